@@ -1,0 +1,1 @@
+//! MPLS-TP linear protection.

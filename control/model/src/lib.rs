@@ -1,0 +1,1 @@
+//! The node file and the validated model of a node.

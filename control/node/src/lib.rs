@@ -1,0 +1,1 @@
+//! A node: the machines wired to the tables, and the daemon around them.

@@ -1,0 +1,1 @@
+//! A whole network of real nodes on virtual time.

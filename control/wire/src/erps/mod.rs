@@ -1,0 +1,1 @@
+//! G.8032 Ethernet ring protection.

@@ -1,0 +1,19 @@
+//! Wire formats of the OAM and protection protocols.
+//!
+//! Each message is a plain value with `parse(&[u8])` and `emit(&mut Vec<u8>)`.
+
+pub mod erps;
+
+pub mod gach;
+
+pub mod linear;
+
+pub mod oam;
+
+pub mod rps;
+
+mod address;
+mod error;
+
+pub use address::{Label, Mac};
+pub use error::Malformed;

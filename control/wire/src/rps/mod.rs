@@ -1,0 +1,1 @@
+//! MPLS-TP shared-ring protection.

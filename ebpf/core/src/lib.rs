@@ -1,0 +1,1 @@
+//! The map layouts and the forwarding core that both engines run.

@@ -1,0 +1,1 @@
+//! Labs in network namespaces: wires, faults, the meter and the drill.

@@ -1,0 +1,1 @@
+//! The lab file, and the node files derived from it.
