@@ -1,0 +1,144 @@
+//! What passes between a maintenance end point and its node.
+//!
+//! Messages begin at the associated channel header, or on Ethernet at the CFM header.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use switchback_wire::Malformed;
+
+use super::{Defect, PwFaults};
+use crate::Time;
+
+/// A stream of steady messages that the fast path sends and absorbs on a MEP's behalf.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Slot {
+    /// BFD CC, or CCM.
+    Continuity = 0,
+    /// BFD CV.
+    Verification = 1,
+}
+
+impl Slot {
+    pub const ALL: [Self; 2] = [Self::Continuity, Self::Verification];
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Input<'a> {
+    /// A message that the fast path didn't absorb. It may carry link padding.
+    Message(&'a [u8]),
+    /// When the fast path last absorbed a message. Give these before each `Timer`. An old stamp is harmless.
+    Heard { slot: Slot, at: Time },
+    /// `poll_timeout` has passed. `stalled` is how long the node wasn't running since `last_heard`.
+    Timer { stalled: Duration },
+    /// The state of the port or tunnel beneath.
+    Server(Server),
+    /// The answer to [`Output::CountFrames`].
+    Frames(FrameCounts),
+    /// The state of a pseudowire's customer port.
+    CustomerPort { failed: bool },
+}
+
+/// The state of the layer that carries a path.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Server {
+    #[default]
+    Up,
+    Failed,
+    Locked,
+}
+
+/// Running totals of a path's data frames. G-ACh messages of the path itself are left out.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct FrameCounts {
+    pub sent: u64,
+    pub received: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Output {
+    /// The condition has changed. Until the first of these it is the default.
+    Condition(Condition),
+    /// Send this message now and then periodically, in place of the slot's last. `None` stops.
+    Repeat { slot: Slot, repetition: Option<Repetition> },
+    /// Send this message once, in order with the repetitions.
+    Send(Vec<u8>),
+    /// Absorb the messages that match, in place of the slot's last pattern. `None` absorbs nothing.
+    Expect { slot: Slot, pattern: Option<Pattern> },
+    /// Answer at once with [`Input::Frames`].
+    CountFrames,
+    /// The message just given was dropped.
+    Discarded(Discard),
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Repetition {
+    pub message: Vec<u8>,
+    pub interval: Duration,
+    pub jitter: Jitter,
+}
+
+/// Each interval is shortened by a random share between these percentages (RFC 5880 section 6.8.7).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Jitter {
+    pub least_percent: u8,
+    pub most_percent: u8,
+}
+
+/// The start of a steady message. `bytes` is zero wherever `mask` is, and both have the same length.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Pattern {
+    pub bytes: Vec<u8>,
+    pub mask: Vec<u8>,
+}
+
+impl Pattern {
+    pub const MAX_LENGTH: usize = 64;
+
+    pub fn matches(&self, message: &[u8]) -> bool {
+        message.len() >= self.bytes.len()
+            && message.iter().zip(&self.mask).map(|(byte, mask)| byte & mask).eq(self.bytes.iter().copied())
+    }
+}
+
+/// What protection and forwarding must know of a path.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Condition {
+    /// Signal fail, with its first cause.
+    pub fail: Option<Defect>,
+    pub degraded: bool,
+    /// Drop the data that arrives on this path, but not its OAM.
+    pub block_received: bool,
+    /// Put no data on this path.
+    pub block_sent: bool,
+    /// Turn everything that arrives back along the path.
+    pub loopback: bool,
+    /// What the far end of a pseudowire reports.
+    pub far_end: PwFaults,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Discard {
+    #[error(transparent)]
+    Malformed(#[from] Malformed),
+    #[error("this end point isn't set to use the message's protocol")]
+    Unsupported,
+    #[error("the message is from another end point than the peer")]
+    WrongSource,
+}
+
+/// An operator's command (RFC 6435).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Command {
+    Lock,
+    Unlock,
+    Loopback,
+    ClearLoopback,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Refusal {
+    #[error("a path in service can't be looped back; lock it at both ends first")]
+    NotLocked,
+}

@@ -1,0 +1,181 @@
+//! What `show oam` tells of a maintenance end point.
+
+use std::fmt;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use switchback_wire::oam::InterfaceId;
+use switchback_wire::oam::bfd::{self, Diagnostic};
+
+use super::Condition;
+
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct Status {
+    pub state: State,
+    pub condition: Condition,
+    /// Every present defect, the gravest first.
+    pub defects: Vec<Defect>,
+    /// The peer is heard, hears us, and the agreed rate is in force.
+    pub ready: bool,
+    /// The agreed interval between our continuity checks.
+    pub send_interval: Option<Duration>,
+    /// The agreed interval between the peer's.
+    pub receive_interval: Option<Duration>,
+    /// The silence that is loss of continuity at the present rate.
+    pub detection_time: Option<Duration>,
+    pub bfd: Option<BfdStatus>,
+    /// Who is heard in place of the peer, during mis-connectivity.
+    pub stranger: Option<String>,
+    /// The interface that an AIS or lock report names.
+    pub fault_location: Option<InterfaceId>,
+    pub loss: Option<LossStatus>,
+    pub delay: Option<DelayStatus>,
+}
+
+/// A path's health in one word.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum State {
+    /// Nothing is known against the path, and no continuity check runs.
+    #[default]
+    Unmonitored,
+    /// The peer hasn't been heard yet, and still has time.
+    Starting,
+    Up,
+    Degraded,
+    Failed,
+    Locked,
+}
+
+impl fmt::Display for State {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Unmonitored => "unmonitored",
+            Self::Starting => "starting",
+            Self::Up => "up",
+            Self::Degraded => "degraded",
+            Self::Failed => "failed",
+            Self::Locked => "locked",
+        })
+    }
+}
+
+/// Something wrong with a path, the gravest first. Those down to `HoldUp` are signal fail.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Defect {
+    Locked,
+    LockedByPeer,
+    ServerFailed,
+    ServerLocked,
+    LinkDown,
+    LockReport,
+    Misconnectivity,
+    UnexpectedLevel,
+    UnexpectedMep,
+    NeverHeard,
+    LossOfContinuity,
+    HoldUp,
+    Degraded,
+    Ais,
+    UnexpectedPeriod,
+    Rdi,
+}
+
+impl fmt::Display for Defect {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Locked => "locked here",
+            Self::LockedByPeer => "locked by the far end",
+            Self::ServerFailed => "port or tunnel down",
+            Self::ServerLocked => "port or tunnel locked",
+            Self::LinkDown => "link down on the way (LDI)",
+            Self::LockReport => "link locked on the way (LKR)",
+            Self::Misconnectivity => "mis-connectivity",
+            Self::UnexpectedLevel => "unexpected MEG level",
+            Self::UnexpectedMep => "unexpected MEP",
+            Self::NeverHeard => "far end never heard",
+            Self::LossOfContinuity => "loss of continuity",
+            Self::HoldUp => "recovered, in hold-up",
+            Self::Degraded => "signal degrade",
+            Self::Ais => "fault on the way (AIS)",
+            Self::UnexpectedPeriod => "unexpected period",
+            Self::Rdi => "far end reports a defect (RDI)",
+        })
+    }
+}
+
+/// In independent mode, the local values are the sink's and the remote ones the peer's sink's.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct BfdStatus {
+    pub state: bfd::State,
+    pub diagnostic: Diagnostic,
+    pub discriminator: u32,
+    pub remote_state: bfd::State,
+    pub remote_diagnostic: Diagnostic,
+    pub remote_discriminator: u32,
+}
+
+/// Data frames over all the measured seconds.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+pub struct LossStatus {
+    pub sent: u64,
+    pub lost_outbound: u64,
+    pub sent_by_peer: u64,
+    pub lost_inbound: u64,
+    /// The inbound loss of the last measured second. `None` if it carried no data.
+    pub inbound_percent: Option<f64>,
+    /// The error code with which the peer ended the measurement (RFC 6374 section 3.1).
+    pub refused: Option<u8>,
+}
+
+/// Two-way delay, without the time that the peer took to answer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct DelayStatus {
+    pub samples: u64,
+    pub last: Duration,
+    pub least: Duration,
+    pub most: Duration,
+    /// The difference between the last two samples.
+    pub variation: Duration,
+    /// The error code with which the peer ended the measurement (RFC 6374 section 3.1).
+    pub refused: Option<u8>,
+}
+
+/// A pseudowire's status code (RFC 6478 section 5.2). Zero is forwarding.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct PwFaults(pub u32);
+
+impl PwFaults {
+    pub const NONE: Self = Self(0);
+    /// The attachment circuit can neither receive nor transmit.
+    pub const CUSTOMER_PORT: Self = Self(0x06);
+
+    const NAMES: [&str; 6] = [
+        "not forwarding",
+        "customer port can't receive",
+        "customer port can't transmit",
+        "network side can't receive",
+        "network side can't transmit",
+        "standby",
+    ];
+
+    /// Whether any bit reports a fault, as opposed to a redundancy state.
+    pub fn is_down(self) -> bool {
+        self.0 & 0x1f != 0
+    }
+}
+
+impl fmt::Display for PwFaults {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match *self {
+            Self::NONE => f.pad("forwarding"),
+            Self::CUSTOMER_PORT => f.pad("customer port down"),
+            Self(code) if code >> Self::NAMES.len() != 0 => write!(f, "status {code:#x}"),
+            Self(code) => {
+                let set = Self::NAMES.iter().enumerate().filter(|(bit, _)| code >> bit & 1 == 1);
+                f.pad(&set.map(|(_, name)| *name).collect::<Vec<_>>().join(", "))
+            }
+        }
+    }
+}
