@@ -1,1 +1,21 @@
-//! MPLS-TP linear protection.
+//! MPLS-TP linear protection: one end of a [`Group`] of a working and a protection path.
+//!
+//! `logic` is the clockless protocol of each mode. `group` puts the timers around it, and
+//! `supervision` watches the far end for mismatches and failures of protocol.
+
+mod command;
+mod config;
+mod group;
+mod logic;
+mod monitor;
+mod state;
+mod status;
+mod supervision;
+
+pub use command::{Command, Refusal, UnknownCommand};
+pub use config::{Config, Mode};
+pub use group::{Group, Input, Output, Start};
+pub use state::{Bridge, Origin, Position, State};
+pub use status::{PathStatus, Status};
+pub use supervision::{Alarm, AlarmCounts, FarEnd, FarMode};
+pub use switchback_wire::linear::{Message, Path, ProtectionType, Request, Signal};
