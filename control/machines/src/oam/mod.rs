@@ -1,12 +1,34 @@
 //! Operations, administration and maintenance.
+//!
+//! [`Mep`] is the end point of a section, an LSP, a pseudowire or an Ethernet link. A node that
+//! switches an LSP runs a [`FaultSender`] for each link or tunnel beneath it, and [`echo`] is LSP
+//! ping for both.
 
+pub mod echo;
+
+mod bfd;
+mod ccm;
 mod config;
+mod continuity;
+mod delay;
+mod fault;
 mod interface;
+mod lock;
+mod loss;
+mod measurement;
+mod mep;
+mod outbox;
+mod pw_status;
+mod session;
 mod status;
+mod timer;
+mod watch;
 
 pub use config::{BfdConfig, BfdMode, CcmConfig, Config, Continuity, Degrade, Meg, Transport};
+pub use fault::FaultSender;
 pub use interface::{
     Command, Condition, Discard, FrameCounts, Input, Jitter, Output, Pattern, Refusal, Repetition, Server,
     Slot,
 };
+pub use mep::Mep;
 pub use status::{BfdStatus, Defect, DelayStatus, LossStatus, PwFaults, State, Status};

@@ -4,6 +4,11 @@
 
 pub mod bfd;
 pub mod ccm;
+pub mod echo;
+pub mod fault;
+pub mod lock;
+pub mod measurement;
+pub mod pw_status;
 
 mod id;
 mod reader;

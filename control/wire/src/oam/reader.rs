@@ -13,6 +13,10 @@ impl<'a> Reader<'a> {
         Self { bytes, part }
     }
 
+    pub fn rest(&self) -> &'a [u8] {
+        self.bytes
+    }
+
     pub fn take(&mut self, length: usize) -> Result<&'a [u8], Malformed> {
         self.bytes.split_off(..length).ok_or(Malformed::Truncated(self.part))
     }

@@ -1,0 +1,168 @@
+//! Continuity check by CCM, with the defects of G.8021 and RFC 6371 section 5.1.1.
+
+use std::time::Duration;
+
+use switchback_wire::gach::Channel;
+use switchback_wire::oam::ccm::{self, Ccm};
+
+use super::outbox::{Outbox, changed, message, pattern};
+use super::timer::{Timer, lifetime};
+use super::watch::Watch;
+use super::{CcmConfig, Defect, Discard, Jitter, Output, Repetition, Slot, Status, Transport};
+use crate::Time;
+
+/// What can be wrong with a CCM, in the order of testing. All but the last are signal fail.
+const MISMATCHES: [Defect; 4] =
+    [Defect::UnexpectedLevel, Defect::Misconnectivity, Defect::UnexpectedMep, Defect::UnexpectedPeriod];
+
+/// The start of a CCM, with its sequence number zeroed.
+type Identity = [u8; Ccm::IDENTIFYING_LENGTH];
+
+#[derive(Clone, Debug)]
+pub(super) struct CcmCheck {
+    config: CcmConfig,
+    pub watch: Watch,
+    path_down: bool,
+    mismatches: [Timer; MISMATCHES.len()],
+    stranger: Option<Ccm>,
+    remote_rdi: bool,
+    last_valid: Option<Identity>,
+    published_rdi: Option<bool>,
+    published_identity: Option<Identity>,
+}
+
+impl CcmCheck {
+    pub fn new(config: CcmConfig, watch: Watch) -> Self {
+        Self {
+            config,
+            watch,
+            path_down: false,
+            mismatches: Default::default(),
+            stranger: None,
+            remote_rdi: false,
+            last_valid: None,
+            published_rdi: None,
+            published_identity: None,
+        }
+    }
+
+    /// The channel that carries the CCMs. Ethernet has none.
+    pub fn channel(&self) -> Option<Channel> {
+        (self.config.transport == Transport::Gach).then_some(ccm::CHANNEL)
+    }
+
+    pub fn receive(&mut self, now: Time, pdu: &[u8]) -> Result<(), Discard> {
+        if pdu.get(1).is_some_and(|opcode| *opcode != ccm::OPCODE) {
+            return Err(Discard::Unsupported);
+        }
+        let (ccm, config) = (Ccm::parse(pdu)?, self.config);
+        if ccm.level > config.level {
+            return Err(Discard::Unsupported);
+        }
+        let wrong = [
+            ccm.level < config.level,
+            ccm.meg != config.meg,
+            ccm.mep != config.peer_mep,
+            ccm.period != Some(config.period),
+        ];
+        let Some(mismatch) = wrong.iter().position(|wrong| *wrong) else {
+            self.last_valid = pdu.first_chunk().copied().map(|mut identity: Identity| {
+                identity[Ccm::SEQUENCE].fill(0);
+                identity
+            });
+            self.hear(now, ccm);
+            return Ok(());
+        };
+        self.mismatches[mismatch].extend(now + lifetime(ccm.period.unwrap_or(config.period).duration()));
+        match MISMATCHES[mismatch] {
+            // On MPLS a wrong period still holds off loss of continuity. On Ethernet it doesn't.
+            Defect::UnexpectedPeriod if config.transport == Transport::Gach => self.hear(now, ccm),
+            Defect::UnexpectedPeriod => {}
+            _ => self.stranger = Some(ccm),
+        }
+        Ok(())
+    }
+
+    fn hear(&mut self, now: Time, ccm: Ccm) {
+        self.remote_rdi = ccm.rdi;
+        if !self.path_down {
+            self.watch.hear(now, false);
+        }
+    }
+
+    /// Says whether the server layer, a link down indication or a lock report fails the path.
+    pub fn set_path_down(&mut self, down: bool) {
+        if !changed(&mut self.path_down, down) {
+            return;
+        }
+        // When the path returns, speak at once: the period may be minutes.
+        if down { self.watch.lose() } else { self.published_rdi = None }
+    }
+
+    pub fn on_timer(&mut self, now: Time, stalled: Duration) {
+        self.watch.expire(now, stalled, self.detection_time());
+        for mismatch in &mut self.mismatches {
+            mismatch.expire(now);
+        }
+    }
+
+    pub fn deadline(&self) -> Option<Time> {
+        let mismatches = self.mismatches.iter().filter_map(|timer| timer.deadline());
+        mismatches.chain(self.watch.deadline(self.detection_time())).min()
+    }
+
+    fn detection_time(&self) -> Duration {
+        lifetime(self.config.period.duration())
+    }
+
+    fn present_mismatches(&self) -> impl Iterator<Item = Defect> {
+        MISMATCHES
+            .into_iter()
+            .zip(self.mismatches)
+            .filter(|(_, timer)| timer.is_running())
+            .map(|(defect, _)| defect)
+    }
+
+    fn misconnection(&self) -> Option<Defect> {
+        self.present_mismatches().find(|defect| *defect != Defect::UnexpectedPeriod)
+    }
+
+    pub fn failure(&self) -> Option<Defect> {
+        self.misconnection().or(self.watch.defect())
+    }
+
+    /// Tells the fast path whatever has changed.
+    pub fn publish(&mut self, out: &mut Outbox) {
+        let steady = self.last_valid.filter(|_| self.watch.is_heard() || self.path_down);
+        if changed(&mut self.published_identity, steady) {
+            let mut mask: Identity = [0xff; _];
+            mask[Ccm::SEQUENCE].fill(0);
+            let pattern = steady.map(|identity| pattern(self.channel(), &identity, &mask));
+            out.push_back(Output::Expect { slot: Slot::Continuity, pattern });
+        }
+
+        let rdi = self.failure().is_some();
+        if changed(&mut self.published_rdi, Some(rdi)) {
+            let CcmConfig { level, period, local_mep, meg, .. } = self.config;
+            let mut pdu = self.channel().map_or_else(Vec::new, |channel| message(channel, |_| {}));
+            Ccm { level, rdi, period: Some(period), sequence: 0, mep: local_mep, meg }.emit(&mut pdu);
+            let repetition =
+                Repetition { message: pdu, interval: period.duration(), jitter: Jitter::default() };
+            out.push_back(Output::Repeat { slot: Slot::Continuity, repetition: Some(repetition) });
+        }
+    }
+
+    pub fn describe(&self, status: &mut Status) {
+        let heard = self.watch.is_heard();
+        status.defects.extend(self.present_mismatches());
+        status.defects.extend((heard && self.remote_rdi).then_some(Defect::Rdi));
+        status.ready = heard && !self.remote_rdi;
+        status.send_interval = Some(self.config.period.duration());
+        status.receive_interval = status.send_interval;
+        status.detection_time = Some(self.detection_time());
+        status.stranger = self
+            .misconnection()
+            .and(self.stranger)
+            .map(|ccm| format!("MEP {} of MEG {} at level {}", ccm.mep, ccm.meg, ccm.level));
+    }
+}

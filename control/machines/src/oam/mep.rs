@@ -1,0 +1,289 @@
+//! A maintenance end point: all the OAM of one end of a path, and the condition that it adds up to.
+
+use std::time::Duration;
+
+use switchback_wire::gach::Channel;
+use switchback_wire::oam::fault::{self, Fault};
+use switchback_wire::oam::lock::{self, LockInstruct};
+use switchback_wire::oam::measurement::{DELAY_CHANNEL, Delay, LOSS_CHANNEL, Loss};
+use switchback_wire::oam::pw_status::{self, PwStatus};
+
+use super::continuity::Check;
+use super::delay::{self, DelayMeter};
+use super::fault::FaultReceiver;
+use super::lock::Lock;
+use super::loss::{self, LossMeter};
+use super::outbox::{Outbox, changed};
+use super::pw_status::StatusSignalling;
+use super::timer::{Timer, earliest};
+use super::{
+    Command, Condition, Config, Defect, Discard, FrameCounts, Input, Meg, Output, PwFaults, Refusal, Server,
+    State, Status,
+};
+use crate::Time;
+
+/// How much longer a protection path is held up when it first hears its peer. The working path
+/// is heard within a second of it, and were it still failed the group would switch and wait to restore.
+const STANDBY_LAG: Duration = Duration::from_millis(1250);
+
+/// Work that waits for the frame counters.
+#[derive(Clone, Debug)]
+enum Uncounted {
+    Query,
+    Message(Loss),
+}
+
+#[derive(Clone, Debug)]
+pub struct Mep {
+    meg: Option<Meg>,
+    hold_up_time: Duration,
+    standby: bool,
+    server: Server,
+    check: Option<Check>,
+    faults: FaultReceiver,
+    lock: Lock,
+    loss: Option<Box<LossMeter>>,
+    delay: Option<Box<DelayMeter>>,
+    pw_status: Option<StatusSignalling>,
+    uncounted: Vec<Uncounted>,
+    /// The path has a defect that is signal fail. A lock isn't one, since its OAM goes on.
+    broken: bool,
+    hold_up: Timer,
+    condition: Condition,
+    outputs: Outbox,
+}
+
+impl Mep {
+    pub fn new(now: Time, config: Config) -> Self {
+        let mut mep = Self {
+            meg: config.meg,
+            hold_up_time: config.hold_up,
+            standby: config.standby,
+            server: Server::Up,
+            check: Check::new(now, &config),
+            faults: FaultReceiver::default(),
+            lock: Lock::default(),
+            loss: (config.loss || config.degrade.is_some()).then(|| Box::new(LossMeter::new(config.degrade))),
+            delay: config.delay.then(Box::default),
+            pw_status: config.pw_status_refresh.map(|refresh| StatusSignalling::new(now, refresh)),
+            uncounted: Vec::new(),
+            broken: false,
+            hold_up: Timer::default(),
+            condition: Condition::default(),
+            outputs: Outbox::new(),
+        };
+        mep.restart_measurements(now);
+        mep.conclude(now);
+        mep
+    }
+
+    pub fn handle(&mut self, now: Time, input: Input) {
+        match input {
+            Input::Heard { at, .. } => return self.check.iter_mut().for_each(|check| check.prolong(at)),
+            Input::Message(message) => {
+                if let Err(reason) = self.receive(now, message) {
+                    self.outputs.push_back(Output::Discarded(reason));
+                }
+            }
+            Input::Timer { stalled } => self.on_timer(now, stalled),
+            Input::Server(server) => self.server = server,
+            Input::Frames(counts) => self.on_counts(now, counts),
+            Input::CustomerPort { failed } => {
+                if let Some(signalling) = &mut self.pw_status {
+                    signalling.set_local(now, if failed { PwFaults::CUSTOMER_PORT } else { PwFaults::NONE });
+                }
+            }
+        }
+        self.conclude(now);
+    }
+
+    pub fn command(&mut self, now: Time, command: Command) -> Result<(), Refusal> {
+        self.lock.command(now, command)?;
+        self.conclude(now);
+        Ok(())
+    }
+
+    pub fn poll_output(&mut self) -> Option<Output> {
+        self.outputs.pop_front()
+    }
+
+    /// When [`Input::Timer`] is next due. It may be now.
+    pub fn poll_timeout(&self) -> Option<Time> {
+        earliest([
+            self.check.as_ref().and_then(Check::deadline),
+            self.faults.deadline(),
+            self.lock.deadline(),
+            self.hold_up.deadline(),
+            self.loss.as_ref().and_then(|meter| meter.querier.deadline()),
+            self.delay.as_ref().and_then(|meter| meter.querier.deadline()),
+            self.pw_status.as_ref().and_then(StatusSignalling::deadline),
+        ])
+    }
+
+    /// When the present silence began. Stalls since then are discounted from it.
+    pub fn last_heard(&self) -> Time {
+        self.check.as_ref().map_or(Time::ZERO, |check| check.watch().last_heard())
+    }
+
+    pub fn condition(&self) -> Condition {
+        self.condition
+    }
+
+    fn receive(&mut self, now: Time, message: &[u8]) -> Result<(), Discard> {
+        if let Some(Check::Ccm(ccm)) = &mut self.check
+            && ccm.channel().is_none()
+        {
+            return ccm.receive(now, message);
+        }
+        let (channel, body) = Channel::parse(message)?;
+        match channel {
+            fault::CHANNEL => self.faults.receive(now, Fault::parse(body)?),
+            lock::CHANNEL => self.lock.receive(now, self.meg, LockInstruct::parse(body)?)?,
+            LOSS_CHANNEL => self.count_for(Uncounted::Message(Loss::parse(body)?)),
+            DELAY_CHANNEL => match Delay::parse(body)? {
+                query if !query.header.response => delay::respond(now, &query, &mut self.outputs),
+                response => self.delay.as_mut().ok_or(Discard::Unsupported)?.receive(now, &response),
+            },
+            pw_status::CHANNEL => {
+                let signalling = self.pw_status.as_mut().ok_or(Discard::Unsupported)?;
+                signalling.receive(now, PwStatus::parse(body)?, &mut self.outputs);
+            }
+            _ => self.check.as_mut().ok_or(Discard::Unsupported)?.receive(now, channel, body)?,
+        }
+        Ok(())
+    }
+
+    fn count_for(&mut self, work: Uncounted) {
+        self.uncounted.push(work);
+        self.outputs.push_back(Output::CountFrames);
+    }
+
+    fn on_counts(&mut self, now: Time, counts: FrameCounts) {
+        for work in self.uncounted.drain(..) {
+            match (work, &mut self.loss) {
+                (Uncounted::Message(query), _) if !query.header.response => {
+                    loss::respond(&query, counts, &mut self.outputs);
+                }
+                (Uncounted::Message(response), Some(meter)) => meter.receive(&response, counts),
+                (Uncounted::Query, Some(meter)) => meter.query(now, counts, &mut self.outputs),
+                (_, None) => self.outputs.push_back(Output::Discarded(Discard::Unsupported)),
+            }
+        }
+    }
+
+    fn on_timer(&mut self, now: Time, stalled: Duration) {
+        self.hold_up.expire(now);
+        self.faults.on_timer(now);
+        self.lock.on_timer(now, self.meg, &mut self.outputs);
+        if let Some(check) = &mut self.check {
+            check.on_timer(now, stalled);
+        }
+        if self.loss.as_mut().is_some_and(|meter| meter.querier.is_due(now)) {
+            self.count_for(Uncounted::Query);
+        }
+        if let Some(meter) = &mut self.delay {
+            meter.on_timer(now, &mut self.outputs);
+        }
+        if let Some(signalling) = &mut self.pw_status {
+            signalling.on_timer(now, &mut self.outputs);
+        }
+    }
+
+    /// A failure that the layer beneath reports, here or further along the path.
+    fn reported_failure(&self) -> Option<Defect> {
+        match self.server {
+            Server::Failed => Some(Defect::ServerFailed),
+            Server::Locked => Some(Defect::ServerLocked),
+            Server::Up => self.faults.failure(),
+        }
+    }
+
+    /// Draws the consequences of an input. The condition goes out first, as a switch waits for it.
+    fn conclude(&mut self, now: Time) {
+        let reported = self.reported_failure();
+        let detected = self.check.as_mut().and_then(|check| {
+            check.set_path_down(reported.is_some());
+            check.failure()
+        });
+        if changed(&mut self.broken, reported.or(detected).is_some()) {
+            self.restart_measurements(now);
+            if self.broken { self.hold_up.stop() } else { self.recover(now) }
+        }
+
+        let locked = self.lock.defects().next();
+        let misconnected = matches!(
+            detected,
+            Some(Defect::Misconnectivity | Defect::UnexpectedLevel | Defect::UnexpectedMep)
+        );
+        let condition = Condition {
+            fail: locked.or(reported).or(detected).or(self.hold_up.is_running().then_some(Defect::HoldUp)),
+            degraded: self.loss.as_ref().is_some_and(|meter| meter.degraded),
+            block_received: misconnected || locked.is_some(),
+            block_sent: locked.is_some(),
+            loopback: self.lock.loopback,
+            far_end: self.pw_status.as_ref().map_or(PwFaults::NONE, |signalling| signalling.remote),
+        };
+        if changed(&mut self.condition, condition) {
+            self.outputs.push_back(Output::Condition(condition));
+        }
+        if let Some(check) = &mut self.check {
+            check.publish(now, &mut self.outputs);
+        }
+    }
+
+    fn recover(&mut self, now: Time) {
+        let lags = self.standby && self.check.as_ref().is_some_and(|check| check.watch().is_first_contact());
+        let hold_up = self.hold_up_time + if lags { STANDBY_LAG } else { Duration::ZERO };
+        if !hold_up.is_zero() {
+            self.hold_up.set(now + hold_up);
+        }
+        if let Some(signalling) = &mut self.pw_status {
+            signalling.announce(now);
+        }
+    }
+
+    fn restart_measurements(&mut self, now: Time) {
+        if let Some(meter) = &mut self.loss {
+            meter.restart(now, !self.broken);
+        }
+        if let Some(meter) = &mut self.delay {
+            meter.querier.restart(now, !self.broken);
+        }
+    }
+
+    pub fn status(&self) -> Status {
+        let mut status = Status {
+            state: self.state(),
+            condition: self.condition,
+            defects: self.lock.defects().chain(self.faults.defects()).collect(),
+            ready: true,
+            fault_location: self.faults.location(),
+            loss: self.loss.as_deref().map(LossMeter::status),
+            delay: self.delay.as_deref().map(DelayMeter::status),
+            ..Status::default()
+        };
+        // A fault beneath explains the silence, so loss of continuity is not listed beside it.
+        let detected = self.check.as_ref().and_then(Check::failure);
+        status.defects.extend(self.reported_failure().or(detected));
+        status.defects.extend(self.condition.fail);
+        status.defects.extend(self.condition.degraded.then_some(Defect::Degraded));
+        if let Some(check) = &self.check {
+            check.describe(&mut status);
+        }
+        status.ready &= self.condition.fail.is_none();
+        status.defects.sort_unstable();
+        status.defects.dedup();
+        status
+    }
+
+    fn state(&self) -> State {
+        match (self.condition, &self.check) {
+            (Condition { block_sent: true, .. }, _) => State::Locked,
+            (Condition { fail: Some(_), .. }, _) => State::Failed,
+            (Condition { degraded: true, .. }, _) => State::Degraded,
+            (_, Some(check)) if check.watch().is_heard() => State::Up,
+            (_, Some(_)) => State::Starting,
+            (_, None) => State::Unmonitored,
+        }
+    }
+}
