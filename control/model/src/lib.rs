@@ -1,1 +1,15 @@
 //! The node file and the validated model of a node.
+//!
+//! [`Model`] is what a node compiles. [`sections`] has a reader for each section of the file, and
+//! [`reader`] the machinery under them, which lab files use too.
+
+pub mod limits;
+pub mod reader;
+pub mod sections;
+pub mod timers;
+
+mod model;
+mod settings;
+
+pub use model::*;
+pub use settings::{DEFAULT_SOCKET, Engine, SOCKET_VARIABLE, Settings, XdpMode};

@@ -1,0 +1,13 @@
+//! What one node can hold. A file that asks for more is refused.
+
+pub const MAX_INTERFACES: usize = 64;
+pub const MAX_PORTS: usize = 4096;
+pub const MAX_GROUPS: usize = 16_384;
+/// Ports, LSPs and services with OAM, together.
+pub const MAX_OAM_SESSIONS: usize = 32_768;
+/// Incoming labels: one for each LSP and service, and two for each transit LSP.
+pub const MAX_LABELS: usize = 500_000;
+/// LSP labels above a service's label or a swapped one.
+pub const MAX_LSP_DEPTH: usize = 4;
+/// A service's MTU.
+pub const MTUS: std::ops::RangeInclusive<u16> = 68..=9000;

@@ -1,0 +1,187 @@
+//! The validated model of a node: plain data, in which every reference is an index that exists.
+
+use std::ops::Index;
+
+use switchback_machines::{linear, oam};
+use switchback_wire::oam::MepId;
+use switchback_wire::{Label, Mac};
+
+use crate::Settings;
+
+/// Everything that a node file says, with defaults filled in and counted entries spelled out.
+///
+/// Every `in_label` is unreserved and used once. `over` never loops, and leads to a port through
+/// at most [`MAX_LSP_DEPTH`](crate::limits::MAX_LSP_DEPTH) LSPs and one group.
+#[derive(Clone, Debug, Default, PartialEq)]
+pub struct Model {
+    pub settings: Settings,
+    pub interfaces: Vec<Interface>,
+    pub ports: Vec<Port>,
+    pub lsps: Vec<Lsp>,
+    pub transits: Vec<Transit>,
+    pub groups: Vec<Group>,
+    pub services: Vec<Service>,
+}
+
+macro_rules! ids {
+    ($($id:ident => $list:ident: $item:ty,)*) => {$(
+        #[doc = concat!("An index into [`Model::", stringify!($list), "`]. `model[id]` looks it up.")]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $id(pub u32);
+
+        impl $id {
+            pub const fn index(self) -> usize {
+                self.0 as usize
+            }
+        }
+
+        impl Index<$id> for Model {
+            type Output = $item;
+
+            fn index(&self, id: $id) -> &$item {
+                &self.$list[id.index()]
+            }
+        }
+    )*};
+}
+
+ids! {
+    InterfaceId => interfaces: Interface,
+    PortId => ports: Port,
+    LspId => lsps: Lsp,
+    TransitId => transits: Transit,
+    GroupId => groups: Group,
+    ServiceId => services: Service,
+}
+
+/// A Linux interface that a port or a service names.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Interface {
+    pub name: String,
+    pub role: Role,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Role {
+    /// Carries MPLS, on one or more ports.
+    Network,
+    /// Carries customers' Ethernet, for one or more services.
+    Customer,
+}
+
+impl std::fmt::Display for Role {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(match self {
+            Self::Network => "network",
+            Self::Customer => "customer",
+        })
+    }
+}
+
+/// A link to a neighbour: a network interface, or one VLAN of it.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Port {
+    pub name: String,
+    pub interface: InterfaceId,
+    pub vlan: Option<u16>,
+    /// The priority bits of the VLAN tag.
+    pub priority: u8,
+    /// [`Mac::MPLS_TP_POINT_TO_POINT`] on a link that is declared point-to-point.
+    pub next_hop: Mac,
+    /// Section OAM.
+    pub oam: Option<Box<oam::Config>>,
+}
+
+/// What a label stack is handed to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Carrier {
+    Port(PortId),
+    Lsp(LspId),
+    Group(GroupId),
+}
+
+/// A co-routed bidirectional LSP that ends at this node.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Lsp {
+    pub name: String,
+    pub in_label: Label,
+    /// May be an explicit null.
+    pub out_label: Label,
+    /// A port or another LSP, never a group.
+    pub over: Carrier,
+    pub ttl: u8,
+    /// `None` copies the inner label's.
+    pub traffic_class: Option<u8>,
+    pub ttl_model: TtlModel,
+    pub oam: Option<Box<oam::Config>>,
+}
+
+/// How an LSP's TTL relates to that of the label inside it (RFC 3443 section 2).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum TtlModel {
+    /// The LSP counts as one hop.
+    #[default]
+    Pipe,
+    /// The TTL is copied out on push and back in on pop.
+    Uniform,
+}
+
+/// An LSP that passes through. A frame that arrives with one side's `in_label` leaves by the other
+/// side, with that side's `out_label`.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Transit {
+    pub name: String,
+    /// West and east.
+    pub sides: [Side; 2],
+    /// Whether a side's failure is told to the other side by AIS with link-down indication.
+    pub ais: bool,
+    /// The LSP's end points beyond the west and the east side, against which a trace request is checked.
+    pub ends: Option<Box<[MepId; 2]>>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Side {
+    pub in_label: Label,
+    /// May be an explicit null.
+    pub out_label: Label,
+    pub over: Carrier,
+}
+
+/// A linear protection group. Its LSPs belong to no other group, and carry nothing but the group.
+/// Both have an OAM end point, if only one that listens.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Group {
+    pub name: String,
+    pub working: LspId,
+    pub protection: LspId,
+    pub config: linear::Config,
+}
+
+/// An Ethernet pseudowire (RFC 4448).
+#[derive(Clone, Debug, PartialEq)]
+pub struct Service {
+    pub name: String,
+    pub interface: InterfaceId,
+    /// `None` takes every frame that no VLAN service on the interface takes.
+    pub vlan: Option<u16>,
+    /// An LSP or a group, never a port.
+    pub over: Carrier,
+    pub in_label: Label,
+    pub out_label: Label,
+    pub control_word: bool,
+    pub mode: PwMode,
+    pub traffic_class: u8,
+    /// The largest payload of a customer's frame. `None` is the interface's MTU.
+    pub mtu: Option<u16>,
+    pub oam: Option<Box<oam::Config>>,
+    /// Whether to take the customer interface down while the far end reports a fault (RFC 6478).
+    pub follow_far_end: bool,
+}
+
+/// Whether the service-delimiting tag crosses the pseudowire (RFC 4448 section 4.4).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum PwMode {
+    #[default]
+    Raw,
+    Tagged,
+}

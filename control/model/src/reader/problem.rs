@@ -1,0 +1,78 @@
+//! What is wrong with a file, and how that is shown.
+
+use std::fmt;
+
+use super::{Place, Source};
+
+/// Reading stops after this many problems.
+pub(super) const MAX_PROBLEMS: usize = 20;
+/// Characters of a line that are quoted on each side of a problem.
+const CONTEXT: usize = 80;
+
+/// One mistake in a file.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Problem {
+    /// Counted from 1; 0 if the problem is with the whole file.
+    pub line: usize,
+    pub column: usize,
+    /// The key with the tables that hold it, as in `lsp.oam.interval`.
+    pub key: String,
+    /// What is wrong and, after a semicolon, what to do.
+    pub message: String,
+    excerpt: String,
+}
+
+impl Problem {
+    pub(super) fn new(source: &Source, place: Place, key: String, message: String) -> Self {
+        let (line, before, after) = place.split(source);
+        let column = before.chars().count() + 1;
+        let before: String = before.chars().skip((column - 1).saturating_sub(CONTEXT)).collect();
+        let after: String = after.chars().take(CONTEXT).collect();
+        let (before, after) = (printable(&before), printable(&after));
+        let indent = before.chars().count();
+        let excerpt = format!("{line:>5} | {before}{after}\n      | {:indent$}^", "");
+        Self { line, column, key: printable(&key), message: printable(&message), excerpt }
+    }
+}
+
+/// Keeps a file's control characters away from the terminal, and its longest values off the screen.
+fn printable(text: &str) -> String {
+    text.chars().take(600).map(|c| if c.is_control() { ' ' } else { c }).collect()
+}
+
+/// A file that can't be used, with its problems in the order of its lines.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct BadFile {
+    pub file: String,
+    pub problems: Vec<Problem>,
+}
+
+impl BadFile {
+    /// A problem that belongs to no line.
+    pub fn whole(file: &str, message: String) -> Self {
+        let problem = Problem { line: 0, column: 0, key: String::new(), message, excerpt: String::new() };
+        Self { file: file.into(), problems: vec![problem] }
+    }
+}
+
+impl fmt::Display for BadFile {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let file = &self.file;
+        for (index, Problem { line, column, key, message, excerpt }) in self.problems.iter().enumerate() {
+            if index > 0 {
+                writeln!(f)?;
+            }
+            match (line, key.as_str()) {
+                (0, _) => write!(f, "{file}: {message}")?,
+                (_, "") => write!(f, "{file}:{line}:{column}: {message}\n{excerpt}")?,
+                _ => write!(f, "{file}:{line}:{column}: {key}: {message}\n{excerpt}")?,
+            }
+        }
+        if self.problems.len() >= MAX_PROBLEMS {
+            write!(f, "\n{file}: stopped after {MAX_PROBLEMS} problems")?;
+        }
+        Ok(())
+    }
+}
+
+impl std::error::Error for BadFile {}

@@ -1,0 +1,113 @@
+//! Turns a node file into a [`Model`], one section to a module.
+//!
+//! To add a section, give [`Model`] a list for it, and call its reader from [`Draft::read`].
+
+pub mod group;
+pub mod oam;
+pub mod service;
+
+mod claims;
+mod identifiers;
+mod lsp;
+mod nesting;
+mod port;
+mod series;
+mod transit;
+
+use std::path::Path;
+
+use crate::limits::MAX_LABELS;
+use crate::reader::{self, BadFile, Names, Place, Source, Table};
+use crate::timers::Timers;
+use crate::{Carrier, GroupId, LspId, Model, PortId, Settings};
+use claims::Claims;
+use series::Series;
+pub use series::VLANS;
+
+impl Model {
+    /// Reads and validates a node file.
+    pub fn load(path: &Path) -> Result<Self, BadFile> {
+        Self::read(&Source::open(path)?)
+    }
+
+    pub fn read(source: &Source) -> Result<Self, BadFile> {
+        reader::read(source, |top| Some(Draft::read(top)))
+    }
+}
+
+/// A model being read. Once the file has shown a problem, its indices may point anywhere.
+struct Draft {
+    model: Model,
+    timers: Timers,
+    claims: Claims,
+    ports: Names<PortId>,
+    /// LSPs and groups, which `over` can name, and transit LSPs, which it can't.
+    paths: Names<Option<Carrier>>,
+    sessions: usize,
+    /// Every use of `over`, to check once all LSPs and groups are known.
+    uses: Vec<nesting::Use>,
+    /// Where each group names its working and its protection LSP.
+    group_places: Vec<[Place; 2]>,
+}
+
+impl Draft {
+    fn read(top: &Table) -> Model {
+        let settings = Settings::read(top);
+        let mut draft = Self {
+            timers: Timers { lab: settings.lab_timers },
+            model: Model { settings, ..Model::default() },
+            claims: Claims::default(),
+            ports: Names::new("port"),
+            paths: Names::new("LSP or group"),
+            sessions: 0,
+            uses: Vec::new(),
+            group_places: Vec::new(),
+        };
+        top.each("port", |table| port::read(table, &mut draft));
+        // An entry may name an LSP or a group that is written further down.
+        draft.declare_paths(top, "lsp", |index| Carrier::Lsp(LspId(index)));
+        draft.declare_paths(top, "group", |index| Carrier::Group(GroupId(index)));
+        top.each("lsp", |table| lsp::read(table, &mut draft));
+        top.each("group", |table| group::read(table, &mut draft));
+        top.each("transit", |table| transit::read(table, &mut draft));
+        let mut services = Names::new("service");
+        top.each("service", |table| service::read(table, &mut draft, &mut services));
+
+        if top.is_sound() {
+            nesting::check(top, &draft);
+        }
+        Model { interfaces: draft.claims.into_interfaces(), ..draft.model }
+    }
+
+    fn declare_paths(&mut self, top: &Table, key: &'static str, carrier: fn(u32) -> Carrier) {
+        let mut indices = 0..;
+        top.preview(key, |table| {
+            let series = Series::read(table, MAX_LABELS.saturating_sub(self.paths.count()));
+            series.declare(table, &mut self.paths, indices.by_ref().map(|index| Some(carrier(index))));
+        });
+    }
+
+    /// What the `over` key of an entry names, for each of its series.
+    fn over(&self, table: &Table, series: &Series, key: &'static str) -> Option<Vec<Carrier>> {
+        table.get_with(key, |name: String| {
+            if self.ports.get(&name).is_some() && self.paths.get(&name).is_none() {
+                return Err(format!("{name:?} is a port; name an LSP or a group here"));
+            }
+            let carriers: Option<_> = series.find(&self.paths, &name)?.into_iter().collect();
+            carriers
+                .ok_or_else(|| format!("{name:?} only passes through this node; name an LSP that ends here"))
+        })
+    }
+
+    /// What an entry names with either `port` or `over`, for each of its series.
+    fn port_or_over(&self, table: &Table, series: &Series) -> Option<Vec<Carrier>> {
+        match (table.has("port"), table.has("over")) {
+            (true, true) => table.error("over", "contradicts `port`; remove one of them"),
+            (false, false) => _ = table.required("port", "\"eth1\"` or `over = \"the-tunnel\""),
+            _ => {}
+        }
+        let over = self.over(table, series, "over");
+        let ports = table.get_with("port", |name: String| series.find(&self.ports, &name));
+        ports.map(|ports| ports.into_iter().map(Carrier::Port).collect()).or(over)
+    }
+}

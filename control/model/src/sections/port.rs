@@ -1,0 +1,51 @@
+//! `[[port]]`: a link to a neighbour.
+
+use switchback_wire::Mac;
+
+use super::identifiers::Layer;
+use super::{Draft, Series, oam};
+use crate::limits::MAX_PORTS;
+use crate::reader::Table;
+use crate::{Port, PortId, Role};
+
+pub(super) fn read(table: &Table, draft: &mut Draft) {
+    let series = Series::read(table, MAX_PORTS.saturating_sub(draft.ports.count()));
+    let first = draft.ports.count() as u32;
+    series.declare(table, &mut draft.ports, (first..).map(PortId));
+
+    let key = if table.has("interface") { "interface" } else { "name" };
+    let interface =
+        table.get(key).and_then(|name: String| draft.claims.interface(table, key, &name, Role::Network));
+    let vlans = series.vlans(table);
+    let priority = table.number("priority", 0..=7);
+    if priority.is_some() && !table.has("vlan") {
+        table.error("priority", "is part of a VLAN tag; add `vlan`, or remove it");
+    }
+    let next_hop = next_hop(table);
+    let oam = oam::read(table, draft, &series, Layer::Section);
+
+    let (Some(interface), Some(vlans), Some(next_hop)) = (interface, vlans, next_hop) else { return };
+    draft.claims.vlans(table, interface, &vlans);
+    let priority = priority.unwrap_or(0);
+    for ((name, vlan), oam) in series.names().zip(vlans).zip(oam) {
+        draft.model.ports.push(Port { name, interface, vlan, priority, next_hop, oam });
+    }
+}
+
+fn next_hop(table: &Table) -> Option<Mac> {
+    let address = table.get("next_hop");
+    match (table.has("next_hop"), table.get("point_to_point")) {
+        (true, Some(true)) => {
+            table.error("next_hop", "contradicts `point_to_point = true`; remove one of them")
+        }
+        (true, _) => return address,
+        (false, Some(true)) => return Some(Mac::MPLS_TP_POINT_TO_POINT),
+        (false, _) => {
+            table.required(
+                "next_hop",
+                "\"02:00:5e:00:00:01\"` (the neighbour's MAC) or `point_to_point = true",
+            );
+        }
+    }
+    None
+}

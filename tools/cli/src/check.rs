@@ -1,0 +1,57 @@
+//! `switchback check`.
+
+use std::path::PathBuf;
+use std::process::ExitCode;
+
+use switchback_model::Model;
+use switchback_model::reader::Source;
+use switchback_plan::{Plan, is_lab_file};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A node file or a lab file
+    file: PathBuf,
+}
+
+pub fn run(Args { file }: &Args) -> anyhow::Result<ExitCode> {
+    let source = Source::open(file)?;
+    let summary = if is_lab_file(&source) {
+        describe_lab(&Plan::read(&file.file_stem().unwrap_or_default().to_string_lossy(), &source)?)
+    } else {
+        describe_node(&Model::read(&source)?)
+    };
+    crate::print(format_args!("{}: valid {summary}\n", source.name()))?;
+    Ok(ExitCode::SUCCESS)
+}
+
+fn describe_node(model: &Model) -> String {
+    let contents = tally(&[
+        (model.ports.len(), "port"),
+        (model.lsps.len(), "LSP"),
+        (model.transits.len(), "transit LSP"),
+        (model.groups.len(), "group"),
+        (model.services.len(), "service"),
+    ]);
+    format!("node {}, with {contents}", model.settings.name)
+}
+
+fn describe_lab(plan: &Plan) -> String {
+    let contents = tally(&[
+        (plan.nodes.len(), "node"),
+        (plan.external_nodes.len(), "external node"),
+        (plan.hosts.len(), "host"),
+        (plan.links.len() - plan.hosts.len(), "link"),
+    ]);
+    format!("lab, with {contents}")
+}
+
+/// "2 ports, 1 group", leaving out what there is none of.
+fn tally(counts: &[(usize, &str)]) -> String {
+    let phrase = |&(count, noun): &(usize, &str)| match count {
+        0 => None,
+        1 => Some(format!("1 {noun}")),
+        _ => Some(format!("{count} {noun}s")),
+    };
+    let phrases: Vec<_> = counts.iter().filter_map(phrase).collect();
+    if phrases.is_empty() { "nothing in it".into() } else { phrases.join(", ") }
+}

@@ -1,0 +1,95 @@
+//! What a lab consists of, and what a drill does to it.
+
+use std::net::Ipv4Addr;
+
+use switchback_wire::Mac;
+
+use crate::NodeFile;
+
+/// Everything that is derived from a lab file.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Plan {
+    /// The file's stem.
+    pub name: String,
+    /// The nodes that the lab runs.
+    pub nodes: Vec<Node>,
+    /// Equipment outside the lab. Each file says how that equipment has to be set up.
+    pub external_nodes: Vec<Node>,
+    pub hosts: Vec<Host>,
+    /// Links between nodes, then the link of each host.
+    pub links: Vec<Link>,
+    /// The services that have a host of the lab at each end.
+    pub services: Vec<Service>,
+    /// What a drill tries, in order. The services are meant to survive each.
+    pub failures: Vec<Failure>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct Node {
+    pub name: String,
+    pub file: NodeFile,
+}
+
+/// A customer's machine: an ordinary Linux stack with one link.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Host {
+    pub name: String,
+    pub address: Ipv4Addr,
+    pub prefix_length: u8,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Link {
+    pub ends: [End; 2],
+    pub mtu: u16,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct End {
+    /// The node or host at this end.
+    pub name: String,
+    pub kind: EndKind,
+    /// The interface: `to-<other end>` in a namespace, or the real one for [`EndKind::External`].
+    pub port: String,
+    /// The address to give the interface. A real one keeps its own.
+    pub mac: Mac,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum EndKind {
+    Node,
+    Host,
+    /// A real interface of this machine, cabled to an external node.
+    External,
+}
+
+/// A service that the meter can send through.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Service {
+    pub name: String,
+    pub hosts: [String; 2],
+    /// The tag that each host's frames need.
+    pub vlans: [Option<u16>; 2],
+    /// Whether it is a learning bridge's VLAN, and not a pseudowire.
+    pub bridged: bool,
+    /// The nodes that it crosses while all is well, from the first host's to the second's.
+    pub working: Vec<String>,
+    /// Likewise once protection has switched. Empty if there is no one such path.
+    pub protection: Vec<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum Failure {
+    Link { a: String, b: String, cut: Cut },
+    Node(String),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Cut {
+    /// Both ends lose carrier.
+    Carrier,
+    /// Frames vanish both ways.
+    Silent,
+    /// Frames from `a` to `b` vanish.
+    OneWay,
+}
