@@ -1,1 +1,384 @@
-//! G.8032 Ethernet ring protection.
+//! G.8032 Ethernet ring protection: one node's control process for one ring instance.
+//!
+//! ```text
+//! message -> validity check -+-> flush logic ---------------------------> flush
+//!                            +-> guard timer -+
+//! defect  -> hold-off ------------------------+-> priority -> state table -> block, send, flush
+//! command, WTR and WTB -----------------------+
+//! ```
+//!
+//! Clause and row numbers are those of version 2.
+
+mod alarms;
+mod config;
+mod flush;
+mod sender;
+mod status;
+mod table;
+
+#[cfg(test)]
+mod tests;
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use switchback_wire::erps::{Raps, Request, RingPort, Version};
+
+pub use self::alarms::Alarm;
+use self::alarms::Alarms;
+pub use self::config::{Config, Role, Topology};
+use self::flush::FlushLogic;
+use self::sender::Sender;
+pub use self::status::{BlockReason, Counters, PortStatus, State, Status};
+use self::table::Top;
+use crate::Time;
+
+/// How long the Topology_Change signal stays raised (10.1.12).
+const TOPOLOGY_CHANGE: Duration = Duration::from_millis(10);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Input {
+    /// The link's carrier or continuity check has failed, or recovered.
+    Defect { port: RingPort, present: bool },
+    /// On an interconnection node, port 1 stands for the virtual channel.
+    Received { port: RingPort, message: Raps },
+    /// A sub-ring that ends on this node gave [`Output::TopologyChange`].
+    TopologyChange { propagate: bool },
+    /// The time that `poll_timeout` gave has come.
+    Timeout,
+}
+
+/// What to do, in this order: a block must be in force before the message that announces it leaves.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Output {
+    Gate {
+        port: RingPort,
+        gate: Gate,
+    },
+    /// Send on both ring ports, blocked or not.
+    Send(Raps),
+    /// Forget the addresses learned on this instance's ring ports.
+    Flush,
+    /// Tell the instance of the ring that this sub-ring is attached to.
+    TopologyChange,
+    State(State),
+    Alarm {
+        alarm: Alarm,
+        raised: bool,
+    },
+}
+
+/// What a ring port lets through (9.4, 9.5).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Gate {
+    Open,
+    /// Traffic is blocked, but R-APS passes: a sub-ring without a virtual channel (10.1.14).
+    RapsOnly,
+    Closed,
+}
+
+/// An operator's command. Force and manual name the port to block.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Command {
+    Force(RingPort),
+    Manual(RingPort),
+    Clear,
+}
+
+/// Why a command changed nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Refusal {
+    #[error("version 1 of G.8032 has no forced or manual switch")]
+    Version1,
+    #[error("the virtual channel can't be blocked; name the sub-ring's own port")]
+    NoSuchPort,
+    #[error("this node already has a forced switch; clear it first")]
+    AlreadyForced,
+    #[error("a manual switch needs an idle or pending ring, and this one is in {0}")]
+    Outranked(State),
+    #[error("this node has no forced or manual switch to clear; give the command where the switch was made")]
+    NothingToClear,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Port {
+    blocked: bool,
+    /// What the data plane was last told.
+    gate: Option<Gate>,
+    defect: bool,
+    hold_off: Option<Time>,
+    signal_fail: bool,
+}
+
+/// The ERP control process (10.1).
+#[derive(Clone, Debug)]
+pub struct Ring {
+    config: Config,
+    state: State,
+    ports: [Port; 2],
+    /// The forced or manual switch in effect at this node.
+    command: Option<Command>,
+    heard: Option<Raps>,
+    guard_until: Time,
+    wait_to_restore: Option<Time>,
+    wait_to_block: Option<Time>,
+    topology_change_until: Time,
+    flush_logic: FlushLogic,
+    flush_wanted: bool,
+    sender: Sender,
+    alarms: Alarms,
+    counters: Counters,
+    outputs: VecDeque<Output>,
+}
+
+impl Ring {
+    /// Starts with one port blocked. The caller keeps both closed until it has read the outputs.
+    pub fn new(mut config: Config, now: Time) -> Self {
+        // 10.1.13
+        config.revertive |= config.version == Version::V1;
+        let mut ring = Self {
+            config,
+            state: State::Pending,
+            ports: Default::default(),
+            command: None,
+            heard: None,
+            guard_until: now,
+            wait_to_restore: None,
+            wait_to_block: None,
+            topology_change_until: now,
+            flush_logic: FlushLogic::default(),
+            flush_wanted: false,
+            sender: Sender::default(),
+            alarms: Alarms::default(),
+            counters: Counters::default(),
+            outputs: VecDeque::new(),
+        };
+        ring.initialise(now);
+        ring.finish(now);
+        ring
+    }
+
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
+    pub fn handle(&mut self, now: Time, input: Input) {
+        match input {
+            Input::Defect { port, present } if self.config.has_port(port) => self.defect(now, port, present),
+            Input::Defect { .. } => {}
+            Input::Received { port, message } => self.receive(now, port, message),
+            Input::TopologyChange { propagate } => {
+                // 10.1.11
+                self.flush_wanted = true;
+                if propagate {
+                    self.sender.start_event(now, self.message(Request::Event, RingPort::Port0));
+                }
+            }
+            Input::Timeout => self.expire(now),
+        }
+        self.finish(now);
+    }
+
+    /// The local priority logic (10.1.9).
+    pub fn command(&mut self, now: Time, command: Command) -> Result<(), Refusal> {
+        let top = match command {
+            Command::Clear => {
+                let remote_switch = matches!(self.state, State::ManualSwitch | State::ForcedSwitch);
+                if self.command.is_none() && (remote_switch || !self.is_owner()) {
+                    return Err(Refusal::NothingToClear);
+                }
+                Top::Clear
+            }
+            _ if self.config.version == Version::V1 => return Err(Refusal::Version1),
+            Command::Force(port) | Command::Manual(port) if !self.config.has_port(port) => {
+                return Err(Refusal::NoSuchPort);
+            }
+            Command::Force(_) if self.is_forced() => return Err(Refusal::AlreadyForced),
+            Command::Force(port) => Top::Force(port),
+            Command::Manual(port) if matches!(self.state, State::Idle | State::Pending) => Top::Manual(port),
+            Command::Manual(_) => return Err(Refusal::Outranked(self.state)),
+        };
+        self.request(now, top);
+        self.finish(now);
+        Ok(())
+    }
+
+    pub fn poll_output(&mut self) -> Option<Output> {
+        self.outputs.pop_front()
+    }
+
+    pub fn poll_timeout(&self) -> Option<Time> {
+        let [port0, port1] = self.ports.map(|port| port.hold_off);
+        [port0, port1, self.wait_to_restore, self.wait_to_block, self.sender.due(), self.alarms.due()]
+            .into_iter()
+            .flatten()
+            .min()
+    }
+
+    /// The hold-off timer (10.1.8) runs out once started, so a flapping link is still reported.
+    fn defect(&mut self, now: Time, port: RingPort, present: bool) {
+        let link = &mut self.ports[port];
+        if std::mem::replace(&mut link.defect, present) == present {
+            return;
+        }
+        if present && !self.config.hold_off.is_zero() {
+            link.hold_off.get_or_insert(now + self.config.hold_off);
+        } else {
+            self.report_defect(now, port);
+        }
+    }
+
+    fn report_defect(&mut self, now: Time, port: RingPort) {
+        let link = &mut self.ports[port];
+        if std::mem::replace(&mut link.signal_fail, link.defect) == link.defect {
+            return;
+        }
+        // With the other port still failed, its row runs again, and opens the one that recovered.
+        self.request(now, if self.any_failed() { Top::SignalFail } else { Top::ClearSignalFail });
+    }
+
+    fn receive(&mut self, now: Time, port: RingPort, message: Raps) {
+        if message.level != self.config.level {
+            self.counters.wrong_level += 1;
+            return;
+        }
+        self.counters.received += 1;
+        self.alarms.heard();
+        let own = message.node_id == self.config.node_id;
+        self.flush_wanted |= self.flush_logic.receive(port, &message, self.config.topology) && !own;
+        let top = match message.request {
+            _ if own => return,
+            Request::Event => return,
+            Request::ForcedSwitch => Top::RemoteForce,
+            Request::SignalFail => Top::RemoteSignalFail,
+            Request::ManualSwitch => Top::RemoteManual,
+            Request::NoRequest if message.rpl_blocked => Top::RemoteRplBlocked,
+            Request::NoRequest => Top::RemoteNoRequest { higher: message.node_id > self.config.node_id },
+        };
+        self.heard = Some(message);
+        if top == Top::RemoteRplBlocked && self.is_owner() {
+            self.alarms.heard_second_owner(now);
+        }
+        if now >= self.guard_until {
+            self.request(now, top);
+        }
+    }
+
+    fn expire(&mut self, now: Time) {
+        let due = |at: &mut Time| *at <= now;
+        for port in RingPort::BOTH {
+            if self.ports[port].hold_off.take_if(due).is_some() {
+                self.report_defect(now, port);
+            }
+        }
+        if self.wait_to_restore.take_if(due).is_some() {
+            self.request(now, Top::WtrExpires);
+        }
+        if self.wait_to_block.take_if(due).is_some() {
+            self.request(now, Top::WtbExpires);
+        }
+    }
+
+    /// The priority logic (10.1.1): a request counts unless a lasting local one outranks it.
+    fn request(&mut self, now: Time, request: Top) {
+        if self.lasting().is_some_and(|lasting| lasting < request) {
+            return;
+        }
+        // A command that is overridden is forgotten.
+        self.command = match request {
+            Top::Force(port) => Some(Command::Force(port)),
+            Top::Manual(port) => Some(Command::Manual(port)),
+            _ => None,
+        };
+        self.step(now, request);
+        // A failure that a forced switch hid takes effect as soon as that is over.
+        if self.state == State::Pending && self.any_failed() {
+            self.step(now, Top::SignalFail);
+        }
+    }
+
+    /// The highest of the local requests that last.
+    fn lasting(&self) -> Option<Top> {
+        match self.command {
+            Some(Command::Force(port)) => Some(Top::Force(port)),
+            _ if self.any_failed() && self.state != State::ForcedSwitch => Some(Top::SignalFail),
+            Some(Command::Manual(port)) => Some(Top::Manual(port)),
+            _ if self.wait_to_restore.is_some() => Some(Top::WtrRunning),
+            _ => self.wait_to_block.map(|_| Top::WtbRunning),
+        }
+    }
+
+    fn step(&mut self, now: Time, top: Top) {
+        let next = self.run_row(now, top);
+        if std::mem::replace(&mut self.state, next) != next {
+            self.outputs.push_back(Output::State(next));
+        }
+    }
+
+    /// What follows every input: one flush after all port changes, then due messages and alarms.
+    fn finish(&mut self, now: Time) {
+        for port in RingPort::BOTH {
+            self.update_gate(port);
+        }
+        if std::mem::take(&mut self.flush_wanted) {
+            self.counters.flushes += 1;
+            self.outputs.push_back(Output::Flush);
+            if self.config.topology.is_interconnection() && now >= self.topology_change_until {
+                self.topology_change_until = now + TOPOLOGY_CHANGE;
+                self.outputs.push_back(Output::TopologyChange);
+            }
+        }
+        self.transmit(now);
+        let owner_overdue = (self.state == State::Pending && self.config.revertive && !self.is_owner())
+            .then(|| self.config.wait_to_restore.max(self.config.wait_to_block()));
+        let changes = self.alarms.update(now, self.expects_messages(), owner_overdue);
+        self.outputs.extend(changes.map(|(alarm, raised)| Output::Alarm { alarm, raised }));
+    }
+
+    fn transmit(&mut self, now: Time) {
+        while let Some(message) = self.sender.poll(now) {
+            self.counters.sent += 1;
+            self.outputs.push_back(Output::Send(message));
+        }
+    }
+
+    fn update_gate(&mut self, port: RingPort) {
+        let switched_here = matches!(self.lasting(), Some(Top::Force(_) | Top::SignalFail));
+        let gate = match self.ports[port].blocked {
+            false => Gate::Open,
+            true if self.config.topology.is_open_arc() && !switched_here => Gate::RapsOnly,
+            true => Gate::Closed,
+        };
+        if self.config.has_port(port) && self.ports[port].gate.replace(gate) != Some(gate) {
+            self.outputs.push_back(Output::Gate { port, gate });
+        }
+    }
+
+    /// Whether silence would be a fault. The only sender of a healthy ring hears itself, unless an
+    /// RPL neighbour's block or the end of a sub-ring is in the way.
+    fn expects_messages(&self) -> bool {
+        let cut_off = RingPort::BOTH.iter().all(|&p| self.ports[p].signal_fail || !self.config.has_port(p));
+        let holds_rpl = matches!(self.config.role, Role::Owner(rpl) if self.ports[rpl].blocked);
+        let unheard = self.sender.repeating().is_some() && (holds_rpl || self.config.topology.is_open_arc());
+        !cut_off && !unheard
+    }
+
+    fn message(&self, request: Request, blocked_port: RingPort) -> Raps {
+        let Config { level, version, node_id, .. } = self.config;
+        Raps { level, version, request, rpl_blocked: false, do_not_flush: false, blocked_port, node_id }
+    }
+
+    fn is_owner(&self) -> bool {
+        matches!(self.config.role, Role::Owner(_))
+    }
+
+    fn is_forced(&self) -> bool {
+        matches!(self.command, Some(Command::Force(_)))
+    }
+
+    fn any_failed(&self) -> bool {
+        self.ports.iter().any(|port| port.signal_fail)
+    }
+}
