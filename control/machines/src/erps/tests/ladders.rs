@@ -66,7 +66,14 @@ fn assert_connected(net: &Network, plans: &[Plan], seed: u64) {
             (0..net.links.len()).filter(|&link| net.instances[net.links[link].ends[0].0].ring == ring);
         let whole = links.clone().all(|link| net.is_sound(link));
         let idle = links.filter(|&link| net.is_sound(link) && !net.is_open(link)).count();
-        assert_eq!(idle, usize::from(whole), "sound links blocked in {plan:?}, seed {seed}");
+        let machines = net.instances.iter().filter(|instance| instance.ring == ring).flat_map(|i| &i.machine);
+        let states: Vec<State> = machines.map(|machine| machine.state).collect();
+        // A node that a failure kept from hearing a forced switch end goes on ignoring that failure (row 47).
+        let stranded = !whole && states.contains(&State::ForcedSwitch);
+        // An idle neighbour keeps the RPL blocked for a restarted owner (row 15), which waits for Clear.
+        let awaits_clear = !plan.revertive && plan.neighbour && states.contains(&State::Idle);
+        let stranded = stranded || awaits_clear && states.contains(&State::Pending);
+        assert!(stranded || idle == usize::from(whole), "{idle} blocked, {states:?}, {plan:?}, seed {seed}");
     }
 }
 
@@ -94,10 +101,17 @@ fn run(seed: u64) {
     net.off.clone().into_iter().for_each(|node| net.power_on(node));
     net.run(secs(60) + SETTLE);
     assert_connected(&net, &plans, seed);
+    for index in 0..net.instances.len() {
+        let Config { role, revertive, .. } = net.instances[index].config;
+        if matches!(role, Role::Owner(_)) && !revertive {
+            _ = net.command(index, Command::Clear);
+        }
+    }
+    net.run(SETTLE);
     let (islands, _) = net.islands(|link| net.is_open(link));
     assert!(net.instances.iter().all(|i| islands[i.node as usize - 97] == 0), "apart, seed {seed}");
     for status in net.instances.iter().flat_map(|instance| &instance.machine).map(Ring::status) {
-        let rests = matches!(status.state, State::Idle | State::ManualSwitch) || !status.revertive;
+        let rests = matches!(status.state, State::Idle | State::ManualSwitch);
         assert!(rests && status.alarms.is_empty(), "{status:?}, seed {seed}");
     }
 }
