@@ -104,7 +104,10 @@ fn run(seed: u64) {
     for index in 0..net.instances.len() {
         let Config { role, revertive, .. } = net.instances[index].config;
         if matches!(role, Role::Owner(_)) && !revertive {
-            _ = net.command(index, Command::Clear);
+            // The first may only end a manual switch of the owner's own.
+            for _ in 0..2 {
+                _ = net.command(index, Command::Clear);
+            }
         }
     }
     net.run(SETTLE);
