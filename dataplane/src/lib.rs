@@ -1,1 +1,27 @@
 //! The loader, the shared tables and the AF_XDP workers, behind a safe API.
+//!
+//! A node fills a [`Draft`] of its tables and hands it to [`Dataplane::start`]. From then on it flips words
+//! in the shared [`Tables`], reads [`ControlSockets`], hears of carrier from a [`LinkWatch`], and sends OAM
+//! through the [`Beacon`].
+
+mod beacon;
+mod dataplane;
+mod error;
+mod kernel;
+mod link_watch;
+mod mailbox;
+mod programs;
+mod tables;
+mod xsk;
+
+pub use beacon::{Beacon, Order, Punctuality, Repetition};
+pub use dataplane::{Attachment, Dataplane, Setup};
+pub use error::Error;
+pub use kernel::interface::Interface;
+pub use kernel::packet::Transmitter;
+pub use kernel::thread::{Timer, monotonic_ns, pin_to_cpu, real_time};
+pub use link_watch::{Carrier, LinkWatch};
+pub use mailbox::Mailbox;
+pub use programs::XdpMode;
+pub use tables::{Count, Draft, Holds, Tables, View};
+pub use xsk::ControlSockets;

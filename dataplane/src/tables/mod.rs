@@ -1,0 +1,135 @@
+//! The tables in user space: drafted in ordinary memory, then shared with the kernel.
+
+mod draft;
+mod table;
+mod view;
+
+pub use draft::{Draft, Holds};
+use switchback_core::counter::{Counter, Lane};
+use switchback_core::interface::InterfaceId;
+use switchback_core::{Has, Id, Reason, for_each_table};
+use table::Table;
+pub use view::View;
+
+use crate::Error;
+
+macro_rules! tables {
+    ($($name:ident: $row:ty,)*) => {
+        /// Every table. `tables[id]` is a row, whose cells any thread may read and write.
+        pub struct Tables {
+            $($name: Table<$row>,)*
+            counters_per_lane: u32,
+        }
+
+        $(
+            impl Has<$row> for Tables {
+                #[inline(always)]
+                fn lookup(&self, id: Id<$row>) -> Option<&$row> {
+                    self.$name.rows().get(id.index() as usize)
+                }
+            }
+        )*
+
+        impl Tables {
+            /// Tables that no kernel sees, with one lane that forwards: the simulator's.
+            pub fn private(draft: Draft) -> Self {
+                let Sizes { $($name,)* counters_per_lane } = Sizes::of(&draft, 1);
+                Self { $($name: Table::private(draft.$name, $name),)* counters_per_lane }
+            }
+
+            /// Copies a draft into the maps of the loaded programs.
+            pub(crate) fn shared(draft: Draft, sizes: &Sizes, maps: &aya::Ebpf) -> Result<Self, Error> {
+                Ok(Self {
+                    $($name: Table::shared(draft.$name, sizes.$name, maps, stringify!($name))?,)*
+                    counters_per_lane: sizes.counters_per_lane,
+                })
+            }
+        }
+
+        /// How many rows each table has.
+        pub(crate) struct Sizes {
+            $($name: u32,)*
+            pub counters_per_lane: u32,
+        }
+
+        impl Sizes {
+            /// For `forwarders` CPUs and workers.
+            pub fn of(draft: &Draft, forwarders: u32) -> Self {
+                // Whole cache lines, so that no two lanes share one.
+                let counters_per_lane = (draft.counters.len().max(1) as u32).next_multiple_of(8);
+                let mut sizes = Self { $($name: draft.$name.len().max(1) as u32,)* counters_per_lane };
+                sizes.ingress = switchback_core::interface::Ingress::SLOTS;
+                sizes.counters = counters_per_lane * forwarders;
+                sizes.lanes = forwarders + SENDER_LANES;
+                sizes
+            }
+
+            pub fn by_name(&self) -> impl Iterator<Item = (&'static str, u32)> {
+                [$((stringify!($name), self.$name),)*].into_iter()
+            }
+        }
+    };
+}
+for_each_table!(tables);
+
+/// The control thread's lane and the beacon's, which come after the forwarders'.
+const SENDER_LANES: u32 = 2;
+
+impl<T> std::ops::Index<Id<T>> for Tables
+where
+    Self: Has<T>,
+{
+    type Output = T;
+
+    fn index(&self, id: Id<T>) -> &T {
+        self.lookup(id).expect("a handle comes from the draft that sized its table")
+    }
+}
+
+/// A counter's total over all lanes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Count {
+    pub frames: u64,
+    pub bytes: u64,
+}
+
+impl<'a> FromIterator<&'a Counter> for Count {
+    fn from_iter<I: IntoIterator<Item = &'a Counter>>(counters: I) -> Self {
+        counters.into_iter().fold(Self::default(), |sum, counter| Self {
+            frames: sum.frames + counter.frames.get(),
+            bytes: sum.bytes + counter.bytes.get(),
+        })
+    }
+}
+
+impl Tables {
+    pub fn total(&self, counter: Id<Counter>) -> Count {
+        self.counters
+            .rows()
+            .iter()
+            .skip(counter.index() as usize)
+            .step_by(self.counters_per_lane as usize)
+            .collect()
+    }
+
+    pub fn received(&self, interface: InterfaceId) -> Count {
+        self.lanes.rows().iter().map(|lane| lane.received(interface)).collect()
+    }
+
+    pub fn sent(&self, interface: InterfaceId) -> Count {
+        self.lanes.rows().iter().map(|lane| lane.sent(interface)).collect()
+    }
+
+    pub fn dropped(&self, reason: Reason) -> u64 {
+        self.lanes.rows().iter().map(|lane| lane.dropped(reason).get()).sum()
+    }
+
+    /// The lane that the control thread alone writes.
+    pub fn control_lane(&self) -> &Lane {
+        &self.lanes.rows()[self.lanes.rows().len() - 1]
+    }
+
+    pub(crate) fn beacon_lane(&self) -> &Lane {
+        &self.lanes.rows()[self.lanes.rows().len() - 2]
+    }
+}

@@ -1,0 +1,78 @@
+//! The forwarding core's engine in user space, for a worker or for the simulator.
+
+use switchback_core::counter::Lane;
+use switchback_core::interface::InterfaceId;
+use switchback_core::{Buffer, Engine, Has, Id, Verdict, mpls};
+
+use super::Tables;
+
+/// The tables as one lane sees them.
+pub struct View<'a, Clock> {
+    tables: &'a Tables,
+    lane: &'a Lane,
+    first_counter: u32,
+    clock: Clock,
+}
+
+impl<'a, Clock: Fn() -> u64> View<'a, Clock> {
+    pub fn new(tables: &'a Tables, lane: u32, clock: Clock) -> Self {
+        Self { tables, lane: &tables[Id::new(lane)], first_counter: lane * tables.counters_per_lane, clock }
+    }
+
+    /// Gives `send` each frame that `verdict` makes of `frame`, building copies in `scratch`.
+    pub fn emit(
+        &self,
+        verdict: Verdict,
+        frame: &[u8],
+        scratch: &mut Vec<u8>,
+        mut send: impl FnMut(InterfaceId, &[u8]),
+    ) {
+        match verdict {
+            Verdict::Send(interface) => send(interface, frame),
+            Verdict::Both(_) => {
+                for second in [false, true] {
+                    let mut copy = Self::copy(frame, scratch);
+                    if let Verdict::Send(interface) = mpls::finish_copy(self, &mut copy, second) {
+                        send(interface, copy.contents());
+                    }
+                }
+            }
+            Verdict::Control | Verdict::Absorbed | Verdict::Pass | Verdict::Drop(_) => {}
+        }
+    }
+
+    /// A copy of `frame` in `scratch`, with room to grow.
+    pub fn copy<'s>(frame: &[u8], scratch: &'s mut Vec<u8>) -> Buffer<'s> {
+        scratch.clear();
+        scratch.extend_from_slice(frame);
+        scratch.resize(frame.len() + Buffer::GROWTH, 0);
+        Buffer::new(scratch, frame.len())
+    }
+}
+
+impl<T, Clock> Has<T> for View<'_, Clock>
+where
+    Tables: Has<T>,
+{
+    #[inline(always)]
+    fn lookup(&self, id: Id<T>) -> Option<&T> {
+        self.tables.lookup(id)
+    }
+}
+
+impl<Clock: Fn() -> u64> Engine for View<'_, Clock> {
+    #[inline(always)]
+    fn now(&self) -> u64 {
+        (self.clock)()
+    }
+
+    #[inline(always)]
+    fn lane(&self) -> &Lane {
+        self.lane
+    }
+
+    #[inline(always)]
+    fn first_counter(&self) -> u32 {
+        self.first_counter
+    }
+}

@@ -1,0 +1,175 @@
+//! The four rings of one queue's data socket.
+
+use std::ffi::CString;
+use std::os::fd::{AsRawFd, BorrowedFd};
+use std::time::Duration;
+
+use nix::errno::Errno;
+use nix::sys::socket::{MsgFlags, send};
+use switchback_core::Id;
+use switchback_core::interface::{Ingress, InterfaceId, Role};
+use xsk_rs::config::{BindFlags, LibxdpFlags, QueueSize, SocketConfig};
+use xsk_rs::{CompQueue, FillQueue, FrameDesc, RxQueue, Socket, TxQueue, Umem};
+
+use crate::error::{Context, os_error};
+use crate::{Error, Interface};
+
+/// The size of the transmit and completion rings.
+pub const SEND_RING: u32 = 512;
+/// The most descriptors taken from a ring at once.
+pub const BATCH: usize = 64;
+
+pub fn ring_size(size: u32) -> QueueSize {
+    QueueSize::new(size.next_power_of_two()).expect("it is a power of two")
+}
+
+/// One queue of one interface.
+pub struct Queue {
+    pub interface: InterfaceId,
+    pub role: Role,
+    pub ingress: Id<Ingress>,
+    pub ifindex: u32,
+    pub number: u32,
+    /// How many buffers the kernel is short of, for this queue's two receive rings.
+    pub owed: usize,
+    /// Descriptors that wait for [`Self::flush`].
+    pub outgoing: Vec<FrameDesc>,
+    /// Buffers that were sent and haven't been completed.
+    in_flight: usize,
+    /// The interface was down at the last try, and the ring still holds frames.
+    blocked: bool,
+    rx: RxQueue,
+    tx: TxQueue,
+    fill: FillQueue,
+    completion: CompQueue,
+}
+
+impl Queue {
+    pub fn open(
+        umem: &Umem,
+        (id, interface, role): (InterfaceId, &Interface, Role),
+        number: u32,
+        receive_ring: u32,
+        flags: BindFlags,
+    ) -> Result<Self, Error> {
+        let config = SocketConfig::builder()
+            .rx_queue_size(ring_size(receive_ring))
+            .tx_queue_size(ring_size(SEND_RING))
+            .libxdp_flags(LibxdpFlags::XSK_LIBXDP_FLAGS_INHIBIT_PROG_LOAD)
+            .bind_flags(flags | BindFlags::XDP_USE_NEED_WAKEUP)
+            .build();
+        let name =
+            xsk_rs::config::Interface::new(CString::new(interface.name.clone()).doing("name an interface")?);
+        // SAFETY: libxdp loads no program, so dropping the socket detaches none.
+        let open = || unsafe { Socket::new(config, umem, &name, number) };
+        let mut opened = open();
+        // The kernel frees a closed socket's queue a little later, which a quick restart runs into.
+        for _ in 0..200 {
+            if !opened.as_ref().is_err_and(|error| os_error(error) == Some(libc::EBUSY)) {
+                break;
+            }
+            std::thread::sleep(Duration::from_millis(10));
+            opened = open();
+        }
+        let (name, mtu) = (&interface.name, interface.mtu);
+        if flags.contains(BindFlags::XDP_USE_SG)
+            && opened.as_ref().is_err_and(|e| os_error(e) == Some(libc::EINVAL))
+        {
+            return Err(Error(format!(
+                "interface {name} (MTU {mtu}): MTUs above 3400 need multi-buffer AF_XDP, which came with Linux 6.6; \
+                 lower every port's MTU, as in: ip link set {name} mtu 3400"
+            )));
+        }
+        let (tx, rx, rings) =
+            opened.doing(format_args!("open an AF_XDP socket on queue {number} of {name}"))?;
+        let (fill, completion) =
+            rings.ok_or_else(|| Error(format!("queue {number} of {name} is bound twice")))?;
+        Ok(Self {
+            interface: id,
+            role,
+            ingress: Ingress::slot(interface.index),
+            ifindex: interface.index,
+            number,
+            owed: 0,
+            outgoing: Vec::with_capacity(SEND_RING as usize),
+            in_flight: 0,
+            blocked: false,
+            rx,
+            tx,
+            fill,
+            completion,
+        })
+    }
+
+    pub fn socket(&self) -> BorrowedFd<'_> {
+        // SAFETY: the ring keeps its socket open.
+        unsafe { BorrowedFd::borrow_raw(self.rx.fd().as_raw_fd()) }
+    }
+
+    #[inline]
+    pub fn receive(&mut self, batch: &mut [FrameDesc; BATCH]) -> usize {
+        // SAFETY: the descriptors are only written, with buffers of this queue's UMEM.
+        let received = unsafe { self.rx.consume(batch) };
+        self.owed += received;
+        received
+    }
+
+    /// Gives the kernel the buffers that it is owed, as far as `free` has them.
+    #[inline]
+    pub fn refill(&mut self, free: &mut Vec<FrameDesc>) {
+        let kept = free.len().saturating_sub(self.owed);
+        // SAFETY: free buffers are of this queue's UMEM, and those that the ring takes leave the list.
+        let given = unsafe { self.fill.produce(&free[kept..]) };
+        free.truncate(free.len() - given);
+        self.owed -= given;
+    }
+
+    /// Whether `buffers` more can be sent.
+    #[inline]
+    pub fn has_room(&self, buffers: usize) -> bool {
+        !self.blocked && self.in_flight + self.outgoing.len() + buffers <= SEND_RING as usize
+    }
+
+    /// Whether sent buffers are still with the kernel.
+    #[inline]
+    pub fn is_sending(&self) -> bool {
+        self.in_flight != 0
+    }
+
+    /// Sends what is outgoing and takes back what has gone. Returns how many frames the driver refused.
+    #[inline]
+    pub fn flush(&mut self, free: &mut Vec<FrameDesc>) -> u64 {
+        // SAFETY: the buffers are of this queue's UMEM, and aren't touched again until they are completed.
+        // `has_room` saw to it that the ring takes them all.
+        self.in_flight += unsafe { self.tx.produce(&self.outgoing) };
+        self.outgoing.clear();
+        if self.in_flight == 0 {
+            return 0;
+        }
+        let refused = self.kick();
+        let start = free.len();
+        free.resize(start + self.in_flight, FrameDesc::default());
+        // SAFETY: the descriptors are only written, and those that aren't are removed again.
+        let completed = unsafe { self.completion.consume(&mut free[start..]) };
+        free.truncate(start + completed);
+        self.in_flight -= completed;
+        refused
+    }
+
+    /// In copy mode one call sends at most 32 frames, and stops after one that the driver drops. xsk-rs's own
+    /// wake-up hides those outcomes.
+    fn kick(&mut self) -> u64 {
+        let mut refused = 0;
+        let mut waiting = SEND_RING - self.tx.nb_free_exact();
+        while waiting != 0 && self.tx.needs_wakeup() {
+            let outcome = send(self.socket().as_raw_fd(), &[], MsgFlags::MSG_DONTWAIT);
+            self.blocked = matches!(outcome, Err(Errno::ENETDOWN | Errno::ENXIO));
+            refused += u64::from(outcome == Err(Errno::EBUSY));
+            let before = std::mem::replace(&mut waiting, SEND_RING - self.tx.nb_free_exact());
+            if waiting == before {
+                break;
+            }
+        }
+        refused
+    }
+}

@@ -1,0 +1,152 @@
+//! Where the fast path meets the control thread: selector words, expected OAM, and the hand-over.
+
+use core::sync::atomic::Ordering;
+
+use crate::{Engine, Field, Frame, Id, Reason, Shared, Verdict, row};
+
+row! {
+    /// The state of one selector, bridge or block. A switch is one store to it.
+    pub struct Word {
+        pub bits: Shared<u32>,
+    }
+}
+
+impl Word {
+    /// A route sends on its first path: the working one.
+    pub const SEND_FIRST: u32 = 1;
+    /// A route sends on its second path: the protection one.
+    pub const SEND_SECOND: u32 = 2;
+    /// By convention, the gate of the first path's label.
+    pub const TAKE_FIRST: u32 = 4;
+    /// By convention, the gate of the second path's label.
+    pub const TAKE_SECOND: u32 = 8;
+}
+
+/// The longest prefix of a message that can be expected, in 32-bit words.
+const PATTERN_WORDS: usize = 16;
+
+row! {
+    /// A steady OAM message, which the fast path absorbs.
+    pub struct Pattern {
+        /// When it last arrived.
+        pub heard: Shared<u64>,
+        /// How many have arrived.
+        pub count: Shared<u64>,
+        words: Shared<u32>,
+        value: [Shared<u32>; PATTERN_WORDS],
+        mask: [Shared<u32>; PATTERN_WORDS],
+    }
+}
+
+impl Pattern {
+    /// From now on, absorbs messages that start with `bytes` wherever `mask` has ones. With no bytes, or
+    /// more than 64, it absorbs none.
+    pub fn expect(&self, bytes: &[u8], mask: &[u8]) {
+        let word = |from: &[u8], index: usize| {
+            u32::from_ne_bytes(core::array::from_fn(|i| from.get(4 * index + i).copied().unwrap_or(0)))
+        };
+        let mask = &mask[..mask.len().min(bytes.len())];
+        self.words.set(0);
+        core::sync::atomic::fence(Ordering::Release);
+        for index in 0..PATTERN_WORDS {
+            self.value[index].set(word(bytes, index) & word(mask, index));
+            self.mask[index].set(word(mask, index));
+        }
+        core::sync::atomic::fence(Ordering::Release);
+        let words = bytes.len().div_ceil(4);
+        self.words.set(if words <= PATTERN_WORDS { words as u32 } else { 0 });
+    }
+
+    #[inline(always)]
+    fn matches(&self, frame: &mut impl Frame, at: usize) -> bool {
+        let words = self.words.get() as usize;
+        for index in 0..PATTERN_WORDS {
+            if index == words {
+                break;
+            }
+            match frame.bytes::<4>(at + 4 * index) {
+                Ok(bytes) if u32::load(bytes) & self.mask[index].get() == self.value[index].get() => {}
+                _ => return false,
+            }
+        }
+        words != 0
+    }
+}
+
+row! {
+    /// One source of control frames: a maintenance end point, or all else on a link.
+    pub struct Point {
+        /// The continuity check, and the connectivity verification.
+        pub patterns: [Pattern; 2],
+        /// The time by which what was handed over is paid for, at one frame in each [`Self::SPACING`].
+        paid_at: Shared<u64>,
+    }
+}
+
+impl Point {
+    /// Nanoseconds per frame handed over: 1,000 frames/s, over three times a 3.3 ms check.
+    pub const SPACING: u64 = 1_000_000;
+    /// How many frames may come at once.
+    pub const BURST: u64 = 64;
+
+    /// Takes one frame from this source's share.
+    #[inline(always)]
+    pub fn admit(&self, now: u64) -> Result<(), Reason> {
+        let paid_at = self.paid_at.get().max(now);
+        if paid_at - now >= Self::BURST * Self::SPACING {
+            return Err(Reason::RateLimited);
+        }
+        self.paid_at.set(paid_at + Self::SPACING);
+        Ok(())
+    }
+}
+
+/// Why a frame goes to the control thread.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Cause {
+    /// A message for the point, which starts at the offset.
+    Message = 1,
+    /// A message under a label that has no point of its own. The offset is that label's.
+    Unwatched,
+    /// The TTL of the label at the offset ran out.
+    Expired,
+}
+
+/// What the core tells the control thread of a frame. It takes the place of the destination address.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Mark {
+    pub point: Id<Point>,
+    pub cause: Cause,
+    pub offset: u8,
+}
+
+impl Mark {
+    pub fn read(frame: &[u8]) -> Option<Self> {
+        let &[a, b, c, d, cause, offset] = frame.first_chunk()?;
+        let cause =
+            [Cause::Message, Cause::Unwatched, Cause::Expired].into_iter().find(|c| *c as u8 == cause)?;
+        Some(Self { point: Id::new(u32::from_ne_bytes([a, b, c, d])), cause, offset })
+    }
+
+    /// Absorbs the frame if it is a message that the point expects. Otherwise marks it for the control
+    /// thread, within the point's share.
+    #[inline(always)]
+    pub fn hand_over(self, engine: &impl Engine, frame: &mut impl Frame) -> Result<Verdict, Reason> {
+        let point = engine.row(self.point)?;
+        let now = engine.now();
+        if self.cause == Cause::Message {
+            for pattern in &point.patterns {
+                if pattern.matches(frame, self.offset.into()) {
+                    pattern.heard.set(now);
+                    pattern.count.add(1);
+                    return Ok(Verdict::Absorbed);
+                }
+            }
+        }
+        point.admit(now)?;
+        self.point.index().store(frame.bytes::<4>(0)?);
+        *frame.bytes(4)? = [self.cause as u8, self.offset];
+        Ok(Verdict::Control)
+    }
+}

@@ -1,0 +1,76 @@
+//! Counters. Each CPU and each worker has a lane of its own, so that no cache line is shared.
+
+use crate::interface::{InterfaceId, MAX_INTERFACES};
+use crate::{Reason, Shared, Verdict, row};
+
+row! {
+    /// Frames and their bytes.
+    pub struct Counter {
+        pub frames: Shared<u64>,
+        pub bytes: Shared<u64>,
+    }
+}
+
+impl Counter {
+    #[inline(always)]
+    pub fn count(&self, bytes: u32) {
+        self.frames.add(1);
+        self.bytes.add(bytes.into());
+    }
+}
+
+/// A power of two, so that a mask bounds the index for the verifier.
+const REASONS: usize = 64;
+const _: () = assert!(Reason::ALL.len() <= REASONS);
+
+row! {
+    /// The counters that every node has, in one row so that one lookup reaches them all.
+    pub struct Lane {
+        received: [Counter; MAX_INTERFACES],
+        sent: [Counter; MAX_INTERFACES],
+        dropped: [Shared<u64>; REASONS],
+    }
+}
+
+impl Lane {
+    #[inline(always)]
+    pub fn received(&self, interface: InterfaceId) -> &Counter {
+        &self.received[interface.index()]
+    }
+
+    #[inline(always)]
+    pub fn sent(&self, interface: InterfaceId) -> &Counter {
+        &self.sent[interface.index()]
+    }
+
+    #[inline(always)]
+    pub fn dropped(&self, reason: Reason) -> &Shared<u64> {
+        &self.dropped[opaque(reason as usize) % REASONS]
+    }
+
+    /// Counts how a frame of `bytes` left the core.
+    #[inline(always)]
+    pub fn settle(&self, outcome: Result<Verdict, Reason>, bytes: u32) -> Verdict {
+        let verdict = outcome.unwrap_or_else(Verdict::Drop);
+        match verdict {
+            Verdict::Send(interface) => self.sent(interface).count(bytes),
+            Verdict::Drop(reason) => self.dropped(reason).add(1),
+            _ => {}
+        }
+        verdict
+    }
+}
+
+/// Hides a value's range from the compiler, which would otherwise remove a bound that the verifier
+/// needs to see.
+#[inline(always)]
+pub fn opaque(value: usize) -> usize {
+    #[cfg(target_arch = "bpf")]
+    let value = {
+        let mut value = value;
+        // SAFETY: the instruction changes nothing. An empty one would break the line table.
+        unsafe { core::arch::asm!("{0} = {0}", inout(reg) value, options(nomem, nostack, pure)) };
+        value
+    };
+    value
+}

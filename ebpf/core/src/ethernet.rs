@@ -1,0 +1,61 @@
+//! Ethernet headers and VLAN tags.
+
+use crate::{Field, Frame, Reason};
+
+/// The two addresses.
+pub const ADDRESSES: usize = 12;
+/// The addresses and the EtherType.
+pub const HEADER: usize = 14;
+/// A VLAN tag: its TPID, then priority, drop eligibility and VLAN ID.
+pub const TAG: usize = 4;
+/// The shortest frame, without its check sequence.
+pub const SHORTEST: usize = 60;
+
+pub const CUSTOMER_TAG: u16 = 0x8100;
+pub const SERVICE_TAG: u16 = 0x88a8;
+pub const MAC_CONTROL: u16 = 0x8808;
+pub const MPLS: u16 = 0x8847;
+
+/// The VLAN ID's bits in a tag.
+pub const VLAN_ID: u32 = 0x0fff;
+/// The priority's and drop eligibility's bits in a tag.
+pub const PRIORITY: u32 = 0xf000;
+
+#[inline(always)]
+pub const fn is_tag(ether_type: u16) -> bool {
+    matches!(ether_type, CUSTOMER_TAG | SERVICE_TAG)
+}
+
+/// A tag as it stands in a frame.
+#[inline(always)]
+pub const fn tag(tpid: u16, priority: u8, vlan: u16) -> u32 {
+    (tpid as u32) << 16 | (priority as u32 & 7) << 13 | vlan as u32 & VLAN_ID
+}
+
+/// An address as one integer, with its first octet lowest.
+#[inline(always)]
+pub const fn address([a, b, c, d, e, f]: [u8; 6]) -> u64 {
+    u64::from_le_bytes([a, b, c, d, e, f, 0, 0])
+}
+
+/// The destination of a frame, as [`address`] gives it.
+#[inline(always)]
+pub fn destination(frame: &mut impl Frame) -> Result<u64, Reason> {
+    Ok(u64::from_le(u64::load(frame.bytes::<8>(0)?)) & 0xffff_ffff_ffff)
+}
+
+#[inline(always)]
+pub const fn is_multicast(address: u64) -> bool {
+    address & 1 == 1
+}
+
+/// Moves the two addresses, to open or close the place of a tag.
+#[inline(always)]
+pub fn move_addresses(frame: &mut impl Frame, from: usize, to: usize) -> Result<(), Reason> {
+    let old = frame.bytes::<ADDRESSES>(from)?;
+    let (first, rest) = (u64::load(old), u32::load(&old[8..]));
+    let new = frame.bytes::<ADDRESSES>(to)?;
+    first.store(new);
+    rest.store(&mut new[8..]);
+    Ok(())
+}

@@ -1,0 +1,117 @@
+//! A frame as the core sees it, whichever engine holds its bytes.
+
+use crate::Reason;
+
+/// An integer at the start of a slice of a frame, in the machine's byte order.
+///
+/// For BPF the compiler would move an unaligned integer a byte at a time, though the kernel allows one access
+/// to a frame. The slice's length must be plain to the compiler, since the verifier refuses a panic.
+pub trait Field: Copy {
+    fn load(bytes: &[u8]) -> Self;
+    fn store(self, bytes: &mut [u8]);
+}
+
+macro_rules! field {
+    ($($type:ty),*) => {$(
+        impl Field for $type {
+            #[inline(always)]
+            fn load(bytes: &[u8]) -> Self {
+                let place = bytes[..size_of::<Self>()].as_ptr().cast::<Self>();
+                // SAFETY: the slice is long enough, and BPF lets a frame be read at any alignment.
+                unsafe { if cfg!(target_arch = "bpf") { place.read_volatile() } else { place.read_unaligned() } }
+            }
+
+            #[inline(always)]
+            fn store(self, bytes: &mut [u8]) {
+                let place = bytes[..size_of::<Self>()].as_mut_ptr().cast::<Self>();
+                // SAFETY: the slice is long enough, and BPF lets a frame be written at any alignment.
+                unsafe {
+                    if cfg!(target_arch = "bpf") { place.write_volatile(self) } else { place.write_unaligned(self) }
+                }
+            }
+        }
+    )*};
+}
+field!(u16, u32, u64);
+
+/// One Ethernet frame, without its check sequence.
+pub trait Frame {
+    /// The length of the whole frame, in all of its buffers.
+    fn size(&self) -> u32;
+
+    /// `N` bytes of the headers, from offset `at`.
+    fn bytes<const N: usize>(&mut self, at: usize) -> Result<&mut [u8; N], Reason>;
+
+    /// Adds room at the front, or with a negative `by` removes bytes from it.
+    fn grow(&mut self, by: i32) -> Result<(), Reason>;
+
+    #[inline(always)]
+    fn read_u16(&mut self, at: usize) -> Result<u16, Reason> {
+        Ok(u16::from_be(u16::load(self.bytes::<2>(at)?)))
+    }
+
+    #[inline(always)]
+    fn read_u32(&mut self, at: usize) -> Result<u32, Reason> {
+        Ok(u32::from_be(u32::load(self.bytes::<4>(at)?)))
+    }
+
+    #[inline(always)]
+    fn write_u16(&mut self, at: usize, value: u16) -> Result<(), Reason> {
+        value.to_be().store(self.bytes::<2>(at)?);
+        Ok(())
+    }
+
+    #[inline(always)]
+    fn write_u32(&mut self, at: usize, value: u32) -> Result<(), Reason> {
+        value.to_be().store(self.bytes::<4>(at)?);
+        Ok(())
+    }
+}
+
+/// A frame at the start of a larger slice. It grows by moving its bytes, since an AF_XDP descriptor
+/// of xsk-rs can't be pointed elsewhere.
+pub struct Buffer<'a> {
+    room: &'a mut [u8],
+    size: usize,
+}
+
+impl<'a> Buffer<'a> {
+    /// The most that the core adds to a frame.
+    pub const GROWTH: usize = 64;
+
+    #[inline(always)]
+    pub fn new(room: &'a mut [u8], size: usize) -> Self {
+        let size = size.min(room.len());
+        Self { room, size }
+    }
+
+    #[inline(always)]
+    pub fn contents(&self) -> &[u8] {
+        &self.room[..self.size]
+    }
+}
+
+impl Frame for Buffer<'_> {
+    #[inline(always)]
+    fn size(&self) -> u32 {
+        self.size as u32
+    }
+
+    #[inline(always)]
+    fn bytes<const N: usize>(&mut self, at: usize) -> Result<&mut [u8; N], Reason> {
+        self.room[..self.size].get_mut(at..).and_then(<[u8]>::first_chunk_mut).ok_or(Reason::Truncated)
+    }
+
+    #[inline(always)]
+    fn grow(&mut self, by: i32) -> Result<(), Reason> {
+        let size = self.size.saturating_add_signed(by as isize);
+        // The kernel's own rule, so that the engines agree.
+        if size < crate::ethernet::HEADER || size > self.room.len() {
+            return Err(Reason::NoRoom);
+        }
+        let (from, to) = if by < 0 { (self.size - size, 0) } else { (0, size - self.size) };
+        self.room.copy_within(from..self.size, to);
+        self.size = size;
+        Ok(())
+    }
+}

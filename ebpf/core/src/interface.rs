@@ -1,0 +1,114 @@
+//! What is known of a frame before its bytes are read: the interface that it came on.
+
+use crate::{Engine, Frame, Id, Reason, Shared, Verdict, ethernet, mpls, row};
+
+/// The most interfaces in one node.
+pub const MAX_INTERFACES: usize = 64;
+/// The most receive queues of one interface.
+pub const MAX_QUEUES: u32 = 256;
+/// The most distinct sets of ports that XDP copies frames to.
+pub const MAX_PORT_SETS: usize = 1024;
+
+/// An interface's position in the node's own list.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct InterfaceId(pub u8);
+
+impl InterfaceId {
+    #[inline(always)]
+    pub const fn index(self) -> usize {
+        self.0 as usize % MAX_INTERFACES
+    }
+
+    /// The key of one queue's socket in the two maps of AF_XDP sockets.
+    #[inline(always)]
+    pub const fn socket_key(self, queue: u32) -> u32 {
+        self.0 as u32 * MAX_QUEUES + queue
+    }
+}
+
+/// What an interface faces, and so which part of the core takes its frames.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Role {
+    /// Other MPLS nodes.
+    Network,
+    /// A customer's equipment, whose frames enter pseudowires.
+    Customer,
+}
+
+impl Role {
+    /// Counts a frame, and decides what becomes of it.
+    #[inline(always)]
+    pub fn receive(self, engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -> Verdict {
+        engine.lane().received(ingress.interface()).count(frame.size());
+        let outcome = match self {
+            Self::Network => mpls::switch(engine, ingress, frame),
+            Self::Customer => mpls::encapsulate(engine, ingress, frame),
+        };
+        engine.lane().settle(outcome, frame.size())
+    }
+
+    /// Whether the AF_XDP engine's workers take this frame. The XDP program keeps OAM, so that a busy
+    /// worker can't delay it, and what belongs to the kernel.
+    #[inline(always)]
+    pub fn is_for_workers(self, engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -> bool {
+        match self {
+            Self::Network => mpls::is_data(engine, ingress, frame).unwrap_or(false),
+            Self::Customer => true,
+        }
+    }
+}
+
+row! {
+    /// One interface, found by the low bits of the kernel's index for it.
+    pub struct Ingress {
+        /// Its own address, as [`ethernet::address`] gives it.
+        pub address: Shared<u64>,
+        /// The link or the service of frames that no row of [`Vlan`] claims.
+        pub untagged: Shared<u32>,
+        pub interface: Shared<u8>,
+        /// Its MTU allows frames of several buffers, whose size takes a helper call to learn.
+        pub jumbo: Shared<bool>,
+        /// Some row of [`Vlan`] is its own.
+        pub has_vlans: Shared<bool>,
+    }
+}
+
+impl Ingress {
+    pub const SLOTS: u32 = 8192;
+
+    #[inline(always)]
+    pub const fn slot(ifindex: u32) -> Id<Self> {
+        Id::new(ifindex % Self::SLOTS)
+    }
+
+    #[inline(always)]
+    pub fn interface(&self) -> InterfaceId {
+        InterfaceId(self.interface.get())
+    }
+
+    /// The link or the service that claims a frame's outer `tag`, or 0.
+    #[inline(always)]
+    pub fn claim(&self, engine: &impl Engine, tag: u32) -> Result<u32, Reason> {
+        if !self.has_vlans.get() {
+            return Ok(0);
+        }
+        let vlan = engine.row(Vlan::slot(self.interface(), tag as u16))?;
+        Ok(if vlan.tpid.get() == (tag >> 16) as u16 { vlan.owner.get() } else { 0 })
+    }
+}
+
+row! {
+    /// One VLAN of one interface.
+    pub struct Vlan {
+        /// A link or a service, by the interface's role.
+        pub owner: Shared<u32>,
+        pub tpid: Shared<u16>,
+    }
+}
+
+impl Vlan {
+    #[inline(always)]
+    pub const fn slot(interface: InterfaceId, vlan: u16) -> Id<Self> {
+        Id::new((interface.0 as u32) << 12 | vlan as u32 & ethernet::VLAN_ID)
+    }
+}

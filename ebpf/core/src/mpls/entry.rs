@@ -1,0 +1,201 @@
+//! What an incoming label means.
+
+use core::sync::atomic::{Ordering, fence};
+
+use super::{Link, Route, Service};
+use crate::control::{Point, Word};
+use crate::counter::Counter;
+use crate::{Engine, Id, Reason, Shared, row};
+
+/// Where a label stands: on a link, or under the LSPs that carry it. Both LSPs of a protection group
+/// lead to one context.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Context(pub u32);
+
+impl Context {
+    /// The lowest that isn't a link's.
+    pub const FIRST_TUNNEL: Self = Self(Link::LIMIT);
+
+    #[inline(always)]
+    pub const fn of(link: Id<Link>) -> Self {
+        Self(link.index())
+    }
+}
+
+/// The meaning of a label, as its [`Binding`] holds it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Bound {
+    Nothing,
+    /// A swap from one link to another, which needs no further row but the link's.
+    Swap {
+        from: Id<Link>,
+        to: Id<Link>,
+        label: u32,
+        counter: Id<Counter>,
+    },
+    /// Anything else. The label is accepted `within` its context, and on the link `from` if there is one.
+    Entry {
+        entry: Id<Entry>,
+        within: Context,
+        from: Id<Link>,
+    },
+}
+
+row! {
+    /// The row that a label indexes. It is one word, so that no frame sees half a change.
+    pub struct Binding {
+        word: Shared<u64>,
+    }
+}
+
+impl Binding {
+    /// The most entries, and the most counters, that a binding can name.
+    pub const HANDLES: u32 = 1 << 22;
+    const SWAP: u32 = 1 << 31;
+
+    #[inline(always)]
+    pub fn get(&self) -> Bound {
+        let word = self.word.get();
+        let (high, low) = ((word >> 32) as u32, word as u32);
+        let (handle, from) = (low % Self::HANDLES, Id::new(low / Self::HANDLES));
+        if high & Self::SWAP != 0 {
+            let to = Id::new((high >> 20) % Link::LIMIT);
+            Bound::Swap { from, to, label: high & 0xf_ffff, counter: Id::new(handle) }
+        } else if handle != 0 {
+            Bound::Entry { entry: Id::new(handle), within: Context(high), from }
+        } else {
+            Bound::Nothing
+        }
+    }
+
+    /// Publishes the label, after the rows that it points at.
+    pub fn set(&self, bound: Bound) {
+        let (high, from, handle) = match bound {
+            Bound::Nothing => (0, Id::NONE, 0),
+            Bound::Swap { from, to, label, counter } => {
+                (Self::SWAP | to.index() << 20 | label, from, counter.index())
+            }
+            Bound::Entry { entry, within, from } => (within.0, from, entry.index()),
+        };
+        fence(Ordering::Release);
+        self.word.set(u64::from(high) << 32 | u64::from(from.index() * Self::HANDLES + handle));
+    }
+}
+
+/// What an [`Entry`] does with its label.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Action {
+    /// An LSP ends, and the next label is read in the context `into`. In the uniform model that label
+    /// takes this one's TTL (RFC 3443 section 3.1).
+    Pop { into: Context, uniform: bool },
+    /// The label is swapped, and the frame follows a route.
+    Swap { label: u32, route: Id<Route> },
+    /// A pseudowire ends.
+    Deliver(Id<Service>),
+}
+
+/// Lets data through only while `word & mask == open`: a selector, a block or a ring's wrap.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Gate {
+    pub word: Id<Word>,
+    pub mask: u16,
+    pub open: u16,
+    /// The entry that acts while the gate is shut, in which case the gate applies to OAM too. That entry
+    /// may have a gate, but not a third entry. With none, data is dropped.
+    pub otherwise: Id<Entry>,
+    /// A drop is a selector's normal work, and is counted as such.
+    pub selector: bool,
+}
+
+impl Gate {
+    /// A gate that is open while `bit` is set, and drops while it isn't.
+    pub const fn on(word: Id<Word>, bit: u32, selector: bool) -> Self {
+        Self { word, mask: bit as u16, open: bit as u16, otherwise: Id::NONE, selector }
+    }
+}
+
+row! {
+    /// A label's treatment.
+    pub struct Entry {
+        kind: Shared<u8>,
+        selector: Shared<bool>,
+        mask: Shared<u16>,
+        open: Shared<u16>,
+        word: Shared<Id<Word>>,
+        otherwise: Shared<Id<Entry>>,
+        target: Shared<u32>,
+        operand: Shared<u32>,
+        /// Counts the data that arrives under the label, before the gate.
+        pub counter: Shared<Id<Counter>>,
+        /// Takes the G-ACh of an LSP or a pseudowire that ends here.
+        pub point: Shared<Id<Point>>,
+    }
+}
+
+const POP: u8 = 0;
+const SWAP: u8 = 1;
+const DELIVER: u8 = 2;
+
+impl Entry {
+    #[inline(always)]
+    pub fn action(&self) -> Action {
+        let (target, operand) = (self.target.get(), self.operand.get());
+        match self.kind.get() {
+            POP => Action::Pop { into: Context(target), uniform: operand != 0 },
+            SWAP => Action::Swap { label: operand, route: Id::new(target) },
+            _ => Action::Deliver(Id::new(target)),
+        }
+    }
+
+    /// Only for an entry that no binding names yet.
+    pub fn set_action(&self, action: Action) {
+        let (kind, target, operand) = match action {
+            Action::Pop { into, uniform } => (POP, into.0, uniform.into()),
+            Action::Swap { label, route } => (SWAP, route.index(), label),
+            Action::Deliver(service) => (DELIVER, service.index(), 0),
+        };
+        self.kind.set(kind);
+        self.target.set(target);
+        self.operand.set(operand);
+    }
+
+    /// Only for an entry that no binding names yet.
+    pub fn set_gate(&self, gate: Gate) {
+        self.word.set(gate.word);
+        self.mask.set(gate.mask);
+        self.open.set(gate.open);
+        self.otherwise.set(gate.otherwise);
+        self.selector.set(gate.selector);
+    }
+
+    #[inline(always)]
+    fn is_open(&self, engine: &impl Engine) -> Result<bool, Reason> {
+        let word = self.word.get();
+        Ok(word.is_none() || engine.row(word)?.bits.get() as u16 & self.mask.get() == self.open.get())
+    }
+
+    /// The entry that acts on a frame now, and whether its gate lets data through.
+    #[inline(always)]
+    pub(super) fn resolve<'a>(&'a self, engine: &'a impl Engine) -> Result<(&'a Self, bool), Reason> {
+        if self.is_open(engine)? {
+            return Ok((self, true));
+        }
+        let otherwise = self.otherwise.get();
+        if otherwise.is_none() {
+            return Ok((self, false));
+        }
+        let other = engine.row(otherwise)?;
+        Ok((other, other.is_open(engine)?))
+    }
+
+    /// Counts a data frame, and applies the gate to it.
+    #[inline(always)]
+    pub(super) fn admit(&self, engine: &impl Engine, open: bool, bytes: u32) -> Result<(), Reason> {
+        engine.count(self.counter.get(), bytes);
+        match open {
+            true => Ok(()),
+            false if self.selector.get() => Err(Reason::NotSelected),
+            false => Err(Reason::Blocked),
+        }
+    }
+}

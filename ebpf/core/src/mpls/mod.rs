@@ -1,0 +1,17 @@
+//! MPLS-TP forwarding: label switching, pseudowires, and the bridges and selectors of protection.
+//!
+//! A label finds a [`Binding`]. That is either a whole swap, or the handle of an [`Entry`], which pops,
+//! ends a [`Service`] or swaps into a [`Route`]. A route's word picks a [`Path`]: the labels to push and
+//! the [`Link`] to leave by.
+
+mod entry;
+mod pseudowire;
+mod route;
+mod stack;
+mod switch;
+
+pub use entry::{Action, Binding, Bound, Context, Entry, Gate};
+pub use pseudowire::{Service, encapsulate};
+pub use route::{Link, MAX_PUSHED, Path, Push, Route, finish_copy, finish_copy_for, is_unfinished};
+pub use stack::Lse;
+pub use switch::{is_data, switch};

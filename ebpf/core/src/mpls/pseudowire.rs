@@ -1,0 +1,125 @@
+//! Ethernet pseudowires (RFC 4448): into one from a customer's port, and out of one.
+
+use super::{Lse, Route, route};
+use crate::counter::Counter;
+use crate::ethernet::{self, ADDRESSES, HEADER, PRIORITY, TAG};
+use crate::interface::{Ingress, InterfaceId};
+use crate::{Engine, Frame, Id, Reason, Shared, Verdict, row};
+
+const CONTROL_WORD: usize = 4;
+
+row! {
+    /// One end of a pseudowire.
+    pub struct Service {
+        /// The label stack entry to send.
+        pub label: Shared<u32>,
+        pub route: Shared<Id<Route>>,
+        /// The service-delimiting tag on the customer's port, or 0 for the whole port.
+        pub tag: Shared<u32>,
+        /// The size of the longest frame that the customer's port takes.
+        pub longest: Shared<u32>,
+        /// Counts the frames that enter the pseudowire.
+        pub counter: Shared<Id<Counter>>,
+        /// Counts frames that seem to start with a control word though none is configured. They are
+        /// delivered, since an address may start with four zeros.
+        pub suspects: Shared<Id<Counter>>,
+        pub interface: Shared<u8>,
+        pub control_word: Shared<bool>,
+        /// Tagged mode, not raw mode (section 4.4.1).
+        pub tagged: Shared<bool>,
+    }
+}
+
+/// Puts a customer's frame into its service's pseudowire.
+#[inline(always)]
+pub fn encapsulate(
+    engine: &impl Engine,
+    ingress: &Ingress,
+    frame: &mut impl Frame,
+) -> Result<Verdict, Reason> {
+    let ether_type = frame.read_u16(ADDRESSES)?;
+    if ether_type == ethernet::MAC_CONTROL {
+        return Err(Reason::Pause); // Section 4.4.5.
+    }
+    let claimed =
+        if ethernet::is_tag(ether_type) { ingress.claim(engine, frame.read_u32(ADDRESSES)?)? } else { 0 };
+    let id = Id::<Service>::new(if claimed != 0 { claimed } else { ingress.untagged.get() });
+    if id.is_none() {
+        return Err(Reason::NoService);
+    }
+    let service = engine.row(id)?;
+    let size = frame.size();
+    if size > service.longest.get() {
+        return Err(Reason::TooBig);
+    }
+
+    // Section 4.4.1: raw mode never carries a service-delimiting tag, and tagged mode always does.
+    let tagged = service.tagged.get();
+    let removed = if claimed != 0 && !tagged { TAG } else { 0 };
+    let added = if claimed == 0 && tagged { TAG } else { 0 };
+    if removed != 0 {
+        frame.read_u16(ADDRESSES + TAG)?;
+        ethernet::move_addresses(frame, 0, TAG)?;
+    }
+    let control_word = if service.control_word.get() { CONTROL_WORD } else { 0 };
+    let label = Lse(service.label.get());
+    let room = Lse::SIZE + control_word + added;
+    let (at, verdict) = route::open(engine, frame, service.route.get(), (removed, room), label)?;
+    frame.write_u32(at, label.0)?;
+    if control_word != 0 {
+        frame.write_u32(at + Lse::SIZE, 0)?; // Section 4.6: sequencing isn't used.
+    }
+    if added != 0 {
+        let start = at + Lse::SIZE + control_word;
+        ethernet::move_addresses(frame, start + TAG, start)?;
+        frame.write_u32(start + ADDRESSES, ethernet::tag(ethernet::CUSTOMER_TAG, 0, 0))?;
+    }
+    engine.count(service.counter.get(), size);
+    Ok(verdict)
+}
+
+impl Service {
+    /// Takes the customer's frame out of the pseudowire, whose payload starts at `at`.
+    #[inline(always)]
+    pub(super) fn deliver(
+        &self,
+        engine: &impl Engine,
+        frame: &mut impl Frame,
+        mut at: usize,
+    ) -> Result<Verdict, Reason> {
+        let first = frame.read_u32(at)?;
+        if self.control_word.get() {
+            if first >> 28 != 0 {
+                return Err(Reason::ControlWordMissing); // RFC 4385 section 3.
+            }
+            at += CONTROL_WORD;
+        } else if first == 0 {
+            engine.count(self.suspects.get(), frame.size());
+        }
+
+        let ether_type = frame.read_u16(at + ADDRESSES)?;
+        let tag = self.tag.get();
+        if self.tagged.get() {
+            if !ethernet::is_tag(ether_type) {
+                return Err(Reason::TagMissing);
+            }
+            frame.read_u16(at + HEADER + 2)?;
+            if tag == 0 {
+                ethernet::move_addresses(frame, at, at + TAG)?;
+                at += TAG;
+            } else {
+                let priority = frame.read_u32(at + ADDRESSES)? & PRIORITY;
+                frame.write_u32(at + ADDRESSES, tag | priority)?;
+            }
+        } else if tag != 0 {
+            ethernet::move_addresses(frame, at, at - TAG)?;
+            at -= TAG;
+            frame.write_u32(at + ADDRESSES, tag)?;
+        }
+        if frame.size() > self.longest.get() + at as u32 {
+            return Err(Reason::TooBig); // Section 4.4.2.
+        }
+        frame.grow(-(at as i32))?;
+        Ok(Verdict::Send(InterfaceId(self.interface.get())))
+    }
+}

@@ -1,0 +1,237 @@
+//! A frame from a network port: down its label stack until a label says where it goes.
+
+use super::{Action, Binding, Bound, Context, Entry, Link, Lse, route};
+use crate::control::{Cause, Mark};
+use crate::counter::{Counter, opaque};
+use crate::ethernet::{self, ADDRESSES, HEADER, TAG};
+use crate::interface::Ingress;
+use crate::{Engine, Frame, Id, Reason, Verdict};
+
+/// The most labels that are read: explicit null, four LSPs, a pseudowire and the GAL.
+const MAX_DEPTH: usize = 7;
+
+/// The first nibble of an associated channel header (RFC 4385 section 5).
+const ACH: u8 = 1;
+
+/// Switches a labelled frame, and passes any other to the kernel.
+#[inline(always)]
+pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -> Result<Verdict, Reason> {
+    let Some((link, at)) = find_stack(engine, ingress, frame)? else {
+        return Ok(Verdict::Pass);
+    };
+    // Ports are promiscuous, so the NIC's filter is ours to apply. RFC 7213's addresses are multicast.
+    let destination = ethernet::destination(frame)?;
+    if destination != ingress.address.get() && !ethernet::is_multicast(destination) {
+        return Err(Reason::WrongAddress);
+    }
+
+    // The plain swap comes first, as straight-line code: it is most of what a network does.
+    let top = Lse(frame.read_u32(at)?);
+    if let Bound::Swap { from, to, label, counter } = bound(engine, top)
+        && from == link
+        && top.ttl() > 1
+    {
+        return swap(engine, frame, at, top.swapped(label), to, counter);
+    }
+
+    match walk(engine, frame, link, at)? {
+        End::Swap { at, entry, to, counter } => swap(engine, frame, at, entry, to, counter),
+        End::Route { at, entry, route } => {
+            let (at, verdict) = route::open(engine, frame, route, (at, 0), entry)?;
+            frame.write_u32(at, entry.0)?;
+            Ok(verdict)
+        }
+        End::Deliver { at, service } => service.deliver(engine, frame, at),
+        End::Control(mark) => mark.hand_over(engine, frame),
+    }
+}
+
+/// Whether a frame is labelled, ours, and plainly neither OAM nor about to expire.
+#[inline(always)]
+pub fn is_data(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -> Result<bool, Reason> {
+    let Some((_, mut at)) = find_stack(engine, ingress, frame)? else {
+        return Ok(false);
+    };
+    for _ in 0..MAX_DEPTH {
+        let entry = Lse(frame.read_u32(at)?);
+        if entry.label() == Lse::GAL || entry.ttl() <= 1 {
+            return Ok(false);
+        }
+        at += Lse::SIZE;
+        if entry.is_bottom() {
+            // Without a control word an address can look like a channel header, and taking some of a
+            // service's frames past the workers would reorder it. So only the service itself can tell.
+            let Bound::Entry { entry, .. } = bound(engine, entry) else {
+                return Ok(true);
+            };
+            let Action::Deliver(service) = engine.row(entry)?.action() else {
+                return Ok(true);
+            };
+            return Ok(!(engine.row(service)?.control_word.get() && starts_channel(frame, at)?));
+        }
+    }
+    Ok(true)
+}
+
+/// The link that a frame came on and the offset of its labels, or `None` if it isn't ours.
+#[inline(always)]
+fn find_stack(
+    engine: &impl Engine,
+    ingress: &Ingress,
+    frame: &mut impl Frame,
+) -> Result<Option<(Id<Link>, usize)>, Reason> {
+    let ether_type = frame.read_u16(ADDRESSES)?;
+    let (link, at) = if ether_type == ethernet::MPLS {
+        (ingress.untagged.get(), HEADER)
+    } else if ethernet::is_tag(ether_type) && frame.read_u16(ADDRESSES + TAG)? == ethernet::MPLS {
+        let tag = frame.read_u32(ADDRESSES)?;
+        let priority_only = tag & ethernet::VLAN_ID == 0;
+        (if priority_only { ingress.untagged.get() } else { ingress.claim(engine, tag)? }, HEADER + TAG)
+    } else {
+        return Ok(None);
+    };
+    Ok((link != 0).then_some((Id::new(link), at)))
+}
+
+#[inline(always)]
+fn bound(engine: &impl Engine, entry: Lse) -> Bound {
+    match engine.row(Id::<Binding>::new(entry.label())) {
+        Ok(binding) => binding.get(),
+        Err(_) => Bound::Nothing,
+    }
+}
+
+#[inline(always)]
+fn starts_channel(frame: &mut impl Frame, at: usize) -> Result<bool, Reason> {
+    Ok(frame.bytes::<1>(at)?[0] >> 4 == ACH)
+}
+
+#[inline(always)]
+fn swap(
+    engine: &impl Engine,
+    frame: &mut impl Frame,
+    at: usize,
+    entry: Lse,
+    to: Id<Link>,
+    counter: Id<Counter>,
+) -> Result<Verdict, Reason> {
+    let link = engine.row(to)?;
+    let at = link.open(frame, at, 0)?;
+    frame.write_u32(at, entry.0)?;
+    engine.count(counter, frame.size());
+    Ok(Verdict::Send(link.interface()))
+}
+
+/// Where a walk down the stack ended. Acting on it outside the loop keeps the program small.
+enum End<'a> {
+    Swap { at: usize, entry: Lse, to: Id<Link>, counter: Id<Counter> },
+    Route { at: usize, entry: Lse, route: Id<route::Route> },
+    Deliver { at: usize, service: &'a super::Service },
+    Control(Mark),
+}
+
+/// Pops the labels that end here, from the one at `at`.
+#[inline(always)]
+fn walk<'a>(
+    engine: &'a impl Engine,
+    frame: &mut impl Frame,
+    link: Id<Link>,
+    mut at: usize,
+) -> Result<End<'a>, Reason> {
+    let mut context = Context::of(link);
+    for _ in 0..opaque(MAX_DEPTH) {
+        let top = Lse(frame.read_u32(at)?);
+        let next = at + Lse::SIZE;
+        if top.label() < Lse::FIRST_UNRESERVED {
+            match top.label() {
+                // RFC 4182 allows explicit null anywhere. At the bottom it announces IP, which isn't carried.
+                Lse::IPV4_EXPLICIT_NULL | Lse::IPV6_EXPLICIT_NULL if !top.is_bottom() => {
+                    at = next;
+                    continue;
+                }
+                // RFC 5586 section 4.2.1.2: the GAL alone is the section's.
+                Lse::GAL if top.is_bottom() && context == Context::of(link) => {
+                    let point = engine.row(link)?.section.get();
+                    return Ok(End::Control(Mark { point, cause: Cause::Message, offset: next as u8 }));
+                }
+                Lse::GAL | Lse::IPV4_EXPLICIT_NULL | Lse::IPV6_EXPLICIT_NULL => return Err(Reason::BadStack),
+                _ => return Err(Reason::ReservedLabel),
+            }
+        }
+
+        let entry = match bound(engine, top) {
+            Bound::Nothing => return Err(Reason::UnknownLabel),
+            Bound::Swap { from, .. } if context != Context::of(from) => return Err(Reason::MisplacedLabel),
+            Bound::Swap { .. } if top.ttl() <= 1 => return expired(engine, link, at),
+            Bound::Swap { to, label, counter, .. } => {
+                return Ok(End::Swap { at, entry: top.swapped(label), to, counter });
+            }
+            Bound::Entry { entry, within, from } if context == within || context == Context::of(from) => {
+                entry
+            }
+            Bound::Entry { .. } => return Err(Reason::MisplacedLabel),
+        };
+        let (entry, open) = engine.row(entry)?.resolve(engine)?;
+        let action = entry.action();
+        if let Action::Swap { label, route } = action {
+            if top.ttl() <= 1 {
+                return expired(engine, link, at);
+            }
+            entry.admit(engine, open, frame.size())?;
+            return Ok(End::Route { at, entry: top.swapped(label), route });
+        }
+
+        // The label ends here. Its OAM is heard whatever the gate says of its data.
+        if top.is_bottom() {
+            let Action::Deliver(service) = action else {
+                return Err(Reason::BadStack);
+            };
+            let service = engine.row(service)?;
+            if service.control_word.get() && starts_channel(frame, next)? {
+                return message(engine, link, entry, at, next);
+            }
+            entry.admit(engine, open, frame.size() - next as u32)?;
+            return Ok(End::Deliver { at: next, service });
+        }
+        let beneath = Lse(frame.read_u32(next)?);
+        if beneath.label() == Lse::GAL && beneath.is_bottom() {
+            return message(engine, link, entry, at, next + Lse::SIZE);
+        }
+        let Action::Pop { into, uniform } = action else {
+            return Err(Reason::BadStack);
+        };
+        entry.admit(engine, open, frame.size())?;
+        if uniform {
+            frame.write_u32(next, beneath.with(Lse::TTL, top).0)?;
+        }
+        (context, at) = (into, next);
+    }
+    Err(Reason::BadStack)
+}
+
+/// A G-ACh message at `start`, under the label at `label`.
+#[inline(always)]
+fn message<'a>(
+    engine: &impl Engine,
+    link: Id<Link>,
+    entry: &Entry,
+    label: usize,
+    start: usize,
+) -> Result<End<'a>, Reason> {
+    let point = entry.point.get();
+    Ok(End::Control(if point.is_none() {
+        Mark { point: engine.row(link)?.stray.get(), cause: Cause::Unwatched, offset: label as u8 }
+    } else {
+        Mark { point, cause: Cause::Message, offset: start as u8 }
+    }))
+}
+
+#[inline(always)]
+fn expired<'a>(engine: &impl Engine, link: Id<Link>, label: usize) -> Result<End<'a>, Reason> {
+    engine.lane().dropped(Reason::TtlExpired).add(1);
+    Ok(End::Control(Mark {
+        point: engine.row(link)?.stray.get(),
+        cause: Cause::Expired,
+        offset: label as u8,
+    }))
+}

@@ -1,0 +1,72 @@
+//! The list of shared tables, and what the core asks of the engine that runs it.
+
+use crate::counter::{Counter, Lane};
+use crate::{Id, Reason};
+
+/// Calls `$each!` with every table as `name: Row`.
+///
+/// This is the one list from which the XDP programs declare their maps and user space maps them.
+#[macro_export]
+macro_rules! for_each_table {
+    ($each:ident) => {
+        $each! {
+            ingress: $crate::interface::Ingress,
+            vlans: $crate::interface::Vlan,
+            lanes: $crate::counter::Lane,
+            counters: $crate::counter::Counter,
+            words: $crate::control::Word,
+            points: $crate::control::Point,
+            labels: $crate::mpls::Binding,
+            entries: $crate::mpls::Entry,
+            routes: $crate::mpls::Route,
+            paths: $crate::mpls::Path,
+            links: $crate::mpls::Link,
+            services: $crate::mpls::Service,
+        }
+    };
+}
+
+/// Access to the table of `T`.
+pub trait Has<T> {
+    fn lookup(&self, id: Id<T>) -> Option<&T>;
+}
+
+macro_rules! all_tables {
+    ($($name:ident: $row:ty,)*) => {
+        /// Access to every table.
+        pub trait Tables: $(Has<$row> +)* Sized {
+            /// The row at `id`. Handles are written with their rows, so a miss is a damaged table.
+            #[inline(always)]
+            fn row<T>(&self, id: Id<T>) -> Result<&T, Reason>
+            where
+                Self: Has<T>,
+            {
+                self.lookup(id).ok_or(Reason::BadTable)
+            }
+        }
+
+        impl<E: $(Has<$row> +)*> Tables for E {}
+    };
+}
+for_each_table!(all_tables);
+
+/// The tables as one CPU or worker sees them.
+pub trait Engine: Tables {
+    /// Nanoseconds of `CLOCK_MONOTONIC`.
+    fn now(&self) -> u64;
+
+    /// The port and drop counters that this CPU or worker alone writes.
+    fn lane(&self) -> &Lane;
+
+    /// Where this lane's part of the counter table starts.
+    fn first_counter(&self) -> u32;
+
+    /// Counts one frame of `bytes`.
+    #[inline(always)]
+    fn count(&self, counter: Id<Counter>, bytes: u32) {
+        if let Ok(counter) = self.row(Id::<Counter>::new(self.first_counter().wrapping_add(counter.index())))
+        {
+            counter.count(bytes);
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! What becomes of a frame, and each reason to drop one.
+
+use crate::interface::InterfaceId;
+
+/// The core's decision, for the engine to carry out.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    /// Send it on this interface.
+    Send(InterfaceId),
+    /// Send a copy on each path of a permanent bridge, finished by [`crate::mpls::finish_copy`].
+    /// The number is the port set that XDP broadcasts to, or 0 where only a worker can make the copies.
+    Both(u16),
+    /// It is marked with a [`crate::control::Mark`] for the control thread.
+    Control,
+    /// It was the OAM message that was expected, and its arrival is stamped.
+    Absorbed,
+    /// It isn't ours: the kernel's stack may want it.
+    Pass,
+    Drop(Reason),
+}
+
+macro_rules! reasons {
+    ($($variant:ident = $name:literal: $meaning:literal,)*) => {
+        /// Why a frame was dropped. Each has a counter.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+        #[repr(u8)]
+        pub enum Reason {
+            $(#[doc = $meaning] $variant,)*
+        }
+
+        impl Reason {
+            pub const ALL: &[Self] = &[$(Self::$variant,)*];
+
+            /// The counter's name.
+            pub const fn name(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $name,)*
+                }
+            }
+
+            /// What an operator should make of it.
+            pub const fn meaning(self) -> &'static str {
+                match self {
+                    $(Self::$variant => $meaning,)*
+                }
+            }
+        }
+    };
+}
+
+reasons! {
+    Truncated = "truncated": "the frame ends inside a header",
+    WrongAddress = "wrong_address": "a labelled frame for another station's MAC address; check the neighbour's next_hop",
+    UnknownLabel = "unknown_label": "no LSP or service has this in_label",
+    MisplacedLabel = "misplaced_label": "a known label on the wrong port, or under the wrong LSP",
+    ReservedLabel = "reserved_label": "a reserved label other than explicit null or the GAL",
+    BadStack = "bad_label_stack": "the bottom of the stack is in the wrong place, or the stack is too deep",
+    TtlExpired = "ttl_expired": "the label's TTL ran out here",
+    NotSelected = "not_selected": "it came on the path that the selector isn't taking; normal in 1+1",
+    Blocked = "blocked": "a defect, a lock or a ring's state holds this traffic back",
+    NoService = "no_service": "no service takes this VLAN on the customer port",
+    Pause = "pause_frame": "flow control is never carried on a pseudowire",
+    ControlWordMissing = "control_word_missing": "control_word is on here, and seems to be off at the far end",
+    TagMissing = "tag_missing": "an untagged frame on a tagged-mode pseudowire; the far end may be in raw mode",
+    TooBig = "too_big": "the frame doesn't fit the MTU of the outgoing port",
+    NoRoom = "no_headroom": "the driver left no room for the labels",
+    RateLimited = "control_rate_limited": "one source sent more control frames than its share",
+    BadControl = "malformed_control": "a control message that breaks its format",
+    UnwantedControl = "unwanted_control": "a control message of a protocol that isn't running there",
+    NoSocket = "no_socket": "it came on a queue that has no AF_XDP socket",
+    ReceiveRingFull = "receive_ring_full": "a worker or the control thread fell behind",
+    SendFailed = "send_failed": "the outgoing port was down or its queue was full",
+    BadTable = "bad_table": "a table points at nothing; please report this",
+}

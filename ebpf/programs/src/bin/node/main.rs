@@ -1,0 +1,81 @@
+//! A node's XDP programs: one for each role of interface, and one that finishes copies on their way out.
+
+#![no_std]
+#![no_main]
+
+mod maps;
+
+use aya_ebpf::bindings::BPF_F_BROADCAST;
+use aya_ebpf::bindings::xdp_action::{XDP_ABORTED, XDP_DROP, XDP_PASS};
+use aya_ebpf::macros::xdp;
+use aya_ebpf::programs::XdpContext;
+use maps::Kernel;
+use switchback_core::interface::{Ingress, Role};
+use switchback_core::{Engine, Reason, Tables, Verdict, mpls};
+use switchback_programs::XdpFrame;
+
+#[xdp(frags)]
+fn network(context: XdpContext) -> u32 {
+    receive(&context, Role::Network).unwrap_or(XDP_ABORTED)
+}
+
+#[xdp(frags)]
+fn customer(context: XdpContext) -> u32 {
+    receive(&context, Role::Customer).unwrap_or(XDP_ABORTED)
+}
+
+/// Runs on every frame that is redirected to a network interface in a port set. The kernel runs the first
+/// frame's program on a whole batch, so finished frames come here too.
+#[xdp(frags, map = "devmap")]
+fn network_egress(context: XdpContext) -> u32 {
+    finish(&context).unwrap_or(XDP_ABORTED)
+}
+
+#[inline(always)]
+fn receive(context: &XdpContext, role: Role) -> Option<u32> {
+    let engine = Kernel::on_this_cpu()?;
+    let ingress = engine.row(Ingress::slot(context.ingress_ifindex() as u32)).ok()?;
+    let mut frame = XdpFrame::new(context, ingress.jumbo.get());
+    let socket = || ingress.interface().socket_key(context.rx_queue_index());
+    let dropped = |reason| {
+        engine.lane().dropped(reason).add(1);
+        XDP_DROP
+    };
+    let to_worker = || maps::data_sockets.redirect(socket(), 0).unwrap_or_else(|_| dropped(Reason::NoSocket));
+
+    if maps::WORKERS_FORWARD.load() != 0 && role.is_for_workers(&engine, ingress, &mut frame) {
+        return Some(to_worker());
+    }
+    Some(match role.receive(&engine, ingress, &mut frame) {
+        Verdict::Send(interface) => {
+            maps::interfaces.redirect(interface.0.into(), 0).unwrap_or_else(|_| dropped(Reason::SendFailed))
+        }
+        Verdict::Both(set) => match maps::port_sets.get(set.into()) {
+            Some(set) => {
+                set.redirect(0, BPF_F_BROADCAST.into()).unwrap_or_else(|_| dropped(Reason::SendFailed))
+            }
+            None => to_worker(),
+        },
+        Verdict::Control => {
+            maps::control_sockets.redirect(socket(), 0).unwrap_or_else(|_| dropped(Reason::NoSocket))
+        }
+        Verdict::Pass => XDP_PASS,
+        Verdict::Absorbed | Verdict::Drop(_) => XDP_DROP,
+    })
+}
+
+#[inline(always)]
+fn finish(context: &XdpContext) -> Option<u32> {
+    // A copy is never of several buffers.
+    let mut frame = XdpFrame::new(context, false);
+    if !mpls::is_unfinished(&mut frame) {
+        return Some(XDP_PASS);
+    }
+    let engine = Kernel::on_this_cpu()?;
+    // SAFETY: the context is the one that the kernel passed, and a devmap program may read this field.
+    let egress = engine.row(Ingress::slot(unsafe { (*context.ctx).egress_ifindex })).ok()?;
+    Some(match mpls::finish_copy_for(&engine, &mut frame, egress.interface()) {
+        Verdict::Send(_) => XDP_PASS,
+        _ => XDP_DROP,
+    })
+}

@@ -1,0 +1,85 @@
+//! A node's maps, and the [`Engine`] that gives the core access to them.
+
+// The loader finds a map by the name of its table.
+#![allow(non_upper_case_globals)]
+
+use aya_ebpf::Global;
+use aya_ebpf::bindings::BPF_F_MMAPABLE;
+use aya_ebpf::btf_maps::{Array, ArrayOfMaps, DevMap, XskMap};
+use aya_ebpf::helpers::{bpf_get_smp_processor_id, bpf_ktime_get_ns};
+use aya_ebpf::macros::btf_map;
+use switchback_core::counter::Lane;
+use switchback_core::interface::{MAX_INTERFACES, MAX_PORT_SETS};
+use switchback_core::{Engine, Has, Id, for_each_table};
+
+/// Whether workers forward the data. It is fixed at load, so the verifier removes the other case.
+#[unsafe(no_mangle)]
+pub static WORKERS_FORWARD: Global<u8> = Global::new(0);
+
+/// The size of one lane's part of the counter table.
+#[unsafe(no_mangle)]
+static COUNTERS_PER_LANE: Global<u32> = Global::new(0);
+
+/// Every interface, by its position.
+#[btf_map]
+pub static interfaces: DevMap<MAX_INTERFACES> = DevMap::new();
+
+/// The sets of interfaces that a frame is copied to.
+#[btf_map]
+pub static port_sets: ArrayOfMaps<DevMap<MAX_INTERFACES>, MAX_PORT_SETS> = ArrayOfMaps::new();
+
+// The loader sizes these two, and every table.
+#[btf_map]
+pub static data_sockets: XskMap<1> = XskMap::new();
+#[btf_map]
+pub static control_sockets: XskMap<1> = XskMap::new();
+
+macro_rules! declare {
+    ($($name:ident: $row:ty,)*) => {$(
+        #[btf_map]
+        static $name: Array<[u64; size_of::<$row>() / 8], 1, { BPF_F_MMAPABLE as usize }> = Array::new();
+
+        impl<L> Has<$row> for Kernel<L> {
+            #[inline(always)]
+            fn lookup(&self, id: Id<$row>) -> Option<&$row> {
+                // SAFETY: the element has the row's size and alignment, and any bytes are a valid row.
+                $name.get_ptr(id.index()).map(|element| unsafe { &*element.cast() })
+            }
+        }
+    )*};
+}
+for_each_table!(declare);
+
+/// The tables as this CPU sees them. `L` is `()` until its lane has been found.
+pub struct Kernel<L = &'static Lane> {
+    lane: L,
+    first_counter: u32,
+}
+
+impl Kernel {
+    #[inline(always)]
+    pub fn on_this_cpu() -> Option<Self> {
+        static LANELESS: Kernel<()> = Kernel { lane: (), first_counter: 0 };
+        // SAFETY: the helper takes no arguments and can't fail.
+        let cpu = unsafe { bpf_get_smp_processor_id() };
+        Some(Self { lane: LANELESS.lookup(Id::new(cpu))?, first_counter: cpu * COUNTERS_PER_LANE.load() })
+    }
+}
+
+impl Engine for Kernel {
+    #[inline(always)]
+    fn now(&self) -> u64 {
+        // SAFETY: the helper takes no arguments and can't fail.
+        unsafe { bpf_ktime_get_ns() }
+    }
+
+    #[inline(always)]
+    fn lane(&self) -> &Lane {
+        self.lane
+    }
+
+    #[inline(always)]
+    fn first_counter(&self) -> u32 {
+        self.first_counter
+    }
+}
