@@ -10,6 +10,8 @@ pub mod timers;
 
 mod model;
 mod settings;
+mod shared_ring;
 
 pub use model::*;
 pub use settings::{DEFAULT_SOCKET, Engine, SOCKET_VARIABLE, Settings, XdpMode};
+pub use shared_ring::{Crossing, Egress, SharedRing};

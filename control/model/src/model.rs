@@ -6,7 +6,7 @@ use switchback_machines::{linear, oam};
 use switchback_wire::oam::MepId;
 use switchback_wire::{Label, Mac};
 
-use crate::Settings;
+use crate::{Crossing, Settings, SharedRing};
 
 /// Everything that a node file says, with defaults filled in and counted entries spelled out.
 ///
@@ -21,6 +21,7 @@ pub struct Model {
     pub transits: Vec<Transit>,
     pub groups: Vec<Group>,
     pub services: Vec<Service>,
+    pub shared_rings: Vec<SharedRing>,
 }
 
 macro_rules! ids {
@@ -52,6 +53,7 @@ ids! {
     TransitId => transits: Transit,
     GroupId => groups: Group,
     ServiceId => services: Service,
+    SharedRingId => shared_rings: SharedRing,
 }
 
 /// A Linux interface that a port or a service names.
@@ -98,6 +100,7 @@ pub enum Carrier {
     Port(PortId),
     Lsp(LspId),
     Group(GroupId),
+    Ring(Crossing),
 }
 
 /// A co-routed bidirectional LSP that ends at this node.
@@ -107,7 +110,7 @@ pub struct Lsp {
     pub in_label: Label,
     /// May be an explicit null.
     pub out_label: Label,
-    /// A port or another LSP, never a group.
+    /// A port, a ring or another LSP, never a group.
     pub over: Carrier,
     pub ttl: u8,
     /// `None` copies the inner label's.

@@ -1,12 +1,15 @@
-//! Chooses the failures that a drill tries on linear protection.
+//! Chooses the failures that a drill tries on MPLS-TP services.
 
 use crate::network::Network;
 use crate::{Cut, Failure, Service};
 
-/// Every way to break a working path, then one cut of each protection path, which should cost nothing.
+/// The `candidates`, then every way to break a working path, then one cut of each protection path, which should cost nothing.
 /// A failure that some service has no way around is left out.
-pub(crate) fn failures(network: &Network, services: &[Service]) -> Vec<Failure> {
-    let mut candidates = Vec::new();
+pub(crate) fn failures(
+    network: &Network,
+    services: &[Service],
+    mut candidates: Vec<Failure>,
+) -> Vec<Failure> {
     let link = |a: &String, b: &String, cut| Failure::Link { a: a.clone(), b: b.clone(), cut };
     for Service { working, protection, .. } in
         services.iter().filter(|service| !service.protection.is_empty())
@@ -31,11 +34,23 @@ pub(crate) fn failures(network: &Network, services: &[Service]) -> Vec<Failure> 
         let survives = |Service { working, protection, .. }: &Service| {
             !breaks(&failure, working) || !(protection.is_empty() || breaks(&failure, protection))
         };
-        if possible && !failures.contains(&failure) && services.iter().all(survives) {
+        if possible
+            && !failures.contains(&failure)
+            && !failures.contains(&mirrored(&failure))
+            && services.iter().all(survives)
+        {
             failures.push(failure);
         }
     }
     failures
+}
+
+/// The same failure, named from the other end of its link.
+fn mirrored(failure: &Failure) -> Failure {
+    match failure.clone() {
+        Failure::Link { a, b, cut } if cut != Cut::OneWay => Failure::Link { a: b, b: a, cut },
+        other => other,
+    }
 }
 
 fn breaks(failure: &Failure, route: &[String]) -> bool {

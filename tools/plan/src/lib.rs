@@ -8,7 +8,9 @@ mod group;
 mod lsp;
 mod network;
 mod node_file;
+mod ring_lsp;
 mod service;
+mod shared_ring;
 mod topology;
 
 use std::path::Path;
@@ -75,8 +77,10 @@ impl Plan {
     pub fn wait_to_restore(&self) -> Duration {
         let models = self.nodes.iter().filter_map(|node| node.file.model().ok());
         models
-            .flat_map(|model| model.groups)
-            .map(|group| group.config.wait_to_restore)
+            .flat_map(|model| {
+                let groups = model.groups.into_iter().map(|group| group.config.wait_to_restore);
+                groups.chain(model.shared_rings.into_iter().map(|ring| ring.config.wait_to_restore))
+            })
             .max()
             .unwrap_or_default()
     }
@@ -85,8 +89,10 @@ impl Plan {
     pub fn set_wait_to_restore(&mut self, time: Duration) {
         for node in &mut self.nodes {
             node.file.set("lab_timers", true);
-            for group in node.file.tables_mut("group") {
-                group.set("wait_to_restore", time);
+            for kind in ["group", "shared_ring"] {
+                for entry in node.file.tables_mut(kind) {
+                    entry.set("wait_to_restore", time);
+                }
             }
         }
     }
@@ -94,8 +100,9 @@ impl Plan {
 
 fn derive(name: &str, top: &Table) -> Plan {
     let mut network = Network::read(top);
+    let shared_rings = shared_ring::SharedRings::read(top, &mut network);
     let groups = group::read_all(top, &mut network);
-    let services = service::read_all(top, &mut network, &groups);
-    let failures = drill::failures(&network, &services);
+    let services = service::read_all(top, &mut network, &groups, &shared_rings);
+    let failures = drill::failures(&network, &services, shared_rings.failures(&network));
     network.into_plan(name, services, failures)
 }

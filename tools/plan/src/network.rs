@@ -236,6 +236,22 @@ impl Network {
         first
     }
 
+    /// The first of `count` labels that are free on each of `nodes`, and now taken on each.
+    pub fn take_common_labels(&mut self, nodes: &[usize], count: u32) -> u32 {
+        let first = nodes.iter().map(|&node| self.nodes[node].next_label).max().unwrap_or_default();
+        for &node in nodes {
+            self.nodes[node].next_label = first.saturating_add(count);
+        }
+        first
+    }
+
+    /// Gives a link section OAM, unless it has its own. This must come before its [`Self::port`].
+    pub fn watch_link(&mut self, nodes: [usize; 2], oam: &Oam) {
+        if let Some(link) = self.link(nodes).filter(|&link| self.links[link].oam.is_none()) {
+            self.links[link].oam = Some((oam.clone(), self.take_numbers(1)));
+        }
+    }
+
     /// The first of `count` numbers that identify no other path of the lab.
     pub fn take_numbers(&mut self, count: u32) -> u32 {
         let first = self.last_number.saturating_add(1);

@@ -11,6 +11,13 @@ use switchback_model::reader::{BadFile, Human, Source, quote};
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Toml(pub String);
 
+impl Toml {
+    pub fn list<T: Into<Self>>(items: impl IntoIterator<Item = T>) -> Self {
+        let items: Vec<_> = items.into_iter().map(|item| item.into().0).collect();
+        Self(format!("[{}]", items.join(", ")))
+    }
+}
+
 impl From<&str> for Toml {
     fn from(text: &str) -> Self {
         Self(quote(text))

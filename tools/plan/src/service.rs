@@ -1,4 +1,4 @@
-//! `[[service]]`: a pseudowire between two hosts, over a group or along a path.
+//! `[[service]]`: a pseudowire between two hosts, over a group, along a path or across shared rings.
 
 use std::collections::HashSet;
 use std::time::Duration;
@@ -11,6 +11,8 @@ use crate::Service;
 use crate::group::{Group, Groups, ends, oriented};
 use crate::lsp::{Lsp, Oam};
 use crate::network::{Network, port_name};
+use crate::ring_lsp::RingChoice;
+use crate::shared_ring::SharedRings;
 
 /// An LSP that crosses a protected segment checks this slowly, so that the segment repairs a fault first.
 const OUTER_INTERVAL: Duration = Duration::from_millis(100);
@@ -18,12 +20,17 @@ const OUTER_INTERVAL: Duration = Duration::from_millis(100);
 /// The hosts and VLANs that services have taken.
 type Attachments = HashSet<(usize, Option<u16>)>;
 
-pub(crate) fn read_all(top: &Table, network: &mut Network, groups: &Groups) -> Vec<Service> {
+pub(crate) fn read_all(
+    top: &Table,
+    network: &mut Network,
+    groups: &Groups,
+    rings: &SharedRings,
+) -> Vec<Service> {
     let (mut services, mut names, mut attachments) = (Vec::new(), Names::new("service"), Attachments::new());
     top.each("service", |table| {
         let name = table.get(table.required("name", "\"office\"")).map(|Name(name)| name);
         let name = name.filter(|name| names.declare(table, "name", name, ()).is_some());
-        services.extend(read(table, network, groups, name, &mut attachments).unwrap_or_default());
+        services.extend(read(table, network, groups, rings, name, &mut attachments).unwrap_or_default());
     });
     services
 }
@@ -33,6 +40,7 @@ fn read(
     table: &Table,
     network: &mut Network,
     groups: &Groups,
+    rings: &SharedRings,
     name: Option<String>,
     attachments: &mut Attachments,
 ) -> Option<Vec<Service>> {
@@ -47,7 +55,8 @@ fn read(
             .collect::<Result<Option<_>, _>>()
     });
     let path = table.get_with("path", |text: String| network.chain(&text));
-    if !table.has("path") {
+    let (on_rings, ring_choice) = (RingChoice::is_made(table), RingChoice::read(table, rings));
+    if !table.has("path") && !on_rings {
         table.required("over", "\"the-group\"` or `path = \"a-w-z\"");
     }
     let (_, settings) = table.capture(|| (Encapsulation::read(table), Status::read(table)));
@@ -59,6 +68,7 @@ fn read(
     let count = count.map(u32::from);
     let nodes = hosts.map(|host| network.hosts[host].node);
     let way = match table.has("path") {
+        _ if on_rings => ring_choice?.way(table, network, &name, count, nodes).ok_or(()),
         true => {
             Way::along(network, &name, &path?, &over, nodes).map_err(|message| table.error("path", message))
         }
@@ -92,7 +102,7 @@ fn read(
         vlans: vlans.map(|first| first.map(|first| first + (number - 1) as u16)),
         bridged: false,
         working: network.names(&way.working),
-        protection: if over.is_empty() { Vec::new() } else { network.names(&way.protection) },
+        protection: if over.is_empty() && !on_rings { Vec::new() } else { network.names(&way.protection) },
     };
     Some([1].into_iter().chain(count.filter(|&last| last > 1)).map(metered).collect())
 }
@@ -142,10 +152,10 @@ fn claim(
 }
 
 /// What carries a service, and the nodes that it then crosses.
-struct Way {
-    carrier: String,
-    working: Vec<usize>,
-    protection: Vec<usize>,
+pub(crate) struct Way {
+    pub carrier: String,
+    pub working: Vec<usize>,
+    pub protection: Vec<usize>,
 }
 
 impl Way {

@@ -12,6 +12,7 @@ mod ring;
 mod span;
 mod status;
 mod transmitter;
+mod tunnel;
 
 #[cfg(test)]
 mod tests;
@@ -24,6 +25,7 @@ pub use machine::Rps;
 pub use ring::{BadRing, Direction, Ring, Sides};
 pub use status::{SideStatus, SpanState, State, Status, Switches};
 pub use switchback_wire::rps::{Message, Mode, NodeId, Request};
+pub use tunnel::Tunnel;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Config {

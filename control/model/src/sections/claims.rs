@@ -31,12 +31,16 @@ impl Claims {
 
     /// Claims an entry's `in_label` in the node's one label space.
     pub fn in_labels(&mut self, table: &Table, labels: Vec<Label>) -> Option<Vec<Label>> {
-        claim(&mut self.in_labels, table, "in_label", labels.iter().copied(), |label, line| {
+        self.labels(table, "in_label", labels.iter().copied()).map(|()| labels)
+    }
+
+    /// Claims incoming labels that `key` stands for.
+    pub fn labels(&mut self, table: &Table, key: &str, labels: impl Iterator<Item = Label>) -> Option<()> {
+        claim(&mut self.in_labels, table, key, labels, |label, line| {
             format!(
                 "duplicate label {label}, also on line {line}; a node has one label space, so pick another"
             )
-        })?;
-        Some(labels)
+        })
     }
 
     /// Claims an entry's `out_label` on its carriers, since the far end couldn't tell two alike apart.

@@ -9,6 +9,7 @@ use crate::{Carrier, Lsp, Side, TtlModel};
 pub(super) fn read(table: &Table, draft: &mut Draft) {
     let series = Series::read(table, draft.claims.label_room());
     let sides = read_sides(table, draft, &series, User::Lsp);
+    table.refuse(&["interconnection"], "is for a transit LSP that goes from ring to ring; remove it");
     let ttl = table.number("ttl", 1..=255).unwrap_or(255);
     let traffic_class = table.number("traffic_class", 0..=7);
     let models = [("pipe", TtlModel::Pipe), ("uniform", TtlModel::Uniform)];

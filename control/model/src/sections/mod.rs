@@ -5,6 +5,7 @@
 pub mod group;
 pub mod oam;
 pub mod service;
+pub mod shared_ring;
 
 mod claims;
 mod identifiers;
@@ -43,6 +44,7 @@ struct Draft {
     ports: Names<PortId>,
     /// LSPs and groups, which `over` can name, and transit LSPs, which it can't.
     paths: Names<Option<Carrier>>,
+    shared_rings: shared_ring::RingNames,
     sessions: usize,
     /// Every use of `over`, to check once all LSPs and groups are known.
     uses: Vec<nesting::Use>,
@@ -59,11 +61,13 @@ impl Draft {
             claims: Claims::default(),
             ports: Names::new("port"),
             paths: Names::new("LSP or group"),
+            shared_rings: Names::new("shared ring"),
             sessions: 0,
             uses: Vec::new(),
             group_places: Vec::new(),
         };
         top.each("port", |table| port::read(table, &mut draft));
+        top.each("shared_ring", |table| shared_ring::read(table, &mut draft));
         // An entry may name an LSP or a group that is written further down.
         draft.declare_paths(top, "lsp", |index| Carrier::Lsp(LspId(index)));
         draft.declare_paths(top, "group", |index| Carrier::Group(GroupId(index)));
@@ -99,8 +103,12 @@ impl Draft {
         })
     }
 
-    /// What an entry names with either `port` or `over`, for each of its series.
+    /// What an entry names with `port`, `over` or `ring`, for each of its series.
     fn port_or_over(&self, table: &Table, series: &Series) -> Option<Vec<Carrier>> {
+        if table.has("ring") {
+            table.refuse(&["port", "over"], "contradicts `ring`; remove one of them");
+            return Some(vec![Carrier::Ring(shared_ring::read_crossing(table, self)?); series.len()]);
+        }
         match (table.has("port"), table.has("over")) {
             (true, true) => table.error("over", "contradicts `port`; remove one of them"),
             (false, false) => _ = table.required("port", "\"eth1\"` or `over = \"the-tunnel\""),

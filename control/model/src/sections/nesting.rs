@@ -76,6 +76,8 @@ fn reaches_port(model: &Model, lsp: LspId, depth: usize) -> bool {
     match model[lsp].over {
         _ if depth == 0 => false,
         Carrier::Lsp(outer) => reaches_port(model, outer, depth - 1),
+        // The ring tunnel's label is one of them.
+        Carrier::Ring(_) => depth > 1,
         _ => true,
     }
 }

@@ -15,6 +15,7 @@ pub(super) fn read(table: &Table, draft: &mut Draft) {
         let key = table.required(key, "{ port = \"eth1\", in_label = 1001, out_label = 1002 }");
         table.table(key, |side| read_sides(side, draft, &series, user)).unwrap_or_default()
     });
+    super::shared_ring::check_stitch(table, [west.first(), east.first()]);
     let ais = table.get("ais").unwrap_or(true);
     let ends = table.table("id", |id| identifiers::read_transit(id, &series, draft.model.settings.global_id));
     let mut ends = ends.into_iter().flatten().map(Box::new);

@@ -1,0 +1,151 @@
+//! `[[shared_ring]]`: MPLS-TP shared rings, and the groups that join them.
+
+use switchback_machines::rps::{Direction, NodeId, Sides};
+use switchback_model::reader::{Name, Names, Table};
+use switchback_model::sections::shared_ring::{
+    SetLabel, read_behaviour, read_first_label, read_ids, read_nodes,
+};
+
+use crate::lsp::Oam;
+use crate::network::Network;
+use crate::ring_lsp::RingLsps;
+use crate::{Cut, Failure, Keys, Toml};
+
+pub(crate) struct SharedRings {
+    pub names: Names<usize>,
+    /// `None` for a ring that has errors.
+    pub list: Vec<Option<Ring>>,
+    pub lsps: RingLsps,
+}
+
+pub(crate) struct Ring {
+    pub name: String,
+    /// Clockwise.
+    pub nodes: Vec<usize>,
+    ids: Vec<NodeId>,
+    /// What the lab file says for every node's file.
+    settings: Keys,
+}
+
+impl SharedRings {
+    pub fn read(top: &Table, network: &mut Network) -> Self {
+        let mut rings =
+            Self { names: Names::new("shared ring"), list: Vec::new(), lsps: RingLsps::default() };
+        top.each("shared_ring", |table| {
+            let ring = rings.read_ring(table, network);
+            table.each("lsp", |table| rings.lsps.read(table, network, ring.as_ref()));
+            rings.list.push(ring);
+        });
+        for ring in rings.list.iter().flatten() {
+            ring.write(network, &rings);
+        }
+        rings
+    }
+
+    fn read_ring(&mut self, table: &Table, network: &mut Network) -> Option<Ring> {
+        let name = table.get(table.required("name", "\"metro\"")).map(|Name(name)| name);
+        let name = name.filter(|name| self.names.declare(table, "name", name, self.list.len()).is_some());
+        let names = read_nodes(table);
+        let ids = read_ids(table, names.as_ref().map(Vec::len));
+        let ((), settings) = table.capture(|| {
+            _ = (read_behaviour(table, network.timers), read_first_label(table));
+            table.each("labels", |table| _ = SetLabel::read(table));
+        });
+        let oam = Oam::read(table, network.timers).unwrap_or_else(|| network.oam.clone());
+
+        let nodes: Result<Vec<usize>, _> = names?.iter().map(|name| network.node_names.find(name)).collect();
+        let nodes = nodes.and_then(|nodes| {
+            spans(&nodes).try_for_each(|span| network.check_route(&span))?;
+            Ok(nodes)
+        });
+        let nodes = nodes.map_err(|why| table.error("nodes", why)).ok()?;
+        let Some(ids) = ids.or_else(|| self.unused_ids(&nodes)) else {
+            table.error(
+                "nodes",
+                "with the rings that it touches, this has more than 127 nodes; give each ring `ids`",
+            );
+            return None;
+        };
+        for span in spans(&nodes) {
+            network.watch_link(span, &oam);
+        }
+        Some(Ring { name: name?, nodes, ids, settings: settings.into() })
+    }
+
+    /// IDs that no adjoining ring has, so that labels differ and a shared span can tell the rings apart.
+    fn unused_ids(&self, nodes: &[usize]) -> Option<Vec<NodeId>> {
+        let adjoining =
+            self.list.iter().flatten().filter(|ring| ring.nodes.iter().any(|node| nodes.contains(node)));
+        let used: Vec<NodeId> = adjoining.flat_map(|ring| ring.ids.iter().copied()).collect();
+        let unused = (1..).map_while(NodeId::new).filter(|id| !used.contains(id));
+        Some(unused.take(nodes.len()).collect::<Vec<_>>()).filter(|ids| ids.len() == nodes.len())
+    }
+
+    /// Each way to lose a span or a node.
+    pub fn failures(&self, network: &Network) -> Vec<Failure> {
+        let mut failures = Vec::new();
+        for ring in self.list.iter().flatten() {
+            for span in spans(&ring.nodes) {
+                let [a, b] = span.map(|node| &network.nodes[node].name);
+                let cut = |cut| Failure::Link { a: a.clone(), b: b.clone(), cut };
+                failures.extend([Cut::Carrier, Cut::Silent].map(cut));
+            }
+            failures.extend(network.names(&ring.nodes).into_iter().map(Failure::Node));
+        }
+        failures
+    }
+}
+
+fn spans(nodes: &[usize]) -> impl Iterator<Item = [usize; 2]> {
+    nodes.iter().zip(nodes.iter().cycle().skip(1)).map(|(a, b)| [*a, *b])
+}
+
+impl Ring {
+    /// The nodes that it has in common with another ring, in the order of the lab's `nodes`.
+    pub fn shared_with(&self, other: &Self) -> Vec<usize> {
+        let mut shared: Vec<_> =
+            self.nodes.iter().copied().filter(|node| other.nodes.contains(node)).collect();
+        shared.sort_unstable();
+        shared
+    }
+
+    /// Every other node, going round from `start`.
+    pub fn round_from(&self, start: usize, direction: Direction) -> Vec<usize> {
+        let mut nodes = self.nodes.clone();
+        if direction == Direction::Anticlockwise {
+            nodes.reverse();
+        }
+        let at = nodes.iter().position(|node| *node == start).unwrap_or_default();
+        nodes.rotate_left(at);
+        nodes.split_off(1)
+    }
+
+    fn write(&self, network: &mut Network, rings: &SharedRings) {
+        let mut pairs: Vec<_> = rings.list.iter().flatten().map(|other| self.shared_with(other)).collect();
+        pairs.retain(|shared| shared.len() == 2);
+        pairs.sort_unstable();
+        pairs.dedup();
+        let names = |nodes: &[usize]| Toml::list(network.names(nodes).iter().map(String::as_str));
+        let mut layout = Keys::default();
+        layout
+            .set("nodes", names(&self.nodes))
+            .set("ids", Toml::list(self.ids.iter().map(|id| u32::from(id.value()))));
+        if !pairs.is_empty() {
+            let group = |pair: &Vec<usize>| {
+                Toml::from(
+                    &*Keys::default().set("name", network.spell(pair).as_str()).set("nodes", names(pair)),
+                )
+            };
+            layout.set("interconnection", Toml::list(pairs.iter().map(group)));
+        }
+        for &node in &self.nodes {
+            let ports = Sides::from_fn(|side| network.port(node, self.round_from(node, side)[0]));
+            let entry =
+                network.nodes[node].file.add_named("[[shared_ring]]", &self.name, None).set_all(&layout);
+            entry
+                .set("clockwise_port", ports.clockwise.as_str())
+                .set("anticlockwise_port", ports.anticlockwise.as_str());
+            entry.set_all(&self.settings);
+        }
+    }
+}
