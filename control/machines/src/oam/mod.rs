@@ -21,6 +21,8 @@ mod outbox;
 mod pw_status;
 mod session;
 mod status;
+#[cfg(test)]
+mod tests;
 mod timer;
 mod watch;
 

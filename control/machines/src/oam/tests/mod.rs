@@ -1,0 +1,11 @@
+//! Two end points on a simulated clock, and their messages before tshark.
+
+mod bfd;
+mod ccm;
+mod echo;
+mod fault;
+mod fixture;
+mod hostile;
+mod measurement;
+mod pw_status;
+mod tshark;
