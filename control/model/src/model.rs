@@ -86,6 +86,8 @@ pub struct Port {
     pub name: String,
     pub interface: InterfaceId,
     pub vlan: Option<u16>,
+    /// The tag's EtherType: 0x8100 or 0x88a8.
+    pub tpid: u16,
     /// The priority bits of the VLAN tag.
     pub priority: u8,
     /// [`Mac::MPLS_TP_POINT_TO_POINT`] on a link that is declared point-to-point.
@@ -167,6 +169,8 @@ pub struct Service {
     pub interface: InterfaceId,
     /// `None` takes every frame that no VLAN service on the interface takes.
     pub vlan: Option<u16>,
+    /// The tag's EtherType: 0x8100 or 0x88a8.
+    pub tpid: u16,
     /// An LSP or a group, never a port.
     pub over: Carrier,
     pub in_label: Label,

@@ -41,6 +41,9 @@ impl Plan {
 
     pub fn read(name: &str, source: &Source) -> Result<Self, BadFile> {
         let refuse = |message| BadFile::whole(source.name(), message);
+        if source.mentions("name") && !is_lab_file(source) {
+            return Err(refuse("is a node file, not a lab file; start it with `switchback run`".into()));
+        }
         let plan = reader::read(source, |top| Some(derive(name, top)))?;
         name.parse::<Name>().map_err(|why| refuse(format!("a lab is named after its file, and {why}")))?;
         // This is what holds a lab to the limits of a node.

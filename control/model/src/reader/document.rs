@@ -3,7 +3,7 @@
 //! A TOML tree takes some thirty times the memory of its text. Cutting the file at its entries
 //! keeps a node with 100,000 of them small, and lets a syntax error in one not hide those in others.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::BTreeMap;
 use std::ops::Range;
 
@@ -21,11 +21,13 @@ pub(super) struct Document<'a> {
     /// The text of each `[[entry]]` with its sub-tables, by the entry's key.
     pub entries: BTreeMap<&'a str, Vec<Range<usize>>>,
     problems: RefCell<Vec<Problem>>,
+    has_syntax_error: Cell<bool>,
 }
 
 /// Checks the file's syntax and version, and hands its top level to `reader`.
 pub fn read<T>(source: &Source, reader: impl FnOnce(&Table) -> Option<T>) -> Result<T, BadFile> {
-    let document = Document { source, entries: find_entries(&source.text), problems: RefCell::default() };
+    let (problems, has_syntax_error) = Default::default();
+    let document = Document { source, entries: find_entries(&source.text), problems, has_syntax_error };
     let top = document.without_entries();
     let value = document.parse(&top, 0).and_then(|keys| {
         let table = Table::top(&document, &keys);
@@ -52,6 +54,12 @@ pub fn read<T>(source: &Source, reader: impl FnOnce(&Table) -> Option<T>) -> Res
 
 impl Document<'_> {
     pub fn report(&self, place: Place, key: String, message: String) {
+        if !self.has_syntax_error.get() {
+            self.record(place, key, message);
+        }
+    }
+
+    fn record(&self, place: Place, key: String, message: String) {
         if !self.is_full() {
             let problem = Problem::new(self.source, place, key, message);
             let mut problems = self.problems.borrow_mut();
@@ -79,9 +87,12 @@ impl Document<'_> {
         };
         let place = Place(offset + error.span().map_or(0, |span| span.start));
         let (_, before, after) = place.split(self.source);
-        let line = [before, after].concat();
-        let key = line.split_once('=').map_or("", |(key, _)| key.trim());
-        self.report(place, key.into(), error.message().into());
+        let (key, message) = explain_syntax([before, after].concat().trim(), error.message());
+        // What an unreadable entry would have declared is missed elsewhere, which is not worth saying.
+        if !self.has_syntax_error.replace(true) {
+            self.problems.take();
+        }
+        self.record(place, key, message);
         None
     }
 
@@ -101,6 +112,29 @@ impl Document<'_> {
         }
         top
     }
+}
+
+/// The key and the message for a line that the parser refused with `complaint`.
+fn explain_syntax(line: &str, complaint: &str) -> (String, String) {
+    let (key, value) = line.split_once('=').map_or(("", ""), |(key, value)| (key.trim(), value.trim()));
+    let bare = value.split('#').next().unwrap_or("").trim();
+    let message = match complaint {
+        "duplicate key" if line.starts_with('[') => "this table appears twice; an entry that repeats takes \
+            double brackets, as in `[[lsp]]`, and its sub-tables follow it, as in `[lsp.oam]`"
+            .into(),
+        "duplicate key" => "is set twice; remove one, or start the next entry with its `[[header]]`".into(),
+        _ if key.is_empty() && !line.starts_with('[') => {
+            format!("{complaint}; a line is `key = value`, a `[header]` or a `# comment`")
+        }
+        _ if bare.is_empty()
+            || bare.contains(['"', '\'', '[', '{', '='])
+            || complaint.contains("boolean") =>
+        {
+            format!("not TOML: {complaint}")
+        }
+        _ => format!("{bare} is not a TOML value; put text in quotes, as in `{key} = \"{bare}\"`"),
+    };
+    (key.into(), message)
 }
 
 fn find_entries(text: &str) -> BTreeMap<&str, Vec<Range<usize>>> {

@@ -253,7 +253,7 @@ impl<'a> Table<'a> {
             self.error_at(Place(at), key, format!("unknown key; {remedy}"));
         }
         for (key, example) in missing {
-            self.error(key, format!("missing; add `{key} = {example}` or the like"));
+            self.error(key, format!("missing; add it, as in `{key} = {example}`"));
         }
     }
 

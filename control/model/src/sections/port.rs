@@ -8,6 +8,10 @@ use crate::limits::MAX_PORTS;
 use crate::reader::Table;
 use crate::{Port, PortId, Role};
 
+const CUSTOMER_TAG: u16 = 0x8100;
+const SERVICE_TAG: u16 = 0x88a8;
+const NEEDS_VLAN: &str = "is part of a VLAN tag; add `vlan`, or remove it";
+
 pub(super) fn read(table: &Table, draft: &mut Draft) {
     let series = Series::read(table, MAX_PORTS.saturating_sub(draft.ports.count()));
     let first = draft.ports.count() as u32;
@@ -17,19 +21,29 @@ pub(super) fn read(table: &Table, draft: &mut Draft) {
     let interface =
         table.get(key).and_then(|name: String| draft.claims.interface(table, key, &name, Role::Network));
     let vlans = series.vlans(table);
-    let priority = table.number("priority", 0..=7);
-    if priority.is_some() && !table.has("vlan") {
-        table.error("priority", "is part of a VLAN tag; add `vlan`, or remove it");
+    let tpid = read_tpid(table);
+    let priority = table.number("priority", 0..=7).unwrap_or(0);
+    if !table.has("vlan") {
+        table.refuse(&["priority"], NEEDS_VLAN);
     }
     let next_hop = next_hop(table);
     let oam = oam::read(table, draft, &series, Layer::Section);
 
     let (Some(interface), Some(vlans), Some(next_hop)) = (interface, vlans, next_hop) else { return };
     draft.claims.vlans(table, interface, &vlans);
-    let priority = priority.unwrap_or(0);
     for ((name, vlan), oam) in series.names().zip(vlans).zip(oam) {
-        draft.model.ports.push(Port { name, interface, vlan, priority, next_hop, oam });
+        draft.model.ports.push(Port { name, interface, vlan, tpid, priority, next_hop, oam });
     }
+}
+
+/// Reads the EtherType of an entry's VLAN tag.
+pub(super) fn read_tpid(table: &Table) -> u16 {
+    let tpid = table.get_with("tpid", |tpid| match tpid {
+        _ if !table.has("vlan") => Err(NEEDS_VLAN.into()),
+        CUSTOMER_TAG | SERVICE_TAG => Ok(tpid),
+        _ => Err(format!("{tpid:#06x} is not a VLAN tag; use 0x8100 (802.1Q) or 0x88a8 (802.1ad)")),
+    });
+    tpid.unwrap_or(CUSTOMER_TAG)
 }
 
 fn next_hop(table: &Table) -> Option<Mac> {
@@ -43,7 +57,7 @@ fn next_hop(table: &Table) -> Option<Mac> {
         (false, _) => {
             table.required(
                 "next_hop",
-                "\"02:00:5e:00:00:01\"` (the neighbour's MAC) or `point_to_point = true",
+                "\"02:00:5e:00:00:01\"` with the neighbour's MAC, or set `point_to_point = true",
             );
         }
     }

@@ -6,7 +6,7 @@ use switchback_machines::oam::Config;
 
 use super::identifiers::Layer;
 use super::nesting::{Use, User};
-use super::{Draft, Series, oam};
+use super::{Draft, Series, oam, port};
 use crate::limits::MTUS;
 use crate::reader::{Human, Names, Table};
 use crate::{PwMode, Role, Service};
@@ -73,6 +73,7 @@ pub(super) fn read(table: &Table, draft: &mut Draft, names: &mut Names<()>) {
     let interface =
         table.get(key).and_then(|name: String| draft.claims.interface(table, key, &name, Role::Customer));
     let vlans = series.vlans(table);
+    let tpid = port::read_tpid(table);
     let over = draft.over(table, &series, table.required("over", "\"the-lsp-or-group\""));
     let in_labels = series.labels(table, "in_label").and_then(|labels| draft.claims.in_labels(table, labels));
     let out_labels = series.labels(table, "out_label");
@@ -104,6 +105,7 @@ pub(super) fn read(table: &Table, draft: &mut Draft, names: &mut Names<()>) {
             name,
             interface,
             vlan: vlans[index],
+            tpid,
             over: over[index],
             in_label: in_labels[index],
             out_label: out_labels[index],

@@ -1,0 +1,99 @@
+//! What a lab file can say beyond the examples.
+
+use std::time::Duration;
+
+use switchback_machines::oam::Continuity;
+use switchback_model::{Engine, PwMode};
+use switchback_plan::{EndKind, Failure};
+
+use crate::{LINEAR, model, plan};
+
+#[test]
+fn a_node_overrides_what_all_share() {
+    let shared = LINEAR.replace("version = 1", "version = 1\nengine = \"af_xdp\"\nstall_discount = \"50ms\"");
+    let plan = plan(
+        &(shared + "[[node]]\nname = \"z\"\nstall_discount = \"off\"\nnetlink = false\nfirst_label = 16"),
+    );
+    let (a, z) = (model(&plan, "a"), model(&plan, "z"));
+    assert_eq!((a.settings.stall_discount.as_millis(), a.settings.netlink), (50, true));
+    assert_eq!((z.settings.stall_discount.as_millis(), z.settings.netlink), (0, false));
+    assert_eq!((z.settings.engine, z.lsps[0].in_label.value()), (Engine::AfXdp, 16));
+}
+
+#[test]
+fn a_plan_can_be_retuned_in_memory() {
+    let mut plan = plan(LINEAR);
+    plan.set_engine(Engine::AfXdp);
+    plan.set_oam_interval(Duration::from_micros(3300));
+    plan.set_wait_to_restore(Duration::from_millis(200));
+    let a = model(&plan, "a");
+    let Continuity::Bfd(bfd) = a.lsps[1].oam.as_ref().unwrap().continuity else { panic!("not BFD") };
+    assert_eq!((a.settings.engine, bfd.interval.as_micros()), (Engine::AfXdp, 3300));
+    assert_eq!(plan.wait_to_restore(), Duration::from_millis(200));
+}
+
+#[test]
+fn links_fit_the_largest_host_unless_they_say_otherwise() {
+    let jumbo = LINEAR.replace("at = \"a\"", "at = \"a\", mtu = 9000");
+    let plan = plan(
+        &(jumbo + "[[link]]\nbetween = \"p-a\"\nmtu = 1500\nvlan = 7\npoint_to_point = false\noam = {}"),
+    );
+    let mtus: Vec<_> = plan.links.iter().map(|link| link.mtu).collect();
+    assert_eq!(mtus, [9100, 9100, 1500, 9100, 9000, 1500]);
+    let port = &model(&plan, "a").ports[1];
+    assert_eq!((&*port.name, port.vlan, port.next_hop), ("to-p", Some(7), plan.links[2].ends[1].mac));
+    assert!(port.oam.is_some());
+}
+
+#[test]
+fn a_counted_service_is_metered_at_its_first_and_last_vlan() {
+    let text = LINEAR.replace("type = ", "count = 1000\ntype = ")
+        + "count = 1000\nvlan = [10, 2000]\nmode = \"tagged\"";
+    let plan = plan(&text);
+    let metered: Vec<_> = plan.services.iter().map(|service| (&*service.name, service.vlans)).collect();
+    assert_eq!(metered, [("office-1", [Some(10), Some(2000)]), ("office-1000", [Some(1009), Some(2999)])]);
+    let z = model(&plan, "z");
+    assert_eq!(
+        (z.groups.len(), z.services[999].vlan, z.services[999].mode),
+        (1000, Some(2999), PwMode::Tagged)
+    );
+}
+
+#[test]
+fn ccm_gets_mirrored_identifiers() {
+    let plan = plan(&LINEAR.replace("[oam]", "[oam]\ncontinuity = \"ccm\""));
+    let ends = ["a", "z"].map(|node| model(&plan, node).lsps[0].oam.as_ref().unwrap().continuity);
+    let [Continuity::Ccm(a), Continuity::Ccm(z)] = ends else { panic!("not CCM") };
+    assert_eq!((a.meg, a.local_mep, a.peer_mep), (z.meg, z.peer_mep, z.local_mep));
+}
+
+#[test]
+fn an_external_node_is_reached_by_real_interfaces_and_never_failed() {
+    let external = r#"
+        [[node]]
+        name = "w"
+        external = true
+        [[link]]
+        between = "a-w"
+        interface = "eth1"
+        next_hop = "02:00:5e:00:00:09"
+        [[link]]
+        between = "w-z"
+        interface = "eth2"
+    "#;
+    let plan = plan(&[LINEAR, external].concat());
+    assert!(plan.node("w").is_none() && !plan.failures.contains(&Failure::Node("w".into())));
+    assert_eq!(plan.external_nodes[0].file.model().unwrap().transits.len(), 1);
+    let end = &plan.links[0].ends[1];
+    assert_eq!((end.kind, &*end.port), (EndKind::External, "eth1"));
+    assert_eq!(model(&plan, "a").ports[0].next_hop.to_string(), "02:00:5e:00:00:09");
+}
+
+#[test]
+fn the_drill_spares_what_an_unprotected_service_needs() {
+    let plan = plan(&format!(
+        "{LINEAR}[[service]]\nname = \"cheap\"\nhosts = [\"h2\", \"h1\"]\nvlan = 5\npath = \"a-p-z\""
+    ));
+    assert_eq!(plan.services[1].working, ["z", "p", "a"]);
+    assert_eq!(plan.failures.len(), 7);
+}
