@@ -4,6 +4,8 @@
 //! in the shared [`Tables`], reads [`ControlSockets`], hears of carrier from a [`LinkWatch`], and sends OAM
 //! through the [`Beacon`].
 
+pub mod lab;
+
 mod beacon;
 mod dataplane;
 mod error;

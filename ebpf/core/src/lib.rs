@@ -12,6 +12,7 @@ pub mod counter;
 pub mod ethernet;
 pub mod interface;
 pub mod mpls;
+pub mod wire;
 
 mod frame;
 mod row;

@@ -1,0 +1,62 @@
+//! Sets up the interfaces of one network namespace.
+
+use std::io;
+use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
+
+use netlink_packet_core::{NLM_F_ACK, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload};
+use netlink_packet_route::RouteNetlinkMessage;
+use netlink_packet_route::link::{LinkAttribute, LinkFlags, LinkMessage, LinkXdp};
+use nix::sys::socket::{AddressFamily, MsgFlags, SockFlag, SockProtocol, SockType, recv, send, socket};
+
+use crate::kernel::interface::Device;
+
+/// The interfaces of the namespace that it was opened in.
+pub struct Interfaces(OwnedFd);
+
+impl Interfaces {
+    pub fn open() -> io::Result<Self> {
+        let route = SockProtocol::NetlinkRoute;
+        Ok(Self(socket(AddressFamily::Netlink, SockType::Raw, SockFlag::SOCK_CLOEXEC, route)?))
+    }
+
+    pub fn set_up(&mut self, index: u32, up: bool) -> io::Result<()> {
+        let mut link = LinkMessage::default();
+        link.header.change_mask = LinkFlags::Up;
+        link.header.flags.set(LinkFlags::Up, up);
+        self.change(index, link)
+    }
+
+    /// Attaches by netlink, so that the interface itself keeps the program alive.
+    pub(super) fn attach(&mut self, index: u32, program: BorrowedFd) -> io::Result<()> {
+        let mut link = LinkMessage::default();
+        link.attributes.push(LinkAttribute::Xdp(vec![LinkXdp::Fd(program.as_raw_fd())]));
+        self.change(index, link)
+    }
+
+    fn change(&mut self, index: u32, mut link: LinkMessage) -> io::Result<()> {
+        link.header.index = index;
+        let mut request = NetlinkMessage::from(RouteNetlinkMessage::SetLink(link));
+        request.header.flags = NLM_F_REQUEST | NLM_F_ACK;
+        request.finalize();
+        let mut buffer = [0; 1024];
+        let bytes = &mut buffer[..request.buffer_len()];
+        request.serialize(bytes);
+        send(self.0.as_raw_fd(), bytes, MsgFlags::empty())?;
+        let len = recv(self.0.as_raw_fd(), &mut buffer, MsgFlags::empty())?;
+        let answer = NetlinkMessage::<RouteNetlinkMessage>::deserialize(&buffer[..len]);
+        match answer.map_err(io::Error::other)?.payload {
+            NetlinkPayload::Error(error) if error.code.is_some() => Err(error.to_io()),
+            _ => Ok(()),
+        }
+    }
+}
+
+/// Makes a port fit to face the wire. It must finish its own checksums, segments and tags, since the wire
+/// forwards frames as they are; and a veth accepts redirected frames only with GRO on.
+pub fn face_wire(port: &str) -> io::Result<()> {
+    let device = Device::open(port)?;
+    device.set_features(false, |name| {
+        name.starts_with("tx-checksum") || name.contains("vlan") || name == "rx-lro"
+    })?;
+    device.set_features(true, |name| name == "rx-gro").map(drop)
+}
