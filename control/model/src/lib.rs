@@ -8,6 +8,7 @@ pub mod reader;
 pub mod sections;
 pub mod timers;
 
+mod cautions;
 mod model;
 mod settings;
 mod shared_ring;

@@ -1,7 +1,7 @@
 //! What one node can hold. A file that asks for more is refused.
 
 pub const MAX_INTERFACES: usize = 64;
-pub const MAX_PORTS: usize = 1000;
+pub const MAX_PORTS: usize = 1023;
 pub const MAX_GROUPS: usize = 16_384;
 /// Ports, LSPs and services with OAM, together.
 pub const MAX_OAM_SESSIONS: usize = 32_768;

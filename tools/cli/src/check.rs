@@ -1,5 +1,6 @@
 //! `switchback check`.
 
+use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -18,7 +19,11 @@ pub fn run(Args { file }: &Args) -> anyhow::Result<ExitCode> {
     let summary = if is_lab_file(&source) {
         describe_lab(&Plan::read(&file.file_stem().unwrap_or_default().to_string_lossy(), &source)?)
     } else {
-        describe_node(&Model::read(&source)?)
+        let model = Model::read(&source)?;
+        for caution in model.cautions() {
+            writeln!(io::stderr(), "{}: warning: {caution}", source.name())?;
+        }
+        describe_node(&model)
     };
     crate::print(format_args!("{}: valid {summary}\n", source.name()))?;
     Ok(ExitCode::SUCCESS)

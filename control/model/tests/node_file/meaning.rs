@@ -157,3 +157,13 @@ fn a_hundred_thousand_transit_lsps_take_one_entry() {
     let last = model(&[PORTS, entry].concat()).transits.pop().unwrap();
     assert_eq!((&*last.name, last.sides.map(|side| side.in_label.value())), ("t-100000", [199_999, 299_999]));
 }
+
+#[test]
+fn protection_that_would_not_protect_gets_a_caution() {
+    assert!(model(EXAMPLE).cautions().is_empty());
+    let text = edited("interval = \"10ms\"", "continuity = \"off\"")
+        .replace("port = \"west-duct\"", "port = \"east-duct\"");
+    let [unwatched, shared] = &model(&text).cautions()[..] else { panic!("expected two cautions") };
+    assert!(unwatched.contains("office-working has no continuity check"), "{unwatched}");
+    assert!(shared.contains("both LSPs leave by eth1"), "{shared}");
+}
