@@ -152,7 +152,7 @@ fn public_captures_parse_to_the_values_that_tshark_gives() {
         return std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
     }
     let frames = dissect(&directory);
-    let checks: [(&str, fn(&Layer)); 4] = [("mpls", label), ("bfd", bfd), ("mpls-echo", echo), ("cfm", ccm)];
+    let checks = [("mpls", label as fn(&Layer)), ("bfd", bfd), ("mpls-echo", echo), ("cfm", ccm)];
     let counts = checks.map(|(protocol, check)| layers(&frames, protocol).iter().map(check).count());
     assert_eq!(counts, [190, 62, 11, 1], "label stack entries, BFD packets, echo messages and CCMs");
 }
