@@ -11,6 +11,8 @@ mod monitor;
 mod state;
 mod status;
 mod supervision;
+#[cfg(test)]
+mod tests;
 
 pub use command::{Command, Refusal, UnknownCommand};
 pub use config::{Config, Mode};

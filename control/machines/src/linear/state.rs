@@ -42,31 +42,45 @@ pub enum State {
     ExerciseRemote,
 }
 
-/// Each request that can hold a group in a state, with its local and its remote state.
-const CAUSES: [(Request, State, State); 9] = [
-    (Request::Lockout, State::LockoutLocal, State::LockoutRemote),
-    (Request::FailProtection, State::FailProtectionLocal, State::FailProtectionRemote),
-    (Request::Force, State::ForceLocal, State::ForceRemote),
-    (Request::FailWorking, State::FailWorkingLocal, State::FailWorkingRemote),
-    (Request::DegradeProtection, State::DegradeProtectionLocal, State::DegradeProtectionRemote),
-    (Request::DegradeWorking, State::DegradeWorkingLocal, State::DegradeWorkingRemote),
-    (Request::ManualToWorking, State::ManualToWorkingLocal, State::ManualToWorkingRemote),
-    (Request::Manual, State::ManualLocal, State::ManualRemote),
-    (Request::Exercise, State::ExerciseLocal, State::ExerciseRemote),
-];
-
 impl State {
     /// The request that holds the group here. Normal, wait to restore and do not revert have none.
     pub fn cause(self) -> Option<(Request, Origin)> {
-        CAUSES.iter().find_map(|&(request, local, remote)| match self {
-            _ if self == local => Some((request, Origin::Local)),
-            _ if self == remote => Some((request, Origin::Remote)),
-            _ => None,
+        Some(match self {
+            Self::LockoutLocal => (Request::Lockout, Origin::Local),
+            Self::LockoutRemote => (Request::Lockout, Origin::Remote),
+            Self::FailProtectionLocal => (Request::FailProtection, Origin::Local),
+            Self::FailProtectionRemote => (Request::FailProtection, Origin::Remote),
+            Self::ForceLocal => (Request::Force, Origin::Local),
+            Self::ForceRemote => (Request::Force, Origin::Remote),
+            Self::FailWorkingLocal => (Request::FailWorking, Origin::Local),
+            Self::FailWorkingRemote => (Request::FailWorking, Origin::Remote),
+            Self::DegradeProtectionLocal => (Request::DegradeProtection, Origin::Local),
+            Self::DegradeProtectionRemote => (Request::DegradeProtection, Origin::Remote),
+            Self::DegradeWorkingLocal => (Request::DegradeWorking, Origin::Local),
+            Self::DegradeWorkingRemote => (Request::DegradeWorking, Origin::Remote),
+            Self::ManualToWorkingLocal => (Request::ManualToWorking, Origin::Local),
+            Self::ManualToWorkingRemote => (Request::ManualToWorking, Origin::Remote),
+            Self::ManualLocal => (Request::Manual, Origin::Local),
+            Self::ManualRemote => (Request::Manual, Origin::Remote),
+            Self::ExerciseLocal => (Request::Exercise, Origin::Local),
+            Self::ExerciseRemote => (Request::Exercise, Origin::Remote),
+            Self::Normal | Self::WaitToRestore | Self::DoNotRevert => return None,
         })
     }
 
     pub(super) fn caused_by(request: Request, origin: Origin) -> Option<Self> {
-        let &(_, local, remote) = CAUSES.iter().find(|cause| cause.0 == request)?;
+        let (local, remote) = match request {
+            Request::Lockout => (Self::LockoutLocal, Self::LockoutRemote),
+            Request::FailProtection => (Self::FailProtectionLocal, Self::FailProtectionRemote),
+            Request::Force => (Self::ForceLocal, Self::ForceRemote),
+            Request::FailWorking => (Self::FailWorkingLocal, Self::FailWorkingRemote),
+            Request::DegradeProtection => (Self::DegradeProtectionLocal, Self::DegradeProtectionRemote),
+            Request::DegradeWorking => (Self::DegradeWorkingLocal, Self::DegradeWorkingRemote),
+            Request::ManualToWorking => (Self::ManualToWorkingLocal, Self::ManualToWorkingRemote),
+            Request::Manual => (Self::ManualLocal, Self::ManualRemote),
+            Request::Exercise => (Self::ExerciseLocal, Self::ExerciseRemote),
+            _ => return None,
+        };
         Some(if origin == Origin::Local { local } else { remote })
     }
 

@@ -3,6 +3,8 @@
 
 mod pre_standard;
 mod psc;
+#[cfg(test)]
+mod tests;
 
 use std::fmt;
 

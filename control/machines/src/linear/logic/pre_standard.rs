@@ -3,7 +3,7 @@
 //! The RFC has one NR state for an end that follows the far end. Here it is split by cause into the
 //! remote states, and into wait to restore with no timer running.
 
-use super::{Event, Local, Logic, Origin, Path, Request, State};
+use super::{Degrade, Event, Local, Logic, Origin, Path, Request, State};
 
 impl Logic {
     /// Section 7.5. Section 7.6 lets both ends exercise at once.
@@ -73,6 +73,13 @@ impl Logic {
     }
 
     fn follow(&mut self, request: Request, origin: Origin) {
+        // Two ends that gave way to each other's degrade both take theirs up again. They would do so
+        // for ever unless one then stood firm.
+        if self.state == State::DegradeWorkingRemote
+            && (request, origin) == (Request::DegradeProtection, Origin::Local)
+        {
+            self.degrades[0] = Some(Degrade { path: Path::Protection, on_standby: true });
+        }
         if let Some(state) = State::caused_by(request, origin) {
             self.enter(state);
         }

@@ -137,7 +137,7 @@ fn two_manual_switches_are_signalled_and_neither_is_executed() {
     command(&mut ring, A, Command::ManualSwitch(Clockwise));
     command(&mut ring, D, Command::ManualSwitch(Clockwise));
     assert_eq!((ring.states().as_str(), ring.map(C).as_str()), ("GGBGGB", "IIIIII"));
-    assert_eq!(ring.switched_spans(), []);
+    assert_eq!(ring.switched_spans(), [0; 0]);
     command(&mut ring, A, Command::Clear(None));
     assert_eq!(ring.switched_spans(), [D]);
 }

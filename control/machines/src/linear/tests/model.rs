@@ -1,0 +1,291 @@
+//! A model check of two ends over a channel that loses and delays messages.
+//!
+//! An end may send its current message at any moment or never, and a message may stay in flight
+//! while anything else happens. From every state so reached the inputs stop, the channel becomes
+//! reliable, and the properties are judged on what the two ends settle into.
+
+use stateright::{Checker, Model, Property};
+
+use self::Flaw::*;
+use crate::linear::logic::{Event, Logic, Rules};
+use crate::linear::monitor::Defects;
+use crate::linear::*;
+
+/// How many faults, repairs, commands and restarts a run may have. `LINEAR_MODEL_INPUTS` raises it.
+const INPUTS: u8 = 3;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct End {
+    logic: Logic,
+    /// Indexed by [`Path`].
+    defects: [Defects; 2],
+    /// The message on its way to this end.
+    incoming: Option<Signal>,
+}
+
+impl End {
+    fn failed(&self, path: Path) -> bool {
+        self.defects[path as usize].fail
+    }
+
+    fn deliver(&mut self) {
+        if let Some(signal) = self.incoming.take() {
+            self.logic.note_remote(signal);
+            self.logic = self.logic.after(Event::Remote);
+        }
+    }
+
+    fn end_wait(&mut self) {
+        self.logic.note_wait_over();
+        self.logic = self.logic.after(Event::Local);
+    }
+
+    fn declare(&mut self, path: Path) {
+        self.logic.note_defects(path, self.defects[path as usize]);
+        self.logic = self.logic.after(Event::Local);
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+struct World {
+    ends: [End; 2],
+    inputs_left: u8,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Action {
+    Send,
+    Deliver,
+    WaitOver,
+    ToggleFail(Path),
+    ToggleDegrade(Path),
+    Command(Command),
+    Restart { remembers: bool },
+}
+
+/// How the two ends take turns once the channel is reliable.
+#[derive(Clone, Copy)]
+enum Turns {
+    Crossing,
+    Alternating,
+}
+
+/// What the ends settle into, or `None` if they never stop changing.
+fn settle(mut ends: [End; 2], turns: Turns) -> Option<[End; 2]> {
+    for _ in 0..12 {
+        let before = ends;
+        for to in [0, 1] {
+            let sender = if let Turns::Crossing = turns { &before[1 - to] } else { &ends[1 - to] };
+            let signal = sender.logic.sent();
+            ends[to].deliver();
+            ends[to].incoming = Some(signal).filter(|_| !ends[to].failed(Path::Protection));
+            ends[to].deliver();
+        }
+        if ends == before {
+            match ends.iter_mut().find(|end| end.logic.is_waiting()) {
+                Some(end) => end.end_wait(),
+                None => return Some(ends),
+            }
+        }
+    }
+    None
+}
+
+/// Whether `judge` passes whatever the ends settle into. A world with messages in flight needs no
+/// judging, since their delivery leads to one without.
+fn settles(world: &World, judge: impl Fn(&[End; 2]) -> bool) -> bool {
+    world.ends.iter().any(|end| end.incoming.is_some())
+        || [Turns::Crossing, Turns::Alternating]
+            .into_iter()
+            .all(|turns| settle(world.ends, turns).is_some_and(|ends| judge(&ends)))
+}
+
+fn agree([a, z]: &[End; 2]) -> bool {
+    a.logic.sent().path == z.logic.sent().path
+}
+
+/// Whether both ends sit on a failed path though the other is good and no command forbids it.
+fn stranded(ends: &[End; 2]) -> bool {
+    let failed = |path| ends.iter().any(|end| end.failed(path));
+    let path = ends[0].logic.sent().path;
+    let pin = if path == Path::Working { Command::Lockout } else { Command::Force };
+    agree(ends)
+        && failed(path)
+        && !failed(path.other())
+        && ends.iter().all(|end| end.logic.command() != Some(pin))
+}
+
+/// A way in which a standard itself leaves the ends on different paths. docs/linear.md has each.
+#[derive(Clone, Copy, Debug, PartialEq)]
+enum Flaw {
+    /// RFC 7271 appendix A: a forced switch outranks the failure of the path that signals it.
+    ForceOverFailedProtection,
+    /// An end that missed the request before it has no transition for DNR.
+    IgnoredDoNotRevert,
+    /// An exercise keeps each end's path and ignores what would move it.
+    ExerciseAcrossPaths,
+    /// Each end found its degrade on the path that it then had on standby.
+    BothDegradesOnStandby,
+    /// An end under a remote lockout cannot hear it cleared, and does not signal why.
+    StaleLockout,
+}
+
+impl Flaw {
+    fn explains(self, [a, z]: &[End; 2]) -> bool {
+        [(a, z), (z, a)].into_iter().any(|(near, far)| {
+            let (state, far_state) = (near.logic.state(), far.logic.state());
+            match self {
+                Self::ForceOverFailedProtection => {
+                    matches!(state, State::ForceLocal | State::ForceRemote)
+                        && (near.failed(Path::Protection) || far.failed(Path::Protection))
+                }
+                Self::IgnoredDoNotRevert => {
+                    state == State::DoNotRevert && !matches!(far_state.cause(), Some((_, Origin::Local)))
+                }
+                Self::ExerciseAcrossPaths => state == State::ExerciseLocal,
+                Self::BothDegradesOnStandby => {
+                    (state, far_state) == (State::DegradeWorkingLocal, State::DegradeProtectionLocal)
+                }
+                Self::StaleLockout => state == State::LockoutRemote && near.failed(Path::Protection),
+            }
+        })
+    }
+}
+
+struct TwoEnds {
+    rules: [Rules; 2],
+    inputs: u8,
+    flaws: &'static [Flaw],
+}
+
+impl Model for TwoEnds {
+    type State = World;
+    type Action = (usize, Action);
+
+    fn init_states(&self) -> Vec<World> {
+        let ends = self.rules.map(|rules| {
+            let logic = Logic::new(rules, Start::default());
+            let mut end = End { logic, defects: Default::default(), incoming: Some(Signal::default()) };
+            end.deliver();
+            end
+        });
+        vec![World { ends, inputs_left: self.inputs }]
+    }
+
+    fn actions(&self, world: &World, actions: &mut Vec<Self::Action>) {
+        let mode = self.rules[0].mode;
+        for (at, end) in world.ends.iter().enumerate() {
+            let mut offer = |action| actions.push((at, action));
+            offer(if end.incoming.is_some() { Action::Deliver } else { Action::Send });
+            if end.logic.is_waiting() {
+                offer(Action::WaitOver);
+            }
+            // Two like ends are interchangeable, so the first input need only be tried at one.
+            let mirrored = at == 1 && world.inputs_left == self.inputs && self.rules[0] == self.rules[1];
+            if world.inputs_left == 0 || mirrored {
+                continue;
+            }
+            for path in Path::BOTH {
+                offer(Action::ToggleFail(path));
+                if mode != Mode::Psc {
+                    offer(Action::ToggleDegrade(path));
+                }
+            }
+            let signalled = |command: &Command| command.request().is_some() || *command == Command::Clear;
+            for command in
+                Command::ALL.into_iter().filter(signalled).filter(|command| command.exists_in(mode))
+            {
+                offer(Action::Command(command));
+            }
+            offer(Action::Restart { remembers: false });
+            offer(Action::Restart { remembers: true });
+        }
+    }
+
+    fn next_state(&self, before: &World, (at, action): Self::Action) -> Option<World> {
+        let mut world = *before;
+        let end = &mut world.ends[at];
+        match action {
+            Action::Send => end.incoming = Some(before.ends[1 - at].logic.sent()),
+            Action::Deliver => end.deliver(),
+            Action::WaitOver => end.end_wait(),
+            Action::ToggleFail(path) => {
+                end.defects[path as usize].fail ^= true;
+                end.declare(path);
+            }
+            Action::ToggleDegrade(path) => {
+                end.defects[path as usize].degrade ^= true;
+                end.declare(path);
+            }
+            Action::Command(command) => end.logic = end.logic.obey(command.request()).ok()?,
+            Action::Restart { remembers } => {
+                let start = Start {
+                    active: remembers.then_some(end.logic.sent().path),
+                    working_failed: end.failed(Path::Working),
+                    protection_failed: end.failed(Path::Protection),
+                };
+                end.logic = Logic::new(self.rules[at], start);
+                Path::BOTH.into_iter().for_each(|path| end.declare(path));
+            }
+        }
+        world.inputs_left -= u8::from(!matches!(action, Action::Send | Action::Deliver | Action::WaitOver));
+        (world.ends != before.ends).then_some(world)
+    }
+
+    fn properties(&self) -> Vec<Property<Self>> {
+        vec![Property::always("the ends settle on one path, and not a failed one", |model: &Self, world| {
+            settles(world, |ends| {
+                !stranded(ends) && (agree(ends) || model.flaws.iter().any(|flaw| flaw.explains(ends)))
+            })
+        })]
+    }
+}
+
+fn check(mode: Mode, revertive: [bool; 2], flaws: &'static [Flaw], inputs: u8) -> impl Checker<TwoEnds> {
+    let rules = revertive.map(|revertive| Rules { mode, revertive, bidirectional: true });
+    TwoEnds { rules, inputs, flaws }.checker().spawn_bfs().join()
+}
+
+fn holds_but_for(mode: Mode, revertive: [bool; 2], flaws: &'static [Flaw]) {
+    let inputs = std::env::var("LINEAR_MODEL_INPUTS").map_or(INPUTS, |inputs| inputs.parse().unwrap());
+    let checker = check(mode, revertive, flaws, inputs);
+    checker.assert_properties();
+    println!("{mode}, revertive {revertive:?}: {} states", checker.unique_state_count());
+}
+
+#[test]
+fn psc_mode_converges() {
+    holds_but_for(Mode::Psc, [true; 2], &[ForceOverFailedProtection]);
+    holds_but_for(Mode::Psc, [false; 2], &[ForceOverFailedProtection, IgnoredDoNotRevert]);
+}
+
+#[test]
+fn aps_mode_converges() {
+    holds_but_for(Mode::Aps, [true; 2], &[ExerciseAcrossPaths, BothDegradesOnStandby]);
+    for revertive in [[false; 2], [true, false]] {
+        holds_but_for(
+            Mode::Aps,
+            revertive,
+            &[ExerciseAcrossPaths, BothDegradesOnStandby, IgnoredDoNotRevert],
+        );
+    }
+}
+
+#[test]
+fn pre_standard_mode_converges() {
+    holds_but_for(Mode::PreStandard, [true; 2], &[BothDegradesOnStandby, StaleLockout]);
+    for revertive in [[false; 2], [true, false]] {
+        holds_but_for(
+            Mode::PreStandard,
+            revertive,
+            &[BothDegradesOnStandby, StaleLockout, ExerciseAcrossPaths],
+        );
+    }
+}
+
+#[test]
+fn the_check_fails_when_the_flaws_are_not_excused() {
+    for mode in [Mode::Psc, Mode::Aps, Mode::PreStandard] {
+        assert!(!check(mode, [true; 2], &[], INPUTS).discoveries().is_empty(), "{mode}");
+    }
+}
