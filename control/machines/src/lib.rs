@@ -13,5 +13,7 @@ pub mod oam;
 pub mod rps;
 
 mod time;
+#[cfg(test)]
+mod tshark;
 
 pub use time::Time;

@@ -8,3 +8,4 @@ mod model;
 mod rig;
 mod sequences;
 mod tables;
+mod tshark;

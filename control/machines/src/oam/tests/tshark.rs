@@ -1,8 +1,5 @@
 //! Each kind of message, as the machines send it, read back by tshark.
 
-use std::io::Write;
-use std::process::{self, Stdio};
-
 use switchback_wire::gach::Channel;
 use switchback_wire::oam::bfd::{CC_CHANNEL, CV_CHANNEL, VCCV_CHANNEL};
 use switchback_wire::oam::measurement::{DELAY_CHANNEL, LOSS_CHANNEL};
@@ -15,12 +12,7 @@ use super::pw_status::signalling;
 use crate::Time;
 use crate::oam::outbox::message;
 use crate::oam::*;
-
-pub struct Specimen {
-    pub message: Vec<u8>,
-    /// A display filter that the message must pass.
-    filter: &'static str,
-}
+use crate::tshark::{Specimen, assert_decodes};
 
 fn last(end: &End, channel: Channel) -> Vec<u8> {
     message(channel, |out| out.extend(end.sent_on(channel).last().unwrap().1))
@@ -154,42 +146,10 @@ pub fn specimens() -> Vec<Specimen> {
              && mpls_echo.lspping.tlv.pw.src.ac.id==33 && mpls_echo.tlv.pad_action==2",
         ),
     ];
-    specimens.into_iter().map(|(message, filter)| Specimen { message, filter }).collect()
-}
-
-/// A capture of the messages, each under label 1000 and the GAL.
-fn capture(specimens: &[Specimen]) -> Vec<u8> {
-    const HEAD: &[u8] =
-        b"\x01\x00\x5e\x90\x00\x00\x02\x00\x00\x00\x00\x01\x88\x47\x00\x3e\x8e\xff\x00\x00\xdf\x01";
-    let mut file = [0xa1b2_c3d4u32, 0x0004_0002, 0, 0, 65535, 1].map(u32::to_le_bytes).concat();
-    for specimen in specimens {
-        let length = (HEAD.len() + specimen.message.len()) as u32;
-        file.extend([0, 0, length, length].map(u32::to_le_bytes).concat());
-        file.extend(HEAD.iter().chain(&specimen.message));
-    }
-    file
+    specimens.into_iter().map(|(message, filter)| Specimen { message, filter: filter.to_owned() }).collect()
 }
 
 #[test]
 fn tshark_reads_every_kind_of_message_with_the_right_fields() {
-    let specimens = specimens();
-    let clauses = specimens
-        .iter()
-        .zip(1..)
-        .map(|(specimen, number)| format!("(frame.number=={number} && {})", specimen.filter));
-    let right = format!("!_ws.malformed && ({})", clauses.collect::<Vec<_>>().join(" || "));
-    let tshark = |arguments: &[&str]| {
-        let mut command = process::Command::new("tshark");
-        command.args(["-r", "-"]).args(arguments).stdin(Stdio::piped()).stdout(Stdio::piped());
-        let mut child = command.spawn().expect("tshark is needed: scripts/test installs it");
-        child.stdin.take().unwrap().write_all(&capture(&specimens)).unwrap();
-        String::from_utf8(child.wait_with_output().unwrap().stdout).unwrap()
-    };
-    let passed = tshark(&["-Y", &right]).lines().count();
-    assert_eq!(
-        passed,
-        specimens.len(),
-        "these are wrong:\n{}",
-        tshark(&["-V", "-Y", &format!("!({right})")])
-    );
+    assert_decodes(&specimens());
 }
