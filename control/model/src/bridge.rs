@@ -1,0 +1,112 @@
+//! The learning bridge, and the G.8032 rings that it forwards for.
+
+use std::collections::BTreeSet;
+use std::fmt;
+use std::net::Ipv4Addr;
+use std::time::Duration;
+
+use switchback_machines::{erps, oam};
+use switchback_wire::Mac;
+use switchback_wire::erps::RingId;
+
+use crate::InterfaceId;
+
+/// A node's one bridge. It has no ports unless the file names some.
+///
+/// Each VLAN of a ring port is protected by exactly one ring, or is one ring's R-APS VLAN.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Bridge {
+    /// The node ID in R-APS. `None` is the address of the first ring's first port.
+    pub node_id: Option<Mac>,
+    pub ageing: Duration,
+    /// How many addresses the table has places for.
+    pub table_size: u32,
+    pub ports: Vec<BridgePort>,
+    /// A sub-ring comes after the ring that it is attached to.
+    pub rings: Vec<EthernetRing>,
+}
+
+impl Default for Bridge {
+    fn default() -> Self {
+        let ageing = Duration::from_secs(300);
+        Self { node_id: None, ageing, table_size: 1 << 18, ports: Vec::new(), rings: Vec::new() }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct BridgePort {
+    pub interface: InterfaceId,
+    /// The one kind of tag that the port reads and writes. To it, any other is payload.
+    pub tpid: u16,
+    /// The VLANs of a port that is in no ring, `untagged` among them.
+    pub vlans: Vlans,
+    pub untagged: Option<u16>,
+    /// The most frames a second that are flooded from it: broadcast, multicast and unknown unicast.
+    pub storm: [Option<u32>; 3],
+    pub check: Option<LinkCheck>,
+    pub stack: Option<Stack>,
+}
+
+impl BridgePort {
+    pub const CUSTOMER_TAG: u16 = 0x8100;
+    pub const SERVICE_TAG: u16 = 0x88a8;
+
+    pub fn new(interface: InterfaceId) -> Self {
+        let (tpid, vlans) = (Self::CUSTOMER_TAG, Vlans::default());
+        Self { interface, tpid, vlans, untagged: None, storm: [None; 3], check: None, stack: None }
+    }
+}
+
+/// The CCM end point that watches a port's link.
+#[derive(Clone, Debug, PartialEq)]
+pub struct LinkCheck {
+    pub vlan: Option<u16>,
+    pub ccm: oam::CcmConfig,
+    pub hold_up: Duration,
+}
+
+/// The node's own Linux stack, at the far end of a veth pair that the node makes for the port.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Stack {
+    pub interface: String,
+    /// With its prefix length.
+    pub address: Option<(Ipv4Addr, u8)>,
+}
+
+/// One G.8032 instance.
+#[derive(Clone, Debug, PartialEq)]
+pub struct EthernetRing {
+    pub name: String,
+    /// Port 0 and port 1, as indices into [`Bridge::ports`]. The end of a sub-ring has only port 0.
+    pub ports: Vec<usize>,
+    pub vlans: Vlans,
+    pub ring_id: RingId,
+    pub raps_vlan: u16,
+    /// The node ID is left blank.
+    pub config: erps::Config,
+    /// For the end of a sub-ring, the index of the ring that its topology changes are signalled to.
+    pub attached_to: Option<usize>,
+    pub propagate_tc: bool,
+}
+
+impl EthernetRing {
+    /// Whether this node is one end of the ring's R-APS virtual channel.
+    pub fn ends_virtual_channel(&self) -> bool {
+        self.config.topology == erps::Topology::SubRing { virtual_channel: true, interconnection: true }
+    }
+}
+
+/// A set of VLAN IDs, written as `10-20, 30`.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Vlans(pub BTreeSet<u16>);
+
+impl fmt::Display for Vlans {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let ids: Vec<u16> = self.0.iter().copied().collect();
+        let range = |run: &[u16]| match run {
+            [first, .., last] => format!("{first}-{last}"),
+            _ => run[0].to_string(),
+        };
+        f.pad(&ids.chunk_by(|a, b| a + 1 == *b).map(range).collect::<Vec<_>>().join(", "))
+    }
+}

@@ -1,0 +1,148 @@
+//! `[bridge]`, `[[bridge_port]]` and `[management]`: the learning bridge and its ports.
+
+use std::time::Duration;
+
+use switchback_machines::oam::{CcmConfig, Transport};
+use toml::de::DeValue;
+
+use super::{Draft, VLANS, ethernet_ring, oam};
+use crate::reader::{Place, Subnet, Table, Value};
+use crate::timers::bounded;
+use crate::{Bridge, BridgePort, LinkCheck, Role, Stack, Vlans};
+
+/// The bridge's end of the veth pair that leads to the node's own stack.
+const STACK_PORT: &str = "sb-stack";
+/// IEEE 802.1Q's range.
+const AGEING: std::ops::RangeInclusive<Duration> = Duration::from_secs(10)..=Duration::from_secs(1_000_000);
+
+impl Value for Vlans {
+    fn read(value: &DeValue) -> Result<Self, String> {
+        if value.as_array().is_some() {
+            return Ok(Self(Vec::<Self>::read(value)?.into_iter().flat_map(|vlans| vlans.0).collect()));
+        }
+        let text = i64::read(value).map(|id| id.to_string()).or_else(|_| String::read(value))?;
+        let id = |text: &str| text.trim().parse().ok().filter(|id| VLANS.contains(id));
+        let mut vlans = Self::default();
+        for part in text.split(',') {
+            let (first, last) = part.split_once('-').unwrap_or((part, part));
+            let Some((first, last)) = id(first).zip(id(last)).filter(|(first, last)| first <= last) else {
+                let part = part.trim();
+                return Err(format!("{part:?} is not a VLAN or a range; use 1 to 4094, as in \"10-20, 30\""));
+            };
+            vlans.0.extend(first..=last);
+        }
+        Ok(vlans)
+    }
+}
+
+/// Reads the keys of `[bridge]` that a lab file has too.
+pub fn read_settings(table: &Table, bridge: &mut Bridge) {
+    bridge.ageing = table.get_with("ageing", |time| bounded(time, AGEING)).unwrap_or(bridge.ageing);
+    let size = table.number("table_size", 64..=1 << 22).map(u32::next_power_of_two);
+    bridge.table_size = size.unwrap_or(bridge.table_size);
+}
+
+/// Reads a port's `tag`, as its TPID.
+pub fn read_tag(table: &Table) -> Option<u16> {
+    table.choice("tag", &[("802.1q", BridgePort::CUSTOMER_TAG), ("802.1ad", BridgePort::SERVICE_TAG)])
+}
+
+/// Reads a port's `storm` table.
+pub fn read_storm(port: &Table) -> [Option<u32>; 3] {
+    let limits = |table: &Table| {
+        Some(["broadcast", "multicast", "unknown_unicast"].map(|key| table.number(key, 1..=100_000_000)))
+    };
+    port.table("storm", limits).unwrap_or_default()
+}
+
+/// Reads the keys of a port's `oam` table that a lab file has too. The identifiers are left blank.
+pub fn read_check(table: &Table) -> LinkCheck {
+    LinkCheck {
+        vlan: table.number("vlan", VLANS),
+        ccm: oam::read_ccm(table, Transport::Ethernet),
+        hold_up: oam::read_hold_up(table),
+    }
+}
+
+pub(super) fn read(top: &Table, draft: &mut Draft) {
+    top.table("bridge", |table| {
+        read_settings(table, &mut draft.model.bridge);
+        draft.model.bridge.node_id = table.get("node_id");
+        Some(())
+    });
+    // Where each port names its tagged VLANs, and its untagged one.
+    let mut places = Vec::new();
+    top.each("bridge_port", |table| {
+        places.extend(read_port(table, draft).map(|()| [table.place("vlans"), table.place("untagged")]));
+    });
+    let listed = places.len();
+    top.table("management", |table| read_management(table, draft).map(|()| places.push([table.place("vlan"); 2])));
+    ethernet_ring::read_all(top, draft);
+    if top.is_sound() {
+        for (index, places) in places.into_iter().enumerate() {
+            let section = if index < listed { "bridge_port" } else { "management" };
+            check_port(&mut draft.model.bridge, index, places, |place, why| top.error_at(place, section, why));
+        }
+    }
+}
+
+fn read_port(table: &Table, draft: &mut Draft) -> Option<()> {
+    let name = table.get::<String>(table.required("interface", "\"eth1\""));
+    let interface = name.and_then(|name| draft.claims.interface(table, "interface", &name, Role::Bridge));
+    let (vlans, untagged) = (table.get("vlans").unwrap_or_default(), table.number("untagged", VLANS));
+    let (tag, storm) = (read_tag(table), read_storm(table));
+    let check = table.table("oam", |table| {
+        let mut check = read_check(table);
+        let meg = table.get_with(table.required("meg_id", "\"icc:ABCDEFLINK001\""), |id: String| id.parse());
+        let local = table.number(table.required("mep_id", "1"), CcmConfig::MEP_IDS);
+        let peer = table.number(table.required("peer_mep_id", "2"), CcmConfig::MEP_IDS);
+        if local.is_some() && local == peer {
+            table.error("peer_mep_id", "is the same as `mep_id`; give the two ends different numbers");
+        }
+        check.ccm = CcmConfig { meg: meg?, local_mep: local?, peer_mep: peer?, ..check.ccm };
+        Some(check)
+    });
+    let port = BridgePort::new(interface?);
+    if draft.model.bridge.ports.iter().any(|other| other.interface == port.interface) {
+        table.error("interface", "already has a `[[bridge_port]]`; put all its keys in one");
+        return None;
+    }
+    let tpid = tag.unwrap_or(port.tpid);
+    draft.model.bridge.ports.push(BridgePort { tpid, vlans, untagged, storm, check, ..port });
+    Some(())
+}
+
+fn read_management(table: &Table, draft: &mut Draft) -> Option<()> {
+    let name = table.get("interface").unwrap_or_else(|| String::from("mgmt"));
+    let vlan = table.number(table.required("vlan", "10"), VLANS);
+    let address = table.get("address").map(|Subnet(address, length)| (address, length));
+    draft.claims.spare_interface(table, "interface", &name)?;
+    let port = BridgePort::new(draft.claims.interface(table, "interface", STACK_PORT, Role::Bridge)?);
+    let stack = Some(Stack { interface: name, address });
+    draft.model.bridge.ports.push(BridgePort { untagged: Some(vlan?), stack, ..port });
+    Some(())
+}
+
+/// A ring port carries only what a ring protects, and no other port carries R-APS.
+fn check_port(bridge: &mut Bridge, index: usize, [tagged, untagged]: [Place; 2], error: impl Fn(Place, String)) {
+    let port = &mut bridge.ports[index];
+    let mut own_rings = bridge.rings.iter().filter(|ring| ring.ports.contains(&index)).peekable();
+    if let Some(ring) = own_rings.peek() {
+        if !port.vlans.0.is_empty() {
+            let remedy = "remove `vlans` here, and list them in the ring";
+            error(tagged, format!("a port of ring {:?} carries only protected VLANs; {remedy}", ring.name));
+        }
+        if let Some(vlan) = port.untagged.filter(|vlan| !own_rings.any(|ring| ring.vlans.0.contains(vlan))) {
+            error(untagged, format!("no ring on this port protects VLAN {vlan}; add it to the ring's `vlans`"));
+        }
+        return;
+    }
+    port.vlans.0.extend(port.untagged);
+    if port.vlans.0.is_empty() && port.check.is_none() {
+        error(tagged, "the port is in no VLAN and no ring; add `untagged = 10` or `vlans = \"10-20\"`".into());
+    }
+    for ring in bridge.rings.iter().filter(|ring| port.vlans.0.contains(&ring.raps_vlan)) {
+        let place = if port.untagged == Some(ring.raps_vlan) { untagged } else { tagged };
+        error(place, format!("VLAN {} carries the R-APS of ring {:?}; leave it out", ring.raps_vlan, ring.name));
+    }
+}

@@ -1,0 +1,272 @@
+//! `[[ethernet_ring]]` and `[[vlan]]`: G.8032 rings, and the hosts that are bridged over them.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use switchback_model::reader::{Name, Names, Table};
+use switchback_model::sections::{VLANS, bridge, ethernet_ring};
+use switchback_model::{Bridge, Vlans};
+
+use crate::network::{Network, port_name};
+use crate::{Cut, Failure, Keys, Service, Toml};
+
+/// Rings take their R-APS VLANs from here up, unless they name one.
+const FIRST_RAPS_VLAN: u16 = 4001;
+/// A node's management address ends in this plus its number.
+const MANAGEMENT_OFFSET: usize = 100;
+
+struct Ring {
+    name: String,
+    /// A ring's ends with the node that it starts with.
+    path: Vec<usize>,
+    /// The owner, then the node at the RPL's other end.
+    rpl: [usize; 2],
+    neighbour: bool,
+    vlans: Vlans,
+    raps_vlan: u16,
+    sub_ring: Option<SubRing>,
+    /// What every node's entry has.
+    settings: Keys,
+    /// What every ring port's entry has.
+    port: Keys,
+    oam: Option<Keys>,
+}
+
+struct SubRing {
+    attached_to: usize,
+    virtual_channel: bool,
+    propagate_tc: bool,
+}
+
+/// A host's port on its node's bridge.
+#[derive(Default)]
+struct Attachment {
+    tagged: Vlans,
+    untagged: Option<u16>,
+    keys: Keys,
+}
+
+/// Writes the bridges into the nodes' files. Gives the services to meter, and the failures to drill.
+pub(crate) fn read_all(top: &Table, network: &mut Network) -> (Vec<Service>, Vec<Failure>) {
+    let settings = top.table("bridge", |table| Some(table.capture(|| bridge::read_settings(table, &mut Bridge::default())).1));
+    let (mut services, mut attachments, mut vlans) = (Vec::new(), BTreeMap::new(), Vlans::default());
+    top.each("vlan", |table| services.extend(read_vlan(table, network, &mut attachments, &mut vlans)));
+
+    let (mut rings, mut names) = (Vec::<Ring>::new(), Names::new("Ethernet ring"));
+    top.each("ethernet_ring", |table| {
+        let ring = read_ring(table, network, &rings, &names, &vlans);
+        rings.extend(ring.filter(|ring| names.declare(table, "name", &ring.name, rings.len()).is_some()));
+    });
+    // A virtual channel is traffic to every ring above its own.
+    for index in 0..rings.len() {
+        let Some(SubRing { attached_to, virtual_channel: true, .. }) = rings[index].sub_ring else { continue };
+        let (vlan, mut above) = (rings[index].raps_vlan, Some(attached_to));
+        while let Some(ring) = above {
+            rings[ring].vlans.0.insert(vlan);
+            above = rings[ring].sub_ring.as_ref().map(|sub_ring| sub_ring.attached_to);
+        }
+    }
+
+    let members: BTreeSet<usize> = rings.iter().flat_map(|ring| &ring.path).copied().collect();
+    for (&node, settings) in members.iter().flat_map(|node| Some(node).zip(settings.clone())) {
+        network.nodes[node].file.add("[bridge]").set_all(&settings.into());
+    }
+    let links = write_ring_ports(network, &rings);
+    rings.iter().for_each(|ring| ring.write(network, &rings));
+    for (&host, attachment) in &attachments {
+        attachment.write(network, host);
+    }
+    let served = attachments.keys().map(|&host| network.hosts[host].node).collect();
+    (services, failures(network, &links, &served))
+}
+
+fn read_vlan(
+    table: &Table,
+    network: &mut Network,
+    attachments: &mut BTreeMap<usize, Attachment>,
+    all: &mut Vlans,
+) -> Option<Service> {
+    let id = table.number(table.required("id", "100"), VLANS);
+    let hosts = table.get_with(table.required("hosts", "[\"h1\", \"h2\"]"), |names: Vec<String>| {
+        names.iter().map(|name| network.host_names.find(name)).collect::<Result<Vec<_>, _>>()
+    });
+    let tagged = table.get("tagged").unwrap_or(false);
+    let management = table.get("management").unwrap_or(false);
+    let keys = Keys::from(table.capture(|| (bridge::read_tag(table), bridge::read_storm(table))).1);
+    let (id, hosts) = (id?, hosts?);
+    if !all.0.insert(id) {
+        table.error("id", format!("VLAN {id} already has an entry; list all its hosts in one"));
+    }
+    for &host in &hosts {
+        let attachment = attachments.entry(host).or_default();
+        attachment.keys.set_all(&keys);
+        if tagged {
+            attachment.tagged.0.insert(id);
+        } else if let Some(other) = attachment.untagged.replace(id) {
+            let host = &network.hosts[host].host.name;
+            table.error("hosts", format!("{host} is already untagged in VLAN {other}; add `tagged = true`"));
+        }
+    }
+    for (number, node) in (MANAGEMENT_OFFSET + 1..).zip(&mut network.nodes).filter(|_| management) {
+        let address = format!("192.0.2.{number}/24");
+        node.file.add("[management]").set("vlan", u32::from(id)).set("address", address.as_str());
+    }
+
+    let mut present = hosts.iter().map(|&host| &network.hosts[host]).filter(|host| network.is_present(host));
+    Some(Service {
+        name: format!("vlan-{id}"),
+        hosts: [present.next()?, present.next_back()?].map(|host| host.host.name.clone()),
+        vlans: [tagged.then_some(id); 2],
+        bridged: true,
+        working: Vec::new(),
+        protection: Vec::new(),
+    })
+}
+
+fn read_ring(table: &Table, network: &Network, rings: &[Ring], names: &Names<usize>, all: &Vlans) -> Option<Ring> {
+    let name = table.get(table.required("name", "\"metro\"")).map(|Name(name)| name);
+    let path = table.get_with(table.required("path", "\"a-b-c-d-a\""), |text: String| {
+        let path = network.chain(&text)?;
+        network.check_route(&path[1..])?;
+        network.check_route(&path[..path.len() - 1])?;
+        match path[..] {
+            [first, last] | [first, _, last] if first == last => Err("a ring needs three nodes or more".into()),
+            _ => Ok(path),
+        }
+    });
+    let rpl = table.get_with(table.required("rpl", "\"a-d\""), |text: String| {
+        let on_path = |[a, b]: &[usize; 2]| {
+            path.as_ref().is_none_or(|path| path.array_windows().any(|hop| [[*a, *b], [*b, *a]].contains(hop)))
+        };
+        let rpl = network.chain(&text)?.try_into().ok().filter(on_path);
+        rpl.ok_or_else(|| format!("{text:?} is not a link of the ring; name the owner, then the next node"))
+    });
+    let neighbour = table.get("neighbour").unwrap_or(false);
+    let vlans = table.get("vlans").unwrap_or_else(|| all.clone());
+    if vlans.0.is_empty() {
+        table.required("vlans", "\"100\"`, or a `[[vlan]]");
+    }
+    let raps_vlan = table.number("raps_vlan", VLANS).unwrap_or(FIRST_RAPS_VLAN + rings.len() as u16);
+    let settings = table.capture(|| ethernet_ring::read_config(table, network.timers)).1.into();
+    let port = table.capture(|| bridge::read_tag(table)).1.into();
+    let oam = read_oam(table);
+
+    let sub_ring = match &path {
+        Some(path) if path.first() == path.last() => {
+            let remedy = "remove it, or leave the ring's last link out of `path`";
+            table.refuse(&["attached_to", "virtual_channel", "propagate_tc"], &format!("is for a sub-ring; {remedy}"));
+            None
+        }
+        _ => Some(read_sub_ring(table, network, path.as_deref(), rings, names)?),
+    };
+    Some(Ring { name: name?, path: path?, rpl: rpl?, neighbour, vlans, raps_vlan, sub_ring, settings, port, oam })
+}
+
+/// CCMs run on every ring link, unless `ccm = false`.
+fn read_oam(ring: &Table) -> Option<Keys> {
+    let keys = ring.table("oam", |table| {
+        let meg = |text: String| text.parse::<switchback_wire::oam::ccm::MegId>();
+        Some(table.capture(|| (bridge::read_check(table), table.get_with("meg_id", meg))).1)
+    });
+    ring.get("ccm").unwrap_or(true).then(|| keys.unwrap_or_default().into())
+}
+
+fn read_sub_ring(
+    table: &Table,
+    network: &Network,
+    path: Option<&[usize]>,
+    rings: &[Ring],
+    names: &Names<usize>,
+) -> Option<SubRing> {
+    let example = "\"major\"`, or close the ring in `path`, as in `path = \"a-b-c-a\"";
+    let attached_to = table.get_with(table.required("attached_to", example), |name: String| {
+        let index = names.find(&name)?;
+        let mut ends = path.into_iter().flat_map(|path| [path[0], path[path.len() - 1]]);
+        match ends.find(|end| !rings[index].path.contains(end)) {
+            Some(end) => Err(format!("{} is not in ring {name:?}; end the sub-ring on it", network.spell(&[end]))),
+            None => Ok(index),
+        }
+    });
+    let virtual_channel = table.get(table.required("virtual_channel", "true"));
+    let propagate_tc = table.get("propagate_tc").unwrap_or(false);
+    Some(SubRing { attached_to: attached_to?, virtual_channel: virtual_channel?, propagate_tc })
+}
+
+/// Instances that share a link share its ports, as the first of them describes those. Gives the links.
+fn write_ring_ports(network: &mut Network, rings: &[Ring]) -> Vec<[usize; 2]> {
+    let mut links = Vec::new();
+    for ring in rings {
+        for &[a, b] in ring.path.array_windows() {
+            if links.contains(&[a, b]) || links.contains(&[b, a]) {
+                continue;
+            }
+            links.push([a, b]);
+            let meg = format!("icc:SWBLAB{:07}", network.take_numbers(1));
+            for (node, other, mep, peer) in [(a, b, 1, 2), (b, a, 2, 1)] {
+                let interface = port_name(&network.nodes[other].name);
+                let file = &mut network.nodes[node].file;
+                file.add("[[bridge_port]]").set("interface", interface.as_str()).set_all(&ring.port);
+                if let Some(oam) = &ring.oam {
+                    let table = file.add("[bridge_port.oam]").set("meg_id", meg.as_str()).set_all(oam);
+                    table.set("mep_id", mep).set("peer_mep_id", peer);
+                }
+            }
+        }
+    }
+    links
+}
+
+impl Ring {
+    fn write(&self, network: &mut Network, rings: &[Ring]) {
+        for node in self.path.iter().copied().collect::<BTreeSet<_>>() {
+            let facing = |other: usize| port_name(&network.nodes[other].name);
+            let hops = self.path.array_windows().flat_map(|&[a, b]| [[a, b], [b, a]]);
+            let ports: Vec<_> = hops.filter(|hop| hop[0] == node).map(|hop| format!("{:?}", facing(hop[1]))).collect();
+            let role = match self.rpl {
+                [owner, other] if owner == node => Some(("owner", facing(other))),
+                [owner, other] if other == node && self.neighbour => Some(("neighbour", facing(owner))),
+                _ => None,
+            };
+            let entry = network.nodes[node].file.add_named("[[ethernet_ring]]", &self.name, None);
+            entry.set("ports", Toml(format!("[{}]", ports.join(", "))));
+            entry.set("vlans", self.vlans.to_string().as_str()).set("raps_vlan", u32::from(self.raps_vlan));
+            if let Some((role, rpl)) = role {
+                entry.set("role", role).set("rpl", rpl.as_str());
+            }
+            if let Some(SubRing { attached_to, virtual_channel, propagate_tc }) = self.sub_ring {
+                entry.set("sub_ring", true).set("virtual_channel", virtual_channel);
+                if ports.len() == 1 {
+                    entry.set("attached_to", rings[attached_to].name.as_str()).set("propagate_tc", propagate_tc);
+                }
+            }
+            entry.set_all(&self.settings);
+        }
+    }
+}
+
+impl Attachment {
+    fn write(&self, network: &mut Network, host: usize) {
+        let (node, interface) = (network.hosts[host].node, port_name(&network.hosts[host].host.name));
+        let entry = network.nodes[node].file.add("[[bridge_port]]").set("interface", interface.as_str());
+        if !self.tagged.0.is_empty() {
+            entry.set("vlans", self.tagged.to_string().as_str());
+        }
+        if let Some(vlan) = self.untagged {
+            entry.set("untagged", u32::from(vlan));
+        }
+        entry.set_all(&self.keys);
+    }
+}
+
+/// Each link both ways of cutting it, one link one way, and each node that has no host.
+fn failures(network: &Network, links: &[[usize; 2]], served: &BTreeSet<usize>) -> Vec<Failure> {
+    let in_lab = |node: &usize| !network.nodes[*node].external;
+    let name = |node: usize| network.nodes[node].name.clone();
+    let mut failures = Vec::new();
+    for (index, &[a, b]) in links.iter().filter(|link| link.iter().any(in_lab)).enumerate() {
+        let cuts = [Cut::Carrier, Cut::Silent].into_iter().chain((index == 0).then_some(Cut::OneWay));
+        failures.extend(cuts.map(|cut| Failure::Link { a: name(a), b: name(b), cut }));
+    }
+    let nodes: BTreeSet<usize> = links.iter().flatten().copied().filter(in_lab).collect();
+    failures.extend(nodes.difference(served).map(|&node| Failure::Node(name(node))));
+    failures
+}
