@@ -25,6 +25,7 @@ const fn programs_of(role: Role) -> (&'static str, &'static str) {
     match role {
         Role::Network => ("network", "network_egress"),
         Role::Customer => ("customer", "network_egress"),
+        Role::Bridge => ("bridge", "bridge_egress"),
     }
 }
 

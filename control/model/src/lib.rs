@@ -9,10 +9,12 @@ pub mod sections;
 pub mod timers;
 
 mod cautions;
+mod bridge;
 mod model;
 mod settings;
 mod shared_ring;
 
+pub use bridge::*;
 pub use model::*;
 pub use settings::{DEFAULT_SOCKET, Engine, SOCKET_VARIABLE, Settings, XdpMode};
 pub use shared_ring::{Crossing, Egress, SharedRing};

@@ -21,6 +21,7 @@ pub struct Model {
     pub transits: Vec<Transit>,
     pub groups: Vec<Group>,
     pub services: Vec<Service>,
+    pub bridge: crate::Bridge,
     pub shared_rings: Vec<SharedRing>,
 }
 
@@ -69,6 +70,8 @@ pub enum Role {
     Network,
     /// Carries customers' Ethernet, for one or more services.
     Customer,
+    /// A port of the learning bridge.
+    Bridge,
 }
 
 impl std::fmt::Display for Role {
@@ -76,6 +79,7 @@ impl std::fmt::Display for Role {
         f.pad(match self {
             Self::Network => "network",
             Self::Customer => "customer",
+            Self::Bridge => "bridge",
         })
     }
 }

@@ -1,8 +1,8 @@
 //! The forwarding core's engine in user space, for a worker or for the simulator.
 
 use switchback_core::counter::Lane;
-use switchback_core::interface::InterfaceId;
-use switchback_core::{Buffer, Engine, Has, Id, Verdict, mpls};
+use switchback_core::interface::{InterfaceId, MAX_INTERFACES};
+use switchback_core::{Buffer, Engine, Has, Id, Verdict, bridge, mpls};
 
 use super::Tables;
 
@@ -34,6 +34,15 @@ impl<'a, Clock: Fn() -> u64> View<'a, Clock> {
                     let mut copy = Self::copy(frame, scratch);
                     if let Verdict::Send(interface) = mpls::finish_copy(self, &mut copy, second) {
                         send(interface, copy.contents());
+                    }
+                }
+            }
+            Verdict::Flood { from, .. } => {
+                let ports = bridge::flood_ports(self, from, &mut Self::copy(frame, scratch));
+                for to in (0..MAX_INTERFACES as u8).filter(|to| ports >> to & 1 == 1).map(InterfaceId) {
+                    let mut copy = Self::copy(frame, scratch);
+                    if bridge::finish_copy(self, &mut copy, to) == Verdict::Send(to) {
+                        send(to, copy.contents());
                     }
                 }
             }

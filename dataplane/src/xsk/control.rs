@@ -12,6 +12,7 @@ use std::sync::atomic::{AtomicU32, Ordering};
 use switchback_core::interface::InterfaceId;
 use xsk_rs::{FrameDesc, Umem};
 
+use super::copies::Copies;
 use super::worker::{Note, Worker};
 use crate::error::Context;
 use crate::kernel::mapping::Mapping;
@@ -22,10 +23,16 @@ use crate::{Error, Mailbox};
 const RETURN_BATCH: u32 = 32;
 
 /// Where the frames that the core marks for the control thread arrive.
-#[derive(Default)]
-pub struct ControlSockets(Vec<ControlSocket>);
+pub struct ControlSockets {
+    sockets: Vec<ControlSocket>,
+    copies: Copies,
+}
 
 impl ControlSockets {
+    pub(super) fn new(copies: Copies) -> Self {
+        Self { sockets: Vec::new(), copies }
+    }
+
     /// Opens the twin of the worker's `position`-th queue.
     pub(super) fn open(
         &mut self,
@@ -35,19 +42,20 @@ impl ControlSockets {
     ) -> Result<BorrowedFd<'_>, Error> {
         let socket =
             ControlSocket::open(worker, position, size).doing("open an AF_XDP socket for control frames")?;
-        Ok(self.0.push_mut(socket).socket.as_fd())
+        Ok(self.sockets.push_mut(socket).socket.as_fd())
     }
 
     /// What to poll for reading.
     pub fn descriptors(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
-        self.0.iter().map(|socket| socket.socket.as_fd())
+        self.sockets.iter().map(|socket| socket.socket.as_fd()).chain(self.copies.descriptors())
     }
 
     /// Gives `take` every frame that has arrived, with its interface.
     pub fn drain(&mut self, mut take: impl FnMut(InterfaceId, &[u8])) {
-        for socket in &mut self.0 {
+        for socket in &mut self.sockets {
             socket.drain(&mut take);
         }
+        self.copies.drain(&mut take);
     }
 }
 

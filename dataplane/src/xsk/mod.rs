@@ -4,6 +4,7 @@
 //! `workers`-th queue of every interface.
 
 mod control;
+mod copies;
 mod queue;
 mod worker;
 
@@ -88,7 +89,9 @@ impl Workers {
         programs: &mut Programs,
     ) -> Result<(Self, ControlSockets), Error> {
         let mut workers = Self { threads: Vec::new(), sockets: Vec::new(), zero_copy: try_zero_copy };
-        let mut control = ControlSockets::default();
+        let copies = copies::Copies::open(&mut programs.object)?;
+        let mailbox = copies.workers.clone();
+        let mut control = ControlSockets::new(copies);
         for number in 0..dimensions.workers {
             // Sockets that share a UMEM share its mode, so zero-copy needs every driver to have it.
             let zero_copy = workers.zero_copy.then(|| Worker::open(number, interfaces, dimensions, true));
@@ -104,14 +107,14 @@ impl Workers {
                     workers.sockets.push(socket.try_clone_to_owned().doing("keep an AF_XDP socket")?);
                 }
             }
-            let (notes, tables) = (worker.notes().clone(), tables.clone());
+            let (notes, tables, copies) = (worker.notes().clone(), tables.clone(), mailbox.clone());
             let lane = dimensions.first_lane + number;
             let cpu = dimensions.cpus.iter().copied().cycle().nth(number as usize);
             let thread = std::thread::Builder::new().name(format!("worker-{number}")).spawn(move || {
                 if let Some(Err(error)) = cpu.map(crate::pin_to_cpu) {
                     tracing::warn!("worker {number} can't be pinned to its CPU of worker_cpus: {error}");
                 }
-                worker.run(&tables, lane);
+                worker.run(&tables, lane, &copies);
             });
             workers.threads.push((notes, thread.doing("start a worker")?));
         }

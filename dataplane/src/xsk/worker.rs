@@ -7,11 +7,12 @@ use std::sync::Arc;
 
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use switchback_core::interface::{InterfaceId, Role};
-use switchback_core::{Buffer, Engine, Frame, Reason, Verdict, mpls};
+use switchback_core::{Buffer, Engine, Frame, Reason, Verdict, bridge, mpls};
 use xsk_rs::config::{BindFlags, FrameSize, UmemConfig};
 use xsk_rs::{FrameDesc, Umem};
 
 use super::Dimensions;
+use super::copies::Copied;
 use super::queue::{BATCH, Queue, SEND_RING, ring_size};
 use crate::error::Context;
 use crate::{Error, Interface, Mailbox, Tables, View, monotonic_ns};
@@ -111,7 +112,7 @@ impl Worker {
     }
 
     /// Forwards until it is told to stop, and sleeps whenever there is nothing to do.
-    pub fn run(mut self, tables: &Tables, lane: u32) {
+    pub fn run(mut self, tables: &Tables, lane: u32, copies: &Mailbox<Copied>) {
         let engine: WorkerView = View::new(tables, lane, monotonic_ns);
         let mut batch = [FrameDesc::default(); BATCH];
         loop {
@@ -120,7 +121,7 @@ impl Worker {
                 let received = self.rings.queues[position].receive(&mut batch);
                 if received != 0 {
                     idle = false;
-                    self.forward(&engine, tables, position, &batch[..received]);
+                    self.forward(&engine, tables, copies, position, &batch[..received]);
                     self.rings.flush(&engine);
                 }
             }
@@ -155,11 +156,35 @@ impl Worker {
     }
 
     #[inline]
-    fn forward(&mut self, engine: &WorkerView, tables: &Tables, position: usize, batch: &[FrameDesc]) {
+    fn forward(
+        &mut self,
+        engine: &WorkerView,
+        tables: &Tables,
+        copies: &Mailbox<Copied>,
+        position: usize,
+        batch: &[FrameDesc],
+    ) {
         let Self { rings, partial, scratch, .. } = self;
         let (role, ingress) = (rings.queues[position].role, &tables[rings.queues[position].ingress]);
         let workers_forward = self.workers_forward;
+        let from = ingress.interface();
+        if role == Role::Bridge {
+            let (backlog, full) = (&tables[bridge::Port::slot(from)].backlog, batch.len() == BATCH);
+            if backlog.get() != full {
+                backlog.set(full);
+            }
+        }
         let decide = |frame: &mut Buffer| {
+            if role == Role::Bridge {
+                if bridge::is_unfinished(frame) {
+                    return Verdict::Flood { from, port_set: 0 };
+                }
+                let copy = role.copy_for_control(engine, ingress, frame);
+                if copy.is_some_and(|copy| copies.send((from, copy)).is_err()) {
+                    engine.lane().dropped(Reason::ReceiveRingFull).add(1);
+                }
+                return role.receive(engine, ingress, frame);
+            }
             // XDP hands over copies that it can't make. A customer can imitate one, so that is believed only
             // where no customer's frame comes untouched.
             if !(workers_forward && role == Role::Customer) && mpls::is_unfinished(frame) {

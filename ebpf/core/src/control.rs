@@ -122,6 +122,14 @@ pub struct Mark {
 }
 
 impl Mark {
+    pub const LEN: usize = 6;
+
+    #[inline(always)]
+    pub fn bytes(self) -> [u8; Self::LEN] {
+        let [a, b, c, d] = self.point.index().to_ne_bytes();
+        [a, b, c, d, self.cause as u8, self.offset]
+    }
+
     pub fn read(frame: &[u8]) -> Option<Self> {
         let &[a, b, c, d, cause, offset] = frame.first_chunk()?;
         let cause =

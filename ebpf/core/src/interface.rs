@@ -1,6 +1,6 @@
 //! What is known of a frame before its bytes are read: the interface that it came on.
 
-use crate::{Engine, Frame, Id, Reason, Shared, Verdict, ethernet, mpls, row};
+use crate::{Engine, Frame, Id, Reason, Shared, Verdict, bridge, ethernet, mpls, row};
 
 /// The most interfaces in one node.
 pub const MAX_INTERFACES: usize = 64;
@@ -33,6 +33,8 @@ pub enum Role {
     Network,
     /// A customer's equipment, whose frames enter pseudowires.
     Customer,
+    /// Ethernet rings, and the customers that are bridged over them.
+    Bridge,
 }
 
 impl Role {
@@ -43,6 +45,7 @@ impl Role {
         let outcome = match self {
             Self::Network => mpls::switch(engine, ingress, frame),
             Self::Customer => mpls::encapsulate(engine, ingress, frame),
+            Self::Bridge => bridge::switch(engine, ingress, frame),
         };
         engine.lane().settle(outcome, frame.size())
     }
@@ -54,7 +57,20 @@ impl Role {
         match self {
             Self::Network => mpls::is_data(engine, ingress, frame).unwrap_or(false),
             Self::Customer => true,
+            Self::Bridge => bridge::is_for_workers(engine, ingress, frame).unwrap_or(false),
         }
+    }
+
+    /// A marked copy of a frame that the control thread must see and that may also be forwarded. A frame has
+    /// one verdict, so an engine asks this before [`Self::receive`].
+    #[inline(always)]
+    pub fn copy_for_control(
+        self,
+        engine: &impl Engine,
+        ingress: &Ingress,
+        frame: &mut impl Frame,
+    ) -> Option<[u8; bridge::COPY_LEN]> {
+        if self == Self::Bridge { bridge::copy_for_control(engine, ingress, frame) } else { None }
     }
 }
 

@@ -7,6 +7,7 @@
 #![no_std]
 #![cfg_attr(target_arch = "bpf", feature(asm_experimental_arch))]
 
+pub mod bridge;
 pub mod control;
 pub mod counter;
 pub mod ethernet;

@@ -22,6 +22,9 @@ macro_rules! for_each_table {
             paths: $crate::mpls::Path,
             links: $crate::mpls::Link,
             services: $crate::mpls::Service,
+            bridge_ports: $crate::bridge::Port,
+            members: $crate::bridge::Member,
+            stations: $crate::bridge::Bucket,
         }
     };
 }

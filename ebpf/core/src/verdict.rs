@@ -10,6 +10,12 @@ pub enum Verdict {
     /// Send a copy on each path of a permanent bridge, finished by [`crate::mpls::finish_copy`].
     /// The number is the port set that XDP broadcasts to, or 0 where only a worker can make the copies.
     Both(u16),
+    /// Send a copy on each of [`crate::bridge::flood_ports`], finished by [`crate::bridge::finish_copy`].
+    /// The port set is as for [`Self::Both`].
+    Flood {
+        from: InterfaceId,
+        port_set: u16,
+    },
     /// It is marked with a [`crate::control::Mark`] for the control thread.
     Control,
     /// It was the OAM message that was expected, and its arrival is stamped.
@@ -59,6 +65,10 @@ reasons! {
     NotSelected = "not_selected": "it came on the path that the selector isn't taking; normal in 1+1",
     Blocked = "blocked": "a defect, a lock or a ring's state holds this traffic back",
     NoService = "no_service": "no service takes this VLAN on the customer port",
+    NotMember = "vlan_not_member": "the bridge port isn't in the frame's VLAN",
+    BadSource = "bad_source_address": "the source address is a group address, or zero",
+    Filtered = "filtered": "the bridge has no other port that leads to the destination",
+    Storm = "storm_control": "a port flooded more frames than its storm limit",
     Pause = "pause_frame": "flow control is never carried on a pseudowire",
     ControlWordMissing = "control_word_missing": "control_word is on here, and seems to be off at the far end",
     TagMissing = "tag_missing": "an untagged frame on a tagged-mode pseudowire; the far end may be in raw mode",

@@ -36,6 +36,8 @@ fn describe_node(model: &Model) -> String {
         (model.transits.len(), "transit LSP"),
         (model.groups.len(), "group"),
         (model.services.len(), "service"),
+        (model.bridge.ports.len(), "bridge port"),
+        (model.bridge.rings.len(), "Ethernet ring"),
     ]);
     format!("node {}, with {contents}", model.settings.name)
 }

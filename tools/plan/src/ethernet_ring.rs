@@ -47,7 +47,9 @@ struct Attachment {
 
 /// Writes the bridges into the nodes' files. Gives the services to meter, and the failures to drill.
 pub(crate) fn read_all(top: &Table, network: &mut Network) -> (Vec<Service>, Vec<Failure>) {
-    let settings = top.table("bridge", |table| Some(table.capture(|| bridge::read_settings(table, &mut Bridge::default())).1));
+    let settings = top.table("bridge", |table| {
+        Some(table.capture(|| bridge::read_settings(table, &mut Bridge::default())).1)
+    });
     let (mut services, mut attachments, mut vlans) = (Vec::new(), BTreeMap::new(), Vlans::default());
     top.each("vlan", |table| services.extend(read_vlan(table, network, &mut attachments, &mut vlans)));
 
@@ -58,7 +60,9 @@ pub(crate) fn read_all(top: &Table, network: &mut Network) -> (Vec<Service>, Vec
     });
     // A virtual channel is traffic to every ring above its own.
     for index in 0..rings.len() {
-        let Some(SubRing { attached_to, virtual_channel: true, .. }) = rings[index].sub_ring else { continue };
+        let Some(SubRing { attached_to, virtual_channel: true, .. }) = rings[index].sub_ring else {
+            continue;
+        };
         let (vlan, mut above) = (rings[index].raps_vlan, Some(attached_to));
         while let Some(ring) = above {
             rings[ring].vlans.0.insert(vlan);
@@ -122,20 +126,29 @@ fn read_vlan(
     })
 }
 
-fn read_ring(table: &Table, network: &Network, rings: &[Ring], names: &Names<usize>, all: &Vlans) -> Option<Ring> {
+fn read_ring(
+    table: &Table,
+    network: &Network,
+    rings: &[Ring],
+    names: &Names<usize>,
+    all: &Vlans,
+) -> Option<Ring> {
     let name = table.get(table.required("name", "\"metro\"")).map(|Name(name)| name);
     let path = table.get_with(table.required("path", "\"a-b-c-d-a\""), |text: String| {
         let path = network.chain(&text)?;
         network.check_route(&path[1..])?;
         network.check_route(&path[..path.len() - 1])?;
         match path[..] {
-            [first, last] | [first, _, last] if first == last => Err("a ring needs three nodes or more".into()),
+            [first, last] | [first, _, last] if first == last => {
+                Err("a ring needs three nodes or more".into())
+            }
             _ => Ok(path),
         }
     });
     let rpl = table.get_with(table.required("rpl", "\"a-d\""), |text: String| {
         let on_path = |[a, b]: &[usize; 2]| {
-            path.as_ref().is_none_or(|path| path.array_windows().any(|hop| [[*a, *b], [*b, *a]].contains(hop)))
+            path.as_ref()
+                .is_none_or(|path| path.array_windows().any(|hop| [[*a, *b], [*b, *a]].contains(hop)))
         };
         let rpl = network.chain(&text)?.try_into().ok().filter(on_path);
         rpl.ok_or_else(|| format!("{text:?} is not a link of the ring; name the owner, then the next node"))
@@ -153,12 +166,26 @@ fn read_ring(table: &Table, network: &Network, rings: &[Ring], names: &Names<usi
     let sub_ring = match &path {
         Some(path) if path.first() == path.last() => {
             let remedy = "remove it, or leave the ring's last link out of `path`";
-            table.refuse(&["attached_to", "virtual_channel", "propagate_tc"], &format!("is for a sub-ring; {remedy}"));
+            table.refuse(
+                &["attached_to", "virtual_channel", "propagate_tc"],
+                &format!("is for a sub-ring; {remedy}"),
+            );
             None
         }
         _ => Some(read_sub_ring(table, network, path.as_deref(), rings, names)?),
     };
-    Some(Ring { name: name?, path: path?, rpl: rpl?, neighbour, vlans, raps_vlan, sub_ring, settings, port, oam })
+    Some(Ring {
+        name: name?,
+        path: path?,
+        rpl: rpl?,
+        neighbour,
+        vlans,
+        raps_vlan,
+        sub_ring,
+        settings,
+        port,
+        oam,
+    })
 }
 
 /// CCMs run on every ring link, unless `ccm = false`.
@@ -182,7 +209,9 @@ fn read_sub_ring(
         let index = names.find(&name)?;
         let mut ends = path.into_iter().flat_map(|path| [path[0], path[path.len() - 1]]);
         match ends.find(|end| !rings[index].path.contains(end)) {
-            Some(end) => Err(format!("{} is not in ring {name:?}; end the sub-ring on it", network.spell(&[end]))),
+            Some(end) => {
+                Err(format!("{} is not in ring {name:?}; end the sub-ring on it", network.spell(&[end])))
+            }
             None => Ok(index),
         }
     });
@@ -220,7 +249,8 @@ impl Ring {
         for node in self.path.iter().copied().collect::<BTreeSet<_>>() {
             let facing = |other: usize| port_name(&network.nodes[other].name);
             let hops = self.path.array_windows().flat_map(|&[a, b]| [[a, b], [b, a]]);
-            let ports: Vec<_> = hops.filter(|hop| hop[0] == node).map(|hop| format!("{:?}", facing(hop[1]))).collect();
+            let ports: Vec<_> =
+                hops.filter(|hop| hop[0] == node).map(|hop| format!("{:?}", facing(hop[1]))).collect();
             let role = match self.rpl {
                 [owner, other] if owner == node => Some(("owner", facing(other))),
                 [owner, other] if other == node && self.neighbour => Some(("neighbour", facing(owner))),
@@ -235,7 +265,9 @@ impl Ring {
             if let Some(SubRing { attached_to, virtual_channel, propagate_tc }) = self.sub_ring {
                 entry.set("sub_ring", true).set("virtual_channel", virtual_channel);
                 if ports.len() == 1 {
-                    entry.set("attached_to", rings[attached_to].name.as_str()).set("propagate_tc", propagate_tc);
+                    entry
+                        .set("attached_to", rings[attached_to].name.as_str())
+                        .set("propagate_tc", propagate_tc);
                 }
             }
             entry.set_all(&self.settings);

@@ -4,6 +4,7 @@
 //! and each node's file. To add a kind of protection, read its section in [`derive`].
 
 mod drill;
+mod ethernet_ring;
 mod group;
 mod lsp;
 mod network;
@@ -82,7 +83,10 @@ impl Plan {
         models
             .flat_map(|model| {
                 let groups = model.groups.into_iter().map(|group| group.config.wait_to_restore);
-                groups.chain(model.shared_rings.into_iter().map(|ring| ring.config.wait_to_restore))
+                let ethernet_rings = model.bridge.rings.into_iter().map(|ring| ring.config.wait_to_restore);
+                groups
+                    .chain(ethernet_rings)
+                    .chain(model.shared_rings.into_iter().map(|ring| ring.config.wait_to_restore))
             })
             .max()
             .unwrap_or_default()
@@ -92,7 +96,7 @@ impl Plan {
     pub fn set_wait_to_restore(&mut self, time: Duration) {
         for node in &mut self.nodes {
             node.file.set("lab_timers", true);
-            for kind in ["group", "shared_ring"] {
+            for kind in ["group", "shared_ring", "ethernet_ring"] {
                 for entry in node.file.tables_mut(kind) {
                     entry.set("wait_to_restore", time);
                 }
@@ -105,7 +109,10 @@ fn derive(name: &str, top: &Table) -> Plan {
     let mut network = Network::read(top);
     let shared_rings = shared_ring::SharedRings::read(top, &mut network);
     let groups = group::read_all(top, &mut network);
-    let services = service::read_all(top, &mut network, &groups, &shared_rings);
-    let failures = drill::failures(&network, &services, shared_rings.failures(&network));
+    let mut services = service::read_all(top, &mut network, &groups, &shared_rings);
+    let mut failures = drill::failures(&network, &services, shared_rings.failures(&network));
+    let (bridged, ring_failures) = ethernet_ring::read_all(top, &mut network);
+    services.extend(bridged);
+    failures.extend(ring_failures);
     network.into_plan(name, services, failures)
 }

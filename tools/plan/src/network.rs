@@ -5,7 +5,7 @@ use std::net::Ipv4Addr;
 
 use switchback_model::Settings;
 use switchback_model::limits::MTUS;
-use switchback_model::reader::{Name, Names, Table};
+use switchback_model::reader::{Name, Names, Subnet, Table};
 use switchback_model::sections::VLANS;
 use switchback_model::timers::Timers;
 use switchback_wire::{Label, Mac};
@@ -181,8 +181,8 @@ impl Network {
                 None => check_name(&name).map(|()| name),
             });
         let node = table.get_with(table.required("at", "\"a\""), |name: String| self.node_names.find(&name));
-        let default = (Ipv4Addr::new(192, 0, 2, self.hosts.len() as u8 + 1), 24);
-        let (address, prefix_length) = table.get_with("address", parse_address).unwrap_or(default);
+        let default = Subnet(Ipv4Addr::new(192, 0, 2, self.hosts.len() as u8 + 1), 24);
+        let Subnet(address, prefix_length) = table.get("address").unwrap_or(default);
         let mtu = table.number("mtu", MTUS).unwrap_or(HOST_MTU);
         let interface = table.get("interface");
         if node.is_some_and(|node| !self.nodes[node].external) {
@@ -356,12 +356,4 @@ fn check_name(name: &str) -> Result<(), String> {
         return Ok(());
     }
     Err(format!("{name:?} can't be a name in a lab; use up to {MAX_NAME} lower-case letters and digits"))
-}
-
-fn parse_address(text: String) -> Result<(Ipv4Addr, u8), String> {
-    let (address, length) = text.split_once('/').unwrap_or((&text, "24"));
-    match (address.parse(), length.parse()) {
-        (Ok(address), Ok(length @ 1..=31)) => Ok((address, length)),
-        _ => Err(format!("{text:?} is not an IPv4 address; write it as \"192.0.2.1/24\"")),
-    }
 }

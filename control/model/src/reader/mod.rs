@@ -18,4 +18,4 @@ pub use names::{Name, Names};
 pub use problem::{BadFile, Problem};
 pub use source::Source;
 pub use table::{Place, Table};
-pub use value::{OneOrMore, OrOff, Value, choose, quote};
+pub use value::{OneOrMore, OrOff, Subnet, Value, choose, quote};

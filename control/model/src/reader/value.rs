@@ -85,6 +85,21 @@ impl Value for Ipv4Addr {
     }
 }
 
+/// An address with its prefix length, which is 24 if none is given.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Subnet(pub Ipv4Addr, pub u8);
+
+impl Value for Subnet {
+    fn read(value: &DeValue) -> Result<Self, String> {
+        let text = String::read(value)?;
+        let (address, length) = text.split_once('/').unwrap_or((&text, "24"));
+        match (address.parse(), length.parse()) {
+            (Ok(address), Ok(length @ 1..=31)) => Ok(Self(address, length)),
+            _ => Err(format!("{text:?} is not an IPv4 address; write it as \"192.0.2.1/24\"")),
+        }
+    }
+}
+
 impl<T: Value> Value for Vec<T> {
     fn read(value: &DeValue) -> Result<Self, String> {
         let items = value.as_array().ok_or_else(|| expected("a list in square brackets", value))?;

@@ -5,7 +5,7 @@ use std::time::Duration;
 use switchback_machines::oam::{CcmConfig, Transport};
 use toml::de::DeValue;
 
-use super::{Draft, VLANS, ethernet_ring, oam};
+use super::{Draft, VLANS, claims, ethernet_ring, oam};
 use crate::reader::{Place, Subnet, Table, Value};
 use crate::timers::bounded;
 use crate::{Bridge, BridgePort, LinkCheck, Role, Stack, Vlans};
@@ -76,12 +76,16 @@ pub(super) fn read(top: &Table, draft: &mut Draft) {
         places.extend(read_port(table, draft).map(|()| [table.place("vlans"), table.place("untagged")]));
     });
     let listed = places.len();
-    top.table("management", |table| read_management(table, draft).map(|()| places.push([table.place("vlan"); 2])));
+    top.table("management", |table| {
+        read_management(table, draft).map(|()| places.push([table.place("vlan"); 2]))
+    });
     ethernet_ring::read_all(top, draft);
     if top.is_sound() {
         for (index, places) in places.into_iter().enumerate() {
             let section = if index < listed { "bridge_port" } else { "management" };
-            check_port(&mut draft.model.bridge, index, places, |place, why| top.error_at(place, section, why));
+            check_port(&mut draft.model.bridge, index, places, |place, why| {
+                top.error_at(place, section, why)
+            });
         }
     }
 }
@@ -116,7 +120,12 @@ fn read_management(table: &Table, draft: &mut Draft) -> Option<()> {
     let name = table.get("interface").unwrap_or_else(|| String::from("mgmt"));
     let vlan = table.number(table.required("vlan", "10"), VLANS);
     let address = table.get("address").map(|Subnet(address, length)| (address, length));
-    draft.claims.spare_interface(table, "interface", &name)?;
+    if !claims::is_interface_name(&name) || name == STACK_PORT {
+        table.error(
+            "interface",
+            format!("{name:?} can't be a new Linux interface; use up to 15 letters and digits"),
+        );
+    }
     let port = BridgePort::new(draft.claims.interface(table, "interface", STACK_PORT, Role::Bridge)?);
     let stack = Some(Stack { interface: name, address });
     draft.model.bridge.ports.push(BridgePort { untagged: Some(vlan?), stack, ..port });
@@ -124,7 +133,12 @@ fn read_management(table: &Table, draft: &mut Draft) -> Option<()> {
 }
 
 /// A ring port carries only what a ring protects, and no other port carries R-APS.
-fn check_port(bridge: &mut Bridge, index: usize, [tagged, untagged]: [Place; 2], error: impl Fn(Place, String)) {
+fn check_port(
+    bridge: &mut Bridge,
+    index: usize,
+    [tagged, untagged]: [Place; 2],
+    error: impl Fn(Place, String),
+) {
     let port = &mut bridge.ports[index];
     let mut own_rings = bridge.rings.iter().filter(|ring| ring.ports.contains(&index)).peekable();
     if let Some(ring) = own_rings.peek() {
@@ -133,16 +147,25 @@ fn check_port(bridge: &mut Bridge, index: usize, [tagged, untagged]: [Place; 2],
             error(tagged, format!("a port of ring {:?} carries only protected VLANs; {remedy}", ring.name));
         }
         if let Some(vlan) = port.untagged.filter(|vlan| !own_rings.any(|ring| ring.vlans.0.contains(vlan))) {
-            error(untagged, format!("no ring on this port protects VLAN {vlan}; add it to the ring's `vlans`"));
+            error(
+                untagged,
+                format!("no ring on this port protects VLAN {vlan}; add it to the ring's `vlans`"),
+            );
         }
         return;
     }
     port.vlans.0.extend(port.untagged);
     if port.vlans.0.is_empty() && port.check.is_none() {
-        error(tagged, "the port is in no VLAN and no ring; add `untagged = 10` or `vlans = \"10-20\"`".into());
+        error(
+            tagged,
+            "the port is in no VLAN and no ring; add `untagged = 10` or `vlans = \"10-20\"`".into(),
+        );
     }
     for ring in bridge.rings.iter().filter(|ring| port.vlans.0.contains(&ring.raps_vlan)) {
         let place = if port.untagged == Some(ring.raps_vlan) { untagged } else { tagged };
-        error(place, format!("VLAN {} carries the R-APS of ring {:?}; leave it out", ring.raps_vlan, ring.name));
+        error(
+            place,
+            format!("VLAN {} carries the R-APS of ring {:?}; leave it out", ring.raps_vlan, ring.name),
+        );
     }
 }

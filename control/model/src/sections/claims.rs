@@ -73,7 +73,6 @@ impl Claims {
 
     /// Finds or adds the interface that `key` names.
     pub fn interface(&mut self, table: &Table, key: &str, name: &str, role: Role) -> Option<InterfaceId> {
-        let allowed = |c: char| c.is_ascii_graphic() && c != '/' && c != ':';
         let index = self.interfaces.iter().position(|(known, _)| known.name == name);
         let problem = match index.map(|index| (index, &self.interfaces[index])) {
             Some((index, (known, _))) if known.role == role => return Some(InterfaceId(index as u32)),
@@ -83,7 +82,7 @@ impl Claims {
                     "{name} is a {role} interface on line {line}, and can have only one role; use another"
                 )
             }
-            None if !(1..=MAX_INTERFACE_NAME).contains(&name.len()) || !name.chars().all(allowed) => format!(
+            None if !is_interface_name(name) => format!(
                 "{name:?} can't be a Linux interface, whose name has up to {MAX_INTERFACE_NAME} characters \
                  and no `/`, `:` or space; set `interface` to one that `ip link` lists"
             ),
@@ -102,6 +101,11 @@ impl Claims {
     pub fn into_interfaces(self) -> Vec<Interface> {
         self.interfaces.into_iter().map(|(interface, _)| interface).collect()
     }
+}
+
+pub(super) fn is_interface_name(name: &str) -> bool {
+    let allowed = |c: char| c.is_ascii_graphic() && c != '/' && c != ':';
+    (1..=MAX_INTERFACE_NAME).contains(&name.len()) && name.chars().all(allowed)
 }
 
 fn claim<K: Copy + Eq + Hash>(

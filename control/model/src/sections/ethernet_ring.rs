@@ -45,7 +45,9 @@ pub(super) fn read_all(top: &Table, draft: &mut Draft) {
         if rings.len() == MAX_ETHERNET_RINGS {
             return table.error("name", format!("a node has at most {MAX_ETHERNET_RINGS} Ethernet rings"));
         }
-        if let Some(ring) = ring.filter(|ring| names.declare(table, "name", &ring.name, rings.len()).is_some()) {
+        if let Some(ring) =
+            ring.filter(|ring| names.declare(table, "name", &ring.name, rings.len()).is_some())
+        {
             rings.iter().for_each(|other| check_apart(table, &ring, other));
             rings.push(ring);
         }
@@ -55,13 +57,14 @@ pub(super) fn read_all(top: &Table, draft: &mut Draft) {
 fn read(table: &Table, draft: &mut Draft, earlier: &Names<usize>) -> Option<EthernetRing> {
     let name = table.get(table.required("name", "\"metro\"")).map(|Name(name)| name);
     let sub_ring = table.get("sub_ring").unwrap_or(false);
-    let ports = table.get_with(table.required("ports", "[\"eth1\", \"eth2\"]"), |OneOrMore::<String>(ports)| {
-        match &ports[..] {
-            [a, b] if a != b => Ok(ports),
-            [_] if sub_ring => Ok(ports),
-            _ => Err("name two different interfaces, or one at the end of a `sub_ring`".into()),
-        }
-    });
+    let ports =
+        table.get_with(table.required("ports", "[\"eth1\", \"eth2\"]"), |OneOrMore::<String>(ports)| {
+            match &ports[..] {
+                [a, b] if a != b => Ok(ports),
+                [_] if sub_ring => Ok(ports),
+                _ => Err("name two different interfaces, or one at the end of a `sub_ring`".into()),
+            }
+        });
     let vlans = table.get::<Vlans>(table.required("vlans", "\"10-20, 30\""));
     let raps_vlan = table.number(table.required("raps_vlan", "4001"), VLANS);
     let (mut config, ring_id) = read_config(table, draft.timers);
@@ -84,19 +87,26 @@ fn read(table: &Table, draft: &mut Draft, earlier: &Names<usize>) -> Option<Ethe
         table.refuse(&["virtual_channel"], "is for a sub-ring; remove it, or add `sub_ring = true`");
     }
     if !interconnection && ports.is_some() {
-        table.refuse(&["attached_to", "propagate_tc"], "is for the end of a sub-ring, which has one port; remove it");
+        table.refuse(
+            &["attached_to", "propagate_tc"],
+            "is for the end of a sub-ring, which has one port; remove it",
+        );
     } else if interconnection && (virtual_channel || propagate_tc) {
         table.required("attached_to", "\"the-major-ring\"");
     }
 
     let (vlans, raps_vlan) = (vlans?, raps_vlan?);
     if vlans.0.contains(&raps_vlan) {
-        table.error("raps_vlan", format!("{raps_vlan} is among the ring's own `vlans`; take it out of those"));
+        table
+            .error("raps_vlan", format!("{raps_vlan} is among the ring's own `vlans`; take it out of those"));
     }
     let above = attached_to.map(|index| &draft.model.bridge.rings[index]);
     if let Some(above) = above.filter(|above| virtual_channel && !above.vlans.0.contains(&raps_vlan)) {
         let remedy = format!("add {raps_vlan} to its `vlans`, on all its nodes");
-        table.error("raps_vlan", format!("the virtual channel needs ring {:?} to carry it; {remedy}", above.name));
+        table.error(
+            "raps_vlan",
+            format!("the virtual channel needs ring {:?} to carry it; {remedy}", above.name),
+        );
     }
     let ports = ports?.iter().map(|name| ring_port(table, draft, name)).collect::<Option<_>>()?;
     Some(EthernetRing { name: name?, ports, vlans, ring_id, raps_vlan, config, attached_to, propagate_tc })
@@ -104,14 +114,17 @@ fn read(table: &Table, draft: &mut Draft, earlier: &Names<usize>) -> Option<Ethe
 
 fn read_role(table: &Table, ports: &[String]) -> Role {
     let neighbour = Some(Role::Neighbour as fn(RingPort) -> Role);
-    let roles = [("neighbour", neighbour), ("neighbor", neighbour), ("owner", Some(Role::Owner)), ("none", None)];
+    let roles =
+        [("neighbour", neighbour), ("neighbor", neighbour), ("owner", Some(Role::Owner)), ("none", None)];
     let Some(role) = table.choice("role", &roles).flatten() else {
         table.refuse(&["rpl"], "is for the RPL's owner and neighbour; remove it, or add `role = \"owner\"`");
         return Role::Plain;
     };
     let rpl = table.get_with(table.required("rpl", "\"eth2\""), |name: String| {
         let place = ports.iter().position(|port| *port == name);
-        place.ok_or_else(|| format!("{name:?} is not among the ring's `ports`; name the one that faces the RPL"))
+        place.ok_or_else(|| {
+            format!("{name:?} is not among the ring's `ports`; name the one that faces the RPL")
+        })
     });
     rpl.map_or(Role::Plain, |place| role(RingPort::BOTH[place]))
 }
@@ -138,6 +151,9 @@ fn check_apart(table: &Table, ring: &EthernetRing, other: &EthernetRing) {
     }
     let taken = |vlan: &&u16| other.vlans.0.contains(vlan) || **vlan == other.raps_vlan;
     if let Some(vlan) = ring.vlans.0.iter().find(taken).filter(|_| share_a_port) {
-        table.error("vlans", format!("ring {name:?} has VLAN {vlan} on the same port; give it to one of them"));
+        table.error(
+            "vlans",
+            format!("ring {name:?} has VLAN {vlan} on the same port; give it to one of them"),
+        );
     }
 }

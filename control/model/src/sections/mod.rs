@@ -2,6 +2,8 @@
 //!
 //! To add a section, give [`Model`] a list for it, and call its reader from [`Draft::read`].
 
+pub mod bridge;
+pub mod ethernet_ring;
 pub mod group;
 pub mod oam;
 pub mod service;
@@ -76,6 +78,7 @@ impl Draft {
         top.each("transit", |table| transit::read(table, &mut draft));
         let mut services = Names::new("service");
         top.each("service", |table| service::read(table, &mut draft, &mut services));
+        bridge::read(top, &mut draft);
 
         if top.is_sound() {
             nesting::check(top, &draft);

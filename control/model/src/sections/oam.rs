@@ -43,14 +43,16 @@ pub fn read_behaviour(table: &Table, timers: Timers) -> Config {
     }
     Config {
         continuity,
-        hold_up: table
-            .get_with("hold_up", |time| bounded(time, Duration::ZERO..=MAX_HOLD_UP))
-            .unwrap_or_default(),
+        hold_up: read_hold_up(table),
         loss: table.get("loss").unwrap_or(false),
         delay: table.get("delay").unwrap_or(false),
         degrade: read_degrade(table),
         ..Config::default()
     }
+}
+
+pub(super) fn read_hold_up(table: &Table) -> Duration {
+    table.get_with("hold_up", |time| bounded(time, Duration::ZERO..=MAX_HOLD_UP)).unwrap_or_default()
 }
 
 fn read_bfd(table: &Table, timers: Timers) -> BfdConfig {

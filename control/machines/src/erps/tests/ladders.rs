@@ -73,6 +73,12 @@ fn assert_connected(net: &Network, plans: &[Plan], seed: u64) {
         // An idle neighbour keeps the RPL blocked for a restarted owner (row 15), which waits for Clear.
         let awaits_clear = !plan.revertive && plan.neighbour && states.contains(&State::Idle);
         let stranded = stranded || awaits_clear && states.contains(&State::Pending);
+        // A virtual channel is part of its sub-ring, and needs the rings above to join the two ends.
+        let above = |link: usize| net.instances[net.links[link].ends[0].0].ring < ring;
+        let (islands, _) = net.islands(|link| above(link) && net.is_sound(link) && net.is_open(link));
+        let island = |end: Option<u8>| end.map(|node| islands[usize::from(node - b'a')]);
+        let ends_apart = island(plan.path.bytes().next()) != island(plan.path.bytes().next_back());
+        let stranded = stranded || plan.virtual_channel == Some(true) && ends_apart;
         assert!(stranded || idle == usize::from(whole), "{idle} blocked, {states:?}, {plan:?}, seed {seed}");
     }
 }

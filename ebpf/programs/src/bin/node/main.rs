@@ -5,13 +5,13 @@
 
 mod maps;
 
-use aya_ebpf::bindings::BPF_F_BROADCAST;
 use aya_ebpf::bindings::xdp_action::{XDP_ABORTED, XDP_DROP, XDP_PASS};
+use aya_ebpf::bindings::{BPF_F_BROADCAST, BPF_F_EXCLUDE_INGRESS};
 use aya_ebpf::macros::xdp;
 use aya_ebpf::programs::XdpContext;
 use maps::Kernel;
 use switchback_core::interface::{Ingress, Role};
-use switchback_core::{Engine, Reason, Tables, Verdict, mpls};
+use switchback_core::{Engine, Reason, Tables, Verdict, bridge, mpls};
 use switchback_programs::XdpFrame;
 
 #[xdp(frags)]
@@ -24,11 +24,22 @@ fn customer(context: XdpContext) -> u32 {
     receive(&context, Role::Customer).unwrap_or(XDP_ABORTED)
 }
 
+#[xdp(frags)]
+fn bridge(context: XdpContext) -> u32 {
+    receive(&context, Role::Bridge).unwrap_or(XDP_ABORTED)
+}
+
 /// Runs on every frame that is redirected to a network interface in a port set. The kernel runs the first
 /// frame's program on a whole batch, so finished frames come here too.
 #[xdp(frags, map = "devmap")]
 fn network_egress(context: XdpContext) -> u32 {
-    finish(&context).unwrap_or(XDP_ABORTED)
+    finish(&context, Role::Network).unwrap_or(XDP_ABORTED)
+}
+
+/// The same for a bridge's ports.
+#[xdp(frags, map = "devmap")]
+fn bridge_egress(context: XdpContext) -> u32 {
+    finish(&context, Role::Bridge).unwrap_or(XDP_ABORTED)
 }
 
 #[inline(always)]
@@ -46,16 +57,21 @@ fn receive(context: &XdpContext, role: Role) -> Option<u32> {
     if maps::WORKERS_FORWARD.load() != 0 && role.is_for_workers(&engine, ingress, &mut frame) {
         return Some(to_worker());
     }
+    let broadcast = |set: u16, flags: u32| match maps::port_sets.get(set.into()) {
+        Some(set) => set.redirect(0, flags.into()).unwrap_or_else(|_| dropped(Reason::SendFailed)),
+        None => to_worker(),
+    };
+    if let Some(copy) = role.copy_for_control(&engine, ingress, &mut frame)
+        && maps::copies.output(maps::Copied { copy, interface: ingress.interface().0.into() }, 0).is_err()
+    {
+        dropped(Reason::ReceiveRingFull);
+    }
     Some(match role.receive(&engine, ingress, &mut frame) {
         Verdict::Send(interface) => {
             maps::interfaces.redirect(interface.0.into(), 0).unwrap_or_else(|_| dropped(Reason::SendFailed))
         }
-        Verdict::Both(set) => match maps::port_sets.get(set.into()) {
-            Some(set) => {
-                set.redirect(0, BPF_F_BROADCAST.into()).unwrap_or_else(|_| dropped(Reason::SendFailed))
-            }
-            None => to_worker(),
-        },
+        Verdict::Both(set) => broadcast(set, BPF_F_BROADCAST),
+        Verdict::Flood { port_set, .. } => broadcast(port_set, BPF_F_BROADCAST | BPF_F_EXCLUDE_INGRESS),
         Verdict::Control => {
             maps::control_sockets.redirect(socket(), 0).unwrap_or_else(|_| dropped(Reason::NoSocket))
         }
@@ -65,16 +81,21 @@ fn receive(context: &XdpContext, role: Role) -> Option<u32> {
 }
 
 #[inline(always)]
-fn finish(context: &XdpContext) -> Option<u32> {
+fn finish(context: &XdpContext, role: Role) -> Option<u32> {
     // A copy is never of several buffers.
     let mut frame = XdpFrame::new(context, false);
-    if !mpls::is_unfinished(&mut frame) {
+    let bridged = role == Role::Bridge;
+    if !(if bridged { bridge::is_unfinished(&mut frame) } else { mpls::is_unfinished(&mut frame) }) {
         return Some(XDP_PASS);
     }
     let engine = Kernel::on_this_cpu()?;
     // SAFETY: the context is the one that the kernel passed, and a devmap program may read this field.
     let egress = engine.row(Ingress::slot(unsafe { (*context.ctx).egress_ifindex })).ok()?;
-    Some(match mpls::finish_copy_for(&engine, &mut frame, egress.interface()) {
+    let verdict = match bridged {
+        true => bridge::finish_copy(&engine, &mut frame, egress.interface()),
+        false => mpls::finish_copy_for(&engine, &mut frame, egress.interface()),
+    };
+    Some(match verdict {
         Verdict::Send(_) => XDP_PASS,
         _ => XDP_DROP,
     })

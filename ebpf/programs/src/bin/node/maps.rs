@@ -5,9 +5,10 @@
 
 use aya_ebpf::Global;
 use aya_ebpf::bindings::BPF_F_MMAPABLE;
-use aya_ebpf::btf_maps::{Array, ArrayOfMaps, DevMap, XskMap};
+use aya_ebpf::btf_maps::{Array, ArrayOfMaps, DevMap, RingBuf, XskMap};
 use aya_ebpf::helpers::{bpf_get_smp_processor_id, bpf_ktime_get_ns};
 use aya_ebpf::macros::btf_map;
+use switchback_core::bridge::COPY_LEN;
 use switchback_core::counter::Lane;
 use switchback_core::interface::{MAX_INTERFACES, MAX_PORT_SETS};
 use switchback_core::{Engine, Has, Id, for_each_table};
@@ -27,6 +28,16 @@ pub static interfaces: DevMap<MAX_INTERFACES> = DevMap::new();
 /// The sets of interfaces that a frame is copied to.
 #[btf_map]
 pub static port_sets: ArrayOfMaps<DevMap<MAX_INTERFACES>, MAX_PORT_SETS> = ArrayOfMaps::new();
+
+/// A frame for the control thread that is also forwarded.
+#[repr(C)]
+pub struct Copied {
+    pub copy: [u8; COPY_LEN],
+    pub interface: u32,
+}
+
+#[btf_map]
+pub static copies: RingBuf<Copied, { 1 << 17 }> = RingBuf::new();
 
 // The loader sizes these two, and every table.
 #[btf_map]

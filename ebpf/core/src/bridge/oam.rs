@@ -1,0 +1,75 @@
+//! The OAM that a bridge port hears: its link's CCMs, and its rings' R-APS.
+
+use super::switch::Header;
+use super::{Gate, Member, Port};
+use crate::control::{Cause, Mark};
+use crate::ethernet::{self, HEADER, TAG};
+use crate::interface::Ingress;
+use crate::{Engine, Frame, Reason};
+
+const CFM: u16 = 0x8902;
+const RAPS_OPCODE: u8 = 40;
+/// The first four bytes of an R-APS destination, whose last is the ring ID.
+const RAPS_PREFIX: u32 = 0x0119_a700;
+/// Where the node ID is in an R-APS frame.
+const NODE_ID: usize = HEADER + TAG + 6;
+
+/// A [`Mark`], and then an R-APS frame as far as its reserved bytes.
+pub const COPY_LEN: usize = Mark::LEN + RAPS_LEN;
+const RAPS_LEN: usize = 54;
+
+/// The mark for a frame that the link's end point takes: CFM in its VLAN, at its level or below.
+#[inline(always)]
+pub(super) fn link_message(port: &Port, header: &Header, frame: &mut impl Frame) -> Option<Mark> {
+    let point = port.link_point.get();
+    if header.ether_type != CFM || point.is_none() || header.vlan() != port.link_vlan.get() {
+        return None;
+    }
+    let offset = if header.tagged { HEADER + TAG } else { HEADER };
+    let [first, opcode] = *frame.bytes(offset).ok()?;
+    let taken = first >> 5 <= port.link_level.get() && opcode != RAPS_OPCODE;
+    taken.then_some(Mark { point, cause: Cause::Message, offset: offset as u8 })
+}
+
+#[inline(always)]
+pub(super) fn is_for_a_ring(frame: &mut impl Frame) -> bool {
+    frame.read_u32(0) == Ok(RAPS_PREFIX)
+}
+
+/// Whether an R-APS frame is this node's own, come round. It has no TTL to stop it.
+#[inline(always)]
+pub(super) fn is_own(port: &Port, frame: &mut impl Frame) -> bool {
+    frame.bytes(NODE_ID).is_ok_and(|id| ethernet::address(*id) == port.node_id.get())
+}
+
+/// If the frame is R-APS for one of this node's rings, a marked copy for the control thread.
+#[inline(always)]
+pub fn copy_for_control(
+    engine: &impl Engine,
+    ingress: &Ingress,
+    frame: &mut impl Frame,
+) -> Option<[u8; COPY_LEN]> {
+    if !is_for_a_ring(frame) {
+        return None;
+    }
+    let port = engine.row(Port::slot(ingress.interface())).ok()?;
+    let header = Header::read(port, frame).ok()?;
+    let member = engine.row(Member::slot(ingress.interface(), header.vlan())).ok()?;
+    let point = member.raps_point.get();
+    if point.is_none() || header.ether_type != CFM {
+        return None;
+    }
+    // A ring hears its own blocked ports. A virtual channel is traffic to the ring that carries it.
+    let gate = Gate(engine.row(member.gate.get()).ok()?.bits.get());
+    if member.needs.get() == Gate::TRAFFIC && !gate.passes(Gate::TRAFFIC) {
+        return None;
+    }
+    let message = engine.row(point).and_then(|point| point.admit(engine.now())).and_then(|()| frame.bytes(0));
+    let message: &[u8; RAPS_LEN] =
+        message.map_err(|reason: Reason| engine.lane().dropped(reason).add(1)).ok()?;
+    let mut copy = [0; COPY_LEN];
+    copy[..Mark::LEN]
+        .copy_from_slice(&Mark { point, cause: Cause::Message, offset: Mark::LEN as u8 }.bytes());
+    copy[Mark::LEN..].copy_from_slice(message);
+    Some(copy)
+}

@@ -1,0 +1,135 @@
+//! A bridge's ports, their VLANs, and the words that block them.
+
+use crate::control::{Point, Word};
+use crate::ethernet::VLAN_ID;
+use crate::interface::InterfaceId;
+use crate::{Id, Reason, Shared, row};
+
+/// The meaning of a bridge port's [`Word`]. Each ring instance has one for each of its ports, and any other
+/// port has one of its own. Zero is closed, so a node forwards nothing until its machines have spoken.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Gate(pub u32);
+
+impl Gate {
+    /// The protected VLANs pass.
+    pub const TRAFFIC: u8 = 1;
+    /// R-APS passes through.
+    pub const RAPS: u8 = 2;
+
+    /// The rest of the word counts flushes. An address is known only under the count that it was learned in.
+    const EPOCH: u32 = !0xff;
+
+    #[inline(always)]
+    pub const fn passes(self, what: u8) -> bool {
+        self.0 as u8 & what != 0
+    }
+
+    #[inline(always)]
+    pub const fn epoch(self) -> u32 {
+        self.0 & Self::EPOCH
+    }
+
+    pub const fn passing(self, what: u8) -> Self {
+        Self(self.epoch() | what as u32)
+    }
+
+    /// Forgets every address that was learned behind the gate.
+    pub const fn flushed(self) -> Self {
+        Self(self.0.wrapping_add(!Self::EPOCH + 1))
+    }
+}
+
+row! {
+    /// A limit on the frames of one kind that are flooded from a port.
+    pub struct Storm {
+        /// Nanoseconds per frame, or 0 for no limit.
+        pub spacing: Shared<u64>,
+        paid_at: Shared<u64>,
+    }
+}
+
+impl Storm {
+    /// A burst may use this many nanoseconds' worth at once.
+    const BURST: u64 = 100_000_000;
+
+    #[inline(always)]
+    pub(super) fn admit(&self, now: impl FnOnce() -> u64) -> Result<(), Reason> {
+        let spacing = self.spacing.get();
+        if spacing != 0 {
+            let now = now();
+            let paid_at = self.paid_at.get().max(now);
+            if paid_at - now >= Self::BURST {
+                return Err(Reason::Storm);
+            }
+            self.paid_at.set(paid_at + spacing);
+        }
+        Ok(())
+    }
+}
+
+row! {
+    /// One interface of the bridge. Each has a copy of what the whole bridge shares, to save a lookup.
+    pub struct Port {
+        /// Keys the hash of addresses, so that nobody can aim at one bucket.
+        pub seed: Shared<u64>,
+        /// The number of buckets less one. That number is a power of two.
+        pub last_bucket: Shared<u32>,
+        /// Seconds, kept by the control thread: reading the kernel's clock would cost more than the lookup.
+        pub clock: Shared<u32>,
+        /// Seconds after which a silent address is forgotten.
+        pub ageing: Shared<u32>,
+        /// The one kind of tag that the port reads.
+        pub tpid: Shared<u16>,
+        /// The VLAN of frames without one, or 0 to leave them to the kernel.
+        pub untagged: Shared<u16>,
+        /// Takes the link's CCMs.
+        pub link_point: Shared<Id<Point>>,
+        /// Their VLAN, or 0.
+        pub link_vlan: Shared<u16>,
+        pub link_level: Shared<u8>,
+        /// A worker's last batch from this port was a full one.
+        pub backlog: Shared<bool>,
+        /// The node ID in this node's R-APS, as [`crate::ethernet::address`] gives it.
+        pub node_id: Shared<u64>,
+        /// For broadcast, multicast and unknown unicast.
+        pub storms: [Storm; 3],
+    }
+}
+
+impl Port {
+    #[inline(always)]
+    pub const fn slot(interface: InterfaceId) -> Id<Self> {
+        Id::new(interface.0 as u32)
+    }
+}
+
+row! {
+    /// One VLAN of one port. A blank row is not a member.
+    pub struct Member {
+        /// Where its frames are flooded: a bit for each [`InterfaceId`].
+        pub others: Shared<u64>,
+        pub gate: Shared<Id<Word>>,
+        /// In an R-APS VLAN, takes the copies for a ring's machine.
+        pub raps_point: Shared<Id<Point>>,
+        /// The TPID that its frames leave with, or 0 to leave untagged.
+        pub tpid: Shared<u16>,
+        /// The longest frame that the port can send.
+        pub longest: Shared<u16>,
+        /// The port set of `others` and this port, or 0 if XDP can't make the copies.
+        pub port_set: Shared<u16>,
+        /// The longest frame that XDP can copy to the whole set. The kernel skips a port that the frame
+        /// doesn't fit while it is still tagged.
+        pub longest_copy: Shared<u16>,
+        /// The first of `others`.
+        pub first_other: Shared<u8>,
+        /// What the gate must pass: [`Gate::TRAFFIC`] or [`Gate::RAPS`].
+        pub needs: Shared<u8>,
+    }
+}
+
+impl Member {
+    #[inline(always)]
+    pub const fn slot(interface: InterfaceId, vlan: u16) -> Id<Self> {
+        Id::new((interface.0 as u32) << 12 | vlan as u32 & VLAN_ID)
+    }
+}

@@ -1,0 +1,115 @@
+//! The table of learned addresses: fixed in size, shared by all CPUs, and free of locks.
+//!
+//! Nothing is ever deleted. A station is dead once it is too old, or its gate has been flushed or closed, and
+//! then its place is free. Two CPUs that learn into one place at once can mix their entries. That sends the
+//! winner's frames to another port of its VLAN until it next speaks.
+
+use super::{Gate, Member, Port};
+use crate::counter::opaque;
+use crate::interface::InterfaceId;
+use crate::{Id, Shared, Tables, row};
+
+/// An address in a VLAN, as one integer that is never 0.
+#[inline(always)]
+pub(super) const fn key(address: u64, vlan: u16) -> u64 {
+    address | (vlan as u64) << 48
+}
+
+row! {
+    /// Where and when an address was last seen.
+    pub struct Station {
+        key: Shared<u64>,
+        /// The gate's epoch, and the interface.
+        place: Shared<u32>,
+        seen: Shared<u32>,
+    }
+}
+
+impl Station {
+    pub fn address(&self) -> [u8; 6] {
+        let [address @ .., _, _] = self.key.get().to_le_bytes();
+        address
+    }
+
+    #[inline(always)]
+    pub fn vlan(&self) -> u16 {
+        (self.key.get() >> 48) as u16
+    }
+
+    #[inline(always)]
+    pub fn interface(&self) -> InterfaceId {
+        InterfaceId(self.place.get() as u8)
+    }
+
+    /// Seconds since it last spoke. Another port's clock may be a tick ahead.
+    #[inline(always)]
+    pub fn age(&self, port: &Port) -> u32 {
+        port.clock.get().saturating_sub(self.seen.get())
+    }
+
+    /// Its port and that port's part in its VLAN, unless the station is dead.
+    #[inline(always)]
+    pub fn way<'a>(&self, tables: &'a impl Tables, port: &Port) -> Option<(InterfaceId, &'a Member)> {
+        let place = self.place.get();
+        let interface = InterfaceId(place as u8);
+        let member = tables.row(Member::slot(interface, self.vlan())).ok()?;
+        let gate = Gate(tables.row(member.gate.get()).ok()?.bits.get());
+        let live = gate.passes(Gate::TRAFFIC) && gate.epoch() == Gate(place).epoch();
+        (live && self.age(port) <= port.ageing.get()).then_some((interface, member))
+    }
+}
+
+row! {
+    /// The places that one address can have.
+    pub struct Bucket {
+        pub stations: [Station; Bucket::PLACES],
+    }
+}
+
+impl Bucket {
+    pub const PLACES: usize = 8;
+
+    #[inline(always)]
+    pub(super) fn slot(port: &Port, key: u64) -> Id<Self> {
+        /// 2^64 divided by the golden ratio.
+        const SCATTER: u64 = 0x9e37_79b9_7f4a_7c15;
+        let once = (key ^ port.seed.get()).wrapping_mul(SCATTER);
+        Id::new(((once ^ once >> 32).wrapping_mul(SCATTER) >> 32) as u32 & port.last_bucket.get())
+    }
+
+    #[inline(always)]
+    pub(super) fn find(&self, key: u64) -> Option<&Station> {
+        let place = self.stations.iter().position(|station| station.key.get() == key)?;
+        // One pointer for all eight places, so that the verifier walks what follows once.
+        self.stations.get(opaque(place) % Self::PLACES)
+    }
+
+    /// Notes that `key` is behind `from`. A known station's cache line is written at most once a second.
+    #[inline(always)]
+    pub(super) fn learn(&self, tables: &impl Tables, port: &Port, key: u64, from: InterfaceId, gate: Gate) {
+        let (place, now) = (gate.epoch() | u32::from(from.0), port.clock.get());
+        let station = match self.find(key) {
+            Some(known) if known.place.get() == place && known.seen.get() == now => return,
+            Some(known) => known,
+            None => match self.vacancy(tables, port, from) {
+                Some(vacant) => vacant,
+                None => return,
+            },
+        };
+        station.place.set(place);
+        station.seen.set(now);
+        station.key.set(key);
+    }
+
+    /// A dead station's place. In a full bucket a port may take one living station's, if it has none there.
+    /// So a flood of addresses neither drives out those in use, nor keeps other ports from learning.
+    #[inline(always)]
+    fn vacancy(&self, tables: &impl Tables, port: &Port, from: InterfaceId) -> Option<&Station> {
+        if let Some(dead) = self.stations.iter().position(|station| station.way(tables, port).is_none()) {
+            return self.stations.get(opaque(dead) % Self::PLACES);
+        }
+        // Places fill from the front, so the last holds the newest arrival: in a flood, the flood's.
+        let absent = self.stations.iter().all(|station| station.interface() != from);
+        self.stations.last().filter(|_| absent)
+    }
+}

@@ -1,0 +1,200 @@
+//! A frame from a bridge port: into its VLAN, past the gates, and out by one port or by all.
+
+use super::stations::key;
+use super::{Bucket, Gate, Member, Port, oam};
+use crate::ethernet::{self, ADDRESSES, CUSTOMER_TAG, PRIORITY, SERVICE_TAG, TAG, VLAN_ID};
+use crate::interface::{Ingress, InterfaceId};
+use crate::{Engine, Frame, Reason, Verdict};
+
+const SOURCE: usize = 6;
+const BROADCAST: u64 = ethernet::address([0xff; 6]);
+/// The sixteen addresses that IEEE 802.1Q reserves, and the bits that they share.
+const RESERVED: u64 = ethernet::address([0x01, 0x80, 0xc2, 0, 0, 0]);
+const RESERVED_MASK: u64 = ethernet::address([0xff, 0xff, 0xff, 0xff, 0xff, 0xf0]);
+/// Those of them that a provider's bridge carries for its customers: 00, 0B to 0D, and 0F.
+const CUSTOMERS_OWN: u16 = 0b1011_1000_0000_0001;
+
+/// An Ethernet header, as one port reads it.
+pub(super) struct Header {
+    destination: u64,
+    source: u64,
+    /// Whether it has the port's kind of tag.
+    pub tagged: bool,
+    /// That tag's priority and VLAN ID, or 0.
+    control: u16,
+    /// What follows that tag.
+    pub ether_type: u16,
+}
+
+impl Header {
+    #[inline(always)]
+    pub fn read(port: &Port, frame: &mut impl Frame) -> Result<Self, Reason> {
+        let destination = ethernet::destination(frame)?;
+        let rest = u64::from_le_bytes(*frame.bytes(SOURCE)?);
+        let (source, outer) = (rest & BROADCAST, ((rest >> 48) as u16).swap_bytes());
+        let tagged = outer == port.tpid.get();
+        let inner = if tagged { frame.read_u32(ethernet::HEADER)? } else { outer.into() };
+        Ok(Self { destination, source, tagged, control: (inner >> 16) as u16, ether_type: inner as u16 })
+    }
+
+    /// The VLAN that the frame names, or 0.
+    #[inline(always)]
+    pub fn vlan(&self) -> u16 {
+        self.control & VLAN_ID as u16
+    }
+
+    /// Whether it is for this link alone, like LLDP and LACP.
+    #[inline(always)]
+    fn is_link_local(&self, port: &Port) -> bool {
+        let carried = if port.tpid.get() == SERVICE_TAG { CUSTOMERS_OWN } else { 0 };
+        self.destination & RESERVED_MASK == RESERVED && carried >> (self.destination >> 40 & 0xf) & 1 == 0
+    }
+}
+
+/// Bridges a frame. One that has no VLAN here, or that no bridge may forward, is the kernel's.
+#[inline(always)]
+pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -> Result<Verdict, Reason> {
+    let from = ingress.interface();
+    let port = engine.row(Port::slot(from))?;
+    let header = Header::read(port, frame)?;
+    if ethernet::is_multicast(header.source) || header.source == 0 {
+        return Err(Reason::BadSource);
+    }
+    if let Some(mark) = oam::link_message(port, &header, frame) {
+        return mark.hand_over(engine, frame);
+    }
+    let vlan = if header.vlan() == 0 { port.untagged.get() } else { header.vlan() };
+    if vlan == 0 || header.is_link_local(port) {
+        return Ok(Verdict::Pass);
+    }
+    let member = engine.row(Member::slot(from, vlan))?;
+    let gate = open_gate(engine, member)?;
+    let control = header.control & PRIORITY as u16 | vlan;
+
+    if member.raps_point.get().is_none() {
+        let source = key(header.source, vlan);
+        engine.row(Bucket::slot(port, source))?.learn(engine, port, source, from, gate);
+        let storm = if ethernet::is_multicast(header.destination) {
+            usize::from(header.destination != BROADCAST)
+        } else {
+            let destination = key(header.destination, vlan);
+            let station = engine.row(Bucket::slot(port, destination))?.find(destination);
+            match station.and_then(|station| station.way(engine, port)) {
+                Some((to, _)) if to == from => return Err(Reason::Filtered),
+                Some((to, exit)) => return leave(frame, header.tagged, control, to, exit),
+                None => 2,
+            }
+        };
+        port.storms[storm].admit(|| engine.now())?;
+    } else if oam::is_own(port, frame) || member.others.get() == 0 {
+        return Ok(Verdict::Absorbed);
+    }
+
+    let others = member.others.get();
+    if others == 0 {
+        return Err(Reason::Filtered);
+    }
+    // Where a VLAN only passes through, there is nothing to copy.
+    if others & (others - 1) == 0 {
+        let to = InterfaceId(member.first_other.get());
+        let exit = engine.row(Member::slot(to, vlan))?;
+        open_gate(engine, exit)?;
+        return leave(frame, header.tagged, control, to, exit);
+    }
+    retag(frame, header.tagged, CUSTOMER_TAG, control)?;
+    frame.bytes::<1>(SOURCE)?[0] |= 1;
+    let port_set = if frame.size() <= member.longest_copy.get().into() { member.port_set.get() } else { 0 };
+    Ok(Verdict::Flood { from, port_set })
+}
+
+/// Whether the AF_XDP engine's workers take this frame. XDP keeps the link's CCMs and the kernel's frames.
+///
+/// R-APS queues behind the data, or a port could open for a broadcast whose other copy has already been
+/// delivered. Only when the worker is falling behind does it go ahead, so that a flood can't starve it.
+#[inline(always)]
+pub fn is_for_workers(
+    engine: &impl Engine,
+    ingress: &Ingress,
+    frame: &mut impl Frame,
+) -> Result<bool, Reason> {
+    let port = engine.row(Port::slot(ingress.interface()))?;
+    let header = Header::read(port, frame)?;
+    let stays = is_unfinished(frame)
+        || header.vlan() == 0 && port.untagged.get() == 0
+        || header.is_link_local(port)
+        || oam::link_message(port, &header, frame).is_some()
+        || oam::is_for_a_ring(frame) && port.backlog.get();
+    Ok(!stays)
+}
+
+/// Whether the core left this frame with [`Verdict::Flood`]. Such a frame is tagged, and has the group bit set
+/// in its source address. One that arrives so is dropped, so it can't be forged.
+#[inline(always)]
+pub fn is_unfinished(frame: &mut impl Frame) -> bool {
+    frame.bytes::<1>(SOURCE).is_ok_and(|source| source[0] & 1 == 1)
+}
+
+/// The interfaces that get a copy of a frame with [`Verdict::Flood`], a bit for each.
+#[inline(always)]
+pub fn flood_ports(engine: &impl Engine, from: InterfaceId, frame: &mut impl Frame) -> u64 {
+    let member = frame.read_u16(ethernet::HEADER).and_then(|control| engine.row(Member::slot(from, control)));
+    member.map_or(0, |member| member.others.get())
+}
+
+/// Makes a copy from [`Verdict::Flood`] fit to leave by `to`, unless that port is blocked.
+#[inline(always)]
+pub fn finish_copy(engine: &impl Engine, frame: &mut impl Frame, to: InterfaceId) -> Verdict {
+    let outcome = finish(engine, frame, to);
+    engine.lane().settle(outcome, frame.size())
+}
+
+#[inline(always)]
+fn finish(engine: &impl Engine, frame: &mut impl Frame, to: InterfaceId) -> Result<Verdict, Reason> {
+    let control = frame.read_u16(ethernet::HEADER)?;
+    let exit = engine.row(Member::slot(to, control))?;
+    open_gate(engine, exit)?;
+    frame.bytes::<1>(SOURCE)?[0] &= !1;
+    leave(frame, true, control, to, exit)
+}
+
+#[inline(always)]
+fn open_gate(engine: &impl Engine, member: &Member) -> Result<Gate, Reason> {
+    let (gate, needs) = (Gate(engine.row(member.gate.get())?.bits.get()), member.needs.get());
+    match gate.passes(needs) {
+        true => Ok(gate),
+        false if needs == 0 => Err(Reason::NotMember),
+        false => Err(Reason::Blocked),
+    }
+}
+
+#[inline(always)]
+fn leave(
+    frame: &mut impl Frame,
+    tagged: bool,
+    control: u16,
+    to: InterfaceId,
+    exit: &Member,
+) -> Result<Verdict, Reason> {
+    retag(frame, tagged, exit.tpid.get(), control)?;
+    if frame.size() > exit.longest.get().into() {
+        return Err(Reason::TooBig);
+    }
+    Ok(Verdict::Send(to))
+}
+
+/// Leaves the frame with a tag of `tpid`, or with none if that is 0.
+#[inline(always)]
+fn retag(frame: &mut impl Frame, tagged: bool, tpid: u16, control: u16) -> Result<(), Reason> {
+    if tpid == 0 {
+        if tagged {
+            ethernet::move_addresses(frame, 0, TAG)?;
+            frame.grow(-(TAG as i32))?;
+        }
+        return Ok(());
+    }
+    if !tagged {
+        frame.grow(TAG as i32)?;
+        ethernet::move_addresses(frame, TAG, 0)?;
+    }
+    frame.write_u32(ADDRESSES, u32::from(tpid) << 16 | u32::from(control))
+}
