@@ -153,8 +153,7 @@ impl Mark {
             }
         }
         point.admit(now)?;
-        self.point.index().store(frame.bytes::<4>(0)?);
-        *frame.bytes(4)? = [self.cause as u8, self.offset];
+        *frame.bytes(0)? = self.bytes();
         Ok(Verdict::Control)
     }
 }

@@ -7,7 +7,7 @@ use crate::{EXAMPLE, PORTS, edited, nested, read};
 
 /// Asserts that `text` has one problem: on a line with `line`, under `key`, and saying `says`.
 #[track_caller]
-fn assert_refused(text: &str, line: &str, key: &str, says: &str) {
+pub fn assert_refused(text: &str, line: &str, key: &str, says: &str) {
     let bad = read(text).expect_err(says);
     let [problem] = &bad.problems[..] else { panic!("expected one problem with {key}:\n{bad}") };
     assert_eq!(problem.key, key, "{bad}");

@@ -1,6 +1,7 @@
 //! Node files, from their text to the model or the errors.
 
 mod errors;
+mod ethernet_rings;
 mod meaning;
 mod saving;
 

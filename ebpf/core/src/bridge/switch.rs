@@ -4,7 +4,7 @@ use super::stations::key;
 use super::{Bucket, Gate, Member, Port, oam};
 use crate::ethernet::{self, ADDRESSES, CUSTOMER_TAG, PRIORITY, SERVICE_TAG, TAG, VLAN_ID};
 use crate::interface::{Ingress, InterfaceId};
-use crate::{Engine, Frame, Reason, Verdict};
+use crate::{Engine, Field, Frame, Reason, Verdict};
 
 const SOURCE: usize = 6;
 const BROADCAST: u64 = ethernet::address([0xff; 6]);
@@ -30,7 +30,7 @@ impl Header {
     #[inline(always)]
     pub fn read(port: &Port, frame: &mut impl Frame) -> Result<Self, Reason> {
         let destination = ethernet::destination(frame)?;
-        let rest = u64::from_le_bytes(*frame.bytes(SOURCE)?);
+        let rest = u64::from_le(u64::load(frame.bytes::<8>(SOURCE)?));
         let (source, outer) = (rest & BROADCAST, ((rest >> 48) as u16).swap_bytes());
         let tagged = outer == port.tpid.get();
         let inner = if tagged { frame.read_u32(ethernet::HEADER)? } else { outer.into() };

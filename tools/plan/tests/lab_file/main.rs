@@ -1,6 +1,7 @@
 //! Lab files, from their text to the plan or the errors.
 
 mod errors;
+mod ethernet_rings;
 mod examples;
 mod options;
 

@@ -1,0 +1,103 @@
+//! The bridge and its rings.
+
+use switchback_machines::erps::{Role, Topology};
+use switchback_wire::erps::RingPort;
+
+use crate::errors::assert_refused;
+use crate::model;
+
+const NODE: &str = r#"
+version = 1
+name = "c"
+
+[[bridge_port]]
+interface = "eth4"
+tag = "802.1ad"
+untagged = 10
+storm = { broadcast = 1000 }
+
+[[bridge_port]]
+interface = "eth1"
+oam = { interval = "10ms", level = 2, vlan = 4001, meg_id = "md/ma", mep_id = 1, peer_mep_id = 2 }
+
+[management]
+vlan = 12
+address = "192.0.2.103/24"
+
+[[ethernet_ring]]
+name = "major"
+ports = ["eth1", "eth2"]
+vlans = ["10-12", 30, "4002"]
+raps_vlan = 4001
+role = "owner"
+rpl = "eth2"
+
+[[ethernet_ring]]
+name = "sub"
+ports = "eth3"
+vlans = "10 - 11, 12"
+raps_vlan = 4002
+ring_id = 2
+sub_ring = true
+virtual_channel = true
+attached_to = "major"
+"#;
+
+#[test]
+fn an_interconnection_node_reads_with_the_standards_defaults() {
+    let bridge = model(NODE).bridge;
+    let [major, sub] = &bridge.rings[..] else { panic!("{bridge:?}") };
+    assert_eq!((major.vlans.to_string().as_str(), &major.ports[..]), ("10-12, 30, 4002", &[1, 3][..]));
+    assert_eq!(major.config.role, Role::Owner(RingPort::Port1));
+    assert_eq!((major.config.wait_to_restore.as_secs(), major.config.guard.as_millis()), (300, 500));
+    assert_eq!(sub.config.topology, Topology::SubRing { virtual_channel: true, interconnection: true });
+    assert_eq!((sub.attached_to, sub.propagate_tc, sub.ring_id.value()), (Some(0), false, 2));
+    let customer = &bridge.ports[0];
+    assert_eq!((customer.tpid, customer.storm), (0x88a8, [Some(1000), None, None]));
+    assert_eq!(customer.vlans.to_string(), "10");
+    assert_eq!(bridge.ports[2].stack.as_ref().unwrap().interface, "mgmt");
+}
+
+#[test]
+fn whatever_could_loop_or_mislead_is_refused() {
+    let version_1 = "ring_id = 2\ncompatible_version = 1";
+    for (from, to, line, key, says) in [
+        ("\"10 - 11, 12\"", "\"12-10\"", "12-10", "vlans", "not a VLAN or a range"),
+        ("\"10 - 11, 12\"", "\"10, 4095\"", "4095", "vlans", "use 1 to 4094"),
+        ("\"10 - 11, 12\"", "\"10, 4002\"", "raps_vlan = 4002", "raps_vlan", "own `vlans`"),
+        (", \"4002\"]", "]", "raps_vlan = 4002", "raps_vlan", "add 4002 to its `vlans`"),
+        ("ring_id = 2", "ring_id = 240", "240", "ring_id", "1 to 239"),
+        ("ring_id = 2", version_1, "ring_id", "ring_id", "only ring ID 1"),
+        ("ring_id = 2", "guard = \"5s\"", "guard", "guard", "10ms to 2s"),
+        ("ring_id = 2", "wait_to_restore = \"2s\"", "wait_to", "wait_to_restore", "lab_timers"),
+        ("ring_id = 2", "rpl = \"eth3\"", "eth3", "rpl", "add `role"),
+        ("rpl = \"eth2\"", "rpl = \"eth3\"", "rpl", "rpl", "not among the ring's `ports`"),
+        ("virtual_channel = true", "", "[[ethernet_ring]]", "virtual_channel", "missing"),
+        ("attached_to = \"major\"", "", "[[ethernet_ring]]", "attached_to", "missing"),
+        ("attached_to = \"major\"", "attached_to = \"mayor\"", "mayor", "attached_to", "\"major\"?"),
+    ] {
+        assert_refused(&NODE.replacen(from, to, 1), line, &format!("ethernet_ring.{key}"), says);
+    }
+    for (from, to, line, says) in [
+        ("untagged = 10", "vlans = \"1-4001\"", "1-4001", "carries the R-APS of ring \"major\""),
+        ("untagged = 10", "", "[[bridge_port]]", "in no VLAN"),
+        ("interface = \"eth1\"", "interface = \"eth1\"\nvlans = 99", "99", "only protected VLANs"),
+        ("interface = \"eth1\"", "interface = \"eth1\"\nuntagged = 99", "99", "protects VLAN 99"),
+    ] {
+        assert_refused(&NODE.replacen(from, to, 1), line, "bridge_port", says);
+    }
+}
+
+#[test]
+fn instances_on_one_ring_keep_their_vlans_apart() {
+    let second = |keys: &str| format!("{NODE}[[ethernet_ring]]\nname = \"two\"\nports = [\"eth2\", \"eth1\"]\n{keys}");
+    assert_eq!(model(&second("vlans = 50\nraps_vlan = 4003")).bridge.rings.len(), 3);
+    for (keys, line, key, says) in [
+        ("vlans = \"30-50\"\nraps_vlan = 4003", "30-50", "vlans", "has VLAN 30"),
+        ("vlans = 4001\nraps_vlan = 4003", "vlans = 4001", "vlans", "has VLAN 4001"),
+        ("vlans = 50\nraps_vlan = 4001", "raps_vlan", "raps_vlan", "give each ring its own"),
+        ("vlans = 50\nraps_vlan = 30", "raps_vlan", "raps_vlan", "protects this VLAN"),
+    ] {
+        assert_refused(&second(keys), line, &format!("ethernet_ring.{key}"), says);
+    }
+}
