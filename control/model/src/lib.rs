@@ -8,8 +8,8 @@ pub mod reader;
 pub mod sections;
 pub mod timers;
 
-mod cautions;
 mod bridge;
+mod cautions;
 mod model;
 mod settings;
 mod shared_ring;

@@ -90,7 +90,8 @@ fn whatever_could_loop_or_mislead_is_refused() {
 
 #[test]
 fn instances_on_one_ring_keep_their_vlans_apart() {
-    let second = |keys: &str| format!("{NODE}[[ethernet_ring]]\nname = \"two\"\nports = [\"eth2\", \"eth1\"]\n{keys}");
+    let second =
+        |keys: &str| format!("{NODE}[[ethernet_ring]]\nname = \"two\"\nports = [\"eth2\", \"eth1\"]\n{keys}");
     assert_eq!(model(&second("vlans = 50\nraps_vlan = 4003")).bridge.rings.len(), 3);
     for (keys, line, key, says) in [
         ("vlans = \"30-50\"\nraps_vlan = 4003", "30-50", "vlans", "has VLAN 30"),

@@ -39,7 +39,8 @@ fn the_ring_is_drilled_on_every_link_and_transit_node() {
 #[test]
 fn the_ladder_is_figure_9_5_and_the_major_ring_carries_the_virtual_channel() {
     for (virtual_channel, carried) in [("true", "100, 4002"), ("false", "100")] {
-        let plan = plan(&LADDER.replace("virtual_channel = true", &format!("virtual_channel = {virtual_channel}")));
+        let plan =
+            plan(&LADDER.replace("virtual_channel = true", &format!("virtual_channel = {virtual_channel}")));
         assert_eq!(owners(&plan), ["major a to-d", "sub e to-f"]);
         assert_eq!(model(&plan, "b").bridge.rings[0].vlans.to_string(), carried);
         for end in ["c", "d"] {
