@@ -6,11 +6,8 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-use switchback_core::Reason;
-use switchback_core::interface::InterfaceId;
-
 use crate::error::Context;
-use crate::{Error, Mailbox, Tables, Transmitter, monotonic_ns, real_time};
+use crate::{Error, Mailbox, Outgoing, Sender, monotonic_ns, real_time};
 
 /// How soon a frame that a full queue refused is tried again, and how often.
 const RETRY_AFTER_NS: u64 = 250_000;
@@ -19,8 +16,7 @@ const RETRIES: u8 = 8;
 /// A frame to send at once and then periodically.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Repetition {
-    pub interface: InterfaceId,
-    pub frame: Vec<u8>,
+    pub frame: Outgoing,
     /// Each gap is drawn from this range.
     pub gaps: std::ops::RangeInclusive<Duration>,
 }
@@ -34,10 +30,7 @@ pub enum Order {
         slot: u32,
         repetition: Option<Repetition>,
     },
-    Send {
-        interface: InterfaceId,
-        frame: Vec<u8>,
-    },
+    Send(Outgoing),
 }
 
 /// How well the beacon has kept time, in nanoseconds.
@@ -58,14 +51,11 @@ pub struct Beacon {
 }
 
 impl Beacon {
-    /// `ifindexes` are in the order of the [`InterfaceId`]s.
-    pub fn start(ifindexes: Vec<u32>, tables: Arc<Tables>, priority: u8) -> Result<Self, Error> {
+    pub(crate) fn start(sender: Sender, priority: u8) -> Result<Self, Error> {
         let orders = Mailbox::new(1024).doing("make the OAM sender's mailbox")?;
         let punctuality = Arc::<Punctuality>::default();
-        let mut sender = Sender {
-            transmitter: Transmitter::open().doing("open a packet socket")?,
-            ifindexes,
-            tables,
+        let mut schedule = Schedule {
+            sender,
             punctuality: punctuality.clone(),
             slots: Vec::new(),
             due: BTreeSet::new(),
@@ -76,7 +66,7 @@ impl Beacon {
         let thread = std::thread::Builder::new().name("beacon".into()).spawn(move || {
             // The control thread reports it if this isn't allowed.
             let _ = real_time(priority);
-            sender.run(&mailbox);
+            schedule.run(&mailbox);
         });
         Ok(Self { orders, punctuality, thread: Some(thread.doing("start the OAM sender")?) })
     }
@@ -117,10 +107,8 @@ struct Slot {
     retries: u8,
 }
 
-struct Sender {
-    transmitter: Transmitter,
-    ifindexes: Vec<u32>,
-    tables: Arc<Tables>,
+struct Schedule {
+    sender: Sender,
     punctuality: Arc<Punctuality>,
     slots: Vec<Option<Slot>>,
     due: BTreeSet<(u64, u32)>,
@@ -129,7 +117,7 @@ struct Sender {
     random: fastrand::Rng,
 }
 
-impl Sender {
+impl Schedule {
     fn run(&mut self, orders: &Mailbox<Option<Order>>) {
         loop {
             while let Some(order) = orders.pop() {
@@ -147,8 +135,8 @@ impl Sender {
 
     fn obey(&mut self, order: Order) {
         match order {
-            Order::Send { interface, frame } => {
-                self.transmit(&[(interface, &frame)]);
+            Order::Send(frame) => {
+                self.sender.send([&frame]);
             }
             Order::Repeat { slot, repetition } => {
                 let index = slot as usize;
@@ -186,12 +174,11 @@ impl Sender {
     /// Sends the frames of `numbers`, none of which is in `due`, and puts each there again.
     fn send(&mut self, numbers: &[u32], now: u64) {
         let slots = numbers.iter().filter_map(|number| self.slots[*number as usize].as_ref());
-        let frames: Vec<_> =
-            slots.map(|slot| (slot.repetition.interface, &slot.repetition.frame[..])).collect();
-        for (number, went) in numbers.iter().zip(self.transmit(&frames)) {
+        let went = self.sender.send(slots.map(|slot| &slot.repetition.frame));
+        for (number, went) in numbers.iter().zip(went) {
             let Some(slot) = &mut self.slots[*number as usize] else { continue };
             let (shortest, longest) = (*slot.repetition.gaps.start(), *slot.repetition.gaps.end());
-            if let Some(last) = std::mem::replace(&mut slot.last_sent, Some(now))
+            if let Some(last) = slot.last_sent.replace(now)
                 && longest == self.fastest
             {
                 self.punctuality.longest_gap.fetch_max(now - last, Relaxed);
@@ -209,22 +196,5 @@ impl Sender {
             };
             self.due.insert((slot.due, *number));
         }
-    }
-
-    /// Sends and counts, and tells for each frame whether it went.
-    fn transmit(&self, frames: &[(InterfaceId, &[u8])]) -> Vec<bool> {
-        let lane = self.tables.beacon_lane();
-        let addressed: Vec<_> =
-            frames.iter().map(|(to, frame)| (self.ifindexes[to.index()], *frame)).collect();
-        let mut outcomes = Vec::with_capacity(frames.len());
-        self.transmitter.send(&addressed, |position, went| {
-            let (interface, frame) = frames[position];
-            match went {
-                true => lane.sent(interface).count(frame.len() as u32),
-                false => lane.dropped(Reason::SendFailed).add(1),
-            }
-            outcomes.push(went);
-        });
-        outcomes
     }
 }

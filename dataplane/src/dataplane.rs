@@ -2,14 +2,14 @@
 
 use std::sync::Arc;
 
-use switchback_core::Reason;
 use switchback_core::interface::{Ingress, InterfaceId, MAX_QUEUES, Role};
 
 use crate::error::Context;
+use crate::kernel::packet::Transmitter;
 use crate::programs::Programs;
 use crate::tables::Sizes;
 use crate::xsk::{Dimensions, Workers};
-use crate::{ControlSockets, Draft, Error, Interface, Tables, Transmitter, XdpMode};
+use crate::{Beacon, ControlSockets, Draft, Error, Interface, Sender, Tables, XdpMode};
 
 /// What a node asks of the dataplane.
 pub struct Setup {
@@ -38,6 +38,7 @@ pub struct Dataplane {
     workers: Workers,
     tables: Arc<Tables>,
     attachment: Attachment,
+    ifindexes: Vec<u32>,
     _promiscuous: Transmitter,
 }
 
@@ -67,21 +68,34 @@ impl Dataplane {
         programs.open_exits(&interfaces, if mode == XdpMode::Native { &port_sets } else { &[] })?;
 
         let attachment = Attachment { mode, zero_copy: workers.zero_copy(), workers: dimensions.workers };
-        Ok((Self { programs, workers, tables, attachment, _promiscuous: promiscuous }, sockets))
+        let ifindexes = interfaces.iter().map(|(interface, _)| interface.index).collect();
+        Ok((Self { programs, workers, tables, attachment, ifindexes, _promiscuous: promiscuous }, sockets))
     }
 
     pub fn tables(&self) -> &Arc<Tables> {
         &self.tables
     }
 
+    /// The control thread's way to send.
+    pub fn sender(&self) -> Result<Sender, Error> {
+        Sender::open(self.ifindexes.clone(), self.tables.clone(), self.tables.control_lane())
+    }
+
+    /// Starts the thread that repeats OAM.
+    pub fn beacon(&self, priority: u8) -> Result<Beacon, Error> {
+        Beacon::start(
+            Sender::open(self.ifindexes.clone(), self.tables.clone(), self.tables.beacon_lane())?,
+            priority,
+        )
+    }
+
     pub fn attachment(&self) -> Attachment {
         self.attachment
     }
 
-    /// Frames dropped for `reason`, with those that only the kernel's side of a socket saw.
-    pub fn dropped(&self, reason: Reason) -> u64 {
-        self.tables.dropped(reason)
-            + if reason == Reason::ReceiveRingFull { self.workers.overflows() } else { 0 }
+    /// Frames that found a receive ring full, which only the kernel counts.
+    pub fn overflows(&self) -> u64 {
+        self.workers.overflows()
     }
 }
 

@@ -1,1 +1,23 @@
 //! A node: the machines wired to the tables, and the daemon around them.
+//!
+//! [`compile`] turns a model into tables. A [`Node`] runs the machines against them, with no I/O of its own, and
+//! its reports build the [`State`] from which every [`Snapshot`] is taken. [`run`] puts threads and sockets
+//! around these, and the simulator puts virtual time around the same three.
+
+mod client;
+mod compile;
+mod daemon;
+mod node;
+mod order;
+mod protocol;
+mod report;
+mod state;
+
+pub use client::{Client, ClientError};
+pub use compile::{Compiled, Layout, Unfit, compile};
+pub use daemon::{StartError, run};
+pub use node::{Node, Outbox};
+pub use order::Order;
+pub use report::Report;
+pub use state::State;
+pub use state::snapshot::{self, Query, Snapshot, Topic};

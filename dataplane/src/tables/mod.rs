@@ -9,7 +9,7 @@ use switchback_core::counter::{Counter, Lane};
 use switchback_core::interface::InterfaceId;
 use switchback_core::{Has, Id, Reason, for_each_table};
 use table::Table;
-pub use view::View;
+pub use view::{Exit, Outgoing, View};
 
 use crate::Error;
 
@@ -59,8 +59,8 @@ macro_rules! tables {
                 let counters_per_lane = (draft.counters.len().max(1) as u32).next_multiple_of(8);
                 let mut sizes = Self { $($name: draft.$name.len().max(1) as u32,)* counters_per_lane };
                 sizes.ingress = switchback_core::interface::Ingress::SLOTS;
-                sizes.counters = counters_per_lane * forwarders;
                 sizes.lanes = forwarders + SENDER_LANES;
+                sizes.counters = counters_per_lane * sizes.lanes;
                 sizes
             }
 
@@ -125,11 +125,11 @@ impl Tables {
     }
 
     /// The lane that the control thread alone writes.
-    pub fn control_lane(&self) -> &Lane {
-        &self.lanes.rows()[self.lanes.rows().len() - 1]
+    pub fn control_lane(&self) -> Id<Lane> {
+        Id::new(self.lanes.rows().len() as u32 - 1)
     }
 
-    pub(crate) fn beacon_lane(&self) -> &Lane {
-        &self.lanes.rows()[self.lanes.rows().len() - 2]
+    pub(crate) fn beacon_lane(&self) -> Id<Lane> {
+        Id::new(self.lanes.rows().len() as u32 - 2)
     }
 }

@@ -2,9 +2,24 @@
 
 use switchback_core::counter::Lane;
 use switchback_core::interface::{InterfaceId, MAX_INTERFACES};
-use switchback_core::{Buffer, Engine, Has, Id, Verdict, bridge, mpls};
+use switchback_core::{Buffer, Engine, Has, Id, Verdict, bridge, ethernet, mpls};
 
 use super::Tables;
+
+/// A frame of the node's own.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Outgoing {
+    pub exit: Exit,
+    pub bytes: Vec<u8>,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Exit {
+    /// The bytes are a whole frame.
+    Interface(InterfaceId),
+    /// The bytes start with a label, and go wherever the route sends data at the moment of sending.
+    Route(Id<mpls::Route>),
+}
 
 /// The tables as one lane sees them.
 pub struct View<'a, Clock> {
@@ -15,8 +30,8 @@ pub struct View<'a, Clock> {
 }
 
 impl<'a, Clock: Fn() -> u64> View<'a, Clock> {
-    pub fn new(tables: &'a Tables, lane: u32, clock: Clock) -> Self {
-        Self { tables, lane: &tables[Id::new(lane)], first_counter: lane * tables.counters_per_lane, clock }
+    pub fn new(tables: &'a Tables, lane: Id<Lane>, clock: Clock) -> Self {
+        Self { tables, lane: &tables[lane], first_counter: lane.index() * tables.counters_per_lane, clock }
     }
 
     /// Gives `send` each frame that `verdict` makes of `frame`, building copies in `scratch`.
@@ -48,6 +63,23 @@ impl<'a, Clock: Fn() -> u64> View<'a, Clock> {
             }
             Verdict::Control | Verdict::Absorbed | Verdict::Pass | Verdict::Drop(_) => {}
         }
+    }
+
+    /// Gives `send` each frame that `outgoing` becomes, padded as Ethernet requires.
+    pub fn originate(&self, outgoing: &Outgoing, mut send: impl FnMut(InterfaceId, Vec<u8>)) {
+        let mut scratch = Vec::new();
+        let mut frame = Self::copy(&outgoing.bytes, &mut scratch);
+        let verdict = match outgoing.exit {
+            Exit::Interface(interface) => {
+                self.lane.settle(Ok(Verdict::Send(interface)), outgoing.bytes.len() as u32)
+            }
+            Exit::Route(route) => mpls::originate(self, &mut frame, route),
+        };
+        self.emit(verdict, frame.contents(), &mut Vec::new(), |interface, bytes| {
+            let mut padded = bytes.to_vec();
+            padded.resize(bytes.len().max(ethernet::SHORTEST), 0);
+            send(interface, padded);
+        });
     }
 
     /// A copy of `frame` in `scratch`, with room to grow.

@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use switchback_core::interface::{InterfaceId, Role};
-use switchback_core::{Buffer, Engine, Frame, Reason, Verdict, bridge, mpls};
+use switchback_core::{Buffer, Engine, Frame, Id, Reason, Verdict, bridge, mpls};
 use xsk_rs::config::{BindFlags, FrameSize, UmemConfig};
 use xsk_rs::{FrameDesc, Umem};
 
@@ -113,7 +113,7 @@ impl Worker {
 
     /// Forwards until it is told to stop, and sleeps whenever there is nothing to do.
     pub fn run(mut self, tables: &Tables, lane: u32, copies: &Mailbox<Copied>) {
-        let engine: WorkerView = View::new(tables, lane, monotonic_ns);
+        let engine: WorkerView = View::new(tables, Id::new(lane), monotonic_ns);
         let mut batch = [FrameDesc::default(); BATCH];
         loop {
             let mut idle = true;

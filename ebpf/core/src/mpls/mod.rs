@@ -12,6 +12,8 @@ mod switch;
 
 pub use entry::{Action, Binding, Bound, Context, Entry, Gate};
 pub use pseudowire::{Service, encapsulate};
-pub use route::{Link, MAX_PUSHED, Path, Push, Route, finish_copy, finish_copy_for, is_unfinished};
+pub use route::{
+    Link, MAX_PUSHED, Path, Push, Route, finish_copy, finish_copy_for, is_unfinished, originate,
+};
 pub use stack::Lse;
 pub use switch::{is_data, switch};

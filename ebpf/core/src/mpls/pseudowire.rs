@@ -25,6 +25,8 @@ row! {
         pub suspects: Shared<Id<Counter>>,
         pub interface: Shared<u8>,
         pub control_word: Shared<bool>,
+        /// Nothing enters the pseudowire.
+        pub locked: Shared<bool>,
         /// Tagged mode, not raw mode (section 4.4.1).
         pub tagged: Shared<bool>,
     }
@@ -48,6 +50,9 @@ pub fn encapsulate(
         return Err(Reason::NoService);
     }
     let service = engine.row(id)?;
+    if service.locked.get() {
+        return Err(Reason::Blocked);
+    }
     let size = frame.size();
     if size > service.longest.get() {
         return Err(Reason::TooBig);

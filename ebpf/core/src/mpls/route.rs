@@ -84,7 +84,9 @@ row! {
     /// The labels to push, innermost first, and the link to leave by.
     pub struct Path {
         pub link: Shared<Id<Link>>,
-        depth: Shared<u32>,
+        depth: Shared<u16>,
+        /// How many of its LSPs are locked. While any is, it sends nothing.
+        pub locks: Shared<u16>,
         entries: [Shared<u32>; MAX_PUSHED],
         inherit: [Shared<u16>; MAX_PUSHED],
         counters: [Shared<Id<Counter>>; MAX_PUSHED],
@@ -102,7 +104,7 @@ impl Path {
         self.entries[depth].set(push.entry.0);
         self.inherit[depth].set(push.inherit as u16);
         self.counters[depth].set(push.counter);
-        self.depth.set(depth as u32 + 1);
+        self.depth.set(depth as u16 + 1);
     }
 
     /// As [`Link::open`], with this path's labels before the room, which will start with `inner`.
@@ -114,6 +116,9 @@ impl Path {
         (cut, room): (usize, usize),
         mut inner: Lse,
     ) -> Result<(usize, Verdict), Reason> {
+        if self.locks.get() != 0 {
+            return Err(Reason::Blocked);
+        }
         let link = engine.row(self.link.get())?;
         let depth = (self.depth.get() as usize).min(MAX_PUSHED);
         let start = link.open(frame, cut, depth * Lse::SIZE + room)? + depth * Lse::SIZE;
@@ -167,6 +172,12 @@ pub(super) fn open(
         }
     };
     engine.row(path)?.open(engine, frame, (cut, room), inner)
+}
+
+/// Sends a message of the node's own, which starts with a label, the way that data takes on `route`.
+pub fn originate(engine: &impl Engine, frame: &mut impl Frame, route: Id<Route>) -> Verdict {
+    let outcome = frame.read_u32(0).and_then(|inner| open(engine, frame, route, (0, 0), Lse(inner)));
+    engine.lane().settle(outcome.map(|(_, verdict)| verdict), frame.size())
 }
 
 /// Whether the core left this frame with [`Verdict::Both`]. A customer's frame can look the same.

@@ -1,0 +1,86 @@
+//! Talking to a running node.
+
+use std::io::{self, BufRead, BufReader, ErrorKind, Write};
+use std::os::unix::net::UnixStream;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use crate::protocol::{Reply, Request};
+use crate::{Query, Snapshot, Topic};
+
+/// How long a node may take to answer.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+#[derive(Debug, thiserror::Error)]
+pub enum ClientError {
+    #[error(
+        "no node is listening at {0}; start one with `switchback run`, or name its socket in SWITCHBACK_SOCKET"
+    )]
+    NotRunning(PathBuf),
+    #[error("{0} is closed to other users; run this as the user that runs the node, usually root")]
+    Forbidden(PathBuf),
+    #[error("the node didn't answer")]
+    Io(#[from] io::Error),
+    /// The request makes no sense, such as a command for a name that doesn't exist.
+    #[error("{0}")]
+    Invalid(String),
+    #[error("refused: {0}")]
+    Refused(String),
+}
+
+/// A connection to a node's control socket.
+pub struct Client(BufReader<UnixStream>);
+
+impl Client {
+    pub fn connect(socket: &Path) -> Result<Self, ClientError> {
+        let stream = UnixStream::connect(socket).map_err(|error| match error.kind() {
+            ErrorKind::NotFound | ErrorKind::ConnectionRefused => ClientError::NotRunning(socket.into()),
+            ErrorKind::PermissionDenied => ClientError::Forbidden(socket.into()),
+            _ => error.into(),
+        })?;
+        stream.set_read_timeout(Some(PATIENCE))?;
+        Ok(Self(BufReader::new(stream)))
+    }
+
+    pub fn show(&mut self, query: Query) -> Result<Snapshot, ClientError> {
+        match self.ask(&Request::Show(query))? {
+            Reply::Snapshot(snapshot) => Ok(*snapshot),
+            _ => Err(io::Error::from(ErrorKind::InvalidData).into()),
+        }
+    }
+
+    /// Everything.
+    pub fn snapshot(&mut self) -> Result<Snapshot, ClientError> {
+        self.show(Query { topics: Topic::ALL.to_vec(), name: None })
+    }
+
+    /// A snapshot without its lists, which is quick however large the node.
+    pub fn summary(&mut self) -> Result<Snapshot, ClientError> {
+        self.show(Query::default())
+    }
+
+    /// Gives a command. When this returns, snapshots show its effect.
+    pub fn command(&mut self, name: &str, verb: &str, argument: Option<&str>) -> Result<(), ClientError> {
+        self.ask(&Request::Command {
+            name: name.into(),
+            verb: verb.into(),
+            argument: argument.map(Into::into),
+        })
+        .map(drop)
+    }
+
+    fn ask(&mut self, request: &Request) -> Result<Reply, ClientError> {
+        let mut line = serde_json::to_string(request).map_err(io::Error::from)? + "\n";
+        // A node that refuses the connection says why before it closes it, so the answer counts first.
+        let written = self.0.get_mut().write_all(line.as_bytes());
+        line.clear();
+        if self.0.read_line(&mut line)? == 0 {
+            return Err(written.err().unwrap_or(ErrorKind::UnexpectedEof.into()).into());
+        }
+        match serde_json::from_str(&line).map_err(io::Error::from)? {
+            Reply::Invalid(why) => Err(ClientError::Invalid(why)),
+            Reply::Refused(why) => Err(ClientError::Refused(why)),
+            reply => Ok(reply),
+        }
+    }
+}

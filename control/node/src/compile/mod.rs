@@ -1,0 +1,148 @@
+//! From a model to the tables that forward it, and to a [`Layout`] that says where each part went.
+
+mod labels;
+mod mtu;
+mod ways;
+
+use std::collections::HashMap;
+
+use switchback_core::Id;
+use switchback_core::control::{Point, Word};
+use switchback_core::counter::Counter;
+use switchback_core::ethernet;
+use switchback_core::interface::{InterfaceId, Role, Vlan};
+use switchback_core::mpls::{Context, Link, Path, Route, Service};
+use switchback_dataplane::{Draft, Interface};
+use switchback_model::{self as model, Carrier, Model};
+
+/// The interfaces can't carry what the model asks for.
+#[derive(Debug, thiserror::Error)]
+#[error("{}", .0.join("\n"))]
+pub struct Unfit(Vec<String>);
+
+pub struct Compiled {
+    pub interfaces: Vec<(Interface, Role)>,
+    pub draft: Draft,
+    pub layout: Layout,
+    /// What works now, but may not after a switch.
+    pub warnings: Vec<String>,
+}
+
+/// The rows of each part of a model, in the model's order.
+#[derive(Default)]
+pub struct Layout {
+    pub ports: Vec<PortRows>,
+    pub lsps: Vec<EndRows>,
+    /// By the side on which frames arrive.
+    pub transits: Vec<[Id<Counter>; 2]>,
+    pub groups: Vec<Id<Word>>,
+    pub services: Vec<ServiceRows>,
+    /// The route of each carrier that something sends on.
+    pub routes: HashMap<Carrier, Id<Route>>,
+    /// The paths that push the label of each LSP that has OAM.
+    pub paths: HashMap<model::LspId, Vec<Id<Path>>>,
+}
+
+#[derive(Clone, Copy)]
+pub struct PortRows {
+    pub link: Id<Link>,
+    pub section: Id<Point>,
+    pub stray: Id<Point>,
+}
+
+/// The end of an LSP or of a pseudowire.
+#[derive(Clone, Copy)]
+pub struct EndRows {
+    pub sent: Id<Counter>,
+    pub received: Id<Counter>,
+    /// None without OAM.
+    pub point: Id<Point>,
+    /// The word and the bit that let its data in: its group's, or its own. None without OAM.
+    pub gate: (Id<Word>, u32),
+}
+
+#[derive(Clone, Copy)]
+pub struct ServiceRows {
+    pub end: EndRows,
+    pub row: Id<Service>,
+    pub suspects: Id<Counter>,
+}
+
+/// The core's name for one of the model's interfaces.
+pub(crate) fn interface_id(id: model::InterfaceId) -> InterfaceId {
+    InterfaceId(id.0 as u8)
+}
+
+/// Compiles `model` for `interfaces`, which are the model's own, in its order.
+pub fn compile(model: &Model, interfaces: Vec<Interface>) -> Result<Compiled, Unfit> {
+    if !model.shared_rings.is_empty() {
+        return Err(Unfit(vec!["this build can't run shared rings".into()]));
+    }
+    let mut compiler = Compiler {
+        model,
+        interfaces: &interfaces,
+        draft: Draft::default(),
+        layout: Layout::default(),
+        contexts: HashMap::new(),
+    };
+    compiler.ports();
+    compiler.lsps();
+    compiler.transits();
+    compiler.services();
+    let warnings = compiler.check_mtus()?;
+
+    let Compiler { draft, layout, .. } = compiler;
+    let roles = model.interfaces.iter().map(|interface| match interface.role {
+        model::Role::Network => Role::Network,
+        model::Role::Customer => Role::Customer,
+        model::Role::Bridge => Role::Bridge,
+    });
+    Ok(Compiled { interfaces: interfaces.into_iter().zip(roles).collect(), draft, layout, warnings })
+}
+
+struct Compiler<'a> {
+    model: &'a Model,
+    interfaces: &'a [Interface],
+    draft: Draft,
+    layout: Layout,
+    contexts: HashMap<Carrier, Context>,
+}
+
+impl Compiler<'_> {
+    fn counter(&mut self) -> Id<Counter> {
+        self.draft.add().0
+    }
+
+    /// Gives the frames of an interface, or of one VLAN of it, to a link or a service.
+    fn claim(&mut self, interface: model::InterfaceId, vlan: Option<u16>, owner: u32) {
+        let id = interface_id(interface);
+        let ingress = self.draft.interface(id, &self.interfaces[interface.index()]);
+        let Some(vlan) = vlan else {
+            return ingress.untagged.set(owner);
+        };
+        ingress.has_vlans.set(true);
+        // All of the interface's rows must exist, since a frame may name any.
+        self.draft.at(Vlan::slot(id, ethernet::VLAN_ID as u16));
+        let row = self.draft.at(Vlan::slot(id, vlan));
+        row.owner.set(owner);
+        row.tpid.set(ethernet::CUSTOMER_TAG);
+    }
+
+    fn ports(&mut self) {
+        for (id, port) in (0..).map(model::PortId).zip(&self.model.ports) {
+            let interface = &self.interfaces[port.interface.index()];
+            let (section, stray) = (self.draft.add().0, self.draft.add().0);
+            let (link, row) = self.draft.add::<Link>();
+            row.set_addresses(port.next_hop.0, interface.address);
+            row.tag
+                .set(port.vlan.map_or(0, |vlan| ethernet::tag(ethernet::CUSTOMER_TAG, port.priority, vlan)));
+            row.mtu.set(interface.mtu);
+            row.interface.set(interface_id(port.interface).0);
+            row.section.set(section);
+            row.stray.set(stray);
+            self.claim(port.interface, port.vlan, link.index());
+            self.layout.ports.push(PortRows { link, section, stray });
+            self.route(Carrier::Port(id));
+        }
+    }
+}

@@ -1,0 +1,56 @@
+//! Whether each service's longest frame fits the ports that it may leave by.
+
+use std::collections::BTreeMap;
+
+use switchback_core::ethernet::{HEADER, TAG};
+use switchback_core::mpls::Lse;
+use switchback_model::{InterfaceId, PwMode, Service};
+
+use super::{Compiler, Unfit};
+
+/// For each interface that is too small, the largest need and whose it is.
+type Shortfalls<'a> = BTreeMap<InterfaceId, (u32, &'a str)>;
+
+impl Compiler<'_> {
+    pub(super) fn mtu_of(&self, service: &Service) -> u32 {
+        service.mtu.map_or(self.interfaces[service.interface.index()].mtu, u32::from)
+    }
+
+    /// Refuses a service that can't work now, and returns a warning for one that couldn't after a switch.
+    pub(super) fn check_mtus(&self) -> Result<Vec<String>, Unfit> {
+        let (mut now, mut after_switch) = (Shortfalls::new(), Shortfalls::new());
+        for service in &self.model.services {
+            let mtu = self.mtu_of(service);
+            let tag = if service.mode == PwMode::Tagged { TAG } else { 0 };
+            let own = HEADER + tag + Lse::SIZE + if service.control_word { Lse::SIZE } else { 0 };
+            let stacks = self.way(service.over).stacks;
+            let exits = stacks.iter().enumerate().map(|(position, stack)| {
+                (
+                    position > 0,
+                    self.model[stack.port].interface,
+                    mtu + (own + Lse::SIZE * stack.labels.len()) as u32,
+                )
+            });
+            for (standby, interface, need) in exits.chain([(false, service.interface, mtu)]) {
+                if self.interfaces[interface.index()].mtu < need {
+                    let worst =
+                        if standby { &mut after_switch } else { &mut now }.entry(interface).or_default();
+                    *worst = (*worst).max((need, &service.name));
+                }
+            }
+        }
+        let describe = |shortfalls: Shortfalls, when: &str| -> Vec<String> {
+            let sentence = |(interface, (need, service)): (InterfaceId, (u32, &str))| {
+                let (name, mtu) =
+                    (&self.interfaces[interface.index()].name, self.interfaces[interface.index()].mtu);
+                format!(
+                    "port {name}: MTU {mtu} is too small for service {service:?}{when} (needs {need}); \
+                     run: ip link set {name} mtu {need}"
+                )
+            };
+            shortfalls.into_iter().map(sentence).collect()
+        };
+        let warnings = describe(after_switch, " after a switch");
+        if now.is_empty() { Ok(warnings) } else { Err(Unfit([describe(now, ""), warnings].concat())) }
+    }
+}

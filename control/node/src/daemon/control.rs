@@ -1,0 +1,118 @@
+//! The control thread. It waits on sockets and mailboxes, and never on a disk, a log or a client.
+
+use std::collections::VecDeque;
+use std::io;
+use std::os::fd::{AsFd, AsRawFd};
+use std::sync::Arc;
+use std::time::Duration;
+
+use mio::unix::SourceFd;
+use mio::{Events, Interest, Poll, Token};
+use switchback_dataplane::{Beacon, Carrier, ControlSockets, Mailbox, Sender, Timer, real_time};
+use switchback_machines::Time;
+
+use super::{PRIORITY, now};
+use crate::{Node, Order, Report};
+
+/// How soon what a full mailbox couldn't take is offered again.
+const RETRY: Duration = Duration::from_micros(500);
+/// The most reports made between two looks at the sockets.
+const REPORTS_AT_ONCE: usize = 256;
+
+const FRAMES_OR_TIME: Token = Token(0);
+const CARRIER: Token = Token(1);
+const INSTRUCTIONS: Token = Token(2);
+
+/// Where the outcome of a command goes.
+pub type Asker = std::sync::mpsc::Sender<Result<(), String>>;
+
+pub enum Instruction {
+    Command(Order, Asker),
+    Stop,
+}
+
+pub enum News {
+    Report(Report),
+    /// It comes after the reports of all that the command changed.
+    Outcome(Asker, Result<(), String>),
+}
+
+pub struct Control {
+    pub node: Node,
+    pub sockets: ControlSockets,
+    pub sender: Sender,
+    pub beacon: Beacon,
+    pub carrier: Arc<Mailbox<Carrier>>,
+    pub instructions: Arc<Mailbox<Instruction>>,
+    pub news: Arc<Mailbox<News>>,
+}
+
+impl Control {
+    pub fn run(mut self) -> io::Result<()> {
+        // The daemon has warned if this isn't allowed.
+        let _ = real_time(PRIORITY);
+        let outcome = self.serve();
+        self.news.ring();
+        outcome
+    }
+
+    fn serve(&mut self) -> io::Result<()> {
+        let (mut poll, timer) = (Poll::new()?, Timer::new()?);
+        let sockets = self.sockets.descriptors().chain([timer.as_fd()]).map(|fd| (fd, FRAMES_OR_TIME));
+        for (fd, token) in
+            sockets.chain([(self.carrier.as_fd(), CARRIER), (self.instructions.as_fd(), INSTRUCTIONS)])
+        {
+            poll.registry().register(&mut SourceFd(&fd.as_raw_fd()), token, Interest::READABLE)?;
+        }
+
+        let mut events = Events::with_capacity(64);
+        let mut outcomes = VecDeque::new();
+        let mut armed = None;
+        loop {
+            // The clock is read first: whatever arrived before it is then seen before a timer can miss it.
+            let now = now();
+            while let Some(Carrier { interface, up }) = self.carrier.pop() {
+                self.node.carrier(now, interface, up);
+            }
+            self.sockets.drain(|_, frame| self.node.receive(now, frame));
+            self.node.expire(now);
+            if events.iter().any(|event| event.token() == INSTRUCTIONS) {
+                while let Some(instruction) = self.instructions.pop() {
+                    let Instruction::Command(order, asker) = instruction else { return Ok(()) };
+                    outcomes.push_back(News::Outcome(asker, self.node.command(now, &order)));
+                }
+            }
+
+            self.sender.send(&std::mem::take(&mut self.node.outbox.frames));
+            self.beacon.give(&mut self.node.outbox.beacon);
+            let behind = !self.publish(now, &mut outcomes) || !self.node.outbox.beacon.is_empty();
+
+            let wake = self.node.poll_timeout().into_iter().chain(behind.then(|| now + RETRY)).min();
+            if let Some(at) = wake
+                && armed.replace(at).is_none_or(|armed| armed != at || armed <= now)
+            {
+                timer.set(at.0)?;
+            }
+            match poll.poll(&mut events, None) {
+                Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(error),
+                _ => {}
+            }
+        }
+    }
+
+    /// Passes reports on, and says whether that was all of them.
+    fn publish(&mut self, now: Time, outcomes: &mut VecDeque<News>) -> bool {
+        let (mut passed, mut finished) = (0, false);
+        while !finished && passed < REPORTS_AT_ONCE && !self.news.is_full() {
+            match self.node.poll_report(now).map(News::Report).or_else(|| outcomes.pop_front()) {
+                // Nothing else fills this mailbox, and it has room.
+                Some(news) => passed += usize::from(self.news.push(news).is_ok()),
+                None => finished = true,
+            }
+        }
+        if passed != 0 {
+            self.news.ring();
+        }
+        finished
+    }
+}

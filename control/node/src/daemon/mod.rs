@@ -1,0 +1,135 @@
+//! The daemon: a node with real interfaces, a real clock and a control socket.
+
+mod control;
+mod management;
+mod socket;
+
+use std::io;
+use std::sync::{Arc, Mutex};
+
+use control::{Control, Instruction};
+use management::Management;
+use nix::sys::signal::{SigSet, Signal};
+use socket::ControlSocket;
+use switchback_dataplane::{
+    self as dataplane, Dataplane, Interface, LinkWatch, Mailbox, Setup, monotonic_ns,
+};
+use switchback_machines::Time;
+use switchback_model::{Engine, Model, XdpMode};
+
+use crate::snapshot::Runtime;
+use crate::{Compiled, Node, State, Unfit, compile};
+
+/// The `SCHED_FIFO` priority of the control thread, the beacon and the link watch. It is one for all, so that none
+/// preempts another in the middle of passing it something.
+const PRIORITY: u8 = 80;
+
+/// Why a node couldn't start.
+#[derive(Debug, thiserror::Error)]
+pub enum StartError {
+    #[error(transparent)]
+    Dataplane(#[from] dataplane::Error),
+    #[error(transparent)]
+    Unfit(#[from] Unfit),
+    #[error("{0}")]
+    Socket(String),
+    #[error(transparent)]
+    System(#[from] io::Error),
+}
+
+fn now() -> Time {
+    Time(monotonic_ns())
+}
+
+/// Runs a node until SIGINT or SIGTERM, and then leaves its interfaces as it found them.
+///
+/// Call it before any other thread is started, so that the signals reach no other.
+pub fn run(model: Model) -> Result<(), StartError> {
+    let signals = SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM]);
+    signals.thread_block().map_err(io::Error::from)?;
+
+    let model = Arc::new(model);
+    let settings = &model.settings;
+    let found: Vec<_> = model
+        .interfaces
+        .iter()
+        .map(|interface| Interface::find(&interface.name))
+        .collect::<Result<_, _>>()?;
+    let Compiled { interfaces, draft, layout, mut warnings } = compile(&model, found.clone())?;
+    let socket = ControlSocket::bind(&settings.socket_path()).map_err(StartError::Socket)?;
+
+    let link_watch = LinkWatch::start(&found, settings.netlink, settings.carrier_poll, PRIORITY)?;
+    let (dataplane, sockets) = Dataplane::start(Setup {
+        interfaces,
+        draft,
+        workers_forward: settings.engine == Engine::AfXdp,
+        mode: match settings.xdp_mode {
+            XdpMode::Auto => None,
+            XdpMode::Native => Some(dataplane::XdpMode::Native),
+            XdpMode::Generic => Some(dataplane::XdpMode::Generic),
+        },
+        worker_cpus: settings.worker_cpus.clone(),
+    })?;
+
+    let attachment = dataplane.attachment();
+    let runtime = Runtime {
+        native_xdp: attachment.mode == dataplane::XdpMode::Native,
+        zero_copy: attachment.zero_copy,
+        workers: attachment.workers,
+        real_time: std::thread::spawn(|| dataplane::real_time(PRIORITY).is_ok()).join().unwrap_or(false),
+    };
+    if !runtime.native_xdp && settings.xdp_mode == XdpMode::Auto {
+        warnings.push(
+            "a driver has no native XDP, so all ports run in generic mode, which is several times slower"
+                .into(),
+        );
+    }
+    if !runtime.real_time {
+        warnings.push(
+            "real-time priority isn't allowed, so a busy machine can delay OAM; grant CAP_SYS_NICE".into(),
+        );
+    }
+    warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+
+    let (started, layout, tables) = (now(), Arc::new(layout), dataplane.tables().clone());
+    let beacon = dataplane.beacon(PRIORITY)?;
+    let (instructions, news, sender) = (Mailbox::new(64)?, Mailbox::new(1024)?, dataplane.sender()?);
+    let management = Arc::new(Management {
+        state: Mutex::new(State::new(
+            started,
+            (model.clone(), layout.clone(), tables.clone()),
+            found,
+            warnings,
+        )),
+        model: model.clone(),
+        instructions: instructions.clone(),
+        punctuality: beacon.punctuality(),
+        runtime,
+        dataplane,
+    });
+    let control = Control {
+        node: Node::new(started, model.clone(), layout, tables),
+        sockets,
+        sender,
+        beacon,
+        carrier: link_watch.news().clone(),
+        instructions: instructions.clone(),
+        news: news.clone(),
+    };
+
+    let control = std::thread::Builder::new().name("control".into()).spawn(move || control.run())?;
+    std::thread::Builder::new().name("signals".into()).spawn(move || {
+        let _ = signals.wait();
+        while instructions.send(Instruction::Stop).is_err() {
+            std::thread::yield_now();
+        }
+    })?;
+    socket.serve(Arc::downgrade(&management))?;
+    let mode = if runtime.native_xdp { "native" } else { "generic" };
+    tracing::info!("node {} is running: {} engine, {mode} XDP", settings.name, settings.engine);
+
+    management.keep(&news, || control.is_finished());
+    control.join().map_err(|_| io::Error::other("the control thread crashed"))??;
+    tracing::info!("node {} has stopped", settings.name);
+    Ok(())
+}

@@ -1,0 +1,136 @@
+//! The control socket, which only the daemon's own user and root may use.
+
+use std::fs::{self, DirBuilder, File, OpenOptions, Permissions, TryLockError};
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
+use std::os::unix::fs::{DirBuilderExt, FileTypeExt, OpenOptionsExt, PermissionsExt};
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
+
+use super::management::Management;
+use crate::protocol::{LONGEST_REQUEST, Reply, Request};
+
+const MOST_CLIENTS: usize = 64;
+/// How long a client may stay silent, or leave an answer unread.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+/// The listening socket. Dropping it removes its files.
+pub struct ControlSocket {
+    listener: UnixListener,
+    files: [PathBuf; 2],
+    _lock: File,
+}
+
+impl ControlSocket {
+    pub fn bind(path: &Path) -> Result<Self, String> {
+        let failed = |error: io::Error| {
+            let remedy =
+                if error.kind() == io::ErrorKind::PermissionDenied { "; a node needs root" } else { "" };
+            format!("can't listen at {}: {error}{remedy}", path.display())
+        };
+        if let Some(folder) = path.parent() {
+            DirBuilder::new().recursive(true).mode(0o700).create(folder).map_err(failed)?;
+        }
+        // The lock, not the socket's file, says whether a node is alive: the file outlives a crash.
+        let lock_path = path.with_added_extension("lock");
+        let lock =
+            OpenOptions::new().append(true).create(true).mode(0o600).open(&lock_path).map_err(failed)?;
+        match lock.try_lock() {
+            Ok(()) => {}
+            Err(TryLockError::Error(error)) => return Err(failed(error)),
+            Err(TryLockError::WouldBlock) => {
+                return Err(format!(
+                    "another node listens at {}; stop it, or set another control_socket",
+                    path.display()
+                ));
+            }
+        }
+        if fs::symlink_metadata(path).is_ok_and(|file| file.file_type().is_socket()) {
+            fs::remove_file(path).map_err(failed)?;
+        }
+        let listener = UnixListener::bind(path).map_err(failed)?;
+        fs::set_permissions(path, Permissions::from_mode(0o600)).map_err(failed)?;
+        Ok(Self { listener, files: [path.into(), lock_path], _lock: lock })
+    }
+
+    /// Answers clients, each on a thread of its own, for as long as the node lives.
+    pub fn serve(&self, node: Weak<Management>) -> io::Result<()> {
+        let listener = self.listener.try_clone()?;
+        let accept = move || {
+            // Each client's thread holds a share of this, so the shares count them.
+            let node = Arc::new(node);
+            loop {
+                let Ok((stream, _)) = listener.accept() else {
+                    // Out of descriptors, most likely.
+                    std::thread::sleep(Duration::from_millis(100));
+                    continue;
+                };
+                if Arc::strong_count(&node) > MOST_CLIENTS {
+                    let _ = answer(
+                        &stream,
+                        &Reply::Refused(format!("the node has {MOST_CLIENTS} clients already")),
+                    );
+                    continue;
+                }
+                let node = node.clone();
+                // A client that fails, or can't be given a thread, only loses its connection.
+                let _ =
+                    std::thread::Builder::new().name("client".into()).spawn(move || converse(&stream, &node));
+            }
+        };
+        std::thread::Builder::new().name("socket".into()).spawn(accept).map(drop)
+    }
+}
+
+impl Drop for ControlSocket {
+    fn drop(&mut self) {
+        for file in &self.files {
+            let _ = fs::remove_file(file);
+        }
+    }
+}
+
+fn answer(stream: &UnixStream, reply: &Reply) -> io::Result<()> {
+    let mut writer = BufWriter::with_capacity(64 << 10, stream);
+    serde_json::to_writer(&mut writer, reply)?;
+    writer.write_all(b"\n")?;
+    writer.flush()
+}
+
+fn converse(stream: &UnixStream, node: &Weak<Management>) -> io::Result<()> {
+    stream.set_read_timeout(Some(PATIENCE))?;
+    stream.set_write_timeout(Some(PATIENCE))?;
+    // The file's mode keeps others out too, but it is set a moment after the socket listens.
+    let peer = getsockopt(stream, PeerCredentials)?;
+    if ![0, nix::unistd::geteuid().as_raw()].contains(&peer.uid()) {
+        return answer(stream, &Reply::Refused("the control socket is closed to other users".into()));
+    }
+    let who = format!("uid {} (pid {})", peer.uid(), peer.pid());
+
+    let mut reader = BufReader::new(stream);
+    loop {
+        let mut line = Vec::new();
+        match reader.by_ref().take(LONGEST_REQUEST).read_until(b'\n', &mut line)? as u64 {
+            0 => return Ok(()),
+            LONGEST_REQUEST => {
+                return answer(
+                    stream,
+                    &Reply::Invalid(format!("a request must be under {LONGEST_REQUEST} bytes")),
+                );
+            }
+            _ => {}
+        }
+        let reply = match (serde_json::from_slice(&line), node.upgrade()) {
+            (_, None) => Reply::Refused("the node is stopping".into()),
+            (Err(error), _) => Reply::Invalid(format!("that is no request: {error}")),
+            (Ok(Request::Show(query)), Some(node)) => Reply::Snapshot(Box::new(node.snapshot(&query))),
+            (Ok(Request::Command { name, verb, argument }), Some(node)) => {
+                node.command(&who, &name, &verb, argument.as_deref())
+            }
+        };
+        answer(stream, &reply)?;
+    }
+}

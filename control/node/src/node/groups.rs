@@ -1,0 +1,125 @@
+//! Hosting linear protection groups: defects and messages in, one word and messages out.
+
+use switchback_core::Reason;
+use switchback_core::control::Word;
+use switchback_machines::Time;
+use switchback_machines::linear::{Command, Group, Input, Output, Path, Refusal, Start};
+use switchback_machines::oam::{Condition, Server};
+use switchback_model::{Carrier, GroupId};
+use switchback_wire::gach::Channel;
+
+use super::{Changed, MepId, Node, Timer};
+use crate::report::Event;
+
+pub struct Protection {
+    pub machine: Group,
+    /// By [`Path`].
+    end_points: [MepId; 2],
+    /// Its first position isn't a switch.
+    started: bool,
+}
+
+impl Node {
+    pub(super) fn add_groups(&mut self, now: Time) {
+        let model = self.model.clone();
+        for (id, group) in (0..).map(GroupId).zip(&model.groups) {
+            let lsps = [group.working, group.protection];
+            let end_points = lsps.map(|lsp| self.listeners[&self.layout.lsps[lsp.index()].point]);
+            for (mep, path) in end_points.into_iter().zip(Path::BOTH) {
+                self.end_points[mep.index()].member = Some((id, path));
+            }
+            let machine = Group::new(group.config, now, Start::default());
+            self.groups.push(Protection { machine, end_points, started: false });
+            self.settle_group(now, id);
+        }
+    }
+
+    pub(super) fn path_changed(
+        &mut self,
+        now: Time,
+        id: GroupId,
+        path: Path,
+        from: Condition,
+        to: Condition,
+    ) {
+        // Only a command or a message can be refused.
+        if from.fail.is_some() != to.fail.is_some() {
+            let _ = self.tell_group(now, id, Input::SignalFail { path, on: to.fail.is_some() });
+        }
+        if from.degraded != to.degraded {
+            let _ = self.tell_group(now, id, Input::SignalDegrade { path, on: to.degraded });
+        }
+    }
+
+    /// Takes a G-ACh message from one of a group's paths if it is the group's, and says whether it was.
+    pub(super) fn offer_to_group(&mut self, now: Time, id: GroupId, path: Path, message: &[u8]) -> bool {
+        let Ok((channel, body)) = Channel::parse(message) else { return false };
+        let claimed = self.groups[id.index()].machine.config().claims(channel, body);
+        if claimed && self.tell_group(now, id, Input::Received { path, channel, body }).is_err() {
+            self.count_drop(Reason::BadControl);
+        }
+        claimed
+    }
+
+    pub(super) fn command_group(&mut self, now: Time, id: GroupId, command: Command) -> Result<(), String> {
+        self.tell_group(now, id, Input::Command(command)).map_err(|refusal| refusal.to_string())
+    }
+
+    pub(super) fn expire_group(&mut self, now: Time, id: GroupId) {
+        let _ = self.tell_group(now, id, Input::Timer);
+    }
+
+    fn tell_group(&mut self, now: Time, id: GroupId, input: Input) -> Result<(), Refusal> {
+        let outcome = self.groups[id.index()].machine.handle(now, input);
+        self.settle_group(now, id);
+        outcome
+    }
+
+    fn settle_group(&mut self, now: Time, id: GroupId) {
+        while let Some(output) = self.groups[id.index()].machine.poll_output() {
+            match output {
+                Output::Switch { position, cause } => {
+                    self.write_group_word(id);
+                    if std::mem::replace(&mut self.groups[id.index()].started, true) {
+                        self.reports.event(now, Event::Switch { group: id, position, cause });
+                    }
+                }
+                Output::Send(message) => {
+                    let mut bytes = Vec::new();
+                    message.channel().emit(&mut bytes);
+                    message.emit(&mut bytes);
+                    let protection = self.groups[id.index()].end_points[Path::Protection as usize];
+                    self.outbox.frames.push(self.end_points[protection.index()].frame(&bytes));
+                }
+                Output::Entered(state) => self.reports.event(now, Event::Entered { group: id, state }),
+                Output::Alarm { alarm, raised } => {
+                    self.reports.event(now, Event::Alarm { group: id, alarm, raised })
+                }
+            }
+        }
+        self.agenda.set(now, Timer::Group(id), self.groups[id.index()].machine.poll_timeout());
+        self.reports.changed(Changed::Group(id));
+
+        // To what it carries, a group has failed only when protection can't help.
+        let failed =
+            self.condition_of(id, self.groups[id.index()].machine.position().selector).fail.is_some();
+        self.set_server(now, Carrier::Group(id), if failed { Server::Failed } else { Server::Up });
+    }
+
+    fn condition_of(&self, id: GroupId, path: Path) -> Condition {
+        self.end_points[self.groups[id.index()].end_points[path as usize].index()].condition
+    }
+
+    /// The switch itself: one store moves the bridge and the selector of all that the group carries.
+    pub(super) fn write_group_word(&self, id: GroupId) {
+        let position = self.groups[id.index()].machine.position();
+        let bit = |on: bool, bit: u32| if on { bit } else { 0 };
+        let takes = |path| position.selector == path && !self.condition_of(id, path).block_received;
+        self.tables[self.layout.groups[id.index()]].bits.set(
+            bit(position.bridge.sends_on(Path::Working), Word::SEND_FIRST)
+                | bit(position.bridge.sends_on(Path::Protection), Word::SEND_SECOND)
+                | bit(takes(Path::Working), Word::TAKE_FIRST)
+                | bit(takes(Path::Protection), Word::TAKE_SECOND),
+        );
+    }
+}

@@ -1,0 +1,139 @@
+//! The machines of one node, wired to each other and to its tables. Like them, it does no I/O.
+
+mod agenda;
+mod end_points;
+mod groups;
+mod reports;
+mod servers;
+mod stalls;
+
+use std::collections::{HashMap, VecDeque};
+use std::sync::Arc;
+
+use agenda::Agenda;
+use end_points::EndPoint;
+pub use end_points::{MepId, Monitored};
+use groups::Protection;
+use reports::{Changed, Reports};
+use servers::Servers;
+use stalls::Stalls;
+use switchback_core::control::{Cause, Mark, Point};
+use switchback_core::interface::InterfaceId;
+use switchback_core::{Id, Reason};
+use switchback_dataplane::{self as dataplane, Outgoing, Tables};
+use switchback_machines::Time;
+use switchback_model::{GroupId, Model};
+
+use crate::report::Event;
+use crate::{Layout, Order};
+
+/// What a node wants sent. Its owner empties this after each call.
+#[derive(Default)]
+pub struct Outbox {
+    /// Protection messages, to go at once.
+    pub frames: Vec<Outgoing>,
+    /// OAM, for the beacon.
+    pub beacon: VecDeque<dataplane::Order>,
+}
+
+/// Whose time has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+enum Timer {
+    Heartbeat,
+    Mep(MepId),
+    Group(GroupId),
+}
+
+pub struct Node {
+    pub outbox: Outbox,
+    model: Arc<Model>,
+    layout: Arc<Layout>,
+    tables: Arc<Tables>,
+    agenda: Agenda<Timer>,
+    stalls: Stalls,
+    reports: Reports,
+    /// By interface.
+    carrier: Vec<bool>,
+    end_points: Vec<EndPoint>,
+    listeners: HashMap<Id<Point>, MepId>,
+    servers: Servers,
+    groups: Vec<Protection>,
+}
+
+impl Node {
+    /// Starts cold. Every interface is taken to have carrier until [`Self::carrier`] says otherwise.
+    pub fn new(now: Time, model: Arc<Model>, layout: Arc<Layout>, tables: Arc<Tables>) -> Self {
+        let mut node = Self {
+            outbox: Outbox::default(),
+            agenda: Agenda::default(),
+            stalls: Stalls::new(model.settings.stall_discount),
+            reports: Reports::default(),
+            carrier: vec![true; model.interfaces.len()],
+            end_points: Vec::new(),
+            listeners: HashMap::new(),
+            servers: Servers::default(),
+            groups: Vec::new(),
+            model,
+            layout,
+            tables,
+        };
+        node.add_end_points(now);
+        node.add_groups(now);
+        node.start_end_points(now);
+        node.agenda.set(now, Timer::Heartbeat, node.stalls.next_heartbeat(now));
+        node
+    }
+
+    /// Takes a frame that the core marked for the control thread.
+    pub fn receive(&mut self, now: Time, frame: &[u8]) {
+        let Some(mark) = Mark::read(frame) else {
+            return self.count_drop(Reason::BadControl);
+        };
+        let rest = frame.get(mark.offset.into()..).unwrap_or_default();
+        match (mark.cause, self.listeners.get(&mark.point)) {
+            (Cause::Message, Some(&mep)) => self.deliver(now, mep, rest),
+            // The core has counted it.
+            (Cause::Expired, _) => {}
+            (Cause::Message | Cause::Unwatched, _) => self.count_drop(Reason::UnwantedControl),
+        }
+    }
+
+    /// Takes an interface's carrier, changed or not.
+    pub fn carrier(&mut self, now: Time, interface: InterfaceId, up: bool) {
+        if std::mem::replace(&mut self.carrier[interface.index()], up) != up {
+            self.reports.event(now, Event::Carrier { interface, up });
+            self.reports.changed(Changed::Carrier(interface));
+            self.carrier_changed(now, interface, up);
+        }
+    }
+
+    /// Carries out a command, or says why not.
+    pub fn command(&mut self, now: Time, order: &Order) -> Result<(), String> {
+        match *order {
+            Order::Group(group, command) => self.command_group(now, group, command),
+        }
+    }
+
+    /// When [`Self::expire`] is next due.
+    pub fn poll_timeout(&self) -> Option<Time> {
+        self.agenda.next()
+    }
+
+    /// Runs the timers that are due. Give the node what has arrived first.
+    pub fn expire(&mut self, now: Time) {
+        if let Some(due) = self.agenda.next() {
+            self.note_lateness(due, now);
+        }
+        while let Some(timer) = self.agenda.pop(now) {
+            match timer {
+                Timer::Heartbeat => self.agenda.set(now, timer, self.stalls.next_heartbeat(now)),
+                Timer::Mep(mep) => self.expire_end_point(now, mep),
+                Timer::Group(group) => self.expire_group(now, group),
+            }
+        }
+    }
+
+    fn count_drop(&self, reason: Reason) {
+        self.tables[self.tables.control_lane()].dropped(reason).add(1);
+    }
+}

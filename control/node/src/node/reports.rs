@@ -1,0 +1,67 @@
+//! What the node has yet to report. A status is only marked as changed, and is read when it is asked for, so a
+//! slow reader loses nothing and costs no memory.
+
+use std::collections::{BTreeSet, VecDeque};
+
+use switchback_core::interface::InterfaceId;
+use switchback_machines::Time;
+use switchback_model::GroupId;
+
+use super::{MepId, Node};
+use crate::report::{Event, Report};
+
+/// Enough for every group of a full node to fail and switch at once.
+const MOST_EVENTS: usize = 1 << 16;
+
+/// A status that is newer than its last report.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Changed {
+    Carrier(InterfaceId),
+    Stalls,
+    Mep(MepId),
+    Group(GroupId),
+}
+
+#[derive(Default)]
+pub struct Reports {
+    events: VecDeque<(Time, Event)>,
+    lost: u64,
+    changed: BTreeSet<Changed>,
+}
+
+impl Reports {
+    pub fn event(&mut self, now: Time, event: Event) {
+        if self.events.len() == MOST_EVENTS {
+            self.lost += 1;
+        } else {
+            self.events.push_back((now, event));
+        }
+    }
+
+    pub fn changed(&mut self, what: Changed) {
+        self.changed.insert(what);
+    }
+}
+
+impl Node {
+    /// The next thing to tell the keeper of the state.
+    pub fn poll_report(&mut self, now: Time) -> Option<Report> {
+        if let Some((at, event)) = self.reports.events.pop_front() {
+            return Some(Report::Event(at, event));
+        }
+        if self.reports.lost != 0 {
+            return Some(Report::EventsLost(std::mem::take(&mut self.reports.lost)));
+        }
+        Some(match self.reports.changed.pop_first()? {
+            Changed::Carrier(interface) => Report::Carrier(interface, self.carrier[interface.index()]),
+            Changed::Stalls => Report::Stalls(self.stalls.totals),
+            Changed::Mep(id) => {
+                let end = &self.end_points[id.index()];
+                Report::Mep(id, end.path, Box::new(end.mep.status()))
+            }
+            Changed::Group(id) => {
+                Report::Group(id, now, Box::new(self.groups[id.index()].machine.status(now)))
+            }
+        })
+    }
+}

@@ -1,0 +1,69 @@
+//! Time for which this node wasn't running, and which therefore isn't held against a silent peer.
+//!
+//! A stall shows as a late timer. The heartbeat is a timer in each of the shortest OAM intervals, so at most
+//! one interval of a stall goes unseen.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::time::Duration;
+
+use switchback_machines::Time;
+
+use super::{Changed, Node};
+use crate::report::{Event, StallTotals};
+
+/// Less lateness than this is ordinary scheduling.
+const SHORTEST: Duration = Duration::from_millis(1);
+const REMEMBERED: usize = 64;
+
+pub struct Stalls {
+    cap: Duration,
+    heartbeat: Option<Duration>,
+    recent: VecDeque<Range<Time>>,
+    pub totals: StallTotals,
+}
+
+impl Stalls {
+    pub fn new(cap: Duration) -> Self {
+        Self {
+            cap,
+            heartbeat: None,
+            recent: VecDeque::with_capacity(REMEMBERED),
+            totals: StallTotals::default(),
+        }
+    }
+
+    /// Notes that some continuity check runs at this interval.
+    pub fn watch_for(&mut self, interval: Duration) {
+        self.heartbeat = Some(self.heartbeat.map_or(interval, |known| known.min(interval)));
+    }
+
+    pub fn next_heartbeat(&self, now: Time) -> Option<Time> {
+        self.heartbeat.map(|interval| now + interval)
+    }
+
+    /// How much of the time since `start` was stalls, up to the cap.
+    pub fn since(&self, start: Time) -> Duration {
+        let overlapping = self.recent.iter().rev().take_while(|stall| stall.end > start);
+        overlapping.map(|stall| stall.end.since(stall.start.max(start))).sum::<Duration>().min(self.cap)
+    }
+}
+
+impl Node {
+    pub(super) fn note_lateness(&mut self, due: Time, now: Time) {
+        let (stalls, length) = (&mut self.stalls, now.since(due));
+        if length < SHORTEST {
+            return;
+        }
+        if stalls.recent.len() == REMEMBERED {
+            stalls.recent.pop_front();
+        }
+        stalls.recent.push_back(due..now);
+        stalls.totals =
+            StallTotals { count: stalls.totals.count + 1, longest: stalls.totals.longest.max(length) };
+        self.reports.changed(Changed::Stalls);
+        if stalls.heartbeat.is_some_and(|interval| length >= interval) {
+            self.reports.event(now, Event::Stall(length));
+        }
+    }
+}

@@ -1,0 +1,57 @@
+//! What a node tells the keeper of its state. Reports are plain values: words are made off the control thread.
+
+use std::time::Duration;
+
+use switchback_core::interface::InterfaceId;
+use switchback_machines::{Time, linear, oam};
+use switchback_model::GroupId;
+
+use crate::node::{MepId, Monitored};
+
+#[derive(Debug)]
+pub enum Report {
+    Event(Time, Event),
+    /// So many events were dropped, because they came faster than they were taken.
+    EventsLost(u64),
+    Group(GroupId, Time, Box<linear::Status>),
+    Mep(MepId, Monitored, Box<oam::Status>),
+    Carrier(InterfaceId, bool),
+    Stalls(StallTotals),
+}
+
+/// Something that happened.
+#[derive(Debug)]
+pub enum Event {
+    Carrier {
+        interface: InterfaceId,
+        up: bool,
+    },
+    Condition {
+        path: Monitored,
+        from: oam::Condition,
+        to: oam::Condition,
+    },
+    Switch {
+        group: GroupId,
+        position: linear::Position,
+        cause: linear::State,
+    },
+    Entered {
+        group: GroupId,
+        state: linear::State,
+    },
+    Alarm {
+        group: GroupId,
+        alarm: linear::Alarm,
+        raised: bool,
+    },
+    /// A stall that is as long as the shortest OAM interval.
+    Stall(Duration),
+}
+
+/// The times that the control thread was run late.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct StallTotals {
+    pub count: u64,
+    pub longest: Duration,
+}

@@ -1,0 +1,76 @@
+//! The event log: what happened, in an operator's words.
+
+use switchback_machines::Time;
+use switchback_machines::oam::Condition;
+
+use super::{State, snapshot};
+use crate::report::Event;
+
+/// How many events are kept.
+const KEPT: usize = 10_000;
+
+impl State {
+    /// Adds to the log.
+    pub fn record(&mut self, at: Time, kind: &str, name: String, text: String) -> &snapshot::Event {
+        let number = self.events.back().map_or(1, |last| last.number + 1);
+        if self.events.len() == KEPT {
+            self.events.pop_front();
+        }
+        self.events.push_back_mut(snapshot::Event {
+            number,
+            uptime: at.since(self.started),
+            kind: kind.into(),
+            name,
+            text,
+        })
+    }
+
+    /// The kind and name of an event's subject, and what happened to it.
+    pub(super) fn describe(&self, event: &Event) -> (&'static str, String, String) {
+        let of_group = |group, text| {
+            let group: switchback_model::GroupId = group;
+            ("group", self.model[group].name.clone(), text)
+        };
+        match *event {
+            Event::Carrier { interface, up } => {
+                let text = if up { "carrier is back" } else { "carrier lost" };
+                ("port", self.interfaces[interface.index()].0.name.clone(), text.into())
+            }
+            Event::Condition { path, from, to } => {
+                let (kind, name) = self.identify(path);
+                (kind, name.into(), describe_change(from, to))
+            }
+            Event::Switch { group, position, cause } => of_group(
+                group,
+                format!("takes from {}, sends on {}: {cause}", position.selector, position.bridge),
+            ),
+            Event::Entered { group, state } => of_group(group, format!("state: {state}")),
+            Event::Alarm { group, alarm, raised } => {
+                of_group(group, format!("{alarm} {}", if raised { "raised" } else { "cleared" }))
+            }
+            Event::Stall(length) => {
+                ("node", self.model.settings.name.clone(), format!("stalled for {length:.1?}"))
+            }
+        }
+    }
+}
+
+fn describe_change(from: Condition, to: Condition) -> String {
+    let mut changes = Vec::new();
+    if from.fail != to.fail {
+        changes.push(to.fail.map_or("signal fail cleared".into(), |defect| format!("signal fail: {defect}")));
+    }
+    let flags = [
+        (from.degraded, to.degraded, "signal degrade"),
+        (from.block_received, to.block_received, "traffic block"),
+        (from.block_sent, to.block_sent, "lock"),
+        (from.loopback, to.loopback, "loopback"),
+    ];
+    for (_, on, what) in flags.into_iter().filter(|(was, is, _)| was != is) {
+        changes.push(if on { what.into() } else { format!("{what} cleared") });
+    }
+    if from.far_end != to.far_end {
+        changes.push(format!("far end: {}", to.far_end));
+    }
+    changes.join("; ")
+}

@@ -1,0 +1,135 @@
+//! The lists of a snapshot. Each takes only the items that `named` accepts.
+
+use switchback_core::Reason;
+use switchback_core::interface::InterfaceId;
+use switchback_machines::Time;
+use switchback_machines::linear::Path;
+use switchback_model::Carrier;
+use switchback_wire::Mac;
+
+use super::{State, snapshot};
+use crate::node::Monitored;
+
+pub(super) type Named<'a> = &'a dyn Fn(&str) -> bool;
+
+impl State {
+    fn name_of(&self, carrier: Carrier) -> String {
+        match carrier {
+            Carrier::Port(id) => self.model[id].name.clone(),
+            Carrier::Lsp(id) => self.model[id].name.clone(),
+            Carrier::Ring(crossing) => self.model[crossing.ring].name.clone(),
+            Carrier::Group(id) => self.model[id].name.clone(),
+        }
+    }
+
+    /// The kind and the name of what an end point watches.
+    pub(super) fn identify(&self, path: Monitored) -> (&'static str, &str) {
+        match path {
+            Monitored::Section(id) => ("section", &self.model[id].name),
+            Monitored::Lsp(id) => ("lsp", &self.model[id].name),
+            Monitored::Service(id) => ("pseudowire", &self.model[id].name),
+        }
+    }
+
+    pub(super) fn groups(&self, now: Time, named: Named) -> impl Iterator<Item = snapshot::Group> {
+        self.groups.iter().filter(|(id, _)| named(&self.model[**id].name)).map(
+            move |(id, (reported, status))| {
+                let (group, mut status, age) = (&self.model[*id], status.clone(), now.since(*reported));
+                status.restores_in = status.restores_in.map(|left| left.saturating_sub(age));
+                let standby = if status.selector == Path::Working {
+                    &mut status.protection
+                } else {
+                    &mut status.working
+                };
+                standby.standby_time += age;
+                snapshot::Group {
+                    name: group.name.clone(),
+                    working_lsp: self.model[group.working].name.clone(),
+                    protection_lsp: self.model[group.protection].name.clone(),
+                    status,
+                }
+            },
+        )
+    }
+
+    pub(super) fn end_points(&self, named: Named) -> impl Iterator<Item = snapshot::EndPoint> {
+        self.end_points.values().filter_map(move |(path, status)| {
+            let (kind, name) = self.identify(*path);
+            named(name).then(|| snapshot::EndPoint {
+                name: name.into(),
+                kind: kind.into(),
+                status: status.clone(),
+            })
+        })
+    }
+
+    pub(super) fn services(&self, named: Named) -> impl Iterator<Item = snapshot::Service> {
+        let services = self.model.services.iter().zip(&self.layout.services);
+        services.filter(|(service, _)| named(&service.name)).map(|(service, rows)| snapshot::Service {
+            name: service.name.clone(),
+            port: self.model[service.interface].name.clone(),
+            vlan: service.vlan,
+            over: self.name_of(service.over),
+            in_label: service.in_label,
+            out_label: service.out_label,
+            control_word: service.control_word,
+            sent: self.tables.total(rows.end.sent).into(),
+            received: self.tables.total(rows.end.received).into(),
+            unexpected_control_words: self.tables.total(rows.suspects).frames,
+        })
+    }
+
+    pub(super) fn ports(&self, named: Named) -> impl Iterator<Item = snapshot::Port> {
+        let interfaces = (0..).map(InterfaceId).zip(&self.interfaces);
+        interfaces.filter(|(_, (interface, _))| named(&interface.name)).map(|(id, (interface, carrier))| {
+            snapshot::Port {
+                name: interface.name.clone(),
+                role: self.model.interfaces[id.index()].role.to_string(),
+                address: Mac(interface.address),
+                mtu: interface.mtu,
+                queues: interface.queues,
+                carrier: *carrier,
+                received: self.tables.received(id).into(),
+                sent: self.tables.sent(id).into(),
+            }
+        })
+    }
+
+    pub(super) fn lsps(&self, named: Named) -> impl Iterator<Item = snapshot::Lsp> {
+        let ends = self.model.lsps.iter().zip(&self.layout.lsps).filter(|(lsp, _)| named(&lsp.name));
+        let ends = ends.map(|(lsp, rows)| snapshot::Lsp {
+            name: lsp.name.clone(),
+            transit: false,
+            over: self.name_of(lsp.over),
+            in_label: lsp.in_label,
+            out_label: lsp.out_label,
+            received: self.tables.total(rows.received).into(),
+            sent: self.tables.total(rows.sent).into(),
+        });
+        let transits =
+            self.model.transits.iter().zip(&self.layout.transits).filter(|(transit, _)| named(&transit.name));
+        ends.chain(transits.flat_map(move |(transit, counters)| {
+            [0, 1].map(|side| {
+                let (from, to, count) =
+                    (transit.sides[side], transit.sides[1 - side], self.tables.total(counters[side]));
+                snapshot::Lsp {
+                    name: transit.name.clone(),
+                    transit: true,
+                    over: self.name_of(from.over),
+                    in_label: from.in_label,
+                    out_label: to.out_label,
+                    received: count.into(),
+                    sent: count.into(),
+                }
+            })
+        }))
+    }
+
+    pub(super) fn drops(&self, named: Named) -> impl Iterator<Item = snapshot::Drops> {
+        Reason::ALL.iter().filter(|reason| named(reason.name())).map(|reason| snapshot::Drops {
+            name: reason.name().into(),
+            frames: self.tables.dropped(*reason),
+            meaning: reason.meaning().into(),
+        })
+    }
+}

@@ -1,0 +1,114 @@
+//! What is known of a node, kept off its control thread: the reports so far, and the counters in the tables.
+
+mod events;
+mod lists;
+pub mod snapshot;
+
+use std::collections::{BTreeMap, VecDeque};
+use std::sync::Arc;
+
+use snapshot::{Query, Snapshot, Timing, Topic};
+use switchback_dataplane::{Interface, Tables};
+use switchback_machines::{Time, linear, oam};
+use switchback_model::{GroupId, Model};
+
+use crate::node::{MepId, Monitored};
+use crate::report::StallTotals;
+use crate::{Layout, Report};
+
+pub struct State {
+    model: Arc<Model>,
+    layout: Arc<Layout>,
+    tables: Arc<Tables>,
+    started: Time,
+    warnings: Vec<String>,
+    /// Each with its carrier.
+    interfaces: Vec<(Interface, bool)>,
+    /// Each with the time of its report.
+    groups: BTreeMap<GroupId, (Time, linear::Status)>,
+    end_points: BTreeMap<MepId, (Monitored, oam::Status)>,
+    stalls: StallTotals,
+    events: VecDeque<snapshot::Event>,
+}
+
+impl State {
+    pub fn new(
+        now: Time,
+        (model, layout, tables): (Arc<Model>, Arc<Layout>, Arc<Tables>),
+        interfaces: Vec<Interface>,
+        warnings: Vec<String>,
+    ) -> Self {
+        Self {
+            model,
+            layout,
+            tables,
+            started: now,
+            warnings,
+            interfaces: interfaces.into_iter().map(|interface| (interface, true)).collect(),
+            groups: BTreeMap::new(),
+            end_points: BTreeMap::new(),
+            stalls: StallTotals::default(),
+            events: VecDeque::new(),
+        }
+    }
+
+    /// Takes a report in, and returns it in words if it is an event.
+    pub fn apply(&mut self, now: Time, report: Report) -> Option<&snapshot::Event> {
+        match report {
+            Report::Event(at, event) => {
+                let (kind, name, text) = self.describe(&event);
+                return Some(self.record(at, kind, name, text));
+            }
+            Report::EventsLost(count) => {
+                let text = format!("{count} events came too fast to be recorded");
+                return Some(self.record(now, "node", self.model.settings.name.clone(), text));
+            }
+            Report::Group(id, at, status) => drop(self.groups.insert(id, (at, *status))),
+            Report::Mep(id, path, status) => drop(self.end_points.insert(id, (path, *status))),
+            Report::Carrier(interface, up) => self.interfaces[interface.index()].1 = up,
+            Report::Stalls(totals) => self.stalls = totals,
+        }
+        None
+    }
+
+    /// The snapshot, less what only a daemon knows.
+    pub fn snapshot(&self, now: Time, query: &Query) -> Snapshot {
+        let named = |name: &str| query.name.as_deref().is_none_or(|wanted| wanted == name);
+        let asks = |topics: &[Topic]| topics.iter().any(|topic| query.topics.contains(topic));
+        fn list<T>(asked: bool, items: impl Iterator<Item = T>) -> Vec<T> {
+            if asked { items.collect() } else { Vec::new() }
+        }
+        Snapshot {
+            node: self.model.settings.name.clone(),
+            engine: self.model.settings.engine,
+            runtime: snapshot::Runtime::default(),
+            uptime: now.since(self.started),
+            ready: self.is_ready(),
+            switches: self.groups.values().map(|(_, group)| u64::from(group.switches())).sum(),
+            timing: Timing {
+                stalls: self.stalls.count,
+                longest_stall: self.stalls.longest,
+                ..Timing::default()
+            },
+            warnings: self.warnings.clone(),
+            groups: list(asks(&[Topic::Groups]), self.groups(now, &named)),
+            oam: list(asks(&[Topic::Oam]), self.end_points(&named)),
+            services: list(asks(&[Topic::Services, Topic::Counters]), self.services(&named)),
+            ports: list(asks(&[Topic::Ports, Topic::Counters]), self.ports(&named)),
+            lsps: list(asks(&[Topic::Counters]), self.lsps(&named)),
+            drops: list(asks(&[Topic::Counters]), self.drops(&named)),
+            events: list(
+                asks(&[Topic::Events]),
+                self.events.iter().filter(|event| named(&event.name)).cloned(),
+            ),
+        }
+    }
+
+    fn is_ready(&self) -> bool {
+        let at_rest =
+            |group: &linear::Status| group.is_ready() && group.state != linear::State::WaitToRestore;
+        self.groups.len() == self.model.groups.len()
+            && self.groups.values().all(|(_, group)| at_rest(group))
+            && self.end_points.values().all(|(_, end_point)| end_point.ready)
+    }
+}
