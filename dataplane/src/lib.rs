@@ -14,6 +14,7 @@ mod link_watch;
 mod mailbox;
 mod programs;
 mod sender;
+mod stack;
 mod tables;
 mod xsk;
 
@@ -26,5 +27,6 @@ pub use link_watch::{Carrier, LinkWatch};
 pub use mailbox::Mailbox;
 pub use programs::XdpMode;
 pub use sender::Sender;
+pub use stack::connect_stack;
 pub use tables::{Count, Draft, Exit, Holds, Outgoing, Tables, View};
 pub use xsk::ControlSockets;

@@ -69,6 +69,7 @@ reasons! {
     BadSource = "bad_source_address": "the source address is a group address, or zero",
     Filtered = "filtered": "the bridge has no other port that leads to the destination",
     Storm = "storm_control": "a port flooded more frames than its storm limit",
+    WrongRing = "wrong_ring_id": "R-APS in a ring's VLAN, but for another ring ID; some switches always send 1",
     Pause = "pause_frame": "flow control is never carried on a pseudowire",
     ControlWordMissing = "control_word_missing": "control_word is on here, and seems to be off at the far end",
     TagMissing = "tag_missing": "an untagged frame on a tagged-mode pseudowire; the far end may be in raw mode",

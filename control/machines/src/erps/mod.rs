@@ -117,7 +117,10 @@ struct Port {
 pub struct Ring {
     config: Config,
     state: State,
+    since: Time,
     ports: [Port; 2],
+    /// Whether this input has blocked or unblocked a port.
+    switched: bool,
     /// The forced or manual switch in effect at this node.
     command: Option<Command>,
     heard: Option<Raps>,
@@ -141,7 +144,9 @@ impl Ring {
         let mut ring = Self {
             config,
             state: State::Pending,
+            since: now,
             ports: Default::default(),
+            switched: false,
             command: None,
             heard: None,
             guard_until: now,
@@ -156,6 +161,7 @@ impl Ring {
             outputs: VecDeque::new(),
         };
         ring.initialise(now);
+        ring.switched = false;
         ring.finish(now);
         ring
     }
@@ -313,6 +319,7 @@ impl Ring {
     fn step(&mut self, now: Time, top: Top) {
         let next = self.run_row(now, top);
         if std::mem::replace(&mut self.state, next) != next {
+            self.since = now;
             self.outputs.push_back(Output::State(next));
         }
     }
@@ -322,6 +329,7 @@ impl Ring {
         for port in RingPort::BOTH {
             self.update_gate(port);
         }
+        self.counters.switches += u64::from(std::mem::take(&mut self.switched));
         if std::mem::take(&mut self.flush_wanted) {
             self.counters.flushes += 1;
             self.outputs.push_back(Output::Flush);

@@ -67,11 +67,15 @@ pub struct Counters {
     pub received: u64,
     pub wrong_level: u64,
     pub flushes: u64,
+    /// How often this node has blocked or unblocked a port since it started.
+    pub switches: u64,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Status {
     pub state: State,
+    /// When it entered that state.
+    pub since: Time,
     pub node_id: Mac,
     pub role: Role,
     pub revertive: bool,
@@ -91,6 +95,7 @@ impl Ring {
     pub fn status(&self) -> Status {
         Status {
             state: self.state,
+            since: self.since,
             node_id: self.config.node_id,
             role: self.config.role,
             revertive: self.config.revertive,

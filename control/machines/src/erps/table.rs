@@ -214,12 +214,13 @@ impl Ring {
     fn block(&mut self, port: RingPort) {
         if !std::mem::replace(&mut self.ports[port].blocked, true) {
             self.flush_logic.forget();
+            self.switched = true;
         }
         self.update_gate(port);
     }
 
     fn unblock(&mut self, port: RingPort) {
-        self.ports[port].blocked = false;
+        self.switched |= std::mem::take(&mut self.ports[port].blocked);
         self.update_gate(port);
     }
 

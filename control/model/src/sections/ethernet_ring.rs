@@ -56,6 +56,15 @@ pub(super) fn read_all(top: &Table, draft: &mut Draft) {
 
 fn read(table: &Table, draft: &mut Draft, earlier: &Names<usize>) -> Option<EthernetRing> {
     let name = table.get(table.required("name", "\"metro\"")).map(|Name(name)| name);
+    if name
+        .as_ref()
+        .is_some_and(|name| draft.paths.get(name).is_some() || draft.shared_rings.get(name).is_some())
+    {
+        table.error(
+            "name",
+            "is also that of an LSP, a group or a shared ring; rename one, so that commands find it",
+        );
+    }
     let sub_ring = table.get("sub_ring").unwrap_or(false);
     let ports =
         table.get_with(table.required("ports", "[\"eth1\", \"eth2\"]"), |OneOrMore::<String>(ports)| {

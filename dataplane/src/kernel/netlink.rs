@@ -27,7 +27,7 @@ impl Interfaces {
     }
 
     /// Attaches by netlink, so that the interface itself keeps the program alive.
-    pub(super) fn attach(&mut self, index: u32, program: BorrowedFd) -> io::Result<()> {
+    pub(crate) fn attach(&mut self, index: u32, program: BorrowedFd) -> io::Result<()> {
         let mut link = LinkMessage::default();
         link.attributes.push(LinkAttribute::Xdp(vec![LinkXdp::Fd(program.as_raw_fd())]));
         self.change(index, link)
@@ -35,8 +35,12 @@ impl Interfaces {
 
     fn change(&mut self, index: u32, mut link: LinkMessage) -> io::Result<()> {
         link.header.index = index;
-        let mut request = NetlinkMessage::from(RouteNetlinkMessage::SetLink(link));
-        request.header.flags = NLM_F_REQUEST | NLM_F_ACK;
+        self.ask(RouteNetlinkMessage::SetLink(link), 0)
+    }
+
+    pub(crate) fn ask(&mut self, message: RouteNetlinkMessage, flags: u16) -> io::Result<()> {
+        let mut request = NetlinkMessage::from(message);
+        request.header.flags = NLM_F_REQUEST | NLM_F_ACK | flags;
         request.finalize();
         let mut buffer = [0; 1024];
         let bytes = &mut buffer[..request.buffer_len()];
