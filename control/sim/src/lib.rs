@@ -1,1 +1,10 @@
 //! A whole network of real nodes on virtual time.
+//!
+//! Each node is the daemon's own [`switchback_node::Node`] with the real forwarding core on its real tables. Only
+//! the clock, the fibres and the OAM sender are simulated, and all chance comes from one seed.
+
+mod network;
+mod station;
+
+pub use network::{End, Fibre, Network, NodeId, Passage};
+pub use station::Port;

@@ -1,0 +1,309 @@
+//! The fibres between the nodes, and the queue of all that is yet to happen.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+use std::time::Duration;
+
+use switchback_core::ethernet;
+use switchback_core::interface::InterfaceId;
+use switchback_dataplane::Order as BeaconOrder;
+use switchback_machines::Time;
+use switchback_model::Model;
+use switchback_node::{Order, Query, Snapshot, Topic, Unfit};
+
+use crate::Port;
+use crate::station::{Sent, Station};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct NodeId(usize);
+
+/// One interface of one node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct End {
+    pub node: NodeId,
+    interface: InterfaceId,
+}
+
+/// One direction of a link.
+#[derive(Clone, Copy, Debug)]
+pub struct Fibre {
+    pub to: End,
+    pub delay: Duration,
+    /// The share of frames that it loses without a sign: 1 for a silent cut.
+    pub loss: f64,
+    /// When it last delivered, so that a shorter delay reorders nothing.
+    busy_until: Time,
+}
+
+/// A frame that a node sent.
+#[derive(Clone, Debug)]
+pub struct Passage {
+    pub at: Time,
+    pub from: End,
+    pub frame: Vec<u8>,
+}
+
+enum Happening {
+    Arrival(End, Vec<u8>),
+    Wake(NodeId),
+    Repeat(NodeId, u32),
+}
+
+struct Machine {
+    model: Arc<Model>,
+    ports: Vec<Port>,
+    /// By interface: whether it has been unplugged.
+    unplugged: Vec<bool>,
+    /// `None` while it is powered off.
+    station: Option<Station>,
+}
+
+pub struct Network {
+    now: Time,
+    random: fastrand::Rng,
+    machines: Vec<Machine>,
+    fibres: HashMap<End, Fibre>,
+    /// By time, and then in the order of scheduling.
+    queue: BTreeMap<(Time, u64), Happening>,
+    scheduled: u64,
+    delivered: Vec<Passage>,
+    trace: Option<Vec<Passage>>,
+}
+
+impl Network {
+    /// A link's delay, unless it is set: 10 km of fibre.
+    pub const DELAY: Duration = Duration::from_micros(50);
+
+    pub fn new(seed: u64) -> Self {
+        Self {
+            // A time stamp of zero means never.
+            now: Time::ZERO + Duration::from_secs(1),
+            random: fastrand::Rng::with_seed(seed),
+            machines: Vec::new(),
+            fibres: HashMap::new(),
+            queue: BTreeMap::new(),
+            scheduled: 0,
+            delivered: Vec::new(),
+            trace: None,
+        }
+    }
+
+    pub fn now(&self) -> Time {
+        self.now
+    }
+
+    /// Adds a node, powered off. `port` describes each interface that its model names.
+    pub fn add(&mut self, model: Model, port: impl Fn(&str) -> Port) -> NodeId {
+        let ports: Vec<_> = model.interfaces.iter().map(|interface| port(&interface.name)).collect();
+        self.machines.push(Machine {
+            model: Arc::new(model),
+            unplugged: vec![false; ports.len()],
+            ports,
+            station: None,
+        });
+        NodeId(self.machines.len() - 1)
+    }
+
+    /// The interface of this name, if the node's model uses it.
+    pub fn end(&self, node: NodeId, interface: &str) -> Option<End> {
+        let position =
+            self.machines[node.0].model.interfaces.iter().position(|known| known.name == interface)?;
+        Some(End { node, interface: InterfaceId(position as u8) })
+    }
+
+    /// Lays a link. What is sent on an interface without one is [`Self::delivered`].
+    pub fn connect(&mut self, a: End, b: End) {
+        for (from, to) in [(a, b), (b, a)] {
+            self.fibres.insert(from, Fibre { to, delay: Self::DELAY, loss: 0.0, busy_until: Time::ZERO });
+        }
+    }
+
+    /// The fibre that starts at `from`, to impair or to re-patch.
+    pub fn fibre(&mut self, from: End) -> Option<&mut Fibre> {
+        self.fibres.get_mut(&from)
+    }
+
+    /// Unplugs the link at `end`, so that both its ends lose carrier, or plugs it in again.
+    pub fn set_carrier(&mut self, end: End, up: bool) {
+        let ends = [Some(end), self.fibres.get(&end).map(|fibre| fibre.to)];
+        for end in ends.into_iter().flatten() {
+            self.machines[end.node.0].unplugged[end.interface.index()] = !up;
+        }
+        ends.into_iter().flatten().for_each(|end| self.tell_carrier(end));
+    }
+
+    /// Starts a node from cold, whether or not it was running.
+    pub fn power_on(&mut self, node: NodeId) -> Result<(), Unfit> {
+        let machine = &mut self.machines[node.0];
+        machine.station = Some(Station::start(self.now, &machine.model, &machine.ports)?);
+        self.power_changed(node);
+        Ok(())
+    }
+
+    /// Stops a node, and its neighbours lose carrier.
+    pub fn power_off(&mut self, node: NodeId) {
+        self.machines[node.0].station = None;
+        self.power_changed(node);
+    }
+
+    /// Gives a command as `switchback command` does.
+    pub fn command(
+        &mut self,
+        node: NodeId,
+        name: &str,
+        verb: &str,
+        argument: Option<&str>,
+    ) -> Result<(), String> {
+        let machine = &mut self.machines[node.0];
+        let order = Order::parse(&machine.model, name, verb, argument)?;
+        let outcome = machine.station.as_mut().ok_or("the node is off")?.node.command(self.now, &order);
+        self.settle(node, Sent::new());
+        outcome
+    }
+
+    /// A node's snapshot with the lists of `topics`, or `None` while it is off.
+    pub fn snapshot(&mut self, node: NodeId, topics: &[Topic]) -> Option<Snapshot> {
+        let station = self.machines[node.0].station.as_mut()?;
+        station.publish(self.now);
+        Some(station.state.snapshot(self.now, &Query { topics: topics.to_vec(), name: None }))
+    }
+
+    /// Makes a frame arrive at `end` now.
+    pub fn inject(&mut self, end: End, frame: Vec<u8>) {
+        self.schedule(self.now, Happening::Arrival(end, frame));
+    }
+
+    /// Takes the frames that have left by interfaces without a link: the customers'.
+    pub fn delivered(&mut self) -> Vec<Passage> {
+        std::mem::take(&mut self.delivered)
+    }
+
+    /// Runs `story`, and returns every frame that entered a fibre meanwhile.
+    pub fn trace(&mut self, story: impl FnOnce(&mut Self)) -> Vec<Passage> {
+        self.trace = Some(Vec::new());
+        story(self);
+        self.trace.take().unwrap_or_default()
+    }
+
+    pub fn run(&mut self, span: Duration) {
+        let end = self.now + span;
+        while let Some(next) = self.queue.first_entry().filter(|next| next.key().0 <= end) {
+            self.now = next.key().0;
+            let happening = next.remove();
+            self.happen(happening);
+        }
+        self.now = end;
+    }
+
+    fn happen(&mut self, happening: Happening) {
+        let (Happening::Arrival(End { node, .. }, _) | Happening::Wake(node) | Happening::Repeat(node, _)) =
+            happening;
+        let (now, machine, mut sent) = (self.now, &mut self.machines[node.0], Sent::new());
+        let Some(station) = &mut machine.station else { return };
+        match happening {
+            Happening::Arrival(End { interface, .. }, frame) if !machine.unplugged[interface.index()] => {
+                station.receive(now, interface, &frame, &mut sent);
+            }
+            Happening::Wake(_) if station.wake.take_if(|wake| *wake == now).is_some() => {
+                station.node.expire(now)
+            }
+            Happening::Repeat(_, slot)
+                if station.repetitions.get(&slot).is_some_and(|(_, due)| *due == now) =>
+            {
+                self.repeat(node, slot, &mut sent);
+            }
+            _ => return,
+        }
+        self.settle(node, sent);
+    }
+
+    /// Sends a slot's frame, as the beacon would.
+    fn repeat(&mut self, node: NodeId, slot: u32, sent: &mut Sent) {
+        let Some(station) = &mut self.machines[node.0].station else { return };
+        let Some((repetition, _)) = station.repetitions.remove(&slot) else { return };
+        station.originate(self.now, &repetition.frame, sent);
+        let gap = self
+            .random
+            .u64(repetition.gaps.start().as_nanos() as u64..=repetition.gaps.end().as_nanos() as u64);
+        let due = self.now + Duration::from_nanos(gap);
+        station.repetitions.insert(slot, (repetition, due));
+        self.schedule(due, Happening::Repeat(node, slot));
+    }
+
+    /// Sends what a node has to send, and books its next wake-up.
+    fn settle(&mut self, node: NodeId, mut sent: Sent) {
+        let now = self.now;
+        while let Some(station) = &mut self.machines[node.0].station {
+            for outgoing in std::mem::take(&mut station.node.outbox.frames) {
+                station.originate(now, &outgoing, &mut sent);
+            }
+            match station.node.outbox.beacon.pop_front() {
+                Some(BeaconOrder::Send(outgoing)) => station.originate(now, &outgoing, &mut sent),
+                Some(BeaconOrder::Repeat { slot, repetition: None }) => {
+                    drop(station.repetitions.remove(&slot))
+                }
+                Some(BeaconOrder::Repeat { slot, repetition: Some(repetition) }) => {
+                    station.repetitions.insert(slot, (repetition, now));
+                    self.repeat(node, slot, &mut sent);
+                }
+                None => {
+                    let due = station.node.poll_timeout();
+                    if let Some(due) = due.filter(|due| station.wake.replace(*due) != Some(*due)) {
+                        self.schedule(due, Happening::Wake(node));
+                    }
+                    break;
+                }
+            }
+        }
+        for (interface, frame) in sent {
+            self.transmit(End { node, interface }, frame);
+        }
+    }
+
+    fn transmit(&mut self, from: End, mut frame: Vec<u8>) {
+        if !self.has_carrier(from) {
+            return;
+        }
+        frame.resize(frame.len().max(ethernet::SHORTEST), 0);
+        let Some(fibre) = self.fibres.get_mut(&from) else {
+            return self.delivered.push(Passage { at: self.now, from, frame });
+        };
+        if let Some(trace) = &mut self.trace {
+            trace.push(Passage { at: self.now, from, frame: frame.clone() });
+        }
+        if fibre.loss == 0.0 || self.random.f64() >= fibre.loss {
+            fibre.busy_until = fibre.busy_until.max(self.now + fibre.delay);
+            let (at, to) = (fibre.busy_until, fibre.to);
+            self.schedule(at, Happening::Arrival(to, frame));
+        }
+    }
+
+    fn schedule(&mut self, at: Time, happening: Happening) {
+        self.scheduled += 1;
+        self.queue.insert((at, self.scheduled), happening);
+    }
+
+    fn has_carrier(&self, end: End) -> bool {
+        let far_is_on =
+            self.fibres.get(&end).is_none_or(|fibre| self.machines[fibre.to.node.0].station.is_some());
+        far_is_on && !self.machines[end.node.0].unplugged[end.interface.index()]
+    }
+
+    fn tell_carrier(&mut self, end: End) {
+        let up = self.has_carrier(end);
+        if let Some(station) = &mut self.machines[end.node.0].station {
+            station.node.carrier(self.now, end.interface, up);
+            self.settle(end.node, Sent::new());
+        }
+    }
+
+    fn power_changed(&mut self, node: NodeId) {
+        for interface in (0..self.machines[node.0].ports.len() as u8).map(InterfaceId) {
+            let end = End { node, interface };
+            self.tell_carrier(end);
+            if let Some(far) = self.fibres.get(&end).map(|fibre| fibre.to) {
+                self.tell_carrier(far);
+            }
+        }
+    }
+}

@@ -1,0 +1,176 @@
+//! A lab file as a simulated network, addressed by the file's own names.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use switchback_machines::Time;
+use switchback_node::{Snapshot, Topic};
+use switchback_plan::{Cut, EndKind, Failure, Plan};
+use switchback_sim::{End, Network, NodeId, Port};
+
+const PROBE: [u8; 2] = [0x88, 0xb6];
+
+pub const fn ms(count: u64) -> Duration {
+    Duration::from_millis(count)
+}
+
+pub fn example(name: &str) -> Plan {
+    Plan::load(format!("{}/../../examples/{name}.toml", env!("CARGO_MANIFEST_DIR")).as_ref()).unwrap()
+}
+
+pub struct Lab {
+    pub network: Network,
+    pub plan: Plan,
+    nodes: HashMap<String, NodeId>,
+}
+
+/// What one host saw of the other's probes.
+#[derive(Debug, Default)]
+pub struct Seen {
+    pub sent: u32,
+    pub received: u32,
+    pub duplicates: u32,
+    pub longest_gap: Duration,
+}
+
+impl Lab {
+    /// Powers every node on, and waits until all are ready.
+    pub fn up(plan: Plan, seed: u64) -> Self {
+        let mut lab = Self::build(plan, seed);
+        for node in &lab.plan.nodes {
+            lab.network.power_on(lab.nodes[&node.name]).unwrap();
+        }
+        lab.settle();
+        lab
+    }
+
+    /// With every node off.
+    pub fn build(plan: Plan, seed: u64) -> Self {
+        let mut network = Network::new(seed);
+        let mut nodes = HashMap::new();
+        for node in &plan.nodes {
+            let port = |name: &str| {
+                let mut ends = plan.links.iter().flat_map(|link| link.ends.iter().map(|end| (end, link.mtu)));
+                let (end, mtu) = ends.find(|(end, _)| end.name == node.name && end.port == name).unwrap();
+                Port { address: end.mac, mtu: mtu.into() }
+            };
+            nodes.insert(node.name.clone(), network.add(node.file.model().unwrap(), port));
+        }
+        for link in plan.links.iter().filter(|link| link.ends.iter().all(|end| end.kind == EndKind::Node)) {
+            if let [Some(a), Some(b)] =
+                link.ends.each_ref().map(|end| network.end(nodes[&end.name], &end.port))
+            {
+                network.connect(a, b);
+            }
+        }
+        Self { network, plan, nodes }
+    }
+
+    pub fn node(&self, name: &str) -> NodeId {
+        self.nodes[name]
+    }
+
+    /// The interface of `node` towards the node or host `towards`.
+    pub fn end(&self, node: &str, towards: &str) -> End {
+        self.network.end(self.node(node), &format!("to-{towards}")).unwrap()
+    }
+
+    /// The interface at which a host is attached.
+    pub fn attachment(&self, host: &str) -> End {
+        let link = self.plan.links.iter().find(|link| link.ends.iter().any(|end| end.name == host)).unwrap();
+        self.end(&link.ends.iter().find(|end| end.name != host).unwrap().name, host)
+    }
+
+    pub fn snapshot(&mut self, node: &str) -> Snapshot {
+        self.network.snapshot(self.nodes[node], &Topic::ALL).unwrap()
+    }
+
+    /// Runs until every node that is on is ready.
+    pub fn settle(&mut self) {
+        let deadline = self.network.now() + self.plan.wait_to_restore() + Duration::from_secs(30);
+        loop {
+            self.network.run(ms(100));
+            let unready = |(_, id): &(&String, &NodeId)| {
+                self.network.snapshot(**id, &[]).is_some_and(|node| !node.ready)
+            };
+            let Some(name) = self.nodes.iter().find(unready).map(|(name, _)| name.clone()) else { return };
+            assert!(self.network.now() < deadline, "{name} never became ready: {:#?}", self.snapshot(&name));
+        }
+    }
+
+    /// Starts a failure, or ends it.
+    pub fn set(&mut self, failure: &Failure, failed: bool) {
+        let loss = if failed { 1.0 } else { 0.0 };
+        match failure {
+            Failure::Node(name) if failed => self.network.power_off(self.nodes[name]),
+            Failure::Node(name) => self.network.power_on(self.nodes[name]).unwrap(),
+            Failure::Link { a, b, cut: Cut::Carrier } => self.network.set_carrier(self.end(a, b), !failed),
+            Failure::Link { a, b, cut: Cut::OneWay } => self.set_loss(a, b, loss),
+            Failure::Link { a, b, cut: Cut::Silent } => {
+                self.set_loss(a, b, loss);
+                self.set_loss(b, a, loss);
+            }
+        }
+    }
+
+    pub fn set_loss(&mut self, from: &str, to: &str, loss: f64) {
+        self.network.fibre(self.end(from, to)).unwrap().loss = loss;
+    }
+
+    /// Sends a probe each way between `h1` and `h2` in every millisecond of `span`, and says what each received.
+    pub fn probe(&mut self, span: Duration) -> [Seen; 2] {
+        let ends = ["h1", "h2"].map(|host| self.attachment(host));
+        let (start, count) = (self.network.now(), span.as_millis() as u32);
+        self.network.delivered();
+        for number in 0..count {
+            for (own, end) in (0..).zip(ends) {
+                let frame = [
+                    &[2, 0, 0, 0, 0xf, 1 - own, 2, 0, 0, 0, 0xf, own][..],
+                    &PROBE,
+                    &number.to_be_bytes(),
+                    &[0; 42],
+                ];
+                self.network.inject(end, frame.concat());
+            }
+            self.network.run(ms(1));
+        }
+        let stop = self.network.now();
+        self.network.run(ms(20));
+        let delivered = self.network.delivered();
+        ends.map(|end| {
+            let (mut seen, mut had, mut last) =
+                (Seen { sent: count, ..Seen::default() }, vec![false; count as usize], start);
+            let mut gap_until = |at: Time| at.since(std::mem::replace(&mut last, at));
+            for passage in
+                delivered.iter().filter(|passage| passage.from == end && passage.frame[12..14] == PROBE)
+            {
+                let number = u32::from_be_bytes(passage.frame[14..18].try_into().unwrap());
+                let again = std::mem::replace(&mut had[number as usize], true);
+                *if again { &mut seen.duplicates } else { &mut seen.received } += 1;
+                seen.longest_gap = seen.longest_gap.max(gap_until(passage.at));
+            }
+            seen.longest_gap = seen.longest_gap.max(gap_until(stop));
+            seen
+        })
+    }
+
+    pub fn assert_carries(&mut self) {
+        for seen in self.probe(ms(20)) {
+            assert_eq!((seen.received, seen.duplicates), (seen.sent, 0), "{seen:?}");
+        }
+    }
+
+    /// Tries each failure of the lab's drill in turn.
+    pub fn drill(&mut self) {
+        for failure in self.plan.failures.clone() {
+            self.assert_carries();
+            self.set(&failure, true);
+            for seen in self.probe(ms(100)) {
+                assert!(seen.longest_gap < ms(50), "{failure:?}: {seen:?}");
+            }
+            self.assert_carries();
+            self.set(&failure, false);
+            self.settle();
+        }
+    }
+}

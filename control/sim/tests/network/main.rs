@@ -1,0 +1,5 @@
+//! Whole networks, built from lab files, on virtual time.
+
+mod harness;
+
+mod examples;
