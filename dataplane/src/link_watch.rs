@@ -3,6 +3,7 @@
 //! The kernel may hold a NIC's link notice back for a second, so carrier is also polled. Polling takes a lock
 //! that other programs can hold for long, so it has its own thread and never delays a notice.
 
+use std::collections::BTreeMap;
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 use std::sync::Arc;
 use std::thread::JoinHandle;
@@ -40,7 +41,6 @@ pub struct LinkWatch {
 }
 
 impl LinkWatch {
-    /// Every interface's carrier is in [`Self::news`] when this returns.
     pub fn start(
         interfaces: &[Interface],
         notices: bool,
@@ -86,6 +86,13 @@ impl LinkWatch {
             }
         })?;
         Ok(watch)
+    }
+
+    /// Takes all the news so far, and gives the interfaces that it leaves without carrier.
+    pub fn down(&self) -> Vec<InterfaceId> {
+        let latest: BTreeMap<_, _> =
+            std::iter::from_fn(|| self.news.pop()).map(|news| (news.interface, news.up)).collect();
+        latest.into_iter().filter(|(_, up)| !up).map(|(interface, _)| interface).collect()
     }
 
     pub fn news(&self) -> &Arc<Mailbox<Carrier>> {

@@ -134,8 +134,10 @@ impl Network {
 
     /// Starts a node from cold, whether or not it was running.
     pub fn power_on(&mut self, node: NodeId) -> Result<(), Unfit> {
+        let down: Vec<_> =
+            self.ends(node).filter(|end| !self.has_carrier(*end)).map(|end| end.interface).collect();
         let machine = &mut self.machines[node.0];
-        machine.station = Some(Station::start(self.now, &machine.model, &machine.ports)?);
+        machine.station = Some(Station::start(self.now, &machine.model, &machine.ports, &down)?);
         self.power_changed(node);
         Ok(())
     }
@@ -297,9 +299,13 @@ impl Network {
         }
     }
 
+    fn ends(&self, node: NodeId) -> impl Iterator<Item = End> + use<> {
+        (0..self.machines[node.0].ports.len() as u8)
+            .map(move |interface| End { node, interface: InterfaceId(interface) })
+    }
+
     fn power_changed(&mut self, node: NodeId) {
-        for interface in (0..self.machines[node.0].ports.len() as u8).map(InterfaceId) {
-            let end = End { node, interface };
+        for end in self.ends(node) {
             self.tell_carrier(end);
             if let Some(far) = self.fibres.get(&end).map(|fibre| fibre.to) {
                 self.tell_carrier(far);

@@ -37,7 +37,7 @@ fn ifindex(interface: InterfaceId) -> u32 {
 }
 
 impl Station {
-    pub fn start(now: Time, model: &Arc<Model>, ports: &[Port]) -> Result<Self, Unfit> {
+    pub fn start(now: Time, model: &Arc<Model>, ports: &[Port], down: &[InterfaceId]) -> Result<Self, Unfit> {
         let found: Vec<_> = ((0..).map(InterfaceId).zip(&model.interfaces).zip(ports))
             .map(|((id, interface), port)| Interface {
                 name: interface.name.clone(),
@@ -50,7 +50,7 @@ impl Station {
         let Compiled { interfaces, draft, layout, warnings } = compile(model, found.clone())?;
         let (layout, tables) = (Arc::new(layout), Arc::new(Tables::private(draft)));
         Ok(Self {
-            node: Node::new(now, model.clone(), layout.clone(), tables.clone()),
+            node: Node::new(now, (model.clone(), layout.clone(), tables.clone()), down),
             state: State::new(now, (model.clone(), layout, tables.clone()), found, warnings),
             repetitions: HashMap::new(),
             wake: None,

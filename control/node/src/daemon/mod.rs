@@ -108,7 +108,7 @@ pub fn run(model: Model) -> Result<(), StartError> {
         dataplane,
     });
     let control = Control {
-        node: Node::new(started, model.clone(), layout, tables),
+        node: Node::new(started, (model.clone(), layout, tables), &link_watch.down()),
         sockets,
         sender,
         beacon,

@@ -28,7 +28,10 @@ impl Node {
             for (mep, path) in end_points.into_iter().zip(Path::BOTH) {
                 self.end_points[mep.index()].member = Some((id, path));
             }
-            let machine = Group::new(group.config, now, Start::default());
+            let [working_failed, protection_failed] =
+                end_points.map(|mep| self.end_points[mep.index()].condition.fail.is_some());
+            let machine =
+                Group::new(group.config, now, Start { active: None, working_failed, protection_failed });
             self.groups.push(Protection { machine, end_points, started: false });
             self.settle_group(now, id);
         }

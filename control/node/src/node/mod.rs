@@ -61,8 +61,12 @@ pub struct Node {
 }
 
 impl Node {
-    /// Starts cold. Every interface is taken to have carrier until [`Self::carrier`] says otherwise.
-    pub fn new(now: Time, model: Arc<Model>, layout: Arc<Layout>, tables: Arc<Tables>) -> Self {
+    /// Starts cold. Every interface has carrier but those that are `down`.
+    pub fn new(
+        now: Time,
+        (model, layout, tables): (Arc<Model>, Arc<Layout>, Arc<Tables>),
+        down: &[InterfaceId],
+    ) -> Self {
         let mut node = Self {
             outbox: Outbox::default(),
             agenda: Agenda::default(),
@@ -78,8 +82,10 @@ impl Node {
             tables,
         };
         node.add_end_points(now);
-        node.add_groups(now);
         node.start_end_points(now);
+        down.iter().for_each(|interface| node.carrier(now, *interface, false));
+        // A group learns of both paths at once, or two that are down would be a switch there and back.
+        node.add_groups(now);
         node.agenda.set(now, Timer::Heartbeat, node.stalls.next_heartbeat(now));
         node
     }
