@@ -11,6 +11,8 @@ use nix::sys::socket::{
 };
 use nix::sys::time::TimeSpec;
 
+use crate::kernel::checked;
+
 const BATCH: usize = 64;
 /// How much of each frame [`Receiver::drain`] reads.
 const HEAD_LEN: usize = 64;
@@ -37,7 +39,7 @@ impl Receiver {
             sll_addr: [0; 8],
         };
         // SAFETY: the pointer and the length describe `address`.
-        Errno::result(unsafe {
+        checked(unsafe {
             libc::bind(fd.as_raw_fd(), (&raw const address).cast(), size_of_val(&address) as _)
         })?;
         Ok(Self(fd))
