@@ -4,6 +4,7 @@
 //! failed or refused, and 2 for bad usage or a bad file.
 
 mod check;
+mod lab;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -23,11 +24,14 @@ struct Cli {
 enum Command {
     /// Validate a node file or a lab file, and touch nothing
     Check(check::Args),
+    /// Build, break and measure a network in namespaces
+    Lab(lab::Args),
 }
 
 fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
         Command::Check(args) => check::run(&args),
+        Command::Lab(args) => lab::run(args),
     };
     outcome.unwrap_or_else(|error| report(&error))
 }

@@ -1,1 +1,20 @@
-//! Labs in network namespaces: wires, faults, the meter and the drill.
+//! Labs in network namespaces. Every link runs through a wire that the lab owns, and the meter sits on
+//! the customers' ports, so that faults are made and outages measured outside the nodes under test.
+
+mod capture;
+pub mod drill;
+pub mod interrupt;
+mod lab;
+pub mod meter;
+mod namespace;
+mod nodes;
+mod process;
+mod record;
+mod topology;
+mod wiring;
+
+pub use capture::{Capture, CaptureCount, Frame};
+pub use lab::{Lab, TemporaryLab, require_root};
+pub use namespace::Namespace;
+pub use nodes::{patience, write_node_files};
+pub use wiring::Fault;

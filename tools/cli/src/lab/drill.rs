@@ -1,0 +1,150 @@
+//! `switchback lab drill`: its course, and its table.
+
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::{Result, ensure};
+use serde_json::{Value, json};
+use switchback_lab::drill::{OUTAGE_LIMIT, Outcome, Verdict, describe, exercise};
+use switchback_lab::meter::{Meter, Reading, Stream};
+use switchback_lab::patience;
+use switchback_plan::Plan;
+
+use super::progress::Progress;
+
+const JSON_VERSION: u32 = 1;
+const HEADINGS: [&str; 10] =
+    ["Failure", "Kind", "Switched", "Outage", "Lost", "Twice", "Reordered", "Reversion", "Stall", "Result"];
+
+pub fn run(plan: &Plan, json: bool) -> Result<ExitCode> {
+    ensure!(!plan.failures.is_empty(), "lab {} protects nothing, so there is no failure to try", plan.name);
+    let progress = Progress::new();
+    let lab = super::start(plan, &progress)?;
+    let mut meter = Meter::open(&lab, Stream::through(&plan.services))?;
+    super::await_ready(&lab, plan, &progress)?;
+
+    let width =
+        plan.failures.iter().map(|failure| describe(failure).0.len()).fold(HEADINGS[0].len(), usize::max);
+    let print = |text: &str| if json { Ok(()) } else { progress.print(text) };
+    print(&line(HEADINGS.map(String::from), width))?;
+    let mut outcomes = Vec::new();
+    for (done, failure) in plan.failures.iter().enumerate() {
+        let (place, kind) = describe(failure);
+        if json || progress.is_live() {
+            progress.step(format!("[{}/{}] {place}, {kind}, and back", done + 1, plan.failures.len()));
+        }
+        let outcome = outcomes.push_mut(exercise(&lab, &mut meter, failure, patience(plan))?);
+        print(&line(cells(outcome), width))?;
+        if outcome.unrest.is_some() {
+            break;
+        }
+    }
+    drop(meter);
+    lab.keep().down()?;
+
+    let passed = !outcomes.iter().any(Outcome::is_fault);
+    progress.print(&if json {
+        format!("{:#}", report(plan, &outcomes, passed))
+    } else {
+        summary(plan, &outcomes)
+    })?;
+    Ok(if passed { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+fn milliseconds(duration: Duration) -> f64 {
+    duration.as_micros() as f64 / 1e3
+}
+
+fn line(cells: [String; 10], width: usize) -> String {
+    let [place, kind, switched, outage, lost, twice, reordered, reversion, stall, result] = cells;
+    format!(
+        "{place:width$}  {kind:7}  {switched:8} {outage:>9} {lost:>6} {twice:>6} {reordered:>10} {reversion:>10} \
+         {stall:>8}  {result}"
+    )
+}
+
+fn cells(outcome: &Outcome) -> [String; 10] {
+    let Outcome { failure, strike, reversion, switched, unrest } = outcome;
+    let (place, kind) = describe(failure);
+    let time = |duration| format!("{:.1} ms", milliseconds(duration));
+    let gap = |reading: &Reading| if reading.flowing() { time(reading.outage().gap) } else { "never".into() };
+    let stall =
+        [strike, reversion].map(Reading::outage).map(|outage| outage.machine_stall.max(outage.meter_stall));
+    [
+        place,
+        kind.into(),
+        if *switched { "yes" } else { "no" }.into(),
+        gap(strike),
+        strike.total(|stream| stream.lost).to_string(),
+        (strike.total(|stream| stream.duplicated) + reversion.total(|stream| stream.duplicated)).to_string(),
+        (strike.total(|stream| stream.reordered) + reversion.total(|stream| stream.reordered)).to_string(),
+        gap(reversion),
+        if stall == [Duration::ZERO; 2] { "-".into() } else { time(stall[0].max(stall[1])) },
+        if unrest.is_some() { "NOT AT REST".into() } else { outcome.verdict().to_string() },
+    ]
+}
+
+fn summary(plan: &Plan, outcomes: &[Outcome]) -> String {
+    let (tried, planned, limit) = (outcomes.len(), plan.failures.len(), OUTAGE_LIMIT.as_millis());
+    if let Some(error) = outcomes.last().and_then(|outcome| outcome.unrest.as_ref()) {
+        return format!("\nFailed, and stopped after {tried} of {planned} failures: {error:#}");
+    }
+    let count =
+        |wanted: fn(Verdict) -> bool| outcomes.iter().filter(|outcome| wanted(outcome.verdict())).count();
+    let gaps = outcomes.iter().flat_map(|outcome| [&outcome.strike, &outcome.reversion]);
+    let longest = milliseconds(gaps.map(|reading| reading.outage().gap).max().unwrap_or_default());
+    match (count(Verdict::is_fault), count(|verdict| verdict == Verdict::MachineStalled)) {
+        (0, 0) => format!("\nPassed: {tried} failures, longest outage {longest:.1} ms, limit {limit} ms."),
+        (0, stalled) => format!(
+            "\nPassed: {tried} failures, longest outage {longest:.1} ms. \
+             Stalls of this machine account for the {stalled} over {limit} ms."
+        ),
+        (faults, _) => {
+            format!("\nFailed: traffic was not back within {limit} ms in {faults} of {tried} failures.")
+        }
+    }
+}
+
+fn report(plan: &Plan, outcomes: &[Outcome], passed: bool) -> Value {
+    let failures = outcomes.iter().map(|outcome| {
+        let (place, kind) = describe(&outcome.failure);
+        let mut row = measured(&outcome.strike);
+        row["failure"] = place.into();
+        row["kind"] = kind.into();
+        row["switched"] = outcome.switched.into();
+        row["reversion"] = measured(&outcome.reversion);
+        row["error"] = outcome.unrest.as_ref().map(|error| format!("{error:#}")).into();
+        row
+    });
+    json!({
+        "version": JSON_VERSION,
+        "lab": plan.name,
+        "passed": passed,
+        "limit_ms": milliseconds(OUTAGE_LIMIT),
+        "failures": failures.collect::<Value>(),
+    })
+}
+
+fn measured(reading: &Reading) -> Value {
+    let streams = reading.streams.iter().map(|stream| {
+        json!({
+            "from": stream.from,
+            "to": stream.to,
+            "sent": stream.sent,
+            "lost": stream.lost,
+            "duplicated": stream.duplicated,
+            "reordered": stream.reordered,
+            "outage_ms": milliseconds(stream.outage.gap),
+            "median_gap_ms": milliseconds(Duration::from_micros(stream.gaps.value_at_quantile(0.5))),
+            "returned": stream.flowing,
+        })
+    });
+    let outage = reading.outage();
+    json!({
+        "result": Verdict::of(reading),
+        "outage_ms": milliseconds(outage.gap),
+        "machine_stall_ms": milliseconds(outage.machine_stall),
+        "meter_stall_ms": milliseconds(outage.meter_stall),
+        "streams": streams.collect::<Value>(),
+    })
+}

@@ -1,0 +1,288 @@
+//! `switchback lab`: labs in network namespaces.
+
+mod drill;
+mod progress;
+
+use std::ffi::OsString;
+use std::fs::File;
+use std::io::{self, BufWriter, IsTerminal, Write};
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use clap::Subcommand;
+use switchback_lab::{Fault, Lab, TemporaryLab, interrupt, patience, write_node_files};
+use switchback_model::Engine;
+use switchback_plan::Plan;
+
+use self::progress::Progress;
+
+/// How long a node gets to answer after it is started.
+const START_TIMEOUT: Duration = Duration::from_secs(30);
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(subcommand)]
+    verb: Verb,
+}
+
+#[derive(Subcommand)]
+enum Verb {
+    /// Build a lab, start its nodes, and wait until every protection is ready
+    Up {
+        #[command(flatten)]
+        lab: LabToPlan,
+        /// Return once the nodes run, whether or not protection is ready
+        #[arg(long)]
+        no_wait: bool,
+    },
+    /// Stop a lab's nodes and remove it
+    Down(LabFile),
+    /// Run a command in a node or host; `switchback` there talks to that node
+    Exec {
+        #[command(flatten)]
+        lab: LabFile,
+        /// A node or a host
+        node: String,
+        /// The command and its arguments
+        #[arg(required = true, trailing_var_arg = true, value_name = "CMD")]
+        command: Vec<OsString>,
+    },
+    /// Cut the link between A and B; with no option, both ends lose carrier
+    Cut {
+        #[command(flatten)]
+        link: Link,
+        /// Keep carrier, and drop every frame
+        #[arg(long)]
+        silent: bool,
+        /// Keep carrier, and drop only frames from A to B
+        #[arg(long)]
+        one_way: bool,
+        /// Keep carrier, and drop this share of frames
+        #[arg(long, value_name = "PERCENT", value_parser = percentage)]
+        loss: Option<f64>,
+    },
+    /// Mend the link between A and B
+    Heal(Link),
+    /// Swap the fibres that reach NODE from two of its neighbours; again puts them back
+    Swap {
+        #[command(flatten)]
+        node: Node,
+        /// One neighbour
+        a: String,
+        /// The other
+        b: String,
+    },
+    /// Power a node off
+    Fail(Node),
+    /// Power a node on, from cold
+    Restore(Node),
+    /// Kill a node's daemon with SIGKILL, and start it again
+    Restart(Node),
+    /// Bring a lab up, try each failure under traffic, print the outages, and take it down
+    Drill {
+        #[command(flatten)]
+        lab: LabToPlan,
+        /// Print JSON, not a table
+        #[arg(long)]
+        json: bool,
+    },
+    /// Copy the frames on one link, or on all, as pcapng until Ctrl-C
+    Capture(CaptureArgs),
+    /// Write each node's file into a directory, for real machines
+    Export {
+        #[command(flatten)]
+        lab: LabToPlan,
+        /// Where to write NODE.toml for each node
+        directory: PathBuf,
+    },
+}
+
+#[derive(clap::Args)]
+struct LabFile {
+    /// The lab file; its stem is the lab's name
+    #[arg(value_name = "LAB.toml")]
+    path: PathBuf,
+}
+
+#[derive(clap::Args)]
+struct LabToPlan {
+    #[command(flatten)]
+    file: LabFile,
+    /// Where every node forwards: xdp or af_xdp
+    #[arg(long)]
+    engine: Option<Engine>,
+}
+
+#[derive(clap::Args)]
+struct Link {
+    #[command(flatten)]
+    lab: LabFile,
+    /// The node or host at one end
+    a: String,
+    /// The one at the other end
+    b: String,
+}
+
+#[derive(clap::Args)]
+struct Node {
+    #[command(flatten)]
+    lab: LabFile,
+    /// One of the lab's nodes
+    #[arg(value_name = "NODE")]
+    name: String,
+}
+
+#[derive(clap::Args)]
+struct CaptureArgs {
+    #[command(flatten)]
+    lab: LabFile,
+    /// The node or host at one end of the link
+    #[arg(requires = "b")]
+    a: Option<String>,
+    /// The one at the other end
+    b: Option<String>,
+    /// Write to this file, not to standard output
+    #[arg(short, long, value_name = "FILE")]
+    write: Option<PathBuf>,
+    /// Stop after this many frames
+    #[arg(short, long)]
+    count: Option<u64>,
+    /// Stop after this many seconds
+    #[arg(short, long, value_parser = seconds)]
+    seconds: Option<Duration>,
+}
+
+fn percentage(text: &str) -> Result<f64, &'static str> {
+    let number = text.trim_end_matches('%').parse().ok();
+    number.filter(|percent| (0.0..=100.0).contains(percent)).ok_or("give a number from 0 to 100")
+}
+
+fn seconds(text: &str) -> Result<Duration> {
+    Ok(Duration::try_from_secs_f64(text.parse()?)?)
+}
+
+impl LabFile {
+    /// Only the file's name is used, so a lab can be taken down after its file has changed or gone.
+    fn find(&self) -> Result<Option<Lab>> {
+        Lab::find(&self.path.file_stem().unwrap_or_default().to_string_lossy())
+    }
+
+    fn open(&self) -> Result<Lab> {
+        let path = self.path.display();
+        self.find()?.with_context(|| format!("the lab is not up; run: switchback lab up {path}"))
+    }
+}
+
+impl LabToPlan {
+    fn plan(&self) -> Result<Plan> {
+        let mut plan = Plan::load(&self.file.path)?;
+        if let Some(engine) = self.engine {
+            plan.set_engine(engine);
+        }
+        Ok(plan)
+    }
+}
+
+pub fn run(args: Args) -> Result<ExitCode> {
+    match args.verb {
+        Verb::Up { lab, no_wait } => up(&lab.plan()?, !no_wait)?,
+        Verb::Down(file) => match file.find()? {
+            Some(lab) => lab.down()?,
+            None => eprintln!("The lab of {} is not up.", file.path.display()),
+        },
+        Verb::Exec { lab, node, command } => {
+            let error = lab.open()?.command(&node, &command[0])?.args(&command[1..]).exec();
+            return Err(error).context("cannot run `ip`; install iproute2");
+        }
+        Verb::Cut { link: Link { lab, a, b }, silent, one_way, loss } => {
+            let fault = match silent || one_way || loss.is_some() {
+                true => Fault::Loss { percent: loss.unwrap_or(100.0), one_way },
+                false => Fault::Carrier,
+            };
+            lab.open()?.cut(&a, &b, fault)?;
+        }
+        Verb::Heal(Link { lab, a, b }) => lab.open()?.heal(&a, &b)?,
+        Verb::Swap { node, a, b } => node.lab.open()?.swap(&node.name, &a, &b)?,
+        Verb::Fail(node) => node.lab.open()?.fail(&node.name)?,
+        Verb::Restore(node) => start_node(&node, Lab::restore)?,
+        Verb::Restart(node) => start_node(&node, Lab::restart)?,
+        Verb::Drill { lab, json } => return drill::run(&lab.plan()?, json),
+        Verb::Capture(args) => capture(&args)?,
+        Verb::Export { lab, directory } => export(&lab.plan()?, &directory)?,
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+fn start(plan: &Plan, progress: &Progress) -> Result<TemporaryLab> {
+    switchback_lab::require_root()?;
+    interrupt::catch()?;
+    progress.step(format!("Building lab {}", plan.name));
+    Lab::start(plan, &std::env::current_exe()?)
+}
+
+fn await_ready(lab: &Lab, plan: &Plan, progress: &Progress) -> Result<()> {
+    progress.step("Waiting until every protection is ready".into());
+    lab.await_ready(patience(plan))
+}
+
+fn up(plan: &Plan, wait: bool) -> Result<()> {
+    let progress = Progress::new();
+    let lab = start(plan, &progress)?;
+    plan.nodes.iter().try_for_each(|node| lab.await_node(&node.name, START_TIMEOUT))?;
+    if wait {
+        await_ready(&lab, plan, &progress).map_err(|error| match interrupt::raised() {
+            true => error,
+            false => {
+                anyhow::anyhow!("{error:#}\nWith --no-wait the lab stays up, so that you can look inside.")
+            }
+        })?;
+    }
+    let lab = lab.keep();
+    let nodes: Vec<_> = plan.nodes.iter().map(|node| node.name.as_str()).collect();
+    let hosts: Vec<_> = plan.hosts.iter().map(|host| format!("{} ({})", host.name, host.address)).collect();
+    Ok(progress.print(&format!(
+        "Lab {} is up.\n  nodes: {}\n  hosts: {}\n  node files and logs: {}",
+        lab.name(),
+        nodes.join(", "),
+        hosts.join(", "),
+        lab.directory().display()
+    ))?)
+}
+
+fn start_node(node: &Node, start: fn(&Lab, &str) -> Result<()>) -> Result<()> {
+    let lab = node.lab.open()?;
+    start(&lab, &node.name)?;
+    lab.await_node(&node.name, START_TIMEOUT)
+}
+
+fn capture(args: &CaptureArgs) -> Result<()> {
+    let lab = args.lab.open()?;
+    interrupt::catch()?;
+    let capture = lab.capture(args.a.as_deref().zip(args.b.as_deref()).as_slice())?;
+    let out: Box<dyn Write> = match &args.write {
+        Some(path) => {
+            Box::new(File::create(path).with_context(|| format!("cannot write {}", path.display()))?)
+        }
+        None => {
+            ensure!(!io::stdout().is_terminal(), "give a file with --write, or pipe this into `tshark -r -`");
+            Box::new(io::stdout())
+        }
+    };
+    eprintln!("Capturing in lab {}; Ctrl-C stops.", lab.name());
+    let (limit, duration) = (args.count.unwrap_or(u64::MAX), args.seconds.unwrap_or(Duration::MAX));
+    let count = capture.write(BufWriter::new(out), limit, duration)?;
+    eprintln!("{} frames captured, {} missed.", count.written, count.missed);
+    Ok(())
+}
+
+fn export(plan: &Plan, directory: &Path) -> Result<()> {
+    for nodes in [&plan.nodes, &plan.external_nodes] {
+        for path in write_node_files(nodes, directory)? {
+            crate::print(format_args!("{}\n", path.display()))?;
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,139 @@
+//! The drill: each of a plan's failures in turn, under traffic, and the way back from it.
+
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use switchback_plan::{Cut, Failure};
+
+use crate::interrupt;
+use crate::lab::Lab;
+use crate::meter::{Meter, Reading, Traffic};
+
+/// The longest outage that protection may leave (RFC 5654, requirements 58 A and 96).
+pub const OUTAGE_LIMIT: Duration = Duration::from_millis(50);
+/// How long traffic gets to come back.
+const RETURN_TIMEOUT: Duration = Duration::from_secs(5);
+/// A failure comes at a random moment in this period, so that it favours no phase of the OAM.
+const PHASE: Duration = Duration::from_millis(10);
+/// How long the drill watches after each change, in case its effect on traffic is late.
+const WATCH: Duration = Duration::from_millis(120);
+
+/// Where a failure is, and of what kind.
+pub fn describe(failure: &Failure) -> (String, &'static str) {
+    match failure {
+        Failure::Link { a, b, cut: Cut::Carrier } => (format!("{a}-{b}"), "carrier"),
+        Failure::Link { a, b, cut: Cut::Silent } => (format!("{a}-{b}"), "silent"),
+        Failure::Link { a, b, cut: Cut::OneWay } => (format!("{a}>{b}"), "one-way"),
+        Failure::Node(node) => (node.clone(), "power"),
+    }
+}
+
+/// How a reading stands against [`OUTAGE_LIMIT`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, serde::Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Verdict {
+    Ok,
+    /// Over the limit, by no more than the machine is recorded to have stalled in that gap.
+    MachineStalled,
+    TooSlow,
+    /// Traffic did not come back.
+    NoReturn,
+}
+
+impl Verdict {
+    pub fn of(reading: &Reading) -> Self {
+        match reading.outage() {
+            _ if !reading.flowing() => Self::NoReturn,
+            outage if outage.unaccounted >= OUTAGE_LIMIT => Self::TooSlow,
+            outage if outage.gap >= OUTAGE_LIMIT => Self::MachineStalled,
+            _ => Self::Ok,
+        }
+    }
+
+    pub fn is_fault(self) -> bool {
+        self > Self::MachineStalled
+    }
+}
+
+impl std::fmt::Display for Verdict {
+    fn fmt(&self, f: &mut std::fmt::Formatter) -> std::fmt::Result {
+        f.pad(match self {
+            Self::Ok => "ok",
+            Self::MachineStalled => "machine stalled",
+            Self::TooSlow => "TOO SLOW",
+            Self::NoReturn => "NO RETURN",
+        })
+    }
+}
+
+/// One failure and its repair.
+#[derive(Debug)]
+pub struct Outcome {
+    pub failure: Failure,
+    pub strike: Reading,
+    /// From the repair until every protection was at rest again.
+    pub reversion: Reading,
+    /// Whether any node switched because of the failure.
+    pub switched: bool,
+    /// Why the lab did not come to rest again, if it did not.
+    pub unrest: Option<anyhow::Error>,
+}
+
+impl Outcome {
+    pub fn verdict(&self) -> Verdict {
+        Verdict::of(&self.strike).max(Verdict::of(&self.reversion))
+    }
+
+    pub fn is_fault(&self) -> bool {
+        self.verdict().is_fault() || self.unrest.is_some()
+    }
+}
+
+impl Lab {
+    pub fn inject(&self, failure: &Failure) -> Result<()> {
+        match failure {
+            Failure::Link { a, b, cut } => self.cut(a, b, *cut),
+            Failure::Node(node) => self.fail(node),
+        }
+    }
+
+    pub fn repair(&self, failure: &Failure) -> Result<()> {
+        match failure {
+            Failure::Link { a, b, .. } => self.heal(a, b),
+            Failure::Node(node) => self.restore(node),
+        }
+    }
+}
+
+/// Injects a failure under traffic, and leaves it in place. The meter runs for at least `watch` after
+/// it, and until traffic is back. Also says whether any node switched.
+pub fn strike(lab: &Lab, meter: &mut Meter, failure: &Failure, watch: Duration) -> Result<(Reading, bool)> {
+    let survivors = lab.record()?.nodes.into_iter().map(|node| node.name);
+    let survivors: Vec<_> = survivors.filter(|name| *failure != Failure::Node(name.clone())).collect();
+    let switches = || survivors.iter().map(|node| Ok(lab.summary(node)?.switches)).sum::<Result<u64>>();
+    let before = switches()?;
+    let run = meter.start(Traffic::default())?;
+    ensure!(run.await_flow(RETURN_TIMEOUT)?, "no traffic passes, even without a failure");
+    interrupt::sleep(PHASE.mul_f64(fastrand::f64()))?;
+    lab.inject(failure)?;
+    interrupt::sleep(watch)?;
+    run.await_flow(RETURN_TIMEOUT)?;
+    Ok((run.stop()?, switches()? > before))
+}
+
+/// Puts a lab that is at rest through one failure and back. `patience` is how long the way back may take.
+pub fn exercise(lab: &Lab, meter: &mut Meter, failure: &Failure, patience: Duration) -> Result<Outcome> {
+    let (place, kind) = describe(failure);
+    let (strike, switched) =
+        strike(lab, meter, failure, WATCH).with_context(|| format!("{place}, {kind}"))?;
+    let run = meter.start(Traffic::default())?;
+    if strike.flowing() {
+        run.await_flow(RETURN_TIMEOUT)?;
+    }
+    lab.repair(failure)?;
+    interrupt::sleep(WATCH)?;
+    let unrest = lab.await_ready(patience).err();
+    interrupt::sleep(WATCH)?;
+    run.await_flow(RETURN_TIMEOUT)?;
+    Ok(Outcome { failure: failure.clone(), strike, reversion: run.stop()?, switched, unrest })
+}

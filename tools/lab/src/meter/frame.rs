@@ -1,0 +1,66 @@
+//! The meter's frames.
+
+use std::time::Duration;
+
+/// IEEE 802's first EtherType for local experiments.
+pub const ETHER_TYPE: u16 = 0x88b5;
+const VLAN_TPID: u16 = 0x8100;
+const HEADER_LEN: usize = 14;
+/// Follows the EtherType, so that the meter's frames can be found in a capture.
+const MARK: &[u8; 8] = b"SB-METER";
+const STAMP_LEN: usize = 24;
+
+/// Whether a frame is the meter's, or carries one that is.
+pub fn is_metered(frame: &[u8]) -> bool {
+    frame.windows(MARK.len()).any(|window| window == MARK)
+}
+
+/// One of the ways that a stream's frames take in turn.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Lane {
+    /// VLAN ids, outermost first.
+    pub vlans: Vec<u16>,
+    /// A source address other than the host's own.
+    pub source: Option<[u8; 6]>,
+}
+
+/// What a frame says about itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct Stamp {
+    /// Tells this run's frames from the stragglers of another.
+    pub run: u32,
+    pub stream: u32,
+    pub number: u64,
+    pub sent: Duration,
+}
+
+impl Stamp {
+    /// Writes a whole frame of at least `len` bytes.
+    pub fn write(self, frame: &mut Vec<u8>, to: [u8; 6], from: [u8; 6], lane: &Lane, len: usize) {
+        frame.clear();
+        frame.extend_from_slice(&to);
+        frame.extend_from_slice(&lane.source.unwrap_or(from));
+        for vlan in &lane.vlans {
+            frame.extend_from_slice(&VLAN_TPID.to_be_bytes());
+            frame.extend_from_slice(&vlan.to_be_bytes());
+        }
+        frame.extend_from_slice(&ETHER_TYPE.to_be_bytes());
+        frame.extend_from_slice(MARK);
+        frame.extend_from_slice(&self.run.to_be_bytes());
+        frame.extend_from_slice(&self.stream.to_be_bytes());
+        frame.extend_from_slice(&self.number.to_be_bytes());
+        frame.extend_from_slice(&(self.sent.as_nanos() as u64).to_be_bytes());
+        frame.resize(len.max(frame.len()), 0);
+    }
+
+    /// Reads a frame whose tags the kernel has removed.
+    pub fn read(frame: &[u8]) -> Option<Self> {
+        let stamp = frame.get(HEADER_LEN..)?.strip_prefix(MARK)?.get(..STAMP_LEN)?;
+        Some(Self {
+            run: u32::from_be_bytes(stamp[..4].try_into().ok()?),
+            stream: u32::from_be_bytes(stamp[4..8].try_into().ok()?),
+            number: u64::from_be_bytes(stamp[8..16].try_into().ok()?),
+            sent: Duration::from_nanos(u64::from_be_bytes(stamp[16..].try_into().ok()?)),
+        })
+    }
+}

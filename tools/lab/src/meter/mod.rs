@@ -1,0 +1,171 @@
+//! The meter: numbered, time-stamped frames between customers' ports.
+//!
+//! An outage is the longest time between two arrivals, by the kernel's receive time stamps. Stalls of the
+//! machine and of the meter are reported beside it, and never subtracted.
+
+mod frame;
+mod run;
+mod span;
+mod tally;
+mod witness;
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use switchback_dataplane::lab::Receiver;
+use switchback_dataplane::{Interface, Transmitter};
+use switchback_plan::Service;
+
+pub use self::frame::{Lane, is_metered};
+pub use self::run::Run;
+pub use self::span::Stalls;
+pub(crate) use self::span::now;
+pub use self::tally::{Outage, StreamReading};
+pub use self::witness::Witness;
+use crate::lab::Lab;
+
+const BROADCAST: [u8; 6] = [0xff; 6];
+
+/// Frames from one host to another.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Stream {
+    pub from: String,
+    pub to: String,
+    /// Whether to address them to everyone, and not to `to`'s own address.
+    pub broadcast: bool,
+    pub lanes: Vec<Lane>,
+}
+
+impl Stream {
+    /// Untagged unicast frames.
+    pub fn new(from: &str, to: &str) -> Self {
+        Self { from: from.into(), to: to.into(), broadcast: false, lanes: vec![Lane::default()] }
+    }
+
+    /// A stream each way for each pair of hosts, with a lane for each service between them.
+    pub fn through(services: &[Service]) -> Vec<Self> {
+        let mut lanes = BTreeMap::<_, Vec<_>>::new();
+        for service in services {
+            for (from, to) in [(0, 1), (1, 0)] {
+                let lane = Lane { vlans: service.vlans[from].into_iter().collect(), source: None };
+                lanes.entry((&service.hosts[from], &service.hosts[to])).or_default().push(lane);
+            }
+        }
+        lanes.into_iter().map(|((from, to), lanes)| Self { lanes, ..Self::new(from, to) }).collect()
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Pace {
+    /// Evenly spaced frames, this many a second in each stream.
+    PerSecond(u32),
+    /// As many as a thread for each stream can send.
+    FlatOut,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Traffic {
+    pub pace: Pace,
+    /// Bytes in a frame, with its tags and without its checksum.
+    pub frame_len: usize,
+}
+
+impl Default for Traffic {
+    fn default() -> Self {
+        Self { pace: Pace::PerSecond(10_000), frame_len: 60 }
+    }
+}
+
+/// A host's port.
+struct Port {
+    host: String,
+    mac: [u8; 6],
+    index: u32,
+    transmitter: Transmitter,
+    receiver: Receiver,
+}
+
+impl Port {
+    fn open(host: &str, port: &str) -> Result<Self> {
+        let Interface { index, address: mac, .. } = Interface::find(port)?;
+        let receiver = Receiver::open(index, frame::ETHER_TYPE)?;
+        Ok(Self { host: host.into(), mac, index, transmitter: Transmitter::open()?, receiver })
+    }
+}
+
+/// A stream, with its hosts as positions among the ports.
+struct Route {
+    from: usize,
+    to: usize,
+    destination: [u8; 6],
+    lanes: Vec<Lane>,
+}
+
+/// The meter, plugged in. It sends nothing until it is started.
+pub struct Meter {
+    ports: Arc<[Port]>,
+    routes: Arc<[Route]>,
+}
+
+impl Meter {
+    pub fn open(lab: &Lab, streams: Vec<Stream>) -> Result<Self> {
+        ensure!(
+            !streams.is_empty(),
+            "there is nothing to meter: no service has a host of the lab at each end"
+        );
+        let record = lab.record()?;
+        let mut ports = Vec::new();
+        for host in &record.hosts {
+            let end = record.ends().find(|end| end.member == *host).context("a host has no link")?;
+            ports.push(lab.namespace(host)?.enter(|| Port::open(host, &end.port))?);
+        }
+        let position = |host: &str| {
+            ports
+                .iter()
+                .position(|port| port.host == host)
+                .with_context(|| format!("there is no host {host:?}"))
+        };
+        let route = |stream: Stream| {
+            ensure!(!stream.lanes.is_empty(), "a stream needs a lane");
+            let (from, to) = (position(&stream.from)?, position(&stream.to)?);
+            let destination = if stream.broadcast { BROADCAST } else { ports[to].mac };
+            Ok(Route { from, to, destination, lanes: stream.lanes })
+        };
+        let routes = streams.into_iter().map(route).collect::<Result<_>>()?;
+        Ok(Self { ports: ports.into(), routes })
+    }
+
+    /// Starts sending. Counts start from zero in each run.
+    pub fn start(&mut self, traffic: Traffic) -> Result<Run<'_>> {
+        Run::start(self, traffic)
+    }
+}
+
+/// What one run of the meter saw.
+#[derive(Clone, Debug)]
+pub struct Reading {
+    pub streams: Vec<StreamReading>,
+    pub duration: Duration,
+    pub machine_stalls: Stalls,
+    /// When the meter was late in sending.
+    pub meter_stalls: Stalls,
+}
+
+impl Reading {
+    /// The worst outage of any stream.
+    pub fn outage(&self) -> Outage {
+        Outage::worst(self.streams.iter().map(|stream| stream.outage))
+    }
+
+    /// Whether every stream was arriving at the end.
+    pub fn flowing(&self) -> bool {
+        self.streams.iter().all(|stream| stream.flowing)
+    }
+
+    /// The sum of one count over the streams.
+    pub fn total(&self, count: impl Fn(&StreamReading) -> u64) -> u64 {
+        self.streams.iter().map(count).sum()
+    }
+}

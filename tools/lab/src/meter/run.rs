@@ -1,0 +1,230 @@
+//! The meter while it runs: the threads that send, and the one that counts.
+
+use std::marker::PhantomData;
+use std::ops::Range;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::thread::{self, JoinHandle};
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, ensure};
+use switchback_dataplane::real_time;
+
+use super::frame::Stamp;
+use super::span::{Span, Stalls, now};
+use super::tally::{Sent, Tally};
+use super::witness::Witness;
+use super::{Meter, Pace, Port, Reading, Route, Traffic};
+use crate::interrupt;
+
+/// Above ordinary work, and below every real-time thread of the nodes.
+const SENDER_PRIORITY: u8 = 10;
+/// Faster streams are sent in batches, one in each such period.
+const SHORTEST_TICK: Duration = Duration::from_micros(100);
+/// The most frames of a stream that are sent at once. A longer stall is not made up for.
+const MAX_BATCH: u32 = 32;
+/// Arrivals are stamped by the kernel, so reading them late costs no precision.
+const READ_PERIOD: Duration = Duration::from_millis(4);
+/// The most frames read from one port before the others get a turn.
+const READ_LIMIT: usize = 4096;
+/// How long the last frame may take to arrive.
+const GRACE: Duration = Duration::from_millis(250);
+
+struct Shared {
+    id: u32,
+    ports: Arc<[Port]>,
+    routes: Arc<[Route]>,
+    tallies: Mutex<Vec<Tally>>,
+    sending: AtomicBool,
+    reading: AtomicBool,
+}
+
+/// What a sending thread did for each of its streams.
+struct Sending {
+    streams: Range<usize>,
+    sent: Sent,
+    stalls: Vec<Span>,
+}
+
+/// Traffic that is being sent and counted. Dropping it stops the traffic.
+pub struct Run<'a> {
+    shared: Arc<Shared>,
+    senders: Vec<JoinHandle<Result<Sending>>>,
+    reader: Option<JoinHandle<Result<()>>>,
+    witness: Option<Witness>,
+    meter: PhantomData<&'a mut Meter>,
+}
+
+fn join<T>(thread: JoinHandle<T>) -> T {
+    thread.join().unwrap_or_else(|payload| std::panic::resume_unwind(payload))
+}
+
+impl<'a> Run<'a> {
+    pub(super) fn start(meter: &'a mut Meter, traffic: Traffic) -> Result<Self> {
+        ensure!(traffic.pace != Pace::PerSecond(0), "the meter needs a rate above zero");
+        let shared = Arc::new(Shared {
+            id: fastrand::u32(..),
+            ports: Arc::clone(&meter.ports),
+            routes: Arc::clone(&meter.routes),
+            tallies: Mutex::new(meter.routes.iter().map(|route| Tally::new(route.lanes.len())).collect()),
+            sending: AtomicBool::new(true),
+            reading: AtomicBool::new(true),
+        });
+        let witness = Some(Witness::start()?);
+        let mut run = Self { shared, senders: Vec::new(), reader: None, witness, meter: PhantomData };
+        let shared = Arc::clone(&run.shared);
+        run.reader = Some(thread::Builder::new().name("meter-read".into()).spawn(move || shared.read())?);
+        let count = meter.routes.len();
+        let per_thread = if traffic.pace == Pace::FlatOut { 1 } else { count };
+        for first in (0..count).step_by(per_thread) {
+            let shared = Arc::clone(&run.shared);
+            let send = move || shared.send(first..first + per_thread, traffic);
+            run.senders.push(thread::Builder::new().name("meter-send".into()).spawn(send)?);
+        }
+        Ok(run)
+    }
+
+    /// Waits until every stream has delivered a frame that was sent after this call, and says whether
+    /// that happened within `timeout`.
+    pub fn await_flow(&self, timeout: Duration) -> Result<bool> {
+        let since = now();
+        let is_flowing = |tally: &Tally| tally.newest.is_some_and(|newest| newest.sent > since);
+        interrupt::wait_for(timeout, READ_PERIOD, || Ok(self.shared.tallies().iter().all(is_flowing)))
+    }
+
+    pub fn stop(mut self) -> Result<Reading> {
+        let shared = Arc::clone(&self.shared);
+        shared.sending.store(false, Ordering::Relaxed);
+        let sendings = self.senders.drain(..).map(join).collect::<Result<Vec<_>>>()?;
+        let sent: Vec<_> = sendings.iter().flat_map(|each| each.streams.clone().map(|_| each.sent)).collect();
+        let is_complete = |(tally, sent): (&Tally, &Sent)| {
+            tally.newest.is_some_and(|newest| newest.number + 1 == sent.frames)
+        };
+        interrupt::wait_for(GRACE, READ_PERIOD, || Ok(shared.tallies().iter().zip(&sent).all(is_complete)))?;
+        shared.reading.store(false, Ordering::Relaxed);
+        self.reader.take().map_or(Ok(()), join)?;
+
+        let machine_stalls = self.witness.take().map(Witness::stop).unwrap_or_default();
+        let meter_stalls = Stalls::new(sendings.into_iter().flat_map(|sending| sending.stalls).collect());
+        let tallies = std::mem::take(&mut *shared.tallies());
+        let streams = tallies.into_iter().zip(&*shared.routes).zip(&sent).map(|((tally, route), &sent)| {
+            let [from, to] = [route.from, route.to].map(|port| &shared.ports[port].host);
+            tally.finish(from, to, sent, &machine_stalls, &meter_stalls)
+        });
+        Ok(Reading {
+            streams: streams.collect(),
+            duration: sent[0].during.length(),
+            machine_stalls,
+            meter_stalls,
+        })
+    }
+}
+
+impl Drop for Run<'_> {
+    fn drop(&mut self) {
+        self.shared.sending.store(false, Ordering::Relaxed);
+        self.shared.reading.store(false, Ordering::Relaxed);
+        // A reader that lingered would take frames from the next run.
+        if let Some(reader) = self.reader.take() {
+            let _ = reader.join();
+        }
+    }
+}
+
+/// When the next batch is due.
+struct Pacer {
+    tick: Duration,
+    per_tick: u32,
+    due: Instant,
+    stalls: Vec<Span>,
+}
+
+impl Pacer {
+    fn new(pace: Pace) -> Self {
+        let (tick, per_tick) = match pace {
+            Pace::FlatOut => (Duration::ZERO, MAX_BATCH),
+            Pace::PerSecond(rate) => {
+                let per_tick = ((SHORTEST_TICK * rate).as_secs_f64().ceil() as u32).min(MAX_BATCH);
+                (Duration::from_secs(per_tick.into()) / rate, per_tick)
+            }
+        };
+        Self { tick, per_tick, due: Instant::now(), stalls: Vec::new() }
+    }
+
+    /// Sleeps until frames are due, and says how many.
+    fn next_batch(&mut self) -> u32 {
+        if self.tick.is_zero() {
+            return self.per_tick;
+        }
+        thread::sleep(self.due.saturating_duration_since(Instant::now()));
+        let late = self.due.elapsed();
+        if late >= Stalls::SHORTEST {
+            self.stalls.push(Span::ending_now(late));
+        }
+        let ticks = late.div_duration_f64(self.tick) as u32 + 1;
+        self.due += self.tick * ticks;
+        ticks.saturating_mul(self.per_tick).min(MAX_BATCH)
+    }
+}
+
+impl Shared {
+    fn tallies(&self) -> MutexGuard<'_, Vec<Tally>> {
+        self.tallies.lock().expect("counting does not panic")
+    }
+
+    fn send(&self, streams: Range<usize>, traffic: Traffic) -> Result<Sending> {
+        if traffic.pace != Pace::FlatOut && real_time(SENDER_PRIORITY).is_err() {
+            // The next best. Lateness is recorded either way.
+            nix::sys::prctl::set_timerslack(1)?;
+        }
+        let mut pacer = Pacer::new(traffic.pace);
+        let mut frames = vec![Vec::new(); MAX_BATCH as usize];
+        let mut sent = Sent { frames: 0, during: Span::ending_now(Duration::ZERO) };
+        while self.sending.load(Ordering::Relaxed) {
+            let batch = &mut frames[..pacer.next_batch() as usize];
+            sent.during.end = now();
+            for stream in streams.clone() {
+                let route = &self.routes[stream];
+                let port = &self.ports[route.from];
+                for (number, frame) in (sent.frames..).zip(&mut *batch) {
+                    let stamp = Stamp { run: self.id, stream: stream as u32, number, sent: sent.during.end };
+                    let lane = &route.lanes[number as usize % route.lanes.len()];
+                    stamp.write(frame, route.destination, port.mac, lane, traffic.frame_len);
+                }
+                // A frame that a dark or congested port refuses is lost, as it would be on a wire.
+                let addressed: Vec<_> = batch.iter().map(|frame| (port.index, &frame[..])).collect();
+                port.transmitter.send(&addressed, |_, _| ());
+            }
+            sent.frames += batch.len() as u64;
+        }
+        Ok(Sending { streams, sent, stalls: pacer.stalls })
+    }
+
+    fn read(&self) -> Result<()> {
+        let mut arrivals = Vec::new();
+        loop {
+            let is_last = !self.reading.load(Ordering::Relaxed);
+            let mut is_behind = false;
+            for (position, port) in self.ports.iter().enumerate() {
+                port.receiver
+                    .drain(READ_LIMIT, |frame, arrival| arrivals.push((Stamp::read(frame), arrival)))?;
+                is_behind |= arrivals.len() >= READ_LIMIT;
+                let mut tallies = self.tallies();
+                for (stamp, arrival) in arrivals.drain(..) {
+                    let Some(stamp) = stamp.filter(|stamp| stamp.run == self.id) else { continue };
+                    match tallies.iter_mut().zip(&*self.routes).nth(stamp.stream as usize) {
+                        Some((tally, route)) if route.to == position => tally.count(stamp, arrival),
+                        Some((tally, _)) => tally.misdelivered += 1,
+                        None => {}
+                    }
+                }
+            }
+            if is_last {
+                return Ok(());
+            }
+            if !is_behind {
+                thread::sleep(READ_PERIOD);
+            }
+        }
+    }
+}

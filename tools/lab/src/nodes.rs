@@ -1,0 +1,179 @@
+//! The nodes' daemons: starting and stopping them, and asking how they are.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::process::Stdio;
+use std::time::Duration;
+
+use anyhow::{Context, Result, bail, ensure};
+use nix::sys::signal::Signal;
+use switchback_model::SOCKET_VARIABLE;
+use switchback_node::{Client, Snapshot};
+use switchback_plan::{Node, Plan};
+
+use crate::interrupt;
+use crate::lab::Lab;
+use crate::namespace::Namespace;
+use crate::process::Process;
+use crate::record::Record;
+
+const READY_POLL: Duration = Duration::from_millis(25);
+const LOG_LINES_QUOTED: usize = 10;
+
+/// How long a plan's lab may take to come to rest, from cold or after a repair.
+pub fn patience(plan: &Plan) -> Duration {
+    plan.wait_to_restore() + Duration::from_secs(30)
+}
+
+/// Writes each node's file as `<node>.toml`, and returns their paths.
+pub fn write_node_files(nodes: &[Node], directory: &Path) -> Result<Vec<PathBuf>> {
+    let write = |node: &Node| {
+        let path = directory.join(format!("{}.toml", node.name));
+        fs::create_dir_all(directory)
+            .and_then(|()| fs::write(&path, node.file.to_string()))
+            .with_context(|| format!("cannot write {}", path.display()))?;
+        Ok(path)
+    };
+    nodes.iter().map(write).collect()
+}
+
+pub(crate) fn stop_all(record: &mut Record) -> Result<()> {
+    let daemons: Vec<_> = record.nodes.iter().filter_map(|node| node.daemon).collect();
+    daemons.iter().for_each(|daemon| daemon.signal(Signal::SIGTERM));
+    let stubborn: Vec<_> = daemons.into_iter().filter(|daemon| !daemon.await_end()).collect();
+    stubborn.into_iter().try_for_each(Process::kill)
+}
+
+impl Lab {
+    /// The file that a node runs from. [`Self::restart`] reads it again.
+    pub fn node_file(&self, node: &str) -> PathBuf {
+        self.directory().join(format!("{node}.toml"))
+    }
+
+    pub fn log_file(&self, node: &str) -> PathBuf {
+        self.directory().join(format!("{node}.log"))
+    }
+
+    pub fn socket(&self, node: &str) -> PathBuf {
+        self.directory().join(format!("{node}.sock"))
+    }
+
+    /// The process id of a node's daemon.
+    pub fn pid(&self, node: &str) -> Result<i32> {
+        let daemon = self.record()?.node(node)?.daemon.filter(|daemon| daemon.is_running());
+        Ok(daemon.with_context(|| format!("node {node} is not running"))?.pid)
+    }
+
+    /// Starts a node's daemon unless it is running.
+    pub(crate) fn start_daemon(&self, name: &str) -> Result<()> {
+        Record::edit(self.directory(), |record| {
+            let mut command = Namespace::of_member(self.name(), name).command(&record.program);
+            let node = record.node(name)?;
+            if !node.daemon.is_some_and(Process::is_running) {
+                let log = File::options().create(true).append(true).open(self.log_file(name))?;
+                command.arg("run").arg(self.node_file(name)).env(SOCKET_VARIABLE, self.socket(name));
+                command.current_dir("/").stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log);
+                node.daemon = Some(Process::spawn(&mut command).context("cannot start a node")?);
+            }
+            Ok(())
+        })
+    }
+
+    fn kill_daemon(&self, name: &str) -> Result<()> {
+        Record::edit(self.directory(), |record| {
+            record.node(name)?.daemon.take().map_or(Ok(()), Process::kill)
+        })
+    }
+
+    fn set_power(&self, name: &str, powered: bool) -> Result<()> {
+        self.rewire(|record| {
+            record.node(name)?.powered = powered;
+            Ok(())
+        })
+    }
+
+    /// Powers a node off: all its links go dark, and its daemon dies without a word.
+    pub fn fail(&self, node: &str) -> Result<()> {
+        self.set_power(node, false)?;
+        self.kill_daemon(node)
+    }
+
+    /// Powers a node on, from cold.
+    pub fn restore(&self, node: &str) -> Result<()> {
+        self.set_power(node, true)?;
+        self.start_daemon(node)
+    }
+
+    /// Kills a node's daemon and starts it again. Its links keep their carrier.
+    pub fn restart(&self, node: &str) -> Result<()> {
+        ensure!(
+            self.record()?.node(node)?.powered,
+            "node {node} is off; `switchback lab restore` powers it on"
+        );
+        self.kill_daemon(node)?;
+        self.start_daemon(node)
+    }
+
+    pub fn client(&self, node: &str) -> Result<Client> {
+        Client::connect(&self.socket(node)).with_context(|| format!("node {node}"))
+    }
+
+    /// All of a node's state.
+    pub fn snapshot(&self, node: &str) -> Result<Snapshot> {
+        self.client(node)?.snapshot().with_context(|| format!("node {node}"))
+    }
+
+    /// A node's state without its lists, which is quick however large the node.
+    pub fn summary(&self, node: &str) -> Result<Snapshot> {
+        self.client(node)?.summary().with_context(|| format!("node {node}"))
+    }
+
+    /// How often protection has switched, summed over the nodes that are on.
+    pub fn switches(&self) -> Result<u64> {
+        let record = self.record()?;
+        let powered = record.nodes.iter().filter(|node| node.powered);
+        powered.map(|node| Ok(self.summary(&node.name)?.switches)).sum()
+    }
+
+    /// A node's state, or nothing while it starts. It is an error if its daemon has ended.
+    fn poll(&self, name: &str, daemon: Option<Process>) -> Result<Option<Snapshot>> {
+        if !daemon.is_some_and(Process::is_running) {
+            let log = fs::read_to_string(self.log_file(name)).unwrap_or_default();
+            let lines: Vec<_> = log.lines().collect();
+            let last = &lines[lines.len().saturating_sub(LOG_LINES_QUOTED)..];
+            bail!("node {name} has stopped; its log ends:\n{}", last.join("\n"));
+        }
+        Ok(self.summary(name).ok())
+    }
+
+    /// Waits until a node answers on its control socket.
+    pub fn await_node(&self, name: &str, timeout: Duration) -> Result<()> {
+        let daemon = self.record()?.node(name)?.daemon;
+        let answers = interrupt::wait_for(timeout, READY_POLL, || Ok(self.poll(name, daemon)?.is_some()))?;
+        ensure!(answers, "node {name} does not answer after {timeout:?}");
+        Ok(())
+    }
+
+    /// The first node that is on and whose protection is not up and at rest.
+    pub fn first_unready(&self) -> Result<Option<String>> {
+        for node in self.record()?.nodes.into_iter().filter(|node| node.powered) {
+            if !self.poll(&node.name, node.daemon)?.is_some_and(|snapshot| snapshot.ready) {
+                return Ok(Some(node.name));
+            }
+        }
+        Ok(None)
+    }
+
+    /// Waits until every protection is up and at rest.
+    pub fn await_ready(&self, timeout: Duration) -> Result<()> {
+        let mut unready = None;
+        interrupt::wait_for(timeout, READY_POLL, || {
+            unready = self.first_unready()?;
+            Ok(unready.is_none())
+        })?;
+        match unready {
+            None => Ok(()),
+            Some(node) => bail!("protection at node {node} is not up and at rest after {timeout:?}"),
+        }
+    }
+}

@@ -1,0 +1,150 @@
+//! What a lab that is up consists of. It is kept in a file, because each `lab` command is a new process.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, Result, bail, ensure};
+use serde::{Deserialize, Serialize};
+use switchback_dataplane::Interface;
+use switchback_dataplane::lab::WireMaps;
+use switchback_plan::{EndKind, Plan};
+
+use crate::process::Process;
+
+const VERSION: u32 = 1;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Record {
+    version: u32,
+    /// The `switchback` that the nodes run.
+    pub program: PathBuf,
+    pub nodes: Vec<Node>,
+    pub hosts: Vec<String>,
+    pub links: Vec<Link>,
+    pub maps: Option<WireMaps>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Node {
+    pub name: String,
+    pub powered: bool,
+    pub daemon: Option<Process>,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Link {
+    pub ends: [End; 2],
+    pub dark: bool,
+    /// The percentage lost of the frames that each end sends.
+    pub loss: [f64; 2],
+}
+
+/// Where a link is plugged into a node, a host or outside equipment.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct End {
+    pub member: String,
+    /// The member's own port. For outside equipment, the real interface that leads to it.
+    pub port: String,
+    /// The interface in the wires' namespace.
+    pub index: u32,
+    /// For a real interface, the MTU that it is to get back.
+    pub borrowed_mtu: Option<u32>,
+}
+
+impl Record {
+    pub fn new(plan: &Plan, program: &Path) -> Result<Self> {
+        let mut links = Vec::new();
+        // The kernel reports a veth's carrier loss at once only if its index differs from its peer's.
+        let mut index = 100_000;
+        for link in &plan.links {
+            let [a, b] = link.ends.each_ref().map(|end| -> Result<End> {
+                index += 1;
+                let real = (end.kind == EndKind::External).then(|| Interface::find(&end.port)).transpose()?;
+                let borrowed_mtu = real.map(|interface| interface.mtu);
+                Ok(End { member: end.name.clone(), port: end.port.clone(), index, borrowed_mtu })
+            });
+            links.push(Link { ends: [a?, b?], dark: false, loss: [0.0; 2] });
+        }
+        let node = |name: &String| Node { name: name.clone(), powered: true, daemon: None };
+        Ok(Self {
+            version: VERSION,
+            program: program.into(),
+            nodes: plan.nodes.iter().map(|planned| node(&planned.name)).collect(),
+            hosts: plan.hosts.iter().map(|host| host.name.clone()).collect(),
+            links,
+            maps: None,
+        })
+    }
+
+    pub fn path(directory: &Path) -> PathBuf {
+        directory.join("lab.json")
+    }
+
+    pub fn load(directory: &Path) -> Result<Self> {
+        let path = Self::path(directory);
+        let read = || -> Result<Self> {
+            let record: serde_json::Value = serde_json::from_slice(&fs::read(&path)?)?;
+            ensure!(record["version"] == VERSION, "another version of switchback wrote it; use that one");
+            Ok(serde_json::from_value(record)?)
+        };
+        read().with_context(|| format!("cannot read {}", path.display()))
+    }
+
+    pub fn save(&self, directory: &Path) -> Result<()> {
+        let draft = directory.join("lab.json.new");
+        fs::write(&draft, serde_json::to_vec(self)?)?;
+        Ok(fs::rename(draft, Self::path(directory))?)
+    }
+
+    /// Runs `edit` while no other process changes the lab. What it did is kept even if it then fails.
+    pub fn edit<T>(directory: &Path, edit: impl FnOnce(&mut Self) -> Result<T>) -> Result<T> {
+        let lock = File::open(directory)?;
+        lock.lock()?;
+        let mut record = Self::load(directory)?;
+        let result = edit(&mut record);
+        let saved = record.save(directory);
+        // A child that another thread is starting may hold the descriptor too.
+        lock.unlock()?;
+        saved.and(result)
+    }
+
+    pub fn members(&self) -> impl Iterator<Item = &str> {
+        self.nodes.iter().map(|node| &node.name).chain(&self.hosts).map(String::as_str)
+    }
+
+    pub fn ends(&self) -> impl Iterator<Item = &End> {
+        self.links.iter().flat_map(|link| &link.ends)
+    }
+
+    pub fn wire_maps(&self) -> Result<WireMaps> {
+        self.maps.context("the lab is only half up; take it down and bring it up again")
+    }
+
+    pub fn node(&mut self, name: &str) -> Result<&mut Node> {
+        let names: Vec<_> = self.nodes.iter().map(|node| node.name.as_str()).collect();
+        match names.iter().position(|&known| known == name) {
+            Some(position) => Ok(&mut self.nodes[position]),
+            None => bail!("there is no node {name:?}; the nodes are {}", names.join(", ")),
+        }
+    }
+
+    /// The link between `a` and `b`, and which of its ends is `a`'s.
+    pub fn find_link(&self, a: &str, b: &str) -> Result<(usize, usize)> {
+        let names = self.links.iter().map(|link| link.ends.each_ref().map(|end| end.member.as_str()));
+        let found = names.clone().enumerate().find_map(|(position, ends)| {
+            [[a, b], [b, a]].iter().position(|&wanted| wanted == ends).map(|side| (position, side))
+        });
+        found.with_context(|| {
+            let links: Vec<_> = names.map(|ends| ends.join("-")).collect();
+            format!("there is no link between {a:?} and {b:?}; the links are {}", links.join(", "))
+        })
+    }
+
+    pub fn is_powered(&self, member: &str) -> bool {
+        self.nodes.iter().all(|node| node.powered || node.name != member)
+    }
+
+    pub fn has_carrier(&self, link: &Link) -> bool {
+        !link.dark && link.ends.iter().all(|end| self.is_powered(&end.member))
+    }
+}

@@ -1,0 +1,123 @@
+//! Makes and removes a lab's namespaces, ports and wires.
+
+use std::io::ErrorKind;
+use std::{fs, iter, process};
+
+use anyhow::{Context, Result, ensure};
+use nix::ifaddrs::getifaddrs;
+use nix::net::if_::if_nametoindex;
+use switchback_dataplane::lab::{Interfaces, Wires, face_wire};
+use switchback_plan::{Host, Plan};
+
+use crate::namespace::{Namespace, ip};
+use crate::record::{End, Record};
+use crate::{interrupt, wiring};
+
+fn namespaces(lab: &str, record: &Record) -> Vec<Namespace> {
+    let members = record.members().map(|member| Namespace::of_member(lab, member));
+    iter::once(Namespace::of_wires(lab)).chain(members).collect()
+}
+
+fn borrowed(record: &Record) -> impl Iterator<Item = (&str, u32)> {
+    record.ends().filter_map(|end| Some((end.port.as_str(), end.borrowed_mtu?)))
+}
+
+/// Refuses a lab that would take over something which is in use.
+pub(crate) fn check_free(lab: &str, record: &Record) -> Result<()> {
+    for namespace in namespaces(lab, record) {
+        ensure!(!namespace.exists(), "namespace {namespace} exists already; give the lab file another name");
+    }
+    for entry in getifaddrs()? {
+        let Some(address) = entry.address else { continue };
+        let in_use = address.as_sockaddr_in().is_some()
+            || address.as_sockaddr_in6().is_some_and(|address| !address.ip().is_unicast_link_local());
+        let name = entry.interface_name;
+        ensure!(
+            !(in_use && borrowed(record).any(|(port, _)| port == name)),
+            "interface {name} has an IP address, which the lab would take away; use a spare interface"
+        );
+    }
+    Ok(())
+}
+
+pub(crate) fn build(plan: &Plan, record: &mut Record) -> Result<()> {
+    let lab = &plan.name;
+    let wires = Namespace::of_wires(lab);
+    let mut lines: Vec<_> = namespaces(lab, record).iter().map(|name| format!("netns add {name}")).collect();
+    let mut moves = Vec::new();
+    for (link, planned) in record.links.iter().zip(&plan.links) {
+        for (End { member, port, index, borrowed_mtu, .. }, end) in link.ends.iter().zip(&planned.ends) {
+            let (mtu, mac, namespace) = (planned.mtu, end.mac, Namespace::of_member(lab, member));
+            match borrowed_mtu {
+                Some(_) => moves.push(format!("link set dev {port} netns {wires} mtu {mtu} promisc on")),
+                None => lines.push(format!(
+                    "link add name wire{index} index {index} netns {wires} mtu {mtu} \
+                     type veth peer name {port} netns {namespace} mtu {mtu} address {mac}"
+                )),
+            }
+        }
+    }
+    ip(lines.into_iter().chain(moves))?;
+    for member in record.members() {
+        interrupt::check()?;
+        let ports = record.ends().filter(|end| end.member == member).map(|end| end.port.as_str()).collect();
+        let host = plan.hosts.iter().find(|host| host.name == member);
+        Namespace::of_member(lab, member).enter(|| set_up_member(ports, host))?;
+    }
+    wires.enter(|| set_up_wires(record))
+}
+
+fn set_up_member(ports: Vec<&str>, host: Option<&Host>) -> Result<()> {
+    if host.is_none() {
+        silence_ipv6()?;
+    }
+    let mut interfaces = Interfaces::open()?;
+    interfaces.set_up(if_nametoindex("lo")?, true)?;
+    for &port in &ports {
+        face_wire(port).with_context(|| format!("cannot set the offloads of {port}"))?;
+        interfaces.set_up(if_nametoindex(port)?, true)?;
+    }
+    let Some(Host { address, prefix_length, .. }) = host else { return Ok(()) };
+    ip(ports.iter().map(|port| format!("address add {address}/{prefix_length} dev {port}")))
+}
+
+fn set_up_wires(record: &mut Record) -> Result<()> {
+    silence_ipv6()?;
+    let mut interfaces = Interfaces::open()?;
+    for end in record.links.iter_mut().flat_map(|link| &mut link.ends) {
+        if end.borrowed_mtu.is_some() {
+            end.index = if_nametoindex(end.port.as_str())?;
+            face_wire(&end.port)?;
+        }
+    }
+    let indices: Vec<_> = record.ends().map(|end| end.index).collect();
+    let maps = Wires::attach(&mut interfaces, &indices)?;
+    record.maps = Some(maps);
+    wiring::lay_fibres(record)?;
+    Ok(indices.into_iter().try_for_each(|index| interfaces.set_up(index, true))?)
+}
+
+/// Keeps the kernel's own neighbour discovery off the wires.
+fn silence_ipv6() -> Result<()> {
+    match fs::write("/proc/sys/net/ipv6/conf/all/disable_ipv6", "1") {
+        Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+        result => result.context("cannot turn IPv6 off"),
+    }
+}
+
+/// Removes whatever [`build`] got as far as making.
+pub(crate) fn remove(lab: &str, record: &Record) -> Result<()> {
+    let wires = Namespace::of_wires(lab);
+    let mut results = Vec::new();
+    for (port, mtu) in borrowed(record).filter(|_| wires.exists()) {
+        results.push(wires.enter(|| match if_nametoindex(port) {
+            Ok(_) => ip([
+                format!("link set dev {port} xdp off"),
+                format!("link set dev {port} promisc off mtu {mtu} netns {}", process::id()),
+            ]),
+            Err(_) => Ok(()),
+        }));
+    }
+    results.extend(namespaces(lab, record).iter().map(Namespace::remove));
+    results.into_iter().collect()
+}
