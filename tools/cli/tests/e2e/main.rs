@@ -1,0 +1,12 @@
+//! End-to-end tests: the real binary, in real namespaces, on real XDP. They need root.
+//!
+//! They assert what happens and never how fast, which is for the benchmarks.
+
+#[macro_use]
+mod harness;
+
+mod decoding;
+mod jumbo;
+mod lab;
+mod linear;
+mod wire;
