@@ -1,0 +1,73 @@
+//! The benchmarks. Each suite is a module that adds figures to one report.
+
+mod cuts;
+mod false_switch;
+mod labs;
+mod report;
+mod switchover;
+
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+use clap::Parser;
+use clap::builder::PossibleValuesParser;
+use switchback_lab::{interrupt, require_root};
+use switchback_model::Engine;
+
+use crate::report::Report;
+
+type Suite = fn(&Options, &mut Report) -> Result<()>;
+
+const SUITES: &[(&str, Suite)] = &[
+    ("switchover", switchover::run),
+    // The longest goes last.
+    ("false-switch", false_switch::run),
+];
+
+/// Switchback's benchmarks. Exits 1 if a figure misses a requirement.
+#[derive(Parser)]
+pub struct Options {
+    /// Run each suite briefly
+    #[arg(long)]
+    pub quick: bool,
+    /// Print a JSON list of {name, value, target}
+    #[arg(long)]
+    json: bool,
+    /// Measure one engine, not both: xdp or af_xdp
+    #[arg(long)]
+    engine: Option<Engine>,
+    /// How long the false-switch suite leaves its labs idle, and then loads each [default: 300]
+    #[arg(long, value_name = "SECONDS")]
+    pub soak: Option<u64>,
+    /// The suites to run [default: all]
+    #[arg(value_name = "SUITE", value_parser = PossibleValuesParser::new(SUITES.iter().map(|suite| suite.0)))]
+    suites: Vec<String>,
+}
+
+impl Options {
+    pub fn engines(&self) -> Vec<Engine> {
+        self.engine.map_or(Engine::ALL.into(), |engine| vec![engine])
+    }
+}
+
+fn main() -> ExitCode {
+    let options = Options::parse();
+    let mut report = Report::new(options.json);
+    let result = run(&options, &mut report);
+    let passed = report.finish();
+    if let Err(error) = &result {
+        eprintln!("error: {error:#}");
+    }
+    if passed && result.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
+}
+
+fn run(options: &Options, report: &mut Report) -> Result<()> {
+    require_root()?;
+    interrupt::catch()?;
+    for &(name, suite) in SUITES {
+        if options.suites.is_empty() || options.suites.iter().any(|chosen| chosen == name) {
+            suite(options, report).context(name)?;
+        }
+    }
+    Ok(())
+}
