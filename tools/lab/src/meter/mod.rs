@@ -14,8 +14,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use switchback_dataplane::lab::Receiver;
-use switchback_dataplane::{Interface, Transmitter};
+use switchback_dataplane::Interface;
+use switchback_dataplane::lab::{Receiver, Transmitter};
 use switchback_plan::Service;
 
 pub use self::frame::{Lane, is_metered};
