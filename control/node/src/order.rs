@@ -1,16 +1,22 @@
 //! An operator's command, once its words have been understood.
 
-use switchback_machines::linear;
-use switchback_model::{GroupId, Model};
+use switchback_machines::{erps, linear};
+use switchback_model::{EthernetRing, GroupId, Model};
+use switchback_wire::erps::RingPort;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Order {
     Group(GroupId, linear::Command),
+    EthernetRing(usize, erps::Command),
 }
 
 impl Order {
     /// Reads `switchback command NAME VERB [ARGUMENT]`.
     pub fn parse(model: &Model, name: &str, verb: &str, argument: Option<&str>) -> Result<Self, String> {
+        if let Some(ring) = model.bridge.rings.iter().position(|ring| ring.name == name) {
+            let command = ethernet_ring_command(model, &model.bridge.rings[ring], verb, argument)?;
+            return Ok(Self::EthernetRing(ring, command));
+        }
         let Some(group) = model.groups.iter().position(|group| group.name == name) else {
             return Err(format!("there is no group {name:?}; `switchback show groups` lists them"));
         };
@@ -19,5 +25,26 @@ impl Order {
         }
         let command = verb.parse().map_err(|unknown: linear::UnknownCommand| unknown.to_string())?;
         Ok(Self::Group(GroupId(group as u32), command))
+    }
+}
+
+fn ethernet_ring_command(
+    model: &Model,
+    ring: &EthernetRing,
+    verb: &str,
+    port: Option<&str>,
+) -> Result<erps::Command, String> {
+    let names: Vec<_> =
+        ring.ports.iter().map(|&port| model[model.bridge.ports[port].interface].name.as_str()).collect();
+    let side = || {
+        let side = names.iter().position(|name| Some(*name) == port).map(|side| RingPort::BOTH[side]);
+        side.ok_or_else(|| format!("`{verb}` takes the ring port to block: {}", names.join(" or ")))
+    };
+    match verb {
+        "force" => side().map(erps::Command::Force),
+        "manual" => side().map(erps::Command::Manual),
+        // A node has one switch at most, so a port would add nothing.
+        "clear" => Ok(erps::Command::Clear),
+        _ => Err(format!("an Ethernet ring has no command {verb:?}; use force PORT, manual PORT or clear")),
     }
 }

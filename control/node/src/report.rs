@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use switchback_core::interface::InterfaceId;
-use switchback_machines::{Time, linear, oam};
+use switchback_machines::{Time, erps, linear, oam};
 use switchback_model::GroupId;
 
 use crate::node::{MepId, Monitored};
@@ -15,6 +15,7 @@ pub enum Report {
     EventsLost(u64),
     Group(GroupId, Time, Box<linear::Status>),
     Mep(MepId, Monitored, Box<oam::Status>),
+    EthernetRing(usize, Box<erps::Status>),
     Carrier(InterfaceId, bool),
     Stalls(StallTotals),
 }
@@ -44,6 +45,10 @@ pub enum Event {
         group: GroupId,
         alarm: linear::Alarm,
         raised: bool,
+    },
+    EthernetRing {
+        ring: usize,
+        output: erps::Output,
     },
     /// A stall that is as long as the shortest OAM interval.
     Stall(Duration),

@@ -1,5 +1,6 @@
 //! From a model to the tables that forward it, and to a [`Layout`] that says where each part went.
 
+mod bridge;
 mod labels;
 mod mtu;
 mod ways;
@@ -37,6 +38,7 @@ pub struct Layout {
     pub transits: Vec<[Id<Counter>; 2]>,
     pub groups: Vec<Id<Word>>,
     pub services: Vec<ServiceRows>,
+    pub bridge: bridge::BridgeRows,
     /// The route of each carrier that something sends on.
     pub routes: HashMap<Carrier, Id<Route>>,
     /// The paths that push the label of each LSP that has OAM.
@@ -89,7 +91,8 @@ pub fn compile(model: &Model, interfaces: Vec<Interface>) -> Result<Compiled, Un
     compiler.lsps();
     compiler.transits();
     compiler.services();
-    let warnings = compiler.check_mtus()?;
+    compiler.bridge();
+    let warnings = [compiler.check_mtus()?, compiler.check_bridge_mtus()].concat();
 
     let Compiler { draft, layout, .. } = compiler;
     let roles = model.interfaces.iter().map(|interface| match interface.role {

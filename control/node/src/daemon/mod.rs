@@ -50,6 +50,11 @@ pub fn run(model: Model) -> Result<(), StartError> {
 
     let model = Arc::new(model);
     let settings = &model.settings;
+    for port in &model.bridge.ports {
+        if let Some(stack) = &port.stack {
+            dataplane::connect_stack(&model[port.interface].name, &stack.interface, stack.address)?;
+        }
+    }
     let found: Vec<_> = model
         .interfaces
         .iter()

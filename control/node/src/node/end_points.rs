@@ -35,6 +35,8 @@ pub enum Monitored {
     Section(PortId),
     Lsp(LspId),
     Service(ServiceId),
+    /// The link of the bridge's port with this index.
+    BridgePort(usize),
 }
 
 pub struct EndPoint {
@@ -220,7 +222,7 @@ impl Node {
 
     fn rows_of(&self, path: Monitored) -> Option<EndRows> {
         match path {
-            Monitored::Section(_) => None,
+            Monitored::Section(_) | Monitored::BridgePort(_) => None,
             Monitored::Lsp(lsp) => Some(self.layout.lsps[lsp.index()]),
             Monitored::Service(service) => Some(self.layout.services[service.index()].end),
         }
@@ -239,7 +241,7 @@ impl Node {
     /// Keeps data off a path, or lets it on again.
     fn lock(&self, path: Monitored, locked: bool) {
         match path {
-            Monitored::Section(_) => {}
+            Monitored::Section(_) | Monitored::BridgePort(_) => {}
             Monitored::Lsp(lsp) => {
                 for path in self.layout.paths.get(&lsp).into_iter().flatten() {
                     let locks = &self.tables[*path].locks;

@@ -1,6 +1,7 @@
 //! The machines of one node, wired to each other and to its tables. Like them, it does no I/O.
 
 mod agenda;
+mod bridge;
 mod end_points;
 mod groups;
 mod reports;
@@ -42,6 +43,8 @@ enum Timer {
     Heartbeat,
     Mep(MepId),
     Group(GroupId),
+    EthernetRing(usize),
+    BridgeClock,
 }
 
 pub struct Node {
@@ -58,6 +61,7 @@ pub struct Node {
     listeners: HashMap<Id<Point>, MepId>,
     servers: Servers,
     groups: Vec<Protection>,
+    bridge: bridge::Bridge,
 }
 
 impl Node {
@@ -77,11 +81,13 @@ impl Node {
             listeners: HashMap::new(),
             servers: Servers::default(),
             groups: Vec::new(),
+            bridge: bridge::Bridge::default(),
             model,
             layout,
             tables,
         };
         node.add_end_points(now);
+        node.add_bridge(now);
         node.start_end_points(now);
         down.iter().for_each(|interface| node.carrier(now, *interface, false));
         // A group learns of both paths at once, or two that are down would be a switch there and back.
@@ -96,6 +102,9 @@ impl Node {
             return self.count_drop(Reason::BadControl);
         };
         let rest = frame.get(mark.offset.into()..).unwrap_or_default();
+        if self.offer_to_ethernet_ring(now, mark.point, rest) {
+            return;
+        }
         match (mark.cause, self.listeners.get(&mark.point)) {
             (Cause::Message, Some(&mep)) => self.deliver(now, mep, rest),
             // The core has counted it.
@@ -110,6 +119,7 @@ impl Node {
             self.reports.event(now, Event::Carrier { interface, up });
             self.reports.changed(Changed::Carrier(interface));
             self.carrier_changed(now, interface, up);
+            self.bridge_carrier_changed(now, interface, up);
         }
     }
 
@@ -117,6 +127,7 @@ impl Node {
     pub fn command(&mut self, now: Time, order: &Order) -> Result<(), String> {
         match *order {
             Order::Group(group, command) => self.command_group(now, group, command),
+            Order::EthernetRing(ring, command) => self.command_ethernet_ring(now, ring, command),
         }
     }
 
@@ -135,6 +146,8 @@ impl Node {
                 Timer::Heartbeat => self.agenda.set(now, timer, self.stalls.next_heartbeat(now)),
                 Timer::Mep(mep) => self.expire_end_point(now, mep),
                 Timer::Group(group) => self.expire_group(now, group),
+                Timer::EthernetRing(ring) => self.expire_ethernet_ring(now, ring),
+                Timer::BridgeClock => self.tick_bridge(now),
             }
         }
     }

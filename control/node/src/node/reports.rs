@@ -20,6 +20,7 @@ pub enum Changed {
     Stalls,
     Mep(MepId),
     Group(GroupId),
+    EthernetRing(usize),
 }
 
 #[derive(Default)]
@@ -54,6 +55,9 @@ impl Node {
         }
         Some(match self.reports.changed.pop_first()? {
             Changed::Carrier(interface) => Report::Carrier(interface, self.carrier[interface.index()]),
+            Changed::EthernetRing(ring) => {
+                Report::EthernetRing(ring, Box::new(self.bridge.rings[ring].status()))
+            }
             Changed::Stalls => Report::Stalls(self.stalls.totals),
             Changed::Mep(id) => {
                 let end = &self.end_points[id.index()];

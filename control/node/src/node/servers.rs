@@ -24,6 +24,7 @@ impl Servers {
                 self.sections.insert(port, mep);
                 return;
             }
+            Monitored::BridgePort(_) => return,
             Monitored::Lsp(lsp) => model[lsp].over,
             Monitored::Service(service) => model[service].over,
         };
@@ -63,6 +64,7 @@ impl Node {
             Monitored::Section(port) => self.set_server(now, Carrier::Port(port), state),
             Monitored::Lsp(lsp) => self.set_server(now, Carrier::Lsp(lsp), state),
             Monitored::Service(_) => {}
+            Monitored::BridgePort(port) => self.bridge_link_changed(now, port, condition),
         }
     }
 

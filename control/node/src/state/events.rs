@@ -48,6 +48,7 @@ impl State {
             Event::Alarm { group, alarm, raised } => {
                 of_group(group, format!("{alarm} {}", if raised { "raised" } else { "cleared" }))
             }
+            Event::EthernetRing { ring, output } => self.describe_ethernet_ring(ring, output),
             Event::Stall(length) => {
                 ("node", self.model.settings.name.clone(), format!("stalled for {length:.1?}"))
             }

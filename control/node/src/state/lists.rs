@@ -26,6 +26,7 @@ impl State {
     pub(super) fn identify(&self, path: Monitored) -> (&'static str, &str) {
         match path {
             Monitored::Section(id) => ("section", &self.model[id].name),
+            Monitored::BridgePort(port) => ("link", self.bridge_port_name(port)),
             Monitored::Lsp(id) => ("lsp", &self.model[id].name),
             Monitored::Service(id) => ("pseudowire", &self.model[id].name),
         }

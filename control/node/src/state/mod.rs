@@ -1,5 +1,6 @@
 //! What is known of a node, kept off its control thread: the reports so far, and the counters in the tables.
 
+mod bridge;
 mod events;
 mod lists;
 pub mod snapshot;
@@ -9,7 +10,7 @@ use std::sync::Arc;
 
 use snapshot::{Query, Snapshot, Timing, Topic};
 use switchback_dataplane::{Interface, Tables};
-use switchback_machines::{Time, linear, oam};
+use switchback_machines::{Time, erps, linear, oam};
 use switchback_model::{GroupId, Model};
 
 use crate::node::{MepId, Monitored};
@@ -27,6 +28,7 @@ pub struct State {
     /// Each with the time of its report.
     groups: BTreeMap<GroupId, (Time, linear::Status)>,
     end_points: BTreeMap<MepId, (Monitored, oam::Status)>,
+    ethernet_rings: BTreeMap<usize, erps::Status>,
     stalls: StallTotals,
     events: VecDeque<snapshot::Event>,
 }
@@ -47,6 +49,7 @@ impl State {
             interfaces: interfaces.into_iter().map(|interface| (interface, true)).collect(),
             groups: BTreeMap::new(),
             end_points: BTreeMap::new(),
+            ethernet_rings: BTreeMap::new(),
             stalls: StallTotals::default(),
             events: VecDeque::new(),
         }
@@ -65,6 +68,7 @@ impl State {
             }
             Report::Group(id, at, status) => drop(self.groups.insert(id, (at, *status))),
             Report::Mep(id, path, status) => drop(self.end_points.insert(id, (path, *status))),
+            Report::EthernetRing(ring, status) => drop(self.ethernet_rings.insert(ring, *status)),
             Report::Carrier(interface, up) => self.interfaces[interface.index()].1 = up,
             Report::Stalls(totals) => self.stalls = totals,
         }
@@ -83,8 +87,9 @@ impl State {
             engine: self.model.settings.engine,
             runtime: snapshot::Runtime::default(),
             uptime: now.since(self.started),
-            ready: self.is_ready(),
-            switches: self.groups.values().map(|(_, group)| u64::from(group.switches())).sum(),
+            ready: self.is_ready() && self.ethernet_rings_rest(now),
+            switches: self.groups.values().map(|(_, group)| u64::from(group.switches())).sum::<u64>()
+                + self.ethernet_rings.values().map(|ring| ring.counters.switches).sum::<u64>(),
             timing: Timing {
                 stalls: self.stalls.count,
                 longest_stall: self.stalls.longest,
@@ -92,6 +97,8 @@ impl State {
             },
             warnings: self.warnings.clone(),
             groups: list(asks(&[Topic::Groups]), self.groups(now, &named)),
+            ethernet_rings: list(asks(&[Topic::Rings]), self.ethernet_rings(now, &named)),
+            addresses: if asks(&[Topic::Addresses]) { self.addresses(&named) } else { Vec::new() },
             oam: list(asks(&[Topic::Oam]), self.end_points(&named)),
             services: list(asks(&[Topic::Services, Topic::Counters]), self.services(&named)),
             ports: list(asks(&[Topic::Ports, Topic::Counters]), self.ports(&named)),

@@ -7,6 +7,8 @@ use switchback_machines::{linear, oam};
 use switchback_model::Engine;
 use switchback_wire::{Label, Mac};
 
+pub use super::bridge::{Address, EthernetRing, RingLink};
+
 /// A part of a [`Snapshot`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -19,6 +21,8 @@ pub enum Topic {
     /// The ports, LSPs and services with their counts, and the drops.
     Counters,
     Events,
+    /// What the bridge has learned. It may be long, so [`Self::ALL`] leaves it out.
+    Addresses,
 }
 
 impl Topic {
@@ -48,6 +52,8 @@ pub struct Snapshot {
     pub timing: Timing,
     pub warnings: Vec<String>,
     pub groups: Vec<Group>,
+    pub ethernet_rings: Vec<EthernetRing>,
+    pub addresses: Vec<Address>,
     pub oam: Vec<EndPoint>,
     pub services: Vec<Service>,
     pub ports: Vec<Port>,
@@ -105,7 +111,7 @@ pub struct Group {
 pub struct EndPoint {
     /// That of its port, LSP or service.
     pub name: String,
-    /// `section`, `lsp` or `pseudowire`.
+    /// `section`, `lsp`, `pseudowire` or `link`.
     pub kind: String,
     #[serde(flatten)]
     pub status: oam::Status,

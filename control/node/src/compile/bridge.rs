@@ -1,0 +1,193 @@
+//! The learning bridge: its ports, each VLAN's members, and the words that the rings block them with.
+
+use std::collections::BTreeMap;
+use std::hash::{BuildHasher, RandomState};
+
+use switchback_core::Id;
+use switchback_core::bridge::{Bucket, Gate, Member, Port};
+use switchback_core::control::{Point, Word};
+use switchback_core::ethernet::{self, HEADER, TAG, VLAN_ID};
+use switchback_core::interface::InterfaceId;
+use switchback_dataplane::Interface;
+use switchback_model::BridgePort;
+use switchback_wire::Mac;
+use switchback_wire::erps::RingPort;
+
+use super::{Compiler, interface_id};
+
+/// The longest frame that any NIC keeps in one buffer, whatever its MTU.
+const SURELY_WHOLE: u16 = 1522;
+
+/// The rows of the bridge, in the order of the model's ports and rings.
+#[derive(Default)]
+pub struct BridgeRows {
+    pub node_id: Mac,
+    pub ports: Vec<BridgePortRows>,
+    pub rings: Vec<RingRows>,
+}
+
+#[derive(Clone, Copy)]
+pub struct BridgePortRows {
+    pub interface: InterfaceId,
+    pub address: Mac,
+    /// Its own gate, for the VLANs that no ring protects.
+    pub gate: Id<Word>,
+    /// Takes its link's CCMs.
+    pub point: Id<Point>,
+}
+
+/// By [`RingPort`]. At the end of a sub-ring, port 1's point takes the virtual channel.
+pub struct RingRows {
+    pub gates: [Id<Word>; 2],
+    pub points: [Id<Point>; 2],
+    /// The ports of other rings that the virtual channel leaves by, each with its gate.
+    pub channel: Vec<(usize, Id<Word>)>,
+}
+
+/// A port's part in one VLAN.
+#[derive(Clone, Copy)]
+struct Seat {
+    port: usize,
+    gate: Id<Word>,
+    needs: u8,
+    raps_point: Id<Point>,
+}
+
+impl Seat {
+    fn for_traffic(port: usize, gate: Id<Word>) -> Self {
+        Self { port, gate, needs: Gate::TRAFFIC, raps_point: Id::NONE }
+    }
+}
+
+impl Compiler<'_> {
+    pub(super) fn bridge(&mut self) {
+        let bridge = &self.model.bridge;
+        let Some(first) = bridge.ports.get(bridge.rings.first().map_or(0, |ring| ring.ports[0])) else {
+            return;
+        };
+        self.layout.bridge.node_id = bridge.node_id.unwrap_or(Mac(self.interface_of(first).address));
+        let last_bucket = bridge.table_size / Bucket::PLACES as u32 - 1;
+        self.draft.at(Id::<Bucket>::new(last_bucket));
+        let seed = RandomState::new().hash_one(());
+
+        let mut vlans = BTreeMap::<u16, Vec<Seat>>::new();
+        for (index, port) in bridge.ports.iter().enumerate() {
+            let gate = self.bridge_port(port, seed, last_bucket);
+            for &vlan in &port.vlans.0 {
+                vlans.entry(vlan).or_default().push(Seat::for_traffic(index, gate));
+            }
+        }
+        for ring in &bridge.rings {
+            let gates: [Id<Word>; 2] = std::array::from_fn(|_| self.draft.add().0);
+            let points = std::array::from_fn(|_| self.draft.add().0);
+            for &vlan in &ring.vlans.0 {
+                let seats = ring.ports.iter().zip(gates).map(|(&port, gate)| Seat::for_traffic(port, gate));
+                vlans.entry(vlan).or_default().extend(seats);
+            }
+            self.layout.bridge.rings.push(RingRows { gates, points, channel: Vec::new() });
+        }
+
+        // R-APS keeps to its own ring's ports, but for a virtual channel, which joins the VLAN of that number.
+        for (index, ring) in bridge.rings.iter().enumerate() {
+            let rows = &mut self.layout.bridge.rings[index];
+            let own = |(&port, side): (&usize, RingPort)| Seat {
+                port,
+                gate: rows.gates[side],
+                needs: Gate::RAPS,
+                raps_point: rows.points[side],
+            };
+            let mut seats: Vec<_> = ring.ports.iter().zip(RingPort::BOTH).map(own).collect();
+            if ring.ends_virtual_channel() {
+                let carriers = vlans.remove(&ring.raps_vlan).unwrap_or_default();
+                rows.channel = carriers.iter().map(|seat| (seat.port, seat.gate)).collect();
+                seats.extend(carriers.into_iter().map(|seat| Seat { raps_point: rows.points[1], ..seat }));
+            }
+            self.join(ring.raps_vlan, &seats);
+        }
+        for (vlan, seats) in vlans {
+            self.join(vlan, &seats);
+        }
+    }
+
+    /// Warns of a ring port that can't carry a customer's longest frame.
+    pub(super) fn check_bridge_mtus(&self) -> Vec<String> {
+        let bridge = &self.model.bridge;
+        // An MTU leaves room for one tag, and a provider's port adds a second.
+        let need = |port: &BridgePort| {
+            let stacked = port.tpid == BridgePort::SERVICE_TAG && port.untagged.is_some();
+            self.interface_of(port).mtu + if stacked { TAG as u32 } else { 0 }
+        };
+        let mut warnings = Vec::new();
+        for ring in &bridge.rings {
+            let customers = bridge.ports.iter().filter(|port| !port.vlans.0.is_disjoint(&ring.vlans.0));
+            let Some(widest) = customers.max_by_key(|port| need(port)) else { continue };
+            let (customer, need) = (&self.interface_of(widest).name, need(widest));
+            let ports = ring.ports.iter().map(|&port| self.interface_of(&bridge.ports[port]));
+            warnings.extend(ports.filter(|port| port.mtu < need).map(|Interface { name, mtu, .. }| {
+                format!(
+                    "port {name}: MTU {mtu} is too small for the frames of {customer} (needs {need}); \
+                     run: ip link set {name} mtu {need}"
+                )
+            }));
+        }
+        warnings
+    }
+
+    fn interface_of(&self, port: &BridgePort) -> &Interface {
+        &self.interfaces[port.interface.index()]
+    }
+
+    /// Writes a port's row, and returns its own gate.
+    fn bridge_port(&mut self, port: &BridgePort, seed: u64, last_bucket: u32) -> Id<Word> {
+        let (id, interface) = (interface_id(port.interface), &self.interfaces[port.interface.index()]);
+        self.draft.interface(id, interface);
+        // All of the interface's rows must exist, since a frame may name any.
+        self.draft.at(Member::slot(id, VLAN_ID as u16));
+        let gate = self.draft.add().0;
+        let point = port.check.as_ref().map_or(Id::NONE, |_| self.draft.add().0);
+
+        let row = self.draft.at(Port::slot(id));
+        row.seed.set(seed);
+        row.last_bucket.set(last_bucket);
+        row.ageing.set(self.model.bridge.ageing.as_secs() as u32);
+        row.tpid.set(port.tpid);
+        row.untagged.set(port.untagged.unwrap_or(0));
+        row.node_id.set(ethernet::address(self.layout.bridge.node_id.0));
+        for (storm, limit) in row.storms.iter().zip(port.storm) {
+            storm.spacing.set(limit.map_or(0, |per_second| 1_000_000_000 / u64::from(per_second)));
+        }
+        if let Some(check) = &port.check {
+            row.link_point.set(point);
+            row.link_vlan.set(check.vlan.unwrap_or(0));
+            row.link_level.set(check.ccm.level);
+        }
+        let address = Mac(interface.address);
+        self.layout.bridge.ports.push(BridgePortRows { interface: id, address, gate, point });
+        gate
+    }
+
+    /// Makes `seats` one broadcast domain.
+    fn join(&mut self, vlan: u16, seats: &[Seat]) {
+        let ports: Vec<_> = seats.iter().map(|seat| &self.model.bridge.ports[seat.port]).collect();
+        let interfaces = || ports.iter().map(|port| &self.interfaces[port.interface.index()]);
+        let longest = |interface: &Interface| (interface.mtu as u16).saturating_add((HEADER + TAG) as u16);
+        let whole = interfaces().any(Interface::is_jumbo).then_some(SURELY_WHOLE);
+        let longest_copy = interfaces().map(longest).chain(whole).min().unwrap_or(0);
+        let ids: Vec<_> = ports.iter().map(|port| interface_id(port.interface)).collect();
+        let all = ids.iter().fold(0u64, |all, id| all | 1 << id.0);
+        let port_set = if ids.len() > 2 { self.draft.port_set(&ids, false) } else { 0 };
+
+        for (((seat, port), id), interface) in seats.iter().zip(&ports).zip(ids).zip(interfaces()) {
+            let (row, others) = (self.draft.at(Member::slot(id, vlan)), all & !(1 << id.0));
+            row.others.set(others);
+            row.first_other.set(others.trailing_zeros() as u8);
+            row.gate.set(seat.gate);
+            row.needs.set(seat.needs);
+            row.raps_point.set(seat.raps_point);
+            row.tpid.set(if port.untagged == Some(vlan) { 0 } else { port.tpid });
+            row.longest.set(longest(interface));
+            row.longest_copy.set(longest_copy);
+            row.port_set.set(port_set);
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! What a snapshot says of the bridge: its rings, and the addresses that it has learned.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use switchback_core::Id;
+use switchback_core::bridge::{Bucket, Port};
+use switchback_machines::Time;
+use switchback_machines::erps::{self, Gate, Output, Topology};
+use switchback_machines::oam::Defect;
+use switchback_wire::Mac;
+use switchback_wire::erps::RingId;
+
+use super::State;
+use super::lists::Named;
+use crate::node::Monitored;
+
+/// One G.8032 instance.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct EthernetRing {
+    pub name: String,
+    pub ring_id: RingId,
+    pub raps_vlan: u16,
+    /// As in the node file: `10-20, 30`.
+    pub vlans: String,
+    /// For a sub-ring, whether it has a virtual channel.
+    pub virtual_channel: Option<bool>,
+    pub attached_to: Option<String>,
+    /// In the order of the status's ports.
+    pub links: Vec<RingLink>,
+    /// Until the owner blocks the RPL, while wait-to-restore or wait-to-block runs here.
+    pub reverts_in: Option<Duration>,
+    #[serde(flatten)]
+    pub status: erps::Status,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RingLink {
+    pub interface: String,
+    /// What is wrong with it, whether or not the hold-off time is over.
+    pub defect: Option<Defect>,
+}
+
+/// A learned address.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Address {
+    pub vlan: u16,
+    pub address: Mac,
+    pub port: String,
+    /// Seconds since it was last seen.
+    pub age: u32,
+}
+
+impl State {
+    pub(super) fn bridge_port_name(&self, port: usize) -> &str {
+        &self.model[self.model.bridge.ports[port].interface].name
+    }
+
+    pub(super) fn ethernet_rings(&self, now: Time, named: Named) -> impl Iterator<Item = EthernetRing> {
+        let rings = &self.model.bridge.rings;
+        self.ethernet_rings.iter().filter(|(index, _)| named(&rings[**index].name)).map(
+            move |(&index, status)| {
+                let ring = &rings[index];
+                EthernetRing {
+                    name: ring.name.clone(),
+                    ring_id: ring.ring_id,
+                    raps_vlan: ring.raps_vlan,
+                    vlans: ring.vlans.to_string(),
+                    virtual_channel: match ring.config.topology {
+                        Topology::Ring => None,
+                        Topology::SubRing { virtual_channel, .. } => Some(virtual_channel),
+                    },
+                    attached_to: ring.attached_to.map(|above| rings[above].name.clone()),
+                    links: ring.ports.iter().map(|&port| self.ring_link(port)).collect(),
+                    reverts_in: status.reverts_at.map(|at| at.since(now)),
+                    status: status.clone(),
+                }
+            },
+        )
+    }
+
+    fn ring_link(&self, port: usize) -> RingLink {
+        let checked = self.end_points.values().find(|(path, _)| *path == Monitored::BridgePort(port));
+        let carrier = self.interfaces[self.model.bridge.ports[port].interface.index()].1;
+        let defect =
+            checked.map_or((!carrier).then_some(Defect::ServerFailed), |(_, check)| check.condition.fail);
+        RingLink { interface: self.bridge_port_name(port).into(), defect }
+    }
+
+    /// A non-revertive ring rests in Pending, once every node has had time to hear which block stays.
+    pub(super) fn ethernet_rings_rest(&self, now: Time) -> bool {
+        let rings = &self.model.bridge.rings;
+        let rests = |(&index, status): (&usize, &erps::Status)| match status.state {
+            erps::State::Pending => {
+                !status.revertive && now.since(status.since) > rings[index].config.wait_to_block()
+            }
+            state => state == erps::State::Idle,
+        };
+        self.ethernet_rings.len() == rings.len() && self.ethernet_rings.iter().all(rests)
+    }
+
+    /// Reads the table that the fast path learns into, so no machine waits for it. `named` may pick a port, a
+    /// VLAN or an address.
+    pub(super) fn addresses(&self, named: Named) -> Vec<Address> {
+        let Some(first) = self.layout.bridge.ports.first() else { return Vec::new() };
+        let port = &self.tables[Port::slot(first.interface)];
+        let stations =
+            (0..=port.last_bucket.get()).flat_map(|bucket| &self.tables[Id::<Bucket>::new(bucket)].stations);
+        let mut addresses: Vec<_> = stations
+            .filter(|station| station.vlan() != 0)
+            .filter_map(|station| {
+                let (interface, _) = station.way(&*self.tables, port)?;
+                let name = self.interfaces[interface.index()].0.name.clone();
+                Some(Address {
+                    vlan: station.vlan(),
+                    address: Mac(station.address()),
+                    port: name,
+                    age: station.age(port),
+                })
+            })
+            .filter(|found| {
+                named(&found.port) || named(&found.vlan.to_string()) || named(&found.address.to_string())
+            })
+            .collect();
+        addresses.sort_unstable();
+        addresses
+    }
+
+    pub(super) fn describe_ethernet_ring(
+        &self,
+        index: usize,
+        output: Output,
+    ) -> (&'static str, String, String) {
+        let ring = &self.model.bridge.rings[index];
+        let text = match output {
+            Output::Gate { port, gate } => {
+                let now = if gate == Gate::Open { "forwards" } else { "is blocked" };
+                format!("{} {now}", self.bridge_port_name(ring.ports[port as usize]))
+            }
+            Output::State(state) => format!("state: {state}"),
+            Output::Alarm { alarm, raised: true } => alarm.to_string(),
+            Output::Alarm { alarm, raised: false } => format!("cleared: {alarm}"),
+            Output::Send(message) => format!("sends R-APS({message})"),
+            Output::Flush | Output::TopologyChange => "flushed".into(),
+        };
+        ("ring", ring.name.clone(), text)
+    }
+}
