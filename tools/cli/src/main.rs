@@ -4,13 +4,18 @@
 //! failed or refused, and 2 for bad usage or a bad file.
 
 mod check;
+mod command;
 mod lab;
+mod run;
+mod show;
+mod socket;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use switchback_model::reader::BadFile;
+use switchback_node::ClientError;
 
 /// Carrier-grade protection switching on plain Linux
 #[derive(Parser)]
@@ -22,15 +27,25 @@ struct Cli {
 
 #[derive(Subcommand)]
 enum Command {
+    /// Run a node in the foreground, until SIGINT or SIGTERM
+    Run(run::Args),
     /// Validate a node file or a lab file, and touch nothing
     Check(check::Args),
+    /// Show the state of a running node
+    Show(show::Args),
+    /// Give an operator's command to a running node
+    #[command(name = "command")]
+    Order(command::Args),
     /// Build, break and measure a network in namespaces
     Lab(lab::Args),
 }
 
 fn main() -> ExitCode {
     let outcome = match Cli::parse().command {
+        Command::Run(args) => run::run(&args),
         Command::Check(args) => check::run(&args),
+        Command::Show(args) => show::run(&args),
+        Command::Order(args) => command::run(&args),
         Command::Lab(args) => lab::run(args),
     };
     outcome.unwrap_or_else(|error| report(&error))
@@ -39,7 +54,10 @@ fn main() -> ExitCode {
 fn report(error: &anyhow::Error) -> ExitCode {
     let (message, status) = match error.downcast_ref::<BadFile>() {
         Some(bad) => (bad.to_string(), 2),
-        None => (format!("switchback: {error:#}"), 1),
+        None => {
+            let is_bad_usage = matches!(error.downcast_ref(), Some(ClientError::Invalid(_)));
+            (format!("switchback: {error:#}"), if is_bad_usage { 2 } else { 1 })
+        }
     };
     // With stderr gone there is nowhere left to say so.
     _ = writeln!(io::stderr(), "{message}");

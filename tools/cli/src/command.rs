@@ -1,0 +1,43 @@
+//! `switchback command`.
+
+use std::process::ExitCode;
+
+use switchback_node::{Query, Topic};
+
+use crate::show;
+use crate::socket::Socket;
+
+const VERBS: &str = "\
+Verbs for a group:
+  lockout            Keep traffic off the protection path, whatever happens
+  force              Move traffic to the protection path
+  manual             Move traffic to the protection path, until a path fails
+  manual-to-working  Move traffic to the working path, until a path fails (APS)
+  exercise           Test the protocol, and move nothing (APS)
+  freeze             Hold this end as it is (APS)
+  clear-freeze       End a freeze (APS)
+  clear              Withdraw the command, or end a wait to restore";
+
+#[derive(clap::Args)]
+#[command(after_help = VERBS)]
+pub struct Args {
+    /// What to command, as `switchback show` names it
+    name: String,
+    /// What it should do
+    verb: String,
+    /// What the verb applies to, if it needs that
+    argument: Option<String>,
+    #[command(flatten)]
+    socket: Socket,
+}
+
+pub fn run(Args { name, verb, argument, socket }: &Args) -> anyhow::Result<ExitCode> {
+    let mut client = socket.connect()?;
+    client.command(name, &verb.to_lowercase(), argument.as_deref())?;
+    let topics = [Topic::Groups, Topic::Rings, Topic::Oam];
+    let snapshot = client.show(Query { topics: topics.into(), name: Some(name.clone()) })?;
+    // The first topic that knows the name is the one that was commanded.
+    let effect = topics.into_iter().map(|topic| show::list(topic, &snapshot)).find(|list| !list.is_empty());
+    crate::print(effect.unwrap_or_default())?;
+    Ok(ExitCode::SUCCESS)
+}

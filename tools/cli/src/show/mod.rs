@@ -1,0 +1,114 @@
+//! `switchback show`. Each topic's text comes from a module here, and is empty if there is nothing to show.
+
+mod groups;
+mod json;
+mod layout;
+mod oam;
+mod summary;
+mod traffic;
+
+use std::process::ExitCode;
+
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use switchback_node::{ClientError, Query, Snapshot, Topic};
+
+use crate::socket::Socket;
+use layout::{paragraphs, table};
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// Without one, a summary of the node
+    #[arg(value_parser = topics(), ignore_case = true)]
+    topic: Option<Topic>,
+    /// Only what has this name, in full
+    name: Option<String>,
+    /// Print JSON; without a topic, all topics
+    #[arg(long)]
+    json: bool,
+    #[command(flatten)]
+    socket: Socket,
+}
+
+/// A topic's word on the command line, what it shows, and what one of its items is called.
+const fn describe(topic: Topic) -> (&'static str, &'static str, &'static str) {
+    match topic {
+        Topic::Groups => ("groups", "Linear protection: which path carries traffic, and why", "group"),
+        Topic::Rings => ("rings", "Ring protection", "ring"),
+        Topic::Oam => ("oam", "Each end point's defects, rates and measurements", "OAM end point"),
+        Topic::Services => ("services", "Pseudowires", "service"),
+        Topic::Ports => ("ports", "Interfaces and their carrier", "port"),
+        Topic::Counters => ("counters", "Frames and bytes, and each reason for a drop", "counter"),
+        Topic::Events => ("events", "What has happened, oldest first", "event"),
+    }
+}
+
+fn topics() -> impl TypedValueParser<Value = Topic> {
+    let words = Topic::ALL.map(describe).map(|(word, help, _)| PossibleValue::new(word).help(help));
+    PossibleValuesParser::new(words).try_map(|word| {
+        Topic::ALL
+            .into_iter()
+            .find(|&topic| describe(topic).0.eq_ignore_ascii_case(&word))
+            .ok_or("no such topic")
+    })
+}
+
+pub fn run(Args { topic, name, json, socket }: &Args) -> anyhow::Result<ExitCode> {
+    let topics = match topic {
+        Some(topic) => vec![*topic],
+        None if *json => Topic::ALL.into(),
+        None => summary::TOPICS.into(),
+    };
+    let snapshot = socket.connect()?.show(Query { topics: topics.clone(), name: name.clone() })?;
+    // Something with a good name may have had no event yet.
+    if let (Some(topic), Some(name)) = (*topic, name)
+        && topic != Topic::Events
+        && list(topic, &snapshot).is_empty()
+    {
+        let (word, _, noun) = describe(topic);
+        let message = format!("there is no {noun} {name:?}; `switchback show {word}` lists them");
+        return Err(ClientError::Invalid(message).into());
+    }
+    crate::print(match *topic {
+        _ if *json => json::render(snapshot, &topics)?,
+        None => summary::render(&snapshot),
+        Some(topic) => match if name.is_some() { detail(topic, &snapshot) } else { list(topic, &snapshot) } {
+            text if text.is_empty() => format!("No {}s.\n", describe(topic).2),
+            text => text,
+        },
+    })?;
+    Ok(ExitCode::SUCCESS)
+}
+
+/// A topic, with a line for each item.
+pub fn list(topic: Topic, snapshot: &Snapshot) -> String {
+    match topic {
+        Topic::Groups => groups::list(&snapshot.groups),
+        Topic::Rings => String::new(),
+        Topic::Oam => oam::list(&snapshot.oam),
+        Topic::Services => traffic::services(&snapshot.services),
+        Topic::Ports => traffic::ports(&snapshot.ports),
+        Topic::Counters => traffic::counters(snapshot),
+        Topic::Events => events(snapshot),
+    }
+}
+
+/// All that is known of the items that were asked for by name.
+fn detail(topic: Topic, snapshot: &Snapshot) -> String {
+    match topic {
+        Topic::Groups => paragraphs(snapshot.groups.iter().map(groups::detail)),
+        Topic::Oam => paragraphs(snapshot.oam.iter().map(oam::detail)),
+        _ => list(topic, snapshot),
+    }
+}
+
+fn events(snapshot: &Snapshot) -> String {
+    let rows = snapshot.events.iter().map(|event| {
+        [
+            format!("{}.{:06}", event.uptime.as_secs(), event.uptime.subsec_micros()),
+            layout::age(snapshot.uptime.saturating_sub(event.uptime)),
+            format!("{} {}", event.kind, event.name),
+            event.text.clone(),
+        ]
+    });
+    table([">Uptime (s)", ">Ago", "Subject", "Event"], rows)
+}

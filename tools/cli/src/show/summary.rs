@@ -1,0 +1,58 @@
+//! `show` with no topic: one screen, however large the node, with trouble first.
+
+use switchback_machines::linear::State;
+use switchback_node::snapshot::{Runtime, Timing};
+use switchback_node::{Snapshot, Topic};
+
+use super::layout::{age, brief, counted, fields, lines, paragraphs, words};
+use super::{groups, oam, traffic};
+
+pub const TOPICS: [Topic; 4] = [Topic::Groups, Topic::Rings, Topic::Oam, Topic::Ports];
+const MOST_ROWS: usize = 10;
+
+pub fn render(snapshot: &Snapshot) -> String {
+    let mut groups: Vec<_> = snapshot.groups.iter().collect();
+    groups.sort_by_key(|group| group.status.is_ready() && group.status.state == State::Normal);
+    let mut end_points: Vec<_> = snapshot.oam.iter().collect();
+    end_points.sort_by_key(|end_point| end_point.status.ready && end_point.status.defects.is_empty());
+    paragraphs([
+        heading(snapshot),
+        lines(snapshot.warnings.iter().map(|warning| format!("Warning: {warning}"))),
+        groups::list(groups.iter().copied().take(MOST_ROWS)) + &rest(groups.len(), "groups"),
+        super::list(Topic::Rings, snapshot),
+        oam::list(end_points.iter().copied().take(MOST_ROWS)) + &rest(end_points.len(), "oam"),
+        traffic::ports(&snapshot.ports),
+    ])
+}
+
+fn rest(count: usize, topic: &str) -> String {
+    match count.saturating_sub(MOST_ROWS) {
+        0 => String::new(),
+        more => format!("and {more} more in `switchback show {topic}`\n"),
+    }
+}
+
+fn heading(snapshot: &Snapshot) -> String {
+    let Runtime { native_xdp, zero_copy, workers, real_time } = snapshot.runtime;
+    let engine = [
+        Some(snapshot.engine.to_string()),
+        Some(if native_xdp { "native XDP" } else { "generic XDP" }.into()),
+        Some(counted(workers, "worker", "workers")),
+        zero_copy.then(|| "zero-copy".into()),
+        real_time.then(|| "real-time priority".into()),
+    ];
+    let Timing { stalls, longest_stall, latest_send, longest_send_gap } = snapshot.timing;
+    let stalls =
+        if stalls == 0 { "none".into() } else { format!("{stalls}, the longest {}", brief(longest_stall)) };
+    let sending = (!longest_send_gap.is_zero())
+        .then(|| format!("at most {} late, longest gap {}", brief(latest_send), brief(longest_send_gap)));
+    let title = format!("Node {}: {}", snapshot.node, if snapshot.ready { "ready" } else { "not ready" });
+    let facts = [
+        ("Uptime", age(snapshot.uptime)),
+        ("Engine", words(engine.into_iter().flatten())),
+        ("Switches", snapshot.switches.to_string()),
+        ("Stalls", stalls),
+        ("OAM sending", words(sending)),
+    ];
+    fields(&title, facts)
+}

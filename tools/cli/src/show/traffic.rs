@@ -1,0 +1,79 @@
+//! `show services`, `show ports` and `show counters`.
+
+use switchback_node::Snapshot;
+use switchback_node::snapshot::{Count, Port, Service};
+
+use super::layout::{lines, paragraphs, table, words};
+
+pub fn services(services: &[Service]) -> String {
+    let rows = services.iter().map(|service| {
+        [
+            service.name.clone(),
+            service.port.clone(),
+            words(service.vlan),
+            service.over.clone(),
+            service.in_label.to_string(),
+            service.out_label.to_string(),
+            if service.control_word { "on" } else { "off" }.into(),
+            service.received.frames.to_string(),
+            service.sent.frames.to_string(),
+        ]
+    });
+    let headings =
+        ["Service", "Port", ">VLAN", "Over", ">In label", ">Out label", "Control word", ">Received", ">Sent"];
+    paragraphs([table(headings, rows), stray_control_words(services)])
+}
+
+fn stray_control_words(services: &[Service]) -> String {
+    lines(services.iter().filter(|service| service.unexpected_control_words > 0).map(|service| {
+        format!(
+            "{}: {} frames seem to have a control word; is control_word on at the far end only?",
+            service.name, service.unexpected_control_words
+        )
+    }))
+}
+
+pub fn ports(ports: &[Port]) -> String {
+    let rows = ports.iter().map(|port| {
+        [
+            port.name.clone(),
+            port.role.clone(),
+            if port.carrier { "up" } else { "down" }.into(),
+            port.address.to_string(),
+            port.mtu.to_string(),
+            port.queues.to_string(),
+            port.received.frames.to_string(),
+            port.sent.frames.to_string(),
+        ]
+    });
+    table(["Port", "Role", "Carrier", "Address", ">MTU", ">Queues", ">Received", ">Sent"], rows)
+}
+
+pub fn counters(snapshot: &Snapshot) -> String {
+    let row = |kind: &str, name: String, received: Count, sent: Count| {
+        let [a, b, c, d] =
+            [received.frames, received.bytes, sent.frames, sent.bytes].map(|count| count.to_string());
+        [kind.into(), name, a, b, c, d]
+    };
+    let ports = snapshot.ports.iter().map(|port| row("port", port.name.clone(), port.received, port.sent));
+    let lsps = snapshot.lsps.iter().map(|lsp| match lsp.transit {
+        true => row("transit", format!("{} from {}", lsp.name, lsp.over), lsp.received, lsp.sent),
+        false => row("lsp", lsp.name.clone(), lsp.received, lsp.sent),
+    });
+    let services = snapshot.services.iter();
+    let services =
+        services.map(|service| row("service", service.name.clone(), service.received, service.sent));
+    let headings = ["Kind", "Name", ">Frames in", ">Bytes in", ">Frames out", ">Bytes out"];
+    let frames = table(headings, ports.chain(lsps).chain(services));
+    paragraphs([frames, drops(snapshot), stray_control_words(&snapshot.services)])
+}
+
+/// The reasons that have dropped a frame, or the one that was asked for by name.
+fn drops(Snapshot { drops, .. }: &Snapshot) -> String {
+    let shown = drops.iter().filter(|reason| reason.frames > 0 || drops.len() == 1);
+    let rows = shown.map(|reason| [reason.name.clone(), reason.frames.to_string(), reason.meaning.clone()]);
+    match table(["Dropped", ">Frames", "Meaning"], rows) {
+        text if text.is_empty() && !drops.is_empty() => "No frame was dropped.\n".into(),
+        text => text,
+    }
+}

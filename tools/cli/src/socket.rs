@@ -1,0 +1,19 @@
+//! How a subcommand finds its node.
+
+use std::path::PathBuf;
+
+use switchback_model::{DEFAULT_SOCKET, SOCKET_VARIABLE};
+use switchback_node::{Client, ClientError};
+
+#[derive(clap::Args)]
+pub struct Socket {
+    /// The node's control socket
+    #[arg(long, value_name = "PATH", env = SOCKET_VARIABLE, default_value = DEFAULT_SOCKET)]
+    socket: PathBuf,
+}
+
+impl Socket {
+    pub fn connect(&self) -> Result<Client, ClientError> {
+        Client::connect(&self.socket)
+    }
+}
