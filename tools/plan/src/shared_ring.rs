@@ -149,3 +149,60 @@ impl Ring {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use crate::{Cut, Failure, Plan};
+
+    const RING: &str = include_str!("../../../examples/msrp-wrapping.toml");
+    const TWO_RINGS: &str = include_str!("../../../examples/msrp-interconnected.toml");
+
+    fn failed_nodes(plan: &Plan) -> String {
+        let node =
+            |failure: &Failure| if let Failure::Node(name) = failure { name.clone() } else { String::new() };
+        plan.failures.iter().map(node).collect()
+    }
+
+    fn cuts(plan: &Plan, kind: Cut) -> usize {
+        plan.failures
+            .iter()
+            .filter(|failure| matches!(failure, Failure::Link { cut, .. } if *cut == kind))
+            .count()
+    }
+
+    #[test]
+    fn a_drill_cuts_every_span_and_fails_every_node_but_the_ends() {
+        for (text, spans, nodes) in [(RING, 6, "bcef"), (TWO_RINGS, 11, "abcefghj")] {
+            let plan = Plan::parse("ring", text).unwrap();
+            assert_eq!([Cut::Carrier, Cut::Silent].map(|kind| cuts(&plan, kind)), [spans; 2]);
+            assert_eq!(failed_nodes(&plan), nodes);
+        }
+    }
+
+    #[test]
+    fn both_nodes_of_a_group_stitch_an_lsp_with_the_same_labels() {
+        let plan = Plan::parse("rings", TWO_RINGS).unwrap();
+        assert_eq!(plan.services[0].working.join("-"), "d-e-f-g-h-i");
+        let [a, f] = ["a", "f"].map(|name| plan.node(name).unwrap().file.model().unwrap().transits);
+        assert_eq!((a.len(), a), (1, f));
+    }
+
+    #[test]
+    fn each_mistake_names_its_key() {
+        for (text, key, words) in [
+            (RING.replace("e-f-a\"]", "e-f\"]"), "shared_ring.nodes", "no link f-a"),
+            (RING.replace("[\"e\", \"d\"]", "[\"d\", \"d\"]"), "shared_ring.lsp.ends", "two nodes"),
+            (format!("{RING}over = \"metro\""), "service.over", ""),
+            (
+                RING.replace("ring = \"metro\"\ndirection = \"clockwise\"", "lsp = \"lsp2\""),
+                "service.lsp",
+                "ends at e and d",
+            ),
+            (TWO_RINGS.replace("[\"south\", \"north\"]", "\"south\""), "service.ring", "i is not on south"),
+            (TWO_RINGS.replace("at = \"d\"", "at = \"f\""), "service.ring", "leave that ring out"),
+        ] {
+            let problems = Plan::parse("ring", &text).expect_err(words).problems;
+            assert!(problems[0].key == key && problems[0].message.contains(words), "{problems:?}");
+        }
+    }
+}

@@ -1,5 +1,8 @@
 //! `[[shared_ring]]`: an MPLS-TP shared ring, and the keys by which an LSP crosses one.
 
+#[cfg(test)]
+mod tests;
+
 use std::collections::HashMap;
 use std::time::Duration;
 
