@@ -28,7 +28,7 @@ pub struct Egress {
 }
 
 /// An LSP's way across a ring.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct Crossing {
     pub ring: SharedRingId,
     /// An index into [`SharedRing::egresses`], which doesn't include this node.
@@ -45,6 +45,10 @@ impl SharedRing {
 
     pub fn node_count(&self) -> usize {
         self.config.ring.nodes().len()
+    }
+
+    pub fn name_of(&self, node: NodeId) -> &str {
+        self.egresses.iter().find(|egress| egress.nodes == [node]).map_or("?", |egress| &egress.name)
     }
 
     /// Enough for any wrap, and an end to a frame whose egress is gone (section 4.3.1.2).

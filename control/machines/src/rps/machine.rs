@@ -5,8 +5,8 @@ use std::collections::VecDeque;
 use super::span::{Claim, Heard, Span};
 use super::transmitter::Transmitter;
 use super::{
-    Command, Config, Direction, Input, Message, Output, Rejected, Request, SideStatus, Sides, SpanState,
-    State, Status, Switches,
+    Command, Config, Direction, Event, Input, Message, Output, Rejected, Request, SideStatus, Sides,
+    SpanState, State, Status, Switches,
 };
 use crate::Time;
 
@@ -17,6 +17,7 @@ pub struct Rps {
     spans: Sides<Span>,
     transmitters: Sides<Transmitter>,
     switches: Switches,
+    switch_count: u64,
     outputs: VecDeque<Output>,
 }
 
@@ -30,9 +31,15 @@ impl Rps {
     pub fn new(now: Time, config: Config) -> Self {
         let nodes = config.ring.nodes().len();
         let switches = Switches { protection_open: false, reach: Sides::from_fn(|_| nodes) };
-        let outputs = VecDeque::from([Output::Switch(switches)]);
-        let mut rps =
-            Self { config, spans: Sides::default(), transmitters: Sides::default(), switches, outputs };
+        let outputs = VecDeque::new();
+        let mut rps = Self {
+            config,
+            spans: Sides::default(),
+            transmitters: Sides::default(),
+            switches,
+            switch_count: 0,
+            outputs,
+        };
         rps.transmit(now, None);
         rps
     }
@@ -42,6 +49,7 @@ impl Rps {
     }
 
     pub fn handle(&mut self, now: Time, input: Input) -> Result<(), Rejected> {
+        let (state, modes) = (self.state(), Sides::from_fn(|side| self.spans[side].foreign_mode));
         let mut arrival = None;
         let outcome = match input {
             Input::SignalFail { side, failed: true } => {
@@ -69,6 +77,14 @@ impl Rps {
         self.arbitrate(now);
         self.switch();
         self.transmit(now, arrival);
+        for side in Direction::BOTH.into_iter().filter(|side| self.spans[*side].foreign_mode != modes[*side])
+        {
+            self.outputs
+                .push_back(Output::Event(Event::ModeMismatch { side, mode: self.spans[side].foreign_mode }));
+        }
+        if self.state() != state {
+            self.outputs.push_back(Output::Event(Event::Entered(self.state())));
+        }
         outcome
     }
 
@@ -126,7 +142,14 @@ impl Rps {
                 received: span.received,
             }
         });
-        Status { node: ring.this(), mode: self.config.mode, state: self.state(), sides, spans }
+        Status {
+            node: ring.this(),
+            mode: self.config.mode,
+            state: self.state(),
+            sides,
+            spans,
+            switches: self.switch_count,
+        }
     }
 
     fn mode_mismatch(&self) -> bool {
@@ -223,19 +246,26 @@ impl Rps {
 
     fn switch(&mut self) {
         let nodes = self.config.ring.nodes().len();
+        let nearest =
+            Sides { clockwise: self.switched_spans().min(), anticlockwise: self.switched_spans().max() };
         let switches = Switches {
             protection_open: !matches!(
                 self.state(),
                 State::Idle | State::LockoutOfWorking | State::LockoutOfProtection | State::Exercise
             ),
             reach: Sides {
-                clockwise: self.switched_spans().min().unwrap_or(nodes),
-                anticlockwise: self.switched_spans().max().map_or(nodes, |span| nodes - 1 - span),
+                clockwise: nearest.clockwise.unwrap_or(nodes),
+                anticlockwise: nearest.anticlockwise.map_or(nodes, |span| nodes - 1 - span),
             },
         };
-        if switches != self.switches {
-            self.switches = switches;
-            self.outputs.push_back(Output::Switch(switches));
+        let before = std::mem::replace(&mut self.switches, switches);
+        if switches != before {
+            self.outputs.push_back(Output::Switch);
+        }
+        if switches.reach != before.reach {
+            self.switch_count += 1;
+            let ends = Sides::from_fn(|side| nearest[side].map(|span| self.config.ring.ends_of(span)));
+            self.outputs.push_back(Output::Event(Event::Switched(ends)));
         }
     }
 

@@ -23,7 +23,7 @@ use std::time::Duration;
 pub use command::{Command, Rejected};
 pub use machine::Rps;
 pub use ring::{BadRing, Direction, Ring, Sides};
-pub use status::{SideStatus, SpanState, State, Status, Switches};
+pub use status::{Event, SideStatus, SpanState, State, Status, Switches};
 pub use switchback_wire::rps::{Message, Mode, NodeId, Request};
 pub use tunnel::Tunnel;
 
@@ -67,9 +67,9 @@ pub enum Input {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Output {
-    /// The ring tunnels are to be forwarded this way from now on. It comes before the messages that
-    /// announce it.
-    Switch(Switches),
+    /// [`Rps::switches`] has changed. This comes before the messages that announce it.
+    Switch,
+    Event(Event),
     Send {
         side: Direction,
         message: Message,

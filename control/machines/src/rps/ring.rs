@@ -136,6 +136,10 @@ impl Ring {
         }
     }
 
+    pub(super) fn ends_of(&self, span: usize) -> [NodeId; 2] {
+        [self.nodes[span], self.nodes[(span + 1) % self.nodes.len()]]
+    }
+
     /// The span that joins two nodes, if they are adjacent.
     pub(super) fn span_between(&self, a: NodeId, b: NodeId) -> Option<usize> {
         let (a, b) = (self.hops(Direction::Clockwise, a)?, self.hops(Direction::Clockwise, b)?);

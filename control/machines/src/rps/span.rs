@@ -89,7 +89,7 @@ impl Span {
         }
     }
 
-    /// Returns whether this ends a signal fail.
+    /// Returns whether the span has only now become usable.
     pub fn recover(&mut self, now: Time, config: &Config) -> bool {
         let had_failed = self.failed();
         if had_failed {
@@ -98,8 +98,8 @@ impl Span {
                 self.wait = Some(Wait::Until(now + config.wait_to_restore));
             }
         }
-        (self.signal, self.was_ever_sound) = (Signal::Sound, true);
-        had_failed
+        self.signal = Signal::Sound;
+        !std::mem::replace(&mut self.was_ever_sound, true) || had_failed
     }
 
     pub fn next_timeout(&self) -> Option<Time> {

@@ -97,4 +97,28 @@ pub struct Status {
     /// Clockwise from this node. Switching nodes end messages, so of several failures a node knows
     /// the nearest in each direction.
     pub spans: Vec<SpanState>,
+    /// How often the set of switched spans has changed.
+    pub switches: u64,
+}
+
+impl Status {
+    /// At rest, with both spans sound and both neighbours heard.
+    pub fn is_ready(&self) -> bool {
+        let sound =
+            |side: &SideStatus| !side.signal_fail && side.received.is_some() && side.mode_mismatch.is_none();
+        matches!(self.state, State::Idle | State::LockoutOfWorking) && self.sides.iter().all(sound)
+    }
+}
+
+/// Something for the log.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Event {
+    Entered(State),
+    /// The nearest switched span each way, by its two nodes in clockwise order.
+    Switched(Sides<Option<[NodeId; 2]>>),
+    /// The neighbour on `side` has begun to signal another mode, or has stopped.
+    ModeMismatch {
+        side: Direction,
+        mode: Option<Mode>,
+    },
 }
