@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use switchback_core::interface::InterfaceId;
-use switchback_machines::{Time, erps, linear, oam};
-use switchback_model::GroupId;
+use switchback_machines::{Time, erps, linear, oam, rps};
+use switchback_model::{GroupId, SharedRingId};
 
 use crate::node::{MepId, Monitored};
 
@@ -14,6 +14,7 @@ pub enum Report {
     /// So many events were dropped, because they came faster than they were taken.
     EventsLost(u64),
     Group(GroupId, Time, Box<linear::Status>),
+    SharedRing(SharedRingId, Box<rps::Status>),
     Mep(MepId, Monitored, Box<oam::Status>),
     EthernetRing(usize, Box<erps::Status>),
     Carrier(InterfaceId, bool),
@@ -50,6 +51,7 @@ pub enum Event {
         ring: usize,
         output: erps::Output,
     },
+    SharedRing(SharedRingId, rps::Event),
     /// A stall that is as long as the shortest OAM interval.
     Stall(Duration),
 }

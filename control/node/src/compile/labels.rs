@@ -15,7 +15,7 @@ use super::{Compiler, EndRows, ServiceRows, interface_id};
 const PSEUDOWIRE_TTL: u8 = 255;
 
 impl Compiler<'_> {
-    fn bind(&mut self, label: Label, bound: Bound) {
+    pub(super) fn bind(&mut self, label: Label, bound: Bound) {
         self.draft.at(Id::<Binding>::new(label.value())).set(bound);
     }
 
@@ -87,7 +87,9 @@ impl Compiler<'_> {
             let [arrival, exit] = [arrival, exit].map(|port| self.layout.ports[port.index()].link);
             self.bind(from.in_label, Bound::Swap { from: arrival, to: exit, label, counter });
         } else {
-            self.bind_entry(from.in_label, from.over, Action::Swap { label, route }, counter);
+            let hand_over = self.hand_over(from, to, counter);
+            let entry = self.bind_entry(from.in_label, from.over, Action::Swap { label, route }, counter);
+            hand_over.into_iter().for_each(|gate| entry.set_gate(gate));
         }
         counter
     }

@@ -3,10 +3,12 @@
 mod bridge;
 mod labels;
 mod mtu;
+mod shared_rings;
 mod ways;
 
 use std::collections::HashMap;
 
+pub use shared_rings::SharedRingRows;
 use switchback_core::Id;
 use switchback_core::control::{Point, Word};
 use switchback_core::counter::Counter;
@@ -39,6 +41,7 @@ pub struct Layout {
     pub groups: Vec<Id<Word>>,
     pub services: Vec<ServiceRows>,
     pub bridge: bridge::BridgeRows,
+    pub shared_rings: Vec<SharedRingRows>,
     /// The route of each carrier that something sends on.
     pub routes: HashMap<Carrier, Id<Route>>,
     /// The paths that push the label of each LSP that has OAM.
@@ -77,9 +80,6 @@ pub(crate) fn interface_id(id: model::InterfaceId) -> InterfaceId {
 
 /// Compiles `model` for `interfaces`, which are the model's own, in its order.
 pub fn compile(model: &Model, interfaces: Vec<Interface>) -> Result<Compiled, Unfit> {
-    if !model.shared_rings.is_empty() {
-        return Err(Unfit(vec!["this build can't run shared rings".into()]));
-    }
     let mut compiler = Compiler {
         model,
         interfaces: &interfaces,
@@ -88,6 +88,7 @@ pub fn compile(model: &Model, interfaces: Vec<Interface>) -> Result<Compiled, Un
         contexts: HashMap::new(),
     };
     compiler.ports();
+    compiler.shared_rings();
     compiler.lsps();
     compiler.transits();
     compiler.services();

@@ -5,6 +5,7 @@ use switchback_core::control::Word;
 use switchback_core::mpls::{Context, Link, Lse, Path, Push, Route};
 use switchback_model::{Carrier, LspId, PortId, TtlModel};
 
+use super::shared_rings::any_crossing;
 use super::{Compiler, interface_id};
 
 /// One path out of a carrier.
@@ -41,7 +42,7 @@ impl Compiler<'_> {
                 way.stacks.iter_mut().for_each(|stack| stack.labels.push((push, Some(id))));
                 way
             }
-            Carrier::Ring(_) => unreachable!("refused by `compile`"),
+            Carrier::Ring(crossing) => self.ring_way(crossing),
             Carrier::Group(id) => {
                 let group = &self.model[id];
                 let lsps = [group.working, group.protection];
@@ -94,6 +95,8 @@ impl Compiler<'_> {
         if let Carrier::Port(port) = carrier {
             return Context::of(self.layout.ports[port.index()].link);
         }
+        let carrier =
+            if let Carrier::Ring(crossing) = carrier { any_crossing(crossing.ring) } else { carrier };
         let next = Context(Context::FIRST_TUNNEL.0 + self.contexts.len() as u32);
         *self.contexts.entry(carrier).or_insert(next)
     }

@@ -144,6 +144,11 @@ impl Node {
 
     /// Gives a G-ACh message to the protocol that it belongs to.
     pub(super) fn deliver(&mut self, now: Time, id: MepId, message: &[u8]) {
+        if let Monitored::Section(port) = self.end_points[id.index()].path
+            && self.offer_to_shared_rings(now, port, message)
+        {
+            return;
+        }
         let member = self.end_points[id.index()].member;
         if !member.is_some_and(|(group, path)| self.offer_to_group(now, group, path, message)) {
             self.tell_end_point(now, id, Input::Message(message));
@@ -204,6 +209,9 @@ impl Node {
             }
         }
         self.agenda.set(now, Timer::Mep(id), self.end_points[id.index()].mep.poll_timeout());
+        if let Monitored::Section(port) = self.end_points[id.index()].path {
+            self.tell_rings_of_section(now, port);
+        }
     }
 
     fn adopt_condition(&mut self, now: Time, id: MepId, to: Condition) {

@@ -6,6 +6,7 @@ mod end_points;
 mod groups;
 mod reports;
 mod servers;
+mod shared_rings;
 mod stalls;
 
 use std::collections::{HashMap, VecDeque};
@@ -23,7 +24,7 @@ use switchback_core::interface::InterfaceId;
 use switchback_core::{Id, Reason};
 use switchback_dataplane::{self as dataplane, Outgoing, Tables};
 use switchback_machines::Time;
-use switchback_model::{GroupId, Model};
+use switchback_model::{GroupId, Model, SharedRingId};
 
 use crate::report::Event;
 use crate::{Layout, Order};
@@ -45,6 +46,7 @@ enum Timer {
     Group(GroupId),
     EthernetRing(usize),
     BridgeClock,
+    SharedRing(SharedRingId),
 }
 
 pub struct Node {
@@ -62,6 +64,7 @@ pub struct Node {
     servers: Servers,
     groups: Vec<Protection>,
     bridge: bridge::Bridge,
+    shared_rings: Vec<shared_rings::SharedRing>,
 }
 
 impl Node {
@@ -82,6 +85,7 @@ impl Node {
             servers: Servers::default(),
             groups: Vec::new(),
             bridge: bridge::Bridge::default(),
+            shared_rings: Vec::new(),
             model,
             layout,
             tables,
@@ -92,6 +96,7 @@ impl Node {
         down.iter().for_each(|interface| node.carrier(now, *interface, false));
         // A group learns of both paths at once, or two that are down would be a switch there and back.
         node.add_groups(now);
+        node.add_shared_rings(now);
         node.agenda.set(now, Timer::Heartbeat, node.stalls.next_heartbeat(now));
         node
     }
@@ -128,6 +133,7 @@ impl Node {
         match *order {
             Order::Group(group, command) => self.command_group(now, group, command),
             Order::EthernetRing(ring, command) => self.command_ethernet_ring(now, ring, command),
+            Order::SharedRing(ring, command) => self.command_shared_ring(now, ring, command),
         }
     }
 
@@ -148,6 +154,7 @@ impl Node {
                 Timer::Group(group) => self.expire_group(now, group),
                 Timer::EthernetRing(ring) => self.expire_ethernet_ring(now, ring),
                 Timer::BridgeClock => self.tick_bridge(now),
+                Timer::SharedRing(ring) => self.expire_shared_ring(now, ring),
             }
         }
     }

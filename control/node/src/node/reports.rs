@@ -5,7 +5,7 @@ use std::collections::{BTreeSet, VecDeque};
 
 use switchback_core::interface::InterfaceId;
 use switchback_machines::Time;
-use switchback_model::GroupId;
+use switchback_model::{GroupId, SharedRingId};
 
 use super::{MepId, Node};
 use crate::report::{Event, Report};
@@ -21,6 +21,7 @@ pub enum Changed {
     Mep(MepId),
     Group(GroupId),
     EthernetRing(usize),
+    SharedRing(SharedRingId),
 }
 
 #[derive(Default)]
@@ -59,6 +60,9 @@ impl Node {
                 Report::EthernetRing(ring, Box::new(self.bridge.rings[ring].status()))
             }
             Changed::Stalls => Report::Stalls(self.stalls.totals),
+            Changed::SharedRing(id) => {
+                Report::SharedRing(id, Box::new(self.shared_rings[id.index()].machine.status()))
+            }
             Changed::Mep(id) => {
                 let end = &self.end_points[id.index()];
                 Report::Mep(id, end.path, Box::new(end.mep.status()))

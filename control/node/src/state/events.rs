@@ -49,6 +49,9 @@ impl State {
                 of_group(group, format!("{alarm} {}", if raised { "raised" } else { "cleared" }))
             }
             Event::EthernetRing { ring, output } => self.describe_ethernet_ring(ring, output),
+            Event::SharedRing(id, event) => {
+                ("ring", self.model[id].name.clone(), self.describe_shared_ring(id, event))
+            }
             Event::Stall(length) => {
                 ("node", self.model.settings.name.clone(), format!("stalled for {length:.1?}"))
             }

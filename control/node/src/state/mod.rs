@@ -3,6 +3,7 @@
 mod bridge;
 mod events;
 mod lists;
+mod shared_rings;
 pub mod snapshot;
 
 use std::collections::{BTreeMap, VecDeque};
@@ -10,8 +11,8 @@ use std::sync::Arc;
 
 use snapshot::{Query, Snapshot, Timing, Topic};
 use switchback_dataplane::{Interface, Tables};
-use switchback_machines::{Time, erps, linear, oam};
-use switchback_model::{GroupId, Model};
+use switchback_machines::{Time, erps, linear, oam, rps};
+use switchback_model::{GroupId, Model, SharedRingId};
 
 use crate::node::{MepId, Monitored};
 use crate::report::StallTotals;
@@ -27,6 +28,7 @@ pub struct State {
     interfaces: Vec<(Interface, bool)>,
     /// Each with the time of its report.
     groups: BTreeMap<GroupId, (Time, linear::Status)>,
+    shared_rings: BTreeMap<SharedRingId, rps::Status>,
     end_points: BTreeMap<MepId, (Monitored, oam::Status)>,
     ethernet_rings: BTreeMap<usize, erps::Status>,
     stalls: StallTotals,
@@ -48,6 +50,7 @@ impl State {
             warnings,
             interfaces: interfaces.into_iter().map(|interface| (interface, true)).collect(),
             groups: BTreeMap::new(),
+            shared_rings: BTreeMap::new(),
             end_points: BTreeMap::new(),
             ethernet_rings: BTreeMap::new(),
             stalls: StallTotals::default(),
@@ -67,6 +70,7 @@ impl State {
                 return Some(self.record(now, "node", self.model.settings.name.clone(), text));
             }
             Report::Group(id, at, status) => drop(self.groups.insert(id, (at, *status))),
+            Report::SharedRing(id, status) => drop(self.shared_rings.insert(id, *status)),
             Report::Mep(id, path, status) => drop(self.end_points.insert(id, (path, *status))),
             Report::EthernetRing(ring, status) => drop(self.ethernet_rings.insert(ring, *status)),
             Report::Carrier(interface, up) => self.interfaces[interface.index()].1 = up,
@@ -89,7 +93,8 @@ impl State {
             uptime: now.since(self.started),
             ready: self.is_ready() && self.ethernet_rings_rest(now),
             switches: self.groups.values().map(|(_, group)| u64::from(group.switches())).sum::<u64>()
-                + self.ethernet_rings.values().map(|ring| ring.counters.switches).sum::<u64>(),
+                + self.ethernet_rings.values().map(|ring| ring.counters.switches).sum::<u64>()
+                + self.shared_rings.values().map(|ring| ring.switches).sum::<u64>(),
             timing: Timing {
                 stalls: self.stalls.count,
                 longest_stall: self.stalls.longest,
@@ -99,6 +104,7 @@ impl State {
             groups: list(asks(&[Topic::Groups]), self.groups(now, &named)),
             ethernet_rings: list(asks(&[Topic::Rings]), self.ethernet_rings(now, &named)),
             addresses: if asks(&[Topic::Addresses]) { self.addresses(&named) } else { Vec::new() },
+            shared_rings: list(asks(&[Topic::Rings]), self.shared_rings(now, &named)),
             oam: list(asks(&[Topic::Oam]), self.end_points(&named)),
             services: list(asks(&[Topic::Services, Topic::Counters]), self.services(&named)),
             ports: list(asks(&[Topic::Ports, Topic::Counters]), self.ports(&named)),
@@ -116,6 +122,7 @@ impl State {
             |group: &linear::Status| group.is_ready() && group.state != linear::State::WaitToRestore;
         self.groups.len() == self.model.groups.len()
             && self.groups.values().all(|(_, group)| at_rest(group))
+            && self.shared_rings_are_ready()
             && self.end_points.values().all(|(_, end_point)| end_point.ready)
     }
 }

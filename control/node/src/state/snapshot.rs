@@ -8,6 +8,7 @@ use switchback_model::Engine;
 use switchback_wire::{Label, Mac};
 
 pub use super::bridge::{Address, EthernetRing, RingLink};
+pub use super::shared_rings::{RingNode, SharedRing};
 
 /// A part of a [`Snapshot`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -54,6 +55,7 @@ pub struct Snapshot {
     pub groups: Vec<Group>,
     pub ethernet_rings: Vec<EthernetRing>,
     pub addresses: Vec<Address>,
+    pub shared_rings: Vec<SharedRing>,
     pub oam: Vec<EndPoint>,
     pub services: Vec<Service>,
     pub ports: Vec<Port>,

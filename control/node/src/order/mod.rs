@@ -1,13 +1,16 @@
 //! An operator's command, once its words have been understood.
 
-use switchback_machines::{erps, linear};
-use switchback_model::{EthernetRing, GroupId, Model};
+mod shared_ring;
+
+use switchback_machines::{erps, linear, rps};
+use switchback_model::{EthernetRing, GroupId, Model, SharedRingId};
 use switchback_wire::erps::RingPort;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Order {
     Group(GroupId, linear::Command),
     EthernetRing(usize, erps::Command),
+    SharedRing(SharedRingId, rps::Command),
 }
 
 impl Order {
@@ -17,8 +20,13 @@ impl Order {
             let command = ethernet_ring_command(model, &model.bridge.rings[ring], verb, argument)?;
             return Ok(Self::EthernetRing(ring, command));
         }
+        if let Some((id, ring)) =
+            (0..).map(SharedRingId).zip(&model.shared_rings).find(|(_, ring)| ring.name == name)
+        {
+            return Ok(Self::SharedRing(id, shared_ring::parse(model, ring, verb, argument)?));
+        }
         let Some(group) = model.groups.iter().position(|group| group.name == name) else {
-            return Err(format!("there is no group {name:?}; `switchback show groups` lists them"));
+            return Err(format!("there is no group or ring {name:?}; `switchback show` lists them"));
         };
         if let Some(argument) = argument {
             return Err(format!("a group's command takes nothing after the verb, so leave out {argument:?}"));

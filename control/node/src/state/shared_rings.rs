@@ -1,0 +1,91 @@
+//! Shared rings in the snapshot and in the log.
+
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use switchback_machines::Time;
+use switchback_machines::rps::{self, Event, Sides};
+use switchback_model::SharedRingId;
+
+use super::State;
+use super::snapshot::Count;
+
+/// This node's view of an MPLS-TP shared ring.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct SharedRing {
+    pub name: String,
+    /// Clockwise from this node, as `spans` is.
+    pub nodes: Vec<RingNode>,
+    pub ports: Sides<String>,
+    /// What is left of this node's wait to restore.
+    pub restores_in: Option<Duration>,
+    pub received_on_working: Count,
+    pub received_on_protection: Count,
+    #[serde(flatten)]
+    pub status: rps::Status,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RingNode {
+    pub name: String,
+    pub id: rps::NodeId,
+}
+
+impl State {
+    pub(super) fn shared_rings(
+        &self,
+        now: Time,
+        named: &impl Fn(&str) -> bool,
+    ) -> impl Iterator<Item = SharedRing> {
+        self.shared_rings.iter().filter(|(id, _)| named(&self.model[**id].name)).map(move |(&id, status)| {
+            let ring = &self.model[id];
+            let [working, protection] = self.layout.shared_rings[id.index()].received;
+            let node = |&id| RingNode { name: ring.name_of(id).into(), id };
+            SharedRing {
+                name: ring.name.clone(),
+                nodes: ring.config.ring.nodes().iter().map(node).collect(),
+                ports: Sides::from_fn(|side| self.model[ring.ports[side]].name.clone()),
+                restores_in: status
+                    .sides
+                    .iter()
+                    .filter_map(|side| side.restores_at)
+                    .max()
+                    .map(|at| at.since(now)),
+                received_on_working: self.tables.total(working).into(),
+                received_on_protection: self.tables.total(protection).into(),
+                status: status.clone(),
+            }
+        })
+    }
+
+    pub(super) fn shared_rings_are_ready(&self) -> bool {
+        self.shared_rings.len() == self.model.shared_rings.len()
+            && self.shared_rings.values().all(rps::Status::is_ready)
+    }
+
+    pub(super) fn describe_shared_ring(&self, id: SharedRingId, event: Event) -> String {
+        let ring = &self.model[id];
+        match event {
+            Event::Entered(state) => format!("state: {state}"),
+            Event::Switched(nearest) => {
+                let spell = |ends: &[_; 2]| ends.map(|node| ring.name_of(node)).join("-");
+                let mut spans: Vec<_> = nearest.iter().flatten().map(spell).collect();
+                spans.dedup();
+                if spans.is_empty() {
+                    "no span is switched".into()
+                } else {
+                    format!("traffic avoids {}", spans.join(" and "))
+                }
+            }
+            Event::ModeMismatch { side, mode } => {
+                let (neighbour, own) = (ring.name_of(ring.config.ring.neighbour(side)), ring.config.mode);
+                match mode {
+                    Some(mode) => {
+                        format!("mode mismatch: {neighbour} uses {mode}, not {own}, so protection is off")
+                    }
+                    None => format!("mode mismatch with {neighbour} cleared"),
+                }
+            }
+        }
+    }
+}
