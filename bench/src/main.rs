@@ -1,6 +1,7 @@
 //! The benchmarks. Each suite is a module that adds figures to one report.
 
 mod cuts;
+mod ethernet_ring;
 mod false_switch;
 mod labs;
 mod report;
@@ -20,6 +21,7 @@ type Suite = fn(&Options, &mut Report) -> Result<()>;
 
 const SUITES: &[(&str, Suite)] = &[
     ("switchover", switchover::run),
+    ("ethernet-ring", ethernet_ring::run),
     // The longest goes last.
     ("false-switch", false_switch::run),
 ];

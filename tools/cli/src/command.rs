@@ -16,7 +16,12 @@ Verbs for a group:
   exercise           Test the protocol, and move nothing (APS)
   freeze             Hold this end as it is (APS)
   clear-freeze       End a freeze (APS)
-  clear              Withdraw the command, or end a wait to restore";
+  clear              Withdraw the command, or end a wait to restore
+
+Verbs for an Ethernet ring:
+  force PORT         Block the port, whatever else has failed
+  manual PORT        Block the port, until a link fails
+  clear              Withdraw the command; at the RPL owner, block the RPL without waiting";
 
 #[derive(clap::Args)]
 #[command(after_help = VERBS)]

@@ -25,6 +25,7 @@ pub fn describe(failure: &Failure) -> (String, &'static str) {
         Failure::Link { a, b, cut: Cut::Silent } => (format!("{a}-{b}"), "silent"),
         Failure::Link { a, b, cut: Cut::OneWay } => (format!("{a}>{b}"), "one-way"),
         Failure::Node(node) => (node.clone(), "power"),
+        Failure::SilentNode(node) => (node.clone(), "silent"),
     }
 }
 
@@ -94,6 +95,7 @@ impl Lab {
         match failure {
             Failure::Link { a, b, cut } => self.cut(a, b, *cut),
             Failure::Node(node) => self.fail(node),
+            Failure::SilentNode(node) => self.fail_silently(node),
         }
     }
 
@@ -101,6 +103,7 @@ impl Lab {
         match failure {
             Failure::Link { a, b, .. } => self.heal(a, b),
             Failure::Node(node) => self.restore(node),
+            Failure::SilentNode(node) => self.revive(node),
         }
     }
 }
@@ -109,7 +112,9 @@ impl Lab {
 /// it, and until traffic is back. Also says whether any node switched.
 pub fn strike(lab: &Lab, meter: &mut Meter, failure: &Failure, watch: Duration) -> Result<(Reading, bool)> {
     let survivors = lab.record()?.nodes.into_iter().map(|node| node.name);
-    let survivors: Vec<_> = survivors.filter(|name| *failure != Failure::Node(name.clone())).collect();
+    let survivors: Vec<_> = survivors
+        .filter(|name| !matches!(failure, Failure::Node(node) | Failure::SilentNode(node) if node == name))
+        .collect();
     let switches = || survivors.iter().map(|node| Ok(lab.summary(node)?.switches)).sum::<Result<u64>>();
     let before = switches()?;
     let run = meter.start(Traffic::default())?;

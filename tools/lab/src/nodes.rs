@@ -104,6 +104,26 @@ impl Lab {
         self.start_daemon(node)
     }
 
+    /// Ends a node as a crash does: its links keep their carrier, and nothing crosses them.
+    pub(crate) fn fail_silently(&self, node: &str) -> Result<()> {
+        self.set_loss_around(node, 100.0)?;
+        self.kill_daemon(node)
+    }
+
+    /// Undoes [`Self::fail_silently`].
+    pub(crate) fn revive(&self, node: &str) -> Result<()> {
+        self.set_loss_around(node, 0.0)?;
+        self.start_daemon(node)
+    }
+
+    fn set_loss_around(&self, node: &str, percent: f64) -> Result<()> {
+        self.rewire(|record| {
+            let links = record.links.iter_mut().filter(|link| link.ends.iter().any(|end| end.member == node));
+            links.for_each(|link| link.loss = [percent; 2]);
+            Ok(())
+        })
+    }
+
     /// Kills a node's daemon and starts it again. Its links keep their carrier.
     pub fn restart(&self, node: &str) -> Result<()> {
         ensure!(

@@ -29,7 +29,7 @@ pub(crate) fn failures(
     for failure in candidates {
         let possible = match &failure {
             Failure::Link { a, b, .. } => in_lab(a) || in_lab(b),
-            Failure::Node(name) => in_lab(name),
+            Failure::Node(name) | Failure::SilentNode(name) => in_lab(name),
         };
         let survives = |Service { working, protection, .. }: &Service| {
             !breaks(&failure, working) || !(protection.is_empty() || breaks(&failure, protection))
@@ -58,6 +58,6 @@ fn breaks(failure: &Failure, route: &[String]) -> bool {
         Failure::Link { a, b, .. } => {
             route.array_windows().any(|[x, y]| (x, y) == (a, b) || (x, y) == (b, a))
         }
-        Failure::Node(name) => route.contains(name),
+        Failure::Node(name) | Failure::SilentNode(name) => route.contains(name),
     }
 }

@@ -289,7 +289,7 @@ impl Attachment {
     }
 }
 
-/// Each link both ways of cutting it, one link one way, and each node that has no host.
+/// Each link both ways of cutting it, one link one way, and each node that has no host both ways too.
 fn failures(network: &Network, links: &[[usize; 2]], served: &BTreeSet<usize>) -> Vec<Failure> {
     let in_lab = |node: &usize| !network.nodes[*node].external;
     let name = |node: usize| network.nodes[node].name.clone();
@@ -299,6 +299,10 @@ fn failures(network: &Network, links: &[[usize; 2]], served: &BTreeSet<usize>) -
         failures.extend(cuts.map(|cut| Failure::Link { a: name(a), b: name(b), cut }));
     }
     let nodes: BTreeSet<usize> = links.iter().flatten().copied().filter(in_lab).collect();
-    failures.extend(nodes.difference(served).map(|&node| Failure::Node(name(node))));
+    failures.extend(
+        nodes
+            .difference(served)
+            .flat_map(|&node| [Failure::Node(name(node)), Failure::SilentNode(name(node))]),
+    );
     failures
 }

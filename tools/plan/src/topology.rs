@@ -80,8 +80,14 @@ pub struct Service {
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Failure {
-    Link { a: String, b: String, cut: Cut },
+    Link {
+        a: String,
+        b: String,
+        cut: Cut,
+    },
     Node(String),
+    /// The node dies, but its links keep their carrier.
+    SilentNode(String),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -26,11 +26,12 @@ struct Document {
 const fn lists(topic: Topic) -> &'static [&'static str] {
     match topic {
         Topic::Groups => &["groups"],
-        Topic::Rings => &["rings", "shared_rings"],
+        Topic::Rings => &["ethernet_rings", "shared_rings"],
         Topic::Oam => &["oam"],
         Topic::Services => &["services"],
         Topic::Ports => &["ports"],
         Topic::Counters => &["ports", "lsps", "services", "drops"],
+        Topic::Addresses => &["addresses"],
         Topic::Events => &["events"],
     }
 }
@@ -42,7 +43,9 @@ pub fn render(mut snapshot: Snapshot, topics: &[Topic]) -> serde_json::Result<St
     let mut rest = serde_json::to_value(snapshot)?;
     if let Some(keys) = rest.as_object_mut() {
         keys.retain(|key, _| {
-            key != "services" && key != "lsps" && (among(topics, key) || !among(&Topic::ALL, key))
+            key != "services"
+                && key != "lsps"
+                && (among(topics, key) || !among(&Topic::ALL, key) && key != "addresses")
         });
     }
     to_seconds(&mut rest);

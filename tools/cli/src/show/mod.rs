@@ -1,5 +1,6 @@
 //! `switchback show`. Each topic's text comes from a module here, and is empty if there is nothing to show.
 
+mod ethernet_rings;
 mod groups;
 mod json;
 mod layout;
@@ -38,17 +39,18 @@ const fn describe(topic: Topic) -> (&'static str, &'static str, &'static str) {
         Topic::Services => ("services", "Pseudowires", "service"),
         Topic::Ports => ("ports", "Interfaces and their carrier", "port"),
         Topic::Counters => ("counters", "Frames and bytes, and each reason for a drop", "counter"),
+        Topic::Addresses => {
+            ("addresses", "What the bridge has learned, by port, VLAN or address", "learned address")
+        }
         Topic::Events => ("events", "What has happened, oldest first", "event"),
     }
 }
 
 fn topics() -> impl TypedValueParser<Value = Topic> {
-    let words = Topic::ALL.map(describe).map(|(word, help, _)| PossibleValue::new(word).help(help));
-    PossibleValuesParser::new(words).try_map(|word| {
-        Topic::ALL
-            .into_iter()
-            .find(|&topic| describe(topic).0.eq_ignore_ascii_case(&word))
-            .ok_or("no such topic")
+    let all = || Topic::ALL.into_iter().chain([Topic::Addresses]);
+    let words = all().map(describe).map(|(word, help, _)| PossibleValue::new(word).help(help));
+    PossibleValuesParser::new(words).try_map(move |word| {
+        all().find(|&topic| describe(topic).0.eq_ignore_ascii_case(&word)).ok_or("no such topic")
     })
 }
 
@@ -72,7 +74,10 @@ pub fn run(Args { topic, name, json, socket }: &Args) -> anyhow::Result<ExitCode
         _ if *json => json::render(snapshot, &topics)?,
         None => summary::render(&snapshot),
         Some(topic) => match if name.is_some() { detail(topic, &snapshot) } else { list(topic, &snapshot) } {
-            text if text.is_empty() => format!("No {}s.\n", describe(topic).2),
+            text if text.is_empty() => match describe(topic).2 {
+                noun if noun.ends_with('s') => format!("No {noun}es.\n"),
+                noun => format!("No {noun}s.\n"),
+            },
             text => text,
         },
     })?;
@@ -83,11 +88,12 @@ pub fn run(Args { topic, name, json, socket }: &Args) -> anyhow::Result<ExitCode
 pub fn list(topic: Topic, snapshot: &Snapshot) -> String {
     match topic {
         Topic::Groups => groups::list(&snapshot.groups),
-        Topic::Rings => String::new(),
+        Topic::Rings => ethernet_rings::list(&snapshot.ethernet_rings),
         Topic::Oam => oam::list(&snapshot.oam),
         Topic::Services => traffic::services(&snapshot.services),
         Topic::Ports => traffic::ports(&snapshot.ports),
         Topic::Counters => traffic::counters(snapshot),
+        Topic::Addresses => ethernet_rings::addresses(&snapshot.addresses),
         Topic::Events => events(snapshot),
     }
 }
@@ -97,6 +103,7 @@ fn detail(topic: Topic, snapshot: &Snapshot) -> String {
     match topic {
         Topic::Groups => paragraphs(snapshot.groups.iter().map(groups::detail)),
         Topic::Oam => paragraphs(snapshot.oam.iter().map(oam::detail)),
+        Topic::Rings => paragraphs(snapshot.ethernet_rings.iter().map(ethernet_rings::detail)),
         _ => list(topic, snapshot),
     }
 }

@@ -5,7 +5,9 @@
 #[macro_use]
 mod harness;
 
+mod cfm_peers;
 mod decoding;
+mod ethernet_rings;
 mod jumbo;
 mod lab;
 mod linear;

@@ -1,0 +1,119 @@
+//! The outage in a G.8032 ring of 16 nodes, and whether addresses or VLANs add to it.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::thread;
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+use switchback_lab::meter::{Lane, Meter, Pace, Stream, Traffic};
+use switchback_lab::{Lab, interrupt};
+use switchback_model::Engine;
+use switchback_node::{Client, Query, Topic};
+use switchback_plan::{Cut, Failure, Plan};
+
+use crate::Options;
+use crate::cuts::{Fleet, Series};
+use crate::report::{Bound, Report, Target};
+
+const RING: &str = include_str!("../labs/erps-16.toml");
+/// The nodes between the hosts while the ring is idle.
+const WORKING: [&str; 9] = ["a", "b", "c", "d", "e", "f", "g", "h", "i"];
+const FEW: usize = 10;
+const MANY: usize = 50_000;
+/// The most that the size of the tables may add to the median outage.
+const SAME_MS: f64 = 2.0;
+
+fn cuts(kinds: &[Cut]) -> Vec<Failure> {
+    let link = |[a, b]: &[&str; 2], &cut| Failure::Link { a: (*a).into(), b: (*b).into(), cut };
+    WORKING.array_windows().flat_map(|hop| kinds.iter().map(move |cut| link(hop, cut))).collect()
+}
+
+fn start(file: &str, engine: Engine) -> Result<Fleet> {
+    let mut plan = Plan::parse("erps-16", file)?;
+    plan.set_engine(engine);
+    Fleet::start(&plan, 1, &Stream::through(&plan.services))
+}
+
+pub fn run(options: &Options, report: &mut Report) -> Result<()> {
+    let (count, rounds) = if options.quick { (4, 1) } else { (100, 8) };
+    for engine in options.engines() {
+        let name = format!("ethernet-ring/16-nodes/{engine}");
+        let mut fleet = start(RING, engine)?;
+        fleet.cut(&cuts(&[Cut::Carrier]), count / 2)?.report(
+            report,
+            &format!("{name}/carrier"),
+            Target::None,
+        );
+        fleet.cut(&cuts(&[Cut::Silent]), count / 2)?.report(report, &format!("{name}/silent"), Target::None);
+
+        // The cases take turns on each link. Carrier cuts have no detection time to hide a difference in.
+        let [mut few, mut many, mut listed] = [(); 3].map(|()| Series(Vec::new()));
+        let failures = cuts(&[Cut::Carrier]);
+        for failure in failures.chunks(1).take(rounds) {
+            for (series, addresses, listing) in
+                [(&mut few, FEW, false), (&mut many, MANY, false), (&mut listed, MANY, true)]
+            {
+                let lab = Lab::clone(&fleet.members[0].lab);
+                teach(&lab, addresses)?;
+                let Failure::Link { a: node, .. } = &failure[0] else { continue };
+                let mut cut = || fleet.cut(failure, 1);
+                series.0.extend(if listing { while_listing(&lab, node, cut) } else { cut() }?.0);
+            }
+        }
+        drop(fleet);
+        let vlans =
+            start(&RING.replace("vlans = 100", "vlans = \"1-4000\""), engine)?.cut(&failures, rounds)?;
+
+        few.report(report, &format!("{name}/{FEW}-addresses"), Target::None);
+        let same = Target::Required(Bound::AtMost(few.quantile(0.5) + SAME_MS));
+        let same = if options.quick { Target::None } else { same };
+        many.report(report, &format!("{name}/{MANY}-addresses"), same);
+        listed.report(report, &format!("{name}/{MANY}-addresses-being-listed"), same);
+        vlans.report(report, &format!("{name}/4000-vlans"), same);
+    }
+    Ok(())
+}
+
+fn learned(lab: &Lab, node: &str) -> Result<usize> {
+    let query = Query { topics: vec![Topic::Addresses], name: None };
+    Ok(Client::connect(&lab.socket(node))?.show(query)?.addresses.len())
+}
+
+/// Has every node between the hosts learn `count` addresses. Each cut flushes them again.
+fn teach(lab: &Lab, count: usize) -> Result<()> {
+    const RATE: u32 = 40_000;
+    lab.await_ready(Duration::from_secs(30))?;
+    let lane = |number: usize| {
+        let [a, b, c, d] = (number as u32).to_be_bytes();
+        Lane { vlans: Vec::new(), source: Some([0x06, 0, a, b, c, d]) }
+    };
+    let mut meter =
+        Meter::open(lab, vec![Stream { lanes: (0..count).map(lane).collect(), ..Stream::new("h1", "h2") }])?;
+    let pass = Duration::from_millis(20) + Duration::from_secs_f64(count as f64 / f64::from(RATE));
+    for _ in 0..10 {
+        let run = meter.start(Traffic { pace: Pace::PerSecond(RATE), ..Traffic::default() })?;
+        interrupt::sleep(pass)?;
+        run.stop()?;
+        // What the last node has learned has passed all the others. A full bucket may refuse one or two.
+        if learned(lab, "i")? >= count - count / 1000 {
+            return Ok(());
+        }
+    }
+    bail!("the ring learned only {} of {count} addresses", learned(lab, "i")?)
+}
+
+/// Runs `action` while a client lists a node's addresses over and over.
+fn while_listing<T>(lab: &Lab, node: &str, action: impl FnOnce() -> Result<T>) -> Result<T> {
+    let done = AtomicBool::new(false);
+    thread::scope(|scope| {
+        let lister = scope.spawn(|| {
+            while !done.load(Ordering::Relaxed) {
+                learned(lab, node)?;
+            }
+            anyhow::Ok(())
+        });
+        let outcome = action();
+        done.store(true, Ordering::Relaxed);
+        lister.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)).and(outcome)
+    })
+}

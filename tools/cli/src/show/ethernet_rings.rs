@@ -1,0 +1,99 @@
+//! `show rings` for G.8032, and `show addresses`.
+
+use switchback_machines::erps::{PortStatus, State, Status};
+use switchback_node::snapshot::{Address, EthernetRing, RingLink};
+use switchback_wire::erps::Raps;
+
+use super::layout::{age, counted, fields, lines, paragraphs, table, words};
+
+/// A row for each ring port, so that a block and its reason stand beside the interface.
+pub fn list(rings: &[EthernetRing]) -> String {
+    let rows = rings.iter().flat_map(|ring| {
+        ports(ring).map(|(link, port)| {
+            let Status { role, state, .. } = ring.status;
+            [
+                ring.name.clone(),
+                role.to_string(),
+                state.to_string(),
+                link.interface.clone(),
+                traffic(link, port),
+            ]
+        })
+    });
+    let notes = rings.iter().flat_map(|ring| notes(ring).map(|note| format!("{}: {note}", ring.name)));
+    paragraphs([table(["Ring", "Role", "State", "Port", "Traffic"], rows), lines(notes)])
+}
+
+pub fn detail(ring: &EthernetRing) -> String {
+    let Status { state, role, node_id, revertive, sending, heard, counters, .. } = &ring.status;
+    let shape = match ring.virtual_channel {
+        None => "ring",
+        Some(true) => "sub-ring with a virtual channel",
+        Some(false) => "sub-ring without a virtual channel",
+    };
+    let kind = [
+        Some(shape.to_owned()),
+        ring.attached_to.as_ref().map(|above| format!("attached to {above}")),
+        Some(if *revertive { "revertive" } else { "non-revertive" }.into()),
+    ];
+    let mut facts = vec![("State", state.to_string()), ("Role", format!("{role}, node ID {node_id}"))];
+    let port = |(label, (link, port)): (_, (&RingLink, _))| {
+        (label, format!("{}: {}", link.interface, traffic(link, port)))
+    };
+    facts.extend(["Port 0", "Port 1"].into_iter().zip(ports(ring)).map(port));
+    let from =
+        |message: Raps| format!("{message} from {}, port {}", message.node_id, message.blocked_port as u8);
+    let wrong_level =
+        (counters.wrong_level > 0).then(|| format!(", {} at another level", counters.wrong_level));
+    facts.extend([
+        ("Kind", words(kind.into_iter().flatten())),
+        ("VLANs", ring.vlans.clone()),
+        ("R-APS", format!("VLAN {}, ring ID {}", ring.raps_vlan, ring.ring_id.value())),
+        ("Sending", words(sending)),
+        ("Last heard", words(heard.map(from))),
+        ("Messages", format!("{} sent, {} received{}", counters.sent, counters.received, words(wrong_level))),
+        (
+            "So far",
+            words([
+                counted(counters.switches, "switch", "switches"),
+                counted(counters.flushes, "flush", "flushes"),
+            ]),
+        ),
+    ]);
+    facts.extend(notes(ring).map(|note| ("Note", note)));
+    fields(&format!("Ethernet ring {}", ring.name), facts)
+}
+
+pub fn addresses(addresses: &[Address]) -> String {
+    let row = |Address { vlan, address, port, age }: &Address| {
+        [vlan.to_string(), address.to_string(), port.clone(), age.to_string()]
+    };
+    table([">VLAN", "Address", "Port", ">Age (s)"], addresses.iter().map(row))
+}
+
+fn ports(ring: &EthernetRing) -> impl Iterator<Item = (&RingLink, PortStatus)> {
+    ring.links.iter().zip(ring.status.ports.into_iter().flatten())
+}
+
+fn traffic(link: &RingLink, port: PortStatus) -> String {
+    let state = port.blocked.map_or("forwarding".into(), |reason| format!("BLOCKED: {reason}"));
+    link.defect.map_or(state.clone(), |defect| format!("{state} ({defect})"))
+}
+
+/// Where the block is if it isn't here, what the ring is waiting for, and its alarms.
+fn notes(ring: &EthernetRing) -> impl Iterator<Item = String> {
+    let status = &ring.status;
+    let open_here = ports(ring).all(|(_, port)| port.blocked.is_none());
+    let elsewhere = status
+        .heard
+        .filter(|_| open_here)
+        .map(|message| format!("blocked at node {}, which sends R-APS({message})", message.node_id));
+    let reverts =
+        ring.reverts_in.map(|left| format!("blocks the RPL in {}, or at once on `clear`", age(left)));
+    let stays = (status.state == State::Pending && !status.revertive)
+        .then(|| "non-revertive; `clear` at the RPL owner blocks the RPL".to_owned());
+    [elsewhere, reverts, stays]
+        .into_iter()
+        .flatten()
+        .chain(status.alarms.iter().map(|alarm| alarm.to_string()))
+}

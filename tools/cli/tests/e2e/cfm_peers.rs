@@ -1,0 +1,134 @@
+//! Others' CCMs: Open vSwitch as a live peer, and a capture.
+
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+
+use switchback_machines::oam::{Defect, State};
+use switchback_plan::Cut;
+use switchback_wire::oam::ccm::Ccm;
+use tempfile::TempDir;
+
+use crate::harness::*;
+
+in_both_engines!(open_vswitch_and_a_node_watch_each_other);
+
+const LAB: &str = r#"
+version = 1
+nodes = ["a"]
+links = []
+hosts = [{ name = "h1", at = "a" }]
+vlan = [{ id = 100, hosts = ["h1"] }]
+"#;
+
+/// Open vSwitch with its user-space datapath, in host h1. All its files are in a folder of its own.
+struct OpenVswitch<'a> {
+    lab: &'a TestLab,
+    folder: TempDir,
+    daemons: Vec<Child>,
+}
+
+impl<'a> OpenVswitch<'a> {
+    fn start(lab: &'a TestLab) -> Self {
+        let mut switch = Self { lab, folder: TempDir::new().unwrap(), daemons: Vec::new() };
+        succeed(&mut switch.command("ovsdb-tool create"));
+        switch.spawn("ovsdb-server --remote=punix:db.sock");
+        switch.run("ovs-vsctl --retry --timeout=20 --no-wait init");
+        switch.spawn("ovs-vswitchd --disable-system");
+        switch.run(
+            "ovs-vsctl --timeout=20 add-br br0 -- set bridge br0 datapath_type=netdev -- add-port br0 to-a",
+        );
+        switch.run("ovs-vsctl --timeout=20 set interface to-a cfm_mpid=2 other_config:cfm_interval=100");
+        switch
+    }
+
+    fn command(&self, words: &str) -> Command {
+        let mut words = words.split_whitespace();
+        let mut command = self.lab.namespace("h1").unwrap().command(words.next().unwrap());
+        let folders = ["OVS_RUNDIR", "OVS_DBDIR", "OVS_LOGDIR", "OVS_SYSCONFDIR"];
+        command.args(words).envs(folders.map(|name| (name, self.folder.path())));
+        command
+    }
+
+    fn spawn(&mut self, words: &str) {
+        self.daemons.push(self.command(words).stderr(Stdio::null()).spawn().unwrap());
+    }
+
+    fn run(&self, words: &str) -> String {
+        succeed(&mut self.command(words))
+    }
+
+    /// Its faults, and the MEPs that it hears.
+    fn view(&self) -> String {
+        self.run("ovs-vsctl get interface to-a cfm_fault_status cfm_remote_mpids").replace('\n', "")
+    }
+}
+
+impl Drop for OpenVswitch<'_> {
+    fn drop(&mut self) {
+        for daemon in self.daemons.iter_mut().rev() {
+            let _ = daemon.kill().and_then(|()| daemon.wait());
+        }
+    }
+}
+
+fn open_vswitch_and_a_node_watch_each_other(engine: Engine) {
+    let mut plan = plan(LAB, engine);
+    let oam = plan.nodes[0].file.add("[bridge_port.oam]").set("interval", "100ms").set("level", 0);
+    oam.set("meg_id", "ovs/ovs").set("mep_id", 1).set("peer_mep_id", 2);
+    let lab = TestLab::start(plan);
+    let switch = OpenVswitch::start(&lab);
+    let ours = || lab.snapshot("a").unwrap().oam.remove(0).status;
+    let both_up = || eventually("both ends are up", || ours().ready && switch.view() == "[][1]");
+    both_up();
+
+    // Neither end flaps, though its CCMs carry a sequence number that counts up.
+    let events = || lab.snapshot("a").unwrap().events.iter().filter(|event| event.kind == "link").count();
+    let flaps = || switch.run("ovs-vsctl get interface to-a cfm_flap_count");
+    let before = (events(), flaps());
+    std::thread::sleep(std::time::Duration::from_secs(2));
+    assert_eq!(((events(), flaps()), ours().state), (before, State::Up));
+
+    lab.cut("h1", "a", Cut::OneWay).unwrap();
+    eventually("the node misses it", || ours().defects == [Defect::LossOfContinuity]);
+    eventually("it hears the node's RDI", || switch.view() == "[rdi][1]");
+    lab.heal("h1", "a").unwrap();
+    both_up();
+
+    lab.cut("a", "h1", Cut::OneWay).unwrap();
+    eventually("it misses the node", || switch.view() == "[recv][]");
+    eventually("the node hears its RDI", || ours().defects == [Defect::Rdi]);
+    lab.heal("a", "h1").unwrap();
+    both_up();
+}
+
+#[test]
+fn a_captured_ccm_parses_as_tshark_reads_it() {
+    /// A pcap file's header, and that of its first frame.
+    const HEADERS: usize = 24 + 16;
+    let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/captures/cfm-ccm.pcap");
+    let Ok(file) = std::fs::read(&path) else {
+        assert!(std::env::var_os("CI").is_none(), "{} is missing", path.display());
+        return eprintln!("SKIPPED: {} is missing", path.display());
+    };
+    let frame = &file[HEADERS..];
+    let start = if frame[12..14] == [0x81, 0] { 18 } else { 14 };
+    let Ccm { level, rdi, period, sequence, mep, meg } = Ccm::parse(&frame[start..]).unwrap();
+
+    let fields = [
+        "md.level",
+        "flags.rdi",
+        "flags.interval",
+        "ccm.seq.num",
+        "ccm.ma.ep.id",
+        "maid.md.name.string",
+        "maid.ma.name.string",
+    ];
+    let mut tshark = Command::new("tshark");
+    tshark.arg("-r").arg(path).args(["-T", "fields", "-E", "separator=,"]);
+    let theirs = succeed(tshark.args(fields.map(|field| format!("-ecfm.{field}"))));
+    let names = meg.to_string().replace('/', ",");
+    assert_eq!(
+        format!("{level},{},{},{sequence},{mep},{names}\n", u8::from(rdi), period.unwrap() as u8),
+        theirs
+    );
+}
