@@ -3,6 +3,7 @@
 //! [`Model`] is what a node compiles. [`sections`] has a reader for each section of the file, and
 //! [`reader`] the machinery under them, which lab files use too.
 
+pub mod configuration;
 pub mod limits;
 pub mod reader;
 pub mod sections;

@@ -12,3 +12,5 @@ pub const MAX_LABELS: usize = 500_000;
 pub const MAX_LSP_DEPTH: usize = 4;
 /// A service's MTU.
 pub const MTUS: std::ops::RangeInclusive<u16> = 68..=9000;
+/// The rows and notes that management surfaces have added to the file, together.
+pub const MAX_ROWS: usize = 100_000;

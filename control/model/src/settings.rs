@@ -13,6 +13,7 @@ use crate::timers::bounded;
 pub const DEFAULT_SOCKET: &str = "/run/switchback/control.sock";
 /// The environment variable that overrides the control socket's path, for the daemon and its clients.
 pub const SOCKET_VARIABLE: &str = "SWITCHBACK_SOCKET";
+const STATE_ROOT: &str = "/var/lib/switchback";
 /// The length of `sun_path`, less its terminator.
 const MAX_SOCKET_PATH: usize = 107;
 
@@ -27,6 +28,8 @@ pub struct Settings {
     pub lab_timers: bool,
     /// As the file has it; see [`Self::socket_path`].
     pub control_socket: PathBuf,
+    /// As the file has it; see [`Self::state_path`].
+    pub state_directory: Option<PathBuf>,
     pub engine: Engine,
     pub xdp_mode: XdpMode,
     /// The CPUs that AF_XDP workers are pinned to, in turn. Empty leaves them to the scheduler.
@@ -91,6 +94,7 @@ impl Default for Settings {
             node_id: Ipv4Addr::UNSPECIFIED,
             lab_timers: false,
             control_socket: DEFAULT_SOCKET.into(),
+            state_directory: None,
             engine: Engine::default(),
             xdp_mode: XdpMode::default(),
             worker_cpus: Vec::new(),
@@ -104,8 +108,15 @@ impl Default for Settings {
 impl Settings {
     /// The control socket to listen on: the environment's, or else the file's.
     pub fn socket_path(&self) -> PathBuf {
-        let from_environment = std::env::var_os(SOCKET_VARIABLE).filter(|path| !path.is_empty());
-        from_environment.map_or_else(|| self.control_socket.clone(), PathBuf::from)
+        socket_from_environment().unwrap_or_else(|| self.control_socket.clone())
+    }
+
+    /// Where the node keeps what outlives it. A node whose socket comes from the environment may be one
+    /// of many with its name, as in labs, so by default its state lies beside that socket.
+    pub fn state_path(&self) -> PathBuf {
+        let beside_socket = || Some(socket_from_environment()?.with_added_extension("state"));
+        let default = || PathBuf::from(STATE_ROOT).join(&self.name);
+        self.state_directory.clone().or_else(beside_socket).unwrap_or_else(default)
     }
 
     pub(crate) fn read(top: &Table) -> Self {
@@ -121,6 +132,11 @@ impl Settings {
             )),
         });
         settings.control_socket = socket.unwrap_or(settings.control_socket);
+        settings.state_directory =
+            top.get_with("state_directory", |path: String| match path.starts_with('/') {
+                true => Ok(path.into()),
+                false => Err("is relative; start it with `/`".into()),
+            });
         settings.read_tuning(top);
         settings
     }
@@ -144,4 +160,8 @@ impl Settings {
         });
         self.carrier_poll = poll.unwrap_or(self.carrier_poll);
     }
+}
+
+fn socket_from_environment() -> Option<PathBuf> {
+    std::env::var_os(SOCKET_VARIABLE).filter(|path| !path.is_empty()).map(PathBuf::from)
 }

@@ -5,6 +5,8 @@ use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use switchback_model::configuration::Change;
+
 use crate::protocol::{Reply, Request};
 use crate::{Query, Snapshot, Topic};
 
@@ -67,6 +69,14 @@ impl Client {
             argument: argument.map(Into::into),
         })
         .map(drop)
+    }
+
+    /// Has the node read its file again, and returns what changed or, in a dry run, would.
+    pub fn reload(&mut self, dry_run: bool, discard: bool) -> Result<Vec<Change>, ClientError> {
+        match self.ask(&Request::Reload { dry_run, discard })? {
+            Reply::Changes(changes) => Ok(changes),
+            _ => Err(io::Error::from(ErrorKind::InvalidData).into()),
+        }
     }
 
     fn ask(&mut self, request: &Request) -> Result<Reply, ClientError> {

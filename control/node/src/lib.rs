@@ -4,6 +4,8 @@
 //! its reports build the [`State`] from which every [`Snapshot`] is taken. [`run`] puts threads and sockets
 //! around these, and the simulator puts virtual time around the same three.
 
+pub mod live;
+
 mod client;
 mod compile;
 mod daemon;
@@ -15,7 +17,8 @@ mod state;
 
 pub use client::{Client, ClientError};
 pub use compile::{Compiled, Layout, Unfit, compile};
-pub use daemon::{StartError, run};
+pub use daemon::{StartError, Surface, run};
+pub use live::Handle;
 pub use node::{Node, Outbox};
 pub use order::Order;
 pub use report::Report;

@@ -1,7 +1,9 @@
 //! The control socket's protocol: a line of JSON from the client, and one in answer.
 
 use serde::{Deserialize, Serialize};
+use switchback_model::configuration::Change;
 
+use crate::live::Refusal;
 use crate::{Query, Snapshot};
 
 /// The longest request, in bytes.
@@ -12,6 +14,7 @@ pub const LONGEST_REQUEST: u64 = 64 << 10;
 pub enum Request {
     Show(Query),
     Command { name: String, verb: String, argument: Option<String> },
+    Reload { dry_run: bool, discard: bool },
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -19,8 +22,18 @@ pub enum Request {
 pub enum Reply {
     Snapshot(Box<Snapshot>),
     Done,
+    Changes(Vec<Change>),
     /// The request makes no sense.
     Invalid(String),
     /// It makes sense, but not now.
     Refused(String),
+}
+
+impl From<Refusal> for Reply {
+    fn from(refusal: Refusal) -> Self {
+        match refusal {
+            Refusal::Bad(_) | Refusal::Invalid(_) => Self::Invalid(refusal.to_string()),
+            _ => Self::Refused(refusal.to_string()),
+        }
+    }
 }

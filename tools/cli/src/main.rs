@@ -6,6 +6,7 @@
 mod check;
 mod command;
 mod lab;
+mod reload;
 mod run;
 mod show;
 mod socket;
@@ -36,6 +37,8 @@ enum Command {
     /// Give an operator's command to a running node
     #[command(name = "command")]
     Order(command::Args),
+    /// Apply what has changed in a running node's file, all or nothing
+    Reload(reload::Args),
     /// Build, break and measure a network in namespaces
     Lab(lab::Args),
 }
@@ -45,6 +48,7 @@ fn main() -> ExitCode {
         Command::Run(args) => run::run(&args),
         Command::Check(args) => check::run(&args),
         Command::Show(args) => show::run(&args),
+        Command::Reload(args) => reload::run(&args),
         Command::Order(args) => command::run(&args),
         Command::Lab(args) => lab::run(args),
     };

@@ -3,9 +3,13 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
-use switchback_model::Model;
 use switchback_model::reader::{BadFile, Source};
+use switchback_node::Surface;
+use switchback_node::live::{Refusal, Startup};
 use switchback_plan::is_lab_file;
+
+/// The management surfaces. Each looks in the model for whether it is wanted.
+const SURFACES: [Surface; 0] = [];
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -15,24 +19,24 @@ pub struct Args {
 }
 
 pub fn run(Args { file }: &Args) -> anyhow::Result<ExitCode> {
-    let model = load(&Source::open(file)?)?;
+    let source = Source::open(file)?;
+    if is_lab_file(&source) {
+        let message = "is a lab file, not a node file; start it with `switchback lab up`";
+        return Err(BadFile::whole(source.name(), message.into()).into());
+    }
     // A log that can't be written is no reason to stop forwarding.
     tracing_subscriber::fmt()
         .with_writer(std::io::stderr)
         .with_target(false)
         .log_internal_errors(false)
         .init();
-    for caution in model.cautions() {
+    let startup = match Startup::load(std::path::absolute(file)?, source) {
+        Err(Refusal::Bad(bad)) => return Err(bad.into()),
+        outcome => outcome?,
+    };
+    for caution in startup.configuration.model().cautions() {
         tracing::warn!("{caution}");
     }
-    switchback_node::run(model)?;
+    switchback_node::run(startup, &SURFACES)?;
     Ok(ExitCode::SUCCESS)
-}
-
-fn load(source: &Source) -> Result<Model, BadFile> {
-    if is_lab_file(source) {
-        let message = "is a lab file, not a node file; start it with `switchback lab up`";
-        return Err(BadFile::whole(source.name(), message.into()));
-    }
-    Model::read(source)
 }

@@ -26,8 +26,7 @@ pub(super) struct Document<'a> {
 
 /// Checks the file's syntax and version, and hands its top level to `reader`.
 pub fn read<T>(source: &Source, reader: impl FnOnce(&Table) -> Option<T>) -> Result<T, BadFile> {
-    let (problems, has_syntax_error) = Default::default();
-    let document = Document { source, entries: find_entries(&source.text), problems, has_syntax_error };
+    let document = Document::new(source);
     let top = document.without_entries();
     let value = document.parse(&top, 0).and_then(|keys| {
         let table = Table::top(&document, &keys);
@@ -52,7 +51,12 @@ pub fn read<T>(source: &Source, reader: impl FnOnce(&Table) -> Option<T>) -> Res
     }
 }
 
-impl Document<'_> {
+impl<'a> Document<'a> {
+    pub fn new(source: &'a Source) -> Self {
+        let (problems, has_syntax_error) = Default::default();
+        Self { source, entries: find_entries(&source.text), problems, has_syntax_error }
+    }
+
     pub fn report(&self, place: Place, key: String, message: String) {
         if !self.has_syntax_error.get() {
             self.record(place, key, message);
@@ -97,7 +101,7 @@ impl Document<'_> {
     }
 
     /// The file with its entries blanked out, so that what remains keeps its place.
-    fn without_entries(&self) -> String {
+    pub fn without_entries(&self) -> String {
         let mut ranges: Vec<_> = self.entries.values().flatten().collect();
         ranges.sort_by_key(|range| range.start);
         let text = &self.source.text;

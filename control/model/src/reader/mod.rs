@@ -4,16 +4,21 @@
 //! reads as absent, so that one run finds many mistakes, and a key that nobody asked for is an
 //! error. A reader must therefore ask for all its keys before it gives up with `?`.
 
+mod amendment;
 mod document;
 mod duration;
+mod json;
 mod names;
 mod problem;
 mod source;
 mod table;
 mod value;
 
+pub use amendment::EntryId;
+pub(crate) use amendment::naming_key;
 pub use document::read;
 pub use duration::Human;
+pub use json::Keys;
 pub use names::{Name, Names};
 pub use problem::{BadFile, Problem};
 pub use source::Source;

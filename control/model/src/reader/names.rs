@@ -59,10 +59,7 @@ impl<T: Copy> Names<T> {
             }
             Entry::Occupied(first) => {
                 let (kind, line) = (self.kind, table.line(first.get().1));
-                table.error(
-                    key,
-                    format!("{name:?} already names the {kind} on line {line}; rename one of them"),
-                );
+                table.error(key, format!("{name:?} already names the {kind} {line}; rename one of them"));
                 None
             }
         }

@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Place, Source};
+use super::{EntryId, Place, Source};
 
 /// Reading stops after this many problems.
 pub(super) const MAX_PROBLEMS: usize = 20;
@@ -19,6 +19,8 @@ pub struct Problem {
     pub key: String,
     /// What is wrong and, after a semicolon, what to do.
     pub message: String,
+    /// The row that has the problem, if that was put over the file. Its line means nothing then.
+    pub row: Option<EntryId>,
     excerpt: String,
 }
 
@@ -31,7 +33,8 @@ impl Problem {
         let (before, after) = (printable(&before), printable(&after));
         let indent = before.chars().count();
         let excerpt = format!("{line:>5} | {before}{after}\n      | {:indent$}^", "");
-        Self { line, column, key: printable(&key), message: printable(&message), excerpt }
+        let row = source.amendments.entry_at(place).cloned();
+        Self { line, column, key: printable(&key), message: printable(&message), row, excerpt }
     }
 }
 
@@ -50,19 +53,28 @@ pub struct BadFile {
 impl BadFile {
     /// A problem that belongs to no line.
     pub fn whole(file: &str, message: String) -> Self {
-        let problem = Problem { line: 0, column: 0, key: String::new(), message, excerpt: String::new() };
+        let problem =
+            Problem { line: 0, column: 0, key: String::new(), message, row: None, excerpt: String::new() };
         Self { file: file.into(), problems: vec![problem] }
+    }
+
+    /// Adds a last word on the problems as a whole.
+    pub fn and(mut self, message: String) -> Self {
+        self.problems.extend(Self::whole(&self.file, message).problems);
+        self
     }
 }
 
 impl fmt::Display for BadFile {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let file = &self.file;
-        for (index, Problem { line, column, key, message, excerpt }) in self.problems.iter().enumerate() {
+        for (index, Problem { line, column, key, message, row, excerpt }) in self.problems.iter().enumerate()
+        {
             if index > 0 {
                 writeln!(f)?;
             }
             match (line, key.as_str()) {
+                _ if let Some(row) = row => write!(f, "{row}: {key}: {message}")?,
                 (0, _) => write!(f, "{file}: {message}")?,
                 (_, "") => write!(f, "{file}:{line}:{column}: {message}\n{excerpt}")?,
                 _ => write!(f, "{file}:{line}:{column}: {key}: {message}\n{excerpt}")?,

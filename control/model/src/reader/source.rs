@@ -5,6 +5,7 @@ use std::io::Read;
 use std::path::Path;
 
 use super::BadFile;
+use super::amendment::Amendments;
 
 const MAX_BYTES: u64 = 64 << 20;
 
@@ -13,11 +14,12 @@ const MAX_BYTES: u64 = 64 << 20;
 pub struct Source {
     pub(super) name: String,
     pub(super) text: String,
+    pub(super) amendments: Amendments,
 }
 
 impl Source {
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Self {
-        Self { name: name.into(), text: tidy(text.into()) }
+        Self { name: name.into(), text: tidy(text.into()), amendments: Amendments::default() }
     }
 
     /// Reads UTF-8, UTF-16 or, failing those, Latin-1.

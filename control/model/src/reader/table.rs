@@ -8,8 +8,8 @@ use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
 use super::document::Document;
+use super::json::{name_of, spell, to_json};
 use super::names::nearest;
-use super::value::spell;
 use super::{Source, Value, choose};
 
 /// A position in a file, kept for an error that only shows once other entries have been read.
@@ -124,7 +124,7 @@ impl<'a> Table<'a> {
         let before = self.known.borrow().len();
         let value = reader();
         let known = self.known.borrow();
-        let pair = |&key: &&str| Some((key.to_owned(), spell(self.keys.get(key)?.get_ref())));
+        let pair = |&key: &&str| Some((key.to_owned(), spell(&to_json(self.keys.get(key)?.get_ref()))));
         (value, known[before..].iter().filter_map(pair).collect())
     }
 
@@ -138,9 +138,13 @@ impl<'a> Table<'a> {
         }
     }
 
-    /// The line of a place, for an error that involves two. It takes a scan of the file.
-    pub fn line(&self, place: Place) -> usize {
-        place.split(self.document.source).0
+    /// "on line 7", for an error that involves two places. It takes a scan of the file.
+    pub fn line(&self, place: Place) -> String {
+        let source = self.document.source;
+        match source.amendments.entry_at(place) {
+            Some(entry) => format!("in {entry}"),
+            None => format!("on line {}", place.split(source).0),
+        }
     }
 
     /// Records a problem with a key. The message says what is wrong, then "; " and the remedy.
@@ -183,6 +187,11 @@ impl<'a> Table<'a> {
                 return self.error(key, message);
             };
             for item in items.iter().take_while(|_| !self.document.is_full()) {
+                let (place, name) =
+                    (Place(offset + item.span().start), || name_of(key, item.get_ref().as_table()?));
+                if self.parent.is_none() && self.document.source.amendments.hides(place, key, name) {
+                    continue;
+                }
                 self.child(key, item, offset, strict, |table| {
                     reader(table);
                     Some(())

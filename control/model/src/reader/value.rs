@@ -159,25 +159,3 @@ pub fn quote(text: &str) -> String {
     };
     format!("\"{}\"", text.chars().map(escape).collect::<String>())
 }
-
-/// A value as TOML on one line. Keys aren't quoted, since none that a reader knows needs it.
-pub(super) fn spell(value: &DeValue) -> String {
-    match value {
-        DeValue::String(text) => quote(text),
-        DeValue::Integer(number) => number.to_string(),
-        DeValue::Float(number) => number.to_string(),
-        DeValue::Boolean(flag) => flag.to_string(),
-        DeValue::Datetime(time) => time.to_string(),
-        DeValue::Array(items) => {
-            let items: Vec<_> = items.iter().map(|item| spell(item.get_ref())).collect();
-            format!("[{}]", items.join(", "))
-        }
-        DeValue::Table(keys) => {
-            let pairs: Vec<_> = keys
-                .iter()
-                .map(|(key, value)| format!("{} = {}", key.get_ref(), spell(value.get_ref())))
-                .collect();
-            format!("{{ {} }}", pairs.join(", "))
-        }
-    }
-}

@@ -37,9 +37,7 @@ impl Claims {
     /// Claims incoming labels that `key` stands for.
     pub fn labels(&mut self, table: &Table, key: &str, labels: impl Iterator<Item = Label>) -> Option<()> {
         claim(&mut self.in_labels, table, key, labels, |label, line| {
-            format!(
-                "duplicate label {label}, also on line {line}; a node has one label space, so pick another"
-            )
+            format!("duplicate label {label}, also {line}; a node has one label space, so pick another")
         })
     }
 
@@ -48,7 +46,7 @@ impl Claims {
         let pairs = over.iter().copied().zip(labels.iter().copied());
         let pairs = pairs.filter(|(_, label)| *label >= Label::FIRST_UNRESERVED);
         claim(&mut self.out_labels, table, "out_label", pairs, |(_, label), line| {
-            format!("duplicate label {label}, also sent the same way on line {line}; pick another")
+            format!("duplicate label {label}, also sent the same way {line}; pick another")
         })
     }
 
@@ -57,17 +55,15 @@ impl Claims {
         let name = &self.interfaces[interface.index()].0.name;
         let pairs = vlans.iter().map(|&vlan| (interface, vlan));
         claim(&mut self.vlans, table, key, pairs, |(_, vlan), line| match vlan {
-            Some(vlan) => format!("VLAN {vlan} of {name} is already used on line {line}; pick another"),
-            None => format!(
-                "{name} is already used without a VLAN on line {line}; give each entry its own `vlan`"
-            ),
+            Some(vlan) => format!("VLAN {vlan} of {name} is already used {line}; pick another"),
+            None => format!("{name} is already used without a VLAN {line}; give each entry its own `vlan`"),
         })
     }
 
     /// Claims end points' identifiers, since verification can't tell two paths with the same one apart.
     pub fn mep_ids(&mut self, table: &Table, key: &str, ids: impl Iterator<Item = MepId>) -> Option<()> {
         claim(&mut self.mep_ids, table, key, ids, |id, line| {
-            format!("duplicate end point {id}, also on line {line}; give each path its own numbers")
+            format!("duplicate end point {id}, also {line}; give each path its own numbers")
         })
     }
 
@@ -78,9 +74,7 @@ impl Claims {
             Some((index, (known, _))) if known.role == role => return Some(InterfaceId(index as u32)),
             Some((_, (known, place))) => {
                 let (role, line) = (known.role, table.line(*place));
-                format!(
-                    "{name} is a {role} interface on line {line}, and can have only one role; use another"
-                )
+                format!("{name} is a {role} interface {line}, and can have only one role; use another")
             }
             None if !is_interface_name(name) => format!(
                 "{name:?} can't be a Linux interface, whose name has up to {MAX_INTERFACE_NAME} characters \
@@ -113,7 +107,7 @@ fn claim<K: Copy + Eq + Hash>(
     table: &Table,
     key: &str,
     wanted: impl Iterator<Item = K>,
-    clash: impl FnOnce(K, usize) -> String,
+    clash: impl FnOnce(K, String) -> String,
 ) -> Option<()> {
     let place = table.place(key);
     for item in wanted {

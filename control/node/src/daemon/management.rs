@@ -9,10 +9,10 @@ use switchback_dataplane::{Dataplane, Mailbox, Punctuality};
 use switchback_model::Model;
 
 use super::control::{Instruction, News};
-use super::now;
-use crate::protocol::Reply;
+use super::{find_interfaces, now};
+use crate::live::{Bell, Refusal, Running};
 use crate::snapshot::{Event, Runtime};
-use crate::{Order, Query, Snapshot, State};
+use crate::{Order, Query, Snapshot, State, compile};
 
 /// How often the keeper makes sure that the control thread is alive.
 const WATCH: Duration = Duration::from_millis(200);
@@ -24,15 +24,17 @@ pub struct Management {
     pub punctuality: Arc<Punctuality>,
     pub runtime: Runtime,
     pub dataplane: Dataplane,
-}
-
-fn log(event: &Event) {
-    tracing::info!("{} {}: {}", event.kind, event.name.escape_debug(), event.text);
+    pub bell: Arc<Bell>,
 }
 
 impl Management {
     fn state(&self) -> MutexGuard<'_, State> {
         self.state.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn announce(&self, event: &Event) {
+        self.bell.ring(event.number);
+        tracing::info!("{} {}: {}", event.kind, event.name.escape_debug(), event.text);
     }
 
     /// Takes the control thread's news until it has `ended`.
@@ -44,7 +46,7 @@ impl Management {
                     News::Report(report) => {
                         // A log that blocks mustn't hold the state.
                         let event = self.state().apply(now(), report).cloned();
-                        event.iter().for_each(log);
+                        event.iter().for_each(|event| self.announce(event));
                     }
                     // The asker may have gone.
                     News::Outcome(asker, outcome) => drop(asker.send(outcome)),
@@ -52,8 +54,10 @@ impl Management {
             }
         }
     }
+}
 
-    pub fn snapshot(&self, query: &Query) -> Snapshot {
+impl Running for Management {
+    fn snapshot(&self, query: &Query) -> Snapshot {
         let mut snapshot = self.state().snapshot(now(), query);
         snapshot.runtime = self.runtime;
         snapshot.timing.latest_send = Duration::from_nanos(self.punctuality.latest.load(Relaxed));
@@ -64,12 +68,8 @@ impl Management {
         snapshot
     }
 
-    /// Carries out a command that `who` gave, and logs it.
-    pub fn command(&self, who: &str, name: &str, verb: &str, argument: Option<&str>) -> Reply {
-        let order = match Order::parse(&self.model, name, verb, argument) {
-            Ok(order) => order,
-            Err(why) => return Reply::Invalid(why),
-        };
+    fn command(&self, who: &str, name: &str, verb: &str, argument: Option<&str>) -> Result<(), Refusal> {
+        let order = Order::parse(&self.model, name, verb, argument).map_err(Refusal::Invalid)?;
         let (given, (asker, answer)) = (now(), std::sync::mpsc::channel());
         let outcome = match self.instructions.send(Instruction::Command(order, asker)) {
             Ok(()) => answer.recv().unwrap_or_else(|_| Err("the node is stopping".into())),
@@ -79,7 +79,26 @@ impl Management {
         let result = outcome.as_ref().map_or_else(|why| format!("refused: {why}"), |()| "done".into());
         let text = format!("{} from {who}: {result}", words.escape_debug());
         let event = self.state().record(given, "command", name.into(), text).clone();
-        log(&event);
-        outcome.map_or_else(Reply::Refused, |()| Reply::Done)
+        self.announce(&event);
+        outcome.map_err(Refusal::Refused)
+    }
+
+    fn apply(&self, model: Arc<Model>, dry_run: bool) -> Result<(), String> {
+        let found = find_interfaces(&model).map_err(|error| error.to_string())?;
+        compile(&model, found).map_err(|unfit| unfit.to_string())?;
+        if dry_run { Ok(()) } else { Err("this build can't change a running node".into()) }
+    }
+
+    fn record(&self, kind: &str, name: &str, text: String) {
+        let event = self.state().record(now(), kind, name.into(), text).clone();
+        self.announce(&event);
+    }
+
+    fn events_after(&self, number: u64) -> Vec<Event> {
+        self.state().events_after(number)
+    }
+
+    fn bell(&self) -> Arc<Bell> {
+        self.bell.clone()
     }
 }

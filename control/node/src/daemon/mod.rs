@@ -6,6 +6,7 @@ mod socket;
 
 use std::io;
 use std::sync::{Arc, Mutex};
+use std::time::Duration;
 
 use control::{Control, Instruction};
 use management::Management;
@@ -17,12 +18,15 @@ use switchback_dataplane::{
 use switchback_machines::Time;
 use switchback_model::{Engine, Model, XdpMode};
 
+use crate::live::{Startup, recall_paths, remember_paths};
 use crate::snapshot::Runtime;
-use crate::{Compiled, Node, State, Unfit, compile};
+use crate::{Compiled, Handle, Node, State, Unfit, compile};
 
 /// The `SCHED_FIFO` priority of the control thread, the beacon and the link watch. It is one for all, so that none
 /// preempts another in the middle of passing it something.
 const PRIORITY: u8 = 80;
+/// How long a stopping node waits for requests that it has begun.
+const LAST_REQUESTS: Duration = Duration::from_secs(3);
 
 /// Why a node couldn't start.
 #[derive(Debug, thiserror::Error)]
@@ -33,6 +37,8 @@ pub enum StartError {
     Unfit(#[from] Unfit),
     #[error("{0}")]
     Socket(String),
+    #[error("{0}")]
+    Surface(String),
     #[error(transparent)]
     System(#[from] io::Error),
 }
@@ -41,25 +47,28 @@ fn now() -> Time {
     Time(monotonic_ns())
 }
 
-/// Runs a node until SIGINT or SIGTERM, and then leaves its interfaces as it found them.
+fn find_interfaces(model: &Model) -> Result<Vec<Interface>, dataplane::Error> {
+    model.interfaces.iter().map(|interface| Interface::find(&interface.name)).collect()
+}
+
+/// Starts a management surface on threads of its own, if the model asks for it. An error stops the node.
+pub type Surface = fn(&Handle) -> Result<(), String>;
+
+/// Runs a node until SIGINT or SIGTERM, and then leaves its interfaces as it found them. SIGHUP reloads it.
 ///
 /// Call it before any other thread is started, so that the signals reach no other.
-pub fn run(model: Model) -> Result<(), StartError> {
-    let signals = SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM]);
+pub fn run(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
+    let signals = SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP]);
     signals.thread_block().map_err(io::Error::from)?;
 
-    let model = Arc::new(model);
+    let model = startup.configuration.model().clone();
     let settings = &model.settings;
     for port in &model.bridge.ports {
         if let Some(stack) = &port.stack {
             dataplane::connect_stack(&model[port.interface].name, &stack.interface, stack.address)?;
         }
     }
-    let found: Vec<_> = model
-        .interfaces
-        .iter()
-        .map(|interface| Interface::find(&interface.name))
-        .collect::<Result<_, _>>()?;
+    let found = find_interfaces(&model)?;
     let Compiled { interfaces, draft, layout, mut warnings } = compile(&model, found.clone())?;
     let socket = ControlSocket::bind(&settings.socket_path()).map_err(StartError::Socket)?;
 
@@ -94,6 +103,7 @@ pub fn run(model: Model) -> Result<(), StartError> {
             "real-time priority isn't allowed, so a busy machine can delay OAM; grant CAP_SYS_NICE".into(),
         );
     }
+    warnings.extend(startup.store.warning());
     warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
 
     let (started, layout, tables) = (now(), Arc::new(layout), dataplane.tables().clone());
@@ -111,7 +121,10 @@ pub fn run(model: Model) -> Result<(), StartError> {
         punctuality: beacon.punctuality(),
         runtime,
         dataplane,
+        bell: Arc::default(),
     });
+    let paths = recall_paths(&startup.store);
+    let handle = Handle::new(&management, startup);
     let control = Control {
         node: Node::new(started, (model.clone(), layout, tables), &link_watch.down()),
         sockets,
@@ -123,18 +136,42 @@ pub fn run(model: Model) -> Result<(), StartError> {
     };
 
     let control = std::thread::Builder::new().name("control".into()).spawn(move || control.run())?;
-    std::thread::Builder::new().name("signals".into()).spawn(move || {
-        let _ = signals.wait();
+    let stop = move || {
         while instructions.send(Instruction::Stop).is_err() {
             std::thread::yield_now();
         }
+    };
+    let (node, stop_on_signal) = (handle.clone(), stop.clone());
+    std::thread::Builder::new().name("signals".into()).spawn(move || {
+        while signals.wait() == Ok(Signal::SIGHUP) {
+            match node.reload("SIGHUP", false, false) {
+                Ok(changes) if changes.is_empty() => tracing::info!("reload: nothing to change"),
+                Ok(_) => {}
+                Err(refusal) => tracing::error!("reload refused: {refusal}"),
+            }
+        }
+        stop_on_signal();
     })?;
-    socket.serve(Arc::downgrade(&management))?;
+    let node = handle.clone();
+    std::thread::Builder::new().name("paths".into()).spawn(move || remember_paths(&node, paths))?;
+    socket.serve(handle.clone())?;
+    // A surface may need answers as it starts, and this thread is about to be the one that gives them.
+    let surfaces = surfaces.to_vec();
+    let surfaces = std::thread::Builder::new()
+        .name("surfaces".into())
+        .spawn(move || surfaces.iter().try_for_each(|start| start(&handle)).inspect_err(|_| stop()))?;
     let mode = if runtime.native_xdp { "native" } else { "generic" };
     tracing::info!("node {} is running: {} engine, {mode} XDP", settings.name, settings.engine);
 
     management.keep(&news, || control.is_finished());
     control.join().map_err(|_| io::Error::other("the control thread crashed"))??;
+    // A request in flight has a share of the dataplane, which restores the interfaces only when dropped.
+    let deadline = now() + LAST_REQUESTS;
+    while Arc::strong_count(&management) > 1 && now() < deadline {
+        std::thread::sleep(Duration::from_millis(5));
+    }
+    drop(management);
+    surfaces.join().map_err(|_| io::Error::other("a surface crashed"))?.map_err(StartError::Surface)?;
     tracing::info!("node {} has stopped", settings.name);
     Ok(())
 }

@@ -5,12 +5,12 @@ use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
 use std::os::unix::fs::{DirBuilderExt, FileTypeExt, OpenOptionsExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
-use std::sync::{Arc, Weak};
+use std::sync::Arc;
 use std::time::Duration;
 
 use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
 
-use super::management::Management;
+use crate::Handle;
 use crate::protocol::{LONGEST_REQUEST, Reply, Request};
 
 const MOST_CLIENTS: usize = 64;
@@ -57,7 +57,7 @@ impl ControlSocket {
     }
 
     /// Answers clients, each on a thread of its own, for as long as the node lives.
-    pub fn serve(&self, node: Weak<Management>) -> io::Result<()> {
+    pub fn serve(&self, node: Handle) -> io::Result<()> {
         let listener = self.listener.try_clone()?;
         let accept = move || {
             // Each client's thread holds a share of this, so the shares count them.
@@ -100,7 +100,7 @@ fn answer(stream: &UnixStream, reply: &Reply) -> io::Result<()> {
     writer.flush()
 }
 
-fn converse(stream: &UnixStream, node: &Weak<Management>) -> io::Result<()> {
+fn converse(stream: &UnixStream, node: &Handle) -> io::Result<()> {
     stream.set_read_timeout(Some(PATIENCE))?;
     stream.set_write_timeout(Some(PATIENCE))?;
     // The file's mode keeps others out too, but it is set a moment after the socket listens.
@@ -123,14 +123,18 @@ fn converse(stream: &UnixStream, node: &Weak<Management>) -> io::Result<()> {
             }
             _ => {}
         }
-        let reply = match (serde_json::from_slice(&line), node.upgrade()) {
-            (_, None) => Reply::Refused("the node is stopping".into()),
-            (Err(error), _) => Reply::Invalid(format!("that is no request: {error}")),
-            (Ok(Request::Show(query)), Some(node)) => Reply::Snapshot(Box::new(node.snapshot(&query))),
-            (Ok(Request::Command { name, verb, argument }), Some(node)) => {
-                node.command(&who, &name, &verb, argument.as_deref())
+        let reply = match serde_json::from_slice(&line) {
+            Err(error) => Ok(Reply::Invalid(format!("that is no request: {error}"))),
+            Ok(Request::Show(query)) => {
+                node.snapshot(&query).map(|snapshot| Reply::Snapshot(Box::new(snapshot)))
+            }
+            Ok(Request::Command { name, verb, argument }) => {
+                node.command(&who, &name, &verb, argument.as_deref()).map(|()| Reply::Done)
+            }
+            Ok(Request::Reload { dry_run, discard }) => {
+                node.reload(&who, dry_run, discard).map(Reply::Changes)
             }
         };
-        answer(stream, &reply)?;
+        answer(stream, &reply.unwrap_or_else(Reply::from))?;
     }
 }

@@ -126,6 +126,11 @@ impl State {
         }))
     }
 
+    /// The kept events whose number is higher than `number`.
+    pub fn events_after(&self, number: u64) -> Vec<snapshot::Event> {
+        self.events.range(self.events.partition_point(|event| event.number <= number)..).cloned().collect()
+    }
+
     pub(super) fn drops(&self, named: Named) -> impl Iterator<Item = snapshot::Drops> {
         Reason::ALL.iter().filter(|reason| named(reason.name())).map(|reason| snapshot::Drops {
             name: reason.name().into(),

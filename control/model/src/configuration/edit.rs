@@ -1,0 +1,82 @@
+//! Changes that take effect together or not at all.
+
+use serde_json::Value;
+
+use super::overlay::Row;
+use super::{Configuration, Entry, Keys, Overlay, Storage, find};
+use crate::limits::MAX_ROWS;
+use crate::reader::{BadFile, EntryId, naming_key};
+
+/// A configuration being changed. Nothing is checked until [`Self::finish`].
+pub struct Edit<'a> {
+    before: &'a Configuration,
+    overlay: Overlay,
+}
+
+impl<'a> Edit<'a> {
+    pub(super) fn new(before: &'a Configuration) -> Self {
+        Self { before, overlay: before.overlay.clone() }
+    }
+
+    /// The configuration that the edit started from.
+    pub fn before(&self) -> &'a Configuration {
+        self.before
+    }
+
+    /// The rows and notes with the edit so far.
+    pub fn overlay(&self) -> &Overlay {
+        &self.overlay
+    }
+
+    /// An entry with the edit so far.
+    pub fn entry(&self, section: &str, name: &str) -> Option<Entry> {
+        find(&self.before.file, &self.overlay, &EntryId::new(section, name))
+    }
+
+    /// Adds an entry, or replaces all of it.
+    pub fn put(&mut self, section: &str, name: &str, mut keys: Keys, storage: Storage) {
+        keys.retain(|key, value| key != naming_key(section) && !value.is_null());
+        self.set(EntryId::new(section, name), Some(keys), storage);
+    }
+
+    /// Returns whether there was such an entry. `storage` is how long one of the file's stays deleted.
+    pub fn delete(&mut self, section: &str, name: &str, storage: Storage) -> bool {
+        let exists = self.entry(section, name).is_some();
+        if exists {
+            self.set(EntryId::new(section, name), None, storage);
+        }
+        exists
+    }
+
+    pub fn put_note(&mut self, table: &str, key: &str, value: Value, storage: Storage) {
+        self.overlay.notes.entry(table.into()).or_default().insert(key.into(), (value, storage));
+    }
+
+    /// Returns whether there was such a note.
+    pub fn delete_note(&mut self, table: &str, key: &str) -> bool {
+        self.overlay.notes.get_mut(table).and_then(|notes| notes.remove(key)).is_some()
+    }
+
+    /// Replaces every row and note, as to undo a transaction.
+    pub fn replace_all(&mut self, overlay: Overlay) {
+        self.overlay = overlay;
+    }
+
+    /// Validates the result as a node file would be.
+    pub fn finish(self) -> Result<Configuration, BadFile> {
+        if self.overlay.row_count() + self.overlay.note_count() > MAX_ROWS {
+            let message = format!("management can add at most {MAX_ROWS} rows; move some into the file");
+            return Err(BadFile::whole(self.before.file.source.name(), message));
+        }
+        self.before.with_overlay(self.overlay)
+    }
+
+    fn set(&mut self, id: EntryId, keys: Option<Keys>, storage: Storage) {
+        let shadows = self.before.file.entry(&id);
+        if keys == shadows {
+            self.overlay.rows.remove(&id);
+        } else {
+            self.overlay.rows.insert(id, Row { keys, shadows, storage });
+        }
+    }
+}

@@ -1,0 +1,274 @@
+//! The one way in for every management surface: the control socket, SNMP, RESTCONF and metrics.
+//!
+//! A [`Handle`] reads the one snapshot, and changes the one configuration by transaction. A change is
+//! validated as a node file, written to the store, applied to the node and only then committed, so it
+//! takes effect everywhere or nowhere.
+
+mod bell;
+mod paths;
+mod store;
+
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::time::{Duration, SystemTime};
+
+pub use bell::Bell;
+pub(crate) use paths::{recall_paths, remember_paths};
+pub use store::{Store, StoreError};
+use switchback_model::Model;
+use switchback_model::configuration::{Change, Configuration, Edit, Overlay};
+use switchback_model::reader::{BadFile, Source};
+
+use crate::snapshot::Event;
+use crate::{Query, Snapshot};
+
+/// The store's file of rows and notes.
+const ROWS: &str = "rows";
+/// The tables of a node file that a surface reads once, as it starts.
+const READ_AT_START: [&str; 3] = ["snmp", "restconf", "metrics"];
+/// How many changes of one transaction the log names.
+const LOGGED_CHANGES: usize = 10;
+
+/// Why a command or a change had no effect.
+#[derive(Debug, thiserror::Error)]
+pub enum Refusal {
+    /// The configuration would not be valid.
+    #[error(transparent)]
+    Bad(#[from] BadFile),
+    /// The request makes no sense, such as a command for a name that doesn't exist.
+    #[error("{0}")]
+    Invalid(String),
+    /// It makes sense, but not now or not on this machine.
+    #[error("{0}")]
+    Refused(String),
+    #[error(transparent)]
+    Store(#[from] StoreError),
+    #[error("the node is stopping")]
+    Stopping,
+}
+
+/// What a [`Handle`] needs of a node: the daemon's, or one that a test stands in for it.
+pub trait Running: Send + Sync {
+    fn snapshot(&self, query: &Query) -> Snapshot;
+    /// Carries out a command that `who` gave, and logs it.
+    fn command(&self, who: &str, name: &str, verb: &str, argument: Option<&str>) -> Result<(), Refusal>;
+    /// Moves the node to `model`, or with `dry_run` only says whether it could. A refusal changes nothing.
+    fn apply(&self, model: Arc<Model>, dry_run: bool) -> Result<(), String>;
+    /// Adds an event to the log.
+    fn record(&self, kind: &str, name: &str, text: String);
+    /// The kept events whose number is higher than `number`.
+    fn events_after(&self, number: u64) -> Vec<Event>;
+    /// Rung with the number of each new event.
+    fn bell(&self) -> Arc<Bell>;
+}
+
+/// A node's file with the rows of its store over it, ready to start from.
+pub struct Startup {
+    pub configuration: Configuration,
+    pub store: Store,
+    /// Where the file is, for a reload.
+    pub path: PathBuf,
+}
+
+impl Startup {
+    /// `source` is the text of the file at `path`.
+    pub fn load(path: PathBuf, source: Source) -> Result<Self, Refusal> {
+        let file = Configuration::new(source)?;
+        let store = Store::open(file.model().settings.state_path())?;
+        let stored: Overlay = store.read(ROWS)?.unwrap_or_default();
+        let configuration = file.with_overlay(stored.clone()).map_err(|bad| {
+            let rows = store.path(ROWS).display().to_string();
+            let message =
+                "its rows clash with the file; change the file, or move this away to start without them";
+            bad.and(format!("{rows}: {message}"))
+        })?;
+        // A row that has lapsed must not come back if the file is changed back.
+        if *configuration.overlay() != stored {
+            let lapsed = stored.row_count() - configuration.overlay().row_count();
+            tracing::info!(
+                "the file has changed since {lapsed} of the stored rows were made, and replaces them"
+            );
+            if let Err(error) = store.stage(ROWS, configuration.overlay()).and_then(store::Staged::commit) {
+                tracing::warn!("{error}");
+            }
+        }
+        Ok(Self { configuration, store, path })
+    }
+}
+
+/// Counts the changes of the configuration, from 1 at the node's start.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Revision {
+    pub number: u64,
+    pub made: SystemTime,
+}
+
+/// A running node, as management sees it. It doesn't keep the node alive, and no call delays a switch.
+#[derive(Clone)]
+pub struct Handle(Arc<Shared>);
+
+struct Shared {
+    node: Weak<dyn Running>,
+    bell: Arc<Bell>,
+    store: Store,
+    path: PathBuf,
+    current: Mutex<(Arc<Configuration>, Revision)>,
+    /// Held for the whole of a transaction.
+    turn: Mutex<()>,
+}
+
+fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Handle {
+    /// `node` must be running the model of `startup`.
+    pub fn new(node: &Arc<impl Running + 'static>, Startup { configuration, store, path }: Startup) -> Self {
+        let revision = Revision { number: 1, made: SystemTime::now() };
+        let (bell, current) = (node.bell(), Mutex::new((Arc::new(configuration), revision)));
+        let node = Arc::downgrade(node) as Weak<dyn Running>;
+        Self(Arc::new(Shared { node, bell, store, path, current, turn: Mutex::new(()) }))
+    }
+
+    fn node(&self) -> Result<Arc<dyn Running>, Refusal> {
+        self.0.node.upgrade().ok_or(Refusal::Stopping)
+    }
+
+    pub fn snapshot(&self, query: &Query) -> Result<Snapshot, Refusal> {
+        Ok(self.node()?.snapshot(query))
+    }
+
+    /// Gives a command, and logs it with `who`. When this returns, snapshots show its effect.
+    pub fn command(&self, who: &str, name: &str, verb: &str, argument: Option<&str>) -> Result<(), Refusal> {
+        self.node()?.command(who, name, verb, argument)
+    }
+
+    /// The events after the one numbered `after`, waiting up to `timeout` for the first. Each change
+    /// of the configuration is an event of the kind `configuration`.
+    pub fn events(&self, after: u64, timeout: Duration) -> Result<Vec<Event>, Refusal> {
+        self.0.bell.wait_past(after, timeout);
+        Ok(self.node()?.events_after(after))
+    }
+
+    /// The configuration in force.
+    pub fn configuration(&self) -> Arc<Configuration> {
+        lock(&self.0.current).0.clone()
+    }
+
+    pub fn revision(&self) -> Revision {
+        lock(&self.0.current).1
+    }
+
+    /// The number of the latest event, or 0.
+    pub fn last_event(&self) -> u64 {
+        self.0.bell.latest()
+    }
+
+    /// Makes the changes of `edit`, all or none. Transactions take turns, so what `edit` reads stays true.
+    /// With `dry_run` it only says what would change, or why it would be refused.
+    pub fn transact<E: From<Refusal>>(
+        &self,
+        who: &str,
+        dry_run: bool,
+        edit: impl FnOnce(&mut Edit) -> Result<(), E>,
+    ) -> Result<Vec<Change>, E> {
+        let _turn = lock(&self.0.turn);
+        let before = self.configuration();
+        let mut draft = before.edit();
+        edit(&mut draft)?;
+        let after = draft.finish().map_err(Refusal::Bad)?;
+        Ok(self.commit(who, dry_run, &before, after)?)
+    }
+
+    /// Reads the node's file again. With `discard`, all that other surfaces have added goes too.
+    pub fn reload(&self, who: &str, dry_run: bool, discard: bool) -> Result<Vec<Change>, Refusal> {
+        let _turn = lock(&self.0.turn);
+        let before = self.configuration();
+        let overlay = if discard { Overlay::default() } else { before.overlay().clone() };
+        let after = Source::open(&self.0.path).and_then(Configuration::new).and_then(|file| {
+            let remedy = "the file clashes with rows that management added; change it, or drop them all with `--discard`";
+            file.with_overlay(overlay).map_err(|bad| bad.and(remedy.into()))
+        });
+        let outcome = after.map_err(Refusal::Bad).and_then(|after| {
+            needs_no_restart(&before, &after)?;
+            self.commit(who, dry_run, &before, after)
+        });
+        if let (Err(refusal), false) = (&outcome, dry_run) {
+            let reason = refusal.to_string();
+            let text = format!("reload from {who}: refused: {}", reason.lines().next().unwrap_or_default());
+            self.node()?.record("command", &before.model().settings.name, text);
+        }
+        outcome
+    }
+
+    fn commit(
+        &self,
+        who: &str,
+        dry_run: bool,
+        before: &Configuration,
+        after: Configuration,
+    ) -> Result<Vec<Change>, Refusal> {
+        let node = self.node()?;
+        let changes = before.changes_to(&after);
+        let stored = after.overlay().non_volatile();
+        // Written first, so that a full disk is found while nothing has changed.
+        let is_news = stored != before.overlay().non_volatile();
+        let staged = is_news.then(|| self.0.store.stage(ROWS, &stored)).transpose()?;
+        let moves = !changes.is_empty();
+        if moves {
+            node.apply(after.model().clone(), dry_run).map_err(Refusal::Refused)?;
+        }
+        if dry_run {
+            return Ok(changes);
+        }
+        if let Some(Err(error)) = staged.map(store::Staged::commit) {
+            if moves && let Err(why) = node.apply(before.model().clone(), false) {
+                tracing::error!("a change that couldn't be stored couldn't be undone either: {why}");
+            }
+            return Err(error.into());
+        }
+        let is_logged = moves || before.overlay() != after.overlay();
+        let name = after.model().settings.name.clone();
+        let last = self.revision();
+        let revision =
+            if is_logged { Revision { number: last.number + 1, made: SystemTime::now() } } else { last };
+        // The old one is dropped by the caller, so no reader waits for that.
+        *lock(&self.0.current) = (Arc::new(after), revision);
+        if is_logged {
+            node.record("configuration", &name, describe(who, &changes));
+        }
+        Ok(changes)
+    }
+}
+
+/// Refuses a change to what is read only at start.
+fn needs_no_restart(before: &Configuration, after: &Configuration) -> Result<(), Refusal> {
+    let (old, new) = (&before.model().settings, &after.model().settings);
+    let settings = [
+        ("name", old.name != new.name),
+        ("control_socket", old.control_socket != new.control_socket),
+        ("state_directory", old.state_directory != new.state_directory),
+        ("engine", old.engine != new.engine),
+        ("xdp_mode", old.xdp_mode != new.xdp_mode),
+        ("worker_cpus", old.worker_cpus != new.worker_cpus),
+        ("netlink", old.netlink != new.netlink),
+        ("carrier_poll", old.carrier_poll != new.carrier_poll),
+    ];
+    let surfaces = READ_AT_START.map(|key| (key, before.settings().get(key) != after.settings().get(key)));
+    match settings.into_iter().chain(surfaces).find(|(_, changed)| *changed) {
+        Some((key, _)) => Err(Refusal::Refused(format!(
+            "`{key}` can't change while the node runs; restart the node, or change it back"
+        ))),
+        None => Ok(()),
+    }
+}
+
+fn describe(who: &str, changes: &[Change]) -> String {
+    let mut phrases: Vec<_> = changes.iter().take(LOGGED_CHANGES).map(Change::to_string).collect();
+    match changes.len() {
+        0 => phrases.push("management rows only".into()),
+        count if count > LOGGED_CHANGES => phrases.push(format!("and {} more", count - LOGGED_CHANGES)),
+        _ => {}
+    }
+    format!("changed by {who}: {}", phrases.join("; "))
+}
