@@ -5,6 +5,7 @@ mod ethernet_ring;
 mod false_switch;
 mod labs;
 mod report;
+mod shared_ring;
 mod switchover;
 
 use std::process::ExitCode;
@@ -22,6 +23,7 @@ type Suite = fn(&Options, &mut Report) -> Result<()>;
 const SUITES: &[(&str, Suite)] = &[
     ("switchover", switchover::run),
     ("ethernet-ring", ethernet_ring::run),
+    ("shared-ring", shared_ring::run),
     // The longest goes last.
     ("false-switch", false_switch::run),
 ];

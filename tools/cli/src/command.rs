@@ -21,7 +21,15 @@ Verbs for a group:
 Verbs for an Ethernet ring:
   force PORT         Block the port, whatever else has failed
   manual PORT        Block the port, until a link fails
-  clear              Withdraw the command; at the RPL owner, block the RPL without waiting";
+  clear              Withdraw the command; at the RPL owner, block the RPL without waiting
+
+Verbs for a shared ring, with the PORT of the span:
+  lockout [PORT]           Drop and prevent every switch on the ring
+  force PORT               Move traffic off the span
+  manual PORT              Move traffic off the span, until something fails
+  exercise PORT            Test the protocol, and move nothing
+  lockout-of-working PORT  Ask for no switch when the span fails
+  clear [PORT]             Withdraw commands, or end a wait to restore";
 
 #[derive(clap::Args)]
 #[command(after_help = VERBS)]

@@ -90,7 +90,9 @@ impl SharedRings {
                 let cut = |cut| Failure::Link { a: a.clone(), b: b.clone(), cut };
                 failures.extend([Cut::Carrier, Cut::Silent].map(cut));
             }
-            failures.extend(network.names(&ring.nodes).into_iter().map(Failure::Node));
+            for name in network.names(&ring.nodes) {
+                failures.extend([Failure::Node(name.clone()), Failure::SilentNode(name)]);
+            }
         }
         failures
     }

@@ -69,10 +69,10 @@ impl Draft {
             group_places: Vec::new(),
         };
         top.each("port", |table| port::read(table, &mut draft));
-        top.each("shared_ring", |table| shared_ring::read(table, &mut draft));
         // An entry may name an LSP or a group that is written further down.
         draft.declare_paths(top, "lsp", |index| Carrier::Lsp(LspId(index)));
         draft.declare_paths(top, "group", |index| Carrier::Group(GroupId(index)));
+        top.each("shared_ring", |table| shared_ring::read(table, &mut draft));
         top.each("lsp", |table| lsp::read(table, &mut draft));
         top.each("group", |table| group::read(table, &mut draft));
         top.each("transit", |table| transit::read(table, &mut draft));

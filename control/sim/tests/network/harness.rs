@@ -104,6 +104,19 @@ impl Lab {
         match failure {
             Failure::Node(name) if failed => self.network.power_off(self.nodes[name]),
             Failure::Node(name) => self.network.power_on(self.nodes[name]).unwrap(),
+            Failure::SilentNode(name) => {
+                let links =
+                    self.plan.links.iter().map(|link| link.ends.each_ref().map(|end| end.name.clone()));
+                let links = links.filter(|ends| {
+                    ends.contains(name) && ends.iter().all(|end| self.nodes.contains_key(end))
+                });
+                for [a, b] in links.collect::<Vec<_>>() {
+                    self.set(&Failure::Link { a, b, cut: Cut::Silent }, failed);
+                }
+                if !failed {
+                    self.network.power_on(self.nodes[name]).unwrap();
+                }
+            }
             Failure::Link { a, b, cut: Cut::Carrier } => self.network.set_carrier(self.end(a, b), !failed),
             Failure::Link { a, b, cut: Cut::OneWay } => self.set_loss(a, b, loss),
             Failure::Link { a, b, cut: Cut::Silent } => {

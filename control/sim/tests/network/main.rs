@@ -4,3 +4,4 @@ mod harness;
 
 mod examples;
 mod linear;
+mod shared_rings;

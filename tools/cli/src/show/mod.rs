@@ -5,6 +5,7 @@ mod groups;
 mod json;
 mod layout;
 mod oam;
+mod shared_rings;
 mod summary;
 mod traffic;
 
@@ -88,7 +89,10 @@ pub fn run(Args { topic, name, json, socket }: &Args) -> anyhow::Result<ExitCode
 pub fn list(topic: Topic, snapshot: &Snapshot) -> String {
     match topic {
         Topic::Groups => groups::list(&snapshot.groups),
-        Topic::Rings => ethernet_rings::list(&snapshot.ethernet_rings),
+        Topic::Rings => paragraphs([
+            ethernet_rings::list(&snapshot.ethernet_rings),
+            shared_rings::list(&snapshot.shared_rings),
+        ]),
         Topic::Oam => oam::list(&snapshot.oam),
         Topic::Services => traffic::services(&snapshot.services),
         Topic::Ports => traffic::ports(&snapshot.ports),
@@ -103,7 +107,9 @@ fn detail(topic: Topic, snapshot: &Snapshot) -> String {
     match topic {
         Topic::Groups => paragraphs(snapshot.groups.iter().map(groups::detail)),
         Topic::Oam => paragraphs(snapshot.oam.iter().map(oam::detail)),
-        Topic::Rings => paragraphs(snapshot.ethernet_rings.iter().map(ethernet_rings::detail)),
+        Topic::Rings if snapshot.shared_rings.is_empty() => {
+            paragraphs(snapshot.ethernet_rings.iter().map(ethernet_rings::detail))
+        }
         _ => list(topic, snapshot),
     }
 }

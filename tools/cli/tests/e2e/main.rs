@@ -11,4 +11,5 @@ mod ethernet_rings;
 mod jumbo;
 mod lab;
 mod linear;
+mod shared_rings;
 mod wire;

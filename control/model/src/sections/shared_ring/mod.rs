@@ -112,6 +112,9 @@ pub(super) fn read(table: &Table, draft: &mut Draft) {
     let id = ring.is_some().then_some(SharedRingId(draft.model.shared_rings.len() as u32));
     draft.model.shared_rings.extend(ring);
     if let Some(name) = name {
+        if draft.paths.get(&name).is_some() {
+            table.error("name", "is also that of an LSP or a group; rename one, so that commands find it");
+        }
         draft.shared_rings.declare(table, "name", &name, id);
     }
 }

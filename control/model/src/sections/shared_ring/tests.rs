@@ -102,6 +102,7 @@ fn each_mistake_names_its_key_and_remedy() {
             "shared_ring.interconnection.nodes",
             "two",
         ),
+        (NODE_A.replace("lsp1", "metro"), "shared_ring.name", "rename one"),
         (second_ring, "shared_ring.ids", "shares a port"),
     ] {
         let problems = read(&text).expect_err(words).problems;

@@ -1,0 +1,176 @@
+//! The outage that a cut leaves on a shared ring of 16 nodes, with one LSP and with 100,000.
+
+use std::fmt::Write;
+use std::time::Duration;
+
+use anyhow::{Context, Result};
+use switchback_lab::interrupt;
+use switchback_lab::meter::{Lane, Meter, Pace, Reading, Stream, Traffic};
+use switchback_model::Engine;
+use switchback_plan::{Cut, Failure, Plan};
+
+use crate::Options;
+use crate::cuts::{Fleet, Series};
+use crate::report::{Bound, Report, Target};
+
+const NODES: usize = 16;
+const MODES: [&str; 3] = ["wrapping", "short-wrapping", "steering"];
+const KINDS: [(&str, Cut); 2] = [("carrier", Cut::Carrier), ("silent", Cut::Silent)];
+
+/// A customer's port has too few VLANs for 100,000 services, so they are spread over pairs of hosts.
+const PAIRS: usize = 25;
+const VLANS: u16 = 4000;
+/// In each of the streams that go through all the services in turn, beside the one that is timed.
+const BACKGROUND: Pace = Pace::PerSecond(100);
+/// In each stream, when every service is tried once.
+const ROLL_CALL_RATE: u32 = 400;
+
+/// The ring, with each pair's hosts half way round from each other, and `services` after its own keys.
+fn ring(mode: &str, engine: Engine, pairs: usize, services: impl Fn(usize) -> String) -> Result<Plan> {
+    let nodes: Vec<_> = (1..=NODES).map(|number| format!("n{number}")).collect();
+    let mut file = format!(
+        "version = 1\nlab_timers = true\nnodes = {nodes:?}\nlinks = ['{}-n1']\noam.interval = '10ms'\n\
+         [[shared_ring]]\nname = 'ring'\nnodes = {nodes:?}\nmode = '{mode}'\nwait_to_restore = '50ms'\n",
+        nodes.join("-")
+    );
+    for pair in 0..pairs {
+        let [near, far] = hosts(pair);
+        writeln!(file, "[[hosts]]\nname = '{near}'\nat = 'n1'\n[[hosts]]\nname = '{far}'\nat = 'n9'")?;
+        writeln!(file, "[[service]]\nname = 'pair{pair}'\nhosts = ['{near}', '{far}']\n{}", services(pair))?;
+    }
+    let mut plan = Plan::parse("ring", &file)?;
+    plan.set_engine(engine);
+    Ok(plan)
+}
+
+fn hosts(pair: usize) -> [String; 2] {
+    [1, 2].map(|end| format!("h{}", 2 * pair + end))
+}
+
+fn lsp(name: &str, count: &str) -> String {
+    format!("[[shared_ring.lsp]]\nname = '{name}'\nends = ['n1', 'n9']\n{count}")
+}
+
+/// A cut of each span that the traffic crosses.
+fn working_spans(plan: &Plan, cut: Cut) -> Vec<Failure> {
+    let spans = plan.services[0].working.array_windows();
+    spans.map(|[a, b]| Failure::Link { a: a.clone(), b: b.clone(), cut }).collect()
+}
+
+pub fn run(options: &Options, report: &mut Report) -> Result<()> {
+    for engine in options.engines() {
+        for mode in MODES {
+            let name = format!("shared-ring/{mode}/{engine}");
+            sixteen_nodes(options, report, &name, &ring(mode, engine, 1, |_| "ring = 'ring'".into())?)
+                .context(name)?;
+        }
+        let name = format!("shared-ring/scale/{engine}");
+        scale(options, report, &name, engine).context(name)?;
+    }
+    Ok(())
+}
+
+fn sixteen_nodes(options: &Options, report: &mut Report, name: &str, plan: &Plan) -> Result<()> {
+    let (cuts, copies) = if options.quick { (2, 1) } else { (50, 4) };
+    let mut fleet = Fleet::start(plan, copies, &Stream::through(&plan.services))?;
+    for (kind, cut) in KINDS {
+        fleet.cut(&working_spans(plan, cut), cuts)?.report(report, &format!("{name}/{kind}"), Target::None);
+    }
+    Ok(())
+}
+
+/// One of the two rings that are compared. Both have the same hosts and carry the same number of frames.
+struct Contender {
+    plan: Plan,
+    fleet: Fleet,
+    /// A stream each way for each pair of hosts.
+    all_streams: Vec<Stream>,
+}
+
+impl Contender {
+    fn start(plan: Plan, vlans: u16) -> Result<Self> {
+        let lanes: Vec<_> = (1..=vlans).map(|vlan| Lane { vlans: vec![vlan], ..Lane::default() }).collect();
+        let both_ways = |[a, b]: [String; 2]| [Stream::new(&a, &b), Stream::new(&b, &a)];
+        let streams = (0..PAIRS).map(hosts).flat_map(both_ways);
+        let all_streams: Vec<_> = streams.map(|stream| Stream { lanes: lanes.clone(), ..stream }).collect();
+        Ok(Self { fleet: Fleet::start(&plan, 1, &all_streams[..2])?, plan, all_streams })
+    }
+
+    fn meter_all(&self) -> Result<Meter> {
+        Meter::open(&self.fleet.members[0].lab, self.all_streams.clone())
+    }
+}
+
+fn scale(options: &Options, report: &mut Report, name: &str, engine: Engine) -> Result<()> {
+    let (cuts, vlans) = if options.quick { (3, VLANS / 10) } else { (24, VLANS) };
+    let lsps = PAIRS * usize::from(vlans);
+    let one = ring(MODES[1], engine, PAIRS, |pair| {
+        format!("vlan = 1\nlsp = 'only'\n{}", if pair == 0 { lsp("only", "") } else { String::new() })
+    })?;
+    let many = ring(MODES[1], engine, PAIRS, |pair| {
+        let (name, count) = (format!("lsps{pair}"), format!("count = {vlans}"));
+        format!("vlan = 1\nlsp = '{name}'\n{count}\n{}", lsp(&name, &count))
+    })?;
+    let mut rings = [Contender::start(one, 1)?, Contender::start(many, vlans)?];
+    let mut meters = [rings[0].meter_all()?, rings[1].meter_all()?];
+
+    let start = |meter| Meter::start(meter, Traffic { pace: BACKGROUND, ..Traffic::default() });
+    let [beside_one, beside_many] = meters.each_mut().map(start);
+    let (beside_one, beside_many) = (beside_one?, beside_many?);
+    for (kind, cut) in KINDS {
+        let mut series = [Series(Vec::new()), Series(Vec::new())];
+        for failure in working_spans(&rings[0].plan, cut).into_iter().cycle().take(cuts) {
+            for (ring, series) in rings.iter_mut().zip(&mut series) {
+                series.0.extend(ring.fleet.cut(std::slice::from_ref(&failure), 1)?.0);
+            }
+        }
+        series[0].report(report, &format!("{name}/1-lsp/{kind}"), Target::None);
+        series[1].report(report, &format!("{name}/{lsps}-lsps/{kind}"), Target::None);
+        let bound = Bound::AtMost(1.2);
+        // The median of three cuts says too little to fail a run.
+        let target = if options.quick { Target::Aim(bound) } else { Target::Required(bound) };
+        report.add(
+            format!("{name}/{kind}/median_ratio"),
+            series[1].quantile(0.5) / series[0].quantile(0.5),
+            target,
+        );
+    }
+    beside_one.stop()?;
+    let all = Bound::AtLeast(lsps as f64);
+    report.add(
+        format!("{name}/lsps_with_traffic_during_cuts"),
+        working(&beside_many.stop()?, lsps),
+        Target::Aim(all),
+    );
+
+    let ([_, many], [_, meter]) = (&rings, &mut meters);
+    let (lab, failure) = (&many.fleet.members[0].lab, &working_spans(&many.plan, Cut::Carrier)[3]);
+    let patience = switchback_lab::patience(&many.plan);
+    lab.await_ready(patience)?;
+    lab.inject(failure)?;
+    report.add(
+        format!("{name}/lsps_working_after_a_cut"),
+        working(&roll_call(meter, vlans)?, lsps),
+        Target::Required(all),
+    );
+    lab.repair(failure)?;
+    lab.await_ready(patience)?;
+    report.add(
+        format!("{name}/lsps_working_after_reversion"),
+        working(&roll_call(meter, vlans)?, lsps),
+        Target::Required(all),
+    );
+    Ok(())
+}
+
+/// Sends through every service in both directions, with a margin for the meter's stalls.
+fn roll_call(meter: &mut Meter, vlans: u16) -> Result<Reading> {
+    let run = meter.start(Traffic { pace: Pace::PerSecond(ROLL_CALL_RATE), ..Traffic::default() })?;
+    interrupt::sleep(Duration::from_secs(vlans.into()) / ROLL_CALL_RATE + Duration::from_secs(1))?;
+    run.stop()
+}
+
+/// At least this many of the LSPs delivered a frame in each direction.
+fn working(reading: &Reading, lsps: usize) -> f64 {
+    lsps.saturating_sub(reading.streams.iter().map(|stream| stream.dead_lanes).sum()) as f64
+}
