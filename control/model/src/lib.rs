@@ -14,8 +14,10 @@ mod cautions;
 mod model;
 mod settings;
 mod shared_ring;
+mod snmp;
 
 pub use bridge::*;
 pub use model::*;
 pub use settings::{DEFAULT_SOCKET, Engine, SOCKET_VARIABLE, Settings, XdpMode};
 pub use shared_ring::{Crossing, Egress, SharedRing};
+pub use snmp::{DERIVED_INDEXES, Domain, Snmp, derived_index};

@@ -23,6 +23,7 @@ pub struct Model {
     pub services: Vec<Service>,
     pub bridge: crate::Bridge,
     pub shared_rings: Vec<SharedRing>,
+    pub snmp: Option<crate::Snmp>,
 }
 
 macro_rules! ids {
@@ -164,6 +165,7 @@ pub struct Group {
     pub working: LspId,
     pub protection: LspId,
     pub config: linear::Config,
+    pub domain: crate::Domain,
 }
 
 /// An Ethernet pseudowire (RFC 4448).

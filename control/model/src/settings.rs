@@ -125,12 +125,7 @@ impl Settings {
         top.set("global_id", &mut settings.global_id);
         top.set("node_id", &mut settings.node_id);
         top.set("lab_timers", &mut settings.lab_timers);
-        let socket = top.get_with("control_socket", |path: String| match path.len() {
-            1..=MAX_SOCKET_PATH if path.starts_with('/') => Ok(path.into()),
-            _ => Err(format!(
-                "can't be a socket's path; start it with `/` and keep it to {MAX_SOCKET_PATH} bytes"
-            )),
-        });
+        let socket = top.get_with("control_socket", socket_path);
         settings.control_socket = socket.unwrap_or(settings.control_socket);
         settings.state_directory =
             top.get_with("state_directory", |path: String| match path.starts_with('/') {
@@ -164,4 +159,14 @@ impl Settings {
 
 fn socket_from_environment() -> Option<PathBuf> {
     std::env::var_os(SOCKET_VARIABLE).filter(|path| !path.is_empty()).map(PathBuf::from)
+}
+
+/// Reads the path of a Unix socket.
+pub(crate) fn socket_path(path: String) -> Result<PathBuf, String> {
+    match path.len() {
+        1..=MAX_SOCKET_PATH if path.starts_with('/') => Ok(path.into()),
+        _ => {
+            Err(format!("can't be a socket's path; start it with `/` and keep it to {MAX_SOCKET_PATH} bytes"))
+        }
+    }
 }

@@ -19,6 +19,15 @@ pub(crate) struct Group {
     /// Both routes run the same way.
     pub working: Vec<usize>,
     pub protection: Vec<usize>,
+    /// Otherwise the lab lays the two LSPs, and leaves the group to a manager.
+    pub created: bool,
+}
+
+impl Group {
+    /// What the node files put a service on.
+    pub fn carrier(&self) -> String {
+        if self.created { self.name.clone() } else { format!("{}-working", self.name) }
+    }
 }
 
 pub(crate) fn read_all(top: &Table, network: &mut Network) -> Groups {
@@ -45,15 +54,21 @@ fn read(table: &Table, network: &mut Network, name: Option<String>) -> Option<Gr
     let (_, settings) = table.capture(|| read_config(table, network.timers));
     let oam = Oam::read(table, network.timers).unwrap_or_else(|| network.oam.clone());
 
-    let group = Group { name: name?, count, working: working?, protection: protection? };
+    let created = table.get("create").unwrap_or(true);
+    let (_, index) = table.capture(|| table.number("snmp_index", 1..=u32::MAX));
+    if let Some((key, _)) = settings.iter().chain(&index).next().filter(|_| !created) {
+        table.error(key, "has no use with `create = false`; set it when you create the group");
+    }
+
+    let group = Group { name: name?, count, working: working?, protection: protection?, created };
     let [working, protection] =
         [("working", &group.working), ("protection", &group.protection)].map(|(role, route)| {
             let name = format!("{}-{role}", group.name);
             Lsp { name: &name, count, route, over: &[], oam: &oam }.write(network);
             name
         });
-    let settings = settings.into();
-    for node in ends(&group.working) {
+    let settings = [settings, index].concat().into();
+    for node in ends(&group.working).into_iter().filter(|_| created) {
         let entry = network.nodes[node].file.add_named("[[group]]", &group.name, count);
         entry.set("working", working.as_str()).set("protection", protection.as_str()).set_all(&settings);
     }

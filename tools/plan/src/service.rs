@@ -96,6 +96,8 @@ fn read(
     }
 
     hosts.iter().all(|&host| network.is_present(&network.hosts[host])).then_some(())?;
+    // Until a manager has made its group, it would fail every drill.
+    over.iter().all(|group| group.created).then_some(())?;
     let metered = |number: u32| Service {
         name: if count.is_some() { format!("{name}-{number}") } else { name.clone() },
         hosts: hosts.map(|host| network.hosts[host].host.name.clone()),
@@ -179,7 +181,7 @@ impl Way {
         if let Some(groups) = group.count.filter(|_| group.count != count) {
             return Err(format!("there are {groups} of {name:?}; give the service `count = {groups}`"));
         }
-        Ok(Self { carrier: name.clone(), working, protection })
+        Ok(Self { carrier: group.carrier(), working, protection })
     }
 
     /// An LSP of the service's own, each of whose hops is a link or one of `groups` (SNC/S).
@@ -206,8 +208,10 @@ impl Way {
             way.protection.extend(&protection[1..]);
             over.push(group.map(|group| group.name.as_str()));
         }
-        for Group { name, count, working, .. } in groups {
-            if count.is_some() {
+        for Group { name, count, working, created, .. } in groups {
+            if !created {
+                return Err(format!("can't cross group {name:?} before it exists; remove its `create`"));
+            } else if count.is_some() {
                 return Err(format!("can't cross the counted group {name:?}; remove its `count`"));
             } else if !over.contains(&Some(name)) {
                 return Err(format!(

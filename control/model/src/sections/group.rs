@@ -6,6 +6,8 @@ use switchback_machines::linear::{Config, Mode};
 use switchback_wire::gach::Channel;
 use switchback_wire::linear::ProtectionType;
 
+use super::oam::read_degrade;
+use super::snmp::DomainKeys;
 use super::{Draft, Series};
 use crate::limits::MAX_GROUPS;
 use crate::reader::Table;
@@ -19,8 +21,10 @@ pub(super) fn read(table: &Table, draft: &mut Draft) {
     let keys = ["working", "protection"];
     let [working, protection] = keys.map(|key| members(table, draft, &series, key).unwrap_or_default());
     let config = read_config(table, draft.timers);
+    let (degrade, domain_keys) = (read_degrade(table), DomainKeys::read(table, &series));
 
-    for (name, (working, protection)) in series.names().zip(working.into_iter().zip(protection)) {
+    let groups = series.names().zip(working.into_iter().zip(protection));
+    for (position, (name, (working, protection))) in groups.enumerate() {
         if working == protection {
             return table.error("protection", "is the working LSP; name another");
         }
@@ -29,13 +33,15 @@ pub(super) fn read(table: &Table, draft: &mut Draft) {
             let is_new = lsp.oam.is_none();
             let oam = lsp.oam.get_or_insert_default();
             oam.standby = id == protection;
+            oam.degrade = degrade.or(oam.degrade);
             if config.sd_protection {
                 oam.degrade.get_or_insert_default();
             }
             draft.count_sessions(table, "name", is_new.into());
         }
         draft.group_places.push(keys.map(|key| table.place(key)));
-        draft.model.groups.push(Group { name, working, protection, config });
+        let domain = domain_keys.claim(table, position, (&name, &draft.model[working]), &mut draft.domains);
+        draft.model.groups.push(Group { name, working, protection, config, domain });
     }
 }
 

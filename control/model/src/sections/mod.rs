@@ -8,6 +8,7 @@ pub mod group;
 pub mod oam;
 pub mod service;
 pub mod shared_ring;
+pub mod snmp;
 
 mod claims;
 mod identifiers;
@@ -17,6 +18,7 @@ mod port;
 mod series;
 mod transit;
 
+use std::collections::HashMap;
 use std::path::Path;
 
 use crate::limits::MAX_LABELS;
@@ -52,6 +54,9 @@ struct Draft {
     uses: Vec<nesting::Use>,
     /// Where each group names its working and its protection LSP.
     group_places: Vec<[Place; 2]>,
+    domains: snmp::Indexes,
+    /// The group that each working LSP stands for, once all groups are read.
+    protected: HashMap<LspId, GroupId>,
 }
 
 impl Draft {
@@ -67,6 +72,8 @@ impl Draft {
             sessions: 0,
             uses: Vec::new(),
             group_places: Vec::new(),
+            domains: HashMap::new(),
+            protected: HashMap::new(),
         };
         top.each("port", |table| port::read(table, &mut draft));
         // An entry may name an LSP or a group that is written further down.
@@ -75,10 +82,13 @@ impl Draft {
         top.each("shared_ring", |table| shared_ring::read(table, &mut draft));
         top.each("lsp", |table| lsp::read(table, &mut draft));
         top.each("group", |table| group::read(table, &mut draft));
+        draft.protected =
+            draft.model.groups.iter().map(|group| group.working).zip((0..).map(GroupId)).collect();
         top.each("transit", |table| transit::read(table, &mut draft));
         let mut services = Names::new("service");
         top.each("service", |table| service::read(table, &mut draft, &mut services));
         bridge::read(top, &mut draft);
+        draft.model.snmp = snmp::read(top);
 
         if top.is_sound() {
             nesting::check(top, &draft);
@@ -94,13 +104,19 @@ impl Draft {
         });
     }
 
-    /// What the `over` key of an entry names, for each of its series.
+    /// What the `over` key of an entry names, for each of its series. A group's working LSP stands for the
+    /// group, so that what an LSP carries becomes protected when a group is made of it.
     fn over(&self, table: &Table, series: &Series, key: &'static str) -> Option<Vec<Carrier>> {
         table.get_with(key, |name: String| {
             if self.ports.get(&name).is_some() && self.paths.get(&name).is_none() {
                 return Err(format!("{name:?} is a port; name an LSP or a group here"));
             }
-            let carriers: Option<_> = series.find(&self.paths, &name)?.into_iter().collect();
+            let protect = |carrier| match carrier {
+                Carrier::Lsp(lsp) => self.protected.get(&lsp).map_or(carrier, |&group| Carrier::Group(group)),
+                _ => carrier,
+            };
+            let found = series.find(&self.paths, &name)?;
+            let carriers: Option<_> = found.into_iter().map(|carrier| carrier.map(protect)).collect();
             carriers
                 .ok_or_else(|| format!("{name:?} only passes through this node; name an LSP that ends here"))
         })

@@ -82,7 +82,7 @@ pub fn read_ccm(table: &Table, transport: Transport) -> CcmConfig {
 }
 
 /// Any of the three keys turns the detection of signal degrade on.
-fn read_degrade(table: &Table) -> Option<Degrade> {
+pub(super) fn read_degrade(table: &Table) -> Option<Degrade> {
     let threshold = table.number("sd_threshold", Degrade::THRESHOLDS);
     let bad = table.number("sd_bad_seconds", Degrade::SECONDS);
     let good = table.number("sd_good_seconds", Degrade::SECONDS);

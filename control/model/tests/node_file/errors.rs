@@ -38,7 +38,7 @@ fn a_changed_value_is_refused_on_its_own_line() {
         ("port = \"east-duct\"", "port = \"eth1\"", "lsp.port", "one of east-duct, west-duct"),
         ("port = \"east-duct\"", "over = \"east-duct\"", "lsp.over", "is a port"),
         ("port = \"east-duct\"", "over = \"office\"", "lsp.over", "a group can't carry an LSP"),
-        ("over = \"office\"", "over = \"office-working\"", "service.over", "write `over = \"office\"`"),
+        ("over = \"office\"", "over = \"office-protection\"", "service.over", "write `over = \"office\"`"),
         (
             "protection = \"office-protection\"",
             "protection = \"office-working\"",

@@ -4,6 +4,7 @@ mod errors;
 mod ethernet_rings;
 mod meaning;
 mod saving;
+mod snmp;
 
 use switchback_model::Model;
 use switchback_model::reader::{BadFile, Source};

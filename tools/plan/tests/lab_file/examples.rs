@@ -130,5 +130,8 @@ fn the_two_machines_mirror_each_other() {
         (a.services[0].in_label, a.services[0].out_label),
         (z.services[0].out_label, z.services[0].in_label)
     );
-    assert_eq!(a.groups, z.groups);
+    let protection = |model: &Model| -> Vec<_> {
+        model.groups.iter().map(|g| (g.working, g.protection, g.config)).collect()
+    };
+    assert_eq!(protection(&a), protection(&z));
 }
