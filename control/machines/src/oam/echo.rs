@@ -22,6 +22,8 @@ const NTP_EPOCH: Duration = Duration::from_secs(2_208_988_800);
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Responder {
     pub node: Option<NodeId>,
+    /// The path's two ends. At a transit point they may be in either order.
+    pub meg: Option<Meg>,
     /// The path's label as it arrived, and the number of the interface that it came by.
     pub label: Option<Label>,
     pub ingress: u32,
@@ -31,7 +33,6 @@ pub struct Responder {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Role {
     End {
-        meg: Option<Meg>,
         ttl_expired: bool,
     },
     /// A transit point, where the TTL ran out, and where the path goes on from it.
@@ -55,7 +56,7 @@ impl Responder {
             return Ok(Received::Reply(Echo::parse(body)?));
         }
         let early = header.flags & Echo::ONLY_IF_TTL_EXPIRED != 0
-            && matches!(self.role, Role::End { ttl_expired: false, .. });
+            && matches!(self.role, Role::End { ttl_expired: false });
         if header.reply_mode != Echo::REPLY_IN_BAND || early {
             return Ok(Received::Request(None));
         }
@@ -104,12 +105,15 @@ impl Responder {
             }
         }
 
-        let Role::End { meg, .. } = self.role else { return ReturnCode::LABEL_SWITCHED };
+        let known = names(target, self.meg);
+        if let Role::Transit(_) = self.role {
+            return if known { ReturnCode::LABEL_SWITCHED } else { ReturnCode::NO_MAPPING };
+        }
         if request.flags & Echo::VALIDATE_REVERSE_PATH != 0 {
-            reply.extend(meg.and_then(fec).map(|fec| Tlv::ReverseFec(vec![fec])));
+            reply.extend(self.meg.and_then(fec).map(|fec| Tlv::ReverseFec(vec![fec])));
         }
         match target {
-            _ if names(target, meg) => ReturnCode::EGRESS,
+            _ if known => ReturnCode::EGRESS,
             Fec::StaticLsp { destination, .. } | Fec::StaticPw { destination, .. }
                 if self.node.is_some_and(|node| same_node(*destination, node)) =>
             {

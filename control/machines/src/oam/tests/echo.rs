@@ -19,12 +19,18 @@ pub fn probe(expected: Option<Downstream>) -> Probe {
 }
 
 pub fn transit() -> Responder {
-    Responder { node: Some(node(9)), label: Label::new(100), ingress: 1, role: Role::Transit(mapping(200)) }
+    Responder {
+        node: Some(node(9)),
+        meg: Some(meg(A, 1)),
+        label: Label::new(100),
+        ingress: 1,
+        role: Role::Transit(mapping(200)),
+    }
 }
 
 pub fn end(lsp: u16) -> Responder {
-    let role = Role::End { meg: Some(meg(Z, lsp)), ttl_expired: false };
-    Responder { node: Some(node(2)), label: Label::new(200), ingress: 3, role }
+    let role = Role::End { ttl_expired: false };
+    Responder { node: Some(node(2)), meg: Some(meg(Z, lsp)), label: Label::new(200), ingress: 3, role }
 }
 
 pub fn reply(responder: &Responder, request: &[u8]) -> Option<Vec<u8>> {
@@ -57,7 +63,11 @@ fn trace_follows_the_labels_hop_by_hop() {
 }
 
 #[test]
-fn end_of_another_path_says_so() {
+fn point_of_another_path_says_so() {
+    assert_eq!(
+        ask(&probe(None), &Responder { meg: Some(meg(A, 2)), ..transit() }).code,
+        ReturnCode::NO_MAPPING
+    );
     let answer = ask(&probe(None), &end(2));
     assert_eq!((answer.code, answer.wrong_reverse_path), (ReturnCode::WRONG_LABEL, true));
     assert_eq!(ask(&probe(None), &Responder { node: Some(node(3)), ..end(2) }).code, ReturnCode::NO_MAPPING);
