@@ -5,10 +5,11 @@ use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
+use switchback_machines::oam::echo::Answer;
 use switchback_model::configuration::Change;
 
 use crate::protocol::{Reply, Request};
-use crate::{Query, Snapshot, Topic};
+use crate::{ProbeRequest, Query, Snapshot, Topic};
 
 /// How long a node may take to answer.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -75,6 +76,14 @@ impl Client {
     pub fn reload(&mut self, dry_run: bool, discard: bool) -> Result<Vec<Change>, ClientError> {
         match self.ask(&Request::Reload { dry_run, discard })? {
             Reply::Changes(changes) => Ok(changes),
+            _ => Err(io::Error::from(ErrorKind::InvalidData).into()),
+        }
+    }
+
+    /// Has the node send one echo request. `None` means that no reply came in time.
+    pub fn probe(&mut self, request: ProbeRequest) -> Result<Option<Answer>, ClientError> {
+        match self.ask(&Request::Probe(request))? {
+            Reply::Answer(answer) => Ok(answer),
             _ => Err(io::Error::from(ErrorKind::InvalidData).into()),
         }
     }

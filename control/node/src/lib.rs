@@ -20,7 +20,7 @@ pub use compile::{Compiled, Layout, Unfit, compile};
 pub use daemon::{StartError, Surface, run};
 pub use live::Handle;
 pub use node::{Node, Outbox};
-pub use order::Order;
+pub use order::{Order, ProbeRequest};
 pub use report::Report;
 pub use state::State;
 pub use state::snapshot::{self, Query, Snapshot, Topic};

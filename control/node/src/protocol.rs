@@ -1,10 +1,11 @@
 //! The control socket's protocol: a line of JSON from the client, and one in answer.
 
 use serde::{Deserialize, Serialize};
+use switchback_machines::oam::echo::Answer;
 use switchback_model::configuration::Change;
 
 use crate::live::Refusal;
-use crate::{Query, Snapshot};
+use crate::{ProbeRequest, Query, Snapshot};
 
 /// The longest request, in bytes.
 pub const LONGEST_REQUEST: u64 = 64 << 10;
@@ -13,6 +14,7 @@ pub const LONGEST_REQUEST: u64 = 64 << 10;
 #[serde(rename_all = "kebab-case")]
 pub enum Request {
     Show(Query),
+    Probe(ProbeRequest),
     Command { name: String, verb: String, argument: Option<String> },
     Reload { dry_run: bool, discard: bool },
 }
@@ -21,6 +23,8 @@ pub enum Request {
 #[serde(rename_all = "kebab-case")]
 pub enum Reply {
     Snapshot(Box<Snapshot>),
+    /// What came back for a probe, if anything did in time.
+    Answer(Option<Answer>),
     Done,
     Changes(Vec<Change>),
     /// The request makes no sense.

@@ -6,7 +6,7 @@ use switchback_core::interface::InterfaceId;
 use switchback_machines::{Time, erps, linear, oam, rps};
 use switchback_model::{GroupId, SharedRingId};
 
-use crate::node::{MepId, Monitored};
+use crate::node::{MepId, Monitored, Place};
 
 #[derive(Debug)]
 pub enum Report {
@@ -18,6 +18,12 @@ pub enum Report {
     Mep(MepId, Monitored, Box<oam::Status>),
     EthernetRing(usize, Box<erps::Status>),
     Carrier(InterfaceId, bool),
+    /// Whether a customer's port must be down, because its far end has failed.
+    Hold(InterfaceId, bool),
+    /// Every place that is looped back.
+    Loopbacks(Vec<Place>),
+    /// The answer to the probe with this handle.
+    Answer(u32, Box<oam::echo::Answer>),
     Stalls(StallTotals),
 }
 
@@ -27,6 +33,10 @@ pub enum Event {
     Carrier {
         interface: InterfaceId,
         up: bool,
+    },
+    Hold {
+        interface: InterfaceId,
+        held: bool,
     },
     Condition {
         path: Monitored,

@@ -36,6 +36,13 @@ impl Interface {
         }
     }
 
+    /// Brings it up or takes it down, as `ip link set` does.
+    pub fn set_up(&self, up: bool) -> Result<(), Error> {
+        crate::lab::Interfaces::open()
+            .and_then(|mut interfaces| interfaces.set_up(self.index, up))
+            .doing(format_args!("set interface {} {}", self.name, if up { "up" } else { "down" }))
+    }
+
     /// Whether its frames may be of several buffers.
     pub fn is_jumbo(&self) -> bool {
         self.mtu > Self::SINGLE_BUFFER_MTU

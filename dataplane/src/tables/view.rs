@@ -13,6 +13,13 @@ pub struct Outgoing {
     pub bytes: Vec<u8>,
 }
 
+impl Outgoing {
+    /// The frame that puts `message` behind these bytes.
+    pub fn followed_by(&self, message: &[u8]) -> Self {
+        Self { exit: self.exit, bytes: [&self.bytes, message].concat() }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Exit {
     /// The bytes are a whole frame.

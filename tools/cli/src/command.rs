@@ -2,6 +2,7 @@
 
 use std::process::ExitCode;
 
+use switchback_machines::oam;
 use switchback_node::{Query, Topic};
 
 use crate::show;
@@ -29,7 +30,13 @@ Verbs for a shared ring, with the PORT of the span:
   manual PORT              Move traffic off the span, until something fails
   exercise PORT            Test the protocol, and move nothing
   lockout-of-working PORT  Ask for no switch when the span fails
-  clear [PORT]             Withdraw commands, or end a wait to restore";
+  clear [PORT]             Withdraw commands, or end a wait to restore
+
+Verbs for an LSP, a service or a port (write lsp:NAME, service:NAME or port:NAME if two share a name):
+  lock               Take the path out of service at both ends
+  unlock             End this node's lock, and its loopback
+  loopback           Turn all that arrives back; needs a lock, or at a transit node west or east
+  clear-loopback     End a loopback";
 
 #[derive(clap::Args)]
 #[command(after_help = VERBS)]
@@ -47,8 +54,10 @@ pub struct Args {
 pub fn run(Args { name, verb, argument, socket }: &Args) -> anyhow::Result<ExitCode> {
     let mut client = socket.connect()?;
     client.command(name, &verb.to_lowercase(), argument.as_deref())?;
-    let topics = [Topic::Groups, Topic::Rings, Topic::Oam];
-    let snapshot = client.show(Query { topics: topics.into(), name: Some(name.clone()) })?;
+    let is_for_a_path = oam::Command::from_verb(&verb.to_lowercase()).is_some();
+    let topics = if is_for_a_path { vec![Topic::Oam] } else { vec![Topic::Groups, Topic::Rings] };
+    let name = name.rsplit(':').next().map(Into::into);
+    let snapshot = client.show(Query { topics: topics.clone(), name })?;
     // The first topic that knows the name is the one that was commanded.
     let effect = topics.into_iter().map(|topic| show::list(topic, &snapshot)).find(|list| !list.is_empty());
     crate::print(effect.unwrap_or_default())?;

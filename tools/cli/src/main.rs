@@ -6,6 +6,7 @@
 mod check;
 mod command;
 mod lab;
+mod ping;
 mod reload;
 mod run;
 mod show;
@@ -39,6 +40,10 @@ enum Command {
     Order(command::Args),
     /// Apply what has changed in a running node's file, all or nothing
     Reload(reload::Args),
+    /// Check a path end to end with LSP ping
+    Ping(ping::PingArgs),
+    /// List the nodes and labels along an LSP
+    Trace(ping::TraceArgs),
     /// Build, break and measure a network in namespaces
     Lab(lab::Args),
 }
@@ -50,6 +55,8 @@ fn main() -> ExitCode {
         Command::Show(args) => show::run(&args),
         Command::Reload(args) => reload::run(&args),
         Command::Order(args) => command::run(&args),
+        Command::Ping(args) => ping::ping(&args),
+        Command::Trace(args) => ping::trace(&args),
         Command::Lab(args) => lab::run(args),
     };
     outcome.unwrap_or_else(|error| report(&error))

@@ -181,6 +181,11 @@ impl Group {
         self.logic.shown_state()
     }
 
+    /// Whether the selected path's signal fail has outlasted the hold-off, and so protection can't help.
+    pub fn has_failed(&self) -> bool {
+        self.monitors[self.position().selector as usize].declared().fail
+    }
+
     pub fn position(&self) -> Position {
         let selector = self.logic.sent().path;
         let both =

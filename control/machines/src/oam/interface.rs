@@ -33,8 +33,8 @@ pub enum Input<'a> {
     Timer { stalled: Duration },
     /// The state of the port or tunnel beneath.
     Server(Server),
-    /// The answer to [`Output::CountFrames`].
-    Frames(FrameCounts),
+    /// The answer to [`Output::CountFrames`], or `None` if the path's frames aren't counted.
+    Frames(Option<FrameCounts>),
     /// The state of a pseudowire's customer port.
     CustomerPort { failed: bool },
 }
@@ -135,6 +135,18 @@ pub enum Command {
     Unlock,
     Loopback,
     ClearLoopback,
+}
+
+impl Command {
+    pub fn from_verb(verb: &str) -> Option<Self> {
+        match verb {
+            "lock" => Some(Self::Lock),
+            "unlock" => Some(Self::Unlock),
+            "loopback" => Some(Self::Loopback),
+            "clear-loopback" => Some(Self::ClearLoopback),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]

@@ -7,8 +7,10 @@ use super::outbox::{Outbox, message};
 use super::{Degrade, FrameCounts, LossStatus, Output};
 use crate::Time;
 
-pub(super) fn respond(query: &Loss, counts: FrameCounts, out: &mut Outbox) {
-    let Some(header) = response_header(&query.header, !query.octets && !query.header.one_class) else {
+pub(super) fn respond(query: &Loss, counts: Option<FrameCounts>, out: &mut Outbox) {
+    let supported = counts.is_some() && !query.octets && !query.header.one_class;
+    let counts = counts.unwrap_or_default();
+    let Some(header) = response_header(&query.header, supported) else {
         return;
     };
     send(&Loss { header, counters: [counts.sent, 0, query.counters[0], counts.received], ..*query }, out);

@@ -129,6 +129,12 @@ impl Mep {
         self.condition
     }
 
+    /// Whether what arrives on the path may be somebody else's.
+    pub fn is_misconnected(&self) -> bool {
+        let failure = self.check.as_ref().and_then(Check::failure);
+        matches!(failure, Some(Defect::Misconnectivity | Defect::UnexpectedLevel | Defect::UnexpectedMep))
+    }
+
     fn receive(&mut self, now: Time, message: &[u8]) -> Result<(), Discard> {
         if let Some(Check::Ccm(ccm)) = &mut self.check
             && ccm.channel().is_none()
@@ -158,15 +164,18 @@ impl Mep {
         self.outputs.push_back(Output::CountFrames);
     }
 
-    fn on_counts(&mut self, now: Time, counts: FrameCounts) {
+    fn on_counts(&mut self, now: Time, counts: Option<FrameCounts>) {
         for work in self.uncounted.drain(..) {
-            match (work, &mut self.loss) {
+            match (work, self.loss.as_mut().zip(counts)) {
                 (Uncounted::Message(query), _) if !query.header.response => {
-                    loss::respond(&query, counts, &mut self.outputs);
+                    loss::respond(&query, counts, &mut self.outputs)
                 }
-                (Uncounted::Message(response), Some(meter)) => meter.receive(&response, counts),
-                (Uncounted::Query, Some(meter)) => meter.query(now, counts, &mut self.outputs),
-                (_, None) => self.outputs.push_back(Output::Discarded(Discard::Unsupported)),
+                (Uncounted::Message(response), Some((meter, counts))) => meter.receive(&response, counts),
+                (Uncounted::Message(_), None) => {
+                    self.outputs.push_back(Output::Discarded(Discard::Unsupported))
+                }
+                (Uncounted::Query, Some((meter, counts))) => meter.query(now, counts, &mut self.outputs),
+                (Uncounted::Query, None) => {}
             }
         }
     }
@@ -211,14 +220,10 @@ impl Mep {
         }
 
         let locked = self.lock.defects().next();
-        let misconnected = matches!(
-            detected,
-            Some(Defect::Misconnectivity | Defect::UnexpectedLevel | Defect::UnexpectedMep)
-        );
         let condition = Condition {
             fail: locked.or(reported).or(detected).or(self.hold_up.is_running().then_some(Defect::HoldUp)),
             degraded: self.loss.as_ref().is_some_and(|meter| meter.degraded),
-            block_received: misconnected || locked.is_some(),
+            block_received: self.is_misconnected() || locked.is_some(),
             block_sent: locked.is_some(),
             loopback: self.lock.loopback,
             far_end: self.pw_status.as_ref().map_or(PwFaults::NONE, |signalling| signalling.remote),

@@ -32,6 +32,14 @@ pub(super) fn parse(text: &str) -> Result<Duration, String> {
 #[derive(Clone, Copy, Debug)]
 pub struct Human(pub Duration);
 
+impl std::str::FromStr for Human {
+    type Err = String;
+
+    fn from_str(text: &str) -> Result<Self, String> {
+        parse(text).map(Self)
+    }
+}
+
 impl fmt::Display for Human {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let nanos = u64::try_from(self.0.as_nanos()).unwrap_or(u64::MAX);

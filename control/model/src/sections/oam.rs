@@ -103,6 +103,10 @@ pub(super) fn read(
 ) -> Vec<Option<Box<Config>>> {
     let configs = entry.table("oam", |table| {
         let behaviour = read_behaviour(table, draft.timers);
+        if layer == Layer::Section {
+            let keys = ["loss", "sd_threshold", "sd_bad_seconds", "sd_good_seconds"];
+            table.refuse(&keys, "needs counts that a port doesn't keep; measure loss on an LSP or a service");
+        }
         let megs = identifiers::read_megs(table, draft, series, layer);
         let continuities = identify(table, series, behaviour.continuity)?;
         draft.count_sessions(entry, "oam", series.len())?;

@@ -9,7 +9,7 @@ use switchback_core::{Id, counter::Counter};
 use switchback_model::{Carrier, GroupId, LspId, PwMode, Side, TtlModel};
 use switchback_wire::Label;
 
-use super::{Compiler, EndRows, ServiceRows, interface_id};
+use super::{Compiler, EndRows, MOST_LOOPBACKS, ServiceRows, interface_id};
 
 /// A pseudowire is one hop, but the label may be swapped at a switching PE.
 const PSEUDOWIRE_TTL: u8 = 255;
@@ -92,6 +92,15 @@ impl Compiler<'_> {
             hand_over.into_iter().for_each(|gate| entry.set_gate(gate));
         }
         counter
+    }
+
+    pub(super) fn spare_entries(&mut self) {
+        self.layout.loopbacks = (0..MOST_LOOPBACKS).map(|_| self.draft.add().0).collect();
+        let never_set = self.draft.add().0;
+        let (blocked, entry) = self.draft.add::<Entry>();
+        entry.set_action(Action::Swap { label: 0, route: Id::NONE });
+        entry.set_gate(Gate::on(never_set, Word::TAKE_FIRST, false));
+        self.layout.blocked = blocked;
     }
 
     pub(super) fn services(&mut self) {

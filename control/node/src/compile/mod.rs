@@ -14,9 +14,12 @@ use switchback_core::control::{Point, Word};
 use switchback_core::counter::Counter;
 use switchback_core::ethernet;
 use switchback_core::interface::{InterfaceId, Role, Vlan};
-use switchback_core::mpls::{Context, Link, Path, Route, Service};
+use switchback_core::mpls::{Context, Entry, Link, Path, Route, Service};
 use switchback_dataplane::{Draft, Interface};
 use switchback_model::{self as model, Carrier, Model};
+
+/// How many paths may be looped back at once.
+pub(crate) const MOST_LOOPBACKS: usize = 64;
 
 /// The interfaces can't carry what the model asks for.
 #[derive(Debug, thiserror::Error)]
@@ -44,8 +47,12 @@ pub struct Layout {
     pub shared_rings: Vec<SharedRingRows>,
     /// The route of each carrier that something sends on.
     pub routes: HashMap<Carrier, Id<Route>>,
-    /// The paths that push the label of each LSP that has OAM.
-    pub paths: HashMap<model::LspId, Vec<Id<Path>>>,
+    /// The paths that put labels on each port that has OAM, and those that push the label of each LSP that has.
+    pub paths: HashMap<Carrier, Vec<Id<Path>>>,
+    /// Spare entries, for the labels that are looped back.
+    pub loopbacks: Vec<Id<Entry>>,
+    /// An entry that lets nothing through.
+    pub blocked: Id<Entry>,
 }
 
 #[derive(Clone, Copy)]
@@ -92,6 +99,7 @@ pub fn compile(model: &Model, interfaces: Vec<Interface>) -> Result<Compiled, Un
     compiler.lsps();
     compiler.transits();
     compiler.services();
+    compiler.spare_entries();
     compiler.bridge();
     let warnings = [compiler.check_mtus()?, compiler.check_bridge_mtus()].concat();
 

@@ -84,8 +84,11 @@ impl Compiler<'_> {
         for (push, lsp) in stack.labels.iter().rev() {
             path.push(*push);
             if let Some(lsp) = lsp.filter(|lsp| self.model[*lsp].oam.is_some()) {
-                self.layout.paths.entry(lsp).or_default().push(id);
+                self.layout.paths.entry(Carrier::Lsp(lsp)).or_default().push(id);
             }
+        }
+        if self.model[stack.port].oam.is_some() && !stack.labels.is_empty() {
+            self.layout.paths.entry(Carrier::Port(stack.port)).or_default().push(id);
         }
         id
     }

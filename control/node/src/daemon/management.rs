@@ -1,21 +1,26 @@
 //! The management side of the daemon: it keeps the state, logs, and answers for every surface.
 
+use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use std::time::Duration;
 
 use switchback_core::Reason;
 use switchback_dataplane::{Dataplane, Mailbox, Punctuality};
+use switchback_machines::oam::echo::Answer;
 use switchback_model::Model;
 
 use super::control::{Instruction, News};
+use super::holds::Holds;
 use super::{find_interfaces, now};
 use crate::live::{Bell, Refusal, Running};
 use crate::snapshot::{Event, Runtime};
-use crate::{Order, Query, Snapshot, State, compile};
+use crate::{Order, ProbeRequest, Query, Report, Snapshot, State, compile};
 
 /// How often the keeper makes sure that the control thread is alive.
 const WATCH: Duration = Duration::from_millis(200);
+/// How often a client's thread looks for the answer to its probe.
+const ANSWER_POLL: Duration = Duration::from_millis(2);
 
 pub struct Management {
     pub model: Arc<Model>,
@@ -37,13 +42,24 @@ impl Management {
         tracing::info!("{} {}: {}", event.kind, event.name.escape_debug(), event.text);
     }
 
+    fn carry_out(&self, order: Order) -> Result<(), String> {
+        let (asker, answer) = std::sync::mpsc::channel();
+        match self.instructions.send(Instruction::Command(order, asker)) {
+            Ok(()) => answer.recv().unwrap_or_else(|_| Err("the node is stopping".into())),
+            Err(_) => Err("too many commands are waiting; try again".into()),
+        }
+    }
+
     /// Takes the control thread's news until it has `ended`.
-    pub fn keep(&self, news: &Mailbox<News>, ended: impl Fn() -> bool) {
+    pub fn keep(&self, news: &Mailbox<News>, mut holds: Holds, ended: impl Fn() -> bool) {
         while !ended() {
             news.wait(Some(WATCH));
             while let Some(item) = news.pop() {
                 match item {
                     News::Report(report) => {
+                        if let Report::Hold(interface, held) = report {
+                            holds.set(interface, held);
+                        }
                         // A log that blocks mustn't hold the state.
                         let event = self.state().apply(now(), report).cloned();
                         event.iter().for_each(|event| self.announce(event));
@@ -68,13 +84,25 @@ impl Running for Management {
         snapshot
     }
 
+    fn probe(&self, request: ProbeRequest) -> Result<Option<Answer>, Refusal> {
+        static HANDLES: AtomicU32 = AtomicU32::new(1);
+        let (handle, wait) = (HANDLES.fetch_add(1, Relaxed), request.wait);
+        let order = request.order(&self.model, handle).map_err(Refusal::Invalid)?;
+        self.carry_out(order).map_err(Refusal::Refused)?;
+        let deadline = now() + wait;
+        loop {
+            // The node times the round trip, so this wait adds nothing to it.
+            std::thread::sleep(ANSWER_POLL);
+            let answer = self.state().take_answer(handle);
+            if answer.is_some() || now() >= deadline {
+                return Ok(answer);
+            }
+        }
+    }
+
     fn command(&self, who: &str, name: &str, verb: &str, argument: Option<&str>) -> Result<(), Refusal> {
         let order = Order::parse(&self.model, name, verb, argument).map_err(Refusal::Invalid)?;
-        let (given, (asker, answer)) = (now(), std::sync::mpsc::channel());
-        let outcome = match self.instructions.send(Instruction::Command(order, asker)) {
-            Ok(()) => answer.recv().unwrap_or_else(|_| Err("the node is stopping".into())),
-            Err(_) => Err("too many commands are waiting; try again".into()),
-        };
+        let (given, outcome) = (now(), self.carry_out(order));
         let words = [verb].into_iter().chain(argument).collect::<Vec<_>>().join(" ");
         let result = outcome.as_ref().map_or_else(|why| format!("refused: {why}"), |()| "done".into());
         let text = format!("{} from {who}: {result}", words.escape_debug());

@@ -1,14 +1,16 @@
 //! The daemon: a node with real interfaces, a real clock and a control socket.
 
 mod control;
+mod holds;
 mod management;
 mod socket;
 
 use std::io;
 use std::sync::{Arc, Mutex};
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use control::{Control, Instruction};
+use holds::Holds;
 use management::Management;
 use nix::sys::signal::{SigSet, Signal};
 use socket::ControlSocket;
@@ -109,6 +111,7 @@ pub fn run(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
     let (started, layout, tables) = (now(), Arc::new(layout), dataplane.tables().clone());
     let beacon = dataplane.beacon(PRIORITY)?;
     let (instructions, news, sender) = (Mailbox::new(64)?, Mailbox::new(1024)?, dataplane.sender()?);
+    let holds = Holds::new(found.clone());
     let management = Arc::new(Management {
         state: Mutex::new(State::new(
             started,
@@ -125,7 +128,7 @@ pub fn run(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
     });
     let paths = recall_paths(&startup.store);
     let handle = Handle::new(&management, startup);
-    let control = Control {
+    let mut control = Control {
         node: Node::new(started, (model.clone(), layout, tables), &link_watch.down()),
         sockets,
         sender,
@@ -134,6 +137,9 @@ pub fn run(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
         instructions: instructions.clone(),
         news: news.clone(),
     };
+
+    let time_of_day = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    control.node.epoch = time_of_day.saturating_sub(now().since(Time::ZERO));
 
     let control = std::thread::Builder::new().name("control".into()).spawn(move || control.run())?;
     let stop = move || {
@@ -163,7 +169,7 @@ pub fn run(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
     let mode = if runtime.native_xdp { "native" } else { "generic" };
     tracing::info!("node {} is running: {} engine, {mode} XDP", settings.name, settings.engine);
 
-    management.keep(&news, || control.is_finished());
+    management.keep(&news, holds, || control.is_finished());
     control.join().map_err(|_| io::Error::other("the control thread crashed"))??;
     // A request in flight has a share of the dataplane, which restores the interfaces only when dropped.
     let deadline = now() + LAST_REQUESTS;

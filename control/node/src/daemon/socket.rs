@@ -131,6 +131,7 @@ fn converse(stream: &UnixStream, node: &Handle) -> io::Result<()> {
             Ok(Request::Command { name, verb, argument }) => {
                 node.command(&who, &name, &verb, argument.as_deref()).map(|()| Reply::Done)
             }
+            Ok(Request::Probe(request)) => node.probe(request).map(Reply::Answer),
             Ok(Request::Reload { dry_run, discard }) => {
                 node.reload(&who, dry_run, discard).map(Reply::Changes)
             }

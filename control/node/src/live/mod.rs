@@ -15,12 +15,13 @@ use std::time::{Duration, SystemTime};
 pub use bell::Bell;
 pub(crate) use paths::{recall_paths, remember_paths};
 pub use store::{Store, StoreError};
+use switchback_machines::oam::echo::Answer;
 use switchback_model::Model;
 use switchback_model::configuration::{Change, Configuration, Edit, Overlay};
 use switchback_model::reader::{BadFile, Source};
 
 use crate::snapshot::Event;
-use crate::{Query, Snapshot};
+use crate::{ProbeRequest, Query, Snapshot};
 
 /// The store's file of rows and notes.
 const ROWS: &str = "rows";
@@ -52,6 +53,10 @@ pub trait Running: Send + Sync {
     fn snapshot(&self, query: &Query) -> Snapshot;
     /// Carries out a command that `who` gave, and logs it.
     fn command(&self, who: &str, name: &str, verb: &str, argument: Option<&str>) -> Result<(), Refusal>;
+    /// Sends an echo request, and waits for its answer.
+    fn probe(&self, _request: ProbeRequest) -> Result<Option<Answer>, Refusal> {
+        Err(Refusal::Refused("this node has no paths to probe".into()))
+    }
     /// Moves the node to `model`, or with `dry_run` only says whether it could. A refusal changes nothing.
     fn apply(&self, model: Arc<Model>, dry_run: bool) -> Result<(), String>;
     /// Adds an event to the log.
@@ -141,6 +146,11 @@ impl Handle {
     /// Gives a command, and logs it with `who`. When this returns, snapshots show its effect.
     pub fn command(&self, who: &str, name: &str, verb: &str, argument: Option<&str>) -> Result<(), Refusal> {
         self.node()?.command(who, name, verb, argument)
+    }
+
+    /// Sends an echo request. `None` means that no reply came in time.
+    pub fn probe(&self, request: ProbeRequest) -> Result<Option<Answer>, Refusal> {
+        self.node()?.probe(request)
     }
 
     /// The events after the one numbered `after`, waiting up to `timeout` for the first. Each change

@@ -5,20 +5,16 @@ use std::time::Duration;
 use switchback_core::control::Point;
 use switchback_core::mpls::Lse;
 use switchback_core::{Id, Reason};
-use switchback_dataplane::{Exit, Order, Outgoing, Repetition};
+use switchback_dataplane::{Order, Outgoing, Repetition};
 use switchback_machines::Time;
 use switchback_machines::linear::Path;
 use switchback_machines::oam::{self, Condition, Continuity, Discard, FrameCounts, Input, Mep, Output, Slot};
 use switchback_model::{Carrier, GroupId, LspId, PortId, ServiceId};
 
-use super::{Changed, Node, Timer};
+use super::probes::is_echo;
+use super::{Changed, Node, Place, Timer};
 use crate::compile::EndRows;
 use crate::report::Event;
-
-/// OAM takes the highest class, unless its LSP has one of its own.
-const OAM_CLASS: u8 = 7;
-/// RFC 5586 section 4.2: at the bottom of the stack, with a TTL of at least 1.
-const GAL: Lse = Lse::new(Lse::GAL, OAM_CLASS, true, 1);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct MepId(u32);
@@ -54,55 +50,28 @@ pub struct EndPoint {
 impl EndPoint {
     /// A message as it goes on this path.
     pub fn frame(&self, message: &[u8]) -> Outgoing {
-        Outgoing { exit: self.head.exit, bytes: [&self.head.bytes, message].concat() }
+        self.head.followed_by(message)
     }
 }
 
 impl Node {
     pub(super) fn add_end_points(&mut self, now: Time) {
         let (model, layout) = (self.model.clone(), self.layout.clone());
-        let head = |carrier: Carrier, labels: &[Lse]| Outgoing {
-            exit: Exit::Route(layout.routes[&carrier]),
-            bytes: labels.iter().flat_map(|label| label.0.to_be_bytes()).collect(),
-        };
-        for ((id, port), rows) in (0..).map(PortId).zip(&model.ports).zip(&layout.ports) {
-            if let Some(config) = &port.oam {
-                self.add_end_point(
-                    now,
-                    Monitored::Section(id),
-                    config,
-                    head(Carrier::Port(id), &[GAL]),
-                    rows.section,
-                );
+        let sections =
+            (0..).map(|id| Monitored::Section(PortId(id))).zip(layout.ports.iter().map(|rows| rows.section));
+        let lsps = (0..).map(|id| Monitored::Lsp(LspId(id))).zip(layout.lsps.iter().map(|rows| rows.point));
+        let services = (0..)
+            .map(|id| Monitored::Service(ServiceId(id)))
+            .zip(layout.services.iter().map(|rows| rows.end.point));
+        for (path, point) in sections.chain(lsps).chain(services) {
+            if let Some(config) = path.oam(&model) {
+                self.add_end_point(now, path, config, self.head(Place::End(path), None), point);
             }
         }
-        for ((id, lsp), rows) in (0..).map(LspId).zip(&model.lsps).zip(&layout.lsps) {
-            if let Some(config) = &lsp.oam {
-                let label =
-                    Lse::new(lsp.out_label.value(), lsp.traffic_class.unwrap_or(OAM_CLASS), false, lsp.ttl);
-                self.add_end_point(
-                    now,
-                    Monitored::Lsp(id),
-                    config,
-                    head(lsp.over, &[label, GAL]),
-                    rows.point,
-                );
-            }
-        }
-        for ((id, service), rows) in (0..).map(ServiceId).zip(&model.services).zip(&layout.services) {
-            if let Some(config) = &service.oam {
-                // Without a control word only the GAL can announce the channel (RFC 6423 section 3).
-                let label = Lse::new(service.out_label.value(), OAM_CLASS, service.control_word, u8::MAX);
-                let labels = if service.control_word { &[label][..] } else { &[label, GAL] };
-                self.add_end_point(
-                    now,
-                    Monitored::Service(id),
-                    config,
-                    head(service.over, labels),
-                    rows.end.point,
-                );
-            }
-        }
+    }
+
+    pub(super) fn each_end_point(&self) -> impl Iterator<Item = (MepId, Monitored)> {
+        (0..).map(MepId).zip(self.end_points.iter().map(|end| end.path))
     }
 
     pub(super) fn add_end_point(
@@ -143,16 +112,38 @@ impl Node {
     }
 
     /// Gives a G-ACh message to the protocol that it belongs to.
-    pub(super) fn deliver(&mut self, now: Time, id: MepId, message: &[u8]) {
+    pub(super) fn deliver(&mut self, now: Time, id: MepId, frame: &[u8], start: usize) {
+        let message = frame.get(start..).unwrap_or_default();
         if let Monitored::Section(port) = self.end_points[id.index()].path
             && self.offer_to_shared_rings(now, port, message)
         {
             return;
         }
-        let member = self.end_points[id.index()].member;
+        let end = &self.end_points[id.index()];
+        if !matches!(end.path, Monitored::BridgePort(_)) && is_echo(message) {
+            // As many labels stand before a message that arrives as before one that leaves.
+            let ttl = frame.get(start.saturating_sub(end.head.bytes.len()) + Lse::SIZE - 1);
+            return self.receive_echo(now, Place::End(end.path), ttl <= Some(&1), message);
+        }
+        // Protection must not obey a stranger, nor its own messages in a loop.
+        let member = end.member.filter(|_| !end.mep.is_misconnected());
         if !member.is_some_and(|(group, path)| self.offer_to_group(now, group, path, message)) {
             self.tell_end_point(now, id, Input::Message(message));
         }
+    }
+
+    pub(super) fn command_end_point(
+        &mut self,
+        now: Time,
+        path: Monitored,
+        command: oam::Command,
+    ) -> Result<(), String> {
+        let (id, _) =
+            self.each_end_point().find(|(_, own)| *own == path).ok_or("the path has no OAM end point")?;
+        self.end_points[id.index()].mep.command(now, command).map_err(|refusal| refusal.to_string())?;
+        self.reports.changed(Changed::Mep(id));
+        self.settle_end_point(now, id);
+        Ok(())
     }
 
     pub(super) fn tell_end_point(&mut self, now: Time, id: MepId, input: Input) {
@@ -197,11 +188,10 @@ impl Node {
                     self.tables[end.point].patterns[slot as usize].expect(&bytes, &mask);
                 }
                 Output::CountFrames => {
-                    let counts =
-                        self.rows_of(end.path).map_or_else(FrameCounts::default, |rows| FrameCounts {
-                            sent: self.tables.total(rows.sent).frames,
-                            received: self.tables.total(rows.received).frames,
-                        });
+                    let counts = self.rows_of(end.path).map(|rows| FrameCounts {
+                        sent: self.tables.total(rows.sent).frames,
+                        received: self.tables.total(rows.received).frames,
+                    });
                     self.end_points[id.index()].mep.handle(now, Input::Frames(counts));
                 }
                 Output::Discarded(Discard::Malformed(_)) => self.count_drop(Reason::BadControl),
@@ -225,7 +215,18 @@ impl Node {
         if let Some((group, path)) = member {
             self.path_changed(now, group, path, from, to);
         }
+        if from.loopback != to.loopback {
+            self.set_loopback(Place::End(path), to.loopback);
+        }
+
         self.condition_changed(now, path, to);
+        match path {
+            Monitored::Section(port) => self.block_section(port, to),
+            Monitored::Service(service) if from.far_end != to.far_end => {
+                self.far_end_changed(now, service, to.far_end)
+            }
+            _ => {}
+        }
     }
 
     fn rows_of(&self, path: Monitored) -> Option<EndRows> {
@@ -248,17 +249,17 @@ impl Node {
 
     /// Keeps data off a path, or lets it on again.
     fn lock(&self, path: Monitored, locked: bool) {
-        match path {
-            Monitored::Section(_) | Monitored::BridgePort(_) => {}
-            Monitored::Lsp(lsp) => {
-                for path in self.layout.paths.get(&lsp).into_iter().flatten() {
-                    let locks = &self.tables[*path].locks;
-                    locks.set(if locked { locks.get() + 1 } else { locks.get() - 1 });
-                }
-            }
+        let carrier = match path {
+            Monitored::BridgePort(_) => return,
+            Monitored::Section(port) => Carrier::Port(port),
+            Monitored::Lsp(lsp) => Carrier::Lsp(lsp),
             Monitored::Service(service) => {
-                self.tables[self.layout.services[service.index()].row].locked.set(locked)
+                return self.tables[self.layout.services[service.index()].row].locked.set(locked);
             }
+        };
+        for path in self.layout.paths.get(&carrier).into_iter().flatten() {
+            let locks = &self.tables[*path].locks;
+            locks.set(if locked { locks.get() + 1 } else { locks.get() - 1 });
         }
     }
 }

@@ -104,8 +104,7 @@ impl Node {
         self.reports.changed(Changed::Group(id));
 
         // To what it carries, a group has failed only when protection can't help.
-        let failed =
-            self.condition_of(id, self.groups[id.index()].machine.position().selector).fail.is_some();
+        let failed = self.groups[id.index()].machine.has_failed();
         self.set_server(now, Carrier::Group(id), if failed { Server::Failed } else { Server::Up });
     }
 

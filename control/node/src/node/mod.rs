@@ -1,21 +1,32 @@
 //! The machines of one node, wired to each other and to its tables. Like them, it does no I/O.
 
 mod agenda;
+mod attachments;
 mod bridge;
+mod diversions;
 mod end_points;
 mod groups;
+mod place;
+mod probes;
 mod reports;
 mod servers;
 mod shared_rings;
 mod stalls;
+mod transits;
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
+use std::time::Duration;
 
 use agenda::Agenda;
+use attachments::Attachments;
+use diversions::Diversions;
 use end_points::EndPoint;
 pub use end_points::{MepId, Monitored};
 use groups::Protection;
+pub use place::Place;
+pub use probes::MOST_PROBES;
+use probes::Probes;
 use reports::{Changed, Reports};
 use servers::Servers;
 use stalls::Stalls;
@@ -25,6 +36,7 @@ use switchback_core::{Id, Reason};
 use switchback_dataplane::{self as dataplane, Outgoing, Tables};
 use switchback_machines::Time;
 use switchback_model::{GroupId, Model, SharedRingId};
+use transits::FaultReports;
 
 use crate::report::Event;
 use crate::{Layout, Order};
@@ -43,6 +55,8 @@ pub struct Outbox {
 enum Timer {
     Heartbeat,
     Mep(MepId),
+    FaultReporter(usize),
+    Rise(InterfaceId),
     Group(GroupId),
     EthernetRing(usize),
     BridgeClock,
@@ -51,6 +65,8 @@ enum Timer {
 
 pub struct Node {
     pub outbox: Outbox,
+    /// The time of day at [`Time::ZERO`], since the Unix epoch. LSP ping's time stamps count from it.
+    pub epoch: Duration,
     model: Arc<Model>,
     layout: Arc<Layout>,
     tables: Arc<Tables>,
@@ -62,6 +78,10 @@ pub struct Node {
     end_points: Vec<EndPoint>,
     listeners: HashMap<Id<Point>, MepId>,
     servers: Servers,
+    fault_reports: FaultReports,
+    attachments: Attachments,
+    diversions: Diversions,
+    probes: Probes,
     groups: Vec<Protection>,
     bridge: bridge::Bridge,
     shared_rings: Vec<shared_rings::SharedRing>,
@@ -83,6 +103,11 @@ impl Node {
             end_points: Vec::new(),
             listeners: HashMap::new(),
             servers: Servers::default(),
+            epoch: Duration::ZERO,
+            fault_reports: FaultReports::default(),
+            attachments: Attachments::default(),
+            diversions: Diversions::default(),
+            probes: Probes::new(&model),
             groups: Vec::new(),
             bridge: bridge::Bridge::default(),
             shared_rings: Vec::new(),
@@ -91,6 +116,8 @@ impl Node {
             tables,
         };
         node.add_end_points(now);
+        node.add_fault_reports();
+        node.add_attachments();
         node.add_bridge(now);
         node.start_end_points(now);
         down.iter().for_each(|interface| node.carrier(now, *interface, false));
@@ -110,8 +137,9 @@ impl Node {
         if self.offer_to_ethernet_ring(now, mark.point, rest) {
             return;
         }
-        match (mark.cause, self.listeners.get(&mark.point)) {
-            (Cause::Message, Some(&mep)) => self.deliver(now, mep, rest),
+        match (mark.cause, self.listeners.get(&mark.point).copied()) {
+            (Cause::Message, Some(mep)) => self.deliver(now, mep, frame, mark.offset.into()),
+            (Cause::Expired | Cause::Unwatched, _) if self.offer_labelled_echo(now, rest) => {}
             // The core has counted it.
             (Cause::Expired, _) => {}
             (Cause::Message | Cause::Unwatched, _) => self.count_drop(Reason::UnwantedControl),
@@ -132,6 +160,8 @@ impl Node {
     pub fn command(&mut self, now: Time, order: &Order) -> Result<(), String> {
         match *order {
             Order::Group(group, command) => self.command_group(now, group, command),
+            Order::Maintain(place, command) => self.maintain(now, place, command),
+            Order::Probe { path, handle, ref request } => self.send_probe(now, path, handle, request),
             Order::EthernetRing(ring, command) => self.command_ethernet_ring(now, ring, command),
             Order::SharedRing(ring, command) => self.command_shared_ring(now, ring, command),
         }
@@ -151,6 +181,8 @@ impl Node {
             match timer {
                 Timer::Heartbeat => self.agenda.set(now, timer, self.stalls.next_heartbeat(now)),
                 Timer::Mep(mep) => self.expire_end_point(now, mep),
+                Timer::FaultReporter(position) => self.run_fault_reporter(now, position),
+                Timer::Rise(interface) => self.settle_attachment(now, interface, true),
                 Timer::Group(group) => self.expire_group(now, group),
                 Timer::EthernetRing(ring) => self.expire_ethernet_ring(now, ring),
                 Timer::BridgeClock => self.tick_bridge(now),

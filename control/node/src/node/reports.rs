@@ -17,6 +17,8 @@ const MOST_EVENTS: usize = 1 << 16;
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Changed {
     Carrier(InterfaceId),
+    Hold(InterfaceId),
+    Loopbacks,
     Stalls,
     Mep(MepId),
     Group(GroupId),
@@ -51,6 +53,9 @@ impl Node {
         if let Some((at, event)) = self.reports.events.pop_front() {
             return Some(Report::Event(at, event));
         }
+        if let Some((handle, answer)) = self.probes.answers.pop_front() {
+            return Some(Report::Answer(handle, Box::new(answer)));
+        }
         if self.reports.lost != 0 {
             return Some(Report::EventsLost(std::mem::take(&mut self.reports.lost)));
         }
@@ -59,6 +64,8 @@ impl Node {
             Changed::EthernetRing(ring) => {
                 Report::EthernetRing(ring, Box::new(self.bridge.rings[ring].status()))
             }
+            Changed::Hold(interface) => Report::Hold(interface, self.attachments.is_held(interface)),
+            Changed::Loopbacks => Report::Loopbacks(self.diversions.looped()),
             Changed::Stalls => Report::Stalls(self.stalls.totals),
             Changed::SharedRing(id) => {
                 Report::SharedRing(id, Box::new(self.shared_rings[id.index()].machine.status()))

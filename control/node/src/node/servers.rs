@@ -33,7 +33,7 @@ impl Servers {
 }
 
 /// The nearest layer of a carrier whose state is known: an LSP without OAM is as good as what carries it.
-fn server_of(model: &Model, carrier: Carrier) -> Carrier {
+pub(super) fn server_of(model: &Model, carrier: Carrier) -> Carrier {
     match carrier {
         Carrier::Lsp(lsp) if model[lsp].oam.is_none() => server_of(model, model[lsp].over),
         _ => carrier,
@@ -43,6 +43,7 @@ fn server_of(model: &Model, carrier: Carrier) -> Carrier {
 impl Node {
     pub(super) fn carrier_changed(&mut self, now: Time, interface: InterfaceId, up: bool) {
         let state = if up { Server::Up } else { Server::Failed };
+        self.settle_attachment(now, interface, up);
         let model = self.model.clone();
         for (id, _) in
             (0..).map(PortId).zip(&model.ports).filter(|(_, port)| interface_id(port.interface) == interface)
@@ -69,6 +70,7 @@ impl Node {
     }
 
     pub(super) fn set_server(&mut self, now: Time, carrier: Carrier, state: Server) {
+        self.report_server(now, carrier, state);
         let Some((told, clients)) = self.servers.clients.get_mut(&carrier) else { return };
         if std::mem::replace(told, state) != state {
             for mep in clients.clone() {

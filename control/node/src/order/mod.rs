@@ -1,14 +1,20 @@
 //! An operator's command, once its words have been understood.
 
+mod maintenance;
 mod shared_ring;
 
-use switchback_machines::{erps, linear, rps};
+pub use maintenance::ProbeRequest;
+use switchback_machines::{erps, linear, oam, rps};
 use switchback_model::{EthernetRing, GroupId, Model, SharedRingId};
 use switchback_wire::erps::RingPort;
+
+use crate::node::{Monitored, Place};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Order {
     Group(GroupId, linear::Command),
+    Maintain(Place, oam::Command),
+    Probe { path: Monitored, handle: u32, request: Box<ProbeRequest> },
     EthernetRing(usize, erps::Command),
     SharedRing(SharedRingId, rps::Command),
 }
@@ -16,6 +22,9 @@ pub enum Order {
 impl Order {
     /// Reads `switchback command NAME VERB [ARGUMENT]`.
     pub fn parse(model: &Model, name: &str, verb: &str, argument: Option<&str>) -> Result<Self, String> {
+        if let Some(command) = oam::Command::from_verb(verb) {
+            return maintenance::parse(model, name, command, argument);
+        }
         if let Some(ring) = model.bridge.rings.iter().position(|ring| ring.name == name) {
             let command = ethernet_ring_command(model, &model.bridge.rings[ring], verb, argument)?;
             return Ok(Self::EthernetRing(ring, command));

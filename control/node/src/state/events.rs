@@ -36,6 +36,10 @@ impl State {
                 let text = if up { "carrier is back" } else { "carrier lost" };
                 ("port", self.interfaces[interface.index()].0.name.clone(), text.into())
             }
+            Event::Hold { interface, held } => {
+                let text = if held { "taken down, since the far end has failed" } else { "let up again" };
+                ("port", self.interfaces[interface.index()].0.name.clone(), text.into())
+            }
             Event::Condition { path, from, to } => {
                 let (kind, name) = self.identify(path);
                 (kind, name.into(), describe_change(from, to))

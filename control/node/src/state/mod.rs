@@ -3,6 +3,7 @@
 mod bridge;
 mod events;
 mod lists;
+mod maintenance;
 mod shared_rings;
 pub mod snapshot;
 
@@ -31,6 +32,7 @@ pub struct State {
     shared_rings: BTreeMap<SharedRingId, rps::Status>,
     end_points: BTreeMap<MepId, (Monitored, oam::Status)>,
     ethernet_rings: BTreeMap<usize, erps::Status>,
+    maintenance: maintenance::Maintenance,
     stalls: StallTotals,
     events: VecDeque<snapshot::Event>,
 }
@@ -53,6 +55,7 @@ impl State {
             shared_rings: BTreeMap::new(),
             end_points: BTreeMap::new(),
             ethernet_rings: BTreeMap::new(),
+            maintenance: Default::default(),
             stalls: StallTotals::default(),
             events: VecDeque::new(),
         }
@@ -74,6 +77,9 @@ impl State {
             Report::Mep(id, path, status) => drop(self.end_points.insert(id, (path, *status))),
             Report::EthernetRing(ring, status) => drop(self.ethernet_rings.insert(ring, *status)),
             Report::Carrier(interface, up) => self.interfaces[interface.index()].1 = up,
+            Report::Hold(interface, held) => self.maintenance.set_hold(interface, held),
+            Report::Loopbacks(places) => self.maintenance.set_loopbacks(places),
+            Report::Answer(handle, answer) => self.maintenance.keep_answer(handle, *answer),
             Report::Stalls(totals) => self.stalls = totals,
         }
         None
@@ -100,7 +106,7 @@ impl State {
                 longest_stall: self.stalls.longest,
                 ..Timing::default()
             },
-            warnings: self.warnings.clone(),
+            warnings: self.warnings.iter().cloned().chain(self.maintenance_warnings()).collect(),
             groups: list(asks(&[Topic::Groups]), self.groups(now, &named)),
             ethernet_rings: list(asks(&[Topic::Rings]), self.ethernet_rings(now, &named)),
             addresses: if asks(&[Topic::Addresses]) { self.addresses(&named) } else { Vec::new() },

@@ -107,6 +107,11 @@ impl Path {
         self.depth.set(depth as u16 + 1);
     }
 
+    /// The bytes that its labels add to a frame.
+    pub fn overhead(&self) -> u32 {
+        u32::from(self.depth.get()) * Lse::SIZE as u32
+    }
+
     /// As [`Link::open`], with this path's labels before the room, which will start with `inner`.
     #[inline(always)]
     fn open(

@@ -247,7 +247,7 @@ impl Pair {
                     assert!(pattern.iter().all(|pattern| pattern.bytes.len() <= Pattern::MAX_LENGTH));
                     self[end].patterns[slot as usize] = pattern;
                 }
-                Output::CountFrames => self.input(end, Input::Frames(self[end].counts)),
+                Output::CountFrames => self.input(end, Input::Frames(Some(self[end].counts))),
                 Output::Discarded(reason) => self[end].discards.push(reason),
             }
         }

@@ -1,0 +1,106 @@
+//! Loopback (RFC 6435 section 4), and the blocking of a whole section.
+//!
+//! Both are rare, and a plain swap has no gate to shut. So each replaces a label's binding for a while, and
+//! costs forwarding nothing the rest of the time.
+
+use std::collections::{HashMap, HashSet};
+
+use switchback_core::Id;
+use switchback_core::mpls::{Action, Binding, Bound, Context, Entry};
+use switchback_machines::Time;
+use switchback_machines::oam::{Command, Condition};
+use switchback_model::{Carrier, PortId, Side};
+use switchback_wire::Label;
+
+use super::Place;
+use super::{Changed, Node};
+use crate::compile::MOST_LOOPBACKS;
+
+#[derive(Default)]
+pub struct Diversions {
+    /// The compiled meaning of each label that has another for now.
+    originals: HashMap<Label, Bound>,
+    loops: HashMap<Place, Id<Entry>>,
+    /// The sections whose data isn't let in, and those on which none is sent.
+    deaf: HashSet<PortId>,
+    mute: HashSet<PortId>,
+}
+
+impl Diversions {
+    pub fn looped(&self) -> Vec<Place> {
+        self.loops.keys().copied().collect()
+    }
+}
+
+impl Node {
+    pub(super) fn maintain(&mut self, now: Time, place: Place, command: Command) -> Result<(), String> {
+        let loops = &self.diversions.loops;
+        if command == Command::Loopback && loops.len() == MOST_LOOPBACKS && !loops.contains_key(&place) {
+            return Err(format!("{MOST_LOOPBACKS} paths are looped back already; clear one first"));
+        }
+        match place {
+            Place::End(path) => self.command_end_point(now, path, command),
+            Place::Transit(..) => {
+                self.set_loopback(place, command == Command::Loopback);
+                Ok(())
+            }
+        }
+    }
+
+    /// Turns what arrives at a place back the way that it came, or lets it go on again.
+    pub(super) fn set_loopback(&mut self, place: Place, on: bool) {
+        let Some(side) = place.side(&self.model) else { return };
+        let loops = &mut self.diversions.loops;
+        if !on {
+            loops.remove(&place);
+        } else if !loops.contains_key(&place)
+            && let Some(&entry) =
+                self.layout.loopbacks.iter().find(|entry| !loops.values().any(|used| used == *entry))
+        {
+            let route = self.layout.routes[&side.over];
+            self.tables[entry].set_action(Action::Swap { label: side.out_label.value(), route });
+            loops.insert(place, entry);
+        }
+        self.rebind(place, side);
+        self.reports.changed(Changed::Loopbacks);
+    }
+
+    /// Applies a section's condition to all that its port carries.
+    pub(super) fn block_section(&mut self, port: PortId, condition: Condition) {
+        let set = |ports: &mut HashSet<PortId>, on| if on { ports.insert(port) } else { ports.remove(&port) };
+        if set(&mut self.diversions.deaf, condition.block_received)
+            | set(&mut self.diversions.mute, condition.block_sent)
+        {
+            for (place, side) in Place::all(&self.model.clone()) {
+                self.rebind(place, side);
+            }
+        }
+    }
+
+    fn rebind(&mut self, place: Place, side: Side) {
+        let binding = &self.tables[Id::<Binding>::new(side.in_label.value())];
+        let Diversions { originals, loops, deaf, mute } = &mut self.diversions;
+        let original = originals.remove(&side.in_label).unwrap_or_else(|| binding.get());
+        let (within, from) = match original {
+            Bound::Swap { from, .. } => (Context::of(from), from),
+            Bound::Entry { within, from, .. } => (within, from),
+            Bound::Nothing => return,
+        };
+
+        let arrives_on = |port: &PortId| {
+            [within, Context::of(from)].contains(&Context::of(self.layout.ports[port.index()].link))
+        };
+        let leaves_on = |port: &PortId| match place {
+            Place::Transit(id, side) => self.model[id].sides[1 - side].over == Carrier::Port(*port),
+            Place::End(_) => false,
+        };
+        let blocked = deaf.iter().any(arrives_on) || mute.iter().any(leaves_on);
+        match blocked.then_some(self.layout.blocked).or(loops.get(&place).copied()) {
+            Some(entry) => {
+                originals.insert(side.in_label, original);
+                binding.set(Bound::Entry { entry, within, from });
+            }
+            None => binding.set(original),
+        }
+    }
+}

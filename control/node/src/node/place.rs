@@ -1,0 +1,106 @@
+//! The places at which a path can be maintained, and how a message leaves from each.
+
+use switchback_core::mpls::Lse;
+use switchback_dataplane::{Exit, Outgoing};
+use switchback_machines::oam;
+use switchback_model::{Carrier, LspId, Model, ServiceId, Side, TransitId};
+use switchback_wire::Label;
+use switchback_wire::oam::MepId;
+
+use super::{Monitored, Node};
+
+/// OAM takes the highest class, unless its LSP has one of its own.
+const OAM_CLASS: u8 = 7;
+/// RFC 5586 section 4.2: at the bottom of the stack, with a TTL of at least 1.
+const GAL: Lse = Lse::new(Lse::GAL, OAM_CLASS, true, 1);
+/// A pseudowire's messages are for the next PE (RFC 6478 section 5.4.1).
+const PSEUDOWIRE_TTL: u8 = 1;
+/// Interface numbers from here on stand for tunnels, and those below for ports.
+const FIRST_TUNNEL_NUMBER: u32 = 1 << 20;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Place {
+    /// The end of a path, with or without an end point of OAM.
+    End(Monitored),
+    /// The west (0) or east (1) side of a transit LSP.
+    Transit(TransitId, usize),
+}
+
+impl Place {
+    /// Every place that has a label, with that label's side.
+    pub(super) fn all(model: &Model) -> impl Iterator<Item = (Self, Side)> {
+        let lsps = (0..model.lsps.len() as u32).map(|id| Self::End(Monitored::Lsp(LspId(id))));
+        let services =
+            (0..model.services.len() as u32).map(|id| Self::End(Monitored::Service(ServiceId(id))));
+        let transits = (0..model.transits.len() as u32)
+            .flat_map(|id| [0, 1].map(|side| Self::Transit(TransitId(id), side)));
+        lsps.chain(services).chain(transits).filter_map(|place| Some((place, place.side(model)?)))
+    }
+
+    /// Its labels and what carries them. A section has none.
+    pub(super) fn side(self, model: &Model) -> Option<Side> {
+        let side = |in_label: Label, out_label: Label, over| Some(Side { in_label, out_label, over });
+        match self {
+            Self::End(Monitored::Lsp(id)) => side(model[id].in_label, model[id].out_label, model[id].over),
+            Self::End(Monitored::Service(id)) => {
+                side(model[id].in_label, model[id].out_label, model[id].over)
+            }
+            Self::End(_) => None,
+            Self::Transit(id, side) => Some(model[id].sides[side]),
+        }
+    }
+
+    pub(super) fn carrier(self, model: &Model) -> Option<Carrier> {
+        match self {
+            Self::End(Monitored::Section(port)) => Some(Carrier::Port(port)),
+            _ => self.side(model).map(|side| side.over),
+        }
+    }
+}
+
+impl Monitored {
+    pub(crate) fn oam(self, model: &Model) -> Option<&oam::Config> {
+        match self {
+            Self::Section(id) => model[id].oam.as_deref(),
+            Self::Lsp(id) => model[id].oam.as_deref(),
+            Self::Service(id) => model[id].oam.as_deref(),
+            Self::BridgePort(_) => None,
+        }
+    }
+}
+
+impl Node {
+    /// Where the G-ACh messages of a place go, and the labels before them. `ttl` replaces the path's own.
+    pub(super) fn head(&self, place: Place, ttl: Option<u8>) -> Outgoing {
+        let (class, usual_ttl, bottom) = match place {
+            Place::End(Monitored::Lsp(id)) => (self.model[id].traffic_class, self.model[id].ttl, false),
+            // Without a control word only the GAL can announce the channel (RFC 6478 section 5.4.1).
+            Place::End(Monitored::Service(id)) => (None, PSEUDOWIRE_TTL, self.model[id].control_word),
+            _ => (None, u8::MAX, false),
+        };
+        let label = |side: Side| {
+            Lse::new(side.out_label.value(), class.unwrap_or(OAM_CLASS), bottom, ttl.unwrap_or(usual_ttl))
+        };
+        let labels = place.side(&self.model).map(label).into_iter().chain((!bottom).then_some(GAL));
+        let carrier = place.carrier(&self.model).expect("every MPLS path has a carrier");
+        Outgoing {
+            exit: Exit::Route(self.layout.routes[&carrier]),
+            bytes: labels.flat_map(|label| label.0.to_be_bytes()).collect(),
+        }
+    }
+
+    /// A carrier's IF_Num (RFC 6370 section 4): a port's `if_num`, or else a number by its position in the file.
+    pub(super) fn interface_number(&self, carrier: Carrier) -> u32 {
+        match carrier {
+            Carrier::Port(id) => {
+                match self.model[id].oam.as_ref().and_then(|oam| oam.meg).map(|meg| meg.local) {
+                    Some(MepId::Section { interface, .. }) => interface,
+                    _ => id.0 + 1,
+                }
+            }
+            Carrier::Lsp(id) => FIRST_TUNNEL_NUMBER + id.0,
+            Carrier::Group(id) => self.interface_number(Carrier::Lsp(self.model[id].working)),
+            Carrier::Ring(_) => 0,
+        }
+    }
+}

@@ -1,0 +1,62 @@
+//! What is known of maintenance under way: loopbacks, ports held down, and the answers to probes.
+
+use std::collections::{BTreeSet, VecDeque};
+
+use switchback_core::interface::InterfaceId;
+use switchback_machines::oam::echo::Answer;
+
+use super::State;
+use crate::node::{MOST_PROBES, Place};
+
+#[derive(Default)]
+pub(super) struct Maintenance {
+    held: BTreeSet<InterfaceId>,
+    loopbacks: Vec<Place>,
+    answers: VecDeque<(u32, Answer)>,
+}
+
+impl Maintenance {
+    pub fn set_hold(&mut self, interface: InterfaceId, held: bool) {
+        let _ = if held { self.held.insert(interface) } else { self.held.remove(&interface) };
+    }
+
+    pub fn set_loopbacks(&mut self, places: Vec<Place>) {
+        self.loopbacks = places;
+    }
+
+    /// An answer that comes too late is never taken, so only the latest are kept.
+    pub fn keep_answer(&mut self, handle: u32, answer: Answer) {
+        if self.answers.len() == MOST_PROBES {
+            self.answers.pop_front();
+        }
+        self.answers.push_back((handle, answer));
+    }
+}
+
+impl State {
+    /// The answer to a probe, once it has come.
+    pub fn take_answer(&mut self, handle: u32) -> Option<Answer> {
+        let answers = &mut self.maintenance.answers;
+        answers.remove(answers.iter().position(|(own, _)| *own == handle)?).map(|(_, answer)| answer)
+    }
+
+    /// What keeps traffic from flowing on purpose, and is easily forgotten.
+    pub(super) fn maintenance_warnings(&self) -> Vec<String> {
+        let held = self.maintenance.held.iter().map(|interface| {
+            format!(
+                "port {} is held down, since its far end has failed",
+                self.interfaces[interface.index()].0.name
+            )
+        });
+        let looped = self.maintenance.loopbacks.iter().map(|place| {
+            let (name, side) = match *place {
+                Place::End(path) => (self.identify(path).1, ""),
+                Place::Transit(id, side) => (self.model[id].name.as_str(), [" west", " east"][side]),
+            };
+            format!("{name} is looped back; to end that, run: switchback command {name} clear-loopback{side}")
+        });
+        let mut warnings: Vec<_> = held.chain(looped).collect();
+        warnings.sort();
+        warnings
+    }
+}
