@@ -134,7 +134,10 @@ fn an_operator_sees_the_ring_map_and_moves_traffic() {
 
     let (frames, ()) = lab.frames_during(|| {
         lab.cut("e", "f", Cut::Carrier).unwrap();
-        assert_journey_is_short(&lab);
+        for node in ["a", "e"] {
+            let hears_both_ends = || !lab.run(node, "switchback show rings").contains("manual");
+            eventually("the failure has preempted the manual switch", hears_both_ends);
+        }
     });
     let shown = lab.run("a", "switchback show rings metro");
     assert!(shown.contains("[a] --- b --- c --- d --- e -X- f --- [a]"), "{shown}");
@@ -150,12 +153,4 @@ fn an_operator_sees_the_ring_map_and_moves_traffic() {
     });
     let fields = |m: Message| (m.source.value(), m.destination.value(), m.request, m.mode);
     assert_eq!(from_f.map(fields).last(), Some((6, 5, Request::SignalFail, Mode::Steering)));
-}
-
-/// Waits until the failure of e-f has preempted the manual switch everywhere.
-fn assert_journey_is_short(lab: &TestLab) {
-    eventually("d passes the failure through", || {
-        lab.run("d", "switchback show rings").contains("e -X- f --- a")
-    });
-    thread::sleep(Duration::from_millis(50));
 }

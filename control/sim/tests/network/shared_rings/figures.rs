@@ -171,7 +171,7 @@ fn figure_11_one_node_stitches_two_rings_that_switch_on_their_own() {
         ]"#;
     let mut lab = after(Plan::parse("figure", text).unwrap(), &[cut("b", "c", Cut::Silent)]);
     assert_eq!(journey(&mut lab), "RaP_c(f) RaP_c(e) RaP_c(c) RcW_h(g) RcW_h(h) h2");
-    assert_eq!(ring_of(&mut lab, "g").status.switches, 0);
+    assert!(ring_of(&mut lab, "g").status.is_ready());
 }
 
 #[test]
