@@ -111,3 +111,10 @@ fn each_mistake_names_its_key_and_remedy() {
         assert!(problems.iter().any(is_expected), "{key}: {words}: {problems:?}");
     }
 }
+
+#[test]
+fn the_manuals_node_file_is_valid() {
+    let page = include_str!("../../../../../docs/shared-rings.md");
+    let file = page.split("```toml").nth(1).and_then(|rest| rest.split("```").next()).unwrap();
+    assert_eq!(read(file).unwrap().shared_rings[0].config.mode, Mode::ShortWrapping);
+}
