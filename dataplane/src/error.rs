@@ -16,8 +16,11 @@ impl<T, E: std::error::Error + 'static> Context<T> for Result<T, E> {
     fn doing(self, what: impl std::fmt::Display) -> Result<T, Error> {
         self.map_err(|error| {
             let mut text = format!("can't {what}");
-            for cause in causes(&error) {
-                let _ = write!(text, ": {cause}");
+            for cause in causes(&error).map(ToString::to_string) {
+                // Some errors quote their own cause.
+                if !text.ends_with(&cause) {
+                    let _ = write!(text, ": {cause}");
+                }
             }
             if os_error(&error) == Some(libc::EPERM) {
                 text +=

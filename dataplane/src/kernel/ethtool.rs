@@ -4,6 +4,7 @@ use std::io;
 
 use super::interface::Device;
 
+const GET_DRIVER: u32 = 0x03;
 const GET_LINK: u32 = 0x0a;
 const GET_STRINGS: u32 = 0x1b;
 const GET_STRING_COUNTS: u32 = 0x37;
@@ -34,6 +35,10 @@ impl Device {
         Ok(buffer)
     }
 
+    pub(super) fn driver(&self) -> io::Result<String> {
+        Ok(text(&self.ethtool(&[GET_DRIVER], 49)?[1..=NAME_WORDS]))
+    }
+
     pub(super) fn link_detected(&self) -> io::Result<bool> {
         Ok(self.ethtool(&[GET_LINK], 2)?[1] != 0)
     }
@@ -52,9 +57,8 @@ impl Device {
         let blocks = count.div_ceil(32);
         let states = self.ethtool(&[GET_FEATURES, blocks as u32], 2 + 4 * blocks)?;
         let features = names[3..].chunks(NAME_WORDS).enumerate().map(|(index, name)| {
-            let name = name.iter().flat_map(|word| word.to_ne_bytes()).take_while(|byte| *byte != 0);
             let bit = |field: usize| states[2 + 4 * (index / 32) + field] >> (index % 32) & 1 == 1;
-            Feature { name: name.map(char::from).collect(), changeable: bit(0), on: bit(2) }
+            Feature { name: text(name), changeable: bit(0), on: bit(2) }
         });
         Ok(features.collect())
     }
@@ -78,6 +82,10 @@ impl Device {
         }
         Ok(changed)
     }
+}
+
+fn text(words: &[u32]) -> String {
+    words.iter().flat_map(|word| word.to_ne_bytes()).take_while(|byte| *byte != 0).map(char::from).collect()
 }
 
 /// Offloads that hide a tag from XDP, or a frame from it.

@@ -3,6 +3,7 @@
 pub mod ethtool;
 pub mod interface;
 pub mod mapping;
+pub mod netdev;
 pub mod netlink;
 pub mod packet;
 pub mod thread;

@@ -1,5 +1,6 @@
 //! Node files, from their text to the model or the errors.
 
+mod editing;
 mod errors;
 mod ethernet_rings;
 mod meaning;

@@ -110,7 +110,7 @@ impl Compiler<'_> {
             let (id, row) = self.draft.add::<Service>();
             row.label.set(Lse::new(service.out_label.value(), service.traffic_class, true, PSEUDOWIRE_TTL).0);
             row.route.set(route);
-            row.tag.set(service.vlan.map_or(0, |vlan| ethernet::tag(ethernet::CUSTOMER_TAG, 0, vlan)));
+            row.tag.set(service.vlan.map_or(0, |vlan| ethernet::tag(service.tpid, 0, vlan)));
             // As in the kernel, one tag rides free of the MTU.
             row.longest.set(mtu + (HEADER + TAG) as u32);
             row.counter.set(end.sent);
@@ -118,7 +118,7 @@ impl Compiler<'_> {
             row.interface.set(interface_id(service.interface).0);
             row.control_word.set(service.control_word);
             row.tagged.set(service.mode == PwMode::Tagged);
-            self.claim(service.interface, service.vlan, id.index());
+            self.claim(service.interface, (service.tpid, service.vlan), id.index());
             self.bind_end(service.in_label, service.over, Action::Deliver(id), end, false);
             self.layout.services.push(ServiceRows { end, row: id, suspects });
         }

@@ -126,7 +126,7 @@ impl Compiler<'_> {
     }
 
     /// Gives the frames of an interface, or of one VLAN of it, to a link or a service.
-    fn claim(&mut self, interface: model::InterfaceId, vlan: Option<u16>, owner: u32) {
+    fn claim(&mut self, interface: model::InterfaceId, (tpid, vlan): (u16, Option<u16>), owner: u32) {
         let id = interface_id(interface);
         let ingress = self.draft.interface(id, &self.interfaces[interface.index()]);
         let Some(vlan) = vlan else {
@@ -137,7 +137,7 @@ impl Compiler<'_> {
         self.draft.at(Vlan::slot(id, ethernet::VLAN_ID as u16));
         let row = self.draft.at(Vlan::slot(id, vlan));
         row.owner.set(owner);
-        row.tpid.set(ethernet::CUSTOMER_TAG);
+        row.tpid.set(tpid);
     }
 
     fn ports(&mut self) {
@@ -146,13 +146,12 @@ impl Compiler<'_> {
             let (section, stray) = (self.draft.add().0, self.draft.add().0);
             let (link, row) = self.draft.add::<Link>();
             row.set_addresses(port.next_hop.0, interface.address);
-            row.tag
-                .set(port.vlan.map_or(0, |vlan| ethernet::tag(ethernet::CUSTOMER_TAG, port.priority, vlan)));
+            row.tag.set(port.vlan.map_or(0, |vlan| ethernet::tag(port.tpid, port.priority, vlan)));
             row.mtu.set(interface.mtu);
             row.interface.set(interface_id(port.interface).0);
             row.section.set(section);
             row.stray.set(stray);
-            self.claim(port.interface, port.vlan, link.index());
+            self.claim(port.interface, (port.tpid, port.vlan), link.index());
             self.layout.ports.push(PortRows { link, section, stray });
             self.route(Carrier::Port(id));
         }

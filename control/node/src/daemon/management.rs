@@ -12,10 +12,10 @@ use switchback_model::Model;
 
 use super::control::{Instruction, News};
 use super::holds::Holds;
-use super::{find_interfaces, now};
+use super::{far_ends, find_interfaces, now};
 use crate::live::{Bell, Refusal, Running};
 use crate::snapshot::{Event, Runtime};
-use crate::{Order, ProbeRequest, Query, Report, Snapshot, State, compile};
+use crate::{Order, ProbeRequest, Query, Report, Snapshot, State, Topic, compile};
 
 /// How often the keeper makes sure that the control thread is alive.
 const WATCH: Duration = Duration::from_millis(200);
@@ -80,6 +80,9 @@ impl Running for Management {
         snapshot.timing.longest_send_gap = Duration::from_nanos(self.punctuality.longest_gap.load(Relaxed));
         for drops in snapshot.drops.iter_mut().filter(|drops| drops.name == Reason::ReceiveRingFull.name()) {
             drops.frames += self.dataplane.overflows();
+        }
+        if query.topics.contains(&Topic::Ports) {
+            snapshot.warnings.extend(far_ends::warnings(&self.model, self.runtime.native_xdp, |_| true));
         }
         snapshot
     }

@@ -1,6 +1,7 @@
 //! The daemon: a node with real interfaces, a real clock and a control socket.
 
 mod control;
+mod far_ends;
 mod holds;
 mod management;
 mod socket;
@@ -18,7 +19,7 @@ use switchback_dataplane::{
     self as dataplane, Dataplane, Interface, LinkWatch, Mailbox, Setup, monotonic_ns,
 };
 use switchback_machines::Time;
-use switchback_model::{Engine, Model, XdpMode};
+use switchback_model::{Engine, Model, Role, XdpMode};
 
 use crate::live::{Startup, recall_paths, remember_paths};
 use crate::snapshot::Runtime;
@@ -106,7 +107,9 @@ pub fn run(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
         );
     }
     warnings.extend(startup.store.warning());
-    warnings.iter().for_each(|warning| tracing::warn!("{warning}"));
+    // The node at the far end of a network port may be about to start.
+    let far_ends = far_ends::warnings(&model, runtime.native_xdp, |role| role != Role::Network);
+    warnings.iter().chain(&far_ends).for_each(|warning| tracing::warn!("{warning}"));
 
     let (started, layout, tables) = (now(), Arc::new(layout), dataplane.tables().clone());
     let beacon = dataplane.beacon(PRIORITY)?;

@@ -91,6 +91,13 @@ impl Store {
     }
 }
 
+impl Drop for Store {
+    fn drop(&mut self) {
+        // Closing isn't enough while a child that is being started still shares the descriptor.
+        _ = self.lock.as_ref().map(File::unlock);
+    }
+}
+
 fn checksum(body: &str) -> String {
     format!("{:08x}", crc32fast::hash(body.as_bytes()))
 }

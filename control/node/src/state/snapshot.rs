@@ -170,7 +170,7 @@ pub struct Drops {
     pub meaning: String,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Event {
     /// Counts from 1.
     pub number: u64,

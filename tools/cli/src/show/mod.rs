@@ -115,7 +115,10 @@ fn detail(topic: Topic, snapshot: &Snapshot) -> String {
 }
 
 fn events(snapshot: &Snapshot) -> String {
-    let rows = snapshot.events.iter().map(|event| {
+    // A command is logged with its outcome, and so after what it caused.
+    let mut events: Vec<_> = snapshot.events.iter().collect();
+    events.sort_by_key(|event| event.uptime);
+    let rows = events.into_iter().map(|event| {
         [
             format!("{}.{:06}", event.uptime.as_secs(), event.uptime.subsec_micros()),
             layout::age(snapshot.uptime.saturating_sub(event.uptime)),

@@ -46,7 +46,7 @@ pub fn detail(EndPoint { name, kind, status }: &EndPoint) -> String {
         ("Expects every", words(status.receive_interval.map(brief))),
         ("Detects in", words(status.detection_time.map(brief))),
         ("BFD here", words(status.bfd.map(near))),
-        ("BFD far end", words(status.bfd.map(far))),
+        ("BFD last heard", words(status.bfd.map(far))),
         ("Loss", words(status.loss.map(loss))),
         ("Two-way delay", words(status.delay.map(delay))),
     ];

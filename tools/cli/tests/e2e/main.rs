@@ -5,7 +5,9 @@
 #[macro_use]
 mod harness;
 
+mod by_hand;
 mod cfm_peers;
+mod commands;
 mod decoding;
 mod ethernet_rings;
 mod jumbo;

@@ -152,5 +152,5 @@ fn an_operator_sees_the_ring_map_and_moves_traffic() {
         (channel == rps::CHANNEL).then(|| Message::parse(body).unwrap())
     });
     let fields = |m: Message| (m.source.value(), m.destination.value(), m.request, m.mode);
-    assert_eq!(from_f.map(fields).last(), Some((6, 5, Request::SignalFail, Mode::Steering)));
+    assert_eq!(from_f.map(fields).next_back(), Some((6, 5, Request::SignalFail, Mode::Steering)));
 }

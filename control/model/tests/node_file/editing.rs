@@ -1,0 +1,168 @@
+//! Rows that management lays over a file.
+
+use serde_json::{Value, json};
+use switchback_model::configuration::Storage::{NonVolatile, Volatile};
+use switchback_model::configuration::{Configuration, Edit, Keys, Overlay};
+use switchback_model::reader::{BadFile, EntryId, Source};
+
+use crate::{EXAMPLE, PORTS, edited};
+
+fn file(text: &str) -> Configuration {
+    Configuration::new(Source::new("a.toml", text)).unwrap_or_else(|bad| panic!("{bad}"))
+}
+
+fn keys(value: Value) -> Keys {
+    serde_json::from_value(value).unwrap()
+}
+
+fn change(before: &Configuration, edit: impl FnOnce(&mut Edit)) -> Result<Configuration, BadFile> {
+    let mut draft = before.edit();
+    edit(&mut draft);
+    draft.finish()
+}
+
+fn changes(before: &Configuration, after: &Configuration) -> Vec<String> {
+    before.changes_to(after).iter().map(ToString::to_string).collect()
+}
+
+fn voice(label: u32) -> Keys {
+    keys(json!({"interface": "eth0", "vlan": 5, "over": "office", "in_label": label, "out_label": 50}))
+}
+
+fn with_hold_off(before: &Configuration) -> Configuration {
+    let mut group = before.entry("group", "office").unwrap().keys;
+    group.insert("hold_off".into(), "1s".into());
+    change(before, |edit| edit.put("group", "office", group, NonVolatile)).unwrap()
+}
+
+#[test]
+fn rows_add_replace_and_delete_entries() {
+    let before = file(EXAMPLE);
+    let after = change(&with_hold_off(&before), |edit| {
+        edit.put("service", "voice", voice(50), Volatile);
+        assert!(
+            edit.delete("service", "office", NonVolatile) && !edit.delete("service", "video", NonVolatile)
+        );
+    });
+    let after = after.unwrap();
+    assert_eq!(
+        changes(&before, &after),
+        ["change group office: hold_off", "remove service office", "add service voice"]
+    );
+    let model = after.model();
+    assert_eq!(
+        (model.groups[0].config.hold_off.as_secs(), model.services.len(), model.services[0].vlan),
+        (1, 1, Some(5))
+    );
+    let origins = [("lsp", "office-working"), ("group", "office"), ("service", "voice")];
+    let origins = origins.map(|(section, name)| after.entry(section, name).unwrap().storage);
+    assert_eq!(origins, [None, Some(NonVolatile), Some(Volatile)]);
+    assert_eq!(after.overlay().non_volatile().row_count(), 2);
+}
+
+#[test]
+fn a_problem_in_a_row_names_the_row_and_not_a_line() {
+    let before = file(EXAMPLE);
+    let bad = change(&before, |edit| edit.put("service", "voice", voice(1001), Volatile)).err().unwrap();
+    assert_eq!(bad.problems[0].row, Some(EntryId::new("service", "voice")));
+    assert!(
+        bad.to_string()
+            .starts_with("service \"voice\": service.in_label: duplicate label 1001, also on line 36"),
+        "{bad}"
+    );
+
+    let both = change(&before, |edit| {
+        ["a", "b"].into_iter().for_each(|name| edit.put("service", name, voice(50), Volatile))
+    });
+    assert!(both.err().unwrap().to_string().contains("duplicate label 50, also in service \"a\""));
+    let in_use = change(&before, |edit| _ = edit.delete("group", "office", Volatile)).err().unwrap();
+    assert_eq!((&*in_use.problems[0].key, in_use.problems[0].line), ("service.over", 70));
+}
+
+#[test]
+fn text_in_a_row_stays_text() {
+    let sneaky = "x\"\n[[port]]\nname = \"eth9\"\npoint_to_point = true\n#";
+    for (section, name, key) in
+        [("service", sneaky, "mtu"), (sneaky, "voice", "mtu"), ("service", "voice", sneaky), ("", "", "")]
+    {
+        let mut row = voice(50);
+        row.insert(key.into(), 1500.into());
+        assert!(change(&file(EXAMPLE), |edit| edit.put(section, name, row, Volatile)).is_err());
+    }
+}
+
+#[test]
+fn a_row_lasts_until_the_file_changes_that_entry() {
+    let overlay = with_hold_off(&file(EXAMPLE)).overlay().clone();
+    let overlay: Overlay = serde_json::from_str(&serde_json::to_string(&overlay).unwrap()).unwrap();
+    let hold_off = |text: &str| {
+        file(text).with_overlay(overlay.clone()).unwrap().model().groups[0].config.hold_off.as_secs()
+    };
+    assert_eq!(hold_off(&edited("type = \"1:1\"", "# Reworded, but the same.\ntype='1:1'")), 1);
+    assert_eq!(hold_off(&edited("\"10ms\"", "\"100ms\"")), 1);
+    assert_eq!(hold_off(&edited("\"5min\"", "\"6min\"")), 0);
+}
+
+#[test]
+fn putting_back_what_the_file_says_leaves_no_row() {
+    let before = file(EXAMPLE);
+    let original = before.entry("group", "office").unwrap().keys;
+    let after =
+        change(&with_hold_off(&before), |edit| edit.put("group", "office", original, NonVolatile)).unwrap();
+    assert_eq!((after.overlay().row_count(), after.model()), (0, before.model()));
+}
+
+#[test]
+fn a_difference_between_files_names_keys_and_no_values() {
+    let after =
+        file(&edited("\"10ms\"", "\"100ms\"").replace("version = 1", "version = 1\nlab_timers = true"));
+    assert_eq!(
+        changes(&file(EXAMPLE), &after),
+        ["change node a: lab_timers", "change lsp office-working: oam"]
+    );
+    assert!(changes(&file(EXAMPLE), &file(&EXAMPLE.replace('\n', " # note\n"))).is_empty());
+}
+
+/// Uses every key that counts up, and every kind of reference.
+const SERIES: &str = r#"
+    lsp = [
+        { name = "p", count = 3, port = "v", in_label = 103, out_label = 0, oam = { continuity = "ccm", meg_id = "m", mep_id = 1, peer_mep_id = 11 } },
+        { name = "w", count = 3, port = "eth1", in_label = 100, out_label = 200, oam = { peer_node_id = 2, tunnel_num = 5, peer_tunnel_num = 9, discriminator = 7 } },
+    ]
+    group = [{ name = "g", count = 3, working = "w", protection = "p" }]
+    service = [{ name = "s", count = 3, interface = "eth0", vlan = 10, over = "g", in_label = 300, out_label = "400", oam = { peer_node_id = 2, ac_id = 1, peer_ac_id = 4 } }]
+    [[port]]
+    name = "v"
+    count = 3
+    vlan = 7
+    point_to_point = true
+    oam = { peer_node_id = 2, if_num = 1, peer_if_num = 8 }
+    [[transit]]
+    name = "t"
+    count = 2
+    west = { over = "g-1", in_label = 500, out_label = 500 }
+    east = { port = "v", in_label = 600, out_label = 600 }
+    id = { west_node_id = 8, east_node_id = 9, tunnel_num = 1, east_tunnel_num = 5 }
+"#;
+
+#[test]
+fn a_series_spelled_out_means_what_its_count_did() {
+    let counted = file(&[PORTS, SERIES].concat());
+    let spelled = change(&file("version = 1\nname = \"n\"\nnode_id = \"10.0.0.1\""), |edit| {
+        for section in ["port", "lsp", "group", "transit", "service"] {
+            counted
+                .entries(section)
+                .into_iter()
+                .for_each(|entry| edit.put(section, &entry.name, entry.keys, Volatile));
+        }
+    });
+    assert_eq!(spelled.unwrap().model(), counted.model());
+}
+
+#[test]
+fn one_member_of_a_series_can_go_alone() {
+    let before = file(&[PORTS, SERIES].concat());
+    let after = change(&before, |edit| assert!(edit.delete("service", "s-2", Volatile))).unwrap();
+    assert_eq!(changes(&before, &after), ["remove service s-2"]);
+    assert_eq!(after.model().services, [0, 2].map(|index| before.model().services[index].clone()));
+}

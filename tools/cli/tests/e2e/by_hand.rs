@@ -1,0 +1,135 @@
+//! The two hand-written node files, on plain veths with their default settings and no lab.
+
+use std::fs::{self, File, Permissions};
+use std::os::unix::fs::PermissionsExt;
+use std::os::unix::process::CommandExt;
+use std::process::{Child, Command};
+
+use tempfile::TempDir;
+
+use crate::commands::assert_fails;
+use crate::harness::{SWITCHBACK, eventually, example_text, share_machine, succeed, unique_name};
+
+const MEMBERS: [&str; 4] = ["h1", "a", "z", "h2"];
+const NOBODY: u32 = 65534;
+
+/// Four namespaces, cabled as the example's picture has them.
+struct Machines {
+    name: String,
+    files: TempDir,
+    daemons: Vec<Child>,
+}
+
+impl Machines {
+    fn cable() -> Self {
+        let machines = Self { name: unique_name(), files: TempDir::new().unwrap(), daemons: Vec::new() };
+        let name = &machines.name;
+        for member in MEMBERS {
+            succeed(Command::new("ip").args(["netns", "add", &format!("{name}-{member}")]));
+        }
+        for (near, far, port) in
+            [("a", "z", "eth1"), ("a", "z", "eth2"), ("a", "h1", "eth0"), ("z", "h2", "eth0")]
+        {
+            machines.run(near, &format!("ip link add {port} up type veth peer {port} netns {name}-{far}"));
+            machines.run(far, &format!("ip link set {port} up"));
+        }
+        for (number, node) in [(1, "a"), (2, "z")] {
+            machines.run(&format!("h{number}"), &format!("ip address add 192.0.2.{number}/24 dev eth0"));
+            let text = example_text(&format!("two-machines/{node}")).replace("10ms", "100ms");
+            fs::write(machines.files.path().join(format!("{node}.toml")), text).unwrap();
+        }
+        machines
+    }
+
+    fn command(&self, member: &str, words: &str) -> Command {
+        let mut command = Command::new("ip");
+        command.args(["netns", "exec", &format!("{}-{member}", self.name)]);
+        command.args(words.split(' ').map(|word| if word == "switchback" { SWITCHBACK } else { word }));
+        command.current_dir(&self.files).env("SWITCHBACK_SOCKET", self.files.path().join(member));
+        command
+    }
+
+    #[track_caller]
+    fn run(&self, member: &str, words: &str) -> String {
+        succeed(&mut self.command(member, words))
+    }
+
+    fn set_mtu(&self, port: &str) {
+        ["a", "z"].into_iter().for_each(|node| drop(self.run(node, &format!("ip link set {port} mtu 1600"))));
+    }
+
+    fn start(&mut self) {
+        for node in ["a", "z"] {
+            let log = File::create(self.files.path().join(format!("{node}.log"))).unwrap();
+            self.daemons.push(
+                self.command(node, &format!("switchback run {node}.toml")).stderr(log).spawn().unwrap(),
+            );
+        }
+        for node in ["a", "z"] {
+            let show = || self.command(node, "switchback show").output().unwrap().stdout;
+            eventually("the nodes are ready", || {
+                show().starts_with(format!("Node {node}: ready").as_bytes())
+            });
+        }
+    }
+
+    fn pings(&self, size: u32) -> bool {
+        self.command("h1", &format!("ping -c 1 -W 0.5 -s {size} 192.0.2.2"))
+            .output()
+            .unwrap()
+            .status
+            .success()
+    }
+}
+
+impl Drop for Machines {
+    fn drop(&mut self) {
+        for daemon in &mut self.daemons {
+            _ = daemon.kill().and_then(|()| daemon.wait());
+        }
+        for member in MEMBERS {
+            _ = Command::new("ip").args(["netns", "del", &format!("{}-{member}", self.name)]).output();
+        }
+    }
+}
+
+#[test]
+fn each_mistake_of_a_first_set_up_gets_its_remedy() {
+    let _shared = share_machine();
+    let mut machines = Machines::cable();
+    let remedy = "MTU 1500 is too small for service \"office\" (needs 1526); run: ip link set eth1 mtu 1526";
+    assert_fails(&mut machines.command("a", "switchback run a.toml"), 1, remedy);
+    machines.set_mtu("eth1");
+    machines.start();
+
+    let log = fs::read_to_string(machines.files.path().join("a.log")).unwrap();
+    for told in [log, machines.run("a", "switchback show")] {
+        assert!(
+            told.contains("port eth2: MTU 1500 is too small for service \"office\" after a switch"),
+            "{told}"
+        );
+        assert!(told.contains("port eth0: the far end of this veth drops"), "{told}");
+        assert!(told.contains("gro on tx off") && !told.contains("port eth1"), "{told}");
+    }
+    for host in ["h1", "h2"] {
+        machines.run(host, "ethtool -K eth0 gro on tx off");
+    }
+    assert!(!machines.run("a", "switchback show").contains("port eth0"));
+    eventually("full frames pass", || machines.pings(1472));
+
+    machines.run("a", "ip link set eth1 down");
+    eventually("small frames pass by the protection path", || machines.pings(56));
+    assert!(!machines.pings(1472));
+    let too_big = machines.run("a", "switchback show counters too_big");
+    assert_eq!(too_big.lines().nth(1).unwrap().split_whitespace().nth(1), Some("1"), "{too_big}");
+
+    // Another user can reach the program and the socket's folder, so only the socket itself keeps them out.
+    let (program, socket) = (machines.files.path().join("program"), machines.files.path().join("a"));
+    succeed(Command::new("cp").arg(SWITCHBACK).arg(&program));
+    fs::set_permissions(&machines.files, Permissions::from_mode(0o755)).unwrap();
+    let mut stranger = Command::new(program);
+    stranger.args(["command", "office", "lockout", "--socket"]).arg(&socket).uid(NOBODY).gid(NOBODY);
+    assert_fails(&mut stranger, 1, "closed to other users");
+    fs::set_permissions(socket, Permissions::from_mode(0o666)).unwrap();
+    assert_fails(&mut stranger, 1, "closed to other users");
+}
