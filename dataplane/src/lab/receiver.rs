@@ -11,7 +11,7 @@ use nix::sys::socket::{
 };
 use nix::sys::time::TimeSpec;
 
-use crate::kernel::checked;
+use crate::kernel::{checked, set_option};
 
 const BATCH: usize = 64;
 /// How much of each frame [`Receiver::drain`] reads.
@@ -19,19 +19,20 @@ const HEAD_LEN: usize = 64;
 /// Some seconds of the meter's traffic, so that a late reader loses nothing.
 const RECEIVE_BUFFER: usize = 64 << 20;
 
-/// Receives the frames of one EtherType on one port, with their VLAN tags removed.
+/// Receives every frame that arrives on one port, without its outermost VLAN tag.
 #[derive(Debug)]
 pub struct Receiver(OwnedFd);
 
 impl Receiver {
     /// Opens interface `index` in the calling thread's network namespace.
-    pub fn open(index: u32, ether_type: u16) -> io::Result<Self> {
+    pub fn open(index: u32) -> io::Result<Self> {
         let fd = socket(AddressFamily::Packet, SockType::Raw, SockFlag::SOCK_CLOEXEC, None)?;
         setsockopt(&fd, sockopt::ReceiveTimestampns, &true)?;
         setsockopt(&fd, sockopt::RcvBufForce, &RECEIVE_BUFFER)?;
+        set_option(&fd, libc::SOL_PACKET, libc::PACKET_IGNORE_OUTGOING, &1)?;
         let address = libc::sockaddr_ll {
             sll_family: libc::AF_PACKET as u16,
-            sll_protocol: ether_type.to_be(),
+            sll_protocol: (libc::ETH_P_ALL as u16).to_be(),
             sll_ifindex: index as i32,
             sll_hatype: 0,
             sll_pkttype: 0,

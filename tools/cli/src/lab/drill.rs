@@ -13,8 +13,19 @@ use switchback_plan::Plan;
 use super::progress::Progress;
 
 const JSON_VERSION: u32 = 1;
-const HEADINGS: [&str; 10] =
-    ["Failure", "Kind", "Switched", "Outage", "Lost", "Twice", "Reordered", "Reversion", "Stall", "Result"];
+const HEADINGS: [&str; 11] = [
+    "Failure",
+    "Kind",
+    "Switched",
+    "Outage",
+    "Lost",
+    "Twice",
+    "Reordered",
+    "Reversion",
+    "Lost",
+    "Stall",
+    "Result",
+];
 
 pub fn run(plan: &Plan, json: bool) -> Result<ExitCode> {
     ensure!(!plan.failures.is_empty(), "lab {} protects nothing, so there is no failure to try", plan.name);
@@ -55,15 +66,15 @@ fn milliseconds(duration: Duration) -> f64 {
     duration.as_micros() as f64 / 1e3
 }
 
-fn line(cells: [String; 10], width: usize) -> String {
-    let [place, kind, switched, outage, lost, twice, reordered, reversion, stall, result] = cells;
+fn line(cells: [String; 11], width: usize) -> String {
+    let [place, kind, switched, outage, lost, twice, reordered, reversion, lost_back, stall, result] = cells;
     format!(
         "{place:width$}  {kind:7}  {switched:8} {outage:>9} {lost:>6} {twice:>6} {reordered:>10} {reversion:>10} \
-         {stall:>8}  {result}"
+         {lost_back:>6} {stall:>8}  {result}"
     )
 }
 
-fn cells(outcome: &Outcome) -> [String; 10] {
+fn cells(outcome: &Outcome) -> [String; 11] {
     let Outcome { failure, strike, reversion, switched, unrest } = outcome;
     let (place, kind) = describe(failure);
     let time = |duration| format!("{:.1} ms", milliseconds(duration));
@@ -79,6 +90,7 @@ fn cells(outcome: &Outcome) -> [String; 10] {
         (strike.total(|stream| stream.duplicated) + reversion.total(|stream| stream.duplicated)).to_string(),
         (strike.total(|stream| stream.reordered) + reversion.total(|stream| stream.reordered)).to_string(),
         gap(reversion),
+        reversion.total(|stream| stream.lost).to_string(),
         if stall == [Duration::ZERO; 2] { "-".into() } else { time(stall[0].max(stall[1])) },
         if unrest.is_some() { "NOT AT REST".into() } else { outcome.verdict().to_string() },
     ]

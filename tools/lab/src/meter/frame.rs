@@ -3,9 +3,8 @@
 use std::time::Duration;
 
 /// IEEE 802's first EtherType for local experiments.
-pub const ETHER_TYPE: u16 = 0x88b5;
-const VLAN_TPID: u16 = 0x8100;
-const HEADER_LEN: usize = 14;
+const ETHER_TYPE: u16 = 0x88b5;
+const VLAN_TPID: [u8; 2] = [0x81, 0x00];
 /// Follows the EtherType, so that the meter's frames can be found in a capture.
 const MARK: &[u8; 8] = b"SB-METER";
 const STAMP_LEN: usize = 24;
@@ -41,7 +40,7 @@ impl Stamp {
         frame.extend_from_slice(&to);
         frame.extend_from_slice(&lane.source.unwrap_or(from));
         for vlan in &lane.vlans {
-            frame.extend_from_slice(&VLAN_TPID.to_be_bytes());
+            frame.extend_from_slice(&VLAN_TPID);
             frame.extend_from_slice(&vlan.to_be_bytes());
         }
         frame.extend_from_slice(&ETHER_TYPE.to_be_bytes());
@@ -53,9 +52,12 @@ impl Stamp {
         frame.resize(len.max(frame.len()), 0);
     }
 
-    /// Reads a frame whose tags the kernel has removed.
     pub fn read(frame: &[u8]) -> Option<Self> {
-        let stamp = frame.get(HEADER_LEN..)?.strip_prefix(MARK)?.get(..STAMP_LEN)?;
+        let mut rest = frame.get(12..)?;
+        while rest.starts_with(&VLAN_TPID) {
+            rest = rest.get(4..)?;
+        }
+        let stamp = rest.get(2..)?.strip_prefix(MARK)?.get(..STAMP_LEN)?;
         Some(Self {
             run: u32::from_be_bytes(stamp[..4].try_into().ok()?),
             stream: u32::from_be_bytes(stamp[4..8].try_into().ok()?),

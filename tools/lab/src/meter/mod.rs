@@ -90,7 +90,7 @@ struct Port {
 impl Port {
     fn open(host: &str, port: &str) -> Result<Self> {
         let Interface { index, address: mac, .. } = Interface::find(port)?;
-        let receiver = Receiver::open(index, frame::ETHER_TYPE)?;
+        let receiver = Receiver::open(index)?;
         Ok(Self { host: host.into(), mac, index, transmitter: Transmitter::open()?, receiver })
     }
 }
