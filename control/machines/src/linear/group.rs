@@ -118,6 +118,31 @@ impl Group {
         &self.config
     }
 
+    /// Takes new timers and a new `sd_protection`. A timer that is running keeps its deadline. If anything
+    /// else differs, it changes nothing and returns false.
+    pub fn reconfigure(&mut self, now: Time, config: Config) -> bool {
+        let Config { wait_to_restore, hold_off, rapid_interval, continual_interval, sd_protection, .. } =
+            config;
+        let taken = Config {
+            wait_to_restore,
+            hold_off,
+            rapid_interval,
+            continual_interval,
+            sd_protection,
+            ..self.config
+        };
+        if taken != config {
+            return false;
+        }
+        if std::mem::replace(&mut self.config, config).sd_protection != sd_protection {
+            for path in Path::BOTH {
+                let on = self.monitors[path as usize].present().degrade;
+                let _always_taken = self.handle(now, Input::SignalDegrade { path, on });
+            }
+        }
+        true
+    }
+
     /// Only a command or a message can be refused.
     pub fn handle(&mut self, now: Time, input: Input<'_>) -> Result<(), Refusal> {
         let before = (self.logic.state(), self.logic.sent());
@@ -208,6 +233,10 @@ impl Group {
             bridge,
             command: self.logic.command(),
             last_command: self.last_command,
+            open_commands: Command::ALL
+                .into_iter()
+                .filter(|&command| self.rehearse(command).is_ok())
+                .collect(),
             frozen: self.frozen,
             restores_in: self.restore_at.map(|at| at.since(now)),
             sent: self.logic.sent(),
@@ -265,16 +294,21 @@ impl Group {
         Ok(())
     }
 
-    fn command(&mut self, now: Time, command: Command) -> Result<(), Refusal> {
-        match command {
+    /// What a command would make of the logic.
+    fn rehearse(&self, command: Command) -> Result<Logic, Refusal> {
+        let next = match command {
             _ if !command.exists_in(self.config.mode) => return Err(Refusal::NotInPscMode(command)),
-            Command::Freeze => self.frozen = true,
-            Command::ClearFreeze => self.frozen = false,
+            Command::Freeze | Command::ClearFreeze => self.logic,
             _ if self.frozen => return Err(Refusal::Frozen),
-            _ => {
-                let next = self.logic.obey(command.request())?;
-                self.adopt(now, next).map_err(Refusal::Suspended)?;
-            }
+            _ => self.logic.obey(command.request())?,
+        };
+        self.forbids(&next).map_or(Ok(next), |alarm| Err(Refusal::Suspended(alarm)))
+    }
+
+    fn command(&mut self, now: Time, command: Command) -> Result<(), Refusal> {
+        self.adopt(now, self.rehearse(command)?);
+        if matches!(command, Command::Freeze | Command::ClearFreeze) {
+            self.frozen = command == Command::Freeze;
         }
         self.last_command = Some(command);
         Ok(())
@@ -302,24 +336,25 @@ impl Group {
 
     /// Lets the logic act on what it has noted. What a hold prevents stays noted for when it ends.
     fn step(&mut self, now: Time, event: Event) {
-        if !self.frozen {
-            let _held = self.adopt(now, self.logic.after(event));
+        let next = self.logic.after(event);
+        if !self.frozen && self.forbids(&next).is_none() {
+            self.adopt(now, next);
         }
     }
 
-    /// Takes on the logic's next state, unless that would switch while an alarm forbids it.
-    fn adopt(&mut self, now: Time, next: Logic) -> Result<(), Alarm> {
+    /// The alarm that forbids switching, if the logic's next state would switch.
+    fn forbids(&self, next: &Logic) -> Option<Alarm> {
+        self.supervision.suspended_by(&self.config).filter(|_| next.sent().path != self.logic.sent().path)
+    }
+
+    fn adopt(&mut self, now: Time, next: Logic) {
         let (from, to) = (self.logic.sent().path, next.sent().path);
         if from != to {
-            if let Some(alarm) = self.supervision.suspended_by(&self.config) {
-                return Err(alarm);
-            }
             self.monitors[from as usize].count_departure(now);
             self.monitors[to as usize].count_standby(now.since(self.selected_since));
             self.selected_since = now;
         }
         self.logic = next;
-        Ok(())
     }
 
     fn paths_differ(&self) -> bool {

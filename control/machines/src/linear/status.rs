@@ -21,6 +21,8 @@ pub struct Status {
     pub command: Option<Command>,
     /// The last command accepted, in effect or not.
     pub last_command: Option<Command>,
+    /// The commands that would be accepted now.
+    pub open_commands: Vec<Command>,
     pub frozen: bool,
     /// What is left of this end's wait to restore.
     pub restores_in: Option<Duration>,

@@ -79,6 +79,14 @@ impl LossMeter {
         Self { degrade, ..Self::default() }
     }
 
+    /// A standing degrade is kept, and is cleared by good seconds under the new rule.
+    pub fn set_degrade(&mut self, degrade: Option<Degrade>) {
+        if std::mem::replace(&mut self.degrade, degrade) != degrade {
+            self.contrary_seconds = 0;
+            self.degraded &= degrade.is_some();
+        }
+    }
+
     /// Forgets the baseline and the verdict: what is lost during signal fail is no degrade.
     pub fn restart(&mut self, now: Time, running: bool) {
         self.querier.restart(now, running);

@@ -17,8 +17,8 @@ use super::outbox::{Outbox, changed};
 use super::pw_status::StatusSignalling;
 use super::timer::{Timer, earliest};
 use super::{
-    Command, Condition, Config, Defect, Discard, FrameCounts, Input, Meg, Output, PwFaults, Refusal, Server,
-    State, Status,
+    Command, Condition, Config, Continuity, Defect, Discard, FrameCounts, Input, Meg, Output, PwFaults,
+    Refusal, Server, State, Status,
 };
 use crate::Time;
 
@@ -36,6 +36,8 @@ enum Uncounted {
 #[derive(Clone, Debug)]
 pub struct Mep {
     meg: Option<Meg>,
+    continuity: Continuity,
+    pw_status_refresh: Option<u16>,
     hold_up_time: Duration,
     standby: bool,
     server: Server,
@@ -57,6 +59,8 @@ impl Mep {
     pub fn new(now: Time, config: Config) -> Self {
         let mut mep = Self {
             meg: config.meg,
+            continuity: config.continuity,
+            pw_status_refresh: config.pw_status_refresh,
             hold_up_time: config.hold_up,
             standby: config.standby,
             server: Server::Up,
@@ -75,6 +79,28 @@ impl Mep {
         mep.restart_measurements(now);
         mep.conclude(now);
         mep
+    }
+
+    /// Takes new settings without disturbing the continuity check. If they are those of another session,
+    /// it changes nothing and returns false.
+    pub fn reconfigure(&mut self, now: Time, config: &Config) -> bool {
+        let session = (config.meg, config.continuity, config.pw_status_refresh);
+        if session != (self.meg, self.continuity, self.pw_status_refresh) {
+            return false;
+        }
+        (self.hold_up_time, self.standby) = (config.hold_up, config.standby);
+        match &mut self.loss {
+            _ if !config.loss && config.degrade.is_none() => self.loss = None,
+            Some(meter) => meter.set_degrade(config.degrade),
+            None => self.loss.insert(Box::new(LossMeter::new(config.degrade))).restart(now, !self.broken),
+        }
+        match self.delay {
+            _ if !config.delay => self.delay = None,
+            Some(_) => {}
+            None => self.delay.insert(Box::default()).querier.restart(now, !self.broken),
+        }
+        self.conclude(now);
+        true
     }
 
     pub fn handle(&mut self, now: Time, input: Input) {

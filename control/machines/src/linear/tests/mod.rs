@@ -5,6 +5,7 @@ mod behaviour;
 mod flaws;
 mod mismatches;
 mod model;
+mod reconfigure;
 mod rig;
 mod sequences;
 mod tables;

@@ -8,4 +8,5 @@ mod fixture;
 mod hostile;
 mod measurement;
 mod pw_status;
+mod reconfigure;
 mod tshark;
