@@ -58,7 +58,11 @@ impl Node {
     pub(super) fn offer_to_group(&mut self, now: Time, id: GroupId, path: Path, message: &[u8]) -> bool {
         let Ok((channel, body)) = Channel::parse(message) else { return false };
         let claimed = self.groups[id.index()].machine.config().claims(channel, body);
-        if claimed && self.tell_group(now, id, Input::Received { path, channel, body }).is_err() {
+        // What arrives on a misconnected protection path is another group's, and its forced switch
+        // would outrank the signal fail in PSC mode.
+        if claimed && path == Path::Protection && self.condition_of(id, path).block_received {
+            self.count_drop(Reason::UnwantedControl);
+        } else if claimed && self.tell_group(now, id, Input::Received { path, channel, body }).is_err() {
             self.count_drop(Reason::BadControl);
         }
         claimed

@@ -309,6 +309,11 @@ fn a_forced_switch_with_protection_cut_one_way_is_an_outage_in_psc_mode_alone() 
 fn mismatched(settings: &str, key: &str, value: &str) -> Lab {
     let mut plan = plan(Extent::Trail, settings);
     plan.node_mut("z").unwrap().file.tables_mut("group").for_each(|group| _ = group.set(key, value));
+    running(plan)
+}
+
+/// A lab that has had time to come up, whether or not it can.
+fn running(plan: Plan) -> Lab {
     let mut lab = Lab::build(plan, 1);
     ["a", "w", "p", "z"].into_iter().for_each(|node| lab.set(&Failure::Node(node.into()), false));
     lab.network.run(ms(6000));
@@ -338,4 +343,15 @@ fn psc_ends_of_different_types_converge_and_protect() {
         assert!(longest_gap(&mut lab, ms(100)) < ms(50));
         lab.assert_carries();
     }
+}
+
+#[test]
+fn a_stranger_on_the_protection_path_cannot_command_the_group() {
+    let mut plan = plan(Extent::Trail, "");
+    plan.node_mut("z").unwrap().file.set("node_id", "10.9.9.9");
+    let mut lab = running(plan);
+    command(&mut lab, "z", "force").unwrap();
+    lab.network.run(ms(100));
+    let [a, _] = statuses(&mut lab);
+    assert_eq!((a.state, a.selector), (State::FailProtectionLocal, Path::Working));
 }
