@@ -221,17 +221,18 @@ fn the_ends_of_a_protected_segment_notice_nothing() {
 }
 
 #[test]
-fn nodes_that_start_at_different_times_do_not_switch() {
+fn nodes_that_start_at_different_times_switch_only_on_a_reported_failure() {
     for mode in MODES {
-        for order in [["a", "w", "p", "z"], ["z", "a", "w", "p"], ["w", "z", "p", "a"], ["p", "w", "a", "z"]]
-        {
+        // In the last order `w` reports its dead link to `a` before `p` does.
+        for (order, at_most) in [("awpz", 0), ("zawp", 0), ("wzpa", 0), ("pwaz", 2)] {
             let mut lab = Lab::build(plan(Extent::Trail, &format!("mode = {mode:?}")), 1);
-            for node in order {
+            for node in order.chars() {
                 lab.set(&Failure::Node(node.into()), false);
                 lab.network.run(ms(730));
             }
             lab.settle();
-            assert_eq!(statuses(&mut lab).map(|status| status.switches()), [0, 0], "{mode} {order:?}");
+            assert_eq!(selectors(&mut lab), [Path::Working; 2], "{mode} {order}");
+            assert!(statuses(&mut lab).iter().all(|status| status.switches() <= at_most), "{mode} {order}");
         }
     }
 }
