@@ -12,12 +12,14 @@ pub mod timers;
 mod bridge;
 mod cautions;
 mod model;
+mod restconf;
 mod settings;
 mod shared_ring;
 mod snmp;
 
 pub use bridge::*;
 pub use model::*;
+pub use restconf::{Password, Restconf, Tls, User};
 pub use settings::{DEFAULT_SOCKET, Engine, SOCKET_VARIABLE, Settings, XdpMode};
 pub use shared_ring::{Crossing, Egress, SharedRing};
 pub use snmp::{DERIVED_INDEXES, Domain, Snmp, derived_index};

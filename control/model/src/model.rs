@@ -23,6 +23,7 @@ pub struct Model {
     pub services: Vec<Service>,
     pub bridge: crate::Bridge,
     pub shared_rings: Vec<SharedRing>,
+    pub restconf: Option<crate::Restconf>,
     pub snmp: Option<crate::Snmp>,
 }
 

@@ -12,7 +12,7 @@ mod node_file;
 mod ring_lsp;
 mod service;
 mod shared_ring;
-mod snmp;
+mod surfaces;
 mod topology;
 
 use std::path::Path;
@@ -108,7 +108,7 @@ impl Plan {
 
 fn derive(name: &str, top: &Table) -> Plan {
     let mut network = Network::read(top);
-    snmp::read(top, &mut network);
+    surfaces::read(top, &mut network);
     let shared_rings = shared_ring::SharedRings::read(top, &mut network);
     let groups = group::read_all(top, &mut network);
     let mut services = service::read_all(top, &mut network, &groups, &shared_rings);

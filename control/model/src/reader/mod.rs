@@ -21,6 +21,6 @@ pub use duration::Human;
 pub use json::Keys;
 pub use names::{Name, Names};
 pub use problem::{BadFile, Problem};
-pub use source::Source;
+pub use source::{Source, decode};
 pub use table::{Place, Table};
-pub use value::{OneOrMore, OrOff, Subnet, Value, choose, quote};
+pub use value::{OneOrMore, OrOff, Subnet, Value, choose, quote, read_text};

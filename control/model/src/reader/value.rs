@@ -14,6 +14,11 @@ pub trait Value: Sized {
     fn read(value: &DeValue) -> Result<Self, String>;
 }
 
+/// Reads text as it would be read between a file's quotes.
+pub fn read_text<T: Value>(text: &str) -> Result<T, String> {
+    T::read(&DeValue::String(text.into()))
+}
+
 fn expected(what: &str, value: &DeValue) -> String {
     match value {
         DeValue::String(text) => format!("expected {what}, found {text:?}"),

@@ -6,6 +6,7 @@ pub mod bridge;
 pub mod ethernet_ring;
 pub mod group;
 pub mod oam;
+pub mod restconf;
 pub mod service;
 pub mod shared_ring;
 pub mod snmp;
@@ -88,6 +89,7 @@ impl Draft {
         let mut services = Names::new("service");
         top.each("service", |table| service::read(table, &mut draft, &mut services));
         bridge::read(top, &mut draft);
+        draft.model.restconf = top.table("restconf", |table| Some(restconf::read(table)));
         draft.model.snmp = snmp::read(top);
 
         if top.is_sound() {

@@ -1,0 +1,64 @@
+//! `[restconf]` and its users. A lab file has the same keys.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+
+use crate::reader::{Name, Names, Table};
+use crate::{Password, Restconf, Tls, User};
+
+pub fn read(table: &Table) -> Restconf {
+    let listen = table.get_with("listen", address).unwrap_or(Restconf::default().listen);
+    let has_tls = table.has("certificate") | table.has("key");
+    let files = [("certificate", "\"/etc/switchback/cert.pem\""), ("key", "\"/etc/switchback/key.pem\"")];
+    let [certificate, key] =
+        files.map(|(key, example)| has_tls.then(|| table.get_with(table.required(key, example), file))?);
+    let (mut users, mut names, mut has_users) = (Vec::new(), Names::new("user"), false);
+    table.each("user", |user| {
+        has_users = true;
+        users.extend(read_user(user, &mut names));
+    });
+    let lacks = match (has_tls, has_users) {
+        (true, true) => None,
+        (true, false) => Some("a `[[restconf.user]]`"),
+        (false, true) => Some("`certificate` and `key`"),
+        (false, false) => Some("`certificate`, `key` and a `[[restconf.user]]`"),
+    };
+    if let Some(lacks) = lacks.filter(|_| !listen.ip().is_loopback()) {
+        table.error("listen", format!("beyond loopback, RESTCONF needs TLS and authentication; add {lacks}"));
+    }
+    Restconf { listen, tls: certificate.zip(key).map(|(certificate, key)| Tls { certificate, key }), users }
+}
+
+fn read_user(table: &Table, names: &mut Names<()>) -> Option<User> {
+    let name = table.get(table.required("name", "\"controller\"")).map(|Name(name)| name);
+    let may_write = table.choice("access", &[("read-only", false), ("read-write", true)]).unwrap_or(false);
+    let password = if table.has("password") {
+        table.refuse(&["password_file"], "contradicts `password`; remove one of them");
+        table.get_with("password", |text: String| match text.is_empty() {
+            true => Err("is empty; give one".into()),
+            false => Ok(Password::Text(text)),
+        })
+    } else {
+        table
+            .get_with(table.required("password_file", "\"/etc/switchback/controller.password\""), file)
+            .map(Password::File)
+    };
+    let name = name?;
+    names.declare(table, "name", &name, ());
+    Some(User { name, password: password?, may_write })
+}
+
+fn address(text: String) -> Result<SocketAddr, String> {
+    match text.replace("localhost", "127.0.0.1").parse::<SocketAddr>() {
+        Ok(address) if address.port() != 0 => Ok(address),
+        _ => Err(format!("{text:?} is not an address with a port; write \"127.0.0.1:8080\" or \"[::]:443\"")),
+    }
+}
+
+fn file(path: String) -> Result<PathBuf, String> {
+    if path.starts_with('/') {
+        Ok(path.into())
+    } else {
+        Err(format!("{path:?} is not a full path; start it with `/`"))
+    }
+}
