@@ -1,0 +1,141 @@
+//! The node as a datastore: each read is of one snapshot, and each edit is one transaction.
+
+use std::sync::{Arc, Mutex, PoisonError};
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use serde_json::{Value, json};
+use switchback_model::configuration::Configuration;
+use switchback_node::Handle;
+use switchback_node::live::{Refusal, Revision};
+
+use crate::error::Error;
+use crate::json::Json;
+use crate::mapping::{self, Command, state};
+use crate::schema::library;
+use crate::tree::{Content, Filter, Operation, Outcome, Path, check_references, decode_input, merge, settle};
+
+/// What tells one state of the configuration from another (RFC 8040 section 3.4.1), across restarts too.
+pub struct Version {
+    pub tag: String,
+    pub modified: SystemTime,
+}
+
+impl From<Revision> for Version {
+    fn from(Revision { number, made }: Revision) -> Self {
+        let micros = made.duration_since(UNIX_EPOCH).unwrap_or_default().as_micros();
+        Self { tag: format!("\"{micros:x}-{number}\""), modified: made }
+    }
+}
+
+pub struct Datastore {
+    pub node: Handle,
+    /// The latest tree, with the number of its revision.
+    cache: Mutex<(u64, Arc<Value>)>,
+}
+
+/// Why a transaction ended early.
+enum Failure {
+    Request(Error),
+    Node(Refusal),
+}
+
+impl From<Refusal> for Failure {
+    fn from(refusal: Refusal) -> Self {
+        Self::Node(refusal)
+    }
+}
+
+impl From<Refusal> for Error {
+    fn from(refusal: Refusal) -> Self {
+        match refusal {
+            Refusal::Bad(_) | Refusal::Invalid(_) => Self::invalid(refusal.to_string()),
+            Refusal::Refused(why) => Self::denied(why),
+            _ => Self::failed(refusal.to_string()),
+        }
+    }
+}
+
+impl Datastore {
+    pub fn new(node: Handle) -> Self {
+        Self { node, cache: Mutex::default() }
+    }
+
+    /// The configuration in force, as a tree.
+    fn tree(&self) -> Result<(Arc<Value>, Revision), Error> {
+        let mut cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
+        let (configuration, revision) = self.current();
+        if cache.0 != revision.number {
+            *cache = (revision.number, Arc::new(mapping::tree(&configuration)?));
+        }
+        Ok((cache.1.clone(), revision))
+    }
+
+    fn current(&self) -> (Arc<Configuration>, Revision) {
+        loop {
+            let (revision, configuration) = (self.node.revision(), self.node.configuration());
+            if self.node.revision() == revision {
+                return (configuration, revision);
+            }
+        }
+    }
+
+    /// `origin` is the scheme and host by which the client reached the server.
+    pub fn read(&self, path: &Path, filter: &Filter, origin: &str) -> Result<(Json, Version), Error> {
+        let (configuration, revision) = self.tree()?;
+        let absent = || Error::not_found(format!("there is no {path}")).at(path);
+        let reply = |tree| Ok((filter.render(path, path.find(tree).ok_or_else(absent)?), revision.into()));
+        if filter.content == Content::Config && path.node().config {
+            return reply(&configuration);
+        }
+        // State is added to a copy, of no more than the entry that is asked for.
+        let (mut tree, entry) = (json!({}), Path(path.0.iter().take(2).cloned().collect()));
+        if let Some(value) = entry.find(&configuration) {
+            *entry.make(&mut tree) = value.clone();
+        }
+        state::add(&mut tree, &self.node.snapshot(&state::query(path))?);
+        if path.0.first().is_none_or(|top| !top.node.config) {
+            merge(&mut tree, library::describe(origin));
+        }
+        reply(&tree)
+    }
+
+    /// `precondition` is asked once no other change can come between.
+    pub fn edit(
+        &self,
+        who: &str,
+        operation: Operation,
+        precondition: impl FnOnce(&Version, bool) -> Result<(), Error>,
+    ) -> Result<(Outcome, Version), Error> {
+        let (mut new, mut outcome) = (Value::Null, Outcome::Changed);
+        let result = self.node.transact(who, false, |edit| {
+            let stage = || {
+                let (old, revision) = self.tree()?;
+                precondition(&revision.into(), operation.path().find(&old).is_some())?;
+                new = Value::clone(&old);
+                outcome = operation.apply(&mut new)?;
+                settle(&Path::default(), &mut new, &old)?;
+                check_references(&new)?;
+                mapping::stage(edit, &old, &new)
+            };
+            stage().map_err(Failure::Request)
+        });
+        match result {
+            Ok(_) => Ok((outcome, self.node.revision().into())),
+            Err(Failure::Request(error)) => Err(error),
+            Err(Failure::Node(Refusal::Bad(bad))) => Err(mapping::explain(&bad, &new)),
+            Err(Failure::Node(refusal)) => Err(refusal.into()),
+        }
+    }
+
+    /// Carries out the action at `path`.
+    pub fn invoke(&self, who: &str, path: &Path, body: Option<Json>) -> Result<(), Error> {
+        let entry = path.parent();
+        if entry.find(&self.tree()?.0).is_none() {
+            return Err(Error::not_found(format!("there is no {entry}")).at(&entry));
+        }
+        let Command { name, verb, argument } = Command::new(path, &decode_input(path, body)?);
+        self.node
+            .command(who, &name, &verb, argument.as_deref())
+            .map_err(|refusal| Error::from(refusal).at(&entry))
+    }
+}

@@ -1,0 +1,118 @@
+//! Who may ask, and for what (RFC 8040 section 2.5).
+
+use std::net::{IpAddr, SocketAddr};
+use std::path::Path;
+use std::time::Duration;
+
+use axum::http::header::{AUTHORIZATION, HOST, ORIGIN};
+use axum::http::request::Parts;
+use axum::http::uri::Authority;
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use ring::hmac;
+use ring::rand::SystemRandom;
+use switchback_model::reader::Source;
+use switchback_model::{Password, Restconf, User};
+
+use crate::error::Error;
+
+/// A wrong password holds its connection this long, which slows a client that keeps trying.
+const PENALTY: Duration = Duration::from_millis(500);
+
+pub struct Gate {
+    scheme: &'static str,
+    is_plain: bool,
+    /// Credentials are compared by their tags under this, in constant time.
+    key: hmac::Key,
+    users: Vec<Known>,
+}
+
+struct Known {
+    name: String,
+    credentials: hmac::Tag,
+    may_write: bool,
+}
+
+pub struct Caller {
+    /// For the log.
+    pub who: String,
+    pub may_write: bool,
+    /// The scheme and host by which it reached the server.
+    pub origin: String,
+}
+
+impl Gate {
+    pub fn new(settings: &Restconf) -> Result<Self, String> {
+        let key = hmac::Key::generate(hmac::HMAC_SHA256, &SystemRandom::new())
+            .map_err(|_| "the system has no randomness")?;
+        let know = |user: &User| {
+            let password = match &user.password {
+                Password::Text(password) => password.clone(),
+                Password::File(path) => first_line(path)?,
+            };
+            let credentials = hmac::sign(&key, format!("{}:{password}", user.name).as_bytes());
+            Ok(Known { name: user.name.clone(), credentials, may_write: user.may_write })
+        };
+        let users = settings.users.iter().map(know).collect::<Result<_, String>>()?;
+        Ok(Self { scheme: settings.scheme(), is_plain: settings.tls.is_none(), key, users })
+    }
+
+    pub async fn admit(&self, peer: SocketAddr, head: &Parts) -> Result<Caller, Error> {
+        let host = head.headers.get(HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
+        let host = host.filter(|host| !host.as_str().contains('@'));
+        let host = host.ok_or_else(|| Error::bad_request("the request has no valid Host header"))?;
+        self.keep_pages_out(&host, head)?;
+        let origin = format!("{}://{host}", self.scheme);
+        if self.users.is_empty() {
+            return Ok(Caller { who: format!("RESTCONF at {}", peer.ip()), may_write: true, origin });
+        }
+        let Some(header) = head.headers.get(AUTHORIZATION) else {
+            return Err(Error::unauthorized("give a user's name and password, by HTTP Basic authentication"));
+        };
+        let basic = header.to_str().ok().and_then(|text| text.split_once(' '));
+        let basic = basic.filter(|(scheme, _)| scheme.eq_ignore_ascii_case("basic"));
+        let given = basic.and_then(|(_, encoded)| STANDARD.decode(encoded.trim()).ok()).unwrap_or_default();
+        match self
+            .users
+            .iter()
+            .find(|user| hmac::verify(&self.key, &given, user.credentials.as_ref()).is_ok())
+        {
+            Some(Known { name, may_write, .. }) => Ok(Caller {
+                who: format!("RESTCONF user {name} at {}", peer.ip()),
+                may_write: *may_write,
+                origin,
+            }),
+            None => {
+                tracing::warn!("RESTCONF: wrong name or password from {}", peer.ip());
+                tokio::time::sleep(PENALTY).await;
+                Err(Error::unauthorized("the name or the password is wrong"))
+            }
+        }
+    }
+
+    /// The server has no pages, so whatever a page has a browser send is another site's doing. Such a site can
+    /// also point its own name at the loopback address, which only a certificate or the Host header shows.
+    fn keep_pages_out(&self, host: &Authority, head: &Parts) -> Result<(), Error> {
+        if head.headers.contains_key(ORIGIN)
+            || head.headers.get("sec-fetch-site").is_some_and(|site| site != "none")
+        {
+            return Err(Error::forbidden("requests from web pages are refused"));
+        }
+        let name = host.host().trim_matches(['[', ']']);
+        let is_local =
+            name.eq_ignore_ascii_case("localhost") || name.parse().is_ok_and(|ip: IpAddr| ip.is_loopback());
+        if self.is_plain && !is_local {
+            return Err(Error::forbidden(
+                "without TLS, the server must be called localhost or by its loopback address",
+            ));
+        }
+        Ok(())
+    }
+}
+
+fn first_line(path: &Path) -> Result<String, String> {
+    match Source::open(path).map_err(|bad| bad.to_string())?.text().lines().next().map(str::trim) {
+        None | Some("") => Err(format!("{} has no password on its first line", path.display())),
+        Some(password) => Ok(password.into()),
+    }
+}

@@ -1,0 +1,107 @@
+//! Sockets, TLS, and the limits on both.
+
+use std::io::{self, Write};
+use std::net::SocketAddr;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::extract::Request;
+use hyper::server::conn::http1;
+use hyper_util::rt::{TokioIo, TokioTimer};
+use hyper_util::service::TowerToHyperService;
+use nix::sys::socket::{setsockopt, sockopt};
+use switchback_model::Tls;
+use switchback_model::reader::Source;
+use tokio::io::{AsyncRead, AsyncWrite};
+use tokio::net::{TcpListener, TcpStream};
+use tokio::sync::Semaphore;
+use tokio_rustls::TlsAcceptor;
+use tokio_rustls::rustls::ServerConfig;
+use tokio_rustls::rustls::crypto::ring::default_provider;
+use tokio_rustls::rustls::pki_types::pem::PemObject;
+use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
+
+use super::Server;
+use crate::limits::{BODY_TIMEOUT, HEAD_TIMEOUT, MAX_CONNECTIONS, MAX_HEAD};
+
+/// How many requests are worked on at once.
+const WORKERS: usize = 2;
+const BUSY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nCache-Control: no-cache\r\nRetry-After: 1\r\n\
+                      Connection: close\r\nContent-Length: 0\r\n\r\n";
+
+pub fn acceptor(Tls { certificate, key }: &Tls) -> Result<TlsAcceptor, String> {
+    let read = |path: &Path| Source::open(path).map_err(|bad| bad.to_string());
+    let chain: Result<Vec<_>, _> =
+        CertificateDer::pem_slice_iter(read(certificate)?.text().as_bytes()).collect();
+    let chain = chain.ok().filter(|chain| !chain.is_empty());
+    let chain = chain.ok_or_else(|| format!("{} has no certificate in PEM form", certificate.display()))?;
+    let secret = PrivateKeyDer::from_pem_slice(read(key)?.text().as_bytes())
+        .map_err(|_| format!("{} has no unencrypted private key in PEM form", key.display()))?;
+    let builder = ServerConfig::builder_with_provider(Arc::new(default_provider()));
+    let builder = builder.with_safe_default_protocol_versions();
+    match builder.and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, secret)) {
+        Ok(config) => Ok(Arc::new(config).into()),
+        Err(error) => {
+            Err(format!("{} and {} can't be used together: {error}", certificate.display(), key.display()))
+        }
+    }
+}
+
+impl Server {
+    pub fn spawn(self, listener: std::net::TcpListener) -> io::Result<()> {
+        let mut runtime = tokio::runtime::Builder::new_current_thread();
+        let runtime =
+            runtime.enable_all().max_blocking_threads(WORKERS).thread_name("restconf-work").build()?;
+        listener.set_nonblocking(true)?;
+        let listener = runtime.block_on(async { TcpListener::from_std(listener) })?;
+        let run = move || runtime.block_on(Arc::new(self).accept(listener));
+        std::thread::Builder::new().name("restconf".into()).spawn(run).map(drop)
+    }
+
+    async fn accept(self: Arc<Self>, listener: TcpListener) {
+        let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
+        loop {
+            let Ok((socket, peer)) = listener.accept().await else {
+                // Out of descriptors, most likely.
+                tokio::time::sleep(Duration::from_millis(100)).await;
+                continue;
+            };
+            match places.clone().try_acquire_owned() {
+                Ok(place) => {
+                    let server = self.clone();
+                    tokio::spawn(async move { (server.connect(socket, peer).await, drop(place)) });
+                }
+                Err(_) if self.tls.is_none() => {
+                    drop(socket.into_std().and_then(|mut socket| socket.write(BUSY)))
+                }
+                Err(_) => {}
+            }
+        }
+    }
+
+    /// A client that breaks off concerns nobody else, so its error is dropped.
+    async fn connect(self: Arc<Self>, socket: TcpStream, peer: SocketAddr) -> Option<()> {
+        socket.set_nodelay(true).ok()?;
+        setsockopt(&socket, sockopt::TcpUserTimeout, &(BODY_TIMEOUT.as_millis() as u32)).ok()?;
+        match self.tls.clone() {
+            Some(tls) => {
+                self.converse(tokio::time::timeout(HEAD_TIMEOUT, tls.accept(socket)).await.ok()?.ok()?, peer)
+                    .await
+            }
+            None => self.converse(socket, peer).await,
+        }
+    }
+
+    async fn converse(
+        self: Arc<Self>,
+        socket: impl AsyncRead + AsyncWrite + Unpin,
+        peer: SocketAddr,
+    ) -> Option<()> {
+        let router = Router::new().fallback(move |request: Request| self.answer(peer, request));
+        let mut http = http1::Builder::new();
+        http.timer(TokioTimer::new()).header_read_timeout(HEAD_TIMEOUT).max_buf_size(MAX_HEAD);
+        http.serve_connection(TokioIo::new(socket), TowerToHyperService::new(router)).await.ok()
+    }
+}

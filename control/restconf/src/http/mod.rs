@@ -1,0 +1,107 @@
+//! RESTCONF's messages. One thread runs every connection, and a few more do the work of requests.
+
+mod access;
+mod conditions;
+mod connections;
+mod query;
+mod resources;
+mod stream;
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+
+use access::{Caller, Gate};
+use axum::body::{Body, Bytes, HttpBody};
+use axum::extract::Request;
+use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE, WWW_AUTHENTICATE, X_CONTENT_TYPE_OPTIONS};
+use axum::http::request::Parts;
+use axum::http::{HeaderName, HeaderValue, StatusCode};
+use axum::response::{IntoResponse, Response};
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use switchback_model::Restconf;
+use switchback_node::Handle;
+use tokio::sync::Semaphore;
+use tokio_rustls::TlsAcceptor;
+
+use crate::datastore::Datastore;
+use crate::error::Error;
+use crate::limits::{BODY_TIMEOUT, MAX_BODY, MAX_STREAMS};
+
+const YANG_JSON: &str = "application/yang-data+json";
+
+pub struct Server {
+    datastore: Datastore,
+    gate: Gate,
+    tls: Option<TlsAcceptor>,
+    streams: Arc<Semaphore>,
+}
+
+/// A request that has been let in and read.
+struct Call {
+    head: Parts,
+    caller: Caller,
+    body: Bytes,
+}
+
+impl Server {
+    pub fn new(node: Handle, settings: &Restconf) -> Result<Self, String> {
+        Ok(Self {
+            datastore: Datastore::new(node),
+            gate: Gate::new(settings)?,
+            tls: settings.tls.as_ref().map(connections::acceptor).transpose()?,
+            streams: Arc::new(Semaphore::new(MAX_STREAMS)),
+        })
+    }
+
+    async fn answer(self: Arc<Self>, peer: SocketAddr, request: Request) -> Response {
+        let mut response = self.take(peer, request).await.into_response();
+        let headers = response.headers_mut();
+        headers.insert(CACHE_CONTROL, HeaderValue::from_static("no-cache"));
+        headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
+        response
+    }
+
+    async fn take(self: Arc<Self>, peer: SocketAddr, request: Request) -> Result<Response, Error> {
+        let (head, body) = request.into_parts();
+        let caller = self.gate.admit(peer, &head).await?;
+        let call = Call { head, caller, body: read(body).await? };
+        let work = tokio::task::spawn_blocking(move || self.respond(&call));
+        work.await.map_err(|_| Error::failed("the server failed on this request; its log says why"))?
+    }
+}
+
+async fn read(body: Body) -> Result<Bytes, Error> {
+    let too_big =
+        || Error::too_big(format!("the body is over the limit of {} MiB; send it in parts", MAX_BODY >> 20));
+    if body.size_hint().lower() > MAX_BODY as u64 {
+        return Err(too_big());
+    }
+    match tokio::time::timeout(BODY_TIMEOUT, Limited::new(body, MAX_BODY).collect()).await {
+        Ok(Ok(body)) => Ok(body.to_bytes()),
+        Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_big()),
+        Ok(Err(error)) => Err(Error::malformed(format!("the body broke off: {error}"))),
+        Err(_) => Err(Error::timed_out(format!("the body took over {} s", BODY_TIMEOUT.as_secs()))),
+    }
+}
+
+/// Indented, since people read it too.
+fn json_response(json: &impl serde::Serialize) -> Response {
+    let text = serde_json::to_string_pretty(json).expect("members have names") + "\n";
+    ([(CONTENT_TYPE, YANG_JSON)], text).into_response()
+}
+
+impl IntoResponse for Error {
+    fn into_response(self) -> Response {
+        let challenge = [(WWW_AUTHENTICATE, "Basic realm=\"restconf\", charset=\"UTF-8\"")];
+        let challenge = (self.status == StatusCode::UNAUTHORIZED).then_some(challenge);
+        (self.status, challenge, json_response(&self.body())).into_response()
+    }
+}
+
+impl Call {
+    /// Every item of a header that is a list.
+    fn list(&self, name: HeaderName) -> Vec<&str> {
+        let lines = self.head.headers.get_all(name).into_iter().map(|line| line.to_str().unwrap_or("?"));
+        lines.flat_map(|line| line.split(',')).map(str::trim).filter(|item| !item.is_empty()).collect()
+    }
+}

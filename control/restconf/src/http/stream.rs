@@ -1,0 +1,77 @@
+//! The node's events, as Server-Sent Events (RFC 8040 section 6).
+
+use std::convert::Infallible;
+use std::pin::Pin;
+use std::task::{Context, Poll};
+use std::time::{Duration, Instant, SystemTime};
+
+use axum::body::Body;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::{IntoResponse, Response};
+use serde_json::json;
+use switchback_node::snapshot::Event;
+use switchback_node::{Handle, Query};
+use tokio::sync::mpsc;
+
+use super::Server;
+use crate::error::Error;
+use crate::limits::MAX_STREAMS;
+
+/// How soon a stream's place is free after its client has gone.
+const PATIENCE: Duration = Duration::from_millis(250);
+/// A comment at this interval finds a client that has vanished, and keeps a firewall's state alive.
+const KEEP_ALIVE: Duration = Duration::from_secs(15);
+
+struct Messages(mpsc::Receiver<String>);
+
+impl futures_core::Stream for Messages {
+    type Item = Result<String, Infallible>;
+
+    fn poll_next(mut self: Pin<&mut Self>, context: &mut Context) -> Poll<Option<Self::Item>> {
+        self.0.poll_recv(context).map(|message| message.map(Ok))
+    }
+}
+
+impl Server {
+    /// Each stream has a thread, so a slow client holds up only its own.
+    pub(super) fn subscribe(&self) -> Result<Response, Error> {
+        let place = self.streams.clone().try_acquire_owned();
+        let place = place.map_err(|_| {
+            Error::denied(format!("{MAX_STREAMS} event streams are open, which is the limit"))
+        })?;
+        let (node, (sender, receiver)) = (self.datastore.node.clone(), mpsc::channel(16));
+        let last = node.last_event();
+        let thread = std::thread::Builder::new().name("restconf-events".into());
+        thread
+            .spawn(move || (relay(&node, last, &sender), drop(place)))
+            .map_err(|error| Error::failed(error.to_string()))?;
+        Ok(([(CONTENT_TYPE, "text/event-stream")], Body::from_stream(Messages(receiver))).into_response())
+    }
+}
+
+/// Runs until the client goes or the node stops.
+fn relay(node: &Handle, mut last: u64, client: &mpsc::Sender<String>) -> Option<()> {
+    let mut comment_due = Instant::now();
+    while !client.is_closed() {
+        if Instant::now() >= comment_due {
+            client.blocking_send(":\n\n".into()).ok()?;
+            comment_due = Instant::now() + KEEP_ALIVE;
+        }
+        let events = node.events(last, PATIENCE).ok()?;
+        let Some(newest) = events.last() else { continue };
+        last = newest.number;
+        // Worked out each time, since the wall clock may have been set meanwhile.
+        let uptime = node.snapshot(&Query::default()).ok()?.uptime;
+        let started = SystemTime::now() - uptime;
+        events.iter().try_for_each(|event| client.blocking_send(message(started, event))).ok()?;
+    }
+    None
+}
+
+fn message(started: SystemTime, Event { number, uptime, kind, name, text, .. }: &Event) -> String {
+    let notification = json!({"ietf-restconf:notification": {
+        "eventTime": humantime::format_rfc3339_micros(started + *uptime).to_string(),
+        "switchback:event": {"number": number.to_string(), "kind": kind, "name": name, "text": text},
+    }});
+    format!("data: {notification}\n\n")
+}

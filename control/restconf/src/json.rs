@@ -1,0 +1,126 @@
+//! JSON that keeps its members in order and repeats, as a request has them or a reply should.
+
+use std::fmt;
+
+use serde::de::{self, Deserialize, Deserializer, MapAccess, SeqAccess};
+use serde::{Serialize, Serializer};
+use serde_json::Value;
+
+use crate::error::Error;
+use crate::limits::MAX_NESTING;
+
+#[derive(Debug)]
+pub enum Json {
+    Object(Vec<(String, Json)>),
+    Array(Vec<Json>),
+    Scalar(Value),
+}
+
+impl Json {
+    pub fn member(name: impl Into<String>, value: Self) -> Self {
+        Self::Object(vec![(name.into(), value)])
+    }
+
+    /// Reads a request's body, which an editor may have saved with a byte-order mark or as UTF-16.
+    pub fn parse(body: &[u8]) -> Result<Self, Error> {
+        // JSON in UTF-16 always has zero bytes. Anything else that isn't UTF-8 is some code page, and would be a guess.
+        let is_known = body.contains(&0) || str::from_utf8(body).is_ok();
+        let text = is_known.then(|| switchback_model::reader::decode(body.into())).flatten();
+        let text = text.filter(|text| !text.contains('\0'));
+        let text =
+            text.ok_or_else(|| Error::malformed("the body is neither UTF-8 nor UTF-16; save it as UTF-8"))?;
+        let text = text.trim_start_matches('\u{feff}').trim_end_matches('\x1a');
+        if text.trim().is_empty() {
+            return Err(Error::malformed("the body is empty; send the resource as JSON"));
+        }
+        if nesting(text) > MAX_NESTING {
+            return Err(Error::too_big(format!(
+                "the body nests deeper than the limit of {MAX_NESTING} levels"
+            )));
+        }
+        serde_json::from_str(text).map_err(|error| Error::malformed(explain(text, &error)))
+    }
+}
+
+/// How deep the brackets outside strings go.
+fn nesting(text: &str) -> usize {
+    let (mut depth, mut deepest, mut quoted) = (0_usize, 0, false);
+    let mut bytes = text.bytes();
+    while let Some(byte) = bytes.next() {
+        match byte {
+            b'\\' => drop(bytes.next()),
+            b'"' => quoted = !quoted,
+            b'{' | b'[' if !quoted => depth += 1,
+            b'}' | b']' if !quoted => depth = depth.saturating_sub(1),
+            _ => {}
+        }
+        deepest = deepest.max(depth);
+    }
+    deepest
+}
+
+/// Names the cause, if the parser stopped at something that people often put in JSON.
+fn explain(text: &str, error: &serde_json::Error) -> String {
+    let line = text.split('\n').nth(error.line().saturating_sub(1)).unwrap_or_default();
+    let cause = match line[line.floor_char_boundary(error.column().saturating_sub(1))..].chars().next() {
+        Some('<') => "; this server takes no XML",
+        Some('/' | '#') => "; JSON has no comments",
+        Some('\'' | '\u{201c}' | '\u{201d}') => "; use straight double quotes",
+        Some('\u{a0}' | '\u{202f}' | '\u{200b}' | '\u{feff}') => {
+            "; there is an invisible character, so retype it"
+        }
+        Some('@') => "; curl reads a file only with --data-binary @FILE",
+        _ => "",
+    };
+    format!("the body is not JSON: {error}{cause}")
+}
+
+impl Serialize for Json {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        match self {
+            Self::Object(members) => {
+                serializer.collect_map(members.iter().map(|(name, value)| (name, value)))
+            }
+            Self::Array(items) => items.serialize(serializer),
+            Self::Scalar(value) => value.serialize(serializer),
+        }
+    }
+}
+
+impl<'de> Deserialize<'de> for Json {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_any(Visitor)
+    }
+}
+
+struct Visitor;
+
+macro_rules! scalars {
+    ($($visit:ident: $kind:ty),*) => {$(
+        fn $visit<E>(self, value: $kind) -> Result<Json, E> {
+            Ok(Json::Scalar(value.into()))
+        }
+    )*};
+}
+
+impl<'de> de::Visitor<'de> for Visitor {
+    type Value = Json;
+
+    fn expecting(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        f.write_str("JSON")
+    }
+
+    scalars!(visit_bool: bool, visit_i64: i64, visit_u64: u64, visit_f64: f64, visit_str: &str);
+
+    fn visit_unit<E>(self) -> Result<Json, E> {
+        Ok(Json::Scalar(Value::Null))
+    }
+
+    fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Json, A::Error> {
+        std::iter::from_fn(|| items.next_element().transpose()).collect::<Result<_, _>>().map(Json::Array)
+    }
+
+    fn visit_map<A: MapAccess<'de>>(self, mut members: A) -> Result<Json, A::Error> {
+        std::iter::from_fn(|| members.next_entry().transpose()).collect::<Result<_, _>>().map(Json::Object)
+    }
+}

@@ -1,0 +1,40 @@
+//! YANG over RESTCONF (RFC 8040 and RFC 8527), in the JSON of RFC 7951.
+//!
+//! `schema` says which nodes there are, and `tree` reads, edits and writes data that obeys it. `mapping` ties that
+//! data to a node's configuration and snapshot, `datastore` makes transactions of it, and `http` is the protocol.
+
+mod datastore;
+mod error;
+mod http;
+mod json;
+pub mod limits;
+mod mapping;
+mod schema;
+mod tree;
+
+use std::net::{SocketAddr, TcpListener};
+
+use switchback_model::Restconf;
+use switchback_node::Handle;
+
+/// Starts the server, if the node's file has `[restconf]`.
+pub fn start(node: &Handle) -> Result<(), String> {
+    let Some(settings) = node.configuration().model().restconf.clone() else { return Ok(()) };
+    serve(node, &settings).map(drop).map_err(|why| format!("restconf: {why}"))
+}
+
+/// Starts a server on a thread of its own, and returns the address that it listens on.
+pub fn serve(node: &Handle, settings: &Restconf) -> Result<SocketAddr, String> {
+    let server = http::Server::new(node.clone(), settings)?;
+    let cannot = |error| format!("cannot listen on {}: {error}", settings.listen);
+    let listener = TcpListener::bind(settings.listen).map_err(cannot)?;
+    let address = listener.local_addr().map_err(cannot)?;
+    server.spawn(listener).map_err(cannot)?;
+    tracing::info!("RESTCONF is at {}://{address}/restconf", settings.scheme());
+    if settings.users.is_empty() {
+        tracing::warn!(
+            "RESTCONF has no users, so any local process can change this node; add `[[restconf.user]]`"
+        );
+    }
+    Ok(address)
+}

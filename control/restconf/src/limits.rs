@@ -1,0 +1,16 @@
+//! What the server takes. Past one of these it refuses at once.
+
+use std::time::Duration;
+
+pub const MAX_BODY: usize = 4 << 20;
+/// A request's line and headers together.
+pub const MAX_HEAD: usize = 16 << 10;
+/// Of a body's brackets, and of the `fields` parameter's names.
+pub const MAX_NESTING: usize = 32;
+pub const MAX_CONNECTIONS: usize = 64;
+/// Of those, how many may be event streams.
+pub const MAX_STREAMS: usize = 8;
+/// For a TLS handshake, for a request's head, and for an idle connection.
+pub const HEAD_TIMEOUT: Duration = Duration::from_secs(10);
+/// For a request's body, and for a client that takes none of its reply.
+pub const BODY_TIMEOUT: Duration = Duration::from_secs(30);

@@ -1,0 +1,309 @@
+//! RFC 8531's maintenance associations are the `oam` tables of LSPs, ports and services.
+//!
+//! A node file has no place for a domain or for an association's name. So what a client wrote is kept as a note
+//! in the store, and is shown for as long as it means what the table says. Any other table is named after its entry.
+
+use std::collections::{BTreeMap, BTreeSet};
+use std::time::Duration;
+
+use serde_json::{Value, json};
+use switchback_model::configuration::{Configuration, Edit, Keys, Storage};
+use switchback_wire::oam::ccm::{MegId, Period};
+
+use super::keys::{extend, from_file, from_keys, key, number, text, time, time_to_file, to_keys, type_of};
+use crate::error::Error;
+use crate::schema::standard::{CC_PERIODS, DOMAINS, ITU_NAME, MPLS_TP};
+use crate::tree::{Path, each, instances, key_of, merge, settle};
+
+/// The sections that have an `oam` table, with the leaf that names such an entry, and with the kind of its end
+/// point, which is also its domain unless a client chose one.
+pub const LAYERS: [(&str, &str, &str); 3] = [
+    ("lsp", "switchback-oam:lsp", "lsp"),
+    ("port", "switchback-oam:port", "section"),
+    ("service", "switchback-oam:service", "pseudowire"),
+];
+
+const DOMAIN_NOTES: &str = "restconf-domains";
+const ASSOCIATION_NOTES: &str = "restconf-associations";
+const CC_PERIOD: &str = "itut-mpls-tp-oam:cc-period";
+const DEGRADE: &str = "itut-mpls-tp-oam:deg-detection";
+/// Each leaf with its key, and what it is once another of them is set: in ITU-T's module, and in a node file.
+const DEGRADE_LEAVES: [(&str, &str, [u64; 2]); 3] = [
+    ("lm-deg-thr", "sd_threshold", [30, 30]),
+    ("lm-deg-m", "sd_bad_seconds", [7, 10]),
+    ("lm-m", "sd_good_seconds", [7, 10]),
+];
+/// What a table without a continuity check can't have.
+const CHECK_KEYS: [&str; 9] = [
+    "interval",
+    "multiplier",
+    "bfd_mode",
+    "channel",
+    "verify",
+    "discriminator",
+    "level",
+    "meg_id",
+    "peer_mep_id",
+];
+
+fn domain_key(name: &Value) -> String {
+    key_of([&MPLS_TP.into(), name])
+}
+
+fn path_of(domain: &Value, association: &Value) -> Path {
+    let domain =
+        Path::default().then(DOMAINS, None).then("domain", Some(&domain_key(&domain["md-name-string"])));
+    domain.then("mas", None).then("ma", Some(&key_of([&association["ma-name-string"]])))
+}
+
+#[derive(Clone, Copy)]
+pub struct Association<'a> {
+    domain: &'a Value,
+    nodes: &'a Value,
+}
+
+/// A tree's associations, by the section and the name of what they watch.
+pub struct Index<'a> {
+    domains: &'a Value,
+    watching: BTreeMap<(&'static str, String), Association<'a>>,
+}
+
+impl<'a> Index<'a> {
+    /// Of a tree's `domains` container.
+    pub fn new(domains: &'a Value) -> Result<Self, Error> {
+        let mut watching = BTreeMap::new();
+        for (_, domain) in each(&domains["domain"]) {
+            for association in each(&domain["mas"]["ma"]).map(|(_, nodes)| Association { domain, nodes }) {
+                let watched = LAYERS
+                    .iter()
+                    .find_map(|(section, leaf, _)| Some((*section, text(&association.nodes[leaf])?)));
+                let Some((section, name)) = watched else { continue };
+                if let Some(other) = watching.insert((section, name.clone()), association) {
+                    let (one, other) = (association.path(), other.path());
+                    let message =
+                        format!("{section} {name:?} can have one association, not both {other} and {one}");
+                    return Err(Error::invalid(message).at(&one));
+                }
+            }
+        }
+        Ok(Self { domains, watching })
+    }
+
+    pub fn of(&self, section: &'static str, name: &str) -> Option<Association<'a>> {
+        self.watching.get(&(section, name.into())).copied()
+    }
+
+    /// How a group names the association of an LSP.
+    pub fn reference_to(&self, lsp: &Value) -> Value {
+        text(lsp).and_then(|lsp| self.of("lsp", &lsp)).map_or(Value::Null, |Association { domain, nodes }| {
+            json!({"technology": MPLS_TP, "md-name-string": domain["md-name-string"], "ma-name-string": nodes["ma-name-string"]})
+        })
+    }
+
+    /// The LSP of the association that a group names.
+    pub fn lsp_of(&self, reference: &Value) -> Result<String, Error> {
+        let (domain, name) = (&reference["md-name-string"], &reference["ma-name-string"]);
+        match self.domains["domain"][domain_key(domain)]["mas"]["ma"].get(key_of([name])) {
+            Some(nodes) => text(&nodes[LAYERS[0].1]).ok_or_else(|| {
+                Error::invalid(format!("association {name} watches no LSP, and a group protects LSPs"))
+            }),
+            None => {
+                let message = format!(
+                    "a group needs association {name} in domain {domain}; create that first, or delete it last"
+                );
+                Err(Error::data_missing(message).tagged("instance-required"))
+            }
+        }
+    }
+
+    /// Keeps the notes in step with an edit from `old` to this.
+    pub fn note_changes(&self, old: &Self, edit: &mut Edit) {
+        let (mut domains, mut associations) = (BTreeSet::new(), BTreeSet::new());
+        for (key, domain) in each(&self.domains["domain"]) {
+            if *domain != old.domains["domain"][key] {
+                let mut own = domain.clone();
+                own["mas"] = json!({});
+                edit.put_note(DOMAIN_NOTES, key, own, Storage::NonVolatile);
+            }
+            domains.insert(key.clone());
+        }
+        for ((section, name), association) in &self.watching {
+            let (key, note) = (format!("{section}/{name}"), association.note());
+            if old.of(section, name).is_none_or(|old| old.note() != note) {
+                edit.put_note(
+                    ASSOCIATION_NOTES,
+                    &key,
+                    json!({"domain": note.0, "association": note.1}),
+                    Storage::NonVolatile,
+                );
+            }
+            associations.insert(key);
+        }
+        for (table, kept) in [(DOMAIN_NOTES, domains), (ASSOCIATION_NOTES, associations)] {
+            for (key, ..) in edit.before().overlay().notes(table).filter(|(key, ..)| !kept.contains(*key)) {
+                edit.delete_note(table, key);
+            }
+        }
+    }
+}
+
+impl<'a> Association<'a> {
+    pub fn path(self) -> Path {
+        path_of(self.domain, self.nodes)
+    }
+
+    fn note(self) -> (&'a Value, &'a Value) {
+        (&self.domain["md-name-string"], self.nodes)
+    }
+
+    /// Its `oam` table.
+    pub fn table(self) -> Result<Keys, Error> {
+        let (path, nodes) = (self.path(), self.nodes);
+        let refuse = |message: &str| Error::invalid(message).at(&path);
+        let mut keys = to_keys(path.node(), nodes);
+        keys.retain(|key, _| LAYERS.iter().all(|(section, ..)| key != section));
+
+        let mut meps = each(&nodes["mep"]).map(|(_, mep)| mep);
+        let mep = meps.next().unwrap_or(&Value::Null);
+        if meps.next().is_some() {
+            let message =
+                "an association lists only this node's MEP; give the far end as switchback-oam:peer-mep-id";
+            return Err(refuse(message).tagged("too-many-elements"));
+        }
+        if each(&mep[DEGRADE]).next().is_some() {
+            for (leaf, key, [usual, _]) in DEGRADE_LEAVES {
+                keys.insert(key.into(), number(&mep[DEGRADE][leaf]).unwrap_or(usual).into());
+            }
+        }
+
+        let period = CC_PERIODS.iter().find(|(name, _)| nodes[CC_PERIOD] == *name);
+        if !keys.contains_key("interval") {
+            extend(&mut keys, json!({"interval": period.map(|(_, period)| time_to_file(*period))}));
+        } else if nodes.get(CC_PERIOD) != path.node().known(CC_PERIOD).default.as_ref() {
+            return Err(refuse("switchback-oam:interval stands in for cc-period; delete one of them"));
+        }
+
+        if nodes["cc-enable"] == false {
+            keys.retain(|key, _| !CHECK_KEYS.contains(&&key[..]));
+            keys.insert("continuity".into(), "off".into());
+        } else if key(&keys, "continuity") == "ccm" {
+            if mep["mep-id-int"].is_null() || !keys.contains_key("peer_mep_id") {
+                let message = "CCMs need a mep with mep-id-int, and switchback-oam:peer-mep-id; \
+                               add them, or set switchback-oam:continuity to \"bfd\"";
+                return Err(Error::missing_element(message).at(&path));
+            }
+            let level = keys.get("level").or(self.domain.get("md-level")).cloned().unwrap_or(7.into());
+            let meg = meg_id(nodes).map_err(|why| refuse(&why))?;
+            extend(&mut keys, json!({"level": level, "meg_id": meg, "mep_id": mep["mep-id-int"]}));
+        }
+        Ok(keys)
+    }
+}
+
+/// The name that an association's CCMs carry.
+fn meg_id(nodes: &Value) -> Result<String, String> {
+    let part = |leaf| text(&nodes[ITU_NAME][leaf]);
+    let name = match (text(&nodes["switchback-oam:meg-id"]), part("carrier-code").zip(part("meg-id-code"))) {
+        (Some(_), Some(_)) => {
+            return Err("both ma-name-itu and switchback-oam:meg-id name the MEG; delete one".into());
+        }
+        (Some(name), None) => name,
+        (None, Some((carrier, code))) => match part("country-code") {
+            // The leaf leaves out the slash that ends a short carrier code.
+            Some(country) => {
+                format!("cc-icc:{country}{carrier}{}{code}", if carrier.len() < 6 { "/" } else { "" })
+            }
+            None => format!("icc:{carrier}{code}"),
+        },
+        (None, None) => text(&nodes["ma-name-string"]).unwrap_or_default(),
+    };
+    name.parse::<MegId>().map(String::from).map_err(|why| format!("CCMs can't carry this name: {why}"))
+}
+
+/// The `domains` container of a configuration.
+pub fn domains(configuration: &Configuration) -> Value {
+    let (model, overlay) = (configuration.model(), configuration.overlay());
+    let mut domains: Keys =
+        overlay.notes(DOMAIN_NOTES).map(|(key, domain, _)| (key.into(), domain.clone())).collect();
+    // A group's LSPs have end points, if only ones that listen.
+    let protected: BTreeSet<_> = model
+        .groups
+        .iter()
+        .flat_map(|group| [&model[group.working].name, &model[group.protection].name])
+        .collect();
+
+    let mut tables = Vec::new();
+    for layer @ (section, ..) in LAYERS {
+        for mut entry in configuration.entries(section) {
+            let implied = || {
+                (section == "lsp" && protected.contains(&entry.name)).then(|| json!({"continuity": "off"}))
+            };
+            if let Some(Value::Object(table)) = entry.keys.remove("oam").or_else(implied) {
+                let note = overlay.note(ASSOCIATION_NOTES, &format!("{section}/{}", entry.name));
+                tables.push((note.map_or(&Value::Null, |(note, _)| note), layer, entry.name, table));
+            }
+        }
+    }
+    // Names that a client chose come first.
+    tables.sort_by_key(|(note, ..)| note.is_null());
+    for (note, (_, leaf, usual_domain), name, table) in tables {
+        let domain_name = note.get("domain").cloned().unwrap_or(usual_domain.into());
+        let new_domain = || json!({"technology": MPLS_TP, "md-name-string": domain_name, "mas": {}});
+        let domain = domains.entry(domain_key(&domain_name)).or_insert_with(new_domain);
+        let written = &note["association"];
+        let mut own_name = written["ma-name-string"].as_str().unwrap_or(&name).to_owned();
+        while domain["mas"].get("ma").and_then(|taken| taken.get(key_of([&own_name[..].into()]))).is_some() {
+            own_name.push('~');
+        }
+        let mut nodes = json!({"ma-name-string": own_name, leaf: name});
+        describe(domain, &mut nodes, &table, written, &model.settings.name);
+        let meaning = |nodes| Association { domain, nodes }.table().ok();
+        if written["ma-name-string"] == own_name && meaning(written) == meaning(&nodes) {
+            nodes = written.clone();
+        }
+        let key = key_of([&nodes["ma-name-string"]]);
+        domain["mas"]["ma"][key] = nodes;
+    }
+    json!({"domain": domains})
+}
+
+/// Adds the nodes for an `oam` table to an association that has its name and its path.
+fn describe(domain: &Value, nodes: &mut Value, table: &Keys, written: &Value, node_name: &str) {
+    let path = path_of(domain, nodes);
+    let node = path.node();
+    let (mut keys, protocol) =
+        (table.clone(), text(key(table, "continuity")).unwrap_or_default().to_lowercase());
+    let is_ccm = protocol == "ccm";
+    keys.insert("continuity".into(), if is_ccm { "ccm" } else { "bfd" }.into());
+
+    let interval = time(key(table, "interval")).unwrap_or(CC_PERIODS[0].1);
+    let is_period = |period: Duration| {
+        period == interval || is_ccm && Period::try_from(period) == Period::try_from(interval)
+    };
+    let period = CC_PERIODS.iter().find(|(_, period)| is_period(*period)).map(|(name, _)| *name);
+    if period.is_some() {
+        keys.remove("interval");
+    }
+    let level = number(key(table, "level")).unwrap_or(7);
+    keys.remove("level");
+    if is_ccm && level != number(&domain["md-level"]).unwrap_or(7) {
+        keys.insert("level".into(), level.into());
+    }
+    merge(nodes, from_keys(node, &keys));
+
+    let written_mep = each(&written["mep"]).next().map_or(&Value::Null, |(_, mep)| mep);
+    let mut mep = json!({"mep-name": node_name, "itut-mpls-tp-oam:mep-type": "down"});
+    merge(&mut mep, json!({"mep-name": written_mep["mep-name"], "mep-id-int": number(key(table, "mep_id"))}));
+    if DEGRADE_LEAVES.iter().any(|(_, key, _)| table.contains_key(*key)) {
+        for (leaf, key, [_, usual]) in DEGRADE_LEAVES {
+            let leaf_type = type_of(node.known("mep").known(DEGRADE), leaf);
+            mep[DEGRADE][leaf] = from_file(leaf_type, table.get(key).unwrap_or(&usual.into())).into();
+        }
+    }
+    merge(
+        nodes,
+        json!({"cc-enable": protocol != "off", CC_PERIOD: period, "mep": instances(&["mep-name"], [mep])}),
+    );
+    // A valid table makes a valid association, so this only fills in defaults.
+    drop(settle(&path, nodes, &Value::Null));
+}

@@ -1,0 +1,131 @@
+//! Between a node's configuration and the data tree, both ways.
+//!
+//! An edit is made on the tree. Both trees are then turned into node-file entries, and only the keys that differ
+//! are written, so an entry keeps its spelling and whatever the modules don't cover.
+
+mod actions;
+mod associations;
+mod keys;
+mod sections;
+pub mod state;
+
+use std::collections::BTreeMap;
+
+pub use actions::Command;
+use associations::Index;
+use keys::{extend, from_keys, text, to_keys};
+use sections::SECTIONS;
+use serde_json::{Value, json};
+use switchback_model::configuration::{Configuration, Edit, Keys, Storage};
+use switchback_model::reader::{BadFile, Problem};
+
+use crate::error::Error;
+use crate::schema::standard::DOMAINS;
+use crate::tree::{Path, each, instances, key_of, merge, settle};
+
+/// The configuration as a settled tree.
+pub fn tree(configuration: &Configuration) -> Result<Value, Error> {
+    let domains = associations::domains(configuration);
+    let associations = Index::new(&domains)?;
+    let mut tree = json!({});
+    for section in &SECTIONS {
+        let list = section.path(None).node();
+        let entries = configuration.entries(section.name).into_iter().map(|entry| {
+            let mut nodes = from_keys(list, &entry.keys);
+            merge(&mut nodes, (section.nodes)(list, &entry.keys, &associations));
+            nodes[&list.keys()[0]] = entry.name.into();
+            nodes
+        });
+        tree[section.container][section.list] = instances(list.keys(), entries);
+    }
+    tree[DOMAINS] = domains;
+    // A file may have a key where it has no effect. That is dropped, which is all that the error says.
+    drop(settle(&Path::default(), &mut tree, &Value::Null));
+    Ok(tree)
+}
+
+type Entries = BTreeMap<(&'static str, String), Keys>;
+
+fn entries(tree: &Value, associations: &Index) -> Result<Entries, Error> {
+    let mut entries = Entries::new();
+    for section in &SECTIONS {
+        for (key, nodes) in each(&tree[section.container][section.list]) {
+            let path = section.path(Some(key));
+            let name = text(&nodes[&path.node().keys()[0]]).unwrap_or_default();
+            let mut keys = to_keys(path.node(), nodes);
+            extend(&mut keys, (section.keys)(&path, nodes, associations)?);
+            if let Some(association) = associations.of(section.name, &name) {
+                keys.insert("oam".into(), association.table()?.into());
+            }
+            entries.insert((section.name, name), keys);
+        }
+    }
+    Ok(entries)
+}
+
+/// Makes the changes that lead from `old`, which is the tree of the edit's configuration, to `new`.
+pub fn stage(edit: &mut Edit, old: &Value, new: &Value) -> Result<(), Error> {
+    let (old_associations, associations) = (Index::new(&old[DOMAINS])?, Index::new(&new[DOMAINS])?);
+    let (mut before, after) = (entries(old, &old_associations)?, entries(new, &associations)?);
+    for (id, keys) in after {
+        let (was, (section, name)) = (before.remove(&id).unwrap_or_default(), id);
+        if was != keys {
+            let (mut written, storage) =
+                edit.entry(section, &name).map(|entry| (entry.keys, entry.storage)).unwrap_or_default();
+            rewrite(&mut written, &was, keys);
+            // A row that SNMP made volatile stays so.
+            edit.put(section, &name, written, storage.unwrap_or(Storage::NonVolatile));
+        }
+    }
+    for (section, name) in before.keys() {
+        edit.delete(section, name, Storage::NonVolatile);
+    }
+    associations.note_changes(&old_associations, edit);
+    Ok(())
+}
+
+fn rewrite(written: &mut Keys, old: &Keys, new: Keys) {
+    written.retain(|key, _| new.contains_key(key) || !old.contains_key(key));
+    for (key, value) in new {
+        match (written.get_mut(&key), old.get(&key), value) {
+            (_, Some(old), value) if *old == value => {}
+            (Some(Value::Object(written)), Some(Value::Object(old)), Value::Object(new)) => {
+                rewrite(written, old, new)
+            }
+            (.., value) => drop(written.insert(key, value)),
+        }
+    }
+}
+
+/// What the node file's reader refused, with each problem at its place in `tree`.
+pub fn explain(bad: &BadFile, tree: &Value) -> Error {
+    let associations = Index::new(&tree[DOMAINS]).ok();
+    let explain = |Problem { row, key, message, line, .. }: &Problem| {
+        let section =
+            row.as_ref().and_then(|row| Some((SECTIONS.iter().find(|it| it.name == row.section)?, row)));
+        let Some((section, row)) = section else {
+            return match line {
+                0 => Error::denied(message),
+                _ => {
+                    Error::invalid(format!("it clashes with line {line} of the node file: {key}: {message}"))
+                }
+            };
+        };
+        let mut names = key.split('.').skip(1).peekable();
+        let association = associations.as_ref().and_then(|all| all.of(section.name, &row.name));
+        let mut path = match association.filter(|_| names.next_if_eq(&"oam").is_some()) {
+            Some(association) => association.path(),
+            None => section.path(Some(&key_of([&row.name[..].into()]))),
+        };
+        for name in names.map(|name| name.replace('_', "-")) {
+            let Some(child) =
+                path.node().children.iter().find(|child| child.name == name && !child.has_instances())
+            else {
+                break;
+            };
+            path = path.join(child, None);
+        }
+        Error::invalid(format!("{row}: {key}: {message}")).at(&path)
+    };
+    Error::join(bad.problems.iter().map(explain)).unwrap_or_else(|| Error::invalid(bad.to_string()))
+}

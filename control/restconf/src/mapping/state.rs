@@ -1,0 +1,198 @@
+//! Adds a snapshot's state to the entries of a configuration tree.
+
+use std::collections::HashMap;
+use std::time::Duration;
+
+use serde_json::{Value, json};
+use switchback_machines::rps::{self, Direction};
+use switchback_machines::{linear, oam};
+use switchback_node::snapshot::{Count, EthernetRing, Group, SharedRing};
+use switchback_node::{Query, Snapshot, Topic};
+
+use super::associations::LAYERS;
+use super::keys::text;
+use super::sections::{ETHERNET_RINGS, GROUPS, LSPS, SERVICES, SHARED, Section, TRANSITS};
+use crate::schema::standard::DOMAINS;
+use crate::tree::{Path, each_mut, instances, leaf_list, merge};
+
+const NODE: &str = "switchback:node";
+
+/// As little of the snapshot as has the state of what `path` names.
+pub fn query(path: &Path) -> Query {
+    let sources = [
+        (NODE, Topic::Counters),
+        (LSPS.container, Topic::Counters),
+        (TRANSITS.container, Topic::Counters),
+        (SERVICES.container, Topic::Services),
+        (GROUPS.container, Topic::Groups),
+        (SHARED.container, Topic::Rings),
+        (ETHERNET_RINGS.container, Topic::Rings),
+        (DOMAINS, Topic::Oam),
+    ];
+    let top = path.members().next();
+    let topics = sources.into_iter().filter(|(container, _)| top.is_none_or(|top| top == *container));
+    let name =
+        path.0.get(1).and_then(|step| step.key.clone()).filter(|_| !matches!(top, Some(NODE | DOMAINS)));
+    Query { topics: topics.map(|(_, topic)| topic).collect(), name }
+}
+
+/// State of an entry that the tree lacks is left out.
+pub fn add(tree: &mut Value, snapshot: &Snapshot) {
+    merge(tree, json!({NODE: node(snapshot)}));
+    let mut add = |section: &Section, name: &str, state: Value| {
+        if let Some(entry) = tree.pointer_mut(&format!("/{}/{}/{name}", section.container, section.list)) {
+            merge(entry, state);
+        }
+    };
+    for lsp in snapshot.lsps.iter().filter(|lsp| !lsp.transit) {
+        add(&LSPS, &lsp.name, json!({"state": traffic(lsp.received, lsp.sent)}));
+    }
+    let transits: Vec<_> = snapshot.lsps.iter().filter(|lsp| lsp.transit).collect();
+    for [west, east] in transits.as_chunks().0 {
+        let state = json!({"eastward-frames": counter(west.received.frames), "westward-frames": counter(east.received.frames)});
+        add(&TRANSITS, &west.name, json!({"state": state}));
+    }
+    for service in &snapshot.services {
+        let mut state = traffic(service.received, service.sent);
+        state["unexpected-control-words"] = counter(service.unexpected_control_words);
+        add(&SERVICES, &service.name, json!({"state": state}));
+    }
+    snapshot.groups.iter().for_each(|it| add(&GROUPS, &it.name, group(it)));
+    snapshot.shared_rings.iter().for_each(|it| add(&SHARED, &it.name, shared_ring(it)));
+    snapshot.ethernet_rings.iter().for_each(|it| add(&ETHERNET_RINGS, &it.name, ethernet_ring(it)));
+
+    let end_points: HashMap<_, _> =
+        snapshot.oam.iter().map(|end| ((&end.kind[..], end.name.clone()), &end.status)).collect();
+    for domain in each_mut(tree.get_mut(DOMAINS).and_then(|domains| domains.get_mut("domain"))) {
+        for association in each_mut(domain.pointer_mut("/mas/ma")) {
+            let status = LAYERS
+                .iter()
+                .find_map(|(_, leaf, kind)| end_points.get(&(*kind, text(association.get(leaf)?)?)));
+            merge(association, json!({"switchback-oam:state": status.copied().map(end_point)}));
+        }
+    }
+}
+
+/// RFC 7951 puts a number of 64 bits in quotes.
+fn counter(count: u64) -> Value {
+    count.to_string().into()
+}
+
+fn micros(time: Duration) -> u32 {
+    time.as_micros().try_into().unwrap_or(u32::MAX)
+}
+
+fn millis(time: Duration) -> u32 {
+    micros(time).div_ceil(1000)
+}
+
+fn words(words: &[impl serde::Serialize]) -> Value {
+    leaf_list(words.iter().map(|word| json!(word)))
+}
+
+fn traffic(received: Count, sent: Count) -> Value {
+    json!({
+        "received-frames": counter(received.frames),
+        "received-bytes": counter(received.bytes),
+        "sent-frames": counter(sent.frames),
+        "sent-bytes": counter(sent.bytes),
+    })
+}
+
+fn node(snapshot: &Snapshot) -> Value {
+    let interfaces = snapshot.ports.iter().map(|port| {
+        let mut interface = traffic(port.received, port.sent);
+        let facts = json!({"name": port.name, "role": port.role, "address": port.address, "mtu": port.mtu, "carrier": port.carrier});
+        merge(&mut interface, facts);
+        interface
+    });
+    let drops =
+        snapshot.drops.iter().map(|drops| json!({"reason": drops.name, "frames": counter(drops.frames)}));
+    json!({
+        "name": snapshot.node,
+        "engine": snapshot.engine,
+        "uptime": snapshot.uptime.as_secs(),
+        "ready": snapshot.ready,
+        "switches": counter(snapshot.switches),
+        "stalls": counter(snapshot.timing.stalls),
+        "longest-stall": micros(snapshot.timing.longest_stall),
+        "warning": words(&snapshot.warnings),
+        "interface": instances(&["name"], interfaces),
+        "drop": instances(&["reason"], drops),
+    })
+}
+
+fn group(Group { working_lsp, protection_lsp, status, .. }: &Group) -> Value {
+    let path = |lsp: &str, path: &linear::PathStatus| json!({"lsp": lsp, "signal-fail": path.signal_fail, "signal-degrade": path.signal_degrade, "switchovers": path.switchovers});
+    json!({
+        "apc-protection-state": status.state.family(),
+        "switchback-protection:state": {
+            "extended-state": status.state,
+            "selector": status.selector,
+            "bridge": status.bridge,
+            "command": status.command,
+            "frozen": status.frozen,
+            "restores-in": status.restores_in.map(millis),
+            "alarm": words(&status.alarms),
+            "working": path(working_lsp, &status.working),
+            "protection": path(protection_lsp, &status.protection),
+        },
+    })
+}
+
+fn shared_ring(SharedRing { nodes, restores_in, status, .. }: &SharedRing) -> Value {
+    let sides = Direction::BOTH.map(|direction| {
+        let side = &status.sides[direction];
+        json!({
+            "direction": direction,
+            "signal-fail": side.signal_fail,
+            "switched": side.switched,
+            "lockout-of-working": side.lockout_of_working,
+            "mode-mismatch": side.mode_mismatch.is_some(),
+        })
+    });
+    let spans =
+        nodes.iter().zip(&status.spans).map(|(node, span)| json!({"from": node.name, "condition": span}));
+    let family = match status.state {
+        rps::State::Idle | rps::State::LockoutOfWorking => "idle",
+        rps::State::PassThrough => "pass-through",
+        _ => "switching",
+    };
+    json!({
+        "rps-protection-state": family,
+        "switchback-protection:state": {
+            "extended-state": status.state,
+            "restores-in": restores_in.map(millis),
+            "side": instances(&["direction"], sides),
+            "span": instances(&["from"], spans),
+        },
+    })
+}
+
+fn ethernet_ring(EthernetRing { links, reverts_in, status, .. }: &EthernetRing) -> Value {
+    let ports = links.iter().zip(status.ports.iter().flatten());
+    let ports = ports.map(|(link, port)| json!({"interface": link.interface, "signal-fail": port.signal_fail, "blocked": port.blocked}));
+    json!({"state": {
+        "node-state": status.state,
+        "node-id": status.node_id,
+        "reverts-in": reverts_in.map(millis),
+        "alarm": words(&status.alarms),
+        "switches": counter(status.counters.switches),
+        "flushes": counter(status.counters.flushes),
+        "port": instances(&["interface"], ports),
+    }})
+}
+
+fn end_point(status: &oam::Status) -> Value {
+    json!({
+        "health": status.state,
+        "defect": words(&status.defects),
+        "send-interval": status.send_interval.map(micros),
+        "receive-interval": status.receive_interval.map(micros),
+        "detection-time": status.detection_time.map(micros),
+        "stranger": status.stranger,
+        "lost-inbound": status.loss.map(|loss| counter(loss.lost_inbound)),
+        "lost-outbound": status.loss.map(|loss| counter(loss.lost_outbound)),
+        "round-trip": status.delay.filter(|delay| delay.samples > 0).map(|delay| micros(delay.last)),
+    })
+}
