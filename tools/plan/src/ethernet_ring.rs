@@ -70,9 +70,8 @@ pub(crate) fn read_all(top: &Table, network: &mut Network) -> (Vec<Service>, Vec
         }
     }
 
-    let members: BTreeSet<usize> = rings.iter().flat_map(|ring| &ring.path).copied().collect();
-    for (&node, settings) in members.iter().flat_map(|node| Some(node).zip(settings.clone())) {
-        network.nodes[node].file.add("[bridge]").set_all(&settings.into());
+    if let Some(settings) = settings.map(Keys::from) {
+        network.nodes.iter_mut().for_each(|node| _ = node.file.add("[bridge]").set_all(&settings));
     }
     let links = write_ring_ports(network, &rings);
     rings.iter().for_each(|ring| ring.write(network, &rings));

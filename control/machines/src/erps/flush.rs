@@ -17,6 +17,11 @@ impl FlushLogic {
             Request::Event => true,
             Request::NoRequest if !message.rpl_blocked => {
                 self.0[port] = None;
+                // A broken virtual channel leaves one port with a pair from before the failure. The standard
+                // would then take the owner's reversion for a second copy, and miss the flush.
+                if topology != Topology::Ring {
+                    self.forget();
+                }
                 false
             }
             _ if self.0[port].replace(pair) == Some(pair) => false,

@@ -2,6 +2,8 @@
 
 mod harness;
 
+mod bridge;
+mod ethernet_rings;
 mod examples;
 mod linear;
 mod shared_rings;

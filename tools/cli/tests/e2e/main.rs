@@ -6,6 +6,7 @@
 mod harness;
 
 mod by_hand;
+mod bridge_frames;
 mod cfm_peers;
 mod commands;
 mod decoding;

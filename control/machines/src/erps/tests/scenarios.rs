@@ -269,6 +269,18 @@ fn a_sub_rings_switch_flushes_the_whole_major_ring_only_if_propagated() {
 }
 
 #[test]
+fn a_sub_ring_flushes_on_reversion_though_its_virtual_channel_was_broken() {
+    let mut net = Network::idle(&figure_9_5(true));
+    net.set("cd", false);
+    net.set("ad", false);
+    net.set("ed", false);
+    net.set("ed", true);
+    net.flushed();
+    net.run(secs(61));
+    assert!(net.flushed().ends_with("cfed"));
+}
+
+#[test]
 fn a_topology_change_climbs_a_ladder_of_sub_rings() {
     let [major, sub] = figure_9_5(true);
     let mut net = Network::idle(&[major, sub, Plan::sub_ring("fghe", "gh", true)]);
