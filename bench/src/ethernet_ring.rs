@@ -90,10 +90,10 @@ fn teach(lab: &Lab, count: usize) -> Result<()> {
     let mut meter =
         Meter::open(lab, vec![Stream { lanes: (0..count).map(lane).collect(), ..Stream::new("h1", "h2") }])?;
     let pass = Duration::from_millis(20) + Duration::from_secs_f64(count as f64 / f64::from(RATE));
-    for _ in 0..10 {
-        let run = meter.start(Traffic { pace: Pace::PerSecond(RATE), ..Traffic::default() })?;
-        interrupt::sleep(pass)?;
-        run.stop()?;
+    let _run = meter.start(Traffic { pace: Pace::PerSecond(RATE), ..Traffic::default() })?;
+    interrupt::sleep(pass)?;
+    for _ in 0..50 {
+        interrupt::sleep(pass / 5)?;
         // What the last node has learned has passed all the others. A full bucket may refuse one or two.
         if learned(lab, "i")? >= count - count / 1000 {
             return Ok(());

@@ -5,8 +5,8 @@
 #[macro_use]
 mod harness;
 
-mod by_hand;
 mod bridge_frames;
+mod by_hand;
 mod cfm_peers;
 mod commands;
 mod decoding;
