@@ -113,6 +113,19 @@ impl<'a> Table<'a> {
         self.visit(key, true, &mut reader);
     }
 
+    /// Like [`Self::each`], in the order of `ranks`, which has a number for each entry.
+    pub fn each_by_rank(&self, key: &'static str, ranks: &[usize], mut reader: impl FnMut(&Table)) {
+        for rank in std::collections::BTreeSet::from_iter(ranks) {
+            let mut ranks = ranks.iter();
+            self.preview(key, |table| {
+                if ranks.next() == Some(rank) {
+                    reader(table);
+                    table.close();
+                }
+            });
+        }
+    }
+
     /// Like [`Self::each`], for a first pass that asks for only some of the keys.
     pub fn preview(&self, key: &'static str, mut reader: impl FnMut(&Table)) {
         self.visit(key, false, &mut reader);

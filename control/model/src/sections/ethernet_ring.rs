@@ -39,7 +39,7 @@ pub fn read_config(table: &Table, timers: Timers) -> (Config, RingId) {
 
 pub(super) fn read_all(top: &Table, draft: &mut Draft) {
     let mut names = Names::new("Ethernet ring");
-    top.each("ethernet_ring", |table| {
+    top.each_by_rank("ethernet_ring", &depths(top), |table| {
         let ring = read(table, draft, &names);
         let rings = &mut draft.model.bridge.rings;
         if rings.len() == MAX_ETHERNET_RINGS {
@@ -52,6 +52,17 @@ pub(super) fn read_all(top: &Table, draft: &mut Draft) {
             rings.push(ring);
         }
     });
+}
+
+/// How many rings each is attached below, so that it can be read after those, wherever it stands.
+fn depths(top: &Table) -> Vec<usize> {
+    let mut rings: Vec<[Option<String>; 2]> = Vec::new();
+    top.preview("ethernet_ring", |table| rings.push(["name", "attached_to"].map(|key| table.get(key))));
+    let within_limit = || rings.iter().take(MAX_ETHERNET_RINGS);
+    let above = |[_, to]: &&[Option<String>; 2]| within_limit().find(|[name, _]| to.is_some() && name == to);
+    let depth =
+        |ring| std::iter::successors(Some(ring), above).take(rings.len().min(MAX_ETHERNET_RINGS)).count();
+    rings.iter().map(depth).collect()
 }
 
 fn read(table: &Table, draft: &mut Draft, earlier: &Names<usize>) -> Option<EthernetRing> {
@@ -84,9 +95,7 @@ fn read(table: &Table, draft: &mut Draft, earlier: &Names<usize>) -> Option<Ethe
 
     let interconnection = ports.as_ref().is_some_and(|ports| ports.len() == 1);
     let virtual_channel = table.get("virtual_channel").unwrap_or(false);
-    let attached_to = table.get_with("attached_to", |name: String| {
-        earlier.find(&name).map_err(|why| format!("{why} (it must stand above this one)"))
-    });
+    let attached_to = table.get_with("attached_to", |name: String| earlier.find(&name));
     let propagate_tc = table.get("propagate_tc").unwrap_or(false);
     if sub_ring {
         // Vendors' defaults differ, and every node must agree.
