@@ -12,7 +12,7 @@ use crate::error::Error;
 use crate::json::Json;
 use crate::mapping::{self, Command, state};
 use crate::schema::library;
-use crate::tree::{Content, Filter, Operation, Outcome, Path, check_references, decode_input, merge, settle};
+use crate::tree::{Content, Filter, Operation, Outcome, Path, decode_input, merge};
 
 /// What tells one state of the configuration from another (RFC 8040 section 3.4.1), across restarts too.
 pub struct Version {
@@ -111,10 +111,7 @@ impl Datastore {
             let stage = || {
                 let (old, revision) = self.tree()?;
                 precondition(&revision.into(), operation.path().find(&old).is_some())?;
-                new = Value::clone(&old);
-                outcome = operation.apply(&mut new)?;
-                settle(&Path::default(), &mut new, &old)?;
-                check_references(&new)?;
+                (outcome, new) = operation.carry_out(&old)?;
                 mapping::stage(edit, &old, &new)
             };
             stage().map_err(Failure::Request)

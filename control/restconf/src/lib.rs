@@ -10,9 +10,11 @@ mod json;
 pub mod limits;
 mod mapping;
 mod schema;
+#[cfg(test)]
+mod tests;
 mod tree;
 
-use std::net::{SocketAddr, TcpListener};
+use std::net::TcpListener;
 
 use switchback_model::Restconf;
 use switchback_node::Handle;
@@ -20,21 +22,19 @@ use switchback_node::Handle;
 /// Starts the server, if the node's file has `[restconf]`.
 pub fn start(node: &Handle) -> Result<(), String> {
     let Some(settings) = node.configuration().model().restconf.clone() else { return Ok(()) };
-    serve(node, &settings).map(drop).map_err(|why| format!("restconf: {why}"))
+    serve(node, &settings).map_err(|why| format!("restconf: {why}"))
 }
 
-/// Starts a server on a thread of its own, and returns the address that it listens on.
-pub fn serve(node: &Handle, settings: &Restconf) -> Result<SocketAddr, String> {
+fn serve(node: &Handle, settings: &Restconf) -> Result<(), String> {
     let server = http::Server::new(node.clone(), settings)?;
     let cannot = |error| format!("cannot listen on {}: {error}", settings.listen);
     let listener = TcpListener::bind(settings.listen).map_err(cannot)?;
-    let address = listener.local_addr().map_err(cannot)?;
     server.spawn(listener).map_err(cannot)?;
-    tracing::info!("RESTCONF is at {}://{address}/restconf", settings.scheme());
+    tracing::info!("RESTCONF is at {}://{}/restconf", settings.scheme(), settings.listen);
     if settings.users.is_empty() {
         tracing::warn!(
             "RESTCONF has no users, so any local process can change this node; add `[[restconf.user]]`"
         );
     }
-    Ok(address)
+    Ok(())
 }

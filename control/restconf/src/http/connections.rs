@@ -19,7 +19,6 @@ use tokio::net::{TcpListener, TcpStream};
 use tokio::sync::Semaphore;
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::rustls::ServerConfig;
-use tokio_rustls::rustls::crypto::ring::default_provider;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
@@ -39,7 +38,9 @@ pub fn acceptor(Tls { certificate, key }: &Tls) -> Result<TlsAcceptor, String> {
     let chain = chain.ok_or_else(|| format!("{} has no certificate in PEM form", certificate.display()))?;
     let secret = PrivateKeyDer::from_pem_slice(read(key)?.text().as_bytes())
         .map_err(|_| format!("{} has no unencrypted private key in PEM form", key.display()))?;
-    let builder = ServerConfig::builder_with_provider(Arc::new(default_provider()));
+    #[expect(deprecated, reason = "ring has no post-quantum key exchange, but builds in seconds")]
+    let provider = tokio_rustls::rustls::crypto::ring::default_provider();
+    let builder = ServerConfig::builder_with_provider(Arc::new(provider));
     let builder = builder.with_safe_default_protocol_versions();
     match builder.and_then(|builder| builder.with_no_client_auth().with_single_cert(chain, secret)) {
         Ok(config) => Ok(Arc::new(config).into()),

@@ -3,10 +3,11 @@
 use serde_json::{Map, Value};
 
 use super::decode::{decode, members, only_member};
+use super::settle::{check_references, settle};
 use super::{Path, each, merge};
 use crate::error::Error;
 use crate::json::Json;
-use crate::schema::Node;
+use crate::schema::{Kind, Node};
 
 const DATA: &str = "ietf-restconf:data";
 
@@ -30,7 +31,7 @@ impl Operation {
     pub fn post(parent: &Path, body: Json) -> Result<Self, Error> {
         let (name, json) = only_member(body)?;
         let child = parent.node().child(&name).map_err(|why| Error::unknown_element(why).at(parent))?;
-        if matches!(child.kind, crate::schema::Kind::Action) {
+        if matches!(child.kind, Kind::Action) {
             return Err(Error::unknown_element(format!("{name} is an action; add it to the URI")).at(parent));
         }
         let (path, value) = one_instance(&parent.join(child, None), json)?;
@@ -53,8 +54,16 @@ impl Operation {
         }
     }
 
-    /// Leaves the tree to be settled.
-    pub fn apply(self, tree: &mut Value) -> Result<Outcome, Error> {
+    /// What it makes of `old`, if that obeys the schema.
+    pub fn carry_out(self, old: &Value) -> Result<(Outcome, Value), Error> {
+        let mut new = old.clone();
+        let outcome = self.apply(&mut new)?;
+        settle(&Path::default(), &mut new, old)?;
+        check_references(&new)?;
+        Ok((outcome, new))
+    }
+
+    fn apply(self, tree: &mut Value) -> Result<Outcome, Error> {
         let path = self.path().clone();
         let absent = |path: &Path| Error::not_found(format!("there is no {path}")).at(path);
         if path.parent().find(tree).is_none() {

@@ -17,7 +17,7 @@ pub use fields::Fields;
 pub use path::{Path, key_of};
 pub use render::{Content, Filter};
 use serde_json::{Map, Value};
-pub use settle::{check_references, settle};
+pub use settle::settle;
 
 /// A list from its entries.
 pub fn instances(keys: &[impl AsRef<str>], entries: impl IntoIterator<Item = Value>) -> Value {

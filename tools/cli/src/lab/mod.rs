@@ -2,6 +2,7 @@
 
 mod drill;
 mod progress;
+mod suggestions;
 
 use std::ffi::OsString;
 use std::fs::File;
@@ -188,7 +189,7 @@ impl LabToPlan {
 
 pub fn run(args: Args) -> Result<ExitCode> {
     match args.verb {
-        Verb::Up { lab, no_wait } => up(&lab.plan()?, !no_wait)?,
+        Verb::Up { lab, no_wait } => up(&lab.plan()?, &lab.file.path, !no_wait)?,
         Verb::Down(file) => match file.find()? {
             Some(lab) => lab.down()?,
             None => eprintln!("The lab of {} is not up.", file.path.display()),
@@ -228,7 +229,7 @@ fn await_ready(lab: &Lab, plan: &Plan, progress: &Progress) -> Result<()> {
     lab.await_ready(patience(plan))
 }
 
-fn up(plan: &Plan, wait: bool) -> Result<()> {
+fn up(plan: &Plan, file: &Path, wait: bool) -> Result<()> {
     let progress = Progress::new();
     let lab = start(plan, &progress)?;
     plan.nodes.iter().try_for_each(|node| lab.await_node(&node.name, START_TIMEOUT))?;
@@ -244,11 +245,12 @@ fn up(plan: &Plan, wait: bool) -> Result<()> {
     let nodes: Vec<_> = plan.nodes.iter().map(|node| node.name.as_str()).collect();
     let hosts: Vec<_> = plan.hosts.iter().map(|host| format!("{} ({})", host.name, host.address)).collect();
     Ok(progress.print(&format!(
-        "Lab {} is up.\n  nodes: {}\n  hosts: {}\n  node files and logs: {}",
+        "Lab {} is up.\n  nodes: {}\n  hosts: {}\n  node files and logs: {}{}",
         lab.name(),
         nodes.join(", "),
         hosts.join(", "),
-        lab.directory().display()
+        lab.directory().display(),
+        suggestions::for_lab(plan, file)
     ))?)
 }
 
