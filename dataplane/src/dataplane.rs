@@ -1,27 +1,28 @@
-//! Starting and stopping all that forwards.
+//! Starting, changing and stopping all that forwards.
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
 
-use switchback_core::interface::{Ingress, InterfaceId, MAX_QUEUES, Role};
+use switchback_core::interface::{Ingress, MAX_INTERFACES, MAX_QUEUES};
 
 use crate::error::Context;
-use crate::kernel::packet::Transmitter;
+use crate::ports::Ports;
 use crate::programs::Programs;
-use crate::tables::Sizes;
+use crate::sender::SharedIfindexes;
+use crate::tables::{Sizes, Used};
 use crate::xsk::{Dimensions, Workers};
-use crate::{Beacon, ControlSockets, Draft, Error, Interface, Sender, Tables, XdpMode};
+use crate::{Beacon, ControlSockets, Draft, Error, Overflows, Sender, SocketChanges, Tables, XdpMode};
 
-/// What a node asks of the dataplane.
+/// What is fixed for as long as a dataplane runs.
 pub struct Setup {
-    /// In the order of their [`InterfaceId`]s.
-    pub interfaces: Vec<(Interface, Role)>,
-    pub draft: Draft,
     /// The AF_XDP engine, not the XDP one.
     pub workers_forward: bool,
     /// `None` is native, with a fall-back to generic.
     pub mode: Option<XdpMode>,
     /// The CPUs that workers are pinned to, in turn.
     pub worker_cpus: Vec<usize>,
+    /// How many LSPs and services the tables have room for, beyond the first draft's.
+    pub spare: u32,
 }
 
 /// How the dataplane came to run.
@@ -34,42 +35,89 @@ pub struct Attachment {
 
 /// Attached programs and running workers. Dropping it leaves the interfaces as they were found.
 pub struct Dataplane {
+    ports: Ports,
     programs: Programs,
     workers: Workers,
     tables: Arc<Tables>,
-    attachment: Attachment,
-    ifindexes: Vec<u32>,
-    _promiscuous: Transmitter,
+    sizes: Sizes,
+    workers_forward: bool,
+    ifindexes: SharedIfindexes,
+    /// The handles of the draft that is in force.
+    running: Draft,
 }
 
 impl Dataplane {
-    pub fn start(setup: Setup) -> Result<(Self, ControlSockets), Error> {
-        let Setup { interfaces, draft, workers_forward, mode, worker_cpus } = setup;
-        check(&interfaces)?;
+    pub fn start(setup: &Setup, draft: Draft) -> Result<(Self, ControlSockets), Error> {
+        let Setup { workers_forward, mode, ref worker_cpus, spare } = *setup;
         let cpus = aya::util::nr_cpus().map_err(|(_, error)| error).doing("count the CPUs")? as u32;
-        let dimensions = Dimensions::new(&interfaces, &draft, workers_forward, worker_cpus, cpus);
-        let port_sets = draft.port_sets().to_vec();
+        let dimensions = Dimensions::new(&draft, workers_forward, worker_cpus);
+        let sizes = Sizes::of(&draft, spare, cpus + dimensions.workers);
+        let mut programs = Programs::load(&sizes, workers_forward)?;
+        let tables = Arc::new(Tables::shared(&sizes, &programs.object)?);
+        let (workers, mut sockets) =
+            Workers::start(dimensions, (workers_forward, worker_cpus), (&tables, cpus), &mut programs)?;
+        let mut dataplane = Self {
+            ports: Ports::new(mode),
+            programs,
+            workers,
+            tables,
+            sizes,
+            workers_forward,
+            ifindexes: Arc::new(std::array::from_fn(|_| Default::default())),
+            running: Draft::default(),
+        };
+        sockets.update(&mut dataplane.apply(draft)?);
+        Ok((dataplane, sockets))
+    }
 
-        let sizes = Sizes::of(&draft, cpus + dimensions.workers);
-        let mut programs = Programs::load(&sizes, interfaces.len(), workers_forward)?;
-        let tables = Arc::new(Tables::shared(draft, &sizes, &programs.object)?);
-
-        let promiscuous = Transmitter::open().doing("open a packet socket")?;
-        for (interface, _) in &interfaces {
-            promiscuous
-                .promiscuous(interface.index)
-                .doing(format_args!("make {} promiscuous", interface.name))?;
+    /// Has `write` fill a draft that can replace the running one. It is called again for each level of rows that
+    /// turn out to change, so it must write the same each time.
+    pub fn draft<T, E: From<Error>>(
+        &mut self,
+        mut write: impl FnMut(&mut Draft) -> Result<T, E>,
+    ) -> Result<(Draft, T), E> {
+        let mut draft = self.running.successor();
+        loop {
+            let outcome = write(&mut draft)?;
+            if let Some(table) = self.sizes.outgrown_by(&draft) {
+                return Err(Error(format!(
+                    "the table of {table} has no room for this change; restart the node to apply it, \
+                     and raise `spare` to leave more room"
+                ))
+                .into());
+            }
+            if !self.tables.conflict_with(&mut draft) {
+                return check(draft.used()).map(|()| (draft, outcome)).map_err(E::from);
+            }
+            draft = draft.retry();
         }
+    }
 
-        let mode = programs.attach(&interfaces, mode)?;
-        let zero_copy = workers_forward && mode == XdpMode::Native;
-        let (workers, sockets) = Workers::start(&interfaces, &dimensions, zero_copy, &tables, &mut programs)?;
+    /// Forwards as `draft` says from now on, or fails and goes on as before. No frame of what it leaves alone is
+    /// lost. The result is for the [`ControlSockets`].
+    pub fn apply(&mut self, draft: Draft) -> Result<SocketChanges, Error> {
+        let used = draft.used();
+        check(used)?;
+        // A program leaves an interface alone until the tables name it, so all that can fail comes first.
+        let taken = self.ports.take(used, &mut self.programs)?;
+        let native = self.ports.mode() == XdpMode::Native;
+        self.workers.serve(used, self.workers_forward && native, &mut self.programs)?;
         // Generic XDP's copies share their bytes, so there the workers make them.
-        programs.open_exits(&interfaces, if mode == XdpMode::Native { &port_sets } else { &[] })?;
+        self.programs.open_exits(used, if native { draft.port_sets() } else { &[] })?;
 
-        let attachment = Attachment { mode, zero_copy: workers.zero_copy(), workers: dimensions.workers };
-        let ifindexes = interfaces.iter().map(|(interface, _)| interface.index).collect();
-        Ok((Self { programs, workers, tables, attachment, ifindexes, _promiscuous: promiscuous }, sockets))
+        let mut ifindexes = [0; MAX_INTERFACES];
+        used.iter().for_each(|used| ifindexes[used.id.index()] = used.interface.index);
+        self.ifindexes.iter().zip(ifindexes).for_each(|(cell, ifindex)| cell.store(ifindex, Relaxed));
+        self.workers.send_by(ifindexes);
+        self.tables.revise(&draft);
+        self.ports.keep(used, taken);
+        self.running = draft.settled();
+        Ok(self.workers.take_changes())
+    }
+
+    /// Turns off again any offload that would hide frames from XDP. Call it now and then.
+    pub fn check_offloads(&mut self) {
+        self.ports.check_offloads();
     }
 
     pub fn tables(&self) -> &Arc<Tables> {
@@ -90,23 +138,20 @@ impl Dataplane {
     }
 
     pub fn attachment(&self) -> Attachment {
-        self.attachment
+        Attachment {
+            mode: self.ports.mode(),
+            zero_copy: self.workers.zero_copy(),
+            workers: self.workers.count(),
+        }
     }
 
-    /// Frames that found a receive ring full, which only the kernel counts.
-    pub fn overflows(&self) -> u64 {
+    pub fn overflows(&self) -> Overflows {
         self.workers.overflows()
     }
 }
 
-impl Drop for Dataplane {
-    fn drop(&mut self) {
-        self.programs.detach();
-    }
-}
-
-fn check(interfaces: &[(Interface, Role)]) -> Result<(), Error> {
-    for (position, (interface, _)) in interfaces.iter().enumerate() {
+fn check(used: &[Used]) -> Result<(), Error> {
+    for (position, Used { interface, .. }) in used.iter().enumerate() {
         let name = &interface.name;
         if interface.queues > MAX_QUEUES {
             return Err(Error(format!(
@@ -114,26 +159,15 @@ fn check(interfaces: &[(Interface, Role)]) -> Result<(), Error> {
             )));
         }
         let slot = Ingress::slot(interface.index);
-        if let Some((other, _)) =
-            interfaces[..position].iter().find(|(other, _)| Ingress::slot(other.index) == slot)
+        if let Some(other) =
+            used[..position].iter().find(|other| Ingress::slot(other.interface.index) == slot)
         {
             return Err(Error(format!(
                 "interfaces {name} and {} are the same, or their indexes differ by a multiple of {}; create one again",
-                other.name,
+                other.interface.name,
                 Ingress::SLOTS
             )));
         }
     }
     Ok(())
-}
-
-impl Draft {
-    /// Writes the row by which the core knows an interface, and returns it.
-    pub fn interface(&mut self, id: InterfaceId, interface: &Interface) -> &Ingress {
-        let row = self.at(Ingress::slot(interface.index));
-        row.interface.set(id.0);
-        row.address.set(switchback_core::ethernet::address(interface.address));
-        row.jumbo.set(interface.is_jumbo());
-        row
-    }
 }

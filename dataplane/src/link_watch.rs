@@ -1,9 +1,8 @@
-//! Watching the interfaces: for carrier, and for offloads that would hide frames from XDP.
+//! Watching the interfaces' carrier.
 //!
 //! The kernel may hold a NIC's link notice back for a second, so carrier is also polled. Polling takes a lock
 //! that other programs can hold for long, so it has its own thread and never delays a notice.
 
-use std::collections::BTreeMap;
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 use std::sync::Arc;
 use std::thread::JoinHandle;
@@ -19,12 +18,8 @@ use nix::sys::socket::{
 use switchback_core::interface::InterfaceId;
 
 use crate::error::Context;
-use crate::kernel::ethtool::Offloads;
 use crate::kernel::interface::Device;
 use crate::{Error, Interface, Mailbox, real_time};
-
-/// How often offloads are looked at again.
-const OFFLOAD_CHECK: Duration = Duration::from_secs(1);
 
 /// An interface's carrier, which may be what it already was.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,7 +28,7 @@ pub struct Carrier {
     pub up: bool,
 }
 
-/// The watching threads. Dropping it stops them, and restores the offloads.
+/// The watching threads. Dropping it stops them.
 pub struct LinkWatch {
     news: Arc<Mailbox<Carrier>>,
     stop: Arc<Mailbox<()>>,
@@ -41,62 +36,31 @@ pub struct LinkWatch {
 }
 
 impl LinkWatch {
+    /// Tells `news` of every interface's carrier now, and then of each change.
     pub fn start(
+        news: Arc<Mailbox<Carrier>>,
         interfaces: &[Interface],
         notices: bool,
         poll: Option<Duration>,
         priority: u8,
     ) -> Result<Self, Error> {
-        let mut watch = Self {
-            news: Mailbox::new(1024).doing("make the link watch's mailbox")?,
-            stop: Mailbox::new(1).doing("make the link watch's mailbox")?,
-            threads: Vec::new(),
-        };
+        let mut watch =
+            Self { news, stop: Mailbox::new(1).doing("make the link watch's mailbox")?, threads: Vec::new() };
         let netlink = notices.then(subscribe).transpose().doing("subscribe to link notices")?;
         let mut poller = watch.watcher(interfaces)?;
         poller.ask_all();
         if let Some(netlink) = netlink {
             let mut listener = watch.watcher(interfaces)?;
-            watch.spawn("link-notices", Some(priority), move || listener.listen(&netlink))?;
+            watch.spawn("link-notices", priority, move || listener.listen(&netlink))?;
         }
         if let Some(interval) = poll {
-            watch.spawn("link-poll", Some(priority), move || {
+            watch.spawn("link-poll", priority, move || {
                 while rest(&poller.stop, None, Some(interval)) {
                     poller.ask_all();
                 }
             })?;
         }
-
-        let mut offloads = Vec::new();
-        for Interface { name, .. } in interfaces {
-            let mut guard = Offloads::new(Device::open(name).doing(format_args!("open interface {name}"))?);
-            guard.turn_off().doing(format_args!("turn off VLAN and receive offloads on {name}"))?;
-            offloads.push((name.clone(), guard));
-        }
-        let stop = watch.stop.clone();
-        watch.spawn("link-offloads", None, move || {
-            while rest(&stop, None, Some(OFFLOAD_CHECK)) {
-                for (name, guard) in &mut offloads {
-                    for feature in guard.turn_off().unwrap_or_default() {
-                        tracing::warn!(
-                            "interface {name}: {feature} hides frames or tags from XDP, so it is off again"
-                        );
-                    }
-                }
-            }
-        })?;
         Ok(watch)
-    }
-
-    /// Takes all the news so far, and gives the interfaces that it leaves without carrier.
-    pub fn down(&self) -> Vec<InterfaceId> {
-        let latest: BTreeMap<_, _> =
-            std::iter::from_fn(|| self.news.pop()).map(|news| (news.interface, news.up)).collect();
-        latest.into_iter().filter(|(_, up)| !up).map(|(interface, _)| interface).collect()
-    }
-
-    pub fn news(&self) -> &Arc<Mailbox<Carrier>> {
-        &self.news
     }
 
     fn watcher(&self, interfaces: &[Interface]) -> Result<Watcher, Error> {
@@ -108,15 +72,10 @@ impl LinkWatch {
         Ok(Watcher { interfaces, news: self.news.clone(), stop: self.stop.clone() })
     }
 
-    fn spawn(
-        &mut self,
-        name: &str,
-        priority: Option<u8>,
-        work: impl FnOnce() + Send + 'static,
-    ) -> Result<(), Error> {
+    fn spawn(&mut self, name: &str, priority: u8, work: impl FnOnce() + Send + 'static) -> Result<(), Error> {
         let thread = std::thread::Builder::new().name(name.into()).spawn(move || {
             // The control thread reports it if this isn't allowed.
-            let _ = priority.map(real_time);
+            let _ = real_time(priority);
             work();
         });
         self.threads.push(thread.doing("start the link watch")?);
@@ -170,7 +129,8 @@ impl Watcher {
 
     fn ask_all(&mut self) {
         for position in 0..self.interfaces.len() {
-            let up = self.interfaces[position].device.carrier();
+            let Watched { ifindex, device, .. } = &self.interfaces[position];
+            let up = *ifindex != 0 && device.carrier();
             if self.interfaces[position].told != Some(up) {
                 self.tell(position, up);
             }

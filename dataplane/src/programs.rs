@@ -1,6 +1,7 @@
 //! Loading a node's XDP programs, attaching them, and filling the maps that they redirect through.
 
-use std::os::fd::AsRawFd;
+use std::collections::BTreeMap;
+use std::os::fd::{AsRawFd, OwnedFd};
 
 use aya::maps::{ArrayOfMaps, DevMap, Map, MapData, XskMap};
 use aya::programs::{ProgramFd, Xdp, xdp::XdpLink};
@@ -8,8 +9,10 @@ use aya::{Ebpf, EbpfLoader};
 use switchback_core::interface::{InterfaceId, MAX_INTERFACES, MAX_QUEUES, Role};
 
 use crate::error::{Context, os_error};
-use crate::tables::Sizes;
+use crate::tables::{Sizes, Used};
 use crate::{Error, Interface};
+
+const SOCKET_MAPS: [&str; 2] = ["data_sockets", "control_sockets"];
 
 /// Where the programs run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -49,118 +52,101 @@ where
     M::try_from(map).doing(format_args!("use the map `{name}`"))
 }
 
-/// The programs and their maps. Dropping it detaches them.
+/// Why a program wasn't attached.
+pub enum Refusal {
+    /// Generic mode may do.
+    ByDriver(Error),
+    Other(Error),
+}
+
+impl From<Error> for Refusal {
+    fn from(error: Error) -> Self {
+        Self::Other(error)
+    }
+}
+
+/// The programs and their maps.
 pub struct Programs {
     pub object: Ebpf,
-    links: Vec<XdpLink>,
+    /// What the devmaps were last filled from.
+    exits: (Vec<Used>, Vec<Vec<InterfaceId>>),
 }
 
 impl Programs {
-    pub fn load(sizes: &Sizes, interfaces: usize, workers_forward: bool) -> Result<Self, Error> {
+    pub fn load(sizes: &Sizes, workers_forward: bool) -> Result<Self, Error> {
         let workers_forward = u8::from(workers_forward);
         let mut loader = EbpfLoader::new();
         // Nothing here is relocated against the kernel's types, and reading them takes longer than all the rest.
         loader.btf(None);
         loader.override_global("WORKERS_FORWARD", &workers_forward, true);
         loader.override_global("COUNTERS_PER_LANE", &sizes.counters_per_lane, true);
-        let sockets = interfaces.max(1) as u32 * MAX_QUEUES;
-        for (name, size) in sizes.by_name().chain([("data_sockets", sockets), ("control_sockets", sockets)]) {
+        let sockets = SOCKET_MAPS.map(|name| (name, MAX_INTERFACES as u32 * MAX_QUEUES));
+        for (name, size) in sizes.by_name().chain(sockets) {
             loader.map_max_entries(name, size);
         }
         let object = loader.load(aya::include_bytes_aligned!(concat!(env!("OUT_DIR"), "/node")));
-        Ok(Self { object: object.doing("create the BPF maps")?, links: Vec::new() })
+        Ok(Self { object: object.doing("create the BPF maps")?, exits: Default::default() })
     }
 
-    pub fn add_sockets(
-        &mut self,
-        key: u32,
-        data: &impl AsRawFd,
-        control: &impl AsRawFd,
-    ) -> Result<(), Error> {
-        for (name, socket) in [("data_sockets", data.as_raw_fd()), ("control_sockets", control.as_raw_fd())] {
+    /// Registers a queue's socket for data and its socket for control frames.
+    pub fn add_sockets(&mut self, key: u32, sockets: &[OwnedFd; 2]) -> Result<(), Error> {
+        for (name, socket) in SOCKET_MAPS.into_iter().zip(sockets) {
             map::<XskMap<_>>(&mut self.object, name)?
-                .set(key, socket, 0)
+                .set(key, socket.as_raw_fd(), 0)
                 .doing("register an AF_XDP socket")?;
         }
         Ok(())
     }
 
-    /// Attaches to every interface in the `wanted` mode, or with none natively if all of them can. A frame
-    /// can't be redirected from a native port to one that isn't, so the mode is the whole node's.
-    pub fn attach(
-        &mut self,
-        interfaces: &[(Interface, Role)],
-        wanted: Option<XdpMode>,
-    ) -> Result<XdpMode, Error> {
-        let mode = wanted.unwrap_or(XdpMode::Native);
+    /// Attaches the program of `role`, until the link is dropped.
+    pub fn attach(&mut self, interface: &Interface, role: Role, mode: XdpMode) -> Result<XdpLink, Refusal> {
         let flag = match mode {
             XdpMode::Native => aya::programs::XdpMode::Driver,
             XdpMode::Generic => aya::programs::XdpMode::Skb,
         };
-        for (interface, role) in interfaces {
-            let (name, mtu) = (&interface.name, interface.mtu);
-            let program = program(&mut self.object, programs_of(*role).0)?;
-            let error = match program
-                .attach_to_if_index(interface.index, flag)
-                .and_then(|id| program.take_link(id))
-            {
-                Ok(link) => {
-                    self.links.push(link);
-                    continue;
-                }
-                Err(error) => error,
-            };
-            if matches!(os_error(&error), Some(libc::EBUSY | libc::EEXIST)) {
-                return Err(Error(format!(
-                    "interface {name} already has an XDP program; stop the node that uses it, or run: ip link set {name} xdp off"
-                )));
-            }
-            let failure = Err(error).doing(format_args!("attach XDP to interface {name} at MTU {mtu}"));
-            let (None, Err(error)) = (wanted, &failure) else {
-                return failure;
-            };
-            tracing::warn!("{error}; falling back to generic XDP, which is several times slower");
-            self.links.clear();
-            return self.attach(interfaces, Some(XdpMode::Generic));
+        let Interface { name, mtu, index, .. } = interface;
+        let program = program(&mut self.object, programs_of(role).0)?;
+        let link = program.attach_to_if_index(*index, flag).and_then(|id| program.take_link(id));
+        if link.as_ref().is_err_and(|error| matches!(os_error(error), Some(libc::EBUSY | libc::EEXIST))) {
+            return Err(Refusal::Other(Error(format!(
+                "interface {name} already has an XDP program; stop the node that uses it, or run: ip link set {name} xdp off"
+            ))));
         }
-        Ok(mode)
+        link.doing(format_args!("attach XDP to interface {name} at MTU {mtu}")).map_err(Refusal::ByDriver)
     }
 
     /// Lets the programs send to every interface, and copy to each of `port_sets`, which count from 1.
-    pub fn open_exits(
-        &mut self,
-        interfaces: &[(Interface, Role)],
-        port_sets: &[Vec<InterfaceId>],
-    ) -> Result<(), Error> {
+    pub fn open_exits(&mut self, used: &[Used], port_sets: &[Vec<InterfaceId>]) -> Result<(), Error> {
+        if self.exits.0 == used && self.exits.1 == port_sets {
+            return Ok(());
+        }
         // The kernel runs one egress program on a whole batch, so all of an interface's entries carry the same.
-        let mut exits: Vec<(u32, Option<ProgramFd>)> = Vec::new();
-        for (position, (interface, role)) in interfaces.iter().enumerate() {
+        let mut exits: BTreeMap<InterfaceId, (u32, Option<ProgramFd>)> = BTreeMap::new();
+        for Used { id, interface, role } in used {
             let mut egress = None;
-            if port_sets.iter().flatten().any(|member| member.index() == position) {
+            if port_sets.iter().flatten().any(|member| member == id) {
                 let program = program(&mut self.object, programs_of(*role).1)?;
                 egress = Some(program.fd().doing("use a program")?.try_clone().doing("use a program")?);
             }
-            exits.push((interface.index, egress));
+            exits.insert(*id, (interface.index, egress));
         }
 
         let mut all = map::<DevMap<_>>(&mut self.object, "interfaces")?;
-        for (position, (ifindex, egress)) in exits.iter().enumerate() {
-            all.set(position as u32, *ifindex, egress.as_ref(), 0).doing("register an interface")?;
+        for (id, (ifindex, egress)) in &exits {
+            all.set(id.0.into(), *ifindex, egress.as_ref(), 0).doing("register an interface")?;
         }
         for (number, members) in (1..).zip(port_sets) {
             let mut set = new_devmap()?;
-            for (position, member) in (0..).zip(members) {
-                let (ifindex, egress) = &exits[member.index()];
+            for (position, (ifindex, egress)) in
+                (0..).zip(members.iter().filter_map(|member| exits.get(member)))
+            {
                 set.set(position, *ifindex, egress.as_ref(), 0).doing("fill a port set")?;
             }
             let mut sets = map::<ArrayOfMaps<_, DevMap<MapData>>>(&mut self.object, "port_sets")?;
             sets.set(number, &set, 0).doing("register a port set")?;
         }
+        self.exits = (used.to_vec(), port_sets.to_vec());
         Ok(())
-    }
-
-    pub fn detach(&mut self) {
-        self.links.clear();
     }
 }
 

@@ -1,25 +1,33 @@
 //! Sending the node's own frames.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use switchback_core::counter::Lane;
+use switchback_core::interface::MAX_INTERFACES;
 use switchback_core::{Engine, Id, Reason};
 
 use crate::error::Context;
 use crate::kernel::packet::Transmitter;
 use crate::{Error, Outgoing, Tables, View, monotonic_ns};
 
+/// The kernel's index of each interface by its `InterfaceId`, or 0.
+pub(crate) type SharedIfindexes = Arc<[AtomicU32; MAX_INTERFACES]>;
+
 /// One thread's way to send. It never blocks.
 pub struct Sender {
     transmitter: Transmitter,
-    /// By `InterfaceId`.
-    ifindexes: Vec<u32>,
+    ifindexes: SharedIfindexes,
     tables: Arc<Tables>,
     lane: Id<Lane>,
 }
 
 impl Sender {
-    pub(crate) fn open(ifindexes: Vec<u32>, tables: Arc<Tables>, lane: Id<Lane>) -> Result<Self, Error> {
+    pub(crate) fn open(
+        ifindexes: SharedIfindexes,
+        tables: Arc<Tables>,
+        lane: Id<Lane>,
+    ) -> Result<Self, Error> {
         Ok(Self { transmitter: Transmitter::open().doing("open a packet socket")?, ifindexes, tables, lane })
     }
 
@@ -31,8 +39,10 @@ impl Sender {
             view.originate(outgoing, |interface, bytes| frames.push((position, interface, bytes)));
             went.push(true);
         }
-        let addressed: Vec<_> =
-            frames.iter().map(|(_, to, bytes)| (self.ifindexes[to.index()], &bytes[..])).collect();
+        let addressed: Vec<_> = frames
+            .iter()
+            .map(|(_, to, bytes)| (self.ifindexes[to.index()].load(Relaxed), &bytes[..]))
+            .collect();
         self.transmitter.send(&addressed, |frame, taken| {
             went[frames[frame].0] &= taken;
             view.lane().dropped(Reason::SendFailed).add(u64::from(!taken));

@@ -59,6 +59,34 @@ ids! {
     SharedRingId => shared_rings: SharedRing,
 }
 
+impl Model {
+    /// The same model, with each interface that `running` has at the same index.
+    pub fn with_interfaces_of(&self, running: &Self) -> Result<Self, String> {
+        let unused = |interface: &Interface| Interface { name: interface.name.clone(), role: Role::Unused };
+        let mut interfaces: Vec<_> = running.interfaces.iter().map(unused).collect();
+        let mut moved = Vec::new();
+        for interface in &self.interfaces {
+            let index =
+                interfaces.iter().position(|known| known.name == interface.name).unwrap_or(interfaces.len());
+            interfaces.resize(interfaces.len().max(index + 1), interface.clone());
+            interfaces[index].role = interface.role;
+            moved.push(InterfaceId(index as u32));
+        }
+        if interfaces.len() > crate::limits::MAX_INTERFACES {
+            let most = crate::limits::MAX_INTERFACES;
+            return Err(format!(
+                "the node has used {most} interfaces since it started; restart it to use another"
+            ));
+        }
+        let mut model = Self { interfaces, ..self.clone() };
+        let ports = model.ports.iter_mut().map(|port| &mut port.interface);
+        let services = model.services.iter_mut().map(|service| &mut service.interface);
+        let bridge = model.bridge.ports.iter_mut().map(|port| &mut port.interface);
+        ports.chain(services).chain(bridge).for_each(|id| *id = moved[id.index()]);
+        Ok(model)
+    }
+}
+
 /// A Linux interface that a port or a service names.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Interface {
@@ -72,6 +100,8 @@ pub enum Role {
     Network,
     /// Carries customers' Ethernet, for one or more services.
     Customer,
+    /// An earlier configuration of the running node used it, and it keeps its number.
+    Unused,
     /// A port of the learning bridge.
     Bridge,
 }
@@ -81,6 +111,7 @@ impl std::fmt::Display for Role {
         f.pad(match self {
             Self::Network => "network",
             Self::Customer => "customer",
+            Self::Unused => "unused",
             Self::Bridge => "bridge",
         })
     }

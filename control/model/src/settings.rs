@@ -6,6 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use crate::limits::MAX_LABELS;
 use crate::reader::{Name, OrOff, Table};
 use crate::timers::bounded;
 
@@ -34,6 +35,8 @@ pub struct Settings {
     pub xdp_mode: XdpMode,
     /// The CPUs that AF_XDP workers are pinned to, in turn. Empty leaves them to the scheduler.
     pub worker_cpus: Vec<usize>,
+    /// How many LSPs and services can be added while the node runs.
+    pub spare: u32,
     /// The most time that a stall of this node adds to detecting loss of continuity. Zero is off.
     pub stall_discount: Duration,
     /// Whether to act on the kernel's link notices.
@@ -98,6 +101,7 @@ impl Default for Settings {
             engine: Engine::default(),
             xdp_mode: XdpMode::default(),
             worker_cpus: Vec::new(),
+            spare: 4096,
             stall_discount: Duration::from_millis(100),
             netlink: true,
             carrier_poll: Some(Duration::from_millis(5)),
@@ -144,6 +148,11 @@ impl Settings {
         if let Some(cpus) = table.get::<Vec<u16>>("worker_cpus") {
             self.worker_cpus = cpus.into_iter().map(usize::from).collect();
         }
+        let spare = table.get_with("spare", |spare: u32| match spare as usize {
+            1..=MAX_LABELS => Ok(spare),
+            _ => Err(format!("is out of range; give 1 to {MAX_LABELS}")),
+        });
+        self.spare = spare.unwrap_or(self.spare);
         let second = Duration::from_secs(1);
         let discount = table.get_with("stall_discount", |OrOff(cap)| {
             bounded(cap.unwrap_or_default(), Duration::ZERO..=second * 10)

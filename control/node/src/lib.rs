@@ -16,7 +16,7 @@ mod report;
 mod state;
 
 pub use client::{Client, ClientError};
-pub use compile::{Compiled, Layout, Unfit, compile};
+pub use compile::{Compiled, Layout, Parts, Unfit, compile};
 pub use daemon::{StartError, Surface, run};
 pub use live::Handle;
 pub use node::{Node, Outbox};

@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
-use switchback_core::interface::{Ingress, InterfaceId, Role};
+use switchback_core::interface::{Ingress, InterfaceId};
 use switchback_core::{Id, Verdict};
-use switchback_dataplane::{Interface, Outgoing, Repetition, Tables, View};
+use switchback_dataplane::{Draft, Interface, Outgoing, Repetition, Tables, View};
 use switchback_machines::Time;
 use switchback_model::Model;
-use switchback_node::{Compiled, Node, State, Unfit, compile};
+use switchback_node::{Compiled, Node, Parts, State, Unfit, compile};
 use switchback_wire::Mac;
 
 /// What a real node would learn of an interface from the kernel.
@@ -29,7 +29,6 @@ pub struct Station {
     /// When the node has asked to be woken.
     pub wake: Option<Time>,
     tables: Arc<Tables>,
-    roles: Vec<Role>,
 }
 
 fn ifindex(interface: InterfaceId) -> u32 {
@@ -47,23 +46,30 @@ impl Station {
                 queues: 1,
             })
             .collect();
-        let Compiled { interfaces, draft, layout, warnings } = compile(model, found.clone())?;
-        let (layout, tables) = (Arc::new(layout), Arc::new(Tables::private(draft)));
+        let mut draft = Draft::default();
+        let Compiled { layout, warnings, .. } = compile(model, &found, &mut draft).fit()?;
+        let parts = Parts {
+            model: model.clone(),
+            layout: Arc::new(layout),
+            tables: Arc::new(Tables::private(draft)),
+        };
+        let mut node = Node::new(now, parts.clone(), down);
+        node.start(now, None);
+        let tables = parts.tables.clone();
         Ok(Self {
-            node: Node::new(now, (model.clone(), layout.clone(), tables.clone()), down),
-            state: State::new(now, (model.clone(), layout, tables.clone()), found, warnings),
+            node,
+            state: State::new(now, parts, found, warnings),
             repetitions: HashMap::new(),
             wake: None,
             tables,
-            roles: interfaces.into_iter().map(|(_, role)| role).collect(),
         })
     }
 
     /// Runs a frame through the core, and gives the node what is for it.
     pub fn receive(&mut self, now: Time, interface: InterfaceId, frame: &[u8], sent: &mut Sent) {
         let engine = View::new(&self.tables, Id::new(0), || now.0);
-        let (role, ingress) =
-            (self.roles[interface.index()], &self.tables[Ingress::slot(ifindex(interface))]);
+        let ingress = &self.tables[Ingress::slot(ifindex(interface))];
+        let Some(role) = ingress.role() else { return };
         let mut scratch = Vec::new();
         let mut frame = View::<fn() -> u64>::copy(frame, &mut scratch);
         let copy = role.copy_for_control(&engine, ingress, &mut frame);

@@ -21,17 +21,21 @@ pub struct Interface {
 
 impl Interface {
     /// The largest MTU whose frames always fit one XDP buffer of a 4 KiB page.
-    const SINGLE_BUFFER_MTU: u32 = 3400;
+    pub const SINGLE_BUFFER_MTU: u32 = 3400;
 
-    /// Looks `name` up in the calling thread's network namespace.
+    /// Looks `name` up in the calling thread's network namespace. It must exist.
     pub fn find(name: &str) -> Result<Self, Error> {
+        let missing = || Error(format!("there is no interface {name}; `ip link` lists those that exist"));
+        Some(Self::look_up(name)?).filter(Self::exists).ok_or_else(missing)
+    }
+
+    /// As [`Self::find`], but one that isn't there is [`Self::absent`].
+    pub fn look_up(name: &str) -> Result<Self, Error> {
         let device = Device::open(name).doing(format_args!("look up interface {name}"))?;
         match device.facts() {
             Ok(Some(interface)) => Ok(interface),
             Ok(None) => Err(Error(format!("interface {name} isn't Ethernet"))),
-            Err(error) if error.raw_os_error() == Some(libc::ENODEV) => {
-                Err(Error(format!("there is no interface {name}; `ip link` lists those that exist")))
-            }
+            Err(error) if error.raw_os_error() == Some(libc::ENODEV) => Ok(Self::absent(name)),
             Err(error) => Err(error).doing(format_args!("look up interface {name}")),
         }
     }
@@ -43,9 +47,23 @@ impl Interface {
             .doing(format_args!("set interface {} {}", self.name, if up { "up" } else { "down" }))
     }
 
+    /// Whether it is up and has carrier now.
+    pub fn has_carrier(&self) -> bool {
+        self.exists() && Device::open(&self.name).is_ok_and(|device| device.carrier())
+    }
+
+    /// Stands in for an interface that doesn't exist. It has no carrier, and no frame is too large for it.
+    pub fn absent(name: &str) -> Self {
+        Self { name: name.into(), index: 0, address: [0; 6], mtu: u16::MAX.into(), queues: 0 }
+    }
+
+    pub fn exists(&self) -> bool {
+        self.index != 0
+    }
+
     /// Whether its frames may be of several buffers.
     pub fn is_jumbo(&self) -> bool {
-        self.mtu > Self::SINGLE_BUFFER_MTU
+        self.exists() && self.mtu > Self::SINGLE_BUFFER_MTU
     }
 }
 

@@ -1,30 +1,101 @@
-//! Tables while they are being written, before their sizes are known.
+//! Tables while they are being written, before the kernel sees them.
 
-use switchback_core::interface::{InterfaceId, MAX_PORT_SETS};
-use switchback_core::{Id, Row, for_each_table};
+use std::hash::{DefaultHasher, Hash, Hasher};
+
+use switchback_core::interface::{Ingress, InterfaceId, MAX_PORT_SETS, Role};
+use switchback_core::mpls::Context;
+use switchback_core::{Id, Row, ethernet, for_each_table};
+
+use super::handles::Handles;
+use super::table::lengthen;
+use crate::Interface;
+
+/// One table of a [`Draft`].
+#[derive(Default)]
+pub struct Sheet<T> {
+    pub(super) rows: Vec<T>,
+    pub(super) handles: Handles,
+}
 
 /// A [`Draft`]'s table of `T`.
 pub trait Holds<T> {
-    fn rows(&mut self) -> &mut Vec<T>;
+    fn sheet(&mut self) -> &mut Sheet<T>;
+}
+
+/// What new rows belong to. A row keeps its handle, and so its counts and its state, from one configuration to
+/// the next as long as its owner takes its rows in the same order.
+#[derive(Clone, Copy, Default)]
+pub struct Owner(u64);
+
+impl Owner {
+    pub fn named(name: impl Hash) -> Self {
+        let mut hasher = DefaultHasher::new();
+        name.hash(&mut hasher);
+        Self(hasher.finish())
+    }
+}
+
+/// An interface that the tables use.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Used {
+    pub id: InterfaceId,
+    pub interface: Interface,
+    pub role: Role,
 }
 
 macro_rules! draft {
     ($($name:ident: $row:ty,)*) => {
         /// Tables that grow as they are written.
-        #[derive(Default)]
         pub struct Draft {
-            $(pub(super) $name: Vec<$row>,)*
+            $(pub(super) $name: Sheet<$row>,)*
+            contexts: Handles,
+            owner: Owner,
+            seed: u64,
+            used: Vec<Used>,
             port_sets: Vec<Vec<InterfaceId>>,
             copies_in_workers: bool,
         }
 
         $(
             impl Holds<$row> for Draft {
-                fn rows(&mut self) -> &mut Vec<$row> {
+                fn sheet(&mut self) -> &mut Sheet<$row> {
                     &mut self.$name
                 }
             }
         )*
+
+        impl Draft {
+            /// A blank draft, with the handles that `pass` makes from each table's of `self`.
+            fn blank(&mut self, pass: impl Fn(&mut Handles) -> Handles) -> Self {
+                Self {
+                    $($name: Sheet { rows: Vec::new(), handles: pass(&mut self.$name.handles) },)*
+                    contexts: pass(&mut self.contexts),
+                    seed: self.seed,
+                    port_sets: self.port_sets.clone(),
+                    ..Self::default()
+                }
+            }
+
+            /// Gives the rows that are added from now on to `owner`, and returns the owner until now.
+            pub fn own(&mut self, owner: Owner) -> Owner {
+                $(self.$name.handles.taken = 0;)*
+                std::mem::replace(&mut self.owner, owner)
+            }
+        }
+
+        impl Default for Draft {
+            fn default() -> Self {
+                Self {
+                    $($name: Sheet::default(),)*
+                    contexts: Handles::default(),
+                    owner: Owner::default(),
+                    seed: fastrand::u64(..),
+                    used: Vec::new(),
+                    port_sets: Vec::new(),
+                    copies_in_workers: false,
+                }
+            }
+        }
     };
 }
 for_each_table!(draft);
@@ -35,7 +106,8 @@ impl Draft {
     where
         Self: Holds<T>,
     {
-        let id = Id::new(self.rows().len().max(1) as u32);
+        let Owner(owner) = self.owner;
+        let id = Id::new(self.sheet().handles.take(owner));
         (id, self.at(id))
     }
 
@@ -44,11 +116,33 @@ impl Draft {
     where
         Self: Holds<T>,
     {
-        let (rows, index) = (self.rows(), id.index() as usize);
-        if rows.len() <= index {
-            rows.resize_with(index + 1, T::default);
-        }
+        let (rows, index) = (&mut self.sheet().rows, id.index() as usize);
+        lengthen(rows, index + 1);
         &rows[index]
+    }
+
+    /// The context of the labels inside a tunnel.
+    pub fn context(&mut self, tunnel: Owner) -> Context {
+        self.contexts.taken = 0;
+        Context(Context::FIRST_TUNNEL.0 + self.contexts.take(tunnel.0))
+    }
+
+    /// A random number that lasts as long as the tables.
+    pub fn seed(&self) -> u64 {
+        self.seed
+    }
+
+    /// Takes an interface into use, and returns the row by which the core knows it.
+    pub fn interface(&mut self, id: InterfaceId, interface: &Interface, role: Role) -> &Ingress {
+        if interface.exists() && self.used.iter().all(|used| used.id != id) {
+            self.used.push(Used { id, interface: interface.clone(), role });
+        }
+        let row = self.at(Ingress::slot(interface.index));
+        row.interface.set(id.0);
+        row.set_role(role);
+        row.address.set(ethernet::address(interface.address));
+        row.jumbo.set(interface.is_jumbo());
+        row
     }
 
     /// The port set by which XDP sends one copy to each of `members`, or 0 if the workers must make the
@@ -68,6 +162,10 @@ impl Draft {
         position as u16 + 1
     }
 
+    pub(crate) fn used(&self) -> &[Used] {
+        &self.used
+    }
+
     /// The members of port set 1 and of those after it.
     pub(crate) fn port_sets(&self) -> &[Vec<InterfaceId>] {
         &self.port_sets
@@ -79,6 +177,21 @@ impl Draft {
 
     /// How many sources of control frames there are.
     pub(crate) fn sources(&self) -> usize {
-        self.points.len()
+        self.points.rows.len()
+    }
+
+    /// Only its handles, once its rows are in the tables.
+    pub(crate) fn settled(mut self) -> Self {
+        self.blank(|handles| std::mem::take(handles).settled())
+    }
+
+    /// A blank draft for the configuration that is to replace this one.
+    pub(crate) fn successor(&mut self) -> Self {
+        self.blank(|handles| handles.successor())
+    }
+
+    /// A blank draft for another try at this one.
+    pub(crate) fn retry(mut self) -> Self {
+        self.blank(|handles| std::mem::take(handles).retry())
     }
 }

@@ -1,10 +1,15 @@
 //! The tables in user space: drafted in ordinary memory, then shared with the kernel.
 
 mod draft;
+mod handles;
+mod revise;
+mod sizes;
 mod table;
 mod view;
 
-pub use draft::{Draft, Holds};
+pub(crate) use draft::Used;
+pub use draft::{Draft, Holds, Owner, Sheet};
+pub(crate) use sizes::Sizes;
 use switchback_core::counter::{Counter, Lane};
 use switchback_core::interface::InterfaceId;
 use switchback_core::{Has, Id, Reason, for_each_table};
@@ -33,47 +38,21 @@ macro_rules! tables {
         impl Tables {
             /// Tables that no kernel sees, with one lane that forwards: the simulator's.
             pub fn private(draft: Draft) -> Self {
-                let Sizes { $($name,)* counters_per_lane } = Sizes::of(&draft, 1);
-                Self { $($name: Table::private(draft.$name, $name),)* counters_per_lane }
+                let sizes = Sizes::of(&draft, 0, 1);
+                Self { $($name: Table::private(draft.$name.rows, sizes.$name),)* counters_per_lane: sizes.counters_per_lane }
             }
 
-            /// Copies a draft into the maps of the loaded programs.
-            pub(crate) fn shared(draft: Draft, sizes: &Sizes, maps: &aya::Ebpf) -> Result<Self, Error> {
+            /// The maps of the loaded programs.
+            pub(crate) fn shared(sizes: &Sizes, maps: &aya::Ebpf) -> Result<Self, Error> {
                 Ok(Self {
-                    $($name: Table::shared(draft.$name, sizes.$name, maps, stringify!($name))?,)*
+                    $($name: Table::shared(sizes.$name, maps, stringify!($name))?,)*
                     counters_per_lane: sizes.counters_per_lane,
                 })
-            }
-        }
-
-        /// How many rows each table has.
-        pub(crate) struct Sizes {
-            $($name: u32,)*
-            pub counters_per_lane: u32,
-        }
-
-        impl Sizes {
-            /// For `forwarders` CPUs and workers.
-            pub fn of(draft: &Draft, forwarders: u32) -> Self {
-                // Whole cache lines, so that no two lanes share one.
-                let counters_per_lane = (draft.counters.len().max(1) as u32).next_multiple_of(8);
-                let mut sizes = Self { $($name: draft.$name.len().max(1) as u32,)* counters_per_lane };
-                sizes.ingress = switchback_core::interface::Ingress::SLOTS;
-                sizes.lanes = forwarders + SENDER_LANES;
-                sizes.counters = counters_per_lane * sizes.lanes;
-                sizes
-            }
-
-            pub fn by_name(&self) -> impl Iterator<Item = (&'static str, u32)> {
-                [$((stringify!($name), self.$name),)*].into_iter()
             }
         }
     };
 }
 for_each_table!(tables);
-
-/// The control thread's lane and the beacon's, which come after the forwarders'.
-const SENDER_LANES: u32 = 2;
 
 impl<T> std::ops::Index<Id<T>> for Tables
 where

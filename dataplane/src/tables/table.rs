@@ -1,6 +1,7 @@
 //! The memory of one table.
 
 use std::os::fd::AsFd;
+use std::sync::atomic::AtomicU64;
 
 use aya::maps::Map;
 use switchback_core::Row;
@@ -8,6 +9,24 @@ use switchback_core::Row;
 use crate::Error;
 use crate::error::Context;
 use crate::kernel::mapping::Mapping;
+
+/// A row as whole words, to compare and to copy.
+pub(super) fn words<T: Row>(row: &T) -> &[AtomicU64] {
+    // SAFETY: a row is aligned to eight bytes, and may be written through a shared reference. The rows of tables
+    // and drafts start as zeros, padding included.
+    unsafe { std::slice::from_raw_parts(std::ptr::from_ref(row).cast(), size_of::<T>() / 8) }
+}
+
+/// Adds blank rows until there are `size`. They are zeroed in place, since a moved row's padding is undefined.
+pub fn lengthen<T: Row>(rows: &mut Vec<T>, size: usize) {
+    let Some(more) = size.checked_sub(rows.len()) else { return };
+    rows.reserve(more);
+    // SAFETY: the room is reserved, and zeros are a valid row.
+    unsafe {
+        rows.as_mut_ptr().add(rows.len()).write_bytes(0, more);
+        rows.set_len(size);
+    }
+}
 
 pub enum Table<T> {
     Private(Vec<T>),
@@ -17,29 +36,23 @@ pub enum Table<T> {
 
 impl<T: Row> Table<T> {
     pub fn private(mut rows: Vec<T>, size: u32) -> Self {
-        rows.resize_with(size as usize, T::default);
+        lengthen(&mut rows, size as usize);
         Self::Private(rows)
     }
 
-    /// Maps the array `name`, and starts it with `rows`.
-    pub fn shared(rows: Vec<T>, size: u32, maps: &aya::Ebpf, name: &str) -> Result<Self, Error> {
+    /// Maps the array `name`, which must have `size` rows.
+    pub fn shared(size: u32, maps: &aya::Ebpf, name: &str) -> Result<Self, Error> {
         let Some(Map::Array(array)) = maps.map(name) else {
             return Err(Error(format!("the XDP programs have no table `{name}`")));
         };
         let info = array.info().doing(format_args!("inspect the table `{name}`"))?;
-        let size = size as usize;
-        if (info.value_size() as usize, info.max_entries() as usize) != (size_of::<T>(), size)
-            || rows.len() > size
-        {
+        if (info.value_size() as usize, info.max_entries()) != (size_of::<T>(), size) {
             return Err(Error(format!(
                 "the XDP programs' table `{name}` has another layout; rebuild Switchback"
             )));
         }
-        let mapping = Mapping::new(array.fd().as_fd(), 0, size * size_of::<T>())
-            .doing(format_args!("map the table `{name}`"))?;
-        // SAFETY: the mapping has room for the rows, is aligned to a page, and nothing else uses it yet.
-        unsafe { mapping.at::<T>(0).copy_from_nonoverlapping(rows.as_ptr(), rows.len()) };
-        Ok(Self::Shared(mapping, size))
+        let mapping = Mapping::new(array.fd().as_fd(), 0, size as usize * size_of::<T>());
+        Ok(Self::Shared(mapping.doing(format_args!("map the table `{name}`"))?, size as usize))
     }
 
     #[inline(always)]

@@ -9,18 +9,42 @@ use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
-use switchback_core::interface::InterfaceId;
+use crossbeam_queue::ArrayQueue;
 use xsk_rs::{FrameDesc, Umem};
 
+use super::bank::Bank;
 use super::copies::Copies;
-use super::worker::{Note, Worker};
-use crate::error::Context;
+use super::queue::Queue;
+use super::worker::Note;
+use crate::Mailbox;
 use crate::kernel::mapping::Mapping;
 use crate::kernel::{checked, get_option, set_option};
-use crate::{Error, Mailbox};
 
 /// How many buffers are given back before a sleeping worker is woken to lend them again.
 const RETURN_BATCH: u32 = 32;
+
+/// Sockets for the control thread to take on, and interfaces whose sockets it should give up.
+#[derive(Default)]
+pub struct SocketChanges {
+    sockets: Vec<ControlSocket>,
+    gone: Vec<u32>,
+}
+
+impl SocketChanges {
+    pub(super) fn add(&mut self, sockets: Vec<ControlSocket>) {
+        self.sockets.extend(sockets);
+    }
+
+    pub(super) fn remove(&mut self, ifindex: u32) {
+        self.sockets.retain(|socket| socket.ifindex != ifindex);
+        self.gone.push(ifindex);
+    }
+
+    /// What is to be polled as well.
+    pub fn descriptors(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
+        self.sockets.iter().map(ControlSocket::socket)
+    }
+}
 
 /// Where the frames that the core marks for the control thread arrive.
 pub struct ControlSockets {
@@ -33,25 +57,19 @@ impl ControlSockets {
         Self { sockets: Vec::new(), copies }
     }
 
-    /// Opens the twin of the worker's `position`-th queue.
-    pub(super) fn open(
-        &mut self,
-        worker: &Worker,
-        position: usize,
-        size: u32,
-    ) -> Result<BorrowedFd<'_>, Error> {
-        let socket =
-            ControlSocket::open(worker, position, size).doing("open an AF_XDP socket for control frames")?;
-        Ok(self.sockets.push_mut(socket).socket.as_fd())
+    /// Leaves in `changes` the sockets that it gives up, since closing one blocks.
+    pub fn update(&mut self, changes: &mut SocketChanges) {
+        let given_up = self.sockets.extract_if(.., |socket| changes.gone.contains(&socket.ifindex)).collect();
+        self.sockets.extend(std::mem::replace(&mut changes.sockets, given_up));
     }
 
     /// What to poll for reading.
     pub fn descriptors(&self) -> impl Iterator<Item = BorrowedFd<'_>> {
-        self.sockets.iter().map(|socket| socket.socket.as_fd()).chain(self.copies.descriptors())
+        self.sockets.iter().map(ControlSocket::socket).chain(self.copies.descriptors())
     }
 
-    /// Gives `take` every frame that has arrived, with its interface.
-    pub fn drain(&mut self, mut take: impl FnMut(InterfaceId, &[u8])) {
+    /// Gives `take` every frame that has arrived.
+    pub fn drain(&mut self, mut take: impl FnMut(&[u8])) {
         for socket in &mut self.sockets {
             socket.drain(&mut take);
         }
@@ -59,14 +77,14 @@ impl ControlSockets {
     }
 }
 
-struct ControlSocket {
+pub(super) struct ControlSocket {
     socket: OwnedFd,
     ring: Mapping,
     offsets: libc::xdp_ring_offset,
     size: u32,
-    interface: InterfaceId,
-    queue: u32,
+    ifindex: u32,
     memory: (Umem, FrameDesc),
+    returns: Arc<ArrayQueue<u64>>,
     worker: Arc<Mailbox<Note>>,
     returned: u32,
     /// The next buffer continues a frame. Control messages fit the first.
@@ -74,8 +92,7 @@ struct ControlSocket {
 }
 
 impl ControlSocket {
-    fn open(worker: &Worker, position: usize, size: u32) -> io::Result<Self> {
-        let twin = &worker.queues()[position];
+    pub fn open(bank: &Bank, twin: &Queue, worker: Arc<Mailbox<Note>>, size: u32) -> io::Result<Self> {
         // SAFETY: a new descriptor has no other owner.
         let socket = unsafe {
             OwnedFd::from_raw_fd(checked(libc::socket(libc::AF_XDP, libc::SOCK_RAW | libc::SOCK_CLOEXEC, 0))?)
@@ -103,16 +120,20 @@ impl ControlSocket {
             ring,
             offsets,
             size,
-            interface: twin.interface,
-            queue: position as u32,
-            memory: worker.memory(),
-            worker: worker.notes().clone(),
+            ifindex: twin.ifindex,
+            memory: bank.memory(),
+            returns: twin.returned.clone(),
+            worker,
             returned: 0,
             continues: false,
         })
     }
 
-    fn drain(&mut self, take: &mut impl FnMut(InterfaceId, &[u8])) {
+    pub fn socket(&self) -> BorrowedFd<'_> {
+        self.socket.as_fd()
+    }
+
+    fn drain(&mut self, take: &mut impl FnMut(&[u8])) {
         // SAFETY: the kernel says that the ring's two indexes are at these offsets, and uses them atomically.
         let (producer, consumer) = unsafe {
             (
@@ -135,12 +156,12 @@ impl ControlSocket {
                 let frame = unsafe {
                     std::slice::from_raw_parts(base.add(descriptor.addr as usize), descriptor.len as usize)
                 };
-                take(self.interface, frame);
+                take(frame);
             }
             next = next.wrapping_add(1);
             consumer.store(next, Ordering::Release);
-            // The mailbox has room for every buffer.
-            let _ = self.worker.push(Note::Return { queue: self.queue, address: descriptor.addr });
+            // The queue has room for every buffer.
+            let _ = self.returns.push(descriptor.addr);
             self.returned += 1;
             if self.returned == RETURN_BATCH {
                 self.returned = 0;

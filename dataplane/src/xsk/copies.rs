@@ -5,13 +5,12 @@ use std::sync::Arc;
 
 use aya::maps::{MapData, RingBuf};
 use switchback_core::bridge::COPY_LEN;
-use switchback_core::interface::InterfaceId;
 
 use crate::error::Context;
 use crate::{Error, Mailbox};
 
-/// A marked copy, and the interface that its frame came on.
-pub type Copied = (InterfaceId, [u8; COPY_LEN]);
+/// A marked copy.
+pub type Copied = [u8; COPY_LEN];
 
 /// The XDP program's come by a BPF ring buffer, and the workers' by a mailbox.
 pub struct Copies {
@@ -35,16 +34,12 @@ impl Copies {
         [self.kernel.as_fd(), self.workers.as_fd()]
     }
 
-    pub fn drain(&mut self, take: &mut impl FnMut(InterfaceId, &[u8])) {
-        self.workers.answer();
-        while let Some((interface, copy)) = self.workers.pop() {
-            take(interface, &copy);
+    pub fn drain(&mut self, take: &mut impl FnMut(&[u8])) {
+        while let Some(copy) = self.workers.pop() {
+            take(&copy);
         }
-        // Each record is a copy and then its interface.
-        while let Some(record) = self.kernel.next() {
-            if let Some((copy, &[interface, ..])) = record.split_at_checked(COPY_LEN) {
-                take(InterfaceId(interface), copy);
-            }
+        while let Some(copy) = self.kernel.next() {
+            take(&copy);
         }
     }
 }

@@ -1,10 +1,12 @@
 //! AF_XDP: a data socket and a control socket on every queue, and the workers that serve them.
 //!
-//! A worker has one UMEM for all its sockets, so that forwarding copies nothing. It serves every
-//! `workers`-th queue of every interface.
+//! A worker serves every `workers`-th queue of every interface. A queue keeps its sockets for as long as its
+//! interface exists, used or not, because libxdp can't close the first socket of a UMEM before the last.
 
+mod bank;
 mod control;
 mod copies;
+mod overflows;
 mod queue;
 mod worker;
 
@@ -12,136 +14,201 @@ use std::os::fd::OwnedFd;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 
-pub use control::ControlSockets;
-use switchback_core::interface::Role;
-use worker::{Note, Worker};
+use bank::Bank;
+use control::ControlSocket;
+pub use control::{ControlSockets, SocketChanges};
+pub use overflows::Overflows;
+use switchback_core::Id;
+use worker::{Ifindexes, Note, Worker};
 
 use crate::error::Context;
-use crate::kernel::get_option;
+use crate::kernel::packet::Transmitter;
 use crate::programs::Programs;
-use crate::{Draft, Error, Interface, Mailbox, Tables};
+use crate::tables::Used;
+use crate::{Draft, Error, Mailbox, Tables};
 
-/// How many workers there are, and how large their rings and buffers.
+/// How many workers there are, and how large their rings.
 pub struct Dimensions {
     pub workers: u32,
-    /// The lane of the first worker, after those of the CPUs.
-    first_lane: u32,
-    cpus: Vec<usize>,
-    workers_forward: bool,
     data_ring: u32,
     control_ring: u32,
-    buffer: u32,
-    multi_buffer: bool,
 }
 
 impl Dimensions {
-    /// The largest MTU whose frames fit a small buffer, with the kernel's headroom and room to grow.
-    const SMALL_BUFFER_MTU: u32 = 1700;
-
-    pub fn new(
-        interfaces: &[(Interface, Role)],
-        draft: &Draft,
-        workers_forward: bool,
-        cpus: Vec<usize>,
-        possible_cpus: u32,
-    ) -> Self {
-        let interfaces = || interfaces.iter().map(|(interface, _)| interface);
+    pub fn new(draft: &Draft, workers_forward: bool, cpus: &[usize]) -> Self {
         let busy = workers_forward || draft.copies_in_workers();
         let usable = if cpus.is_empty() {
             std::thread::available_parallelism().map_or(1, usize::from)
         } else {
             cpus.len()
         };
-        // Each worker needs a queue of its own on every interface, to send by.
-        let fewest_queues = interfaces().map(|interface| interface.queues).min().unwrap_or(0);
+        // A worker sends fastest by a queue of its own.
+        let fewest_queues = draft.used().iter().map(|used| used.interface.queues).min().unwrap_or(1);
         Self {
             workers: fewest_queues.min(if busy { usable as u32 } else { 1 }),
-            first_lane: possible_cpus,
-            cpus,
-            workers_forward,
             data_ring: if busy { 2048 } else { 256 },
             // Room for every source to speak at once.
             control_ring: (draft.sources() as u32).next_power_of_two().clamp(256, 16_384),
-            buffer: if interfaces().any(|interface| interface.mtu > Self::SMALL_BUFFER_MTU) {
-                4096
-            } else {
-                2048
-            },
-            multi_buffer: interfaces().any(Interface::is_jumbo),
         }
     }
+}
+
+/// The two sockets of a queue, as their owner knows them.
+struct Pair {
+    ifindex: u32,
+    queue: u32,
+    /// For data, and for control frames.
+    sockets: Arc<[OwnedFd; 2]>,
+    zero_copy: bool,
 }
 
 /// The running workers. Dropping it stops them.
 pub struct Workers {
+    dimensions: Dimensions,
     threads: Vec<(Arc<Mailbox<Note>>, JoinHandle<()>)>,
-    /// Every socket, for its statistics.
-    sockets: Vec<OwnedFd>,
-    zero_copy: bool,
+    pairs: Vec<Pair>,
+    /// What the control thread is yet to be given.
+    changes: SocketChanges,
+    overflows: Overflows,
 }
 
 impl Workers {
+    /// Starts them with no queue. Their lanes count from `first_lane`.
     pub fn start(
-        interfaces: &[(Interface, Role)],
-        dimensions: &Dimensions,
-        try_zero_copy: bool,
-        tables: &Arc<Tables>,
+        dimensions: Dimensions,
+        (workers_forward, cpus): (bool, &[usize]),
+        (tables, first_lane): (&Arc<Tables>, u32),
         programs: &mut Programs,
     ) -> Result<(Self, ControlSockets), Error> {
-        let mut workers = Self { threads: Vec::new(), sockets: Vec::new(), zero_copy: try_zero_copy };
         let copies = copies::Copies::open(&mut programs.object)?;
-        let mailbox = copies.workers.clone();
-        let mut control = ControlSockets::new(copies);
-        for number in 0..dimensions.workers {
-            // Sockets that share a UMEM share its mode, so zero-copy needs every driver to have it.
-            let zero_copy = workers.zero_copy.then(|| Worker::open(number, interfaces, dimensions, true));
-            workers.zero_copy = matches!(zero_copy, Some(Ok(_)));
-            let worker = match zero_copy {
-                Some(Ok(worker)) => worker,
-                _ => Worker::open(number, interfaces, dimensions, false)?,
+        let mut workers = Self {
+            dimensions,
+            threads: Vec::new(),
+            pairs: Vec::new(),
+            changes: SocketChanges::default(),
+            overflows: Overflows::default(),
+        };
+        for number in 0..workers.dimensions.workers {
+            let worker = Worker {
+                notes: Mailbox::new(256).doing("make a worker's mailbox")?,
+                copies: copies.workers.clone(),
+                workers_forward,
+                transmitter: Transmitter::open().doing("open a packet socket")?,
             };
-            for (position, queue) in worker.queues().iter().enumerate() {
-                let socket = control.open(&worker, position, dimensions.control_ring)?;
-                programs.add_sockets(queue.interface.socket_key(queue.number), &queue.socket(), &socket)?;
-                for socket in [queue.socket(), socket] {
-                    workers.sockets.push(socket.try_clone_to_owned().doing("keep an AF_XDP socket")?);
-                }
-            }
-            let (notes, tables, copies) = (worker.notes().clone(), tables.clone(), mailbox.clone());
-            let lane = dimensions.first_lane + number;
-            let cpu = dimensions.cpus.iter().copied().cycle().nth(number as usize);
+            let (notes, tables) = (worker.notes.clone(), tables.clone());
+            let cpu = cpus.iter().copied().cycle().nth(number as usize);
             let thread = std::thread::Builder::new().name(format!("worker-{number}")).spawn(move || {
                 if let Some(Err(error)) = cpu.map(crate::pin_to_cpu) {
                     tracing::warn!("worker {number} can't be pinned to its CPU of worker_cpus: {error}");
                 }
-                worker.run(&tables, lane, &copies);
+                worker.run(&tables, Id::new(first_lane + number));
             });
             workers.threads.push((notes, thread.doing("start a worker")?));
         }
-        Ok((workers, control))
+        Ok((workers, ControlSockets::new(copies)))
+    }
+
+    /// Gives every queue of `used` its sockets, and forgets those of interfaces that no longer exist.
+    pub fn serve(
+        &mut self,
+        used: &[Used],
+        try_zero_copy: bool,
+        programs: &mut Programs,
+    ) -> Result<(), Error> {
+        let exists =
+            |pair: &mut Pair| nix::net::if_::if_indextoname(pair.ifindex).is_ok_and(|name| !name.is_empty());
+        let gone: Vec<_> = self.pairs.extract_if(.., |pair| !exists(pair)).collect();
+        for Pair { ifindex, .. } in gone.into_iter().filter(|pair| pair.queue == 0) {
+            self.tell_all(|| Note::Remove(ifindex));
+            self.changes.remove(ifindex);
+        }
+
+        for worker in 0..self.dimensions.workers {
+            let lacks = |ifindex, queue| {
+                !self.pairs.iter().any(|pair| (pair.ifindex, pair.queue) == (ifindex, queue))
+            };
+            let queues = used.iter().flat_map(|Used { interface, .. }| {
+                (worker..interface.queues)
+                    .step_by(self.dimensions.workers as usize)
+                    .map(move |queue| (interface, queue))
+            });
+            let wanted: Vec<_> = queues.filter(|(interface, queue)| lacks(interface.index, *queue)).collect();
+            if wanted.is_empty() {
+                continue;
+            }
+            let bank = Bank::open(&wanted, &self.dimensions, try_zero_copy)?;
+            let (mut pairs, mut controls) = (Vec::new(), Vec::new());
+            for queue in &bank.queues {
+                let notes = self.threads[worker as usize].0.clone();
+                let control = ControlSocket::open(&bank, queue, notes, self.dimensions.control_ring)
+                    .doing("open an AF_XDP socket for control frames")?;
+                let [data, twin] =
+                    [queue.socket(), control.socket()].map(|socket| socket.try_clone_to_owned());
+                pairs.push(Pair {
+                    ifindex: queue.ifindex,
+                    queue: queue.number,
+                    sockets: Arc::new([
+                        data.doing("keep an AF_XDP socket")?,
+                        twin.doing("keep an AF_XDP socket")?,
+                    ]),
+                    zero_copy: bank.zero_copy,
+                });
+                controls.push(control);
+            }
+            pairs.iter().for_each(|pair| self.overflows.watch(&pair.sockets));
+            self.pairs.extend(pairs);
+            self.changes.add(controls);
+            self.tell(worker as usize, Note::Add(Box::new(bank)));
+        }
+
+        for Used { id, interface, .. } in used {
+            for pair in self.pairs.iter().filter(|pair| pair.ifindex == interface.index) {
+                programs.add_sockets(id.socket_key(pair.queue), &pair.sockets)?;
+            }
+        }
+        Ok(())
+    }
+
+    pub fn send_by(&self, ifindexes: Ifindexes) {
+        self.tell_all(|| Note::SendBy(Box::new(ifindexes)));
+    }
+
+    pub fn take_changes(&mut self) -> SocketChanges {
+        std::mem::take(&mut self.changes)
+    }
+
+    pub fn count(&self) -> u32 {
+        self.dimensions.workers
     }
 
     pub fn zero_copy(&self) -> bool {
-        self.zero_copy && !self.threads.is_empty()
+        !self.pairs.is_empty() && self.pairs.iter().all(|pair| pair.zero_copy)
     }
 
-    /// Frames that the kernel dropped for want of a buffer or of room in a ring.
-    pub fn overflows(&self) -> u64 {
-        let statistics = self.sockets.iter().filter_map(|socket| {
-            // SAFETY: the statistics are integers.
-            unsafe { get_option::<libc::xdp_statistics>(socket, libc::SOL_XDP, libc::XDP_STATISTICS) }.ok()
-        });
-        statistics.map(|statistics| statistics.rx_dropped + statistics.rx_ring_full).sum()
+    pub fn overflows(&self) -> Overflows {
+        self.overflows.clone()
+    }
+
+    fn tell(&self, worker: usize, mut note: Note) {
+        let (notes, thread) = &self.threads[worker];
+        while let Err(back) = notes.send(note)
+            && !thread.is_finished()
+        {
+            note = back;
+            std::thread::yield_now();
+        }
+    }
+
+    fn tell_all(&self, note: impl Fn() -> Note) {
+        (0..self.threads.len()).for_each(|worker| self.tell(worker, note()));
     }
 }
 
 impl Drop for Workers {
     fn drop(&mut self) {
-        for (notes, thread) in self.threads.drain(..) {
-            // The mailbox has room for every buffer and for this.
-            if notes.send(Note::Stop).is_ok() {
-                let _ = thread.join();
-            }
+        self.tell_all(|| Note::Stop);
+        for (_, thread) in self.threads.drain(..) {
+            let _ = thread.join();
         }
     }
 }

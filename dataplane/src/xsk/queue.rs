@@ -2,12 +2,12 @@
 
 use std::ffi::CString;
 use std::os::fd::{AsRawFd, BorrowedFd};
+use std::sync::Arc;
 use std::time::Duration;
 
+use crossbeam_queue::ArrayQueue;
 use nix::errno::Errno;
 use nix::sys::socket::{MsgFlags, send};
-use switchback_core::Id;
-use switchback_core::interface::{Ingress, InterfaceId, Role};
 use xsk_rs::config::{BindFlags, LibxdpFlags, QueueSize, SocketConfig};
 use xsk_rs::{CompQueue, FillQueue, FrameDesc, RxQueue, Socket, TxQueue, Umem};
 
@@ -25,13 +25,14 @@ pub fn ring_size(size: u32) -> QueueSize {
 
 /// One queue of one interface.
 pub struct Queue {
-    pub interface: InterfaceId,
-    pub role: Role,
-    pub ingress: Id<Ingress>,
     pub ifindex: u32,
     pub number: u32,
     /// How many buffers the kernel is short of, for this queue's two receive rings.
     pub owed: usize,
+    /// The addresses of the buffers that the control thread is done with.
+    pub returned: Arc<ArrayQueue<u64>>,
+    /// The start of a frame whose last buffer is still to come.
+    pub partial: Vec<u8>,
     /// Descriptors that wait for [`Self::flush`].
     pub outgoing: Vec<FrameDesc>,
     /// Buffers that were sent and haven't been completed.
@@ -45,11 +46,12 @@ pub struct Queue {
 }
 
 impl Queue {
+    /// The kernel is to have `lent` buffers for this queue.
     pub fn open(
         umem: &Umem,
-        (id, interface, role): (InterfaceId, &Interface, Role),
+        interface: &Interface,
         number: u32,
-        receive_ring: u32,
+        (receive_ring, lent): (u32, u32),
         flags: BindFlags,
     ) -> Result<Self, Error> {
         let config = SocketConfig::builder()
@@ -71,26 +73,17 @@ impl Queue {
             std::thread::sleep(Duration::from_millis(10));
             opened = open();
         }
-        let (name, mtu) = (&interface.name, interface.mtu);
-        if flags.contains(BindFlags::XDP_USE_SG)
-            && opened.as_ref().is_err_and(|e| os_error(e) == Some(libc::EINVAL))
-        {
-            return Err(Error(format!(
-                "interface {name} (MTU {mtu}): MTUs above 3400 need multi-buffer AF_XDP, which came with Linux 6.6; \
-                 lower every port's MTU, as in: ip link set {name} mtu 3400"
-            )));
-        }
+        let name = &interface.name;
         let (tx, rx, rings) =
             opened.doing(format_args!("open an AF_XDP socket on queue {number} of {name}"))?;
         let (fill, completion) =
             rings.ok_or_else(|| Error(format!("queue {number} of {name} is bound twice")))?;
         Ok(Self {
-            interface: id,
-            role,
-            ingress: Ingress::slot(interface.index),
             ifindex: interface.index,
             number,
-            owed: 0,
+            owed: lent as usize,
+            returned: Arc::new(ArrayQueue::new(lent as usize)),
+            partial: Vec::new(),
             outgoing: Vec::with_capacity(SEND_RING as usize),
             in_flight: 0,
             blocked: false,

@@ -30,7 +30,7 @@ impl InterfaceId {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Role {
     /// Other MPLS nodes.
-    Network,
+    Network = 1,
     /// A customer's equipment, whose frames enter pseudowires.
     Customer,
     /// Ethernet rings, and the customers that are bridged over them.
@@ -82,6 +82,7 @@ row! {
         /// The link or the service of frames that no row of [`Vlan`] claims.
         pub untagged: Shared<u32>,
         pub interface: Shared<u8>,
+        role: Shared<u8>,
         /// Its MTU allows frames of several buffers, whose size takes a helper call to learn.
         pub jumbo: Shared<bool>,
         /// Some row of [`Vlan`] is its own.
@@ -100,6 +101,21 @@ impl Ingress {
     #[inline(always)]
     pub fn interface(&self) -> InterfaceId {
         InterfaceId(self.interface.get())
+    }
+
+    /// `None` while the tables don't name the interface.
+    #[inline(always)]
+    pub fn role(&self) -> Option<Role> {
+        [Role::Network, Role::Customer, Role::Bridge].into_iter().find(|role| self.is(*role))
+    }
+
+    #[inline(always)]
+    pub fn is(&self, role: Role) -> bool {
+        self.role.get() == role as u8
+    }
+
+    pub fn set_role(&self, role: Role) {
+        self.role.set(role as u8);
     }
 
     /// The link or the service that claims a frame's outer `tag`, or 0.

@@ -1,13 +1,12 @@
 //! The learning bridge: its ports, each VLAN's members, and the words that the rings block them with.
 
 use std::collections::BTreeMap;
-use std::hash::{BuildHasher, RandomState};
 
 use switchback_core::Id;
 use switchback_core::bridge::{Bucket, Gate, Member, Port};
 use switchback_core::control::{Point, Word};
 use switchback_core::ethernet::{self, HEADER, TAG, VLAN_ID};
-use switchback_core::interface::InterfaceId;
+use switchback_core::interface::{InterfaceId, Role};
 use switchback_dataplane::Interface;
 use switchback_model::BridgePort;
 use switchback_wire::Mac;
@@ -68,7 +67,7 @@ impl Compiler<'_> {
         self.layout.bridge.node_id = bridge.node_id.unwrap_or(Mac(self.interface_of(first).address));
         let last_bucket = bridge.table_size / Bucket::PLACES as u32 - 1;
         self.draft.at(Id::<Bucket>::new(last_bucket));
-        let seed = RandomState::new().hash_one(());
+        let seed = self.draft.seed();
 
         let mut vlans = BTreeMap::<u16, Vec<Seat>>::new();
         for (index, port) in bridge.ports.iter().enumerate() {
@@ -78,6 +77,7 @@ impl Compiler<'_> {
             }
         }
         for ring in &bridge.rings {
+            self.own("ethernet ring", &ring.name);
             let gates: [Id<Word>; 2] = std::array::from_fn(|_| self.draft.add().0);
             let points = std::array::from_fn(|_| self.draft.add().0);
             for &vlan in &ring.vlans.0 {
@@ -119,7 +119,10 @@ impl Compiler<'_> {
         };
         let mut warnings = Vec::new();
         for ring in &bridge.rings {
-            let customers = bridge.ports.iter().filter(|port| !port.vlans.0.is_disjoint(&ring.vlans.0));
+            let customers = bridge
+                .ports
+                .iter()
+                .filter(|port| self.interface_of(port).exists() && !port.vlans.0.is_disjoint(&ring.vlans.0));
             let Some(widest) = customers.max_by_key(|port| need(port)) else { continue };
             let (customer, need) = (&self.interface_of(widest).name, need(widest));
             let ports = ring.ports.iter().map(|&port| self.interface_of(&bridge.ports[port]));
@@ -140,7 +143,8 @@ impl Compiler<'_> {
     /// Writes a port's row, and returns its own gate.
     fn bridge_port(&mut self, port: &BridgePort, seed: u64, last_bucket: u32) -> Id<Word> {
         let (id, interface) = (interface_id(port.interface), &self.interfaces[port.interface.index()]);
-        self.draft.interface(id, interface);
+        self.own("bridge port", &interface.name);
+        self.draft.interface(id, interface, Role::Bridge);
         // All of the interface's rows must exist, since a frame may name any.
         self.draft.at(Member::slot(id, VLAN_ID as u16));
         let gate = self.draft.add().0;

@@ -54,12 +54,14 @@ impl Compiler<'_> {
         let model = self.model;
         let mut members = HashMap::new();
         for (id, group) in (0..).map(GroupId).zip(&model.groups) {
+            self.own("group", &group.name);
             let word = self.draft.add().0;
             self.layout.groups.push(word);
             members.insert(group.working, (id, (word, Word::TAKE_FIRST)));
             members.insert(group.protection, (id, (word, Word::TAKE_SECOND)));
         }
         for (id, lsp) in (0..).map(LspId).zip(&model.lsps) {
+            self.own("lsp", &lsp.name);
             let (group, selector) = members.get(&id).copied().unzip();
             let end = self.end(lsp.oam.is_some(), selector);
             self.layout.lsps.push(end);
@@ -75,6 +77,7 @@ impl Compiler<'_> {
 
     pub(super) fn transits(&mut self) {
         for transit in &self.model.transits {
+            self.own("transit", &transit.name);
             let [west, east] = transit.sides;
             let counters = [self.swap(west, east), self.swap(east, west)];
             self.layout.transits.push(counters);
@@ -95,6 +98,7 @@ impl Compiler<'_> {
     }
 
     pub(super) fn spare_entries(&mut self) {
+        self.own("spare", "");
         self.layout.loopbacks = (0..MOST_LOOPBACKS).map(|_| self.draft.add().0).collect();
         let never_set = self.draft.add().0;
         let (blocked, entry) = self.draft.add::<Entry>();
@@ -105,6 +109,7 @@ impl Compiler<'_> {
 
     pub(super) fn services(&mut self) {
         for service in &self.model.services {
+            self.own("service", &service.name);
             let end = self.end(service.oam.is_some(), None);
             let (suspects, route, mtu) = (self.counter(), self.route(service.over), self.mtu_of(service));
             let (id, row) = self.draft.add::<Service>();

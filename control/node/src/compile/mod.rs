@@ -7,6 +7,7 @@ mod shared_rings;
 mod ways;
 
 use std::collections::HashMap;
+use std::sync::Arc;
 
 pub use shared_rings::SharedRingRows;
 use switchback_core::Id;
@@ -15,7 +16,7 @@ use switchback_core::counter::Counter;
 use switchback_core::ethernet;
 use switchback_core::interface::{InterfaceId, Role, Vlan};
 use switchback_core::mpls::{Context, Entry, Link, Path, Route, Service};
-use switchback_dataplane::{Draft, Interface};
+use switchback_dataplane::{Draft, Interface, Owner, Tables};
 use switchback_model::{self as model, Carrier, Model};
 
 /// How many paths may be looped back at once.
@@ -27,11 +28,26 @@ pub(crate) const MOST_LOOPBACKS: usize = 64;
 pub struct Unfit(Vec<String>);
 
 pub struct Compiled {
-    pub interfaces: Vec<(Interface, Role)>,
-    pub draft: Draft,
     pub layout: Layout,
+    /// What can't work on these interfaces.
+    pub unfit: Vec<String>,
     /// What works now, but may not after a switch.
     pub warnings: Vec<String>,
+}
+
+impl Compiled {
+    /// Refuses a model that can't work as it stands.
+    pub fn fit(self) -> Result<Self, Unfit> {
+        if self.unfit.is_empty() { Ok(self) } else { Err(Unfit([self.unfit, self.warnings].concat())) }
+    }
+}
+
+/// A model, the tables that it was compiled to, and where in them each part went.
+#[derive(Clone)]
+pub struct Parts {
+    pub model: Arc<Model>,
+    pub layout: Arc<Layout>,
+    pub tables: Arc<Tables>,
 }
 
 /// The rows of each part of a model, in the model's order.
@@ -86,14 +102,11 @@ pub(crate) fn interface_id(id: model::InterfaceId) -> InterfaceId {
 }
 
 /// Compiles `model` for `interfaces`, which are the model's own, in its order.
-pub fn compile(model: &Model, interfaces: Vec<Interface>) -> Result<Compiled, Unfit> {
-    let mut compiler = Compiler {
-        model,
-        interfaces: &interfaces,
-        draft: Draft::default(),
-        layout: Layout::default(),
-        contexts: HashMap::new(),
-    };
+///
+/// Each part takes its rows under its own name, so that a later model keeps the rows of all that it doesn't change.
+pub fn compile(model: &Model, interfaces: &[Interface], draft: &mut Draft) -> Compiled {
+    let mut compiler =
+        Compiler { model, interfaces, draft, layout: Layout::default(), contexts: HashMap::new() };
     compiler.ports();
     compiler.shared_rings();
     compiler.lsps();
@@ -101,34 +114,35 @@ pub fn compile(model: &Model, interfaces: Vec<Interface>) -> Result<Compiled, Un
     compiler.services();
     compiler.spare_entries();
     compiler.bridge();
-    let warnings = [compiler.check_mtus()?, compiler.check_bridge_mtus()].concat();
-
-    let Compiler { draft, layout, .. } = compiler;
-    let roles = model.interfaces.iter().map(|interface| match interface.role {
-        model::Role::Network => Role::Network,
-        model::Role::Customer => Role::Customer,
-        model::Role::Bridge => Role::Bridge,
-    });
-    Ok(Compiled { interfaces: interfaces.into_iter().zip(roles).collect(), draft, layout, warnings })
+    let (unfit, warnings) = compiler.check_mtus();
+    let warnings = [warnings, compiler.check_bridge_mtus()].concat();
+    Compiled { layout: compiler.layout, unfit, warnings }
 }
 
 struct Compiler<'a> {
     model: &'a Model,
     interfaces: &'a [Interface],
-    draft: Draft,
+    draft: &'a mut Draft,
     layout: Layout,
     contexts: HashMap<Carrier, Context>,
 }
 
 impl Compiler<'_> {
+    /// Gives the rows that are added from now on to the part of this kind and name.
+    fn own(&mut self, kind: &str, name: &str) {
+        self.draft.own(Owner::named((kind, name)));
+    }
+
     fn counter(&mut self) -> Id<Counter> {
         self.draft.add().0
     }
 
     /// Gives the frames of an interface, or of one VLAN of it, to a link or a service.
     fn claim(&mut self, interface: model::InterfaceId, (tpid, vlan): (u16, Option<u16>), owner: u32) {
+        let role =
+            if self.model[interface].role == model::Role::Network { Role::Network } else { Role::Customer };
         let id = interface_id(interface);
-        let ingress = self.draft.interface(id, &self.interfaces[interface.index()]);
+        let ingress = self.draft.interface(id, &self.interfaces[interface.index()], role);
         let Some(vlan) = vlan else {
             return ingress.untagged.set(owner);
         };
@@ -143,6 +157,7 @@ impl Compiler<'_> {
     fn ports(&mut self) {
         for (id, port) in (0..).map(model::PortId).zip(&self.model.ports) {
             let interface = &self.interfaces[port.interface.index()];
+            self.own("port", &port.name);
             let (section, stray) = (self.draft.add().0, self.draft.add().0);
             let (link, row) = self.draft.add::<Link>();
             row.set_addresses(port.next_hop.0, interface.address);

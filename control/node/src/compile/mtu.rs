@@ -6,7 +6,7 @@ use switchback_core::ethernet::{HEADER, TAG};
 use switchback_core::mpls::Lse;
 use switchback_model::{InterfaceId, PwMode, Service};
 
-use super::{Compiler, Unfit};
+use super::Compiler;
 
 /// For each interface that is too small, the largest need and whose it is.
 type Shortfalls<'a> = BTreeMap<InterfaceId, (u32, &'a str)>;
@@ -16,10 +16,13 @@ impl Compiler<'_> {
         service.mtu.map_or(self.interfaces[service.interface.index()].mtu, u32::from)
     }
 
-    /// Refuses a service that can't work now, and returns a warning for one that couldn't after a switch.
-    pub(super) fn check_mtus(&self) -> Result<Vec<String>, Unfit> {
+    /// Says which services can't work now, and which couldn't after a switch.
+    pub(super) fn check_mtus(&self) -> (Vec<String>, Vec<String>) {
         let (mut now, mut after_switch) = (Shortfalls::new(), Shortfalls::new());
         for service in &self.model.services {
+            if !self.interfaces[service.interface.index()].exists() {
+                continue;
+            }
             let mtu = self.mtu_of(service);
             let tag = if service.mode == PwMode::Tagged { TAG } else { 0 };
             let own = HEADER + tag + Lse::SIZE + if service.control_word { Lse::SIZE } else { 0 };
@@ -50,7 +53,6 @@ impl Compiler<'_> {
             };
             shortfalls.into_iter().map(sentence).collect()
         };
-        let warnings = describe(after_switch, " after a switch");
-        if now.is_empty() { Ok(warnings) } else { Err(Unfit([describe(now, ""), warnings].concat())) }
+        (describe(now, ""), describe(after_switch, " after a switch"))
     }
 }

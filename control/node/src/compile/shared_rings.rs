@@ -46,6 +46,7 @@ pub(super) fn any_crossing(ring: SharedRingId) -> Carrier {
 impl Compiler<'_> {
     pub(super) fn shared_rings(&mut self) {
         for (id, ring) in (0..).map(SharedRingId).zip(&self.model.shared_rings) {
+            self.own("shared ring", &ring.name);
             let rows = SharedRingRows {
                 gates: self.draft.add().0,
                 ingress: ring.egresses.iter().map(|_| Sides::from_fn(|_| self.draft.add().0)).collect(),

@@ -3,7 +3,8 @@
 use switchback_core::Id;
 use switchback_core::control::Word;
 use switchback_core::mpls::{Context, Link, Lse, Path, Push, Route};
-use switchback_model::{Carrier, LspId, PortId, TtlModel};
+use switchback_dataplane::Owner;
+use switchback_model::{Carrier, Crossing, LspId, PortId, TtlModel};
 
 use super::shared_rings::any_crossing;
 use super::{Compiler, interface_id};
@@ -56,11 +57,24 @@ impl Compiler<'_> {
         }
     }
 
+    /// Whose a carrier's route and context are, whichever of its users comes first.
+    fn owner(&self, carrier: Carrier) -> Owner {
+        match carrier {
+            Carrier::Port(id) => Owner::named(("over port", &self.model[id].name)),
+            Carrier::Lsp(id) => Owner::named(("over lsp", &self.model[id].name)),
+            Carrier::Group(id) => Owner::named(("over group", &self.model[id].name)),
+            Carrier::Ring(Crossing { ring, egress, direction, interconnection }) => {
+                Owner::named(("over ring", &self.model[ring].name, egress, direction, interconnection))
+            }
+        }
+    }
+
     /// The route into a carrier, which all that it carries share.
     pub(super) fn route(&mut self, carrier: Carrier) -> Id<Route> {
         if let Some(route) = self.layout.routes.get(&carrier) {
             return *route;
         }
+        let outer = self.draft.own(self.owner(carrier));
         let way = self.way(carrier);
         let paths: Vec<_> = way.stacks.iter().map(|stack| self.path(stack)).collect();
         // A port set costs every frame on its interfaces an egress program, so only those that need one get one.
@@ -75,6 +89,7 @@ impl Compiler<'_> {
         route.port_set.set(port_set);
         route.paths.iter().zip(paths).for_each(|(cell, path)| cell.set(path));
         self.layout.routes.insert(carrier, id);
+        self.draft.own(outer);
         id
     }
 
@@ -100,8 +115,8 @@ impl Compiler<'_> {
         }
         let carrier =
             if let Carrier::Ring(crossing) = carrier { any_crossing(crossing.ring) } else { carrier };
-        let next = Context(Context::FIRST_TUNNEL.0 + self.contexts.len() as u32);
-        *self.contexts.entry(carrier).or_insert(next)
+        let owner = self.owner(carrier);
+        *self.contexts.entry(carrier).or_insert_with(|| self.draft.context(owner))
     }
 
     /// The link on which those labels may also come bare, because the hop before swapped the LSP's label for

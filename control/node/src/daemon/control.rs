@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 use std::io;
-use std::os::fd::{AsFd, AsRawFd};
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -11,6 +11,7 @@ use mio::{Events, Interest, Poll, Token};
 use switchback_dataplane::{Beacon, Carrier, ControlSockets, Mailbox, Sender, Timer, real_time};
 use switchback_machines::Time;
 
+use super::forwarding::Generation;
 use super::{PRIORITY, now};
 use crate::{Node, Order, Report};
 
@@ -28,11 +29,15 @@ pub type Asker = std::sync::mpsc::Sender<Result<(), String>>;
 
 pub enum Instruction {
     Command(Order, Asker),
+    /// Hands over to the node of a new configuration.
+    Succeed(Box<Generation>, Asker),
     Stop,
 }
 
 pub enum News {
     Report(Report),
+    /// Holds the node that has stopped, with its last reports. It comes before any of the next one's.
+    Succeeded(Box<Generation>),
     /// It comes after the reports of all that the command changed.
     Outcome(Asker, Result<(), String>),
 }
@@ -45,6 +50,10 @@ pub struct Control {
     pub carrier: Arc<Mailbox<Carrier>>,
     pub instructions: Arc<Mailbox<Instruction>>,
     pub news: Arc<Mailbox<News>>,
+}
+
+fn register(poll: &Poll, descriptor: BorrowedFd, token: Token) -> io::Result<()> {
+    poll.registry().register(&mut SourceFd(&descriptor.as_raw_fd()), token, Interest::READABLE)
 }
 
 impl Control {
@@ -62,7 +71,7 @@ impl Control {
         for (fd, token) in
             sockets.chain([(self.carrier.as_fd(), CARRIER), (self.instructions.as_fd(), INSTRUCTIONS)])
         {
-            poll.registry().register(&mut SourceFd(&fd.as_raw_fd()), token, Interest::READABLE)?;
+            register(&poll, fd, token)?;
         }
 
         let mut events = Events::with_capacity(64);
@@ -74,12 +83,26 @@ impl Control {
             while let Some(Carrier { interface, up }) = self.carrier.pop() {
                 self.node.carrier(now, interface, up);
             }
-            self.sockets.drain(|_, frame| self.node.receive(now, frame));
+            self.sockets.drain(|frame| self.node.receive(now, frame));
             self.node.expire(now);
             if events.iter().any(|event| event.token() == INSTRUCTIONS) {
                 while let Some(instruction) = self.instructions.pop() {
-                    let Instruction::Command(order, asker) = instruction else { return Ok(()) };
-                    outcomes.push_back(News::Outcome(asker, self.node.command(now, &order)));
+                    match instruction {
+                        Instruction::Command(order, asker) => {
+                            outcomes.push_back(News::Outcome(asker, self.node.command(now, &order)));
+                        }
+                        Instruction::Succeed(mut next, asker) => {
+                            next.sockets
+                                .descriptors()
+                                .try_for_each(|fd| register(&poll, fd, FRAMES_OR_TIME))?;
+                            self.sockets.update(&mut next.sockets);
+                            std::mem::swap(&mut self.node, &mut next.node);
+                            self.node.start(now, Some(&mut next.node));
+                            outcomes.push_front(News::Succeeded(next));
+                            outcomes.push_back(News::Outcome(asker, Ok(())));
+                        }
+                        Instruction::Stop => return Ok(()),
+                    }
                 }
             }
 
@@ -104,7 +127,11 @@ impl Control {
     fn publish(&mut self, now: Time, outcomes: &mut VecDeque<News>) -> bool {
         let (mut passed, mut finished) = (0, false);
         while !finished && passed < REPORTS_AT_ONCE && !self.news.is_full() {
-            match self.node.poll_report(now).map(News::Report).or_else(|| outcomes.pop_front()) {
+            let first = outcomes.pop_front_if(|news| matches!(news, News::Succeeded(_)));
+            match first
+                .or_else(|| self.node.poll_report(now).map(News::Report))
+                .or_else(|| outcomes.pop_front())
+            {
                 // Nothing else fills this mailbox, and it has room.
                 Some(news) => passed += usize::from(self.news.push(news).is_ok()),
                 None => finished = true,

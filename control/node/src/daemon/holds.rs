@@ -17,6 +17,16 @@ impl Holds {
         Self { interfaces, held: BTreeSet::new() }
     }
 
+    /// Follows the interfaces, which keep their numbers. One that is no longer used can still be let up.
+    pub fn update(&mut self, interfaces: &[Interface]) {
+        let known = std::mem::replace(&mut self.interfaces, interfaces.to_vec());
+        for (interface, known) in
+            self.interfaces.iter_mut().zip(known).filter(|(interface, _)| !interface.exists())
+        {
+            *interface = known;
+        }
+    }
+
     pub fn set(&mut self, id: InterfaceId, held: bool) {
         let _ = if held { self.held.insert(id) } else { self.held.remove(&id) };
         if let Err(error) = self.interfaces[id.index()].set_up(!held) {

@@ -2,33 +2,41 @@
 
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
 use std::time::Duration;
 
 use switchback_core::Reason;
-use switchback_dataplane::{Dataplane, Mailbox, Punctuality};
+use switchback_dataplane::{Mailbox, Overflows, Punctuality};
 use switchback_machines::oam::echo::Answer;
 use switchback_model::Model;
 
 use super::control::{Instruction, News};
+use super::forwarding::{Forwarding, Generation, Occasion};
 use super::holds::Holds;
-use super::{far_ends, find_interfaces, now};
+use super::{far_ends, now};
 use crate::live::{Bell, Refusal, Running};
 use crate::snapshot::{Event, Runtime};
-use crate::{Order, ProbeRequest, Query, Report, Snapshot, State, Topic, compile};
+use crate::{Order, ProbeRequest, Query, Report, Snapshot, State, Topic};
 
 /// How often the keeper makes sure that the control thread is alive.
 const WATCH: Duration = Duration::from_millis(200);
+/// How long the control thread may take to answer. It only fails to when it has stopped.
+const PATIENCE: Duration = Duration::from_secs(60);
 /// How often a client's thread looks for the answer to its probe.
 const ANSWER_POLL: Duration = Duration::from_millis(2);
 
 pub struct Management {
-    pub model: Arc<Model>,
+    /// The model that the control thread runs. Orders name its parts by index, so it is held while one is under
+    /// way; and so it is for a snapshot, which would be incomplete in the middle of a change.
+    pub model: RwLock<Arc<Model>>,
     pub state: Mutex<State>,
+    pub forwarding: Mutex<Forwarding>,
     pub instructions: Arc<Mailbox<Instruction>>,
     pub punctuality: Arc<Punctuality>,
+    pub overflows: Overflows,
     pub runtime: Runtime,
-    pub dataplane: Dataplane,
+    /// Those that concern the machine, and so outlast a configuration.
+    pub warnings: Vec<String>,
     pub bell: Arc<Bell>,
 }
 
@@ -42,12 +50,61 @@ impl Management {
         tracing::info!("{} {}: {}", event.kind, event.name.escape_debug(), event.text);
     }
 
+    fn model(&self) -> RwLockReadGuard<'_, Arc<Model>> {
+        self.model.read().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    fn forwarding(&self) -> MutexGuard<'_, Forwarding> {
+        self.forwarding.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
     fn carry_out(&self, order: Order) -> Result<(), String> {
         let (asker, answer) = std::sync::mpsc::channel();
         match self.instructions.send(Instruction::Command(order, asker)) {
-            Ok(()) => answer.recv().unwrap_or_else(|_| Err("the node is stopping".into())),
+            Ok(()) => answer.recv_timeout(PATIENCE).unwrap_or_else(|_| Err("the node is stopping".into())),
             Err(_) => Err("too many commands are waiting; try again".into()),
         }
+    }
+
+    /// Moves the dataplane to `model`, and then the control thread.
+    fn change(&self, forwarding: &mut Forwarding, model: &Model, occasion: Occasion) -> Result<(), String> {
+        let Some(next) = forwarding.change(model, occasion).map_err(|error| error.to_string())? else {
+            return Ok(());
+        };
+        let mut running = self.model.write().unwrap_or_else(PoisonError::into_inner);
+        *running = next.parts.model.clone();
+        let (asker, answer) = std::sync::mpsc::channel();
+        // Every other sender waits for the model, so there is room.
+        let sent = self.instructions.send(Instruction::Succeed(Box::new(next), asker)).is_ok();
+        if !sent || answer.recv_timeout(PATIENCE).is_err() {
+            return Err("the node is stopping".into());
+        }
+        drop(running);
+        if let Err(error) = forwarding.watch() {
+            tracing::error!("carrier is no longer watched: {error}");
+        }
+        Ok(())
+    }
+
+    /// Follows interfaces that have appeared, vanished or changed.
+    pub fn follow_interfaces(&self) -> Result<(), String> {
+        let mut forwarding = self.forwarding();
+        forwarding.dataplane.check_offloads();
+        if forwarding.is_outdated() {
+            let model = forwarding.model().clone();
+            self.change(&mut forwarding, &model, Occasion::Interfaces)?;
+            self.record("node", &model.settings.name, "followed a change of its interfaces".into());
+        }
+        Ok(())
+    }
+
+    fn take(&self, report: Report, holds: &mut Holds) {
+        if let Report::Hold(interface, held) = report {
+            holds.set(interface, held);
+        }
+        // A log that blocks mustn't hold the state.
+        let event = self.state().apply(now(), report).cloned();
+        event.iter().for_each(|event| self.announce(event));
     }
 
     /// Takes the control thread's news until it has `ended`.
@@ -56,13 +113,19 @@ impl Management {
             news.wait(Some(WATCH));
             while let Some(item) = news.pop() {
                 match item {
-                    News::Report(report) => {
-                        if let Report::Hold(interface, held) = report {
-                            holds.set(interface, held);
+                    News::Report(report) => self.take(report, &mut holds),
+                    News::Succeeded(generation) => {
+                        let Generation { mut node, parts, interfaces, warnings, .. } = *generation;
+                        while let Some(report) = node.poll_report(now()) {
+                            self.take(report, &mut holds);
                         }
-                        // A log that blocks mustn't hold the state.
-                        let event = self.state().apply(now(), report).cloned();
-                        event.iter().for_each(|event| self.announce(event));
+                        holds.update(&interfaces);
+                        let known = self.state().snapshot(now(), &Query::default()).warnings;
+                        warnings
+                            .iter()
+                            .filter(|new| !known.contains(new))
+                            .for_each(|new| tracing::warn!("{new}"));
+                        self.state().succeed(parts, interfaces, warnings);
                     }
                     // The asker may have gone.
                     News::Outcome(asker, outcome) => drop(asker.send(outcome)),
@@ -74,15 +137,17 @@ impl Management {
 
 impl Running for Management {
     fn snapshot(&self, query: &Query) -> Snapshot {
+        let model = self.model();
         let mut snapshot = self.state().snapshot(now(), query);
+        snapshot.warnings.extend(self.warnings.iter().cloned());
         snapshot.runtime = self.runtime;
         snapshot.timing.latest_send = Duration::from_nanos(self.punctuality.latest.load(Relaxed));
         snapshot.timing.longest_send_gap = Duration::from_nanos(self.punctuality.longest_gap.load(Relaxed));
         for drops in snapshot.drops.iter_mut().filter(|drops| drops.name == Reason::ReceiveRingFull.name()) {
-            drops.frames += self.dataplane.overflows();
+            drops.frames += self.overflows.total();
         }
         if query.topics.contains(&Topic::Ports) {
-            snapshot.warnings.extend(far_ends::warnings(&self.model, self.runtime.native_xdp, |_| true));
+            snapshot.warnings.extend(far_ends::warnings(&model, self.runtime.native_xdp, |_| true));
         }
         snapshot
     }
@@ -90,8 +155,9 @@ impl Running for Management {
     fn probe(&self, request: ProbeRequest) -> Result<Option<Answer>, Refusal> {
         static HANDLES: AtomicU32 = AtomicU32::new(1);
         let (handle, wait) = (HANDLES.fetch_add(1, Relaxed), request.wait);
-        let order = request.order(&self.model, handle).map_err(Refusal::Invalid)?;
-        self.carry_out(order).map_err(Refusal::Refused)?;
+        let model = self.model();
+        self.carry_out(request.order(&model, handle).map_err(Refusal::Invalid)?).map_err(Refusal::Refused)?;
+        drop(model);
         let deadline = now() + wait;
         loop {
             // The node times the round trip, so this wait adds nothing to it.
@@ -104,7 +170,8 @@ impl Running for Management {
     }
 
     fn command(&self, who: &str, name: &str, verb: &str, argument: Option<&str>) -> Result<(), Refusal> {
-        let order = Order::parse(&self.model, name, verb, argument).map_err(Refusal::Invalid)?;
+        let model = self.model();
+        let order = Order::parse(&model, name, verb, argument).map_err(Refusal::Invalid)?;
         let (given, outcome) = (now(), self.carry_out(order));
         let words = [verb].into_iter().chain(argument).collect::<Vec<_>>().join(" ");
         let result = outcome.as_ref().map_or_else(|why| format!("refused: {why}"), |()| "done".into());
@@ -115,9 +182,7 @@ impl Running for Management {
     }
 
     fn apply(&self, model: Arc<Model>, dry_run: bool) -> Result<(), String> {
-        let found = find_interfaces(&model).map_err(|error| error.to_string())?;
-        compile(&model, found).map_err(|unfit| unfit.to_string())?;
-        if dry_run { Ok(()) } else { Err("this build can't change a running node".into()) }
+        self.change(&mut self.forwarding(), &model, if dry_run { Occasion::DryRun } else { Occasion::Change })
     }
 
     fn record(&self, kind: &str, name: &str, text: String) {

@@ -2,28 +2,28 @@
 
 mod control;
 mod far_ends;
+mod forwarding;
 mod holds;
 mod management;
 mod socket;
 
 use std::io;
-use std::sync::{Arc, Mutex};
+use std::sync::{Arc, Mutex, RwLock, Weak};
 use std::time::{Duration, SystemTime};
 
 use control::{Control, Instruction};
+use forwarding::{Forwarding, Generation};
 use holds::Holds;
 use management::Management;
 use nix::sys::signal::{SigSet, Signal};
 use socket::ControlSocket;
-use switchback_dataplane::{
-    self as dataplane, Dataplane, Interface, LinkWatch, Mailbox, Setup, monotonic_ns,
-};
+use switchback_dataplane::{self as dataplane, Mailbox, monotonic_ns};
 use switchback_machines::Time;
-use switchback_model::{Engine, Model, Role, XdpMode};
+use switchback_model::{Role, XdpMode};
 
 use crate::live::{Startup, recall_paths, remember_paths};
 use crate::snapshot::Runtime;
-use crate::{Compiled, Handle, Node, State, Unfit, compile};
+use crate::{Handle, State, Unfit};
 
 /// The `SCHED_FIFO` priority of the control thread, the beacon and the link watch. It is one for all, so that none
 /// preempts another in the middle of passing it something.
@@ -31,7 +31,10 @@ const PRIORITY: u8 = 80;
 /// How long a stopping node waits for requests that it has begun.
 const LAST_REQUESTS: Duration = Duration::from_secs(3);
 
-/// Why a node couldn't start.
+/// How often interfaces are looked up again.
+const INTERFACE_CHECK: Duration = Duration::from_millis(500);
+
+/// Why a node couldn't start, or change.
 #[derive(Debug, thiserror::Error)]
 pub enum StartError {
     #[error(transparent)]
@@ -39,7 +42,7 @@ pub enum StartError {
     #[error(transparent)]
     Unfit(#[from] Unfit),
     #[error("{0}")]
-    Socket(String),
+    Refused(String),
     #[error("{0}")]
     Surface(String),
     #[error(transparent)]
@@ -50,8 +53,19 @@ fn now() -> Time {
     Time(monotonic_ns())
 }
 
-fn find_interfaces(model: &Model) -> Result<Vec<Interface>, dataplane::Error> {
-    model.interfaces.iter().map(|interface| Interface::find(&interface.name)).collect()
+/// Looks at the interfaces now and then, for as long as the node lives.
+fn follow_interfaces(node: &Weak<Management>) {
+    let mut last = Ok(());
+    loop {
+        std::thread::sleep(INTERFACE_CHECK);
+        let Some(outcome) = node.upgrade().map(|node| node.follow_interfaces()) else { return };
+        if let Err(why) = &outcome
+            && outcome != last
+        {
+            tracing::error!("an interface has changed, and the node can't follow: {why}");
+        }
+        last = outcome;
+    }
 }
 
 /// Starts a management surface on threads of its own, if the model asks for it. An error stops the node.
@@ -66,27 +80,11 @@ pub fn run(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
 
     let model = startup.configuration.model().clone();
     let settings = &model.settings;
-    for port in &model.bridge.ports {
-        if let Some(stack) = &port.stack {
-            dataplane::connect_stack(&model[port.interface].name, &stack.interface, stack.address)?;
-        }
-    }
-    let found = find_interfaces(&model)?;
-    let Compiled { interfaces, draft, layout, mut warnings } = compile(&model, found.clone())?;
-    let socket = ControlSocket::bind(&settings.socket_path()).map_err(StartError::Socket)?;
-
-    let link_watch = LinkWatch::start(&found, settings.netlink, settings.carrier_poll, PRIORITY)?;
-    let (dataplane, sockets) = Dataplane::start(Setup {
-        interfaces,
-        draft,
-        workers_forward: settings.engine == Engine::AfXdp,
-        mode: match settings.xdp_mode {
-            XdpMode::Auto => None,
-            XdpMode::Native => Some(dataplane::XdpMode::Native),
-            XdpMode::Generic => Some(dataplane::XdpMode::Generic),
-        },
-        worker_cpus: settings.worker_cpus.clone(),
-    })?;
+    let socket = ControlSocket::bind(&settings.socket_path()).map_err(StartError::Refused)?;
+    let (mut forwarding, sockets, generation) = Forwarding::start(model.clone())?;
+    let Generation { mut node, parts, interfaces, warnings: unfit, .. } = generation;
+    forwarding.watch()?;
+    let (dataplane, mut warnings) = (&forwarding.dataplane, Vec::new());
 
     let attachment = dataplane.attachment();
     let runtime = Runtime {
@@ -109,40 +107,37 @@ pub fn run(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
     warnings.extend(startup.store.warning());
     // The node at the far end of a network port may be about to start.
     let far_ends = far_ends::warnings(&model, runtime.native_xdp, |role| role != Role::Network);
-    warnings.iter().chain(&far_ends).for_each(|warning| tracing::warn!("{warning}"));
+    unfit.iter().chain(&warnings).chain(&far_ends).for_each(|warning| tracing::warn!("{warning}"));
 
-    let (started, layout, tables) = (now(), Arc::new(layout), dataplane.tables().clone());
-    let beacon = dataplane.beacon(PRIORITY)?;
-    let (instructions, news, sender) = (Mailbox::new(64)?, Mailbox::new(1024)?, dataplane.sender()?);
-    let holds = Holds::new(found.clone());
-    let management = Arc::new(Management {
-        state: Mutex::new(State::new(
-            started,
-            (model.clone(), layout.clone(), tables.clone()),
-            found,
-            warnings,
-        )),
-        model: model.clone(),
-        instructions: instructions.clone(),
-        punctuality: beacon.punctuality(),
-        runtime,
-        dataplane,
-        bell: Arc::default(),
-    });
+    let (started, holds) = (now(), Holds::new(interfaces.clone()));
+    let (instructions, news) = (Mailbox::new(64)?, Mailbox::new(1024)?);
     let paths = recall_paths(&startup.store);
-    let handle = Handle::new(&management, startup);
-    let mut control = Control {
-        node: Node::new(started, (model.clone(), layout, tables), &link_watch.down()),
+    node.epoch =
+        SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(started.since(Time::ZERO));
+    node.start(started, None);
+    let control = Control {
+        node,
         sockets,
-        sender,
-        beacon,
-        carrier: link_watch.news().clone(),
+        sender: dataplane.sender()?,
+        beacon: dataplane.beacon(PRIORITY)?,
+        carrier: forwarding.carrier.clone(),
         instructions: instructions.clone(),
         news: news.clone(),
     };
-
-    let time_of_day = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-    control.node.epoch = time_of_day.saturating_sub(now().since(Time::ZERO));
+    let management = Arc::new(Management {
+        model: RwLock::new(model.clone()),
+        state: Mutex::new(State::new(started, parts, interfaces, unfit)),
+        instructions: instructions.clone(),
+        punctuality: control.beacon.punctuality(),
+        overflows: dataplane.overflows(),
+        forwarding: Mutex::new(forwarding),
+        runtime,
+        warnings,
+        bell: Arc::default(),
+    });
+    let handle = Handle::new(&management, startup);
+    let follower = Arc::downgrade(&management);
+    std::thread::Builder::new().name("interfaces".into()).spawn(move || follow_interfaces(&follower))?;
 
     let control = std::thread::Builder::new().name("control".into()).spawn(move || control.run())?;
     let stop = move || {

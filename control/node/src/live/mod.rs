@@ -256,6 +256,7 @@ fn needs_no_restart(before: &Configuration, after: &Configuration) -> Result<(),
     let (old, new) = (&before.model().settings, &after.model().settings);
     let settings = [
         ("name", old.name != new.name),
+        ("spare", old.spare != new.spare),
         ("control_socket", old.control_socket != new.control_socket),
         ("state_directory", old.state_directory != new.state_directory),
         ("engine", old.engine != new.engine),

@@ -58,6 +58,17 @@ impl Node {
         }
     }
 
+    pub(super) fn inherit_attachments(&mut self, now: Time, old: &Self) {
+        for (interface, was) in old.attachments.0.iter().filter(|(_, was)| was.hold != Hold::Free) {
+            self.attachments.0.entry(*interface).or_default().hold = was.hold;
+            self.agenda.set(
+                now,
+                Timer::Rise(*interface),
+                (was.hold == Hold::Rising).then(|| now + RISE_TIME),
+            );
+        }
+    }
+
     pub(super) fn far_end_changed(&mut self, now: Time, service: ServiceId, faults: PwFaults) {
         let (service, interface) = (&self.model[service], interface_id(self.model[service].interface));
         if let Some(attachment) = self.attachments.0.get_mut(&interface).filter(|_| service.follow_far_end) {

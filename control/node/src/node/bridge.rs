@@ -34,24 +34,35 @@ pub struct Bridge {
 }
 
 impl Node {
-    pub(super) fn add_bridge(&mut self, now: Time) {
-        let (model, layout) = (self.model.clone(), self.layout.clone());
-        if model.bridge.ports.is_empty() {
-            return;
-        }
-        self.tick_bridge(now);
-        for (index, port) in model.bridge.ports.iter().enumerate() {
+    pub(super) fn add_link_checks(&mut self, now: Time) {
+        for (index, port) in self.model.clone().bridge.ports.iter().enumerate() {
             let check = port.check.as_ref().map(|check| self.add_link_check(now, index, port.tpid, check));
             self.bridge.checks.push(check);
-            self.change_gate(layout.bridge.ports[index].gate, |gate| gate.passing(Gate::TRAFFIC));
         }
-        for (index, (ring, rows)) in model.bridge.rings.iter().zip(&layout.bridge.rings).enumerate() {
+    }
+
+    pub(super) fn start_bridge(&mut self, now: Time, predecessor: Option<&mut Self>) {
+        if !self.model.bridge.ports.is_empty() {
+            self.tick_bridge(now);
+        }
+        for (index, rows) in self.layout.clone().bridge.rings.iter().enumerate() {
             self.bridge.listeners.extend(RingPort::BOTH.map(|port| (rows.points[port], (index, port))));
-            self.bridge
-                .rings
-                .push(Ring::new(erps::Config { node_id: layout.bridge.node_id, ..ring.config }, now));
-            self.settle_ethernet_ring(now, index);
+            let definition = self.ring_definition(index);
+            let kept = predecessor.as_deref().and_then(|old| {
+                let position =
+                    (0..old.bridge.rings.len()).find(|ring| old.ring_definition(*ring) == definition)?;
+                Some(old.bridge.rings[position].clone())
+            });
+            self.bridge.rings.push(kept.unwrap_or_else(|| Ring::new(definition.0, now)));
         }
+        (0..self.bridge.rings.len()).for_each(|index| self.settle_ethernet_ring(now, index));
+    }
+
+    /// All that a ring's machine depends on: its settings, its gates and its interfaces.
+    fn ring_definition(&self, index: usize) -> (erps::Config, [Id<Word>; 2], Vec<InterfaceId>) {
+        let (ring, rows) = (&self.model.bridge.rings[index], &self.layout.bridge);
+        let interfaces = ring.ports.iter().map(|port| rows.ports[*port].interface).collect();
+        (erps::Config { node_id: rows.node_id, ..ring.config }, rows.rings[index].gates, interfaces)
     }
 
     fn add_link_check(&mut self, now: Time, port: usize, tpid: u16, check: &LinkCheck) -> MepId {
@@ -99,7 +110,9 @@ impl Node {
 
     pub(super) fn bridge_link_changed(&mut self, now: Time, port: usize, condition: Condition) {
         let passes = if condition.block_received { 0 } else { Gate::TRAFFIC };
-        self.change_gate(self.layout.bridge.ports[port].gate, |gate| gate.passing(passes).flushed());
+        self.change_gate(self.layout.bridge.ports[port].gate, |gate| {
+            if condition.fail.is_some() { gate.passing(passes).flushed() } else { gate.passing(passes) }
+        });
         for index in 0..self.bridge.rings.len() {
             if let Some(side) = self.model.bridge.rings[index].ports.iter().position(|&own| own == port) {
                 let defect = Input::Defect { port: RingPort::BOTH[side], present: condition.fail.is_some() };

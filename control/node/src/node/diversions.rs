@@ -47,6 +47,17 @@ impl Node {
         }
     }
 
+    /// Loops back again each transit LSP that was. An end point's loopback comes with its condition.
+    pub(super) fn inherit_loopbacks(&mut self, old: &Self) {
+        for was in old.diversions.looped() {
+            let Place::Transit(transit, side) = was else { continue };
+            let name = &old.model[transit].name;
+            if let Some(index) = self.model.transits.iter().position(|transit| transit.name == *name) {
+                self.set_loopback(Place::Transit(switchback_model::TransitId(index as u32), side), true);
+            }
+        }
+    }
+
     /// Turns what arrives at a place back the way that it came, or lets it go on again.
     pub(super) fn set_loopback(&mut self, place: Place, on: bool) {
         let Some(side) = place.side(&self.model) else { return };

@@ -45,12 +45,28 @@ pub struct EndPoint {
     pub member: Option<(GroupId, Path)>,
     /// The condition that has been acted on.
     pub condition: Condition,
+    config: oam::Config,
+    /// What the beacon repeats in each [`Slot`].
+    repetitions: [Option<oam::Repetition>; 2],
 }
 
 impl EndPoint {
     /// A message as it goes on this path.
     pub fn frame(&self, message: &[u8]) -> Outgoing {
         self.head.followed_by(message)
+    }
+
+    /// Tells the beacon what a slot is to repeat. Its slots go by the point, which outlasts a reload.
+    fn repeat(&self, slot: Slot) -> Order {
+        let repetition =
+            self.repetitions[slot as usize].as_ref().map(|oam::Repetition { message, interval, jitter }| {
+                let less = |percent: u8| -> Duration { *interval * u32::from(100 - percent) / 100 };
+                Repetition {
+                    frame: self.frame(message),
+                    gaps: less(jitter.most_percent)..=less(jitter.least_percent),
+                }
+            });
+        Order::Repeat { slot: 2 * self.point.index() + slot as u32, repetition }
     }
 }
 
@@ -96,17 +112,48 @@ impl Node {
             point,
             member: None,
             condition: Condition::default(),
+            config: config.clone(),
+            repetitions: [None, None],
         });
         self.listeners.insert(point, id);
         self.servers.add(&self.model, path, id);
         id
     }
 
-    /// Opens the gates and sends the first messages, once all that listens to the end points exists.
+    /// Takes over each end point that is set up as before, and silences the others.
+    pub(super) fn inherit_end_points(&mut self, old: &mut Self) {
+        let locked = old.end_points.iter().filter(|end| end.condition.block_sent);
+        locked.for_each(|end| old.lock(end.path, false));
+        for was in &mut old.end_points {
+            let repeated = Slot::ALL.map(|slot| was.repetitions[slot as usize].is_some().then_some(slot));
+            let repeated = repeated.into_iter().flatten();
+            let heir = self.listeners.get(&was.point).map(|id| &mut self.end_points[id.index()]);
+            if let Some(end) = heir.filter(|end| end.config == was.config) {
+                std::mem::swap(&mut end.mep, &mut was.mep);
+                (end.condition, end.repetitions) = (was.condition, std::mem::take(&mut was.repetitions));
+                if end.head != was.head {
+                    self.outbox.beacon.extend(repeated.map(|slot| end.repeat(slot)));
+                }
+            } else {
+                was.repetitions = [None, None];
+                self.outbox.beacon.extend(repeated.map(|slot| was.repeat(slot)));
+                self.tables[was.point].patterns.iter().for_each(|pattern| pattern.expect(&[], &[]));
+            }
+        }
+    }
+
+    /// Acts on each end point's condition and sends its first messages, once all that listens to it exists.
     pub(super) fn start_end_points(&mut self, now: Time) {
-        for id in (0..self.end_points.len() as u32).map(MepId) {
-            self.set_gate(id);
+        let ids = (0..self.end_points.len() as u32).map(MepId);
+        for id in ids.clone() {
+            let EndPoint { path, condition, .. } = self.end_points[id.index()];
+            if condition.block_sent {
+                self.lock(path, true);
+            }
+        }
+        for id in ids {
             self.reports.changed(Changed::Mep(id));
+            self.act_on_condition(now, id, Condition::default());
             self.settle_end_point(now, id);
         }
     }
@@ -172,14 +219,9 @@ impl Node {
             match output {
                 Output::Condition(condition) => self.adopt_condition(now, id, condition),
                 Output::Repeat { slot, repetition } => {
-                    let repetition = repetition.map(|oam::Repetition { message, interval, jitter }| {
-                        let less = |percent: u8| -> Duration { interval * u32::from(100 - percent) / 100 };
-                        Repetition {
-                            frame: end.frame(&message),
-                            gaps: less(jitter.most_percent)..=less(jitter.least_percent),
-                        }
-                    });
-                    self.outbox.beacon.push_back(Order::Repeat { slot: 2 * id.0 + slot as u32, repetition });
+                    let end = &mut self.end_points[id.index()];
+                    end.repetitions[slot as usize] = repetition;
+                    self.outbox.beacon.push_back(end.repeat(slot));
                 }
                 Output::Send(message) => self.outbox.beacon.push_back(Order::Send(end.frame(&message))),
                 Output::Expect { slot, pattern } => {
@@ -206,13 +248,18 @@ impl Node {
 
     fn adopt_condition(&mut self, now: Time, id: MepId, to: Condition) {
         let end = &mut self.end_points[id.index()];
-        let (path, member, from) = (end.path, end.member, std::mem::replace(&mut end.condition, to));
+        let (path, from) = (end.path, std::mem::replace(&mut end.condition, to));
         self.reports.event(now, Event::Condition { path, from, to });
-        self.set_gate(id);
         if from.block_sent != to.block_sent {
             self.lock(path, to.block_sent);
         }
-        if let Some((group, path)) = member {
+        self.act_on_condition(now, id, from);
+    }
+
+    fn act_on_condition(&mut self, now: Time, id: MepId, from: Condition) {
+        let EndPoint { path, member, condition: to, .. } = self.end_points[id.index()];
+        self.set_gate(id);
+        if let Some((group, path)) = member.filter(|(group, _)| self.has_started(*group)) {
             self.path_changed(now, group, path, from, to);
         }
         if from.loopback != to.loopback {
@@ -241,7 +288,9 @@ impl Node {
     fn set_gate(&self, id: MepId) {
         let end = &self.end_points[id.index()];
         if let Some((group, _)) = end.member {
-            self.write_group_word(group);
+            if self.has_started(group) {
+                self.write_group_word(group);
+            }
         } else if let Some(EndRows { gate: (word, bit), .. }) = self.rows_of(end.path) {
             self.tables[word].bits.set(if end.condition.block_received { 0 } else { bit });
         }

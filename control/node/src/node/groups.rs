@@ -1,5 +1,7 @@
 //! Hosting linear protection groups: defects and messages in, one word and messages out.
 
+use std::collections::HashMap;
+
 use switchback_core::Reason;
 use switchback_core::control::Word;
 use switchback_machines::Time;
@@ -20,19 +22,49 @@ pub struct Protection {
 }
 
 impl Node {
-    pub(super) fn add_groups(&mut self, now: Time) {
-        let model = self.model.clone();
-        for (id, group) in (0..).map(GroupId).zip(&model.groups) {
-            let lsps = [group.working, group.protection];
-            let end_points = lsps.map(|lsp| self.listeners[&self.layout.lsps[lsp.index()].point]);
-            for (mep, path) in end_points.into_iter().zip(Path::BOTH) {
+    fn end_points_of(&self, id: GroupId) -> [MepId; 2] {
+        [self.model[id].working, self.model[id].protection]
+            .map(|lsp| self.listeners[&self.layout.lsps[lsp.index()].point])
+    }
+
+    pub(super) fn add_members(&mut self) {
+        for id in (0..self.model.groups.len() as u32).map(GroupId) {
+            for (mep, path) in self.end_points_of(id).into_iter().zip(Path::BOTH) {
                 self.end_points[mep.index()].member = Some((id, path));
             }
-            let [working_failed, protection_failed] =
-                end_points.map(|mep| self.end_points[mep.index()].condition.fail.is_some());
-            let machine =
-                Group::new(group.config, now, Start { active: None, working_failed, protection_failed });
-            self.groups.push(Protection { machine, end_points, started: false });
+        }
+    }
+
+    pub(super) fn has_started(&self, id: GroupId) -> bool {
+        id.index() < self.groups.len()
+    }
+
+    pub(super) fn start_groups(&mut self, now: Time, predecessor: Option<&mut Self>) {
+        let mut inherited: HashMap<_, _> = predecessor
+            .map(|old| {
+                old.layout.groups.iter().copied().zip(old.groups.iter().map(|group| &group.machine)).collect()
+            })
+            .unwrap_or_default();
+        let model = self.model.clone();
+        for (id, group) in (0..).map(GroupId).zip(&model.groups) {
+            let end_points = self.end_points_of(id);
+            let conditions = end_points.map(|mep| self.end_points[mep.index()].condition);
+            let old = inherited.remove(&self.layout.groups[id.index()]);
+            let kept = old.filter(|old| *old.config() == group.config).cloned();
+            let started = kept.is_some();
+            let mut machine = kept.unwrap_or_else(|| {
+                let [working_failed, protection_failed] =
+                    conditions.map(|condition| condition.fail.is_some());
+                let active = old.map(|old| old.position().selector);
+                Group::new(group.config, now, Start { active, working_failed, protection_failed })
+            });
+            for (path, condition) in Path::BOTH.into_iter().zip(conditions) {
+                // Only a command or a message can be refused.
+                let _ = machine.handle(now, Input::SignalFail { path, on: condition.fail.is_some() });
+                let _ = machine.handle(now, Input::SignalDegrade { path, on: condition.degraded });
+            }
+            self.groups.push(Protection { machine, end_points, started });
+            self.write_group_word(id);
             self.settle_group(now, id);
         }
     }

@@ -12,6 +12,7 @@ mod reports;
 mod servers;
 mod shared_rings;
 mod stalls;
+mod succession;
 mod transits;
 
 use std::collections::{HashMap, VecDeque};
@@ -35,11 +36,11 @@ use switchback_core::interface::InterfaceId;
 use switchback_core::{Id, Reason};
 use switchback_dataplane::{self as dataplane, Outgoing, Tables};
 use switchback_machines::Time;
-use switchback_model::{GroupId, Model, SharedRingId};
+use switchback_model::{GroupId, Model, Role, SharedRingId};
 use transits::FaultReports;
 
 use crate::report::Event;
-use crate::{Layout, Order};
+use crate::{Layout, Order, Parts};
 
 /// What a node wants sent. Its owner empties this after each call.
 #[derive(Default)]
@@ -88,18 +89,14 @@ pub struct Node {
 }
 
 impl Node {
-    /// Starts cold. Every interface has carrier but those that are `down`.
-    pub fn new(
-        now: Time,
-        (model, layout, tables): (Arc<Model>, Arc<Layout>, Arc<Tables>),
-        down: &[InterfaceId],
-    ) -> Self {
+    /// Builds a node and touches nothing, so any thread may do it. [`Self::start`] comes next. Every interface has carrier but those that are `down`.
+    pub fn new(now: Time, Parts { model, layout, tables }: Parts, down: &[InterfaceId]) -> Self {
         let mut node = Self {
             outbox: Outbox::default(),
             agenda: Agenda::default(),
             stalls: Stalls::new(model.settings.stall_discount),
             reports: Reports::default(),
-            carrier: vec![true; model.interfaces.len()],
+            carrier: (0..model.interfaces.len() as u8).map(|id| !down.contains(&InterfaceId(id))).collect(),
             end_points: Vec::new(),
             listeners: HashMap::new(),
             servers: Servers::default(),
@@ -118,13 +115,8 @@ impl Node {
         node.add_end_points(now);
         node.add_fault_reports();
         node.add_attachments();
-        node.add_bridge(now);
-        node.start_end_points(now);
-        down.iter().for_each(|interface| node.carrier(now, *interface, false));
-        // A group learns of both paths at once, or two that are down would be a switch there and back.
-        node.add_groups(now);
-        node.add_shared_rings(now);
-        node.agenda.set(now, Timer::Heartbeat, node.stalls.next_heartbeat(now));
+        node.add_link_checks(now);
+        node.add_members();
         node
     }
 
@@ -148,7 +140,8 @@ impl Node {
 
     /// Takes an interface's carrier, changed or not.
     pub fn carrier(&mut self, now: Time, interface: InterfaceId, up: bool) {
-        if std::mem::replace(&mut self.carrier[interface.index()], up) != up {
+        let is_used = self.model.interfaces[interface.index()].role != Role::Unused;
+        if is_used && std::mem::replace(&mut self.carrier[interface.index()], up) != up {
             self.reports.event(now, Event::Carrier { interface, up });
             self.reports.changed(Changed::Carrier(interface));
             self.carrier_changed(now, interface, up);

@@ -14,7 +14,7 @@ use crate::compile::interface_id;
 pub struct Servers {
     sections: HashMap<PortId, MepId>,
     /// The end points that each port, monitored LSP and group serves, with the state that they were told.
-    clients: HashMap<Carrier, (Server, Vec<MepId>)>,
+    clients: HashMap<Carrier, (Option<Server>, Vec<MepId>)>,
 }
 
 impl Servers {
@@ -72,7 +72,7 @@ impl Node {
     pub(super) fn set_server(&mut self, now: Time, carrier: Carrier, state: Server) {
         self.report_server(now, carrier, state);
         let Some((told, clients)) = self.servers.clients.get_mut(&carrier) else { return };
-        if std::mem::replace(told, state) != state {
+        if told.replace(state) != Some(state) {
             for mep in clients.clone() {
                 self.tell_end_point(now, mep, Input::Server(state));
             }

@@ -25,7 +25,7 @@ pub struct SharedRing {
 }
 
 impl Node {
-    pub(super) fn add_shared_rings(&mut self, now: Time) {
+    pub(super) fn start_shared_rings(&mut self, now: Time, predecessor: Option<&mut Self>) {
         let model = self.model.clone();
         for (id, ring) in (0..).map(SharedRingId).zip(&model.shared_rings) {
             let mut crossings: Vec<_> = (self.layout.routes.keys())
@@ -35,16 +35,25 @@ impl Node {
                 })
                 .collect();
             crossings.sort_unstable();
+            let kept = predecessor.as_deref().and_then(|old| {
+                let mut rings = old.model.shared_rings.iter().zip(&old.shared_rings);
+                let (_, kept) = rings.find(|(was, _)| was.name == ring.name && was.config == ring.config)?;
+                Some((kept.machine.clone(), kept.failed))
+            });
+            let (machine, failed) =
+                kept.unwrap_or_else(|| (Rps::new(now, ring.config.clone()), Sides::default()));
             self.shared_rings.push(SharedRing {
-                machine: Rps::new(now, ring.config.clone()),
+                machine,
                 sections: Sides::from_fn(|side| {
                     self.listeners[&self.layout.ports[ring.ports[side].index()].section]
                 }),
-                failed: Sides::default(),
+                failed,
                 crossings,
             });
             self.write_ring_words(id);
             self.settle_shared_ring(now, id);
+            self.tell_ring_clients(now, id);
+            Direction::BOTH.into_iter().for_each(|side| self.tell_rings_of_section(now, ring.ports[side]));
         }
     }
 

@@ -33,6 +33,10 @@ impl Stalls {
         }
     }
 
+    pub fn inherit(&mut self, old: &mut Self) {
+        (self.recent, self.totals) = (std::mem::take(&mut old.recent), old.totals);
+    }
+
     /// Notes that some continuity check runs at this interval.
     pub fn watch_for(&mut self, interval: Duration) {
         self.heartbeat = Some(self.heartbeat.map_or(interval, |known| known.min(interval)));

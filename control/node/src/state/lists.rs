@@ -4,7 +4,7 @@ use switchback_core::Reason;
 use switchback_core::interface::InterfaceId;
 use switchback_machines::Time;
 use switchback_machines::linear::Path;
-use switchback_model::Carrier;
+use switchback_model::{Carrier, Role};
 use switchback_wire::Mac;
 
 use super::{State, snapshot};
@@ -81,7 +81,10 @@ impl State {
     }
 
     pub(super) fn ports(&self, named: Named) -> impl Iterator<Item = snapshot::Port> {
-        let interfaces = (0..).map(InterfaceId).zip(&self.interfaces);
+        let interfaces = (0..)
+            .map(InterfaceId)
+            .zip(&self.interfaces)
+            .filter(|(id, _)| self.model.interfaces[id.index()].role != Role::Unused);
         interfaces.filter(|(_, (interface, _))| named(&interface.name)).map(|(id, (interface, carrier))| {
             snapshot::Port {
                 name: interface.name.clone(),

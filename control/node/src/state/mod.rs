@@ -17,7 +17,7 @@ use switchback_model::{GroupId, Model, SharedRingId};
 
 use crate::node::{MepId, Monitored};
 use crate::report::StallTotals;
-use crate::{Layout, Report};
+use crate::{Layout, Parts, Report};
 
 pub struct State {
     model: Arc<Model>,
@@ -40,7 +40,7 @@ pub struct State {
 impl State {
     pub fn new(
         now: Time,
-        (model, layout, tables): (Arc<Model>, Arc<Layout>, Arc<Tables>),
+        Parts { model, layout, tables }: Parts,
         interfaces: Vec<Interface>,
         warnings: Vec<String>,
     ) -> Self {
@@ -59,6 +59,12 @@ impl State {
             stalls: StallTotals::default(),
             events: VecDeque::new(),
         }
+    }
+
+    /// Moves on to another configuration, whose node reports everything anew. The log carries on.
+    pub fn succeed(&mut self, parts: Parts, interfaces: Vec<Interface>, warnings: Vec<String>) {
+        let (events, stalls) = (std::mem::take(&mut self.events), self.stalls);
+        *self = Self { events, stalls, ..Self::new(self.started, parts, interfaces, warnings) };
     }
 
     /// Takes a report in, and returns it in words if it is an event.

@@ -111,8 +111,9 @@ fn a_rings_words_do_not_grow_with_its_lsps() {
                 mtu: 1600,
                 queues: 1,
             });
-        let mut compiled = switchback_node::compile(&model, found.collect()).unwrap();
-        compiled.draft.add::<switchback_core::control::Word>().0.index() - 1
+        let mut draft = switchback_dataplane::Draft::default();
+        switchback_node::compile(&model, &found.collect::<Vec<_>>(), &mut draft);
+        draft.add::<switchback_core::control::Word>().0.index() - 1
     };
     assert_eq!([words(1), words(500)], [1 + 2 * 6; 2]);
 }

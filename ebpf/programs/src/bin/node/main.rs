@@ -46,6 +46,9 @@ fn bridge_egress(context: XdpContext) -> u32 {
 fn receive(context: &XdpContext, role: Role) -> Option<u32> {
     let engine = Kernel::on_this_cpu()?;
     let ingress = engine.row(Ingress::slot(context.ingress_ifindex() as u32)).ok()?;
+    if !ingress.is(role) {
+        return Some(XDP_PASS);
+    }
     let mut frame = XdpFrame::new(context, ingress.jumbo.get());
     let socket = || ingress.interface().socket_key(context.rx_queue_index());
     let dropped = |reason| {
@@ -62,7 +65,7 @@ fn receive(context: &XdpContext, role: Role) -> Option<u32> {
         None => to_worker(),
     };
     if let Some(copy) = role.copy_for_control(&engine, ingress, &mut frame)
-        && maps::copies.output(maps::Copied { copy, interface: ingress.interface().0.into() }, 0).is_err()
+        && maps::copies.output(copy, 0).is_err()
     {
         dropped(Reason::ReceiveRingFull);
     }

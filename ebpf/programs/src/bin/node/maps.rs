@@ -29,15 +29,9 @@ pub static interfaces: DevMap<MAX_INTERFACES> = DevMap::new();
 #[btf_map]
 pub static port_sets: ArrayOfMaps<DevMap<MAX_INTERFACES>, MAX_PORT_SETS> = ArrayOfMaps::new();
 
-/// A frame for the control thread that is also forwarded.
-#[repr(C)]
-pub struct Copied {
-    pub copy: [u8; COPY_LEN],
-    pub interface: u32,
-}
-
+/// Frames for the control thread that are also forwarded.
 #[btf_map]
-pub static copies: RingBuf<Copied, { 1 << 17 }> = RingBuf::new();
+pub static copies: RingBuf<[u8; COPY_LEN], { 1 << 17 }> = RingBuf::new();
 
 // The loader sizes these two, and every table.
 #[btf_map]

@@ -1,0 +1,80 @@
+//! Writing a draft into tables that frames are using.
+//!
+//! No frame may see half a change. So a row of several cells that a label leads to is never rewritten: its new
+//! version gets a free row, and only then do the single words that lead to it change.
+
+use std::sync::atomic::Ordering::{Relaxed, Release};
+use std::sync::atomic::fence;
+
+use switchback_core::Row;
+
+use super::draft::Sheet;
+use super::table::{Table, words};
+use super::{Draft, Tables};
+
+/// Makes `to` the same as `from`, or blank.
+fn copy<T: Row>(from: Option<&T>, to: &T) {
+    for (index, word) in words(to).iter().enumerate() {
+        let value = from.map_or(0, |from| words(from)[index].load(Relaxed));
+        if word.load(Relaxed) != value {
+            word.store(value, Relaxed);
+        }
+    }
+}
+
+impl<T: Row> Sheet<T> {
+    /// Gives up the kept rows that differ from those in `table`, in more than the state that `carry` copies.
+    fn give_up_changed(&mut self, table: &Table<T>, carry: impl Fn(&T, &T)) -> bool {
+        self.handles.give_up(|index| {
+            let (new, old) = (&self.rows[index as usize], &table.rows()[index as usize]);
+            carry(old, new);
+            words(new).iter().zip(words(old)).any(|(new, old)| new.load(Relaxed) != old.load(Relaxed))
+        })
+    }
+
+    /// Writes the rows that nothing leads to yet.
+    fn write_fresh(&self, table: &Table<T>) {
+        for index in self.handles.fresh() {
+            copy(self.rows.get(index as usize), &table.rows()[index as usize]);
+        }
+    }
+
+    /// Writes every word that differs.
+    fn write_over(&self, table: &Table<T>) {
+        for (index, row) in table.rows().iter().enumerate() {
+            copy(self.rows.get(index), row);
+        }
+    }
+}
+
+impl Tables {
+    /// Whether `draft` would rewrite a row in use. If so, it has given those rows up, and must be tried again.
+    pub(crate) fn conflict_with(&self, draft: &mut Draft) -> bool {
+        draft.paths.give_up_changed(&self.paths, |old, new| new.locks.set(old.locks.get()))
+            | draft.services.give_up_changed(&self.services, |old, new| new.locked.set(old.locked.get()))
+            | draft.routes.give_up_changed(&self.routes, |_, _| {})
+            | draft.entries.give_up_changed(&self.entries, |_, _| {})
+    }
+
+    /// Makes the tables forward as `draft` says. It must fit them, and not conflict with them. What it keeps of
+    /// counters, words, points and learned addresses stays as it is.
+    pub(crate) fn revise(&self, draft: &Draft) {
+        for lane in self.counters.rows().chunks(self.counters_per_lane as usize) {
+            draft.counters.handles.fresh().for_each(|index| copy(None, &lane[index as usize]));
+        }
+        draft.words.write_fresh(&self.words);
+        draft.points.write_fresh(&self.points);
+        draft.links.write_fresh(&self.links);
+        draft.paths.write_fresh(&self.paths);
+        draft.routes.write_fresh(&self.routes);
+        draft.services.write_fresh(&self.services);
+        draft.entries.write_fresh(&self.entries);
+        fence(Release);
+        draft.labels.write_over(&self.labels);
+        draft.bridge_ports.write_over(&self.bridge_ports);
+        draft.members.write_over(&self.members);
+        draft.vlans.write_over(&self.vlans);
+        draft.ingress.write_over(&self.ingress);
+        draft.links.write_over(&self.links);
+    }
+}

@@ -1,0 +1,75 @@
+//! How many rows each table has. A BPF array can't grow, so a node starts with room to spare.
+
+use switchback_core::for_each_table;
+use switchback_core::interface::{Ingress, MAX_INTERFACES};
+use switchback_core::mpls::Link;
+
+use super::Draft;
+
+/// The control thread's lane and the beacon's, which come after the forwarders'.
+const SENDER_LANES: u32 = 2;
+const LABELS: u32 = 1 << 20;
+const VLANS_PER_INTERFACE: u32 = 1 << 12;
+/// How many interfaces a bridge can gain while it runs.
+const SPARE_BRIDGE_PORTS: u32 = 8;
+
+macro_rules! sizes {
+    ($($name:ident: $row:ty,)*) => {
+        #[derive(Clone, Copy)]
+        pub struct Sizes {
+            $(pub $name: u32,)*
+            pub counters_per_lane: u32,
+        }
+
+        impl Sizes {
+            fn of_rows(draft: &Draft) -> Self {
+                Self { $($name: draft.$name.rows.len().max(1) as u32,)* counters_per_lane: 0 }
+            }
+
+            pub fn by_name(&self) -> impl Iterator<Item = (&'static str, u32)> + use<> {
+                [$((stringify!($name), self.$name),)*].into_iter()
+            }
+        }
+    };
+}
+for_each_table!(sizes);
+
+impl Sizes {
+    /// For `draft`, `spare` more LSPs or services, and `forwarders` CPUs and workers.
+    pub fn of(draft: &Draft, spare: u32, forwarders: u32) -> Self {
+        let mut sizes = Self::of_rows(draft);
+        if spare != 0 {
+            for rows in [
+                &mut sizes.words,
+                &mut sizes.points,
+                &mut sizes.entries,
+                &mut sizes.routes,
+                &mut sizes.services,
+            ] {
+                *rows += spare;
+            }
+            sizes.paths += 2 * spare;
+            sizes.counters += 3 * spare;
+            sizes.labels = LABELS;
+            sizes.links = Link::LIMIT;
+            sizes.vlans = MAX_INTERFACES as u32 * VLANS_PER_INTERFACE;
+            sizes.bridge_ports = MAX_INTERFACES as u32;
+            if !draft.members.rows.is_empty() {
+                sizes.members += SPARE_BRIDGE_PORTS * VLANS_PER_INTERFACE;
+            }
+        }
+        sizes.ingress = Ingress::SLOTS;
+        sizes.lanes = forwarders + SENDER_LANES;
+        // Whole cache lines, so that no two lanes share one.
+        sizes.counters_per_lane = sizes.counters.next_multiple_of(8);
+        sizes.counters = sizes.counters_per_lane * sizes.lanes;
+        sizes
+    }
+
+    /// A table that is too small for `draft`.
+    pub fn outgrown_by(&self, draft: &Draft) -> Option<&'static str> {
+        let room = Self { counters: self.counters_per_lane, ..*self };
+        let mut tables = Self::of_rows(draft).by_name().zip(room.by_name());
+        tables.find(|((_, wanted), (_, room))| wanted > room).map(|((name, _), _)| name)
+    }
+}

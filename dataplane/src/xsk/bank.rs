@@ -1,0 +1,131 @@
+//! One UMEM and the queues that share it. A frame moves between those queues without being copied.
+
+use std::io::Write;
+use std::num::NonZeroU32;
+
+use xsk_rs::config::{BindFlags, FrameSize, UmemConfig};
+use xsk_rs::{FrameDesc, Umem};
+
+use super::Dimensions;
+use super::queue::{Queue, SEND_RING, ring_size};
+use crate::error::Context;
+use crate::{Error, Interface};
+
+/// The largest MTU whose frames fit a small buffer, with the kernel's headroom and room to grow.
+const SMALL_BUFFER_MTU: u32 = 1700;
+/// The fewest bytes that a buffer holds.
+const SMALLEST_BUFFER: usize = 1792;
+
+pub struct Bank {
+    pub umem: Umem,
+    pub queues: Vec<Queue>,
+    pub free: Vec<FrameDesc>,
+    pub zero_copy: bool,
+    /// Every buffer as it was first made, in the order of their addresses.
+    buffers: Vec<FrameDesc>,
+    buffer_size: u32,
+}
+
+impl Bank {
+    /// Opens a socket on each of `wanted`, in the fastest mode that all of them have.
+    pub fn open(
+        wanted: &[(&Interface, u32)],
+        dimensions: &Dimensions,
+        try_zero_copy: bool,
+    ) -> Result<Self, Error> {
+        let jumbo = wanted.iter().map(|(interface, _)| interface).find(|interface| interface.is_jumbo());
+        let open = |flags| Self::open_with(wanted, dimensions, flags);
+        let several_buffers = if jumbo.is_some() { BindFlags::XDP_USE_SG } else { BindFlags::empty() };
+        if try_zero_copy && let Ok(bank) = open(BindFlags::XDP_ZEROCOPY | several_buffers) {
+            return Ok(bank);
+        }
+        // Several buffers are asked for even without jumbo frames, since an MTU may be raised later.
+        open(BindFlags::XDP_COPY | BindFlags::XDP_USE_SG).or_else(|_| {
+            let bank = open(BindFlags::XDP_COPY)?;
+            let Some(Interface { name, mtu, .. }) = jumbo else { return Ok(bank) };
+            let most = Interface::SINGLE_BUFFER_MTU;
+            Err(Error(format!(
+                "interface {name}: MTU {mtu} needs multi-buffer AF_XDP, which came with Linux 6.6; \
+                 run: ip link set {name} mtu {most}"
+            )))
+        })
+    }
+
+    fn open_with(
+        wanted: &[(&Interface, u32)],
+        dimensions: &Dimensions,
+        flags: BindFlags,
+    ) -> Result<Self, Error> {
+        let buffer_size =
+            if wanted.iter().any(|(interface, _)| interface.mtu > SMALL_BUFFER_MTU) { 4096 } else { 2048 };
+        // The data ring fills up before the buffers run out, so a flood of data leaves some for control frames.
+        let lent = dimensions.data_ring + dimensions.control_ring;
+        let sending = SEND_RING.min(dimensions.data_ring / 2);
+        let config = UmemConfig::builder()
+            .frame_size(FrameSize::new(buffer_size).doing("size the AF_XDP buffers")?)
+            .fill_queue_size(ring_size(lent))
+            .comp_queue_size(ring_size(SEND_RING))
+            .build()
+            .doing("size the AF_XDP buffers")?;
+        let count = NonZeroU32::MIN.saturating_add((lent + sending) * wanted.len() as u32);
+        let (umem, buffers) = Umem::new(config, count, false).doing("allocate the AF_XDP buffers")?;
+
+        let (mut queues, mut free) = (Vec::new(), buffers.clone());
+        for (interface, number) in wanted {
+            let mut queue = Queue::open(&umem, interface, *number, (dimensions.data_ring, lent), flags)?;
+            queue.refill(&mut free);
+            queues.push(queue);
+        }
+        Ok(Self {
+            umem,
+            queues,
+            free,
+            zero_copy: flags.contains(BindFlags::XDP_ZEROCOPY),
+            buffers,
+            buffer_size,
+        })
+    }
+
+    /// The UMEM, and one of its buffers.
+    pub fn memory(&self) -> (Umem, FrameDesc) {
+        (self.umem.clone(), self.buffers[0])
+    }
+
+    /// Queues a frame from elsewhere, in as many buffers as it takes. Says whether there was room.
+    pub fn send_copy(&mut self, queue: usize, frame: &[u8]) -> bool {
+        let (queue, most) = (&mut self.queues[queue], frame.len().div_ceil(SMALLEST_BUFFER));
+        if self.free.len() < most || !queue.has_room(most) {
+            return false;
+        }
+        let mut rest = frame;
+        while !rest.is_empty()
+            && let Some(mut descriptor) = self.free.pop()
+        {
+            // SAFETY: a free buffer is this thread's.
+            let mut data = unsafe { self.umem.data_mut(&mut descriptor) };
+            let mut cursor = data.cursor();
+            cursor.set_pos(0);
+            rest = &rest[cursor.write(rest).unwrap_or(rest.len())..];
+            descriptor.set_options(if rest.is_empty() { 0 } else { libc::XDP_PKT_CONTD });
+            queue.outgoing.push(descriptor);
+        }
+        true
+    }
+
+    /// Sends what is queued and lends the kernel what is free. Returns how many frames the drivers refused.
+    #[inline]
+    pub fn flush(&mut self) -> u64 {
+        let mut refused = 0;
+        for queue in &mut self.queues {
+            refused += queue.flush(&mut self.free);
+            while let Some(address) = queue.returned.pop() {
+                self.free.push(self.buffers[(address / u64::from(self.buffer_size)) as usize]);
+                queue.owed += 1;
+            }
+        }
+        for queue in &mut self.queues {
+            queue.refill(&mut self.free);
+        }
+        refused
+    }
+}
