@@ -120,15 +120,17 @@ impl Node {
         id
     }
 
-    /// Takes over each end point that is set up as before, and silences the others.
-    pub(super) fn inherit_end_points(&mut self, old: &mut Self) {
+    /// Takes over each end point that can run as it is now set up, and silences the others.
+    pub(super) fn inherit_end_points(&mut self, now: Time, old: &mut Self) {
         let locked = old.end_points.iter().filter(|end| end.condition.block_sent);
         locked.for_each(|end| old.lock(end.path, false));
         for was in &mut old.end_points {
             let repeated = Slot::ALL.map(|slot| was.repetitions[slot as usize].is_some().then_some(slot));
             let repeated = repeated.into_iter().flatten();
             let heir = self.listeners.get(&was.point).map(|id| &mut self.end_points[id.index()]);
-            if let Some(end) = heir.filter(|end| end.config == was.config) {
+            if let Some(end) =
+                heir.filter(|end| end.config == was.config || was.mep.reconfigure(now, &end.config))
+            {
                 std::mem::swap(&mut end.mep, &mut was.mep);
                 (end.condition, end.repetitions) = (was.condition, std::mem::take(&mut was.repetitions));
                 if end.head != was.head {

@@ -50,7 +50,9 @@ impl Node {
             let end_points = self.end_points_of(id);
             let conditions = end_points.map(|mep| self.end_points[mep.index()].condition);
             let old = inherited.remove(&self.layout.groups[id.index()]);
-            let kept = old.filter(|old| *old.config() == group.config).cloned();
+            let kept = old.cloned().and_then(|mut kept| {
+                (*kept.config() == group.config || kept.reconfigure(now, group.config)).then_some(kept)
+            });
             let started = kept.is_some();
             let mut machine = kept.unwrap_or_else(|| {
                 let [working_failed, protection_failed] =

@@ -1,6 +1,6 @@
 //! Starting a node: from cold, or in the place of one that ran another configuration.
 //!
-//! A successor takes over each machine whose rows and settings are the same, so that sessions, timers and commands
+//! A successor takes over each machine whose rows are the same and whose settings allow it, so that sessions, timers and commands
 //! carry on. Then it states every level again, from carrier upwards. A machine ignores a level that it knows
 //! already, so only what is new or changed reacts.
 
@@ -44,7 +44,7 @@ impl Node {
                 *carrier = *told;
             }
         }
-        self.inherit_end_points(old);
+        self.inherit_end_points(now, old);
         self.inherit_attachments(now, old);
         self.inherit_loopbacks(old);
     }
