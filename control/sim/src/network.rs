@@ -8,8 +8,9 @@ use switchback_core::ethernet;
 use switchback_core::interface::InterfaceId;
 use switchback_dataplane::Order as BeaconOrder;
 use switchback_machines::Time;
+use switchback_machines::oam::echo::Answer;
 use switchback_model::Model;
-use switchback_node::{Order, Query, Snapshot, Topic, Unfit};
+use switchback_node::{Order, ProbeRequest, Query, Snapshot, Topic, Unfit};
 
 use crate::Port;
 use crate::station::{Sent, Station};
@@ -161,6 +162,18 @@ impl Network {
         let outcome = machine.station.as_mut().ok_or("the node is off")?.node.command(self.now, &order);
         self.settle(node, Sent::new());
         outcome
+    }
+
+    /// Sends an echo request as `switchback ping` does, and runs for as long as it waits.
+    pub fn probe(&mut self, node: NodeId, request: ProbeRequest) -> Result<Option<Answer>, String> {
+        let (machine, handle, wait) = (&mut self.machines[node.0], self.scheduled as u32, request.wait);
+        let order = request.order(&machine.model, handle)?;
+        machine.station.as_mut().ok_or("the node is off")?.node.command(self.now, &order)?;
+        self.settle(node, Sent::new());
+        self.run(wait);
+        let station = self.machines[node.0].station.as_mut().ok_or("the node is off")?;
+        station.publish(self.now);
+        Ok(station.state.take_answer(handle))
     }
 
     /// A node's snapshot with the lists of `topics`, or `None` while it is off.

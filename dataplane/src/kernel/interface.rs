@@ -42,7 +42,7 @@ impl Interface {
 
     /// Brings it up or takes it down, as `ip link set` does.
     pub fn set_up(&self, up: bool) -> Result<(), Error> {
-        crate::lab::Interfaces::open()
+        super::netlink::Interfaces::open()
             .and_then(|mut interfaces| interfaces.set_up(self.index, up))
             .doing(format_args!("set interface {} {}", self.name, if up { "up" } else { "down" }))
     }

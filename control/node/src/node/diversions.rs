@@ -9,11 +9,11 @@ use switchback_core::Id;
 use switchback_core::mpls::{Action, Binding, Bound, Context, Entry};
 use switchback_machines::Time;
 use switchback_machines::oam::{Command, Condition};
-use switchback_model::{Carrier, PortId, Side};
+use switchback_machines::rps::Tunnel;
+use switchback_model::{Carrier, PortId};
 use switchback_wire::Label;
 
-use super::Place;
-use super::{Changed, Node};
+use super::{Changed, Node, Place};
 use crate::compile::MOST_LOOPBACKS;
 
 #[derive(Default)]
@@ -72,7 +72,7 @@ impl Node {
             self.tables[entry].set_action(Action::Swap { label: side.out_label.value(), route });
             loops.insert(place, entry);
         }
-        self.rebind(place, side);
+        self.rebind(side.in_label, Some(place));
         self.reports.changed(Changed::Loopbacks);
     }
 
@@ -82,16 +82,23 @@ impl Node {
         if set(&mut self.diversions.deaf, condition.block_received)
             | set(&mut self.diversions.mute, condition.block_sent)
         {
-            for (place, side) in Place::all(&self.model.clone()) {
-                self.rebind(place, side);
+            let model = self.model.clone();
+            for (place, side) in Place::all(&model) {
+                self.rebind(side.in_label, Some(place));
+            }
+            for egress in model.shared_rings.iter().flat_map(|ring| &ring.egresses) {
+                for tunnel in Tunnel::ALL {
+                    self.rebind(egress.in_label(tunnel), None);
+                }
             }
         }
     }
 
-    fn rebind(&mut self, place: Place, side: Side) {
-        let binding = &self.tables[Id::<Binding>::new(side.in_label.value())];
+    /// Gives a label the meaning that it should have now. A ring tunnel's label has no place.
+    fn rebind(&mut self, label: Label, place: Option<Place>) {
+        let binding = &self.tables[Id::<Binding>::new(label.value())];
         let Diversions { originals, loops, deaf, mute } = &mut self.diversions;
-        let original = originals.remove(&side.in_label).unwrap_or_else(|| binding.get());
+        let original = originals.remove(&label).unwrap_or_else(|| binding.get());
         let (within, from) = match original {
             Bound::Swap { from, .. } => (Context::of(from), from),
             Bound::Entry { within, from, .. } => (within, from),
@@ -102,13 +109,13 @@ impl Node {
             [within, Context::of(from)].contains(&Context::of(self.layout.ports[port.index()].link))
         };
         let leaves_on = |port: &PortId| match place {
-            Place::Transit(id, side) => self.model[id].sides[1 - side].over == Carrier::Port(*port),
-            Place::End(_) => false,
+            Some(Place::Transit(id, side)) => self.model[id].sides[1 - side].over == Carrier::Port(*port),
+            _ => false,
         };
         let blocked = deaf.iter().any(arrives_on) || mute.iter().any(leaves_on);
-        match blocked.then_some(self.layout.blocked).or(loops.get(&place).copied()) {
+        match blocked.then_some(self.layout.blocked).or(place.and_then(|place| loops.get(&place).copied())) {
             Some(entry) => {
-                originals.insert(side.in_label, original);
+                originals.insert(label, original);
                 binding.set(Bound::Entry { entry, within, from });
             }
             None => binding.set(original),

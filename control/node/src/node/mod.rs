@@ -132,6 +132,7 @@ impl Node {
         match (mark.cause, self.listeners.get(&mark.point).copied()) {
             (Cause::Message, Some(mep)) => self.deliver(now, mep, frame, mark.offset.into()),
             (Cause::Expired | Cause::Unwatched, _) if self.offer_labelled_echo(now, rest) => {}
+            (Cause::Message, None) if self.offer_section_echo(now, mark.point, rest) => {}
             // The core has counted it.
             (Cause::Expired, _) => {}
             (Cause::Message | Cause::Unwatched, _) => self.count_drop(Reason::UnwantedControl),

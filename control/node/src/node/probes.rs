@@ -3,19 +3,19 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use switchback_core::Reason;
-use switchback_core::mpls::Lse;
+use switchback_core::control::Point;
+use switchback_core::mpls::{Lse, Path};
+use switchback_core::{Id, Reason};
 use switchback_machines::Time;
 use switchback_machines::oam::Meg;
 use switchback_machines::oam::echo::{Answer, Probe, Received, Responder, Role};
-use switchback_model::{Carrier, Model};
+use switchback_model::{Carrier, Model, PortId};
 use switchback_wire::Label;
 use switchback_wire::gach::Channel;
 use switchback_wire::oam::NodeId;
 use switchback_wire::oam::echo::{CHANNEL, Downstream};
 
-use super::Place;
-use super::{Monitored, Node};
+use super::{Monitored, Node, Place};
 use crate::ProbeRequest;
 
 /// How many probes may await their replies. One more forgets the oldest.
@@ -102,6 +102,16 @@ impl Node {
             .is_some()
     }
 
+    /// Takes an echo message of a section that has no end point, and says whether it was one.
+    pub(super) fn offer_section_echo(&mut self, now: Time, point: Id<Point>, message: &[u8]) -> bool {
+        let port = (0..)
+            .map(PortId)
+            .zip(&self.layout.ports)
+            .find(|(_, rows)| is_echo(message) && rows.section == point);
+        let place = port.map(|(port, _)| Place::End(Monitored::Section(port)));
+        place.map(|place| self.receive_echo(now, place, true, message)).is_some()
+    }
+
     pub(super) fn receive_echo(&mut self, now: Time, place: Place, ttl_expired: bool, message: &[u8]) {
         let settings = &self.model.settings;
         let (meg, role) = match place {
@@ -157,8 +167,7 @@ impl Node {
     fn mtu(&self, place: Place) -> u16 {
         let room = |carrier: Carrier| {
             let paths = self.tables[self.layout.routes[&carrier]].paths.iter().map(|path| path.get());
-            let room =
-                |path: &switchback_core::mpls::Path| self.tables[path.link.get()].mtu.get() - path.overhead();
+            let room = |path: &Path| self.tables[path.link.get()].mtu.get() - path.overhead();
             paths.filter(|path| !path.is_none()).map(|path| room(&self.tables[path])).min()
         };
         place.carrier(&self.model).and_then(room).map_or(0, |room| room.try_into().unwrap_or(u16::MAX))

@@ -5,12 +5,11 @@ use std::collections::HashMap;
 use switchback_dataplane::Outgoing;
 use switchback_machines::Time;
 use switchback_machines::oam::{FaultSender, Server};
-use switchback_model::Carrier;
+use switchback_model::{Carrier, TransitId};
 use switchback_wire::oam::InterfaceId;
 
-use super::Place;
 use super::servers::server_of;
-use super::{Node, Timer};
+use super::{Node, Place, Timer};
 
 /// One server layer's reports.
 struct Reporter {
@@ -29,7 +28,7 @@ pub struct FaultReports {
 impl Node {
     pub(super) fn add_fault_reports(&mut self) {
         let model = self.model.clone();
-        for (id, transit) in (0..).map(switchback_model::TransitId).zip(&model.transits) {
+        for (id, transit) in (0..).map(TransitId).zip(&model.transits) {
             for side in (0..2).filter(|_| transit.ais) {
                 let server = server_of(&model, transit.sides[side].over);
                 let head = self.head(Place::Transit(id, 1 - side), None);

@@ -6,4 +6,5 @@ mod bridge;
 mod ethernet_rings;
 mod examples;
 mod linear;
+mod oam;
 mod shared_rings;

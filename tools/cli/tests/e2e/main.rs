@@ -5,6 +5,7 @@
 #[macro_use]
 mod harness;
 
+mod bfd_peer;
 mod bridge_frames;
 mod by_hand;
 mod cfm_peers;
@@ -14,5 +15,6 @@ mod ethernet_rings;
 mod jumbo;
 mod lab;
 mod linear;
+mod oam;
 mod shared_rings;
 mod wire;

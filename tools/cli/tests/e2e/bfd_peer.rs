@@ -1,0 +1,171 @@
+//! FRR's `bfdd` as a live peer, through a relay between UDP and the G-ACh.
+//!
+//! ```text
+//! node a --- G-ACh --- h1 (the relay) --- UDP --- h2 (bfdd)
+//! ```
+
+use std::fs::{self, Permissions};
+use std::net::UdpSocket;
+use std::os::unix::fs::PermissionsExt;
+use std::process::{Child, Stdio};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread::{self, JoinHandle};
+use std::time::Duration;
+
+use serde_json::Value;
+use switchback_dataplane::Interface;
+use switchback_dataplane::lab::{Receiver, Transmitter};
+use switchback_machines::oam::Defect;
+use switchback_plan::Cut;
+use switchback_wire::oam::bfd::{Control, Diagnostic};
+use tempfile::TempDir;
+
+use crate::harness::*;
+use crate::oam::status;
+
+const LAB: &str = r#"
+version = 1
+nodes = ["a"]
+links = []
+hosts = [{ name = "h1", at = "a" }, { name = "h2", at = "a" }]
+"#;
+
+const BFDD: &str = "
+bfd
+ peer 198.51.100.1 local-address 198.51.100.2
+  receive-interval 100
+  transmit-interval 150
+";
+
+/// An Ethernet header, label 100, the GAL and the channel header of a continuity check.
+const HEAD: &[u8] =
+    b"\x01\x00\x5e\x90\x00\x00\x02\x00\x00\x00\x00\x01\x88\x47\x00\x06\x4e\xff\x00\x00\xdf\x01\x10\x00\x00\x22";
+const MPLS: u16 = 0x8847;
+
+/// Passes BFD control packets on untouched, in host h1.
+struct Relay(Arc<AtomicBool>, Option<JoinHandle<()>>);
+
+impl Relay {
+    fn start(lab: &TestLab) -> Self {
+        let open = || {
+            let port = Interface::find("to-a")?.index;
+            // RFC 5881 sets both port numbers and the TTL.
+            let (listener, talker) =
+                (UdpSocket::bind("198.51.100.1:3784")?, UdpSocket::bind("198.51.100.1:49152")?);
+            listener.set_read_timeout(Some(Duration::from_millis(1)))?;
+            talker.set_ttl(255)?;
+            let transmitter = Transmitter::open()?;
+            transmitter.promiscuous(port)?;
+            Ok((port, Receiver::open(port, MPLS)?, transmitter, listener, talker))
+        };
+        let (port, receiver, transmitter, listener, talker) =
+            lab.namespace("h1").unwrap().enter(open).unwrap();
+        let stop = Arc::new(AtomicBool::new(false));
+        let stopped = stop.clone();
+        let relay = move || {
+            let mut packet = [0; Control::LENGTH];
+            while !stopped.load(Relaxed) {
+                if listener.recv(&mut packet).is_ok() {
+                    transmitter.send(&[(port, &[HEAD, &packet].concat())], |_, _| {});
+                }
+                let to_udp = |frame: &[u8], _| {
+                    assert_eq!(frame[12..HEAD.len()], HEAD[12..]);
+                    // Nothing listens until bfdd has started.
+                    let _ = talker.send_to(&frame[HEAD.len()..][..Control::LENGTH], "198.51.100.2:3784");
+                };
+                receiver.drain(64, to_udp).unwrap();
+            }
+        };
+        Self(stop, Some(thread::spawn(relay)))
+    }
+}
+
+impl Drop for Relay {
+    fn drop(&mut self) {
+        self.0.store(true, Relaxed);
+        // A panic there has been printed, and has failed the test by its silence.
+        let _ = self.1.take().map(JoinHandle::join);
+    }
+}
+
+/// `bfdd` in host h2, without zebra. All its files are in a folder of its own.
+struct Bfdd(Child, TempDir);
+
+impl Bfdd {
+    fn start(lab: &TestLab) -> Self {
+        let folder = TempDir::new().unwrap();
+        // It drops to a user of its own.
+        fs::set_permissions(&folder, Permissions::from_mode(0o777)).unwrap();
+        fs::write(folder.path().join("conf"), BFDD).unwrap();
+        let mut command = lab.namespace("h2").unwrap().command("/usr/lib/frr/bfdd");
+        command.args(["-P", "0", "--vty_socket"]).arg(folder.path()).stdout(Stdio::null());
+        for (option, file) in [("-f", "conf"), ("-i", "pid"), ("-z", "zebra"), ("--bfdctl", "control")] {
+            command.arg(option).arg(folder.path().join(file));
+        }
+        let bfdd = Self(command.spawn().unwrap(), folder);
+        eventually("bfdd answers; scripts/test installs it", || bfdd.1.path().join("bfdd.vty").exists());
+        bfdd
+    }
+
+    fn session(&self) -> Value {
+        let mut vtysh = std::process::Command::new("vtysh");
+        vtysh.arg("--vty_socket").arg(self.1.path()).args(["-d", "bfdd", "-c", "show bfd peers json"]);
+        serde_json::from_slice::<Value>(&vtysh.output().unwrap().stdout).unwrap_or_default()[0].take()
+    }
+}
+
+impl Drop for Bfdd {
+    fn drop(&mut self) {
+        // By SIGTERM, so that it removes its scratch files.
+        let _ = std::process::Command::new("sh").args(["-c", &format!("kill {}", self.0.id())]).status();
+        let _ = self.0.wait();
+    }
+}
+
+#[test]
+fn frr_comes_up_agrees_on_a_rate_and_sees_a_failure() {
+    let mut plan = plan(LAB, Engine::Xdp);
+    let file = &mut plan.nodes[0].file;
+    file.add("[[port]]").set("name", "to-h1").set("point_to_point", true);
+    file.add("[[lsp]]").set("name", "frr").set("port", "to-h1").set("in_label", 100).set("out_label", 100);
+    file.add("[lsp.oam]").set("interval", "50ms");
+    let lab = TestLab::start(plan);
+    lab.run("h1", &format!("ip link add udp type veth peer udp netns {}", lab.namespace("h2").unwrap()));
+    for (host, address) in [("h1", "198.51.100.1/24"), ("h2", "198.51.100.2/24")] {
+        lab.run(host, &format!("ip address add {address} dev udp"));
+        lab.run(host, "ip link set udp up");
+    }
+    let (_relay, bfdd) = (Relay::start(&lab), Bfdd::start(&lab));
+
+    let ours = || status(&lab, "a", "frr");
+    let agreed = || {
+        let (ours, theirs) = (ours(), bfdd.session());
+        let rates = [ours.send_interval, ours.receive_interval, ours.detection_time];
+        ours.ready
+            && rates == [100, 150, 450].map(|ms| Some(Duration::from_millis(ms)))
+            && theirs["status"] == "up"
+            && theirs["remote-transmit-interval"] == 50
+            && theirs["remote-id"] == ours.bfd.unwrap().discriminator
+    };
+    eventually("both are up at the agreed rates", agreed);
+    let events = || lab.snapshot("a").unwrap().events.iter().filter(|event| event.kind == "lsp").count();
+    let before = events();
+    thread::sleep(Duration::from_secs(2));
+    assert!(events() == before && agreed() && bfdd.session()["uptime"].as_u64() >= Some(2));
+
+    lab.cut("a", "h1", Cut::OneWay).unwrap();
+    eventually("bfdd misses the node", || bfdd.session()["status"] == "down");
+    eventually("the node hears its RDI", || ours().defects == [Defect::Rdi]);
+    assert_eq!(ours().bfd.unwrap().remote_diagnostic, Diagnostic::DETECTION_TIME_EXPIRED);
+    lab.heal("a", "h1").unwrap();
+    eventually("both are up again", agreed);
+
+    lab.cut("h1", "a", Cut::OneWay).unwrap();
+    eventually("the node misses bfdd", || ours().defects == [Defect::LossOfContinuity]);
+    eventually("bfdd hears the node's RDI", || {
+        bfdd.session()["remote-diagnostic"] == "control detection time expired"
+    });
+    lab.heal("h1", "a").unwrap();
+    eventually("both are up again", agreed);
+}
