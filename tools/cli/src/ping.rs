@@ -14,6 +14,7 @@ use switchback_wire::oam::echo::ReturnCode;
 use crate::print;
 use crate::socket::Socket;
 
+const JSON_VERSION: u32 = 1;
 /// A trace gives up after so many silent hops in a row.
 const MOST_SILENT_HOPS: u8 = 3;
 
@@ -84,7 +85,13 @@ impl Probing {
 
     fn report(&self, key: &str, number: u32, answer: Option<&Answer>) -> Result<()> {
         let line = match answer {
-            _ if self.json => json!({ key: number, "answer": answer }).to_string(),
+            _ if self.json => {
+                let mut line = json!({ "version": JSON_VERSION, key: number, "answer": answer });
+                if let Some(answer) = answer {
+                    line["answer"]["round_trip"] = answer.round_trip.as_secs_f64().into();
+                }
+                line.to_string()
+            }
             Some(answer) => format!("{number:>3}  {}", describe(answer)),
             None => format!("{number:>3}  no reply within {:?}", self.timeout),
         };
