@@ -41,7 +41,6 @@ bfd
 /// An Ethernet header, label 100, the GAL and the channel header of a continuity check.
 const HEAD: &[u8] =
     b"\x01\x00\x5e\x90\x00\x00\x02\x00\x00\x00\x00\x01\x88\x47\x00\x06\x4e\xff\x00\x00\xdf\x01\x10\x00\x00\x22";
-const MPLS: u16 = 0x8847;
 
 /// Passes BFD control packets on untouched, in host h1.
 struct Relay(Arc<AtomicBool>, Option<JoinHandle<()>>);
@@ -57,7 +56,7 @@ impl Relay {
             talker.set_ttl(255)?;
             let transmitter = Transmitter::open()?;
             transmitter.promiscuous(port)?;
-            Ok((port, Receiver::open(port, MPLS)?, transmitter, listener, talker))
+            Ok((port, Receiver::open(port)?, transmitter, listener, talker))
         };
         let (port, receiver, transmitter, listener, talker) =
             lab.namespace("h1").unwrap().enter(open).unwrap();
@@ -70,7 +69,9 @@ impl Relay {
                     transmitter.send(&[(port, &[HEAD, &packet].concat())], |_, _| {});
                 }
                 let to_udp = |frame: &[u8], _| {
-                    assert_eq!(frame[12..HEAD.len()], HEAD[12..]);
+                    if frame.get(12..HEAD.len()) != Some(&HEAD[12..]) {
+                        return;
+                    }
                     // Nothing listens until bfdd has started.
                     let _ = talker.send_to(&frame[HEAD.len()..][..Control::LENGTH], "198.51.100.2:3784");
                 };
