@@ -56,3 +56,16 @@ fn a_stale_lockout_ends_when_protection_heals() {
     pair.a_to_z.cut = false;
     assert_eq!(pair.steps("", "/SF-P").pass(ms(5000)).selectors(), ON_PROTECTION);
 }
+
+#[test]
+fn an_unasked_answer_ends_with_clear_at_the_waiting_end() {
+    let mut pair = Pair::new(APS, APS);
+    // The messages that crossed: Z's exercise, and A's failure and the end of its wait.
+    pair.a.steps("EXER(0,0)");
+    pair.z.steps("EXER SF(1,1) NR(0,1)");
+    (pair.a_to_z.cut, pair.z_to_a.cut) = (true, true);
+    pair.pass(ms(1));
+    (pair.a_to_z.cut, pair.z_to_a.cut) = (false, false);
+    assert_split(&mut pair, ["E::R", "WTR"]);
+    assert_eq!(pair.steps("", "OC").selectors(), ON_WORKING);
+}

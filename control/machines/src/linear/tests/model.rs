@@ -124,6 +124,8 @@ enum Flaw {
     IgnoredDoNotRevert,
     /// An exercise keeps each end's path and ignores what would move it.
     ExerciseAcrossPaths,
+    /// An exercise was cancelled as it was answered. RR and a WTR with no timer ignore each other.
+    UnaskedAnswer,
     /// Each end found its degrade on the path that it then had on standby.
     BothDegradesOnStandby,
     /// An end under a remote lockout cannot hear it cleared, and does not signal why.
@@ -143,6 +145,7 @@ impl Flaw {
                     state == State::DoNotRevert && !matches!(far_state.cause(), Some((_, Origin::Local)))
                 }
                 Self::ExerciseAcrossPaths => state == State::ExerciseLocal,
+                Self::UnaskedAnswer => (state, far_state) == (State::ExerciseRemote, State::WaitToRestore),
                 Self::BothDegradesOnStandby => {
                     (state, far_state) == (State::DegradeWorkingLocal, State::DegradeProtectionLocal)
                 }
@@ -261,14 +264,13 @@ fn psc_mode_converges() {
 
 #[test]
 fn aps_mode_converges() {
-    holds_but_for(Mode::Aps, [true; 2], &[ExerciseAcrossPaths, BothDegradesOnStandby]);
-    for revertive in [[false; 2], [true, false]] {
-        holds_but_for(
-            Mode::Aps,
-            revertive,
-            &[ExerciseAcrossPaths, BothDegradesOnStandby, IgnoredDoNotRevert],
-        );
-    }
+    holds_but_for(Mode::Aps, [true; 2], &[ExerciseAcrossPaths, BothDegradesOnStandby, UnaskedAnswer]);
+    holds_but_for(Mode::Aps, [false; 2], &[ExerciseAcrossPaths, BothDegradesOnStandby, IgnoredDoNotRevert]);
+    holds_but_for(
+        Mode::Aps,
+        [true, false],
+        &[ExerciseAcrossPaths, BothDegradesOnStandby, IgnoredDoNotRevert, UnaskedAnswer],
+    );
 }
 
 #[test]
