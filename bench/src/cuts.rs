@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use anyhow::Result;
 use switchback_lab::drill::{OUTAGE_LIMIT, Verdict, describe, strike};
-use switchback_lab::meter::{Meter, Reading, Stream};
+use switchback_lab::meter::{Meter, Reading, Stream, Traffic};
 use switchback_lab::{TemporaryLab, patience};
 use switchback_plan::{Failure, Plan};
 
@@ -24,6 +24,8 @@ pub struct Member {
 /// Copies of one lab.
 pub struct Fleet {
     pub members: Vec<Member>,
+    /// What is metered around each cut.
+    pub traffic: Traffic,
     patience: Duration,
     turn: usize,
 }
@@ -36,7 +38,7 @@ impl Fleet {
         };
         let members: Vec<_> = (0..copies).map(start).collect::<Result<_>>()?;
         members.iter().try_for_each(|member| member.lab.await_ready(patience(plan)))?;
-        Ok(Self { members, patience: patience(plan), turn: 0 })
+        Ok(Self { members, traffic: Traffic::default(), patience: patience(plan), turn: 0 })
     }
 
     /// Makes `count` cuts, taking `failures` in turn. Each should make protection switch.
@@ -46,7 +48,7 @@ impl Fleet {
             self.turn = (self.turn + 1) % self.members.len();
             let Member { meter, lab } = &mut self.members[self.turn];
             lab.await_ready(self.patience)?;
-            let (reading, switched) = strike(lab, meter, failure, WATCH)?;
+            let (reading, switched) = strike(lab, meter, self.traffic, failure, WATCH)?;
             lab.repair(failure)?;
             cuts.push(Cut { failure: failure.clone(), reading, switched });
         }

@@ -5,7 +5,9 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
-use switchback_lab::meter::{Lane, Meter, Pace, Stream, Traffic};
+use switchback_dataplane::Interface;
+use switchback_dataplane::lab::Transmitter;
+use switchback_lab::meter::{Pace, Stream};
 use switchback_lab::{Lab, interrupt};
 use switchback_model::Engine;
 use switchback_node::{Client, Query, Topic};
@@ -23,6 +25,10 @@ const MANY: usize = 50_000;
 /// The most that the size of the tables may add to the median outage.
 const SAME_MS: f64 = 2.0;
 
+/// Each frame wakes a worker in every node that it crosses. At the usual rate sixteen nodes on one machine fill
+/// two cores with that, and the outage measures the scheduler.
+const AF_XDP_PACE: Pace = Pace::PerSecond(2000);
+
 fn cuts(kinds: &[Cut]) -> Vec<Failure> {
     let link = |[a, b]: &[&str; 2], &cut| Failure::Link { a: (*a).into(), b: (*b).into(), cut };
     WORKING.array_windows().flat_map(|hop| kinds.iter().map(move |cut| link(hop, cut))).collect()
@@ -31,7 +37,11 @@ fn cuts(kinds: &[Cut]) -> Vec<Failure> {
 fn start(file: &str, engine: Engine) -> Result<Fleet> {
     let mut plan = Plan::parse("erps-16", file)?;
     plan.set_engine(engine);
-    Fleet::start(&plan, 1, &Stream::through(&plan.services))
+    let mut fleet = Fleet::start(&plan, 1, &Stream::through(&plan.services))?;
+    if engine == Engine::AfXdp {
+        fleet.traffic.pace = AF_XDP_PACE;
+    }
+    Ok(fleet)
 }
 
 pub fn run(options: &Options, report: &mut Report) -> Result<()> {
@@ -79,22 +89,25 @@ fn learned(lab: &Lab, node: &str) -> Result<usize> {
     Ok(Client::connect(&lab.socket(node))?.show(query)?.addresses.len())
 }
 
-/// Has every node between the hosts learn `count` addresses. Each cut flushes them again.
+/// Has the nodes learn `count` addresses. Each cut flushes them again.
 fn teach(lab: &Lab, count: usize) -> Result<()> {
-    const RATE: u32 = 40_000;
+    // Bursts, since a node takes one for little more than a single frame would cost it.
+    const BURST: usize = 200;
+    const PAUSE: Duration = Duration::from_millis(12);
     lab.await_ready(Duration::from_secs(30))?;
-    let lane = |number: usize| {
-        let [a, b, c, d] = (number as u32).to_be_bytes();
-        Lane { vlans: Vec::new(), source: Some([0x06, 0, a, b, c, d]) }
+    let open = || Ok((Interface::find("to-a")?.index, Transmitter::open()?));
+    let (port, transmitter) = lab.namespace("h1")?.enter(open)?;
+    // To an address that nobody has, so that every node sees them.
+    let frame = |number: u32| {
+        [&[6, 1, 0, 0, 0, 0, 6, 0][..], &number.to_be_bytes(), &[0x88, 0xb6], &[0; 46]].concat()
     };
-    let mut meter =
-        Meter::open(lab, vec![Stream { lanes: (0..count).map(lane).collect(), ..Stream::new("h1", "h2") }])?;
-    let pass = Duration::from_millis(20) + Duration::from_secs_f64(count as f64 / f64::from(RATE));
-    let _run = meter.start(Traffic { pace: Pace::PerSecond(RATE), ..Traffic::default() })?;
-    interrupt::sleep(pass)?;
-    for _ in 0..50 {
-        interrupt::sleep(pass / 5)?;
-        // What the last node has learned has passed all the others. A full bucket may refuse one or two.
+    let frames: Vec<_> = (0..count as u32).map(frame).collect();
+    for _ in 0..5 {
+        for burst in frames.chunks(BURST) {
+            transmitter.send(&burst.iter().map(|frame| (port, &frame[..])).collect::<Vec<_>>(), |_, _| ());
+            interrupt::sleep(PAUSE)?;
+        }
+        // What h2's node has learned has passed all those between the hosts. A full bucket may refuse a few.
         if learned(lab, "i")? >= count - count / 1000 {
             return Ok(());
         }

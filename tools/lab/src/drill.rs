@@ -110,14 +110,20 @@ impl Lab {
 
 /// Injects a failure under traffic, and leaves it in place. The meter runs for at least `watch` after
 /// it, and until traffic is back. Also says whether any node switched.
-pub fn strike(lab: &Lab, meter: &mut Meter, failure: &Failure, watch: Duration) -> Result<(Reading, bool)> {
+pub fn strike(
+    lab: &Lab,
+    meter: &mut Meter,
+    traffic: Traffic,
+    failure: &Failure,
+    watch: Duration,
+) -> Result<(Reading, bool)> {
     let survivors = lab.record()?.nodes.into_iter().map(|node| node.name);
     let survivors: Vec<_> = survivors
         .filter(|name| !matches!(failure, Failure::Node(node) | Failure::SilentNode(node) if node == name))
         .collect();
     let switches = || survivors.iter().map(|node| Ok(lab.summary(node)?.switches)).sum::<Result<u64>>();
     let before = switches()?;
-    let run = meter.start(Traffic::default())?;
+    let run = meter.start(traffic)?;
     ensure!(run.await_flow(RETURN_TIMEOUT)?, "no traffic passes, even without a failure");
     interrupt::sleep(PHASE.mul_f64(fastrand::f64()))?;
     lab.inject(failure)?;
@@ -130,7 +136,7 @@ pub fn strike(lab: &Lab, meter: &mut Meter, failure: &Failure, watch: Duration) 
 pub fn exercise(lab: &Lab, meter: &mut Meter, failure: &Failure, patience: Duration) -> Result<Outcome> {
     let (place, kind) = describe(failure);
     let (strike, switched) =
-        strike(lab, meter, failure, WATCH).with_context(|| format!("{place}, {kind}"))?;
+        strike(lab, meter, Traffic::default(), failure, WATCH).with_context(|| format!("{place}, {kind}"))?;
     let run = meter.start(Traffic::default())?;
     if strike.flowing() {
         run.await_flow(RETURN_TIMEOUT)?;
