@@ -1,5 +1,6 @@
 //! The labs that benchmarks run in.
 
+use std::path::PathBuf;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 use std::{env, process};
@@ -14,11 +15,16 @@ pub const LINEAR: &str = include_str!("../../examples/linear.toml");
 pub const INTERVALS: [(&str, Duration); 2] =
     [("10ms", Duration::from_millis(10)), ("3.3ms", Duration::from_micros(3300))];
 
-/// Starts a copy of a plan's lab under a name of its own, with the `switchback` beside this program.
-pub fn start(plan: &Plan) -> Result<TemporaryLab> {
-    static STARTED: AtomicU32 = AtomicU32::new(0);
+/// The `switchback` beside this program.
+pub fn program() -> Result<PathBuf> {
     let program = env::current_exe()?.with_file_name("switchback");
     ensure!(program.exists(), "{} is missing; scripts/bench builds it", program.display());
+    Ok(program)
+}
+
+/// Starts a copy of a plan's lab under a name of its own.
+pub fn start(plan: &Plan) -> Result<TemporaryLab> {
+    static STARTED: AtomicU32 = AtomicU32::new(0);
     let name = format!("bench{}x{}", process::id(), STARTED.fetch_add(1, Ordering::Relaxed));
-    Lab::start(&Plan { name, ..plan.clone() }, &program)
+    Lab::start(&Plan { name, ..plan.clone() }, &program()?)
 }

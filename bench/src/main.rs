@@ -7,6 +7,7 @@ mod labs;
 mod report;
 mod shared_ring;
 mod switchover;
+mod throughput;
 
 use std::process::ExitCode;
 
@@ -21,6 +22,7 @@ use crate::report::Report;
 type Suite = fn(&Options, &mut Report) -> Result<()>;
 
 const SUITES: &[(&str, Suite)] = &[
+    ("throughput", throughput::run),
     ("switchover", switchover::run),
     ("ethernet-ring", ethernet_ring::run),
     ("shared-ring", shared_ring::run),

@@ -14,10 +14,11 @@ use std::os::fd::OwnedFd;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 
-use bank::Bank;
+pub use bank::Bank;
 use control::ControlSocket;
 pub use control::{ControlSockets, SocketChanges};
 pub use overflows::Overflows;
+pub use queue::BATCH;
 use switchback_core::Id;
 use worker::{Ifindexes, Note, Worker};
 

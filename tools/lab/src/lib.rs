@@ -10,6 +10,7 @@ mod namespace;
 mod nodes;
 mod process;
 mod record;
+mod rig;
 mod topology;
 mod wiring;
 
@@ -17,4 +18,5 @@ pub use capture::{Capture, CaptureCount, Frame};
 pub use lab::{Lab, TemporaryLab, require_root};
 pub use namespace::Namespace;
 pub use nodes::{patience, write_node_files};
+pub use rig::{Rig, RigNode};
 pub use wiring::Fault;

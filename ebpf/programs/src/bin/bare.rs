@@ -8,7 +8,10 @@ use aya_ebpf::bindings::xdp_action::XDP_DROP;
 use aya_ebpf::btf_maps::{DevMap, XskMap};
 use aya_ebpf::macros::{btf_map, xdp};
 use aya_ebpf::programs::XdpContext;
-use switchback_programs as _;
+use switchback_core::Frame;
+use switchback_core::ethernet::HEADER;
+use switchback_core::mpls::Lse;
+use switchback_programs::XdpFrame;
 
 #[btf_map]
 static out: DevMap<1> = DevMap::new();
@@ -26,7 +29,12 @@ fn to_socket(_: XdpContext) -> u32 {
     socket.redirect(0, 0).unwrap_or(XDP_DROP)
 }
 
+/// Closes a loop around a label swap, which would otherwise wear the TTL down.
 #[xdp]
-fn discard(_: XdpContext) -> u32 {
-    XDP_DROP
+fn return_hop(context: XdpContext) -> u32 {
+    match XdpFrame::new(&context, false).bytes::<1>(HEADER + Lse::SIZE - 1) {
+        Ok(ttl) => *ttl = [u8::MAX],
+        Err(_) => return XDP_DROP,
+    }
+    out.redirect(0, 0).unwrap_or(XDP_DROP)
 }

@@ -12,6 +12,7 @@ mod cfm_peers;
 mod commands;
 mod decoding;
 mod ethernet_rings;
+mod frames;
 mod jumbo;
 mod lab;
 mod linear;

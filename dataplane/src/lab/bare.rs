@@ -1,0 +1,85 @@
+//! The machine's limits, for benchmarks: forwarding between two interfaces that does no work on a frame.
+
+use std::os::fd::AsRawFd;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::thread::JoinHandle;
+
+use aya::maps::{DevMap, XskMap};
+use aya::programs::XdpMode;
+use aya::{Ebpf, EbpfLoader};
+use nix::poll::{PollFd, PollFlags, poll};
+use xsk_rs::FrameDesc;
+
+use crate::error::Context;
+use crate::programs::{map, program};
+use crate::xsk::{BATCH, Bank, Dimensions};
+use crate::{Draft, Error, Interface};
+
+/// Forwards until it is dropped.
+pub struct Bare {
+    _object: Ebpf,
+    worker: Option<(Arc<AtomicBool>, JoinHandle<()>)>,
+}
+
+fn load(name: &str, from: &Interface) -> Result<Ebpf, Error> {
+    let bytes = aya::include_bytes_aligned!(concat!(env!("OUT_DIR"), "/bare"));
+    let mut object = EbpfLoader::new().btf(None).load(bytes).doing("load the bare programs")?;
+    program(&mut object, name)?
+        .attach_to_if_index(from.index, XdpMode::Driver)
+        .doing("attach a bare program")?;
+    Ok(object)
+}
+
+impl Bare {
+    /// An XDP redirect.
+    pub fn redirect(from: &Interface, to: &Interface) -> Result<Self, Error> {
+        Self::by_program("redirect", from, to)
+    }
+
+    /// An XDP redirect that also renews the top label's TTL, so that a frame can circle for ever.
+    pub fn return_hop(from: &Interface, to: &Interface) -> Result<Self, Error> {
+        Self::by_program("return_hop", from, to)
+    }
+
+    fn by_program(name: &str, from: &Interface, to: &Interface) -> Result<Self, Error> {
+        let mut object = load(name, from)?;
+        map::<DevMap<_>>(&mut object, "out")?.set(0, to.index, None, 0).doing("register an interface")?;
+        Ok(Self { _object: object, worker: None })
+    }
+
+    /// An AF_XDP loop on the first queues, with the rings of a worker. Its thread inherits the caller's CPUs.
+    pub fn af_xdp(from: &Interface, to: &Interface) -> Result<Self, Error> {
+        let mut object = load("to_socket", from)?;
+        let mut bank =
+            Bank::open(&[(from, 0), (to, 0)], &Dimensions::new(&Draft::default(), true, &[]), true)?;
+        let socket = bank.queues[0].socket().as_raw_fd();
+        map::<XskMap<_>>(&mut object, "socket")?.set(0, socket, 0).doing("register an AF_XDP socket")?;
+
+        let stop = Arc::new(AtomicBool::new(false));
+        let stopped = stop.clone();
+        let thread = std::thread::spawn(move || {
+            let mut batch = [FrameDesc::default(); BATCH];
+            while !stopped.load(Relaxed) {
+                let received = bank.queues[0].receive(&mut batch);
+                let fits = bank.queues[1].has_room(received);
+                if fits { &mut bank.queues[1].outgoing } else { &mut bank.free }.extend(&batch[..received]);
+                bank.flush();
+                if received == 0 {
+                    // An interrupted sleep is only a short one.
+                    let _ = poll(&mut [PollFd::new(bank.queues[0].socket(), PollFlags::POLLIN)], 10u8);
+                }
+            }
+        });
+        Ok(Self { _object: object, worker: Some((stop, thread)) })
+    }
+}
+
+impl Drop for Bare {
+    fn drop(&mut self) {
+        if let Some((stop, thread)) = self.worker.take() {
+            stop.store(true, Relaxed);
+            let _ = thread.join();
+        }
+    }
+}

@@ -1,0 +1,98 @@
+//! A test rig: one namespace of bare veth pairs, for a node that is fed frames directly rather than by a lab.
+
+use std::fs::{self, File};
+use std::path::{Path, PathBuf};
+use std::process::Child;
+use std::time::Duration;
+
+use anyhow::{Result, bail};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::Pid;
+use switchback_node::Client;
+
+use crate::interrupt::wait_for;
+use crate::namespace::{Namespace, ip};
+
+const START_TIME: Duration = Duration::from_secs(30);
+
+/// Dropping it removes the namespace.
+pub struct Rig {
+    pub namespace: Namespace,
+    folder: PathBuf,
+}
+
+impl Rig {
+    /// Makes a veth pair of each two names, all up and silent. The first of the `n`-th pair has the address
+    /// `02:00:00:00:00:0n`, counting from 1.
+    pub fn new(name: &str, pairs: &[[&str; 2]], mtu: u32) -> Result<Self> {
+        let rig =
+            Self { namespace: Namespace::of_member(name, "rig"), folder: std::env::temp_dir().join(name) };
+        fs::create_dir(&rig.folder)?;
+        ip([format!("netns add {}", rig.namespace)])?;
+        let cable = |(number, [near, far]): (u8, &[&str; 2])| {
+            let pair = format!(
+                "link add {near} address 02:00:00:00:00:{number:02x} mtu {mtu} type veth peer {far} mtu {mtu}"
+            );
+            let ends = [near, far]
+                .map(|end| [format!("link set {end} addrgenmode none"), format!("link set {end} up")]);
+            [pair].into_iter().chain(ends.into_iter().flatten())
+        };
+        rig.namespace.enter(|| ip((1..).zip(pairs).flat_map(cable)))?;
+        Ok(rig)
+    }
+
+    /// Runs `program` on a node file that lacks only its socket and its state directory, and waits until it answers.
+    pub fn run_node(&self, program: &Path, file: &str) -> Result<RigNode> {
+        let [path, socket, log] = ["node.toml", "socket", "log"].map(|name| self.folder.join(name));
+        fs::write(
+            &path,
+            format!("control_socket = {socket:?}\nstate_directory = {:?}\n{file}", self.folder),
+        )?;
+        let mut command = self.namespace.command(program);
+        command
+            .arg("run")
+            .arg(&path)
+            .env_remove(switchback_model::SOCKET_VARIABLE)
+            .stderr(File::create(&log)?);
+        let mut node = RigNode { daemon: command.spawn()?, socket };
+        wait_for(START_TIME, Duration::from_millis(10), || {
+            Ok(node.answers() || node.daemon.try_wait()?.is_some())
+        })?;
+        if !node.answers() {
+            bail!("the node didn't start:\n{}", fs::read_to_string(log)?);
+        }
+        Ok(node)
+    }
+}
+
+impl Drop for Rig {
+    fn drop(&mut self) {
+        _ = self.namespace.remove();
+        _ = fs::remove_dir_all(&self.folder);
+    }
+}
+
+/// A daemon in a [`Rig`]. Dropping it stops it.
+pub struct RigNode {
+    daemon: Child,
+    socket: PathBuf,
+}
+
+impl RigNode {
+    pub fn client(&self) -> Result<Client> {
+        Ok(Client::connect(&self.socket)?)
+    }
+
+    fn answers(&self) -> bool {
+        self.client().is_ok_and(|mut client| client.summary().is_ok())
+    }
+}
+
+impl Drop for RigNode {
+    fn drop(&mut self) {
+        if self.daemon.try_wait().is_ok_and(|status| status.is_none()) {
+            _ = kill(Pid::from_raw(self.daemon.id() as i32), Signal::SIGTERM);
+            _ = self.daemon.wait();
+        }
+    }
+}
