@@ -156,7 +156,7 @@ impl Mep {
     }
 
     /// Whether what arrives on the path may be somebody else's.
-    pub fn is_misconnected(&self) -> bool {
+    fn is_misconnected(&self) -> bool {
         let failure = self.check.as_ref().and_then(Check::failure);
         matches!(failure, Some(Defect::Misconnectivity | Defect::UnexpectedLevel | Defect::UnexpectedMep))
     }

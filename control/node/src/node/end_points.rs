@@ -174,8 +174,7 @@ impl Node {
             let ttl = frame.get(start.saturating_sub(end.head.bytes.len()) + Lse::SIZE - 1);
             return self.receive_echo(now, Place::End(end.path), ttl <= Some(&1), message);
         }
-        // Protection must not obey a stranger, nor its own messages in a loop.
-        let member = end.member.filter(|_| !end.mep.is_misconnected());
+        let member = end.member;
         if !member.is_some_and(|(group, path)| self.offer_to_group(now, group, path, message)) {
             self.tell_end_point(now, id, Input::Message(message));
         }

@@ -1,7 +1,7 @@
 //! OAM on real wires: degrade, mis-connection, link down indication, maintenance and ping.
 
-use std::thread;
 use std::time::Duration;
+use std::{fs, thread};
 
 use switchback_lab::Fault;
 use switchback_lab::meter::{Pace, Traffic};
@@ -160,6 +160,65 @@ fn operator_pings_traces_locks_and_loops_a_path(engine: Engine) {
         let text = stderr(&output) + &String::from_utf8_lossy(&output.stdout);
         assert!(output.status.code() == Some(status) && text.contains(says), "{words}: {text}");
     }
+}
+
+/// Reloads a node with `more` after its lab's own file.
+fn reload(lab: &TestLab, node: &str, more: &str) {
+    let original = &lab.plan.nodes.iter().find(|own| own.name == node).unwrap().file;
+    fs::write(lab.node_file(node), format!("{original}\n{more}")).unwrap();
+    assert!(!lab.client(node).unwrap().reload(false, false).unwrap().is_empty());
+}
+
+#[test]
+fn another_service_coming_and_going_changes_no_session() {
+    const GUEST: &str = r#"
+        [[service]]
+        name = "guest"
+        interface = "to-h1"
+        vlan = 7
+        over = "office"
+        in_label = 7000
+        out_label = 7000
+        oam = { interval = "100ms" }"#;
+    let lab = TestLab::up(example("linear", Engine::Xdp));
+    let events = |node| {
+        let events = lab.snapshot(node).unwrap().events;
+        events.iter().filter(|event| event.name.starts_with("office")).count()
+    };
+    let sessions = || {
+        ["a", "z"].map(|node| {
+            (events(node), ["office-working", "office-protection"].map(|lsp| status(&lab, node, lsp).bfd))
+        })
+    };
+    let before = sessions();
+    for _ in 0..100 {
+        reload(&lab, "a", GUEST);
+        reload(&lab, "a", "");
+    }
+    assert_eq!(sessions(), before);
+}
+
+#[test]
+fn lock_and_loopback_outlast_a_reload() {
+    let lab = TestLab::up(example("linear", Engine::Xdp));
+    let answerer =
+        |id| assert!(lab.run("a", "switchback ping office-working -c 1 --timeout 5s").contains(id));
+    for node in ["a", "z"] {
+        lab.run(node, "switchback command office-working lock");
+    }
+    for (node, side) in [("w", "west"), ("z", "")] {
+        lab.run(node, &format!("switchback command office-working loopback {side}"));
+        let port = if node == "w" { "to-a" } else { "to-w" };
+        reload(
+            &lab,
+            node,
+            &format!("[[lsp]]\nname = \"new\"\nport = \"{port}\"\nin_label = 7000\nout_label = 7000"),
+        );
+        answerer("10.0.0.1");
+        lab.run(node, &format!("switchback command office-working clear-loopback {side}"));
+        answerer("10.0.0.4");
+    }
+    assert_eq!(status(&lab, "z", "office-working").condition.fail, Some(Defect::Locked));
 }
 
 const FOLLOWING: &str = r#"
