@@ -26,6 +26,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("switchover", switchover::run),
     ("ethernet-ring", ethernet_ring::run),
     ("shared-ring", shared_ring::run),
+    ("shared-ring-scale", shared_ring::run_scale),
     // The longest goes last.
     ("false-switch", false_switch::run),
 ];

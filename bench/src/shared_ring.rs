@@ -25,18 +25,24 @@ const BACKGROUND: Pace = Pace::PerSecond(100);
 /// In each stream, when every service is tried once.
 const ROLL_CALL_RATE: u32 = 400;
 
-/// The ring, with each pair's hosts half way round from each other, and `services` after its own keys.
-fn ring(mode: &str, engine: Engine, pairs: usize, services: impl Fn(usize) -> String) -> Result<Plan> {
+/// The ring, with each pair's hosts half way round from each other, and `service` as the keys of each pair's service.
+fn ring(
+    mode: &str,
+    engine: Engine,
+    lsps: &str,
+    pairs: usize,
+    service: impl Fn(usize) -> String,
+) -> Result<Plan> {
     let nodes: Vec<_> = (1..=NODES).map(|number| format!("n{number}")).collect();
     let mut file = format!(
         "version = 1\nlab_timers = true\nnodes = {nodes:?}\nlinks = ['{}-n1']\noam.interval = '10ms'\n\
-         [[shared_ring]]\nname = 'ring'\nnodes = {nodes:?}\nmode = '{mode}'\nwait_to_restore = '50ms'\n",
+         [[shared_ring]]\nname = 'ring'\nnodes = {nodes:?}\nmode = '{mode}'\nwait_to_restore = '50ms'\n{lsps}",
         nodes.join("-")
     );
     for pair in 0..pairs {
         let [near, far] = hosts(pair);
         writeln!(file, "[[hosts]]\nname = '{near}'\nat = 'n1'\n[[hosts]]\nname = '{far}'\nat = 'n9'")?;
-        writeln!(file, "[[service]]\nname = 'pair{pair}'\nhosts = ['{near}', '{far}']\n{}", services(pair))?;
+        writeln!(file, "[[service]]\nname = 'pair{pair}'\nhosts = ['{near}', '{far}']\n{}", service(pair))?;
     }
     let mut plan = Plan::parse("ring", &file)?;
     plan.set_engine(engine);
@@ -48,7 +54,7 @@ fn hosts(pair: usize) -> [String; 2] {
 }
 
 fn lsp(name: &str, count: &str) -> String {
-    format!("[[shared_ring.lsp]]\nname = '{name}'\nends = ['n1', 'n9']\n{count}")
+    format!("[[shared_ring.lsp]]\nname = '{name}'\nends = ['n1', 'n9']\n{count}\n")
 }
 
 /// A cut of each span that the traffic crosses.
@@ -61,15 +67,22 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
     for engine in options.engines() {
         for mode in MODES {
             let name = format!("shared-ring/{mode}/{engine}");
-            sixteen_nodes(options, report, &name, &ring(mode, engine, 1, |_| "ring = 'ring'".into())?)
+            sixteen_nodes(options, report, &name, &ring(mode, engine, "", 1, |_| "ring = 'ring'".into())?)
                 .context(name)?;
         }
-        let name = format!("shared-ring/scale/{engine}");
+    }
+    Ok(())
+}
+
+pub fn run_scale(options: &Options, report: &mut Report) -> Result<()> {
+    for engine in options.engines() {
+        let name = format!("shared-ring-scale/{engine}");
         scale(options, report, &name, engine).context(name)?;
     }
     Ok(())
 }
 
+/// Makes 100 cuts, half of each kind.
 fn sixteen_nodes(options: &Options, report: &mut Report, name: &str, plan: &Plan) -> Result<()> {
     let (cuts, copies) = if options.quick { (2, 1) } else { (50, 4) };
     let mut fleet = Fleet::start(plan, copies, &Stream::through(&plan.services))?;
@@ -104,13 +117,11 @@ impl Contender {
 fn scale(options: &Options, report: &mut Report, name: &str, engine: Engine) -> Result<()> {
     let (cuts, vlans) = if options.quick { (3, VLANS / 10) } else { (24, VLANS) };
     let lsps = PAIRS * usize::from(vlans);
-    let one = ring(MODES[1], engine, PAIRS, |pair| {
-        format!("vlan = 1\nlsp = 'only'\n{}", if pair == 0 { lsp("only", "") } else { String::new() })
-    })?;
-    let many = ring(MODES[1], engine, PAIRS, |pair| {
-        let (name, count) = (format!("lsps{pair}"), format!("count = {vlans}"));
-        format!("vlan = 1\nlsp = '{name}'\n{count}\n{}", lsp(&name, &count))
-    })?;
+    let one = ring(MODES[1], engine, &lsp("only", ""), PAIRS, |_| "vlan = 1\nlsp = 'only'".into())?;
+    let count = format!("count = {vlans}");
+    let declared: String = (0..PAIRS).map(|pair| lsp(&format!("lsps{pair}"), &count)).collect();
+    let many =
+        ring(MODES[1], engine, &declared, PAIRS, |pair| format!("vlan = 1\nlsp = 'lsps{pair}'\n{count}"))?;
     let mut rings = [Contender::start(one, 1)?, Contender::start(many, vlans)?];
     let mut meters = [rings[0].meter_all()?, rings[1].meter_all()?];
 
