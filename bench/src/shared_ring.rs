@@ -17,13 +17,16 @@ const NODES: usize = 16;
 const MODES: [&str; 3] = ["wrapping", "short-wrapping", "steering"];
 const KINDS: [(&str, Cut); 2] = [("carrier", Cut::Carrier), ("silent", Cut::Silent)];
 
+/// Each way. A frame crosses up to 23 spans here, and one machine has to forward it on all of them.
+const TIMED: Pace = Pace::PerSecond(2000);
+
 /// A customer's port has too few VLANs for 100,000 services, so they are spread over pairs of hosts.
 const PAIRS: usize = 25;
 const VLANS: u16 = 4000;
 /// In each of the streams that go through all the services in turn, beside the one that is timed.
-const BACKGROUND: Pace = Pace::PerSecond(100);
+const BACKGROUND: Pace = Pace::PerSecond(40);
 /// In each stream, when every service is tried once.
-const ROLL_CALL_RATE: u32 = 400;
+const ROLL_CALL_RATE: u32 = 100;
 
 /// The ring, with each pair's hosts half way round from each other, and `service` as the keys of each pair's service.
 fn ring(
@@ -86,6 +89,7 @@ pub fn run_scale(options: &Options, report: &mut Report) -> Result<()> {
 fn sixteen_nodes(options: &Options, report: &mut Report, name: &str, plan: &Plan) -> Result<()> {
     let (cuts, copies) = if options.quick { (2, 1) } else { (50, 4) };
     let mut fleet = Fleet::start(plan, copies, &Stream::through(&plan.services))?;
+    fleet.traffic.pace = TIMED;
     for (kind, cut) in KINDS {
         fleet.cut(&working_spans(plan, cut), cuts)?.report(report, &format!("{name}/{kind}"), Target::None);
     }
@@ -106,7 +110,9 @@ impl Contender {
         let both_ways = |[a, b]: [String; 2]| [Stream::new(&a, &b), Stream::new(&b, &a)];
         let streams = (0..PAIRS).map(hosts).flat_map(both_ways);
         let all_streams: Vec<_> = streams.map(|stream| Stream { lanes: lanes.clone(), ..stream }).collect();
-        Ok(Self { fleet: Fleet::start(&plan, 1, &all_streams[..2])?, plan, all_streams })
+        let mut fleet = Fleet::start(&plan, 1, &all_streams[..2])?;
+        fleet.traffic.pace = TIMED;
+        Ok(Self { fleet, plan, all_streams })
     }
 
     fn meter_all(&self) -> Result<Meter> {
@@ -115,7 +121,7 @@ impl Contender {
 }
 
 fn scale(options: &Options, report: &mut Report, name: &str, engine: Engine) -> Result<()> {
-    let (cuts, vlans) = if options.quick { (3, VLANS / 10) } else { (24, VLANS) };
+    let (cuts, vlans) = if options.quick { (3, VLANS / 20) } else { (32, VLANS) };
     let lsps = PAIRS * usize::from(vlans);
     let one = ring(MODES[1], engine, &lsp("only", ""), PAIRS, |_| "vlan = 1\nlsp = 'only'".into())?;
     let count = format!("count = {vlans}");

@@ -48,6 +48,16 @@ impl Rps {
         &self.config
     }
 
+    /// Takes new timers, which apply when they next start. If more than they differ, it changes nothing and
+    /// returns false: that takes a new machine.
+    pub fn reconfigure(&mut self, config: &Config) -> bool {
+        let is_same_ring = (&self.config.ring, self.config.mode) == (&config.ring, config.mode);
+        if is_same_ring {
+            self.config = config.clone();
+        }
+        is_same_ring
+    }
+
     pub fn handle(&mut self, now: Time, input: Input) -> Result<(), Rejected> {
         let (state, modes) = (self.state(), Sides::from_fn(|side| self.spans[side].foreign_mode));
         let mut arrival = None;

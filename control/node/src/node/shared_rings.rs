@@ -37,8 +37,9 @@ impl Node {
             crossings.sort_unstable();
             let kept = predecessor.as_deref().and_then(|old| {
                 let mut rings = old.model.shared_rings.iter().zip(&old.shared_rings);
-                let (_, kept) = rings.find(|(was, _)| was.name == ring.name && was.config == ring.config)?;
-                Some((kept.machine.clone(), kept.failed))
+                let (_, kept) = rings.find(|(was, _)| was.name == ring.name)?;
+                let mut machine = kept.machine.clone();
+                machine.reconfigure(&ring.config).then_some((machine, kept.failed))
             });
             let (machine, failed) =
                 kept.unwrap_or_else(|| (Rps::new(now, ring.config.clone()), Sides::default()));

@@ -1,8 +1,8 @@
 //! Shared rings, as the wires and an operator show them.
 
 use std::collections::HashMap;
-use std::thread;
 use std::time::Duration;
+use std::{fs, thread};
 
 use switchback_lab::Frame;
 use switchback_lab::meter::is_metered;
@@ -131,6 +131,14 @@ fn an_operator_sees_the_ring_map_and_moves_traffic() {
     lab.run("b", "switchback command metro manual to-c");
     assert_journey(&lab, "a-f-e-d", "RaP_d(f) RaP_d(e) RaP_d(d)");
     assert!(lab.run("a", "switchback show rings").contains("[a] --- b -/- c --- d --- e --- f --- [a]"));
+
+    let file = lab.node_file("b");
+    fs::write(&file, fs::read_to_string(&file).unwrap().replace("\"200ms\"", "\"300ms\"")).unwrap();
+    assert!(lab.run("b", "switchback reload").contains("metro"));
+    assert!(
+        lab.run("b", "switchback show rings").contains("switching (manual switch)"),
+        "a new timer ended it"
+    );
 
     let (frames, ()) = lab.frames_during(|| {
         lab.cut("e", "f", Cut::Carrier).unwrap();

@@ -5,7 +5,7 @@ mod seeded;
 
 use switchback_machines::rps::{Mode, State};
 use switchback_node::snapshot::SharedRing;
-use switchback_plan::{Cut, Failure, Plan};
+use switchback_plan::{Cut, Failure, Keys, Plan};
 
 use crate::harness::{Lab, example, ms};
 
@@ -26,7 +26,9 @@ fn ring_of(lab: &mut Lab, node: &str) -> SharedRing {
 #[test]
 fn every_example_survives_its_drill() {
     for name in EXAMPLES {
-        Lab::up(example(name), 1).drill();
+        let mut plan = example(name);
+        plan.set_wait_to_restore(ms(50));
+        Lab::up(plan, 1).drill();
     }
 }
 
@@ -116,4 +118,78 @@ fn a_rings_words_do_not_grow_with_its_lsps() {
         draft.add::<switchback_core::control::Word>().0.index() - 1
     };
     assert_eq!([words(1), words(500)], [1 + 2 * 6; 2]);
+}
+
+/// Whether the links of a lab, less those that are `cut`, join `from` to `to`.
+fn joins(plan: &Plan, cut: &[usize], from: &str, to: &str) -> bool {
+    let mut reached = vec![from];
+    for _ in &plan.links {
+        for (_, link) in plan.links.iter().enumerate().filter(|(at, _)| !cut.contains(at)) {
+            let [a, b] = link.ends.each_ref().map(|end| end.name.as_str());
+            if reached.contains(&a) != reached.contains(&b) {
+                reached.extend([a, b]);
+            }
+        }
+    }
+    reached.contains(&to)
+}
+
+#[test]
+fn interconnected_rings_serve_what_any_three_cuts_leave_connected() {
+    let text = include_str!("../../../../../examples/msrp-interconnected.toml");
+    let text = text.replace("interval = \"10ms\"", "continuity = 'off'").replace("\"1s\"", "'0s'");
+    for mode in Mode::ALL {
+        let plan = Plan::parse("rings", &text.replace("short-wrapping", &mode.to_string())).unwrap();
+        let mut lab = Lab::up(plan.clone(), 1);
+        for choice in (0u32..1 << 11).filter(|choice| choice.count_ones() <= 3) {
+            let spans: Vec<usize> = (0..11).filter(|span| choice >> span & 1 == 1).collect();
+            let ends = spans.iter().map(|span| &plan.links[*span].ends);
+            let failures: Vec<_> = ends.map(|[a, b]| cut(&a.name, &b.name, Cut::Carrier)).collect();
+            failures.iter().for_each(|failure| lab.set(failure, true));
+            lab.network.run(ms(2));
+            let expected = u32::from(joins(&plan, &spans, "h1", "h2"));
+            assert_eq!(lab.probe(ms(1)).map(|seen| seen.received), [expected; 2], "{mode}: {failures:?}");
+            failures.iter().for_each(|failure| lab.set(failure, false));
+            lab.settle();
+        }
+    }
+}
+
+#[test]
+fn an_lsp_from_elsewhere_is_protected_while_it_crosses_the_ring() {
+    let text = include_str!("../../../../../examples/msrp-wrapping.toml");
+    let text = text[..text.find("[[shared_ring.lsp]]").unwrap()]
+        .replace("\"f\"]\nlinks = [", "'f', 'x']\nlinks = ['x-a', ")
+        .replace("at = \"a\"", "at = 'x'");
+    let mut plan = Plan::parse("elsewhere", &text).unwrap();
+    let side = |way: &[(&str, &str)], in_label: u32, out_label: u32| {
+        let mut keys = Keys::default();
+        way.iter().for_each(|(key, value)| _ = keys.set(key, *value));
+        keys.set("in_label", in_label).set("out_label", out_label).clone()
+    };
+    for (node, port) in [("x", "to-a"), ("a", "to-x")] {
+        plan.node_mut(node).unwrap().file.add_named("[[port]]", port, None).set("point_to_point", true);
+    }
+    let (west, east) =
+        (side(&[("port", "to-x")], 101, 100), side(&[("ring", "metro"), ("egress", "d")], 102, 103));
+    plan.node_mut("a")
+        .unwrap()
+        .file
+        .add_named("[[transit]]", "lsp1", None)
+        .set("west", &west)
+        .set("east", &east);
+    for (node, host, lsp) in [
+        ("x", "to-h1", side(&[("port", "to-a")], 100, 101)),
+        ("d", "to-h2", side(&[("ring", "metro"), ("egress", "a")], 103, 102)),
+    ] {
+        let file = &mut plan.node_mut(node).unwrap().file;
+        file.add_named("[[lsp]]", "lsp1", None).set_all(&lsp);
+        file.add_named("[[service]]", "office", None).set_all(&side(
+            &[("interface", host), ("over", "lsp1")],
+            200,
+            200,
+        ));
+    }
+    plan.failures = vec![cut("a", "b", Cut::Silent), Failure::Node("c".into())];
+    Lab::up(plan, 1).drill();
 }

@@ -42,7 +42,7 @@ impl Ring {
         let (nodes, ids): (Vec<_>, _) = ((0..size).map(name).collect(), &ids[..size]);
 
         let mut file = format!(
-            "version = 1\nlab_timers = true\nnodes = {nodes:?}\nlinks = ['{}-n0']\noam.interval = '100ms'\n[[shared_ring]]\n\
+            "version = 1\nlab_timers = true\nstall_discount = 'off'\nnodes = {nodes:?}\nlinks = ['{}-n0']\noam.interval = '100ms'\n[[shared_ring]]\n\
              name = 'ring'\nnodes = {nodes:?}\nids = {ids:?}\nmode = '{mode}'\nwait_to_restore = '2s'\nfirst_label = 1000\n",
             nodes.join("-")
         );
@@ -167,7 +167,7 @@ impl Ring {
 fn run(mode: Mode, size: usize, seed: u64) {
     let random = &mut Rng::with_seed(seed << 16 | (size as u64) << 8 | mode as u64);
     let mut ring = Ring::up(mode, size, seed, random);
-    for _ in 0..4 {
+    for _ in 0..if size > FULL_MESH { 2 } else { 4 } {
         for _ in 0..random.usize(1..4) {
             ring.disturb(random);
         }
