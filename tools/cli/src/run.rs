@@ -9,7 +9,7 @@ use switchback_node::live::{Refusal, Startup};
 use switchback_plan::is_lab_file;
 
 /// The management surfaces. Each looks in the model for whether it is wanted.
-const SURFACES: [Surface; 1] = [switchback_restconf::start];
+const SURFACES: [Surface; 2] = [switchback_snmp::start, switchback_restconf::start];
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -64,9 +64,11 @@ impl Lab {
         // From here on the namespaces that the record names are this lab's to remove.
         record.save(&lab.directory)?;
         nodes::write_node_files(&plan.nodes, &lab.directory)?;
+        plan.nodes.iter().try_for_each(|node| lab.set_up_snmp(node))?;
         Record::edit(&lab.directory, |record| topology::build(plan, record))?;
         for node in &plan.nodes {
             interrupt::check()?;
+            lab.start_snmpd(&node.name)?;
             lab.start_daemon(&node.name)?;
         }
         Ok(lab)
@@ -116,6 +118,7 @@ impl Lab {
         let inherited = env::var_os("PATH").unwrap_or_default();
         command.env("PATH", env::join_paths(iter::once(ours).chain(env::split_paths(&inherited)))?);
         command.env(SOCKET_VARIABLE, self.socket(member));
+        self.configure_snmp(member, &mut command);
         Ok(command)
     }
 }

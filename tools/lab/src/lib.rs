@@ -11,6 +11,7 @@ mod nodes;
 mod process;
 mod record;
 mod rig;
+mod snmp;
 mod topology;
 mod wiring;
 

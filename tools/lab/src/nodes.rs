@@ -38,7 +38,7 @@ pub fn write_node_files(nodes: &[Node], directory: &Path) -> Result<Vec<PathBuf>
 }
 
 pub(crate) fn stop_all(record: &mut Record) -> Result<()> {
-    let daemons: Vec<_> = record.nodes.iter().filter_map(|node| node.daemon).collect();
+    let daemons: Vec<_> = record.nodes.iter().flat_map(|node| [node.daemon, node.snmpd]).flatten().collect();
     daemons.iter().for_each(|daemon| daemon.signal(Signal::SIGTERM));
     let stubborn: Vec<_> = daemons.into_iter().filter(|daemon| !daemon.await_end()).collect();
     stubborn.into_iter().try_for_each(Process::kill)
@@ -95,12 +95,14 @@ impl Lab {
     /// Powers a node off: all its links go dark, and its daemon dies without a word.
     pub fn fail(&self, node: &str) -> Result<()> {
         self.set_power(node, false)?;
-        self.kill_daemon(node)
+        self.kill_daemon(node)?;
+        self.kill_snmpd(node)
     }
 
     /// Powers a node on, from cold.
     pub fn restore(&self, node: &str) -> Result<()> {
         self.set_power(node, true)?;
+        self.start_snmpd(node)?;
         self.start_daemon(node)
     }
 
@@ -166,12 +168,12 @@ impl Lab {
         Ok(self.summary(name).ok())
     }
 
-    /// Waits until a node answers on its control socket.
+    /// Waits until a node answers on its control socket, and over SNMP if it has that.
     pub fn await_node(&self, name: &str, timeout: Duration) -> Result<()> {
         let daemon = self.record()?.node(name)?.daemon;
         let answers = interrupt::wait_for(timeout, READY_POLL, || Ok(self.poll(name, daemon)?.is_some()))?;
         ensure!(answers, "node {name} does not answer after {timeout:?}");
-        Ok(())
+        self.await_snmp(name, timeout)
     }
 
     /// The first node that is on and whose protection is not up and at rest.

@@ -29,6 +29,7 @@ pub(crate) struct Node {
     pub name: String,
     pub powered: bool,
     pub daemon: Option<Process>,
+    pub snmpd: Option<Process>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -65,7 +66,7 @@ impl Record {
             });
             links.push(Link { ends: [a?, b?], dark: false, loss: [0.0; 2] });
         }
-        let node = |name: &String| Node { name: name.clone(), powered: true, daemon: None };
+        let node = |name: &String| Node { name: name.clone(), powered: true, daemon: None, snmpd: None };
         Ok(Self {
             version: VERSION,
             program: program.into(),

@@ -78,6 +78,11 @@ impl Configuration {
         find(&self.file, &self.overlay, &EntryId::new(section, name))
     }
 
+    /// Whether the file has this entry, whatever has been laid over it.
+    pub fn is_in_file(&self, section: &str, name: &str) -> bool {
+        self.file.entry_text(&EntryId::new(section, name)).is_some()
+    }
+
     /// A section's entries, in the order of their names.
     pub fn entries(&self, section: &str) -> Vec<Entry> {
         let ids = self.file.ids().chain(self.overlay.rows.keys()).filter(|id| id.section == section);

@@ -6,7 +6,7 @@ use switchback_model::Model;
 use switchback_plan::Plan;
 
 /// What each surface has to try at a node, if that runs it.
-const SURFACES: [fn(&Model) -> Vec<String>; 1] = [restconf];
+const SURFACES: [fn(&Model) -> Vec<String>; 2] = [snmp, restconf];
 
 /// Lines to add to the report of `lab up`, for the first node with each surface.
 pub fn for_lab(plan: &Plan, file: &Path) -> String {
@@ -28,6 +28,24 @@ pub fn for_lab(plan: &Plan, file: &Path) -> String {
 fn quoted(text: &str) -> String {
     let is_plain = text.chars().all(|c| c.is_ascii_alphanumeric() || "/._-:=".contains(c));
     if is_plain { text.into() } else { format!("'{}'", text.replace('\'', r"'\''")) }
+}
+
+/// In numbers, because Debian has no IETF MIB modules.
+fn snmp(model: &Model) -> Vec<String> {
+    const LPS_OBJECTS: &str = "1.3.6.1.2.1.10.166.22.1";
+    let Some(snmp) = &model.snmp else { return Vec::new() };
+    let mut commands = vec![format!("snmpwalk localhost {LPS_OBJECTS}")];
+    if !(model.bridge.rings.is_empty() && model.shared_rings.is_empty()) {
+        let root: Vec<_> = snmp.ring_mib_root.iter().map(u32::to_string).collect();
+        commands.push(format!("snmpwalk localhost {}", root.join(".")));
+    }
+    // This enables every notification, and gives a forced switch.
+    if let Some(group) = model.groups.first().filter(|_| !snmp.read_only) {
+        let index = group.domain.index;
+        commands.push(format!("snmpset localhost {LPS_OBJECTS}.6.0 x FE {LPS_OBJECTS}.2.1.13.{index} i 4"));
+    }
+    commands.push("snmptrapd -f -Lo".into());
+    commands
 }
 
 fn restconf(model: &Model) -> Vec<String> {

@@ -18,4 +18,5 @@ mod lab;
 mod linear;
 mod oam;
 mod shared_rings;
+mod snmp;
 mod wire;

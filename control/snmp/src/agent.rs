@@ -1,0 +1,212 @@
+//! The subagent's side of each request: a view that is fresh enough, sets in their phases, and notifications.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use nix::time::ClockId;
+use switchback_machines::Time;
+use switchback_model::Snmp;
+use switchback_model::configuration::Overlay;
+use switchback_node::Handle;
+use switchback_node::live::Refusal;
+
+use crate::mib;
+use crate::rows::{self, Order};
+use crate::tree::Tree;
+use crate::value::{Error, Failure, Oid, VarBind};
+use crate::view::View;
+
+/// Who the log says gave a command. AgentX doesn't pass the user's name on.
+const WHO: &str = "SNMP";
+/// A view serves for this many times what it cost to take. So a walk spends a fixed share of its time on
+/// taking views, and stays linear in the size of the node.
+const VIEW_LIFE: u32 = 20;
+const OLDEST_VIEW: Duration = Duration::from_secs(1);
+/// An event can be logged before the status that it tells of, so the node is watched for this long after one.
+const AFTERMATH: Duration = Duration::from_secs(1);
+/// Enough for every group of a full node to fail, switch and return.
+const MOST_NOTIFICATIONS: usize = 1 << 17;
+
+pub struct Agent {
+    node: Handle,
+    settings: Snmp,
+    view: View,
+    view_expires: Instant,
+    last_event: u64,
+    watch_until: Option<Instant>,
+    stopping: bool,
+    set: Option<Set>,
+    /// Oldest first. They wait here while there is no master.
+    pub notifications: VecDeque<Vec<VarBind>>,
+}
+
+/// A set that has passed its test.
+#[derive(Default)]
+struct Set {
+    bindings: Vec<VarBind>,
+    /// The node's rows before and after the commit, if it changed any.
+    change: Option<[Overlay; 2]>,
+    /// The first command that was carried out.
+    commanded: Option<u16>,
+}
+
+impl From<Refusal> for Failure {
+    fn from(refusal: Refusal) -> Self {
+        let error = match refusal {
+            Refusal::Bad(_) | Refusal::Invalid(_) | Refusal::Refused(_) => Error::InconsistentValue,
+            Refusal::Store(_) | Refusal::Stopping => Error::ResourceUnavailable,
+        };
+        error.at(1, refusal.to_string().lines().next().unwrap_or_default())
+    }
+}
+
+fn read_clock(clock: ClockId) -> Duration {
+    clock.now().expect("Linux has this clock").into()
+}
+
+fn now() -> Time {
+    Time::ZERO + read_clock(ClockId::CLOCK_MONOTONIC)
+}
+
+impl Agent {
+    pub fn new(node: Handle, settings: Snmp) -> Self {
+        Self {
+            view: View::new(node.configuration(), now()),
+            node,
+            settings,
+            view_expires: Instant::now(),
+            last_event: 0,
+            watch_until: Some(Instant::now()),
+            stopping: false,
+            set: None,
+            notifications: VecDeque::new(),
+        }
+    }
+
+    pub fn subtrees(&self) -> Vec<Oid> {
+        mib::subtrees(&self.settings)
+    }
+
+    /// Time stamps are on the master's sysUpTime.
+    pub fn set_master_uptime(&mut self, uptime: Duration) {
+        self.view.master_started = Time::ZERO + now().since(Time::ZERO + uptime);
+    }
+
+    /// Notes what has happened at the node, and says whether it still runs.
+    pub fn watch(&mut self) -> bool {
+        let (latest, now) = (self.node.last_event(), Instant::now());
+        if std::mem::replace(&mut self.last_event, latest) != latest {
+            self.watch_until = Some(now + AFTERMATH);
+        }
+        if self.watch_until.is_some() && now >= self.view_expires {
+            self.watch_until.take_if(|until| *until <= now);
+            self.look();
+        }
+        !self.stopping
+    }
+
+    /// Takes a new view, and queues a notification for each difference from the last.
+    fn look(&mut self) {
+        let configured = self.view.configured(self.node.configuration(), now());
+        let began = read_clock(ClockId::CLOCK_THREAD_CPUTIME_ID);
+        let Ok(snapshot) = self.node.snapshot(&View::query()) else {
+            self.stopping = true;
+            return;
+        };
+        let view = View::of(configured, snapshot, self.view.master_started);
+        let was_full = self.notifications.len() >= MOST_NOTIFICATIONS;
+        self.notifications.extend(mib::notifications(&self.settings, &self.view, &view));
+        self.view = view;
+        if let Some(excess) = self.notifications.len().checked_sub(MOST_NOTIFICATIONS) {
+            self.notifications.drain(..excess);
+            if !was_full {
+                tracing::warn!(
+                    "SNMP: {MOST_NOTIFICATIONS} notifications wait for the master agent; dropping the oldest"
+                );
+            }
+        }
+        let cost = read_clock(ClockId::CLOCK_THREAD_CPUTIME_ID) - began;
+        self.view_expires = Instant::now() + OLDEST_VIEW.min(cost * VIEW_LIFE);
+    }
+
+    pub fn tree(&mut self) -> Tree<'_> {
+        if Instant::now() >= self.view_expires || !self.view.shows(&self.node.configuration()) {
+            self.look();
+        }
+        mib::tree(&self.settings, &self.view)
+    }
+
+    /// One transaction for all of a set's rows. Returns its commands.
+    fn write(&self, set: &mut Set, dry_run: bool) -> Result<Vec<Order>, Failure> {
+        let (mut orders, mut change) = (Vec::new(), None);
+        self.node.transact(WHO, dry_run, |edit| {
+            orders = rows::write(edit, &set.bindings)?;
+            let overlays = [edit.before().overlay(), edit.overlay()];
+            change = (!dry_run && overlays[0] != overlays[1]).then(|| overlays.map(Overlay::clone));
+            Ok::<_, Failure>(())
+        })?;
+        set.change = change;
+        Ok(orders)
+    }
+
+    /// RFC 2741 section 7.2.4.1. Only here can a set be given its exact error.
+    pub fn test(&mut self, bindings: Vec<VarBind>) -> Result<(), Failure> {
+        self.set = None;
+        if self.settings.read_only {
+            return Err(Error::NotWritable.at(1, "the node file has `read_only = true`"));
+        }
+        let mut set = Set { bindings, ..Set::default() };
+        let orders = self.write(&mut set, true)?;
+        self.look();
+        for Order { position, group, command } in orders {
+            let status = self.view.group(&group);
+            if !status.is_some_and(|status| status.open_commands.contains(&command)) {
+                let state = status
+                    .map_or("starting".into(), |status| format!("{} mode, {}", status.mode, status.state));
+                let reason = format!("group {group} ({state}) takes no {command} now");
+                return Err(Error::InconsistentValue.at(position, reason));
+            }
+        }
+        self.set = Some(set);
+        Ok(())
+    }
+
+    /// Section 7.2.4.2. Commands go last, since they can't be taken back.
+    pub fn commit(&mut self) -> Result<(), Failure> {
+        let mut set = self.set.take().ok_or_else(|| Error::CommitFailed.at(0, "no set has been tested"))?;
+        // What happened before the set is notified as the old enable bits say.
+        self.look();
+        let outcome = self.write(&mut set, false).and_then(|orders| {
+            orders.into_iter().try_for_each(|Order { position, group, command }| {
+                let outcome = self.node.command(WHO, &group, command.verb(), None);
+                outcome.map_err(|refusal| Failure { position, ..refusal.into() })?;
+                set.commanded.get_or_insert(position);
+                Ok(())
+            })
+        });
+        self.set = Some(set);
+        self.look();
+        outcome.map_err(|failure| Failure { error: Error::CommitFailed, ..failure })
+    }
+
+    /// Section 7.2.4.3.
+    pub fn undo(&mut self) -> Result<(), Failure> {
+        let Set { change, commanded, .. } = self.set.take().unwrap_or_default();
+        if let Some([before, after]) = change {
+            let outcome = self.node.transact(WHO, false, |edit| {
+                if *edit.overlay() != after {
+                    return Err(Refusal::Refused("the configuration has changed again since".into()));
+                }
+                edit.replace_all(before);
+                Ok(())
+            });
+            outcome.map_err(|refusal| Failure { error: Error::UndoFailed, ..refusal.into() })?;
+        }
+        commanded
+            .map_or(Ok(()), |position| Err(Error::UndoFailed.at(position, "a command can't be taken back")))
+    }
+
+    pub fn clean_up(&mut self) {
+        self.set = None;
+    }
+}

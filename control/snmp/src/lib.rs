@@ -1,0 +1,25 @@
+//! SNMP, as an AgentX subagent of the machine's own master agent.
+//!
+//! `agentx` speaks to the master, and `agent` answers it. A read comes from a `view` of the node, through
+//! the tables in `mib`. A write changes the `rows`, which are the node's configuration seen as tables.
+
+mod agent;
+mod agentx;
+mod mib;
+mod rows;
+#[cfg(test)]
+mod tests;
+mod tree;
+mod value;
+mod view;
+
+use switchback_node::Handle;
+
+/// Starts the subagent if the node file has an `[snmp]` table. It finds the master whenever there is one.
+pub fn start(node: &Handle) -> Result<(), String> {
+    let Some(settings) = node.configuration().model().snmp.clone() else { return Ok(()) };
+    let socket = settings.agentx_socket.clone();
+    let agent = agent::Agent::new(node.clone(), settings);
+    let thread = std::thread::Builder::new().name("snmp".into()).spawn(move || agentx::serve(&socket, agent));
+    thread.map(drop).map_err(|error| format!("can't start the SNMP subagent: {error}"))
+}

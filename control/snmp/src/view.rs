@@ -1,0 +1,107 @@
+//! The node at one moment, indexed as the tables are.
+
+use std::collections::{BTreeMap, HashMap};
+use std::sync::Arc;
+
+use switchback_machines::{Time, linear, oam};
+use switchback_model::configuration::Configuration;
+use switchback_model::{Lsp, LspId};
+use switchback_node::{Query, Snapshot, Topic};
+
+use crate::mib::rings::Rings;
+use crate::rows::{Domain, Rows};
+use crate::value::Value;
+
+/// The part of a view that changes only with the configuration.
+pub struct Configured {
+    configuration: Arc<Configuration>,
+    rows: Rows,
+    /// When each domain was first seen.
+    created: BTreeMap<[u32; 1], Time>,
+}
+
+impl Configured {
+    fn new(configuration: Arc<Configuration>, now: Time, created: &BTreeMap<[u32; 1], Time>) -> Arc<Self> {
+        let mut rows = Rows::read(&configuration);
+        if configuration.model().snmp.as_ref().is_some_and(|snmp| snmp.read_only) {
+            rows.keep_only_active();
+        }
+        let created =
+            rows.domains.keys().map(|index| (*index, *created.get(index).unwrap_or(&now))).collect();
+        Arc::new(Self { configuration, rows, created })
+    }
+}
+
+pub struct View {
+    configured: Arc<Configured>,
+    groups: HashMap<String, linear::Status>,
+    /// The end points of LSPs.
+    end_points: HashMap<String, oam::Status>,
+    pub rings: Rings,
+    /// When the master's sysUpTime was zero.
+    pub master_started: Time,
+}
+
+impl View {
+    /// A node of whose state nothing is known yet.
+    pub fn new(configuration: Arc<Configuration>, now: Time) -> Self {
+        Self::of(Configured::new(configuration, now, &BTreeMap::new()), Snapshot::default(), now)
+    }
+
+    pub fn query() -> Query {
+        Query { topics: vec![Topic::Groups, Topic::Oam, Topic::Rings], ..Query::default() }
+    }
+
+    pub fn of(configured: Arc<Configured>, snapshot: Snapshot, master_started: Time) -> Self {
+        let of_lsps = snapshot.oam.into_iter().filter(|end| end.kind == "lsp");
+        Self {
+            configured,
+            groups: snapshot.groups.into_iter().map(|group| (group.name, group.status)).collect(),
+            end_points: of_lsps.map(|end| (end.name, end.status)).collect(),
+            rings: Rings::new(snapshot.ethernet_rings, snapshot.shared_rings),
+            master_started,
+        }
+    }
+
+    pub fn shows(&self, configuration: &Arc<Configuration>) -> bool {
+        Arc::ptr_eq(&self.configured.configuration, configuration)
+    }
+
+    /// What the view after this one is to have.
+    pub fn configured(&self, configuration: Arc<Configuration>, now: Time) -> Arc<Configured> {
+        if self.shows(&configuration) {
+            return self.configured.clone();
+        }
+        Configured::new(configuration, now, &self.configured.created)
+    }
+
+    pub fn rows(&self) -> &Rows {
+        &self.configured.rows
+    }
+
+    pub fn lsp(&self, id: LspId) -> &Lsp {
+        &self.configured.configuration.model()[id]
+    }
+
+    pub fn group(&self, name: &str) -> Option<&linear::Status> {
+        self.groups.get(name)
+    }
+
+    /// `None` for a domain that runs no group.
+    pub fn status(&self, domain: &Domain) -> Option<&linear::Status> {
+        self.group(domain.group.as_ref()?)
+    }
+
+    pub fn end_point(&self, lsp: LspId) -> Option<&oam::Status> {
+        self.end_points.get(&self.lsp(lsp).name)
+    }
+
+    pub fn created(&self, domain: &[u32; 1]) -> Option<Time> {
+        self.configured.created.get(domain).copied()
+    }
+
+    /// A TimeStamp, which is zero for never and for what came before the master started (RFC 2579).
+    pub fn stamp(&self, time: Option<Time>) -> Value {
+        Value::ticks(time.unwrap_or_default().since(self.master_started))
+    }
+}
