@@ -5,8 +5,8 @@
 
 use std::time::{Duration, Instant};
 
-use anyhow::Result;
-use switchback_lab::meter::{Meter, Pace, Stream, Traffic, Witness};
+use anyhow::{Result, ensure};
+use switchback_lab::meter::{Meter, Pace, Stalls, Stream, Traffic, Witness};
 use switchback_lab::{TemporaryLab, interrupt, patience};
 use switchback_plan::Plan;
 
@@ -16,6 +16,7 @@ use crate::report::{Bound, Report, Target, milliseconds};
 
 /// An interval that the examples do not use is loaded for this many times less.
 const SHORTER: u32 = 10;
+const EVENTS_QUOTED: usize = 16;
 
 struct Subject {
     name: String,
@@ -25,27 +26,23 @@ struct Subject {
 }
 
 impl Subject {
-    fn report_switches(&self, report: &mut Report, figure: &str, count: u64) {
-        let target = if self.on_example_timers { Target::Required(Bound::AtMost(0.0)) } else { Target::None };
-        report.add(format!("{}/{figure}", self.name), count as f64, target);
-    }
-
-    fn load(&self, report: &mut Report, soak: Duration) -> Result<()> {
+    fn load(&self, report: &mut Report, soak: Duration) -> Result<Stalls> {
+        self.lab.batch_host_wires()?;
         let mut meter = Meter::open(&self.lab, Stream::through(&self.plan.services))?;
         let run = meter.start(Traffic { pace: Pace::FlatOut, ..Traffic::default() })?;
         interrupt::sleep(if self.on_example_timers { soak } else { soak / SHORTER })?;
         let reading = run.stop()?;
         let seconds = reading.duration.as_secs_f64();
         let (sent, lost) = (reading.total(|stream| stream.sent), reading.total(|stream| stream.lost));
+        ensure!(lost < sent, "{}: none of the load was delivered", self.name);
         for (figure, value) in [
             ("loaded_s", seconds),
             ("offered_frames_per_s", (sent as f64 / seconds).round()),
             ("delivered_frames_per_s", ((sent - lost) as f64 / seconds).round()),
-            ("longest_machine_stall_ms", milliseconds(reading.machine_stalls.longest())),
         ] {
             report.add(format!("{}/{figure}", self.name), value, Target::None);
         }
-        Ok(())
+        Ok(reading.machine_stalls)
     }
 }
 
@@ -68,33 +65,58 @@ fn start_subjects(options: &Options) -> Result<Vec<Subject>> {
             }
         }
     }
-    anyhow::ensure!(
-        subjects.iter().any(|subject| subject.on_example_timers),
-        "no lab has the example's timers"
-    );
+    ensure!(subjects.iter().any(|subject| subject.on_example_timers), "no lab has the example's timers");
     subjects.iter().try_for_each(|subject| subject.lab.await_ready(patience(&subject.plan)))?;
     Ok(subjects)
+}
+
+/// Runs one period, and lists its longest stall and the labs that switched in it.
+fn watch(
+    subjects: &[Subject],
+    report: &mut Report,
+    period: &str,
+    run: impl FnOnce(&mut Report) -> Result<Stalls>,
+) -> Result<()> {
+    let before = switches(subjects)?;
+    let stall = milliseconds(run(report)?.longest());
+    report.add(format!("{period}/longest_machine_stall_ms"), stall, Target::None);
+    for ((subject, before), after) in subjects.iter().zip(before).zip(switches(subjects)?) {
+        if after > before {
+            eprintln!("{} switched in this period; the events at z end:", subject.name);
+            let events = subject.lab.snapshot("z")?.events;
+            for event in &events[events.len().saturating_sub(EVENTS_QUOTED)..] {
+                eprintln!("  {:.4?} {} {}: {}", event.uptime, event.kind, event.name, event.text);
+            }
+        }
+    }
+    Ok(())
+}
+
+fn switches(subjects: &[Subject]) -> Result<Vec<u64>> {
+    subjects.iter().map(|subject| subject.lab.switches()).collect()
 }
 
 pub fn run(options: &Options, report: &mut Report) -> Result<()> {
     let soak = Duration::from_secs(options.soak.unwrap_or(if options.quick { 3 } else { 300 }));
     let subjects = start_subjects(options)?;
-    let switches = || subjects.iter().map(|subject| subject.lab.switches()).collect::<Result<Vec<_>>>();
-    let (began, at_start) = (Instant::now(), switches()?);
+    let (began, at_start) = (Instant::now(), switches(&subjects)?);
 
     eprintln!("Leaving {} labs idle for {soak:?}, then loading each.", subjects.len());
-    let witness = Witness::start()?;
-    interrupt::sleep(soak)?;
-    let stall = milliseconds(witness.stop().longest());
-    report.add("false-switch/idle_s".into(), soak.as_secs_f64(), Target::None);
-    report.add("false-switch/idle_longest_machine_stall_ms".into(), stall, Target::None);
-    let after_idling = switches()?;
+    watch(&subjects, report, "false-switch/idle", |_| {
+        let witness = Witness::start()?;
+        interrupt::sleep(soak)?;
+        Ok(witness.stop())
+    })?;
+    for subject in &subjects {
+        watch(&subjects, report, &subject.name, |report| subject.load(report, soak))?;
+    }
 
-    subjects.iter().try_for_each(|subject| subject.load(report, soak))?;
+    report.add("false-switch/idle_s".into(), soak.as_secs_f64(), Target::None);
     report.add("false-switch/total_s".into(), began.elapsed().as_secs_f64(), Target::None);
-    for (number, (subject, at_end)) in subjects.iter().zip(switches()?).enumerate() {
-        subject.report_switches(report, "switches_idle", after_idling[number] - at_start[number]);
-        subject.report_switches(report, "switches_loaded", at_end - after_idling[number]);
+    for ((subject, before), after) in subjects.iter().zip(at_start).zip(switches(&subjects)?) {
+        let target =
+            if subject.on_example_timers { Target::Required(Bound::AtMost(0.0)) } else { Target::None };
+        report.add(format!("{}/switches", subject.name), (after - before) as f64, target);
     }
     Ok(())
 }

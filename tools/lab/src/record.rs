@@ -52,6 +52,13 @@ pub(crate) struct End {
     pub borrowed_mtu: Option<u32>,
 }
 
+impl End {
+    /// The name of its veth in the wires' namespace.
+    pub fn wire(&self) -> String {
+        format!("wire{}", self.index)
+    }
+}
+
 impl Record {
     pub fn new(plan: &Plan, program: &Path) -> Result<Self> {
         let mut links = Vec::new();
