@@ -6,7 +6,7 @@ mod suggestions;
 
 use std::ffi::OsString;
 use std::fs::File;
-use std::io::{self, BufWriter, IsTerminal, Write};
+use std::io::{self, BufWriter, ErrorKind, IsTerminal, Write};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
@@ -275,8 +275,18 @@ fn capture(args: &CaptureArgs) -> Result<()> {
     };
     eprintln!("Capturing in lab {}; Ctrl-C stops.", lab.name());
     let (limit, duration) = (args.count.unwrap_or(u64::MAX), args.seconds.unwrap_or(Duration::MAX));
-    let count = capture.write(BufWriter::new(out), limit, duration)?;
-    eprintln!("{} frames captured, {} missed.", count.written, count.missed);
+    let is_closed_pipe = |error: &anyhow::Error| {
+        error
+            .root_cause()
+            .downcast_ref::<io::Error>()
+            .is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
+    };
+    match capture.write(BufWriter::new(out), limit, duration) {
+        Ok(count) => eprintln!("{} frames captured, {} missed.", count.written, count.missed),
+        // The reader has seen enough.
+        Err(error) if is_closed_pipe(&error) => {}
+        Err(error) => return Err(error),
+    }
     Ok(())
 }
 
