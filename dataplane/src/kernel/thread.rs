@@ -16,12 +16,19 @@ pub fn monotonic_ns() -> u64 {
 
 /// Gives the calling thread a `SCHED_FIFO` priority, which threads and processes that it starts don't inherit.
 pub fn real_time(priority: u8) -> io::Result<()> {
+    schedule(libc::SCHED_FIFO, priority)
+}
+
+/// Makes the calling thread an ordinary one again.
+pub fn ordinary() -> io::Result<()> {
+    schedule(libc::SCHED_OTHER, 0)
+}
+
+fn schedule(policy: libc::c_int, priority: u8) -> io::Result<()> {
     let parameters = libc::sched_param { sched_priority: priority.into() };
     // SAFETY: the kernel only reads the parameters.
-    super::checked(unsafe {
-        libc::sched_setscheduler(0, libc::SCHED_FIFO | libc::SCHED_RESET_ON_FORK, &parameters)
-    })
-    .map(drop)
+    super::checked(unsafe { libc::sched_setscheduler(0, policy | libc::SCHED_RESET_ON_FORK, &parameters) })
+        .map(drop)
 }
 
 /// Keeps the calling thread on one CPU.

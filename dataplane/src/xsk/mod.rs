@@ -7,6 +7,7 @@ mod bank;
 mod control;
 mod copies;
 mod overflows;
+mod precedence;
 mod queue;
 mod worker;
 

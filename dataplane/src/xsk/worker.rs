@@ -11,6 +11,7 @@ use xsk_rs::FrameDesc;
 
 use super::bank::Bank;
 use super::copies::Copied;
+use super::precedence::Precedence;
 use super::queue::{BATCH, Queue};
 use crate::kernel::packet::Transmitter;
 use crate::{Mailbox, Tables, View, monotonic_ns};
@@ -63,7 +64,9 @@ impl Worker {
             scratch: Vec::new(),
         };
         let mut batch = [FrameDesc::default(); BATCH];
+        let mut precedence = Precedence::take();
         loop {
+            precedence.review();
             while let Some(note) = self.notes.pop() {
                 if !rings.obey(note) {
                     return;
