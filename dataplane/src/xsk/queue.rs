@@ -146,6 +146,8 @@ impl Queue {
         let completed = unsafe { self.completion.consume(&mut free[start..]) };
         free.truncate(start + completed);
         self.in_flight -= completed;
+        // The ring can seem to hold a frame that the driver has dropped. With none left, no try would follow.
+        self.blocked &= self.in_flight != 0;
         refused
     }
 

@@ -7,6 +7,8 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+use switchback_dataplane::Interface;
+use switchback_dataplane::lab::Interfaces;
 use switchback_lab::meter::{Pace, Traffic};
 use switchback_plan::Cut;
 
@@ -201,9 +203,17 @@ fn ports_bounced_under_load_carry_on(engine: Engine) {
     let machine = take_machine();
     let lab = TestLab::up_alone(example("linear", engine), &machine);
     lab.metered(Traffic { pace: Pace::PerSecond(30_000), ..LIGHT }, || {
-        for (node, port) in [("a", "to-w"), ("w", "to-z"), ("z", "to-h2"), ("a", "to-p")].repeat(4) {
-            lab.run(node, &format!("ip link set {port} down"));
-            lab.run(node, &format!("ip link set {port} up"));
+        // Often, so that a port goes down in the middle of a batch.
+        for (node, port) in [("z", "to-h2"), ("a", "to-h1"), ("a", "to-w"), ("w", "to-z"), ("a", "to-p")] {
+            let bounce = || {
+                let (index, mut interfaces) = (Interface::find(port)?.index, Interfaces::open()?);
+                for up in [false, true].repeat(40) {
+                    interfaces.set_up(index, up)?;
+                    thread::sleep(Duration::from_millis(4));
+                }
+                Ok(())
+            };
+            lab.namespace(node).unwrap().enter(bounce).unwrap();
         }
     });
     lab.settle();
