@@ -4,6 +4,7 @@ mod cuts;
 mod ethernet_ring;
 mod false_switch;
 mod labs;
+mod loading;
 mod report;
 mod shared_ring;
 mod switchover;
@@ -22,6 +23,8 @@ use crate::report::Report;
 type Suite = fn(&Options, &mut Report) -> Result<()>;
 
 const SUITES: &[(&str, Suite)] = &[
+    // First, while this process is still small.
+    ("loading", loading::run),
     ("throughput", throughput::run),
     ("switchover", switchover::run),
     ("ethernet-ring", ethernet_ring::run),
