@@ -26,12 +26,17 @@ pub fn run(_: &Options, report: &mut Report) -> Result<()> {
         report.add(name("time_s"), seconds, Target::Aim(Bound::AtMost(1.0)));
         report.add(name("peak_memory_mb"), megabytes, Target::Required(Bound::AtMost(150.0)));
     }
-    report.add("loading/ten-times-the-lsps/time_ratio".into(), whole.0 / tenth.0, Target::Aim(Bound::AtMost(15.0)));
+    report.add(
+        "loading/ten-times-the-lsps/time_ratio".into(),
+        whole.0 / tenth.0,
+        Target::Aim(Bound::AtMost(15.0)),
+    );
     Ok(())
 }
 
 fn transit(index: u32, more: &str) -> String {
-    let side = |port, first| format!("{{ port = \"{port}\", in_label = {0}, out_label = {0} }}", first + index);
+    let side =
+        |port, first| format!("{{ port = \"{port}\", in_label = {0}, out_label = {0} }}", first + index);
     let (west, east) = (side("eth1", LSPS), side("eth2", 2 * LSPS));
     format!("[[transit]]\nname = \"t{index}\"\n{more}west = {west}\neast = {east}\n")
 }

@@ -114,6 +114,7 @@ pub fn run(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
     let paths = recall_paths(&startup.store);
     node.epoch =
         SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(started.since(Time::ZERO));
+    node.remembered = paths.clone();
     node.start(started, None);
     let control = Control {
         node,

@@ -57,7 +57,7 @@ impl Node {
             let mut machine = kept.unwrap_or_else(|| {
                 let [working_failed, protection_failed] =
                     conditions.map(|condition| condition.fail.is_some());
-                let active = old.map(|old| old.position().selector);
+                let active = old.map(|old| old.position().selector).or(self.remembered.remove(&group.name));
                 Group::new(group.config, now, Start { active, working_failed, protection_failed })
             });
             for (path, condition) in Path::BOTH.into_iter().zip(conditions) {

@@ -15,7 +15,7 @@ mod stalls;
 mod succession;
 mod transits;
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{BTreeMap, HashMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -35,7 +35,7 @@ use switchback_core::control::{Cause, Mark, Point};
 use switchback_core::interface::InterfaceId;
 use switchback_core::{Id, Reason};
 use switchback_dataplane::{self as dataplane, Outgoing, Tables};
-use switchback_machines::Time;
+use switchback_machines::{Time, linear};
 use switchback_model::{GroupId, Model, Role, SharedRingId};
 use transits::FaultReports;
 
@@ -68,6 +68,8 @@ pub struct Node {
     pub outbox: Outbox,
     /// The time of day at [`Time::ZERO`], since the Unix epoch. LSP ping's time stamps count from it.
     pub epoch: Duration,
+    /// The path that each group, by name, was on before a cold start (RFC 8234 section 4.1).
+    pub remembered: BTreeMap<String, linear::Path>,
     model: Arc<Model>,
     layout: Arc<Layout>,
     tables: Arc<Tables>,
@@ -101,6 +103,7 @@ impl Node {
             listeners: HashMap::new(),
             servers: Servers::default(),
             epoch: Duration::ZERO,
+            remembered: BTreeMap::new(),
             fault_reports: FaultReports::default(),
             attachments: Attachments::default(),
             diversions: Diversions::default(),

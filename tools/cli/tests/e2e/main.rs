@@ -17,6 +17,7 @@ mod jumbo;
 mod lab;
 mod linear;
 mod oam;
+mod reload;
 mod shared_rings;
 mod snmp;
 mod wire;
