@@ -166,8 +166,12 @@ impl Ring {
         ring
     }
 
-    pub fn config(&self) -> &Config {
-        &self.config
+    /// The same process with the timers of `config`, unless that differs in more than those. A timer that is
+    /// running ends as it was set to.
+    pub fn retimed(&self, config: Config) -> Option<Self> {
+        let Config { guard, hold_off, wait_to_restore, .. } = config;
+        (Config { guard, hold_off, wait_to_restore, ..self.config } == config)
+            .then(|| Self { config, ..self.clone() })
     }
 
     pub fn handle(&mut self, now: Time, input: Input) {

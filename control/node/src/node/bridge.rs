@@ -47,22 +47,23 @@ impl Node {
         }
         for (index, rows) in self.layout.clone().bridge.rings.iter().enumerate() {
             self.bridge.listeners.extend(RingPort::BOTH.map(|port| (rows.points[port], (index, port))));
-            let definition = self.ring_definition(index);
+            let config =
+                erps::Config { node_id: self.layout.bridge.node_id, ..self.model.bridge.rings[index].config };
             let kept = predecessor.as_deref().and_then(|old| {
-                let position =
-                    (0..old.bridge.rings.len()).find(|ring| old.ring_definition(*ring) == definition)?;
-                Some(old.bridge.rings[position].clone())
+                let position = (0..old.bridge.rings.len())
+                    .find(|ring| old.ring_ports(*ring) == self.ring_ports(index))?;
+                old.bridge.rings[position].retimed(config)
             });
-            self.bridge.rings.push(kept.unwrap_or_else(|| Ring::new(definition.0, now)));
+            self.bridge.rings.push(kept.unwrap_or_else(|| Ring::new(config, now)));
         }
         (0..self.bridge.rings.len()).for_each(|index| self.settle_ethernet_ring(now, index));
     }
 
-    /// All that a ring's machine depends on: its settings, its gates and its interfaces.
-    fn ring_definition(&self, index: usize) -> (erps::Config, [Id<Word>; 2], Vec<InterfaceId>) {
+    /// All that a ring's machine depends on besides its settings: its gates and its interfaces.
+    fn ring_ports(&self, index: usize) -> ([Id<Word>; 2], Vec<InterfaceId>) {
         let (ring, rows) = (&self.model.bridge.rings[index], &self.layout.bridge);
         let interfaces = ring.ports.iter().map(|port| rows.ports[*port].interface).collect();
-        (erps::Config { node_id: rows.node_id, ..ring.config }, rows.rings[index].gates, interfaces)
+        (rows.rings[index].gates, interfaces)
     }
 
     fn add_link_check(&mut self, now: Time, port: usize, tpid: u16, check: &LinkCheck) -> MepId {

@@ -196,6 +196,19 @@ fn own_stack_is_reached_in_band_across_a_cut(engine: Engine) {
     lab.namespace("h1").unwrap().enter(connect).unwrap();
 }
 
+#[test]
+fn reloading_a_rings_vlans_and_timers_blocks_nothing() {
+    let lab = TestLab::up(ring_plan(&example_text("erps"), Engine::Xdp));
+    let (file, before) = (lab.node_file("b"), lab.switches().unwrap());
+    let text = std::fs::read_to_string(&file)
+        .unwrap()
+        .replace("vlans = \"100\"", "vlans = \"100-110\"\nhold_off = \"100ms\"");
+    std::fs::write(file, text).unwrap();
+    let reading = at_most_once(&lab, || assert!(lab.run("b", "switchback reload").contains("hold_off")));
+    assert_eq!((reading.total(|stream| stream.lost), lab.switches().unwrap()), (0, before));
+    assert_eq!(blocked(&lab, "abcdef"), "a>f");
+}
+
 fn tshark_decodes_raps_and_ccm(engine: Engine) {
     let settings =
         "ring_id = 9\nlevel = 5\nraps_vlan = 77\noam = { level = 2, vlan = 77, meg_id = \"md/ma\" }";
