@@ -24,6 +24,8 @@ pub struct Model {
     pub bridge: crate::Bridge,
     pub shared_rings: Vec<SharedRing>,
     pub restconf: Option<crate::Restconf>,
+    /// Where Prometheus scrapes.
+    pub metrics: Option<std::net::SocketAddr>,
     pub snmp: Option<crate::Snmp>,
 }
 

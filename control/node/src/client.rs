@@ -62,6 +62,14 @@ impl Client {
         self.show(Query::default())
     }
 
+    /// The events after the one of this number. If there are none yet, it waits up to a second.
+    pub fn events(&mut self, after: u64) -> Result<Vec<crate::snapshot::Event>, ClientError> {
+        match self.ask(&Request::EventsAfter(after))? {
+            Reply::Events(events) => Ok(events),
+            _ => Err(io::Error::from(ErrorKind::InvalidData).into()),
+        }
+    }
+
     /// Gives a command. When this returns, snapshots show its effect.
     pub fn command(&mut self, name: &str, verb: &str, argument: Option<&str>) -> Result<(), ClientError> {
         self.ask(&Request::Command {

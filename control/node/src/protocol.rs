@@ -5,6 +5,7 @@ use switchback_machines::oam::echo::Answer;
 use switchback_model::configuration::Change;
 
 use crate::live::Refusal;
+use crate::snapshot::Event;
 use crate::{ProbeRequest, Query, Snapshot};
 
 /// The longest request, in bytes.
@@ -14,9 +15,18 @@ pub const LONGEST_REQUEST: u64 = 64 << 10;
 #[serde(rename_all = "kebab-case")]
 pub enum Request {
     Show(Query),
+    /// The events whose number is higher. If there are none, the node waits a while for one.
+    EventsAfter(u64),
     Probe(ProbeRequest),
-    Command { name: String, verb: String, argument: Option<String> },
-    Reload { dry_run: bool, discard: bool },
+    Command {
+        name: String,
+        verb: String,
+        argument: Option<String>,
+    },
+    Reload {
+        dry_run: bool,
+        discard: bool,
+    },
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -25,6 +35,7 @@ pub enum Reply {
     Snapshot(Box<Snapshot>),
     /// What came back for a probe, if anything did in time.
     Answer(Option<Answer>),
+    Events(Vec<Event>),
     Done,
     Changes(Vec<Change>),
     /// The request makes no sense.

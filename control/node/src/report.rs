@@ -11,6 +11,10 @@ use crate::node::{MepId, Monitored, Place};
 #[derive(Debug)]
 pub enum Report {
     Event(Time, Event),
+    /// An event that moved traffic.
+    Switch(Moments, Event),
+    /// The far end has confirmed a group's switch, at this time.
+    Confirmed(Moments, GroupId, Time),
     /// So many events were dropped, because they came faster than they were taken.
     EventsLost(u64),
     Group(GroupId, Time, Box<linear::Status>),
@@ -25,6 +29,14 @@ pub enum Report {
     /// The answer to the probe with this handle.
     Answer(u32, Box<oam::echo::Answer>),
     Stalls(StallTotals),
+}
+
+/// When a switch's cause was known, when the machine decided, and when the word was stored.
+#[derive(Clone, Copy, Debug)]
+pub struct Moments {
+    pub detected: Time,
+    pub decided: Time,
+    pub flipped: Time,
 }
 
 /// Something that happened.
@@ -60,6 +72,16 @@ pub enum Event {
     EthernetRing {
         ring: usize,
         output: erps::Output,
+    },
+    /// A port is blocked or opened, in this state.
+    EthernetRingSwitch {
+        ring: usize,
+        output: erps::Output,
+        cause: erps::State,
+    },
+    SharedRingSwitch {
+        ring: SharedRingId,
+        cause: rps::State,
     },
     SharedRing(SharedRingId, rps::Event),
     /// A stall that is as long as the shortest OAM interval.

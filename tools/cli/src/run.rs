@@ -9,7 +9,8 @@ use switchback_node::live::{Refusal, Startup};
 use switchback_plan::is_lab_file;
 
 /// The management surfaces. Each looks in the model for whether it is wanted.
-const SURFACES: [Surface; 2] = [switchback_snmp::start, switchback_restconf::start];
+const SURFACES: [Surface; 3] =
+    [switchback_snmp::start, switchback_restconf::start, switchback_metrics::start];
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -1,13 +1,14 @@
 //! The tables that turn a management surface on. Each goes into the files of the `nodes` that it names, or of all.
 
 use switchback_model::reader::Table;
-use switchback_model::sections::{restconf, snmp};
+use switchback_model::sections::{metrics, restconf, snmp};
 
 use crate::network::Network;
 
 pub(crate) fn read(top: &Table, network: &mut Network) {
     copy(top, network, "[snmp]", snmp::read_behaviour);
     copy(top, network, "[restconf]", restconf::read);
+    copy(top, network, "[metrics]", metrics::read);
 }
 
 fn copy<T>(top: &Table, network: &mut Network, header: &'static str, read_keys: fn(&Table) -> T) {

@@ -5,6 +5,7 @@
 pub mod bridge;
 pub mod ethernet_ring;
 pub mod group;
+pub mod metrics;
 pub mod oam;
 pub mod restconf;
 pub mod service;
@@ -90,6 +91,7 @@ impl Draft {
         top.each("service", |table| service::read(table, &mut draft, &mut services));
         bridge::read(top, &mut draft);
         draft.model.restconf = top.table("restconf", |table| Some(restconf::read(table)));
+        draft.model.metrics = top.table("metrics", |table| Some(metrics::read(table)));
         draft.model.snmp = snmp::read(top);
 
         if top.is_sound() {

@@ -48,7 +48,7 @@ fn read_user(table: &Table, names: &mut Names<()>) -> Option<User> {
     Some(User { name, password: password?, may_write })
 }
 
-fn address(text: String) -> Result<SocketAddr, String> {
+pub(super) fn address(text: String) -> Result<SocketAddr, String> {
     match text.replace("localhost", "127.0.0.1").parse::<SocketAddr>() {
         Ok(address) if address.port() != 0 => Ok(address),
         _ => Err(format!("{text:?} is not an address with a port; write \"127.0.0.1:8080\" or \"[::]:443\"")),

@@ -115,6 +115,7 @@ pub fn run(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
     node.epoch =
         SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(started.since(Time::ZERO));
     node.remembered = paths.clone();
+    node.stopwatch = Some(now);
     node.start(started, None);
     let control = Control {
         node,

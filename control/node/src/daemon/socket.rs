@@ -13,6 +13,8 @@ use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
 use crate::Handle;
 use crate::protocol::{LONGEST_REQUEST, Reply, Request};
 
+/// How long a follower is kept waiting before it is told that nothing has happened.
+const EVENT_WAIT: Duration = Duration::from_secs(1);
 const MOST_CLIENTS: usize = 64;
 /// How long a client may stay silent, or leave an answer unread.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -131,6 +133,7 @@ fn converse(stream: &UnixStream, node: &Handle) -> io::Result<()> {
             Ok(Request::Command { name, verb, argument }) => {
                 node.command(&who, &name, &verb, argument.as_deref()).map(|()| Reply::Done)
             }
+            Ok(Request::EventsAfter(number)) => node.events(number, EVENT_WAIT).map(Reply::Events),
             Ok(Request::Probe(request)) => node.probe(request).map(Reply::Answer),
             Ok(Request::Reload { dry_run, discard }) => {
                 node.reload(&who, dry_run, discard).map(Reply::Changes)

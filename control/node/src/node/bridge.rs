@@ -17,7 +17,7 @@ use switchback_wire::erps::{Raps, RingPort};
 use switchback_wire::oam::ccm;
 
 use super::{Changed, MepId, Monitored, Node, Timer};
-use crate::report::Event;
+use crate::report::{Event, Report};
 
 /// The step of the clock that addresses age by.
 const TICK: Duration = Duration::from_secs(1);
@@ -159,12 +159,17 @@ impl Node {
             match output {
                 Output::Gate { port, gate } => {
                     // What was learned behind a port is stale by the time that it opens again.
-                    self.change_gate(gates[port], |old| match gate {
-                        erps::Gate::Open => old.passing(Gate::TRAFFIC | Gate::RAPS),
-                        erps::Gate::RapsOnly => old.passing(Gate::RAPS).flushed(),
-                        erps::Gate::Closed => old.passing(0).flushed(),
-                    });
-                    self.reports.event(now, Event::EthernetRing { ring, output });
+                    let flip = || {
+                        self.change_gate(gates[port], |old| match gate {
+                            erps::Gate::Open => old.passing(Gate::TRAFFIC | Gate::RAPS),
+                            erps::Gate::RapsOnly => old.passing(Gate::RAPS).flushed(),
+                            erps::Gate::Closed => old.passing(0).flushed(),
+                        });
+                    };
+                    let (moments, cause) =
+                        (self.time_switch(now, now, flip), self.bridge.rings[ring].status().state);
+                    self.reports
+                        .log(Report::Switch(moments, Event::EthernetRingSwitch { ring, output, cause }));
                 }
                 Output::Flush => gates.into_iter().for_each(|gate| self.change_gate(gate, Gate::flushed)),
                 Output::Send(message) => self.send_raps(ring, message),

@@ -11,7 +11,7 @@ use switchback_model::{Carrier, GroupId};
 use switchback_wire::gach::Channel;
 
 use super::{Changed, MepId, Node, Timer};
-use crate::report::Event;
+use crate::report::{Event, Moments, Report};
 
 pub struct Protection {
     pub machine: Group,
@@ -19,6 +19,10 @@ pub struct Protection {
     end_points: [MepId; 2],
     /// Its first position isn't a switch.
     started: bool,
+    /// When the selected path's defect began, while its hold-off runs.
+    held_off: Option<Time>,
+    /// The last switch, until the far end confirms it.
+    unconfirmed: Option<Moments>,
 }
 
 impl Node {
@@ -65,7 +69,7 @@ impl Node {
                 let _ = machine.handle(now, Input::SignalFail { path, on: condition.fail.is_some() });
                 let _ = machine.handle(now, Input::SignalDegrade { path, on: condition.degraded });
             }
-            self.groups.push(Protection { machine, end_points, started });
+            self.groups.push(Protection { machine, end_points, started, held_off: None, unconfirmed: None });
             self.write_group_word(id);
             self.settle_group(now, id);
         }
@@ -79,6 +83,10 @@ impl Node {
         from: Condition,
         to: Condition,
     ) {
+        let group = &mut self.groups[id.index()];
+        if path == group.machine.position().selector {
+            group.held_off = (to.fail.is_some() || to.degraded).then(|| group.held_off.unwrap_or(now));
+        }
         // Only a command or a message can be refused.
         if from.fail.is_some() != to.fail.is_some() {
             let _ = self.tell_group(now, id, Input::SignalFail { path, on: to.fail.is_some() });
@@ -111,18 +119,42 @@ impl Node {
     }
 
     fn tell_group(&mut self, now: Time, id: GroupId, input: Input) -> Result<(), Refusal> {
-        let outcome = self.groups[id.index()].machine.handle(now, input);
+        let group = &mut self.groups[id.index()];
+        let (before, outcome) = (group.machine.position(), group.machine.handle(now, input));
+        // Only the timer acts on a defect that was held off. Any other switch has a cause of its own.
+        if input != Input::Timer && group.machine.position() != before {
+            group.held_off = None;
+        }
         self.settle_group(now, id);
+        if matches!(input, Input::Received { .. }) {
+            self.note_confirmation(now, id);
+        }
         outcome
+    }
+
+    fn note_confirmation(&mut self, now: Time, id: GroupId) {
+        let group = &mut self.groups[id.index()];
+        let agrees = |_: &mut Moments| {
+            let status = group.machine.status(now);
+            status.protection_type.is_bidirectional()
+                && status.received.is_some_and(|far| far.path == status.selector)
+        };
+        if let Some(moments) = group.unconfirmed.take_if(agrees) {
+            self.reports.log(Report::Confirmed(moments, id, now.max(moments.flipped)));
+        }
     }
 
     fn settle_group(&mut self, now: Time, id: GroupId) {
         while let Some(output) = self.groups[id.index()].machine.poll_output() {
             match output {
                 Output::Switch { position, cause } => {
-                    self.write_group_word(id);
-                    if std::mem::replace(&mut self.groups[id.index()].started, true) {
-                        self.reports.event(now, Event::Switch { group: id, position, cause });
+                    let detected = self.groups[id.index()].held_off.take().unwrap_or(now);
+                    let moments = self.time_switch(now, detected, || self.write_group_word(id));
+                    let group = &mut self.groups[id.index()];
+                    if std::mem::replace(&mut group.started, true) {
+                        group.unconfirmed = Some(moments);
+                        self.reports
+                            .log(Report::Switch(moments, Event::Switch { group: id, position, cause }));
                     }
                 }
                 Output::Send(message) => {

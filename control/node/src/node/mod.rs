@@ -39,7 +39,7 @@ use switchback_machines::{Time, linear};
 use switchback_model::{GroupId, Model, Role, SharedRingId};
 use transits::FaultReports;
 
-use crate::report::Event;
+use crate::report::{Event, Moments};
 use crate::{Layout, Order, Parts};
 
 /// What a node wants sent. Its owner empties this after each call.
@@ -70,6 +70,8 @@ pub struct Node {
     pub epoch: Duration,
     /// The path that each group, by name, was on before a cold start (RFC 8234 section 4.1).
     pub remembered: BTreeMap<String, linear::Path>,
+    /// Reads the time between two inputs, for the steps of a switch. Without it they take none.
+    pub stopwatch: Option<fn() -> Time>,
     model: Arc<Model>,
     layout: Arc<Layout>,
     tables: Arc<Tables>,
@@ -104,6 +106,7 @@ impl Node {
             servers: Servers::default(),
             epoch: Duration::ZERO,
             remembered: BTreeMap::new(),
+            stopwatch: None,
             fault_reports: FaultReports::default(),
             attachments: Attachments::default(),
             diversions: Diversions::default(),
@@ -186,6 +189,14 @@ impl Node {
                 Timer::SharedRing(ring) => self.expire_shared_ring(now, ring),
             }
         }
+    }
+
+    /// Times `flip`, which stores the words of a switch whose cause was known at `detected`.
+    fn time_switch(&self, now: Time, detected: Time, flip: impl FnOnce()) -> Moments {
+        let read = || self.stopwatch.map_or(now, |read| read());
+        let decided = read();
+        flip();
+        Moments { detected, decided, flipped: read() }
     }
 
     fn count_drop(&self, reason: Reason) {

@@ -28,17 +28,22 @@ pub enum Changed {
 
 #[derive(Default)]
 pub struct Reports {
-    events: VecDeque<(Time, Event)>,
+    events: VecDeque<Report>,
     lost: u64,
     changed: BTreeSet<Changed>,
 }
 
 impl Reports {
     pub fn event(&mut self, now: Time, event: Event) {
+        self.log(Report::Event(now, event));
+    }
+
+    /// Queues a report that is an entry of the log.
+    pub fn log(&mut self, report: Report) {
         if self.events.len() == MOST_EVENTS {
             self.lost += 1;
         } else {
-            self.events.push_back((now, event));
+            self.events.push_back(report);
         }
     }
 
@@ -50,8 +55,8 @@ impl Reports {
 impl Node {
     /// The next thing to tell the keeper of the state.
     pub fn poll_report(&mut self, now: Time) -> Option<Report> {
-        if let Some((at, event)) = self.reports.events.pop_front() {
-            return Some(Report::Event(at, event));
+        if let Some(report) = self.reports.events.pop_front() {
+            return Some(report);
         }
         if let Some((handle, answer)) = self.probes.answers.pop_front() {
             return Some(Report::Answer(handle, Box::new(answer)));

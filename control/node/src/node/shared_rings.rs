@@ -13,7 +13,7 @@ use switchback_wire::rps::CHANNEL;
 
 use super::{Changed, MepId, Node, Timer};
 use crate::compile::SharedRingRows;
-use crate::report::Event;
+use crate::report::{Event, Report};
 
 pub struct SharedRing {
     pub machine: Rps,
@@ -126,7 +126,9 @@ impl Node {
         while let Some(output) = self.shared_rings[id.index()].machine.poll_output() {
             match output {
                 Output::Switch => {
-                    self.write_ring_words(id);
+                    let moments = self.time_switch(now, now, || self.write_ring_words(id));
+                    let cause = self.shared_rings[id.index()].machine.state();
+                    self.reports.log(Report::Switch(moments, Event::SharedRingSwitch { ring: id, cause }));
                     self.tell_ring_clients(now, id);
                 }
                 Output::Send { side, message } => {

@@ -30,7 +30,7 @@ impl Node {
     }
 
     fn inherit(&mut self, now: Time, old: &mut Self) {
-        self.epoch = old.epoch;
+        (self.epoch, self.stopwatch) = (old.epoch, old.stopwatch);
         self.outbox = std::mem::take(&mut old.outbox);
         self.stalls.inherit(&mut old.stalls);
         if let Some(due) = old.agenda.next() {

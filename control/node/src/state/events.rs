@@ -22,6 +22,7 @@ impl State {
             kind: kind.into(),
             name,
             text,
+            timeline: None,
         })
     }
 
@@ -53,6 +54,13 @@ impl State {
                 of_group(group, format!("{alarm} {}", if raised { "raised" } else { "cleared" }))
             }
             Event::EthernetRing { ring, output } => self.describe_ethernet_ring(ring, output),
+            Event::EthernetRingSwitch { ring, output, cause } => {
+                let (kind, name, text) = self.describe_ethernet_ring(ring, output);
+                (kind, name, format!("{text}: {cause}"))
+            }
+            Event::SharedRingSwitch { ring, cause } => {
+                ("ring", self.model[ring].name.clone(), format!("tunnels set: {cause}"))
+            }
             Event::SharedRing(id, event) => {
                 ("ring", self.model[id].name.clone(), self.describe_shared_ring(id, event))
             }

@@ -6,6 +6,7 @@ mod lists;
 mod maintenance;
 mod shared_rings;
 pub mod snapshot;
+mod switches;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
@@ -34,6 +35,7 @@ pub struct State {
     ethernet_rings: BTreeMap<usize, erps::Status>,
     maintenance: maintenance::Maintenance,
     stalls: StallTotals,
+    switch_times: snapshot::SwitchTimes,
     events: VecDeque<snapshot::Event>,
 }
 
@@ -57,6 +59,7 @@ impl State {
             ethernet_rings: BTreeMap::new(),
             maintenance: Default::default(),
             stalls: StallTotals::default(),
+            switch_times: snapshot::SwitchTimes::default(),
             events: VecDeque::new(),
         }
     }
@@ -64,7 +67,12 @@ impl State {
     /// Moves on to another configuration, whose node reports everything anew. The log carries on.
     pub fn succeed(&mut self, parts: Parts, interfaces: Vec<Interface>, warnings: Vec<String>) {
         let (events, stalls) = (std::mem::take(&mut self.events), self.stalls);
-        *self = Self { events, stalls, ..Self::new(self.started, parts, interfaces, warnings) };
+        *self = Self {
+            events,
+            stalls,
+            switch_times: self.switch_times,
+            ..Self::new(self.started, parts, interfaces, warnings)
+        };
     }
 
     /// Takes a report in, and returns it in words if it is an event.
@@ -73,6 +81,16 @@ impl State {
             Report::Event(at, event) => {
                 let (kind, name, text) = self.describe(&event);
                 return Some(self.record(at, kind, name, text));
+            }
+            Report::Switch(moments, event) => {
+                self.apply(now, Report::Event(moments.flipped, event));
+                self.time_switch(moments);
+                return self.events.back();
+            }
+            Report::Confirmed(moments, group, at) => {
+                self.record(at, "group", self.model[group].name.clone(), "the far end confirms".into());
+                self.confirm_switch(moments, at);
+                return self.events.back();
             }
             Report::EventsLost(count) => {
                 let text = format!("{count} events came too fast to be recorded");
@@ -110,6 +128,7 @@ impl State {
             timing: Timing {
                 stalls: self.stalls.count,
                 longest_stall: self.stalls.longest,
+                switches: self.switch_times,
                 ..Timing::default()
             },
             warnings: self.warnings.iter().cloned().chain(self.maintenance_warnings()).collect(),

@@ -10,6 +10,8 @@ use switchback_wire::{Label, Mac};
 pub use super::bridge::{Address, EthernetRing, RingLink};
 pub use super::shared_rings::{RingNode, SharedRing};
 
+pub use super::switches::{SwitchTimes, Timeline};
+
 /// A part of a [`Snapshot`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -85,6 +87,7 @@ pub struct Timing {
     pub latest_send: Duration,
     /// The longest time between two frames of the fastest continuity check.
     pub longest_send_gap: Duration,
+    pub switches: SwitchTimes,
 }
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -180,4 +183,7 @@ pub struct Event {
     pub kind: String,
     pub name: String,
     pub text: String,
+    /// For a switch, and for its confirmation.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub timeline: Option<Timeline>,
 }

@@ -6,7 +6,7 @@ use switchback_model::Model;
 use switchback_plan::Plan;
 
 /// What each surface has to try at a node, if that runs it.
-const SURFACES: [fn(&Model) -> Vec<String>; 2] = [snmp, restconf];
+const SURFACES: [fn(&Model) -> Vec<String>; 3] = [snmp, restconf, metrics];
 
 /// Lines to add to the report of `lab up`, for the first node with each surface.
 pub fn for_lab(plan: &Plan, file: &Path) -> String {
@@ -46,6 +46,14 @@ fn snmp(model: &Model) -> Vec<String> {
     }
     commands.push("snmptrapd -f -Lo".into());
     commands
+}
+
+fn metrics(model: &Model) -> Vec<String> {
+    model
+        .metrics
+        .iter()
+        .map(|address| format!("curl -sS {}", quoted(&format!("http://{address}/metrics"))))
+        .collect()
 }
 
 fn restconf(model: &Model) -> Vec<String> {

@@ -52,6 +52,13 @@ pub fn render(mut snapshot: Snapshot, topics: &[Topic]) -> serde_json::Result<St
     Ok(serde_json::to_string_pretty(&Document { version: VERSION, rest, services, lsps })? + "\n")
 }
 
+/// One item, on one line.
+pub fn line(item: impl Serialize) -> serde_json::Result<String> {
+    let mut value = serde_json::to_value(item)?;
+    to_seconds(&mut value);
+    Ok(value.to_string())
+}
+
 fn to_seconds(value: &mut Value) {
     match value {
         Value::Object(keys) if keys.contains_key("nanos") => {

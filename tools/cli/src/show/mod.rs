@@ -1,6 +1,7 @@
 //! `switchback show`. Each topic's text comes from a module here, and is empty if there is nothing to show.
 
 mod ethernet_rings;
+mod events;
 mod groups;
 mod json;
 mod layout;
@@ -15,7 +16,7 @@ use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use switchback_node::{ClientError, Query, Snapshot, Topic};
 
 use crate::socket::Socket;
-use layout::{paragraphs, table};
+use layout::paragraphs;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -27,6 +28,9 @@ pub struct Args {
     /// Print JSON; without a topic, all topics
     #[arg(long)]
     json: bool,
+    /// With `events`: go on printing them as they happen
+    #[arg(long, short)]
+    follow: bool,
     #[command(flatten)]
     socket: Socket,
 }
@@ -55,7 +59,16 @@ fn topics() -> impl TypedValueParser<Value = Topic> {
     })
 }
 
-pub fn run(Args { topic, name, json, socket }: &Args) -> anyhow::Result<ExitCode> {
+pub fn run(Args { topic, name, json, follow, socket }: &Args) -> anyhow::Result<ExitCode> {
+    if *follow {
+        if *topic != Some(Topic::Events) {
+            return Err(ClientError::Invalid(
+                "only events can be followed: switchback show events --follow".into(),
+            )
+            .into());
+        }
+        return events::follow(&mut socket.connect()?, name.as_deref(), *json).map(|()| ExitCode::SUCCESS);
+    }
     let topics = match topic {
         Some(topic) => vec![*topic],
         None if *json => Topic::ALL.into(),
@@ -98,7 +111,7 @@ pub fn list(topic: Topic, snapshot: &Snapshot) -> String {
         Topic::Ports => traffic::ports(&snapshot.ports),
         Topic::Counters => traffic::counters(snapshot),
         Topic::Addresses => ethernet_rings::addresses(&snapshot.addresses),
-        Topic::Events => events(snapshot),
+        Topic::Events => events::list(snapshot),
     }
 }
 
@@ -112,19 +125,4 @@ fn detail(topic: Topic, snapshot: &Snapshot) -> String {
         }
         _ => list(topic, snapshot),
     }
-}
-
-fn events(snapshot: &Snapshot) -> String {
-    // A command is logged with its outcome, and so after what it caused.
-    let mut events: Vec<_> = snapshot.events.iter().collect();
-    events.sort_by_key(|event| event.uptime);
-    let rows = events.into_iter().map(|event| {
-        [
-            format!("{}.{:06}", event.uptime.as_secs(), event.uptime.subsec_micros()),
-            layout::age(snapshot.uptime.saturating_sub(event.uptime)),
-            format!("{} {}", event.kind, event.name),
-            event.text.clone(),
-        ]
-    });
-    table([">Uptime (s)", ">Ago", "Subject", "Event"], rows)
 }

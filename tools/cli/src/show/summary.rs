@@ -41,7 +41,7 @@ fn heading(snapshot: &Snapshot) -> String {
         zero_copy.then(|| "zero-copy".into()),
         real_time.then(|| "real-time priority".into()),
     ];
-    let Timing { stalls, longest_stall, latest_send, longest_send_gap } = snapshot.timing;
+    let Timing { stalls, longest_stall, latest_send, longest_send_gap, .. } = snapshot.timing;
     let stalls =
         if stalls == 0 { "none".into() } else { format!("{stalls}, the longest {}", brief(longest_stall)) };
     let sending = (!longest_send_gap.is_zero())

@@ -16,6 +16,7 @@ mod frames;
 mod jumbo;
 mod lab;
 mod linear;
+mod monitoring;
 mod oam;
 mod reload;
 mod shared_rings;

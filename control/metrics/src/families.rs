@@ -1,0 +1,178 @@
+//! Which metrics there are, and where in the snapshot each comes from.
+
+use serde::Serialize;
+use switchback_machines::linear::Path;
+use switchback_node::Snapshot;
+use switchback_node::snapshot::{Count, EndPoint};
+
+use crate::exposition::{Exposition, Sample};
+
+pub fn of(snapshot: &Snapshot) -> Exposition {
+    let mut out = Exposition::default();
+    node(&mut out, snapshot);
+    groups(&mut out, snapshot);
+    rings(&mut out, snapshot);
+    oam(&mut out, snapshot);
+    traffic(&mut out, snapshot);
+    out
+}
+
+/// A state's word, as `show --json` spells it.
+fn word(state: impl Serialize) -> String {
+    match serde_json::to_value(state).unwrap_or_default() {
+        serde_json::Value::String(word) => word,
+        serde_json::Value::Object(variant) => variant.into_iter().map(|(word, _)| word).collect(),
+        other => other.to_string(),
+    }
+}
+
+fn sample<const N: usize>(labels: [(&'static str, &str); N], value: impl Into<f64>) -> Sample {
+    (labels.into_iter().map(|(name, text)| (name, text.into())).collect(), value.into())
+}
+
+fn node(out: &mut Exposition, snapshot: &Snapshot) {
+    let timing = &snapshot.timing;
+    let about = [
+        ("node", snapshot.node.as_str()),
+        ("engine", snapshot.engine.name()),
+        ("version", env!("CARGO_PKG_VERSION")),
+    ];
+    out.add("info", "The node's name, engine and version.", [sample(about, 1)]);
+    for (name, help, value) in [
+        ("ready", "1 while every path is up and every protection is at rest.", snapshot.ready.into()),
+        ("uptime_seconds", "Time since the node started.", snapshot.uptime.as_secs_f64()),
+        ("warnings", "How many warnings `switchback show` lists.", snapshot.warnings.len() as f64),
+        ("stalls_total", "Times that the control thread ran 1 ms late or more.", timing.stalls as f64),
+        ("longest_stall_seconds", "The longest stall since the start.", timing.longest_stall.as_secs_f64()),
+        (
+            "longest_send_gap_seconds",
+            "The longest gap in sending the fastest continuity check.",
+            timing.longest_send_gap.as_secs_f64(),
+        ),
+    ] {
+        out.add(name, help, [sample([], value)]);
+    }
+    let help = "Time from detecting the cause of a switch to flipping its word, hold-off included.";
+    out.add_histogram("switch_duration_seconds", help, &timing.switches);
+}
+
+fn groups(out: &mut Exposition, snapshot: &Snapshot) {
+    let groups = || snapshot.groups.iter().map(|group| (group.name.as_str(), &group.status));
+    let paths = || {
+        groups().flat_map(|(name, status)| {
+            [(name, "working", status.working), (name, "protection", status.protection)]
+        })
+    };
+    out.add(
+        "group_state",
+        "1 for a protection group's present state.",
+        groups().map(|(name, status)| sample([("group", name), ("state", &word(status.state))], 1)),
+    );
+    out.add(
+        "group_on_protection",
+        "1 while traffic is taken from the protection path.",
+        groups().map(|(name, status)| sample([("group", name)], status.selector == Path::Protection)),
+    );
+    out.add(
+        "group_switches_total",
+        "Moves of the selector, either way.",
+        groups().map(|(name, status)| sample([("group", name)], status.switches())),
+    );
+    out.add(
+        "group_signal_fail",
+        "1 while the path has failed.",
+        paths().map(|(name, path, status)| sample([("group", name), ("path", path)], status.signal_fail)),
+    );
+    out.add(
+        "group_signal_degrade",
+        "1 while the path is degraded.",
+        paths().map(|(name, path, status)| sample([("group", name), ("path", path)], status.signal_degrade)),
+    );
+    out.add(
+        "group_alarm",
+        "1 for each present mismatch or failure of protocol.",
+        groups().flat_map(|(name, status)| {
+            status.alarms.iter().map(move |alarm| sample([("group", name), ("alarm", &word(alarm))], 1))
+        }),
+    );
+}
+
+fn rings(out: &mut Exposition, snapshot: &Snapshot) {
+    let ethernet = snapshot
+        .ethernet_rings
+        .iter()
+        .map(|ring| (&ring.name, word(ring.status.state), ring.status.counters.switches));
+    let shared =
+        snapshot.shared_rings.iter().map(|ring| (&ring.name, word(ring.status.state), ring.status.switches));
+    let rings: Vec<_> = ethernet.chain(shared).collect();
+    out.add(
+        "ring_state",
+        "1 for a ring node's present state.",
+        rings.iter().map(|(name, state, _)| sample([("ring", name), ("state", state)], 1)),
+    );
+    out.add(
+        "ring_switches_total",
+        "Times that this node moved a ring's traffic.",
+        rings.iter().map(|(name, _, switches)| sample([("ring", name)], *switches as f64)),
+    );
+    let alarms = snapshot.ethernet_rings.iter().flat_map(|ring| {
+        ring.status.alarms.iter().map(|alarm| sample([("ring", &ring.name), ("alarm", &word(alarm))], 1))
+    });
+    out.add("ring_alarm", "1 for each present failure of protocol on an Ethernet ring.", alarms);
+}
+
+fn oam(out: &mut Exposition, snapshot: &Snapshot) {
+    let of = |end: &EndPoint, value: f64| sample([("name", &end.name), ("kind", &end.kind)], value);
+    let ends = || snapshot.oam.iter();
+    out.add(
+        "oam_up",
+        "1 while an end point has no signal fail.",
+        ends().map(|end| of(end, end.status.condition.fail.is_none().into())),
+    );
+    let defects = ends().flat_map(|end| {
+        end.status
+            .defects
+            .iter()
+            .map(|defect| sample([("name", &end.name), ("kind", &end.kind), ("defect", &word(defect))], 1))
+    });
+    out.add("oam_defect", "1 for each present defect.", defects);
+    let losses = ends().filter_map(|end| Some(of(end, end.status.loss?.lost_inbound as f64)));
+    out.add("oam_lost_frames_total", "Frames that the far end sent and that didn't arrive.", losses);
+    let delays = ends().filter_map(|end| {
+        Some(of(end, end.status.delay.filter(|delay| delay.samples != 0)?.last.as_secs_f64()))
+    });
+    out.add("oam_delay_seconds", "The last two-way delay.", delays);
+}
+
+fn traffic(out: &mut Exposition, snapshot: &Snapshot) {
+    let ports = snapshot.ports.iter();
+    out.add(
+        "port_carrier",
+        "1 while the interface has carrier.",
+        ports.clone().map(|port| sample([("port", &port.name)], port.carrier)),
+    );
+    counts(out, "port", ports.map(|port| (&port.name, port.received, port.sent)).collect());
+    counts(
+        out,
+        "service",
+        snapshot.services.iter().map(|service| (&service.name, service.received, service.sent)).collect(),
+    );
+    let drops = snapshot.drops.iter().map(|drops| sample([("reason", &drops.name)], drops.frames as f64));
+    out.add("dropped_frames_total", "Frames dropped, by reason.", drops);
+}
+
+/// The frames and bytes of each item, as received and as sent.
+fn counts(out: &mut Exposition, kind: &'static str, items: Vec<(&String, Count, Count)>) {
+    let ways = || {
+        items.iter().flat_map(|(name, received, sent)| [(name, "received", received), (name, "sent", sent)])
+    };
+    for unit in ["frames", "bytes"] {
+        let samples = ways().map(|(name, direction, count)| {
+            sample(
+                [(kind, name), ("direction", direction)],
+                if unit == "frames" { count.frames } else { count.bytes } as f64,
+            )
+        });
+        out.add(&format!("{kind}_{unit}_total"), &format!("The {unit} of each {kind}."), samples);
+    }
+}

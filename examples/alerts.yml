@@ -1,0 +1,49 @@
+# Prometheus alert rules for Switchback. Check them with: promtool check rules examples/alerts.yml
+groups:
+  - name: switchback
+    rules:
+      - alert: SwitchbackServiceDown
+        expr: sum without (path) (switchback_group_signal_fail) == 2
+        labels: { severity: critical }
+        annotations:
+          summary: "Both paths of group {{ $labels.group }} have failed"
+
+      - alert: SwitchbackUnprotected
+        expr: switchback_group_signal_fail == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "The {{ $labels.path }} path of group {{ $labels.group }} has failed"
+
+      - alert: SwitchbackProtocolAlarm
+        expr: switchback_group_alarm == 1 or switchback_ring_alarm == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.group }}{{ $labels.ring }} reports {{ $labels.alarm }}"
+
+      - alert: SwitchbackRingSwitched
+        expr: switchback_ring_state{state!="idle"} == 1
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: "Ring {{ $labels.ring }} is in {{ $labels.state }}"
+
+      - alert: SwitchbackFlapping
+        expr: increase(switchback_group_switches_total[30m]) > 4
+        labels: { severity: warning }
+        annotations:
+          summary: "Group {{ $labels.group }} keeps switching"
+
+      - alert: SwitchbackStalling
+        expr: rate(switchback_stalls_total[10m]) > 1
+        labels: { severity: warning }
+        annotations:
+          summary: "The control thread is often run late, which delays detection"
+
+      - alert: SwitchbackDropping
+        expr: rate(switchback_dropped_frames_total{reason!="not_selected"}[5m]) > 10
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "Frames are dropped as {{ $labels.reason }}"

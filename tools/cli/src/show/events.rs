@@ -1,0 +1,55 @@
+//! `show events`, once or as they happen.
+
+use std::io::{self, Write};
+
+use switchback_node::snapshot::{Event, Timeline};
+use switchback_node::{Client, Snapshot};
+
+use super::json;
+use super::layout::{self, table};
+
+pub fn list(snapshot: &Snapshot) -> String {
+    // A command is logged with its outcome, and so after what it caused.
+    let mut events: Vec<_> = snapshot.events.iter().collect();
+    events.sort_by_key(|event| event.uptime);
+    let rows = events.into_iter().map(|event| {
+        let [time, subject, text] = cells(event);
+        [time, layout::age(snapshot.uptime.saturating_sub(event.uptime)), subject, text]
+    });
+    table([">Uptime (s)", ">Ago", "Subject", "Event"], rows)
+}
+
+/// Prints a line for each kept event and then for each new one, until the node or the reader goes.
+pub fn follow(client: &mut Client, name: Option<&str>, as_json: bool) -> anyhow::Result<()> {
+    let mut last = 0;
+    loop {
+        for event in client.events(last)? {
+            last = event.number;
+            if name.is_some_and(|name| name != event.name) {
+                continue;
+            }
+            let [time, subject, text] = cells(&event);
+            let line = if as_json { json::line(&event)? } else { format!("{time:>13}  {subject}: {text}") };
+            match writeln!(io::stdout(), "{line}") {
+                Err(error) if error.kind() == io::ErrorKind::BrokenPipe => return Ok(()),
+                outcome => outcome?,
+            }
+        }
+    }
+}
+
+fn cells(event: &Event) -> [String; 3] {
+    [
+        format!("{}.{:06}", event.uptime.as_secs(), event.uptime.subsec_micros()),
+        format!("{} {}", event.kind, event.name),
+        event.text.clone() + &event.timeline.map(steps).unwrap_or_default(),
+    ]
+}
+
+fn steps(Timeline { detected_us, decided_us, flipped_us, confirmed_us }: Timeline) -> String {
+    let steps = [("decided", Some(decided_us)), ("flipped", Some(flipped_us)), ("confirmed", confirmed_us)];
+    let later =
+        |(step, at): (&str, Option<u64>)| Some(format!(", {step} +{} us", at?.saturating_sub(detected_us)));
+    let later: String = steps.into_iter().filter_map(later).collect();
+    format!(" (detected {}.{:06}{later})", detected_us / 1_000_000, detected_us % 1_000_000)
+}
