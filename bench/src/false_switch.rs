@@ -1,7 +1,7 @@
 //! Whether protection ever switches with no fault, idle and under full load.
 //!
-//! Every lab is up from start to end. All are idle at first. Then each in turn gets all that the meter
-//! can send, both ways, since one generator for each direction already takes two cores.
+//! Every lab is up from start to end. Those of one engine and interval get all that the meters can send, both
+//! ways, while the others idle. So each engine's labs are idle while the other's are loaded.
 
 use std::time::{Duration, Instant};
 
@@ -18,6 +18,8 @@ use crate::report::{Bound, Report, Target, milliseconds};
 const SHORTER: u32 = 10;
 const EVENTS_QUOTED: usize = 16;
 
+const DISCOUNTS: [&str; 2] = ["discount-on", "discount-off-at-z"];
+
 struct Subject {
     name: String,
     plan: Plan,
@@ -26,12 +28,7 @@ struct Subject {
 }
 
 impl Subject {
-    fn load(&self, report: &mut Report, soak: Duration) -> Result<Stalls> {
-        self.lab.batch_host_wires()?;
-        let mut meter = Meter::open(&self.lab, Stream::through(&self.plan.services))?;
-        let run = meter.start(Traffic { pace: Pace::FlatOut, ..Traffic::default() })?;
-        interrupt::sleep(if self.on_example_timers { soak } else { soak / SHORTER })?;
-        let reading = run.stop()?;
+    fn report_load(&self, report: &mut Report, reading: &Reading) {
         let seconds = reading.duration.as_secs_f64();
         let (sent, lost) = (reading.total(|stream| stream.sent), reading.total(|stream| stream.lost));
         ensure!(lost < sent, "{}: none of the load was delivered", self.name);
@@ -51,7 +48,7 @@ fn start_subjects(options: &Options) -> Result<Vec<Subject>> {
     let mut subjects = Vec::new();
     for engine in options.engines() {
         for (label, interval) in INTERVALS {
-            for discount in ["discount-on", "discount-off-at-z"] {
+            for discount in DISCOUNTS {
                 let mut plan = example.clone();
                 plan.set_oam_interval(interval);
                 let on_example_timers = plan.nodes[0].file.model()? == example.nodes[0].file.model()?;
