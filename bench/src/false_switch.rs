@@ -1,12 +1,12 @@
 //! Whether protection ever switches with no fault, idle and under full load.
 //!
-//! Every lab is up from start to end. Those of one engine and interval get all that the meters can send, both
+//! Every lab is up from start to end. The two of one engine and interval get all that their meters can send, both
 //! ways, while the others idle. So each engine's labs are idle while the other's are loaded.
 
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use switchback_lab::meter::{Meter, Pace, Stalls, Stream, Traffic, Witness};
+use switchback_lab::meter::{Meter, Pace, Reading, Stalls, Stream, Traffic, Witness};
 use switchback_lab::{TemporaryLab, interrupt, patience};
 use switchback_plan::Plan;
 
@@ -16,9 +16,8 @@ use crate::report::{Bound, Report, Target, milliseconds};
 
 /// An interval that the examples do not use is loaded for this many times less.
 const SHORTER: u32 = 10;
-const EVENTS_QUOTED: usize = 16;
-
 const DISCOUNTS: [&str; 2] = ["discount-on", "discount-off-at-z"];
+const EVENTS_QUOTED: usize = 16;
 
 struct Subject {
     name: String,
@@ -28,7 +27,12 @@ struct Subject {
 }
 
 impl Subject {
-    fn report_load(&self, report: &mut Report, reading: &Reading) {
+    fn meter(&self) -> Result<Meter> {
+        self.lab.batch_host_wires()?;
+        Meter::open(&self.lab, Stream::through(&self.plan.services))
+    }
+
+    fn report_load(&self, report: &mut Report, reading: &Reading) -> Result<()> {
         let seconds = reading.duration.as_secs_f64();
         let (sent, lost) = (reading.total(|stream| stream.sent), reading.total(|stream| stream.lost));
         ensure!(lost < sent, "{}: none of the load was delivered", self.name);
@@ -39,8 +43,19 @@ impl Subject {
         ] {
             report.add(format!("{}/{figure}", self.name), value, Target::None);
         }
-        Ok(reading.machine_stalls)
+        Ok(())
     }
+}
+
+/// Loads labs side by side, and returns the machine's stalls meanwhile.
+fn load(subjects: &[Subject], report: &mut Report, time: Duration) -> Result<Stalls> {
+    let mut meters = subjects.iter().map(Subject::meter).collect::<Result<Vec<_>>>()?;
+    let runs =
+        meters.iter_mut().map(|meter| meter.start(Traffic { pace: Pace::FlatOut, ..Traffic::default() }));
+    let (runs, witness) = (runs.collect::<Result<Vec<_>>>()?, Witness::start()?);
+    interrupt::sleep(time)?;
+    subjects.iter().zip(runs).try_for_each(|(subject, run)| subject.report_load(report, &run.stop()?))?;
+    Ok(witness.stop())
 }
 
 fn start_subjects(options: &Options) -> Result<Vec<Subject>> {
@@ -98,17 +113,21 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
     let subjects = start_subjects(options)?;
     let (began, at_start) = (Instant::now(), switches(&subjects)?);
 
-    eprintln!("Leaving {} labs idle for {soak:?}, then loading each.", subjects.len());
-    watch(&subjects, report, "false-switch/idle", |_| {
-        let witness = Witness::start()?;
-        interrupt::sleep(soak)?;
-        Ok(witness.stop())
-    })?;
-    for subject in &subjects {
-        watch(&subjects, report, &subject.name, |report| subject.load(report, soak))?;
+    for pair in subjects.chunks(DISCOUNTS.len()) {
+        let time = if pair[0].on_example_timers { soak } else { soak / SHORTER };
+        let period = pair[0].name.replace(DISCOUNTS[0], "loaded");
+        eprintln!("{period} for {time:?}");
+        watch(&subjects, report, &period, |report| load(pair, report, time))?;
+    }
+    // With one engine, its labs have yet to idle.
+    if let Some(rest) = (2 * soak).checked_sub(began.elapsed()) {
+        watch(&subjects, report, "false-switch/idle", |_| {
+            let witness = Witness::start()?;
+            interrupt::sleep(rest)?;
+            Ok(witness.stop())
+        })?;
     }
 
-    report.add("false-switch/idle_s".into(), soak.as_secs_f64(), Target::None);
     report.add("false-switch/total_s".into(), began.elapsed().as_secs_f64(), Target::None);
     for ((subject, before), after) in subjects.iter().zip(at_start).zip(switches(&subjects)?) {
         let target =

@@ -46,7 +46,7 @@ pub struct Options {
     /// Measure one engine, not both: xdp or af_xdp
     #[arg(long)]
     engine: Option<Engine>,
-    /// How long the false-switch suite leaves its labs idle, and then loads each [default: 300]
+    /// How long the false-switch suite loads each lab, and leaves it idle [default: 300]
     #[arg(long, value_name = "SECONDS")]
     pub soak: Option<u64>,
     /// The suites to run [default: all]
