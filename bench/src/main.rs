@@ -5,6 +5,7 @@ mod ethernet_ring;
 mod false_switch;
 mod labs;
 mod loading;
+mod management;
 mod report;
 mod shared_ring;
 mod switchover;
@@ -30,6 +31,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("ethernet-ring", ethernet_ring::run),
     ("shared-ring", shared_ring::run),
     ("shared-ring-scale", shared_ring::run_scale),
+    ("management", management::run),
     // The longest goes last.
     ("false-switch", false_switch::run),
 ];
