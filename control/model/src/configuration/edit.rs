@@ -68,7 +68,13 @@ impl<'a> Edit<'a> {
             let message = format!("management can add at most {MAX_ROWS} rows; move some into the file");
             return Err(BadFile::whole(self.before.file.source.name(), message));
         }
-        self.before.with_overlay(self.overlay)
+        let after = self.before.with_overlay(self.overlay)?;
+        // The node has to start again without the volatile rows.
+        if after.overlay.rows.values().any(|row| row.storage == Storage::Volatile) {
+            let remedy = "a stored row depends on a volatile one; make both non-volatile";
+            self.before.with_overlay(after.overlay.non_volatile()).map_err(|bad| bad.and(remedy.into()))?;
+        }
+        Ok(after)
     }
 
     fn set(&mut self, id: EntryId, keys: Option<Keys>, storage: Storage) {

@@ -241,6 +241,19 @@ fn only_non_volatile_rows_are_back_after_a_restart() {
 }
 
 #[test]
+fn a_domain_stays_stored_while_a_stored_service_names_it() {
+    let mut manager = Manager::with_example();
+    let moved = manager.handle.transact("test", false, |edit| {
+        let mut keys = edit.entry("service", "branch").unwrap().keys;
+        keys.insert("over".into(), "LPDomain3".into());
+        edit.put("service", "branch", keys, Storage::NonVolatile);
+        Ok::<_, Refusal>(())
+    });
+    moved.unwrap();
+    manager.refuses(&[("domain.16.3 i 2", InconsistentValue), ("domain.15.3 i 6", InconsistentValue)]);
+}
+
+#[test]
 fn a_group_outlives_its_mes_and_the_nodes_own_stand_in() {
     let mut manager = Manager::with_example();
     assert_eq!(manager.get("member.1.10001001.1.1"), Value::NoSuchInstance);
