@@ -41,6 +41,15 @@ fn walk(lab: &Lab, groups: usize) -> Result<()> {
     Ok(())
 }
 
+/// Scrapes node a's metrics, and checks that every group is in them.
+fn scrape(lab: &Lab, groups: usize) -> Result<()> {
+    let text =
+        output(lab.command("a", "curl")?.args(["-sSf", "--noproxy", "*", "http://127.0.0.1:9469/metrics"]))?;
+    let found = text.lines().filter(|line| line.starts_with("switchback_group_state{")).count();
+    ensure!(found == groups, "a scrape of {groups} groups gave {found}");
+    Ok(())
+}
+
 /// The median time of a walk, in milliseconds.
 fn time_walks(lab: &Lab, groups: usize, count: usize) -> Result<f64> {
     let timed = |_| {
@@ -55,7 +64,7 @@ fn time_walks(lab: &Lab, groups: usize, count: usize) -> Result<f64> {
 type Load = fn(&Lab, usize) -> Result<()>;
 
 /// What managers do in a loop, each under the name of its count.
-const LOADS: [(&str, Load); 1] = [("walks", walk)];
+const LOADS: [(&str, Load); 2] = [("walks", walk), ("scrapes", scrape)];
 
 /// Runs `action` while every load runs in a loop. Returns how often each did.
 fn under_load<T>(lab: &Lab, action: impl FnOnce() -> Result<T>) -> Result<(T, Vec<usize>)> {
