@@ -19,6 +19,7 @@ mod linear;
 mod monitoring;
 mod oam;
 mod reload;
+mod restconf;
 mod shared_rings;
 mod snmp;
 mod wire;
