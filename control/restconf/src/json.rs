@@ -70,6 +70,8 @@ fn explain(text: &str, error: &serde_json::Error) -> String {
             "; there is an invisible character, so retype it"
         }
         Some('@') => "; curl reads a file only with --data-binary @FILE",
+        Some('`') => "; remove the Markdown fence",
+        Some('N' | 'I') => "; JSON has no NaN, None or Infinity",
         _ => "",
     };
     format!("the body is not JSON: {error}{cause}")
