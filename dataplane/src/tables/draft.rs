@@ -54,6 +54,7 @@ macro_rules! draft {
             used: Vec<Used>,
             port_sets: Vec<Vec<InterfaceId>>,
             copies_in_workers: bool,
+            pub(super) spare_buckets: u32,
         }
 
         $(
@@ -93,6 +94,7 @@ macro_rules! draft {
                     used: Vec::new(),
                     port_sets: Vec::new(),
                     copies_in_workers: false,
+                    spare_buckets: 0,
                 }
             }
         }
@@ -125,6 +127,11 @@ impl Draft {
     pub fn context(&mut self, tunnel: Owner) -> Context {
         self.contexts.taken = 0;
         Context(Context::FIRST_TUNNEL.0 + self.contexts.take(tunnel.0))
+    }
+
+    /// Leaves room for a bridge, with this many buckets of addresses, that a later draft may add.
+    pub fn expect_bridge(&mut self, buckets: u32) {
+        self.spare_buckets = buckets;
     }
 
     /// A random number that lasts as long as the tables.

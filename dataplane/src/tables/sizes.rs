@@ -56,6 +56,9 @@ impl Sizes {
             sizes.bridge_ports = MAX_INTERFACES as u32;
             if !draft.members.rows.is_empty() {
                 sizes.members += SPARE_BRIDGE_PORTS * VLANS_PER_INTERFACE;
+            } else if draft.spare_buckets != 0 {
+                sizes.members = (draft.used().len() as u32 + SPARE_BRIDGE_PORTS) * VLANS_PER_INTERFACE;
+                sizes.stations = draft.spare_buckets;
             }
         }
         sizes.ingress = Ingress::SLOTS;

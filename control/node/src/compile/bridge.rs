@@ -62,6 +62,10 @@ impl Compiler<'_> {
     pub(super) fn bridge(&mut self) {
         let bridge = &self.model.bridge;
         let Some(first) = bridge.ports.get(bridge.rings.first().map_or(0, |ring| ring.ports[0])) else {
+            // A controller may add one. Other nodes are spared the memory.
+            if self.model.restconf.is_some() {
+                self.draft.expect_bridge(bridge.table_size / Bucket::PLACES as u32);
+            }
             return;
         };
         self.layout.bridge.node_id = bridge.node_id.unwrap_or(Mac(self.interface_of(first).address));

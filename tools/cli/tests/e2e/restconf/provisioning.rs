@@ -47,7 +47,8 @@ in_both_engines!(a_protected_service_is_provisioned_forced_and_deleted_with_curl
 
 fn a_protected_service_is_provisioned_forced_and_deleted_with_curl_alone(engine: Engine) {
     let mut plan = example("managed", engine);
-    plan.services.retain(|service| service.name == "branch");
+    // The lab meters only what is protected from the start, so it has to be told of the hosts of "branch".
+    plan.services[0].hosts = ["h3".into(), "h4".into()];
     ["a", "z"].into_iter().for_each(|node| blank(&mut plan, node));
     plan.set_engine(engine);
     let lab = TestLab::start(plan);
