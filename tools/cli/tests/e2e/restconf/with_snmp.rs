@@ -1,4 +1,4 @@
-//! SNMP and RESTCONF, as two views of one node.
+//! SNMP, RESTCONF and the metrics, as views of one node.
 
 use serde_json::json;
 
@@ -59,6 +59,8 @@ fn what_snmp_makes_shows_over_restconf_and_the_reverse() {
     saved.as_object_mut().unwrap().remove("switchback-protection:snmp-name");
     a.send("POST", GROUPS, json!({"mpls-tp-linear-protection": [saved]})).is(201);
     reads(format!("{NAME}.4"), "again");
+    let metrics = Curl { origin: "http://localhost:9469", ..a.clone() }.get("/metrics").body;
+    assert!(metrics.contains("\"again\"") && !metrics.contains("\"LPDomain3\""), "{metrics}");
     set(format!("{ROW_STATUS}.4 i 6"));
     a.get(&group("again")).is(404);
 }
