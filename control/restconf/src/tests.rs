@@ -202,7 +202,7 @@ fn an_association_keeps_what_its_client_wrote_until_another_surface_changes_it()
 
     lsp["oam"]["interval"] = "1min".into();
     let mut other = node.edit();
-    other.put("lsp", "branch-working", mem::take(lsp.as_object_mut().unwrap()), Storage::Volatile);
+    other.put("lsp", "branch-working", mem::take(lsp.as_object_mut().unwrap()), Storage::NonVolatile);
     let changed = instance(&other.finish().unwrap(), path);
     assert_eq!(
         (&changed["itut-mpls-tp-oam:cc-period"], &changed["switchback-oam:meg-id"]),

@@ -15,7 +15,8 @@ const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../examples");
 #[test]
 fn every_example_has_the_two_hosts_and_failures_to_drill() {
     let files = std::fs::read_dir(EXAMPLES).unwrap().map(|entry| entry.unwrap().path());
-    let plans: Vec<_> = files.filter(|path| path.is_file()).map(|path| Plan::load(&path).unwrap()).collect();
+    let labs = files.filter(|path| path.extension().is_some_and(|extension| extension == "toml"));
+    let plans: Vec<_> = labs.map(|path| Plan::load(&path).unwrap()).collect();
     assert!(plans.len() >= 5);
     for plan in plans {
         let hosts: Vec<_> =
