@@ -115,6 +115,11 @@ impl Worker {
         let Some(role) = role else {
             return engine.lane().settle(Err(Reason::NoService), 0);
         };
+        if role == Role::Network
+            && let Some(exit) = mpls::swap_in_place(engine, ingress, frame)
+        {
+            return Verdict::Send(exit);
+        }
         // XDP hands over copies that it can't make. A customer can imitate one, so that is believed only where no
         // customer's frame comes untouched.
         match role {

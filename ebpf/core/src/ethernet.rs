@@ -41,7 +41,13 @@ pub const fn address([a, b, c, d, e, f]: [u8; 6]) -> u64 {
 /// The destination of a frame, as [`address`] gives it.
 #[inline(always)]
 pub fn destination(frame: &mut impl Frame) -> Result<u64, Reason> {
-    Ok(u64::from_le(u64::load(frame.bytes::<8>(0)?)) & 0xffff_ffff_ffff)
+    Ok(address_in(frame.bytes::<8>(0)?))
+}
+
+/// The address that `bytes` start with. There must be eight of them.
+#[inline(always)]
+pub fn address_in(bytes: &[u8]) -> u64 {
+    u64::from_le(u64::load(bytes)) & 0xffff_ffff_ffff
 }
 
 #[inline(always)]

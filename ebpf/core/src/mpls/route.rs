@@ -45,6 +45,12 @@ impl Link {
         InterfaceId(self.interface.get())
     }
 
+    #[inline(always)]
+    pub(super) fn write_addresses(&self, head: &mut [u8]) {
+        self.first_addresses.get().store(head);
+        self.last_addresses.get().store(&mut head[8..]);
+    }
+
     /// Replaces the first `cut` bytes with this link's header and `room` bytes after it. Returns where that
     /// room starts.
     #[inline(always)]
@@ -58,8 +64,7 @@ impl Link {
             frame.grow((header + room) as i32 - cut as i32)?;
         }
         let head: &mut [u8; HEADER + TAG] = frame.bytes(0)?;
-        self.first_addresses.get().store(head);
-        self.last_addresses.get().store(&mut head[8..]);
+        self.write_addresses(head);
         if tag == 0 {
             ethernet::MPLS.to_be().store(&mut head[ADDRESSES..]);
         } else {

@@ -10,7 +10,7 @@ use aya_ebpf::bindings::{BPF_F_BROADCAST, BPF_F_EXCLUDE_INGRESS};
 use aya_ebpf::macros::xdp;
 use aya_ebpf::programs::XdpContext;
 use maps::Kernel;
-use switchback_core::interface::{Ingress, Role};
+use switchback_core::interface::{Ingress, InterfaceId, Role};
 use switchback_core::{Engine, Reason, Tables, Verdict, bridge, mpls};
 use switchback_programs::XdpFrame;
 
@@ -43,6 +43,14 @@ fn bridge_egress(context: XdpContext) -> u32 {
 }
 
 #[inline(always)]
+fn send(engine: &Kernel, interface: InterfaceId) -> u32 {
+    maps::interfaces.redirect(interface.0.into(), 0).unwrap_or_else(|_| {
+        engine.lane().dropped(Reason::SendFailed).add(1);
+        XDP_DROP
+    })
+}
+
+#[inline(always)]
 fn receive(context: &XdpContext, role: Role) -> Option<u32> {
     let engine = Kernel::on_this_cpu()?;
     let ingress = engine.row(Ingress::slot(context.ingress_ifindex() as u32)).ok()?;
@@ -50,6 +58,13 @@ fn receive(context: &XdpContext, role: Role) -> Option<u32> {
         return Some(XDP_PASS);
     }
     let mut frame = XdpFrame::new(context, ingress.jumbo.get());
+    let workers_forward = maps::WORKERS_FORWARD.load() != 0;
+    if role == Role::Network
+        && !workers_forward
+        && let Some(exit) = mpls::swap_in_place(&engine, ingress, &mut frame)
+    {
+        return Some(send(&engine, exit));
+    }
     let socket = || ingress.interface().socket_key(context.rx_queue_index());
     let dropped = |reason| {
         engine.lane().dropped(reason).add(1);
@@ -57,7 +72,7 @@ fn receive(context: &XdpContext, role: Role) -> Option<u32> {
     };
     let to_worker = || maps::data_sockets.redirect(socket(), 0).unwrap_or_else(|_| dropped(Reason::NoSocket));
 
-    if maps::WORKERS_FORWARD.load() != 0 && role.is_for_workers(&engine, ingress, &mut frame) {
+    if workers_forward && role.is_for_workers(&engine, ingress, &mut frame) {
         return Some(to_worker());
     }
     let broadcast = |set: u16, flags: u32| match maps::port_sets.get(set.into()) {
@@ -70,9 +85,7 @@ fn receive(context: &XdpContext, role: Role) -> Option<u32> {
         dropped(Reason::ReceiveRingFull);
     }
     Some(match role.receive(&engine, ingress, &mut frame) {
-        Verdict::Send(interface) => {
-            maps::interfaces.redirect(interface.0.into(), 0).unwrap_or_else(|_| dropped(Reason::SendFailed))
-        }
+        Verdict::Send(interface) => send(&engine, interface),
         Verdict::Both(set) => broadcast(set, BPF_F_BROADCAST),
         Verdict::Flood { port_set, .. } => broadcast(port_set, BPF_F_BROADCAST | BPF_F_EXCLUDE_INGRESS),
         Verdict::Control => {
