@@ -16,19 +16,29 @@ pub fn monotonic_ns() -> u64 {
 
 /// Gives the calling thread a `SCHED_FIFO` priority, which threads and processes that it starts don't inherit.
 pub fn real_time(priority: u8) -> io::Result<()> {
-    schedule(libc::SCHED_FIFO, priority)
+    schedule(libc::SCHED_FIFO, |attributes| attributes.sched_priority = priority.into())
 }
 
-/// Makes the calling thread an ordinary one again.
-pub fn ordinary() -> io::Result<()> {
-    schedule(libc::SCHED_OTHER, 0)
+/// Lets the calling thread run soon after it wakes, yet starve no other: more weight, and since Linux 6.12 a
+/// short slice, which preempts longer ones.
+pub fn prompt() -> io::Result<()> {
+    schedule(libc::SCHED_OTHER, |attributes| {
+        (attributes.sched_nice, attributes.sched_runtime) = (-5, 100_000)
+    })
 }
 
-fn schedule(policy: libc::c_int, priority: u8) -> io::Result<()> {
-    let parameters = libc::sched_param { sched_priority: priority.into() };
-    // SAFETY: the kernel only reads the parameters.
-    super::checked(unsafe { libc::sched_setscheduler(0, policy | libc::SCHED_RESET_ON_FORK, &parameters) })
-        .map(drop)
+fn schedule(policy: libc::c_int, fill: impl FnOnce(&mut libc::sched_attr)) -> io::Result<()> {
+    // SAFETY: zeros are a valid `sched_attr`.
+    let mut attributes: libc::sched_attr = unsafe { std::mem::zeroed() };
+    attributes.size = size_of_val(&attributes) as u32;
+    attributes.sched_policy = policy as u32;
+    attributes.sched_flags = libc::SCHED_FLAG_RESET_ON_FORK as u64;
+    fill(&mut attributes);
+    // SAFETY: the kernel only reads the attributes, whose size they give.
+    super::checked(
+        unsafe { libc::syscall(libc::SYS_sched_setattr, 0, &raw const attributes, 0) } as libc::c_int
+    )
+    .map(drop)
 }
 
 /// Keeps the calling thread on one CPU.

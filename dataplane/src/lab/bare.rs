@@ -59,6 +59,8 @@ impl Bare {
         let stop = Arc::new(AtomicBool::new(false));
         let stopped = stop.clone();
         let thread = std::thread::spawn(move || {
+            // As a worker is scheduled.
+            let _ = crate::kernel::thread::prompt();
             let mut batch = [FrameDesc::default(); BATCH];
             while !stopped.load(Relaxed) {
                 let received = bank.queues[0].receive(&mut batch);

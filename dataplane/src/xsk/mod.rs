@@ -7,7 +7,6 @@ mod bank;
 mod control;
 mod copies;
 mod overflows;
-mod precedence;
 mod queue;
 mod worker;
 

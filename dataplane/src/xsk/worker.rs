@@ -11,9 +11,9 @@ use xsk_rs::FrameDesc;
 
 use super::bank::Bank;
 use super::copies::Copied;
-use super::precedence::Precedence;
 use super::queue::{BATCH, Queue};
 use crate::kernel::packet::Transmitter;
+use crate::kernel::thread::prompt;
 use crate::{Mailbox, Tables, View, monotonic_ns};
 
 type WorkerView<'a> = View<'a, fn() -> u64>;
@@ -64,9 +64,9 @@ impl Worker {
             scratch: Vec::new(),
         };
         let mut batch = [FrameDesc::default(); BATCH];
-        let mut precedence = Precedence::take();
+        // Without the privilege it is only less prompt.
+        let _ = prompt();
         loop {
-            precedence.review();
             while let Some(note) = self.notes.pop() {
                 if !rings.obey(note) {
                     return;
