@@ -108,7 +108,7 @@ fn assert_round_trip(text: String, what: &str) {
         if line.starts_with('[') {
             is_entry = !["[bridge]", "[management]"].contains(line);
         }
-        !is_entry && !line.contains(['{', ']']) || !is_entry && line.starts_with('[')
+        !is_entry && (!line.contains(['{', ']']) || line.starts_with('['))
     };
     let blank = file(
         text.lines().filter(is_setting).filter(|line| !line.ends_with('[')).collect::<Vec<_>>().join("\n"),
@@ -240,7 +240,9 @@ fn the_nodes_that_are_served_are_those_of_the_deviated_modules() {
     let standards = repository().join("../shared/standards/yang");
     if !standards.is_dir() {
         assert!(std::env::var_os("CI").is_none(), "{} is missing", standards.display());
-        return eprintln!("SKIPPED: {} is missing", standards.display());
+        // Past the test harness's capture of output.
+        let notice = format!("SKIPPED: {} is missing\n", standards.display());
+        return std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
     }
     let files = |directory: &FilePath| fs::read_dir(directory).unwrap().map(|entry| entry.unwrap().path());
     let is_served = |path: &PathBuf| {

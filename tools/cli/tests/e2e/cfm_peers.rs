@@ -107,8 +107,7 @@ fn a_captured_ccm_parses_as_tshark_reads_it() {
     const HEADERS: usize = 24 + 16;
     let path = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../../shared/captures/cfm-ccm.pcap");
     let Ok(file) = std::fs::read(&path) else {
-        assert!(std::env::var_os("CI").is_none(), "{} is missing", path.display());
-        return eprintln!("SKIPPED: {} is missing", path.display());
+        return crate::harness::skip_for_want_of(&path);
     };
     let frame = &file[HEADERS..];
     let start = if frame[12..14] == [0x81, 0] { 18 } else { 14 };

@@ -88,6 +88,13 @@ pub fn eventually(what: &str, mut condition: impl FnMut() -> bool) {
     }
 }
 
+/// Says that a test lacks an outside file, past the harness's capture of output. In CI it fails instead.
+pub fn skip_for_want_of(path: &Path) {
+    assert!(std::env::var_os("CI").is_none(), "{} is missing", path.display());
+    let notice = format!("SKIPPED: {} is missing\n", path.display());
+    std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
+}
+
 pub fn stderr(output: &Output) -> String {
     String::from_utf8_lossy(&output.stderr).into()
 }

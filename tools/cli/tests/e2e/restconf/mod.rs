@@ -167,8 +167,7 @@ impl<'a> Curl<'a> {
     fn assert_accepted(&self, kind: &str, data: &Value) {
         let standards = Path::new(REPOSITORY).join("../shared/standards/yang");
         if !standards.is_dir() {
-            assert!(std::env::var_os("CI").is_none(), "{} is missing", standards.display());
-            return eprintln!("SKIPPED: {} is missing", standards.display());
+            return crate::harness::skip_for_want_of(&standards);
         }
         let directory = tempfile::tempdir().unwrap();
         let save = |name: &str, text: &str| -> PathBuf {

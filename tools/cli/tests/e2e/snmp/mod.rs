@@ -5,7 +5,6 @@ mod master;
 mod rings;
 
 use std::fs::{self, File};
-use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
 
@@ -28,9 +27,7 @@ impl Mibs {
     fn find() -> Option<Self> {
         let standards = in_repository("../shared/standards");
         if !standards.is_dir() {
-            assert!(std::env::var_os("CI").is_none(), "{} is missing", standards.display());
-            // Past the test harness's capture of output.
-            writeln!(std::io::stderr(), "SKIPPED: no MIB modules in {}", standards.display()).unwrap();
+            crate::harness::skip_for_want_of(&standards);
             return None;
         }
         let cut = TempDir::new().unwrap();
