@@ -3,13 +3,22 @@
 mod cuts;
 mod ethernet_ring;
 mod false_switch;
+mod flood;
+mod footprint;
+mod hitless;
 mod labs;
 mod loading;
 mod management;
+mod many_groups;
+mod overload;
+mod peer_protection;
 mod report;
+mod restart;
 mod shared_ring;
+mod soak;
 mod switchover;
 mod throughput;
+mod verify;
 
 use std::process::ExitCode;
 
@@ -32,8 +41,17 @@ const SUITES: &[(&str, Suite)] = &[
     ("shared-ring", shared_ring::run),
     ("shared-ring-scale", shared_ring::run_scale),
     ("management", management::run),
-    // The longest goes last.
+    ("many-groups", many_groups::run),
+    ("overload", overload::run),
+    ("footprint", footprint::run),
+    ("peer-protection", peer_protection::run),
+    ("restart", restart::run),
+    ("flood", flood::run),
+    ("hitless", hitless::run),
+    ("verify", verify::run),
+    // The longest go last.
     ("false-switch", false_switch::run),
+    ("soak", soak::run),
 ];
 
 /// Switchback's benchmarks. Exits 1 if a figure misses a requirement.

@@ -3,14 +3,22 @@
 //! Results go to stdout, and logs and errors to stderr. The exit status is 0 when done, 1 when
 //! failed or refused, and 2 for bad usage or a bad file.
 
+mod capture;
 mod check;
 mod command;
+mod decode;
+mod doctor;
+mod example;
+mod generate;
 mod lab;
 mod ping;
 mod reload;
 mod run;
 mod show;
 mod socket;
+mod traffic;
+mod upgrade;
+mod verify;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -44,6 +52,22 @@ enum Command {
     Ping(ping::PingArgs),
     /// List the nodes and labels along an LSP
     Trace(ping::TraceArgs),
+    /// Hand a running node to a new binary
+    Upgrade(upgrade::Args),
+    /// Check that this machine can run a node file
+    Doctor(doctor::Args),
+    /// Print a built-in example
+    Example(example::Args),
+    /// Write man pages, shell completions, JSON Schemas or the YANG and MIB modules
+    Generate(generate::Args),
+    /// Prove a network against every failure, in the simulator
+    Verify(verify::Args),
+    /// Copy the frames of a running node's port as pcapng
+    Capture(capture::Args),
+    /// Print the protection and OAM messages of a capture
+    Decode(decode::Args),
+    /// Generate or meter labelled load on a port
+    Traffic(traffic::Args),
     /// Build, break and measure a network in namespaces
     Lab(lab::Args),
 }
@@ -57,6 +81,14 @@ fn main() -> ExitCode {
         Command::Order(args) => command::run(&args),
         Command::Ping(args) => ping::ping(&args),
         Command::Trace(args) => ping::trace(&args),
+        Command::Upgrade(args) => upgrade::run(&args),
+        Command::Doctor(args) => doctor::run(&args),
+        Command::Example(args) => example::run(&args),
+        Command::Generate(args) => generate::run(&args),
+        Command::Verify(args) => verify::run(&args),
+        Command::Capture(args) => capture::run(&args),
+        Command::Decode(args) => decode::run(&args),
+        Command::Traffic(args) => traffic::run(&args),
         Command::Lab(args) => lab::run(args),
     };
     outcome.unwrap_or_else(|error| report(&error))

@@ -5,21 +5,33 @@
 #[macro_use]
 mod harness;
 
+mod abuse;
 mod bfd_peer;
 mod bridge_frames;
 mod by_hand;
+mod capture;
 mod cfm_peers;
 mod commands;
+mod decode;
 mod decoding;
+mod doctor;
 mod ethernet_rings;
 mod frames;
+mod hitless;
+mod installing;
 mod jumbo;
 mod lab;
 mod linear;
 mod monitoring;
 mod oam;
+mod policing;
 mod reload;
 mod restconf;
 mod shared_rings;
 mod snmp;
+mod spreading;
+mod survival;
+mod traffic;
+mod verify;
+mod view;
 mod wire;
