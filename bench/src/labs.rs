@@ -1,11 +1,12 @@
 //! The labs that benchmarks run in.
 
 use std::path::PathBuf;
+use std::process::Command;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
 use std::{env, process};
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use switchback_lab::{Lab, TemporaryLab};
 use switchback_plan::Plan;
 
@@ -27,4 +28,13 @@ pub fn start(plan: &Plan) -> Result<TemporaryLab> {
     static STARTED: AtomicU32 = AtomicU32::new(0);
     let name = format!("bench{}x{}", process::id(), STARTED.fetch_add(1, Ordering::Relaxed));
     Lab::start(&Plan { name, ..plan.clone() }, &program()?)
+}
+
+/// Runs a command that must succeed, and returns what it prints.
+pub fn output(command: &mut Command) -> Result<String> {
+    let output = command.output().with_context(|| format!("cannot run {:?}", command.get_program()))?;
+    let words: Vec<_> = command.get_args().map(|word| word.to_string_lossy()).collect();
+    let complaint = String::from_utf8_lossy(&output.stderr);
+    ensure!(output.status.success(), "`{}` failed: {}", words.join(" "), complaint.trim());
+    Ok(String::from_utf8_lossy(&output.stdout).into())
 }

@@ -10,8 +10,10 @@ mod labs;
 mod loading;
 mod management;
 mod many_groups;
+mod open_vswitch;
 mod overload;
 mod peer_protection;
+mod plots;
 mod report;
 mod restart;
 mod shared_ring;
@@ -20,9 +22,12 @@ mod switchover;
 mod throughput;
 mod verify;
 
+use std::fs;
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use clap::builder::PossibleValuesParser;
 use switchback_lab::{interrupt, require_root};
@@ -54,10 +59,13 @@ const SUITES: &[(&str, Suite)] = &[
     ("soak", soak::run),
 ];
 
+/// What `--quick` runs when no suite is named. Together they take under two minutes.
+const QUICK_SUITES: &[&str] = &["loading", "throughput", "switchover"];
+
 /// Switchback's benchmarks. Exits 1 if a figure misses a requirement.
 #[derive(Parser)]
 pub struct Options {
-    /// Run each suite briefly
+    /// Run briefly, and only the main suites unless others are named
     #[arg(long)]
     pub quick: bool,
     /// Print a JSON list of {name, value, target}
@@ -69,6 +77,15 @@ pub struct Options {
     /// How long the false-switch suite loads each lab, and leaves it idle [default: 300]
     #[arg(long, value_name = "SECONDS")]
     pub soak: Option<u64>,
+    /// Measure only this ratio of the throughput suite, such as xdp_vs_bare; it may be repeated
+    #[arg(long = "row", value_name = "NAME")]
+    pub rows: Vec<String>,
+    /// How many rounds the throughput suite takes [default: 5]
+    #[arg(long, value_name = "COUNT")]
+    pub rounds: Option<NonZeroUsize>,
+    /// Write results.json, results.txt and the plots here
+    #[arg(long, value_name = "FOLDER", default_value = "target/bench")]
+    output: PathBuf,
     /// The suites to run [default: all]
     #[arg(value_name = "SUITE", value_parser = PossibleValuesParser::new(SUITES.iter().map(|suite| suite.0)))]
     suites: Vec<String>,
@@ -77,6 +94,14 @@ pub struct Options {
 impl Options {
     pub fn engines(&self) -> Vec<Engine> {
         self.engine.map_or(Engine::ALL.into(), |engine| vec![engine])
+    }
+
+    fn includes(&self, suite: &str) -> bool {
+        match &self.suites[..] {
+            [] if !self.rows.is_empty() => suite == "throughput",
+            [] => !self.quick || QUICK_SUITES.contains(&suite),
+            named => named.iter().any(|name| name == suite),
+        }
     }
 }
 
@@ -91,13 +116,35 @@ fn main() -> ExitCode {
     if passed && result.is_ok() { ExitCode::SUCCESS } else { ExitCode::FAILURE }
 }
 
+/// A suite that fails doesn't keep the later ones from running, and what was measured is saved after each.
 fn run(options: &Options, report: &mut Report) -> Result<()> {
     require_root()?;
     interrupt::catch()?;
-    for &(name, suite) in SUITES {
-        if options.suites.is_empty() || options.suites.iter().any(|chosen| chosen == name) {
-            suite(options, report).context(name)?;
+    let folder = options.output.display();
+    report.note(machine()?);
+    let mut broken = Vec::new();
+    for &(name, suite) in SUITES.iter().filter(|(name, _)| options.includes(name)) {
+        if let Err(error) = suite(options, report) {
+            report.note(format!("error: {name}: {error:#}"));
+            broken.push(name);
         }
+        report.save(&options.output).with_context(|| format!("cannot write to {folder}"))?;
+        interrupt::check()?;
     }
+    eprintln!("The figures and plots are in {folder}.");
+    ensure!(broken.is_empty(), "these suites didn't finish: {}", broken.join(", "));
     Ok(())
+}
+
+fn machine() -> Result<String> {
+    let cpus = fs::read_to_string("/proc/cpuinfo")?;
+    let model =
+        cpus.lines().find_map(|line| Some(line.strip_prefix("model name")?.split_once(':')?.1.trim()));
+    Ok(format!(
+        "{} CPUs of {}, Linux {}, a {} build",
+        std::thread::available_parallelism()?,
+        model.unwrap_or(std::env::consts::ARCH),
+        fs::read_to_string("/proc/sys/kernel/osrelease")?.trim(),
+        if cfg!(debug_assertions) { "debug" } else { "release" }
+    ))
 }

@@ -1,9 +1,13 @@
 //! The figures that the suites measure, and what each should be.
 
-use std::fmt;
+use std::path::Path;
 use std::time::Duration;
+use std::{fmt, fs};
 
+use anyhow::Result;
 use serde_json::{Value, json};
+
+use crate::plots;
 
 /// A bound on a figure.
 #[derive(Clone, Copy, Debug)]
@@ -20,6 +24,8 @@ pub enum Target {
     Aim(Bound),
     /// Missing it fails the run.
     Required(Bound),
+    /// An aim, and a looser bound that fails the run.
+    AimAndRequired(Bound, Bound),
 }
 
 impl Bound {
@@ -49,43 +55,109 @@ pub fn milliseconds(duration: Duration) -> f64 {
     duration.as_secs_f64() * 1e3
 }
 
+pub struct Figure {
+    pub name: String,
+    /// Not a number, if it couldn't be measured.
+    pub value: f64,
+    pub target: Option<f64>,
+    /// The least and the most of its rounds.
+    pub spread: Option<[f64; 2]>,
+}
+
 pub struct Report {
     json: bool,
-    figures: Vec<Value>,
+    figures: Vec<Figure>,
+    notes: Vec<String>,
+    table: String,
     failed: Vec<String>,
+}
+
+fn rounded(value: f64) -> f64 {
+    (value * 1e3).round() / 1e3
 }
 
 impl Report {
     pub fn new(json: bool) -> Self {
-        Self { json, figures: Vec::new(), failed: Vec::new() }
+        Self { json, figures: Vec::new(), notes: Vec::new(), table: String::new(), failed: Vec::new() }
     }
 
     /// Adds a figure, and shows it at once. Its name is a path that ends in its unit:
     /// `switchover/linear/xdp/10ms/silent/median_ms`.
     pub fn add(&mut self, name: String, value: f64, target: Target) {
-        let shown = (value * 1e3).round() / 1e3;
-        let (bound, remark) = match target {
-            Target::None => (None, String::new()),
-            Target::Aim(bound) if bound.admits(value) => (Some(bound), format!("  aim: {bound}")),
-            Target::Aim(bound) => (Some(bound), format!("  aim: {bound}, missed")),
-            Target::Required(bound) if bound.admits(value) => (Some(bound), format!("  {bound}")),
-            Target::Required(bound) => {
-                self.failed.push(name.clone());
-                (Some(bound), format!("  {bound}, FAILED"))
-            }
+        self.add_with_spread(name, value, None, target);
+    }
+
+    /// Adds the median of some rounds, with the least and the most. With no round, the figure has no value.
+    pub fn add_rounds(&mut self, name: &str, mut rounds: Vec<f64>, target: Target) {
+        rounds.sort_by(f64::total_cmp);
+        let spread = rounds.first().zip(rounds.last()).map(|(least, most)| [*least, *most].map(rounded));
+        let middle = |at: usize| rounds.get(at / 2).copied().unwrap_or(f64::NAN);
+        let median = f64::midpoint(middle(rounds.len().saturating_sub(1)), middle(rounds.len()));
+        self.add_with_spread(name.into(), median, spread, target);
+    }
+
+    fn add_with_spread(&mut self, name: String, value: f64, spread: Option<[f64; 2]>, target: Target) {
+        let (aim, required) = match target {
+            Target::None => (None, None),
+            Target::Aim(aim) => (Some(aim), None),
+            Target::Required(required) => (None, Some(required)),
+            Target::AimAndRequired(aim, required) => (Some(aim), Some(required)),
         };
-        let line = format!("{name:<80} {shown:>10}{remark}");
+        let mut line = format!("{name:<80} {:>10}", rounded(value));
+        if let Some([least, most]) = spread {
+            line += &format!("  ({least} to {most})");
+        }
+        if let Some(aim) = aim {
+            line += &format!("  aim: {aim}{}", if aim.admits(value) { "" } else { ", missed" });
+        }
+        if let Some(required) = required {
+            line += &format!("  {required}");
+            if !required.admits(value) {
+                line += ", FAILED";
+                self.failed.push(name.clone());
+            }
+        }
         match self.json {
             true => eprintln!("{line}"),
             false => println!("{line}"),
         }
-        self.figures.push(json!({ "name": name, "value": shown, "target": bound.map(Bound::value) }));
+        self.table += &(line + "\n");
+        let target = aim.or(required).map(Bound::value);
+        self.figures.push(Figure { name, value: rounded(value), target, spread });
+    }
+
+    /// Says, and keeps with the figures, what a reader needs beside them: a peer's settings, or why it can't run.
+    pub fn note(&mut self, note: String) {
+        eprintln!("{note}");
+        self.table += &format!("# {note}\n");
+        self.notes.push(note);
+    }
+
+    /// Each figure, and then the ends of its spread under names of their own.
+    fn list(&self) -> Value {
+        let mut list = Vec::new();
+        for Figure { name, value, target, spread } in &self.figures {
+            list.push(json!({ "name": name, "value": value, "target": target }));
+            for (end, value) in ["least", "most"].iter().zip(spread.iter().flatten()) {
+                list.push(json!({ "name": format!("{name}/{end}"), "value": value, "target": null }));
+            }
+        }
+        list.into()
+    }
+
+    /// Writes the figures as JSON, as a table and as plots.
+    pub fn save(&self, folder: &Path) -> Result<()> {
+        fs::create_dir_all(folder)?;
+        let results = json!({ "version": 1, "notes": self.notes, "figures": self.list() });
+        fs::write(folder.join("results.json"), format!("{results:#}\n"))?;
+        fs::write(folder.join("results.txt"), &self.table)?;
+        plots::draw(&self.figures, folder)
     }
 
     /// Prints what is left to print, and says whether every requirement was met.
     pub fn finish(self) -> bool {
         if self.json {
-            println!("{:#}", Value::from(self.figures));
+            println!("{:#}", self.list());
         }
         for name in &self.failed {
             eprintln!("failed: {name}");
@@ -108,6 +180,29 @@ mod tests {
         assert!(passes(3.0, Target::Aim(Bound::AtMost(2.0))));
         assert!(passes(0.0, Target::Required(Bound::AtMost(0.0))));
         assert!(!passes(0.7, Target::Required(Bound::AtLeast(0.75))));
+        let floored = Target::AimAndRequired(Bound::AtLeast(0.9), Bound::AtLeast(0.75));
+        assert!(passes(0.8, floored) && !passes(0.7, floored));
         assert!(!passes(f64::NAN, Target::Required(Bound::AtMost(1.0))));
+    }
+
+    #[test]
+    fn rounds_are_saved_as_their_median_and_spread_and_no_round_as_no_value() {
+        let (mut report, folder) = (Report::new(false), tempfile::tempdir().unwrap());
+        report.add_rounds("xdp_vs_bare", vec![0.9, 0.5, 0.7, 0.8], Target::Aim(Bound::AtLeast(0.9)));
+        report.add_rounds("swap_vs_ovs", Vec::new(), Target::Aim(Bound::AtLeast(8.0)));
+        report.save(folder.path()).unwrap();
+
+        let read = |name| fs::read_to_string(folder.path().join(name));
+        let results: Value = serde_json::from_str(&read("results.json").unwrap()).unwrap();
+        let figures = json!([
+            { "name": "xdp_vs_bare", "value": 0.75, "target": 0.9 },
+            { "name": "xdp_vs_bare/least", "value": 0.5, "target": null },
+            { "name": "xdp_vs_bare/most", "value": 0.9, "target": null },
+            { "name": "swap_vs_ovs", "value": null, "target": 8.0 },
+        ]);
+        assert_eq!(results["figures"], figures);
+        assert!(read("results.txt").unwrap().contains("0.75  (0.5 to 0.9)  aim: at least 0.9, missed"));
+        assert!(read("ratios.svg").unwrap().contains("xdp_vs_bare"));
+        assert!(read("peers.svg").is_err());
     }
 }

@@ -1,6 +1,4 @@
-//! Whether an interface can send what XDP redirects to it, from the `netdev` netlink family (`linux/netdev.h`).
-//!
-//! The kernel drops such frames after the program has finished, so no counter of ours sees them.
+//! The `netdev` netlink family (`linux/netdev.h`): what a driver's XDP can do, and how its queues are polled.
 
 use std::os::fd::{AsRawFd, OwnedFd};
 
@@ -18,8 +16,16 @@ const GET_DEVICE: u8 = 1;
 const IFINDEX: u16 = 1;
 const XDP_FEATURES: u16 = 3;
 const NDO_XMIT: u64 = 4;
+const SET_NAPI: u8 = 14;
+const NAPI_ID: u16 = 2;
+const NAPI_THREADED: u16 = 8;
+const THREAD_SLEEPS: u32 = 1;
+const THREAD_BUSY: u32 = 2;
 
 impl Interface {
+    /// Whether it can't send what XDP redirects to it. The kernel drops such frames after the program has
+    /// finished, so no counter of ours sees them.
+    ///
     /// Ask once XDP is attached. A kernel before 6.3 can't tell, and gives false.
     pub fn refuses_redirects(&self) -> bool {
         xdp_features(self.index).is_some_and(|features| features & NDO_XMIT == 0)
@@ -30,44 +36,61 @@ impl Interface {
     }
 }
 
-fn xdp_features(index: u32) -> Option<u64> {
-    let generic = SockProtocol::NetlinkGeneric;
-    let socket = socket(AddressFamily::Netlink, SockType::Raw, SockFlag::SOCK_CLOEXEC, generic).ok()?;
-    let family = u16::from_ne_bytes(ask(
-        &socket,
-        CONTROL_FAMILY,
-        GET_FAMILY,
-        (FAMILY_NAME, b"netdev\0\0"),
-        FAMILY_ID,
-    )?);
-    ask(&socket, family, GET_DEVICE, (IFINDEX, &index.to_ne_bytes()), XDP_FEATURES).map(u64::from_ne_bytes)
+/// Has the thread of the NAPI instance `id` poll all the time, or sleep when idle, and says whether the kernel
+/// agreed. It can since Linux 6.19.
+pub fn poll_without_sleep(id: u32, on: bool) -> bool {
+    let mode = if on { THREAD_BUSY } else { THREAD_SLEEPS };
+    let attributes = [(NAPI_ID, &id.to_ne_bytes()[..]), (NAPI_THREADED, &mode.to_ne_bytes())];
+    let answer =
+        open().and_then(|(socket, family)| ask(&socket, family, SET_NAPI, libc::NLM_F_ACK, &attributes));
+    // An acknowledgement is an error of 0, where a generic header would be.
+    answer.is_some_and(|answer| answer.get(HEADERS - 4..HEADERS) == Some(&[0; 4]))
 }
 
-/// Sends a command with one attribute, whose length is a multiple of 4, and returns one of the answer's.
-fn ask<const N: usize>(
+fn xdp_features(index: u32) -> Option<u64> {
+    let (socket, family) = open()?;
+    let answer = ask(&socket, family, GET_DEVICE, 0, &[(IFINDEX, &index.to_ne_bytes())])?;
+    attribute(&answer, family, XDP_FEATURES).map(u64::from_ne_bytes)
+}
+
+/// A socket, and the family's number.
+fn open() -> Option<(OwnedFd, u16)> {
+    let generic = SockProtocol::NetlinkGeneric;
+    let socket = socket(AddressFamily::Netlink, SockType::Raw, SockFlag::SOCK_CLOEXEC, generic).ok()?;
+    let answer = ask(&socket, CONTROL_FAMILY, GET_FAMILY, 0, &[(FAMILY_NAME, b"netdev\0\0")])?;
+    Some((socket, u16::from_ne_bytes(attribute(&answer, CONTROL_FAMILY, FAMILY_ID)?)))
+}
+
+/// Sends a command with attributes whose lengths are multiples of 4, and returns the answer.
+fn ask(
     socket: &OwnedFd,
     family: u16,
     command: u8,
-    (kind, value): (u16, &[u8]),
-    wanted: u16,
-) -> Option<[u8; N]> {
-    let attribute = 4 + value.len();
+    flags: i32,
+    attributes: &[(u16, &[u8])],
+) -> Option<Vec<u8>> {
+    let encode = |(kind, value): &(u16, &[u8])| {
+        [&(4 + value.len() as u16).to_ne_bytes()[..], &kind.to_ne_bytes(), value].concat()
+    };
+    let attributes: Vec<u8> = attributes.iter().flat_map(encode).collect();
     let request = [
-        &((HEADERS + attribute) as u32).to_ne_bytes()[..],
+        &((HEADERS + attributes.len()) as u32).to_ne_bytes()[..],
         &family.to_ne_bytes(),
-        &(libc::NLM_F_REQUEST as u16).to_ne_bytes(),
+        &((libc::NLM_F_REQUEST | flags) as u16).to_ne_bytes(),
         &[0; 8],
         &[command, 1, 0, 0],
-        &(attribute as u16).to_ne_bytes(),
-        &kind.to_ne_bytes(),
-        value,
+        &attributes,
     ];
     send(socket.as_raw_fd(), &request.concat(), MsgFlags::empty()).ok()?;
     let mut buffer = [0; 4096];
     let length = recv(socket.as_raw_fd(), &mut buffer, MsgFlags::empty()).ok()?;
+    Some(buffer[..length].to_vec())
+}
+
+fn attribute<const N: usize>(answer: &[u8], family: u16, wanted: u16) -> Option<[u8; N]> {
     let word = |bytes: &[u8], at: usize| Some(u16::from_ne_bytes(*bytes.get(at..)?.first_chunk()?));
     // An error comes as a message of another type.
-    let mut rest = buffer.get(HEADERS..length).filter(|_| word(&buffer, 4) == Some(family))?;
+    let mut rest = answer.get(HEADERS..).filter(|_| word(answer, 4) == Some(family))?;
     while word(rest, 2)? != wanted {
         rest = rest.get(usize::from(word(rest, 0)?).max(4).next_multiple_of(4)..)?;
     }

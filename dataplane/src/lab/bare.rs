@@ -1,12 +1,14 @@
 //! The machine's limits, for benchmarks: forwarding between two interfaces that does no work on a frame.
 
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsRawFd, OwnedFd};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::thread::JoinHandle;
+use std::time::Duration;
 
 use aya::maps::{DevMap, XskMap};
 use aya::programs::XdpMode;
+use aya::sys::{Stats, enable_stats};
 use aya::{Ebpf, EbpfLoader};
 use nix::poll::{PollFd, PollFlags, poll};
 use xsk_rs::FrameDesc;
@@ -18,7 +20,7 @@ use crate::{Draft, Error, Interface};
 
 /// Forwards until it is dropped.
 pub struct Bare {
-    _object: Ebpf,
+    object: Ebpf,
     worker: Option<(Arc<AtomicBool>, JoinHandle<()>)>,
 }
 
@@ -31,21 +33,36 @@ fn load(name: &str, from: &Interface) -> Result<Ebpf, Error> {
     Ok(object)
 }
 
+pub(super) fn load_redirect(name: &str, from: &Interface, to: &Interface) -> Result<Ebpf, Error> {
+    let mut object = load(name, from)?;
+    map::<DevMap<_>>(&mut object, "out")?.set(0, to.index, None, 0).doing("register an interface")?;
+    Ok(object)
+}
+
+/// How long an object's programs have run while a [`ProgramClock`] existed.
+pub(super) fn program_time(object: &Ebpf) -> Duration {
+    object.programs().filter_map(|(_, program)| program.info().ok()).map(|info| info.run_time()).sum()
+}
+
+/// While one exists, the kernel times every BPF program, which costs each run two readings of the clock.
+pub struct ProgramClock {
+    _switch: OwnedFd,
+}
+
+impl ProgramClock {
+    pub fn start() -> Result<Self, Error> {
+        Ok(Self { _switch: enable_stats(Stats::RunTime).doing("have the kernel time BPF programs")? })
+    }
+}
+
 impl Bare {
+    pub fn program_time(&self) -> Duration {
+        program_time(&self.object)
+    }
+
     /// An XDP redirect.
     pub fn redirect(from: &Interface, to: &Interface) -> Result<Self, Error> {
-        Self::by_program("redirect", from, to)
-    }
-
-    /// An XDP redirect that also renews the top label's TTL, so that a frame can circle for ever.
-    pub fn return_hop(from: &Interface, to: &Interface) -> Result<Self, Error> {
-        Self::by_program("return_hop", from, to)
-    }
-
-    fn by_program(name: &str, from: &Interface, to: &Interface) -> Result<Self, Error> {
-        let mut object = load(name, from)?;
-        map::<DevMap<_>>(&mut object, "out")?.set(0, to.index, None, 0).doing("register an interface")?;
-        Ok(Self { _object: object, worker: None })
+        Ok(Self { object: load_redirect("redirect", from, to)?, worker: None })
     }
 
     /// An AF_XDP loop on the first queues, with the rings of a worker. Its thread inherits the caller's CPUs.
@@ -73,7 +90,7 @@ impl Bare {
                 }
             }
         });
-        Ok(Self { _object: object, worker: Some((stop, thread)) })
+        Ok(Self { object, worker: Some((stop, thread)) })
     }
 }
 

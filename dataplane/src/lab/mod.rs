@@ -2,11 +2,14 @@
 
 mod bare;
 mod receiver;
+mod return_hop;
 mod wires;
 
+pub use crate::kernel::netdev::poll_without_sleep;
 pub use crate::kernel::netlink::{Interfaces, face_wire};
 pub use crate::kernel::packet::Transmitter;
-pub use bare::Bare;
+pub use bare::{Bare, ProgramClock};
 pub use receiver::Receiver;
+pub use return_hop::{ReturnHop, Rewrite};
 pub use switchback_core::wire::SNAP_LEN;
 pub use wires::{WireMaps, WireTap, Wires};

@@ -83,6 +83,10 @@ impl RigNode {
         Ok(Client::connect(&self.socket)?)
     }
 
+    pub fn pid(&self) -> u32 {
+        self.daemon.id()
+    }
+
     fn answers(&self) -> bool {
         self.client().is_ok_and(|mut client| client.summary().is_ok())
     }

@@ -1,0 +1,134 @@
+//! The veths and the two cores that every contender is measured on.
+
+use std::{fs, process};
+
+use anyhow::{Context, Result, ensure};
+use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
+use nix::unistd::Pid;
+use switchback_dataplane::Interface;
+use switchback_dataplane::lab::{Transmitter, face_wire, poll_without_sleep};
+use switchback_lab::Rig;
+
+use crate::labs::output;
+
+/// Room for a full frame and its labels.
+const MTU: u32 = 1600;
+
+/// Frames go from `feed` to `inlet`, through the contender, and from `outlet` to `back`. A second copy goes from
+/// `spare` to `sink`. All but [`Self::new`] must be called inside the rig's namespace.
+pub struct Circuit {
+    pub rig: Rig,
+    pub inlet: Interface,
+    pub outlet: Interface,
+    pub spare: Interface,
+    pub feed: Interface,
+    pub back: Interface,
+    pub sink: Interface,
+    /// Runs the contender, and the receiving of its ports.
+    pub contenders_cpu: usize,
+    /// Runs the return hop or the generator, and the receiving of their ports.
+    pub testers_cpu: usize,
+    transmitter: Transmitter,
+}
+
+/// The thread that receives an interface's frames.
+struct Napi {
+    id: u32,
+    thread: Pid,
+}
+
+impl Circuit {
+    pub fn new() -> Result<Self> {
+        let allowed = sched_getaffinity(Pid::from_raw(0))?;
+        let mut cpus = (0..CpuSet::count()).filter(|cpu| allowed.is_set(*cpu) == Ok(true));
+        let (contenders_cpu, testers_cpu) = cpus.next().zip(cpus.next()).context("it needs two CPUs")?;
+        // A NAPI thread is found by its interface's name, so the names are the machine's only ones.
+        let names =
+            ["in", "out", "spare", "feed", "back", "sink"].map(|name| format!("{name}{:x}", process::id()));
+        let pairs = [0, 1, 2].map(|pair| [names[pair].as_str(), &names[pair + 3]]);
+        let rig = Rig::new(&format!("loop{}", process::id()), &pairs, MTU)?;
+        let transmitter = rig.namespace.enter(|| Ok(Transmitter::open()?))?;
+        let [inlet, outlet, spare, feed, back, sink] = names.map(|name| {
+            rig.namespace.enter(|| {
+                // With GRO on, a veth keeps its NAPI thread whatever programs come and go.
+                face_wire(&name)?;
+                Ok(Interface::find(&name)?)
+            })
+        });
+        let circuit = Self {
+            inlet: inlet?,
+            outlet: outlet?,
+            spare: spare?,
+            feed: feed?,
+            back: back?,
+            sink: sink?,
+            rig,
+            contenders_cpu,
+            testers_cpu,
+            transmitter,
+        };
+        for port in [&circuit.inlet, &circuit.outlet, &circuit.spare] {
+            circuit.give_thread(port, contenders_cpu)?;
+        }
+        for port in [&circuit.feed, &circuit.back, &circuit.sink] {
+            circuit.give_thread(port, testers_cpu)?;
+        }
+        Ok(circuit)
+    }
+
+    /// Runs a shell's command in the namespace, with `$in`, `$out` and `$spare` for the contender's ports.
+    pub fn shell(&self, script: &str) -> Result<String> {
+        let ports = [("in", &self.inlet.name), ("out", &self.outlet.name), ("spare", &self.spare.name)];
+        output(self.rig.namespace.command("sh").args(["-ec", script]).envs(ports))
+    }
+
+    /// Moves an interface's receiving to a thread on `cpu`. Otherwise it would run on the sender's.
+    fn give_thread(&self, interface: &Interface, cpu: usize) -> Result<()> {
+        self.shell(&format!("echo 1 > /sys/class/net/{}/threaded", interface.name))?;
+        let mut cpus = CpuSet::new();
+        cpus.set(cpu)?;
+        Ok(sched_setaffinity(Napi::of(interface)?.thread, &cpus)?)
+    }
+
+    /// The thread that receives the contender's frames.
+    pub fn inlet_thread(&self) -> Result<Pid> {
+        Ok(Napi::of(&self.inlet)?.thread)
+    }
+
+    /// Keeps an interface's thread awake, as a wire is, so that the sender never pays for waking it. Says whether
+    /// the kernel can.
+    pub fn keep_awake(&self, interface: &Interface, on: bool) -> Result<bool> {
+        Ok(poll_without_sleep(Napi::of(interface)?.id, on))
+    }
+
+    pub fn send(&self, by: &Interface, frames: &[Vec<u8>]) -> Result<()> {
+        let (frames, mut sent) = (frames.iter().map(|frame| (by.index, &frame[..])).collect::<Vec<_>>(), 0);
+        self.transmitter.send(&frames, |_, went| sent += usize::from(went));
+        ensure!(sent == frames.len(), "{} took only {sent} of {} frames", by.name, frames.len());
+        Ok(())
+    }
+
+    /// How many frames an interface has received, by the kernel's count.
+    pub fn received(&self, interface: &Interface) -> Result<u64> {
+        let table = fs::read_to_string("/proc/thread-self/net/dev")?;
+        let counts =
+            table.lines().find_map(|line| line.trim_start().strip_prefix(&interface.name)?.strip_prefix(':'));
+        Ok(counts
+            .and_then(|counts| counts.split_whitespace().nth(1))
+            .context("no count of frames")?
+            .parse()?)
+    }
+}
+
+impl Napi {
+    fn of(interface: &Interface) -> Result<Self> {
+        let prefix = format!("napi/{}-", interface.name);
+        let named = |process: fs::DirEntry| {
+            let thread = Pid::from_raw(process.file_name().to_str()?.parse().ok()?);
+            let name = fs::read_to_string(process.path().join("comm")).ok()?;
+            Some(Self { id: name.trim_end().strip_prefix(&prefix)?.parse().ok()?, thread })
+        };
+        let found = fs::read_dir("/proc")?.flatten().find_map(named);
+        found.with_context(|| format!("{} has no NAPI thread", interface.name))
+    }
+}

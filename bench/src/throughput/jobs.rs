@@ -1,0 +1,232 @@
+//! The work that a contender is given: a node file, the frames that go in, and those that must come out.
+
+use switchback_dataplane::Interface;
+use switchback_dataplane::lab::Rewrite;
+use switchback_model::Engine;
+
+use super::circuit::Circuit;
+
+pub const IN_LABEL: u32 = 100;
+pub const OUT_LABEL: u32 = 500_000;
+const SERVICE_LABEL: u32 = 16;
+const MANY_LABELS: u32 = 100_000;
+/// At node `b` of a ring, the working tunnel to `d`; and at `a`, the tunnel that protects it.
+const RING_LABELS: [u32; 2] = [802_004, 801_204];
+/// Two labels and a control word, behind a header of their own.
+const PSEUDOWIRE: i32 = 26;
+
+/// The next hop, and a customer's two stations.
+pub const NEXT_HOP: [u8; 6] = [2, 0, 0, 0, 1, 0];
+const STATIONS: [[u8; 6]; 2] = [[2, 0, 0, 0, 1, 1], [2, 0, 0, 0, 1, 2]];
+const MPLS: [u8; 2] = [0x88, 0x47];
+/// VLAN 100, and IEEE 802's second EtherType for local experiments.
+const CUSTOMERS_TYPE: [u8; 6] = [0x81, 0, 0, 100, 0x88, 0xb6];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Job {
+    /// The swap's frames, passed on as they are.
+    Pass,
+    Swap,
+    /// A swap of any of 100,000 labels.
+    Labels,
+    PseudowireIn,
+    PseudowireOut,
+    /// A ring tunnel's frame turns back into the protection tunnel.
+    RingWrap,
+    /// A pseudowire comes out of a 1+1 group. Every frame is on the selected path.
+    Selector,
+    /// A pseudowire goes into a 1+1 group, and so onto two paths.
+    Bridge,
+    /// Known unicast passes through a ring node that also has a customer in its VLAN.
+    Ethernet,
+}
+
+/// A mix of frame sizes, check sequence included.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Size {
+    Short,
+    Imix,
+    Long,
+}
+
+impl Size {
+    pub const ALL: [Self; 3] = [Self::Short, Self::Imix, Self::Long];
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Short => "64",
+            Self::Imix => "imix",
+            Self::Long => "1500",
+        }
+    }
+
+    /// The lengths of frames in turn, without their check sequence.
+    pub fn lengths(self) -> impl Iterator<Item = usize> {
+        let sizes: &[usize] = match self {
+            Self::Short => &[64],
+            Self::Imix => &[64, 594, 64, 64, 594, 64, 1518, 64, 594, 64, 594, 64],
+            Self::Long => &[1500],
+        };
+        sizes.iter().map(|size| size - 4).cycle()
+    }
+}
+
+fn entry(label: u32, bottom: bool, ttl: u8) -> [u8; 4] {
+    (label << 12 | u32::from(bottom) << 8 | u32::from(ttl)).to_be_bytes()
+}
+
+fn customers_head([to, from]: [[u8; 6]; 2]) -> Vec<u8> {
+    [&to[..], &from, &CUSTOMERS_TYPE].concat()
+}
+
+pub fn padded(head: &[u8], length: usize) -> Vec<u8> {
+    let mut frame = head.to_vec();
+    frame.resize(length, 0);
+    frame
+}
+
+impl Job {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Pass => "bare",
+            Self::Swap => "swap",
+            Self::Labels => "100000_labels",
+            Self::PseudowireIn => "pseudowire_in",
+            Self::PseudowireOut => "pseudowire_out",
+            Self::RingWrap => "ring_wrap",
+            Self::Selector => "selector",
+            Self::Bridge => "bridge",
+            Self::Ethernet => "g8032",
+        }
+    }
+
+    /// The contender's port that frames leave by, and the far end of its veth.
+    pub fn exit(self, circuit: &Circuit) -> [&Interface; 2] {
+        match self {
+            Self::RingWrap => [&circuit.inlet, &circuit.feed],
+            _ => [&circuit.outlet, &circuit.back],
+        }
+    }
+
+    /// Whether each frame also reaches the sink.
+    pub fn copies(self) -> bool {
+        self == Self::Bridge
+    }
+
+    /// The bytes that the contender adds to a frame.
+    fn growth(self) -> i32 {
+        match self {
+            Self::PseudowireIn | Self::Bridge => PSEUDOWIRE,
+            Self::PseudowireOut | Self::Selector => -PSEUDOWIRE,
+            _ => 0,
+        }
+    }
+
+    /// The lengths of a frame as it goes in and comes out, for one of `length` on the customer's side.
+    pub fn lengths(self, length: usize) -> [usize; 2] {
+        [-self.growth(), self.growth()].map(|more| length + more.max(0) as usize)
+    }
+
+    /// How the frames start as they go in.
+    pub fn rewrite(self, circuit: &Circuit) -> Rewrite {
+        let labelled =
+            |rest: &[u8]| [&circuit.inlet.address[..], &circuit.feed.address, &MPLS, rest].concat();
+        let head = match self {
+            Self::Pass | Self::Swap | Self::Labels => labelled(&entry(IN_LABEL, true, 255)),
+            Self::RingWrap => {
+                labelled(&[entry(RING_LABELS[0], false, 255), entry(IN_LABEL, true, 255)].concat())
+            }
+            Self::PseudowireOut | Self::Selector => {
+                let stack = [entry(IN_LABEL, false, 255), entry(SERVICE_LABEL, true, 255), [0; 4]].concat();
+                labelled(&[stack, customers_head(STATIONS)].concat())
+            }
+            Self::PseudowireIn | Self::Bridge | Self::Ethernet => customers_head(STATIONS),
+        };
+        let labels = if self == Self::Labels { MANY_LABELS } else { 0 };
+        Rewrite { head, growth: self.growth(), labels, numbers: false }
+    }
+
+    /// How a frame must start as it comes out.
+    pub fn result(self, circuit: &Circuit) -> Vec<u8> {
+        let labelled = |rest: &[u8]| [&NEXT_HOP[..], &self.exit(circuit)[0].address, &MPLS, rest].concat();
+        match self {
+            Self::Pass | Self::Ethernet => self.rewrite(circuit).head,
+            Self::Swap | Self::Labels => labelled(&entry(OUT_LABEL, true, 254)),
+            Self::RingWrap => labelled(&entry(RING_LABELS[1], false, 254)),
+            Self::PseudowireIn | Self::Bridge => {
+                labelled(&[entry(OUT_LABEL, false, 255), entry(SERVICE_LABEL, true, 255)].concat())
+            }
+            Self::PseudowireOut | Self::Selector => customers_head(STATIONS),
+        }
+    }
+
+    /// What the contender must first hear on its outlet.
+    pub fn introductions(self) -> Vec<Vec<u8>> {
+        // R-APS(NR, RB, DNF) of ring 1 in VLAN 4001, from an owner: it opens the port that a node starts blocked.
+        let raps = [
+            &[1, 0x19, 0xa7, 0, 0, 1][..],
+            &NEXT_HOP,
+            &[0x81, 0, 0x0f, 0xa1, 0x89, 0x02, 0xe1, 40, 0, 32, 0, 0xc0],
+            &NEXT_HOP,
+        ];
+        let answer = customers_head([STATIONS[1], STATIONS[0]]);
+        if self == Self::Ethernet {
+            vec![padded(&raps.concat(), 60), padded(&answer, 60)]
+        } else {
+            Vec::new()
+        }
+    }
+
+    pub fn node_file(self, circuit: &Circuit, engine: Engine) -> String {
+        let [inlet, outlet, spare] = [&circuit.inlet, &circuit.outlet, &circuit.spare].map(|port| &port.name);
+        let next_hop = NEXT_HOP.map(|byte| format!("{byte:02x}")).join(":");
+        let port = |name: &str| format!("[[port]]\nname = '{name}'\nnext_hop = '{next_hop}'\n");
+        let lsp = |name: &str, on: &str, label: u32| {
+            port(on)
+                + &format!(
+                    "[[lsp]]\nname = '{name}'\nport = '{on}'\nin_label = {label}\nout_label = {OUT_LABEL}\n"
+                )
+        };
+        let service = |customer: &str| {
+            let labels = format!("in_label = {SERVICE_LABEL}\nout_label = {SERVICE_LABEL}");
+            format!(
+                "[[service]]\nname = 'service'\ninterface = '{customer}'\nmtu = 1500\nover = 'way'\n{labels}\n"
+            )
+        };
+        let group = |working: &str| {
+            lsp("working", working, IN_LABEL)
+                + &lsp("protection", spare, IN_LABEL + 1)
+                + "[[group]]\nname = 'way'\nworking = 'working'\nprotection = 'protection'\n\
+                   type = '1+1-unidirectional'\nmessages = false\n"
+        };
+        let transits = |count: u32| {
+            format!(
+                "{}{}[[transit]]\nname = 'swap'\ncount = {count}\n\
+                 west = {{ port = '{inlet}', in_label = {IN_LABEL}, out_label = {OUT_LABEL} }}\n\
+                 east = {{ port = '{outlet}', in_label = {OUT_LABEL}, out_label = {OUT_LABEL} }}\n",
+                port(inlet),
+                port(outlet)
+            )
+        };
+        let body = match self {
+            Self::Pass | Self::Swap => transits(1),
+            Self::Labels => transits(MANY_LABELS),
+            Self::PseudowireIn => lsp("way", outlet, IN_LABEL) + &service(inlet),
+            Self::PseudowireOut => lsp("way", inlet, IN_LABEL) + &service(outlet),
+            Self::Bridge => group(outlet) + &service(inlet),
+            Self::Selector => group(inlet) + &service(outlet),
+            Self::RingWrap => format!(
+                "{}oam = {{ continuity = 'off' }}\n{}oam = {{ continuity = 'off' }}\n\
+                 [[shared_ring]]\nname = 'ring'\nnodes = ['a', 'b', 'c', 'd']\n\
+                 clockwise_port = '{outlet}'\nanticlockwise_port = '{inlet}'\n",
+                port(inlet),
+                port(outlet)
+            ),
+            Self::Ethernet => format!(
+                "[[ethernet_ring]]\nname = 'ring'\nports = ['{inlet}', '{outlet}']\nvlans = 100\nraps_vlan = 4001\n\
+                 [[bridge_port]]\ninterface = '{spare}'\nuntagged = 100\n"
+            ),
+        };
+        format!("version = 1\nname = 'b'\nengine = '{engine}'\nxdp_mode = 'native'\n{body}")
+    }
+}

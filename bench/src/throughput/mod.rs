@@ -1,0 +1,197 @@
+//! Frame rates: each engine beside the machine's limits, beside its peers, and beside its own label swap.
+//!
+//! In every round each contender is started on the same veths and cores, and gets the same frames.
+
+mod circuit;
+mod closed_loop;
+mod contenders;
+mod jobs;
+mod peers;
+mod rows;
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use anyhow::{Context, Result, ensure};
+use switchback_dataplane::lab::ProgramClock;
+use switchback_dataplane::pin_to_cpu;
+use switchback_lab::interrupt;
+
+use self::circuit::Circuit;
+use self::closed_loop::ClosedLoop;
+use self::contenders::{Contender, Running};
+use self::jobs::{Job, Size};
+use self::peers::{Peer, Settings};
+use self::rows::Row;
+use crate::Options;
+use crate::report::{Report, Target};
+
+const ROUNDS: usize = 5;
+const SPAN: Duration = Duration::from_millis(300);
+/// The steps of idle work that slow the return hop down, to show that the rate doesn't depend on it.
+const HANDICAP: u8 = 8;
+
+/// Each figure's value in every round, by its name.
+#[derive(Default)]
+struct Rounds(BTreeMap<String, Vec<f64>>);
+
+impl Rounds {
+    fn name(contender: Contender, size: Size, figure: &str) -> String {
+        format!("throughput/{contender}/{}/{figure}", size.name())
+    }
+
+    fn add(&mut self, contender: Contender, size: Size, figure: &str, value: f64) {
+        self.0.entry(Self::name(contender, size, figure)).or_default().push(value);
+    }
+
+    fn saturation(&self, contender: Contender, size: Size) -> &[f64] {
+        self.0.get(&Self::name(contender, size, "saturation_mfps")).map_or(&[], Vec::as_slice)
+    }
+}
+
+pub fn run(options: &Options, report: &mut Report) -> Result<()> {
+    let rows = chosen_rows(options)?;
+    let circuit = Circuit::new()?;
+    let sizes = if options.quick { &Size::ALL[..1] } else { &Size::ALL };
+
+    let mut field: Vec<(Contender, Settings)> = Vec::new();
+    let mut seen = Vec::new();
+    for contender in rows.iter().flat_map(|row| [row.against, row.ours]) {
+        if !seen.contains(&contender) {
+            seen.push(contender);
+            let settings = match contender {
+                Contender::Peer(peer) => best_settings(&circuit, peer, options.quick, report)?,
+                _ => Some(Settings::default()),
+            };
+            field.extend(settings.map(|settings| (contender, settings)));
+        }
+    }
+
+    let mut rounds = Rounds::default();
+    let count = options.rounds.map_or(ROUNDS, usize::from);
+    for round in 1..=count {
+        eprintln!("throughput: round {round} of {count}");
+        for &(contender, settings) in &field {
+            compete(&circuit, contender, settings, |running| {
+                saturate(&circuit, (contender, running), sizes, &mut rounds)
+            })
+            .with_context(|| contender.to_string())?;
+        }
+        // So that a drift of the machine favours neither of a pair.
+        field.reverse();
+    }
+
+    for (name, values) in &rounds.0 {
+        report.add_rounds(name, values.clone(), Target::None);
+    }
+    for &size in sizes {
+        for Row { name, ours, against, target, .. } in &rows {
+            // A round's two figures are near in time, so their ratio is steadier than either.
+            let pairs = rounds.saturation(*ours, size).iter().zip(rounds.saturation(*against, size));
+            let ratios = pairs.map(|(ours, theirs)| ours / theirs).collect();
+            match size {
+                Size::Short => report.add_rounds(name, ratios, *target),
+                _ => report.add_rounds(&format!("{name}/{}", size.name()), ratios, Target::None),
+            }
+        }
+    }
+    Ok(())
+}
+
+fn chosen_rows(options: &Options) -> Result<Vec<Row>> {
+    let mut rows = rows::all();
+    let names: Vec<_> = rows.iter().map(|row| row.name.clone()).collect();
+    for name in &options.rows {
+        ensure!(names.contains(name), "there is no row {name:?}; the rows are {}", names.join(", "));
+    }
+    rows.retain(|row| match options.rows.is_empty() {
+        true => options.engines().contains(&row.engine) && (row.quick || !options.quick),
+        false => options.rows.contains(&row.name),
+    });
+    Ok(rows)
+}
+
+/// Starts a contender on its core, and has `measure` watch it from the other.
+fn compete<T: Send>(
+    circuit: &Circuit,
+    contender: Contender,
+    settings: Settings,
+    measure: impl FnOnce(&Running) -> Result<T> + Send,
+) -> Result<T> {
+    circuit.rig.namespace.enter(|| {
+        pin_to_cpu(circuit.contenders_cpu)?;
+        let running = contender.start(circuit, settings)?;
+        pin_to_cpu(circuit.testers_cpu)?;
+        measure(&running)
+    })
+}
+
+/// Tries a peer's settings, and says how each did. A quick run takes the first that works.
+fn best_settings(
+    circuit: &Circuit,
+    peer: Peer,
+    quick: bool,
+    report: &mut Report,
+) -> Result<Option<Settings>> {
+    let mut best: Option<(f64, Settings)> = None;
+    for settings in peer.candidates() {
+        let rate = compete(circuit, Contender::Peer(peer), settings, |_| {
+            let ring = ClosedLoop::around(circuit, peer.job())?;
+            ring.fill(Size::Short)?;
+            // The best of three, so that a stall of the machine doesn't choose.
+            (0..3).try_fold(0.0, |best, _| Ok(ring.time(SPAN / 2)?.rate().max(best)))
+        });
+        interrupt::check()?;
+        let outcome = match rate {
+            Ok(rate) => {
+                best = best.filter(|(best, _)| *best > rate).or(Some((rate, settings)));
+                format!("{rate:.3} million frames/s")
+            }
+            Err(error) => format!("can't run: {}", error.root_cause()),
+        };
+        report.note(format!("{} with {}: {outcome}", peer.name(), settings.describe()));
+        if quick && best.is_some() {
+            break;
+        }
+    }
+    report.note(match best {
+        Some((_, settings)) => format!("{} competes with {}", peer.name(), settings.describe()),
+        None => format!("{} can't run here, so its rows have no value", peer.name()),
+    });
+    Ok(best.map(|(_, settings)| settings))
+}
+
+/// One round of a contender in the closed loop.
+fn saturate(
+    circuit: &Circuit,
+    (contender, running): (Contender, &Running),
+    sizes: &[Size],
+    rounds: &mut Rounds,
+) -> Result<()> {
+    let ring = ClosedLoop::around(circuit, contender.job())?;
+    for &size in sizes {
+        let mut add = |figure, value| rounds.add(contender, size, figure, value);
+        ring.fill(size)?;
+        let before = running.user_time()?;
+        let lap = ring.time(SPAN)?;
+        add("saturation_mfps", lap.rate());
+        if contender.runs_in_user_space() {
+            add("user_space_ns", lap.share(running.user_time()? - before));
+        }
+        if size == Size::Short && contender.job() != Job::Pass {
+            ring.hop.handicap(HANDICAP);
+            add("with_slower_hop_ratio", ring.time(SPAN / 2)?.rate() / lap.rate());
+            ring.hop.handicap(0);
+        }
+
+        // Timing the programs slows them, so it has a lap of its own.
+        let _clock = ProgramClock::start()?;
+        if let Some(before) = running.program_time()? {
+            let hop_before = ring.hop.program_time();
+            let lap = ring.time(SPAN / 6)?;
+            add("return_hop_ns", lap.share(ring.hop.program_time() - hop_before));
+            add("program_ns", lap.share(running.program_time()?.unwrap_or(before) - before));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,54 @@
+//! The ratios that are reported, and their targets.
+
+use switchback_model::Engine;
+
+use super::contenders::Contender;
+use super::jobs::Job;
+use super::peers::Peer;
+use crate::report::{Bound, Target};
+
+/// A label swap below this share of its limit fails the run.
+const FLOOR: f64 = 0.75;
+
+/// The saturation rate of one contender over that of another.
+pub struct Row {
+    pub name: String,
+    pub engine: Engine,
+    pub ours: Contender,
+    pub against: Contender,
+    pub target: Target,
+    /// `--quick` includes it.
+    pub quick: bool,
+}
+
+/// In the order of measurement, which keeps the two of a row close in time.
+pub fn all() -> Vec<Row> {
+    let aim = |least| Target::Aim(Bound::AtLeast(least));
+    let mut rows = Vec::new();
+    for engine in Engine::ALL {
+        let node = |job| Contender::Node(engine, job);
+        let mut add = |name: &str, job, against, target, quick| {
+            let name = name.replace("ENGINE", &engine.to_string()).replace("JOB", Job::name(job));
+            rows.push(Row { name, engine, ours: node(job), against, target, quick });
+        };
+        let near_the_limit = Target::AimAndRequired(Bound::AtLeast(0.9), Bound::AtLeast(FLOOR));
+        add("ENGINE_vs_bare", Job::Swap, Contender::Bare(engine), near_the_limit, true);
+        let [testpmd, ovs, bridge] =
+            [Peer::Testpmd, Peer::OpenVswitch, Peer::LinuxBridge].map(Contender::Peer);
+        if engine == Engine::AfXdp {
+            add("af_xdp_vs_testpmd", Job::Swap, testpmd, aim(1.0), true);
+            add("af_xdp_vs_ovs", Job::Swap, ovs, aim(1.3), true);
+        }
+        for job in [Job::PseudowireIn, Job::PseudowireOut, Job::RingWrap, Job::Selector] {
+            add("ENGINE_JOB_vs_swap", job, node(Job::Swap), aim(0.85), false);
+        }
+        add("ENGINE_JOB_vs_swap", Job::Bridge, node(Job::Swap), aim(0.4), false);
+        add("ENGINE_JOB_vs_swap", Job::Labels, node(Job::Swap), aim(0.8), false);
+        let over_the_bridge = if engine == Engine::Xdp { aim(5.0) } else { Target::None };
+        add("ENGINE_JOB_vs_linux_bridge", Job::Ethernet, bridge, over_the_bridge, false);
+        if engine == Engine::Xdp {
+            add("swap_vs_ovs", Job::Swap, ovs, aim(8.0), true);
+        }
+    }
+    rows
+}
