@@ -1,6 +1,7 @@
-//! What the lab needs of the kernel: its wires, its interfaces, the meter's sockets and bare forwarding.
+//! What the lab needs of the kernel: its wires, its interfaces, test load, the meter's sockets and bare forwarding.
 
 mod bare;
+mod load;
 mod receiver;
 mod return_hop;
 mod wires;
@@ -9,6 +10,7 @@ pub use crate::kernel::netdev::poll_without_sleep;
 pub use crate::kernel::netlink::{Interfaces, face_wire};
 pub use crate::kernel::packet::Transmitter;
 pub use bare::{Bare, ProgramClock};
+pub use load::LoadPort;
 pub use receiver::Receiver;
 pub use return_hop::{ReturnHop, Rewrite};
 pub use switchback_core::wire::SNAP_LEN;

@@ -15,6 +15,8 @@ pub const CUSTOMER_TAG: u16 = 0x8100;
 pub const SERVICE_TAG: u16 = 0x88a8;
 pub const MAC_CONTROL: u16 = 0x8808;
 pub const MPLS: u16 = 0x8847;
+/// IEEE 802's first EtherType for local experiments, which test frames carry.
+pub const EXPERIMENTAL: u16 = 0x88b5;
 
 /// The VLAN ID's bits in a tag.
 pub const VLAN_ID: u32 = 0x0fff;

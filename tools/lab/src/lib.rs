@@ -5,6 +5,7 @@ mod capture;
 pub mod drill;
 pub mod interrupt;
 mod lab;
+pub mod load;
 pub mod meter;
 mod namespace;
 mod nodes;

@@ -16,6 +16,16 @@ use nix::sched::{CloneFlags, setns};
 pub struct Namespace(String);
 
 impl Namespace {
+    /// One that `ip netns` lists, whoever made it.
+    pub fn find(name: &str) -> Result<Self> {
+        let namespace = Self(name.into());
+        ensure!(
+            !name.contains('/') && namespace.path().is_file(),
+            "there is no network namespace {name}; `ip netns` lists those that exist"
+        );
+        Ok(namespace)
+    }
+
     pub(crate) fn of_member(lab: &str, member: &str) -> Self {
         Self(format!("{lab}-{member}"))
     }

@@ -4,7 +4,7 @@ mod ethernet_rings;
 mod events;
 mod groups;
 mod json;
-mod layout;
+pub mod layout;
 mod oam;
 mod shared_rings;
 mod summary;
