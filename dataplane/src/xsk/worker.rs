@@ -131,10 +131,11 @@ impl Worker {
             _ => {}
         }
         let copy = role.copy_for_control(engine, ingress, frame);
+        let verdict = role.receive(engine, ingress, frame);
         if copy.is_some_and(|copy| self.copies.send(copy).is_err()) {
             engine.lane().dropped(Reason::ReceiveRingFull).add(1);
         }
-        role.receive(engine, ingress, frame)
+        verdict
     }
 
     #[inline]

@@ -62,7 +62,8 @@ impl Role {
     }
 
     /// A marked copy of a frame that the control thread must see and that may also be forwarded. A frame has
-    /// one verdict, so an engine asks this before [`Self::receive`].
+    /// one verdict, so an engine asks this before [`Self::receive`]. It hands the copy over afterwards, or the
+    /// message could open the port that was to stop it.
     #[inline(always)]
     pub fn copy_for_control(
         self,

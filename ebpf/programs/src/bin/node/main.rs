@@ -79,12 +79,14 @@ fn receive(context: &XdpContext, role: Role) -> Option<u32> {
         Some(set) => set.redirect(0, flags.into()).unwrap_or_else(|_| dropped(Reason::SendFailed)),
         None => to_worker(),
     };
-    if let Some(copy) = role.copy_for_control(&engine, ingress, &mut frame)
+    let copy = role.copy_for_control(&engine, ingress, &mut frame);
+    let verdict = role.receive(&engine, ingress, &mut frame);
+    if let Some(copy) = copy
         && maps::copies.output(copy, 0).is_err()
     {
         dropped(Reason::ReceiveRingFull);
     }
-    Some(match role.receive(&engine, ingress, &mut frame) {
+    Some(match verdict {
         Verdict::Send(interface) => send(&engine, interface),
         Verdict::Both(set) => broadcast(set, BPF_F_BROADCAST),
         Verdict::Flood { port_set, .. } => broadcast(port_set, BPF_F_BROADCAST | BPF_F_EXCLUDE_INGRESS),
