@@ -6,6 +6,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use switchback_core::interface::{Ingress, MAX_INTERFACES, MAX_QUEUES};
 
 use crate::error::Context;
+use crate::oam_queue::OamQueues;
 use crate::ports::Ports;
 use crate::programs::Programs;
 use crate::sender::SharedIfindexes;
@@ -35,6 +36,7 @@ pub struct Attachment {
 
 /// Attached programs and running workers. Dropping it leaves the interfaces as they were found.
 pub struct Dataplane {
+    oam_queues: OamQueues,
     ports: Ports,
     programs: Programs,
     workers: Workers,
@@ -57,6 +59,7 @@ impl Dataplane {
         let (workers, mut sockets) =
             Workers::start(dimensions, (workers_forward, worker_cpus), (&tables, cpus), &mut programs)?;
         let mut dataplane = Self {
+            oam_queues: OamQueues::default(),
             ports: Ports::new(mode),
             programs,
             workers,
@@ -111,6 +114,7 @@ impl Dataplane {
         self.workers.send_by(ifindexes);
         self.tables.revise(&draft);
         self.ports.keep(used, taken);
+        self.oam_queues.keep(&draft, self.workers_forward.then(|| self.workers.count()));
         self.running = draft.settled();
         Ok(self.workers.take_changes())
     }

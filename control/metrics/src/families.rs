@@ -157,6 +157,16 @@ fn traffic(out: &mut Exposition, snapshot: &Snapshot) {
         "service",
         snapshot.services.iter().map(|service| (&service.name, service.received, service.sent)).collect(),
     );
+    let policed = snapshot.services.iter().filter_map(|service| Some((&service.name, service.policer?)));
+    let colours = policed.flat_map(|(name, policer)| {
+        [("yellow", policer.yellow), ("red", policer.red)]
+            .map(|(colour, count)| sample([("service", name), ("colour", colour)], count.frames as f64))
+    });
+    out.add(
+        "service_policed_frames_total",
+        "Frames that a policer marked yellow, or dropped as red.",
+        colours,
+    );
     let drops = snapshot.drops.iter().map(|drops| sample([("reason", &drops.name)], drops.frames as f64));
     out.add("dropped_frames_total", "Frames dropped, by reason.", drops);
 }

@@ -12,6 +12,7 @@ pub mod timers;
 mod bridge;
 mod cautions;
 mod model;
+mod policer;
 mod restconf;
 mod settings;
 mod shared_ring;
@@ -19,6 +20,7 @@ mod snmp;
 
 pub use bridge::*;
 pub use model::*;
+pub use policer::{Policer, Rate};
 pub use restconf::{Password, Restconf, Tls, User};
 pub use settings::{DEFAULT_SOCKET, Engine, SOCKET_VARIABLE, Settings, XdpMode};
 pub use shared_ring::{Crossing, Egress, SharedRing};

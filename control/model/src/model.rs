@@ -6,7 +6,7 @@ use switchback_machines::{linear, oam};
 use switchback_wire::oam::MepId;
 use switchback_wire::{Label, Mac};
 
-use crate::{Crossing, Settings, SharedRing};
+use crate::{Crossing, Policer, Settings, SharedRing};
 
 /// Everything that a node file says, with defaults filled in and counted entries spelled out.
 ///
@@ -131,6 +131,8 @@ pub struct Port {
     pub priority: u8,
     /// [`Mac::MPLS_TP_POINT_TO_POINT`] on a link that is declared point-to-point.
     pub next_hop: Mac,
+    /// The node's own frames leave the interface by a queue that carries no data.
+    pub oam_queue: bool,
     /// Section OAM.
     pub oam: Option<Box<oam::Config>>,
 }
@@ -223,6 +225,8 @@ pub struct Service {
     pub oam: Option<Box<oam::Config>>,
     /// Whether to take the customer interface down while the far end reports a fault (RFC 6478).
     pub follow_far_end: bool,
+    /// Meters what enters the pseudowire.
+    pub policer: Option<Policer>,
 }
 
 /// Whether the service-delimiting tag crosses the pseudowire (RFC 4448 section 4.4).

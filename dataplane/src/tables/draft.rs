@@ -54,6 +54,8 @@ macro_rules! draft {
             used: Vec<Used>,
             port_sets: Vec<Vec<InterfaceId>>,
             copies_in_workers: bool,
+            /// The interfaces on which OAM is to have a queue of its own.
+            pub oam_queues: Vec<InterfaceId>,
             pub(super) spare_buckets: u32,
         }
 
@@ -94,6 +96,7 @@ macro_rules! draft {
                     used: Vec::new(),
                     port_sets: Vec::new(),
                     copies_in_workers: false,
+                    oam_queues: Vec::new(),
                     spare_buckets: 0,
                 }
             }

@@ -57,7 +57,7 @@ impl Tables {
     }
 
     /// Makes the tables forward as `draft` says. It must fit them, and not conflict with them. What it keeps of
-    /// counters, words, points and learned addresses stays as it is.
+    /// counters, words, points, policers and learned addresses stays as it is.
     pub(crate) fn revise(&self, draft: &Draft) {
         for lane in self.counters.rows().chunks(self.counters_per_lane as usize) {
             draft.counters.handles.fresh().for_each(|index| copy(None, &lane[index as usize]));
@@ -67,6 +67,7 @@ impl Tables {
         draft.links.write_fresh(&self.links);
         draft.paths.write_fresh(&self.paths);
         draft.routes.write_fresh(&self.routes);
+        draft.policers.write_fresh(&self.policers);
         draft.services.write_fresh(&self.services);
         draft.entries.write_fresh(&self.entries);
         fence(Release);

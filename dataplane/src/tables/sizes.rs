@@ -45,11 +45,12 @@ impl Sizes {
                 &mut sizes.entries,
                 &mut sizes.routes,
                 &mut sizes.services,
+                &mut sizes.policers,
             ] {
                 *rows += spare;
             }
             sizes.paths += 2 * spare;
-            sizes.counters += 3 * spare;
+            sizes.counters += 5 * spare;
             sizes.labels = LABELS;
             sizes.links = Link::LIMIT;
             sizes.vlans = MAX_INTERFACES as u32 * VLANS_PER_INTERFACE;

@@ -12,6 +12,7 @@ use volatile::{AtomicU8, AtomicU16, AtomicU32, AtomicU64};
 /// all that a relaxed one is.
 #[cfg(target_arch = "bpf")]
 mod volatile {
+    use core::arch::asm;
     use core::cell::UnsafeCell;
     use core::sync::atomic::Ordering;
 
@@ -37,6 +38,27 @@ mod volatile {
         pub fn store(&self, value: T, _: Ordering) {
             // SAFETY: the cell is valid and aligned.
             unsafe { self.0.get().write_volatile(value) }
+        }
+    }
+
+    impl Volatile<u64> {
+        #[inline(always)]
+        pub fn fetch_add(&self, mut value: u64, _: Ordering) -> u64 {
+            // SAFETY: the cell is valid and aligned.
+            unsafe {
+                asm!("{0} = atomic_fetch_add((u64 *)({1} + 0), {0})", inout(reg) value, in(reg) self.0.get(), options(nostack));
+            }
+            value
+        }
+
+        #[inline(always)]
+        pub fn compare_exchange(&self, old: u64, new: u64, _: Ordering, _: Ordering) -> Result<u64, u64> {
+            let mut found = old;
+            // SAFETY: the cell is valid and aligned.
+            unsafe {
+                asm!("r0 = cmpxchg_64({0} + 0, r0, {1})", in(reg) self.0.get(), in(reg) new, inout("r0") found, options(nostack));
+            }
+            if found == old { Ok(found) } else { Err(found) }
         }
     }
 }
@@ -171,6 +193,18 @@ impl Shared<u64> {
     #[inline(always)]
     pub fn add(&self, amount: u64) {
         self.set(self.get().wrapping_add(amount));
+    }
+
+    /// Adds atomically, and returns the value before.
+    #[inline(always)]
+    pub fn fetch_add(&self, amount: u64) -> u64 {
+        self.0.fetch_add(amount, Relaxed)
+    }
+
+    /// Atomically stores `new` if the cell holds `old`, and says whether it did.
+    #[inline(always)]
+    pub fn replace_if(&self, old: u64, new: u64) -> bool {
+        self.0.compare_exchange(old, new, Relaxed, Relaxed).is_ok()
     }
 }
 

@@ -22,6 +22,7 @@ macro_rules! for_each_table {
             paths: $crate::mpls::Path,
             links: $crate::mpls::Link,
             services: $crate::mpls::Service,
+            policers: $crate::mpls::Policer,
             bridge_ports: $crate::bridge::Port,
             members: $crate::bridge::Member,
             stations: $crate::bridge::Bucket,

@@ -65,6 +65,7 @@ reasons! {
     NotSelected = "not_selected": "it came on the path that the selector isn't taking; normal in 1+1",
     Blocked = "blocked": "a defect, a lock or a ring's state holds this traffic back",
     NoService = "no_service": "no service takes this VLAN on the customer port",
+    Policed = "policed": "the customer sent more than the peak rate of its service's policer",
     NotMember = "vlan_not_member": "the bridge port isn't in the frame's VLAN",
     BadSource = "bad_source_address": "the source address is a group address, or zero",
     Filtered = "filtered": "the bridge has no other port that leads to the destination",

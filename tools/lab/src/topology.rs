@@ -46,14 +46,15 @@ pub(crate) fn build(plan: &Plan, record: &mut Record) -> Result<()> {
     let mut lines: Vec<_> = namespaces(lab, record).iter().map(|name| format!("netns add {name}")).collect();
     let mut moves = Vec::new();
     for (link, planned) in record.links.iter().zip(&plan.links) {
+        let queues = format!("numtxqueues {0} numrxqueues {0}", planned.queues);
         for (end, planned_end) in link.ends.iter().zip(&planned.ends) {
             let (End { member, port, index, borrowed_mtu }, wire) = (end, end.wire());
             let (mtu, mac, namespace) = (planned.mtu, planned_end.mac, Namespace::of_member(lab, member));
             match borrowed_mtu {
                 Some(_) => moves.push(format!("link set dev {port} netns {wires} mtu {mtu} promisc on")),
                 None => lines.push(format!(
-                    "link add name {wire} index {index} netns {wires} mtu {mtu} \
-                     type veth peer name {port} netns {namespace} mtu {mtu} address {mac}"
+                    "link add name {wire} index {index} netns {wires} mtu {mtu} {queues} \
+                     type veth peer name {port} netns {namespace} mtu {mtu} {queues} address {mac}"
                 )),
             }
         }

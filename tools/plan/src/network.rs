@@ -18,6 +18,7 @@ const MAX_NODES: usize = 250;
 const MAX_HOSTS: usize = 250;
 /// `to-<name>` must fit the 15 characters of an interface's name.
 const MAX_NAME: usize = 12;
+const MAX_QUEUES: u16 = 256;
 const HOST_MTU: u16 = 1500;
 /// What a link's MTU has over the largest host's: a customer's header and tags, and the deepest stack.
 const HEADROOM: u16 = 100;
@@ -58,6 +59,8 @@ pub(crate) struct LabHost {
 struct LabLink {
     nodes: [usize; 2],
     mtu: Option<u16>,
+    queues: Option<u16>,
+    oam_queue: bool,
     vlan: Option<u16>,
     /// Whether frames go to the neighbour's own MAC, and not to RFC 7213's.
     addressed: bool,
@@ -156,6 +159,8 @@ impl Network {
         let next_hop = table.get("next_hop");
         let link = LabLink {
             mtu: table.number("mtu", *MTUS.start()..=MTUS.end() + 10 * HEADROOM),
+            queues: table.number("queues", 1..=MAX_QUEUES),
+            oam_queue: table.get("oam_queue").unwrap_or(false),
             vlan: table.number("vlan", VLANS),
             addressed: table.get("point_to_point") == Some(false) || next_hop.is_some(),
             interface: table.get("interface"),
@@ -274,6 +279,9 @@ impl Network {
         if let Some(vlan) = link.vlan {
             port.set("vlan", u32::from(vlan));
         }
+        if link.oam_queue {
+            port.set("oam_queue", true);
+        }
         match link.addressed {
             true => port.set("next_hop", next_hop.to_string().as_str()),
             false => port.set("point_to_point", true),
@@ -316,7 +324,11 @@ impl Network {
             let end = |node, other: usize| {
                 self.end(node, (&self.nodes[other].name, other), link.interface.as_ref())
             };
-            links.push(Link { ends: [end(a, b), end(b, a)], mtu: link.mtu.unwrap_or(link_mtu) });
+            links.push(Link {
+                ends: [end(a, b), end(b, a)],
+                mtu: link.mtu.unwrap_or(link_mtu),
+                queues: link.queues.unwrap_or(1),
+            });
         }
         let mut hosts = Vec::new();
         for (entry, number) in
@@ -328,6 +340,7 @@ impl Network {
             links.push(Link {
                 ends: [own, self.end(*node, (&host.name, number), interface.as_ref())],
                 mtu: *mtu,
+                queues: 1,
             });
             hosts.push(host.clone());
         }

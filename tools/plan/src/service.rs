@@ -3,16 +3,17 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
+use switchback_model::Policer;
 use switchback_model::reader::{Name, Names, OneOrMore, Table};
 use switchback_model::sections::VLANS;
 use switchback_model::sections::service::{Encapsulation, Status};
 
-use crate::Service;
 use crate::group::{Group, Groups, ends, oriented};
 use crate::lsp::{Lsp, Oam};
 use crate::network::{Network, port_name};
 use crate::ring_lsp::RingChoice;
 use crate::shared_ring::SharedRings;
+use crate::{Keys, Service};
 
 /// An LSP that crosses a protected segment checks this slowly, so that the segment repairs a fault first.
 const OUTER_INTERVAL: Duration = Duration::from_millis(100);
@@ -60,6 +61,7 @@ fn read(
         table.required("over", "\"the-group\"` or `path = \"a-w-z\"");
     }
     let (_, settings) = table.capture(|| (Encapsulation::read(table), Status::read(table)));
+    let policer = table.table("policer", |table| Some(Keys::from(table.capture(|| Policer::read(table)).1)));
     let oam = Oam::read(table, network.timers);
 
     let over: Vec<&Group> = if table.has("over") { over?? } else { Vec::new() };
@@ -90,6 +92,9 @@ fn read(
         }
         entry.set("over", way.carrier.as_str()).set("in_label", labels[end]).set("out_label", labels[far]);
         entry.set_all(&settings);
+        if let Some(policer) = &policer {
+            entry.set("policer", policer);
+        }
         if let Some(oam) = &oam {
             oam.write(file.add("[service.oam]"), "ac_id", circuit, peer, end == 0);
         }

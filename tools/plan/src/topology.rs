@@ -42,6 +42,8 @@ pub struct Host {
 pub struct Link {
     pub ends: [End; 2],
     pub mtu: u16,
+    /// How many queues each of its interfaces has, each way.
+    pub queues: u16,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -27,6 +27,8 @@ pub struct Config {
     pub delay: bool,
     /// Signal static pseudowire status, and refresh a fault at this many seconds.
     pub pw_status_refresh: Option<u16>,
+    /// The class of the labels that its host puts on its messages. `None` leaves it to the path.
+    pub traffic_class: Option<u8>,
 }
 
 impl Config {

@@ -8,6 +8,7 @@ use toml::de::DeValue;
 
 use super::duration;
 use super::names::nearest;
+use crate::Rate;
 
 /// What a TOML value can be read as. An error says what is wrong and what to write instead.
 pub trait Value: Sized {
@@ -71,6 +72,14 @@ impl Value for Duration {
             DeValue::Integer(number) if number.as_str() == "0" => Ok(Self::ZERO),
             _ => Err(expected("a duration with its unit, such as \"10ms\" or \"5min\"", value)),
         }
+    }
+}
+
+impl Value for Rate {
+    fn read(value: &DeValue) -> Result<Self, String> {
+        let text =
+            value.as_str().ok_or_else(|| expected("a rate with its unit, such as \"100Mbit/s\"", value))?;
+        text.trim().parse()
     }
 }
 

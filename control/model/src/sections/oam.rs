@@ -47,6 +47,7 @@ pub fn read_behaviour(table: &Table, timers: Timers) -> Config {
         loss: table.get("loss").unwrap_or(false),
         delay: table.get("delay").unwrap_or(false),
         degrade: read_degrade(table),
+        traffic_class: table.number("traffic_class", 0..=7),
         ..Config::default()
     }
 }

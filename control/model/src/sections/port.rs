@@ -27,12 +27,13 @@ pub(super) fn read(table: &Table, draft: &mut Draft) {
         table.refuse(&["priority"], NEEDS_VLAN);
     }
     let next_hop = next_hop(table);
+    let oam_queue = table.get("oam_queue").unwrap_or(false);
     let oam = oam::read(table, draft, &series, Layer::Section);
 
     let (Some(interface), Some(vlans), Some(next_hop)) = (interface, vlans, next_hop) else { return };
     draft.claims.vlans(table, interface, &vlans);
     for ((name, vlan), oam) in series.names().zip(vlans).zip(oam) {
-        draft.model.ports.push(Port { name, interface, vlan, tpid, priority, next_hop, oam });
+        draft.model.ports.push(Port { name, interface, vlan, tpid, priority, next_hop, oam_queue, oam });
     }
 }
 

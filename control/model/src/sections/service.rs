@@ -9,7 +9,7 @@ use super::nesting::{Use, User};
 use super::{Draft, Series, oam, port};
 use crate::limits::MTUS;
 use crate::reader::{Human, Names, Table};
-use crate::{PwMode, Role, Service};
+use crate::{Policer, PwMode, Role, Service};
 
 /// How a pseudowire carries frames. The two ends must agree, so a lab file has these keys too.
 #[derive(Clone, Copy, Debug)]
@@ -78,6 +78,7 @@ pub(super) fn read(table: &Table, draft: &mut Draft, names: &mut Names<()>) {
     let in_labels = series.labels(table, "in_label").and_then(|labels| draft.claims.in_labels(table, labels));
     let out_labels = series.labels(table, "out_label");
     let Encapsulation { control_word, mode, traffic_class, mtu } = Encapsulation::read(table);
+    let policer = table.table("policer", Policer::read);
     let mut oam = oam::read(table, draft, &series, Layer::Pseudowire);
     let Status { refresh, follow_far_end } = Status::read(table);
     if refresh.is_some()
@@ -115,6 +116,7 @@ pub(super) fn read(table: &Table, draft: &mut Draft, names: &mut Names<()>) {
             mtu,
             oam,
             follow_far_end,
+            policer,
         });
     }
 }

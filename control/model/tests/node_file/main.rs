@@ -4,6 +4,7 @@ mod editing;
 mod errors;
 mod ethernet_rings;
 mod meaning;
+mod policers;
 mod saving;
 mod snmp;
 

@@ -109,11 +109,14 @@ impl Compiler<'_> {
 
     pub(super) fn services(&mut self) {
         for service in &self.model.services {
+            let label = Lse::new(service.out_label.value(), service.traffic_class, true, PSEUDOWIRE_TTL);
+            let (policer, colours) = self.policer(service, label).unzip();
             self.own("service", &service.name);
             let end = self.end(service.oam.is_some(), None);
             let (suspects, route, mtu) = (self.counter(), self.route(service.over), self.mtu_of(service));
             let (id, row) = self.draft.add::<Service>();
-            row.label.set(Lse::new(service.out_label.value(), service.traffic_class, true, PSEUDOWIRE_TTL).0);
+            row.label.set(label.0);
+            row.policer.set(policer.unwrap_or_default());
             row.route.set(route);
             row.tag.set(service.vlan.map_or(0, |vlan| ethernet::tag(service.tpid, 0, vlan)));
             // As in the kernel, one tag rides free of the MTU.
@@ -125,7 +128,7 @@ impl Compiler<'_> {
             row.tagged.set(service.mode == PwMode::Tagged);
             self.claim(service.interface, (service.tpid, service.vlan), id.index());
             self.bind_end(service.in_label, service.over, Action::Deliver(id), end, false);
-            self.layout.services.push(ServiceRows { end, row: id, suspects });
+            self.layout.services.push(ServiceRows { end, row: id, suspects, colours });
         }
     }
 }

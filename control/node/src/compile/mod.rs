@@ -3,6 +3,7 @@
 mod bridge;
 mod labels;
 mod mtu;
+mod policers;
 mod shared_rings;
 mod ways;
 
@@ -94,6 +95,8 @@ pub struct ServiceRows {
     pub end: EndRows,
     pub row: Id<Service>,
     pub suspects: Id<Counter>,
+    /// Its policer's yellow and red frames.
+    pub colours: Option<[Id<Counter>; 2]>,
 }
 
 /// The core's name for one of the model's interfaces.
@@ -115,7 +118,7 @@ pub fn compile(model: &Model, interfaces: &[Interface], draft: &mut Draft) -> Co
     compiler.spare_entries();
     compiler.bridge();
     let (unfit, warnings) = compiler.check_mtus();
-    let warnings = [warnings, compiler.check_bridge_mtus()].concat();
+    let warnings = [warnings, compiler.check_bridge_mtus(), compiler.check_bursts()].concat();
     Compiled { layout: compiler.layout, unfit, warnings }
 }
 
@@ -167,6 +170,7 @@ impl Compiler<'_> {
             row.section.set(section);
             row.stray.set(stray);
             self.claim(port.interface, (port.tpid, port.vlan), link.index());
+            self.draft.oam_queues.extend(port.oam_queue.then_some(interface_id(port.interface)));
             self.layout.ports.push(PortRows { link, section, stray });
             self.route(Carrier::Port(id));
         }

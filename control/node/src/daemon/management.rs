@@ -146,6 +146,10 @@ impl Running for Management {
         for drops in snapshot.drops.iter_mut().filter(|drops| drops.name == Reason::ReceiveRingFull.name()) {
             drops.frames += self.overflows.total();
         }
+        snapshot
+            .ports
+            .iter_mut()
+            .for_each(|port| port.oam_queue = switchback_dataplane::oam_queue(&port.name));
         if query.topics.contains(&Topic::Ports) {
             snapshot.warnings.extend(far_ends::warnings(&model, self.runtime.native_xdp, |_| true));
         }

@@ -9,10 +9,8 @@ use switchback_wire::oam::MepId;
 
 use super::{Monitored, Node};
 
-/// OAM takes the highest class, unless its LSP has one of its own.
+/// OAM takes the highest class, unless it or its LSP has one of its own.
 const OAM_CLASS: u8 = 7;
-/// RFC 5586 section 4.2: at the bottom of the stack, with a TTL of at least 1.
-const GAL: Lse = Lse::new(Lse::GAL, OAM_CLASS, true, 1);
 /// A pseudowire's messages are for the next PE (RFC 6478 section 5.4.1).
 const PSEUDOWIRE_TTL: u8 = 1;
 /// Interface numbers from here on stand for tunnels, and those below for ports.
@@ -78,10 +76,15 @@ impl Node {
             Place::End(Monitored::Service(id)) => (None, PSEUDOWIRE_TTL, self.model[id].control_word),
             _ => (None, u8::MAX, false),
         };
-        let label = |side: Side| {
-            Lse::new(side.out_label.value(), class.unwrap_or(OAM_CLASS), bottom, ttl.unwrap_or(usual_ttl))
+        let chosen = match place {
+            Place::End(path) => path.oam(&self.model).and_then(|oam| oam.traffic_class),
+            Place::Transit(..) => None,
         };
-        let labels = place.side(&self.model).map(label).into_iter().chain((!bottom).then_some(GAL));
+        let class = chosen.or(class).unwrap_or(OAM_CLASS);
+        let label = |side: Side| Lse::new(side.out_label.value(), class, bottom, ttl.unwrap_or(usual_ttl));
+        // RFC 5586 section 4.2: at the bottom of the stack, with a TTL of at least 1.
+        let gal = Lse::new(Lse::GAL, chosen.unwrap_or(OAM_CLASS), true, 1);
+        let labels = place.side(&self.model).map(label).into_iter().chain((!bottom).then_some(gal));
         let carrier = place.carrier(&self.model).expect("every MPLS path has a carrier");
         Outgoing {
             exit: Exit::Route(self.layout.routes[&carrier]),

@@ -77,6 +77,10 @@ impl State {
             sent: self.tables.total(rows.end.sent).into(),
             received: self.tables.total(rows.end.received).into(),
             unexpected_control_words: self.tables.total(rows.suspects).frames,
+            policer: service.policer.zip(rows.colours).map(|(profile, colours)| {
+                let [yellow, red] = colours.map(|counter| self.tables.total(counter).into());
+                snapshot::Policing { profile, yellow, red }
+            }),
         })
     }
 
@@ -92,6 +96,7 @@ impl State {
                 address: Mac(interface.address),
                 mtu: interface.mtu,
                 queues: interface.queues,
+                oam_queue: None,
                 carrier: *carrier,
                 received: self.tables.received(id).into(),
                 sent: self.tables.sent(id).into(),

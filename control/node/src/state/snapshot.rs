@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use switchback_machines::{linear, oam};
-use switchback_model::Engine;
+use switchback_model::{Engine, Policer};
 use switchback_wire::{Label, Mac};
 
 pub use super::bridge::{Address, EthernetRing, RingLink};
@@ -137,6 +137,18 @@ pub struct Service {
     pub received: Count,
     /// Frames that seem to have a control word though `control_word` is off.
     pub unexpected_control_words: u64,
+    pub policer: Option<Policing>,
+}
+
+/// A service's policer, and the frames that it didn't find green.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Policing {
+    #[serde(flatten)]
+    pub profile: Policer,
+    /// Sent in the yellow class.
+    pub yellow: Count,
+    /// Dropped.
+    pub red: Count,
 }
 
 /// An interface.
@@ -147,6 +159,8 @@ pub struct Port {
     pub address: Mac,
     pub mtu: u32,
     pub queues: u32,
+    /// The sending queue that the node's own frames have to themselves.
+    pub oam_queue: Option<u32>,
     pub carrier: bool,
     pub received: Count,
     pub sent: Count,

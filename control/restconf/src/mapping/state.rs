@@ -55,6 +55,10 @@ pub fn add(tree: &mut Value, snapshot: &Snapshot) {
     for service in &snapshot.services {
         let mut state = traffic(service.received, service.sent);
         state["unexpected-control-words"] = counter(service.unexpected_control_words);
+        if let Some(policer) = service.policer {
+            state["yellow-frames"] = counter(policer.yellow.frames);
+            state["red-frames"] = counter(policer.red.frames);
+        }
         add(&SERVICES, &service.name, json!({"state": state}));
     }
     snapshot.groups.iter().for_each(|it| add(&GROUPS, &it.name, group(it)));

@@ -7,4 +7,5 @@ mod ethernet_rings;
 mod examples;
 mod linear;
 mod oam;
+mod policing;
 mod shared_rings;

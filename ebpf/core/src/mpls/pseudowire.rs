@@ -1,6 +1,6 @@
 //! Ethernet pseudowires (RFC 4448): into one from a customer's port, and out of one.
 
-use super::{Lse, Route, route};
+use super::{Lse, Policer, Route, route};
 use crate::counter::Counter;
 use crate::ethernet::{self, ADDRESSES, HEADER, PRIORITY, TAG};
 use crate::interface::{Ingress, InterfaceId};
@@ -23,6 +23,8 @@ row! {
         /// Counts frames that seem to start with a control word though none is configured. They are
         /// delivered, since an address may start with four zeros.
         pub suspects: Shared<Id<Counter>>,
+        /// None if it has none.
+        pub policer: Shared<Id<Policer>>,
         pub interface: Shared<u8>,
         pub control_word: Shared<bool>,
         /// Nothing enters the pseudowire.
@@ -57,6 +59,10 @@ pub fn encapsulate(
     if size > service.longest.get() {
         return Err(Reason::TooBig);
     }
+    let (mut label, policer) = (Lse(service.label.get()), service.policer.get());
+    if !policer.is_none() {
+        label = engine.row(policer)?.mark(engine, size, label)?;
+    }
 
     // Section 4.4.1: raw mode never carries a service-delimiting tag, and tagged mode always does.
     let tagged = service.tagged.get();
@@ -67,7 +73,6 @@ pub fn encapsulate(
         ethernet::move_addresses(frame, 0, TAG)?;
     }
     let control_word = if service.control_word.get() { CONTROL_WORD } else { 0 };
-    let label = Lse(service.label.get());
     let room = Lse::SIZE + control_word + added;
     let (at, verdict) = route::open(engine, frame, service.route.get(), (removed, room), label)?;
     frame.write_u32(at, label.0)?;

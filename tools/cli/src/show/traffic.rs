@@ -1,7 +1,7 @@
 //! `show services`, `show ports` and `show counters`.
 
 use switchback_node::Snapshot;
-use switchback_node::snapshot::{Count, Port, Service};
+use switchback_node::snapshot::{Count, Policing, Port, Service};
 
 use super::layout::{lines, paragraphs, table, words};
 
@@ -21,7 +21,23 @@ pub fn services(services: &[Service]) -> String {
     });
     let headings =
         ["Service", "Port", ">VLAN", "Over", ">In label", ">Out label", "Control word", ">Received", ">Sent"];
-    paragraphs([table(headings, rows), stray_control_words(services)])
+    paragraphs([table(headings, rows), policers(services), stray_control_words(services)])
+}
+
+fn policers(services: &[Service]) -> String {
+    let rows = services.iter().filter_map(|service| {
+        let Policing { profile, yellow, red } = service.policer?;
+        Some([
+            service.name.clone(),
+            profile.cir.to_string(),
+            profile.cbs.to_string(),
+            profile.pir.to_string(),
+            profile.pbs.to_string(),
+            yellow.frames.to_string(),
+            red.frames.to_string(),
+        ])
+    });
+    table(["Policer", ">CIR", ">CBS", ">PIR", ">PBS", ">Yellow", ">Red"], rows)
 }
 
 fn stray_control_words(services: &[Service]) -> String {
@@ -41,7 +57,10 @@ pub fn ports(ports: &[Port]) -> String {
             if port.carrier { "up" } else { "down" }.into(),
             port.address.to_string(),
             port.mtu.to_string(),
-            port.queues.to_string(),
+            match port.oam_queue {
+                Some(_) => format!("{} (1 for OAM)", port.queues),
+                None => port.queues.to_string(),
+            },
             port.received.frames.to_string(),
             port.sent.frames.to_string(),
         ]
