@@ -5,11 +5,14 @@ use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
 use switchback_core::counter::Lane;
 use switchback_core::interface::MAX_INTERFACES;
-use switchback_core::{Engine, Id, Reason};
+use switchback_core::{Engine, Id, Reason, ethernet};
 
 use crate::error::Context;
 use crate::kernel::packet::Transmitter;
 use crate::{Error, Outgoing, Tables, View, monotonic_ns};
+
+/// Linux's `TC_PRIO_CONTROL`, by which a NIC with traffic classes (`tc-mqprio`) picks the queue.
+const CONTROL_PRIORITY: libc::c_int = 7;
 
 /// The kernel's index of each interface by its `InterfaceId`, or 0.
 pub(crate) type SharedIfindexes = Arc<[AtomicU32; MAX_INTERFACES]>;
@@ -28,20 +31,28 @@ impl Sender {
         tables: Arc<Tables>,
         lane: Id<Lane>,
     ) -> Result<Self, Error> {
-        Ok(Self { transmitter: Transmitter::open().doing("open a packet socket")?, ifindexes, tables, lane })
+        let transmitter = Transmitter::open().doing("open a packet socket")?;
+        transmitter.set_priority(CONTROL_PRIORITY).doing("give OAM its priority")?;
+        Ok(Self { transmitter, ifindexes, tables, lane })
     }
 
     /// Sends in order, and tells for each whether its ports took it.
     pub fn send<'a>(&self, outgoing: impl IntoIterator<Item = &'a Outgoing>) -> Vec<bool> {
         let view = View::new(&self.tables, self.lane, monotonic_ns);
         let (mut frames, mut went) = (Vec::new(), Vec::new());
+        let (mut scratch, mut all) = (Vec::new(), Vec::new());
         for (position, outgoing) in outgoing.into_iter().enumerate() {
-            view.originate(outgoing, |interface, bytes| frames.push((position, interface, bytes)));
+            view.originate_in(outgoing, &mut scratch, |interface, bytes| {
+                let start = all.len();
+                all.extend_from_slice(bytes);
+                all.resize(start + bytes.len().max(ethernet::SHORTEST), 0);
+                frames.push((position, interface, start..all.len()));
+            });
             went.push(true);
         }
         let addressed: Vec<_> = frames
             .iter()
-            .map(|(_, to, bytes)| (self.ifindexes[to.index()].load(Relaxed), &bytes[..]))
+            .map(|(_, to, place)| (self.ifindexes[to.index()].load(Relaxed), &all[place.clone()]))
             .collect();
         self.transmitter.send(&addressed, |frame, taken| {
             went[frames[frame].0] &= taken;

@@ -24,6 +24,10 @@ impl Transmitter {
         Ok(Self(socket))
     }
 
+    pub(crate) fn set_priority(&self, priority: libc::c_int) -> io::Result<()> {
+        set_option(&self.0, libc::SOL_SOCKET, libc::SO_PRIORITY, &priority)
+    }
+
     /// Makes an interface promiscuous for as long as this value lives, however the process ends.
     pub fn promiscuous(&self, ifindex: u32) -> io::Result<()> {
         let request = libc::packet_mreq {

@@ -74,19 +74,28 @@ impl<'a, Clock: Fn() -> u64> View<'a, Clock> {
 
     /// Gives `send` each frame that `outgoing` becomes, padded as Ethernet requires.
     pub fn originate(&self, outgoing: &Outgoing, mut send: impl FnMut(InterfaceId, Vec<u8>)) {
-        let mut scratch = Vec::new();
-        let mut frame = Self::copy(&outgoing.bytes, &mut scratch);
+        self.originate_in(outgoing, &mut Vec::new(), |interface, bytes| {
+            let mut padded = bytes.to_vec();
+            padded.resize(bytes.len().max(ethernet::SHORTEST), 0);
+            send(interface, padded);
+        });
+    }
+
+    /// The same without the padding, building the frame in `scratch`.
+    pub(crate) fn originate_in(
+        &self,
+        outgoing: &Outgoing,
+        scratch: &mut Vec<u8>,
+        send: impl FnMut(InterfaceId, &[u8]),
+    ) {
+        let mut frame = Self::copy(&outgoing.bytes, scratch);
         let verdict = match outgoing.exit {
             Exit::Interface(interface) => {
                 self.lane.settle(Ok(Verdict::Send(interface)), outgoing.bytes.len() as u32)
             }
             Exit::Route(route) => mpls::originate(self, &mut frame, route),
         };
-        self.emit(verdict, frame.contents(), &mut Vec::new(), |interface, bytes| {
-            let mut padded = bytes.to_vec();
-            padded.resize(bytes.len().max(ethernet::SHORTEST), 0);
-            send(interface, padded);
-        });
+        self.emit(verdict, frame.contents(), &mut Vec::new(), send);
     }
 
     /// A copy of `frame` in `scratch`, with room to grow.

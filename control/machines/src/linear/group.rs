@@ -211,6 +211,12 @@ impl Group {
         self.monitors[self.position().selector as usize].declared().fail
     }
 
+    /// Whether switching is bidirectional, and the far end's last message names the selected path.
+    pub fn is_confirmed(&self) -> bool {
+        self.supervision.protection_type(&self.config).is_bidirectional()
+            && self.received.is_some_and(|far| far.path == self.position().selector)
+    }
+
     pub fn position(&self) -> Position {
         let selector = self.logic.sent().path;
         let both =

@@ -11,6 +11,7 @@ use mio::{Events, Interest, Poll, Token};
 use switchback_dataplane::{Beacon, Carrier, ControlSockets, Mailbox, Sender, Timer, real_time};
 use switchback_machines::Time;
 
+use super::dispatch::Dispatch;
 use super::forwarding::Generation;
 use super::{PRIORITY, now};
 use crate::{Node, Order, Report};
@@ -77,6 +78,7 @@ impl Control {
         let mut events = Events::with_capacity(64);
         let mut outcomes = VecDeque::new();
         let mut armed = None;
+        let (mut dispatch, mut behind) = (Dispatch::default(), false);
         loop {
             // The clock is read first: whatever arrived before it is then seen before a timer can miss it.
             let now = now();
@@ -106,9 +108,8 @@ impl Control {
                 }
             }
 
-            self.sender.send(&std::mem::take(&mut self.node.outbox.frames));
-            self.beacon.give(&mut self.node.outbox.beacon);
-            let behind = !self.publish(now, &mut outcomes) || !self.node.outbox.beacon.is_empty();
+            let ration = dispatch.send(now, &mut self.node, behind, (&self.sender, &self.beacon));
+            behind = !self.publish(now, &mut outcomes, ration.min(REPORTS_AT_ONCE)) || self.node.has_unsent();
 
             let wake = self.node.poll_timeout().into_iter().chain(behind.then(|| now + RETRY)).min();
             if let Some(at) = wake
@@ -116,17 +117,21 @@ impl Control {
             {
                 timer.set(at.0)?;
             }
-            match poll.poll(&mut events, None) {
+            if dispatch.is_urgent() {
+                // The beacon has the same priority, and may be waiting for this CPU.
+                std::thread::yield_now();
+            }
+            match poll.poll(&mut events, dispatch.is_urgent().then_some(Duration::ZERO)) {
                 Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(error),
                 _ => {}
             }
         }
     }
 
-    /// Passes reports on, and says whether that was all of them.
-    fn publish(&mut self, now: Time, outcomes: &mut VecDeque<News>) -> bool {
+    /// Passes up to `most` reports on, and says whether that was all of them.
+    fn publish(&mut self, now: Time, outcomes: &mut VecDeque<News>, most: usize) -> bool {
         let (mut passed, mut finished) = (0, false);
-        while !finished && passed < REPORTS_AT_ONCE && !self.news.is_full() {
+        while !finished && passed < most && !self.news.is_full() {
             let first = outcomes.pop_front_if(|news| matches!(news, News::Succeeded(_)));
             match first
                 .or_else(|| self.node.poll_report(now).map(News::Report))

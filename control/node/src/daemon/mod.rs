@@ -1,6 +1,7 @@
 //! The daemon: a node with real interfaces, a real clock and a control socket.
 
 mod control;
+mod dispatch;
 mod far_ends;
 mod forwarding;
 mod holds;

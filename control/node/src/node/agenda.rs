@@ -1,19 +1,20 @@
 //! The timers of a node, in the order in which they are due.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::BTreeSet;
 use std::hash::Hash;
 
+use rustc_hash::FxHashMap;
 use switchback_machines::Time;
 
 /// At most one time for each key.
 pub struct Agenda<K> {
     order: BTreeSet<(Time, K)>,
-    times: HashMap<K, Time>,
+    times: FxHashMap<K, Time>,
 }
 
 impl<K> Default for Agenda<K> {
     fn default() -> Self {
-        Self { order: BTreeSet::new(), times: HashMap::new() }
+        Self { order: BTreeSet::new(), times: FxHashMap::default() }
     }
 }
 

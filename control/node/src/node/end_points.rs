@@ -56,6 +56,14 @@ impl EndPoint {
         self.head.followed_by(message)
     }
 
+    /// The same for a short message, which `emit` appends.
+    pub fn frame_with(&self, emit: impl FnOnce(&mut Vec<u8>)) -> Outgoing {
+        let mut bytes = Vec::with_capacity(64);
+        bytes.extend_from_slice(&self.head.bytes);
+        emit(&mut bytes);
+        Outgoing { exit: self.head.exit, bytes }
+    }
+
     /// Tells the beacon what a slot is to repeat. Its slots go by the point, which outlasts a reload.
     fn repeat(&self, slot: Slot) -> Order {
         let repetition =
@@ -210,7 +218,11 @@ impl Node {
             let stalled = self.stalls.since(mep.last_heard());
             self.tell_end_point(now, id, Input::Timer { stalled });
         } else {
-            self.agenda.set(now, Timer::Mep(id), mep.poll_timeout());
+            self.agenda.set(
+                now,
+                Timer::Mep(id),
+                mep.poll_timeout().map(|due| self.stalls.look_before(now, due)),
+            );
         }
     }
 

@@ -9,6 +9,7 @@ use switchback_machines::linear::{Command, Group, Input, Output, Path, Refusal, 
 use switchback_machines::oam::{Condition, Server};
 use switchback_model::{Carrier, GroupId};
 use switchback_wire::gach::Channel;
+use switchback_wire::linear::Message;
 
 use super::{Changed, MepId, Node, Timer};
 use crate::report::{Event, Moments, Report};
@@ -23,6 +24,8 @@ pub struct Protection {
     held_off: Option<Time>,
     /// The last switch, until the far end confirms it.
     unconfirmed: Option<Moments>,
+    /// What it last said.
+    message: Option<Message>,
 }
 
 impl Node {
@@ -69,7 +72,14 @@ impl Node {
                 let _ = machine.handle(now, Input::SignalFail { path, on: condition.fail.is_some() });
                 let _ = machine.handle(now, Input::SignalDegrade { path, on: condition.degraded });
             }
-            self.groups.push(Protection { machine, end_points, started, held_off: None, unconfirmed: None });
+            self.groups.push(Protection {
+                machine,
+                end_points,
+                started,
+                held_off: None,
+                unconfirmed: None,
+                message: None,
+            });
             self.write_group_word(id);
             self.settle_group(now, id);
         }
@@ -134,11 +144,7 @@ impl Node {
 
     fn note_confirmation(&mut self, now: Time, id: GroupId) {
         let group = &mut self.groups[id.index()];
-        let agrees = |_: &mut Moments| {
-            let status = group.machine.status(now);
-            status.protection_type.is_bidirectional()
-                && status.received.is_some_and(|far| far.path == status.selector)
-        };
+        let agrees = |_: &mut Moments| group.machine.is_confirmed();
         if let Some(moments) = group.unconfirmed.take_if(agrees) {
             self.reports.log(Report::Confirmed(moments, id, now.max(moments.flipped)));
         }
@@ -153,16 +159,18 @@ impl Node {
                     let group = &mut self.groups[id.index()];
                     if std::mem::replace(&mut group.started, true) {
                         group.unconfirmed = Some(moments);
+                        self.outbox.switches += 1;
                         self.reports
                             .log(Report::Switch(moments, Event::Switch { group: id, position, cause }));
                     }
                 }
                 Output::Send(message) => {
-                    let mut bytes = Vec::new();
-                    message.channel().emit(&mut bytes);
-                    message.emit(&mut bytes);
-                    let protection = self.groups[id.index()].end_points[Path::Protection as usize];
-                    self.outbox.frames.push(self.end_points[protection.index()].frame(&bytes));
+                    let is_repeat = self.groups[id.index()].message.replace(message) == Some(message);
+                    if is_repeat && self.outbox.holds_repeats {
+                        self.repeats.push_back(id);
+                    } else {
+                        self.send_message(id);
+                    }
                 }
                 Output::Entered(state) => self.reports.event(now, Event::Entered { group: id, state }),
                 Output::Alarm { alarm, raised } => {
@@ -176,6 +184,23 @@ impl Node {
         // To what it carries, a group has failed only when protection can't help.
         let failed = self.groups[id.index()].machine.has_failed();
         self.set_server(now, Carrier::Group(id), if failed { Server::Failed } else { Server::Up });
+    }
+
+    fn send_message(&mut self, id: GroupId) {
+        let Protection { message: Some(message), end_points, .. } = &self.groups[id.index()] else { return };
+        let end = &self.end_points[end_points[Path::Protection as usize].index()];
+        self.outbox.frames.push(end.frame_with(|bytes| {
+            message.channel().emit(bytes);
+            message.emit(bytes);
+        }));
+    }
+
+    /// Sends up to `most` of the repeats that were held. Each is its group's newest message, so none is stale.
+    pub fn release_repeats(&mut self, most: usize) {
+        for _ in 0..most {
+            let Some(id) = self.repeats.pop_front() else { return };
+            self.send_message(id);
+        }
     }
 
     fn condition_of(&self, id: GroupId, path: Path) -> Condition {

@@ -15,7 +15,7 @@ mod stalls;
 mod succession;
 mod transits;
 
-use std::collections::{BTreeMap, HashMap, VecDeque};
+use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -29,6 +29,7 @@ pub use place::Place;
 pub use probes::MOST_PROBES;
 use probes::Probes;
 use reports::{Changed, Reports};
+use rustc_hash::FxHashMap;
 use servers::Servers;
 use stalls::Stalls;
 use switchback_core::control::{Cause, Mark, Point};
@@ -49,6 +50,10 @@ pub struct Outbox {
     pub frames: Vec<Outgoing>,
     /// OAM, for the beacon.
     pub beacon: VecDeque<dataplane::Order>,
+    /// How many groups have switched.
+    pub switches: usize,
+    /// While its owner sets this, a group's message that says nothing new waits for [`Node::release_repeats`].
+    pub holds_repeats: bool,
 }
 
 /// Whose time has come.
@@ -81,13 +86,15 @@ pub struct Node {
     /// By interface.
     carrier: Vec<bool>,
     end_points: Vec<EndPoint>,
-    listeners: HashMap<Id<Point>, MepId>,
+    listeners: FxHashMap<Id<Point>, MepId>,
     servers: Servers,
     fault_reports: FaultReports,
     attachments: Attachments,
     diversions: Diversions,
     probes: Probes,
     groups: Vec<Protection>,
+    /// The groups that have a message to repeat.
+    repeats: VecDeque<GroupId>,
     bridge: bridge::Bridge,
     shared_rings: Vec<shared_rings::SharedRing>,
 }
@@ -102,7 +109,7 @@ impl Node {
             reports: Reports::default(),
             carrier: (0..model.interfaces.len() as u8).map(|id| !down.contains(&InterfaceId(id))).collect(),
             end_points: Vec::new(),
-            listeners: HashMap::new(),
+            listeners: FxHashMap::default(),
             servers: Servers::default(),
             epoch: Duration::ZERO,
             remembered: BTreeMap::new(),
@@ -112,6 +119,7 @@ impl Node {
             diversions: Diversions::default(),
             probes: Probes::new(&model),
             groups: Vec::new(),
+            repeats: VecDeque::new(),
             bridge: bridge::Bridge::default(),
             shared_rings: Vec::new(),
             model,
@@ -165,6 +173,11 @@ impl Node {
             Order::EthernetRing(ring, command) => self.command_ethernet_ring(now, ring, command),
             Order::SharedRing(ring, command) => self.command_shared_ring(now, ring, command),
         }
+    }
+
+    /// Whether repeats or the beacon's orders are waiting.
+    pub fn has_unsent(&self) -> bool {
+        !self.repeats.is_empty() || !self.outbox.beacon.is_empty()
     }
 
     /// When [`Self::expire`] is next due.

@@ -11,7 +11,7 @@ use super::{MepId, Node};
 use crate::report::{Event, Report};
 
 /// Enough for every group of a full node to fail and switch at once.
-const MOST_EVENTS: usize = 1 << 16;
+const MOST_EVENTS: usize = 1 << 17;
 
 /// A status that is newer than its last report.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -1,7 +1,6 @@
 //! Telling each end point of the layer beneath it: carrier, a section, a tunnel or a protection group.
 
-use std::collections::HashMap;
-
+use rustc_hash::FxHashMap;
 use switchback_core::interface::InterfaceId;
 use switchback_machines::Time;
 use switchback_machines::oam::{Condition, Input, Server};
@@ -12,9 +11,9 @@ use crate::compile::interface_id;
 
 #[derive(Default)]
 pub struct Servers {
-    sections: HashMap<PortId, MepId>,
+    sections: FxHashMap<PortId, MepId>,
     /// The end points that each port, monitored LSP and group serves, with the state that they were told.
-    clients: HashMap<Carrier, (Option<Server>, Vec<MepId>)>,
+    clients: FxHashMap<Carrier, (Option<Server>, Vec<MepId>)>,
 }
 
 impl Servers {

@@ -15,6 +15,12 @@ use crate::report::{Event, StallTotals};
 /// Less lateness than this is ordinary scheduling.
 const SHORTEST: Duration = Duration::from_millis(1);
 const REMEMBERED: usize = 64;
+/// Thousands of slow end points are looked at a few at a time.
+const LONGEST_BETWEEN_LOOKS: Duration = Duration::from_millis(10);
+
+fn round_down(time: Time, step: Duration) -> Time {
+    Time(time.0 - time.0 % step.as_nanos() as u64)
+}
 
 pub struct Stalls {
     cap: Duration,
@@ -43,7 +49,14 @@ impl Stalls {
     }
 
     pub fn next_heartbeat(&self, now: Time) -> Option<Time> {
-        self.heartbeat.map(|interval| now + interval)
+        self.heartbeat.map(|interval| round_down(now + interval, interval))
+    }
+
+    /// When to look whether a `deadline` has moved on: at the last heartbeat before it, or else at the deadline. So
+    /// steady end points, however many, wake the thread no more often than the heartbeat does.
+    pub fn look_before(&self, now: Time, deadline: Time) -> Time {
+        let look = self.heartbeat.map(|interval| round_down(deadline, interval.min(LONGEST_BETWEEN_LOOKS)));
+        look.filter(|look| *look > now).unwrap_or(deadline)
     }
 
     /// How much of the time since `start` was stalls, up to the cap.

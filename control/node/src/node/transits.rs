@@ -1,7 +1,6 @@
 //! Telling the ends of each transit LSP that the link or tunnel beneath it has failed or is locked (RFC 6427).
 
-use std::collections::HashMap;
-
+use rustc_hash::FxHashMap;
 use switchback_dataplane::Outgoing;
 use switchback_machines::Time;
 use switchback_machines::oam::{FaultSender, Server};
@@ -22,7 +21,7 @@ struct Reporter {
 #[derive(Default)]
 pub struct FaultReports {
     reporters: Vec<Reporter>,
-    positions: HashMap<Carrier, usize>,
+    positions: FxHashMap<Carrier, usize>,
 }
 
 impl Node {

@@ -6,14 +6,15 @@ use switchback_machines::oam::Condition;
 use super::{State, snapshot};
 use crate::report::Event;
 
-/// How many events are kept.
+/// How many events are kept, and how many more for each group, so that a switch of all of them fits.
 const KEPT: usize = 10_000;
+const KEPT_PER_GROUP: usize = 6;
 
 impl State {
     /// Adds to the log.
     pub fn record(&mut self, at: Time, kind: &str, name: String, text: String) -> &snapshot::Event {
         let number = self.events.back().map_or(1, |last| last.number + 1);
-        if self.events.len() == KEPT {
+        while self.events.len() >= KEPT + KEPT_PER_GROUP * self.model.groups.len() {
             self.events.pop_front();
         }
         self.events.push_back_mut(snapshot::Event {

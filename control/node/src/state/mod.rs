@@ -17,7 +17,7 @@ use switchback_machines::{Time, erps, linear, oam, rps};
 use switchback_model::{GroupId, Model, SharedRingId};
 
 use crate::node::{MepId, Monitored};
-use crate::report::StallTotals;
+use crate::report::{Event, StallTotals};
 use crate::{Layout, Parts, Report};
 
 pub struct State {
@@ -37,6 +37,8 @@ pub struct State {
     stalls: StallTotals,
     switch_times: snapshot::SwitchTimes,
     events: VecDeque<snapshot::Event>,
+    /// The number of each group's last switch among the events.
+    last_switches: BTreeMap<GroupId, u64>,
 }
 
 impl State {
@@ -61,6 +63,7 @@ impl State {
             stalls: StallTotals::default(),
             switch_times: snapshot::SwitchTimes::default(),
             events: VecDeque::new(),
+            last_switches: BTreeMap::new(),
         }
     }
 
@@ -83,13 +86,15 @@ impl State {
                 return Some(self.record(at, kind, name, text));
             }
             Report::Switch(moments, event) => {
-                self.apply(now, Report::Event(moments.flipped, event));
+                let group = if let Event::Switch { group, .. } = event { Some(group) } else { None };
+                let number = self.apply(now, Report::Event(moments.flipped, event)).map(|event| event.number);
+                self.last_switches.extend(group.zip(number));
                 self.time_switch(moments);
                 return self.events.back();
             }
             Report::Confirmed(moments, group, at) => {
                 self.record(at, "group", self.model[group].name.clone(), "the far end confirms".into());
-                self.confirm_switch(moments, at);
+                self.confirm_switch(group, moments, at);
                 return self.events.back();
             }
             Report::EventsLost(count) => {

@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use switchback_machines::Time;
+use switchback_model::GroupId;
 
-use super::{State, snapshot};
+use super::State;
 use crate::report::Moments;
 
 /// The steps of one switch, in microseconds of the node's uptime.
@@ -61,13 +62,14 @@ impl State {
     }
 
     /// Completes the timeline of a group's switch, in the newest event and in the switch's own.
-    pub(super) fn confirm_switch(&mut self, moments: Moments, at: Time) {
+    pub(super) fn confirm_switch(&mut self, group: GroupId, moments: Moments, at: Time) {
         let (open, closed) = (self.timeline(moments, None), self.timeline(moments, Some(at)));
-        let mut newest_first = self.events.iter_mut().rev();
-        let Some(snapshot::Event { name, timeline, .. }) = newest_first.next() else { return };
-        *timeline = Some(closed);
-        if let Some(switch) = newest_first.find(|event| event.timeline == Some(open) && event.name == *name) {
-            switch.timeline = Some(closed);
+        self.events.back_mut().into_iter().for_each(|event| event.timeline = Some(closed));
+        let find = |number| self.events.binary_search_by_key(number, |event| event.number).ok();
+        if let Some(switch) = self.last_switches.get(&group).and_then(find)
+            && self.events[switch].timeline == Some(open)
+        {
+            self.events[switch].timeline = Some(closed);
         }
     }
 
