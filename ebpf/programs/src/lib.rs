@@ -1,7 +1,8 @@
 //! What every XDP program here needs: its frame and a panic handler.
 
 #![no_std]
-#![feature(asm_experimental_arch)]
+#![feature(asm_experimental_arch, core_intrinsics)]
+#![allow(internal_features)]
 
 use core::arch::asm;
 use core::mem::offset_of;
@@ -56,6 +57,17 @@ fn bounds(context: *mut xdp_md) -> (usize, usize) {
     (start, end)
 }
 
+/// An offset into the headers, with a bound that every verifier sees. That of Linux 6.1 forgets the range of some
+/// values that pass through the stack, and refuses an offset that may be above 65,535.
+#[inline(always)]
+fn bounded(mut at: usize) -> usize {
+    if !core::intrinsics::is_val_statically_known(at) {
+        // SAFETY: plain arithmetic, which the compiler would leave out since it knows the range.
+        unsafe { asm!("{0} &= 0xfff", inout(reg) at, options(pure, nomem, nostack)) };
+    }
+    at
+}
+
 impl Frame for XdpFrame {
     #[inline(always)]
     fn size(&self) -> u32 {
@@ -65,7 +77,7 @@ impl Frame for XdpFrame {
     #[inline(always)]
     fn bytes<const N: usize>(&mut self, at: usize) -> Result<&mut [u8; N], Reason> {
         let (mut first, past): (usize, usize);
-        first = self.start + at;
+        first = self.start + bounded(at);
         // SAFETY: plain arithmetic. The verifier must see the access go through the very pointer that was
         // checked, so the compiler isn't told how the two relate.
         unsafe {
