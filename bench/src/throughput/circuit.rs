@@ -90,9 +90,10 @@ impl Circuit {
         Ok(sched_setaffinity(Napi::of(interface)?.thread, &cpus)?)
     }
 
-    /// The thread that receives the contender's frames.
-    pub fn inlet_thread(&self) -> Result<Pid> {
-        Ok(Napi::of(&self.inlet)?.thread)
+    /// Makes an interface's thread real-time, so that nothing on its core keeps it waiting, or ordinary again.
+    pub fn make_urgent(&self, interface: &Interface, on: bool) -> Result<()> {
+        let policy = if on { "--fifo --pid 1" } else { "--other --pid 0" };
+        self.shell(&format!("chrt {policy} {}", Napi::of(interface)?.thread)).map(drop)
     }
 
     /// Keeps an interface's thread awake, as a wire is, so that the sender never pays for waking it. Says whether

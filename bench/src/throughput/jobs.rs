@@ -2,6 +2,7 @@
 
 use switchback_dataplane::Interface;
 use switchback_dataplane::lab::Rewrite;
+use switchback_lab::load::{Pattern, Sizes, Span};
 use switchback_model::Engine;
 
 use super::circuit::Circuit;
@@ -57,6 +58,14 @@ impl Size {
             Self::Short => "64",
             Self::Imix => "imix",
             Self::Long => "1500",
+        }
+    }
+
+    fn sizes(self) -> Sizes {
+        match self {
+            Self::Short => Sizes::fixed(64),
+            Self::Imix => Sizes::imix(),
+            Self::Long => Sizes::fixed(1500),
         }
     }
 
@@ -157,6 +166,22 @@ impl Job {
                 labelled(&[entry(OUT_LABEL, false, 255), entry(SERVICE_LABEL, true, 255)].concat())
             }
             Self::PseudowireOut | Self::Selector => customers_head(STATIONS),
+        }
+    }
+
+    /// The generator's frames, for the jobs that limits and peers do too.
+    pub fn pattern(self, circuit: &Circuit, size: Size) -> Option<Pattern> {
+        let plain = Pattern { sizes: size.sizes(), ..Pattern::default() };
+        match self {
+            Self::Pass | Self::Swap => {
+                let labels = vec![Span::new(IN_LABEL, IN_LABEL)];
+                Some(Pattern { labels, destination: Some(circuit.inlet.address), ..plain })
+            }
+            Self::Ethernet => {
+                let [destination, source] = STATIONS.map(Some);
+                Some(Pattern { vlan: Some(Span::new(100, 100)), destination, source, ..plain })
+            }
+            _ => None,
         }
     }
 

@@ -6,13 +6,14 @@ mod circuit;
 mod closed_loop;
 mod contenders;
 mod jobs;
+mod open_loop;
 mod peers;
 mod rows;
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Result, ensure};
 use switchback_dataplane::lab::ProgramClock;
 use switchback_dataplane::pin_to_cpu;
 use switchback_lab::interrupt;
@@ -21,6 +22,7 @@ use self::circuit::Circuit;
 use self::closed_loop::ClosedLoop;
 use self::contenders::{Contender, Running};
 use self::jobs::{Job, Size};
+use self::open_loop::{Findings, OpenLoop};
 use self::peers::{Peer, Settings};
 use self::rows::Row;
 use crate::Options;
@@ -44,15 +46,16 @@ impl Rounds {
         self.0.entry(Self::name(contender, size, figure)).or_default().push(value);
     }
 
-    fn saturation(&self, contender: Contender, size: Size) -> &[f64] {
-        self.0.get(&Self::name(contender, size, "saturation_mfps")).map_or(&[], Vec::as_slice)
+    fn get(&self, contender: Contender, size: Size, figure: &str) -> &[f64] {
+        self.0.get(&Self::name(contender, size, figure)).map_or(&[], Vec::as_slice)
     }
 }
 
 pub fn run(options: &Options, report: &mut Report) -> Result<()> {
     let rows = chosen_rows(options)?;
     let circuit = Circuit::new()?;
-    let sizes = if options.quick { &Size::ALL[..1] } else { &Size::ALL };
+    let brief = options.quick;
+    let sizes = if brief { &Size::ALL[..1] } else { &Size::ALL };
 
     let mut field: Vec<(Contender, Settings)> = Vec::new();
     let mut seen = Vec::new();
@@ -67,15 +70,23 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
         }
     }
 
-    let mut rounds = Rounds::default();
+    let (mut rounds, mut failed) = (Rounds::default(), Vec::new());
     let count = options.rounds.map_or(ROUNDS, usize::from);
     for round in 1..=count {
         eprintln!("throughput: round {round} of {count}");
         for &(contender, settings) in &field {
-            compete(&circuit, contender, settings, |running| {
-                saturate(&circuit, (contender, running), sizes, &mut rounds)
-            })
-            .with_context(|| contender.to_string())?;
+            if failed.contains(&contender.to_string()) {
+                continue;
+            }
+            let outcome = compete(&circuit, contender, settings, |running| {
+                saturate(&circuit, (contender, running), sizes, &mut rounds)?;
+                if brief { Ok(()) } else { offer_load(&circuit, contender, &mut rounds) }
+            });
+            interrupt::check()?;
+            if let Err(error) = outcome {
+                report.note(format!("{contender} failed in round {round}: {error:#}"));
+                failed.push(contender.to_string());
+            }
         }
         // So that a drift of the machine favours neither of a pair.
         field.reverse();
@@ -84,17 +95,22 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
     for (name, values) in &rounds.0 {
         report.add_rounds(name, values.clone(), Target::None);
     }
+    for &(contender, _) in &field {
+        note_the_generators_limit(contender, &rounds, report);
+    }
     for &size in sizes {
         for Row { name, ours, against, target, .. } in &rows {
             // A round's two figures are near in time, so their ratio is steadier than either.
-            let pairs = rounds.saturation(*ours, size).iter().zip(rounds.saturation(*against, size));
-            let ratios = pairs.map(|(ours, theirs)| ours / theirs).collect();
+            let [ours, theirs] =
+                [ours, against].map(|contender| rounds.get(*contender, size, "saturation_mfps"));
+            let ratios = ours.iter().zip(theirs).map(|(ours, theirs)| ours / theirs).collect();
             match size {
                 Size::Short => report.add_rounds(name, ratios, *target),
                 _ => report.add_rounds(&format!("{name}/{}", size.name()), ratios, Target::None),
             }
         }
     }
+    ensure!(failed.is_empty(), "{} failed", failed.join(", "));
     Ok(())
 }
 
@@ -194,4 +210,37 @@ fn saturate(
         }
     }
     Ok(())
+}
+
+/// One round of a contender in the open loop.
+fn offer_load(circuit: &Circuit, contender: Contender, rounds: &mut Rounds) -> Result<()> {
+    let loads = Size::ALL.map(|size| Some((size, contender.job().pattern(circuit, size)?)));
+    let Some(loads) = loads.into_iter().collect::<Option<Vec<_>>>() else { return Ok(()) };
+    let mut line = OpenLoop::across(circuit)?;
+    for (size, pattern) in loads {
+        let Findings { offered, throughput, latency } = line.search(&pattern)?;
+        rounds.add(contender, size, "generator_mfps", offered / 1e6);
+        rounds.add(contender, size, "at_0.1%_loss_mfps", throughput / 1e6);
+        for (figure, time) in
+            ["latency_median_us", "latency_p99_us"].into_iter().zip(latency.iter().flatten())
+        {
+            rounds.add(contender, size, figure, time.as_secs_f64() * 1e6);
+        }
+    }
+    Ok(())
+}
+
+fn note_the_generators_limit(contender: Contender, rounds: &Rounds, report: &mut Report) {
+    let is_limited = |size: &Size| {
+        let [offered, saturation] =
+            ["generator_mfps", "saturation_mfps"].map(|figure| rounds.get(contender, *size, figure));
+        2 * offered.iter().zip(saturation).filter(|(offered, most)| offered < most).count() > saturation.len()
+    };
+    let sizes: Vec<_> = Size::ALL.into_iter().filter(is_limited).map(Size::name).collect();
+    if !sizes.is_empty() {
+        let sizes = sizes.join(", ");
+        report.note(format!(
+            "the generator can't saturate {contender}, so it limits the rate at 0.1% loss ({sizes})"
+        ));
+    }
 }

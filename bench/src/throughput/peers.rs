@@ -27,7 +27,7 @@ const LINUX_BRIDGE: &str = "ip link add br0 type bridge stp_state 0 mcast_snoopi
      for hook in /proc/sys/net/bridge/bridge-nf-call-*; do [ ! -e $hook ] || echo 0 > $hook; done";
 /// Peers leave their programs and their interfaces behind.
 const TIDY: &str = "for link in br0 ovs-netdev; do [ ! -e /sys/class/net/$link ] || ip link del $link; done; \
-     for port in $in $out; do ip link set $port xdpdrv off; ip link set $port xdpgeneric off promisc off; done; \
+     for port in $in $out; do for what in xdpdrv xdpgeneric promisc; do ip link set $port $what off; done; done; \
      cd /sys/class/net/$in; echo 0 > napi_defer_hard_irqs; echo 0 > gro_flush_timeout";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -135,7 +135,7 @@ impl Peer {
             circuit.shell(DEFER_INTERRUPTS)?;
         }
         if settings.urgent_napi {
-            circuit.shell(&format!("chrt --fifo --pid 1 {}", circuit.inlet_thread()?))?;
+            circuit.make_urgent(&circuit.inlet, true)?;
         }
         Ok(peer)
     }
@@ -218,8 +218,8 @@ impl Drop for RunningPeer<'_> {
             let _ = child.kill().and_then(|()| child.wait());
         }
         self.switch = None;
-        let tidy = |thread| self.circuit.shell(&format!("chrt --other --pid 0 {thread}; {TIDY}"));
-        if let Err(error) = self.circuit.inlet_thread().and_then(tidy) {
+        let Self { circuit, .. } = self;
+        if let Err(error) = circuit.make_urgent(&circuit.inlet, false).and_then(|()| circuit.shell(TIDY)) {
             eprintln!("cannot tidy up after a peer: {error:#}");
         }
     }
