@@ -136,7 +136,7 @@ impl Programs {
             all.set(id.0.into(), *ifindex, egress.as_ref(), 0).doing("register an interface")?;
         }
         for (number, members) in (1..).zip(port_sets) {
-            let mut set = new_devmap()?;
+            let mut set = new_devmap(members.len())?;
             for (position, (ifindex, egress)) in
                 (0..).zip(members.iter().filter_map(|member| exits.get(member)))
             {
@@ -150,10 +150,11 @@ impl Programs {
     }
 }
 
-fn new_devmap() -> Result<DevMap<MapData>, Error> {
+/// A broadcast looks at every place of the map for every frame, so there is none to spare.
+fn new_devmap(places: usize) -> Result<DevMap<MapData>, Error> {
     use aya_obj::generated::{bpf_devmap_val, bpf_map_type::BPF_MAP_TYPE_DEVMAP};
     let value = size_of::<bpf_devmap_val>() as u32;
-    let shape = aya_obj::Map::new_from_params(BPF_MAP_TYPE_DEVMAP as u32, 4, value, MAX_INTERFACES as u32, 0);
+    let shape = aya_obj::Map::new_from_params(BPF_MAP_TYPE_DEVMAP as u32, 4, value, places.max(1) as u32, 0);
     MapData::create(shape, "port_set", None)
         .and_then(|map| Map::DevMap(map).try_into())
         .doing("create a port set")
