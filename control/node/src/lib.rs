@@ -21,6 +21,7 @@ pub use daemon::{StartError, Surface, run};
 pub use live::Handle;
 pub use node::{Node, Outbox};
 pub use order::{Order, ProbeRequest};
+pub use protocol::answer_requests;
 pub use report::Report;
 pub use state::State;
 pub use state::snapshot::{self, Query, Snapshot, Topic};

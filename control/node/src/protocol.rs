@@ -1,15 +1,20 @@
 //! The control socket's protocol: a line of JSON from the client, and one in answer.
 
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
+use std::time::Duration;
+
 use serde::{Deserialize, Serialize};
 use switchback_machines::oam::echo::Answer;
 use switchback_model::configuration::Change;
 
 use crate::live::Refusal;
 use crate::snapshot::Event;
-use crate::{ProbeRequest, Query, Snapshot};
+use crate::{Handle, ProbeRequest, Query, Snapshot};
 
 /// The longest request, in bytes.
-pub const LONGEST_REQUEST: u64 = 64 << 10;
+const LONGEST_REQUEST: u64 = 64 << 10;
+/// How long a follower is kept waiting before it is told that nothing has happened.
+const EVENT_WAIT: Duration = Duration::from_secs(1);
 
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -50,5 +55,50 @@ impl From<Refusal> for Reply {
             Refusal::Bad(_) | Refusal::Invalid(_) => Self::Invalid(refusal.to_string()),
             _ => Self::Refused(refusal.to_string()),
         }
+    }
+}
+
+pub fn answer(replies: impl Write, reply: &Reply) -> io::Result<()> {
+    let mut writer = BufWriter::with_capacity(64 << 10, replies);
+    serde_json::to_writer(&mut writer, reply)?;
+    writer.write_all(b"\n")?;
+    writer.flush()
+}
+
+/// Answers the requests of the client `who`, until they end.
+pub fn answer_requests(
+    node: &Handle,
+    who: &str,
+    requests: impl Read,
+    mut replies: impl Write,
+) -> io::Result<()> {
+    let mut reader = BufReader::new(requests);
+    loop {
+        let mut line = Vec::new();
+        match reader.by_ref().take(LONGEST_REQUEST).read_until(b'\n', &mut line)? as u64 {
+            0 => return Ok(()),
+            LONGEST_REQUEST => {
+                return answer(
+                    replies,
+                    &Reply::Invalid(format!("a request must be under {LONGEST_REQUEST} bytes")),
+                );
+            }
+            _ => {}
+        }
+        let reply = match serde_json::from_slice(&line) {
+            Err(error) => Ok(Reply::Invalid(format!("that is no request: {error}"))),
+            Ok(Request::Show(query)) => {
+                node.snapshot(&query).map(|snapshot| Reply::Snapshot(Box::new(snapshot)))
+            }
+            Ok(Request::Command { name, verb, argument }) => {
+                node.command(who, &name, &verb, argument.as_deref()).map(|()| Reply::Done)
+            }
+            Ok(Request::EventsAfter(number)) => node.events(number, EVENT_WAIT).map(Reply::Events),
+            Ok(Request::Probe(request)) => node.probe(request).map(Reply::Answer),
+            Ok(Request::Reload { dry_run, discard }) => {
+                node.reload(who, dry_run, discard).map(Reply::Changes)
+            }
+        };
+        answer(&mut replies, &reply.unwrap_or_else(Reply::from))?;
     }
 }

@@ -16,6 +16,7 @@ mod tree;
 
 use std::net::TcpListener;
 
+pub use http::Server;
 use switchback_model::Restconf;
 use switchback_node::Handle;
 
@@ -26,7 +27,7 @@ pub fn start(node: &Handle) -> Result<(), String> {
 }
 
 fn serve(node: &Handle, settings: &Restconf) -> Result<(), String> {
-    let server = http::Server::new(node.clone(), settings)?;
+    let server = Server::new(node.clone(), settings)?;
     let cannot = |error| format!("cannot listen on {}: {error}", settings.listen);
     let listener = TcpListener::bind(settings.listen).map_err(cannot)?;
     server.spawn(listener).map_err(cannot)?;

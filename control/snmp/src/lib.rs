@@ -13,6 +13,9 @@ mod tree;
 mod value;
 mod view;
 
+use std::io::{self, Read, Write};
+
+use switchback_model::Snmp;
 use switchback_node::Handle;
 
 /// Starts the subagent if the node file has an `[snmp]` table. It finds the master whenever there is one.
@@ -22,4 +25,9 @@ pub fn start(node: &Handle) -> Result<(), String> {
     let agent = agent::Agent::new(node.clone(), settings);
     let thread = std::thread::Builder::new().name("snmp".into()).spawn(move || agentx::serve(&socket, agent));
     thread.map(drop).map_err(|error| format!("can't start the SNMP subagent: {error}"))
+}
+
+/// Holds one session with whatever is at the other end of `master`. The fuzzer has no socket.
+pub fn converse(node: &Handle, settings: Snmp, master: impl Read + Write) -> io::Result<()> {
+    agentx::Session::new(master, &mut agent::Agent::new(node.clone(), settings)).run()
 }

@@ -1,7 +1,7 @@
 //! The control socket, which only the daemon's own user and root may use.
 
 use std::fs::{self, DirBuilder, File, OpenOptions, Permissions, TryLockError};
-use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
+use std::io;
 use std::os::unix::fs::{DirBuilderExt, FileTypeExt, OpenOptionsExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
@@ -11,10 +11,8 @@ use std::time::Duration;
 use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
 
 use crate::Handle;
-use crate::protocol::{LONGEST_REQUEST, Reply, Request};
+use crate::protocol::{Reply, answer, answer_requests};
 
-/// How long a follower is kept waiting before it is told that nothing has happened.
-const EVENT_WAIT: Duration = Duration::from_secs(1);
 const MOST_CLIENTS: usize = 64;
 /// How long a client may stay silent, or leave an answer unread.
 const PATIENCE: Duration = Duration::from_secs(60);
@@ -95,13 +93,6 @@ impl Drop for ControlSocket {
     }
 }
 
-fn answer(stream: &UnixStream, reply: &Reply) -> io::Result<()> {
-    let mut writer = BufWriter::with_capacity(64 << 10, stream);
-    serde_json::to_writer(&mut writer, reply)?;
-    writer.write_all(b"\n")?;
-    writer.flush()
-}
-
 fn converse(stream: &UnixStream, node: &Handle) -> io::Result<()> {
     stream.set_read_timeout(Some(PATIENCE))?;
     stream.set_write_timeout(Some(PATIENCE))?;
@@ -111,34 +102,5 @@ fn converse(stream: &UnixStream, node: &Handle) -> io::Result<()> {
         return answer(stream, &Reply::Refused("the control socket is closed to other users".into()));
     }
     let who = format!("uid {} (pid {})", peer.uid(), peer.pid());
-
-    let mut reader = BufReader::new(stream);
-    loop {
-        let mut line = Vec::new();
-        match reader.by_ref().take(LONGEST_REQUEST).read_until(b'\n', &mut line)? as u64 {
-            0 => return Ok(()),
-            LONGEST_REQUEST => {
-                return answer(
-                    stream,
-                    &Reply::Invalid(format!("a request must be under {LONGEST_REQUEST} bytes")),
-                );
-            }
-            _ => {}
-        }
-        let reply = match serde_json::from_slice(&line) {
-            Err(error) => Ok(Reply::Invalid(format!("that is no request: {error}"))),
-            Ok(Request::Show(query)) => {
-                node.snapshot(&query).map(|snapshot| Reply::Snapshot(Box::new(snapshot)))
-            }
-            Ok(Request::Command { name, verb, argument }) => {
-                node.command(&who, &name, &verb, argument.as_deref()).map(|()| Reply::Done)
-            }
-            Ok(Request::EventsAfter(number)) => node.events(number, EVENT_WAIT).map(Reply::Events),
-            Ok(Request::Probe(request)) => node.probe(request).map(Reply::Answer),
-            Ok(Request::Reload { dry_run, discard }) => {
-                node.reload(&who, dry_run, discard).map(Reply::Changes)
-            }
-        };
-        answer(stream, &reply.unwrap_or_else(Reply::from))?;
-    }
+    answer_requests(node, &who, stream, stream)
 }

@@ -53,7 +53,7 @@ impl Server {
         })
     }
 
-    async fn answer(self: Arc<Self>, peer: SocketAddr, request: Request) -> Response {
+    pub async fn answer(self: Arc<Self>, peer: SocketAddr, request: Request) -> Response {
         let mut response = self.take(peer, request).await.into_response();
         let headers = response.headers_mut();
         headers.insert(CACHE_CONTROL, HeaderValue::from_static("no-cache"));

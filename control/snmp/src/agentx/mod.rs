@@ -30,7 +30,8 @@ const MOST_BINDINGS: usize = 4096;
 pub fn serve(socket: &Path, mut agent: Agent) {
     let mut last_trouble = None;
     while agent.watch() {
-        let outcome = Session::connect(socket, &mut agent).and_then(|mut session| {
+        let outcome = connect(socket).and_then(|stream| {
+            let mut session = Session::new(stream, &mut agent);
             let outcome = session.run();
             last_trouble.take_if(|_| session.id.is_some());
             session.abandon();
@@ -48,8 +49,14 @@ pub fn serve(socket: &Path, mut agent: Agent) {
     }
 }
 
-struct Session<'a> {
-    stream: UnixStream,
+fn connect(socket: &Path) -> io::Result<UnixStream> {
+    let stream = UnixStream::connect(socket)?;
+    stream.set_read_timeout(Some(TICK))?;
+    Ok(stream)
+}
+
+pub struct Session<'a, Stream> {
+    stream: Stream,
     agent: &'a mut Agent,
     /// `None` until the master has answered the Open.
     id: Option<u32>,
@@ -60,15 +67,13 @@ struct Session<'a> {
     refused: Vec<Oid>,
 }
 
-impl<'a> Session<'a> {
-    fn connect(socket: &Path, agent: &'a mut Agent) -> io::Result<Self> {
-        let stream = UnixStream::connect(socket)?;
-        stream.set_read_timeout(Some(TICK))?;
-        Ok(Self { stream, agent, id: None, unanswered: BTreeMap::new(), last_packet: 0, refused: Vec::new() })
+impl<'a, Stream: Read + Write> Session<'a, Stream> {
+    pub fn new(stream: Stream, agent: &'a mut Agent) -> Self {
+        Self { stream, agent, id: None, unanswered: BTreeMap::new(), last_packet: 0, refused: Vec::new() }
     }
 
     /// Ends without an error only when the node stops.
-    fn run(&mut self) -> io::Result<()> {
+    pub fn run(&mut self) -> io::Result<()> {
         self.ask(Sent::Open { timeout_seconds: TIMEOUT_SECONDS, description: "Switchback" })?;
         let (mut incoming, mut chunk, mut pinged) = (Vec::new(), [0; 4096], Instant::now());
         while self.agent.watch() {

@@ -1,0 +1,94 @@
+//! Node files, lab files and the store's rows, through to a running node.
+//!
+//! An input's first byte says which kind the rest is.
+
+use std::time::Duration;
+
+use switchback_model::Model;
+use switchback_model::configuration::Configuration;
+use switchback_model::reader::{self, Source};
+use switchback_plan::Plan;
+
+use crate::managed::{Managed, NODE_FILES};
+use crate::samples::{self, LAB_FILES, LABS, MANAGED};
+use crate::{agentx, requests};
+
+const NODE_FILE: u8 = 0;
+const LAB_FILE: u8 = 1;
+/// The whole of the store's file.
+const STORE: u8 = 2;
+/// What follows its header, which no mutation would get past.
+const ROWS: u8 = 3;
+
+fn start(model: &Model) {
+    // Thousands of these would only slow the fuzzer.
+    if model.lsps.len() + model.services.len() + model.transits.len() < 200
+        && let Ok((mut network, _)) = samples::alone(model)
+    {
+        network.run(Duration::from_millis(20));
+    }
+}
+
+fn read_store(rows: &[u8]) {
+    match Managed::with_rows(&NODE_FILES[0], Some(rows)) {
+        Ok(node) => {
+            agentx::converse(&node, &agentx::walk());
+            requests::ask(&node, &requests::message("GET", "?content=config", ""));
+        }
+        Err(refusal) => assert!(!refusal.to_string().is_empty()),
+    }
+}
+
+pub fn run(input: &[u8]) {
+    let [kind, bytes @ ..] = input else { return };
+    let source = || Source::new("a.toml", reader::decode(bytes.to_vec()).unwrap_or_default());
+    let outcome = match kind % 4 {
+        NODE_FILE => Configuration::new(source()).map(|configuration| start(configuration.model())),
+        LAB_FILE => Plan::read("a", &source()).map(|plan| {
+            plan.nodes.iter().take(1).for_each(|node| start(&node.file.model().unwrap()));
+        }),
+        STORE => return read_store(bytes),
+        _ => {
+            let header = format!("switchback-store 1 {:08x}\n", crc32fast::hash(bytes));
+            return read_store(&[header.as_bytes(), bytes].concat());
+        }
+    };
+    if let Err(bad) = outcome {
+        assert!(!bad.to_string().is_empty());
+    }
+}
+
+/// What SNMP and RESTCONF leave in the store.
+fn stores() -> Vec<Vec<u8>> {
+    let after = |change: &dyn Fn(&Managed)| {
+        let node = Managed::start(&NODE_FILES[0]);
+        change(&node);
+        node.rows().expect("the change is stored")
+    };
+    let put = requests::message("PUT", "", include_str!("../../examples/restconf/a.json"));
+    vec![
+        after(&|node| agentx::converse(node, &agentx::sets(3))),
+        after(&|node| agentx::converse(node, &agentx::sets(4))),
+        after(&|node| drop(requests::ask(node, &put))),
+    ]
+}
+
+pub fn seeds() -> Vec<Vec<u8>> {
+    let seed = |kind, bytes: &[u8]| [&[kind], bytes].concat();
+    let without_comments =
+        |text: &str| text.lines().filter(|line| !line.starts_with('#')).collect::<Vec<_>>().join("\n");
+    let by_hand = include_str!("../../examples/two-machines/a.toml");
+    let derived = LABS.iter().flat_map(|lab| lab.plan.nodes.iter().take(3)).map(|node| node.file.to_string());
+    let node_files = derived.chain(NODE_FILES.clone()).chain([without_comments(by_hand)]);
+    let mut seeds: Vec<_> = node_files.map(|text| seed(NODE_FILE, text.as_bytes())).collect();
+    let utf16: Vec<_> = without_comments(by_hand).encode_utf16().flat_map(u16::to_le_bytes).collect();
+    seeds.push(seed(NODE_FILE, &utf16));
+    seeds.extend(
+        LAB_FILES.iter().chain([&MANAGED]).map(|text| seed(LAB_FILE, without_comments(text).as_bytes())),
+    );
+    for store in stores() {
+        let rows = store.splitn(2, |byte| *byte == b'\n').last().unwrap_or_default();
+        seeds.extend([seed(ROWS, rows), seed(STORE, &store)]);
+    }
+    seeds
+}
