@@ -13,7 +13,7 @@ use crate::labs;
 use crate::report::{Bound, Report, Target, milliseconds};
 
 /// The meter runs for this long after a cut, and longer if traffic is not back.
-const WATCH: Duration = Duration::from_millis(60);
+pub const WATCH: Duration = Duration::from_millis(60);
 
 /// One lab of a fleet, and its meter.
 pub struct Member {

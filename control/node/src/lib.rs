@@ -17,7 +17,7 @@ mod state;
 
 pub use client::{Client, ClientError};
 pub use compile::{Compiled, Layout, Parts, Unfit, compile};
-pub use daemon::{StartError, Surface, run};
+pub use daemon::{LOG_BURST, LOG_SPACING, StartError, Surface, run};
 pub use live::Handle;
 pub use node::{Node, Outbox};
 pub use order::{Order, ProbeRequest};

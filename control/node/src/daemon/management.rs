@@ -13,6 +13,7 @@ use switchback_model::Model;
 use super::control::{Instruction, News};
 use super::forwarding::{Forwarding, Generation, Occasion};
 use super::holds::Holds;
+use super::log::Log;
 use super::{far_ends, now};
 use crate::live::{Bell, Refusal, Running};
 use crate::snapshot::{Event, Runtime};
@@ -38,6 +39,7 @@ pub struct Management {
     /// Those that concern the machine, and so outlast a configuration.
     pub warnings: Vec<String>,
     pub bell: Arc<Bell>,
+    pub log: Mutex<Log>,
 }
 
 impl Management {
@@ -47,7 +49,10 @@ impl Management {
 
     fn announce(&self, event: &Event) {
         self.bell.ring(event.number);
-        tracing::info!("{} {}: {}", event.kind, event.name.escape_debug(), event.text);
+        let line = self.log.lock().unwrap_or_else(PoisonError::into_inner).line(event);
+        if let Some(line) = line {
+            tracing::info!("{line}");
+        }
     }
 
     fn model(&self) -> RwLockReadGuard<'_, Arc<Model>> {

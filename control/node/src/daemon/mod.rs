@@ -5,6 +5,7 @@ mod dispatch;
 mod far_ends;
 mod forwarding;
 mod holds;
+mod log;
 mod management;
 mod socket;
 
@@ -15,6 +16,7 @@ use std::time::{Duration, SystemTime};
 use control::{Control, Instruction};
 use forwarding::{Forwarding, Generation};
 use holds::Holds;
+pub use log::{LOG_BURST, LOG_SPACING};
 use management::Management;
 use nix::sys::signal::{SigSet, Signal};
 use socket::ControlSocket;
@@ -137,6 +139,7 @@ pub fn run(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
         runtime,
         warnings,
         bell: Arc::default(),
+        log: Default::default(),
     });
     let handle = Handle::new(&management, startup);
     let follower = Arc::downgrade(&management);

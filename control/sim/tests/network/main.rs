@@ -1,5 +1,6 @@
 //! Whole networks, built from lab files, on virtual time.
 
+mod floods;
 mod harness;
 
 mod bridge;
