@@ -1,18 +1,11 @@
 //! One table of frames, through both engines: what goes in at one port, and what must come out or be counted.
 
-use std::collections::HashMap;
-use std::path::Path;
-
-use switchback_dataplane::Interface;
-use switchback_dataplane::lab::{Interfaces, Transmitter, WireTap, Wires};
-use switchback_lab::Rig;
-use switchback_node::{Client, Query, Topic};
-
-use crate::harness::{Engine, SWITCHBACK, eventually, share_machine, unique_name};
+use crate::harness::{Engine, eventually, share_machine};
+use crate::rigged::{Placed, Rigged};
 
 const PORTS: [&str; 6] = ["n1", "n2", "n3", "c1", "c2", "c3"];
 
-const NODE: &str = r#"
+pub const NODE: &str = r#"
 port = [
     { name = "n1", point_to_point = true },
     { name = "n1-77", interface = "n1", vlan = 77, priority = 5, next_hop = "02:00:00:00:00:aa" },
@@ -60,13 +53,12 @@ service = [
 "#;
 
 const POINT_TO_POINT: [u8; 6] = [0x01, 0x00, 0x5e, 0x90, 0, 0];
-const WORD: &[u8] = &[0; 4];
+pub const WORD: &[u8] = &[0; 4];
 
 /// A label, its traffic class and its TTL.
-type Label = (u32, u32, u32);
-type Placed = (&'static str, Vec<u8>);
+pub type Label = (u32, u32, u32);
 
-enum Outcome {
+pub enum Outcome {
     Out(Vec<Placed>),
     Dropped(&'static str),
     /// Left to the kernel.
@@ -78,12 +70,12 @@ fn out(port: &'static str, frame: Vec<u8>) -> Outcome {
     Outcome::Out(vec![(port, frame)])
 }
 
-fn tag(priority: u16, vlan: u16) -> [u8; 4] {
+pub fn tag(priority: u16, vlan: u16) -> [u8; 4] {
     (0x8100 << 16 | u32::from(priority << 13 | vlan)).to_be_bytes()
 }
 
 /// A customer's frame under these tags.
-fn customer(tags: &[[u8; 4]]) -> Vec<u8> {
+pub fn customer(tags: &[[u8; 4]]) -> Vec<u8> {
     [&[0xaa, 1, 2, 3, 4, 5, 0xcc, 6, 7, 8, 9, 10], tags.as_flattened(), &[0x88, 0xb6], &Vec::from_iter(0..70)]
         .concat()
 }
@@ -97,13 +89,13 @@ fn labelled(header: &[u8], labels: &[Label], payload: &[&[u8]]) -> Vec<u8> {
 }
 
 /// A frame that arrives from a neighbour, on a port or on its VLAN 77.
-fn from(port: &'static str, labels: &[Label], payload: &[&[u8]]) -> Placed {
+pub fn from(port: &'static str, labels: &[Label], payload: &[&[u8]]) -> Placed {
     let tag = if port == "n1-77" { &tag(0, 77)[..] } else { &[] };
     (&port[..2], labelled(&[&POINT_TO_POINT, &[2, 0, 0, 0, 0, 0xee], tag].concat(), labels, payload))
 }
 
 /// A frame as the node sends it by a port.
-fn by(port: &'static str, labels: &[Label], payload: &[&[u8]]) -> Placed {
+pub fn by(port: &'static str, labels: &[Label], payload: &[&[u8]]) -> Placed {
     let own = [2, 0, 0, 0, 0, port.as_bytes()[1] - b'0'];
     let header = match port {
         "n1-77" => [&[2, 0, 0, 0, 0, 0xaa], &own[..], &tag(5, 77)].concat(),
@@ -124,7 +116,7 @@ fn sized((port, mut frame): Placed, size: usize) -> Placed {
 }
 
 #[rustfmt::skip]
-fn table() -> Vec<(&'static str, Placed, Outcome)> {
+pub fn table() -> Vec<(&'static str, Placed, Outcome)> {
     let plain = &customer(&[])[..];
     let sent = |frames: &[Placed]| Outcome::Out(frames.to_vec());
     let into = |label, tags: &[[u8; 4]]| sent(&[by("n1", &[(1100, 0, 255), (label, 0, 255)], &[WORD, &customer(tags)])]);
@@ -203,62 +195,19 @@ fn table() -> Vec<(&'static str, Placed, Outcome)> {
     ]
 }
 
-fn drops(client: &mut Client) -> HashMap<String, u64> {
-    let snapshot = client.show(Query { topics: vec![Topic::Counters], name: None }).unwrap();
-    snapshot.drops.into_iter().map(|drops| (drops.name, drops.frames)).collect()
-}
-
-/// Whether a frame is the node's own PSC, by the GAL under an LSP's label.
-fn is_own(frame: &[u8]) -> bool {
-    frame[12..14] == [0x88, 0x47] && frame[18..20] == [0, 0] && frame[20] >> 4 == 13
-}
-
 fn run_table(engine: Engine, mode: &str) {
     let _shared = share_machine();
-    let far = PORTS.map(|port| format!("far-{port}"));
-    let pairs: Vec<_> = PORTS.iter().zip(&far).map(|(near, far)| [*near, far.as_str()]).collect();
-    let rig = Rig::new(&unique_name(), &pairs, 1600).unwrap();
-    let open = || {
-        let indexes = far.each_ref().map(|name| Interface::find(name).unwrap().index);
-        let maps = Wires::attach(&mut Interfaces::open()?, &indexes)?;
-        let mut wires = Wires::open(maps)?;
-        // The wires only copy: the loopback interface takes no XDP frame.
-        indexes.iter().try_for_each(|index| wires.join(*index, 1, 0.0))?;
-        wires.tap_only(&indexes)?;
-        Ok((indexes, WireTap::open(maps)?, Transmitter::open()?))
-    };
-    let (indexes, mut tap, transmitter) = rig.namespace.enter(open).unwrap();
-    let file = format!("version = 1\nname = 'x'\nengine = '{engine}'\nxdp_mode = '{mode}'\n{NODE}");
-    let node = rig.run_node(Path::new(SWITCHBACK), &file).unwrap();
-    let mut client = node.client().unwrap();
+    let mut node = Rigged::start(engine, mode, &PORTS, NODE);
 
-    let send = |frames: &[&Placed]| {
-        let index = |port| indexes[PORTS.iter().position(|known| *known == port).unwrap()];
-        let frames: Vec<_> = frames.iter().map(|(port, frame)| (index(*port), &frame[..])).collect();
-        transmitter.send(&frames, |_, went| assert!(went));
-    };
-    let mut expect = |what: &str, mut expected: Vec<Placed>| {
-        let mut seen = Vec::new();
-        eventually(what, || {
-            let port = |index| PORTS[indexes.iter().position(|known| *known == index).unwrap()];
-            let frames = std::iter::from_fn(|| tap.next_frame()).filter(|(_, frame)| !is_own(frame));
-            seen.extend(frames.map(|(header, frame)| (port(header.ingress), frame)));
-            seen.len() >= expected.len()
-        });
-        seen.sort();
-        expected.sort();
-        assert_eq!(seen, expected, "{what}");
-    };
-
-    let (table, mut counted) = (table(), drops(&mut client));
+    let (table, mut counted) = (table(), node.drops());
     for (what, frame, outcome) in &table {
-        send(&[frame]);
+        node.send(&[frame]);
         if let Dropped(reason) = outcome {
             *counted.get_mut(*reason).unwrap() += 1;
-            eventually(what, || drops(&mut client)[*reason] >= counted[*reason]);
+            eventually(what, || node.drops()[*reason] >= counted[*reason]);
         }
-        expect(what, if let Outcome::Out(frames) = outcome { frames.clone() } else { Vec::new() });
-        assert_eq!(drops(&mut client), counted, "{what}");
+        node.expect(what, if let Outcome::Out(frames) = outcome { frames.clone() } else { Vec::new() });
+        assert_eq!(node.drops(), counted, "{what}");
     }
 
     // The kernel runs one egress program on a whole batch, so 1:1 and 1+1 frames must survive sharing one.
@@ -269,10 +218,11 @@ fn run_table(engine: Engine, mode: &str) {
     let (burst, expected): (Vec<_>, Vec<_>) = forwarded.unzip();
     let threaded = "for port in n1 n2 n3 c1 c2 c3; do echo 1 > /sys/class/net/$port/threaded; done";
     assert!(
-        mode == "generic" || rig.namespace.command("sh").args(["-ec", threaded]).status().unwrap().success()
+        mode == "generic"
+            || node.rig.namespace.command("sh").args(["-ec", threaded]).status().unwrap().success()
     );
-    send(&burst);
-    expect("all in one burst", expected.concat());
+    node.send(&burst);
+    node.expect("all in one burst", expected.concat());
 }
 
 fn each_frame_meets_its_fate(engine: Engine) {

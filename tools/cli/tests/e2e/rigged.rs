@@ -1,0 +1,89 @@
+//! One node that is fed frames directly, with a tap on all that it sends.
+
+use std::collections::HashMap;
+use std::path::Path;
+
+use switchback_dataplane::Interface;
+use switchback_dataplane::lab::{Interfaces, Transmitter, WireTap, Wires};
+use switchback_lab::{Rig, RigNode};
+use switchback_node::{Client, Query, Topic};
+
+use crate::harness::{Engine, SWITCHBACK, eventually, unique_name};
+
+/// A frame, and the port that it is on.
+pub type Placed = (&'static str, Vec<u8>);
+
+pub struct Rigged {
+    pub client: Client,
+    /// Each with the index of its far end.
+    ports: Vec<(&'static str, u32)>,
+    tap: WireTap,
+    transmitter: Transmitter,
+    _node: RigNode,
+    pub rig: Rig,
+}
+
+/// Whether a frame is the node's own PSC, by the GAL under an LSP's label.
+fn is_own(frame: &[u8]) -> bool {
+    matches!(frame.get(12..21), Some([0x88, 0x47, _, _, _, _, 0, 0, 0xd0..=0xdf]))
+}
+
+impl Rigged {
+    /// `entries` is the node's file after its settings.
+    pub fn start(engine: Engine, mode: &str, ports: &[&'static str], entries: &str) -> Self {
+        let far: Vec<_> = ports.iter().map(|port| format!("far-{port}")).collect();
+        let pairs: Vec<_> = ports.iter().zip(&far).map(|(near, far)| [*near, far.as_str()]).collect();
+        let rig = Rig::new(&unique_name(), &pairs, 1600).unwrap();
+        let open = || {
+            let indexes: Vec<_> = far.iter().map(|name| Interface::find(name).unwrap().index).collect();
+            let maps = Wires::attach(&mut Interfaces::open()?, &indexes)?;
+            let mut wires = Wires::open(maps)?;
+            // The wires only copy: the loopback interface takes no XDP frame.
+            indexes.iter().try_for_each(|index| wires.join(*index, 1, 0.0))?;
+            wires.tap_only(&indexes)?;
+            Ok((indexes, WireTap::open(maps)?, Transmitter::open()?))
+        };
+        let (indexes, tap, transmitter) = rig.namespace.enter(open).unwrap();
+        let file = format!("version = 1\nname = 'x'\nengine = '{engine}'\nxdp_mode = '{mode}'\n{entries}");
+        let node = rig.run_node(Path::new(SWITCHBACK), &file).unwrap();
+        let ports = ports.iter().copied().zip(indexes).collect();
+        Self { client: node.client().unwrap(), ports, tap, transmitter, _node: node, rig }
+    }
+
+    pub fn send(&self, frames: &[&Placed]) {
+        let index = |port| self.ports.iter().find(|(known, _)| *known == port).unwrap().1;
+        let frames: Vec<_> = frames.iter().map(|(port, frame)| (index(*port), &frame[..])).collect();
+        self.transmitter.send(&frames, |_, went| assert!(went));
+    }
+
+    /// What it has forwarded since the last call.
+    pub fn frames(&mut self) -> Vec<Placed> {
+        let port = |index| self.ports.iter().find(|(_, known)| *known == index).unwrap().0;
+        let frames = std::iter::from_fn(|| self.tap.next_frame()).filter(|(_, frame)| !is_own(frame));
+        frames.map(|(header, frame)| (port(header.ingress), frame)).collect()
+    }
+
+    /// Waits until it has forwarded just these frames, in any order.
+    #[track_caller]
+    pub fn expect(&mut self, what: &str, mut expected: Vec<Placed>) {
+        let mut seen = Vec::new();
+        eventually(what, || {
+            seen.extend(self.frames());
+            seen.len() >= expected.len()
+        });
+        seen.sort();
+        expected.sort();
+        assert_eq!(seen, expected, "{what}");
+    }
+
+    /// By reason.
+    pub fn drops(&mut self) -> HashMap<String, u64> {
+        let snapshot = self.client.show(Query { topics: vec![Topic::Counters], name: None }).unwrap();
+        snapshot.drops.into_iter().map(|drops| (drops.name, drops.frames)).collect()
+    }
+
+    pub fn received(&mut self, port: &str) -> u64 {
+        let query = Query { topics: vec![Topic::Ports], name: Some(port.into()) };
+        self.client.show(query).unwrap().ports[0].received.frames
+    }
+}
