@@ -19,6 +19,7 @@ mod socket;
 mod traffic;
 mod upgrade;
 mod verify;
+mod view;
 
 use std::io::{self, Write};
 use std::process::ExitCode;
@@ -43,6 +44,8 @@ enum Command {
     Check(check::Args),
     /// Show the state of a running node
     Show(show::Args),
+    /// Serve a read-only web page of a running node
+    View(view::Args),
     /// Give an operator's command to a running node
     #[command(name = "command")]
     Order(command::Args),
@@ -77,6 +80,7 @@ fn main() -> ExitCode {
         Command::Run(args) => run::run(&args),
         Command::Check(args) => check::run(&args),
         Command::Show(args) => show::run(&args),
+        Command::View(args) => view::run(&args),
         Command::Reload(args) => reload::run(&args),
         Command::Order(args) => command::run(&args),
         Command::Ping(args) => ping::ping(&args),

@@ -1,6 +1,6 @@
 //! How a subcommand finds its node.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use switchback_model::{DEFAULT_SOCKET, SOCKET_VARIABLE};
 use switchback_node::{Client, ClientError};
@@ -13,6 +13,10 @@ pub struct Socket {
 }
 
 impl Socket {
+    pub fn path(&self) -> &Path {
+        &self.socket
+    }
+
     pub fn connect(&self) -> Result<Client, ClientError> {
         Client::connect(&self.socket)
     }

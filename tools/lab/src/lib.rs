@@ -2,6 +2,7 @@
 //! the customers' ports, so that faults are made and outages measured outside the nodes under test.
 
 mod capture;
+mod condition;
 pub mod drill;
 pub mod interrupt;
 mod lab;
@@ -17,6 +18,7 @@ mod topology;
 mod wiring;
 
 pub use capture::{Capture, CaptureCount, Frame};
+pub use condition::{Condition, LinkCondition};
 pub use lab::{Lab, TemporaryLab, require_root};
 pub use namespace::Namespace;
 pub use nodes::{patience, write_node_files};

@@ -93,6 +93,9 @@ impl State {
             snapshot::Port {
                 name: interface.name.clone(),
                 role: self.model.interfaces[id.index()].role.to_string(),
+                ports: (self.model.ports.iter().filter(|port| port.interface.index() == id.index()))
+                    .map(|port| port.name.clone())
+                    .collect(),
                 address: Mac(interface.address),
                 mtu: interface.mtu,
                 queues: interface.queues,
@@ -110,6 +113,7 @@ impl State {
             name: lsp.name.clone(),
             transit: false,
             over: self.name_of(lsp.over),
+            crossing: self.crossing(lsp.over),
             in_label: lsp.in_label,
             out_label: lsp.out_label,
             received: self.tables.total(rows.received).into(),
@@ -125,6 +129,7 @@ impl State {
                     name: transit.name.clone(),
                     transit: true,
                     over: self.name_of(from.over),
+                    crossing: self.crossing(from.over),
                     in_label: from.in_label,
                     out_label: to.out_label,
                     received: count.into(),

@@ -5,7 +5,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use switchback_machines::Time;
 use switchback_machines::rps::{self, Event, Sides};
-use switchback_model::SharedRingId;
+use switchback_model::{Carrier, SharedRingId};
 
 use super::State;
 use super::snapshot::Count;
@@ -31,7 +31,26 @@ pub struct RingNode {
     pub id: rps::NodeId,
 }
 
+/// An LSP's way across a ring from this node.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Crossing {
+    /// One node, or those of an interconnection group.
+    pub egress: Vec<String>,
+    /// That of the working tunnel.
+    pub direction: rps::Direction,
+}
+
 impl State {
+    pub(super) fn crossing(&self, carrier: Carrier) -> Option<Crossing> {
+        let Carrier::Ring(crossing) = carrier else { return None };
+        let ring = &self.model[crossing.ring];
+        let nodes = ring.egresses[usize::from(crossing.egress)].nodes.iter();
+        Some(Crossing {
+            egress: nodes.map(|node| ring.name_of(*node).into()).collect(),
+            direction: crossing.direction,
+        })
+    }
+
     pub(super) fn shared_rings(
         &self,
         now: Time,

@@ -8,7 +8,7 @@ use switchback_model::{Engine, Policer};
 use switchback_wire::{Label, Mac};
 
 pub use super::bridge::{Address, EthernetRing, RingLink};
-pub use super::shared_rings::{RingNode, SharedRing};
+pub use super::shared_rings::{Crossing, RingNode, SharedRing};
 
 pub use super::switches::{SwitchTimes, Timeline};
 
@@ -156,6 +156,8 @@ pub struct Policing {
 pub struct Port {
     pub name: String,
     pub role: String,
+    /// The `[[port]]` entries that are on it.
+    pub ports: Vec<String>,
     pub address: Mac,
     pub mtu: u32,
     pub queues: u32,
@@ -173,6 +175,9 @@ pub struct Lsp {
     pub transit: bool,
     /// What it arrives on.
     pub over: String,
+    /// If that is a shared ring, how frames go back across it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub crossing: Option<Crossing>,
     pub in_label: Label,
     pub out_label: Label,
     pub received: Count,

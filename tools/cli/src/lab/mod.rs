@@ -3,6 +3,7 @@
 mod drill;
 mod progress;
 mod suggestions;
+mod view;
 
 use std::ffi::OsString;
 use std::fs::File;
@@ -41,6 +42,8 @@ enum Verb {
     },
     /// Stop a lab's nodes and remove it
     Down(LabFile),
+    /// Serve a web page that shows the lab live, and cuts links at a click; brings the lab up if need be
+    View(view::Args),
     /// Run a command in a node or host; `switchback` there talks to that node
     Exec {
         #[command(flatten)]
@@ -194,6 +197,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
             Some(lab) => lab.down()?,
             None => eprintln!("The lab of {} is not up.", file.path.display()),
         },
+        Verb::View(args) => view::run(&args)?,
         Verb::Exec { lab, node, command } => {
             let error = lab.open()?.command(&node, &command[0])?.args(&command[1..]).exec();
             return Err(error).context("cannot run `ip`; install iproute2");

@@ -1,1 +1,290 @@
-//! UNBUILT
+//! The web page, in Chromium and at its server.
+
+use std::collections::BTreeSet;
+use std::io::{BufRead, BufReader, Read};
+use std::net::TcpStream;
+use std::process::{Child, Command, Stdio};
+use std::time::Duration;
+use std::{fs, thread};
+
+use serde_json::{Value, json};
+use switchback_lab::Lab;
+use switchback_lab::meter::is_metered;
+use tempfile::TempDir;
+
+use crate::browser::{Browser, ENTER, TAB, curl};
+use crate::harness::*;
+
+/// A running `switchback lab view` or `switchback view`.
+struct View {
+    server: Child,
+    /// As it was printed.
+    address: String,
+    _folder: Option<TempDir>,
+}
+
+impl View {
+    fn start(mut command: Command, folder: Option<TempDir>) -> Self {
+        let mut server = command.args(["--listen", "127.0.0.1:0"]).stdout(Stdio::piped()).spawn().unwrap();
+        let mut address = String::new();
+        BufReader::new(server.stdout.as_mut().unwrap()).read_line(&mut address).unwrap();
+        let view = Self { server, address: address.trim().into(), _folder: folder };
+        assert!(view.address.starts_with("http://127.0.0.1:"), "{address:?}");
+        view
+    }
+
+    /// Of the lab `name`, which is the example's or is brought up as it.
+    fn of_lab(name: &str, example: &str) -> Self {
+        let folder = TempDir::new().unwrap();
+        let file = folder.path().join(format!("{name}.toml"));
+        fs::write(&file, example_text(example)).unwrap();
+        Self::start(lab_command(&file, "view --rate 1000"), Some(folder))
+    }
+
+    fn origin(&self) -> &str {
+        self.address.split_once("/#").unwrap().0
+    }
+
+    fn authorization(&self) -> String {
+        format!("Authorization: Bearer {}", self.address.split_once('#').unwrap().1)
+    }
+
+    /// The status and the body of a reply. With a body it is a POST.
+    fn ask(&self, path: &str, headers: &[&str], body: Option<&str>) -> (u16, String) {
+        let mut curl = curl(&format!("{}{path}", self.origin()));
+        curl.args(["-w", "%{http_code}"]).args(headers.iter().flat_map(|header| ["-H", header]));
+        let mut reply = succeed(curl.args(body.into_iter().flat_map(|body| ["--data-raw", body])));
+        (reply.split_off(reply.len() - 3).parse().unwrap(), reply)
+    }
+
+    #[track_caller]
+    fn picture(&self) -> Value {
+        let (status, body) = self.ask("/picture", &[&self.authorization()], None);
+        assert_eq!(status, 200, "{body}");
+        serde_json::from_str(&body).unwrap()
+    }
+
+    fn act(&self, action: Value) -> (u16, String) {
+        self.ask("/action", &[&self.authorization()], Some(&action.to_string()))
+    }
+}
+
+impl Drop for View {
+    fn drop(&mut self) {
+        _ = Command::new("sh").args(["-c", r#"kill "$0""#, &self.server.id().to_string()]).status();
+        _ = self.server.wait();
+    }
+}
+
+/// Waits until the map draws this way from `h1` to `h2`, and the list of services spells it.
+#[track_caller]
+fn await_path(browser: &Browser, way: &str) {
+    let members: Vec<_> = way.split('-').collect();
+    let hops: Vec<_> = members.windows(2).map(|hop| hop.join(">")).collect();
+    eventually(&format!("the map shows {way}"), || browser.read("#map .live", "data-hop").starts_with(&hops));
+    browser.await_text(".way", &members.join(" › "));
+}
+
+fn cut_a_linear_lab_by_mouse(browser: &Browser) {
+    let lab = TestLab::up(example("linear", Engine::Xdp));
+    let view = View::of_lab(lab.name(), "linear");
+    browser.open(&view.address);
+    await_path(browser, "h1-a-w-z-h2");
+    eventually("the meter's frames show as a rate", || {
+        browser
+            .read(".rate", "text")
+            .iter()
+            .all(|rate| rate.starts_with(|digit| ('1'..='9').contains(&digit)))
+    });
+
+    browser.click("[data-link='a-w']");
+    await_path(browser, "h1-a-p-z-h2");
+    browser.await_text("[data-link='a-w']", "Link a-w: cut");
+    browser.await_text("#defects li", "port to-w: no carrier");
+    browser.await_text(".incident h3", "Cut a-w");
+    browser.await_text(".incident .outage", "s outage");
+    browser.await_text(".incident .what", "takes from protection");
+
+    // With both paths gone the page says so, and draws no live path.
+    browser.click("input[value='cut-silently']");
+    browser.click("[data-link='p-z']");
+    browser.await_text("#health", "1 service down");
+    browser.await_text(".incident .outage", "No traffic");
+    assert_eq!(browser.read("#map .live", "data-hop"), [""; 0]);
+    for link in ["a-w", "p-z"] {
+        browser.click(&format!("[data-link='{link}']"));
+    }
+    await_path(browser, "h1-a-w-z-h2");
+    browser.await_text("#health", "All paths up");
+
+    browser.click("[data-member='z']");
+    browser.click("[data-command='force']");
+    await_path(browser, "h1-a-p-z-h2");
+    assert!(lab.run("z", "switchback show groups office").contains("force"));
+    assert_eq!(browser.complaints(), [""; 0]);
+    browser.click("[data-command='manual']");
+    browser.await_text("#notice", "Not done: refused");
+
+    // The same page on one node, where nothing can be pressed but the node itself.
+    let mut command = Command::new(SWITCHBACK);
+    command.arg("view").arg("--socket").arg(lab.socket("a"));
+    let node = View::start(command, None);
+    browser.open(&node.address);
+    browser.await_text(".way", "to-h1 › a › to-p");
+    browser.await_text(".incident .what", "takes from protection");
+    assert_eq!(browser.read(".link[role], [data-command], #power", "role"), ["img"; 5]);
+    assert_eq!(node.act(json!({"do": "command", "node": "a", "name": "office", "verb": "lockout"})).0, 403);
+    drop(node);
+    browser.await_text("#health", "Not live");
+}
+
+fn cut_a_ring_by_keyboard(browser: &Browser) {
+    let lab = TestLab::up(example("erps", Engine::Xdp));
+    let view = View::of_lab(lab.name(), "erps");
+    browser.complaints();
+    browser.open(&view.address);
+    await_path(browser, "h1-a-b-c-d-h2");
+    browser.await_text("[data-link='f-a']", "blocked at a by metro: RPL");
+
+    let focus = || browser.evaluate("document.activeElement.dataset.link ?? null");
+    let reached = (0..20).any(|_| {
+        browser.press(TAB);
+        focus() == "b-c"
+    });
+    assert!(reached, "Tab doesn't reach the link");
+    browser.press(ENTER);
+    await_path(browser, "h1-a-f-e-d-h2");
+    browser.await_text("[data-link='b-c']", "blocked at b by metro: signal fail");
+    browser.await_text(".incident .outage", "s outage");
+    assert_eq!(focus(), "b-c", "drawing again has moved the focus");
+    browser.press(" ");
+    await_path(browser, "h1-a-b-c-d-h2");
+    assert_eq!(browser.complaints(), [""; 0]);
+}
+
+/// No name can hold markup, but a warning or an error may quote anything.
+fn markup_stays_text(browser: &Browser) {
+    const MARKUP: &str = "<img src=x onerror=document.title=1><b id=planted>";
+    let folder = TempDir::new().unwrap();
+    let mut command = Command::new(SWITCHBACK);
+    let socket = folder.path().join(MARKUP);
+    let listener = std::os::unix::net::UnixListener::bind(&socket).unwrap();
+    command.arg("view").arg("--socket").arg(&socket);
+    let view = View::start(command, Some(folder));
+    drop(listener);
+    browser.open(&view.address);
+    browser.await_text("#notice", MARKUP);
+    assert_eq!(browser.read("#planted", "id"), [""; 0]);
+}
+
+/// One browser serves for all, since it takes seconds to start.
+#[test]
+fn the_page_follows_cuts_and_commands() {
+    let browser = Browser::start();
+    cut_a_linear_lab_by_mouse(&browser);
+    cut_a_ring_by_keyboard(&browser);
+    markup_stays_text(&browser);
+}
+
+/// The hops of every flow and of its copies.
+fn drawn_hops(picture: &Value) -> BTreeSet<[String; 2]> {
+    let flows = picture["services"]["items"][0]["flows"].as_array().unwrap();
+    let ways = flows.iter().flat_map(|flow| flow["copies"].as_array().unwrap().iter().chain([&flow["hops"]]));
+    let ways = ways.map(|way| serde_json::from_value::<Vec<String>>(way.clone()).unwrap());
+    ways.flat_map(|way| way.array_windows::<2>().cloned().collect::<Vec<_>>()).collect()
+}
+
+/// The page works paths out from the nodes' state, so they are checked against the frames on the wires.
+fn paths_are_those_of_the_frames(example_name: &str, actions: &[Value]) {
+    let lab = TestLab::up(example(example_name, Engine::Xdp));
+    let view = View::of_lab(lab.name(), example_name);
+    let mut before = BTreeSet::new();
+    for action in [None].into_iter().chain(actions.iter().map(Some)) {
+        assert_eq!(action.map_or(200, |action| view.act(action.clone()).0), 200);
+        eventually(&format!("the paths are those of the frames after {action:?}"), || {
+            let picture = view.picture();
+            let (frames, ()) = lab.frames_during(|| thread::sleep(Duration::from_millis(50)));
+            let metered = frames.into_iter().filter(|frame| is_metered(&frame.bytes));
+            let seen: BTreeSet<_> = metered.map(|frame| [frame.from, frame.to]).collect();
+            let arrives = ["h1", "h2"].iter().all(|host| seen.iter().any(|[_, to]| to == host));
+            let agrees = arrives && seen != before && seen == drawn_hops(&picture);
+            if agrees {
+                before = seen;
+            }
+            agrees
+        });
+    }
+}
+
+fn cut(a: &str, b: &str) -> Value {
+    json!({"do": "cut", "a": a, "b": b})
+}
+
+#[test]
+fn a_wrap_is_drawn_as_it_runs() {
+    paths_are_those_of_the_frames("msrp-wrapping", &[cut("b", "c")]);
+}
+
+#[test]
+fn steering_is_drawn_as_it_runs() {
+    paths_are_those_of_the_frames("msrp-steering", &[cut("b", "c")]);
+}
+
+#[test]
+fn interconnected_rings_are_drawn_as_they_run() {
+    paths_are_those_of_the_frames("msrp-interconnected", &[json!({"do": "fail", "node": "f"})]);
+}
+
+#[test]
+fn a_protected_segment_is_drawn_as_it_runs() {
+    paths_are_those_of_the_frames("segment", &[cut("w", "y")]);
+}
+
+#[test]
+fn a_permanent_bridge_is_drawn_as_it_runs() {
+    paths_are_those_of_the_frames("linear-1plus1", &[cut("w", "z")]);
+}
+
+#[test]
+fn only_its_own_page_with_the_token_is_obeyed() {
+    let (_shared, name) = (share_machine(), unique_name());
+    let view = View::of_lab(&name, "linear");
+    let (token, action) = (view.authorization(), cut("a", "w").to_string());
+    let other_port = format!("Origin: {}1", view.origin());
+    for (headers, status) in [
+        (&[][..], 401),
+        (&["Authorization: Bearer 00000000000000000000000000000000"], 401),
+        (&[&token[..token.len() - 1]], 401),
+        (&[&token, "Host: rebound.example"], 403),
+        (&[&token, "Origin: http://other.example"], 403),
+        (&[&token, "Origin: null"], 403),
+        (&[&token, &other_port], 403),
+        (&[&token, "Sec-Fetch-Site: same-site"], 403),
+    ] {
+        assert_eq!(view.ask("/picture", headers, None).0, status, "{headers:?}");
+        assert_eq!(view.ask("/action", headers, Some(&action)).0, status, "{headers:?}");
+    }
+    assert_eq!(view.ask("/action", &[&token], None).0, 404, "a GET acts");
+    assert_eq!(view.ask("/action", &[&token], Some(&(" ".repeat(5000) + &action))).0, 413);
+    assert_eq!(view.act(json!({"do": "cut", "a": "a"})).0, 400);
+    let (status, why) = view.act(json!({"do": "command", "node": "./a", "name": "office", "verb": "force"}));
+    assert!(status == 409 && why.contains("there is no node"), "{why}");
+    let picture = view.picture();
+    assert!(picture["links"].as_array().unwrap().iter().all(|link| link["fault"].is_null()), "{picture}");
+
+    let head = succeed(curl(view.origin()).arg("--head"));
+    assert!(head.contains("default-src 'none'") && head.contains("frame-ancestors 'none'"), "{head}");
+
+    // Past the limit a connection is closed at once, and the server is none the worse.
+    let connect = |_| TcpStream::connect(view.origin().trim_start_matches("http://")).unwrap();
+    let mut idle: Vec<_> = (0..33).map(connect).collect();
+    idle[32].set_read_timeout(Some(TIMEOUT / 2)).unwrap();
+    assert_eq!(idle[32].read(&mut [0]).unwrap(), 0);
+    drop(idle);
+    eventually("it answers again", || curl(view.origin()).output().unwrap().status.success());
+
+    // It brought the lab up, so it takes it down.
+    assert!(Lab::find(&name).unwrap().is_some());
+    drop(view);
+    assert!(Lab::find(&name).unwrap().is_none());
+}

@@ -1,0 +1,37 @@
+//! What has been done to a lab's links and nodes, and not yet undone.
+
+use anyhow::Result;
+
+use crate::lab::Lab;
+use crate::record::Link;
+
+pub struct Condition {
+    pub links: Vec<LinkCondition>,
+    /// The nodes that are powered off.
+    pub off: Vec<String>,
+}
+
+pub struct LinkCondition {
+    /// Each end's member and port.
+    pub ends: [(String, String); 2],
+    /// It has been cut so that both ends lose carrier.
+    pub is_dark: bool,
+    /// It has none either while a node at one end is off.
+    pub has_carrier: bool,
+    /// The percentage lost of the frames that each end sends.
+    pub loss: [f64; 2],
+}
+
+impl Lab {
+    pub fn condition(&self) -> Result<Condition> {
+        let record = self.record()?;
+        let link = |link: &Link| LinkCondition {
+            ends: link.ends.each_ref().map(|end| (end.member.clone(), end.port.clone())),
+            is_dark: link.dark,
+            has_carrier: record.has_carrier(link),
+            loss: link.loss,
+        };
+        let off = record.nodes.iter().filter(|node| !node.powered).map(|node| node.name.clone());
+        Ok(Condition { links: record.links.iter().map(link).collect(), off: off.collect() })
+    }
+}

@@ -1,0 +1,114 @@
+//! A whole lab, as the subject of the page.
+
+use std::sync::Mutex;
+use std::time::Instant;
+
+use anyhow::{Context, Result};
+use switchback_lab::meter::{Meter, Stream};
+use switchback_lab::{Lab, LinkCondition};
+use switchback_plan::Plan;
+
+use crate::operator::Operator;
+use crate::picture::{
+    self, End, Flow, Kind, Link, Listed, Member, Picture, Service, Tracer, Watches, find_port,
+};
+use crate::watch::Watch;
+use crate::{Action, Subject, lock};
+
+pub struct LabView {
+    lab: Lab,
+    plan: Plan,
+    watches: Mutex<Watches>,
+    operator: Operator,
+}
+
+impl LabView {
+    /// While a page is open, the meter sends `rate` frames a second each way between hosts. With 0 it sends none.
+    pub fn new(lab: Lab, plan: Plan, rate: u32) -> Result<Self> {
+        let is_metered = rate != 0 && !plan.services.is_empty();
+        let meter = is_metered.then(|| Meter::open(&lab, Stream::through(&plan.services))).transpose()?;
+        let operator = Operator::start(lab.clone(), meter.map(|meter| (meter, rate)))?;
+        Ok(Self { lab, plan, watches: Mutex::default(), operator })
+    }
+
+    fn members(&self, off: &[String], watches: &Watches) -> Vec<Member> {
+        let kind = |name| match (off.contains(name), watches.contains_key(name)) {
+            (true, _) => Kind::Off,
+            (false, true) => Kind::Node,
+            (false, false) => Kind::Silent,
+        };
+        (self.plan.hosts.iter().map(|host| (&host.name, Kind::Host)))
+            .chain(self.plan.nodes.iter().map(|node| (&node.name, kind(&node.name))))
+            .chain(self.plan.external_nodes.iter().map(|node| (&node.name, Kind::Outside)))
+            .map(|(name, kind)| Member::new(name, name, kind, watches))
+            .collect()
+    }
+}
+
+fn link(condition: &LinkCondition, watches: &Watches) -> Link {
+    let LinkCondition { ends, is_dark, has_carrier, loss } = condition;
+    let fault = match *loss {
+        _ if *is_dark => Some("cut".into()),
+        [0.0, 0.0] => None,
+        [100.0, 100.0] => Some("silent".into()),
+        [100.0, 0.0] => Some(format!("cut {} to {}", ends[0].0, ends[1].0)),
+        [0.0, 100.0] => Some(format!("cut {} to {}", ends[1].0, ends[0].0)),
+        [one, other] => Some(format!("loses {}%", one.max(other))),
+    };
+    let end = |side: usize| {
+        End::new(&ends[side].0, Some(&ends[side].1), !has_carrier || loss[side] == 100.0, watches)
+    };
+    Link { ends: [end(0), end(1)], fault, is_assumed: false }
+}
+
+fn service(
+    planned: &switchback_plan::Service,
+    links: &[Link],
+    tracer: &Tracer,
+    watches: &Watches,
+) -> Service {
+    let flow = |[from, to]: [usize; 2]| {
+        let (name, vlan, from, to) =
+            (&planned.name, planned.vlans[from], &planned.hosts[from], &planned.hosts[to]);
+        let host_link = links.iter().find(|link| link.ends.iter().any(|end| end.member == *to));
+        let edge = host_link.and_then(|link| link.ends.iter().find(|end| end.member != *to));
+        // A bridge counts by port, and not by VLAN.
+        let rate = edge.and_then(|edge| {
+            watches.get(&edge.member)?.rate(|node| match planned.bridged {
+                true => Some(find_port(node, edge.port.as_ref()?)?.sent),
+                false => Some(node.services.iter().find(|service| service.name == *name)?.received),
+            })
+        });
+        let path =
+            if planned.bridged { tracer.bridged(from, to, vlan) } else { tracer.pseudowire(from, name) };
+        Flow { from: from.clone(), to: to.clone(), rate, path }
+    };
+    Service { name: planned.name.clone(), flows: [[0, 1], [1, 0]].map(flow).into() }
+}
+
+impl Subject for LabView {
+    fn picture(&self) -> Result<Picture> {
+        let condition = self.lab.condition().context("the lab is not up")?;
+        let mut watches = lock(&self.watches);
+        for name in self.plan.nodes.iter().map(|node| &node.name) {
+            let last = watches.remove(name);
+            let watch = self.lab.client(name).ok().and_then(|mut client| Watch::look(last, &mut client).ok());
+            watches.extend(watch.map(|watch| (name.clone(), watch)));
+        }
+        let links = condition.links.iter().map(|condition| link(condition, &watches)).collect();
+        let mut picture = Picture::new(self.lab.name(), true, self.members(&condition.off, &watches), links);
+        let tracer =
+            Tracer::new(&picture.links, &watches, condition.off.iter().map(String::as_str).collect());
+        picture.services =
+            Listed::of(&self.plan.services, |planned| service(planned, &picture.links, &tracer, &watches));
+
+        let mut journal = lock(&self.operator.journal);
+        journal.watched = Some(Instant::now());
+        picture.incidents = picture::incidents(&watches, journal.deeds.iter(), &journal.measurements);
+        Ok(picture)
+    }
+
+    fn act(&self, action: Action) -> Option<Result<()>> {
+        Some(self.operator.act(action))
+    }
+}

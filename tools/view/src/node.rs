@@ -1,0 +1,158 @@
+//! One real node, as the subject of the page. It is drawn with as much of its network as it knows.
+
+use std::collections::{BTreeSet, HashSet};
+use std::path::PathBuf;
+use std::sync::Mutex;
+
+use anyhow::Result;
+use switchback_machines::rps::{Direction, SpanState};
+use switchback_node::snapshot::{self, Port};
+use switchback_node::{Client, Snapshot};
+
+use crate::picture::{
+    self, End, Flow, Kind, Link, Listed, Member, Picture, Service, Tracer, Watches, interface_of,
+};
+use crate::watch::Watch;
+use crate::{Action, Subject, lock};
+
+pub struct NodeView {
+    socket: PathBuf,
+    watches: Mutex<Watches>,
+}
+
+impl NodeView {
+    pub fn new(socket: PathBuf) -> Self {
+        Self { socket, watches: Mutex::default() }
+    }
+}
+
+/// The member at the other end of an interface. Only a shared ring gives a neighbour's name, and a space keeps the
+/// others apart from any name.
+fn beyond(node: &Snapshot, interface: &str) -> String {
+    let neighbours = node.shared_rings.iter().flat_map(|ring| {
+        let sides =
+            [(Direction::Clockwise, ring.nodes.get(1)), (Direction::Anticlockwise, ring.nodes.last())];
+        sides.into_iter().filter(move |(side, _)| interface_of(node, &ring.ports[*side]) == Some(interface))
+    });
+    let named = neighbours.filter_map(|(_, neighbour)| neighbour).next();
+    named.map_or_else(|| format!("beyond {interface}"), |neighbour| neighbour.name.clone())
+}
+
+/// The interface that an LSP leaves by, unless it crosses a ring.
+fn exit<'a>(node: &'a Snapshot, lsp: &str) -> Option<&'a str> {
+    let over = &node.lsps.iter().find(|end| end.name == lsp && !end.transit)?.over;
+    interface_of(node, over).or_else(|| exit(node, over).filter(|_| over != lsp))
+}
+
+struct Drawing<'a> {
+    watches: &'a Watches,
+    members: Vec<Member>,
+    links: Vec<Link>,
+}
+
+impl Drawing<'_> {
+    fn add(&mut self, id: &str, label: &str, kind: Kind) {
+        if !self.members.iter().any(|member| member.id == id) {
+            self.members.push(Member::new(id, label, kind, self.watches));
+        }
+    }
+
+    fn add_port(&mut self, node: &Snapshot, port: &Port) {
+        let far = beyond(node, &port.name);
+        let is_on_ring =
+            node.ethernet_rings.iter().flat_map(|ring| &ring.links).any(|it| it.interface == port.name);
+        let kind = if port.role == "network" || is_on_ring { Kind::Outside } else { Kind::Host };
+        self.add(&far, far.strip_prefix("beyond ").unwrap_or(&far), kind);
+        let ends = [(&node.node, Some(&*port.name)), (&far, None)]
+            .map(|(member, interface)| End::new(member, interface, !port.carrier, self.watches));
+        self.links.push(Link {
+            ends,
+            fault: (!port.carrier).then(|| "no carrier".into()),
+            is_assumed: false,
+        });
+    }
+
+    fn join(&mut self, members: [&str; 2], fault: Option<String>, is_assumed: bool) {
+        let joins = |link: &Link| link.ends.iter().all(|end| members.contains(&&*end.member));
+        match self.links.iter_mut().find(|link| joins(link)) {
+            Some(link) => link.fault = link.fault.take().or(fault),
+            None => {
+                let ends = members.map(|member| End::new(member, None, false, self.watches));
+                self.links.push(Link { ends, fault, is_assumed });
+            }
+        }
+    }
+
+    /// Joins what is beyond two interfaces by a member that stands for all between them.
+    fn close(&mut self, node: &Snapshot, interfaces: [&str; 2], label: &str) {
+        let id = format!("{label} of {}", interfaces.join(" and "));
+        self.add(&id, label, Kind::Outside);
+        for interface in interfaces {
+            self.join([&beyond(node, interface), &id], None, true);
+        }
+    }
+
+    fn add_protections(&mut self, node: &Snapshot) {
+        for ring in &node.shared_rings {
+            for (position, (near, span)) in ring.nodes.iter().zip(&ring.status.spans).enumerate() {
+                self.add(&near.name, &near.name, Kind::Outside);
+                let far = &ring.nodes[(position + 1) % ring.nodes.len()];
+                self.join(
+                    [&near.name, &far.name],
+                    (*span != SpanState::Intact).then(|| span.to_string()),
+                    false,
+                );
+            }
+        }
+        for ring in &node.ethernet_rings {
+            if let [west, east] = &ring.links[..] {
+                self.close(node, [&west.interface, &east.interface], "ring");
+            }
+        }
+        let groups = node.groups.iter().take(picture::MOST_LISTED);
+        let exits = groups
+            .filter_map(|group| Some([exit(node, &group.working_lsp)?, exit(node, &group.protection_lsp)?]));
+        for interfaces in exits.collect::<BTreeSet<_>>() {
+            self.close(node, interfaces, "far end");
+        }
+    }
+}
+
+fn service(watch: &Watch, service: &snapshot::Service, tracer: &Tracer) -> Service {
+    let (name, customer) = (&service.name, &service.port);
+    let rate = |count: fn(&snapshot::Service) -> snapshot::Count| {
+        watch.rate(|node| node.services.iter().find(|service| service.name == *name).map(count))
+    };
+    let path = tracer.pseudowire(&beyond(&watch.snapshot, customer), name);
+    let flow = |from: &str, to: &str, rate, path| Flow { from: from.into(), to: to.into(), rate, path };
+    let flows = vec![
+        flow(customer, "far end", rate(|service| service.sent), path.clone()),
+        flow("far end", customer, rate(|service| service.received), path.reversed()),
+    ];
+    Service { name: name.clone(), flows }
+}
+
+impl Subject for NodeView {
+    fn picture(&self) -> Result<Picture> {
+        let mut watches = lock(&self.watches);
+        let last = watches.pop_first().map(|(_, watch)| watch);
+        let watch = Watch::look(last, &mut Client::connect(&self.socket)?)?;
+        let name = watch.snapshot.node.clone();
+        watches.insert(name.clone(), watch);
+        let watch @ Watch { snapshot: node, .. } = &watches[&name];
+
+        let mut drawing = Drawing { watches: &watches, members: Vec::new(), links: Vec::new() };
+        drawing.add(&name, &name, Kind::Node);
+        node.ports.iter().for_each(|port| drawing.add_port(node, port));
+        drawing.add_protections(node);
+        let mut picture = Picture::new(&name, false, drawing.members, drawing.links);
+        let tracer = Tracer::new(&picture.links, &watches, HashSet::new());
+        picture.services = Listed::of(&node.services, |it| service(watch, it, &tracer));
+        picture.incidents = picture::incidents(&watches, std::iter::empty(), &[]);
+        Ok(picture)
+    }
+
+    fn act(&self, _: Action) -> Option<Result<()>> {
+        None
+    }
+}

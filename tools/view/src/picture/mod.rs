@@ -1,0 +1,181 @@
+//! All that the page draws, as `GET /picture` gives it. `page/picture.d.ts` has the same types.
+
+mod incidents;
+mod paths;
+mod protections;
+
+use std::collections::BTreeMap;
+
+use serde::Serialize;
+use switchback_machines::oam;
+use switchback_node::Snapshot;
+
+pub use self::incidents::{Deed, Measurement, Outage, incidents};
+pub use self::paths::{Path, Tracer};
+use self::protections::Protection;
+use crate::watch::Watch;
+
+const VERSION: u32 = 1;
+/// The most services in a picture, and the most groups, rings and defects of each node.
+pub const MOST_LISTED: usize = 100;
+
+/// The nodes that answer, by name.
+pub type Watches = BTreeMap<String, Watch>;
+
+#[derive(Serialize)]
+pub struct Picture {
+    version: u32,
+    pub name: String,
+    /// Whether it takes actions.
+    pub is_lab: bool,
+    pub members: Vec<Member>,
+    pub links: Vec<Link>,
+    pub services: Listed<Service>,
+    /// Newest first.
+    pub incidents: Vec<incidents::Incident>,
+}
+
+/// The first [`MOST_LISTED`] items.
+#[derive(Serialize)]
+pub struct Listed<T> {
+    items: Vec<T>,
+    more: usize,
+}
+
+impl<T> Listed<T> {
+    pub fn of<U>(all: impl IntoIterator<Item = U>, describe: impl FnMut(U) -> T) -> Self {
+        let mut all = all.into_iter();
+        Self { items: all.by_ref().take(MOST_LISTED).map(describe).collect(), more: all.count() }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Kind {
+    Node,
+    /// A lab's node that is powered off.
+    Off,
+    /// A lab's node that is on, and doesn't answer.
+    Silent,
+    Host,
+    /// Equipment that can't be asked.
+    Outside,
+}
+
+#[derive(Serialize)]
+pub struct Member {
+    /// What links and paths call it.
+    pub id: String,
+    pub label: String,
+    pub kind: Kind,
+    /// Of a node that answers.
+    status: Option<Status>,
+}
+
+#[derive(Serialize)]
+struct Status {
+    ready: bool,
+    engine: String,
+    protections: Listed<Protection>,
+    defects: Listed<String>,
+}
+
+#[derive(Serialize)]
+pub struct Link {
+    pub ends: [End; 2],
+    /// What is known to be wrong with it, in a word or two.
+    pub fault: Option<String>,
+    /// It stands for a way through equipment that can't be seen.
+    pub is_assumed: bool,
+}
+
+#[derive(Serialize)]
+pub struct End {
+    pub member: String,
+    pub port: Option<String>,
+    /// No frame that it sends gets across.
+    pub is_cut: bool,
+    /// Why a ring keeps traffic off this port.
+    blocked: Option<String>,
+    /// With OAM.
+    sent: Option<Rate>,
+}
+
+#[derive(Serialize)]
+pub struct Service {
+    pub name: String,
+    /// One each way.
+    pub flows: Vec<Flow>,
+}
+
+#[derive(Serialize)]
+pub struct Flow {
+    pub from: String,
+    pub to: String,
+    pub rate: Option<Rate>,
+    #[serde(flatten)]
+    pub path: Path,
+}
+
+/// In each second.
+#[derive(Clone, Copy, Serialize)]
+pub struct Rate {
+    pub frames: f64,
+    pub bits: f64,
+}
+
+impl Picture {
+    pub fn new(name: &str, is_lab: bool, members: Vec<Member>, links: Vec<Link>) -> Self {
+        let services = Listed { items: Vec::new(), more: 0 };
+        Self { version: VERSION, name: name.into(), is_lab, members, links, services, incidents: Vec::new() }
+    }
+}
+
+impl Member {
+    pub fn new(id: &str, label: &str, kind: Kind, watches: &Watches) -> Self {
+        let status = watches.get(id).map(|Watch { snapshot, .. }| Status {
+            ready: snapshot.ready,
+            engine: snapshot.engine.to_string(),
+            protections: protections::of(snapshot),
+            defects: Listed::of(defects(snapshot), |defect| defect),
+        });
+        Self { id: id.into(), label: label.into(), kind, status }
+    }
+}
+
+fn defects(snapshot: &Snapshot) -> impl Iterator<Item = String> {
+    let ports = snapshot.ports.iter().filter(|port| !port.carrier);
+    let end_points = snapshot.oam.iter().filter(|end| !end.status.defects.is_empty()).map(|end| {
+        let defects: Vec<_> = end.status.defects.iter().map(oam::Defect::to_string).collect();
+        format!("{} {}: {}", end.kind, end.name, defects.join(", "))
+    });
+    (ports.map(|port| format!("port {}: no carrier", port.name)))
+        .chain(end_points)
+        .chain(protections::alarms(snapshot))
+        .chain(snapshot.warnings.iter().cloned())
+}
+
+impl End {
+    /// `port` is the member's interface, where that is known.
+    pub fn new(member: &str, port: Option<&str>, is_cut: bool, watches: &Watches) -> Self {
+        let known = watches.get(member).zip(port);
+        Self {
+            member: member.into(),
+            port: port.map(Into::into),
+            is_cut,
+            blocked: known.and_then(|(watch, port)| protections::block(&watch.snapshot, port)),
+            sent: known
+                .and_then(|(watch, port)| watch.rate(|snapshot| Some(find_port(snapshot, port)?.sent))),
+        }
+    }
+}
+
+pub fn find_port<'a>(snapshot: &'a Snapshot, interface: &str) -> Option<&'a switchback_node::snapshot::Port> {
+    snapshot.ports.iter().find(|port| port.name == interface)
+}
+
+/// The interface that a `[[port]]` is on.
+pub fn interface_of<'a>(snapshot: &'a Snapshot, port: &str) -> Option<&'a str> {
+    let interface = snapshot.ports.iter().find(|interface| interface.ports.iter().any(|name| name == port));
+    interface.map(|interface| interface.name.as_str())
+}

@@ -1,0 +1,85 @@
+//! Following one node: its latest snapshot, its rates, and its switches on this process's clock.
+
+use std::time::{Duration, Instant};
+
+use switchback_node::snapshot::{Count, Event};
+use switchback_node::{Client, ClientError, Query, Snapshot, Topic};
+
+use crate::picture::Rate;
+
+/// Rates are taken over at least this long.
+const RATE_PERIOD: Duration = Duration::from_millis(400);
+/// The far end's confirmation comes after a switch, so the log is read again for this long.
+const AFTERMATH: Duration = Duration::from_secs(1);
+
+pub struct Watch {
+    pub snapshot: Snapshot,
+    /// The events that have a timeline, without the confirmations that repeat them. Oldest first.
+    pub switches: Vec<Event>,
+    /// The node started no earlier than this, and within a request's round trip of it.
+    pub started: Instant,
+    /// The older and the newer snapshot that rates are taken between.
+    samples: [Snapshot; 2],
+    read_log_until: Instant,
+}
+
+impl Watch {
+    /// Looks at a node again. One that has restarted since `last` is followed afresh.
+    pub fn look(last: Option<Self>, client: &mut Client) -> Result<Self, ClientError> {
+        // The summary is quick, and so pins the node's clock to ours the most closely.
+        let asked = Instant::now();
+        let summary = client.summary()?;
+        let start = |at: Instant| at.checked_sub(summary.uptime).unwrap_or(at);
+        let (earliest, latest) = (start(asked), start(Instant::now()));
+        let last = last.filter(|last| {
+            last.snapshot.uptime <= summary.uptime
+                && last.started <= latest
+                && earliest < last.started + AFTERMATH
+        });
+
+        let is_news =
+            last.as_ref().is_none_or(|last| last.snapshot.timing.switches != summary.timing.switches);
+        let reads_log = is_news || last.as_ref().is_some_and(|last| asked < last.read_log_until);
+        let mut topics = vec![Topic::Groups, Topic::Rings, Topic::Oam, Topic::Counters];
+        topics.extend(reads_log.then_some(Topic::Events));
+        let mut snapshot = client.show(Query { topics, name: None })?;
+        let events = std::mem::take(&mut snapshot.events);
+        // A switch between the two requests must be news next time.
+        snapshot.timing.switches = summary.timing.switches;
+
+        let mut watch = last.unwrap_or_else(|| Self {
+            snapshot: Snapshot::default(),
+            switches: Vec::new(),
+            started: earliest,
+            samples: [snapshot.clone(), snapshot.clone()],
+            read_log_until: asked,
+        });
+        watch.started = watch.started.max(earliest);
+        if is_news {
+            watch.read_log_until = asked + AFTERMATH;
+        }
+        if reads_log {
+            let is_switch = |event: &Event| {
+                event.timeline.is_some_and(|steps| u128::from(steps.flipped_us) == event.uptime.as_micros())
+            };
+            watch.switches = events.into_iter().filter(is_switch).collect();
+        }
+        if snapshot.uptime >= watch.samples[1].uptime + RATE_PERIOD {
+            watch.samples.swap(0, 1);
+            watch.samples[1] = snapshot.clone();
+        }
+        watch.snapshot = snapshot;
+        Ok(watch)
+    }
+
+    /// How fast a counter has lately grown.
+    pub fn rate(&self, counter: impl Fn(&Snapshot) -> Option<Count>) -> Option<Rate> {
+        let [older, newer] = &self.samples;
+        let (from, to, seconds) =
+            (counter(older)?, counter(newer)?, (newer.uptime - older.uptime).as_secs_f64());
+        (seconds > 0.0).then(|| Rate {
+            frames: to.frames.saturating_sub(from.frames) as f64 / seconds,
+            bits: to.bytes.saturating_sub(from.bytes) as f64 * 8.0 / seconds,
+        })
+    }
+}
