@@ -96,14 +96,21 @@ function relax(places) {
 }
 
 /**
- * Turns the network so that it runs from its first host on the left to the member farthest from that, with the
- * first listed of the others on top.
+ * Turns the network so that it runs from `left` to the member farthest from that, or nearly so if more links then
+ * lie level or upright. The first listed of the others goes on top.
  * @param {Place[]} places
  * @param {Place} left
  */
 function turn(places, left) {
+  /** @type {(a: Point, b: Point) => number} */
+  const bearing = (a, b) => Math.atan2(b.y - a.y, b.x - a.x);
   const right = places.reduce((far, place) => (apart(left, place) > apart(left, far) ? place : far));
-  const [angle, origin] = [Math.atan2(right.y - left.y, right.x - left.x), { ...left }];
+  const links = places.flatMap((a) => places.filter((b) => a !== b && apart(a, b) <= 1).map((b) => bearing(a, b)));
+  /** @param {number} angle */
+  const squareness = (angle) => links.reduce((sum, link) => sum + Math.cos(2 * (link - angle)) ** 32, 0);
+  const angles = Array.from({ length: 141 }, (_, step) => bearing(left, right) + ((step - 70) * Math.PI) / 360);
+  const angle = angles.reduce((best, next) => (squareness(next) > squareness(best) ? next : best));
+  const origin = { ...left };
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
   for (const place of places) {
     const [x, y] = [place.x - origin.x, place.y - origin.y];

@@ -21,7 +21,7 @@ function arrange(picture) {
   if (key !== laid.key) {
     const room = Math.max(1, picture.members.length / 11);
     const [width, height] = [960 * room, 440 * room];
-    laid = { key, width, height, points: layOut(picture, width - 110, height - 130) };
+    laid = { key, width, height, points: layOut(picture, width - 110, height - 140) };
   }
   return laid;
 }
@@ -166,12 +166,47 @@ function caption({ kind, status }) {
 }
 
 /**
+ * The direction of the widest gap between a member's links. Of equal gaps, the lower one.
+ * @param {string} id
+ * @param {Link[]} links
+ */
+function clearing(id, links) {
+  const here = pointOf(id);
+  const own = links.filter((link) => link.ends.some((end) => end.member === id));
+  const others = own.flatMap((link) => link.ends.filter((end) => end.member !== id).map((end) => pointOf(end.member)));
+  const bearings = others.map(({ x, y }) => Math.atan2(y - here.y, x - here.x)).sort((a, b) => a - b);
+  let best = { x: 0, y: 1, merit: 0 };
+  bearings.forEach((from, position) => {
+    const to = bearings[position + 1] ?? (bearings[0] ?? 0) + 2 * Math.PI;
+    const [x, y] = [Math.cos((from + to) / 2), Math.sin((from + to) / 2)];
+    const merit = to - from + y / 10;
+    if (merit > best.merit) best = { x, y, merit };
+  });
+  return best;
+}
+
+/**
+ * A member's state, folded into short lines, on the side that `towards` points to.
+ * @param {string} words
+ * @param {Point} towards
+ */
+function drawCaption(words, towards) {
+  const lines = words.match(/\S.{0,19}(?=\s|$)|\S+/g) ?? [];
+  const anchor = Math.abs(towards.x) < 0.15 ? "middle" : towards.x < 0 ? "end" : "start";
+  const [x, middle] = [towards.x * (RADIUS + 16), towards.y * (RADIUS + 11 + lines.length * 8)];
+  return lines.map((text, row) =>
+    svg("text", { class: "note", x, y: middle + (row - (lines.length - 1) / 2) * 16, "text-anchor": anchor }, text),
+  );
+}
+
+/**
  * @param {Member} member
+ * @param {Link[]} links
  * @param {Controls} controls
  */
-function drawMember(member, controls) {
+function drawMember(member, links, controls) {
   const { id, label, kind, status } = member;
-  const { x, y } = pointOf(id);
+  const [{ x, y }, towards] = [pointOf(id), clearing(id, links)];
   const isNode = kind !== "host" && kind !== "outside";
   const half = Math.max(isNode ? RADIUS : 21, label.length * 4.6 + 9);
   const height = kind === "host" ? 34 : 2 * RADIUS;
@@ -195,8 +230,8 @@ function drawMember(member, controls) {
     svg("rect", { class: "halo", x: -half - 5, y: -RADIUS - 5, width: 2 * half + 10, height: 2 * RADIUS + 10, rx: 29 }),
     svg("rect", { class: "body", x: -half, y: -height / 2, width: 2 * half, height, rx: kind === "host" ? 5 : RADIUS }),
     svg("text", { class: "label" }, label),
-    words && svg("text", { class: "note", y: y < -20 ? -RADIUS - 19 : RADIUS + 21, "text-anchor": "middle" }, words),
-    defects > 0 && warning(`translate(${half - 3} ${-RADIUS + 3})`),
+    ...drawCaption(words, towards),
+    defects > 0 && warning(`translate(${towards.x * half} ${towards.y * RADIUS})`),
   );
 }
 
@@ -218,7 +253,7 @@ export function drawMap(picture, controls) {
     svg("g", {}, ...picture.links.map((link) => drawLink(link, picture, controls))),
     svg("g", { class: "overlay", "aria-hidden": true }, ...flows.flatMap(drawFlow)),
     svg("g", { class: "overlay", "aria-hidden": true }, ...picture.links.flatMap(drawMarks)),
-    svg("g", {}, ...picture.members.map((member) => drawMember(member, controls))),
+    svg("g", {}, ...picture.members.map((member) => drawMember(member, picture.links, controls))),
   );
 }
 
