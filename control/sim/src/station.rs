@@ -1,14 +1,14 @@
 //! One simulated machine: a node, its tables and its state, from power-on to power-off.
 
-use std::collections::HashMap;
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use switchback_core::interface::{Ingress, InterfaceId};
-use switchback_core::{Id, Verdict};
+use switchback_core::{Buffer, Id, Verdict};
 use switchback_dataplane::{Draft, Interface, Outgoing, Repetition, Tables, View};
 use switchback_machines::Time;
 use switchback_model::Model;
-use switchback_node::{Compiled, Node, Parts, State, Unfit, compile};
+use switchback_node::{Compiled, Node, Parts, Report, State, Unfit, compile};
 use switchback_wire::Mac;
 
 /// What a real node would learn of an interface from the kernel.
@@ -25,10 +25,12 @@ pub struct Station {
     pub node: Node,
     pub state: State,
     /// What the beacon repeats in each slot, and when it next does.
-    pub repetitions: HashMap<u32, (Repetition, Time)>,
+    pub repetitions: BTreeMap<u32, (Repetition, Time)>,
     /// When the node has asked to be woken.
     pub wake: Option<Time>,
     tables: Arc<Tables>,
+    /// How often each Ethernet ring had flushed at its last report.
+    flushes: BTreeMap<usize, u64>,
 }
 
 fn ifindex(interface: InterfaceId) -> u32 {
@@ -59,28 +61,44 @@ impl Station {
         Ok(Self {
             node,
             state: State::new(now, parts, found, warnings),
-            repetitions: HashMap::new(),
+            repetitions: BTreeMap::new(),
             wake: None,
             tables,
+            flushes: BTreeMap::new(),
         })
     }
 
     /// Runs a frame through the core, and gives the node what is for it.
     pub fn receive(&mut self, now: Time, interface: InterfaceId, frame: &[u8], sent: &mut Sent) {
+        let mut marked = Vec::new();
+        self.forward(now, interface, frame, sent, |frame| marked.push(frame.to_vec()));
+        marked.iter().for_each(|frame| self.node.receive(now, frame));
+    }
+
+    /// Runs a frame through the core alone. `control` gets what the core marks for the control thread.
+    pub fn forward(
+        &self,
+        now: Time,
+        interface: InterfaceId,
+        frame: &[u8],
+        sent: &mut Sent,
+        mut control: impl FnMut(&[u8]),
+    ) -> Verdict {
         let engine = View::new(&self.tables, Id::new(0), || now.0);
         let ingress = &self.tables[Ingress::slot(ifindex(interface))];
-        let Some(role) = ingress.role() else { return };
-        let mut scratch = Vec::new();
+        let Some(role) = ingress.role() else { return Verdict::Pass };
+        let mut scratch = Vec::with_capacity(frame.len() + Buffer::GROWTH);
         let mut frame = View::<fn() -> u64>::copy(frame, &mut scratch);
         let copy = role.copy_for_control(&engine, ingress, &mut frame);
         let verdict = role.receive(&engine, ingress, &mut frame);
         engine.emit(verdict, frame.contents(), &mut Vec::new(), |to, bytes| sent.push((to, bytes.to_vec())));
         if let Some(copy) = copy {
-            self.node.receive(now, &copy);
+            control(&copy);
         }
         if verdict == Verdict::Control {
-            self.node.receive(now, frame.contents());
+            control(frame.contents());
         }
+        verdict
     }
 
     pub fn originate(&self, now: Time, outgoing: &Outgoing, sent: &mut Sent) {
@@ -88,9 +106,20 @@ impl Station {
         engine.originate(outgoing, |to, bytes| sent.push((to, bytes)));
     }
 
-    pub fn publish(&mut self, now: Time) {
+    /// Brings the state up to date, and says whether the node may have changed its tables since the last time.
+    pub fn publish(&mut self, now: Time) -> bool {
+        let mut changed = false;
         while let Some(report) = self.node.poll_report(now) {
+            changed |= match &report {
+                Report::Switch(..) | Report::Event(..) | Report::EventsLost(_) => true,
+                // A flush is no event.
+                Report::EthernetRing(ring, status) => {
+                    self.flushes.insert(*ring, status.counters.flushes) != Some(status.counters.flushes)
+                }
+                _ => false,
+            };
             self.state.apply(now, report);
         }
+        changed
     }
 }

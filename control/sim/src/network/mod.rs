@@ -1,6 +1,8 @@
 //! The fibres between the nodes, and the queue of all that is yet to happen.
 
-use std::collections::{BTreeMap, HashMap};
+mod journey;
+
+use std::collections::{BTreeMap, BTreeSet, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -12,17 +14,32 @@ use switchback_machines::oam::echo::Answer;
 use switchback_model::Model;
 use switchback_node::{Order, ProbeRequest, Query, Snapshot, Topic, Unfit};
 
+pub use self::journey::{Ending, Journey, Step};
 use crate::Port;
 use crate::station::{Sent, Station};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct NodeId(usize);
 
+impl NodeId {
+    /// Nodes count from 0, in the order in which they were added.
+    pub fn index(self) -> usize {
+        self.0
+    }
+}
+
 /// One interface of one node.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct End {
     pub node: NodeId,
     interface: InterfaceId,
+}
+
+impl End {
+    /// The interface, as its node's model knows it.
+    pub fn interface(self) -> switchback_model::InterfaceId {
+        switchback_model::InterfaceId(self.interface.0.into())
+    }
 }
 
 /// One direction of a link.
@@ -44,10 +61,25 @@ pub struct Passage {
     pub frame: Vec<u8>,
 }
 
+/// Nodes that may forward differently from now on.
+#[derive(Clone, Debug)]
+pub struct Change {
+    /// When the last of them changed.
+    pub at: Time,
+    pub nodes: BTreeSet<NodeId>,
+}
+
 enum Happening {
     Arrival(End, Vec<u8>),
     Wake(NodeId),
     Repeat(NodeId, u32),
+}
+
+impl Happening {
+    fn node(&self) -> NodeId {
+        let (Self::Arrival(End { node, .. }, _) | Self::Wake(node) | Self::Repeat(node, _)) = self;
+        *node
+    }
 }
 
 struct Machine {
@@ -69,16 +101,19 @@ pub struct Network {
     scheduled: u64,
     delivered: Vec<Passage>,
     trace: Option<Vec<Passage>>,
+    /// While set, the fibres take no time.
+    instant: bool,
 }
 
 impl Network {
     /// A link's delay, unless it is set: 10 km of fibre.
     pub const DELAY: Duration = Duration::from_micros(50);
+    /// A time stamp of zero means never.
+    const START: Time = Time(1_000_000_000);
 
     pub fn new(seed: u64) -> Self {
         Self {
-            // A time stamp of zero means never.
-            now: Time::ZERO + Duration::from_secs(1),
+            now: Self::START,
             random: fastrand::Rng::with_seed(seed),
             machines: Vec::new(),
             fibres: HashMap::new(),
@@ -86,6 +121,7 @@ impl Network {
             scheduled: 0,
             delivered: Vec::new(),
             trace: None,
+            instant: false,
         }
     }
 
@@ -141,6 +177,27 @@ impl Network {
         machine.station = Some(Station::start(self.now, &machine.model, &machine.ports, &down)?);
         self.power_changed(node);
         Ok(())
+    }
+
+    /// Begins again: mends every link, and starts all nodes from cold at one moment. Says which nodes refuse to.
+    pub fn restart(&mut self, seed: u64) -> Vec<(NodeId, Unfit)> {
+        let (machines, fibres) = (std::mem::take(&mut self.machines), std::mem::take(&mut self.fibres));
+        *self = Self { machines, fibres, ..Self::new(seed) };
+        for fibre in self.fibres.values_mut() {
+            (fibre.loss, fibre.busy_until) = (0.0, Time::ZERO);
+        }
+        let mut refusals = Vec::new();
+        for (node, machine) in (0..).map(NodeId).zip(&mut self.machines) {
+            machine.unplugged.fill(false);
+            // The old tables go first, so that the new ones get their memory.
+            machine.station = None;
+            match Station::start(self.now, &machine.model, &machine.ports, &[]) {
+                Ok(station) => machine.station = Some(station),
+                Err(unfit) => refusals.push((node, unfit)),
+            }
+        }
+        (0..self.machines.len()).for_each(|node| self.settle(NodeId(node), Sent::new()));
+        refusals
     }
 
     /// Stops a node, and its neighbours lose carrier.
@@ -202,17 +259,52 @@ impl Network {
 
     pub fn run(&mut self, span: Duration) {
         let end = self.now + span;
-        while let Some(next) = self.queue.first_entry().filter(|next| next.key().0 <= end) {
-            self.now = next.key().0;
-            let happening = next.remove();
-            self.happen(happening);
+        while self.step(end).is_some() {}
+    }
+
+    /// Runs until `end`, or until `gather` after some node's forwarding may have changed.
+    pub fn run_until_change(&mut self, mut end: Time, gather: Duration) -> Option<Change> {
+        let mut change = Change { at: self.now, nodes: BTreeSet::new() };
+        let mut unasked = 0..self.machines.len();
+        while let Some(node) = unasked.next().map(NodeId).or_else(|| self.step(end)) {
+            if self.machines[node.0].station.as_mut().is_some_and(|station| station.publish(self.now)) {
+                end = end.min(self.now + gather);
+                change.at = self.now;
+                change.nodes.insert(node);
+            }
         }
-        self.now = end;
+        (!change.nodes.is_empty()).then_some(change)
+    }
+
+    /// Makes every continuity check arrive now, so that a failure that follows takes the longest to detect.
+    pub fn refresh_checks(&mut self) {
+        self.instant = true;
+        for node in (0..self.machines.len()).map(NodeId) {
+            let (Some(station), mut sent) = (&self.machines[node.0].station, Sent::new()) else { continue };
+            for (repetition, _) in station.repetitions.values() {
+                station.originate(self.now, &repetition.frame, &mut sent);
+            }
+            self.settle(node, sent);
+        }
+        self.run(Duration::ZERO);
+        self.instant = false;
+    }
+
+    /// Does what comes next, and says at which node. If that is after `end`, it goes to `end` instead.
+    fn step(&mut self, end: Time) -> Option<NodeId> {
+        let Some(next) = self.queue.first_entry().filter(|next| next.key().0 <= end) else {
+            self.now = self.now.max(end);
+            return None;
+        };
+        self.now = next.key().0;
+        let happening = next.remove();
+        let node = happening.node();
+        self.happen(happening);
+        Some(node)
     }
 
     fn happen(&mut self, happening: Happening) {
-        let (Happening::Arrival(End { node, .. }, _) | Happening::Wake(node) | Happening::Repeat(node, _)) =
-            happening;
+        let node = happening.node();
         let (now, machine, mut sent) = (self.now, &mut self.machines[node.0], Sent::new());
         let Some(station) = &mut machine.station else { return };
         match happening {
@@ -287,8 +379,10 @@ impl Network {
             trace.push(Passage { at: self.now, from, frame: frame.clone() });
         }
         if fibre.loss == 0.0 || self.random.f64() >= fibre.loss {
-            fibre.busy_until = fibre.busy_until.max(self.now + fibre.delay);
-            let (at, to) = (fibre.busy_until, fibre.to);
+            if !self.instant {
+                fibre.busy_until = fibre.busy_until.max(self.now + fibre.delay);
+            }
+            let (at, to) = (if self.instant { self.now } else { fibre.busy_until }, fibre.to);
             self.schedule(at, Happening::Arrival(to, frame));
         }
     }
