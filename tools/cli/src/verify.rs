@@ -1,10 +1,192 @@
-//! `switchback verify`.
+//! `switchback verify`: its options, and its report in words.
 
+use std::path::PathBuf;
 use std::process::ExitCode;
 
-#[derive(clap::Args)]
-pub struct Args {}
+use indicatif::{ProgressBar, ProgressFinish};
+use serde::Serialize;
+use switchback_model::reader::{BadFile, Human};
+use switchback_verify::{
+    Case, Check, Design, Fate, Finding, Options, Report, ServiceReport, Severity, verify,
+};
 
-pub fn run(_: &Args) -> anyhow::Result<ExitCode> {
-    anyhow::bail!("UNBUILT")
+use crate::show::layout::{brief, counted, lines, paragraphs, table};
+
+const JSON_VERSION: u32 = 1;
+/// One mistake in a counted entry is made many times.
+const MOST_OF_A_KIND: usize = 10;
+/// How many names a cell or a sentence lists.
+const MOST_NAMES: usize = 3;
+
+#[derive(clap::Args)]
+pub struct Args {
+    /// A lab file, a network file, or a directory with a network.toml
+    file: PathBuf,
+    /// Also try each failure after each other one
+    #[arg(long)]
+    pairs: bool,
+    /// The longest outage that passes
+    #[arg(long, value_name = "TIME", default_value_t = Human(Options::default().limit))]
+    limit: Human,
+    /// Simulate only this service; may be repeated
+    #[arg(long = "service", value_name = "NAME")]
+    services: Vec<String>,
+    /// List every finding, and what each failure does to each service
+    #[arg(long)]
+    details: bool,
+    /// Make the errors of this check warnings; may be repeated
+    #[arg(long, value_name = "CHECK", conflicts_with = "strict")]
+    allow: Vec<Check>,
+    /// Fail on warnings too
+    #[arg(long)]
+    strict: bool,
+    /// Print JSON, not tables
+    #[arg(long)]
+    json: bool,
+}
+
+#[derive(Serialize)]
+struct Document<'a> {
+    version: u32,
+    passed: bool,
+    limit_ms: f64,
+    #[serde(flatten)]
+    report: &'a Report,
+}
+
+pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
+    let design = Design::load(&args.file)?;
+    let options = Options { pairs: args.pairs, limit: args.limit.0, services: args.services.clone() };
+    let bar = ProgressBar::no_length().with_finish(ProgressFinish::AndClear);
+    let progress = |done: usize, all: usize| {
+        bar.set_length(all as u64);
+        bar.set_position(done as u64);
+    };
+    let mut report = verify(&design, &options, &progress)
+        .map_err(|message| BadFile::whole(&args.file.display().to_string(), message))?;
+    drop(bar);
+
+    for finding in report.findings.iter_mut().filter(|finding| args.allow.contains(&finding.check)) {
+        finding.severity = Severity::Warning;
+    }
+    // Whatever is allowed, a network that couldn't be put through its failures is not proved.
+    let is_proved = report.failures > 0 && report.count(Severity::Error) == 0;
+    let passed = is_proved && (report.findings.is_empty() || !args.strict);
+    crate::print(if args.json {
+        let limit_ms = options.limit.as_micros() as f64 / 1e3;
+        serde_json::to_string_pretty(&Document { version: JSON_VERSION, passed, limit_ms, report: &report })?
+            + "\n"
+    } else {
+        let details = report.services.iter().filter(|_| args.details).map(details);
+        let overview = [services(&report), findings(&report, args.details), verdict(&report, passed)];
+        paragraphs(details.chain(overview))
+    })?;
+    Ok(if passed { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+/// "a, b, c and 4 more".
+fn some(names: &[impl AsRef<str>], most: usize) -> String {
+    let shown = names.iter().take(most).map(AsRef::as_ref).collect::<Vec<_>>().join(", ");
+    if names.len() > most { format!("{shown} and {} more", names.len() - most) } else { shown }
+}
+
+/// The paths, less each that is an earlier one the other way.
+fn distinct(paths: &[String]) -> Vec<&String> {
+    let nodes = |path: &'_ String| -> Vec<String> {
+        path.split('-').map(|hop| hop.split(':').next().unwrap_or(hop).into()).collect()
+    };
+    let mut seen = std::collections::HashSet::new();
+    let is_new = |path: &&String| {
+        let is_new = !seen.contains(&nodes(path));
+        seen.extend([nodes(path).into_iter().rev().collect(), nodes(path)]);
+        is_new
+    };
+    paths.iter().filter(is_new).collect()
+}
+
+fn details(service: &ServiceReport) -> String {
+    let rows = service.cases.iter().flat_map(|case| {
+        let outage = if case.paths.is_empty() { String::new() } else { brief(case.outage) };
+        let paths = some(&distinct(&case.paths), MOST_NAMES);
+        case.failures
+            .iter()
+            .map(move |failure| [failure.to_string(), case.result.to_string(), outage.clone(), paths.clone()])
+    });
+    let title = format!("Service {}, between {}\n", service.name, service.ends.join(" and "));
+    title + &table(["Failure", "Result", ">Outage", "Path"], rows)
+}
+
+/// A row for each service. Neighbours that fare alike share one.
+fn services(report: &Report) -> String {
+    let alike = |a: &ServiceReport, b: &ServiceReport| {
+        (a.result, &a.paths, &a.cases) == (b.result, &b.paths, &b.cases)
+    };
+    let row = |services: &[ServiceReport]| {
+        let (service, names) =
+            (&services[0], services.iter().map(|service| &service.name).collect::<Vec<_>>());
+        let count = |wanted: fn(Fate) -> bool| -> usize {
+            service.cases.iter().filter(|case| wanted(case.result)).map(|case| case.failures.len()).sum()
+        };
+        let (cut_off, lost) = (count(|fate| fate == Fate::CutOff), count(|fate| fate > Fate::CutOff));
+        let survivals = || service.cases.iter().filter(|case| case.result == Fate::Survives);
+        let mut detours: Vec<_> = Vec::new();
+        for path in survivals().filter_map(|Case { paths, .. }| paths.first()) {
+            if !service.paths.contains(path) && !detours.contains(&path) {
+                detours.push(path);
+            }
+        }
+        let mut cells = [
+            some(&names, 1),
+            some(&distinct(&service.paths), 2),
+            some(&detours, 2),
+            (report.failures + report.pairs - cut_off - lost).to_string(),
+            cut_off.to_string(),
+            lost.to_string(),
+            brief(survivals().map(|case| case.outage).max().unwrap_or_default()),
+        ];
+        if service.result != Fate::Survives {
+            cells[1] = service.result.to_string();
+        }
+        if service.result != Fate::Survives || report.failures == 0 {
+            cells[2..].fill(String::new());
+        }
+        cells
+    };
+    let headings =
+        ["Service", "Path", "After a failure", ">Survives", ">Cut off", ">Lost", ">Longest outage"];
+    table(headings, report.services.chunk_by(alike).map(row))
+}
+
+fn findings(report: &Report, all: bool) -> String {
+    let sentence = |Finding { severity, check, message, services, story }: &Finding| {
+        let whose =
+            if services.is_empty() { String::new() } else { format!("{}: ", some(services, MOST_NAMES)) };
+        let story = match story.as_deref() {
+            None => String::new(),
+            Some([]) => "\n  story: nothing has failed".into(),
+            Some(failures) => format!("\n  story: {}", failures.join(", then ")),
+        };
+        format!("{severity}[{check}]: {whose}{message}{story}")
+    };
+    let kinds = report.findings.chunk_by(|a, b| (a.severity, a.check) == (b.severity, b.check));
+    lines(kinds.flat_map(|kind| {
+        let (shown, rest) = kind.split_at(if all { kind.len() } else { kind.len().min(MOST_OF_A_KIND) });
+        let more = rest.first().map(|Finding { severity, check, .. }| {
+            format!("{severity}[{check}]: and {} more, which --details lists", rest.len())
+        });
+        shown.iter().map(sentence).chain(more)
+    }))
+}
+
+fn verdict(report: &Report, passed: bool) -> String {
+    let count = |count: usize, one, many| counted(count as u64, one, many);
+    let (errors, warnings) = (report.count(Severity::Error), report.count(Severity::Warning));
+    let found = format!("{}, {}", count(errors, "error", "errors"), count(warnings, "warning", "warnings"));
+    let services = count(report.services.len(), "service", "services");
+    let tried = match (report.failures, report.pairs) {
+        (0, _) => "No failure was tried, since the network doesn't come to rest".into(),
+        (failures, 0) => format!("{services} went through {failures} failures"),
+        (failures, pairs) => format!("{services} went through {failures} failures and {pairs} pairs"),
+    };
+    format!("{}: {found}. {tried}.\n", if passed { "Passed" } else { "Failed" })
 }

@@ -1,0 +1,214 @@
+//! Frames and files that are written out byte by byte.
+
+use std::time::Duration;
+
+use pcap_file::pcap::{PcapHeader, PcapPacket, PcapWriter};
+use pcap_file::pcapng::PcapNgWriter;
+use pcap_file::pcapng::blocks::enhanced_packet::{EnhancedPacketBlock, EnhancedPacketOption};
+use pcap_file::pcapng::blocks::interface_description::{
+    InterfaceDescriptionBlock, InterfaceDescriptionOption,
+};
+use pcap_file::{DataLink, Endianness};
+
+use switchback_decode::*;
+
+const ADDRESSES: &str = "01005e900000 020000000001";
+/// Label 1001, the GAL, and SF(1,1).
+const PSC: &str = "003e90ff 0000d101 10000024 6a800101 00000000";
+const SIGNAL_FAIL: &str =
+    "SF(1,1) signal fail on working, traffic on protection; 1:1 bidirectional, revertive";
+/// Up, at 10 ms times 3.
+const BFD: &str = "20c00318 00000001 00000002 00002710 00002710 00000000";
+
+fn hex(text: &str) -> Vec<u8> {
+    let digits = text.replace(' ', "");
+    (0..digits.len()).step_by(2).map(|at| u8::from_str_radix(&digits[at..at + 2], 16).unwrap()).collect()
+}
+
+fn frame(link_type: u16, milliseconds: u64, text: &str) -> Frame {
+    let bytes = hex(text);
+    Frame {
+        time: Duration::from_millis(milliseconds),
+        interface: None,
+        link_type,
+        length: bytes.len(),
+        bytes,
+    }
+}
+
+fn said(channels: Channels, frame: &Frame) -> Vec<String> {
+    Exchange::new(channels, false)
+        .take(frame)
+        .iter()
+        .map(|line| format!("{} {}", line.protocol, line.text))
+        .collect()
+}
+
+fn ipv4(protocol: &str) -> String {
+    format!("45000000 00000000 40{protocol}0000 c0000201 c0000202")
+}
+
+/// One message in each way of wrapping it.
+fn wrappings() -> Vec<Frame> {
+    let (gre, ethernet) = (ipv4("2f"), format!("{ADDRESSES} 8847 {PSC}"));
+    [
+        (1, ethernet.clone()),
+        (1, format!("{ADDRESSES} 88a8 0064 8100 00c8 8847 {PSC}")),
+        (1, format!("{ADDRESSES} 8847 007d01ff 00000000 {ethernet}")),
+        (1, format!("{ADDRESSES} 0800 {gre} 000088be {ethernet}")),
+        (1, format!("{ADDRESSES} 0800 {gre} 100088be 00000001 1000000000000000 {ethernet}")),
+        (1, format!("{ADDRESSES} 0800 {gre} 100022eb 00000001 200000000000000000000000 {ethernet}")),
+        (9, format!("ff03 0281 {PSC}")),
+        (101, format!("{} c00019eb 001c0000 {PSC}", ipv4("11"))),
+        (104, format!("0f00 8847 {PSC}")),
+        (113, format!("0000 0001 0006 0200000000010000 8847 {PSC}")),
+        (219, PSC.into()),
+        (276, format!("8847 0000 00000002 0001 00 06 0200000000010000 {PSC}")),
+    ]
+    .map(|(link_type, text)| frame(link_type, 0, &text))
+    .into()
+}
+
+/// The messages that no lab sends unasked, each under label 1001 and the GAL.
+const OTHERS: [(&str, &str); 6] = [
+    (
+        "7ffa e0270004 bf010100 00",
+        "APS signal fail on working, traffic on protection, bridged; 1:1 bidirectional, revertive, level 7",
+    ),
+    ("0058 10010201 0a 0108 0a000002 00000005", "fault AIS from interface 10.0.0.2::5, link down; every 1s"),
+    (
+        "0026 10000001 0001000c 00000000 0a000001 00070001",
+        "lock lock instruct from MEP 0::10.0.0.1::7::1; every 1s",
+    ),
+    ("0027 02580800 096a0004 00000006", "status customer port down; every 600s"),
+    ("8902 a0210400 00", "Y.1731 alarm indication signal; level 5"),
+    ("0024 aa800101 00000000", "PSC malformed: the PSC version is invalid"),
+];
+
+fn on_channel(message: &str) -> Frame {
+    frame(219, 0, &format!("003e90ff 0000d101 1000 {message}"))
+}
+
+#[test]
+fn a_message_is_found_in_every_wrapping() {
+    for frame in wrappings() {
+        assert_eq!(said(Channels::default(), &frame), [format!("PSC {SIGNAL_FAIL}")], "{frame:02x?}");
+    }
+}
+
+#[test]
+fn each_kind_of_message_has_its_words() {
+    for (message, words) in OTHERS {
+        assert_eq!(said(Channels::default(), &on_channel(message)), [words]);
+    }
+}
+
+#[test]
+fn a_channel_type_can_be_assigned() {
+    let frame = on_channel("7ff8 6a800101 00000000");
+    assert!(said(Channels::default(), &frame)[0].contains("--channel 0x7ff8="));
+    assert_eq!(said(Channels(vec!["0x7FF8=psc".parse().unwrap()]), &frame), [format!("PSC {SIGNAL_FAIL}")]);
+    for bad in ["psc", "0x10000=psc", "1=ospf"] {
+        assert!(bad.parse::<Assignment>().is_err(), "{bad}");
+    }
+}
+
+#[test]
+fn repeats_are_folded_and_a_silence_is_not() {
+    let story = |all| {
+        let (mut exchange, down) = (Exchange::new(Channels::default(), all), BFD.replace("20c0", "2140"));
+        let messages = [(0, BFD), (10, BFD), (20, BFD), (500, BFD), (510, BFD), (520, &down)];
+        let frames = messages.map(|(at, bfd)| frame(219, at, &format!("0000d101 10000022 {bfd}")));
+        let lines = frames.iter().flat_map(|frame| exchange.take(frame));
+        lines.map(|line| (line.kind, (line.time * 1e3).round() as u64, line.folded)).collect::<Vec<_>>()
+    };
+    let folded =
+        [(Kind::Change, 0, 0), (Kind::Silence, 50, 2), (Kind::Return, 500, 0), (Kind::Change, 520, 1)];
+    assert_eq!(story(false), folded);
+    assert_eq!(story(true).iter().filter(|(kind, ..)| *kind == Kind::Repeat).count(), 3);
+}
+
+fn pcap(endianness: Endianness) -> Vec<u8> {
+    let header = PcapHeader { datalink: DataLink::ETHERNET, endianness, ..PcapHeader::default() };
+    let mut writer = PcapWriter::with_header(Vec::new(), header).unwrap();
+    for (Frame { bytes, .. }, second) in wrappings().iter().take(2).zip(1..) {
+        writer
+            .write_packet(&PcapPacket::new(Duration::from_secs(second), bytes.len() as u32, bytes))
+            .unwrap();
+    }
+    writer.into_writer()
+}
+
+/// With time stamps in the default unit, which is microseconds.
+fn pcapng(endianness: Endianness) -> Vec<u8> {
+    let mut writer = PcapNgWriter::with_endianness(Vec::new(), endianness).unwrap();
+    let options = vec![InterfaceDescriptionOption::IfName("eth\x1b1".into())];
+    writer
+        .write_pcapng_block(InterfaceDescriptionBlock { linktype: DataLink::ETHERNET, snaplen: 0, options })
+        .unwrap();
+    for (Frame { bytes, .. }, second) in wrappings().into_iter().take(2).zip(1..) {
+        let (timestamp, options) =
+            (Duration::from_nanos(second * 1_000_000), vec![EnhancedPacketOption::Flags(2)]);
+        let original_len = bytes.len() as u32;
+        writer
+            .write_pcapng_block(EnhancedPacketBlock {
+                interface_id: 0,
+                timestamp,
+                original_len,
+                data: bytes.into(),
+                options,
+            })
+            .unwrap();
+    }
+    writer.into_inner()
+}
+
+fn read(file: &[u8]) -> (Vec<Line>, Result<(), BadCapture>) {
+    let (mut lines, mut exchange) = (Vec::new(), Exchange::default());
+    let outcome = Capture::open(file).and_then(|mut capture| {
+        while let Some(frame) = capture.next_frame()? {
+            lines.extend(exchange.take(&frame));
+        }
+        Ok(())
+    });
+    (lines, outcome)
+}
+
+#[test]
+fn both_formats_read_in_both_byte_orders_and_up_to_a_cut() {
+    for endianness in [Endianness::Big, Endianness::Little] {
+        for (file, interface) in [(pcap(endianness), None), (pcapng(endianness), Some("eth?1 out"))] {
+            let (lines, outcome) = read(&file);
+            outcome.unwrap();
+            let seen: Vec<_> =
+                lines.iter().map(|line| (line.time, line.interface.as_deref(), &*line.text)).collect();
+            assert_eq!(seen, [(0.0, interface, SIGNAL_FAIL), (1.0, interface, SIGNAL_FAIL)]);
+            let (lines, outcome) = read(&file[..file.len() - 5]);
+            assert!(lines.len() == 1 && matches!(outcome, Err(BadCapture::Truncated)), "{outcome:?}");
+        }
+    }
+}
+
+#[test]
+fn damage_never_panics() {
+    let mut random = fastrand::Rng::with_seed(1);
+    let mut damage = |bytes: &mut Vec<u8>| {
+        for _ in 0..random.usize(1..4) {
+            let at = random.usize(..bytes.len());
+            bytes[at] = [0, 0xff, random.u8(..)][random.usize(..3)];
+        }
+        bytes.truncate(random.usize(..4 * bytes.len()));
+    };
+    let (mut exchange, mut refused) = (Exchange::default(), 0);
+    let frames: Vec<_> =
+        wrappings().into_iter().chain(OTHERS.map(|(message, _)| on_channel(message))).collect();
+    for mut frame in frames.iter().cycle().take(20_000).cloned() {
+        damage(&mut frame.bytes);
+        exchange.take(&frame);
+    }
+    for mut file in [pcap(Endianness::Little), pcapng(Endianness::Little)].iter().cycle().take(600).cloned() {
+        damage(&mut file);
+        refused += usize::from(read(&file).1.is_err());
+    }
+    assert!(exchange.totals.malformed > 1000 && refused > 100, "{:?}, {refused}", exchange.totals);
+}

@@ -1,0 +1,93 @@
+//! The two ends of each LSP, and of each linear protection group.
+
+use std::collections::BTreeSet;
+
+use switchback_machines::linear::{Config, Mode};
+use switchback_model::{Carrier, GroupId, LspId};
+
+use super::labels::{Entry, Tracer};
+use super::peers::Peers;
+use crate::finding::Check;
+
+pub fn check(tracer: &mut Tracer) {
+    let mut compared = BTreeSet::new();
+    for (node, model) in tracer.design.nodes.iter().enumerate() {
+        (0..model.lsps.len() as u32).for_each(|lsp| check_lsp(tracer, node, LspId(lsp)));
+        for group in (0..model.groups.len() as u32).map(GroupId) {
+            if !compared.contains(&(node, group)) {
+                compared.extend(check_group(tracer, node, group));
+            }
+        }
+    }
+}
+
+fn far_lsp(tracer: &mut Tracer, node: usize, lsp: LspId) -> Option<(usize, LspId)> {
+    match tracer.route(node, Carrier::Lsp(lsp)).end? {
+        (far, Entry::Lsp(lsp)) => Some((far, lsp)),
+        _ => None,
+    }
+}
+
+fn check_lsp(tracer: &mut Tracer, node: usize, lsp: LspId) {
+    let Some(far) = far_lsp(tracer, node, lsp) else { return };
+    let (ends, back) = ([(node, lsp), far], tracer.route(far.0, Carrier::Lsp(far.1)).end);
+    let entries = ends.map(|(node, lsp)| (node, Entry::Lsp(lsp)));
+    if tracer.is_mutual(entries[0], entries[1], back) && ends[0] < ends[1] {
+        let names = entries.map(|entry| tracer.name(entry));
+        let configs = ends.map(|(node, lsp)| tracer.design.nodes[node][lsp].oam.as_deref());
+        Peers::new(tracer.findings, names).oam(configs);
+    }
+}
+
+/// Gives the group at the far end, if it was compared with one.
+fn check_group(tracer: &mut Tracer, node: usize, id: GroupId) -> Option<(usize, GroupId)> {
+    let design = tracer.design;
+    let name = |(node, id): (usize, GroupId)| {
+        format!("group {} at {}", design.nodes[node][id].name, design.name(node))
+    };
+    let (group, own) = (&design.nodes[node][id], name((node, id)));
+    let lsps = [group.working, group.protection];
+
+    let [working, protection] = lsps.map(|lsp| tracer.route(node, Carrier::Lsp(lsp)));
+    let shared: Vec<_> =
+        working.needs.intersection(&protection.needs).map(|risk| risk.spell(design)).collect();
+    if !shared.is_empty() {
+        let message = format!("both paths of {own} cross {}; move one of them", shared.join(" and "));
+        tracer.findings.error(Check::SharedRisk, message);
+    }
+
+    let ends = [far_lsp(tracer, node, lsps[0])?, far_lsp(tracer, node, lsps[1])?];
+    let far = match ends.map(|(far, lsp)| Some((far, tracer.group_of(far, lsp)?))) {
+        [Some(a), Some(b)] if a == b => a,
+        _ => {
+            let [a, b] = ends.map(|(far, lsp)| tracer.name((far, Entry::Lsp(lsp))));
+            let message =
+                format!("the paths of {own} end at {a} and {b}, which are not one group; make them one");
+            tracer.findings.error(Check::Roles, message);
+            return None;
+        }
+    };
+    let far_group = &design.nodes[far.0][far.1];
+    if far_group.working != ends[0].1 {
+        let message = format!(
+            "the working path of {own} is the protection path of {}; swap them at one end",
+            name(far)
+        );
+        tracer.findings.error(Check::Roles, message);
+    }
+    compare(&mut Peers::new(tracer.findings, [own, name(far)]), [group.config, far_group.config]);
+    Some(far)
+}
+
+fn compare(peers: &mut Peers, ends: [Config; 2]) {
+    peers.must_agree(Check::Modes, "mode", ends.map(|end| end.mode));
+    peers.must_agree(Check::Modes, "type", ends.map(|end| end.protection_type));
+    peers.must_agree(Check::Modes, "revertive", ends.map(|end| end.revertive));
+    if ends.iter().all(|end| end.mode == Mode::PreStandard) {
+        peers.must_agree(Check::Modes, "channel", ends.map(|end| format!("{:#06x}", end.channel.0)));
+        peers.must_agree(Check::Identifiers, "level", ends.map(|end| end.level));
+    }
+    let one_way = "only one direction's loss causes a switch";
+    peers.should_agree(Check::Modes, "sd_protection", ends.map(|end| end.sd_protection), one_way);
+    peers.protection_timers(ends.map(|end| end.wait_to_restore), ends.map(|end| end.hold_off));
+}

@@ -1,0 +1,91 @@
+//! The bridged services: each VLAN, as far as links carry it.
+
+use std::collections::BTreeMap;
+
+use switchback_model::Vlans;
+
+use crate::design::{Design, Interface};
+use crate::finding::{Check, Findings, Severity};
+use crate::service::{Attachment, Service};
+
+/// A bridge port's part in a VLAN.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Seat {
+    interface: Interface,
+    /// The instance that blocks it.
+    ring: Option<usize>,
+    /// `None` if the VLAN is untagged there.
+    tpid: Option<u16>,
+}
+
+fn seats(design: &Design) -> BTreeMap<u16, Vec<Seat>> {
+    let mut seats = BTreeMap::<_, Vec<_>>::new();
+    for (node, model) in design.nodes.iter().enumerate() {
+        let bridge = &model.bridge;
+        let plain = bridge.ports.iter().map(|port| (port, None, &port.vlans));
+        let rings = bridge.rings.iter().enumerate().flat_map(|(index, ring)| {
+            ring.ports.iter().map(move |&port| (&bridge.ports[port], Some(index), &ring.vlans))
+        });
+        for (port, ring, vlans) in plain.chain(rings) {
+            for &vlan in &vlans.0 {
+                let tpid = (port.untagged != Some(vlan)).then_some(port.tpid);
+                seats.entry(vlan).or_default().push(Seat {
+                    interface: Interface { node, id: port.interface },
+                    ring,
+                    tpid,
+                });
+            }
+        }
+    }
+    seats
+}
+
+/// VLANs that have the same seats fare alike, and so make one service.
+pub fn check(design: &Design, findings: &mut Findings) -> Vec<Service> {
+    let mut alike = BTreeMap::<Vec<Seat>, Vlans>::new();
+    for (vlan, seats) in seats(design) {
+        alike.entry(seats).or_default().0.insert(vlan);
+    }
+    let mut services: Vec<_> =
+        alike.iter().flat_map(|(seats, vlans)| split(design, seats, vlans, findings)).collect();
+    services.sort_by_key(|service| service.vlans.as_ref().and_then(|vlans| vlans.0.first().copied()));
+    services
+}
+
+/// A service for each part of the network in which the VLANs have customers.
+fn split(design: &Design, seats: &[Seat], vlans: &Vlans, findings: &mut Findings) -> Vec<Service> {
+    let Some(&vlan) = vlans.0.first() else { return Vec::new() };
+    let carried = |seat: &Seat| {
+        let (link, far) = design.far(seat.interface)?;
+        seats.iter().any(|other| other.interface == far && other.tpid == seat.tpid).then_some(link)
+    };
+    let links: Vec<_> = seats.iter().filter_map(carried).collect();
+    let islands = design.islands(links.iter().copied());
+    let mut parts = BTreeMap::<usize, Vec<Attachment>>::new();
+    for seat in seats.iter().filter(|seat| seat.ring.is_none() && design.far(seat.interface).is_none()) {
+        let attachment = Attachment { interface: seat.interface, tag: seat.tpid.map(|tpid| (tpid, vlan)) };
+        parts.entry(islands[seat.interface.node]).or_default().push(attachment);
+    }
+    if parts.len() > 1 {
+        let ports: Vec<_> = parts.values().map(|part| design.spell(part[0].interface)).collect();
+        let message = format!(
+            "no links carry VLAN {vlans} between {}; add it to a ring's `vlans`",
+            ports.join(" and ")
+        );
+        findings.add(Severity::Warning, Check::Vlans, message);
+    }
+    let service = |(island, attachments): (usize, Vec<Attachment>)| {
+        Some(Service {
+            name: format!("vlan-{vlans}").replace(' ', ""),
+            vlans: Some(vlans.clone()),
+            links: links
+                .iter()
+                .copied()
+                .filter(|&link| islands[design.links[link].ends[0].node] == island)
+                .collect(),
+            mtu: attachments.iter().map(|attachment| design.mtu(attachment.interface)).min()?,
+            attachments,
+        })
+    };
+    parts.into_iter().filter(|(_, attachments)| attachments.len() > 1).filter_map(service).collect()
+}

@@ -1,0 +1,168 @@
+//! A whole network as it is meant to be: each node's model, and the links between them.
+
+use std::collections::{BTreeMap, HashMap};
+use std::path::Path;
+use std::time::Duration;
+
+use switchback_model::reader::{BadFile, Source};
+use switchback_model::{InterfaceId, Model, PortId, Role};
+use switchback_plan::{Plan, is_lab_file};
+use switchback_wire::Mac;
+
+use crate::network_file::{self, NETWORK_FILE, is_network_file};
+
+/// That of a customer's interface, unless a service on it asks for more.
+const USUAL_MTU: u16 = 1500;
+/// That of a link whose own isn't given: any frame fits.
+const AMPLE_MTU: u16 = 10_000;
+
+/// One interface of one node.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Interface {
+    pub node: usize,
+    pub id: InterfaceId,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Link {
+    pub ends: [Interface; 2],
+    pub delay: Option<Duration>,
+}
+
+#[derive(Clone, Debug, Default)]
+pub struct Design {
+    pub(crate) nodes: Vec<Model>,
+    pub(crate) links: Vec<Link>,
+    pub(crate) mtus: BTreeMap<Interface, u16>,
+    pub(crate) addresses: BTreeMap<Interface, Mac>,
+    /// The link of each interface that has one, and its far end.
+    cabling: HashMap<Interface, (usize, Interface)>,
+}
+
+impl Design {
+    /// Reads a lab file, a network file, or the network file of a directory.
+    pub fn load(path: &Path) -> Result<Self, BadFile> {
+        let path = if path.is_dir() { &path.join(NETWORK_FILE) } else { path };
+        let source = Source::open(path)?;
+        if is_lab_file(&source) && !is_network_file(&source) {
+            Self::of_lab(&Plan::read(&path.file_stem().unwrap_or_default().to_string_lossy(), &source)?)
+        } else if source.mentions("name") && !is_network_file(&source) {
+            let remedy =
+                "list it and its neighbours in a network file, as in `files = [\"a.toml\", \"z.toml\"]`";
+            Err(BadFile::whole(source.name(), format!("is the file of one node; {remedy}")))
+        } else {
+            network_file::read(&source, path.parent().unwrap_or(path))
+        }
+    }
+
+    /// A lab, with its external nodes set up as their derived files say.
+    pub fn of_lab(plan: &Plan) -> Result<Self, BadFile> {
+        let nodes: Vec<_> = plan.nodes.iter().chain(&plan.external_nodes).collect();
+        let models = nodes.iter().map(|node| node.file.model()).collect::<Result<_, _>>()?;
+        let mut design = Self { nodes: models, ..Self::default() };
+        let facing = |design: &Self, node: &str, other: &str| design.find(node, &format!("to-{other}")).ok();
+        let laid = plan.links.iter().map(|link| (link.ends.each_ref().map(|end| &end.name), Some(link)));
+        // The lab lays no link between two external nodes.
+        let outside = &plan.external_nodes;
+        let outside = outside.iter().flat_map(|a| outside.iter().map(move |b| ([&a.name, &b.name], None)));
+        for ([a, b], link) in laid.chain(outside) {
+            let ends = [facing(&design, a, b), facing(&design, b, a)];
+            design.mtus.extend(ends.into_iter().filter_map(|end| Some((end?, link?.mtu))));
+            if let [Some(a), Some(b)] = ends
+                && design.far(a).is_none()
+            {
+                design.connect(Link { ends: [a, b], delay: None });
+            }
+        }
+        Ok(design)
+    }
+
+    pub(crate) fn connect(&mut self, link: Link) {
+        let ([a, b], index) = (link.ends, self.links.len());
+        self.cabling.extend([(a, (index, b)), (b, (index, a))]);
+        self.links.push(link);
+    }
+
+    pub(crate) fn find(&self, node: &str, interface: &str) -> Result<Interface, String> {
+        let Some(index) = (0..self.nodes.len()).find(|&index| self.name(index) == node) else {
+            return Err(format!("no file has `name = {node:?}`; add the node's file to `files`"));
+        };
+        let names: Vec<_> = self.nodes[index].interfaces.iter().map(|known| known.name.as_str()).collect();
+        let id = names.iter().position(|name| *name == interface).ok_or_else(|| {
+            format!("node {node} uses no interface {interface:?}; it has {}", names.join(", "))
+        })?;
+        Ok(Interface { node: index, id: InterfaceId(id as u32) })
+    }
+
+    pub(crate) fn name(&self, node: usize) -> &str {
+        &self.nodes[node].settings.name
+    }
+
+    /// As a network file has it: `a:eth1`.
+    pub(crate) fn spell(&self, Interface { node, id }: Interface) -> String {
+        format!("{}:{}", self.name(node), self.nodes[node][id].name)
+    }
+
+    /// A link's end by its node's name alone, unless the two nodes have other links too.
+    pub(crate) fn spell_briefly(&self, end: Interface) -> String {
+        let leads_to = |end| self.far(end).map(|(_, far)| far.node);
+        let alike = self.interfaces(end.node).filter(|&other| leads_to(other) == leads_to(end));
+        if alike.count() > 1 { self.spell(end) } else { self.name(end.node).into() }
+    }
+
+    pub(crate) fn interfaces(&self, node: usize) -> impl Iterator<Item = Interface> + use<> {
+        (0..self.nodes[node].interfaces.len() as u32).map(move |id| Interface { node, id: InterfaceId(id) })
+    }
+
+    pub(crate) fn role(&self, Interface { node, id }: Interface) -> Role {
+        self.nodes[node][id].role
+    }
+
+    /// An interface's link, and the far end of that.
+    pub(crate) fn far(&self, end: Interface) -> Option<(usize, Interface)> {
+        self.cabling.get(&end).copied()
+    }
+
+    /// A port's link, and the node and port that take its frames.
+    pub(crate) fn far_port(&self, node: usize, port: PortId) -> Option<(usize, usize, PortId)> {
+        let port = &self.nodes[node][port];
+        let (link, far) = self.far(Interface { node, id: port.interface })?;
+        let ports = &self.nodes[far.node].ports;
+        let index = ports.iter().position(|other| other.interface == far.id && other.vlan == port.vlan)?;
+        Some((link, far.node, PortId(index as u32)))
+    }
+
+    pub(crate) fn mtu(&self, end: Interface) -> u16 {
+        let assumed = || match self.role(end) {
+            role if role == Role::Network || self.far(end).is_some() => AMPLE_MTU,
+            _ => {
+                let services =
+                    self.nodes[end.node].services.iter().filter(|service| service.interface == end.id);
+                services.filter_map(|service| service.mtu).fold(USUAL_MTU, u16::max)
+            }
+        };
+        self.mtus.get(&end).copied().unwrap_or_else(assumed)
+    }
+
+    /// An interface's address. One that isn't given is taken to be what its neighbour sends to.
+    pub(crate) fn address(&self, end: Interface) -> Mac {
+        let expected = || {
+            let (_, far) = self.far(end)?;
+            let ports = self.nodes[far.node].ports.iter().filter(|port| port.interface == far.id);
+            ports.map(|port| port.next_hop).find(|address| !address.is_multicast())
+        };
+        let [high, low] = (end.node as u16).to_be_bytes();
+        let made_up = Mac([0x02, 0x5b, 0, high, low, end.id.0 as u8]);
+        self.addresses.get(&end).copied().or_else(expected).unwrap_or(made_up)
+    }
+
+    /// For each node, a number that it shares with those that `links` join it to.
+    pub(crate) fn islands(&self, links: impl IntoIterator<Item = usize>) -> Vec<usize> {
+        let mut islands: Vec<_> = (0..self.nodes.len()).collect();
+        for link in links {
+            let [kept, gone] = self.links[link].ends.map(|end| islands[end.node]);
+            islands.iter_mut().filter(|island| **island == gone).for_each(|island| *island = kept);
+        }
+        islands
+    }
+}

@@ -1,0 +1,77 @@
+//! The failures that are tried.
+
+use switchback_plan::Cut;
+
+use crate::design::{Design, Interface};
+
+/// Something that can fail.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum Element {
+    Link(usize),
+    Node(usize),
+}
+
+impl Element {
+    /// `link a-w` or `node w`.
+    pub fn spell(self, design: &Design) -> String {
+        match self {
+            Self::Link(link) => {
+                format!("link {}", design.links[link].ends.map(|end| design.spell_briefly(end)).join("-"))
+            }
+            Self::Node(node) => format!("node {}", design.name(node)),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Failure {
+    /// A one-way cut loses what the first of `ends` sends.
+    Link { link: usize, ends: [Interface; 2], cut: Cut },
+    /// A node that fails silently leaves its links their carrier.
+    Node { node: usize, silent: bool },
+}
+
+impl Failure {
+    pub fn all(design: &Design) -> Vec<Self> {
+        let links = design.links.iter().enumerate().flat_map(|(link, laid)| {
+            let [a, b] = laid.ends;
+            [([a, b], Cut::Carrier), ([a, b], Cut::Silent), ([a, b], Cut::OneWay), ([b, a], Cut::OneWay)]
+                .map(|(ends, cut)| Self::Link { link, ends, cut })
+        });
+        let nodes =
+            (0..design.nodes.len()).flat_map(|node| [false, true].map(|silent| Self::Node { node, silent }));
+        links.chain(nodes).collect()
+    }
+
+    pub fn element(self) -> Element {
+        match self {
+            Self::Link { link, .. } => Element::Link(link),
+            Self::Node { node, .. } => Element::Node(node),
+        }
+    }
+
+    /// Whether it leaves a link unable to carry traffic both ways.
+    pub fn breaks(self, design: &Design, link: usize) -> bool {
+        match self.element() {
+            Element::Link(own) => own == link,
+            Element::Node(node) => design.links[link].ends.iter().any(|end| end.node == node),
+        }
+    }
+
+    /// In the words of `lab drill`: `a-w carrier`, `a>w one-way`, `w power`.
+    pub fn spell(self, design: &Design) -> String {
+        match self {
+            Self::Link { ends, cut, .. } => {
+                let [a, b] = ends.map(|end| design.spell_briefly(end));
+                match cut {
+                    Cut::Carrier => format!("{a}-{b} carrier"),
+                    Cut::Silent => format!("{a}-{b} silent"),
+                    Cut::OneWay => format!("{a}>{b} one-way"),
+                }
+            }
+            Self::Node { node, silent } => {
+                format!("{} {}", design.name(node), if silent { "silent" } else { "power" })
+            }
+        }
+    }
+}

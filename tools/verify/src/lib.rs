@@ -1,0 +1,59 @@
+//! Proves a network's configuration before it is deployed.
+//!
+//! A [`Design`] is every node's model and the links between them. [`verify`] compares the nodes' settings with
+//! each other, and then runs the real nodes in the simulator through each failure.
+
+mod checks;
+mod design;
+mod failure;
+mod finding;
+mod network_file;
+mod report;
+mod service;
+mod simulation;
+
+use std::time::Duration;
+
+pub use design::Design;
+pub use finding::{Check, Finding, Severity};
+pub use network_file::{NETWORK_FILE, is_network_file, network_file_of};
+pub use report::{Case, Fate, Report, ServiceReport};
+
+use crate::finding::Findings;
+
+#[derive(Clone, Debug)]
+pub struct Options {
+    /// Also try each failure after each other one.
+    pub pairs: bool,
+    /// The longest outage that passes.
+    pub limit: Duration,
+    /// The names of the services to simulate. None means all.
+    pub services: Vec<String>,
+}
+
+impl Default for Options {
+    fn default() -> Self {
+        // RFC 5654, requirements 58 A and 96.
+        Self { pairs: false, limit: Duration::from_millis(50), services: Vec::new() }
+    }
+}
+
+/// Verifies a design, or names a service of `options` that it lacks. `progress` hears how many stories are
+/// done, and of how many.
+pub fn verify(
+    design: &Design,
+    options: &Options,
+    progress: &(dyn Fn(usize, usize) + Sync),
+) -> Result<Report, String> {
+    let mut findings = Findings::default();
+    let mut services = checks::run(design, &mut findings);
+    let unknown = |name: &&String| !services.iter().any(|service| service.is_called(name));
+    if let Some(name) = options.services.iter().find(unknown) {
+        return Err(format!("has no service {name:?}; a bridged VLAN is named as in \"vlan-100\""));
+    }
+    if !options.services.is_empty() {
+        services.retain(|service| options.services.iter().any(|name| service.is_called(name)));
+    }
+    let report = simulation::run(design, &services, options, &mut findings, progress);
+    Ok(Report { findings: findings.into_sorted(), ..report })
+}

@@ -1,0 +1,87 @@
+//! The result: the findings, and how each service fares in each failure.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use serde::{Serialize, Serializer};
+
+use crate::{Finding, Severity};
+
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Report {
+    pub nodes: usize,
+    pub links: usize,
+    /// How many single failures were tried. None are while the network doesn't come to rest without one.
+    pub failures: usize,
+    /// How many pairs were.
+    pub pairs: usize,
+    pub findings: Vec<Finding>,
+    pub services: Vec<ServiceReport>,
+}
+
+impl Report {
+    pub fn count(&self, severity: Severity) -> usize {
+        self.findings.iter().filter(|finding| finding.severity == severity).count()
+    }
+}
+
+#[derive(Clone, Debug, Serialize)]
+pub struct ServiceReport {
+    pub name: String,
+    /// Its customers' interfaces.
+    pub ends: Vec<String>,
+    /// With nothing failed.
+    pub result: Fate,
+    /// With nothing failed, from each end to each other that its frames reach.
+    pub paths: Vec<String>,
+    /// The failures that the service notices, by what they do to it. Any other changes nothing.
+    pub cases: Vec<Case>,
+}
+
+/// Failures that do the same to a service.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+pub struct Case {
+    /// Each is one failure, or two joined by `, then `.
+    pub failures: Vec<Arc<str>>,
+    pub result: Fate,
+    pub paths: Vec<String>,
+    /// The longest gap in the traffic that does return.
+    #[serde(rename = "outage_ms", serialize_with = "milliseconds")]
+    pub outage: Duration,
+}
+
+fn milliseconds<S: Serializer>(time: &Duration, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.serialize_f64(time.as_micros() as f64 / 1e3)
+}
+
+/// What becomes of a service, from best to worst.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Fate {
+    Survives,
+    /// No link is left that could carry it, or its own node has failed.
+    CutOff,
+    /// The network has another way, but none of the service's paths takes it.
+    Unprotected,
+    /// Its frames are lost, though one of its paths is whole.
+    BlackHole,
+    /// Its frames arrive changed, or twice.
+    Corruption,
+    Misdelivery,
+    Loop,
+}
+
+impl fmt::Display for Fate {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Survives => "survives",
+            Self::CutOff => "cut off",
+            Self::Unprotected => "unprotected",
+            Self::BlackHole => "BLACK HOLE",
+            Self::Corruption => "CORRUPTION",
+            Self::Misdelivery => "MISDELIVERY",
+            Self::Loop => "LOOP",
+        })
+    }
+}

@@ -1,0 +1,82 @@
+//! The real nodes in the simulator, through each failure and each pair of them.
+
+mod probe;
+mod rig;
+mod tally;
+mod trial;
+
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+use std::thread;
+
+use self::probe::Probe;
+use self::rig::Rig;
+use self::tally::Tally;
+use self::trial::Trial;
+use crate::design::Design;
+use crate::failure::{Element, Failure};
+use crate::finding::Findings;
+use crate::service::Service;
+use crate::{Options, Report};
+
+/// Each has every node's tables in memory.
+const MOST_THREADS: usize = 8;
+
+/// Failures in the order in which they strike. Each has been dealt with before the next.
+type Story = Vec<Failure>;
+
+/// The shorter ones come first, and the very first is empty.
+fn stories(design: &Design, pairs: bool) -> Vec<Story> {
+    let failures = Failure::all(design);
+    let mut stories = vec![Story::new()];
+    stories.extend(failures.iter().map(|&failure| vec![failure]));
+    for &first in failures.iter().filter(|_| pairs) {
+        let is_news = |second: &&Failure| match second.element() {
+            Element::Link(link) => !first.breaks(design, link),
+            node => node != first.element(),
+        };
+        stories.extend(failures.iter().filter(is_news).map(|&second| vec![first, second]));
+    }
+    stories
+}
+
+/// Gives a report without its findings, which go to `findings`.
+pub(crate) fn run(
+    design: &Design,
+    services: &[Service],
+    options: &Options,
+    findings: &mut Findings,
+    progress: &(dyn Fn(usize, usize) + Sync),
+) -> Report {
+    let mut report = Report { nodes: design.nodes.len(), links: design.links.len(), ..Report::default() };
+    let probes: Vec<_> = services.iter().map(Probe::all).collect();
+    let mut rig = Rig::new(design, services);
+    let Some(at_rest) = rig.first_start(findings) else { return report };
+    let calm = Trial::calm(&mut rig, services, &probes);
+    drop(rig);
+
+    let stories = if at_rest { stories(design, options.pairs) } else { vec![Story::new()] };
+    let tally = Mutex::new(Tally::new(design, services, &stories, options.limit, calm.outcomes()));
+    let (next, done) = (AtomicUsize::new(1), AtomicUsize::new(0));
+    let work = || {
+        let mut rig = Rig::new(design, services);
+        loop {
+            let number = next.fetch_add(1, Relaxed);
+            let Some(story) = stories.get(number) else { break };
+            let outcomes = calm.after(&mut rig, story).outcomes();
+            tally.lock().unwrap_or_else(PoisonError::into_inner).add(number, outcomes);
+            progress(done.fetch_add(1, Relaxed) + 1, stories.len() - 1);
+        }
+    };
+    thread::scope(|scope| {
+        for _ in 1..thread::available_parallelism().map_or(1, usize::from).min(MOST_THREADS) {
+            scope.spawn(work);
+        }
+        work();
+    });
+
+    [report.failures, report.pairs] =
+        [1, 2].map(|length| stories.iter().filter(|story| story.len() == length).count());
+    report.services = tally.into_inner().unwrap_or_else(PoisonError::into_inner).finish(findings);
+    report
+}

@@ -1,0 +1,226 @@
+//! The frames that stand for a service's traffic, and what their journeys show.
+
+use std::time::Duration;
+
+use switchback_core::Reason;
+use switchback_core::ethernet::{self, ADDRESSES, TAG};
+use switchback_model::Role;
+use switchback_sim::{End, Ending, Journey};
+
+use super::rig::Rig;
+use crate::Fate;
+use crate::design::{Design, Interface};
+use crate::service::{Attachment, Service};
+
+/// IEEE 802's second EtherType for local experiments.
+const ETHER_TYPE: u16 = 0x88b6;
+const BROADCAST: [u8; 6] = [0xff; 6];
+
+/// The interfaces at which a frame arrived, from its customer's on.
+pub type Way = Vec<Interface>;
+
+/// A frame of the service's full size, from one attachment to another or to all.
+pub struct Probe {
+    pub from: usize,
+    pub to: Option<usize>,
+    frame: Vec<u8>,
+}
+
+/// What became of a probe.
+#[derive(Clone, Debug, Default)]
+pub struct Sighting {
+    /// The way of the copy that arrived as it should, and its delay.
+    pub arrival: Option<(Way, Duration)>,
+    /// What went wrong, other than a plain loss.
+    pub mishap: Option<Mishap>,
+    /// Where it was lost, if it didn't arrive.
+    pub loss: Option<(usize, Loss)>,
+    /// Every node that handled a copy.
+    pub nodes: Vec<usize>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Mishap {
+    pub fate: Fate,
+    pub text: String,
+    /// It does harm however short a time it lasts.
+    pub grave: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Loss {
+    Kept,
+    Dropped(Reason),
+    Into(Interface),
+}
+
+fn interface(end: End) -> Interface {
+    Interface { node: end.node.index(), id: end.interface() }
+}
+
+/// An attachment has one address that sends, and one that only listens. So no probe mends what a bridge has
+/// wrongly learned of its destination.
+fn address(attachment: usize, sends: bool) -> [u8; 6] {
+    let [.., a, b, c] = attachment.to_be_bytes();
+    [0x02, 0x5c, sends.into(), a, b, c]
+}
+
+fn frame(destination: [u8; 6], source: [u8; 6], from: Attachment, size: u16) -> Vec<u8> {
+    let mut frame = [destination, source].concat();
+    frame.extend(from.tag.iter().flat_map(|&(tpid, vlan)| ethernet::tag(tpid, 0, vlan).to_be_bytes()));
+    frame.extend(ETHER_TYPE.to_be_bytes());
+    frame.resize(frame.len() + usize::from(size), 0xa5);
+    frame
+}
+
+/// A frame's addresses, its outer tag, and the rest.
+fn parts(frame: &[u8]) -> (&[u8], Option<(u16, u16)>, &[u8]) {
+    let (addresses, rest) = frame.split_at(ADDRESSES.min(frame.len()));
+    match *rest {
+        [a, b, c, d, ..] if ethernet::is_tag(u16::from_be_bytes([a, b])) => {
+            let vlan = u16::from_be_bytes([c, d]) & ethernet::VLAN_ID as u16;
+            (addresses, Some((u16::from_be_bytes([a, b]), vlan)), &rest[TAG..])
+        }
+        _ => (addresses, None, rest),
+    }
+}
+
+impl Probe {
+    pub fn all(service: &Service) -> Vec<Self> {
+        let ends = 0..service.attachments.len();
+        let targets = ends.clone().map(Some).chain(service.vlans.as_ref().map(|_| None));
+        let pairs = ends
+            .flat_map(|from| targets.clone().filter(move |to| *to != Some(from)).map(move |to| (from, to)));
+        let probe = |(from, to): (usize, Option<usize>)| {
+            let destination = to.map_or(BROADCAST, |to| address(to, false));
+            Self {
+                from,
+                to,
+                frame: frame(destination, address(from, true), service.attachments[from], service.mtu),
+            }
+        };
+        pairs.map(probe).collect()
+    }
+
+    /// Lets the bridges learn where each of a service's listeners is.
+    pub fn announce(rig: &Rig, service: &Service) {
+        for (index, &attachment) in service.attachments.iter().enumerate().filter(|_| service.vlans.is_some())
+        {
+            let frame = frame(BROADCAST, address(index, false), attachment, ethernet::SHORTEST as u16);
+            rig.network.follow(rig.end(attachment.interface), &frame);
+        }
+    }
+
+    pub fn send(&self, rig: &Rig, service: &Service) -> Sighting {
+        let design = rig.design;
+        let journey = rig.network.follow(rig.end(service.attachments[self.from].interface), &self.frame);
+        let nodes = journey.steps.iter().map(|step| step.at.node.index()).collect();
+        let mut sighting = Sighting { nodes, ..Sighting::default() };
+        let mut reached = Vec::new();
+        for (step, ending) in &journey.endings {
+            let node = journey.steps[*step].at.node.index();
+            match ending {
+                Ending::Left(end, frame) if design.role(interface(*end)) != Role::Network => {
+                    match self.examine(design, service, interface(*end), frame, &mut reached) {
+                        Ok(end) if self.to == Some(end) => {
+                            sighting.arrival = Some((way(&journey, *step), journey.steps[*step].delay));
+                        }
+                        Ok(_) => {}
+                        Err(mishap) => sighting.note(mishap),
+                    }
+                }
+                Ending::Left(end, _) | Ending::Lost(end) => sighting.lose(node, Loss::Into(interface(*end))),
+                Ending::Kept => sighting.lose(node, Loss::Kept),
+                Ending::Dropped(Reason::TtlExpired | Reason::RateLimited) | Ending::Endless => {
+                    sighting.lose(node, Loss::Dropped(Reason::TtlExpired));
+                    if let Some(circle) = circle(&way(&journey, *step)) {
+                        let text = format!("go round {}", spell_way(design, circle));
+                        // A TTL makes a passing loop harmless, and wrapping counts on that.
+                        sighting.note(Mishap { fate: Fate::Loop, text, grave: *ending == Ending::Endless });
+                    }
+                }
+                Ending::Dropped(reason) => sighting.lose(node, Loss::Dropped(*reason)),
+            }
+        }
+        sighting
+    }
+
+    /// Which of the service's attachments a frame has come out at, if it is whole and the first to.
+    fn examine(
+        &self,
+        design: &Design,
+        service: &Service,
+        interface: Interface,
+        frame: &[u8],
+        reached: &mut Vec<usize>,
+    ) -> Result<usize, Mishap> {
+        let ((addresses, tag, payload), sent) = (parts(frame), parts(&self.frame));
+        let exit = Attachment { interface, tag };
+        let mishap = |fate, how: &str| Mishap {
+            fate,
+            text: format!("come out at {}{how}", exit.spell(design)),
+            grave: true,
+        };
+        let own = service.attachments.iter().position(|own| *own == exit).filter(|&own| own != self.from);
+        match own {
+            _ if (addresses, payload) != (sent.0, sent.2) => {
+                Err(mishap(Fate::Corruption, " with their bytes changed"))
+            }
+            None => Err(mishap(Fate::Misdelivery, ", where they don't belong")),
+            Some(own) if reached.contains(&own) => Err(mishap(Fate::Corruption, " twice")),
+            Some(own) => Ok(*reached.push_mut(own)),
+        }
+    }
+}
+
+impl Sighting {
+    fn note(&mut self, mishap: Mishap) {
+        if self.mishap.as_ref().is_none_or(|known| known.fate < mishap.fate) {
+            self.mishap = Some(mishap);
+        }
+    }
+
+    fn lose(&mut self, node: usize, loss: Loss) {
+        if self.loss.is_none_or(|(_, known)| known.weight() <= loss.weight()) {
+            self.loss = Some((node, loss));
+        }
+    }
+}
+
+impl Loss {
+    /// Of a frame's several copies, the one with the most weight tells best why none arrived.
+    fn weight(self) -> u8 {
+        match self {
+            Self::Kept => 0,
+            Self::Dropped(Reason::Blocked | Reason::Filtered | Reason::NotSelected) => 1,
+            Self::Into(_) => 2,
+            Self::Dropped(_) => 3,
+        }
+    }
+
+    pub fn spell(self, design: &Design, node: usize) -> String {
+        let name = design.name(node);
+        match self {
+            Self::Kept => format!("get no further than {name}"),
+            Self::Dropped(reason) => {
+                format!("are dropped at {name} as `{}`: {}", reason.name(), reason.meaning())
+            }
+            Self::Into(exit) => format!("are still sent out of {}, where they are lost", design.spell(exit)),
+        }
+    }
+}
+
+fn way(journey: &Journey, step: usize) -> Way {
+    journey.way_to(step).into_iter().map(interface).collect()
+}
+
+/// The first stretch of a way that ends where it began.
+fn circle(way: &[Interface]) -> Option<&[Interface]> {
+    (0..way.len()).find_map(|last| Some(&way[way[..last].iter().position(|end| *end == way[last])?..=last]))
+}
+
+/// As a lab file writes a path: `a-w-z`. Where two nodes have several links, the first names its interface.
+pub fn spell_way(design: &Design, way: &[Interface]) -> String {
+    let senders = way.iter().skip(1).filter_map(|&end| Some(design.spell_briefly(design.far(end)?.1)));
+    senders.chain(way.last().map(|end| design.name(end.node).into())).collect::<Vec<_>>().join("-")
+}

@@ -1,0 +1,223 @@
+//! A design as a simulated network: bringing it to rest, and making it fail.
+
+use std::time::Duration;
+
+use switchback_machines::erps::{self, Role};
+use switchback_machines::oam::{Config, Continuity};
+use switchback_model::Model;
+use switchback_node::{Snapshot, Topic};
+use switchback_plan::Cut;
+use switchback_sim::{End, Network, NodeId, Port};
+
+use crate::design::{Design, Interface};
+use crate::failure::Failure;
+use crate::finding::{Check, Finding, Findings, Severity};
+use crate::service::Service;
+
+/// Every story starts from the same past.
+const SEED: u64 = 1;
+/// Longer than any burst of three messages.
+pub const QUIET: Duration = Duration::from_millis(25);
+/// Longer than protection messages and a BFD session that is down take to repeat themselves.
+const REPEAT: Duration = Duration::from_secs(6);
+/// The most that is simulated to see a slow check act, or a path come up.
+const MOST_PATIENCE: Duration = Duration::from_secs(60);
+
+pub struct Rig<'a> {
+    pub design: &'a Design,
+    pub network: Network,
+    nodes: Vec<NodeId>,
+    /// The longest that any node takes to act on a silent failure.
+    pub reaction: Duration,
+    /// The longest that anything takes which will happen at all.
+    pub patience: Duration,
+}
+
+impl<'a> Rig<'a> {
+    pub fn new(design: &'a Design, services: &[Service]) -> Self {
+        let mut network = Network::new(SEED);
+        let addresses = 2 * services.iter().map(|service| service.attachments.len()).sum::<usize>();
+        let add = |(node, model): (usize, &Model)| {
+            let mut model = model.clone();
+            // Probes come all at once, and from few addresses.
+            model.bridge.ports.iter_mut().for_each(|port| port.storm = [None; 3]);
+            model.bridge.table_size = (8 * addresses as u32).next_power_of_two().max(1024);
+            network.add(model, |name| {
+                let end = design.find(design.name(node), name).expect("the model names its own interfaces");
+                Port { address: design.address(end), mtu: design.mtu(end).into() }
+            })
+        };
+        let nodes = design.nodes.iter().enumerate().map(add).collect();
+        let flight: Duration = design.links.iter().map(|link| link.delay.unwrap_or(Network::DELAY)).sum();
+        let reaction = reaction(design) + flight;
+        let hold_up =
+            design.nodes.iter().flat_map(end_points).map(|config| config.hold_up).max().unwrap_or_default();
+        let patience = (reaction + hold_up + REPEAT).min(MOST_PATIENCE);
+        let mut rig = Self { design, network, nodes, reaction, patience };
+        for link in &design.links {
+            let ends = link.ends.map(|end| rig.end(end));
+            rig.network.connect(ends[0], ends[1]);
+            for end in ends {
+                rig.network
+                    .fibre(end)
+                    .into_iter()
+                    .for_each(|fibre| fibre.delay = link.delay.unwrap_or(fibre.delay));
+            }
+        }
+        rig
+    }
+
+    pub fn end(&self, Interface { node, id }: Interface) -> End {
+        self.network
+            .end(self.nodes[node], &self.design.nodes[node][id].name)
+            .expect("a design's interfaces exist")
+    }
+
+    /// Starts every node from cold, and waits for the network to come to rest.
+    pub fn start(&mut self) {
+        self.network.restart(SEED);
+        self.settle();
+    }
+
+    /// As [`Self::start`], with all that the nodes complain of. Says whether they came to rest, unless one
+    /// refuses to start.
+    pub fn first_start(&mut self, findings: &mut Findings) -> Option<bool> {
+        let design = self.design;
+        let refusals = self.network.restart(SEED);
+        for (node, unfit) in &refusals {
+            for line in unfit.to_string().lines() {
+                findings.error(Check::Mtu, format!("{} refuses to start: {line}", design.name(node.index())));
+            }
+        }
+        refusals.is_empty().then_some(())?;
+        let at_rest = self.settle();
+        for &node in &self.nodes {
+            let snapshot = self.network.snapshot(node, &[Topic::Groups, Topic::Rings, Topic::Oam])?;
+            for warning in snapshot.warnings.iter().filter(|warning| warning.contains("MTU")) {
+                findings.error(Check::Mtu, format!("{} warns: {warning}", snapshot.node));
+            }
+            if !snapshot.ready {
+                let message = format!("{} never becomes ready: {}", snapshot.node, complaint(&snapshot));
+                let (severity, check) = (Severity::Error, Check::Unsettled);
+                findings.push(Finding {
+                    severity,
+                    check,
+                    message,
+                    services: Vec::new(),
+                    story: Some(Vec::new()),
+                });
+            }
+        }
+        Some(at_rest)
+    }
+
+    fn settle(&mut self) -> bool {
+        let (start, mut step) = (self.network.now(), QUIET);
+        while self.network.now().since(start) < self.patience {
+            self.network.run(step);
+            let ready = |&node: &NodeId| self.network.snapshot(node, &[]).is_some_and(|node| node.ready);
+            if self.nodes.iter().all(ready) {
+                return true;
+            }
+            self.block_rpls();
+            step = QUIET.max(self.network.now().since(start) / 4);
+        }
+        false
+    }
+
+    /// Spares each Ethernet ring the wait to restore that follows a cold start, as an operator would.
+    fn block_rpls(&mut self) {
+        for &node in &self.nodes {
+            let rings = self.network.snapshot(node, &[Topic::Rings]).map(|node| node.ethernet_rings);
+            for ring in rings.unwrap_or_default() {
+                if matches!(ring.status.role, Role::Owner(_)) && ring.status.state == erps::State::Pending {
+                    // A ring that refuses never comes to rest, and that is reported.
+                    _ = self.network.command(node, &ring.name, "clear", None);
+                }
+            }
+        }
+    }
+
+    /// Makes a failure strike at the worst moment: just after every continuity check was heard.
+    pub fn strike(&mut self, failure: Failure) {
+        self.network.refresh_checks();
+        match failure {
+            Failure::Link { ends, cut: Cut::Carrier, .. } => {
+                self.network.set_carrier(self.end(ends[0]), false)
+            }
+            Failure::Link { ends, cut: Cut::Silent, .. } => {
+                ends.into_iter().for_each(|end| self.silence(end))
+            }
+            Failure::Link { ends, cut: Cut::OneWay, .. } => self.silence(ends[0]),
+            Failure::Node { node, silent: false } => self.network.power_off(self.nodes[node]),
+            Failure::Node { node, silent: true } => {
+                let links =
+                    self.design.links.iter().filter(|link| link.ends.iter().any(|end| end.node == node));
+                links.flat_map(|link| link.ends).for_each(|end| self.silence(end));
+            }
+        }
+    }
+
+    fn silence(&mut self, from: Interface) {
+        self.network.fibre(self.end(from)).into_iter().for_each(|fibre| fibre.loss = 1.0);
+    }
+}
+
+/// The settings of every maintenance end point of a node.
+fn end_points(model: &Model) -> impl Iterator<Item = Config> {
+    let mpls = model.ports.iter().map(|port| &port.oam).chain(model.lsps.iter().map(|lsp| &lsp.oam));
+    let mpls = mpls
+        .chain(model.services.iter().map(|service| &service.oam))
+        .flatten()
+        .map(|config| (**config).clone());
+    let links = model.bridge.ports.iter().filter_map(|port| port.check.as_ref());
+    mpls.chain(links.map(|check| Config {
+        continuity: Continuity::Ccm(check.ccm),
+        hold_up: check.hold_up,
+        ..Config::default()
+    }))
+}
+
+fn reaction(design: &Design) -> Duration {
+    let (mut interval, mut multiplier, mut hold_off) = (Duration::ZERO, 0, Duration::ZERO);
+    for model in &design.nodes {
+        for config in end_points(model) {
+            // Two ends of BFD use the interval of one and the multiplier of the other.
+            let (own_interval, own_multiplier) = match config.continuity {
+                Continuity::Off => continue,
+                Continuity::Bfd(bfd) => (bfd.interval, bfd.multiplier),
+                Continuity::Ccm(ccm) => (ccm.period.duration(), 4),
+            };
+            (interval, multiplier) = (interval.max(own_interval), multiplier.max(own_multiplier));
+        }
+        let groups = model.groups.iter().map(|group| group.config.hold_off);
+        let rings = model.shared_rings.iter().map(|ring| ring.config.hold_off);
+        let all = groups.chain(rings).chain(model.bridge.rings.iter().map(|ring| ring.config.hold_off));
+        hold_off = all.fold(hold_off, Duration::max);
+    }
+    interval * multiplier.into() + hold_off
+}
+
+/// The first thing that keeps a node from being ready, in its own words.
+fn complaint(node: &Snapshot) -> String {
+    let defects = node.oam.iter().filter(|end| !end.status.ready).map(|end| {
+        let why = end.status.defects.first().map_or(end.status.state.to_string(), ToString::to_string);
+        format!("{} {}: {why}", end.kind, end.name)
+    });
+    let groups = node.groups.iter().filter(|group| !group.status.is_ready()).map(|group| {
+        let why = group.status.alarms.first().map(|&alarm| group.status.explain(alarm));
+        format!("group {}: {}", group.name, why.unwrap_or("the far end is not heard".into()))
+    });
+    let ethernet_rings = node.ethernet_rings.iter().filter(|ring| ring.status.state != erps::State::Idle);
+    let ethernet_rings =
+        ethernet_rings.map(|ring| format!("ring {} stays in state {}", ring.name, ring.status.state));
+    let shared_rings = node.shared_rings.iter().filter(|ring| !ring.status.is_ready());
+    let shared_rings =
+        shared_rings.map(|ring| format!("ring {} is not at rest with both its neighbours", ring.name));
+    defects
+        .chain(groups)
+        .chain(ethernet_rings)
+        .chain(shared_rings)
+        .next()
+        .unwrap_or("a group waits to restore".into())
+}

@@ -1,0 +1,216 @@
+//! One story: its failures strike, and each service's probes are sent again whenever their way may have changed.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+use std::time::Duration;
+
+use switchback_machines::Time;
+
+use super::Story;
+use super::probe::{Mishap, Probe, Sighting, Way};
+use super::rig::{QUIET, Rig};
+use crate::Fate;
+use crate::design::Design;
+use crate::failure::{Element, Failure};
+use crate::service::Service;
+
+/// Changes that follow each other within this time are looked at together.
+const GATHER: Duration = Duration::from_micros(500);
+/// While all is well, a check that is slower than this isn't waited for.
+const MOST_WATCH: Duration = Duration::from_secs(1);
+
+/// How a story left one service.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Outcome {
+    pub fate: Fate,
+    /// What became of its frames, unless it survives or is cut off.
+    pub text: Option<String>,
+    pub ways: Vec<Way>,
+    pub outage: Duration,
+}
+
+/// The traffic that one probe stands for.
+#[derive(Clone)]
+struct Flow {
+    sighting: Arc<Sighting>,
+    lost_since: Option<Time>,
+    /// The longest since the last failure.
+    outage: Duration,
+    /// The worst that happened on the way, even if it has passed.
+    grave: Option<Mishap>,
+}
+
+#[derive(Clone)]
+pub struct Trial<'a> {
+    design: &'a Design,
+    services: &'a [Service],
+    /// By service, as `flows` is.
+    probes: &'a [Vec<Probe>],
+    flows: Vec<Vec<Flow>>,
+    story: Story,
+}
+
+impl<'a> Trial<'a> {
+    /// With nothing failed, on a rig that has started.
+    pub fn calm(rig: &mut Rig<'a>, services: &'a [Service], probes: &'a [Vec<Probe>]) -> Self {
+        services.iter().for_each(|service| Probe::announce(rig, service));
+        let flows = |(service, probes): (&Service, &Vec<Probe>)| {
+            let flow = |sighting| Flow { sighting, lost_since: None, outage: Duration::ZERO, grave: None };
+            probes.iter().map(|probe| flow(Arc::new(probe.send(rig, service)))).collect()
+        };
+        let flows = services.iter().zip(probes).map(flows).collect();
+        Self { design: rig.design, services, probes, flows, story: Story::new() }
+    }
+
+    /// Starts the rig again, to reach this calm once more, and goes on from there.
+    pub fn after(&self, rig: &mut Rig, story: &Story) -> Self {
+        rig.start();
+        self.services.iter().for_each(|service| Probe::announce(rig, service));
+        let mut trial = self.clone();
+        story.iter().for_each(|&failure| trial.undergo(rig, failure));
+        trial
+    }
+
+    fn undergo(&mut self, rig: &mut Rig, failure: Failure) {
+        let start = rig.network.now();
+        let was_lost: Vec<_> = (0..self.services.len()).map(|service| self.is_black_hole(service)).collect();
+        for flow in self.flows.iter_mut().flatten() {
+            (flow.outage, flow.lost_since) =
+                (Duration::ZERO, flow.sighting.arrival.is_none().then_some(start));
+        }
+        self.story.push(failure);
+        rig.strike(failure);
+        let broken = (0..self.design.links.len()).filter(|&link| failure.breaks(self.design, link));
+        self.look(
+            rig,
+            start,
+            &broken.flat_map(|link| self.design.links[link].ends.map(|end| end.node)).collect(),
+        );
+
+        let (mut end, last) = (start + rig.reaction.min(MOST_WATCH) + QUIET, start + rig.patience);
+        loop {
+            while let Some(change) = rig.network.run_until_change(end, GATHER) {
+                self.look(rig, change.at, &change.nodes.iter().map(|node| node.index()).collect());
+                end = end.max(change.at + QUIET).min(last);
+            }
+            let may_return = |service: usize| !was_lost[service] && self.is_black_hole(service);
+            if end >= last || !(0..self.services.len()).any(may_return) {
+                break;
+            }
+            end = (end + end.since(start)).min(last);
+        }
+    }
+
+    /// Sends again each probe that one of `nodes` handled the last time.
+    fn look(&mut self, rig: &Rig, now: Time, nodes: &BTreeSet<usize>) {
+        for ((service, probes), flows) in self.services.iter().zip(self.probes).zip(&mut self.flows) {
+            for (probe, flow) in probes.iter().zip(flows) {
+                if flow.sighting.nodes.iter().any(|node| nodes.contains(node)) {
+                    flow.see(now, probe.send(rig, service));
+                }
+            }
+        }
+    }
+
+    fn is_black_hole(&self, service: usize) -> bool {
+        self.losses(service).any(|(fate, _)| fate == Fate::BlackHole)
+    }
+
+    /// The nodes at a probe's two ends, unless it is a broadcast or one of them has failed.
+    fn ends(&self, service: usize, probe: &Probe) -> Option<[usize; 2]> {
+        let nodes = [probe.from, probe.to?].map(|end| self.services[service].attachments[end].interface.node);
+        let has_failed =
+            |&node: &usize| self.story.iter().any(|failure| failure.element() == Element::Node(node));
+        (!nodes.iter().any(has_failed)).then_some(nodes)
+    }
+
+    /// Which nodes are still joined by those of `links` that are whole.
+    fn islands(&self, links: impl Iterator<Item = usize>) -> Vec<usize> {
+        self.design.islands(
+            links.filter(|&link| !self.story.iter().any(|failure| failure.breaks(self.design, link))),
+        )
+    }
+
+    /// Each probe between living nodes that doesn't arrive, and whether it could have.
+    fn losses(&self, service: usize) -> impl Iterator<Item = (Fate, usize)> {
+        let mut islands = None;
+        let flows = self.probes[service].iter().zip(&self.flows[service]).enumerate();
+        flows.filter(|(_, (_, flow))| flow.sighting.arrival.is_none()).filter_map(
+            move |(index, (probe, _))| {
+                let [a, b] = self.ends(service, probe)?;
+                let [own, any] = islands.get_or_insert_with(|| {
+                    [
+                        self.islands(self.services[service].links.iter().copied()),
+                        self.islands(0..self.design.links.len()),
+                    ]
+                });
+                let fate = match own[a] == own[b] || self.story.is_empty() {
+                    true => Fate::BlackHole,
+                    false if any[a] == any[b] => Fate::Unprotected,
+                    false => Fate::CutOff,
+                };
+                Some((fate, index))
+            },
+        )
+    }
+
+    /// By service.
+    pub fn outcomes(&self) -> Vec<Outcome> {
+        (0..self.services.len()).map(|service| self.outcome(service)).collect()
+    }
+
+    fn outcome(&self, service: usize) -> Outcome {
+        let (probes, flows) = (&self.probes[service], &self.flows[service]);
+        let living = || probes.iter().zip(flows).filter(|(probe, _)| self.ends(service, probe).is_some());
+        let arriving =
+            || living().filter_map(|(_, flow)| Some((&flow.sighting.arrival.as_ref()?.0, flow.outage)));
+        let mishaps = flows.iter().enumerate().flat_map(|(index, flow)| {
+            [&flow.sighting.mishap, &flow.grave].into_iter().flatten().map(move |mishap| (mishap, index))
+        });
+        let source = |probe: usize| {
+            self.design.spell(self.services[service].attachments[probes[probe].from].interface)
+        };
+        let (fate, text) = match mishaps.rev().max_by_key(|(mishap, _)| mishap.fate) {
+            Some((mishap, probe)) => {
+                (mishap.fate, Some(format!("frames from {} {}", source(probe), mishap.text)))
+            }
+            None => match self.losses(service).min_by_key(|&(fate, _)| std::cmp::Reverse(fate)) {
+                Some((Fate::CutOff, _)) => (Fate::CutOff, None),
+                Some((Fate::Unprotected, _)) => {
+                    (Fate::Unprotected, Some("the network has another way, which no path takes".into()))
+                }
+                Some((fate, probe)) => {
+                    let loss = flows[probe].sighting.loss.map(|(node, loss)| loss.spell(self.design, node));
+                    (
+                        fate,
+                        Some(format!(
+                            "frames from {} {}",
+                            source(probe),
+                            loss.unwrap_or("never arrive".into())
+                        )),
+                    )
+                }
+                None if living().next().is_none() => (Fate::CutOff, None),
+                None => (Fate::Survives, None),
+            },
+        };
+        let outage = arriving().map(|(_, outage)| outage).max().unwrap_or_default();
+        Outcome { fate, text, ways: arriving().map(|(way, _)| way.clone()).collect(), outage }
+    }
+}
+
+impl Flow {
+    fn see(&mut self, now: Time, sighting: Sighting) {
+        match (&sighting.arrival, self.lost_since) {
+            (Some((_, delay)), Some(since)) => {
+                (self.outage, self.lost_since) = (self.outage.max(now.since(since) + *delay), None);
+            }
+            (None, None) => self.lost_since = Some(now),
+            _ => {}
+        }
+        if self.grave.is_none() {
+            self.grave = sighting.mishap.clone().filter(|mishap| mishap.grave);
+        }
+        self.sighting = Arc::new(sighting);
+    }
+}

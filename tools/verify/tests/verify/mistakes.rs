@@ -1,0 +1,272 @@
+//! Each mistake is planted in an example, as an operator would make it in one node's file.
+
+use switchback_model::Model;
+use switchback_plan::{Plan, Toml};
+use switchback_verify::{Check, Report, Severity};
+
+use crate::*;
+
+/// Sets `key = value` in the `nth` table of a kind in a node's file.
+fn set(plan: &mut Plan, node: &str, (table, nth): (&str, usize), setting: &str) {
+    let (key, value) = setting.split_once(" = ").unwrap();
+    plan.node_mut(node).unwrap().file.tables_mut(table).nth(nth).unwrap().set(key, Toml(value.into()));
+}
+
+fn planted(name: &str, node: &str, table: &str, settings: &[&str]) -> Report {
+    let mut plan = example(name);
+    settings.iter().for_each(|setting| set(&mut plan, node, (table, 0), setting));
+    report(&plan)
+}
+
+fn edited(name: &str, from: &str, to: &str) -> Report {
+    let text = example_text(name);
+    assert!(text.contains(from), "{name} has no {from}");
+    report(&lab(&text.replace(from, to)))
+}
+
+fn model(plan: &Plan, node: &str) -> Model {
+    plan.node(node).unwrap().file.model().unwrap()
+}
+
+/// Asserts a finding that has `words`, and gives its story.
+#[track_caller]
+fn finds(report: &Report, severity: Severity, check: Check, words: &str) -> Option<String> {
+    let mut alike =
+        report.findings.iter().filter(|finding| (finding.severity, finding.check) == (severity, check));
+    let found = alike.find(|finding| finding.message.contains(words));
+    let found =
+        found.unwrap_or_else(|| panic!("no {check} {severity} says {words:?}: {:#?}", report.findings));
+    found.story.as_ref().map(|story| story.join(", "))
+}
+
+#[track_caller]
+fn refuses(report: &Report, check: Check, words: &str) -> Option<String> {
+    finds(report, Severity::Error, check, words)
+}
+
+#[test]
+fn control_word_at_one_end_only() {
+    let report = planted("linear", "z", "service", &["control_word = false"]);
+    refuses(
+        &report,
+        Check::Modes,
+        "`control_word` is true for service office at a, and false for service office at z",
+    );
+    assert_eq!(refuses(&report, Check::Corruption, "with their bytes changed").unwrap(), "");
+}
+
+#[test]
+fn tagged_mode_at_one_end_only() {
+    refuses(&planted("linear", "a", "service", &["mode = \"tagged\""]), Check::Modes, "`mode` is tagged");
+}
+
+#[test]
+fn a_service_label_that_nothing_takes() {
+    let report = planted("linear", "a", "service", &["out_label = 999"]);
+    refuses(
+        &report,
+        Check::Labels,
+        "service office at a sends label 999, and nothing at z has that `in_label`",
+    );
+    assert_eq!(refuses(&report, Check::BlackHole, "dropped at z as `unknown_label`").unwrap(), "");
+}
+
+#[test]
+fn a_wrong_label_at_a_transit_node_of_the_protection_path() {
+    let mut plan = example("linear");
+    let east = model(&plan, "p").transits[0].sides[1].in_label;
+    set(
+        &mut plan,
+        "p",
+        ("transit", 0),
+        &format!("east = {{ port = \"to-z\", in_label = {east}, out_label = 777 }}"),
+    );
+    let report = report(&plan);
+    refuses(&report, Check::Labels, "transit LSP office-protection at p sends label 777");
+    refuses(&report, Check::Unsettled, "z never becomes ready: lsp office-protection");
+    assert_eq!(report.failures, 0);
+}
+
+#[test]
+fn a_label_that_arrives_on_another_port() {
+    let mut plan = example("linear");
+    set(&mut plan, "z", ("lsp", 0), "port = \"to-p\"");
+    refuses(
+        &report(&plan),
+        Check::Labels,
+        "arrives on port to-w, and LSP office-working at z takes it only on port to-p",
+    );
+}
+
+#[test]
+fn two_customers_crossed() {
+    let text = example_text("linear").replace("over = ", "vlan = 10\nover = ");
+    let mut plan =
+        lab(&(text
+            + "[[service]]\nname = \"bank\"\nhosts = [\"h1\", \"h2\"]\nvlan = 20\nover = \"office\"\n"));
+    let services = model(&plan, "z").services;
+    for (nth, other) in services.iter().rev().enumerate() {
+        set(&mut plan, "z", ("service", nth), &format!("in_label = {}", other.in_label));
+        set(&mut plan, "z", ("service", nth), &format!("out_label = {}", other.out_label));
+    }
+    let report = report(&plan);
+    refuses(&report, Check::Labels, "the labels of service office at a join it to service bank at z");
+    assert_eq!(refuses(&report, Check::Misdelivery, "come out at z:to-h2 VLAN 20").unwrap(), "");
+}
+
+#[test]
+fn groups_that_differ_in_mode_type_or_reversion() {
+    for (setting, key) in
+        [("mode = \"aps\"", "`mode`"), ("type = \"1+1\"", "`type`"), ("revertive = false", "`revertive`")]
+    {
+        refuses(&planted("linear", "z", "group", &[setting]), Check::Modes, key);
+    }
+}
+
+#[test]
+fn working_and_protection_swapped_at_one_end() {
+    let swapped = ["working = \"office-protection\"", "protection = \"office-working\""];
+    refuses(
+        &planted("linear", "z", "group", &swapped),
+        Check::Roles,
+        "is the protection path of group office at z",
+    );
+}
+
+#[test]
+fn paths_that_share_a_link_and_a_node() {
+    let text = example_text("linear").replace("\"a-p-z\"]", "\"a-p-z\", \"w-p\"]");
+    let report = report(&lab(&text.replace("protection = \"a-p-z\"", "protection = \"a-w-p-z\"")));
+    refuses(&report, Check::SharedRisk, "cross link a-w and node w");
+    assert_eq!(finds(&report, Severity::Warning, Check::Unprotected, "another way").unwrap(), "a-w carrier");
+}
+
+#[test]
+fn a_small_mtu_on_the_protection_path() {
+    let small = |link: &str| {
+        edited("segment", "[oam]", &format!("[[link]]\nbetween = \"{link}\"\nmtu = 1500\n[oam]"))
+    };
+    // No node knows both this link's MTU and the service's.
+    assert_eq!(refuses(&small("p-y"), Check::BlackHole, "dropped at p as `too_big`").unwrap(), "b-w carrier");
+    refuses(&small("a-b"), Check::Mtu, "a refuses to start: port to-b: MTU 1500 is too small");
+    let report = edited("linear", "[oam]", "[[link]]\nbetween = \"a-p\"\nmtu = 1500\n[oam]");
+    refuses(&report, Check::Mtu, "too small for service \"office\" after a switch");
+}
+
+#[test]
+fn a_slow_check_at_one_end() {
+    let report = planted("linear", "z", "oam", &["interval = \"100ms\""]);
+    finds(
+        &report,
+        Severity::Warning,
+        Check::Timers,
+        "`oam.interval` is 10ms for LSP office-working at a, and 100ms",
+    );
+    refuses(&report, Check::Slow, "traffic stops for 301ms, and the limit is 50ms");
+}
+
+#[test]
+fn a_hold_off_at_one_ring_node() {
+    let report = planted("msrp-steering", "b", "shared_ring", &["hold_off = \"200ms\""]);
+    finds(&report, Severity::Warning, Check::Timers, "`hold_off`");
+    assert!(refuses(&report, Check::Slow, "231ms").unwrap().ends_with(">b one-way"));
+}
+
+#[test]
+fn identifiers_that_dont_match() {
+    refuses(
+        &planted("linear", "a", "oam", &["peer_tunnel_num = 9"]),
+        Check::Identifiers,
+        "expects end point 0::10.0.0.4::9::1",
+    );
+    refuses(
+        &planted("erps", "b", "oam", &["mep_id = 7"]),
+        Check::Identifiers,
+        "expects MEP 2, and b:to-a is 7",
+    );
+}
+
+#[test]
+fn two_rpl_owners() {
+    let report = planted("erps", "c", "ethernet_ring", &["role = \"owner\"", "rpl = \"to-d\""]);
+    refuses(&report, Check::Roles, "ring metro has 2 RPL owners: a, c");
+}
+
+#[test]
+fn no_rpl_owner() {
+    let report = planted("erps", "a", "ethernet_ring", &["role = \"neighbour\""]);
+    refuses(&report, Check::Roles, "ring metro has no RPL owner");
+}
+
+#[test]
+fn an_rpl_neighbour_at_another_link() {
+    let report = planted("erps", "c", "ethernet_ring", &["role = \"neighbour\"", "rpl = \"to-d\""]);
+    refuses(&report, Check::Roles, "an RPL neighbour's block at c:to-d");
+}
+
+#[test]
+fn a_ring_node_in_another_raps_vlan() {
+    refuses(&planted("erps", "e", "ethernet_ring", &["raps_vlan = 4002"]), Check::Vlans, "`raps_vlan`");
+}
+
+#[test]
+fn a_vlan_that_one_ring_node_lacks() {
+    refuses(
+        &planted("erps", "e", "ethernet_ring", &["vlans = 101"]),
+        Check::Vlans,
+        "\"101\" for ring metro at e",
+    );
+}
+
+#[test]
+fn a_ring_without_continuity_checks() {
+    let report = edited("erps", "oam = { interval = \"10ms\" }", "ccm = false");
+    assert_eq!(refuses(&report, Check::BlackHole, "still sent out of a:to-b").unwrap(), "a-b silent");
+}
+
+#[test]
+fn a_sub_ring_that_keeps_its_changes_to_itself() {
+    let report = edited("erps-ladder", "propagate_tc = true", "propagate_tc = false");
+    assert_eq!(refuses(&report, Check::BlackHole, "frames from b:to-h1").unwrap(), "e-d carrier");
+}
+
+#[test]
+fn a_link_across_a_ring_that_no_instance_blocks() {
+    let mut plan = lab(&example_text("erps").replace("-f-a\"]", "-f-a\", \"a-c\"]"));
+    for (node, port) in [("a", "to-c"), ("c", "to-a")] {
+        plan.node_mut(node).unwrap().file.add("[[bridge_port]]").set("interface", port).set("vlans", 100);
+    }
+    assert_eq!(refuses(&report(&plan), Check::Loop, "go round").unwrap(), "");
+}
+
+#[test]
+fn a_loop_that_takes_a_failure_to_close() {
+    // A second way from a to f is harmless while the RPL is blocked, since e lacks the VLAN.
+    let mut plan = lab(&example_text("erps")
+        .replace("-f-a\"]", "-f-a\", \"a-x-f\"]")
+        .replace("\"f\"]", "\"f\", \"x\"]"));
+    for (node, port) in [("a", "to-x"), ("x", "to-a"), ("x", "to-f"), ("f", "to-x")] {
+        plan.node_mut(node).unwrap().file.add("[[bridge_port]]").set("interface", port).set("vlans", 100);
+    }
+    set(&mut plan, "e", ("ethernet_ring", 0), "vlans = 101");
+    let report = report(&plan);
+    assert_eq!(refuses(&report, Check::Loop, "go round").unwrap(), "a-b carrier");
+}
+
+#[test]
+fn a_shared_ring_node_that_differs() {
+    refuses(
+        &planted("msrp-steering", "c", "shared_ring", &["mode = \"wrapping\""]),
+        Check::Modes,
+        "wrapping for ring metro at c",
+    );
+    let report = planted("msrp-steering", "f", "shared_ring", &["first_label = 500000"]);
+    refuses(&report, Check::Labels, "correct `first_label`");
+    assert_eq!(refuses(&report, Check::BlackHole, "`unknown_label`").unwrap(), "a-b carrier");
+    let reversed = ["clockwise_port = \"to-b\"", "anticlockwise_port = \"to-d\""];
+    refuses(
+        &planted("msrp-steering", "c", "shared_ring", &reversed),
+        Check::Roles,
+        "no ring's `anticlockwise_port`",
+    );
+}
