@@ -1,18 +1,17 @@
-//! `[[ethernet_ring]]` and `[[vlan]]`: G.8032 rings, and the hosts that are bridged over them.
+//! `[[ethernet_ring]]`: G.8032 rings, and the bridges under them.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 
 use switchback_model::reader::{Name, Names, Table};
 use switchback_model::sections::{VLANS, bridge, ethernet_ring};
 use switchback_model::{Bridge, Vlans};
 
 use crate::network::{Network, port_name};
+use crate::vlan::Bridged;
 use crate::{Cut, Failure, Keys, Service, Toml};
 
 /// Rings take their R-APS VLANs from here up, unless they name one.
 const FIRST_RAPS_VLAN: u16 = 4001;
-/// A node's management address ends in this plus its number.
-const MANAGEMENT_OFFSET: usize = 100;
 
 struct Ring {
     name: String,
@@ -37,25 +36,16 @@ struct SubRing {
     propagate_tc: bool,
 }
 
-/// A host's port on its node's bridge.
-#[derive(Default)]
-struct Attachment {
-    tagged: Vlans,
-    untagged: Option<u16>,
-    keys: Keys,
-}
-
 /// Writes the bridges into the nodes' files. Gives the services to meter, and the failures to drill.
 pub(crate) fn read_all(top: &Table, network: &mut Network) -> (Vec<Service>, Vec<Failure>) {
     let settings = top.table("bridge", |table| {
         Some(table.capture(|| bridge::read_settings(table, &mut Bridge::default())).1)
     });
-    let (mut services, mut attachments, mut vlans) = (Vec::new(), BTreeMap::new(), Vlans::default());
-    top.each("vlan", |table| services.extend(read_vlan(table, network, &mut attachments, &mut vlans)));
+    let bridged = Bridged::read(top, network);
 
     let (mut rings, mut names) = (Vec::<Ring>::new(), Names::new("Ethernet ring"));
     top.each("ethernet_ring", |table| {
-        let ring = read_ring(table, network, &rings, &names, &vlans);
+        let ring = read_ring(table, network, &rings, &names, &bridged.vlans);
         rings.extend(ring.filter(|ring| names.declare(table, "name", &ring.name, rings.len()).is_some()));
     });
     // A virtual channel is traffic to every ring above its own.
@@ -75,54 +65,8 @@ pub(crate) fn read_all(top: &Table, network: &mut Network) -> (Vec<Service>, Vec
     }
     let links = write_ring_ports(network, &rings);
     rings.iter().for_each(|ring| ring.write(network, &rings));
-    for (&host, attachment) in &attachments {
-        attachment.write(network, host);
-    }
-    let served = attachments.keys().map(|&host| network.hosts[host].node).collect();
-    (services, failures(network, &links, &served))
-}
-
-fn read_vlan(
-    table: &Table,
-    network: &mut Network,
-    attachments: &mut BTreeMap<usize, Attachment>,
-    all: &mut Vlans,
-) -> Option<Service> {
-    let id = table.number(table.required("id", "100"), VLANS);
-    let hosts = table.get_with(table.required("hosts", "[\"h1\", \"h2\"]"), |names: Vec<String>| {
-        names.iter().map(|name| network.host_names.find(name)).collect::<Result<Vec<_>, _>>()
-    });
-    let tagged = table.get("tagged").unwrap_or(false);
-    let management = table.get("management").unwrap_or(false);
-    let keys = Keys::from(table.capture(|| (bridge::read_tag(table), bridge::read_storm(table))).1);
-    let (id, hosts) = (id?, hosts?);
-    if !all.0.insert(id) {
-        table.error("id", format!("VLAN {id} already has an entry; list all its hosts in one"));
-    }
-    for &host in &hosts {
-        let attachment = attachments.entry(host).or_default();
-        attachment.keys.set_all(&keys);
-        if tagged {
-            attachment.tagged.0.insert(id);
-        } else if let Some(other) = attachment.untagged.replace(id) {
-            let host = &network.hosts[host].host.name;
-            table.error("hosts", format!("{host} is already untagged in VLAN {other}; add `tagged = true`"));
-        }
-    }
-    for (number, node) in (MANAGEMENT_OFFSET + 1..).zip(&mut network.nodes).filter(|_| management) {
-        let address = format!("192.0.2.{number}/24");
-        node.file.add("[management]").set("vlan", u32::from(id)).set("address", address.as_str());
-    }
-
-    let mut present = hosts.iter().map(|&host| &network.hosts[host]).filter(|host| network.is_present(host));
-    Some(Service {
-        name: format!("vlan-{id}"),
-        hosts: [present.next()?, present.next_back()?].map(|host| host.host.name.clone()),
-        vlans: [tagged.then_some(id); 2],
-        bridged: true,
-        working: Vec::new(),
-        protection: Vec::new(),
-    })
+    let served = bridged.write_ports(network);
+    (bridged.services, failures(network, &links, &served))
 }
 
 fn read_ring(
@@ -271,20 +215,6 @@ impl Ring {
             }
             entry.set_all(&self.settings);
         }
-    }
-}
-
-impl Attachment {
-    fn write(&self, network: &mut Network, host: usize) {
-        let (node, interface) = (network.hosts[host].node, port_name(&network.hosts[host].host.name));
-        let entry = network.nodes[node].file.add("[[bridge_port]]").set("interface", interface.as_str());
-        if !self.tagged.0.is_empty() {
-            entry.set("vlans", self.tagged.to_string().as_str());
-        }
-        if let Some(vlan) = self.untagged {
-            entry.set("untagged", u32::from(vlan));
-        }
-        entry.set_all(&self.keys);
     }
 }
 

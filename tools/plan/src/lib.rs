@@ -14,6 +14,7 @@ mod service;
 mod shared_ring;
 mod surfaces;
 mod topology;
+mod vlan;
 
 use std::path::Path;
 use std::time::Duration;

@@ -1,12 +1,12 @@
 //! An operator's command, once its words have been understood.
 
+mod ethernet_ring;
 mod maintenance;
 mod shared_ring;
 
 pub use maintenance::ProbeRequest;
 use switchback_machines::{erps, linear, oam, rps};
-use switchback_model::{EthernetRing, GroupId, Model, SharedRingId};
-use switchback_wire::erps::RingPort;
+use switchback_model::{GroupId, Model, SharedRingId};
 
 use crate::node::{Monitored, Place};
 
@@ -26,7 +26,7 @@ impl Order {
             return maintenance::parse(model, name, command, argument);
         }
         if let Some(ring) = model.bridge.rings.iter().position(|ring| ring.name == name) {
-            let command = ethernet_ring_command(model, &model.bridge.rings[ring], verb, argument)?;
+            let command = ethernet_ring::parse(model, &model.bridge.rings[ring], verb, argument)?;
             return Ok(Self::EthernetRing(ring, command));
         }
         if let Some((id, ring)) =
@@ -42,26 +42,5 @@ impl Order {
         }
         let command = verb.parse().map_err(|unknown: linear::UnknownCommand| unknown.to_string())?;
         Ok(Self::Group(GroupId(group as u32), command))
-    }
-}
-
-fn ethernet_ring_command(
-    model: &Model,
-    ring: &EthernetRing,
-    verb: &str,
-    port: Option<&str>,
-) -> Result<erps::Command, String> {
-    let names: Vec<_> =
-        ring.ports.iter().map(|&port| model[model.bridge.ports[port].interface].name.as_str()).collect();
-    let side = || {
-        let side = names.iter().position(|name| Some(*name) == port).map(|side| RingPort::BOTH[side]);
-        side.ok_or_else(|| format!("`{verb}` takes the ring port to block: {}", names.join(" or ")))
-    };
-    match verb {
-        "force" => side().map(erps::Command::Force),
-        "manual" => side().map(erps::Command::Manual),
-        // A node has one switch at most, so a port would add nothing.
-        "clear" => Ok(erps::Command::Clear),
-        _ => Err(format!("an Ethernet ring has no command {verb:?}; use force PORT, manual PORT or clear")),
     }
 }

@@ -8,6 +8,7 @@ use switchback_machines::rps::{self, Event, Sides};
 use switchback_model::{Carrier, SharedRingId};
 
 use super::State;
+use super::lists::Named;
 use super::snapshot::Count;
 
 /// This node's view of an MPLS-TP shared ring.
@@ -51,11 +52,7 @@ impl State {
         })
     }
 
-    pub(super) fn shared_rings(
-        &self,
-        now: Time,
-        named: &impl Fn(&str) -> bool,
-    ) -> impl Iterator<Item = SharedRing> {
+    pub(super) fn shared_rings(&self, now: Time, named: Named) -> impl Iterator<Item = SharedRing> {
         self.shared_rings.iter().filter(|(id, _)| named(&self.model[**id].name)).map(move |(&id, status)| {
             let ring = &self.model[id];
             let [working, protection] = self.layout.shared_rings[id.index()].received;

@@ -1,0 +1,102 @@
+//! `[[vlan]]`: the hosts that are bridged together.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use switchback_model::Vlans;
+use switchback_model::reader::Table;
+use switchback_model::sections::{VLANS, bridge};
+
+use crate::network::{Network, port_name};
+use crate::{Keys, Service};
+
+/// A node's management address ends in this plus its number.
+const MANAGEMENT_OFFSET: usize = 100;
+
+/// What all of a file's entries come to.
+#[derive(Default)]
+pub(crate) struct Bridged {
+    pub vlans: Vlans,
+    pub services: Vec<Service>,
+    /// By host.
+    attachments: BTreeMap<usize, Attachment>,
+}
+
+/// A host's port on its node's bridge.
+#[derive(Default)]
+struct Attachment {
+    tagged: Vlans,
+    untagged: Option<u16>,
+    keys: Keys,
+}
+
+impl Bridged {
+    pub fn read(top: &Table, network: &mut Network) -> Self {
+        let mut bridged = Self::default();
+        let Self { vlans, services, attachments } = &mut bridged;
+        top.each("vlan", |table| services.extend(read_vlan(table, network, attachments, vlans)));
+        bridged
+    }
+
+    /// Writes each host's port into its node's file, and gives those nodes.
+    pub fn write_ports(&self, network: &mut Network) -> BTreeSet<usize> {
+        self.attachments.iter().for_each(|(&host, attachment)| attachment.write(network, host));
+        self.attachments.keys().map(|&host| network.hosts[host].node).collect()
+    }
+}
+
+fn read_vlan(
+    table: &Table,
+    network: &mut Network,
+    attachments: &mut BTreeMap<usize, Attachment>,
+    all: &mut Vlans,
+) -> Option<Service> {
+    let id = table.number(table.required("id", "100"), VLANS);
+    let hosts = table.get_with(table.required("hosts", "[\"h1\", \"h2\"]"), |names: Vec<String>| {
+        names.iter().map(|name| network.host_names.find(name)).collect::<Result<Vec<_>, _>>()
+    });
+    let tagged = table.get("tagged").unwrap_or(false);
+    let management = table.get("management").unwrap_or(false);
+    let keys = Keys::from(table.capture(|| (bridge::read_tag(table), bridge::read_storm(table))).1);
+    let (id, hosts) = (id?, hosts?);
+    if !all.0.insert(id) {
+        table.error("id", format!("VLAN {id} already has an entry; list all its hosts in one"));
+    }
+    for &host in &hosts {
+        let attachment = attachments.entry(host).or_default();
+        attachment.keys.set_all(&keys);
+        if tagged {
+            attachment.tagged.0.insert(id);
+        } else if let Some(other) = attachment.untagged.replace(id) {
+            let host = &network.hosts[host].host.name;
+            table.error("hosts", format!("{host} is already untagged in VLAN {other}; add `tagged = true`"));
+        }
+    }
+    for (number, node) in (MANAGEMENT_OFFSET + 1..).zip(&mut network.nodes).filter(|_| management) {
+        let address = format!("192.0.2.{number}/24");
+        node.file.add("[management]").set("vlan", u32::from(id)).set("address", address.as_str());
+    }
+
+    let mut present = hosts.iter().map(|&host| &network.hosts[host]).filter(|host| network.is_present(host));
+    Some(Service {
+        name: format!("vlan-{id}"),
+        hosts: [present.next()?, present.next_back()?].map(|host| host.host.name.clone()),
+        vlans: [tagged.then_some(id); 2],
+        bridged: true,
+        working: Vec::new(),
+        protection: Vec::new(),
+    })
+}
+
+impl Attachment {
+    fn write(&self, network: &mut Network, host: usize) {
+        let (node, interface) = (network.hosts[host].node, port_name(&network.hosts[host].host.name));
+        let entry = network.nodes[node].file.add("[[bridge_port]]").set("interface", interface.as_str());
+        if !self.tagged.0.is_empty() {
+            entry.set("vlans", self.tagged.to_string().as_str());
+        }
+        if let Some(vlan) = self.untagged {
+            entry.set("untagged", u32::from(vlan));
+        }
+        entry.set_all(&self.keys);
+    }
+}
