@@ -35,8 +35,8 @@ pub struct Sighting {
     pub mishap: Option<Mishap>,
     /// Where it was lost, if it didn't arrive.
     pub loss: Option<(usize, Loss)>,
-    /// Every node that handled a copy.
-    pub nodes: Vec<usize>,
+    /// Every interface at which a copy arrived.
+    pub visited: Vec<Interface>,
 }
 
 #[derive(Clone, Debug)]
@@ -114,8 +114,8 @@ impl Probe {
     pub fn send(&self, rig: &Rig, service: &Service) -> Sighting {
         let design = rig.design;
         let journey = rig.network.follow(rig.end(service.attachments[self.from].interface), &self.frame);
-        let nodes = journey.steps.iter().map(|step| step.at.node.index()).collect();
-        let mut sighting = Sighting { nodes, ..Sighting::default() };
+        let visited = journey.steps.iter().map(|step| interface(step.at)).collect();
+        let mut sighting = Sighting { visited, ..Sighting::default() };
         let mut reached = Vec::new();
         for (step, ending) in &journey.endings {
             let node = journey.steps[*step].at.node.index();

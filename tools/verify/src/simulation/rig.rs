@@ -41,6 +41,7 @@ impl<'a> Rig<'a> {
             let mut model = model.clone();
             // Probes come all at once, and from few addresses.
             model.bridge.ports.iter_mut().for_each(|port| port.storm = [None; 3]);
+            model.services.iter_mut().for_each(|service| service.policer = None);
             model.bridge.table_size = (8 * addresses as u32).next_power_of_two().max(1024);
             network.add(model, |name| {
                 let end = design.find(design.name(node), name).expect("the model names its own interfaces");

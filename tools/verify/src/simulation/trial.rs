@@ -105,7 +105,7 @@ impl<'a> Trial<'a> {
     fn look(&mut self, rig: &Rig, now: Time, nodes: &BTreeSet<usize>) {
         for ((service, probes), flows) in self.services.iter().zip(self.probes).zip(&mut self.flows) {
             for (probe, flow) in probes.iter().zip(flows) {
-                if flow.sighting.nodes.iter().any(|node| nodes.contains(node)) {
+                if flow.sighting.visited.iter().any(|end| nodes.contains(&end.node)) {
                     flow.see(now, probe.send(rig, service));
                 }
             }
@@ -201,12 +201,17 @@ impl<'a> Trial<'a> {
 
 impl Flow {
     fn see(&mut self, now: Time, sighting: Sighting) {
-        match (&sighting.arrival, self.lost_since) {
-            (Some((_, delay)), Some(since)) => {
-                (self.outage, self.lost_since) = (self.outage.max(now.since(since) + *delay), None);
-            }
-            (None, None) => self.lost_since = Some(now),
-            _ => {}
+        if let Some((way, delay)) = &sighting.arrival {
+            let gap = match (self.lost_since.take(), &self.sighting.arrival) {
+                // Copies were already on their way, as they are from a permanent bridge.
+                (None, Some((_, before))) if way.iter().all(|end| self.sighting.visited.contains(end)) => {
+                    delay.saturating_sub(*before)
+                }
+                (since, _) => now.since(since.unwrap_or(now)) + *delay,
+            };
+            self.outage = self.outage.max(gap);
+        } else {
+            self.lost_since.get_or_insert(now);
         }
         if self.grave.is_none() {
             self.grave = sighting.mishap.clone().filter(|mishap| mishap.grave);

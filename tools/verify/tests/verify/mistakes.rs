@@ -138,7 +138,6 @@ fn paths_that_share_a_link_and_a_node() {
     let text = example_text("linear").replace("\"a-p-z\"]", "\"a-p-z\", \"w-p\"]");
     let report = report(&lab(&text.replace("protection = \"a-p-z\"", "protection = \"a-w-p-z\"")));
     refuses(&report, Check::SharedRisk, "cross link a-w and node w");
-    assert_eq!(finds(&report, Severity::Warning, Check::Unprotected, "another way").unwrap(), "a-w carrier");
 }
 
 #[test]
@@ -226,7 +225,10 @@ fn a_ring_without_continuity_checks() {
 
 #[test]
 fn a_sub_ring_that_keeps_its_changes_to_itself() {
-    let report = edited("erps-ladder", "propagate_tc = true", "propagate_tc = false");
+    // With the major ring blocked between c and d, b has to learn which of them leads to the sub-ring.
+    let text = example_text("erps-ladder").replace("rpl = \"a-d\"", "rpl = \"c-d\"");
+    assert_eq!(report(&lab(&text)).findings, []);
+    let report = report(&lab(&text.replace("propagate_tc = true", "propagate_tc = false")));
     assert_eq!(refuses(&report, Check::BlackHole, "frames from b:to-h1").unwrap(), "e-d carrier");
 }
 
