@@ -3,7 +3,7 @@
 use serde::Serialize;
 use switchback_machines::linear::Path;
 use switchback_node::Snapshot;
-use switchback_node::snapshot::{Count, EndPoint};
+use switchback_node::snapshot::{Copies, Count, EndPoint};
 
 use crate::exposition::{Exposition, Sample};
 
@@ -14,6 +14,7 @@ pub fn of(snapshot: &Snapshot) -> Exposition {
     rings(&mut out, snapshot);
     oam(&mut out, snapshot);
     traffic(&mut out, snapshot);
+    hitless(&mut out, snapshot);
     out
 }
 
@@ -169,6 +170,38 @@ fn traffic(out: &mut Exposition, snapshot: &Snapshot) {
     );
     let drops = snapshot.drops.iter().map(|drops| sample([("reason", &drops.name)], drops.frames as f64));
     out.add("dropped_frames_total", "Frames dropped, by reason.", drops);
+}
+
+fn hitless(out: &mut Exposition, snapshot: &Snapshot) {
+    let services =
+        || snapshot.services.iter().filter_map(|service| Some((&service.name, service.hitless.as_deref()?)));
+    let by_path = |count: fn(Copies) -> u64| {
+        services().flat_map(move |(name, hitless)| {
+            [("working", hitless.working), ("protection", hitless.protection)]
+                .map(|(path, copies)| sample([("service", name), ("path", path)], count(copies) as f64))
+        })
+    };
+    out.add(
+        "hitless_received_frames_total",
+        "Copies that the path brought.",
+        by_path(|copies| copies.received),
+    );
+    out.add("hitless_first_frames_total", "Those that came first.", by_path(|copies| copies.first));
+    out.add(
+        "hitless_lost_frames",
+        "Frames that only the other path has brought, including those still under way.",
+        by_path(|copies| copies.lost),
+    );
+    out.add(
+        "hitless_delay_difference_seconds",
+        "By how much the protection path is slower than the working path.",
+        services().filter_map(|(name, hitless)| Some(sample([("service", name)], hitless.delay_difference?))),
+    );
+    out.add(
+        "hitless_unnumbered_frames_total",
+        "Frames from a far end that isn't hitless.",
+        services().map(|(name, hitless)| sample([("service", name)], hitless.unnumbered as f64)),
+    );
 }
 
 /// The frames and bytes of each item, as received and as sent.

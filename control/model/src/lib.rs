@@ -22,6 +22,7 @@ pub use bridge::*;
 pub use model::*;
 pub use policer::{Policer, Rate};
 pub use restconf::{Password, Restconf, Tls, User};
+pub use sections::hitless::Hitless;
 pub use settings::{DEFAULT_SOCKET, Engine, SOCKET_VARIABLE, Settings, XdpMode};
 pub use shared_ring::{Crossing, Egress, SharedRing};
 pub use snmp::{DERIVED_INDEXES, Domain, Snmp, derived_index};

@@ -4,6 +4,7 @@ pub const MAX_INTERFACES: usize = 64;
 pub const MAX_PORTS: usize = 1023;
 pub const MAX_GROUPS: usize = 16_384;
 pub const MAX_ETHERNET_RINGS: usize = 255;
+pub const MAX_HITLESS_SERVICES: usize = 4096;
 /// Ports, LSPs and services with OAM, together.
 pub const MAX_OAM_SESSIONS: usize = 32_768;
 /// Incoming labels: one for each LSP and service, and two for each transit LSP.

@@ -227,6 +227,8 @@ pub struct Service {
     pub follow_far_end: bool,
     /// Meters what enters the pseudowire.
     pub policer: Option<Policer>,
+    /// Only over a 1+1 group, and with the control word.
+    pub hitless: Option<crate::Hitless>,
 }
 
 /// Whether the service-delimiting tag crosses the pseudowire (RFC 4448 section 4.4).

@@ -57,13 +57,14 @@ impl Tables {
     }
 
     /// Makes the tables forward as `draft` says. It must fit them, and not conflict with them. What it keeps of
-    /// counters, words, points, policers and learned addresses stays as it is.
+    /// counters, words, points, policers, sequences and learned addresses stays as it is.
     pub(crate) fn revise(&self, draft: &Draft) {
         for lane in self.counters.rows().chunks(self.counters_per_lane as usize) {
             draft.counters.handles.fresh().for_each(|index| copy(None, &lane[index as usize]));
         }
         draft.words.write_fresh(&self.words);
         draft.points.write_fresh(&self.points);
+        draft.sequences.write_fresh(&self.sequences);
         draft.links.write_fresh(&self.links);
         draft.paths.write_fresh(&self.paths);
         draft.routes.write_fresh(&self.routes);

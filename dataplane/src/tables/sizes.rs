@@ -12,6 +12,8 @@ const LABELS: u32 = 1 << 20;
 const VLANS_PER_INTERFACE: u32 = 1 << 12;
 /// How many interfaces a bridge can gain while it runs.
 const SPARE_BRIDGE_PORTS: u32 = 8;
+/// A hitless service's row is 17 KiB, so only one in so many of the spare services may be hitless.
+const SPARE_PER_SEQUENCE: u32 = 128;
 
 macro_rules! sizes {
     ($($name:ident: $row:ty,)*) => {
@@ -49,6 +51,7 @@ impl Sizes {
             ] {
                 *rows += spare;
             }
+            sizes.sequences += spare.div_ceil(SPARE_PER_SEQUENCE);
             sizes.paths += 2 * spare;
             sizes.counters += 5 * spare;
             sizes.labels = LABELS;

@@ -51,6 +51,12 @@ impl<'a, Clock: Fn() -> u64> View<'a, Clock> {
     ) {
         match verdict {
             Verdict::Send(interface) => send(interface, frame),
+            // A worker holds such a frame back instead.
+            Verdict::InOrder(interface) => {
+                let frame = &frame[mpls::Ticket::LEN..];
+                self.lane.sent(interface).count(frame.len() as u32);
+                send(interface, frame);
+            }
             Verdict::Both(_) => {
                 for second in [false, true] {
                     let mut copy = Self::copy(frame, scratch);

@@ -6,8 +6,10 @@
 mod bank;
 mod control;
 mod copies;
+mod ordering;
 mod overflows;
 mod queue;
+mod resequencer;
 mod worker;
 
 use std::os::fd::OwnedFd;
@@ -17,6 +19,7 @@ use std::thread::JoinHandle;
 pub use bank::Bank;
 use control::ControlSocket;
 pub use control::{ControlSockets, SocketChanges};
+use ordering::Ordering;
 pub use overflows::Overflows;
 pub use queue::BATCH;
 use switchback_core::Id;
@@ -89,7 +92,8 @@ impl Workers {
             changes: SocketChanges::default(),
             overflows: Overflows::default(),
         };
-        for number in 0..workers.dimensions.workers {
+        let orderings = Ordering::for_workers(workers.dimensions.workers).doing("make a worker's mailbox")?;
+        for (number, ordering) in (0..).zip(orderings) {
             let worker = Worker {
                 notes: Mailbox::new(256).doing("make a worker's mailbox")?,
                 copies: copies.workers.clone(),
@@ -102,7 +106,7 @@ impl Workers {
                 if let Some(Err(error)) = cpu.map(crate::pin_to_cpu) {
                     tracing::warn!("worker {number} can't be pinned to its CPU of worker_cpus: {error}");
                 }
-                worker.run(&tables, Id::new(first_lane + number));
+                worker.run(&tables, Id::new(first_lane + number), ordering);
             });
             workers.threads.push((notes, thread.doing("start a worker")?));
         }

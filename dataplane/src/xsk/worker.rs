@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use switchback_core::counter::Lane;
-use switchback_core::interface::{Ingress, MAX_INTERFACES, Role};
+use switchback_core::interface::{Ingress, InterfaceId, MAX_INTERFACES, Role};
 use switchback_core::{Buffer, Engine, Frame, Id, Reason, Verdict, bridge, mpls};
 use xsk_rs::FrameDesc;
 
 use super::bank::Bank;
 use super::copies::Copied;
+use super::ordering::Ordering;
 use super::queue::{BATCH, Queue};
 use crate::kernel::packet::Transmitter;
 use crate::kernel::thread::prompt;
@@ -49,11 +50,12 @@ struct Rings<'a> {
     /// A frame that is worked on outside the UMEM, and its copies.
     held: Vec<u8>,
     scratch: Vec<u8>,
+    ordering: Ordering,
 }
 
 impl Worker {
     /// Forwards until it is told to stop, and sleeps whenever there is nothing to do.
-    pub fn run(&self, tables: &Tables, lane: Id<Lane>) {
+    pub fn run(&self, tables: &Tables, lane: Id<Lane>, ordering: Ordering) {
         let engine: WorkerView = View::new(tables, lane, monotonic_ns);
         let mut rings = Rings {
             banks: Vec::new(),
@@ -62,6 +64,7 @@ impl Worker {
             transmitter: &self.transmitter,
             held: Vec::new(),
             scratch: Vec::new(),
+            ordering,
         };
         let mut batch = [FrameDesc::default(); BATCH];
         // Without the privilege it is only less prompt.
@@ -83,24 +86,30 @@ impl Worker {
                     }
                 }
             }
-            if idle {
+            if rings.release_in_order(&engine, idle) {
                 rings.flush(&engine);
-                self.sleep(&rings.banks);
+            } else if idle {
+                rings.flush(&engine);
+                self.sleep(&rings);
             }
         }
     }
 
-    fn sleep(&self, banks: &[Bank]) {
+    fn sleep(&self, Rings { banks, ordering, .. }: &Rings) {
         let queues = || banks.iter().flat_map(|bank| &bank.queues);
         // Completions wake nobody, so they are looked for after a while.
-        let timeout =
-            if queues().any(Queue::is_sending) { PollTimeout::from(1u8) } else { PollTimeout::NONE };
-        let descriptors = [self.notes.as_fd()].into_iter().chain(queues().map(Queue::socket));
+        let soon = queues().any(Queue::is_sending) || ordering.holds_frames();
+        let timeout = if soon { PollTimeout::from(1u8) } else { PollTimeout::NONE };
+        let descriptors =
+            [self.notes.as_fd(), ordering.bell()].into_iter().chain(queues().map(Queue::socket));
         let mut waits: Vec<_> = descriptors.map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect();
         // An interrupted sleep is only a short one.
         let _ = poll(&mut waits, timeout);
         if waits[0].any() == Some(true) {
             self.notes.answer();
+        }
+        if waits[1].any() == Some(true) {
+            ordering.answer();
         }
     }
 
@@ -225,20 +234,41 @@ impl Rings<'_> {
 
     /// Carries out the verdict on the first `size` bytes of what is held.
     fn send_held(&mut self, engine: &WorkerView, verdict: Verdict, size: usize) {
+        if let Verdict::InOrder(to) = verdict {
+            return self.ordering.take(engine.lane(), to, &self.held[..size]);
+        }
+        let mut send = send_copy(&mut self.banks, &self.exits, &self.ifindexes, self.transmitter);
         engine.emit(verdict, &self.held[..size], &mut self.scratch, |to, frame| {
-            let mut went = false;
-            match self.exits[to.index()] {
-                Some((bank, queue)) => went = self.banks[bank].send_copy(queue, frame),
-                None => {
-                    self.transmitter.send(&[(self.ifindexes[to.index()], frame)], |_, taken| went = taken)
-                }
-            }
-            engine.lane().dropped(Reason::SendFailed).add(u64::from(!went));
+            engine.lane().dropped(Reason::SendFailed).add(u64::from(!send(to, frame)));
         });
+    }
+
+    /// Queues the held-back frames whose turn has come, and says whether there were any.
+    #[inline]
+    fn release_in_order(&mut self, engine: &WorkerView, caught_up: bool) -> bool {
+        let send = send_copy(&mut self.banks, &self.exits, &self.ifindexes, self.transmitter);
+        self.ordering.release(engine.lane(), caught_up, send)
     }
 
     #[inline]
     fn flush(&mut self, engine: &WorkerView) {
         engine.lane().dropped(Reason::SendFailed).add(self.banks.iter_mut().map(Bank::flush).sum());
+    }
+}
+
+/// What sends a frame from outside the UMEM, and says whether there was room for it.
+fn send_copy(
+    banks: &mut [Bank],
+    exits: &[Option<(usize, usize)>],
+    ifindexes: &Ifindexes,
+    transmitter: &Transmitter,
+) -> impl FnMut(InterfaceId, &[u8]) -> bool {
+    |to, frame| {
+        let mut went = false;
+        match exits[to.index()] {
+            Some((bank, queue)) => went = banks[bank].send_copy(queue, frame),
+            None => transmitter.send(&[(ifindexes[to.index()], frame)], |_, taken| went = taken),
+        }
+        went
     }
 }

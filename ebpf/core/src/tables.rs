@@ -1,6 +1,7 @@
 //! The list of shared tables, and what the core asks of the engine that runs it.
 
 use crate::counter::{Counter, Lane};
+use crate::mpls::Sequence;
 use crate::{Id, Reason};
 
 /// Calls `$each!` with every table as `name: Row`.
@@ -23,6 +24,7 @@ macro_rules! for_each_table {
             links: $crate::mpls::Link,
             services: $crate::mpls::Service,
             policers: $crate::mpls::Policer,
+            sequences: $crate::mpls::Sequence,
             bridge_ports: $crate::bridge::Port,
             members: $crate::bridge::Member,
             stations: $crate::bridge::Bucket,
@@ -59,11 +61,23 @@ pub trait Engine: Tables {
     /// Nanoseconds of `CLOCK_MONOTONIC`.
     fn now(&self) -> u64;
 
+    /// The same clock, up to 10 ms behind, where that is cheaper to read.
+    #[inline(always)]
+    fn roughly_now(&self) -> u64 {
+        self.now()
+    }
+
     /// The port and drop counters that this CPU or worker alone writes.
     fn lane(&self) -> &Lane;
 
     /// Where this lane's part of the counter table starts.
     fn first_counter(&self) -> u32;
+
+    /// [`Sequence::eliminate`], which an engine may keep out of line.
+    #[inline(always)]
+    fn eliminate(&self, sequence: Id<Sequence>, number: u32, leg: u32, size: u32) -> Result<(), Reason> {
+        self.row(sequence)?.eliminate(self, number, leg, size)
+    }
 
     /// Counts one frame of `bytes`.
     #[inline(always)]

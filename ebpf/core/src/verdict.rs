@@ -7,6 +7,8 @@ use crate::interface::InterfaceId;
 pub enum Verdict {
     /// Send it on this interface.
     Send(InterfaceId),
+    /// Send it on this interface in its turn, by the [`crate::mpls::Ticket`] before it. XDP never gets this.
+    InOrder(InterfaceId),
     /// Send a copy on each path of a permanent bridge, finished by [`crate::mpls::finish_copy`].
     /// The number is the port set that XDP broadcasts to, or 0 where only a worker can make the copies.
     Both(u16),
@@ -63,6 +65,9 @@ reasons! {
     BadStack = "bad_label_stack": "the bottom of the stack is in the wrong place, or the stack is too deep",
     TtlExpired = "ttl_expired": "the label's TTL ran out here",
     NotSelected = "not_selected": "it came on the path that the selector isn't taking; normal in 1+1",
+    Duplicate = "duplicate": "the other path brought it first; normal in a hitless service",
+    TooLate = "too_late": "one path of a hitless service lags the other by more than the window",
+    OutOfOrder = "out_of_order": "it came after later frames had stopped waiting for it; raise in_order_wait",
     Blocked = "blocked": "a defect, a lock or a ring's state holds this traffic back",
     NoService = "no_service": "no service takes this VLAN on the customer port",
     Policed = "policed": "the customer sent more than the peak rate of its service's policer",

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
-use switchback_model::Policer;
+use switchback_model::{Hitless, Policer};
 use switchback_model::reader::{Name, Names, OneOrMore, Table};
 use switchback_model::sections::VLANS;
 use switchback_model::sections::service::{Encapsulation, Status};
@@ -60,8 +60,9 @@ fn read(
     if !table.has("path") && !on_rings {
         table.required("over", "\"the-group\"` or `path = \"a-w-z\"");
     }
-    let (_, settings) = table.capture(|| (Encapsulation::read(table), Status::read(table)));
     let policer = table.table("policer", |table| Some(Keys::from(table.capture(|| Policer::read(table)).1)));
+    let (_, settings) =
+        table.capture(|| (Encapsulation::read(table), Status::read(table), Hitless::read(table)));
     let oam = Oam::read(table, network.timers);
 
     let over: Vec<&Group> = if table.has("over") { over?? } else { Vec::new() };

@@ -5,6 +5,7 @@
 pub mod bridge;
 pub mod ethernet_ring;
 pub mod group;
+pub mod hitless;
 pub mod metrics;
 pub mod oam;
 pub mod restconf;
@@ -52,6 +53,7 @@ struct Draft {
     paths: Names<Option<Carrier>>,
     shared_rings: shared_ring::RingNames,
     sessions: usize,
+    hitless_services: usize,
     /// Every use of `over`, to check once all LSPs and groups are known.
     uses: Vec<nesting::Use>,
     /// Where each group names its working and its protection LSP.
@@ -72,6 +74,7 @@ impl Draft {
             paths: Names::new("LSP or group"),
             shared_rings: Names::new("shared ring"),
             sessions: 0,
+            hitless_services: 0,
             uses: Vec::new(),
             group_places: Vec::new(),
             domains: HashMap::new(),

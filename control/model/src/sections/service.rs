@@ -9,7 +9,7 @@ use super::nesting::{Use, User};
 use super::{Draft, Series, oam, port};
 use crate::limits::MTUS;
 use crate::reader::{Human, Names, Table};
-use crate::{Policer, PwMode, Role, Service};
+use crate::{Hitless, Policer, PwMode, Role, Service};
 
 /// How a pseudowire carries frames. The two ends must agree, so a lab file has these keys too.
 #[derive(Clone, Copy, Debug)]
@@ -79,6 +79,10 @@ pub(super) fn read(table: &Table, draft: &mut Draft, names: &mut Names<()>) {
     let out_labels = series.labels(table, "out_label");
     let Encapsulation { control_word, mode, traffic_class, mtu } = Encapsulation::read(table);
     let policer = table.table("policer", Policer::read);
+    let hitless = Hitless::read(table);
+    if let Some((hitless, over)) = hitless.zip(over.as_ref()) {
+        hitless.check(table, draft, over, control_word);
+    }
     let mut oam = oam::read(table, draft, &series, Layer::Pseudowire);
     let Status { refresh, follow_far_end } = Status::read(table);
     if refresh.is_some()
@@ -117,6 +121,7 @@ pub(super) fn read(table: &Table, draft: &mut Draft, names: &mut Names<()>) {
             oam,
             follow_far_end,
             policer,
+            hitless,
         });
     }
 }

@@ -171,3 +171,21 @@ proptest! {
         }
     }
 }
+
+#[test]
+fn hitless_is_refused_where_it_could_not_work() {
+    let service = |kind: &str, keys: &str| {
+        edited("type = \"1:1\"", kind).replace("in_label = 1003", &format!("in_label = 1003\n{keys}"))
+    };
+    let one_plus_one = |keys: &str| service("type = \"1+1\"", keys);
+    assert!(read(&one_plus_one("hitless = true")).unwrap().services[0].hitless.is_some());
+    assert_refused(&service("", "hitless = true"), "hitless", "service.hitless", "`type = \"1+1\"`");
+    for (keys, key, says) in [
+        ("hitless = true\ncontrol_word = false", "hitless", "remove `control_word = false`"),
+        ("in_order = true", "in_order", "add `hitless = true`"),
+        ("hitless = true\nin_order = true", "in_order", "set `engine = \"af_xdp\"`"),
+        ("hitless = true\nin_order_wait = \"5ms\"", "in_order_wait", "add `in_order = true`"),
+    ] {
+        assert_refused(&one_plus_one(keys), key, &format!("service.{key}"), says);
+    }
+}

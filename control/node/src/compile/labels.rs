@@ -114,9 +114,13 @@ impl Compiler<'_> {
             self.own("service", &service.name);
             let end = self.end(service.oam.is_some(), None);
             let (suspects, route, mtu) = (self.counter(), self.route(service.over), self.mtu_of(service));
+            let sequence = self.sequence(service);
+            let wait = service.hitless.and_then(|hitless| hitless.in_order_wait).unwrap_or_default();
             let (id, row) = self.draft.add::<Service>();
             row.label.set(label.0);
             row.policer.set(policer.unwrap_or_default());
+            row.sequence.set(sequence);
+            row.in_order_wait.set(wait.as_nanos() as u32);
             row.route.set(route);
             row.tag.set(service.vlan.map_or(0, |vlan| ethernet::tag(service.tpid, 0, vlan)));
             // As in the kernel, one tag rides free of the MTU.
@@ -128,7 +132,7 @@ impl Compiler<'_> {
             row.tagged.set(service.mode == PwMode::Tagged);
             self.claim(service.interface, (service.tpid, service.vlan), id.index());
             self.bind_end(service.in_label, service.over, Action::Deliver(id), end, false);
-            self.layout.services.push(ServiceRows { end, row: id, suspects, colours });
+            self.layout.services.push(ServiceRows { end, row: id, suspects, colours, sequence });
         }
     }
 }

@@ -1,6 +1,7 @@
 //! From a model to the tables that forward it, and to a [`Layout`] that says where each part went.
 
 mod bridge;
+mod hitless;
 mod labels;
 mod mtu;
 mod policers;
@@ -16,7 +17,7 @@ use switchback_core::control::{Point, Word};
 use switchback_core::counter::Counter;
 use switchback_core::ethernet;
 use switchback_core::interface::{InterfaceId, Role, Vlan};
-use switchback_core::mpls::{Context, Entry, Link, Path, Route, Service};
+use switchback_core::mpls::{Context, Entry, Link, Path, Route, Sequence, Service};
 use switchback_dataplane::{Draft, Interface, Owner, Tables};
 use switchback_model::{self as model, Carrier, Model};
 
@@ -97,6 +98,8 @@ pub struct ServiceRows {
     pub suspects: Id<Counter>,
     /// Its policer's yellow and red frames.
     pub colours: Option<[Id<Counter>; 2]>,
+    /// None unless it is hitless.
+    pub sequence: Id<Sequence>,
 }
 
 /// The core's name for one of the model's interfaces.

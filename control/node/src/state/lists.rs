@@ -81,6 +81,7 @@ impl State {
                 let [yellow, red] = colours.map(|counter| self.tables.total(counter).into());
                 snapshot::Policing { profile, yellow, red }
             }),
+            hitless: service.hitless.map(|hitless| Box::new(self.hitless(hitless, rows.sequence))),
         })
     }
 

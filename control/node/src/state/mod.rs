@@ -2,6 +2,7 @@
 
 mod bridge;
 mod events;
+mod hitless;
 mod lists;
 mod maintenance;
 mod shared_rings;

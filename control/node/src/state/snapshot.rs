@@ -9,6 +9,7 @@ use switchback_wire::{Label, Mac};
 
 pub use super::bridge::{Address, EthernetRing, RingLink};
 pub use super::shared_rings::{Crossing, RingNode, SharedRing};
+pub use super::hitless::{Copies, Hitless};
 
 pub use super::switches::{SwitchTimes, Timeline};
 
@@ -122,7 +123,7 @@ pub struct EndPoint {
     pub status: oam::Status,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Service {
     pub name: String,
     pub port: String,
@@ -138,6 +139,7 @@ pub struct Service {
     /// Frames that seem to have a control word though `control_word` is off.
     pub unexpected_control_words: u64,
     pub policer: Option<Policing>,
+    pub hitless: Option<Box<Hitless>>,
 }
 
 /// A service's policer, and the frames that it didn't find green.

@@ -59,6 +59,20 @@ pub fn add(tree: &mut Value, snapshot: &Snapshot) {
             state["yellow-frames"] = counter(policer.yellow.frames);
             state["red-frames"] = counter(policer.red.frames);
         }
+        if let Some(hitless) = &service.hitless {
+            for (name, path) in [("working", hitless.working), ("protection", hitless.protection)] {
+                state[name] = json!({
+                    "received-frames": counter(path.received),
+                    "first-frames": counter(path.first),
+                    "lost-frames": counter(path.lost),
+                });
+            }
+            if let Some(lag) = hitless.delay_difference {
+                let slower = if lag < 0.0 { "working" } else { "protection" };
+                state[slower]["slower-by"] = micros(Duration::from_secs_f64(lag.abs())).into();
+            }
+            state["unnumbered-frames"] = counter(hitless.unnumbered);
+        }
         add(&SERVICES, &service.name, json!({"state": state}));
     }
     snapshot.groups.iter().for_each(|it| add(&GROUPS, &it.name, group(it)));

@@ -6,6 +6,7 @@ mod harness;
 mod bridge;
 mod ethernet_rings;
 mod examples;
+mod hitless;
 mod linear;
 mod oam;
 mod policing;

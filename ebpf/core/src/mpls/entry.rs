@@ -2,7 +2,7 @@
 
 use core::sync::atomic::{Ordering, fence};
 
-use super::{Link, Route, Service};
+use super::{Leg, Link, Route, Service};
 use crate::control::{Point, Word};
 use crate::counter::Counter;
 use crate::{Engine, Id, Reason, Shared, row};
@@ -121,6 +121,7 @@ row! {
         selector: Shared<bool>,
         mask: Shared<u16>,
         open: Shared<u16>,
+        leg: Shared<u8>,
         word: Shared<Id<Word>>,
         otherwise: Shared<Id<Entry>>,
         target: Shared<u32>,
@@ -168,8 +169,19 @@ impl Entry {
         self.selector.set(gate.selector);
     }
 
+    /// The number of the [`Leg`] that an LSP is in its group, if the group carries a hitless service.
     #[inline(always)]
-    fn is_open(&self, engine: &impl Engine) -> Result<bool, Reason> {
+    pub(super) fn leg(&self) -> Option<u32> {
+        u32::from(self.leg.get()).checked_sub(1)
+    }
+
+    /// Only for an entry that no binding names yet.
+    pub fn set_leg(&self, leg: Leg) {
+        self.leg.set(leg as u8 + 1);
+    }
+
+    #[inline(always)]
+    pub(super) fn is_open(&self, engine: &impl Engine) -> Result<bool, Reason> {
         let word = self.word.get();
         Ok(word.is_none() || engine.row(word)?.bits.get() as u16 & self.mask.get() == self.open.get())
     }

@@ -1,6 +1,6 @@
 //! Ethernet pseudowires (RFC 4448): into one from a customer's port, and out of one.
 
-use super::{Lse, Policer, Route, route};
+use super::{Lse, Policer, Route, Sequence, route};
 use crate::counter::Counter;
 use crate::ethernet::{self, ADDRESSES, HEADER, PRIORITY, TAG};
 use crate::interface::{Ingress, InterfaceId};
@@ -25,6 +25,10 @@ row! {
         pub suspects: Shared<Id<Counter>>,
         /// None if it has none.
         pub policer: Shared<Id<Policer>>,
+        /// None unless it is hitless.
+        pub sequence: Shared<Id<Sequence>>,
+        /// For how many nanoseconds a hitless service's frame waits for earlier ones, or 0.
+        pub in_order_wait: Shared<u32>,
         pub interface: Shared<u8>,
         pub control_word: Shared<bool>,
         /// Nothing enters the pseudowire.
@@ -77,7 +81,10 @@ pub fn encapsulate(
     let (at, verdict) = route::open(engine, frame, service.route.get(), (removed, room), label)?;
     frame.write_u32(at, label.0)?;
     if control_word != 0 {
-        frame.write_u32(at + Lse::SIZE, 0)?; // Section 4.6: sequencing isn't used.
+        // Section 4.6: zero says that sequencing isn't used.
+        let sequence = service.sequence.get();
+        let number = if sequence.is_none() { 0 } else { engine.row(sequence)?.take_number() };
+        frame.write_u32(at + Lse::SIZE, number)?;
     }
     if added != 0 {
         let start = at + Lse::SIZE + control_word;

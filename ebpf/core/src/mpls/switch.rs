@@ -1,5 +1,6 @@
 //! A frame from a network port: down its label stack until a label says where it goes.
 
+use super::hitless::Arrival;
 use super::{Action, Binding, Bound, Context, Entry, Link, Lse, route};
 use crate::control::{Cause, Mark};
 use crate::counter::{Counter, opaque};
@@ -67,6 +68,7 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
             Ok(verdict)
         }
         End::Deliver { at, service } => service.deliver(engine, frame, at),
+        End::Hitless(arrival) => arrival.deliver(engine, frame),
         End::Control(mark) => mark.hand_over(engine, frame),
     }
 }
@@ -152,6 +154,7 @@ enum End<'a> {
     Swap { at: usize, entry: Lse, to: Id<Link>, counter: Id<Counter> },
     Route { at: usize, entry: Lse, route: Id<route::Route> },
     Deliver { at: usize, service: &'a super::Service },
+    Hitless(Arrival<'a>),
     Control(Mark),
 }
 
@@ -225,6 +228,15 @@ fn walk<'a>(
         let Action::Pop { into, uniform } = action else {
             return Err(Reason::BadStack);
         };
+        // A hitless service's data passes the selector, though its OAM doesn't.
+        let at_word = next + Lse::SIZE;
+        if let Some(leg) = entry.leg()
+            && let Some((inner, service)) = hitless_service(engine, beneath, into)
+            && frame.bytes::<1>(at_word)?[0] >> 4 == 0
+        {
+            entry.admit(engine, true, frame.size())?;
+            return Ok(End::Hitless(Arrival { entry: inner, service, leg, selected: open, at: at_word }));
+        }
         entry.admit(engine, open, frame.size())?;
         if uniform {
             frame.write_u32(next, beneath.with(Lse::TTL, top).0)?;
@@ -232,6 +244,16 @@ fn walk<'a>(
         (context, at) = (into, next);
     }
     Err(Reason::BadStack)
+}
+
+/// The entry and the service of a hitless pseudowire's `label`, if it belongs in `context`.
+#[inline(always)]
+fn hitless_service(engine: &impl Engine, label: Lse, context: Context) -> Option<(&Entry, &super::Service)> {
+    let Bound::Entry { entry, within, .. } = bound(engine, label) else { return None };
+    let entry = engine.row(entry).ok()?;
+    let Action::Deliver(service) = entry.action() else { return None };
+    let service = engine.row(service).ok()?;
+    (within == context && label.is_bottom() && !service.sequence.get().is_none()).then_some((entry, service))
 }
 
 /// A G-ACh message at `start`, under the label at `label`.

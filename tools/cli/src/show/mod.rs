@@ -3,6 +3,7 @@
 mod ethernet_rings;
 mod events;
 mod groups;
+mod hitless;
 mod json;
 pub mod layout;
 mod oam;

@@ -87,7 +87,7 @@ fn receive(context: &XdpContext, role: Role) -> Option<u32> {
         dropped(Reason::ReceiveRingFull);
     }
     Some(match verdict {
-        Verdict::Send(interface) => send(&engine, interface),
+        Verdict::Send(interface) | Verdict::InOrder(interface) => send(&engine, interface),
         Verdict::Both(set) => broadcast(set, BPF_F_BROADCAST),
         Verdict::Flood { port_set, .. } => broadcast(port_set, BPF_F_BROADCAST | BPF_F_EXCLUDE_INGRESS),
         Verdict::Control => {

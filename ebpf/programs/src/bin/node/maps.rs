@@ -6,12 +6,13 @@
 use aya_ebpf::Global;
 use aya_ebpf::bindings::BPF_F_MMAPABLE;
 use aya_ebpf::btf_maps::{Array, ArrayOfMaps, DevMap, RingBuf, XskMap};
-use aya_ebpf::helpers::{bpf_get_smp_processor_id, bpf_ktime_get_ns};
+use aya_ebpf::helpers::{bpf_get_smp_processor_id, bpf_ktime_get_coarse_ns, bpf_ktime_get_ns};
 use aya_ebpf::macros::btf_map;
 use switchback_core::bridge::COPY_LEN;
 use switchback_core::counter::Lane;
 use switchback_core::interface::{MAX_INTERFACES, MAX_PORT_SETS};
-use switchback_core::{Engine, Has, Id, for_each_table};
+use switchback_core::mpls::Sequence;
+use switchback_core::{Engine, Has, Id, Reason, Tables, for_each_table};
 
 /// Whether workers forward the data. It is fixed at load, so the verifier removes the other case.
 #[unsafe(no_mangle)]
@@ -79,6 +80,21 @@ impl Engine for Kernel {
     }
 
     #[inline(always)]
+    fn roughly_now(&self) -> u64 {
+        // SAFETY: the helper takes no arguments and can't fail.
+        unsafe { bpf_ktime_get_coarse_ns() }
+    }
+
+    #[inline(always)]
+    fn eliminate(&self, sequence: Id<Sequence>, number: u32, leg: u32, size: u32) -> Result<(), Reason> {
+        match eliminate(sequence.index(), number, leg, size) {
+            FIRST => Ok(()),
+            DUPLICATE => Err(Reason::Duplicate),
+            _ => Err(Reason::TooLate),
+        }
+    }
+
+    #[inline(always)]
     fn lane(&self) -> &Lane {
         self.lane
     }
@@ -86,5 +102,22 @@ impl Engine for Kernel {
     #[inline(always)]
     fn first_counter(&self) -> u32 {
         self.first_counter
+    }
+}
+
+const FIRST: u32 = 0;
+const DUPLICATE: u32 = 1;
+const TOO_LATE: u32 = 2;
+
+/// A global function, which the verifier checks once. Inlined, its loop would be followed anew for every label
+/// stack that leads to it.
+#[unsafe(no_mangle)]
+#[inline(never)]
+extern "C" fn eliminate(sequence: u32, number: u32, leg: u32, size: u32) -> u32 {
+    let Some(engine) = Kernel::on_this_cpu() else { return TOO_LATE };
+    match engine.row(Id::<Sequence>::new(sequence)).and_then(|row| row.eliminate(&engine, number, leg, size)) {
+        Ok(()) => FIRST,
+        Err(Reason::Duplicate) => DUPLICATE,
+        Err(_) => TOO_LATE,
     }
 }

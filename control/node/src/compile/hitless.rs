@@ -1,0 +1,31 @@
+//! The rows that make a 1+1 service hitless.
+
+use switchback_core::Id;
+use switchback_core::mpls::{Binding, Bound, Leg, Sequence};
+use switchback_model::{Carrier, Service};
+
+use super::Compiler;
+
+impl Compiler<'_> {
+    /// The row that numbers and eliminates a service's frames, or none if it isn't hitless.
+    pub(super) fn sequence(&mut self, service: &Service) -> Id<Sequence> {
+        let (Some(_), Carrier::Group(group)) = (service.hitless, service.over) else { return Id::NONE };
+        let group = &self.model[group];
+        for (lsp, leg) in [(group.working, Leg::Working), (group.protection, Leg::Protection)] {
+            let binding = Id::<Binding>::new(self.model[lsp].in_label.value());
+            if let Bound::Entry { entry, .. } = self.draft.at(binding).get() {
+                self.draft.at(entry).set_leg(leg);
+            }
+        }
+        let [unnumbered, counters @ ..] = [(); 5].map(|()| self.counter());
+        let (id, row) = self.draft.add::<Sequence>();
+        row.unnumbered.set(unnumbered);
+        for (copies, &[first, second]) in row.copies.iter().zip(counters.as_chunks().0) {
+            copies.first.set(first);
+            copies.second.set(second);
+        }
+        // Far from where an earlier run left off, most likely, so that the far end takes the frames for new.
+        row.next.set(fastrand::u64(..));
+        id
+    }
+}

@@ -1,0 +1,107 @@
+//! Zero-loss 1+1, through the real core.
+
+use std::time::Duration;
+
+use switchback_node::snapshot::Hitless;
+use switchback_plan::{Cut, Failure, Plan};
+
+use crate::harness::{Lab, Seen, example, ms};
+
+fn hitless(lab: &mut Lab, node: &str) -> Hitless {
+    *lab.snapshot(node).services.remove(0).hitless.unwrap()
+}
+
+#[track_caller]
+fn assert_lossless(lab: &mut Lab, span: Duration) {
+    for Seen { sent, received, duplicates, .. } in lab.probe(span) {
+        assert_eq!((received, duplicates), (sent, 0));
+    }
+}
+
+/// The example, with more keys for its service, and more sections.
+fn example_with(more: &str) -> Plan {
+    Plan::parse("hitless", &(include_str!("../../../../examples/hitless.toml").to_owned() + more)).unwrap()
+}
+
+#[test]
+fn no_failure_of_the_drill_nor_its_repair_costs_a_frame() {
+    let mut lab = Lab::up(example("hitless"), 1);
+    assert!(lab.plan.failures.len() > 6);
+    for failure in lab.plan.failures.clone() {
+        for failed in [true, false] {
+            lab.set(&failure, failed);
+            assert_lossless(&mut lab, ms(100));
+        }
+        lab.settle();
+    }
+}
+
+#[test]
+fn a_path_is_taken_though_oam_and_the_operator_have_ruled_it_out() {
+    let mut lab = Lab::up(example("hitless"), 2);
+    let link = |a: &str, b: &str| Failure::Link { a: a.into(), b: b.into(), cut: Cut::Silent };
+    lab.network.command(lab.node("a"), "office", "lockout", None).unwrap();
+    lab.set(&link("a", "w"), true);
+    assert_lossless(&mut lab, ms(100));
+    // The working path is back, and the other gone, before any continuity check has seen either.
+    lab.set(&link("a", "w"), false);
+    lab.set(&link("p", "z"), true);
+    assert_lossless(&mut lab, ms(100));
+}
+
+#[test]
+fn random_loss_on_one_path_costs_nothing_and_is_shown_with_the_difference_in_delay() {
+    for (slow, sign) in [("p", 1.0), ("w", -1.0)] {
+        let mut lab = Lab::up(example("hitless"), 3);
+        lab.network.fibre(lab.end("a", slow)).unwrap().delay += ms(7);
+        lab.set_loss("a", "w", 0.1);
+        assert_lossless(&mut lab, ms(2000));
+        let Hitless { working, protection, delay_difference, .. } = hitless(&mut lab, "z");
+        assert!((150..250).contains(&working.lost), "{working:?}");
+        assert_eq!((working.received + working.lost, protection.received, protection.lost), (2000, 2000, 0));
+        assert_eq!(protection.first, if slow == "p" { working.lost } else { 2000 });
+        assert!((delay_difference.unwrap() - sign * 0.007).abs() < 1e-6, "{delay_difference:?}");
+        assert_eq!(lab.snapshot("z").services[0].received.frames, 2000);
+    }
+}
+
+#[test]
+fn either_end_may_start_again_from_cold() {
+    let mut lab = Lab::up(example("hitless"), 4);
+    for node in ["a", "z", "a"] {
+        assert_lossless(&mut lab, ms(100));
+        lab.set(&Failure::Node(node.into()), true);
+        lab.network.run(ms(600));
+        lab.set(&Failure::Node(node.into()), false);
+    }
+    assert_lossless(&mut lab, ms(100));
+}
+
+#[test]
+fn a_far_end_that_is_not_hitless_gets_plain_protection_and_is_named() {
+    let mut plan = example("hitless");
+    plan.node_mut("a")
+        .unwrap()
+        .file
+        .tables_mut("service")
+        .for_each(|service| _ = service.set("hitless", false));
+    let mut lab = Lab::up(plan, 5);
+    lab.drill();
+    let Hitless { unnumbered, working, .. } = hitless(&mut lab, "z");
+    assert!(unnumbered > 0 && working.received == 0);
+}
+
+#[test]
+fn other_services_and_oam_of_the_group_still_follow_its_selector() {
+    let plain = "[[service]]\nname = \"plain\"\nhosts = [\"h1\", \"h2\"]\nover = \"office\"\nvlan = 7\n";
+    let mut lab = Lab::up(example_with(&format!("oam = {{ interval = \"100ms\" }}\n{plain}")), 6);
+    assert_lossless(&mut lab, ms(20));
+    let frame = [&[2, 0, 0, 0, 0, 1, 2, 0, 0, 0, 0, 2, 0x81, 0, 0, 7, 0x88, 0xb6][..], &[0; 46]].concat();
+    let not_selected = |lab: &mut Lab| {
+        lab.snapshot("z").drops.into_iter().find(|drops| drops.name == "not_selected").unwrap().frames
+    };
+    assert!(not_selected(&mut lab) > 0, "the pseudowire's OAM is heard twice");
+    lab.network.inject(lab.attachment("h1"), frame.clone());
+    lab.network.run(ms(1));
+    assert_eq!(lab.network.delivered().into_iter().map(|passage| passage.frame).collect::<Vec<_>>(), [frame]);
+}

@@ -1,0 +1,161 @@
+//! Putting one service's frames back in order (RFC 8964 section 4.2.2.3). It has no clock and does no I/O.
+
+use std::collections::{BTreeMap, VecDeque};
+
+use switchback_core::mpls::{NUMBERS, SILENCE, WINDOW};
+
+/// The most bytes that one service holds. Past it, the oldest gaps aren't waited for.
+const MOST_BYTES: usize = 16 << 20;
+
+/// Frames are known by their place: their sequence number, counted on past its wrap.
+#[derive(Default)]
+pub struct Resequencer {
+    /// The place of the frame that is to leave next.
+    next: u64,
+    /// No frame before this place is waited for any more.
+    overdue: u64,
+    /// The place of the newest frame, its number, and when a frame last came.
+    newest: Option<(u64, u32, u64)>,
+    held: BTreeMap<u64, Vec<u8>>,
+    bytes: usize,
+    /// When each held frame has waited long enough, and its place, in the order of arrival.
+    deadlines: VecDeque<(u64, u64)>,
+}
+
+/// A later frame has left already.
+#[derive(Debug, PartialEq, Eq)]
+pub struct Overtaken;
+
+impl Resequencer {
+    /// Takes a frame, which may wait for earlier ones until `wait` after `now`.
+    pub fn push(&mut self, now: u64, number: u32, wait: u64, frame: Vec<u8>) -> Result<(), Overtaken> {
+        let place = self.place_of(now, number);
+        if place < self.next {
+            return Err(Overtaken);
+        }
+        self.bytes += frame.len();
+        self.bytes -= self.held.insert(place, frame).map_or(0, |twin| twin.len());
+        self.deadlines.push_back((now + wait, place));
+        Ok(())
+    }
+
+    fn place_of(&mut self, now: u64, number: u32) -> u64 {
+        let newest = self.newest.map_or(0, |(place, ..)| place);
+        if let Some((_, highest, heard)) = &mut self.newest {
+            let (ahead, behind) =
+                (number.wrapping_sub(*highest) % NUMBERS, highest.wrapping_sub(number) % NUMBERS);
+            let silent = now > std::mem::replace(heard, now) + SILENCE;
+            if (1..WINDOW).contains(&ahead) {
+                self.newest = Some((newest + u64::from(ahead), number, now));
+                return newest + u64::from(ahead);
+            } else if behind < WINDOW && !silent {
+                return newest - u64::from(behind);
+            }
+        }
+        // The far end has started afresh. What came before this frame isn't known, so it waits as behind a gap.
+        let place = newest + 2 * u64::from(WINDOW);
+        (self.overdue, self.newest) = (newest, Some((place, number, now)));
+        place
+    }
+
+    /// Stops waiting for what the frames that came long enough before `now` lack.
+    pub fn expire(&mut self, now: u64) {
+        while let Some((_, place)) = self.deadlines.pop_front_if(|(deadline, _)| *deadline <= now) {
+            self.overdue = self.overdue.max(place);
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.held.is_empty()
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.bytes > MOST_BYTES || self.held.len() >= WINDOW as usize
+    }
+
+    /// The frame whose turn it is.
+    pub fn peek(&self) -> Option<&[u8]> {
+        let (&place, frame) = self.held.first_key_value()?;
+        (place == self.next || place <= self.overdue || self.is_full()).then_some(frame)
+    }
+
+    /// Removes the frame that [`Self::peek`] gave.
+    pub fn pop(&mut self) {
+        let Some((place, frame)) = self.held.pop_first() else { return };
+        self.bytes -= frame.len();
+        self.next = place + 1;
+        while self.deadlines.pop_front_if(|(_, waiting)| *waiting <= place).is_some() {}
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const WAIT: u64 = 1000;
+
+    /// Gives it numbers at their times, and returns those that leave with theirs.
+    fn run(resequencer: &mut Resequencer, arrivals: &[(u64, u32)]) -> Vec<(u64, u32)> {
+        let (mut left, mut arrivals) = (Vec::new(), arrivals.iter().copied().peekable());
+        while let Some(now) =
+            [arrivals.peek().map(|next| next.0), resequencer.deadlines.front().map(|next| next.0)]
+                .into_iter()
+                .flatten()
+                .min()
+        {
+            while let Some((_, number)) = arrivals.next_if(|(at, _)| *at == now) {
+                let _ = resequencer.push(now, number, WAIT, number.to_be_bytes().into());
+            }
+            resequencer.expire(now);
+            while let Some(frame) = resequencer.peek() {
+                left.push((now, u32::from_be_bytes(frame.try_into().unwrap())));
+                resequencer.pop();
+            }
+        }
+        assert!(resequencer.is_empty() && resequencer.bytes == 0);
+        left
+    }
+
+    #[test]
+    fn frames_that_are_late_by_less_than_the_wait_leave_in_order_across_the_wrap() {
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..100 {
+            let first = NUMBERS - random.u32(1..600);
+            let mut sent: Vec<_> =
+                (0..500).map(|frame| (frame * 10, (first + frame as u32) % NUMBERS)).collect();
+            sent.retain(|_| random.f64() > 0.02);
+            let mut arrivals: Vec<_> =
+                sent.iter().map(|(at, number)| (at + random.u64(..WAIT), *number)).collect();
+            arrivals.sort();
+            let left = run(&mut Resequencer::default(), &arrivals);
+            assert!(left.iter().map(|(_, number)| number).eq(sent.iter().map(|(_, number)| number)));
+            assert!(left.iter().zip(&sent).all(|((left, _), (sent, _))| *left < sent + 2 * WAIT));
+        }
+    }
+
+    #[test]
+    fn only_a_gap_delays_a_frame_and_what_fills_it_too_late_is_refused() {
+        let mut resequencer = Resequencer::default();
+        let left = run(&mut resequencer, &[(0, 7), (2000, 8), (2010, 10), (2020, 9), (2030, 12)]);
+        assert_eq!(left, [(WAIT, 7), (2000, 8), (2020, 9), (2020, 10), (2030 + WAIT, 12)]);
+        assert_eq!(resequencer.push(4000, 11, WAIT, Vec::new()), Err(Overtaken));
+    }
+
+    #[test]
+    fn a_far_end_that_starts_again_is_followed_behind_what_was_held() {
+        let later = 3000 + SILENCE + 1;
+        let arrivals = [(0, 500), (2000, 502), (2010, 9_000_001), (2020, 9_000_000), (later, 8_999_990)];
+        let numbers: Vec<_> = run(&mut Resequencer::default(), &arrivals).iter().map(|left| left.1).collect();
+        assert_eq!(numbers, [500, 502, 9_000_000, 9_000_001, 8_999_990]);
+    }
+
+    #[test]
+    fn past_its_room_it_waits_no_longer() {
+        let mut resequencer = Resequencer::default();
+        for number in 0..=16 {
+            assert!(resequencer.peek().is_none());
+            resequencer.push(0, number, WAIT, vec![0; 1 << 20]).unwrap();
+        }
+        assert!(resequencer.peek().is_some());
+    }
+}

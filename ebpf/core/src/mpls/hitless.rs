@@ -1,0 +1,159 @@
+//! Zero-loss 1+1 (RFC 8964 section 4.2): numbering a service's frames, and taking the first copy of each.
+
+use super::history::{History, NUMBERS};
+use super::{Entry, Service};
+use crate::counter::{Counter, opaque};
+use crate::{Engine, Frame, Id, Reason, Shared, Verdict, row};
+
+/// How many frames can be timed at once. At most one is started in each of the history's ticks.
+const STOPWATCHES: usize = 64;
+/// A stopwatch holds a frame's number, its first path, and in the rest the time in units of 256 ns.
+const TIME_BITS: u32 = 35;
+const TIME: u64 = (1 << TIME_BITS) - 1;
+const TIME_UNIT_BITS: u32 = 8;
+
+/// One of a 1+1 group's two paths.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Leg {
+    Working,
+    Protection,
+}
+
+row! {
+    /// The counters of one path's copies.
+    pub struct Copies {
+        /// Those that were delivered.
+        pub first: Shared<Id<Counter>>,
+        /// Those whose twin had been.
+        pub second: Shared<Id<Counter>>,
+    }
+}
+
+row! {
+    /// The state of a hitless service, in both directions.
+    pub struct Sequence {
+        /// The low bits are the next number to send.
+        pub next: Shared<u64>,
+        /// The two directions may run on different CPUs, so they share no cache line.
+        apart: [Shared<u64>; 7],
+        /// By [`Leg`].
+        pub copies: [Copies; 2],
+        /// Counts the frames of a far end that doesn't number them.
+        pub unnumbered: Shared<Id<Counter>>,
+        /// Twice the signed nanoseconds of [`Self::lag`], plus one once it is known.
+        lag: Shared<u64>,
+        history: History,
+        stopwatches: [Shared<u64>; STOPWATCHES],
+    }
+}
+
+impl Sequence {
+    /// The control word of the next frame (section 4.2.1).
+    #[inline(always)]
+    pub(super) fn take_number(&self) -> u32 {
+        self.next.fetch_add(1) as u32 % NUMBERS
+    }
+
+    /// By how many nanoseconds the last timed frame came later on the protection path than on the working one.
+    pub fn lag(&self) -> Option<i64> {
+        let lag = self.lag.get();
+        (lag != 0).then_some(lag as i64 >> 1)
+    }
+
+    /// Lets one copy of each number through, and measures the paths by the two. `leg` is a [`Leg`]'s number.
+    #[inline(always)]
+    pub fn eliminate(&self, engine: &impl Engine, number: u32, leg: u32, size: u32) -> Result<(), Reason> {
+        let (number, leg) = (number % NUMBERS, opaque(leg as usize) % 2);
+        let copies = &self.copies[leg];
+        let stopwatch = &self.stopwatches[opaque(number as usize) % STOPWATCHES];
+        let name = u64::from(number) << 1 | leg as u64;
+        match self.history.claim(number, engine.roughly_now()) {
+            Ok(claimed) => {
+                engine.count(copies.first.get(), size);
+                if claimed.after_pause {
+                    stopwatch.set(name << TIME_BITS | engine.now() >> TIME_UNIT_BITS & TIME);
+                }
+                Ok(())
+            }
+            Err(Reason::Duplicate) => {
+                engine.count(copies.second.get(), size);
+                let started = stopwatch.get();
+                if started >> TIME_BITS == name ^ 1 && started != 0 {
+                    let units = (engine.now() >> TIME_UNIT_BITS).wrapping_sub(started) & TIME;
+                    let twice = units << (TIME_UNIT_BITS + 1);
+                    self.lag.set(if leg == Leg::Working as usize { twice.wrapping_neg() } else { twice } | 1);
+                    stopwatch.set(0);
+                }
+                Err(Reason::Duplicate)
+            }
+            Err(reason) => Err(reason),
+        }
+    }
+}
+
+/// A hitless service's frame, on either path.
+pub(super) struct Arrival<'a> {
+    /// The entry of the service's label, and the service.
+    pub entry: &'a Entry,
+    pub service: &'a Service,
+    /// A [`Leg`]'s number.
+    pub leg: u32,
+    /// Whether the selector takes this path.
+    pub selected: bool,
+    /// Where the control word is.
+    pub at: usize,
+}
+
+impl Arrival<'_> {
+    #[inline(always)]
+    pub fn deliver(&self, engine: &impl Engine, frame: &mut impl Frame) -> Result<Verdict, Reason> {
+        let id = self.service.sequence.get();
+        let (sequence, number) = (engine.row(id)?, frame.read_u32(self.at)? % NUMBERS);
+        let size = frame.size() - self.at as u32;
+        // A far end that isn't hitless sends zero every time (RFC 4448 section 4.6), and gets plain 1+1.
+        let numbered = number != 0 || sequence.history.has_reached_the_end();
+        if numbered {
+            engine.eliminate(id, number, self.leg, size)?;
+        } else if self.selected {
+            engine.count(sequence.unnumbered.get(), size);
+        } else {
+            return Err(Reason::NotSelected);
+        }
+        self.entry.admit(engine, self.entry.is_open(engine)?, size)?;
+        let verdict = self.service.deliver(engine, frame, self.at)?;
+
+        // Only a worker can hold a frame back.
+        let wait = if cfg!(target_arch = "bpf") { 0 } else { self.service.in_order_wait.get() };
+        match verdict {
+            Verdict::Send(interface) if wait != 0 && numbered => {
+                frame.grow(Ticket::LEN as i32)?;
+                frame.write_u32(0, id.index())?;
+                frame.write_u32(4, number)?;
+                frame.write_u32(8, wait)?;
+                Ok(Verdict::InOrder(interface))
+            }
+            _ => Ok(verdict),
+        }
+    }
+}
+
+/// What stands before a frame with [`Verdict::InOrder`]: its place in its service's queue.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Ticket {
+    pub sequence: Id<Sequence>,
+    pub number: u32,
+    /// For how many nanoseconds it may wait for earlier frames.
+    pub wait: u32,
+}
+
+impl Ticket {
+    pub const LEN: usize = 12;
+
+    /// The ticket, and the customer's frame.
+    pub fn split(bytes: &[u8]) -> Option<(Self, &[u8])> {
+        let (ticket, frame) = bytes.split_at_checked(Self::LEN)?;
+        let &[sequence, number, wait] = ticket.as_chunks().0 else { return None };
+        let [sequence, number, wait] = [sequence, number, wait].map(u32::from_be_bytes);
+        Some((Self { sequence: Id::new(sequence), number, wait }, frame))
+    }
+}

@@ -1,0 +1,36 @@
+//! The part of `show services` on hitless services.
+
+use std::time::Duration;
+
+use switchback_node::snapshot::Service;
+
+use super::layout::{brief, lines, paragraphs, table};
+
+pub fn paths(services: &[Service]) -> String {
+    let hitless = || services.iter().filter_map(|service| Some((&service.name, service.hitless.as_deref()?)));
+    let rows = hitless().flat_map(|(name, hitless)| {
+        [("working", hitless.working, -1.0), ("protection", hitless.protection, 1.0)].map(
+            |(path, copies, sign)| {
+                let lag =
+                    hitless.delay_difference.and_then(|lag| Duration::try_from_secs_f64(lag * sign).ok());
+                let share = 100.0 * copies.lost as f64 / (copies.received + copies.lost).max(1) as f64;
+                [
+                    name.clone(),
+                    path.into(),
+                    copies.received.to_string(),
+                    copies.first.to_string(),
+                    copies.lost.to_string(),
+                    format!("{share:.2}%"),
+                    lag.map(brief).unwrap_or_default(),
+                ]
+            },
+        )
+    });
+    let hints = hitless().filter(|(_, hitless)| hitless.unnumbered > 0).map(|(name, hitless)| {
+        format!("{name}: {} frames had no number; is hitless off at the far end?", hitless.unnumbered)
+    });
+    paragraphs([
+        table(["Hitless", "Path", ">Received", ">First", ">Lost", ">Loss", ">Slower by"], rows),
+        lines(hints),
+    ])
+}
