@@ -15,6 +15,7 @@ mod mailbox;
 mod oam_queue;
 mod ports;
 mod programs;
+mod records;
 mod sender;
 mod stack;
 mod tables;

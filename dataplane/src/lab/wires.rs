@@ -1,21 +1,24 @@
 //! The lab's wire program. Its interfaces keep it alive, so it needs neither a pin nor a process.
 
 use std::os::fd::AsFd;
+use std::time::Duration;
 
-use aya::maps::{HashMap, Map, MapData, MapError, RingBuf};
+use aya::maps::{HashMap, Map, MapData, MapError};
 use aya::{EbpfLoader, Pod, include_bytes_aligned};
-use switchback_core::wire::{CaptureHeader, Fibre};
+use switchback_core::wire::Fibre;
 
 use super::Interfaces;
 use crate::Error;
 use crate::error::Context;
 use crate::programs::program;
+use crate::records::Records;
 
 const FIBRES: &str = "FIBRES";
 const CAPTURE: &str = "CAPTURE";
+pub(super) const DELAYED: &str = "DELAYED";
 
 /// The kernel's ids of one lab's maps.
-pub type WireMaps = [u32; 2];
+pub type WireMaps = [u32; 3];
 
 #[repr(transparent)]
 #[derive(Clone, Copy, Default)]
@@ -27,7 +30,7 @@ unsafe impl Pod for Entry {}
 /// The fibres of a lab's wires, by the interface that frames enter at.
 pub struct Wires(HashMap<MapData, u32, Entry>);
 
-fn find_map<M: TryFrom<Map, Error = MapError>>(id: u32, name: &str) -> Result<M, Error> {
+pub(super) fn find_map<M: TryFrom<Map, Error = MapError>>(id: u32, name: &str) -> Result<M, Error> {
     let is_named = |map: &MapData| map.info().is_ok_and(|info| info.name_as_str() == Some(name));
     let map =
         MapData::from_id(id).ok().filter(is_named).ok_or_else(|| Error("the lab's wires are gone".into()))?;
@@ -47,10 +50,10 @@ impl Wires {
             Some(Map::HashMap(map) | Map::RingBuf(map)) => Ok(map.info().doing("find the wire's maps")?.id()),
             _ => Err(Error(format!("the wire has no map `{name}`"))),
         };
-        Ok([id(FIBRES)?, id(CAPTURE)?])
+        Ok([id(FIBRES)?, id(CAPTURE)?, id(DELAYED)?])
     }
 
-    pub fn open([fibres, _]: WireMaps) -> Result<Self, Error> {
+    pub fn open([fibres, ..]: WireMaps) -> Result<Self, Error> {
         find_map(fibres, FIBRES).map(Self)
     }
 
@@ -62,14 +65,22 @@ impl Wires {
         self.0.insert(ingress, Entry(fibre), 0).doing("change a wire")
     }
 
-    /// Sends what enters at `ingress` out of `egress`, but for a share, from 0 to 1, that is lost.
-    pub fn join(&mut self, ingress: u32, egress: u32, loss: f64) -> Result<(), Error> {
+    /// Sends what enters at `ingress` out of `egress`, but for a share, from 0 to 1, that is lost. A `delay` needs
+    /// [`run_delay_line`](super::run_delay_line).
+    pub fn join(&mut self, ingress: u32, egress: u32, loss: f64, delay: Duration) -> Result<(), Error> {
         let Entry(old) = self.0.get(&ingress, 0).unwrap_or_default();
         let egress = if loss < 1.0 { egress } else { 0 };
-        self.set(ingress, Fibre { egress, loss: (loss * f64::from(u32::MAX)) as u32, ..old })
+        let (loss, delay) = ((loss * f64::from(u32::MAX)) as u32, delay.as_nanos() as u32);
+        self.set(ingress, Fibre { egress, loss, delay, ..old })
     }
 
-    /// Copies to the [`WireTap`] what enters at these interfaces, and nothing else.
+    /// The reader of the frames that the wires copy, each with the interface that it entered at. There may be
+    /// only one.
+    pub fn tap([_, capture, _]: WireMaps) -> Result<Records, Error> {
+        find_map(capture, CAPTURE).map(Records)
+    }
+
+    /// Copies to [`Self::tap`] what enters at these interfaces, and nothing else.
     pub fn tap_only(&mut self, ingresses: &[u32]) -> Result<(), Error> {
         self.fibres()?.into_iter().try_for_each(|(ingress, Entry(old))| {
             self.set(ingress, Fibre { tapped: ingresses.contains(&ingress).into(), missed: 0, ..old })
@@ -79,21 +90,5 @@ impl Wires {
     /// How many copies found no room since [`Self::tap_only`].
     pub fn missed(&self) -> Result<u64, Error> {
         Ok(self.fibres()?.iter().map(|(_, Entry(fibre))| u64::from(fibre.missed)).sum())
-    }
-}
-
-/// The reader of the frames that the wires copy. There may be only one.
-pub struct WireTap(RingBuf<MapData>);
-
-impl WireTap {
-    pub fn open([_, capture]: WireMaps) -> Result<Self, Error> {
-        find_map(capture, CAPTURE).map(Self)
-    }
-
-    pub fn next_frame(&mut self) -> Option<(CaptureHeader, Vec<u8>)> {
-        let record = self.0.next()?;
-        let (header, frame) = record.split_at_checked(size_of::<CaptureHeader>())?;
-        // SAFETY: `header` is as long as a `CaptureHeader`, which is integers without padding.
-        Some((unsafe { header.as_ptr().cast::<CaptureHeader>().read_unaligned() }, frame.to_vec()))
     }
 }

@@ -13,6 +13,7 @@ pub mod counter;
 pub mod ethernet;
 pub mod interface;
 pub mod mpls;
+pub mod record;
 pub mod return_hop;
 pub mod wire;
 

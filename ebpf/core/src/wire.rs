@@ -3,9 +3,6 @@
 /// Ethernet's shortest frame, without its checksum.
 pub const MIN_FRAME: usize = 60;
 
-/// The most of one frame that a capture holds.
-pub const SNAP_LEN: usize = 10_240;
-
 /// What becomes of the frames that enter the wire at one interface.
 #[repr(C)]
 #[derive(Clone, Copy, Debug, Default)]
@@ -14,19 +11,10 @@ pub struct Fibre {
     pub egress: u32,
     /// The share that is lost, in units of 2^-32.
     pub loss: u32,
+    /// For how many nanoseconds the delay line holds them, or 0.
+    pub delay: u32,
     /// Non-zero while the frames that get through are copied to the capture.
     pub tapped: u32,
     /// Copies for which the capture had no room.
     pub missed: u32,
-}
-
-/// What precedes each frame in the capture's ring buffer.
-#[repr(C)]
-#[derive(Clone, Copy, Debug)]
-pub struct CaptureHeader {
-    /// `CLOCK_MONOTONIC`, in nanoseconds.
-    pub time: u64,
-    pub ingress: u32,
-    /// The frame's length on the wire.
-    pub len: u32,
 }

@@ -4,12 +4,15 @@
 #![feature(asm_experimental_arch, core_intrinsics)]
 #![allow(internal_features)]
 
+mod record;
+
 use core::arch::asm;
 use core::mem::offset_of;
 
 use aya_ebpf::bindings::xdp_md;
 use aya_ebpf::helpers::{bpf_xdp_adjust_head, bpf_xdp_get_buff_len};
 use aya_ebpf::programs::XdpContext;
+pub use record::Record;
 use switchback_core::{Frame, Reason};
 
 /// A frame that has a first buffer longer than this may have more, whatever the port's MTU.

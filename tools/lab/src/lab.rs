@@ -15,6 +15,7 @@ use switchback_model::reader::Name;
 use switchback_plan::Plan;
 
 use crate::namespace::Namespace;
+use crate::process::Process;
 use crate::record::Record;
 use crate::{interrupt, nodes, topology};
 
@@ -66,6 +67,7 @@ impl Lab {
         nodes::write_node_files(&plan.nodes, &lab.directory)?;
         plan.nodes.iter().try_for_each(|node| lab.set_up_snmp(node))?;
         Record::edit(&lab.directory, |record| topology::build(plan, record))?;
+        Record::edit(&lab.directory, |record| lab.start_delay_line(record))?;
         for node in &plan.nodes {
             interrupt::check()?;
             lab.start_snmpd(&node.name)?;
@@ -79,7 +81,8 @@ impl Lab {
         if Record::path(&self.directory).exists() {
             Record::edit(&self.directory, |record| {
                 let stopped = nodes::stop_all(record);
-                topology::remove(&self.name, record).and(stopped)
+                let ended = record.delay_line.take().map_or(Ok(()), Process::kill);
+                topology::remove(&self.name, record).and(stopped).and(ended)
             })?;
         }
         Ok(fs::remove_dir_all(&self.directory)?)

@@ -3,6 +3,7 @@
 
 mod capture;
 mod condition;
+mod delay;
 pub mod drill;
 pub mod interrupt;
 mod lab;
@@ -10,6 +11,7 @@ pub mod load;
 pub mod meter;
 mod namespace;
 mod nodes;
+pub mod pcapng;
 mod process;
 mod record;
 mod rig;
@@ -17,10 +19,11 @@ mod snmp;
 mod topology;
 mod wiring;
 
-pub use capture::{Capture, CaptureCount, Frame};
+pub use capture::Capture;
 pub use condition::{Condition, LinkCondition};
 pub use lab::{Lab, TemporaryLab, require_root};
 pub use namespace::Namespace;
 pub use nodes::{patience, write_node_files};
+pub use pcapng::Frame;
 pub use rig::{Rig, RigNode};
 pub use wiring::Fault;

@@ -2,6 +2,7 @@
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
@@ -11,7 +12,7 @@ use switchback_plan::{EndKind, Plan};
 
 use crate::process::Process;
 
-const VERSION: u32 = 1;
+const VERSION: u32 = 2;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Record {
@@ -22,6 +23,7 @@ pub(crate) struct Record {
     pub hosts: Vec<String>,
     pub links: Vec<Link>,
     pub maps: Option<WireMaps>,
+    pub delay_line: Option<Process>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -38,6 +40,8 @@ pub(crate) struct Link {
     pub dark: bool,
     /// The percentage lost of the frames that each end sends.
     pub loss: [f64; 2],
+    /// For how long those frames are held.
+    pub delay: [Duration; 2],
 }
 
 /// Where a link is plugged into a node, a host or outside equipment.
@@ -71,7 +75,7 @@ impl Record {
                 let borrowed_mtu = real.map(|interface| interface.mtu);
                 Ok(End { member: end.name.clone(), port: end.port.clone(), index, borrowed_mtu })
             });
-            links.push(Link { ends: [a?, b?], dark: false, loss: [0.0; 2] });
+            links.push(Link { ends: [a?, b?], dark: false, loss: [0.0; 2], delay: [link.delay; 2] });
         }
         let node = |name: &String| Node { name: name.clone(), powered: true, daemon: None, snmpd: None };
         Ok(Self {
@@ -81,6 +85,7 @@ impl Record {
             hosts: plan.hosts.iter().map(|host| host.name.clone()).collect(),
             links,
             maps: None,
+            delay_line: None,
         })
     }
 

@@ -110,7 +110,12 @@ pub(crate) fn lay_fibres(record: &Record) -> Result<()> {
     let mut wires = Wires::open(record.wire_maps()?)?;
     for link in &record.links {
         for (from, to) in [(0, 1), (1, 0)] {
-            wires.join(link.ends[from].index, link.ends[to].index, link.loss[from] / 100.0)?;
+            wires.join(
+                link.ends[from].index,
+                link.ends[to].index,
+                link.loss[from] / 100.0,
+                link.delay[from],
+            )?;
         }
     }
     Ok(())

@@ -2,16 +2,17 @@
 
 use std::collections::HashSet;
 use std::net::Ipv4Addr;
+use std::time::Duration;
 
 use switchback_model::Settings;
 use switchback_model::limits::MTUS;
 use switchback_model::reader::{Name, Names, Subnet, Table};
 use switchback_model::sections::VLANS;
-use switchback_model::timers::Timers;
+use switchback_model::timers::{Timers, bounded};
 use switchback_wire::{Label, Mac};
 
 use crate::lsp::Oam;
-use crate::{End, EndKind, Failure, Host, Keys, Link, Node, NodeFile, Plan, Service};
+use crate::{End, EndKind, Failure, Host, Keys, LONGEST_DELAY, Link, Node, NodeFile, Plan, Service};
 
 /// Room for a ring of 127 nodes, and for hosts in one /24.
 const MAX_NODES: usize = 250;
@@ -59,6 +60,7 @@ pub(crate) struct LabHost {
 struct LabLink {
     nodes: [usize; 2],
     mtu: Option<u16>,
+    delay: Option<Duration>,
     queues: Option<u16>,
     oam_queue: bool,
     vlan: Option<u16>,
@@ -161,6 +163,7 @@ impl Network {
             mtu: table.number("mtu", *MTUS.start()..=MTUS.end() + 10 * HEADROOM),
             queues: table.number("queues", 1..=MAX_QUEUES),
             oam_queue: table.get("oam_queue").unwrap_or(false),
+            delay: table.get_with("delay", |delay| bounded(delay, Duration::ZERO..=LONGEST_DELAY)),
             vlan: table.number("vlan", VLANS),
             addressed: table.get("point_to_point") == Some(false) || next_hop.is_some(),
             interface: table.get("interface"),
@@ -327,6 +330,7 @@ impl Network {
             links.push(Link {
                 ends: [end(a, b), end(b, a)],
                 mtu: link.mtu.unwrap_or(link_mtu),
+                delay: link.delay.unwrap_or_default(),
                 queues: link.queues.unwrap_or(1),
             });
         }
@@ -340,6 +344,7 @@ impl Network {
             links.push(Link {
                 ends: [own, self.end(*node, (&host.name, number), interface.as_ref())],
                 mtu: *mtu,
+                delay: Duration::ZERO,
                 queues: 1,
             });
             hosts.push(host.clone());

@@ -3,10 +3,10 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
-use switchback_model::{Hitless, Policer};
 use switchback_model::reader::{Name, Names, OneOrMore, Table};
 use switchback_model::sections::VLANS;
 use switchback_model::sections::service::{Encapsulation, Status};
+use switchback_model::{Hitless, Policer};
 
 use crate::group::{Group, Groups, ends, oriented};
 use crate::lsp::{Lsp, Oam};

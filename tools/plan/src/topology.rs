@@ -1,10 +1,14 @@
 //! What a lab consists of, and what a drill does to it.
 
 use std::net::Ipv4Addr;
+use std::time::Duration;
 
 use switchback_wire::Mac;
 
 use crate::NodeFile;
+
+/// The most that a link may delay a frame.
+pub const LONGEST_DELAY: Duration = Duration::from_secs(1);
 
 /// Everything that is derived from a lab file.
 #[derive(Clone, Debug, PartialEq)]
@@ -42,6 +46,8 @@ pub struct Host {
 pub struct Link {
     pub ends: [End; 2],
     pub mtu: u16,
+    /// Each way. Zero adds none.
+    pub delay: Duration,
     /// How many queues each of its interfaces has, each way.
     pub queues: u16,
 }

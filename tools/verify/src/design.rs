@@ -71,7 +71,10 @@ impl Design {
             if let [Some(a), Some(b)] = ends
                 && design.far(a).is_none()
             {
-                design.connect(Link { ends: [a, b], delay: None });
+                design.connect(Link {
+                    ends: [a, b],
+                    delay: link.map(|link| link.delay).filter(|delay| !delay.is_zero()),
+                });
             }
         }
         Ok(design)

@@ -8,8 +8,8 @@ use switchback_model::{Engine, Policer};
 use switchback_wire::{Label, Mac};
 
 pub use super::bridge::{Address, EthernetRing, RingLink};
-pub use super::shared_rings::{Crossing, RingNode, SharedRing};
 pub use super::hitless::{Copies, Hitless};
+pub use super::shared_rings::{Crossing, RingNode, SharedRing};
 
 pub use super::switches::{SwitchTimes, Timeline};
 

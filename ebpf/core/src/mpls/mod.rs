@@ -5,18 +5,18 @@
 //! the [`Link`] to leave by.
 
 mod entry;
-mod policer;
 mod history;
 mod hitless;
+mod policer;
 mod pseudowire;
 mod route;
 mod stack;
 mod switch;
 
 pub use entry::{Action, Binding, Bound, Context, Entry, Gate};
-pub use policer::{Policer, TokenBucket};
 pub use history::{NUMBERS, SILENCE, WINDOW};
 pub use hitless::{Copies, Leg, Sequence, Ticket};
+pub use policer::{Policer, TokenBucket};
 pub use pseudowire::{Service, encapsulate};
 pub use route::{
     Link, MAX_PUSHED, Path, Push, Route, finish_copy, finish_copy_for, is_unfinished, originate,

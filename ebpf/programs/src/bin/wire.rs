@@ -7,19 +7,12 @@ use aya_ebpf::bindings::BPF_RB_NO_WAKEUP;
 use aya_ebpf::bindings::xdp_action::{XDP_ABORTED, XDP_DROP};
 use aya_ebpf::helpers::{
     bpf_get_prandom_u32, bpf_ktime_get_ns, bpf_redirect, bpf_xdp_adjust_tail, bpf_xdp_get_buff_len,
-    bpf_xdp_load_bytes,
 };
 use aya_ebpf::macros::{map, xdp};
 use aya_ebpf::maps::{HashMap, PerCpuArray, RingBuf};
 use aya_ebpf::programs::XdpContext;
-use switchback_core::wire::{CaptureHeader, Fibre, MIN_FRAME, SNAP_LEN};
-use switchback_programs as _;
-
-#[repr(C)]
-struct Record {
-    header: CaptureHeader,
-    frame: [u8; SNAP_LEN],
-}
+use switchback_core::wire::{Fibre, MIN_FRAME};
+use switchback_programs::Record;
 
 /// By ingress interface. A hash, because a real interface brings its own index. The loader sizes it.
 #[map]
@@ -28,7 +21,10 @@ static FIBRES: HashMap<u32, Fibre> = HashMap::with_max_entries(1, 0);
 #[map]
 static CAPTURE: RingBuf = RingBuf::with_byte_size(8 << 20, 0);
 
-/// A ring buffer reserves only constant sizes, so a record is put together here first.
+/// Frames for the delay line, each with when it is due and the interface that it is to leave by.
+#[map]
+static DELAYED: RingBuf = RingBuf::with_byte_size(4 << 20, 0);
+
 #[map]
 static RECORD: PerCpuArray<Record> = PerCpuArray::with_max_entries(1, 0);
 
@@ -45,8 +41,12 @@ fn wire(ctx: XdpContext) -> u32 {
     if !pad(&ctx) {
         return XDP_ABORTED;
     }
-    if fibre.tapped != 0 && capture(&ctx, ingress).is_none() {
+    // The capture's reader polls, so that it adds no wake-ups to the path that it watches.
+    if fibre.tapped != 0 && copy(&ctx, &CAPTURE, (0, ingress), BPF_RB_NO_WAKEUP).is_none() {
         fibre.missed += 1;
+    }
+    if fibre.delay != 0 {
+        return copy(&ctx, &DELAYED, (fibre.delay, fibre.egress), 0).map_or(XDP_ABORTED, |()| XDP_DROP);
     }
     // SAFETY: the kernel checks the index.
     unsafe { bpf_redirect(fibre.egress, 0) as u32 }
@@ -65,19 +65,10 @@ fn pad(ctx: &XdpContext) -> bool {
     }
 }
 
+/// Copies the frame to `ring`, stamped with the time `delay` from now.
 #[inline(always)]
-fn capture(ctx: &XdpContext, ingress: u32) -> Option<()> {
-    let record = RECORD.get_ptr_mut(0)?;
-    // SAFETY: the record is this CPU's own, and at most SNAP_LEN bytes of its frame are touched.
-    unsafe {
-        let len = bpf_xdp_get_buff_len(ctx.ctx) as usize;
-        let kept = len.clamp(1, SNAP_LEN);
-        (*record).header = CaptureHeader { time: bpf_ktime_get_ns(), ingress, len: len as u32 };
-        if bpf_xdp_load_bytes(ctx.ctx, 0, (&raw mut (*record).frame).cast(), kept as u32) != 0 {
-            return None;
-        }
-        let bytes = core::slice::from_raw_parts(record.cast::<u8>(), size_of::<CaptureHeader>() + kept);
-        // The reader polls, so that a capture adds no wake-ups to the path that it watches.
-        CAPTURE.output::<[u8]>(bytes, BPF_RB_NO_WAKEUP.into()).ok()
-    }
+fn copy(ctx: &XdpContext, ring: &RingBuf, (delay, place): (u32, u32), flags: u32) -> Option<()> {
+    // SAFETY: the record is this CPU's own, and the helper takes no arguments.
+    let (record, now) = unsafe { (&mut *RECORD.get_ptr_mut(0)?, bpf_ktime_get_ns()) };
+    ring.output::<[u8]>(record.fill(ctx, now + u64::from(delay), place)?, flags.into()).ok()
 }

@@ -6,17 +6,16 @@ mod suggestions;
 mod view;
 
 use std::ffi::OsString;
-use std::fs::File;
-use std::io::{self, BufWriter, ErrorKind, IsTerminal, Write};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result};
 use clap::Subcommand;
 use switchback_lab::{Fault, Lab, TemporaryLab, interrupt, patience, write_node_files};
 use switchback_model::Engine;
+use switchback_model::reader::Human;
 use switchback_plan::Plan;
 
 use self::progress::Progress;
@@ -70,6 +69,18 @@ enum Verb {
     },
     /// Mend the link between A and B
     Heal(Link),
+    /// Set the delay of the link between A and B
+    Delay {
+        #[command(flatten)]
+        link: Link,
+        /// Such as 5ms, up to 1s; 0ms removes it
+        time: Human,
+        /// Delay only frames from A to B
+        #[arg(long)]
+        one_way: bool,
+    },
+    #[command(name = Lab::DELAY_LINE, hide = true)]
+    DelayLine(LabFile),
     /// Swap the fibres that reach NODE from two of its neighbours; again puts them back
     Swap {
         #[command(flatten)]
@@ -148,24 +159,13 @@ struct CaptureArgs {
     a: Option<String>,
     /// The one at the other end
     b: Option<String>,
-    /// Write to this file, not to standard output
-    #[arg(short, long, value_name = "FILE")]
-    write: Option<PathBuf>,
-    /// Stop after this many frames
-    #[arg(short, long)]
-    count: Option<u64>,
-    /// Stop after this many seconds
-    #[arg(short, long, value_parser = seconds)]
-    seconds: Option<Duration>,
+    #[command(flatten)]
+    output: crate::capture::Output,
 }
 
 fn percentage(text: &str) -> Result<f64, &'static str> {
     let number = text.trim_end_matches('%').parse().ok();
     number.filter(|percent| (0.0..=100.0).contains(percent)).ok_or("give a number from 0 to 100")
-}
-
-fn seconds(text: &str) -> Result<Duration> {
-    Ok(Duration::try_from_secs_f64(text.parse()?)?)
 }
 
 impl LabFile {
@@ -210,6 +210,10 @@ pub fn run(args: Args) -> Result<ExitCode> {
             lab.open()?.cut(&a, &b, fault)?;
         }
         Verb::Heal(Link { lab, a, b }) => lab.open()?.heal(&a, &b)?,
+        Verb::Delay { link: Link { lab, a, b }, time, one_way } => {
+            lab.open()?.delay(&a, &b, time.0, one_way)?
+        }
+        Verb::DelayLine(lab) => lab.open()?.hold_frames()?,
         Verb::Swap { node, a, b } => node.lab.open()?.swap(&node.name, &a, &b)?,
         Verb::Fail(node) => node.lab.open()?.fail(&node.name)?,
         Verb::Restore(node) => start_node(&node, Lab::restore)?,
@@ -268,30 +272,7 @@ fn capture(args: &CaptureArgs) -> Result<()> {
     let lab = args.lab.open()?;
     interrupt::catch()?;
     let capture = lab.capture(args.a.as_deref().zip(args.b.as_deref()).as_slice())?;
-    let out: Box<dyn Write> = match &args.write {
-        Some(path) => {
-            Box::new(File::create(path).with_context(|| format!("cannot write {}", path.display()))?)
-        }
-        None => {
-            ensure!(!io::stdout().is_terminal(), "give a file with --write, or pipe this into `tshark -r -`");
-            Box::new(io::stdout())
-        }
-    };
-    eprintln!("Capturing in lab {}; Ctrl-C stops.", lab.name());
-    let (limit, duration) = (args.count.unwrap_or(u64::MAX), args.seconds.unwrap_or(Duration::MAX));
-    let is_closed_pipe = |error: &anyhow::Error| {
-        error
-            .root_cause()
-            .downcast_ref::<io::Error>()
-            .is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
-    };
-    match capture.write(BufWriter::new(out), limit, duration) {
-        Ok(count) => eprintln!("{} frames captured, {} missed.", count.written, count.missed),
-        // The reader has seen enough.
-        Err(error) if is_closed_pipe(&error) => {}
-        Err(error) => return Err(error),
-    }
-    Ok(())
+    args.output.save(capture, &format!("in lab {}", lab.name()))
 }
 
 fn export(plan: &Plan, directory: &Path) -> Result<()> {

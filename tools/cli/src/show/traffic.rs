@@ -21,7 +21,12 @@ pub fn services(services: &[Service]) -> String {
     });
     let headings =
         ["Service", "Port", ">VLAN", "Over", ">In label", ">Out label", "Control word", ">Received", ">Sent"];
-    paragraphs([table(headings, rows), policers(services), super::hitless::paths(services), stray_control_words(services)])
+    paragraphs([
+        table(headings, rows),
+        policers(services),
+        super::hitless::paths(services),
+        stray_control_words(services),
+    ])
 }
 
 fn policers(services: &[Service]) -> String {

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 use std::{fs, thread};
 
 use switchback_lab::meter::{Meter, Pace, Reading, Stream, Traffic, is_metered};
+use switchback_lab::pcapng::Source;
 use switchback_lab::{Capture, Frame, Lab, TemporaryLab, patience};
 pub use switchback_model::Engine;
 use switchback_plan::Plan;

@@ -1,15 +1,37 @@
-//! Zero-loss 1+1, on real interfaces.
+//! Zero-loss 1+1, and the wire's delay, on real interfaces.
 
-use std::thread;
+use std::fs;
+use std::thread::sleep;
 use std::time::Duration;
 
+use switchback_dataplane::Interface;
+use switchback_dataplane::lab::Transmitter;
+use switchback_dataplane::pin_to_cpu;
 use switchback_lab::Fault;
 use switchback_lab::meter::Reading;
+use switchback_node::snapshot::Hitless;
 use switchback_plan::Cut;
 
 use crate::harness::*;
 
-in_both_engines!(no_cut_costs_a_frame);
+in_both_engines!(
+    no_cut_costs_a_frame_nor_does_a_reload,
+    copies_that_race_on_two_cores_are_delivered_once_across_the_wrap,
+    either_end_may_start_again_from_cold,
+);
+
+const LOSSY: Fault = Fault::Loss { percent: 10.0, one_way: false };
+const SLOW_PROTECTION: &str = "\n[[link]]\nbetween = \"a-p\"\ndelay = \"20ms\"\n";
+const MOMENT: Duration = Duration::from_millis(100);
+
+fn lab_with(more: &str, engine: Engine) -> TestLab {
+    // The engine is in the text, since in-order delivery is checked against it.
+    TestLab::up(relaxed(plan(&format!("engine = \"{engine}\"\n{}{more}", example_text("hitless")), engine)))
+}
+
+fn paths(lab: &TestLab, node: &str) -> Hitless {
+    *lab.snapshot(node).unwrap().services.remove(0).hitless.unwrap()
+}
 
 #[track_caller]
 fn assert_lossless(reading: &Reading) {
@@ -17,17 +39,120 @@ fn assert_lossless(reading: &Reading) {
     assert_eq!(faults, (0, 0), "lost, twice");
 }
 
-fn no_cut_costs_a_frame(engine: Engine) {
-    let lab = TestLab::up(example("hitless", engine));
-    let lossy = Fault::Loss { percent: 10.0, one_way: false };
+fn no_cut_costs_a_frame_nor_does_a_reload(engine: Engine) {
+    let lab = lab_with(SLOW_PROTECTION, engine);
     let reading = lab.metered(LIGHT, || {
-        // One after the other, so that each path is needed while OAM still takes it for failed.
-        for fault in [Cut::Silent.into(), Cut::OneWay.into(), lossy, Cut::Carrier.into()] {
+        for fault in [Cut::Silent.into(), Cut::OneWay.into(), Cut::Carrier.into(), LOSSY] {
             lab.cut("a", "w", fault).unwrap();
-            thread::sleep(Duration::from_millis(150));
+            sleep(MOMENT);
             lab.heal("a", "w").unwrap();
         }
+        // The service's row is replaced, while the slower path still holds copies of what has been delivered.
+        let file = lab.node_file("z");
+        let text = fs::read_to_string(&file).unwrap();
+        fs::write(file, text.replace("hitless = true", "hitless = true\ntraffic_class = 3")).unwrap();
+        assert_eq!(lab.client("z").unwrap().reload(false, false).unwrap().len(), 1);
+        sleep(MOMENT);
     });
     assert_lossless(&reading);
-    println!("{}", lab.run("z", "switchback show services"));
+    assert!(reading.total(|stream| stream.reordered) > 0, "the slower path fills gaps late");
+    let Hitless { working, protection, .. } = paths(&lab, "z");
+    assert!(working.lost > 100 && protection.first >= working.lost, "{working:?} {protection:?}");
+
+    // A stall can spoil any one measurement.
+    let differs_by = |seconds: f64| {
+        let is_near = |measured: f64| (measured - seconds).abs() < 0.003;
+        lab.metered(LIGHT, || {
+            eventually("the delay shows", || paths(&lab, "z").delay_difference.is_some_and(is_near))
+        });
+    };
+    differs_by(0.020);
+    succeed(&mut lab.cli("delay a w 50ms --one-way"));
+    differs_by(-0.030);
+    let shown = lab.run("z", "switchback show services");
+    assert!(
+        shown.lines().any(|line| line.starts_with("office   working") && line.ends_with("ms")),
+        "{shown}"
+    );
+}
+
+/// Each path's frames are handled on the core that sends them, unless a worker takes them over.
+fn copies_that_race_on_two_cores_are_delivered_once_across_the_wrap(engine: Engine) {
+    const FRAMES: u32 = 20_000;
+    const BURST: u32 = 200;
+    let lab = lab_with("", engine);
+    let z = lab.plan.node("z").unwrap().file.model().unwrap();
+    let (group, service) = (&z.groups[0], &z.services[0]);
+    let received = || [paths(&lab, "z").working, paths(&lab, "z").protection].map(|path| path.received);
+    // The hosts' own frames would count too.
+    lab.cut("h1", "a", Cut::Silent).unwrap();
+    sleep(MOMENT);
+    let before = received();
+
+    let cpus = std::thread::available_parallelism().unwrap().get();
+    let barrier = std::sync::Barrier::new(2);
+    let send = |cpu: usize, transit: &str, label: u32| {
+        lab.namespace(transit).unwrap().enter(|| {
+            // A machine may not let a test choose its cores.
+            let _ = pin_to_cpu(cpu % cpus);
+            let (port, transmitter) = (Interface::find("to-z")?.index, Transmitter::open()?);
+            let frame = |count: u32| {
+                let number = (count + (1 << 28) - FRAMES / 2) % (1 << 28);
+                let words = [label << 12 | 255, service.in_label.value() << 12 | 0x1ff, number];
+                let words = words.map(u32::to_be_bytes).concat();
+                [&b"\x01\0\x5e\x90\0\0\x02\0\0\0\0\x01\x88\x47"[..], &words, &[2; 60], &count.to_be_bytes()]
+                    .concat()
+            };
+            for first in (0..FRAMES).step_by(BURST as usize) {
+                let frames: Vec<_> = (first..first + BURST).map(frame).collect();
+                barrier.wait();
+                transmitter
+                    .send(&frames.iter().map(|frame| (port, &frame[..])).collect::<Vec<_>>(), |_, _| {});
+                // So that no ring overflows.
+                let arrived = || received()[cpu] - before[cpu] + u64::from(2 * BURST) > first.into();
+                eventually("z keeps up", arrived);
+            }
+            Ok(())
+        })
+    };
+    let mut capture = lab.capture(&[("z", "h2")]).unwrap();
+    std::thread::scope(|scope| {
+        scope.spawn(|| send(0, "w", z[group.working].in_label.value()).unwrap());
+        send(1, "p", z[group.protection].in_label.value()).unwrap();
+    });
+    eventually("every copy has come", || received() == before.map(|count| count + u64::from(FRAMES)));
+    sleep(MOMENT);
+    let frames = capture.frames().into_iter().filter(|frame| frame.bytes.starts_with(&[2; 60]));
+    let mut counts: Vec<_> =
+        frames.map(|frame| u32::from_be_bytes(frame.bytes[60..].try_into().unwrap())).collect();
+    counts.sort_unstable();
+    assert!(counts.iter().copied().eq(0..FRAMES), "{} frames were delivered", counts.len());
+}
+
+fn either_end_may_start_again_from_cold(engine: Engine) {
+    let lab = lab_with("", engine);
+    lab.assert_carries(LIGHT);
+    // It is the sender of one direction, and the receiver of the other.
+    lab.fail("a").unwrap();
+    sleep(6 * MOMENT);
+    lab.restore("a").unwrap();
+    lab.settle();
+    assert_lossless(&lab.metered(LIGHT, || sleep(MOMENT)));
+}
+
+#[test]
+fn in_order_delivery_waits_for_the_slower_path() {
+    let lab =
+        lab_with(&format!("in_order = true\nin_order_wait = \"500ms\"\n{SLOW_PROTECTION}"), Engine::AfXdp);
+    let reading = lab.metered(LIGHT, || {
+        for fault in [LOSSY, Cut::Silent.into()] {
+            lab.cut("a", "w", fault).unwrap();
+            sleep(3 * MOMENT);
+        }
+        lab.heal("a", "w").unwrap();
+        sleep(MOMENT);
+    });
+    assert_lossless(&reading);
+    assert_eq!(reading.total(|stream| stream.reordered), 0);
+    assert!(paths(&lab, "z").protection.first > 0);
 }

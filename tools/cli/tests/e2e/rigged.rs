@@ -2,9 +2,10 @@
 
 use std::collections::HashMap;
 use std::path::Path;
+use std::time::Duration;
 
 use switchback_dataplane::Interface;
-use switchback_dataplane::lab::{Interfaces, Transmitter, WireTap, Wires};
+use switchback_dataplane::lab::{Interfaces, Records, Transmitter, Wires};
 use switchback_lab::{Rig, RigNode};
 use switchback_node::{Client, Query, Topic};
 
@@ -17,7 +18,7 @@ pub struct Rigged {
     pub client: Client,
     /// Each with the index of its far end.
     ports: Vec<(&'static str, u32)>,
-    tap: WireTap,
+    tap: Records,
     transmitter: Transmitter,
     _node: RigNode,
     pub rig: Rig,
@@ -39,9 +40,9 @@ impl Rigged {
             let maps = Wires::attach(&mut Interfaces::open()?, &indexes)?;
             let mut wires = Wires::open(maps)?;
             // The wires only copy: the loopback interface takes no XDP frame.
-            indexes.iter().try_for_each(|index| wires.join(*index, 1, 0.0))?;
+            indexes.iter().try_for_each(|index| wires.join(*index, 1, 0.0, Duration::ZERO))?;
             wires.tap_only(&indexes)?;
-            Ok((indexes, WireTap::open(maps)?, Transmitter::open()?))
+            Ok((indexes, Wires::tap(maps)?, Transmitter::open()?))
         };
         let (indexes, tap, transmitter) = rig.namespace.enter(open).unwrap();
         let file = format!("version = 1\nname = 'x'\nengine = '{engine}'\nxdp_mode = '{mode}'\n{entries}");
@@ -59,8 +60,8 @@ impl Rigged {
     /// What it has forwarded since the last call.
     pub fn frames(&mut self) -> Vec<Placed> {
         let port = |index| self.ports.iter().find(|(_, known)| *known == index).unwrap().0;
-        let frames = std::iter::from_fn(|| self.tap.next_frame()).filter(|(_, frame)| !is_own(frame));
-        frames.map(|(header, frame)| (port(header.ingress), frame)).collect()
+        let frames = self.tap.by_ref().filter(|(_, frame)| !is_own(frame));
+        frames.map(|(header, frame)| (port(header.place), frame)).collect()
     }
 
     /// Waits until it has forwarded just these frames, in any order.

@@ -192,7 +192,7 @@ impl Loss {
     fn weight(self) -> u8 {
         match self {
             Self::Kept => 0,
-            Self::Dropped(Reason::Blocked | Reason::Filtered | Reason::NotSelected) => 1,
+            Self::Dropped(Reason::Blocked | Reason::Filtered | Reason::NotSelected | Reason::Duplicate) => 1,
             Self::Into(_) => 2,
             Self::Dropped(_) => 3,
         }

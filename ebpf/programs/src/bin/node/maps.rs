@@ -115,7 +115,8 @@ const TOO_LATE: u32 = 2;
 #[inline(never)]
 extern "C" fn eliminate(sequence: u32, number: u32, leg: u32, size: u32) -> u32 {
     let Some(engine) = Kernel::on_this_cpu() else { return TOO_LATE };
-    match engine.row(Id::<Sequence>::new(sequence)).and_then(|row| row.eliminate(&engine, number, leg, size)) {
+    match engine.row(Id::<Sequence>::new(sequence)).and_then(|row| row.eliminate(&engine, number, leg, size))
+    {
         Ok(()) => FIRST,
         Err(Reason::Duplicate) => DUPLICATE,
         Err(_) => TOO_LATE,

@@ -1,0 +1,47 @@
+//! The wires' delay. XDP can't hold a frame and not every kernel has netem, so a process does it.
+
+use std::collections::BTreeMap;
+use std::os::fd::AsFd;
+use std::time::Duration;
+
+use nix::poll::{PollFd, PollFlags, ppoll};
+
+use super::wires::{DELAYED, WireMaps, find_map};
+use crate::error::Context;
+use crate::kernel::packet::Transmitter;
+use crate::records::Records;
+use crate::{Error, monotonic_ns};
+
+/// The most bytes that all the wires hold together. Past it frames are lost, as on a full link.
+const MOST_BYTES: usize = 64 << 20;
+/// The most frames that are taken in before those that are due are sent.
+const BATCH: usize = 256;
+
+/// Sends on the frames that the wires have set aside, each when it is due. It runs in the wires' namespace, and
+/// returns only if it fails.
+pub fn run_delay_line([.., delayed]: WireMaps) -> Result<(), Error> {
+    let mut records = Records(find_map(delayed, DELAYED)?);
+    let transmitter = Transmitter::open().doing("open a packet socket")?;
+    // By when each is due, and then in the order of arrival.
+    let mut held = BTreeMap::new();
+    let (mut arrivals, mut bytes) = (0u64, 0);
+    loop {
+        for (header, frame) in records.by_ref().take(BATCH) {
+            if bytes + frame.len() <= MOST_BYTES {
+                (arrivals, bytes) = (arrivals + 1, bytes + frame.len());
+                held.insert((header.time, arrivals), (header.place, frame));
+            }
+        }
+        let now = monotonic_ns();
+        let later = held.split_off(&(now, u64::MAX));
+        let due = std::mem::replace(&mut held, later);
+        let frames: Vec<_> = due.values().map(|(egress, frame)| (*egress, &frame[..])).collect();
+        // A frame that isn't taken has met a cut.
+        transmitter.send(&frames, |position, _| bytes -= frames[position].1.len());
+
+        let wait =
+            held.keys().next().map(|(due, _)| Duration::from_nanos(due.saturating_sub(monotonic_ns())));
+        // An interrupted sleep is only a short one.
+        let _ = ppoll(&mut [PollFd::new(records.0.as_fd(), PollFlags::POLLIN)], wait.map(Into::into), None);
+    }
+}
