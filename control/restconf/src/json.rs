@@ -72,6 +72,7 @@ fn explain(text: &str, error: &serde_json::Error) -> String {
         Some('@') => "; curl reads a file only with --data-binary @FILE",
         Some('`') => "; remove the Markdown fence",
         Some('N' | 'I') => "; JSON has no NaN, None or Infinity",
+        Some('T' | 'F') => "; write true or false, in lower case",
         _ => "",
     };
     format!("the body is not JSON: {error}{cause}")

@@ -9,6 +9,7 @@ mod edit;
 mod file;
 mod overlay;
 mod series;
+mod spelling;
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
@@ -49,7 +50,9 @@ impl Configuration {
 
     /// This file under another overlay, less the rows that have lapsed.
     pub fn with_overlay(&self, mut overlay: Overlay) -> Result<Self, BadFile> {
-        overlay.rows.retain(|id, row| row.shadows == self.file.entry(id));
+        overlay
+            .rows
+            .retain(|id, row| spelling::same_entry(row.shadows.as_ref(), self.file.entry(id).as_ref()));
         let rows = |overlay: &Overlay| -> BTreeMap<_, _> {
             overlay.rows.iter().map(|(id, row)| (id.clone(), row.keys.clone())).collect()
         };

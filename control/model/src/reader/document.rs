@@ -30,6 +30,14 @@ pub fn read<T>(source: &Source, reader: impl FnOnce(&Table) -> Option<T>) -> Res
     let top = document.without_entries();
     let value = document.parse(&top, 0).and_then(|keys| {
         let table = Table::top(&document, &keys);
+        // All that follows from one of these, such as a sub-table without its entry, would mislead.
+        let names = keys.keys().map(|key| key.get_ref().as_ref()).chain(document.entries.keys().copied());
+        for name in names.filter(|name| name.contains(char::is_uppercase)) {
+            table.error(name, in_lower_case(name));
+        }
+        if !table.is_sound() {
+            return None;
+        }
         match table.get::<u32>("version") {
             Some(VERSION) => {}
             Some(other) => {
@@ -92,6 +100,12 @@ impl<'a> Document<'a> {
         let place = Place(offset + error.span().map_or(0, |span| span.start));
         let (_, before, after) = place.split(self.source);
         let (key, message) = explain_syntax([before, after].concat().trim(), error.message());
+        // The sub-tables of each `[[LSP]]` read as one `[lsp.oam]`, many times over.
+        let (place, key, message) =
+            match self.entries.iter().find(|(name, _)| name.contains(char::is_uppercase)) {
+                Some((name, ranges)) => (Place(ranges[0].start), name.to_string(), in_lower_case(name)),
+                None => (place, key, message),
+            };
         // What an unreadable entry would have declared is missed elsewhere, which is not worth saying.
         if !self.has_syntax_error.replace(true) {
             self.problems.take();
@@ -118,15 +132,26 @@ impl<'a> Document<'a> {
     }
 }
 
+fn in_lower_case(key: &str) -> String {
+    format!("keys are in lower case; write `{}`", key.to_lowercase())
+}
+
 /// The key and the message for a line that the parser refused with `complaint`.
 fn explain_syntax(line: &str, complaint: &str) -> (String, String) {
     let (key, value) = line.split_once('=').map_or(("", ""), |(key, value)| (key.trim(), value.trim()));
     let bare = value.split('#').next().unwrap_or("").trim();
+    let is_flag = bare.parse::<bool>().is_ok();
     let message = match complaint {
         "duplicate key" if line.starts_with('[') => "this table appears twice; an entry that repeats takes \
             double brackets, as in `[[lsp]]`, and its sub-tables follow it, as in `[lsp.oam]`"
             .into(),
         "duplicate key" => "is set twice; remove one, or start the next entry with its `[[header]]`".into(),
+        _ if line.starts_with("```") => "this is Markdown's fence around the text; remove it".into(),
+        _ if ["yes", "no", "true", "false"].iter().any(|word| bare.eq_ignore_ascii_case(word))
+            && !is_flag =>
+        {
+            format!("{bare} is not a TOML value; write true or false, in lower case")
+        }
         _ if key.is_empty() && !line.starts_with('[') => {
             format!("{complaint}; a line is `key = value`, a `[header]` or a `# comment`")
         }

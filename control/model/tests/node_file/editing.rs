@@ -36,6 +36,20 @@ fn with_hold_off(before: &Configuration) -> Configuration {
 }
 
 #[test]
+fn another_spelling_of_the_file_is_no_change_and_lapses_no_row() {
+    let before = with_hold_off(&file(EXAMPLE));
+    let reload = |text: &str| changes(&before, &file(text).with_overlay(before.overlay().clone()).unwrap());
+    let respelled = edited("\"psc\"", "\"PSC\"").replace("10ms", "10 MS").replace("5min", "300s");
+    let respelled = respelled.replace("= 1001", "= \"1001\"").replace("= true", "= \"True\"");
+    assert_eq!(reload(&respelled), [""; 0]);
+    assert_eq!(
+        reload(&respelled.replace("300s", "360s")),
+        ["change group office: hold_off, wait_to_restore"]
+    );
+    assert_eq!(reload(&edited("\"eth0\"", "\"ETH0\"")), ["change service office: interface"]);
+}
+
+#[test]
 fn rows_add_replace_and_delete_entries() {
     let before = file(EXAMPLE);
     let after = change(&with_hold_off(&before), |edit| {

@@ -38,6 +38,22 @@ fn encodings_line_ends_and_spellings_change_nothing() {
 }
 
 #[test]
+fn what_cannot_be_read_as_meant_is_told_its_cause() {
+    for (text, says) in [
+        (EXAMPLE.replace("[[lsp]]", "[[LSP]]"), "LSP: keys are in lower case; write `lsp`"),
+        (edited("[[group]]", "[[Group]]"), "Group: keys are in lower case; write `group`"),
+        (edited("version", "VERSION"), "VERSION: keys are in lower case; write `version`"),
+        (edited("in_label =", "In-Label ="), "did you mean `in_label`?"),
+        (edited("= true", "= True"), "True is not a TOML value; write true or false"),
+        (edited("= true", "= yes"), "yes is not a TOML value; write true or false"),
+        (format!("```toml\n{EXAMPLE}```\n"), "Markdown's fence"),
+    ] {
+        let message = load(text.as_bytes()).unwrap_err().to_string();
+        assert!(message.lines().next().unwrap().contains(says), "{message}");
+    }
+}
+
+#[test]
 fn an_error_is_on_the_same_line_in_utf16() {
     let text = edited("= 1001", "= 1").replace('\n', "\r\n");
     assert_eq!(load(&utf16(&text, u16::to_le_bytes)).unwrap_err().problems[0].line, 36);

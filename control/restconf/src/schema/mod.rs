@@ -94,7 +94,11 @@ impl Node {
         let namesakes = || self.children.iter().filter(|child| child.name == local);
         namesakes().find(|child| child.module == module).ok_or_else(|| {
             let members: Vec<_> = self.children.iter().map(|child| child.member.as_str()).collect();
+            let is_respelled = |member: &&&str| member.eq_ignore_ascii_case(&name.replace('_', "-"));
             match namesakes().next() {
+                _ if let Some(meant) = members.iter().find(is_respelled) => {
+                    format!("{name:?} is spelled otherwise in the module; write {meant:?}")
+                }
                 Some(meant) => format!("{name:?} is in another module; write {:?}", meant.member),
                 None if members.is_empty() => {
                     format!("{name:?} is not served: {} has no children", self.name)

@@ -222,6 +222,12 @@ fn a_body_reads_the_same_however_an_editor_saved_it() {
         assert_eq!(a.read(&path)["md-level"], 4);
         a.delete(&path).is(204);
     }
+    for (from, to, tag, says) in [
+        ("md-level", "MD_Level", "unknown-element", "write \"md-level\""),
+        ("4", "True", "malformed-message", "in lower case"),
+    ] {
+        a.request("PUT", &path, text.replace(from, to).as_bytes()).fails(400, tag, says);
+    }
     let latin1: Vec<_> = text.chars().map(|character| character as u8).collect();
     a.request("PUT", &path, &latin1).fails(400, "malformed-message", "save it as UTF-8");
     a.request("PUT", &path, text.replace('"', "\u{201c}").as_bytes()).fails(
