@@ -5,6 +5,7 @@
 //! through the [`Beacon`].
 
 pub mod lab;
+pub mod survey;
 
 mod beacon;
 mod dataplane;

@@ -24,6 +24,13 @@ pub struct Feature {
     pub changeable: bool,
 }
 
+impl Feature {
+    /// Whether it hides frames or tags from XDP while it is on.
+    pub fn hides(&self) -> bool {
+        HIDING.contains(&self.name.as_str())
+    }
+}
+
 impl Device {
     /// Every request is a struct of 32-bit words that starts with its number. Each caller here sizes `words`
     /// as `linux/ethtool.h` lays that struct out.
@@ -35,7 +42,7 @@ impl Device {
         Ok(buffer)
     }
 
-    pub(super) fn driver(&self) -> io::Result<String> {
+    pub(crate) fn driver(&self) -> io::Result<String> {
         Ok(text(&self.ethtool(&[GET_DRIVER], 49)?[1..=NAME_WORDS]))
     }
 

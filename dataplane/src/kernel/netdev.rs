@@ -15,12 +15,31 @@ const FAMILY_NAME: u16 = libc::CTRL_ATTR_FAMILY_NAME as u16;
 const GET_DEVICE: u8 = 1;
 const IFINDEX: u16 = 1;
 const XDP_FEATURES: u16 = 3;
-const NDO_XMIT: u64 = 4;
 const SET_NAPI: u8 = 14;
 const NAPI_ID: u16 = 2;
 const NAPI_THREADED: u16 = 8;
 const THREAD_SLEEPS: u32 = 1;
 const THREAD_BUSY: u32 = 2;
+
+/// What a driver says it can do with XDP. Many can send only once a program is attached.
+#[derive(Clone, Copy, Debug)]
+pub struct XdpFeatures {
+    /// It runs a program, and can redirect what it receives.
+    pub native: bool,
+    pub sends: bool,
+    pub zero_copy: bool,
+    /// It receives frames of several buffers.
+    pub jumbo: bool,
+}
+
+impl XdpFeatures {
+    /// A kernel before 6.3 can't tell.
+    pub fn of(index: u32) -> Option<Self> {
+        let bits = xdp_features(index)?;
+        let has = |bit: u32| bits >> bit & 1 == 1;
+        Some(Self { native: has(0) && has(1), sends: has(2), zero_copy: has(3), jumbo: has(5) })
+    }
+}
 
 impl Interface {
     /// Whether it can't send what XDP redirects to it. The kernel drops such frames after the program has
@@ -28,7 +47,7 @@ impl Interface {
     ///
     /// Ask once XDP is attached. A kernel before 6.3 can't tell, and gives false.
     pub fn refuses_redirects(&self) -> bool {
-        xdp_features(self.index).is_some_and(|features| features & NDO_XMIT == 0)
+        XdpFeatures::of(self.index).is_some_and(|features| !features.sends)
     }
 
     pub fn is_veth(&self) -> bool {

@@ -39,10 +39,19 @@ impl Interfaces {
     }
 
     pub(crate) fn ask(&mut self, message: RouteNetlinkMessage, flags: u16) -> io::Result<()> {
+        self.exchange(message, NLM_F_ACK | flags).map(drop)
+    }
+
+    /// Asks for what is answered in one message.
+    pub(crate) fn get(&self, message: RouteNetlinkMessage) -> io::Result<Option<RouteNetlinkMessage>> {
+        self.exchange(message, 0)
+    }
+
+    fn exchange(&self, message: RouteNetlinkMessage, flags: u16) -> io::Result<Option<RouteNetlinkMessage>> {
         let mut request = NetlinkMessage::from(message);
-        request.header.flags = NLM_F_REQUEST | NLM_F_ACK | flags;
+        request.header.flags = NLM_F_REQUEST | flags;
         request.finalize();
-        let mut buffer = [0; 1024];
+        let mut buffer = vec![0; 32 << 10];
         let bytes = &mut buffer[..request.buffer_len()];
         request.serialize(bytes);
         send(self.0.as_raw_fd(), bytes, MsgFlags::empty())?;
@@ -50,7 +59,8 @@ impl Interfaces {
         let answer = NetlinkMessage::<RouteNetlinkMessage>::deserialize(&buffer[..len]);
         match answer.map_err(io::Error::other)?.payload {
             NetlinkPayload::Error(error) if error.code.is_some() => Err(error.to_io()),
-            _ => Ok(()),
+            NetlinkPayload::InnerMessage(message) => Ok(Some(message)),
+            _ => Ok(None),
         }
     }
 }

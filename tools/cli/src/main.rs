@@ -3,6 +3,7 @@
 //! Results go to stdout, and logs and errors to stderr. The exit status is 0 when done, 1 when
 //! failed or refused, and 2 for bad usage or a bad file.
 
+mod built_in;
 mod capture;
 mod check;
 mod command;
@@ -30,7 +31,7 @@ use switchback_node::ClientError;
 
 /// Carrier-grade protection switching on plain Linux
 #[derive(Parser)]
-#[command(version, propagate_version = true)]
+#[command(name = "switchback", version, propagate_version = true)]
 struct Cli {
     #[command(subcommand)]
     command: Command,

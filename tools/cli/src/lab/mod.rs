@@ -1,5 +1,6 @@
 //! `switchback lab`: labs in network namespaces.
 
+mod containerlab;
 mod drill;
 mod progress;
 mod suggestions;
@@ -15,7 +16,7 @@ use anyhow::{Context, Result};
 use clap::Subcommand;
 use switchback_lab::{Fault, Lab, TemporaryLab, interrupt, patience, write_node_files};
 use switchback_model::Engine;
-use switchback_model::reader::Human;
+use switchback_model::reader::{BadFile, Human};
 use switchback_plan::Plan;
 
 use self::progress::Progress;
@@ -106,12 +107,14 @@ enum Verb {
     },
     /// Copy the frames on one link, or on all, as pcapng until Ctrl-C
     Capture(CaptureArgs),
-    /// Write each node's file into a directory, for real machines
+    /// Write each node's file into a directory, for real machines or containerlab
     Export {
         #[command(flatten)]
         lab: LabToPlan,
         /// Where to write NODE.toml for each node
         directory: PathBuf,
+        #[command(flatten)]
+        options: containerlab::Options,
     },
 }
 
@@ -220,7 +223,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
         Verb::Restart(node) => start_node(&node, Lab::restart)?,
         Verb::Drill { lab, json } => return drill::run(&lab.plan()?, json),
         Verb::Capture(args) => capture(&args)?,
-        Verb::Export { lab, directory } => export(&lab.plan()?, &directory)?,
+        Verb::Export { lab, directory, options } => export(lab.plan()?, &directory, &options)?,
     }
     Ok(ExitCode::SUCCESS)
 }
@@ -275,11 +278,12 @@ fn capture(args: &CaptureArgs) -> Result<()> {
     args.output.save(capture, &format!("in lab {}", lab.name()))
 }
 
-fn export(plan: &Plan, directory: &Path) -> Result<()> {
+fn export(mut plan: Plan, directory: &Path, options: &containerlab::Options) -> Result<()> {
+    let topologies = options.topologies(&mut plan).map_err(|why| BadFile::whole("--machine", why))?;
     for nodes in [&plan.nodes, &plan.external_nodes] {
         for path in write_node_files(nodes, directory)? {
             crate::print(format_args!("{}\n", path.display()))?;
         }
     }
-    Ok(())
+    crate::generate::write_files(directory, &topologies)
 }

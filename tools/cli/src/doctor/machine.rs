@@ -1,0 +1,159 @@
+//! The checks of the kernel, of this process's privileges and of the CPUs.
+
+use std::{fs, thread};
+
+use nix::sched::{CpuSet, sched_getaffinity};
+use nix::sys::statfs::{BPF_FS_MAGIC, statfs};
+use nix::unistd::Pid;
+use switchback_dataplane::{Interface, real_time, survey};
+use switchback_model::{Engine, Model};
+
+use super::{Finding, PRIORITY};
+use crate::show::layout::words;
+
+const OLDEST_KERNEL: [u32; 2] = [6, 1];
+/// AF_XDP takes frames of several buffers from here on.
+const OLDEST_FOR_JUMBO: [u32; 2] = [6, 6];
+
+const SYS_ADMIN: u64 = 1 << 21;
+/// Each capability that a node needs, with the bits that grant it (`linux/capability.h`).
+const CAPABILITIES: [(&str, u64); 5] = [
+    ("CAP_BPF", 1 << 39 | SYS_ADMIN),
+    ("CAP_PERFMON", 1 << 38 | SYS_ADMIN),
+    ("CAP_NET_ADMIN", 1 << 12),
+    ("CAP_NET_RAW", 1 << 13),
+    ("CAP_IPC_LOCK", 1 << 14),
+];
+
+pub(super) fn examine(model: &Model) -> Vec<Finding> {
+    let release = fs::read_to_string("/proc/sys/kernel/osrelease").unwrap_or_default();
+    let is_jumbo = |name| Interface::find(name).is_ok_and(|found| found.is_jumbo());
+    let jumbo = model.interfaces.iter().map(|interface| &interface.name[..]).find(|name| is_jumbo(name));
+    let missing = missing_capabilities();
+    let mut findings = vec![kernel(release.trim(), jumbo), privileges(&missing), priority()];
+    findings.push(match missing[..] {
+        [] => programs(model),
+        _ => Finding::warning("programs", "not tried, for want of privileges", "run this with sudo"),
+    });
+    findings.push(pins());
+    findings.extend(worker_cpus(model));
+    findings
+}
+
+/// `jumbo` is an interface whose frames may be of several buffers.
+fn kernel(release: &str, jumbo: Option<&str>) -> Finding {
+    let mut numbers = release.split(|c: char| !c.is_ascii_digit()).map(|number| number.parse().unwrap_or(0));
+    let version = [numbers.next(), numbers.next()].map(Option::unwrap_or_default);
+    let install = |[major, minor]: [u32; 2]| format!("install Linux {major}.{minor} or later");
+    match jumbo {
+        _ if version < OLDEST_KERNEL => {
+            Finding::failure("kernel", format!("Linux {release} is too old"), install(OLDEST_KERNEL))
+        }
+        Some(name) if version < OLDEST_FOR_JUMBO => Finding::failure(
+            "kernel",
+            format!("Linux {release} is too old for the jumbo frames of {name}"),
+            format!(
+                "{}, or run: ip link set {name} mtu {}",
+                install(OLDEST_FOR_JUMBO),
+                Interface::SINGLE_BUFFER_MTU
+            ),
+        ),
+        _ => Finding::ok("kernel", format!("Linux {release}")),
+    }
+}
+
+fn capabilities() -> u64 {
+    let status = fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let effective = |line: &str| u64::from_str_radix(line.strip_prefix("CapEff:")?.trim(), 16).ok();
+    status.lines().find_map(effective).unwrap_or(0)
+}
+
+fn missing_capabilities() -> Vec<&'static str> {
+    let held = capabilities();
+    CAPABILITIES.iter().filter(|(_, bits)| held & bits == 0).map(|(name, _)| *name).collect()
+}
+
+fn privileges(missing: &[&str]) -> Finding {
+    match missing {
+        [] => Finding::ok("privileges", words(CAPABILITIES.map(|(name, _)| name))),
+        _ => Finding::failure(
+            "privileges",
+            format!("this process lacks {}", words(missing)),
+            "run the node, and this, with sudo; or grant those, as with a container's --cap-add",
+        ),
+    }
+}
+
+fn priority() -> Finding {
+    match thread::spawn(|| real_time(PRIORITY).is_ok()).join() {
+        Ok(true) => Finding::ok("priority", format!("real-time priority {PRIORITY} is allowed")),
+        _ => Finding::warning(
+            "priority",
+            "real-time priority isn't allowed, so a busy machine can delay OAM",
+            "grant CAP_SYS_NICE; if the kernel has CONFIG_RT_GROUP_SCHED, give the cgroup real-time runtime too",
+        ),
+    }
+}
+
+fn programs(model: &Model) -> Finding {
+    match survey::try_sockets().and_then(|()| survey::try_programs(model.settings.engine == Engine::AfXdp)) {
+        Ok(()) => Finding::ok("programs", "the kernel accepts the XDP programs, and has AF_XDP"),
+        Err(error) => Finding::failure(
+            "programs",
+            // The verifier's log follows.
+            error.to_string().lines().next().unwrap_or_default(),
+            "use a kernel with CONFIG_BPF_SYSCALL, CONFIG_XDP_SOCKETS and CONFIG_PACKET, outside any user \
+             namespace or seccomp filter that forbids bpf()",
+        ),
+    }
+}
+
+fn pins() -> Finding {
+    let mounted = statfs("/sys/fs/bpf").is_ok_and(|found| found.filesystem_type() == BPF_FS_MAGIC);
+    match (mounted, capabilities() & SYS_ADMIN != 0) {
+        (true, _) => Finding::ok("pins", "/sys/fs/bpf can keep the programs across a restart"),
+        (false, true) => {
+            Finding::ok("pins", "/sys/fs/bpf isn't mounted, so the node will make a BPF file system")
+        }
+        (false, false) => Finding::warning(
+            "pins",
+            "/sys/fs/bpf isn't mounted, so forwarding stops if the daemon dies",
+            "as root, run: mount -t bpf bpf /sys/fs/bpf",
+        ),
+    }
+}
+
+/// The CPUs that this process may run on.
+pub(super) fn cpus() -> Vec<usize> {
+    let allowed = sched_getaffinity(Pid::from_raw(0)).unwrap_or_default();
+    (0..CpuSet::count()).filter(|&cpu| allowed.is_set(cpu) == Ok(true)).collect()
+}
+
+fn worker_cpus(model: &Model) -> Option<Finding> {
+    let wanted = Some(&model.settings.worker_cpus).filter(|cpus| !cpus.is_empty())?;
+    // An isolated CPU is in no process's own set, but can be asked for.
+    let is_usable = |cpu: usize| thread::spawn(move || switchback_dataplane::pin_to_cpu(cpu).is_ok()).join();
+    Some(match wanted.iter().find(|&&cpu| !is_usable(cpu).unwrap_or(false)) {
+        Some(cpu) => Finding::failure(
+            "cpus",
+            format!("CPU {cpu} is absent, offline or outside this cgroup"),
+            format!("change `worker_cpus`; this process runs on {}", words(cpus())),
+        ),
+        None => Finding::ok("cpus", format!("workers can run on {}", words(wanted))),
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn kernels_are_compared_by_number_and_jumbo_frames_need_a_later_one() {
+        let remedy = |release, jumbo| kernel(release, jumbo).remedy;
+        assert_eq!(remedy("5.15.0-91-generic", None).unwrap(), "install Linux 6.1 or later");
+        assert_eq!(remedy("6.1.0-18-amd64", None), None);
+        assert!(remedy("6.1.0-18-amd64", Some("eth1")).unwrap().ends_with("ip link set eth1 mtu 3400"));
+        assert_eq!(remedy("6.12.9+bpo", Some("eth1")), None);
+        assert_eq!(remedy("7.0-rc1", Some("eth1")), None);
+    }
+}

@@ -1,0 +1,75 @@
+//! `switchback generate`: what a package installs beside the binary, for those who have only the binary.
+
+mod manual;
+mod schema;
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+
+use anyhow::{Context, Result};
+use clap::{CommandFactory, Subcommand};
+use clap_complete::Shell;
+
+use crate::{Cli, built_in};
+
+#[derive(clap::Args)]
+pub struct Args {
+    #[command(subcommand)]
+    what: What,
+}
+
+#[derive(Subcommand)]
+enum What {
+    /// Print a shell's completions
+    Completions {
+        /// The shell
+        #[arg(ignore_case = true)]
+        shell: Shell,
+    },
+    /// Write the man pages, into man1 and man5
+    Man(Destination),
+    /// Write the JSON Schemas of the node file and the lab file
+    Schemas(Destination),
+    /// Write Switchback's own YANG modules
+    Yang(Destination),
+    /// Write Switchback's own MIB module
+    Mibs(Destination),
+}
+
+#[derive(clap::Args)]
+struct Destination {
+    /// Where to write; it is made if it is missing
+    directory: PathBuf,
+}
+
+pub fn run(Args { what }: &Args) -> Result<ExitCode> {
+    match what {
+        What::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(*shell, &mut Cli::command(), "switchback", &mut script);
+            crate::print(String::from_utf8(script)?)?;
+        }
+        What::Man(to) => write_files(&to.directory, &manual::pages(Cli::command())?)?,
+        What::Schemas(to) => {
+            let files =
+                schema::files().map(|file| (format!("{}.schema.json", file.kind), file.json_schema()));
+            write_files(&to.directory, &files)?;
+        }
+        What::Yang(to) => write_files(&to.directory, built_in::YANG)?,
+        What::Mibs(to) => write_files(&to.directory, built_in::MIBS)?,
+    }
+    Ok(ExitCode::SUCCESS)
+}
+
+/// Writes each text under its name in `directory`, and prints its path.
+pub fn write_files(directory: &Path, files: &[(impl AsRef<Path>, impl AsRef<[u8]>)]) -> Result<()> {
+    for (name, text) in files {
+        let path = directory.join(name);
+        fs::create_dir_all(path.parent().unwrap_or(directory))
+            .and_then(|()| fs::write(&path, text))
+            .with_context(|| format!("cannot write {}", path.display()))?;
+        crate::print(format_args!("{}\n", path.display()))?;
+    }
+    Ok(())
+}

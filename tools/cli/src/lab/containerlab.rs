@@ -1,0 +1,182 @@
+//! A lab as containerlab topologies, one for each machine that it is spread over.
+
+use std::net::IpAddr;
+use std::str::FromStr;
+
+use serde_json::Value;
+use switchback_plan::{End, EndKind, Link, Plan};
+
+/// Containerlab's own choice, clear of other overlays on 4789.
+const VXLAN_PORT: u16 = 14789;
+/// Where the image's command looks for its node file.
+const NODE_FILE: &str = "/etc/switchback/node.toml";
+
+#[derive(clap::Args)]
+pub struct Options {
+    /// Also write LAB.clab.yml, a topology for containerlab
+    #[arg(long)]
+    containerlab: bool,
+    /// The container image of nodes and hosts
+    #[arg(long, default_value = "switchback:latest", requires = "containerlab")]
+    image: String,
+    /// Put these nodes and their hosts on the machine at ADDRESS; repeat it for each machine
+    #[arg(long = "machine", value_name = "ADDRESS=NODE,...", requires = "containerlab")]
+    machines: Vec<Machine>,
+}
+
+#[derive(Clone)]
+struct Machine {
+    address: IpAddr,
+    nodes: Vec<String>,
+}
+
+impl FromStr for Machine {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let parsed = text.split_once('=').and_then(|(address, nodes)| {
+            let nodes = nodes.split(',').map(|node| node.trim().to_owned()).collect();
+            Some(Self { address: address.trim().parse().ok()?, nodes })
+        });
+        parsed.ok_or("give an IP address and its nodes, as in 198.51.100.1=a,w")
+    }
+}
+
+impl Options {
+    /// Each topology's file name and text. It also fits the node files to the links that containerlab makes.
+    pub fn topologies(&self, plan: &mut Plan) -> Result<Vec<(String, String)>, String> {
+        if !self.containerlab {
+            return Ok(Vec::new());
+        }
+        self.check(plan)?;
+        let names = plan.nodes.iter().map(|node| node.name.clone());
+        for name in names.filter(|name| self.is_generic(plan, name)).collect::<Vec<_>>() {
+            plan.node_mut(&name).into_iter().for_each(|node| _ = node.file.set("xdp_mode", "generic"));
+        }
+        if self.machines.is_empty() {
+            return Ok(vec![(format!("{}.clab.yml", plan.name), self.topology(plan, None))]);
+        }
+        let file = |machine: &Machine| {
+            let name = format!("{}-{}.clab.yml", plan.name, machine.address).replace(':', "_");
+            (name, self.topology(plan, Some(machine.address)))
+        };
+        Ok(self.machines.iter().map(file).collect())
+    }
+
+    fn check(&self, plan: &Plan) -> Result<(), String> {
+        let placed: Vec<_> = self.machines.iter().flat_map(|machine| &machine.nodes).collect();
+        if let Some(name) = placed.iter().find(|name| plan.node(name).is_none()) {
+            return Err(format!(
+                "the lab runs no node {name:?}; list only nodes, since a host goes with its own"
+            ));
+        }
+        for (position, Machine { address, .. }) in self.machines.iter().enumerate() {
+            if self.machines[..position].iter().any(|other| other.address == *address) {
+                return Err(format!("{address} is given twice; list all its nodes in one --machine"));
+            }
+        }
+        for name in plan.nodes.iter().map(|node| &node.name).filter(|_| !placed.is_empty()) {
+            match placed.iter().filter(|placed| **placed == name).count() {
+                0 => return Err(format!("node {name} is on no machine; add it to one --machine")),
+                1 => {}
+                _ => return Err(format!("node {name} is placed twice; keep it in one --machine")),
+            }
+        }
+        Ok(())
+    }
+
+    /// The machine of a node or a host. A host at an external node is on the first.
+    fn address_of(&self, plan: &Plan, member: &str) -> Option<IpAddr> {
+        let node = host_link(plan, member).map_or(member, |link| &link.ends[1].name);
+        let own = self.machines.iter().find(|machine| machine.nodes.iter().any(|placed| placed == node));
+        own.or(self.machines.first()).map(|machine| machine.address)
+    }
+
+    fn is_veth(&self, plan: &Plan, link: &Link) -> bool {
+        let [a, b] = link.ends.each_ref().map(|end| self.address_of(plan, &end.name));
+        a == b && link.ends.iter().all(|end| end.kind != EndKind::External)
+    }
+
+    /// A VXLAN or macvlan device has no native XDP, and all of a node's ports have one mode.
+    fn is_generic(&self, plan: &Plan, node: &str) -> bool {
+        plan.links
+            .iter()
+            .any(|link| link.ends.iter().any(|end| end.name == node) && !self.is_veth(plan, link))
+    }
+
+    fn topology(&self, plan: &Plan, machine: Option<IpAddr>) -> String {
+        let is_here = |name: &str| self.address_of(plan, name) == machine;
+        let mut text = format!(
+            "# Written by `switchback lab export`. Deploy it from this folder, with the node files beside it.\n\
+             name: {}\ntopology:\n  defaults:\n    kind: linux\n    image: {}\n  nodes:\n",
+            quoted(&plan.name),
+            quoted(&self.image)
+        );
+        for name in plan.nodes.iter().map(|node| &node.name).filter(|name| is_here(name)) {
+            text += &format!("    {}:\n      binds: [\"{name}.toml:{NODE_FILE}:ro\"]\n", quoted(name));
+            // Without native XDP, a veth takes what its far end redirects only with GRO on.
+            let veths = plan.links.iter().filter(|link| self.is_veth(plan, link)).flat_map(|link| &link.ends);
+            let commands = veths
+                .filter(|end| end.name == *name)
+                .map(|end| format!("        - ethtool -K {} gro on\n", end.port));
+            let commands: String = commands.collect();
+            if self.is_generic(plan, name) && !commands.is_empty() {
+                text += &format!("      exec:\n{commands}");
+            }
+        }
+        for host in plan.hosts.iter().filter(|host| is_here(&host.name)) {
+            let Some(Link { ends: [End { port, .. }, _], .. }) = host_link(plan, &host.name) else {
+                continue;
+            };
+            text += &format!(
+                "    {}:\n      cmd: sleep infinity\n      exec:\n        \
+                 - ethtool -K {port} gro on tx off txvlan off rxvlan off\n        \
+                 - ip address add {}/{} dev {port}\n",
+                quoted(&host.name),
+                host.address,
+                host.prefix_length
+            );
+        }
+        let mut links = String::new();
+        for (Link { ends, mtu }, vni) in plan.links.iter().zip(1..) {
+            let is_ours = |end: &End| end.kind != EndKind::External && is_here(&end.name);
+            let (near, far) = match ends {
+                [near, far] | [far, near] if is_ours(near) => (endpoint(near), far),
+                _ => continue,
+            };
+            let keys = match self.address_of(plan, &far.name) {
+                _ if far.kind == EndKind::External => {
+                    let parent = format!("host-interface: {}", quoted(&far.port));
+                    vec!["type: macvlan".into(), format!("endpoint: {near}"), parent, "mode: passthru".into()]
+                }
+                Some(remote) if !is_ours(far) => vec![
+                    "type: vxlan".into(),
+                    format!("endpoint: {near}"),
+                    format!("remote: \"{remote}\""),
+                    format!("vni: {vni}"),
+                    format!("dst-port: {VXLAN_PORT}"),
+                    format!("mtu: {mtu}"),
+                ],
+                _ => {
+                    let ends = format!("endpoints:\n        - {near}\n        - {}", endpoint(far));
+                    vec!["type: veth".into(), ends, format!("mtu: {mtu}")]
+                }
+            };
+            links += &format!("    - {}\n", keys.join("\n      "));
+        }
+        if links.is_empty() { text } else { format!("{text}  links:\n{links}") }
+    }
+}
+
+fn host_link<'a>(plan: &'a Plan, host: &str) -> Option<&'a Link> {
+    plan.links.iter().find(|link| link.ends[0].kind == EndKind::Host && link.ends[0].name == host)
+}
+
+fn endpoint(End { name, port, mac, .. }: &End) -> String {
+    format!("{{ node: {}, interface: {port}, mac: \"{mac}\" }}", quoted(name))
+}
+
+/// A JSON string is a YAML one, and keeps a node named `no` or `12` from being read as something else.
+fn quoted(text: &str) -> Value {
+    text.into()
+}
