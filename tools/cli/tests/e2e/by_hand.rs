@@ -14,14 +14,14 @@ const MEMBERS: [&str; 4] = ["h1", "a", "z", "h2"];
 const NOBODY: u32 = 65534;
 
 /// Four namespaces, cabled as the example's picture has them.
-struct Machines {
-    name: String,
-    files: TempDir,
+pub struct Machines {
+    pub name: String,
+    pub files: TempDir,
     daemons: Vec<Child>,
 }
 
 impl Machines {
-    fn cable() -> Self {
+    pub fn cable() -> Self {
         let machines = Self { name: unique_name(), files: TempDir::new().unwrap(), daemons: Vec::new() };
         let name = &machines.name;
         for member in MEMBERS {
@@ -41,7 +41,7 @@ impl Machines {
         machines
     }
 
-    fn command(&self, member: &str, words: &str) -> Command {
+    pub fn command(&self, member: &str, words: &str) -> Command {
         let mut command = Command::new("ip");
         command.args(["netns", "exec", &format!("{}-{member}", self.name)]);
         command.args(words.split(' ').map(|word| if word == "switchback" { SWITCHBACK } else { word }));
@@ -50,19 +50,27 @@ impl Machines {
     }
 
     #[track_caller]
-    fn run(&self, member: &str, words: &str) -> String {
+    pub fn run(&self, member: &str, words: &str) -> String {
         succeed(&mut self.command(member, words))
     }
 
-    fn set_mtu(&self, port: &str) {
+    pub fn set_mtu(&self, port: &str) {
         ["a", "z"].into_iter().for_each(|node| drop(self.run(node, &format!("ip link set {port} mtu 1600"))));
     }
 
-    fn start(&mut self) {
+    pub fn start(&mut self) {
+        self.start_under("env");
+    }
+
+    /// `wrapper` is a command that becomes the one after it.
+    pub fn start_under(&mut self, wrapper: &str) {
         for node in ["a", "z"] {
             let log = File::create(self.files.path().join(format!("{node}.log"))).unwrap();
             self.daemons.push(
-                self.command(node, &format!("switchback run {node}.toml")).stderr(log).spawn().unwrap(),
+                self.command(node, &format!("{wrapper} switchback run {node}.toml"))
+                    .stderr(log)
+                    .spawn()
+                    .unwrap(),
             );
         }
         for node in ["a", "z"] {
@@ -73,7 +81,7 @@ impl Machines {
         }
     }
 
-    fn pings(&self, size: u32) -> bool {
+    pub fn pings(&self, size: u32) -> bool {
         self.command("h1", &format!("ping -c 1 -W 0.5 -s {size} 192.0.2.2"))
             .output()
             .unwrap()

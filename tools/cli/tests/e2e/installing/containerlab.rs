@@ -1,0 +1,165 @@
+//! A lab's export to containerlab, deployed as containerlab would, with a namespace for each container and machine.
+
+use std::fs;
+use std::process::{Child, Command, Stdio};
+
+use serde_json::{Value, json};
+use tempfile::TempDir;
+
+use super::{python, switchback};
+use crate::commands::assert_fails;
+use crate::harness::{SWITCHBACK, eventually, example_text, share_machine, succeed, unique_name};
+
+const READ_YAML: &str = "import json, sys, yaml; print(json.dumps(yaml.safe_load(open(sys.argv[1]))))";
+
+struct Deployment {
+    name: String,
+    files: TempDir,
+    namespaces: Vec<String>,
+    daemons: Vec<Child>,
+}
+
+impl Deployment {
+    fn new(lab: &str) -> Self {
+        let files = TempDir::new().unwrap();
+        fs::write(files.path().join("lab.toml"), lab).unwrap();
+        Self { name: unique_name(), files, namespaces: Vec::new(), daemons: Vec::new() }
+    }
+
+    fn export(&self, options: &str) -> Command {
+        switchback(&self.files, &format!("lab export lab.toml . --containerlab {options}"))
+    }
+
+    fn topology(&self, file: &str) -> Value {
+        python(READ_YAML, &[self.files.path().join(file)])["topology"].take()
+    }
+
+    fn add_namespace(&mut self, member: &str) {
+        self.namespaces.push(format!("{}-{member}", self.name));
+        succeed(Command::new("ip").args(["netns", "add"]).args(self.namespaces.last()));
+    }
+
+    fn command(&self, member: &str, words: &str) -> Command {
+        let mut command = Command::new("ip");
+        command.args(["netns", "exec", &format!("{}-{member}", self.name)]);
+        command.args(words.split(' ').map(|word| if word == "switchback" { SWITCHBACK } else { word }));
+        command.current_dir(&self.files).env("SWITCHBACK_SOCKET", self.files.path().join(member));
+        command
+    }
+
+    #[track_caller]
+    fn run(&self, member: &str, words: &str) -> String {
+        succeed(&mut self.command(member, words))
+    }
+
+    /// Containers start before their links exist, and `exec` comes last.
+    fn deploy(&mut self, machine: &str) {
+        let topology = self.topology(&format!("lab-{machine}.clab.yml"));
+        let nodes = topology["nodes"].as_object().unwrap();
+        for (name, node) in nodes {
+            self.add_namespace(name);
+            if let Some((file, _)) = node["binds"][0].as_str().and_then(|bind| bind.split_once(':')) {
+                let daemon =
+                    self.command(name, &format!("switchback run {file}")).stderr(Stdio::null()).spawn();
+                self.daemons.push(daemon.unwrap());
+                eventually("the node runs", || {
+                    self.command(name, "switchback show").output().unwrap().status.success()
+                });
+            }
+        }
+        for link in topology["links"].as_array().unwrap() {
+            let [mtu, vni, port] = ["mtu", "vni", "dst-port"].map(|key| &link[key]);
+            let ends = link["endpoints"].as_array().cloned().unwrap_or(vec![link["endpoint"].clone()]);
+            let ends: Vec<_> = ends
+                .iter()
+                .map(|end| ["node", "interface", "mac"].map(|key| end[key].as_str().unwrap()))
+                .collect();
+            let device = |[node, name, mac]: [&str; 3]| {
+                format!("{name} netns {}-{node} address {mac} mtu {mtu}", self.name)
+            };
+            let kind = match link["remote"].as_str() {
+                Some(remote) => format!("vxlan id {vni} remote {remote} dstport {port} dev under"),
+                None => format!("veth peer {}", device(ends[1])),
+            };
+            self.run(machine, &format!("ip link add {} type {kind}", device(ends[0])));
+            ends.iter().for_each(|[node, name, _]| drop(self.run(node, &format!("ip link set {name} up"))));
+        }
+        for (name, node) in nodes {
+            for command in node["exec"].as_array().into_iter().flatten() {
+                self.run(name, command.as_str().unwrap());
+            }
+        }
+    }
+}
+
+impl Drop for Deployment {
+    fn drop(&mut self) {
+        for daemon in &mut self.daemons {
+            _ = Command::new("kill").arg(daemon.id().to_string()).status().and_then(|_| daemon.wait());
+        }
+        for namespace in &self.namespaces {
+            _ = Command::new("ip").args(["netns", "del", namespace]).output();
+        }
+    }
+}
+
+#[test]
+fn a_lab_over_two_machines_carries_and_protects_its_service() {
+    let _shared = share_machine();
+    let mut lab = Deployment::new(&example_text("linear").replace("10ms", "100ms").replace("2s", "200ms"));
+    let machines = ["198.51.100.1", "198.51.100.2"];
+    succeed(&mut lab.export("--machine 198.51.100.1=a,w,p --machine 198.51.100.2=z"));
+    machines.iter().for_each(|machine| lab.add_namespace(machine));
+    lab.run(
+        machines[0],
+        &format!("ip link add under type veth peer under netns {}-{}", lab.name, machines[1]),
+    );
+    for machine in machines {
+        lab.run(machine, &format!("ip address add {machine}/24 dev under"));
+        lab.run(machine, "ip link set under mtu 1650 up");
+        lab.deploy(machine);
+    }
+
+    let pings = || lab.command("h1", "ping -c 1 -W 0.5 -s 1472 192.0.2.2").output().unwrap().status.success();
+    eventually("the ends are ready", || {
+        ["a", "z"].iter().all(|end| lab.run(end, "switchback show").contains(": ready"))
+    });
+    eventually("full frames pass", pings);
+    lab.run("z", "ip link set to-w down");
+    eventually("they pass by the protection path", pings);
+    assert!(lab.run("a", "switchback show groups --json").contains("\"protection\""));
+}
+
+#[test]
+fn one_machine_gets_veths_and_real_equipment_a_macvlan() {
+    let outside = "[[node]]\nname = 'no'\nexternal = true\n\
+                   [[link]]\nbetween = 'a-no'\ninterface = 'eth1'\n[[link]]\nbetween = 'no-z'\ninterface = 'eth2'\n";
+    let text = example_text("linear").replace("\"w\"", "\"no\"").replace("-w-", "-no-").replace("h1", "off");
+    let lab = Deployment::new(&(text + outside));
+    succeed(&mut lab.export("--image lab/switchback:1"));
+    let topology = lab.topology("lab.clab.yml");
+    assert_eq!(topology["defaults"], json!({"kind": "linux", "image": "lab/switchback:1"}));
+    assert_eq!(topology["nodes"]["off"]["cmd"], "sleep infinity");
+    assert!(topology["nodes"]["no"].is_null());
+    let links = topology["links"].as_array().unwrap();
+    let kinds: Vec<_> = links.iter().map(|link| link["type"].as_str().unwrap()).collect();
+    assert_eq!(kinds, ["macvlan", "macvlan", "veth", "veth", "veth", "veth"]);
+    assert_eq!([&links[1]["host-interface"], &links[1]["endpoint"]["node"]], ["eth2", "z"]);
+    let is_generic = |node| fs::read_to_string(lab.files.path().join(node)).unwrap().contains("\"generic\"");
+    assert_eq!(["a.toml", "p.toml"].map(is_generic), [true, false]);
+}
+
+#[test]
+fn a_placement_must_name_each_node_once() {
+    let lab = Deployment::new(&example_text("linear"));
+    for (placement, says) in [
+        ("::1=a,w,p", "node z is on no machine"),
+        ("::1=a,w,p,z --machine ::2=z", "node z is placed twice"),
+        ("::1=a,w --machine ::1=p,z", "::1 is given twice"),
+        ("::1=a,w,p,z,h1", "runs no node \"h1\""),
+        ("a,w", "give an IP address and its nodes"),
+    ] {
+        assert_fails(&mut lab.export(&format!("--machine {placement}")), 2, says);
+    }
+    assert_eq!(fs::read_dir(&lab.files).unwrap().count(), 1, "nothing is written");
+}
