@@ -8,6 +8,7 @@ use serde_json::Value;
 use switchback_wire::Mac;
 
 use super::Keys;
+use crate::Rate;
 use crate::reader::{self, OrOff, choose, read_text};
 
 const CHOICES: [&str; 12] = [
@@ -56,6 +57,7 @@ pub(super) fn same_value(key: &str, a: Option<&Value>, b: Option<&Value>) -> boo
         }
         Some((Value::String(a), Value::String(b))) => match key {
             "next_hop" => reads_alike::<Mac>(a, b),
+            "cir" | "pir" => reads_alike::<Rate>(a, b),
             _ if DURATIONS.contains(&key) => reads_alike::<OrOff<Duration>>(a, b),
             _ if CHOICES.contains(&key) => choose(a.trim(), &[(b.trim(), ())]).is_ok(),
             _ => a.trim() == b.trim(),

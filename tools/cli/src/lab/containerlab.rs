@@ -138,7 +138,7 @@ impl Options {
             );
         }
         let mut links = String::new();
-        for (Link { ends, mtu }, vni) in plan.links.iter().zip(1..) {
+        for (Link { ends, mtu, .. }, vni) in plan.links.iter().zip(1..) {
             let is_ours = |end: &End| end.kind != EndKind::External && is_here(&end.name);
             let (near, far) = match ends {
                 [near, far] | [far, near] if is_ours(near) => (endpoint(near), far),

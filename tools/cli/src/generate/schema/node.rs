@@ -91,6 +91,7 @@ fn port() -> Vec<Key> {
         optional("interface", INTERFACE, "The Linux interface. By default the name."),
         optional("next_hop", MAC, "The neighbour's address. Give this or point_to_point."),
         optional("point_to_point", Flag, "Send to RFC 7213's multicast address. Default false."),
+        oam_queue(),
         optional("priority", THREE_BITS, "The VLAN tag's priority. Default 0."),
         end_point(vec![
             optional("if_num", POSITIVE, "This end's interface number."),

@@ -19,6 +19,7 @@ pub const U32: Kind = Number(0, u32::MAX as i64);
 pub const POSITIVE: Kind = Number(1, u32::MAX as i64);
 pub const MTU: Kind = Number(*MTUS.start() as i64, *MTUS.end() as i64);
 pub const DURATION: Kind = Text("duration", r"0|[0-9]*\.?[0-9]+ *([mu\u00b5]?s(ec)?|min|h)");
+const RATE: Kind = Text("rate", r"[0-9]*\.?[0-9]+ *([kMG]|[kMG]?(bit/s|bps))");
 const LISTEN: Kind = Text("address:port", ".+:[0-9]+");
 
 pub fn node_id() -> Kind {
@@ -106,6 +107,7 @@ pub fn oam() -> Vec<Key> {
         ),
         optional("channel", U16, "The channel type of BFD's CC messages. Default 0x0022."),
         optional("verify", Flag, "Verify connectivity with BFD, if there are identifiers. Default true."),
+        optional("traffic_class", THREE_BITS, "The class of its messages. By default the LSP's, or else 7."),
         optional("loss", Flag, "Measure loss every second. Default false."),
         optional("delay", Flag, "Measure delay every second. Default false."),
     ];
@@ -153,8 +155,24 @@ pub fn group() -> Vec<Key> {
     [keys, timers()].concat()
 }
 
+pub fn oam_queue() -> Key {
+    optional("oam_queue", Flag, "Send OAM and protection messages by a queue of their own. Default false.")
+}
+
 pub fn pseudowire() -> Vec<Key> {
+    let policer = vec![
+        required("cir", RATE, "The committed rate."),
+        optional("pir", RATE, "The peak rate. By default the same."),
+        optional(
+            "cbs",
+            Number(64, 1_000_000_000),
+            "The committed burst, in bytes. By default 10 ms of its rate.",
+        ),
+        optional("pbs", Number(64, 1_000_000_000), "The peak burst, likewise."),
+        optional("yellow_class", THREE_BITS, "The traffic class of frames between the two rates. Default 0."),
+    ];
     vec![
+        optional("policer", Table(policer), "Limits what the customer sends (RFC 2698)."),
         optional("control_word", Flag, "Both ends must agree. Default true."),
         optional("mode", Choice(&["raw", "tagged"]), "Tagged carries the service's tag across. Default raw."),
         optional("traffic_class", THREE_BITS, "The traffic class of its label. Default 0."),

@@ -167,7 +167,9 @@ impl<'a> Place<'a> {
                 let list = format!("is not a choice; use {}", words.join(" or "));
                 self.complaints(key, "'#'").iter().any(|message| message.ends_with(&list))
             }
-            Some("string") => says(&true, "expected text") || says(&true, "expected a duration"),
+            Some("string") => {
+                ["text", "a duration", "a rate"].iter().any(|what| says(&true, &format!("expected {what}")))
+            }
             _ => true,
         }
     }
