@@ -193,11 +193,14 @@ impl Port<'_> {
                 "stop any other node that uses this port; this node takes over only what it left itself",
             );
         }
-        let name = name.as_ref().map(|name| format!(" ({name})")).unwrap_or_default();
+        let Some(name) = name else {
+            let found = format!("program {id} is attached, and only root can tell whose it is");
+            return Finding::warning("xdp", found, "run this with sudo");
+        };
         let hook = if *mode == dataplane::XdpMode::Generic { "xdpgeneric" } else { "xdp" };
         Finding::failure(
             "xdp",
-            format!("another XDP program is attached: {id}{name}"),
+            format!("another XDP program is attached: {id} ({name})"),
             format!("stop what attached it, or run: ip link set {} {hook} off", self.interface.name),
         )
     }
