@@ -74,7 +74,7 @@ fn a_syntax_error_gets_a_remedy_and_causes_no_others() {
     for (from, to, key, says) in [
         ("\"10ms\"", "10ms", "interval", "`interval = \"10ms\"`"),
         ("\"1:1\"", "1:1", "type", "`type = \"1:1\"`"),
-        ("point_to_point = true", "point_to_point = True", "point_to_point", "expected `true`"),
+        ("point_to_point = true", "point_to_point = True", "point_to_point", "write true or false"),
         ("name = \"a\"", "name: a", "", "a line is `key = value`"),
         ("mode = \"psc\"", "type = \"1+1\"", "type", "is set twice"),
     ] {
