@@ -25,15 +25,17 @@ const CHOICES: [&str; 12] = [
     "type",
     "xdp_mode",
 ];
-const DURATIONS: [&str; 11] = [
+const DURATIONS: [&str; 13] = [
     "ageing",
     "carrier_poll",
     "continual_interval",
     "guard",
     "hold_off",
     "hold_up",
+    "in_order_wait",
     "interval",
     "rapid_interval",
+    "restart_grace",
     "stall_discount",
     "status_refresh",
     "wait_to_restore",

@@ -64,6 +64,7 @@ fn link() -> Vec<Key> {
         optional("point_to_point", Flag, "False sends to the neighbour's own MAC address. Default true."),
         optional("interface", INTERFACE, "On a link to an external node, the real interface."),
         optional("next_hop", MAC, "The MAC address beyond that interface."),
+        optional("delay", DURATION, "The wire's delay each way, up to 1s. By default none."),
         optional("queues", Number(1, 256), "How many queues each of its veths has. Default 1."),
         oam_queue(),
         oam_of("Section OAM."),

@@ -173,6 +173,13 @@ pub fn pseudowire() -> Vec<Key> {
     ];
     vec![
         optional("policer", Table(policer), "Limits what the customer sends (RFC 2698)."),
+        optional("hitless", Flag, "Lose no frame in a cut. Needs a 1+1 group, at both ends. Default false."),
+        optional(
+            "in_order",
+            Flag,
+            "Deliver a hitless service's frames in order. Needs AF_XDP. Default false.",
+        ),
+        optional("in_order_wait", DURATION, "How long a frame then waits for earlier ones. Default 20ms."),
         optional("control_word", Flag, "Both ends must agree. Default true."),
         optional("mode", Choice(&["raw", "tagged"]), "Tagged carries the service's tag across. Default raw."),
         optional("traffic_class", THREE_BITS, "The traffic class of its label. Default 0."),

@@ -41,7 +41,7 @@ fn shared_ring(nodes: usize) -> String {
 #[test]
 fn a_file_past_a_limit_is_refused() {
     type File = fn(usize) -> String;
-    let cases: [(&str, File, &str); 16] = [
+    let cases: [(&str, File, &str); 17] = [
         (
             "Interfaces",
             |n| BARE.to_owned() + &each(n, |n| format!("[[port]]\nname = 'e{n}'\npoint_to_point = true\n")),
@@ -80,6 +80,23 @@ fn a_file_past_a_limit_is_refused() {
                 BARE.to_owned() + &each(n, ring)
             },
             "at most # Ethernet rings",
+        ),
+        (
+            "Hitless services",
+            |n| {
+                let group = "[[group]]\nname = 'g'\nworking = 'l-1'\nprotection = 'l-2'\ntype = '1+1'\n";
+                let services = |(port, count): (usize, usize)| {
+                    format!(
+                        "[[service]]\nname = 's{port}'\ninterface = 'c{port}'\nover = 'g'\nhitless = true\n\
+                 vlan = 1\ncount = {count}\nin_label = {port}0000\nout_label = {port}0000\n"
+                    )
+                };
+                NODE.to_owned()
+                    + &lsps("l", 2, 16)
+                    + group
+                    + &[(1, n / 2), (2, n - n / 2)].map(services).concat()
+            },
+            "at most # hitless services",
         ),
         ("Places for learned", |n| format!("{BARE}[bridge]\ntable_size = {n}"), "use 64 to #"),
         ("Nodes of a shared ring", shared_ring, "list 3 to #"),

@@ -57,11 +57,12 @@ fn every_example_and_every_derived_node_file_is_valid_and_mistakes_are_not() {
 }
 
 /// What makes the reader look at the keys that depend on another, by the end of a table's path.
-const SETTINGS: [(&str, &str); 8] = [
+const SETTINGS: [(&str, &str); 9] = [
     ("oam", "continuity = 'ccm'"),
     ("oam", "peer_node_id = 2"),
     ("group", "mode = 'pre-standard'"),
     ("ethernet_ring", "role = 'owner'"),
+    ("service", "hitless = true\nin_order = true"),
     ("service", "status = true"),
     ("lsp", "ring = 'r'"),
     ("west", "ring = 'r'"),
