@@ -122,7 +122,9 @@ fn streams(plan: &Plan) -> Vec<Stream> {
 fn soak(name: &str, plan: &Plan, engine: Engine, time: Duration) -> Result<Tally> {
     let lab = labs::start(plan)?;
     lab.await_ready(patience(plan))?;
-    let veteran = &plan.services[0].working[0];
+    let mut ends = plan.links.iter().map(|link| link.ends.each_ref().map(|end| end.name.as_str()));
+    let veteran = ends.find_map(|[a, b]| (a == "h1").then_some(b).or((b == "h1").then_some(a)));
+    let veteran = veteran.context("h1 has no node")?;
     let mut script = Script::new(plan, engine, veteran, SEED)?;
     let mut meter = Meter::open(&lab, streams(plan))?;
     let (began, mut tally, mut early) = (Instant::now(), Tally::default(), None);
