@@ -8,6 +8,8 @@ import { drawIncidents, drawSteps } from "./timeline.js";
 /** @import { Controls, Picture } from "./picture" */
 
 const PAUSE_MS = 200;
+/** A picture that takes longer than this isn't live. */
+const PATIENCE_MS = 10000;
 const REFUSAL_SHOWN_MS = 8000;
 
 /** @type {Picture | undefined} */
@@ -93,7 +95,9 @@ function draw() {
 
 async function refresh() {
   try {
-    picture = /** @type {Picture} */ (await (await ask("picture")).json());
+    picture = /** @type {Picture} */ (
+      await (await ask("picture", { signal: AbortSignal.timeout(PATIENCE_MS) })).json()
+    );
     noteRates(picture);
     trouble = "";
   } catch (error) {

@@ -191,7 +191,7 @@ function clearing(id, links) {
  * @param {Point} towards
  */
 function drawCaption(words, towards) {
-  const lines = words.match(/\S.{0,19}(?=\s|$)|\S+/g) ?? [];
+  const lines = words.split(/ (?=\()/).flatMap((part) => part.match(/\S.{0,19}(?=\s|$)|\S+/g) ?? []);
   const anchor = Math.abs(towards.x) < 0.15 ? "middle" : towards.x < 0 ? "end" : "start";
   const [x, middle] = [towards.x * (RADIUS + 16), towards.y * (RADIUS + 11 + lines.length * 8)];
   return lines.map((text, row) =>

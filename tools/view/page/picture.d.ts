@@ -53,7 +53,6 @@ export interface Service {
 
 export interface Flow {
   from: string;
-  to: string;
   rate: Rate | null;
   hops: string[];
   copies: string[][];

@@ -12,7 +12,7 @@ use crate::operator::Operator;
 use crate::picture::{
     self, End, Flow, Kind, Link, Listed, Member, Picture, Service, Tracer, Watches, find_port,
 };
-use crate::watch::Watch;
+use crate::watch::{Watch, delivered};
 use crate::{Action, Subject, lock};
 
 pub struct LabView {
@@ -76,12 +76,12 @@ fn service(
         let rate = edge.and_then(|edge| {
             watches.get(&edge.member)?.rate(|node| match planned.bridged {
                 true => Some(find_port(node, edge.port.as_ref()?)?.sent),
-                false => Some(node.services.iter().find(|service| service.name == *name)?.received),
+                false => node.services.iter().find(|service| service.name == *name).map(delivered),
             })
         });
         let path =
             if planned.bridged { tracer.bridged(from, to, vlan) } else { tracer.pseudowire(from, name) };
-        Flow { from: from.clone(), to: to.clone(), rate, path }
+        Flow { from: from.clone(), rate, path }
     };
     Service { name: planned.name.clone(), flows: [[0, 1], [1, 0]].map(flow).into() }
 }

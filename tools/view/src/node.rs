@@ -6,13 +6,13 @@ use std::sync::Mutex;
 
 use anyhow::Result;
 use switchback_machines::rps::{Direction, SpanState};
-use switchback_node::snapshot::{self, Port};
+use switchback_node::snapshot::{self, Count, Port};
 use switchback_node::{Client, Snapshot};
 
 use crate::picture::{
-    self, End, Flow, Kind, Link, Listed, Member, Picture, Service, Tracer, Watches, interface_of,
+    self, End, Flow, Kind, Link, Listed, Member, Picture, Service, Tracer, Watches, find_port, interface_of,
 };
-use crate::watch::Watch;
+use crate::watch::{Watch, delivered};
 use crate::{Action, Subject, lock};
 
 pub struct NodeView {
@@ -59,9 +59,7 @@ impl Drawing<'_> {
 
     fn add_port(&mut self, node: &Snapshot, port: &Port) {
         let far = beyond(node, &port.name);
-        let is_on_ring =
-            node.ethernet_rings.iter().flat_map(|ring| &ring.links).any(|it| it.interface == port.name);
-        let kind = if port.role == "network" || is_on_ring { Kind::Outside } else { Kind::Host };
+        let kind = if port.role == "network" || is_on_ring(node, port) { Kind::Outside } else { Kind::Host };
         self.add(&far, far.strip_prefix("beyond ").unwrap_or(&far), kind);
         let ends = [(&node.node, Some(&*port.name)), (&far, None)]
             .map(|(member, interface)| End::new(member, interface, !port.carrier, self.watches));
@@ -118,18 +116,37 @@ impl Drawing<'_> {
     }
 }
 
-fn service(watch: &Watch, service: &snapshot::Service, tracer: &Tracer) -> Service {
-    let (name, customer) = (&service.name, &service.port);
-    let rate = |count: fn(&snapshot::Service) -> snapshot::Count| {
-        watch.rate(|node| node.services.iter().find(|service| service.name == *name).map(count))
+/// What a customer's interface leads into.
+enum Carried<'a> {
+    Pseudowire(&'a snapshot::Service),
+    /// A bridge knows no way beyond itself.
+    Bridged(&'a Port),
+}
+
+fn is_on_ring(node: &Snapshot, port: &Port) -> bool {
+    node.ethernet_rings.iter().flat_map(|ring| &ring.links).any(|link| link.interface == port.name)
+}
+
+fn service(watch: &Watch, carried: Carried, tracer: &Tracer) -> Service {
+    let node = &watch.snapshot;
+    let (name, customer, path, [inward, outward]) = match carried {
+        Carried::Pseudowire(snapshot::Service { name, port, .. }) => {
+            let counts: [fn(&snapshot::Service) -> Count; 2] = [|service| service.sent, delivered];
+            let rate = |count| watch.rate(|node| node.services.iter().find(|it| it.name == *name).map(count));
+            (name.clone(), port, tracer.pseudowire(&beyond(node, port), name), counts.map(rate))
+        }
+        Carried::Bridged(Port { name, .. }) => {
+            let counts: [fn(&Port) -> Count; 2] = [|port| port.received, |port| port.sent];
+            let rate = |count| watch.rate(|node| find_port(node, name).map(count));
+            let path = tracer.bridged(&beyond(node, name), &node.node, None);
+            (format!("bridge port {name}"), name, path, counts.map(rate))
+        }
     };
-    let path = tracer.pseudowire(&beyond(&watch.snapshot, customer), name);
-    let flow = |from: &str, to: &str, rate, path| Flow { from: from.into(), to: to.into(), rate, path };
-    let flows = vec![
-        flow(customer, "far end", rate(|service| service.sent), path.clone()),
-        flow("far end", customer, rate(|service| service.received), path.reversed()),
-    ];
-    Service { name: name.clone(), flows }
+    let flow = |from: &str, rate, path| Flow { from: from.into(), rate, path };
+    Service {
+        name,
+        flows: vec![flow(customer, inward, path.clone()), flow("the network", outward, path.reversed())],
+    }
 }
 
 impl Subject for NodeView {
@@ -147,7 +164,9 @@ impl Subject for NodeView {
         drawing.add_protections(node);
         let mut picture = Picture::new(&name, false, drawing.members, drawing.links);
         let tracer = Tracer::new(&picture.links, &watches, HashSet::new());
-        picture.services = Listed::of(&node.services, |it| service(watch, it, &tracer));
+        let bridged = node.ports.iter().filter(|port| port.role == "bridge" && !is_on_ring(node, port));
+        let carried = bridged.map(Carried::Bridged).chain(node.services.iter().map(Carried::Pseudowire));
+        picture.services = Listed::of(carried, |it| service(watch, it, &tracer));
         picture.incidents = picture::incidents(&watches, std::iter::empty(), &[]);
         Ok(picture)
     }

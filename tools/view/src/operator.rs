@@ -131,13 +131,16 @@ impl Operator {
 
 impl Work {
     fn run(self, mut meter: Option<(Meter, u32)>) {
+        let mut click = None;
         while !interrupt::raised() {
             let is_watched = lock(&self.journal).watched.is_some_and(|at| at.elapsed() < UNWATCHED);
             let Some((running, rate)) = meter.as_mut().filter(|_| is_watched) else {
-                self.serve(WATCH / 4);
+                if let Some(click) = click.take().or_else(|| self.requests.recv_timeout(PATIENCE).ok()) {
+                    self.carry_out(click);
+                }
                 continue;
             };
-            if let Err(error) = self.measure(running, *rate) {
+            if let Err(error) = self.measure(running, *rate, &mut click) {
                 if !interrupt::raised() {
                     eprintln!("warning: the meter has stopped: {error:#}");
                 }
@@ -146,33 +149,38 @@ impl Work {
         }
     }
 
-    /// Carries out a click if one comes within `time`, and says whether one did.
-    fn serve(&self, time: Duration) -> bool {
-        let Ok((action, asker)) = self.requests.recv_timeout(time) else { return false };
+    fn carry_out(&self, (action, asker): Request) {
         let at = Instant::now();
         let outcome =
             action.carry_out(&self.lab).map(|text| keep(&mut lock(&self.journal).deeds, Deed { at, text }));
         // The page may have gone.
         _ = asker.send(outcome);
-        true
     }
 
-    /// One run of the meter, with one click at most. It doesn't end in the middle of an outage that ends.
-    fn measure(&self, meter: &mut Meter, rate: u32) -> Result<()> {
+    /// One run of the meter. A click has a run of its own, so that no earlier gap is laid to it: this carries out
+    /// the `click` that waits, or else ends at the next and leaves that waiting.
+    fn measure(&self, meter: &mut Meter, rate: u32, click: &mut Option<Request>) -> Result<()> {
         let run = meter.start(Traffic { pace: Pace::PerSecond(rate), ..Traffic::default() })?;
         let start = Instant::now();
         let flowed_before = run.await_flow(PATIENCE)?;
-        if self.serve(RUN) {
-            interrupt::sleep(WATCH)?;
+        match click.take() {
+            Some(click) => {
+                self.carry_out(click);
+                interrupt::sleep(WATCH)?;
+            }
+            None => *click = self.requests.recv_timeout(RUN).ok(),
         }
-        let flowed_after = run.await_flow(PATIENCE)?;
+        if click.is_none() {
+            // An outage that is going to end is measured whole.
+            run.await_flow(PATIENCE)?;
+        }
         let (during, reading) = (start..Instant::now(), run.stop()?);
         let outage = Outage {
             gap_ms: reading.outage().gap.as_secs_f64() * 1e3,
             stall_ms: reading.outage().machine_stall.as_secs_f64() * 1e3,
             lost: reading.total(|stream| stream.lost),
             flowed_before,
-            flowed_after,
+            flowed_after: reading.flowing(),
         };
         keep(&mut lock(&self.journal).measurements, Measurement { during, outage });
         Ok(())

@@ -1,8 +1,9 @@
 //! Following one node: its latest snapshot, its rates, and its switches on this process's clock.
 
+use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
-use switchback_node::snapshot::{Count, Event};
+use switchback_node::snapshot::{Count, Event, Service};
 use switchback_node::{Client, ClientError, Query, Snapshot, Topic};
 
 use crate::picture::Rate;
@@ -21,6 +22,22 @@ pub struct Watch {
     /// The older and the newer snapshot that rates are taken between.
     samples: [Snapshot; 2],
     read_log_until: Instant,
+}
+
+/// A group's confirmation is an event with the same timeline as its switch, and comes after it.
+fn switches(mut events: Vec<Event>) -> Vec<Event> {
+    let mut seen = HashSet::new();
+    events.retain(|event| {
+        let is_first = |flipped| event.kind != "group" || seen.insert((event.name.clone(), flipped));
+        event.timeline.map(|steps| steps.flipped_us).is_some_and(is_first)
+    });
+    events
+}
+
+/// What a pseudowire has delivered, without the control words that its counter includes.
+pub fn delivered(service: &Service) -> Count {
+    let Count { frames, bytes } = service.received;
+    Count { frames, bytes: bytes.saturating_sub(if service.control_word { 4 * frames } else { 0 }) }
 }
 
 impl Watch {
@@ -59,10 +76,7 @@ impl Watch {
             watch.read_log_until = asked + AFTERMATH;
         }
         if reads_log {
-            let is_switch = |event: &Event| {
-                event.timeline.is_some_and(|steps| u128::from(steps.flipped_us) == event.uptime.as_micros())
-            };
-            watch.switches = events.into_iter().filter(is_switch).collect();
+            watch.switches = switches(events);
         }
         if snapshot.uptime >= watch.samples[1].uptime + RATE_PERIOD {
             watch.samples.swap(0, 1);
@@ -81,5 +95,32 @@ impl Watch {
             frames: to.frames.saturating_sub(from.frames) as f64 / seconds,
             bits: to.bytes.saturating_sub(from.bytes) as f64 * 8.0 / seconds,
         })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use switchback_node::snapshot::Timeline;
+
+    use super::*;
+
+    #[test]
+    fn a_confirmation_is_no_second_switch() {
+        let steps = Timeline { detected_us: 1, decided_us: 2, flipped_us: 3, confirmed_us: Some(3) };
+        let events = [("group", "a", Some(steps)), ("group", "b", Some(steps)), ("group", "a", Some(steps))];
+        let events = events.into_iter().chain([
+            ("port", "c", None),
+            ("ring", "d", Some(steps)),
+            ("ring", "d", Some(steps)),
+        ]);
+        let event = |(kind, name, timeline): (&str, &str, _)| Event {
+            kind: kind.into(),
+            name: name.into(),
+            timeline,
+            ..Event::default()
+        };
+        let names: String =
+            switches(events.map(event).collect()).into_iter().map(|event| event.name).collect();
+        assert_eq!(names, "abdd");
     }
 }

@@ -1,13 +1,17 @@
 //! Frames that nobody should send, to the node of the table in `frames`. All chance is seeded.
 
 use std::collections::HashMap;
+use std::thread;
+use std::time::{Duration, Instant};
 
 use fastrand::Rng;
 use switchback_model::reader::Source;
 use switchback_model::{Carrier, Model};
+use switchback_node::snapshot::Count;
+use switchback_node::{Query, Topic};
 
 use crate::frames::{NODE, WORD, by, customer, from, table, tag};
-use crate::harness::{Engine, eventually, share_machine};
+use crate::harness::{Engine, TIMEOUT, eventually, share_machine};
 use crate::rigged::{Placed, Rigged};
 
 const BRIDGE: &str = r#"
@@ -91,6 +95,12 @@ impl Rigged {
         self.send(&batch.iter().chain([&last]).collect::<Vec<_>>());
         eventually("the node has taken the batch", || self.received(port) > before + batch.len() as u64);
     }
+
+    /// By port. A network port's count would include the node's own messages.
+    fn sent_to_customers(&mut self) -> Vec<Count> {
+        let ports = self.client.show(Query { topics: vec![Topic::Ports], name: None }).unwrap().ports;
+        ports.into_iter().filter(|port| port.role != "network").map(|port| port.sent).collect()
+    }
 }
 
 #[test]
@@ -101,18 +111,31 @@ fn the_engines_agree_on_arbitrary_frames() {
     let (mut forwarded, mut sent) = (0, 0);
     for batch in arbitrary_batches() {
         nodes.iter_mut().for_each(|node| node.deliver(&batch));
-        let mut seen = [Vec::new(), Vec::new()];
-        eventually(&format!("the engines agree after {sent} frames, on {}", batch[0].0), || {
+        let (mut seen, deadline) = ([Vec::new(), Vec::new()], Instant::now() + TIMEOUT);
+        loop {
             for (node, seen) in nodes.iter_mut().zip(&mut seen) {
-                seen.extend(node.frames());
+                // The tap must pad a runt, and loses it if its buffer has no room. So those are only counted.
+                seen.extend(node.frames().into_iter().filter(|(_, frame)| frame.len() > 60));
                 seen.sort();
             }
-            seen[0] == seen[1] && nodes[0].drops() == nodes[1].drops()
-        });
+            let counts = nodes.each_mut().map(|node| (node.drops(), node.sent_to_customers()));
+            if seen[0] == seen[1] && counts[0] == counts[1] {
+                break;
+            }
+            let only =
+                |own: usize| seen[own].iter().filter(|it| !seen[1 - own].contains(it)).collect::<Vec<_>>();
+            assert!(
+                Instant::now() < deadline,
+                "only XDP: {:02x?}\nonly AF_XDP: {:02x?}\n{counts:?}",
+                only(0),
+                only(1)
+            );
+            thread::sleep(Duration::from_millis(2));
+        }
         (forwarded, sent) = (forwarded + seen[0].len(), sent + batch.len());
     }
     let reasons = nodes[0].drops().into_values().filter(|frames| *frames > 0).count();
-    assert!(forwarded > sent / 4 && reasons >= 15, "only {forwarded} of {sent} frames and {reasons} reasons");
+    assert!(forwarded > sent / 5 && reasons >= 15, "only {forwarded} of {sent} frames and {reasons} reasons");
 }
 
 /// All that a neighbour might send, and a forced switch for each group.

@@ -25,9 +25,10 @@ struct View {
 
 impl View {
     fn start(mut command: Command, folder: Option<TempDir>) -> Self {
-        let mut server = command.args(["--listen", "127.0.0.1:0"]).stdout(Stdio::piped()).spawn().unwrap();
-        let mut address = String::new();
+        command.args(["--listen", "127.0.0.1:0"]).stdout(Stdio::piped()).stderr(Stdio::piped());
+        let (mut server, mut address) = (command.spawn().unwrap(), String::new());
         BufReader::new(server.stdout.as_mut().unwrap()).read_line(&mut address).unwrap();
+        assert!(!address.is_empty(), "{}", stderr(&server.wait_with_output().unwrap()));
         let view = Self { server, address: address.trim().into(), _folder: folder };
         assert!(view.address.starts_with("http://127.0.0.1:"), "{address:?}");
         view

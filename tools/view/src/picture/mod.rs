@@ -111,7 +111,6 @@ pub struct Service {
 #[derive(Serialize)]
 pub struct Flow {
     pub from: String,
-    pub to: String,
     pub rate: Option<Rate>,
     #[serde(flatten)]
     pub path: Path,
