@@ -19,7 +19,7 @@ use switchback_core::interface::InterfaceId;
 
 use crate::error::Context;
 use crate::kernel::interface::Device;
-use crate::{Error, Interface, Mailbox, real_time};
+use crate::{Error, Interface, Mailbox, monotonic_ns, real_time};
 
 /// An interface's carrier, which may be what it already was.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -55,7 +55,9 @@ impl LinkWatch {
         }
         if let Some(interval) = poll {
             watch.spawn("link-poll", priority, move || {
-                while rest(&poller.stop, None, Some(interval)) {
+                // At whole multiples of the interval, as the control thread's heartbeat is, so one interrupt wakes both.
+                let left = || interval - Duration::from_nanos(monotonic_ns() % interval.as_nanos() as u64);
+                while rest(&poller.stop, None, Some(left())) {
                     poller.ask_all();
                 }
             })?;

@@ -3,6 +3,7 @@
 //! Waking costs several times what a frame does, so times lie on a grid and all that shares one goes in a batch.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Duration;
@@ -12,11 +13,16 @@ use crate::Outgoing;
 
 /// How soon a frame that a full queue refused is tried again, and how often.
 const RETRY_AFTER_NS: u64 = 250_000;
-const RETRIES: u8 = 8;
-/// The most frames that have never gone and are tried again at one time. More than a few mean that the port is down.
-const MOST_FIRST_RETRIES: usize = 16;
+const RETRIES: u8 = 24;
+/// The most frames that are tried again at one time, since a port without carrier refuses every one: of fast checks
+/// that have been going, and of all else.
+const MOST_URGENT_RETRIES: usize = 64;
+const MOST_OTHER_RETRIES: usize = 4;
+const FAST: Duration = Duration::from_millis(100);
 /// The coarsest grid, so that thousands of slow repetitions make no burst.
 const LONGEST_STEP_NS: u64 = 1 << 20;
+/// So many slots that are sent together draw one gap, and so stay together. A small node then wakes once for all.
+const MOST_SHARERS: u8 = 4;
 /// The time of a slot that is being sent.
 const TAKEN: u64 = u64::MAX;
 
@@ -69,11 +75,14 @@ impl Schedule {
         self.due.first_key_value().map(|(due, _)| *due)
     }
 
-    /// Replaces what a slot repeats, and sends that at once.
+    /// Replaces what a slot repeats. That is due `now`, after whatever was ordered before it.
     pub fn replace(&mut self, now: u64, number: u32, repetition: Option<Repetition>, port: impl Port) {
         let index = number as usize;
         if self.slots.len() <= index {
             self.slots.resize_with(index + 1, || None);
+        }
+        if self.slots[index].as_ref().is_some_and(|old| old.last_tried.is_none()) {
+            self.send_due(now, port);
         }
         self.slots[index] = None;
         let Some(repetition) = repetition else { return };
@@ -82,8 +91,8 @@ impl Schedule {
             self.punctuality.longest_gap.store(0, Relaxed);
         }
         self.slots[index] =
-            Some(Slot { repetition, due: TAKEN, last_tried: None, has_gone: false, retries: 0 });
-        self.send(now, now, &[number], &port);
+            Some(Slot { repetition, due: now, last_tried: None, has_gone: false, retries: 0 });
+        self.due.entry(now).or_default().push(number);
     }
 
     pub fn send_due(&mut self, now: u64, port: impl Port) {
@@ -105,6 +114,7 @@ impl Schedule {
         let slots = numbers.iter().filter_map(|number| self.slots[*number as usize].as_ref());
         let went = port(&mut slots.map(|slot| &slot.repetition.frame));
         let (retry_at, mut longest_gap) = ((now + RETRY_AFTER_NS / 2).next_multiple_of(RETRY_AFTER_NS), 0);
+        let mut drawn: Option<(RangeInclusive<Duration>, u64, u8)> = None;
         for (number, went) in numbers.iter().zip(went) {
             let Some(slot) = &mut self.slots[*number as usize] else { continue };
             if let Some(last) = slot.last_tried.replace(now)
@@ -114,17 +124,21 @@ impl Schedule {
             }
             // A port that stays shut, as without carrier, is tried once in each interval.
             slot.has_gone |= went;
+            let is_urgent = slot.has_gone && *slot.repetition.gaps.end() <= FAST;
+            let most = if is_urgent { MOST_URGENT_RETRIES } else { MOST_OTHER_RETRIES };
             slot.retries = match went {
                 true => 0,
-                false
-                    if slot.has_gone || self.due.get(&retry_at).map_or(0, Vec::len) < MOST_FIRST_RETRIES =>
-                {
-                    slot.retries.saturating_add(1)
-                }
+                false if self.due.get(&retry_at).map_or(0, Vec::len) < most => slot.retries.saturating_add(1),
                 false => u8::MAX,
             };
-            let is_retried = (1..=RETRIES).contains(&slot.retries);
-            slot.due = if is_retried { retry_at } else { slot.next(now, due, &mut self.random) };
+            slot.due = match &mut drawn {
+                _ if (1..=RETRIES).contains(&slot.retries) => retry_at,
+                Some((gaps, next, sharers)) if *gaps == slot.repetition.gaps && *sharers < MOST_SHARERS => {
+                    *sharers += 1;
+                    *next
+                }
+                _ => drawn.insert((slot.repetition.gaps.clone(), slot.next(now, due, &mut self.random), 1)).1,
+            };
             self.due.entry(slot.due).or_default().push(*number);
         }
         self.punctuality.longest_gap.fetch_max(longest_gap, Relaxed);
@@ -134,7 +148,6 @@ impl Schedule {
 #[cfg(test)]
 mod tests {
     use std::cell::RefCell;
-    use std::ops::RangeInclusive;
 
     use switchback_core::interface::InterfaceId;
 
@@ -143,7 +156,7 @@ mod tests {
 
     const SECOND: u64 = 1_000_000_000;
 
-    /// Runs 250 slots for a second, each ordered twice over. Gives the times at which each was tried, and how often
+    /// Runs 250 slots for a second. Gives the times at which each was tried, and how often
     /// the thread woke.
     fn run(gaps_us: RangeInclusive<u64>, port_is_up: bool) -> (Vec<Vec<u64>>, usize) {
         let mut schedule = Schedule { random: fastrand::Rng::with_seed(1), ..Schedule::new(Arc::default()) };
@@ -154,11 +167,10 @@ mod tests {
                 frames.map(note).map(|()| port_is_up).collect()
             }
         };
-        for number in (0..250).chain(0..250) {
+        for number in 0..250 {
             let frame = Outgoing { exit: Exit::Interface(InterfaceId(0)), bytes: vec![number] };
             let gaps = Duration::from_micros(*gaps_us.start())..=Duration::from_micros(*gaps_us.end());
-            times.borrow_mut()[usize::from(number)].clear();
-            let now = SECOND + u64::from(number) * 1000;
+            let now = SECOND + u64::from(number / 32) * 1000;
             schedule.replace(now, number.into(), Some(Repetition { frame, gaps }), port_at(now));
         }
         let mut wakes = 0;
@@ -189,14 +201,31 @@ mod tests {
         for times in &slots {
             assert!(gaps(times).next() <= Some(3_333_000) && gaps(times).skip(1).all(|gap| gap == 3_333_000));
         }
-        assert!(wakes <= 8 * 301, "{wakes}");
+        assert!(wakes <= 8 * 302, "{wakes}");
+    }
+
+    #[test]
+    fn each_order_is_sent_once_in_turn_and_none_after_its_successor() {
+        let (mut schedule, sent) = (Schedule::new(Arc::default()), RefCell::new(Vec::new()));
+        let port = |frames: &mut dyn Iterator<Item = &Outgoing>| {
+            frames.map(|frame| sent.borrow_mut().push(frame.bytes[0])).map(|()| true).collect()
+        };
+        for (slot, content) in [(1, 1), (0, 2), (1, 3)] {
+            let frame = Outgoing { exit: Exit::Interface(InterfaceId(0)), bytes: vec![content] };
+            let second = Duration::from_secs(1);
+            schedule.replace(0, slot, Some(Repetition { frame, gaps: second..=second }), port);
+        }
+        schedule.send_due(0, port);
+        schedule.replace(0, 0, None, port);
+        schedule.send_due(SECOND, port);
+        assert_eq!(sent.take(), [1, 2, 3, 3]);
     }
 
     #[test]
     fn a_port_that_is_down_is_not_tried_over_and_over_by_every_slot() {
         let (slots, _) = run(2_000_000..=2_000_000, false);
         assert!(
-            slots.iter().map(Vec::len).sum::<usize>() <= 250 + 2 * MOST_FIRST_RETRIES * usize::from(RETRIES)
+            slots.iter().map(Vec::len).sum::<usize>() <= 250 + 2 * MOST_OTHER_RETRIES * usize::from(RETRIES)
         );
     }
 }

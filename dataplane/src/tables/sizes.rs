@@ -10,6 +10,9 @@ use super::Draft;
 const SENDER_LANES: u32 = 2;
 const LABELS: u32 = 1 << 20;
 const VLANS_PER_INTERFACE: u32 = 1 << 12;
+/// How many more interfaces can have VLANs: one for so many of `spare`, and at least a few.
+const SPARE_PER_INTERFACE: u32 = 256;
+const SPARE_INTERFACES: u32 = 8;
 /// How many interfaces a bridge can gain while it runs.
 const SPARE_BRIDGE_PORTS: u32 = 8;
 /// A hitless service's row is 17 KiB, so only one in so many of the spare services may be hitless.
@@ -47,16 +50,19 @@ impl Sizes {
                 &mut sizes.entries,
                 &mut sizes.routes,
                 &mut sizes.services,
-                &mut sizes.policers,
             ] {
                 *rows += spare;
             }
             sizes.sequences += spare.div_ceil(SPARE_PER_SEQUENCE);
             sizes.paths += 2 * spare;
-            sizes.counters += 5 * spare;
+            sizes.policers += spare.div_ceil(2);
+            sizes.counters += 3 * spare;
             sizes.labels = LABELS;
             sizes.links = Link::LIMIT;
-            sizes.vlans = MAX_INTERFACES as u32 * VLANS_PER_INTERFACE;
+            let interfaces = draft.used().iter().map(|used| u32::from(used.id.0) + 1).max().unwrap_or(0);
+            let interfaces =
+                (interfaces + SPARE_INTERFACES.max(spare / SPARE_PER_INTERFACE)).min(MAX_INTERFACES as u32);
+            sizes.vlans = sizes.vlans.max(interfaces * VLANS_PER_INTERFACE);
             sizes.bridge_ports = MAX_INTERFACES as u32;
             if !draft.members.rows.is_empty() {
                 sizes.members += SPARE_BRIDGE_PORTS * VLANS_PER_INTERFACE;

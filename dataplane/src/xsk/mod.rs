@@ -50,7 +50,7 @@ impl Dimensions {
         let fewest_queues = draft.used().iter().map(|used| used.interface.queues).min().unwrap_or(1);
         Self {
             workers: fewest_queues.min(if busy { usable as u32 } else { 1 }),
-            data_ring: if busy { 2048 } else { 256 },
+            data_ring: if busy { 2048 } else { 128 },
             // Room for every source to speak at once.
             control_ring: (draft.sources() as u32).next_power_of_two().clamp(256, 16_384),
         }

@@ -18,11 +18,13 @@ const MOST_WAITING: usize = 1 << 16;
 
 /// So many switches, with no `LULL` between them, are a rush.
 const RUSH_SWITCHES: usize = 64;
-const LULL: Duration = Duration::from_millis(30);
+const LULL: Duration = Duration::from_millis(40);
 /// Rationing ends after this long, done or not.
 const LONGEST_RUSH: Duration = Duration::from_secs(3);
 /// How many of each kind go in each period: while groups are switching, and afterwards.
-const RATIONS: [usize; 2] = [8, 64];
+const RATIONS: [usize; 2] = [4, 16];
+/// A report costs a fraction of what a frame does.
+const REPORTS_PER_FRAME: usize = 3;
 const RATION_PERIOD: Duration = Duration::from_millis(1);
 
 #[derive(Default)]
@@ -92,7 +94,7 @@ impl Dispatch {
             beacon.give(&mut first);
             first.into_iter().rev().for_each(|refused| orders.push_front(refused));
         }
-        ration
+        ration.saturating_mul(REPORTS_PER_FRAME)
     }
 
     /// Whether frames wait that should go at once.
@@ -113,17 +115,17 @@ mod tests {
     fn switches_that_are_few_or_far_apart_ration_nothing() {
         let mut rush = Rush::default();
         for turn in 0..100 {
-            assert_eq!(rush.ration(at(turn * 40_000), RUSH_SWITCHES - 1, true), usize::MAX);
+            assert_eq!(rush.ration(at(turn * 50_000), RUSH_SWITCHES - 1, true), usize::MAX);
         }
     }
 
     #[test]
     fn a_rush_is_rationed_until_the_node_has_caught_up() {
         let mut rush = Rush::default();
-        let turns = [(0, 40, false), (100, 40, false), (1100, 0, true), (1600, 0, true), (40_000, 0, true)];
+        let turns = [(0, 40, false), (100, 40, false), (1100, 0, true), (1600, 0, true), (50_000, 0, true)];
         let rations = turns.map(|(time, switches, is_behind)| rush.ration(at(time), switches, is_behind));
         assert_eq!(rations, [usize::MAX, 0, RATIONS[0], 0, RATIONS[1]]);
-        assert_eq!(rush.ration(at(40_100), 0, false), usize::MAX);
+        assert_eq!(rush.ration(at(50_100), 0, false), usize::MAX);
     }
 
     #[test]

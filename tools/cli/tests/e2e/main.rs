@@ -23,6 +23,7 @@ mod installing;
 mod jumbo;
 mod lab;
 mod linear;
+mod many_groups;
 mod monitoring;
 mod oam;
 mod policing;

@@ -97,13 +97,14 @@ impl Drop for Beacon {
 fn run(schedule: &mut Schedule, sender: &Sender, orders: &Mailbox<Option<Order>>) {
     let send = |frames: &mut dyn Iterator<Item = &Outgoing>| sender.send(frames);
     loop {
-        let mut obeyed = 0;
+        let (now, mut obeyed) = (monotonic_ns(), 0);
         for order in std::iter::from_fn(|| orders.pop()).take(ORDERS_AT_ONCE) {
             match order {
-                Some(Order::Send(frame)) => drop(sender.send([&frame])),
-                Some(Order::Repeat { slot, repetition }) => {
-                    schedule.replace(monotonic_ns(), slot, repetition, send)
+                Some(Order::Send(frame)) => {
+                    schedule.send_due(now, send);
+                    sender.send([&frame]);
                 }
+                Some(Order::Repeat { slot, repetition }) => schedule.replace(now, slot, repetition, send),
                 None => return,
             }
             obeyed += 1;
