@@ -62,6 +62,13 @@ pub struct Cut {
     pub switched: bool,
 }
 
+/// The figure that a share of `figures` do not exceed.
+pub fn quantile(mut figures: Vec<f64>, share: f64) -> f64 {
+    figures.sort_by(f64::total_cmp);
+    let rank = (share * figures.len() as f64).ceil() as usize;
+    figures.get(rank.saturating_sub(1)).copied().unwrap_or(f64::NAN)
+}
+
 /// The cuts of one kind.
 pub struct Series(pub Vec<Cut>);
 
@@ -72,10 +79,7 @@ impl Series {
     }
 
     fn quantile_of(&self, share: f64, figure: impl Fn(&Reading) -> f64) -> f64 {
-        let mut figures: Vec<_> = self.0.iter().map(|cut| figure(&cut.reading)).collect();
-        figures.sort_by(f64::total_cmp);
-        let rank = (share * figures.len() as f64).ceil() as usize;
-        figures.get(rank.saturating_sub(1)).copied().unwrap_or(f64::NAN)
+        quantile(self.0.iter().map(|cut| figure(&cut.reading)).collect(), share)
     }
 
     /// Reports the series under `name`, and lists each cut that reached the limit. A fault is such a cut

@@ -7,7 +7,6 @@ mod flood;
 mod footprint;
 mod hitless;
 mod labs;
-mod loading;
 mod management;
 mod many_groups;
 mod open_vswitch;
@@ -20,6 +19,7 @@ mod shared_ring;
 mod soak;
 mod switchover;
 mod throughput;
+mod usage;
 mod verify;
 
 use std::fs;
@@ -38,8 +38,6 @@ use crate::report::Report;
 type Suite = fn(&Options, &mut Report) -> Result<()>;
 
 const SUITES: &[(&str, Suite)] = &[
-    // First, while this process is still small.
-    ("loading", loading::run),
     ("throughput", throughput::run),
     ("switchover", switchover::run),
     ("ethernet-ring", ethernet_ring::run),
@@ -60,7 +58,7 @@ const SUITES: &[(&str, Suite)] = &[
 ];
 
 /// What `--quick` runs when no suite is named. Together they take under two minutes.
-const QUICK_SUITES: &[&str] = &["loading", "throughput", "switchover"];
+const QUICK_SUITES: &[&str] = &["throughput", "switchover", "footprint"];
 
 /// Switchback's benchmarks. Exits 1 if a figure misses a requirement.
 #[derive(Parser)]
@@ -83,6 +81,9 @@ pub struct Options {
     /// How many rounds the throughput suite takes [default: 5]
     #[arg(long, value_name = "COUNT")]
     pub rounds: Option<NonZeroUsize>,
+    /// Try only this many groups in the many-groups suite: 250 to 1000 cut silently, or 2000 to 10000
+    #[arg(long, value_name = "COUNT")]
+    pub groups: Option<u32>,
     /// Write results.json, results.txt and the plots here
     #[arg(long, value_name = "FOLDER", default_value = "target/bench")]
     output: PathBuf,

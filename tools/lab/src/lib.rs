@@ -9,6 +9,7 @@ pub mod interrupt;
 mod lab;
 pub mod load;
 pub mod meter;
+mod moderation;
 mod namespace;
 mod nodes;
 pub mod pcapng;
