@@ -7,16 +7,20 @@ use std::process::ExitCode;
 use switchback_model::Model;
 use switchback_model::reader::Source;
 use switchback_plan::{Plan, is_lab_file};
+use switchback_verify::{Design, is_network_file};
 
 #[derive(clap::Args)]
 pub struct Args {
-    /// A node file or a lab file
+    /// A node file, a lab file or a network file
     file: PathBuf,
 }
 
 pub fn run(Args { file }: &Args) -> anyhow::Result<ExitCode> {
     let source = Source::open(file)?;
-    let summary = if is_lab_file(&source) {
+    let summary = if is_network_file(&source) {
+        let (nodes, links) = Design::load(file)?.size();
+        format!("network, with {}", tally(&[(nodes, "node"), (links, "link")]))
+    } else if is_lab_file(&source) {
         describe_lab(&Plan::read(&file.file_stem().unwrap_or_default().to_string_lossy(), &source)?)
     } else {
         let model = Model::read(&source)?;

@@ -80,6 +80,11 @@ impl Design {
         Ok(design)
     }
 
+    /// How many nodes it has, and how many links.
+    pub fn size(&self) -> (usize, usize) {
+        (self.nodes.len(), self.links.len())
+    }
+
     pub(crate) fn connect(&mut self, link: Link) {
         let ([a, b], index) = (link.ends, self.links.len());
         self.cabling.extend([(a, (index, b)), (b, (index, a))]);

@@ -1,6 +1,6 @@
 //! Following one frame through the tables as they stand, while the clock is stopped.
 
-use std::collections::VecDeque;
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use switchback_core::control::{Cause, Mark};
@@ -54,18 +54,17 @@ impl Journey {
 }
 
 impl Network {
-    /// Follows a frame that arrives at `end`. Bridges learn from it, and no machine hears of it.
+    /// Follows a frame that arrives at `end`, the earliest copy first. Bridges learn from it, and no machine hears of it.
     pub fn follow(&self, end: End, frame: &[u8]) -> Journey {
         let first = Step { at: end, previous: None, delay: Duration::ZERO };
         let mut journey = Journey { steps: vec![first], endings: Vec::new() };
-        let (mut frames, mut sent) = (VecDeque::from([frame.to_vec()]), Sent::new());
-        for step in 0.. {
-            let Some(frame) = frames.pop_front() else { break };
+        let (mut frames, mut sent) = (BTreeMap::from([((Duration::ZERO, 0), frame.to_vec())]), Sent::new());
+        while let Some(((delay, step), frame)) = frames.pop_first() {
             if step > self.fibres.len() + SPARE_STEPS {
                 journey.endings.push((step, Ending::Endless));
                 break;
             }
-            let Step { at, delay, .. } = journey.steps[step];
+            let at = journey.steps[step].at;
             let ending = self.forward(at, &frame, &mut sent);
             journey.endings.extend(ending.map(|ending| (step, ending)));
             for (interface, frame) in sent.drain(..) {
@@ -73,12 +72,9 @@ impl Network {
                 match self.fibres.get(&from) {
                     None => journey.endings.push((step, Ending::Left(from, frame))),
                     Some(fibre) if fibre.loss < 1.0 && self.has_carrier(from) => {
-                        journey.steps.push(Step {
-                            at: fibre.to,
-                            previous: Some(step),
-                            delay: delay + fibre.delay,
-                        });
-                        frames.push_back(frame);
+                        let delay = delay + fibre.delay;
+                        frames.insert((delay, journey.steps.len()), frame);
+                        journey.steps.push(Step { at: fibre.to, previous: Some(step), delay });
                     }
                     Some(_) => journey.endings.push((step, Ending::Lost(from))),
                 }

@@ -43,6 +43,9 @@ fn an_export_verifies_and_the_exit_status_tells_a_mistake() {
         [1, 0, 2].map(Some)
     );
 
+    let checked = succeed(Command::new(SWITCHBACK).arg("check").arg(directory.path().join("network.toml")));
+    assert!(checked.ends_with("valid network, with 4 nodes, 4 links\n"), "{checked}");
+
     let z = directory.path().join("z.toml");
     let sound = fs::read_to_string(&z).unwrap();
     fs::write(&z, sound.replace("\"2s\"", "\"3s\"")).unwrap();

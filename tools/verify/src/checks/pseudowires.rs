@@ -68,6 +68,10 @@ pub fn check(tracer: &mut Tracer) -> Vec<Service> {
         }
     }
 
+    for &end in routes.keys().filter(|end| !partners.contains_key(end)) {
+        let message = format!("{} has no far end; add it, or correct the labels", tracer.name(entry(end)));
+        tracer.findings.error(Check::Labels, message);
+    }
     for (&end, &partner) in &partners {
         if let Some(other) = far(end).filter(|&other| other != partner && far(other) == Some(end)) {
             let [end, other, partner] = [end, other, partner].map(|end| tracer.name(entry(end)));
