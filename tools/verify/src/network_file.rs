@@ -84,8 +84,8 @@ fn read_interface(table: &Table, design: &mut Design) -> Option<()> {
     Some(())
 }
 
-/// The network file of a lab whose node files are named `<node>.toml`.
-pub fn network_file_of(plan: &Plan) -> Result<String, BadFile> {
+/// The name and the text of the network file of a lab whose node files are named `<node>.toml`.
+pub fn network_file_of(plan: &Plan) -> Result<(String, String), BadFile> {
     let design = Design::of_lab(plan)?;
     let files: Vec<_> =
         (0..design.nodes.len()).map(|node| quote(&format!("{}.toml", design.name(node)))).collect();
@@ -100,5 +100,7 @@ pub fn network_file_of(plan: &Plan) -> Result<String, BadFile> {
     for (&end, mtu) in design.mtus.iter().filter(|(end, _)| design.far(**end).is_none()) {
         _ = writeln!(text, "\n[[interface]]\nname = {}\nmtu = {mtu}", quote(&design.spell(end)));
     }
-    Ok(text)
+    // A lab's names have no hyphen.
+    let name = if files.contains(&quote(NETWORK_FILE)) { "whole-network.toml" } else { NETWORK_FILE };
+    Ok((name.into(), text))
 }

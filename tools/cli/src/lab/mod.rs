@@ -18,6 +18,7 @@ use switchback_lab::{Fault, Lab, TemporaryLab, interrupt, patience, write_node_f
 use switchback_model::Engine;
 use switchback_model::reader::{BadFile, Human};
 use switchback_plan::Plan;
+use switchback_verify::network_file_of;
 
 use self::progress::Progress;
 
@@ -111,7 +112,7 @@ enum Verb {
     Export {
         #[command(flatten)]
         lab: LabToPlan,
-        /// Where to write NODE.toml for each node
+        /// Where to write NODE.toml for each node, and network.toml
         directory: PathBuf,
         #[command(flatten)]
         options: containerlab::Options,
@@ -285,5 +286,5 @@ fn export(mut plan: Plan, directory: &Path, options: &containerlab::Options) -> 
             crate::print(format_args!("{}\n", path.display()))?;
         }
     }
-    crate::generate::write_files(directory, &topologies)
+    crate::generate::write_files(directory, &[vec![network_file_of(&plan)?], topologies].concat())
 }

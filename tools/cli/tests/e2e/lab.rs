@@ -186,7 +186,10 @@ fn without_root_a_lab_says_so_and_export_works() {
     };
     assert_refusal(&as_nobody("up").output().unwrap(), 1, "run this with sudo");
     let written = succeed(&mut as_nobody("export nodes"));
-    assert_eq!(written.lines().collect::<Vec<_>>(), ["nodes/a.toml", "nodes/p.toml", "nodes/z.toml"]);
+    assert_eq!(
+        written.lines().collect::<Vec<_>>(),
+        ["nodes/a.toml", "nodes/p.toml", "nodes/z.toml", "nodes/network.toml"]
+    );
     succeed(Command::new(SWITCHBACK).arg("check").arg(file.directory.path().join("nodes/a.toml")));
 }
 

@@ -99,6 +99,8 @@ fn join(tracer: &mut Tracer, ends: [End; 2], routes: [&Route; 2]) -> Service {
     let mode = |service: &model::Service| if service.mode == PwMode::Raw { "raw" } else { "tagged" };
     peers.must_agree(Check::Modes, "mode", services.map(mode));
     peers.should_agree(Check::Mtu, "mtu", mtus, "longer frames than the smaller are dropped");
+    let hitless = services.map(|service| service.hitless.is_some());
+    peers.should_agree(Check::Modes, "hitless", hitless, "the service is plain 1+1, and a cut loses frames");
     let oam = services.map(|service| service.oam.as_deref());
     let status = oam.map(|oam| oam.is_some_and(|oam| oam.pw_status_refresh.is_some()));
     peers.should_agree(Check::Modes, "status", status, "a customer's fault is told only one way");

@@ -1,6 +1,6 @@
 use std::fs;
 
-use switchback_verify::{Check, Design, NETWORK_FILE, Options, network_file_of};
+use switchback_verify::{Check, Design, Options, network_file_of};
 use tempfile::TempDir;
 
 use crate::*;
@@ -26,7 +26,8 @@ fn an_exported_lab_verifies_as_the_lab_does() {
     for node in &plan.nodes {
         fs::write(directory.path().join(format!("{}.toml", node.name)), node.file.to_string()).unwrap();
     }
-    fs::write(directory.path().join(NETWORK_FILE), network_file_of(&plan).unwrap()).unwrap();
+    let (name, text) = network_file_of(&plan).unwrap();
+    fs::write(directory.path().join(name), text).unwrap();
     let exported = run(&Design::load(directory.path()).unwrap(), &Options::default());
     assert_eq!(format!("{exported:?}"), format!("{:?}", report(&plan)));
 }

@@ -34,7 +34,7 @@ fn examples() -> Vec<(String, String)> {
     let list = succeed(&mut switchback("/", "example"));
     let names = list.lines().skip(1).filter_map(|line| line.split(' ').next());
     let examples = names.map(|name| (name.into(), succeed(&mut switchback("/", &format!("example {name}")))));
-    examples.filter(|(_, text)| text.contains("\nversion = 1")).collect()
+    examples.filter(|(_, text)| text.contains("\nversion = 1") && !text.contains("\nfiles = ")).collect()
 }
 
 #[test]
@@ -45,8 +45,11 @@ fn every_example_is_built_in_and_valid_outside_the_checkout() {
         succeed(&mut switchback(&folder, "check saved.toml"));
         assert!(!text.contains("examples/"), "{name} speaks of the checkout");
     }
-    let in_checkout =
-        succeed(Command::new("find").args(["examples", "-name", "*.toml"]).current_dir(CHECKOUT));
+    let in_checkout = succeed(
+        Command::new("find")
+            .args(["examples", "-name", "*.toml", "!", "-name", "network.toml"])
+            .current_dir(CHECKOUT),
+    );
     assert_eq!(examples.len(), in_checkout.lines().count());
     let [plain, as_file] =
         ["example linear", "example Linear.toml"].map(|words| succeed(&mut switchback("/", words)));
