@@ -1,18 +1,23 @@
 //! Starting, changing and stopping all that forwards.
 
+use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
 use switchback_core::interface::{Ingress, MAX_INTERFACES, MAX_QUEUES};
 
 use crate::error::Context;
+use crate::manifest::{MANIFEST, Manifest, Shape, cpu_count};
 use crate::oam_queue::OamQueues;
 use crate::ports::Ports;
 use crate::programs::Programs;
 use crate::sender::SharedIfindexes;
 use crate::tables::{Sizes, Used};
 use crate::xsk::{Dimensions, Workers};
-use crate::{Beacon, ControlSockets, Draft, Error, Overflows, Sender, SocketChanges, Tables, XdpMode};
+use crate::{
+    Beacon, ControlSockets, Draft, Error, Overflows, Pins, Repetitions, Sender, SocketChanges, Standby,
+    Tables, XdpMode,
+};
 
 /// What is fixed for as long as a dataplane runs.
 pub struct Setup {
@@ -24,6 +29,8 @@ pub struct Setup {
     pub worker_cpus: Vec<usize>,
     /// How many LSPs and services the tables have room for, beyond the first draft's.
     pub spare: u32,
+    /// Without them nothing outlives the daemon.
+    pub pins: Option<Arc<Pins>>,
 }
 
 /// How the dataplane came to run.
@@ -34,7 +41,8 @@ pub struct Attachment {
     pub workers: u32,
 }
 
-/// Attached programs and running workers. Dropping it leaves the interfaces as they were found.
+/// Attached programs and running workers. Dropping it leaves the interfaces as they were found, unless it is to
+/// [outlive](Self::outlive) its daemon.
 pub struct Dataplane {
     oam_queues: OamQueues,
     ports: Ports,
@@ -46,21 +54,81 @@ pub struct Dataplane {
     ifindexes: SharedIfindexes,
     /// The handles of the draft that is in force.
     running: Draft,
+    used: Vec<Used>,
+    pins: Option<Arc<Pins>>,
+    shape: Shape,
+    standby: Option<Standby>,
+}
+
+impl Drop for Dataplane {
+    fn drop(&mut self) {
+        if !self.ports.stay {
+            self.detach();
+        }
+    }
 }
 
 impl Dataplane {
+    /// Makes new tables. An interface that the last daemon left goes on with its own until [`Self::take_over`].
     pub fn start(setup: &Setup, draft: Draft) -> Result<(Self, ControlSockets), Error> {
-        let Setup { workers_forward, mode, ref worker_cpus, spare } = *setup;
-        let cpus = aya::util::nr_cpus().map_err(|(_, error)| error).doing("count the CPUs")? as u32;
-        let dimensions = Dimensions::new(&draft, workers_forward, worker_cpus);
-        let sizes = Sizes::of(&draft, spare, cpus + dimensions.workers);
-        let mut programs = Programs::load(&sizes, workers_forward)?;
+        let ports = Ports::new(setup.mode, setup.pins.clone());
+        let dimensions = Dimensions::new(&draft, setup.workers_forward, &setup.worker_cpus);
+        let sizes = Sizes::of(&draft, setup.spare, cpu_count()? + dimensions.workers);
+        let programs = Programs::load(&sizes, setup.workers_forward)?;
+        if let Some(pins) = &setup.pins {
+            pins.forget(MANIFEST);
+            programs.pin_maps(pins)?;
+        }
+        let (dataplane, sockets) = Self::assemble(setup, ports, programs, sizes, dimensions)?;
+        dataplane.begin(sockets, draft)
+    }
+
+    /// Takes the tables that the last daemon left, with all their state, and revises them as `write` says. Gives
+    /// `None` if there are none, or they have another layout or too little room.
+    pub fn adopt<T>(
+        setup: &Setup,
+        mut write: impl FnMut(&mut Draft) -> T,
+    ) -> Result<Option<(Self, ControlSockets, T)>, Error> {
+        let Some(pins) = &setup.pins else { return Ok(None) };
+        let (shape, manifest) = (Shape::of(setup)?, pins.read::<Manifest>(MANIFEST));
+        let Some(Manifest { sizes, dimensions, allotment, .. }) =
+            manifest.filter(|found| found.shape == shape)
+        else {
+            return Ok(None);
+        };
+        let mut ports = Ports::new(setup.mode, setup.pins.clone());
+        ports.stay = true;
+        let programs = Programs::load_over(&sizes, setup.workers_forward, &pins.maps())?;
+        let (mut dataplane, sockets) = Self::assemble(setup, ports, programs, sizes, dimensions)?;
+        dataplane.running = Draft::running(allotment);
+        let Ok((draft, outcome)) = dataplane.draft(|draft| Ok::<_, Error>(write(draft))) else {
+            return Ok(None);
+        };
+        dataplane.begin(sockets, draft).map(|(dataplane, sockets)| Some((dataplane, sockets, outcome)))
+    }
+
+    /// Finds out whether the kernel takes the programs that `draft` needs, and attaches nothing.
+    pub fn rehearse(setup: &Setup, draft: &Draft) -> Result<(), Error> {
+        check(draft.used())?;
+        let mut programs = Programs::load(&Sizes::of(draft, 0, cpu_count()?), setup.workers_forward)?;
+        draft.used().iter().try_for_each(|used| programs.verify_ingress(used.role))
+    }
+
+    fn assemble(
+        setup: &Setup,
+        ports: Ports,
+        mut programs: Programs,
+        sizes: Sizes,
+        dimensions: Dimensions,
+    ) -> Result<(Self, ControlSockets), Error> {
+        let Setup { workers_forward, ref worker_cpus, .. } = *setup;
+        let cpus = cpu_count()?;
         let tables = Arc::new(Tables::shared(&sizes, &programs.object)?);
-        let (workers, mut sockets) =
+        let (workers, sockets) =
             Workers::start(dimensions, (workers_forward, worker_cpus), (&tables, cpus), &mut programs)?;
-        let mut dataplane = Self {
+        let dataplane = Self {
             oam_queues: OamQueues::default(),
-            ports: Ports::new(mode),
+            ports,
             programs,
             workers,
             tables,
@@ -68,9 +136,72 @@ impl Dataplane {
             workers_forward,
             ifindexes: Arc::new(std::array::from_fn(|_| Default::default())),
             running: Draft::default(),
+            used: Vec::new(),
+            pins: setup.pins.clone(),
+            shape: Shape::of(setup)?,
+            standby: None,
         };
-        sockets.update(&mut dataplane.apply(draft)?);
         Ok((dataplane, sockets))
+    }
+
+    fn begin(mut self, mut sockets: ControlSockets, draft: Draft) -> Result<(Self, ControlSockets), Error> {
+        // Now, so that taking over is quick.
+        draft.used().iter().try_for_each(|used| self.programs.verify_ingress(used.role))?;
+        // Adopted programs send a worker frames as soon as it has a socket.
+        self.workers.send_by(ifindexes_of(draft.used()));
+        sockets.update(&mut self.apply(draft)?);
+        Ok((self, sockets))
+    }
+
+    /// Replaces the last daemon's programs. Call it once the words have been written.
+    pub fn take_over(&mut self) -> Result<(), Error> {
+        self.ports.take_over(&self.used, &mut self.programs)
+    }
+
+    /// Starts the continuity process, if there are pins for it to work from. `roll` names the one on duty.
+    pub fn start_standby(&mut self, roll: PathBuf, priority: u8) -> Result<Option<Repetitions>, Error> {
+        let Some(pins) = self.pins.clone() else { return Ok(None) };
+        // An end point repeats two frames.
+        let started = Standby::start(pins, roll, 2 * self.tables.point_count(), priority);
+        let (standby, repetitions) = started.doing("start the continuity process")?;
+        standby.use_interfaces(&self.used);
+        self.standby = Some(standby);
+        Ok(Some(repetitions))
+    }
+
+    pub fn standby(&mut self) -> Option<&mut Standby> {
+        self.standby.as_mut()
+    }
+
+    /// Whether forwarding goes on when this is dropped. At first it does if it was going on before.
+    pub fn outlive(&mut self, stays: bool) {
+        self.ports.stay = stays && self.pins.is_some();
+    }
+
+    /// Ends the continuity process, gives the interfaces back and removes the pins.
+    pub fn detach(&mut self) {
+        self.standby.take().into_iter().for_each(Standby::dismiss);
+        self.oam_queues = OamQueues::default();
+        self.ports.give_back();
+        self.pins = None;
+    }
+
+    /// Has the kernel do without the AF_XDP sockets, so that closing them a moment later loses no frame.
+    pub fn withdraw_sockets(&mut self) {
+        self.workers.withdraw(&self.used, &mut self.programs);
+    }
+
+    /// Tells the next daemon how to adopt the tables. Without this it makes new ones.
+    fn write_manifest(&self, pins: &Pins) {
+        let manifest = Manifest {
+            shape: self.shape.clone(),
+            sizes: self.sizes,
+            dimensions: self.workers.dimensions().clone(),
+            allotment: self.running.allotment(),
+        };
+        if let Err(error) = pins.write(MANIFEST, &manifest) {
+            tracing::warn!("{error}");
+        }
     }
 
     /// Has `write` fill a draft that can replace the running one. It is called again for each level of rows that
@@ -99,8 +230,19 @@ impl Dataplane {
     /// Forwards as `draft` says from now on, or fails and goes on as before. No frame of what it leaves alone is
     /// lost. The result is for the [`ControlSockets`].
     pub fn apply(&mut self, draft: Draft) -> Result<SocketChanges, Error> {
+        check(draft.used())?;
+        // Tables that a crash leaves half revised must not be adopted.
+        self.pins.iter().for_each(|pins| pins.forget(MANIFEST));
+        let outcome = self.revise(draft);
+        self.pins
+            .iter()
+            .filter(|_| outcome.is_ok() || !self.used.is_empty())
+            .for_each(|pins| self.write_manifest(pins));
+        outcome
+    }
+
+    fn revise(&mut self, draft: Draft) -> Result<SocketChanges, Error> {
         let used = draft.used();
-        check(used)?;
         // A program leaves an interface alone until the tables name it, so all that can fail comes first.
         let taken = self.ports.take(used, &mut self.programs)?;
         let native = self.ports.mode() == XdpMode::Native;
@@ -108,13 +250,14 @@ impl Dataplane {
         // Generic XDP's copies share their bytes, so there the workers make them.
         self.programs.open_exits(used, if native { draft.port_sets() } else { &[] })?;
 
-        let mut ifindexes = [0; MAX_INTERFACES];
-        used.iter().for_each(|used| ifindexes[used.id.index()] = used.interface.index);
+        let ifindexes = ifindexes_of(used);
+        self.standby.iter().for_each(|standby| standby.use_interfaces(used));
         self.ifindexes.iter().zip(ifindexes).for_each(|(cell, ifindex)| cell.store(ifindex, Relaxed));
         self.workers.send_by(ifindexes);
         self.tables.revise(&draft);
         self.ports.keep(used, taken);
         self.oam_queues.keep(&draft, self.workers_forward.then(|| self.workers.count()));
+        self.used = used.to_vec();
         self.running = draft.settled();
         Ok(self.workers.take_changes())
     }
@@ -133,11 +276,12 @@ impl Dataplane {
         Sender::open(self.ifindexes.clone(), self.tables.clone(), self.tables.control_lane())
     }
 
-    /// Starts the thread that repeats OAM.
-    pub fn beacon(&self, priority: u8) -> Result<Beacon, Error> {
+    /// Starts the thread that repeats OAM, and keeps the continuity process's `copy` up to date.
+    pub fn beacon(&self, priority: u8, copy: Option<Repetitions>) -> Result<Beacon, Error> {
         Beacon::start(
             Sender::open(self.ifindexes.clone(), self.tables.clone(), self.tables.beacon_lane())?,
             priority,
+            copy,
         )
     }
 
@@ -152,6 +296,12 @@ impl Dataplane {
     pub fn overflows(&self) -> Overflows {
         self.workers.overflows()
     }
+}
+
+fn ifindexes_of(used: &[Used]) -> [u32; MAX_INTERFACES] {
+    let mut ifindexes = [0; MAX_INTERFACES];
+    used.iter().for_each(|used| ifindexes[used.id.index()] = used.interface.index);
+    ifindexes
 }
 
 fn check(used: &[Used]) -> Result<(), Error> {

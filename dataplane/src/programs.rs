@@ -2,20 +2,31 @@
 
 use std::collections::BTreeMap;
 use std::os::fd::{AsRawFd, OwnedFd};
+use std::path::{Path, PathBuf};
 
 use aya::maps::{ArrayOfMaps, DevMap, Map, MapData, XskMap};
+use aya::programs::links::{FdLink, PinnedLink};
 use aya::programs::{ProgramFd, Xdp, xdp::XdpLink};
 use aya::{Ebpf, EbpfLoader};
 use switchback_core::interface::{InterfaceId, MAX_INTERFACES, MAX_QUEUES, Role};
 
 use crate::error::{Context, os_error};
 use crate::tables::{Sizes, Used};
-use crate::{Error, Interface};
+use crate::{Error, Interface, Pins};
 
-const SOCKET_MAPS: [&str; 2] = ["data_sockets", "control_sockets"];
+pub const SOCKET_MAPS: [&str; 2] = ["data_sockets", "control_sockets"];
+
+fn object_file() -> &'static [u8] {
+    aya::include_bytes_aligned!(concat!(env!("OUT_DIR"), "/node"))
+}
+
+/// Differs between two builds whose maps may differ in layout or in meaning.
+pub fn layout() -> u32 {
+    crc32fast::hash(object_file())
+}
 
 /// Where the programs run.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum XdpMode {
     /// In the driver.
     Native,
@@ -73,7 +84,17 @@ pub struct Programs {
 }
 
 impl Programs {
+    /// With new maps.
     pub fn load(sizes: &Sizes, workers_forward: bool) -> Result<Self, Error> {
+        Self::load_over(sizes, workers_forward, &[])
+    }
+
+    /// With the maps that are `pinned`, each given by its name and its path.
+    pub fn load_over(
+        sizes: &Sizes,
+        workers_forward: bool,
+        pinned: &[(String, PathBuf)],
+    ) -> Result<Self, Error> {
         let workers_forward = u8::from(workers_forward);
         let mut loader = EbpfLoader::new();
         // Nothing here is relocated against the kernel's types, and reading them takes longer than all the rest.
@@ -84,8 +105,40 @@ impl Programs {
         for (name, size) in sizes.by_name().chain(sockets) {
             loader.map_max_entries(name, size);
         }
-        let object = loader.load(aya::include_bytes_aligned!(concat!(env!("OUT_DIR"), "/node")));
+        for (name, path) in pinned {
+            loader.map_pin_path(name, path.as_path());
+        }
+        let object = loader.load(object_file());
         Ok(Self { object: object.doing("create the BPF maps")?, exits: Default::default() })
+    }
+
+    /// Pins every map in place of those that are. A section of globals belongs to its programs alone.
+    pub fn pin_maps(&self, pins: &Pins) -> Result<(), Error> {
+        pins.replace_maps(self.object.maps().filter(|(name, _)| !name.starts_with('.')))
+    }
+
+    /// Has the kernel verify the program that takes the frames of `role`.
+    pub fn verify_ingress(&mut self, role: Role) -> Result<(), Error> {
+        program(&mut self.object, programs_of(role).0).map(drop)
+    }
+
+    /// Puts the program of `role` in the place of another, between two frames.
+    pub fn replace(&mut self, link: &Path, role: Role) -> Result<(), Error> {
+        let link = FdLink::from(PinnedLink::from_pin(link).doing("open a pinned link")?);
+        let link = XdpLink::try_from(link).doing("use a pinned link")?;
+        let program = program(&mut self.object, programs_of(role).0)?;
+        program
+            .attach_to_link(link)
+            .and_then(|id| program.take_link(id))
+            .doing("replace an XDP program")
+            .map(drop)
+    }
+
+    pub fn remove_sockets(&mut self, key: u32) {
+        for name in SOCKET_MAPS {
+            // The kernel removes a socket itself when its interface goes.
+            let _ = map::<XskMap<_>>(&mut self.object, name).map(|mut sockets| sockets.unset(key));
+        }
     }
 
     /// Registers a queue's socket for data and its socket for control frames.
@@ -109,7 +162,8 @@ impl Programs {
         let link = program.attach_to_if_index(*index, flag).and_then(|id| program.take_link(id));
         if link.as_ref().is_err_and(|error| matches!(os_error(error), Some(libc::EBUSY | libc::EEXIST))) {
             return Err(Refusal::Other(Error(format!(
-                "interface {name} already has an XDP program; stop the node that uses it, or run: ip link set {name} xdp off"
+                "interface {name} already has an XDP program; stop the node that uses it, remove a dead \
+                 node's folder from /sys/fs/bpf/switchback, or run: ip link set {name} xdp off"
             ))));
         }
         link.doing(format_args!("attach XDP to interface {name} at MTU {mtu}")).map_err(Refusal::ByDriver)

@@ -64,8 +64,13 @@ ids! {
 impl Model {
     /// The same model, with each interface that `running` has at the same index.
     pub fn with_interfaces_of(&self, running: &Self) -> Result<Self, String> {
-        let unused = |interface: &Interface| Interface { name: interface.name.clone(), role: Role::Unused };
-        let mut interfaces: Vec<_> = running.interfaces.iter().map(unused).collect();
+        self.with_interfaces(running.interfaces.iter().map(|interface| interface.name.clone()))
+    }
+
+    /// The same model, with the interfaces of these `names` first.
+    pub fn with_interfaces(&self, names: impl IntoIterator<Item = String>) -> Result<Self, String> {
+        let mut interfaces: Vec<_> =
+            names.into_iter().map(|name| Interface { name, role: Role::Unused }).collect();
         let mut moved = Vec::new();
         for interface in &self.interfaces {
             let index =

@@ -39,6 +39,8 @@ pub struct Settings {
     pub spare: u32,
     /// The most time that a stall of this node adds to detecting loss of continuity. Zero is off.
     pub stall_discount: Duration,
+    /// How long continuity frames go on after the daemon has died. Zero is off.
+    pub restart_grace: Duration,
     /// Whether to act on the kernel's link notices.
     pub netlink: bool,
     /// How often to ask each interface for its carrier.
@@ -103,6 +105,7 @@ impl Default for Settings {
             worker_cpus: Vec::new(),
             spare: 4096,
             stall_discount: Duration::from_millis(100),
+            restart_grace: Duration::from_secs(10),
             netlink: true,
             carrier_poll: Some(Duration::from_millis(5)),
         }
@@ -158,6 +161,10 @@ impl Settings {
             bounded(cap.unwrap_or_default(), Duration::ZERO..=second * 10)
         });
         self.stall_discount = discount.unwrap_or(self.stall_discount);
+        let grace = table.get_with("restart_grace", |OrOff(grace)| {
+            bounded(grace.unwrap_or_default(), Duration::ZERO..=second * 600)
+        });
+        self.restart_grace = grace.unwrap_or(self.restart_grace);
         table.set("netlink", &mut self.netlink);
         let poll = table.get_with("carrier_poll", |OrOff(interval)| {
             interval.map(|interval| bounded(interval, Duration::from_micros(500)..=second * 10)).transpose()

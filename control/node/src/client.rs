@@ -88,6 +88,14 @@ impl Client {
         }
     }
 
+    /// Hands the node to `program`, and returns the id of its new process.
+    pub fn upgrade(mut self, program: PathBuf) -> Result<u32, ClientError> {
+        match self.ask(&Request::Upgrade { program })? {
+            Reply::Upgraded { pid } => Ok(pid),
+            _ => Err(io::Error::from(ErrorKind::InvalidData).into()),
+        }
+    }
+
     /// Has the node send one echo request. `None` means that no reply came in time.
     pub fn probe(&mut self, request: ProbeRequest) -> Result<Option<Answer>, ClientError> {
         match self.ask(&Request::Probe(request))? {

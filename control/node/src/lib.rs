@@ -17,9 +17,9 @@ mod state;
 
 pub use client::{Client, ClientError};
 pub use compile::{Compiled, Layout, Parts, Unfit, compile};
-pub use daemon::{LOG_BURST, LOG_SPACING, StartError, Surface, run};
+pub use daemon::{LOG_BURST, LOG_SPACING, StartError, Surface, hand_over, rehearse, run, stand_by};
 pub use live::Handle;
-pub use node::{Node, Outbox};
+pub use node::{Memory, Node, Outbox};
 pub use order::{Order, ProbeRequest};
 pub use protocol::answer_requests;
 pub use report::Report;

@@ -1,6 +1,8 @@
 //! The control socket's protocol: a line of JSON from the client, and one in answer.
 
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
+use std::os::unix::net::UnixStream;
+use std::path::PathBuf;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -32,6 +34,10 @@ pub enum Request {
         dry_run: bool,
         discard: bool,
     },
+    /// Hands the node to this binary. The connection ends with the answer.
+    Upgrade {
+        program: PathBuf,
+    },
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -43,6 +49,9 @@ pub enum Reply {
     Events(Vec<Event>),
     Done,
     Changes(Vec<Change>),
+    Upgraded {
+        pid: u32,
+    },
     /// The request makes no sense.
     Invalid(String),
     /// It makes sense, but not now.
@@ -66,11 +75,17 @@ pub fn answer(replies: impl Write, reply: &Reply) -> io::Result<()> {
 }
 
 /// Answers the requests of the client `who`, until they end.
-pub fn answer_requests(
+pub fn answer_requests(node: &Handle, who: &str, requests: impl Read, replies: impl Write) -> io::Result<()> {
+    answer_client(node, who, requests, replies, None)
+}
+
+/// The same for a client whose `connection` can be handed on, for the answer to an upgrade.
+pub fn answer_client(
     node: &Handle,
     who: &str,
     requests: impl Read,
     mut replies: impl Write,
+    connection: Option<&UnixStream>,
 ) -> io::Result<()> {
     let mut reader = BufReader::new(requests);
     loop {
@@ -94,6 +109,13 @@ pub fn answer_requests(
                 node.command(who, &name, &verb, argument.as_deref()).map(|()| Reply::Done)
             }
             Ok(Request::EventsAfter(number)) => node.events(number, EVENT_WAIT).map(Reply::Events),
+            Ok(Request::Upgrade { program }) => match connection.map(UnixStream::try_clone).transpose()? {
+                None => Ok(Reply::Refused("only the control socket takes an upgrade".into())),
+                Some(client) => match node.upgrade(who, &program, client) {
+                    Ok(()) => return Ok(()),
+                    Err(refusal) => Err(refusal),
+                },
+            },
             Ok(Request::Probe(request)) => node.probe(request).map(Reply::Answer),
             Ok(Request::Reload { dry_run, discard }) => {
                 node.reload(who, dry_run, discard).map(Reply::Changes)

@@ -8,7 +8,7 @@ use switchback_core::{Buffer, Id, Verdict};
 use switchback_dataplane::{Draft, Interface, Outgoing, Repetition, Tables, View};
 use switchback_machines::Time;
 use switchback_model::Model;
-use switchback_node::{Compiled, Node, Parts, Report, State, Unfit, compile};
+use switchback_node::{Compiled, Memory, Node, Parts, Report, State, Unfit, compile};
 use switchback_wire::Mac;
 
 /// What a real node would learn of an interface from the kernel.
@@ -28,7 +28,9 @@ pub struct Station {
     pub repetitions: BTreeMap<u32, (Repetition, Time)>,
     /// When the node has asked to be woken.
     pub wake: Option<Time>,
-    tables: Arc<Tables>,
+    parts: Parts,
+    /// While it has no daemon, the marked frames that wait for the next.
+    unclaimed: Option<Vec<Vec<u8>>>,
     /// How often each Ethernet ring had flushed at its last report.
     flushes: BTreeMap<usize, u64>,
 }
@@ -39,6 +41,19 @@ fn ifindex(interface: InterfaceId) -> u32 {
 
 impl Station {
     pub fn start(now: Time, model: &Arc<Model>, ports: &[Port], down: &[InterfaceId]) -> Result<Self, Unfit> {
+        let mut station = Self::build(now, model, ports, down, None)?;
+        station.node.start(now, None);
+        Ok(station)
+    }
+
+    /// With new tables, unless it is given the `adopted`.
+    fn build(
+        now: Time,
+        model: &Arc<Model>,
+        ports: &[Port],
+        down: &[InterfaceId],
+        adopted: Option<Parts>,
+    ) -> Result<Self, Unfit> {
         let found: Vec<_> = ((0..).map(InterfaceId).zip(&model.interfaces).zip(ports))
             .map(|((id, interface), port)| Interface {
                 name: interface.name.clone(),
@@ -50,29 +65,54 @@ impl Station {
             .collect();
         let mut draft = Draft::default();
         let Compiled { layout, warnings, .. } = compile(model, &found, &mut draft).fit()?;
-        let parts = Parts {
+        let parts = adopted.unwrap_or_else(|| Parts {
             model: model.clone(),
             layout: Arc::new(layout),
             tables: Arc::new(Tables::private(draft)),
-        };
-        let mut node = Node::new(now, parts.clone(), down);
-        node.start(now, None);
-        let tables = parts.tables.clone();
+        });
         Ok(Self {
-            node,
-            state: State::new(now, parts, found, warnings),
+            node: Node::new(now, parts.clone(), down),
+            state: State::new(now, parts.clone(), found, warnings),
             repetitions: BTreeMap::new(),
             wake: None,
-            tables,
+            parts,
+            unclaimed: None,
             flushes: BTreeMap::new(),
         })
+    }
+
+    pub fn has_daemon(&self) -> bool {
+        self.unclaimed.is_none()
+    }
+
+    pub fn kill_daemon(&mut self) {
+        self.unclaimed.get_or_insert_default();
+        self.wake = None;
+    }
+
+    /// Starts the next daemon, unless there is one.
+    pub fn resume(&mut self, now: Time, ports: &[Port], down: &[InterfaceId], adopt: bool) {
+        let Some(unclaimed) = self.unclaimed.take() else { return };
+        let (records, parts) = (self.node.records(), self.parts.clone());
+        let fit = records.iter().zip(self.node.journal_rooms()).all(|(record, room)| record.len() <= room);
+        assert!(fit, "a record is too long for its place in the journal");
+        let next = Self::build(now, &parts.model, ports, down, adopt.then(|| parts.clone()));
+        *self = next.expect("the model has run on these ports");
+        self.node.resume(now, Memory::read(&records), adopt);
+        for frame in unclaimed.iter().filter(|_| adopt) {
+            self.node.receive(now, frame);
+        }
+        self.node.expire(now);
     }
 
     /// Runs a frame through the core, and gives the node what is for it.
     pub fn receive(&mut self, now: Time, interface: InterfaceId, frame: &[u8], sent: &mut Sent) {
         let mut marked = Vec::new();
         self.forward(now, interface, frame, sent, |frame| marked.push(frame.to_vec()));
-        marked.iter().for_each(|frame| self.node.receive(now, frame));
+        match &mut self.unclaimed {
+            Some(unclaimed) => unclaimed.extend(marked),
+            None => marked.iter().for_each(|frame| self.node.receive(now, frame)),
+        }
     }
 
     /// Runs a frame through the core alone. `control` gets what the core marks for the control thread.
@@ -84,8 +124,8 @@ impl Station {
         sent: &mut Sent,
         mut control: impl FnMut(&[u8]),
     ) -> Verdict {
-        let engine = View::new(&self.tables, Id::new(0), || now.0);
-        let ingress = &self.tables[Ingress::slot(ifindex(interface))];
+        let engine = View::new(&self.parts.tables, Id::new(0), || now.0);
+        let ingress = &self.parts.tables[Ingress::slot(ifindex(interface))];
         let Some(role) = ingress.role() else { return Verdict::Pass };
         let mut scratch = Vec::with_capacity(frame.len() + Buffer::GROWTH);
         let mut frame = View::<fn() -> u64>::copy(frame, &mut scratch);
@@ -102,7 +142,7 @@ impl Station {
     }
 
     pub fn originate(&self, now: Time, outgoing: &Outgoing, sent: &mut Sent) {
-        let engine = View::new(&self.tables, self.tables.control_lane(), || now.0);
+        let engine = View::new(&self.parts.tables, self.parts.tables.control_lane(), || now.0);
         engine.originate(outgoing, |to, bytes| sent.push((to, bytes)));
     }
 

@@ -9,7 +9,7 @@ use std::time::Duration;
 
 use self::schedule::Schedule;
 use crate::error::Context;
-use crate::{Error, Mailbox, Outgoing, Sender, monotonic_ns, real_time};
+use crate::{Error, Mailbox, Outgoing, Repetitions, Sender, monotonic_ns, real_time};
 
 /// The most orders carried out between two looks at the clock.
 const ORDERS_AT_ONCE: usize = 32;
@@ -52,7 +52,7 @@ pub struct Beacon {
 }
 
 impl Beacon {
-    pub(crate) fn start(sender: Sender, priority: u8) -> Result<Self, Error> {
+    pub(crate) fn start(sender: Sender, priority: u8, copy: Option<Repetitions>) -> Result<Self, Error> {
         let orders = Mailbox::new(1024).doing("make the OAM sender's mailbox")?;
         let punctuality = Arc::<Punctuality>::default();
         let mut schedule = Schedule::new(punctuality.clone());
@@ -60,7 +60,7 @@ impl Beacon {
         let thread = std::thread::Builder::new().name("beacon".into()).spawn(move || {
             // The control thread reports it if this isn't allowed.
             let _ = real_time(priority);
-            run(&mut schedule, &sender, &mailbox);
+            run(&mut schedule, &sender, &mailbox, copy);
         });
         Ok(Self { orders, punctuality, thread: Some(thread.doing("start the OAM sender")?) })
     }
@@ -94,7 +94,12 @@ impl Drop for Beacon {
     }
 }
 
-fn run(schedule: &mut Schedule, sender: &Sender, orders: &Mailbox<Option<Order>>) {
+fn run(
+    schedule: &mut Schedule,
+    sender: &Sender,
+    orders: &Mailbox<Option<Order>>,
+    mut copy: Option<Repetitions>,
+) {
     let send = |frames: &mut dyn Iterator<Item = &Outgoing>| sender.send(frames);
     loop {
         let (now, mut obeyed) = (monotonic_ns(), 0);
@@ -104,7 +109,10 @@ fn run(schedule: &mut Schedule, sender: &Sender, orders: &Mailbox<Option<Order>>
                     schedule.send_due(now, send);
                     sender.send([&frame]);
                 }
-                Some(Order::Repeat { slot, repetition }) => schedule.replace(now, slot, repetition, send),
+                Some(Order::Repeat { slot, repetition }) => {
+                    copy.iter_mut().for_each(|copy| copy.note(slot, repetition.as_ref()));
+                    schedule.replace(now, slot, repetition, send)
+                }
                 None => return,
             }
             obeyed += 1;

@@ -105,29 +105,9 @@ const HIDING: [&str; 6] = [
     "rx-gro-hw",
 ];
 
-/// Keeps a port's hiding offloads off, and turns them on again when dropped.
-pub struct Offloads {
-    device: Device,
-    turned_off: Vec<String>,
-}
-
-impl Offloads {
-    pub fn new(device: Device) -> Self {
-        Self { device, turned_off: Vec::new() }
-    }
-
-    /// Turns off those that are on, and names them.
-    pub fn turn_off(&mut self) -> io::Result<Vec<String>> {
-        let changed = self.device.set_features(false, |name| HIDING.contains(&name))?;
-        self.turned_off.retain(|name| !changed.contains(name));
-        self.turned_off.extend(changed.iter().cloned());
-        Ok(changed)
-    }
-}
-
-impl Drop for Offloads {
-    fn drop(&mut self) {
-        // It fails if the interface is gone, when there is nothing to restore.
-        let _ = self.device.set_features(true, |name| self.turned_off.iter().any(|off| off == name));
+impl Device {
+    /// Turns off the hiding offloads that are on, and names them.
+    pub fn turn_off_hiding(&self) -> io::Result<Vec<String>> {
+        self.set_features(false, |name| HIDING.contains(&name))
     }
 }

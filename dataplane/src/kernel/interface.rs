@@ -122,12 +122,13 @@ impl Device {
     /// Whether it is up and has carrier. The driver is asked if it can tell, since the kernel's flag may be
     /// a second late.
     pub fn carrier(&self) -> bool {
-        self.link_detected().unwrap_or_else(|_| {
-            // SAFETY: the request has no data, and fills the flags.
-            let flags = unsafe {
-                self.request(libc::SIOCGIFFLAGS, std::ptr::null_mut()).map(|r| r.ifr_ifru.ifru_flags)
-            };
-            flags.is_ok_and(|flags| i32::from(flags) & libc::IFF_RUNNING != 0)
-        })
+        self.link_detected().unwrap_or_else(|_| self.has_flag(libc::IFF_RUNNING))
+    }
+
+    pub(crate) fn has_flag(&self, flag: libc::c_int) -> bool {
+        // SAFETY: the request has no data, and fills the flags.
+        let flags =
+            unsafe { self.request(libc::SIOCGIFFLAGS, std::ptr::null_mut()).map(|r| r.ifr_ifru.ifru_flags) };
+        flags.is_ok_and(|flags| i32::from(flags) & flag != 0)
     }
 }

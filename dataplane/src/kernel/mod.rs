@@ -1,11 +1,14 @@
 //! Thin, safe wrappers of the system calls that the dataplane needs.
 
+pub mod bpffs;
 pub mod ethtool;
 pub mod interface;
+pub mod lifeline;
 pub mod mapping;
 pub mod netdev;
 pub mod netlink;
 pub mod packet;
+pub mod region;
 pub mod thread;
 
 use std::io;

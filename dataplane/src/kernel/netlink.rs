@@ -20,9 +20,18 @@ impl Interfaces {
     }
 
     pub fn set_up(&mut self, index: u32, up: bool) -> io::Result<()> {
+        self.set_flag(index, LinkFlags::Up, up)
+    }
+
+    /// Unlike a socket's request for the same, this outlasts the process.
+    pub(crate) fn set_promiscuous(&mut self, index: u32, on: bool) -> io::Result<()> {
+        self.set_flag(index, LinkFlags::Promisc, on)
+    }
+
+    fn set_flag(&mut self, index: u32, flag: LinkFlags, on: bool) -> io::Result<()> {
         let mut link = LinkMessage::default();
-        link.header.change_mask = LinkFlags::Up;
-        link.header.flags.set(LinkFlags::Up, up);
+        link.header.change_mask = flag;
+        link.header.flags.set(flag, on);
         self.change(index, link)
     }
 

@@ -10,13 +10,25 @@ use nix::poll::{PollFd, PollFlags, ppoll};
 use xsk_rs::FrameDesc;
 
 use crate::error::{Context, os_error};
-use crate::kernel::ethtool::Offloads;
 use crate::kernel::get_option;
 use crate::kernel::interface::Device;
 use crate::kernel::packet::Transmitter;
 use crate::programs::{map, program};
 use crate::xsk::{BATCH, Bank, Dimensions};
 use crate::{Draft, Error, Interface};
+
+/// Turns offloads on again when dropped.
+struct Offloads {
+    device: Device,
+    turned_off: Vec<String>,
+}
+
+impl Drop for Offloads {
+    fn drop(&mut self) {
+        // It fails if the interface is gone, when there is nothing to restore.
+        let _ = self.device.set_features(true, |name| self.turned_off.iter().any(|off| off == name));
+    }
+}
 
 /// An interface with a socket on every queue. Dropping it leaves the interface as it was found.
 pub struct LoadPort {
@@ -35,8 +47,9 @@ impl LoadPort {
         let device = || Device::open(name).doing(format_args!("open interface {name}"));
         let bytes = aya::include_bytes_aligned!(concat!(env!("OUT_DIR"), "/load"));
         let mut object = EbpfLoader::new().btf(None).load(bytes).doing("load the meter's program")?;
-        let mut offloads = Offloads::new(device()?);
-        offloads.turn_off().doing(format_args!("turn off VLAN and receive offloads on {name}"))?;
+        let turned_off = device()?.turn_off_hiding();
+        let turned_off = turned_off.doing(format_args!("turn off VLAN and receive offloads on {name}"))?;
+        let offloads = Offloads { device: device()?, turned_off };
 
         // Most drivers need a program for zero-copy, even to send.
         let meter = program(&mut object, "meter")?;

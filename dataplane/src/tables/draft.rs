@@ -2,6 +2,7 @@
 
 use std::hash::{DefaultHasher, Hash, Hasher};
 
+use serde::{Deserialize, Serialize};
 use switchback_core::interface::{Ingress, InterfaceId, MAX_PORT_SETS, Role};
 use switchback_core::mpls::Context;
 use switchback_core::{Id, Row, ethernet, for_each_table};
@@ -43,6 +44,15 @@ pub struct Used {
     pub role: Role,
 }
 
+/// What another process needs of a running draft, to make its successor.
+#[derive(Serialize, Deserialize)]
+pub struct Allotment {
+    /// Of each table, and then of the contexts.
+    rows: Vec<Vec<(u64, u32)>>,
+    seed: u64,
+    port_sets: Vec<Vec<u8>>,
+}
+
 macro_rules! draft {
     ($($name:ident: $row:ty,)*) => {
         /// Tables that grow as they are written.
@@ -75,6 +85,26 @@ macro_rules! draft {
                     contexts: pass(&mut self.contexts),
                     seed: self.seed,
                     port_sets: self.port_sets.clone(),
+                    ..Self::default()
+                }
+            }
+
+            pub(crate) fn allotment(&self) -> Allotment {
+                Allotment {
+                    rows: vec![$(self.$name.handles.taken_rows(),)* self.contexts.taken_rows()],
+                    seed: self.seed,
+                    port_sets: self.port_sets.iter().map(|set| set.iter().map(|id| id.0).collect()).collect(),
+                }
+            }
+
+            /// The running draft that gave this allotment.
+            pub(crate) fn running(Allotment { rows, seed, port_sets }: Allotment) -> Self {
+                let mut handles = rows.into_iter().map(Handles::running);
+                Self {
+                    $($name: Sheet { rows: Vec::new(), handles: handles.next().unwrap_or_default() },)*
+                    contexts: handles.next().unwrap_or_default(),
+                    seed,
+                    port_sets: port_sets.into_iter().map(|set| set.into_iter().map(InterfaceId).collect()).collect(),
                     ..Self::default()
                 }
             }

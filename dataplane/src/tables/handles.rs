@@ -48,6 +48,16 @@ impl Handles {
         Self { inherited: self.inherited, running: self.running, ..Self::default() }
     }
 
+    /// The rows that are taken, by key.
+    pub fn taken_rows(&self) -> Vec<(u64, u32)> {
+        self.current.iter().map(|(key, index)| (*key, *index)).collect()
+    }
+
+    /// Those of a running configuration that has taken `rows`.
+    pub fn running(rows: Vec<(u64, u32)>) -> Self {
+        Self { current: rows.into_iter().collect(), ..Self::default() }
+    }
+
     /// What a running configuration must remember.
     pub fn settled(self) -> Self {
         Self { current: self.current, ..Self::default() }

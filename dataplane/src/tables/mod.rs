@@ -7,7 +7,7 @@ mod sizes;
 mod table;
 mod view;
 
-pub(crate) use draft::Used;
+pub(crate) use draft::{Allotment, Used};
 pub use draft::{Draft, Holds, Owner, Sheet};
 pub(crate) use sizes::Sizes;
 use switchback_core::counter::{Counter, Lane};
@@ -16,7 +16,7 @@ use switchback_core::{Has, Id, Reason, for_each_table};
 use table::Table;
 pub use view::{Exit, Outgoing, View};
 
-use crate::Error;
+use crate::{Error, Pins};
 
 macro_rules! tables {
     ($($name:ident: $row:ty,)*) => {
@@ -40,6 +40,14 @@ macro_rules! tables {
             pub fn private(draft: Draft) -> Self {
                 let sizes = Sizes::of(&draft, 0, 1);
                 Self { $($name: Table::private(draft.$name.rows, sizes.$name),)* counters_per_lane: sizes.counters_per_lane }
+            }
+
+            /// The maps that another process has pinned.
+            pub(crate) fn pinned(sizes: &Sizes, pins: &Pins) -> Result<Self, Error> {
+                Ok(Self {
+                    $($name: Table::of_array(sizes.$name, &pins.map(stringify!($name))?, stringify!($name))?,)*
+                    counters_per_lane: sizes.counters_per_lane,
+                })
             }
 
             /// The maps of the loaded programs.
@@ -101,6 +109,11 @@ impl Tables {
 
     pub fn dropped(&self, reason: Reason) -> u64 {
         self.lanes.rows().iter().map(|lane| lane.dropped(reason).get()).sum()
+    }
+
+    /// How many sources of control frames there is room for.
+    pub(crate) fn point_count(&self) -> usize {
+        self.points.rows().len()
     }
 
     /// The lane that the control thread alone writes.

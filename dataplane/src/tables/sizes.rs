@@ -20,7 +20,7 @@ const SPARE_PER_SEQUENCE: u32 = 128;
 
 macro_rules! sizes {
     ($($name:ident: $row:ty,)*) => {
-        #[derive(Clone, Copy)]
+        #[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
         pub struct Sizes {
             $(pub $name: u32,)*
             pub counters_per_lane: u32,

@@ -3,7 +3,7 @@
 use std::os::fd::AsFd;
 use std::sync::atomic::AtomicU64;
 
-use aya::maps::Map;
+use aya::maps::{Map, MapData};
 use switchback_core::Row;
 
 use crate::Error;
@@ -45,6 +45,10 @@ impl<T: Row> Table<T> {
         let Some(Map::Array(array)) = maps.map(name) else {
             return Err(Error(format!("the XDP programs have no table `{name}`")));
         };
+        Self::of_array(size, array, name)
+    }
+
+    pub fn of_array(size: u32, array: &MapData, name: &str) -> Result<Self, Error> {
         let info = array.info().doing(format_args!("inspect the table `{name}`"))?;
         if (info.value_size() as usize, info.max_entries()) != (size_of::<T>(), size) {
             return Err(Error(format!(

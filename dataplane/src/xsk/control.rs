@@ -70,6 +70,8 @@ impl ControlSockets {
 
     /// Gives `take` every frame that has arrived.
     pub fn drain(&mut self, mut take: impl FnMut(&[u8])) {
+        // These are the older: they came while there was no socket.
+        self.copies.drain_unclaimed(&mut take);
         for socket in &mut self.sockets {
             socket.drain(&mut take);
         }

@@ -1,10 +1,12 @@
-//! Copies of frames that are also forwarded, on their way to the control thread.
+//! Copies on their way to the control thread: of frames that are also forwarded, and of those that came while no
+//! daemon had a socket for them.
 
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::Arc;
 
 use aya::maps::{MapData, RingBuf};
 use switchback_core::bridge::COPY_LEN;
+use switchback_core::control::Unclaimed;
 
 use crate::error::Context;
 use crate::{Error, Mailbox};
@@ -15,6 +17,7 @@ pub type Copied = [u8; COPY_LEN];
 /// The XDP program's come by a BPF ring buffer, and the workers' by a mailbox.
 pub struct Copies {
     kernel: RingBuf<MapData>,
+    unclaimed: RingBuf<MapData>,
     pub workers: Arc<Mailbox<Copied>>,
 }
 
@@ -22,16 +25,27 @@ impl Copies {
     const CAPACITY: usize = 2048;
 
     pub fn open(object: &mut aya::Ebpf) -> Result<Self, Error> {
-        let map =
-            object.take_map("copies").ok_or_else(|| Error("the XDP programs have no map `copies`".into()))?;
+        let mut ring = |name: &str| {
+            let map = object
+                .take_map(name)
+                .ok_or_else(|| Error(format!("the XDP programs have no map `{name}`")))?;
+            RingBuf::try_from(map).doing(format_args!("map the ring buffer `{name}`"))
+        };
         Ok(Self {
-            kernel: map.try_into().doing("map the ring buffer of copies")?,
+            kernel: ring("copies")?,
+            unclaimed: ring("unclaimed")?,
             workers: Mailbox::new(Self::CAPACITY).doing("make the mailbox of copies")?,
         })
     }
 
-    pub fn descriptors(&self) -> [BorrowedFd<'_>; 2] {
-        [self.kernel.as_fd(), self.workers.as_fd()]
+    pub fn descriptors(&self) -> [BorrowedFd<'_>; 3] {
+        [self.kernel.as_fd(), self.unclaimed.as_fd(), self.workers.as_fd()]
+    }
+
+    pub fn drain_unclaimed(&mut self, take: &mut impl FnMut(&[u8])) {
+        while let Some(entry) = self.unclaimed.next() {
+            take(Unclaimed::frame_in(&entry));
+        }
     }
 
     pub fn drain(&mut self, take: &mut impl FnMut(&[u8])) {

@@ -32,6 +32,7 @@ use crate::tables::Used;
 use crate::{Draft, Error, Mailbox, Tables};
 
 /// How many workers there are, and how large their rings.
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub struct Dimensions {
     pub workers: u32,
     data_ring: u32,
@@ -172,6 +173,19 @@ impl Workers {
             }
         }
         Ok(())
+    }
+
+    /// Takes every socket out of the programs' reach. What is in the rings is still served.
+    pub fn withdraw(&self, used: &[Used], programs: &mut Programs) {
+        for Used { id, interface, .. } in used {
+            for pair in self.pairs.iter().filter(|pair| pair.ifindex == interface.index) {
+                programs.remove_sockets(id.socket_key(pair.queue));
+            }
+        }
+    }
+
+    pub fn dimensions(&self) -> &Dimensions {
+        &self.dimensions
     }
 
     pub fn send_by(&self, ifindexes: Ifindexes) {

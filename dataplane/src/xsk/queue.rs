@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use crossbeam_queue::ArrayQueue;
 use nix::errno::Errno;
+use nix::fcntl::{FcntlArg, FdFlag, fcntl};
 use nix::sys::socket::{MsgFlags, send};
 use xsk_rs::config::{BindFlags, LibxdpFlags, QueueSize, SocketConfig};
 use xsk_rs::{CompQueue, FillQueue, FrameDesc, RxQueue, Socket, TxQueue, Umem};
@@ -76,6 +77,11 @@ impl Queue {
         let name = &interface.name;
         let (tx, rx, rings) =
             opened.doing(format_args!("open an AF_XDP socket on queue {number} of {name}"))?;
+        // SAFETY: the ring keeps its socket open.
+        let socket = unsafe { BorrowedFd::borrow_raw(rx.fd().as_raw_fd()) };
+        // libxdp leaves this out, and a program that inherited the socket would keep the queue from the next daemon.
+        fcntl(socket, FcntlArg::F_SETFD(FdFlag::FD_CLOEXEC))
+            .doing("keep an AF_XDP socket from other programs")?;
         let (fill, completion) =
             rings.ok_or_else(|| Error(format!("queue {number} of {name} is bound twice")))?;
         Ok(Self {

@@ -157,3 +157,20 @@ impl Mark {
         Ok(Verdict::Control)
     }
 }
+
+/// The start of a marked frame that came while no daemon had a socket for it, kept for the next one.
+#[repr(C)]
+pub struct Unclaimed {
+    pub length: u8,
+    pub bytes: [u8; Self::LONGEST],
+}
+
+impl Unclaimed {
+    /// Enough for any message but LSP ping's.
+    pub const LONGEST: usize = 151;
+
+    /// The frame in the bytes of one of these.
+    pub fn frame_in(entry: &[u8]) -> &[u8] {
+        entry.split_first().and_then(|(length, bytes)| bytes.get(..usize::from(*length))).unwrap_or_default()
+    }
+}

@@ -58,6 +58,8 @@ enum Command {
     Trace(ping::TraceArgs),
     /// Hand a running node to a new binary
     Upgrade(upgrade::Args),
+    #[command(hide = true)]
+    Continuity(run::ContinuityArgs),
     /// Check that this machine can run a node file
     Doctor(doctor::Args),
     /// Print a built-in example
@@ -87,6 +89,7 @@ fn main() -> ExitCode {
         Command::Ping(args) => ping::ping(&args),
         Command::Trace(args) => ping::trace(&args),
         Command::Upgrade(args) => upgrade::run(&args),
+        Command::Continuity(args) => run::continuity(&args),
         Command::Doctor(args) => doctor::run(&args),
         Command::Example(args) => example::run(&args),
         Command::Generate(args) => generate::run(&args),

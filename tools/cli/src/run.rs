@@ -17,27 +17,57 @@ pub struct Args {
     /// The node file
     #[arg(value_name = "NODE.toml")]
     file: PathBuf,
+    /// Only find out whether this binary could take the running node over
+    #[arg(long, hide = true)]
+    rehearse: bool,
+    /// Start this binary as the node, and carry on only if it fails
+    #[arg(long, hide = true)]
+    hand_to: Option<PathBuf>,
 }
 
-pub fn run(Args { file }: &Args) -> anyhow::Result<ExitCode> {
-    let source = Source::open(file)?;
-    if is_lab_file(&source) {
-        let message = "is a lab file, not a node file; start it with `switchback lab up`";
-        return Err(BadFile::whole(source.name(), message.into()).into());
-    }
+#[derive(clap::Args)]
+pub struct ContinuityArgs {
+    roll: PathBuf,
+}
+
+fn log_to_stderr() {
     // A log that can't be written is no reason to stop forwarding.
     tracing_subscriber::fmt()
         .with_writer(std::io::stderr)
         .with_target(false)
         .log_internal_errors(false)
         .init();
-    let startup = match Startup::load(std::path::absolute(file)?, source) {
+}
+
+pub fn run(Args { file, rehearse, hand_to }: &Args) -> anyhow::Result<ExitCode> {
+    log_to_stderr();
+    if let Some(program) = hand_to {
+        switchback_node::hand_over(file, program)?;
+        return Ok(ExitCode::SUCCESS);
+    }
+    let source = Source::open(file)?;
+    if is_lab_file(&source) {
+        let message = "is a lab file, not a node file; start it with `switchback lab up`";
+        return Err(BadFile::whole(source.name(), message.into()).into());
+    }
+    let load = if *rehearse { Startup::preview } else { Startup::load };
+    let startup = match load(std::path::absolute(file)?, source) {
         Err(Refusal::Bad(bad)) => return Err(bad.into()),
         outcome => outcome?,
     };
+    if *rehearse {
+        crate::print(format_args!("{}\n", switchback_node::rehearse(&startup)?))?;
+        return Ok(ExitCode::SUCCESS);
+    }
     for caution in startup.configuration.model().cautions() {
         tracing::warn!("{caution}");
     }
     switchback_node::run(startup, &SURFACES)?;
+    Ok(ExitCode::SUCCESS)
+}
+
+pub fn continuity(ContinuityArgs { roll }: &ContinuityArgs) -> anyhow::Result<ExitCode> {
+    log_to_stderr();
+    switchback_node::stand_by(roll)?;
     Ok(ExitCode::SUCCESS)
 }

@@ -1,10 +1,44 @@
 //! `switchback upgrade`.
 
+use std::path::PathBuf;
 use std::process::ExitCode;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, bail};
+use switchback_node::ClientError;
+
+use crate::socket::Socket;
+
+/// How long the old binary may take to come back, after a new one has failed.
+const RETURN: Duration = Duration::from_secs(10);
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// The new binary [default: the one that runs this command]
+    #[arg(value_name = "BINARY")]
+    program: Option<PathBuf>,
+    #[command(flatten)]
+    socket: Socket,
+}
 
-pub fn run(_: &Args) -> anyhow::Result<ExitCode> {
-    anyhow::bail!("UNBUILT")
+pub fn run(Args { program, socket }: &Args) -> anyhow::Result<ExitCode> {
+    let program = program.as_ref().map_or_else(std::env::current_exe, std::path::absolute);
+    let program = program.context("cannot tell where the new binary is")?;
+    match socket.connect()?.upgrade(program.clone()) {
+        Ok(pid) => {
+            crate::print(format_args!("The node now runs {}, as process {pid}.\n", program.display()))?
+        }
+        Err(ClientError::Refused(why)) => {
+            let deadline = Instant::now() + RETURN;
+            while !socket.connect().is_ok_and(|mut client| client.summary().is_ok()) {
+                if Instant::now() > deadline {
+                    bail!("{why}\nThe old binary doesn't answer either; see the node's log.");
+                }
+                std::thread::sleep(Duration::from_millis(20));
+            }
+            bail!("{why}\nThe old binary still runs the node.");
+        }
+        Err(error) => return Err(error.into()),
+    }
+    Ok(ExitCode::SUCCESS)
 }

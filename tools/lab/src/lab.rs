@@ -10,6 +10,7 @@ use std::process::Command;
 use std::{env, iter};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use switchback_dataplane::Pins;
 use switchback_model::SOCKET_VARIABLE;
 use switchback_model::reader::Name;
 use switchback_plan::Plan;
@@ -64,6 +65,7 @@ impl Lab {
         topology::check_free(&lab.name, &record)?;
         // From here on the namespaces that the record names are this lab's to remove.
         record.save(&lab.directory)?;
+        lab.mount_pins()?;
         nodes::write_node_files(&plan.nodes, &lab.directory)?;
         plan.nodes.iter().try_for_each(|node| lab.set_up_snmp(node))?;
         Record::edit(&lab.directory, |record| topology::build(plan, record))?;
@@ -80,11 +82,12 @@ impl Lab {
     pub fn down(self) -> Result<()> {
         if Record::path(&self.directory).exists() {
             Record::edit(&self.directory, |record| {
-                let stopped = nodes::stop_all(record);
+                let stopped = self.stop_all(record);
                 let ended = record.delay_line.take().map_or(Ok(()), Process::kill);
                 topology::remove(&self.name, record).and(stopped).and(ended)
             })?;
         }
+        self.unmount_pins();
         Ok(fs::remove_dir_all(&self.directory)?)
     }
 
@@ -121,6 +124,7 @@ impl Lab {
         let inherited = env::var_os("PATH").unwrap_or_default();
         command.env("PATH", env::join_paths(iter::once(ours).chain(env::split_paths(&inherited)))?);
         command.env(SOCKET_VARIABLE, self.socket(member));
+        command.env(Pins::VARIABLE, self.pins(member));
         self.configure_snmp(member, &mut command);
         Ok(command)
     }

@@ -17,6 +17,7 @@ mod process;
 mod record;
 mod rig;
 mod snmp;
+mod survivors;
 mod topology;
 mod wiring;
 

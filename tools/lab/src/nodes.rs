@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use nix::sys::signal::Signal;
+use switchback_dataplane::Pins;
 use switchback_model::SOCKET_VARIABLE;
 use switchback_node::{Client, Snapshot};
 use switchback_plan::{Node, Plan};
@@ -15,7 +16,7 @@ use crate::interrupt;
 use crate::lab::Lab;
 use crate::namespace::Namespace;
 use crate::process::Process;
-use crate::record::Record;
+use crate::record::{self, Record};
 
 const READY_POLL: Duration = Duration::from_millis(25);
 const LOG_LINES_QUOTED: usize = 10;
@@ -37,14 +38,21 @@ pub fn write_node_files(nodes: &[Node], directory: &Path) -> Result<Vec<PathBuf>
     nodes.iter().map(write).collect()
 }
 
-pub(crate) fn stop_all(record: &mut Record) -> Result<()> {
-    let daemons: Vec<_> = record.nodes.iter().flat_map(|node| [node.daemon, node.snmpd]).flatten().collect();
-    daemons.iter().for_each(|daemon| daemon.signal(Signal::SIGTERM));
-    let stubborn: Vec<_> = daemons.into_iter().filter(|daemon| !daemon.await_end()).collect();
-    stubborn.into_iter().try_for_each(Process::kill)
-}
-
 impl Lab {
+    pub(crate) fn stop_all(&self, record: &Record) -> Result<()> {
+        let daemons: Vec<_> =
+            record.nodes.iter().flat_map(|node| [self.daemon(node), node.snmpd]).flatten().collect();
+        daemons.iter().for_each(|daemon| daemon.signal(Signal::SIGTERM));
+        let stubborn: Vec<_> = daemons.into_iter().filter(|daemon| !daemon.await_end()).collect();
+        let killed = stubborn.into_iter().try_for_each(Process::kill);
+        record.nodes.iter().map(|node| self.wipe(&node.name)).fold(killed, Result::and)
+    }
+
+    /// The daemon that the lab started, or else one that has taken its place.
+    fn daemon(&self, node: &record::Node) -> Option<Process> {
+        node.daemon.filter(|daemon| daemon.is_running()).or_else(|| self.daemons(&node.name).pop())
+    }
+
     /// The file that a node runs from. [`Self::restart`] reads it again.
     pub fn node_file(&self, node: &str) -> PathBuf {
         self.directory().join(format!("{node}.toml"))
@@ -60,18 +68,19 @@ impl Lab {
 
     /// The process id of a node's daemon.
     pub fn pid(&self, node: &str) -> Result<i32> {
-        let daemon = self.record()?.node(node)?.daemon.filter(|daemon| daemon.is_running());
+        let daemon = self.daemon(self.record()?.node(node)?);
         Ok(daemon.with_context(|| format!("node {node} is not running"))?.pid)
     }
 
     /// Starts a node's daemon unless it is running.
-    pub(crate) fn start_daemon(&self, name: &str) -> Result<()> {
+    pub fn start_daemon(&self, name: &str) -> Result<()> {
         Record::edit(self.directory(), |record| {
             let mut command = Namespace::of_member(self.name(), name).command(&record.program);
             let node = record.node(name)?;
-            if !node.daemon.is_some_and(Process::is_running) {
+            if self.daemon(node).is_none() {
                 let log = File::options().create(true).append(true).open(self.log_file(name))?;
                 command.arg("run").arg(self.node_file(name)).env(SOCKET_VARIABLE, self.socket(name));
+                command.env(Pins::VARIABLE, self.pins(name));
                 command.current_dir("/").stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log);
                 node.daemon = Some(Process::spawn(&mut command).context("cannot start a node")?);
             }
@@ -79,9 +88,11 @@ impl Lab {
         })
     }
 
-    fn kill_daemon(&self, name: &str) -> Result<()> {
+    /// Kills a node's daemon alone, as a crash does.
+    pub fn kill_daemon(&self, name: &str) -> Result<()> {
         Record::edit(self.directory(), |record| {
-            record.node(name)?.daemon.take().map_or(Ok(()), Process::kill)
+            record.node(name)?.daemon.take().map_or(Ok(()), Process::kill)?;
+            self.daemons(name).into_iter().try_for_each(Process::kill)
         })
     }
 
@@ -96,6 +107,7 @@ impl Lab {
     pub fn fail(&self, node: &str) -> Result<()> {
         self.set_power(node, false)?;
         self.kill_daemon(node)?;
+        self.wipe(node)?;
         self.kill_snmpd(node)
     }
 
@@ -106,10 +118,11 @@ impl Lab {
         self.start_daemon(node)
     }
 
-    /// Ends a node as a crash does: its links keep their carrier, and nothing crosses them.
+    /// Ends a node as a hung machine does: its links keep their carrier, and nothing crosses them.
     pub(crate) fn fail_silently(&self, node: &str) -> Result<()> {
         self.set_loss_around(node, 100.0)?;
-        self.kill_daemon(node)
+        self.kill_daemon(node)?;
+        self.wipe(node)
     }
 
     /// Undoes [`Self::fail_silently`].
@@ -126,7 +139,7 @@ impl Lab {
         })
     }
 
-    /// Kills a node's daemon and starts it again. Its links keep their carrier.
+    /// Kills a node's daemon and starts it again, warm.
     pub fn restart(&self, node: &str) -> Result<()> {
         ensure!(
             self.record()?.node(node)?.powered,
@@ -158,8 +171,9 @@ impl Lab {
     }
 
     /// A node's state, or nothing while it starts. It is an error if its daemon has ended.
-    fn poll(&self, name: &str, daemon: Option<Process>) -> Result<Option<Snapshot>> {
-        if !daemon.is_some_and(Process::is_running) {
+    fn poll(&self, node: &record::Node) -> Result<Option<Snapshot>> {
+        let name = &node.name;
+        if self.daemon(node).is_none() {
             let log = fs::read_to_string(self.log_file(name)).unwrap_or_default();
             let lines: Vec<_> = log.lines().collect();
             let last = &lines[lines.len().saturating_sub(LOG_LINES_QUOTED)..];
@@ -170,8 +184,8 @@ impl Lab {
 
     /// Waits until a node answers on its control socket, and over SNMP if it has that.
     pub fn await_node(&self, name: &str, timeout: Duration) -> Result<()> {
-        let daemon = self.record()?.node(name)?.daemon;
-        let answers = interrupt::wait_for(timeout, READY_POLL, || Ok(self.poll(name, daemon)?.is_some()))?;
+        let node = self.record()?.node(name)?.clone();
+        let answers = interrupt::wait_for(timeout, READY_POLL, || Ok(self.poll(&node)?.is_some()))?;
         ensure!(answers, "node {name} does not answer after {timeout:?}");
         self.await_snmp(name, timeout)
     }
@@ -179,7 +193,7 @@ impl Lab {
     /// The first node that is on and whose protection is not up and at rest.
     pub fn first_unready(&self) -> Result<Option<String>> {
         for node in self.record()?.nodes.into_iter().filter(|node| node.powered) {
-            if !self.poll(&node.name, node.daemon)?.is_some_and(|snapshot| snapshot.ready) {
+            if !self.poll(&node)?.is_some_and(|snapshot| snapshot.ready) {
                 return Ok(Some(node.name));
             }
         }

@@ -1,5 +1,7 @@
 //! A process that the lab started, recognised later by its id and its start time together.
 
+use std::ffi::OsStr;
+use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::CommandExt;
 use std::process::Command;
 use std::time::{Duration, Instant};
@@ -41,6 +43,17 @@ impl Process {
     pub fn spawn(command: &mut Command) -> Result<Self> {
         let pid = command.process_group(0).spawn()?.id() as i32;
         Ok(Self { pid, started: Stat::read(pid).context("cannot read /proc")?.started })
+    }
+
+    /// Those that run with a command line, split into words, that `wanted` picks.
+    pub fn find(wanted: impl Fn(&[&OsStr]) -> bool) -> Vec<Self> {
+        let found = |entry: fs::DirEntry| {
+            let pid = entry.file_name().to_str()?.parse().ok()?;
+            let line = fs::read(entry.path().join("cmdline")).ok()?;
+            let words: Vec<_> = line.split(|byte| *byte == 0).map(OsStr::from_bytes).collect();
+            wanted(&words).then(|| Some(Self { pid, started: Stat::read(pid)?.started }))?
+        };
+        fs::read_dir("/proc").into_iter().flatten().flatten().filter_map(found).collect()
     }
 
     pub fn is_running(self) -> bool {

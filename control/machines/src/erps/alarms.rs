@@ -37,7 +37,7 @@ impl fmt::Display for Alarm {
     }
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Alarms {
     mismatch_ends: Option<Time>,
     timeout_begins: Option<Time>,

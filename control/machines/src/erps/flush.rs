@@ -1,12 +1,13 @@
 //! The flush logic (10.1.10): a node flushes when it hears that the block has moved.
 
+use serde::{Deserialize, Serialize};
 use switchback_wire::Mac;
 use switchback_wire::erps::{Raps, Request, RingPort};
 
 use super::Topology;
 
 /// The (node ID, blocked port) pair last heard on each port.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct FlushLogic([Option<(Mac, RingPort)>; 2]);
 
 impl FlushLogic {

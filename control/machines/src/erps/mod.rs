@@ -70,7 +70,7 @@ pub enum Output {
 }
 
 /// What a ring port lets through (9.4, 9.5).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Gate {
     Open,
     /// Traffic is blocked, but R-APS passes: a sub-ring without a virtual channel (10.1.14).
@@ -102,7 +102,7 @@ pub enum Refusal {
     NothingToClear,
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 struct Port {
     blocked: bool,
     /// What the data plane was last told.
@@ -113,7 +113,7 @@ struct Port {
 }
 
 /// The ERP control process (10.1).
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Ring {
     config: Config,
     state: State,
@@ -124,7 +124,8 @@ pub struct Ring {
     /// The forced or manual switch in effect at this node.
     command: Option<Command>,
     heard: Option<Raps>,
-    guard_until: Time,
+    /// Only [`Input::Timeout`] ends it, so it also covers what waited to be read while the node wasn't running.
+    guard_until: Option<Time>,
     wait_to_restore: Option<Time>,
     wait_to_block: Option<Time>,
     topology_change_until: Time,
@@ -133,6 +134,7 @@ pub struct Ring {
     sender: Sender,
     alarms: Alarms,
     counters: Counters,
+    #[serde(skip)]
     outputs: VecDeque<Output>,
 }
 
@@ -149,7 +151,7 @@ impl Ring {
             switched: false,
             command: None,
             heard: None,
-            guard_until: now,
+            guard_until: None,
             wait_to_restore: None,
             wait_to_block: None,
             topology_change_until: now,
@@ -172,6 +174,21 @@ impl Ring {
         let Config { guard, hold_off, wait_to_restore, .. } = config;
         (Config { guard, hold_off, wait_to_restore, ..self.config } == config)
             .then(|| Self { config, ..self.clone() })
+    }
+
+    pub fn config(&self) -> &Config {
+        &self.config
+    }
+
+    /// Obeys no message until the next [`Input::Timeout`], which is due at once. Those that are waiting were sent
+    /// before this process began, and the blocks that they tell of may be gone.
+    pub fn distrust_waiting_messages(&mut self, now: Time) {
+        self.guard_until.get_or_insert(now);
+    }
+
+    /// What the last [`Output::Gate`] said of a port that is a link.
+    pub fn gate(&self, port: RingPort) -> Option<Gate> {
+        self.ports[port].gate
     }
 
     pub fn handle(&mut self, now: Time, input: Input) {
@@ -221,8 +238,9 @@ impl Ring {
 
     pub fn poll_timeout(&self) -> Option<Time> {
         let [port0, port1] = self.ports.map(|port| port.hold_off);
-        [port0, port1, self.wait_to_restore, self.wait_to_block, self.sender.due(), self.alarms.due()]
+        [port0, port1, self.guard_until, self.wait_to_restore, self.wait_to_block]
             .into_iter()
+            .chain([self.sender.due(), self.alarms.due()])
             .flatten()
             .min()
     }
@@ -271,13 +289,14 @@ impl Ring {
         if top == Top::RemoteRplBlocked && self.is_owner() {
             self.alarms.heard_second_owner(now);
         }
-        if now >= self.guard_until {
+        if self.guard_until.is_none() {
             self.request(now, top);
         }
     }
 
     fn expire(&mut self, now: Time) {
         let due = |at: &mut Time| *at <= now;
+        self.guard_until.take_if(due);
         for port in RingPort::BOTH {
             if self.ports[port].hold_off.take_if(due).is_some() {
                 self.report_defect(now, port);

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
 use switchback_wire::erps::Raps;
 
 use crate::Time;
@@ -12,7 +13,7 @@ const BURST: u8 = 3;
 /// gap must let the next one through.
 const BURST_GAP: Duration = Duration::from_millis(3);
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 struct Schedule {
     message: Raps,
     due: Time,
@@ -34,7 +35,7 @@ impl Schedule {
 }
 
 /// The repeated message and the flush event, neither of which disturbs the other.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Sender {
     repeated: Option<Schedule>,
     event: Option<Schedule>,

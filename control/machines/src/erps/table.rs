@@ -188,7 +188,7 @@ impl Ring {
 
     /// Tells the ring that this node's request is over. The port stays blocked.
     fn withdraw(&mut self, now: Time) {
-        self.guard_until = now + self.config.guard;
+        self.guard_until = Some(now + self.config.guard);
         self.send(now, self.message(Request::NoRequest, self.blocked_port().unwrap_or(RingPort::Port0)));
     }
 

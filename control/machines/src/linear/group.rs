@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
 use switchback_wire::gach::Channel;
 use switchback_wire::linear::{Capabilities, PreStandard, Psc};
 
@@ -59,14 +60,14 @@ pub enum Output {
 }
 
 /// What the node has been told. Outputs are the difference from it, so a group needs no queue.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct Reported {
     position: Option<Position>,
     state: State,
     alarms: [bool; Alarm::ALL.len()],
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Group {
     config: Config,
     logic: Logic,
@@ -141,6 +142,14 @@ impl Group {
             }
         }
         true
+    }
+
+    /// Carries on after it was saved and read again. The far end may have been told something newer since, and
+    /// answers at once if that leaves the two on different paths.
+    pub fn resume(&mut self, now: Time) {
+        if self.config.exchanges_messages() {
+            self.send(now);
+        }
     }
 
     /// Only a command or a message can be refused.

@@ -147,7 +147,7 @@ impl From<&Message> for FarEnd {
     }
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Supervision {
     pub far_end: Option<FarEnd>,
     pub counts: AlarmCounts,

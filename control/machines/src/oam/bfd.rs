@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
 use switchback_wire::gach::Channel;
 use switchback_wire::oam::MepId;
 use switchback_wire::oam::bfd::{CV_CHANNEL, Control, Diagnostic, State};
@@ -13,8 +14,11 @@ use super::watch::Watch;
 use super::{BfdConfig, BfdMode, BfdStatus, Defect, Discard, Jitter, Meg, Output, Repetition, Slot, Status};
 use crate::Time;
 
+/// A session that ends because its path does.
+const FAREWELL: (State, Diagnostic) = (State::AdminDown, Diagnostic::PATH_DOWN);
+
 /// Who was heard in place of the peer.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 enum Stranger {
     Discriminator(u32),
     Mep(Option<MepId>),
@@ -30,7 +34,7 @@ struct Published {
     expected_cv: Option<Control>,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Bfd {
     channel: Channel,
     /// The identifiers that CV messages carry, if they are in use.
@@ -47,6 +51,7 @@ pub(super) struct Bfd {
     misconnected: Timer,
     stranger: Option<Stranger>,
     verified_cv: Option<Control>,
+    #[serde(skip)]
     published: Published,
 }
 
@@ -112,7 +117,10 @@ impl Bfd {
             }
         } else if addressee == 0 || addressee == self.session.discriminator {
             self.session.receive(packet);
-            if !self.session.held {
+            if (packet.state, packet.diagnostic) == FAREWELL {
+                // Any other AdminDown says nothing of the path (RFC 5880 section 6.8.16).
+                self.watch.lose();
+            } else if !self.session.held {
                 // Only with CV does a peer keep our discriminator through a failure.
                 self.watch.hear(now, addressee == 0 && self.meg.is_some());
             }
@@ -203,6 +211,12 @@ impl Bfd {
 
     fn sender(&self) -> &Session {
         self.source.as_ref().unwrap_or(&self.session)
+    }
+
+    pub fn farewell(&self) -> Vec<u8> {
+        let (state, diagnostic) = FAREWELL;
+        let packet = Control { state, diagnostic, poll: false, ..self.sender().packet() };
+        message(self.channel, |out| packet.emit(out))
     }
 
     /// Tells the fast path whatever has changed.

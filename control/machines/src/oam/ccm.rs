@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
 use switchback_wire::gach::Channel;
 use switchback_wire::oam::ccm::{self, Ccm};
 
@@ -18,7 +19,22 @@ const MISMATCHES: [Defect; 4] =
 /// The start of a CCM, with its sequence number zeroed.
 type Identity = [u8; Ccm::IDENTIFYING_LENGTH];
 
-#[derive(Clone, Debug)]
+/// Serde stops at arrays of 32.
+mod long_array {
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    use super::Identity;
+
+    pub fn serialize<S: Serializer>(identity: &Option<Identity>, serializer: S) -> Result<S::Ok, S::Error> {
+        identity.as_ref().map(Identity::as_slice).serialize(serializer)
+    }
+
+    pub fn deserialize<'a, D: Deserializer<'a>>(deserializer: D) -> Result<Option<Identity>, D::Error> {
+        Ok(Option::<Vec<u8>>::deserialize(deserializer)?.and_then(|bytes| bytes.try_into().ok()))
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct CcmCheck {
     config: CcmConfig,
     pub watch: Watch,
@@ -26,8 +42,11 @@ pub(super) struct CcmCheck {
     mismatches: [Timer; MISMATCHES.len()],
     stranger: Option<Ccm>,
     remote_rdi: bool,
+    #[serde(with = "long_array")]
     last_valid: Option<Identity>,
+    #[serde(skip)]
     published_rdi: Option<bool>,
+    #[serde(skip)]
     published_identity: Option<Identity>,
 }
 

@@ -4,6 +4,7 @@ use std::num::NonZeroU32;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
 use switchback_wire::gach::Channel;
 use switchback_wire::oam::ccm::{MegId, Period};
 use switchback_wire::oam::{MepId, bfd};
@@ -37,14 +38,14 @@ impl Config {
 }
 
 /// The two ends of a maintenance entity group (RFC 6370 section 7).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Meg {
     pub local: MepId,
     pub peer: MepId,
 }
 
 /// The protocol of the continuity check.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Continuity {
     #[default]
     Off,
@@ -52,7 +53,7 @@ pub enum Continuity {
     Ccm(CcmConfig),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct BfdConfig {
     /// The rate to move to once the session is up.
     pub interval: Duration,
@@ -84,7 +85,7 @@ impl Default for BfdConfig {
 }
 
 /// RFC 6428 section 3.7.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum BfdMode {
     /// One session for both directions.
@@ -94,7 +95,7 @@ pub enum BfdMode {
     Independent,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct CcmConfig {
     pub transport: Transport,
     pub period: Period,
@@ -110,7 +111,7 @@ impl CcmConfig {
 }
 
 /// What carries a CCM, and so where this MEP's messages begin.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Transport {
     /// G.8113.1: messages begin at the associated channel header.
     Gach,
@@ -119,7 +120,7 @@ pub enum Transport {
 }
 
 /// When loss is signal degrade (RFC 8150, `mplsLpsConfigSdThreshold` and the two objects after it).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Degrade {
     pub threshold_percent: u8,
     pub bad_seconds: u8,

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
 use switchback_wire::gach::Channel;
 
 use super::bfd::Bfd;
@@ -16,7 +17,7 @@ use crate::Time;
 /// protection path already failed, the working path's failure moves nothing.
 const STANDBY_LEAD: Duration = Duration::from_millis(250);
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) enum Check {
     Bfd(Box<Bfd>),
     Ccm(Box<CcmCheck>),

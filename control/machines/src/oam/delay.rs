@@ -1,5 +1,6 @@
 //! Two-way delay measurement (RFC 6374 sections 2.4 and 4.3).
 
+use serde::{Deserialize, Serialize};
 use switchback_wire::oam::measurement::{DELAY_CHANNEL, Delay, Header, TimestampFormat};
 
 use super::measurement::{Querier, response_header, stamp};
@@ -22,7 +23,7 @@ pub(super) fn respond(now: Time, query: &Delay, out: &mut Outbox) {
     send(&response, out);
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct DelayMeter {
     pub querier: Querier,
     status: DelayStatus,

@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::num::NonZeroU8;
 
+use serde::{Deserialize, Serialize};
 use switchback_wire::oam::InterfaceId;
 use switchback_wire::oam::fault::{self, Fault, Kind};
 
@@ -88,7 +89,7 @@ impl FaultSender {
 }
 
 /// The conditions that a MEP has been told of (section 5.3): at most one AIS and one lock report.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct FaultReceiver {
     conditions: [Option<(Fault, Time)>; 2],
 }

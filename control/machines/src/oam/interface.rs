@@ -40,7 +40,7 @@ pub enum Input<'a> {
 }
 
 /// The state of the layer that carries a path.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Server {
     #[default]
     Up,

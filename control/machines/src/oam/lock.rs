@@ -2,6 +2,7 @@
 
 use std::num::NonZeroU8;
 
+use serde::{Deserialize, Serialize};
 use switchback_wire::oam::lock::{self, LockInstruct};
 
 use super::outbox::{Outbox, message};
@@ -9,7 +10,7 @@ use super::timer::{SECOND, Timer, earliest, lifetime};
 use super::{Command, Defect, Discard, Meg, Output, Refusal};
 use crate::Time;
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Lock {
     commanded: bool,
     pub loopback: bool,

@@ -1,5 +1,6 @@
 //! Direct loss measurement (RFC 6374 sections 2.2 and 4.2), and signal degrade from it (RFC 8150).
 
+use serde::{Deserialize, Serialize};
 use switchback_wire::oam::measurement::{LOSS_CHANNEL, Loss, TimestampFormat};
 
 use super::measurement::{Querier, response_header, stamp};
@@ -17,7 +18,7 @@ pub(super) fn respond(query: &Loss, counts: Option<FrameCounts>, out: &mut Outbo
 }
 
 /// One direction's running totals, as a response gave them.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 struct Totals {
     sent: u64,
     received: u64,
@@ -34,7 +35,7 @@ struct Interval {
 
 /// Counters are read a moment apart from the message that they belong to, so a few frames are
 /// received in one interval and sent in the next. That surplus is set against later loss.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 struct Direction {
     last: Totals,
     surplus: u64,
@@ -62,7 +63,7 @@ impl Direction {
     }
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct LossMeter {
     pub querier: Querier,
     degrade: Option<Degrade>,

@@ -3,6 +3,7 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
 use switchback_wire::oam::measurement::{ControlCode, Header, TimestampFormat, Tlv};
 
 use super::timer::{SECOND, Timer};
@@ -45,7 +46,7 @@ pub(super) fn response_header(query: &Header, format_supported: bool) -> Option<
 }
 
 /// A session that sends a query every second, and takes only the response to its latest.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Querier {
     session: u32,
     next_query: Timer,

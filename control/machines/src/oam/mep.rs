@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
 use switchback_wire::gach::Channel;
 use switchback_wire::oam::fault::{self, Fault};
 use switchback_wire::oam::lock::{self, LockInstruct};
@@ -18,7 +19,7 @@ use super::pw_status::StatusSignalling;
 use super::timer::{Timer, earliest};
 use super::{
     Command, Condition, Config, Continuity, Defect, Discard, FrameCounts, Input, Meg, Output, PwFaults,
-    Refusal, Server, State, Status,
+    Refusal, Server, Slot, State, Status,
 };
 use crate::Time;
 
@@ -33,7 +34,7 @@ enum Uncounted {
     Message(Loss),
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Mep {
     meg: Option<Meg>,
     continuity: Continuity,
@@ -47,11 +48,13 @@ pub struct Mep {
     loss: Option<Box<LossMeter>>,
     delay: Option<Box<DelayMeter>>,
     pw_status: Option<StatusSignalling>,
+    #[serde(skip)]
     uncounted: Vec<Uncounted>,
     /// The path has a defect that is signal fail. A lock isn't one, since its OAM goes on.
     broken: bool,
     hold_up: Timer,
     condition: Condition,
+    #[serde(skip)]
     outputs: Outbox,
 }
 
@@ -103,6 +106,14 @@ impl Mep {
         true
     }
 
+    /// Carries on after it was saved and read again, and says anew what to repeat and to expect. A peer that was
+    /// being heard counts as heard at `heard`.
+    pub fn resume(&mut self, now: Time, heard: Time) {
+        self.outputs.extend(Slot::ALL.map(|slot| Output::Expect { slot, pattern: None }));
+        self.check.iter_mut().for_each(|check| check.prolong(heard));
+        self.conclude(now);
+    }
+
     pub fn handle(&mut self, now: Time, input: Input) {
         match input {
             Input::Heard { at, .. } => return self.check.iter_mut().for_each(|check| check.prolong(at)),
@@ -127,6 +138,20 @@ impl Mep {
         self.lock.command(now, command)?;
         self.conclude(now);
         Ok(())
+    }
+
+    /// The messages that tell the peer that the path is ending here. CCM has none.
+    pub fn farewell(&self, now: Time) -> Vec<Vec<u8>> {
+        let mut outputs = Outbox::new();
+        if let Some(mut signalling) = self.pw_status.clone() {
+            signalling.set_local(now, PwFaults::CUSTOMER_PORT);
+            signalling.on_timer(now, &mut outputs);
+        }
+        if let Some(Check::Bfd(bfd)) = &self.check {
+            outputs.push_back(Output::Send(bfd.farewell()));
+        }
+        let sent = |output| if let Output::Send(message) = output { Some(message) } else { None };
+        outputs.into_iter().filter_map(sent).collect()
     }
 
     pub fn poll_output(&mut self) -> Option<Output> {

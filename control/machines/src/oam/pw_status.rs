@@ -1,5 +1,6 @@
 //! Status signalling of a static pseudowire (RFC 6478 section 5.3).
 
+use serde::{Deserialize, Serialize};
 use switchback_wire::oam::pw_status::{self, PwStatus};
 
 use super::outbox::{Outbox, changed, message};
@@ -7,7 +8,7 @@ use super::timer::{SECOND, Timer, earliest, lifetime};
 use super::{Output, PwFaults};
 use crate::Time;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct StatusSignalling {
     refresh_seconds: u16,
     local: PwFaults,

@@ -2,12 +2,13 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
 use switchback_wire::oam::bfd::{Control, Diagnostic, State};
 
 use super::BfdConfig;
 use super::timer::SECOND;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) enum Role {
     /// RFC 6428 figure 7.
     Coordinated,
@@ -17,7 +18,7 @@ pub(super) enum Role {
     Sink,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct Session {
     role: Role,
     interval: Duration,

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use crate::Time;
 
 pub(super) const SECOND: Duration = Duration::from_secs(1);
@@ -15,7 +17,7 @@ pub(super) fn earliest<const N: usize>(deadlines: [Option<Time>; N]) -> Option<T
     deadlines.into_iter().flatten().min()
 }
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Timer(Option<Time>);
 
 impl Timer {

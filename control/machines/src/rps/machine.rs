@@ -2,6 +2,8 @@
 
 use std::collections::VecDeque;
 
+use serde::{Deserialize, Serialize};
+
 use super::span::{Claim, Heard, Span};
 use super::transmitter::Transmitter;
 use super::{
@@ -11,13 +13,14 @@ use super::{
 use crate::Time;
 
 /// One node's part in one ring.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Rps {
     config: Config,
     spans: Sides<Span>,
     transmitters: Sides<Transmitter>,
     switches: Switches,
     switch_count: u64,
+    #[serde(skip)]
     outputs: VecDeque<Output>,
 }
 

@@ -27,7 +27,7 @@ pub use status::{Event, SideStatus, SpanState, State, Status, Switches};
 pub use switchback_wire::rps::{Message, Mode, NodeId, Request};
 pub use tunnel::Tunnel;
 
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Config {
     pub ring: Ring,
     pub mode: Mode,
@@ -46,6 +46,8 @@ impl Config {
         Self { ring, mode, wait_to_restore: Self::DEFAULT_WAIT_TO_RESTORE, hold_off: Duration::ZERO }
     }
 }
+
+use serde::{Deserialize, Serialize};
 
 /// A `side` is the span that leaves this node in that direction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -85,7 +85,7 @@ pub enum BadRing {
 ///
 /// Span `n` is the one that starts `n` hops clockwise from this node, so span 0 is this node's
 /// clockwise side and the last is its anticlockwise side.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Ring {
     /// Clockwise, starting with this node.
     nodes: Vec<NodeId>,

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::{Config, Message, Mode, Request};
 use crate::Time;
 
@@ -13,13 +15,13 @@ use crate::Time;
 const LONG_PATH_LAG: Duration = Duration::from_secs(1);
 
 /// A request about a span, and which of its two ends made it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub(super) struct Claim {
     pub request: Request,
     pub own: bool,
 }
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 enum Signal {
     #[default]
     Sound,
@@ -27,7 +29,7 @@ enum Signal {
     Failed,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 enum Wait {
     Until(Time),
     /// This end has recovered, but the neighbour still signals fail.
@@ -41,7 +43,7 @@ pub(super) struct Heard {
     pub long: Option<Request>,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Span {
     signal: Signal,
     was_ever_sound: bool,

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::Message;
 use crate::Time;
 
@@ -9,7 +11,7 @@ const BURST: u8 = 3;
 const BURST_INTERVAL: Duration = Duration::from_micros(3300);
 const INTERVAL: Duration = Duration::from_secs(5);
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Transmitter {
     message: Option<Message>,
     /// Another node's message, which that node repeats.

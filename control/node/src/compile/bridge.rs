@@ -68,7 +68,13 @@ impl Compiler<'_> {
             }
             return;
         };
-        self.layout.bridge.node_id = bridge.node_id.unwrap_or(Mac(self.interface_of(first).address));
+        let present = [first]
+            .into_iter()
+            .chain(&bridge.ports)
+            .map(|port| self.interface_of(port))
+            .find(|port| port.exists());
+        self.layout.bridge.node_id =
+            bridge.node_id.or(present.map(|port| Mac(port.address))).unwrap_or_default();
         let last_bucket = bridge.table_size / Bucket::PLACES as u32 - 1;
         self.draft.at(Id::<Bucket>::new(last_bucket));
         let seed = self.draft.seed();

@@ -3,7 +3,9 @@
 use std::collections::VecDeque;
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::Duration;
 
 use mio::unix::SourceFd;
@@ -13,6 +15,7 @@ use switchback_machines::Time;
 
 use super::dispatch::Dispatch;
 use super::forwarding::Generation;
+use super::upgrade::Successor;
 use super::{PRIORITY, now};
 use crate::{Node, Order, Report};
 
@@ -32,7 +35,18 @@ pub enum Instruction {
     Command(Order, Asker),
     /// Hands over to the node of a new configuration.
     Succeed(Box<Generation>, Asker),
+    /// Only answers, after the reports that are due.
+    Echo(Asker),
+    /// Sets the flag at once, which shows that this thread is alive.
+    Pulse(Arc<AtomicBool>),
+    End(Ending),
+}
+
+pub enum Ending {
+    /// The far ends are told, and forwarding ends.
     Stop,
+    /// Forwarding goes on, for this binary or for whichever is started next.
+    Leave(Option<Successor>),
 }
 
 pub enum News {
@@ -58,15 +72,17 @@ fn register(poll: &Poll, descriptor: BorrowedFd, token: Token) -> io::Result<()>
 }
 
 impl Control {
-    pub fn run(mut self) -> io::Result<()> {
+    /// The beacon runs on until the caller drops it, so even a panic leaves no gap in its frames.
+    pub fn run(&mut self) -> io::Result<Ending> {
         // The daemon has warned if this isn't allowed.
         let _ = real_time(PRIORITY);
-        let outcome = self.serve();
+        let outcome = catch_unwind(AssertUnwindSafe(|| self.serve()));
+        let outcome = outcome.unwrap_or_else(|_| Err(io::Error::other("the control thread crashed")));
         self.news.ring();
         outcome
     }
 
-    fn serve(&mut self) -> io::Result<()> {
+    fn serve(&mut self) -> io::Result<Ending> {
         let (mut poll, timer) = (Poll::new()?, Timer::new()?);
         let sockets = self.sockets.descriptors().chain([timer.as_fd()]).map(|fd| (fd, FRAMES_OR_TIME));
         for (fd, token) in
@@ -103,7 +119,13 @@ impl Control {
                             outcomes.push_front(News::Succeeded(next));
                             outcomes.push_back(News::Outcome(asker, Ok(())));
                         }
-                        Instruction::Stop => return Ok(()),
+                        Instruction::Echo(asker) => outcomes.push_back(News::Outcome(asker, Ok(()))),
+                        Instruction::Pulse(flag) => flag.store(true, Relaxed),
+                        Instruction::End(ending) => {
+                            dispatch.finish(&mut self.node, &self.sender);
+                            while self.node.poll_report(now).is_some() {}
+                            return Ok(ending);
+                        }
                     }
                 }
             }

@@ -97,6 +97,11 @@ impl Dispatch {
         ration.saturating_mul(REPORTS_PER_FRAME)
     }
 
+    /// Sends the first messages that still wait, however many.
+    pub fn finish(self, node: &mut Node, sender: &Sender) {
+        sender.send(self.frames.iter().chain(&std::mem::take(&mut node.outbox.frames)));
+    }
+
     /// Whether frames wait that should go at once.
     pub fn is_urgent(&self) -> bool {
         !self.frames.is_empty()

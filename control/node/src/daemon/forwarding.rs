@@ -4,13 +4,19 @@ use std::sync::Arc;
 
 use switchback_core::interface::InterfaceId;
 use switchback_dataplane::{
-    self as dataplane, Carrier, ControlSockets, Dataplane, Draft, Interface, LinkWatch, Mailbox, Setup,
-    SocketChanges,
+    self as dataplane, Carrier, ControlSockets, Dataplane, Draft, Interface, Journal, LinkWatch, Mailbox,
+    Pins, Setup, SocketChanges, Standby,
 };
-use switchback_model::{Engine, Model, Role, XdpMode};
+use switchback_model::{Engine, Model, Role, Settings, XdpMode};
+use switchback_wire::Mac;
 
 use super::{PRIORITY, StartError, now};
-use crate::{Compiled, Node, Parts, compile};
+use crate::{Compiled, Memory, Node, Parts, compile};
+
+/// The pinned note that names the interfaces, in the order of their numbers in the tables.
+const INTERFACES: &str = "interfaces";
+/// The pinned note of the bridge's node ID.
+const NODE_ID: &str = "node-id";
 
 /// A node that is ready to start, with what its state needs.
 pub struct Generation {
@@ -40,6 +46,27 @@ pub struct Forwarding {
     /// With the interfaces that it watches.
     watch: Option<(LinkWatch, Vec<u32>)>,
     pub dataplane: Dataplane,
+    pins: Option<Arc<Pins>>,
+    /// The bridge's. Unless the model gives one it stays, whatever becomes of the port whose address it was.
+    node_id: Option<Mac>,
+    /// Its tables are the last daemon's.
+    pub is_adopted: bool,
+    /// The control thread has been told to end, and would take no new node.
+    pub is_ending: bool,
+}
+
+fn setup(settings: &Settings, pins: Option<Arc<Pins>>) -> Setup {
+    Setup {
+        workers_forward: settings.engine == Engine::AfXdp,
+        mode: match settings.xdp_mode {
+            XdpMode::Auto => None,
+            XdpMode::Native => Some(dataplane::XdpMode::Native),
+            XdpMode::Generic => Some(dataplane::XdpMode::Generic),
+        },
+        worker_cpus: settings.worker_cpus.clone(),
+        spare: settings.spare,
+        pins,
+    }
 }
 
 fn look_up(model: &Model) -> Result<Vec<Interface>, dataplane::Error> {
@@ -66,25 +93,67 @@ fn missing<'a>(model: &'a Model, found: &'a [Interface]) -> impl Iterator<Item =
 }
 
 impl Forwarding {
-    pub fn start(model: Arc<Model>) -> Result<(Self, ControlSockets, Generation), StartError> {
+    /// Adopts the last daemon's tables if it can. A `warm` start makes the best of the interfaces, since frames are
+    /// flowing already.
+    pub fn start(
+        mut model: Arc<Model>,
+        pins: Option<Arc<Pins>>,
+        warm: bool,
+    ) -> Result<(Self, ControlSockets, Generation), StartError> {
         connect_stack(&model)?;
-        let (interfaces, mut draft) = (look_up(&model)?, Draft::default());
-        let compiled = compile(&model, &interfaces, &mut draft).fit()?;
-        let settings = &model.settings;
-        let setup = Setup {
-            workers_forward: settings.engine == Engine::AfXdp,
-            mode: match settings.xdp_mode {
-                XdpMode::Auto => None,
-                XdpMode::Native => Some(dataplane::XdpMode::Native),
-                XdpMode::Generic => Some(dataplane::XdpMode::Generic),
-            },
-            worker_cpus: settings.worker_cpus.clone(),
-            spare: settings.spare,
+        let setup = setup(&model.settings, pins.clone());
+        let names = pins.as_ref().and_then(|pins| pins.read::<Vec<String>>(INTERFACES));
+        let node_id = pins.as_ref().and_then(|pins| pins.read(NODE_ID)).flatten();
+        if model.bridge.node_id.is_none() && node_id.is_some() {
+            Arc::make_mut(&mut model).bridge.node_id = node_id;
+        }
+        let mut adopted = None;
+        if let Some(model) = names.and_then(|names| model.with_interfaces(names).ok()) {
+            let interfaces = look_up(&model)?;
+            let found = Dataplane::adopt(&setup, |draft| compile(&model, &interfaces, draft))?;
+            adopted = found.map(|found| (Arc::new(model), interfaces, found));
+        }
+        let is_adopted = adopted.is_some();
+        let (model, interfaces, (dataplane, sockets, compiled)) = match adopted {
+            Some(adopted) => adopted,
+            None => {
+                let (interfaces, mut draft) = (look_up(&model)?, Draft::default());
+                let compiled = compile(&model, &interfaces, &mut draft);
+                let compiled = if warm { compiled } else { compiled.fit()? };
+                let (dataplane, sockets) = Dataplane::start(&setup, draft)?;
+                (model, interfaces, (dataplane, sockets, compiled))
+            }
         };
-        let (dataplane, sockets) = Dataplane::start(&setup, draft)?;
-        let forwarding = Self { model, interfaces, carrier: Mailbox::new(1024)?, watch: None, dataplane };
+        let carrier = Mailbox::new(1024)?;
+        let mut forwarding = Self {
+            model,
+            interfaces,
+            carrier,
+            watch: None,
+            dataplane,
+            pins,
+            node_id,
+            is_adopted,
+            is_ending: false,
+        };
         let generation = forwarding.generation(compiled, SocketChanges::default());
         Ok((forwarding, sockets, generation))
+    }
+
+    /// Does as much of a start as can be done beside a daemon that runs.
+    pub fn rehearse(model: &Model) -> Result<(), StartError> {
+        let mut draft = Draft::default();
+        compile(model, &look_up(model)?, &mut draft).fit()?;
+        Ok(Dataplane::rehearse(&setup(&model.settings, None), &draft)?)
+    }
+
+    /// Starts the continuity process again if it was killed, and frees the journals that are obsolete.
+    pub fn tend(&mut self) -> Result<(), dataplane::Error> {
+        self.pins.iter().for_each(|pins| Journal::prune(pins));
+        if !self.is_ending && self.dataplane.standby().map(Standby::revive).transpose()? == Some(true) {
+            tracing::warn!("the continuity process had ended, and was started again");
+        }
+        Ok(())
     }
 
     pub fn model(&self) -> &Arc<Model> {
@@ -98,7 +167,11 @@ impl Forwarding {
 
     /// Forwards as `model` says, unless it is a dry run, and gives the node that is to run it.
     pub fn change(&mut self, model: &Model, occasion: Occasion) -> Result<Option<Generation>, StartError> {
-        let model = model.with_interfaces_of(&self.model).map_err(StartError::Refused)?;
+        if self.is_ending {
+            return Err(StartError::Refused("the node is stopping".into()));
+        }
+        let mut model = model.with_interfaces_of(&self.model).map_err(StartError::Refused)?;
+        model.bridge.node_id = model.bridge.node_id.or(self.node_id);
         if occasion == Occasion::Change {
             connect_stack(&model)?;
         }
@@ -125,15 +198,17 @@ impl Forwarding {
             return Ok(None);
         }
         let sockets = self.dataplane.apply(draft)?;
+        self.dataplane.standby().inspect(|standby| standby.set_grace(model.settings.restart_grace));
         (self.model, self.interfaces) = (Arc::new(model), interfaces);
         Ok(Some(self.generation(compiled, sockets)))
     }
 
     fn generation(
-        &self,
+        &mut self,
         Compiled { layout, unfit, warnings }: Compiled,
         sockets: SocketChanges,
     ) -> Generation {
+        self.node_id = Some(layout.bridge.node_id).filter(|id| *id != Mac::default());
         let waiting = missing(&self.model, &self.interfaces)
             .map(|name| format!("there is no interface {name}, so it counts as down until it appears"));
         let down =
@@ -143,13 +218,26 @@ impl Forwarding {
             layout: Arc::new(layout),
             tables: self.dataplane.tables().clone(),
         };
+        let mut node = Node::new(now(), parts.clone(), &down.map(|(id, _)| id).collect::<Vec<_>>());
+        let unsaved = self.pins.as_ref().and_then(|pins| self.open_journal(pins, &mut node).err());
+        let unsaved = unsaved.map(|error| format!("{error}; a restart would lose sessions and commands"));
         Generation {
-            node: Node::new(now(), parts.clone(), &down.map(|(id, _)| id).collect::<Vec<_>>()),
+            node,
             parts,
             interfaces: self.interfaces.clone(),
-            warnings: waiting.chain(unfit).chain(warnings).collect(),
+            warnings: waiting.chain(unfit).chain(warnings).chain(unsaved).collect(),
             sockets,
         }
+    }
+
+    fn open_journal(&self, pins: &Pins, node: &mut Node) -> Result<(), dataplane::Error> {
+        node.journal = Some(Journal::create(pins, Memory::VERSION, &node.journal_rooms())?);
+        pins.write(
+            INTERFACES,
+            &self.model.interfaces.iter().map(|interface| &interface.name).collect::<Vec<_>>(),
+        )?;
+        pins.write(NODE_ID, &self.node_id)?;
+        Ok(())
     }
 
     /// Watches the present interfaces. Call it once the node that knows them runs.

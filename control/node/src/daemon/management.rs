@@ -1,5 +1,7 @@
 //! The management side of the daemon: it keeps the state, logs, and answers for every surface.
 
+use std::os::unix::net::UnixStream;
+use std::path::Path;
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
@@ -10,10 +12,11 @@ use switchback_dataplane::{Mailbox, Overflows, Punctuality};
 use switchback_machines::oam::echo::Answer;
 use switchback_model::Model;
 
-use super::control::{Instruction, News};
+use super::control::{Asker, Ending, Instruction, News};
 use super::forwarding::{Forwarding, Generation, Occasion};
 use super::holds::Holds;
 use super::log::Log;
+use super::upgrade::{self, Successor};
 use super::{far_ends, now};
 use crate::live::{Bell, Refusal, Running};
 use crate::snapshot::{Event, Runtime};
@@ -25,6 +28,9 @@ const WATCH: Duration = Duration::from_millis(200);
 const PATIENCE: Duration = Duration::from_secs(60);
 /// How often a client's thread looks for the answer to its probe.
 const ANSWER_POLL: Duration = Duration::from_millis(2);
+
+/// How long the workers get to empty their rings, once the kernel no longer fills them.
+const DRAIN: Duration = Duration::from_millis(50);
 
 pub struct Management {
     /// The model that the control thread runs. Orders name its parts by index, so it is held while one is under
@@ -59,16 +65,44 @@ impl Management {
         self.model.read().unwrap_or_else(PoisonError::into_inner)
     }
 
-    fn forwarding(&self) -> MutexGuard<'_, Forwarding> {
+    pub fn forwarding(&self) -> MutexGuard<'_, Forwarding> {
         self.forwarding.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn carry_out(&self, order: Order) -> Result<(), String> {
+        self.ask(|asker| Instruction::Command(order, asker))
+    }
+
+    pub fn ask(&self, instruction: impl FnOnce(Asker) -> Instruction) -> Result<(), String> {
         let (asker, answer) = std::sync::mpsc::channel();
-        match self.instructions.send(Instruction::Command(order, asker)) {
+        match self.instructions.send(instruction(asker)) {
             Ok(()) => answer.recv_timeout(PATIENCE).unwrap_or_else(|_| Err("the node is stopping".into())),
             Err(_) => Err("too many commands are waiting; try again".into()),
         }
+    }
+
+    /// Ends the control thread, unless that has been ordered already. Says whether this did.
+    pub fn end(&self, ending: Ending) -> bool {
+        let mut forwarding = self.forwarding();
+        if std::mem::replace(&mut forwarding.is_ending, true) {
+            return false;
+        }
+        let dataplane = &mut forwarding.dataplane;
+        dataplane.outlive(matches!(ending, Ending::Leave(_)));
+        if let Ending::Leave(Some(_)) = ending {
+            let grace = self.model().settings.restart_grace.max(upgrade::GRACE);
+            dataplane.standby().inspect(|standby| standby.set_grace(grace));
+        }
+        if let Ending::Leave(_) = ending {
+            dataplane.withdraw_sockets();
+            std::thread::sleep(DRAIN);
+        }
+        let mut instruction = Instruction::End(ending);
+        while let Err(back) = self.instructions.send(instruction) {
+            instruction = back;
+            std::thread::yield_now();
+        }
+        true
     }
 
     /// Moves the dataplane to `model`, and then the control thread.
@@ -95,12 +129,12 @@ impl Management {
     pub fn follow_interfaces(&self) -> Result<(), String> {
         let mut forwarding = self.forwarding();
         forwarding.dataplane.check_offloads();
-        if forwarding.is_outdated() {
+        if !forwarding.is_ending && forwarding.is_outdated() {
             let model = forwarding.model().clone();
             self.change(&mut forwarding, &model, Occasion::Interfaces)?;
             self.record("node", &model.settings.name, "followed a change of its interfaces".into());
         }
-        Ok(())
+        forwarding.tend().map_err(|error| error.to_string())
     }
 
     fn take(&self, report: Report, holds: &mut Holds) {
@@ -113,16 +147,16 @@ impl Management {
     }
 
     /// Takes the control thread's news until it has `ended`.
-    pub fn keep(&self, news: &Mailbox<News>, mut holds: Holds, ended: impl Fn() -> bool) {
+    pub fn keep(&self, news: &Mailbox<News>, holds: &mut Holds, ended: impl Fn() -> bool) {
         while !ended() {
             news.wait(Some(WATCH));
             while let Some(item) = news.pop() {
                 match item {
-                    News::Report(report) => self.take(report, &mut holds),
+                    News::Report(report) => self.take(report, holds),
                     News::Succeeded(generation) => {
                         let Generation { mut node, parts, interfaces, warnings, .. } = *generation;
                         while let Some(report) = node.poll_report(now()) {
-                            self.take(report, &mut holds);
+                            self.take(report, holds);
                         }
                         holds.update(&interfaces);
                         let known = self.state().snapshot(now(), &Query::default()).warnings;
@@ -192,6 +226,18 @@ impl Running for Management {
 
     fn apply(&self, model: Arc<Model>, dry_run: bool) -> Result<(), String> {
         self.change(&mut self.forwarding(), &model, if dry_run { Occasion::DryRun } else { Occasion::Change })
+    }
+
+    fn upgrade(&self, file: &Path, program: &Path, client: UnixStream) -> Result<(), String> {
+        if self.forwarding().dataplane.standby().is_none() {
+            return Err(
+                "nothing is pinned, so frames would be lost; mount a BPF file system and restart".into()
+            );
+        }
+        let model = self.model().clone();
+        upgrade::audition(program, file, &model.settings)?;
+        let ended = self.end(Ending::Leave(Some(Successor { program: program.into(), client })));
+        if ended { Ok(()) } else { Err("the node is stopping".into()) }
     }
 
     fn record(&self, kind: &str, name: &str, text: String) {

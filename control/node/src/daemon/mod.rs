@@ -5,15 +5,20 @@ mod dispatch;
 mod far_ends;
 mod forwarding;
 mod holds;
+mod legacy;
+mod lifetime;
 mod log;
 mod management;
 mod socket;
+mod supervisor;
+mod upgrade;
 
 use std::io;
+use std::path::Path;
 use std::sync::{Arc, Mutex, RwLock, Weak};
 use std::time::{Duration, SystemTime};
 
-use control::{Control, Instruction};
+use control::{Control, Ending};
 use forwarding::{Forwarding, Generation};
 use holds::Holds;
 pub use log::{LOG_BURST, LOG_SPACING};
@@ -23,17 +28,15 @@ use socket::ControlSocket;
 use switchback_dataplane::{self as dataplane, Mailbox, monotonic_ns};
 use switchback_machines::Time;
 use switchback_model::{Role, XdpMode};
+pub use upgrade::{hand_over, rehearse};
 
-use crate::live::{Startup, recall_paths, remember_paths};
+use crate::live::{Running, Startup, recall_paths, remember_paths};
 use crate::snapshot::Runtime;
 use crate::{Handle, State, Unfit};
 
 /// The `SCHED_FIFO` priority of the control thread, the beacon and the link watch. It is one for all, so that none
 /// preempts another in the middle of passing it something.
 const PRIORITY: u8 = 80;
-/// How long a stopping node waits for requests that it has begun.
-const LAST_REQUESTS: Duration = Duration::from_secs(3);
-
 /// How often interfaces are looked up again.
 const INTERFACE_CHECK: Duration = Duration::from_millis(500);
 
@@ -52,6 +55,18 @@ pub enum StartError {
     System(#[from] io::Error),
 }
 
+fn signals() -> SigSet {
+    SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP])
+}
+
+/// The continuity process, which a daemon starts with the path of its `roll`.
+pub fn stand_by(roll: &Path) -> Result<(), StartError> {
+    signals().thread_unblock().map_err(io::Error::from)?;
+    // It was started through /proc, and would be listed as `exe`.
+    let _ = nix::sys::prctl::set_name(c"switchback-cont");
+    Ok(dataplane::stand_by(roll, PRIORITY)?)
+}
+
 fn now() -> Time {
     Time(monotonic_ns())
 }
@@ -65,7 +80,7 @@ fn follow_interfaces(node: &Weak<Management>) {
         if let Err(why) = &outcome
             && outcome != last
         {
-            tracing::error!("an interface has changed, and the node can't follow: {why}");
+            tracing::error!("the node can't follow its interfaces: {why}");
         }
         last = outcome;
     }
@@ -74,20 +89,34 @@ fn follow_interfaces(node: &Weak<Management>) {
 /// Starts a management surface on threads of its own, if the model asks for it. An error stops the node.
 pub type Surface = fn(&Handle) -> Result<(), String>;
 
-/// Runs a node until SIGINT or SIGTERM, and then leaves its interfaces as it found them. SIGHUP reloads it.
+/// Runs a node until SIGINT or SIGTERM, and then leaves its interfaces as it found them. It takes up
+/// whatever the last daemon left running. SIGHUP reloads it.
 ///
 /// Call it before any other thread is started, so that the signals reach no other.
 pub fn run(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
-    let signals = SigSet::from_iter([Signal::SIGINT, Signal::SIGTERM, Signal::SIGHUP]);
-    signals.thread_block().map_err(io::Error::from)?;
+    serve(startup, surfaces).inspect_err(|error| supervisor::tell_predecessor(&error.to_string()))
+}
 
-    let model = startup.configuration.model().clone();
+fn serve(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
+    signals().thread_block().map_err(io::Error::from)?;
+    // After an upgrade that failed it was started through /proc, and would be listed as `exe`.
+    if std::fs::read("/proc/self/comm").is_ok_and(|name| name == b"exe\n") {
+        let _ = nix::sys::prctl::set_name(c"switchback");
+    }
+
+    let (model, file) = (startup.configuration.model().clone(), startup.path.clone());
     let settings = &model.settings;
     let socket = ControlSocket::bind(&settings.socket_path()).map_err(StartError::Refused)?;
-    let (mut forwarding, sockets, generation) = Forwarding::start(model.clone())?;
+    let (pins, unpinned) = legacy::find_pins(settings)?;
+    let memory = pins.as_deref().and_then(legacy::recall);
+    let is_warm = memory.is_some();
+    let (mut forwarding, sockets, generation) = Forwarding::start(model.clone(), pins, is_warm)?;
     let Generation { mut node, parts, interfaces, warnings: unfit, .. } = generation;
     forwarding.watch()?;
-    let (dataplane, mut warnings) = (&forwarding.dataplane, Vec::new());
+    let (is_adopted, dataplane) = (forwarding.is_adopted, &mut forwarding.dataplane);
+    let repetitions = dataplane.start_standby(legacy::roll_path(settings), PRIORITY)?;
+    dataplane.standby().inspect(|standby| standby.set_grace(settings.restart_grace));
+    let mut warnings = Vec::from_iter(unpinned);
 
     let attachment = dataplane.attachment();
     let runtime = Runtime {
@@ -112,29 +141,34 @@ pub fn run(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
     let far_ends = far_ends::warnings(&model, runtime.native_xdp, |role| role != Role::Network);
     unfit.iter().chain(&warnings).chain(&far_ends).for_each(|warning| tracing::warn!("{warning}"));
 
-    let (started, holds) = (now(), Holds::new(interfaces.clone()));
     let (instructions, news) = (Mailbox::new(64)?, Mailbox::new(1024)?);
     let paths = recall_paths(&startup.store);
+    let started = now();
     node.epoch =
         SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(started.since(Time::ZERO));
     node.remembered = paths.clone();
     node.stopwatch = Some(now);
-    node.start(started, None);
-    let control = Control {
+    match memory.or(is_adopted.then(Default::default)) {
+        Some(memory) => node.resume(started, memory, is_adopted),
+        None => node.start(started, None),
+    }
+    dataplane.take_over()?;
+    let mut holds = Holds::new(interfaces.clone());
+    let mut control = Control {
         node,
         sockets,
         sender: dataplane.sender()?,
-        beacon: dataplane.beacon(PRIORITY)?,
+        beacon: dataplane.beacon(PRIORITY, repetitions)?,
         carrier: forwarding.carrier.clone(),
         instructions: instructions.clone(),
         news: news.clone(),
     };
     let management = Arc::new(Management {
-        model: RwLock::new(model.clone()),
+        model: RwLock::new(parts.model.clone()),
         state: Mutex::new(State::new(started, parts, interfaces, unfit)),
         instructions: instructions.clone(),
         punctuality: control.beacon.punctuality(),
-        overflows: dataplane.overflows(),
+        overflows: forwarding.dataplane.overflows(),
         forwarding: Mutex::new(forwarding),
         runtime,
         warnings,
@@ -145,43 +179,42 @@ pub fn run(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
     let follower = Arc::downgrade(&management);
     std::thread::Builder::new().name("interfaces".into()).spawn(move || follow_interfaces(&follower))?;
 
-    let control = std::thread::Builder::new().name("control".into()).spawn(move || control.run())?;
-    let stop = move || {
-        while instructions.send(Instruction::Stop).is_err() {
-            std::thread::yield_now();
-        }
-    };
-    let (node, stop_on_signal) = (handle.clone(), stop.clone());
-    std::thread::Builder::new().name("signals".into()).spawn(move || {
-        while signals.wait() == Ok(Signal::SIGHUP) {
-            match node.reload("SIGHUP", false, false) {
-                Ok(changes) if changes.is_empty() => tracing::info!("reload: nothing to change"),
-                Ok(_) => {}
-                Err(refusal) => tracing::error!("reload refused: {refusal}"),
-            }
-        }
-        stop_on_signal();
-    })?;
+    let control =
+        std::thread::Builder::new().name("control".into()).spawn(move || (control.run(), control))?;
+    let (node, weak) = (handle.clone(), Arc::downgrade(&management));
+    std::thread::Builder::new().name("signals".into()).spawn(move || lifetime::obey_signals(&node, &weak))?;
     let node = handle.clone();
     std::thread::Builder::new().name("paths".into()).spawn(move || remember_paths(&node, paths))?;
     socket.serve(handle.clone())?;
-    // A surface may need answers as it starts, and this thread is about to be the one that gives them.
-    let surfaces = surfaces.to_vec();
-    let surfaces = std::thread::Builder::new()
-        .name("surfaces".into())
-        .spawn(move || surfaces.iter().try_for_each(|start| start(&handle)).inspect_err(|_| stop()))?;
     let mode = if runtime.native_xdp { "native" } else { "generic" };
     tracing::info!("node {} is running: {} engine, {mode} XDP", settings.name, settings.engine);
-
-    management.keep(&news, holds, || control.is_finished());
-    control.join().map_err(|_| io::Error::other("the control thread crashed"))??;
-    // A request in flight has a share of the dataplane, which restores the interfaces only when dropped.
-    let deadline = now() + LAST_REQUESTS;
-    while Arc::strong_count(&management) > 1 && now() < deadline {
-        std::thread::sleep(Duration::from_millis(5));
+    if is_warm {
+        let tables = if is_adopted {
+            "adopted the tables"
+        } else {
+            "rebuilt the tables, whose layout or size has changed"
+        };
+        management.record("node", &settings.name, format!("warm restart: {tables}"));
     }
-    drop(management);
-    surfaces.join().map_err(|_| io::Error::other("a surface crashed"))?.map_err(StartError::Surface)?;
-    tracing::info!("node {} has stopped", settings.name);
-    Ok(())
+    // A surface may need answers as it starts, and this thread is about to be the one that gives them.
+    let (surfaces, weak) = (surfaces.to_vec(), Arc::downgrade(&management));
+    let launch = move || lifetime::launch(&weak, &handle, &surfaces, is_warm);
+    let launch = std::thread::Builder::new().name("launch".into()).spawn(launch)?;
+
+    management.keep(&news, &mut holds, || control.is_finished());
+    let (ending, control) = control.join().map_err(|_| io::Error::other("the control thread crashed"))?;
+    let launched =
+        || launch.join().map_err(|_| io::Error::other("a surface crashed"))?.map_err(StartError::Surface);
+    let leaving = match ending {
+        Ok(Ending::Stop) => {
+            lifetime::stop(control, management);
+            return launched().inspect(|()| tracing::info!("node {} has stopped", settings.name));
+        }
+        Ok(Ending::Leave(None)) => launched(),
+        Ok(Ending::Leave(Some(successor))) => Err(upgrade::step_aside(&file, successor).into()),
+        Err(error) => Err(error.into()),
+    };
+    // All stays as a crash would leave it. The beacon sends until the process ends and the continuity process wakes.
+    std::mem::forget((control, management, holds));
+    leaving
 }

@@ -11,7 +11,7 @@ use std::time::Duration;
 use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
 
 use crate::Handle;
-use crate::protocol::{Reply, answer, answer_requests};
+use crate::protocol::{Reply, answer, answer_client};
 
 const MOST_CLIENTS: usize = 64;
 /// How long a client may stay silent, or leave an answer unread.
@@ -102,5 +102,5 @@ fn converse(stream: &UnixStream, node: &Handle) -> io::Result<()> {
         return answer(stream, &Reply::Refused("the control socket is closed to other users".into()));
     }
     let who = format!("uid {} (pid {})", peer.uid(), peer.pid());
-    answer_requests(node, &who, stream, stream)
+    answer_client(node, &who, stream, stream, Some(stream))
 }

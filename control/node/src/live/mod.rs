@@ -8,7 +8,8 @@ mod bell;
 mod paths;
 mod store;
 
-use std::path::PathBuf;
+use std::os::unix::net::UnixStream;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::{Duration, SystemTime};
 
@@ -59,6 +60,10 @@ pub trait Running: Send + Sync {
     }
     /// Moves the node to `model`, or with `dry_run` only says whether it could. A refusal changes nothing.
     fn apply(&self, model: Arc<Model>, dry_run: bool) -> Result<(), String>;
+    /// Begins to hand the node, which runs from `file`, to `program`. Unless this fails, `client` is answered.
+    fn upgrade(&self, _file: &Path, _program: &Path, _client: UnixStream) -> Result<(), String> {
+        Err("this node has no daemon to replace".into())
+    }
     /// Adds an event to the log.
     fn record(&self, kind: &str, name: &str, text: String);
     /// The kept events whose number is higher than `number`.
@@ -80,6 +85,17 @@ impl Startup {
     pub fn load(path: PathBuf, source: Source) -> Result<Self, Refusal> {
         let file = Configuration::new(source)?;
         let store = Store::open(file.model().settings.state_path())?;
+        Self::over(path, file, store)
+    }
+
+    /// The same for a node that is running, whose store is left alone.
+    pub fn preview(path: PathBuf, source: Source) -> Result<Self, Refusal> {
+        let file = Configuration::new(source)?;
+        let store = Store::of_another(file.model().settings.state_path());
+        Self::over(path, file, store)
+    }
+
+    fn over(path: PathBuf, file: Configuration, store: Store) -> Result<Self, Refusal> {
         let stored: Overlay = store.read(ROWS)?.unwrap_or_default();
         let configuration = file.with_overlay(stored.clone()).map_err(|bad| {
             let rows = store.path(ROWS).display().to_string();
@@ -209,6 +225,21 @@ impl Handle {
             self.node()?.record("command", &before.model().settings.name, text);
         }
         outcome
+    }
+
+    /// Hands the node to `program`. Unless that is refused here, `client` hears how it went.
+    pub fn upgrade(&self, who: &str, program: &Path, client: UnixStream) -> Result<(), Refusal> {
+        let (turn, node) = (lock(&self.0.turn), self.node()?);
+        let name = self.configuration().model().settings.name.clone();
+        let what = format!("upgrade to {} from {who}", program.display().to_string().escape_debug());
+        node.record("command", &name, what.clone());
+        node.upgrade(&self.0.path, program, client).map_err(|why| {
+            node.record("command", &name, format!("{what}: refused: {}", why.escape_debug()));
+            Refusal::Refused(why)
+        })?;
+        // No transaction may begin in what is left of this process.
+        std::mem::forget(turn);
+        Ok(())
     }
 
     fn commit(

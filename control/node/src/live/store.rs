@@ -47,6 +47,11 @@ impl Store {
         Ok(Self { directory, lock })
     }
 
+    /// The store of a node that is running, only to read.
+    pub(super) fn of_another(directory: PathBuf) -> Self {
+        Self { directory, lock: Err(ErrorKind::ResourceBusy.into()) }
+    }
+
     /// What an operator should know if nothing can be kept.
     pub fn warning(&self) -> Option<String> {
         let (directory, error) = (self.directory.display(), self.lock.as_ref().err()?);

@@ -17,8 +17,8 @@ const RISE_TIME: Duration = Duration::from_secs(10);
 
 /// A port's own loss of carrier is a fault only while it is `Free`. Otherwise two ends that follow each other
 /// would hold each other down for ever.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-enum Hold {
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
+pub enum Hold {
     #[default]
     Free,
     Held,
@@ -37,6 +37,11 @@ struct Attachment {
 pub struct Attachments(HashMap<InterfaceId, Attachment>);
 
 impl Attachments {
+    /// Of the ports that aren't free.
+    pub fn holds(&self) -> impl Iterator<Item = (InterfaceId, Hold)> {
+        self.0.iter().map(|(id, attachment)| (*id, attachment.hold)).filter(|(_, hold)| *hold != Hold::Free)
+    }
+
     pub fn is_held(&self, interface: InterfaceId) -> bool {
         self.0.get(&interface).is_some_and(|attachment| attachment.hold == Hold::Held)
     }
@@ -58,15 +63,9 @@ impl Node {
         }
     }
 
-    pub(super) fn inherit_attachments(&mut self, now: Time, old: &Self) {
-        for (interface, was) in old.attachments.0.iter().filter(|(_, was)| was.hold != Hold::Free) {
-            self.attachments.0.entry(*interface).or_default().hold = was.hold;
-            self.agenda.set(
-                now,
-                Timer::Rise(*interface),
-                (was.hold == Hold::Rising).then(|| now + RISE_TIME),
-            );
-        }
+    pub(super) fn inherit_hold(&mut self, now: Time, interface: InterfaceId, hold: Hold) {
+        self.attachments.0.entry(interface).or_default().hold = hold;
+        self.agenda.set(now, Timer::Rise(interface), (hold == Hold::Rising).then(|| now + RISE_TIME));
     }
 
     pub(super) fn far_end_changed(&mut self, now: Time, service: ServiceId, faults: PwFaults) {

@@ -33,6 +33,14 @@ pub struct Bridge {
     listeners: HashMap<Id<Point>, (usize, RingPort)>,
 }
 
+fn passes(gate: erps::Gate) -> u8 {
+    match gate {
+        erps::Gate::Open => Gate::TRAFFIC | Gate::RAPS,
+        erps::Gate::RapsOnly => Gate::RAPS,
+        erps::Gate::Closed => 0,
+    }
+}
+
 impl Node {
     pub(super) fn add_link_checks(&mut self, now: Time) {
         for (index, port) in self.model.clone().bridge.ports.iter().enumerate() {
@@ -54,9 +62,25 @@ impl Node {
                     .find(|ring| old.ring_ports(*ring) == self.ring_ports(index))?;
                 old.bridge.rings[position].retimed(config)
             });
-            self.bridge.rings.push(kept.unwrap_or_else(|| Ring::new(config, now)));
+            let name = (self.model.bridge.rings[index].name.clone(), self.ring_port_names(index));
+            let saved = self.memory.ethernet_rings.remove(&name).and_then(|ring| ring.retimed(config));
+            saved.iter().for_each(|ring| self.restore_gates(rows.gates, ring));
+            self.bridge.rings.push(kept.or(saved).unwrap_or_else(|| {
+                let mut ring = Ring::new(config, now);
+                ring.distrust_waiting_messages(now);
+                ring
+            }));
         }
         (0..self.bridge.rings.len()).for_each(|index| self.settle_ethernet_ring(now, index));
+    }
+
+    /// Sets the gates as a saved machine had them, blocks first, and keeps what was learned behind them.
+    fn restore_gates(&self, gates: [Id<Word>; 2], ring: &Ring) {
+        let mut ports = RingPort::BOTH.map(|port| (gates[port], ring.gate(port).map_or(0, passes)));
+        ports.sort_by_key(|(_, passes)| *passes);
+        for (word, passes) in ports {
+            self.change_gate(word, |gate| gate.passing(passes));
+        }
     }
 
     /// All that a ring's machine depends on besides its settings: its gates and its interfaces.
@@ -148,7 +172,7 @@ impl Node {
         self.tell_ethernet_ring(now, index, Input::Timeout);
     }
 
-    fn tell_ethernet_ring(&mut self, now: Time, index: usize, input: Input) {
+    pub(super) fn tell_ethernet_ring(&mut self, now: Time, index: usize, input: Input) {
         self.bridge.rings[index].handle(now, input);
         self.settle_ethernet_ring(now, index);
     }
@@ -161,9 +185,8 @@ impl Node {
                     // What was learned behind a port is stale by the time that it opens again.
                     let flip = || {
                         self.change_gate(gates[port], |old| match gate {
-                            erps::Gate::Open => old.passing(Gate::TRAFFIC | Gate::RAPS),
-                            erps::Gate::RapsOnly => old.passing(Gate::RAPS).flushed(),
-                            erps::Gate::Closed => old.passing(0).flushed(),
+                            erps::Gate::Open => old.passing(passes(gate)),
+                            _ => old.passing(passes(gate)).flushed(),
                         });
                     };
                     let (moments, cause) =
@@ -189,6 +212,7 @@ impl Node {
             }
         }
         self.agenda.set(now, Timer::EthernetRing(ring), self.bridge.rings[ring].poll_timeout());
+        self.save(Changed::EthernetRing(ring));
         self.reports.changed(Changed::EthernetRing(ring));
     }
 

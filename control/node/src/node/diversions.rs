@@ -47,11 +47,17 @@ impl Node {
         }
     }
 
-    /// Loops back again each transit LSP that was. An end point's loopback comes with its condition.
-    pub(super) fn inherit_loopbacks(&mut self, old: &Self) {
-        for was in old.diversions.looped() {
-            let Place::Transit(transit, side) = was else { continue };
-            let name = &old.model[transit].name;
+    /// The name and the side of each transit LSP that is looped back. An end point's loopback is in its condition.
+    pub(super) fn looped_transits(&self) -> Vec<(String, usize)> {
+        let name = |place| match place {
+            Place::Transit(transit, side) => Some((self.model[transit].name.clone(), side)),
+            Place::End(_) => None,
+        };
+        self.diversions.looped().into_iter().filter_map(name).collect()
+    }
+
+    pub(super) fn loop_transits(&mut self, looped: &[(String, usize)]) {
+        for &(ref name, side) in looped {
             if let Some(index) = self.model.transits.iter().position(|transit| transit.name == *name) {
                 self.set_loopback(Place::Transit(switchback_model::TransitId(index as u32), side), true);
             }

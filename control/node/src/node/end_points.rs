@@ -152,6 +152,20 @@ impl Node {
         }
     }
 
+    /// Takes up the last daemon's end point, if there is one that can run as it is now set up.
+    pub(super) fn resume_end_point(&mut self, now: Time, id: MepId, saved: Option<Mep>, heard: Time) {
+        let end = &mut self.end_points[id.index()];
+        if let Some(mut mep) = saved {
+            let condition = mep.condition();
+            mep.resume(now, heard);
+            if mep.reconfigure(now, &end.config) {
+                (end.mep, end.condition) = (mep, condition);
+                return;
+            }
+        }
+        self.tables[end.point].patterns.iter().for_each(|pattern| pattern.expect(&[], &[]));
+    }
+
     /// Acts on each end point's condition and sends its first messages, once all that listens to it exists.
     pub(super) fn start_end_points(&mut self, now: Time) {
         let ids = (0..self.end_points.len() as u32).map(MepId);

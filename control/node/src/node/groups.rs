@@ -56,7 +56,9 @@ impl Node {
         for (id, group) in (0..).map(GroupId).zip(&model.groups) {
             let end_points = self.end_points_of(id);
             let conditions = end_points.map(|mep| self.end_points[mep.index()].condition);
-            let old = inherited.remove(&self.layout.groups[id.index()]);
+            let mut saved = self.memory.groups.remove(&group.name);
+            saved.iter_mut().for_each(|machine| machine.resume(now));
+            let old = inherited.remove(&self.layout.groups[id.index()]).or(saved.as_ref());
             let kept = old.cloned().and_then(|mut kept| {
                 (*kept.config() == group.config || kept.reconfigure(now, group.config)).then_some(kept)
             });

@@ -5,7 +5,9 @@ mod attachments;
 mod bridge;
 mod diversions;
 mod end_points;
+mod farewell;
 mod groups;
+mod memory;
 mod place;
 mod probes;
 mod reports;
@@ -25,6 +27,7 @@ use diversions::Diversions;
 use end_points::EndPoint;
 pub use end_points::{MepId, Monitored};
 use groups::Protection;
+pub use memory::Memory;
 pub use place::Place;
 pub use probes::MOST_PROBES;
 use probes::Probes;
@@ -35,7 +38,7 @@ use stalls::Stalls;
 use switchback_core::control::{Cause, Mark, Point};
 use switchback_core::interface::InterfaceId;
 use switchback_core::{Id, Reason};
-use switchback_dataplane::{self as dataplane, Outgoing, Tables};
+use switchback_dataplane::{self as dataplane, Journal, Outgoing, Tables};
 use switchback_machines::{Time, linear};
 use switchback_model::{GroupId, Model, Role, SharedRingId};
 use transits::FaultReports;
@@ -77,6 +80,10 @@ pub struct Node {
     pub remembered: BTreeMap<String, linear::Path>,
     /// Reads the time between two inputs, for the steps of a switch. Without it they take none.
     pub stopwatch: Option<fn() -> Time>,
+    /// Where the machines are saved for the next daemon.
+    pub journal: Option<Journal>,
+    /// The last daemon's machines, while this node resumes.
+    memory: Memory,
     model: Arc<Model>,
     layout: Arc<Layout>,
     tables: Arc<Tables>,
@@ -114,6 +121,8 @@ impl Node {
             epoch: Duration::ZERO,
             remembered: BTreeMap::new(),
             stopwatch: None,
+            journal: None,
+            memory: Memory::default(),
             fault_reports: FaultReports::default(),
             attachments: Attachments::default(),
             diversions: Diversions::default(),

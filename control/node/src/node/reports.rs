@@ -4,6 +4,7 @@
 use std::collections::{BTreeSet, VecDeque};
 
 use switchback_core::interface::InterfaceId;
+use switchback_dataplane::Journal;
 use switchback_machines::Time;
 use switchback_model::{GroupId, SharedRingId};
 
@@ -64,7 +65,13 @@ impl Node {
         if self.reports.lost != 0 {
             return Some(Report::EventsLost(std::mem::take(&mut self.reports.lost)));
         }
-        Some(match self.reports.changed.pop_first()? {
+        let Some(changed) = self.reports.changed.pop_first() else {
+            // Every machine counts as changed at the start.
+            self.journal.iter().for_each(Journal::complete);
+            return None;
+        };
+        self.save(changed);
+        Some(match changed {
             Changed::Carrier(interface) => Report::Carrier(interface, self.carrier[interface.index()]),
             Changed::EthernetRing(ring) => {
                 Report::EthernetRing(ring, Box::new(self.bridge.rings[ring].status()))

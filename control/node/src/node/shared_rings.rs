@@ -19,7 +19,7 @@ pub struct SharedRing {
     pub machine: Rps,
     sections: Sides<MepId>,
     /// Whether each span has failed, once its OAM has given a verdict.
-    failed: Sides<Option<bool>>,
+    pub failed: Sides<Option<bool>>,
     /// The ways across this ring that LSPs take from here.
     crossings: Vec<Crossing>,
 }
@@ -38,8 +38,11 @@ impl Node {
             let kept = predecessor.as_deref().and_then(|old| {
                 let mut rings = old.model.shared_rings.iter().zip(&old.shared_rings);
                 let (_, kept) = rings.find(|(was, _)| was.name == ring.name)?;
-                let mut machine = kept.machine.clone();
-                machine.reconfigure(&ring.config).then_some((machine, kept.failed))
+                Some((kept.machine.clone(), kept.failed))
+            });
+            let kept = kept.or_else(|| self.memory.shared_rings.remove(&ring.name));
+            let kept = kept.and_then(|(mut machine, failed)| {
+                machine.reconfigure(&ring.config).then_some((machine, failed))
             });
             let (machine, failed) =
                 kept.unwrap_or_else(|| (Rps::new(now, ring.config.clone()), Sides::default()));
@@ -116,7 +119,12 @@ impl Node {
         let _ = self.tell_shared_ring(now, id, Input::Timeout);
     }
 
-    fn tell_shared_ring(&mut self, now: Time, id: SharedRingId, input: Input) -> Result<(), Rejected> {
+    pub(super) fn tell_shared_ring(
+        &mut self,
+        now: Time,
+        id: SharedRingId,
+        input: Input,
+    ) -> Result<(), Rejected> {
         let outcome = self.shared_rings[id.index()].machine.handle(now, input);
         self.settle_shared_ring(now, id);
         outcome

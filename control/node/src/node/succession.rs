@@ -26,6 +26,8 @@ impl Node {
         // A group learns of both paths at once, or two that are down would be a switch there and back.
         self.start_groups(now, predecessor.as_deref_mut());
         self.start_shared_rings(now, predecessor);
+        self.save(Changed::Loopbacks);
+        self.save(Changed::Hold(InterfaceId(0)));
         self.agenda.set(now, Timer::Heartbeat, self.stalls.next_heartbeat(now));
     }
 
@@ -45,7 +47,7 @@ impl Node {
             }
         }
         self.inherit_end_points(now, old);
-        self.inherit_attachments(now, old);
-        self.inherit_loopbacks(old);
+        old.attachments.holds().for_each(|(interface, hold)| self.inherit_hold(now, interface, hold));
+        self.loop_transits(&old.looped_transits());
     }
 }

@@ -52,6 +52,13 @@ impl Node {
         }
     }
 
+    pub(super) fn report_all_servers_failed(&mut self, now: Time) {
+        for position in 0..self.fault_reports.reporters.len() {
+            self.fault_reports.reporters[position].server = Server::Failed;
+            self.run_fault_reporter(now, position);
+        }
+    }
+
     pub(super) fn run_fault_reporter(&mut self, now: Time, position: usize) {
         let Reporter { sender, server, heads } = &mut self.fault_reports.reporters[position];
         sender.handle(now, *server);

@@ -1,5 +1,6 @@
 //! The fibres between the nodes, and the queue of all that is yet to happen.
 
+mod daemons;
 mod journey;
 
 use std::collections::{BTreeMap, BTreeSet, HashMap};
@@ -216,7 +217,8 @@ impl Network {
     ) -> Result<(), String> {
         let machine = &mut self.machines[node.0];
         let order = Order::parse(&machine.model, name, verb, argument)?;
-        let outcome = machine.station.as_mut().ok_or("the node is off")?.node.command(self.now, &order);
+        let station = machine.station.as_mut().filter(|station| station.has_daemon());
+        let outcome = station.ok_or("the node is off")?.node.command(self.now, &order);
         self.settle(node, Sent::new());
         outcome
     }
@@ -354,7 +356,7 @@ impl Network {
                     self.repeat(node, slot, &mut sent);
                 }
                 None => {
-                    let due = station.node.poll_timeout();
+                    let due = station.node.poll_timeout().filter(|_| station.has_daemon());
                     if let Some(due) = due.filter(|due| station.wake.replace(*due) != Some(*due)) {
                         self.schedule(due, Happening::Wake(node));
                     }
@@ -400,7 +402,9 @@ impl Network {
 
     fn tell_carrier(&mut self, end: End) {
         let up = self.has_carrier(end);
-        if let Some(station) = &mut self.machines[end.node.0].station {
+        if let Some(station) = &mut self.machines[end.node.0].station
+            && station.has_daemon()
+        {
             station.node.carrier(self.now, end.interface, up);
             self.settle(end.node, Sent::new());
         }

@@ -10,7 +10,7 @@ use crate::harness::{Lab, ms};
 const RING: &str = include_str!("../../../../examples/erps.toml");
 const LADDER: &str = include_str!("../../../../examples/erps-ladder.toml");
 
-fn up(text: &str, seed: u64) -> Lab {
+pub fn up(text: &str, seed: u64) -> Lab {
     Lab::up(Plan::parse("lab", &format!("{text}\n[bridge]\ntable_size = 1024")).unwrap(), seed)
 }
 
@@ -83,7 +83,7 @@ fn a_node_with_another_ring_id_names_the_mistake_and_opens_no_loop() {
 }
 
 /// A lab file with a ring, up to three sub-rings and a host at every node, and each ring's path.
-fn ladder(random: &mut fastrand::Rng) -> (String, Vec<(Vec<String>, String)>) {
+pub fn ladder(random: &mut fastrand::Rng) -> (String, Vec<(Vec<String>, String)>) {
     let mut names = ('a'..='z').map(String::from);
     let (mut rings, mut text) = (Vec::<(Vec<String>, String)>::new(), String::new());
     for number in 0..random.usize(1..=4) {

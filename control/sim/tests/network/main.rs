@@ -10,4 +10,5 @@ mod hitless;
 mod linear;
 mod oam;
 mod policing;
+mod restarts;
 mod shared_rings;

@@ -75,7 +75,7 @@ impl fmt::Display for Diagnostic {
 }
 
 /// The mandatory section of a control packet.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Control {
     pub diagnostic: Diagnostic,
     pub state: State,

@@ -164,7 +164,7 @@ impl From<MegId> for String {
 }
 
 /// A continuity check message, from its common header on.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Ccm {
     pub level: u8,
     pub rdi: bool,

@@ -2,6 +2,8 @@
 
 use std::num::NonZeroU8;
 
+use serde::{Deserialize, Serialize};
+
 use super::InterfaceId;
 use super::reader::Reader;
 use crate::Malformed;
@@ -17,13 +19,13 @@ const REMOVED: u8 = 0x01;
 const INTERFACE_TLV: u8 = 1;
 const GLOBAL_TLV: u8 = 2;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub enum Kind {
     Ais { link_down: bool },
     LockReport,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub struct Fault {
     pub kind: Kind,
     /// The R flag: the condition has ended.

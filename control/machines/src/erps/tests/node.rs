@@ -91,6 +91,17 @@ fn a_topology_change_that_is_not_propagated_flushes_only_here() {
 }
 
 #[test]
+fn the_guard_timer_covers_a_message_that_waited_past_its_end() {
+    let mut node = Node::idle(|_| ());
+    node.defect(P1, true);
+    node.defect(P1, false);
+    node.now += secs(60);
+    assert!(!node.hear(P1, from(6, Request::SignalFail)).contains("unblock"));
+    node.input(Input::Timeout);
+    assert!(node.hear(P1, from(6, Request::SignalFail)).contains("unblock 1"));
+}
+
+#[test]
 fn the_guard_timer_hides_requests_but_not_events_or_flushes() {
     let mut node = Node::idle(|_| ());
     node.defect(P0, true);

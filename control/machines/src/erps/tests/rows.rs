@@ -79,7 +79,7 @@ fn check(state: State, top: Top, cases: &[Case], next: State) {
         let mut done = actions(&mut ring);
         let effects = [
             (ring.sender.repeating().is_none(), "stop sending"),
-            (ring.guard_until == Time::ZERO + ms(500), "start guard"),
+            (ring.guard_until == Some(Time::ZERO + ms(500)), "start guard"),
             (ring.wait_to_restore == Some(Time::ZERO + secs(300)), "start WTR"),
             (ring.wait_to_block == Some(Time::ZERO + ms(5500)), "start WTB"),
         ];
@@ -114,7 +114,7 @@ fn row_01() {
         let mut ring = Ring::new(config(who), Time::ZERO);
         assert_eq!((actions(&mut ring).join("; ").as_str(), ring.state), (expected, E));
         assert_eq!(ring.wait_to_restore, (who == OWNER).then_some(Time::ZERO + secs(300)));
-        assert_eq!((ring.wait_to_block, ring.guard_until), (None, Time::ZERO));
+        assert_eq!((ring.wait_to_block, ring.guard_until), (None, None));
     }
 }
 

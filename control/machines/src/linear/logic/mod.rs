@@ -8,10 +8,12 @@ mod pre_standard;
 mod psc;
 mod table;
 
+use serde::{Deserialize, Serialize};
+
 use super::monitor::Defects;
 use super::{Command, Mode, Origin, Path, Refusal, Request, Signal, Start, State};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(super) struct Rules {
     pub mode: Mode,
     pub revertive: bool,
@@ -34,7 +36,7 @@ enum Local {
     Request(Request),
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 enum WaitTimer {
     Stopped,
     Running,
@@ -42,7 +44,7 @@ enum WaitTimer {
     Expired,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 struct Degrade {
     path: Path,
     /// Whether the path was on standby when it degraded (RFC 7271 section 10.2.1).
@@ -50,7 +52,7 @@ struct Degrade {
 }
 
 /// An outranked command is cancelled, so the state itself says which command is in effect.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(super) struct Logic {
     rules: Rules,
     state: State,

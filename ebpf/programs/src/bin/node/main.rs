@@ -2,8 +2,10 @@
 
 #![no_std]
 #![no_main]
+#![feature(asm_experimental_arch)]
 
 mod maps;
+mod unclaimed;
 
 use aya_ebpf::bindings::xdp_action::{XDP_ABORTED, XDP_DROP, XDP_PASS};
 use aya_ebpf::bindings::{BPF_F_BROADCAST, BPF_F_EXCLUDE_INGRESS};
@@ -72,8 +74,12 @@ fn receive(context: &XdpContext, role: Role) -> Option<u32> {
     };
     let to_worker = || maps::data_sockets.redirect(socket(), 0).unwrap_or_else(|_| dropped(Reason::NoSocket));
 
-    if workers_forward && role.is_for_workers(&engine, ingress, &mut frame) {
-        return Some(to_worker());
+    // While no daemon has a socket, the kernel forwards in either engine.
+    if workers_forward
+        && role.is_for_workers(&engine, ingress, &mut frame)
+        && let Ok(action) = maps::data_sockets.redirect(socket(), 0)
+    {
+        return Some(action);
     }
     let broadcast = |set: u16, flags: u32| match maps::port_sets.get(set.into()) {
         Some(set) => set.redirect(0, flags.into()).unwrap_or_else(|_| dropped(Reason::SendFailed)),
@@ -91,7 +97,9 @@ fn receive(context: &XdpContext, role: Role) -> Option<u32> {
         Verdict::Both(set) => broadcast(set, BPF_F_BROADCAST),
         Verdict::Flood { port_set, .. } => broadcast(port_set, BPF_F_BROADCAST | BPF_F_EXCLUDE_INGRESS),
         Verdict::Control => {
-            maps::control_sockets.redirect(socket(), 0).unwrap_or_else(|_| dropped(Reason::NoSocket))
+            maps::control_sockets.redirect(socket(), 0).unwrap_or_else(|_| {
+                if unclaimed::keep(context) { XDP_DROP } else { dropped(Reason::NoSocket) }
+            })
         }
         Verdict::Pass => XDP_PASS,
         Verdict::Absorbed | Verdict::Drop(_) => XDP_DROP,

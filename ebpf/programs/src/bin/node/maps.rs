@@ -9,6 +9,7 @@ use aya_ebpf::btf_maps::{Array, ArrayOfMaps, DevMap, RingBuf, XskMap};
 use aya_ebpf::helpers::{bpf_get_smp_processor_id, bpf_ktime_get_coarse_ns, bpf_ktime_get_ns};
 use aya_ebpf::macros::btf_map;
 use switchback_core::bridge::COPY_LEN;
+use switchback_core::control::Unclaimed;
 use switchback_core::counter::Lane;
 use switchback_core::interface::{MAX_INTERFACES, MAX_PORT_SETS};
 use switchback_core::mpls::Sequence;
@@ -33,6 +34,10 @@ pub static port_sets: ArrayOfMaps<DevMap<MAX_INTERFACES>, MAX_PORT_SETS> = Array
 /// Frames for the control thread that are also forwarded.
 #[btf_map]
 pub static copies: RingBuf<[u8; COPY_LEN], { 1 << 17 }> = RingBuf::new();
+
+/// Control frames that found no socket.
+#[btf_map]
+pub static unclaimed: RingBuf<Unclaimed, { 1 << 19 }> = RingBuf::new();
 
 // The loader sizes these two, and every table.
 #[btf_map]

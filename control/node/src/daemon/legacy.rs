@@ -1,0 +1,49 @@
+//! What the last daemon has left for this one: pins, and the machines in its journals.
+
+use std::path::PathBuf;
+use std::sync::Arc;
+
+use switchback_dataplane::{self as dataplane, Journal, Pins, continuity_process};
+use switchback_model::Settings;
+
+use crate::Memory;
+
+/// The file that names the node's continuity process.
+pub fn roll_path(settings: &Settings) -> PathBuf {
+    settings.socket_path().with_added_extension("continuity")
+}
+
+/// The node's pins, with a warning if they fall short.
+pub fn find_pins(settings: &Settings) -> Result<(Option<Arc<Pins>>, Option<String>), dataplane::Error> {
+    const REMEDY: &str = "run: mount -t bpf bpf /sys/fs/bpf";
+    let held = || Pins::held_at(format!("/proc/{}/fd/0", continuity_process(&roll_path(settings))?).as_ref());
+    if let Some(path) = Pins::path_for(&settings.name) {
+        return Ok((Some(Arc::new(Pins::claim(path)?)), None));
+    }
+    Ok(match held().map_or_else(Pins::private, Ok) {
+        Ok(pins) => {
+            tracing::info!(
+                "no BPF file system is mounted, so after a crash forwarding lasts only for the grace period"
+            );
+            (Some(Arc::new(pins)), None)
+        }
+        Err(_) => (
+            None,
+            Some(format!("no BPF file system is mounted, so forwarding ends with the daemon; {REMEDY}")),
+        ),
+    })
+}
+
+/// `None` if no daemon has left anything.
+pub fn recall(pins: &Pins) -> Option<Memory> {
+    match Journal::recall(pins, Memory::VERSION) {
+        Ok(records) => (!records.is_empty()).then(|| Memory::read(&records)),
+        Err(found) => {
+            let ours = Memory::VERSION;
+            tracing::warn!(
+                "the last daemon's state is of version {found}, not {ours}, so sessions and commands start anew"
+            );
+            Some(Memory::default())
+        }
+    }
+}

@@ -1,0 +1,47 @@
+//! Reporting to whoever started the daemon: systemd (sd_notify(3)), or the daemon that it replaces.
+
+use std::io::{self, Write};
+use std::os::fd::AsFd;
+use std::os::linux::net::SocketAddrExt;
+use std::os::unix::net::{SocketAddr, UnixDatagram, UnixStream};
+use std::time::Duration;
+
+/// Set for a daemon whose standard input is a socket to the one that it replaces.
+pub const PREDECESSOR: &str = "SWITCHBACK_PREDECESSOR";
+/// The line that the predecessor waits for. Anything else is why the start failed.
+pub const RUNNING: &str = "running";
+
+/// Does nothing unless systemd listens.
+pub fn notify(state: &str) {
+    let Some(path) = std::env::var_os("NOTIFY_SOCKET") else { return };
+    let send = || {
+        let address = match path.as_encoded_bytes() {
+            [b'@', name @ ..] => SocketAddr::from_abstract_name(name)?,
+            _ => SocketAddr::from_pathname(&path)?,
+        };
+        let socket = UnixDatagram::unbound()?;
+        socket.set_write_timeout(Some(Duration::from_secs(1)))?;
+        socket.send_to_addr(state.as_bytes(), &address)
+    };
+    if let Err(error) = send() {
+        tracing::warn!("can't notify systemd: {error}");
+    }
+}
+
+/// How often to tell the watchdog that all is well, if there is one. `WATCHDOG_PID` isn't heeded, since an upgrade
+/// changes the process.
+pub fn watchdog_interval() -> Option<Duration> {
+    let microseconds = std::env::var("WATCHDOG_USEC").ok()?.parse().ok().filter(|timeout| *timeout != 0)?;
+    Some(Duration::from_micros(microseconds) / 4)
+}
+
+pub fn tell_predecessor(line: &str) {
+    if std::env::var_os(PREDECESSOR).is_some() {
+        // It no longer listens once it has been told that this daemon runs.
+        let _ = socket_on_stdin().and_then(|mut socket| writeln!(socket, "{}", line.replace('\n', "; ")));
+    }
+}
+
+pub fn socket_on_stdin() -> io::Result<UnixStream> {
+    io::stdin().as_fd().try_clone_to_owned().map(UnixStream::from)
+}

@@ -1,0 +1,205 @@
+//! What a node writes down for its next daemon, and taking that up again: a warm restart.
+//!
+//! Each machine is saved whole under its name, when its status is reported. So a command is saved before it is
+//! confirmed, and a switch never waits for it. Only a G.8032 ring is saved at once, before its messages leave: a
+//! ring that woke in an older state than it had announced could open a port that others count on.
+//!
+//! Times are those of the monotonic clock, which runs for as long as the pins last.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::time::Duration;
+
+use serde::{Deserialize, Serialize};
+use switchback_core::interface::InterfaceId;
+use switchback_dataplane::Journal;
+use switchback_machines::oam::{Continuity, Mep};
+use switchback_machines::rps::{Rps, Sides};
+use switchback_machines::{Time, erps, linear};
+use switchback_model::{GroupId, SharedRingId};
+
+use super::attachments::Hold;
+use super::{Changed, Monitored, Node};
+
+/// How long peers may seem silent while new tables, which have heard nobody, wait to replace the old.
+const CHANGE_OVER: Duration = Duration::from_secs(1);
+
+// The most bytes of each kind of record, besides its name.
+const GROUP_ROOM: usize = 320;
+const PLAIN_END_POINT_ROOM: usize = 576;
+const ROOM: usize = 1024;
+/// The slots of the two lists come first, and then the rings', the groups' and the end points'.
+const LISTS: usize = 2;
+
+#[derive(Serialize, Deserialize)]
+enum Record<'a> {
+    /// By interface.
+    Holds(Vec<(String, Hold)>),
+    /// Each transit LSP and its side.
+    Loopbacks(Vec<(String, usize)>),
+    /// With its ports' names.
+    EthernetRing(&'a str, Vec<String>, Cow<'a, erps::Ring>),
+    SharedRing(&'a str, Cow<'a, Rps>, Sides<Option<bool>>),
+    Group(&'a str, Cow<'a, linear::Group>),
+    /// With the kind of its path.
+    EndPoint(u8, &'a str, Cow<'a, Mep>),
+}
+
+/// The machines of the last daemon, by name.
+#[derive(Default)]
+pub struct Memory {
+    holds: Vec<(String, Hold)>,
+    loopbacks: Vec<(String, usize)>,
+    pub(super) ethernet_rings: HashMap<(String, Vec<String>), erps::Ring>,
+    pub(super) shared_rings: HashMap<String, (Rps, Sides<Option<bool>>)>,
+    pub(super) groups: HashMap<String, linear::Group>,
+    end_points: HashMap<(u8, String), Mep>,
+}
+
+impl Memory {
+    /// It must rise with any change to a record or to a machine's fields.
+    pub const VERSION: u64 = 1;
+
+    /// A later record replaces an earlier one of the same machine. A machine without one starts from cold.
+    pub fn read(records: &[Vec<u8>]) -> Self {
+        let mut memory = Self::default();
+        for record in records.iter().filter_map(|bytes| postcard::from_bytes(bytes).ok()) {
+            match record {
+                Record::Holds(holds) => memory.holds = holds,
+                Record::Loopbacks(loopbacks) => memory.loopbacks = loopbacks,
+                Record::EthernetRing(name, ports, ring) => {
+                    memory.ethernet_rings.insert((name.into(), ports), ring.into_owned());
+                }
+                Record::SharedRing(name, ring, failed) => {
+                    memory.shared_rings.insert(name.into(), (ring.into_owned(), failed));
+                }
+                Record::Group(name, group) => drop(memory.groups.insert(name.into(), group.into_owned())),
+                Record::EndPoint(kind, name, mep) => {
+                    memory.end_points.insert((kind, name.into()), mep.into_owned());
+                }
+            }
+        }
+        memory
+    }
+}
+
+impl Node {
+    /// The room that each slot of [`Self::journal`] needs.
+    pub fn journal_rooms(&self) -> Vec<usize> {
+        let rings = self.model.bridge.rings.len() + self.model.shared_rings.len();
+        let groups = self.model.groups.iter().map(|group| GROUP_ROOM + group.name.len());
+        let end_points = self.end_points.iter().map(|end| {
+            let is_plain = end.path.oam(&self.model).is_some_and(|oam| {
+                !(oam.loss
+                    || oam.delay
+                    || oam.degrade.is_some()
+                    || matches!(oam.continuity, Continuity::Ccm(_)))
+            });
+            self.name_of(end.path).1.len() + if is_plain { PLAIN_END_POINT_ROOM } else { ROOM }
+        });
+        let lists = [Journal::LONGEST; LISTS];
+        lists.into_iter().chain(std::iter::repeat_n(ROOM, rings)).chain(groups).chain(end_points).collect()
+    }
+
+    /// What a complete journal would hold now, in the order of its slots.
+    pub fn records(&self) -> Vec<Vec<u8>> {
+        let any_interface = InterfaceId(0);
+        let all = ([Changed::Hold(any_interface), Changed::Loopbacks].into_iter())
+            .chain((0..self.bridge.rings.len()).map(Changed::EthernetRing))
+            .chain((0..self.shared_rings.len() as u32).map(|id| Changed::SharedRing(SharedRingId(id))))
+            .chain((0..self.groups.len() as u32).map(|id| Changed::Group(GroupId(id))))
+            .chain(self.each_end_point().map(|(id, _)| Changed::Mep(id)));
+        all.filter_map(|what| postcard::to_stdvec(&self.record(what)?.1).ok()).collect()
+    }
+
+    pub(super) fn save(&mut self, what: Changed) {
+        let Some(mut journal) = self.journal.take() else { return };
+        if let Some((slot, record)) = self.record(what) {
+            let mut room = [0; Journal::LONGEST];
+            journal.write(slot, postcard::to_slice(&record, &mut room).unwrap_or_default());
+        }
+        self.journal = Some(journal);
+    }
+
+    fn record(&self, what: Changed) -> Option<(usize, Record<'_>)> {
+        let model = &self.model;
+        let shared_rings = LISTS + model.bridge.rings.len();
+        let groups = shared_rings + model.shared_rings.len();
+        Some(match what {
+            Changed::Hold(_) => {
+                let holds = self.attachments.holds();
+                (
+                    0,
+                    Record::Holds(
+                        holds.map(|(id, hold)| (model.interfaces[id.index()].name.clone(), hold)).collect(),
+                    ),
+                )
+            }
+            Changed::Loopbacks => (1, Record::Loopbacks(self.looped_transits())),
+            Changed::EthernetRing(index) => {
+                let (name, ring) =
+                    (&model.bridge.rings[index].name, Cow::Borrowed(&self.bridge.rings[index]));
+                (LISTS + index, Record::EthernetRing(name, self.ring_port_names(index), ring))
+            }
+            Changed::SharedRing(id) => {
+                let ring = &self.shared_rings[id.index()];
+                (
+                    shared_rings + id.index(),
+                    Record::SharedRing(&model[id].name, Cow::Borrowed(&ring.machine), ring.failed),
+                )
+            }
+            Changed::Group(id) => (
+                groups + id.index(),
+                Record::Group(&model[id].name, Cow::Borrowed(&self.groups[id.index()].machine)),
+            ),
+            Changed::Mep(id) => {
+                let end = &self.end_points[id.index()];
+                let (kind, name) = self.name_of(end.path);
+                (
+                    groups + model.groups.len() + id.index(),
+                    Record::EndPoint(kind, name, Cow::Borrowed(&end.mep)),
+                )
+            }
+            _ => return None,
+        })
+    }
+
+    fn name_of(&self, path: Monitored) -> (u8, &str) {
+        let model = &self.model;
+        match path {
+            Monitored::Section(id) => (0, &model[id].name),
+            Monitored::Lsp(id) => (1, &model[id].name),
+            Monitored::Service(id) => (2, &model[id].name),
+            Monitored::BridgePort(port) => (3, &model[model.bridge.ports[port].interface].name),
+        }
+    }
+
+    pub(super) fn ring_port_names(&self, ring: usize) -> Vec<String> {
+        let ports = self.model.bridge.rings[ring].ports.iter();
+        ports.map(|port| self.name_of(Monitored::BridgePort(*port)).1.into()).collect()
+    }
+
+    /// Starts in the place of a daemon that has ended, with its tables if they are `adopted`. Each machine that
+    /// `memory` has, and whose settings allow it, carries on.
+    pub fn resume(&mut self, now: Time, mut memory: Memory, adopted: bool) {
+        let heard = if adopted { now } else { now + CHANGE_OVER };
+        for (id, path) in self.each_end_point().collect::<Vec<_>>() {
+            let (kind, name) = self.name_of(path);
+            self.resume_end_point(now, id, memory.end_points.remove(&(kind, name.into())), heard);
+        }
+        // The end points that are still locked say so again as they start.
+        self.layout.paths.values().flatten().for_each(|path| self.tables[*path].locks.set(0));
+        self.layout.services.iter().for_each(|service| self.tables[service.row].locked.set(false));
+
+        for (name, hold) in &memory.holds {
+            let position = self.model.interfaces.iter().position(|interface| interface.name == *name);
+            position.into_iter().for_each(|id| {
+                self.inherit_hold(now, InterfaceId(id as u8), *hold);
+            });
+        }
+        self.loop_transits(&memory.loopbacks);
+        self.memory = memory;
+        self.start(now, None);
+        self.memory = Memory::default();
+    }
+}

@@ -1,0 +1,212 @@
+//! Warm restarts at seeded moments, of real nodes from their own saved records.
+
+use std::time::Duration;
+
+use switchback_node::Memory;
+use switchback_plan::{Cut, Failure, Plan};
+
+use crate::bridge::{BROADCAST, station};
+use crate::ethernet_rings::{ladder, up};
+use crate::harness::{Lab, example, ms};
+
+/// `SWITCHBACK_RESTARTS` raises it.
+fn seeds(usual: u64) -> std::ops::Range<u64> {
+    0..std::env::var("SWITCHBACK_RESTARTS").map_or(usual, |count| count.parse().unwrap())
+}
+
+fn names(lab: &Lab) -> Vec<String> {
+    lab.plan.nodes.iter().map(|node| node.name.clone()).collect()
+}
+
+/// What an operator sees of every node's protection and sessions, less its clocks.
+fn states(lab: &mut Lab) -> Vec<String> {
+    let names = names(lab);
+    let state = |name: &String| {
+        let node = lab.snapshot(name);
+        let groups =
+            node.groups.iter().map(|group| format!("{:?}", (group.status.state, group.status.command)));
+        let rings =
+            node.ethernet_rings.iter().map(|ring| format!("{:?}", (ring.status.state, ring.status.ports)));
+        let shared =
+            node.shared_rings.iter().map(|ring| format!("{:?}", (ring.status.state, &ring.status.spans)));
+        let sessions = node.oam.iter().map(|end| format!("{:?}", (end.status.condition, end.status.bfd)));
+        format!(
+            "{name}, {} switches: {:?}",
+            node.switches,
+            groups.chain(rings).chain(shared).chain(sessions).collect::<Vec<_>>()
+        )
+    };
+    names.iter().map(state).collect()
+}
+
+#[test]
+fn a_restart_of_any_node_loses_nothing_and_changes_nothing() {
+    let forced = |node, name, port| Some((node, name, "force", port));
+    for (name, command) in [
+        ("linear", forced("a", "office", None)),
+        ("linear-aps", Some(("z", "office", "freeze", None))),
+        ("linear-1plus1", None),
+        ("segment", None),
+        ("erps", forced("b", "metro", Some("to-c"))),
+        ("erps-ladder", None),
+        ("msrp-wrapping", forced("b", "metro", Some("to-c"))),
+        ("msrp-steering", None),
+    ] {
+        for seed in seeds(2) {
+            let (mut plan, mut random) = (example(name), fastrand::Rng::with_seed(seed));
+            plan.set_oam_interval(ms(100));
+            let mut lab = Lab::up(plan, seed);
+            // Every other run is in the middle of protecting.
+            match command {
+                _ if seed % 2 == 0 => {}
+                Some((node, name, verb, port)) => {
+                    lab.network.command(lab.node(node), name, verb, port).unwrap()
+                }
+                None => lab.set(&lab.plan.failures[0].clone(), true),
+            }
+            lab.network.run(Duration::from_secs(8));
+            let before = states(&mut lab);
+            for node in names(&lab) {
+                let id = lab.node(&node);
+                lab.network.kill_daemon(id);
+                lab.network.run(ms(random.u64(..1000)));
+                lab.assert_carries();
+                lab.network.start_daemon(id, random.bool());
+                lab.assert_carries();
+                lab.network.run(ms(400));
+                assert_eq!(states(&mut lab), before, "{name}, seed {seed}, node {node}");
+            }
+        }
+    }
+}
+
+/// Faults, commands and deaths in any order, with several nodes unattended at once.
+fn storm(
+    lab: &mut Lab,
+    random: &mut fastrand::Rng,
+    commands: &[(String, String, Option<String>)],
+    mut check: impl FnMut(&mut Lab),
+) {
+    let (nodes, mut standing) = (names(lab), Vec::<Failure>::new());
+    let links = lab.plan.links.iter().map(|link| link.ends.each_ref().map(|end| end.name.clone()));
+    let links: Vec<_> = links.filter(|ends| ends.iter().all(|end| nodes.contains(end))).collect();
+    for _ in 0..40 {
+        let node = lab.node(random.choice(&nodes).unwrap());
+        let deed = random.u8(..12);
+        // Shown only if the test fails.
+        println!("{:?}: deed {deed} at {node:?}, with {standing:?}", lab.network.now());
+        match deed {
+            0..=2 => lab.network.kill_daemon(node),
+            3 => lab.network.end_grace(node),
+            4..=6 => nodes
+                .iter()
+                .filter(|_| random.bool())
+                .for_each(|name| lab.network.start_daemon(lab.node(name), true)),
+            7 => lab.network.start_daemon(node, false),
+            8 => {
+                let (node, name, port) = random.choice(commands).unwrap();
+                let verb = random.choice(["force", "manual", "clear"]).unwrap();
+                let outcome = lab.network.command(lab.node(node), name, verb, port.as_deref());
+                println!("{verb} {name} {port:?} at {node}: {outcome:?}");
+            }
+            9 | 10 if !standing.is_empty() => {
+                lab.set(&standing.swap_remove(random.usize(..standing.len())), false)
+            }
+            _ => {
+                let [a, b] = random.choice(&links).unwrap().clone();
+                let cut = random.choice([Cut::Carrier, Cut::Carrier, Cut::Silent, Cut::OneWay]).unwrap();
+                lab.set(standing.push_mut(Failure::Link { a, b, cut }), true);
+            }
+        }
+        check(lab);
+        let longest: u64 = random.choice([5, 600, 7000]).unwrap();
+        lab.network.run(ms(random.u64(..longest)));
+        check(lab);
+    }
+    standing.iter().for_each(|failure| lab.set(failure, false));
+    nodes.iter().for_each(|name| lab.network.start_daemon(lab.node(name), true));
+    for (node, name, port) in commands {
+        let _ = lab.network.command(lab.node(node), name, "clear", port.as_deref());
+        check(lab);
+    }
+    lab.network.run(Duration::from_secs(10));
+    lab.settle();
+}
+
+#[test]
+fn ladders_never_loop_whichever_nodes_are_unattended() {
+    for seed in seeds(25) {
+        let mut random = fastrand::Rng::with_seed(seed);
+        let (text, rings) = ladder(&mut random);
+        let mut lab = up(&text, seed);
+        let commands = rings.iter().flat_map(|(path, ring)| {
+            path.windows(2).map(move |link| (link[0].clone(), ring.clone(), Some(format!("to-{}", link[1]))))
+        });
+        let hosts: Vec<_> = lab.plan.hosts.iter().map(|host| host.name.clone()).collect();
+        let mut senders = hosts.iter().cycle();
+        storm(&mut lab, &mut random, &commands.collect::<Vec<_>>(), |lab| {
+            let from = senders.next().unwrap();
+            let reached = lab.send(from, station(1), BROADCAST, None);
+            let reached: Vec<_> = reached.split(' ').chain([&**from]).collect();
+            let lab_now = lab.network.now().since(Default::default());
+            let distinct: std::collections::BTreeSet<_> = reached.iter().collect();
+            if distinct.len() != reached.len() {
+                let events = names(lab).into_iter().map(|name| (lab.snapshot(&name), name));
+                for (node, name) in events {
+                    let started = lab_now - node.uptime;
+                    node.events.iter().for_each(|event| {
+                        println!("{:?} {name} {}: {}", started + event.uptime, event.name, event.text)
+                    });
+                }
+                panic!("seed {seed}: {from} reached {reached:?} in\n{text}");
+            }
+        });
+        assert_eq!(lab.send(&hosts[0], station(1), BROADCAST, None), hosts[1..].join(" "), "seed {seed}");
+    }
+}
+
+#[test]
+fn groups_and_shared_rings_come_to_rest_after_any_storm_of_restarts() {
+    let at = |nodes: [&str; 2], name: &str, port: Option<&str>| {
+        nodes.map(|node| (node.to_owned(), name.to_owned(), port.map(str::to_owned)))
+    };
+    for (name, commands) in [
+        ("linear", at(["a", "z"], "office", None)),
+        ("linear-aps", at(["a", "z"], "office", None)),
+        ("msrp-wrapping", at(["b", "e"], "metro", Some("clockwise"))),
+        ("msrp-steering", at(["b", "e"], "metro", Some("clockwise"))),
+    ] {
+        for seed in seeds(3) {
+            println!("{name}, seed {seed}");
+            let mut plan = example(name);
+            plan.set_oam_interval(Duration::from_secs(1));
+            let mut lab = Lab::up(plan, seed);
+            storm(&mut lab, &mut fastrand::Rng::with_seed(seed), &commands, |_| {});
+            lab.assert_carries();
+        }
+    }
+}
+
+/// A record has no field names, so a daemon would misread one whose fields differ.
+#[test]
+fn the_saved_state_changes_only_with_its_version() {
+    let measured = "version = 1\nnodes = ['a', 'z']\nlinks = ['a-z']\nhosts = [{ name = 'h1', at = 'a' }, { name = 'h2', at = 'z' }]\n\
+                    oam = { interval = '1s', loss = true, delay = true }\n\
+                    service = [{ name = 'office', hosts = ['h1', 'h2'], path = 'a-z', status = true }]";
+    let plans = ["linear", "erps", "msrp-wrapping"]
+        .map(example)
+        .into_iter()
+        .chain([Plan::parse("lab", measured).unwrap()]);
+    let lengths: Vec<Vec<usize>> = plans
+        .map(|plan| {
+            let mut lab = Lab::build(plan, 1);
+            lab.network.power_on(lab.node("a")).unwrap();
+            lab.network.records(lab.node("a")).iter().map(Vec::len).collect()
+        })
+        .collect();
+    assert_eq!(
+        format!("{} {lengths:?}", Memory::VERSION),
+        "1 [[2, 2, 109, 131, 133], [2, 2, 132, 103, 103], [2, 2, 75, 117, 117], [2, 2, 151, 49]]",
+        "raise `Memory::VERSION`, and then put this right"
+    );
+}
