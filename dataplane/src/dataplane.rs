@@ -15,8 +15,8 @@ use crate::sender::SharedIfindexes;
 use crate::tables::{Sizes, Used};
 use crate::xsk::{Dimensions, Workers};
 use crate::{
-    Beacon, ControlSockets, Draft, Error, Overflows, Pins, Repetitions, Sender, SocketChanges, Standby,
-    Tables, XdpMode,
+    Beacon, ControlSockets, Draft, Error, Overflows, Pins, Repetitions, Sender, SocketChanges, Spreading,
+    Standby, Tables, XdpMode,
 };
 
 /// What is fixed for as long as a dataplane runs.
@@ -27,6 +27,8 @@ pub struct Setup {
     pub mode: Option<XdpMode>,
     /// The CPUs that workers are pinned to, in turn.
     pub worker_cpus: Vec<usize>,
+    /// The CPUs that labelled data is spread over, if any. In the AF_XDP engine they are the workers' too.
+    pub spread_cpus: Vec<usize>,
     /// How many LSPs and services the tables have room for, beyond the first draft's.
     pub spare: u32,
     /// Without them nothing outlives the daemon.
@@ -48,6 +50,7 @@ pub struct Dataplane {
     ports: Ports,
     programs: Programs,
     workers: Workers,
+    spreading: Arc<Spreading>,
     tables: Arc<Tables>,
     sizes: Sizes,
     workers_forward: bool,
@@ -72,9 +75,9 @@ impl Dataplane {
     /// Makes new tables. An interface that the last daemon left goes on with its own until [`Self::take_over`].
     pub fn start(setup: &Setup, draft: Draft) -> Result<(Self, ControlSockets), Error> {
         let ports = Ports::new(setup.mode, setup.pins.clone());
-        let dimensions = Dimensions::new(&draft, setup.workers_forward, &setup.worker_cpus);
+        let dimensions = Dimensions::of(&draft, setup);
         let sizes = Sizes::of(&draft, setup.spare, cpu_count()? + dimensions.workers);
-        let programs = Programs::load(&sizes, setup.workers_forward)?;
+        let programs = Programs::load(&sizes, setup.workers_forward, &setup.spread_cpus)?;
         if let Some(pins) = &setup.pins {
             pins.forget(MANIFEST);
             programs.pin_maps(pins)?;
@@ -98,7 +101,7 @@ impl Dataplane {
         };
         let mut ports = Ports::new(setup.mode, setup.pins.clone());
         ports.stay = true;
-        let programs = Programs::load_over(&sizes, setup.workers_forward, &pins.maps())?;
+        let programs = Programs::load_over(&sizes, setup.workers_forward, &setup.spread_cpus, &pins.maps())?;
         let (mut dataplane, sockets) = Self::assemble(setup, ports, programs, sizes, dimensions)?;
         dataplane.running = Draft::running(allotment);
         let Ok((draft, outcome)) = dataplane.draft(|draft| Ok::<_, Error>(write(draft))) else {
@@ -110,7 +113,8 @@ impl Dataplane {
     /// Finds out whether the kernel takes the programs that `draft` needs, and attaches nothing.
     pub fn rehearse(setup: &Setup, draft: &Draft) -> Result<(), Error> {
         check(draft.used())?;
-        let mut programs = Programs::load(&Sizes::of(draft, 0, cpu_count()?), setup.workers_forward)?;
+        let mut programs =
+            Programs::load(&Sizes::of(draft, 0, cpu_count()?), setup.workers_forward, &setup.spread_cpus)?;
         draft.used().iter().try_for_each(|used| programs.verify_ingress(used.role))
     }
 
@@ -124,6 +128,7 @@ impl Dataplane {
         let Setup { workers_forward, ref worker_cpus, .. } = *setup;
         let cpus = cpu_count()?;
         let tables = Arc::new(Tables::shared(&sizes, &programs.object)?);
+        let spreading = Spreading::new(setup, &tables, cpus);
         let (workers, sockets) =
             Workers::start(dimensions, (workers_forward, worker_cpus), (&tables, cpus), &mut programs)?;
         let dataplane = Self {
@@ -131,6 +136,7 @@ impl Dataplane {
             ports,
             programs,
             workers,
+            spreading,
             tables,
             sizes,
             workers_forward,
@@ -249,6 +255,8 @@ impl Dataplane {
         self.workers.serve(used, self.workers_forward && native, &mut self.programs)?;
         // Generic XDP's copies share their bytes, so there the workers make them.
         self.programs.open_exits(used, if native { draft.port_sets() } else { &[] })?;
+        let copies_in_workers = draft.copies_in_workers() || !(native || draft.port_sets().is_empty());
+        self.spreading.open_queues(&mut self.programs.object, copies_in_workers)?;
 
         let ifindexes = ifindexes_of(used);
         self.standby.iter().for_each(|standby| standby.use_interfaces(used));
@@ -291,6 +299,10 @@ impl Dataplane {
             zero_copy: self.workers.zero_copy(),
             workers: self.workers.count(),
         }
+    }
+
+    pub fn spreading(&self) -> &Arc<Spreading> {
+        &self.spreading
     }
 
     pub fn overflows(&self) -> Overflows {

@@ -17,14 +17,22 @@ pub struct Shape {
     cpus: u32,
     workers_forward: bool,
     worker_cpus: Vec<usize>,
+    spread_cpus: Vec<usize>,
     spare: u32,
 }
 
 impl Shape {
     pub fn of(setup: &Setup) -> Result<Self, Error> {
         let Setup { workers_forward, spare, .. } = *setup;
-        let worker_cpus = setup.worker_cpus.clone();
-        Ok(Self { layout: programs::layout(), cpus: cpu_count()?, workers_forward, worker_cpus, spare })
+        let (worker_cpus, spread_cpus) = (setup.worker_cpus.clone(), setup.spread_cpus.clone());
+        Ok(Self {
+            layout: programs::layout(),
+            cpus: cpu_count()?,
+            workers_forward,
+            worker_cpus,
+            spread_cpus,
+            spare,
+        })
     }
 }
 

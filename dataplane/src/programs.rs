@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::os::fd::{AsRawFd, OwnedFd};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 use aya::maps::{ArrayOfMaps, DevMap, Map, MapData, XskMap};
 use aya::programs::links::{FdLink, PinnedLink};
@@ -85,22 +86,27 @@ pub struct Programs {
 
 impl Programs {
     /// With new maps.
-    pub fn load(sizes: &Sizes, workers_forward: bool) -> Result<Self, Error> {
-        Self::load_over(sizes, workers_forward, &[])
+    pub fn load(sizes: &Sizes, workers_forward: bool, spread_cpus: &[usize]) -> Result<Self, Error> {
+        Self::load_over(sizes, workers_forward, spread_cpus, &[])
     }
 
     /// With the maps that are `pinned`, each given by its name and its path.
     pub fn load_over(
         sizes: &Sizes,
         workers_forward: bool,
+        spread_cpus: &[usize],
         pinned: &[(String, PathBuf)],
     ) -> Result<Self, Error> {
-        let workers_forward = u8::from(workers_forward);
+        let (workers_forward, ways) = (u8::from(workers_forward), spread_cpus.len() as u32);
         let mut loader = EbpfLoader::new();
         // Nothing here is relocated against the kernel's types, and reading them takes longer than all the rest.
         loader.btf(None);
         loader.override_global("WORKERS_FORWARD", &workers_forward, true);
         loader.override_global("COUNTERS_PER_LANE", &sizes.counters_per_lane, true);
+        loader.override_global("SPREAD_WAYS", &ways, true);
+        let shares = MAX_INTERFACES as u32 * MAX_QUEUES * ways * u32::from(workers_forward);
+        loader.map_max_entries("spread_sockets", shares.max(1));
+        loader.map_max_entries("spread_queues", crate::spreading::queue_count(spread_cpus)?);
         let sockets = SOCKET_MAPS.map(|name| (name, MAX_INTERFACES as u32 * MAX_QUEUES));
         for (name, size) in sizes.by_name().chain(sockets) {
             loader.map_max_entries(name, size);
@@ -141,9 +147,9 @@ impl Programs {
         }
     }
 
-    /// Registers a queue's socket for data and its socket for control frames.
-    pub fn add_sockets(&mut self, key: u32, sockets: &[OwnedFd; 2]) -> Result<(), Error> {
-        for (name, socket) in SOCKET_MAPS.into_iter().zip(sockets) {
+    /// Registers a queue's sockets.
+    pub fn add_sockets(&mut self, key: u32, sockets: &[Arc<OwnedFd>]) -> Result<(), Error> {
+        for ((name, key), socket) in socket_places(key, sockets.len()).zip(sockets) {
             map::<XskMap<_>>(&mut self.object, name)?
                 .set(key, socket.as_raw_fd(), 0)
                 .doing("register an AF_XDP socket")?;
@@ -202,6 +208,13 @@ impl Programs {
         self.exits = (used.to_vec(), port_sets.to_vec());
         Ok(())
     }
+}
+
+/// The map and the key of each of a queue's `sockets`: for data, for control frames, and for each way of spreading.
+fn socket_places(key: u32, sockets: usize) -> impl Iterator<Item = (&'static str, u32)> {
+    let ways = (sockets - SOCKET_MAPS.len()) as u32;
+    let shares = (0..ways).map(move |way| ("spread_sockets", key * ways + way));
+    SOCKET_MAPS.map(|name| (name, key)).into_iter().chain(shares)
 }
 
 /// A broadcast looks at every place of the map for every frame, so there is none to spare.

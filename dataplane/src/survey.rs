@@ -19,7 +19,7 @@ pub use switchback_core::interface::MAX_QUEUES;
 
 /// Has the kernel verify every program of a node, and attaches none.
 pub fn try_programs(workers_forward: bool) -> Result<(), Error> {
-    let mut programs = Programs::load(&Sizes::of(&Draft::default(), 0, 1), workers_forward)?;
+    let mut programs = Programs::load(&Sizes::of(&Draft::default(), 0, 1), workers_forward, &[])?;
     let names: Vec<String> = programs.object.programs().map(|(name, _)| name.into()).collect();
     names.iter().try_for_each(|name| program(&mut programs.object, name).map(drop))
 }

@@ -15,3 +15,5 @@ pub const MAX_LSP_DEPTH: usize = 4;
 pub const MTUS: std::ops::RangeInclusive<u16> = 68..=9000;
 /// The rows and notes that management surfaces have added to the file, together.
 pub const MAX_ROWS: usize = 100_000;
+/// The CPUs that labelled data can be spread over.
+pub const MAX_SPREAD_CPUS: usize = 16;

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::limits::MAX_LABELS;
+use crate::limits::{MAX_LABELS, MAX_SPREAD_CPUS};
 use crate::reader::{Name, OrOff, Table};
 use crate::timers::bounded;
 
@@ -35,6 +35,8 @@ pub struct Settings {
     pub xdp_mode: XdpMode,
     /// The CPUs that AF_XDP workers are pinned to, in turn. Empty leaves them to the scheduler.
     pub worker_cpus: Vec<usize>,
+    /// The CPUs that labelled data is spread over. Empty forwards each frame where it arrives.
+    pub spread_cpus: Vec<usize>,
     /// How many LSPs and services can be added while the node runs.
     pub spare: u32,
     /// The most time that a stall of this node adds to detecting loss of continuity. Zero is off.
@@ -103,6 +105,7 @@ impl Default for Settings {
             engine: Engine::default(),
             xdp_mode: XdpMode::default(),
             worker_cpus: Vec::new(),
+            spread_cpus: Vec::new(),
             spare: 4096,
             stall_discount: Duration::from_millis(100),
             restart_grace: Duration::from_secs(10),
@@ -151,6 +154,9 @@ impl Settings {
         if let Some(cpus) = table.get::<Vec<u16>>("worker_cpus") {
             self.worker_cpus = cpus.into_iter().map(usize::from).collect();
         }
+        if let Some(cpus) = table.get_with("spread_cpus", spread_cpus) {
+            self.spread_cpus = cpus;
+        }
         let spare = table.get_with("spare", |spare: u32| match spare as usize {
             1..=MAX_LABELS => Ok(spare),
             _ => Err(format!("is out of range; give 1 to {MAX_LABELS}")),
@@ -170,6 +176,16 @@ impl Settings {
             interval.map(|interval| bounded(interval, Duration::from_micros(500)..=second * 10)).transpose()
         });
         self.carrier_poll = poll.unwrap_or(self.carrier_poll);
+    }
+}
+
+fn spread_cpus(cpus: Vec<u16>) -> Result<Vec<usize>, String> {
+    if cpus.len() > MAX_SPREAD_CPUS {
+        return Err(format!("names too many CPUs; give at most {MAX_SPREAD_CPUS}"));
+    }
+    match (0..cpus.len()).find(|at| cpus[..*at].contains(&cpus[*at])) {
+        Some(at) => Err(format!("names CPU {} twice; remove one", cpus[at])),
+        None => Ok(cpus.into_iter().map(usize::from).collect()),
     }
 }
 

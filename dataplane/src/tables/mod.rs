@@ -116,6 +116,10 @@ impl Tables {
         self.points.rows().len()
     }
 
+    pub(crate) fn spread_out(&self) -> u64 {
+        self.lanes.rows().iter().map(|lane| lane.spread_out.get()).sum()
+    }
+
     /// The lane that the control thread alone writes.
     pub fn control_lane(&self) -> Id<Lane> {
         Id::new(self.lanes.rows().len() as u32 - 1)

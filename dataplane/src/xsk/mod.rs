@@ -10,6 +10,8 @@ mod ordering;
 mod overflows;
 mod queue;
 mod resequencer;
+mod shares;
+mod twin;
 mod worker;
 
 use std::os::fd::OwnedFd;
@@ -17,19 +19,19 @@ use std::sync::Arc;
 use std::thread::JoinHandle;
 
 pub use bank::Bank;
-use control::ControlSocket;
 pub use control::{ControlSockets, SocketChanges};
 use ordering::Ordering;
 pub use overflows::Overflows;
 pub use queue::BATCH;
 use switchback_core::Id;
+use twin::Twin;
 use worker::{Ifindexes, Note, Worker};
 
 use crate::error::Context;
 use crate::kernel::packet::Transmitter;
 use crate::programs::Programs;
 use crate::tables::Used;
-use crate::{Draft, Error, Mailbox, Tables};
+use crate::{Draft, Error, Mailbox, Setup, Tables};
 
 /// How many workers there are, and how large their rings.
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
@@ -37,6 +39,8 @@ pub struct Dimensions {
     pub workers: u32,
     data_ring: u32,
     control_ring: u32,
+    /// Over how many workers each queue's labelled data is spread, or 0.
+    ways: u32,
 }
 
 impl Dimensions {
@@ -54,16 +58,28 @@ impl Dimensions {
             data_ring: if busy { 2048 } else { 128 },
             // Room for every source to speak at once.
             control_ring: (draft.sources() as u32).next_power_of_two().clamp(256, 16_384),
+            ways: 0,
+        }
+    }
+
+    /// Those of a node. One that spreads in the AF_XDP engine has a worker for each way, however few its queues.
+    pub fn of(draft: &Draft, setup: &Setup) -> Self {
+        let plain = Self::new(draft, setup.workers_forward, &setup.worker_cpus);
+        match setup.spread_cpus.len() as u32 {
+            ways @ 1.. if setup.workers_forward => {
+                Self { workers: ways, ways, data_ring: 2 * shares::BUFFERS, ..plain }
+            }
+            _ => plain,
         }
     }
 }
 
-/// The two sockets of a queue, as their owner knows them.
+/// The sockets of a queue, as their owner knows them.
 struct Pair {
     ifindex: u32,
     queue: u32,
-    /// For data, and for control frames.
-    sockets: Arc<[OwnedFd; 2]>,
+    /// For data, for control frames, and then for each way that data is spread.
+    sockets: Arc<[Arc<OwnedFd>]>,
     zero_copy: bool,
 }
 
@@ -144,19 +160,24 @@ impl Workers {
             }
             let bank = Bank::open(&wanted, &self.dimensions, try_zero_copy)?;
             let (mut pairs, mut controls) = (Vec::new(), Vec::new());
+            let ways = self.dimensions.ways;
+            let mut shares: Vec<Vec<Twin>> = (0..ways).map(|_| Vec::new()).collect();
             for queue in &bank.queues {
                 let notes = self.threads[worker as usize].0.clone();
-                let control = ControlSocket::open(&bank, queue, notes, self.dimensions.control_ring)
+                let control = Twin::open(&bank, queue, notes.clone(), self.dimensions.control_ring)
                     .doing("open an AF_XDP socket for control frames")?;
-                let [data, twin] =
-                    [queue.socket(), control.socket()].map(|socket| socket.try_clone_to_owned());
+                let data = queue.socket().try_clone_to_owned().doing("keep an AF_XDP socket")?;
+                let mut sockets = vec![Arc::new(data), control.socket.clone()];
+                for shares in &mut shares {
+                    let share = Twin::open(&bank, queue, notes.clone(), shares::ring_size(ways))
+                        .doing("open an AF_XDP socket for each queue and each of spread_cpus")?;
+                    sockets.push(share.socket.clone());
+                    shares.push(share);
+                }
                 pairs.push(Pair {
                     ifindex: queue.ifindex,
                     queue: queue.number,
-                    sockets: Arc::new([
-                        data.doing("keep an AF_XDP socket")?,
-                        twin.doing("keep an AF_XDP socket")?,
-                    ]),
+                    sockets: sockets.into(),
                     zero_copy: bank.zero_copy,
                 });
                 controls.push(control);
@@ -165,6 +186,7 @@ impl Workers {
             self.pairs.extend(pairs);
             self.changes.add(controls);
             self.tell(worker as usize, Note::Add(Box::new(bank)));
+            shares.into_iter().enumerate().for_each(|(way, shares)| self.tell(way, Note::Share(shares)));
         }
 
         for Used { id, interface, .. } in used {

@@ -6,18 +6,18 @@ use std::sync::{Arc, Mutex, PoisonError, Weak};
 use crate::kernel::get_option;
 
 /// A queue's sockets while they are open, with their last count.
-type Watched = (Weak<[OwnedFd; 2]>, u64);
+type Watched = (Weak<[Arc<OwnedFd>]>, u64);
 
 #[derive(Clone, Default)]
 pub struct Overflows(Arc<Mutex<Vec<Watched>>>);
 
 impl Overflows {
-    pub(super) fn watch(&self, sockets: &Arc<[OwnedFd; 2]>) {
+    pub(super) fn watch(&self, sockets: &Arc<[Arc<OwnedFd>]>) {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).push((Arc::downgrade(sockets), 0));
     }
 
     pub fn total(&self) -> u64 {
-        let count = |socket: &OwnedFd| {
+        let count = |socket: &Arc<OwnedFd>| {
             // SAFETY: the statistics are integers.
             let statistics =
                 unsafe { get_option::<libc::xdp_statistics>(socket, libc::SOL_XDP, libc::XDP_STATISTICS) };

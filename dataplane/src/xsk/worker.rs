@@ -13,6 +13,8 @@ use super::bank::Bank;
 use super::copies::Copied;
 use super::ordering::Ordering;
 use super::queue::{BATCH, Queue};
+use super::shares::Shares;
+use super::twin::Twin;
 use crate::kernel::packet::Transmitter;
 use crate::kernel::thread::prompt;
 use crate::{Mailbox, Tables, View, monotonic_ns};
@@ -23,16 +25,18 @@ type WorkerView<'a> = View<'a, fn() -> u64>;
 pub type Ifindexes = [u32; MAX_INTERFACES];
 
 /// What the owner tells a worker.
-pub enum Note {
+pub(super) enum Note {
     /// Serve these queues too.
     Add(Box<Bank>),
+    /// Forward what comes to these sockets on others' queues, or on its own.
+    Share(Vec<Twin>),
     /// The interface of this index no longer exists.
     Remove(u32),
     SendBy(Box<Ifindexes>),
     Stop,
 }
 
-pub struct Worker {
+pub(super) struct Worker {
     pub notes: Arc<Mailbox<Note>>,
     pub copies: Arc<Mailbox<Copied>>,
     pub workers_forward: bool,
@@ -43,6 +47,7 @@ pub struct Worker {
 /// A worker's queues, and which of them each interface is sent to by.
 struct Rings<'a> {
     banks: Vec<Bank>,
+    shares: Shares,
     /// A bank, and a queue of it.
     exits: [Option<(usize, usize)>; MAX_INTERFACES],
     ifindexes: Ifindexes,
@@ -59,6 +64,7 @@ impl Worker {
         let engine: WorkerView = View::new(tables, lane, monotonic_ns);
         let mut rings = Rings {
             banks: Vec::new(),
+            shares: Shares::default(),
             exits: [None; MAX_INTERFACES],
             ifindexes: [0; MAX_INTERFACES],
             transmitter: &self.transmitter,
@@ -75,7 +81,7 @@ impl Worker {
                     return;
                 }
             }
-            let mut idle = true;
+            let mut idle = rings.shares.is_empty() || !self.forward_shares(&engine, tables, &mut rings);
             for bank in 0..rings.banks.len() {
                 for queue in 0..rings.banks[bank].queues.len() {
                     let received = rings.banks[bank].queues[queue].receive(&mut batch);
@@ -95,13 +101,14 @@ impl Worker {
         }
     }
 
-    fn sleep(&self, Rings { banks, ordering, .. }: &Rings) {
+    fn sleep(&self, Rings { banks, shares, ordering, .. }: &Rings) {
         let queues = || banks.iter().flat_map(|bank| &bank.queues);
         // Completions wake nobody, so they are looked for after a while.
         let soon = queues().any(Queue::is_sending) || ordering.holds_frames();
         let timeout = if soon { PollTimeout::from(1u8) } else { PollTimeout::NONE };
         let descriptors =
             [self.notes.as_fd(), ordering.bell()].into_iter().chain(queues().map(Queue::socket));
+        let descriptors = descriptors.chain(shares.descriptors());
         let mut waits: Vec<_> = descriptors.map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect();
         // An interrupted sleep is only a short one.
         let _ = poll(&mut waits, timeout);
@@ -145,6 +152,24 @@ impl Worker {
             engine.lane().dropped(Reason::ReceiveRingFull).add(1);
         }
         verdict
+    }
+
+    /// Says whether there were frames. They lie in another worker's UMEM, so they are copied out.
+    fn forward_shares(&self, engine: &WorkerView, tables: &Tables, rings: &mut Rings) -> bool {
+        let mut shares = std::mem::take(&mut rings.shares);
+        let busy = shares.receive(|ifindex, bytes| {
+            let ingress = &tables[Ingress::slot(ifindex)];
+            let mut frame = WorkerView::copy(bytes, &mut rings.held);
+            let verdict = self.decide(engine, ingress, ingress.role(), &mut frame);
+            let size = frame.size() as usize;
+            rings.send_held(engine, verdict, size);
+            engine.lane().spread_in.add(1);
+        });
+        rings.shares = shares;
+        if busy {
+            rings.flush(engine);
+        }
+        busy
     }
 
     #[inline]
@@ -214,7 +239,11 @@ impl Worker {
 impl Rings<'_> {
     /// Returns false when it is time to stop.
     fn obey(&mut self, note: Note) -> bool {
+        if let Note::Remove(ifindex) = note {
+            self.shares.remove(ifindex);
+        }
         match note {
+            Note::Share(sockets) => self.shares.add(sockets),
             Note::Add(bank) => self.banks.push(*bank),
             Note::Remove(ifindex) => self.banks.retain_mut(|bank| {
                 bank.queues.retain(|queue| queue.ifindex != ifindex);

@@ -29,6 +29,11 @@ row! {
         received: [Counter; MAX_INTERFACES],
         sent: [Counter; MAX_INTERFACES],
         dropped: [Shared<u64>; REASONS],
+        /// Frames that were spread from here to a CPU's queue, and that were taken here after being spread.
+        pub spread_out: Shared<u64>,
+        pub spread_in: Shared<u64>,
+        /// Keeps a lane a whole number of cache lines.
+        spare: [Shared<u64>; 6],
     }
 }
 

@@ -55,7 +55,7 @@ impl Role {
     #[inline(always)]
     pub fn is_for_workers(self, engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -> bool {
         match self {
-            Self::Network => mpls::is_data(engine, ingress, frame).unwrap_or(false),
+            Self::Network => matches!(mpls::data_label(engine, ingress, frame), Ok(Some(_))),
             Self::Customer => true,
             Self::Bridge => bridge::is_for_workers(engine, ingress, frame).unwrap_or(false),
         }

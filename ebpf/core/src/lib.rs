@@ -15,6 +15,7 @@ pub mod interface;
 pub mod mpls;
 pub mod record;
 pub mod return_hop;
+pub mod spread;
 pub mod wire;
 
 mod frame;

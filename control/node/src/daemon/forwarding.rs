@@ -63,7 +63,11 @@ fn setup(settings: &Settings, pins: Option<Arc<Pins>>) -> Setup {
             XdpMode::Native => Some(dataplane::XdpMode::Native),
             XdpMode::Generic => Some(dataplane::XdpMode::Generic),
         },
-        worker_cpus: settings.worker_cpus.clone(),
+        worker_cpus: match settings.engine {
+            Engine::AfXdp if !settings.spread_cpus.is_empty() => settings.spread_cpus.clone(),
+            _ => settings.worker_cpus.clone(),
+        },
+        spread_cpus: settings.spread_cpus.clone(),
         spare: settings.spare,
         pins,
     }

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
 use std::time::Duration;
 
 use switchback_core::Reason;
-use switchback_dataplane::{Mailbox, Overflows, Punctuality};
+use switchback_dataplane::{Mailbox, Overflows, Punctuality, Spreading};
 use switchback_machines::oam::echo::Answer;
 use switchback_model::Model;
 
@@ -19,7 +19,7 @@ use super::log::Log;
 use super::upgrade::{self, Successor};
 use super::{far_ends, now};
 use crate::live::{Bell, Refusal, Running};
-use crate::snapshot::{Event, Runtime};
+use crate::snapshot::{Event, Runtime, Spread};
 use crate::{Order, ProbeRequest, Query, Report, Snapshot, State, Topic};
 
 /// How often the keeper makes sure that the control thread is alive.
@@ -41,6 +41,7 @@ pub struct Management {
     pub instructions: Arc<Mailbox<Instruction>>,
     pub punctuality: Arc<Punctuality>,
     pub overflows: Overflows,
+    pub spreading: Arc<Spreading>,
     pub runtime: Runtime,
     /// Those that concern the machine, and so outlast a configuration.
     pub warnings: Vec<String>,
@@ -129,6 +130,7 @@ impl Management {
     pub fn follow_interfaces(&self) -> Result<(), String> {
         let mut forwarding = self.forwarding();
         forwarding.dataplane.check_offloads();
+        self.spreading.count_losses();
         if !forwarding.is_ending && forwarding.is_outdated() {
             let model = forwarding.model().clone();
             self.change(&mut forwarding, &model, Occasion::Interfaces)?;
@@ -183,12 +185,13 @@ impl Running for Management {
         snapshot.timing.latest_send = Duration::from_nanos(self.punctuality.latest.load(Relaxed));
         snapshot.timing.longest_send_gap = Duration::from_nanos(self.punctuality.longest_gap.load(Relaxed));
         for drops in snapshot.drops.iter_mut().filter(|drops| drops.name == Reason::ReceiveRingFull.name()) {
-            drops.frames += self.overflows.total();
+            drops.frames += self.overflows.total() + self.spreading.lost();
         }
         snapshot
             .ports
             .iter_mut()
             .for_each(|port| port.oam_queue = switchback_dataplane::oam_queue(&port.name));
+        snapshot.spread = self.spreading.frames().map(|(cpu, frames)| Spread { cpu, frames }).collect();
         if query.topics.contains(&Topic::Ports) {
             snapshot.warnings.extend(far_ends::warnings(&model, self.runtime.native_xdp, |_| true));
         }

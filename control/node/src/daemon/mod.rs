@@ -169,6 +169,7 @@ fn serve(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
         instructions: instructions.clone(),
         punctuality: control.beacon.punctuality(),
         overflows: forwarding.dataplane.overflows(),
+        spreading: forwarding.dataplane.spreading().clone(),
         forwarding: Mutex::new(forwarding),
         runtime,
         warnings,

@@ -293,6 +293,7 @@ fn needs_no_restart(before: &Configuration, after: &Configuration) -> Result<(),
         ("engine", old.engine != new.engine),
         ("xdp_mode", old.xdp_mode != new.xdp_mode),
         ("worker_cpus", old.worker_cpus != new.worker_cpus),
+        ("spread_cpus", old.spread_cpus != new.spread_cpus),
         ("netlink", old.netlink != new.netlink),
         ("carrier_poll", old.carrier_poll != new.carrier_poll),
     ];

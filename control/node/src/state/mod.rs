@@ -126,6 +126,7 @@ impl State {
             node: self.model.settings.name.clone(),
             engine: self.model.settings.engine,
             runtime: snapshot::Runtime::default(),
+            spread: Vec::new(),
             uptime: now.since(self.started),
             ready: self.is_ready() && self.ethernet_rings_rest(now),
             switches: self.groups.values().map(|(_, group)| u64::from(group.switches())).sum::<u64>()

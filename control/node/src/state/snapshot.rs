@@ -48,6 +48,7 @@ pub struct Snapshot {
     pub engine: Engine,
     #[serde(flatten)]
     pub runtime: Runtime,
+    pub spread: Vec<Spread>,
     pub uptime: Duration,
     /// Every path is up, and every protection is at rest and in touch with its far end.
     pub ready: bool,
@@ -66,6 +67,13 @@ pub struct Snapshot {
     pub drops: Vec<Drops>,
     /// Oldest first.
     pub events: Vec<Event>,
+}
+
+/// The frames that were spread to one of `spread_cpus`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Spread {
+    pub cpu: usize,
+    pub frames: u64,
 }
 
 /// What the machine granted.

@@ -22,4 +22,4 @@ pub use route::{
     Link, MAX_PUSHED, Path, Push, Route, finish_copy, finish_copy_for, is_unfinished, originate,
 };
 pub use stack::Lse;
-pub use switch::{is_data, swap_in_place, switch};
+pub use switch::{data_label, swap_in_place, switch};

@@ -73,31 +73,38 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
     }
 }
 
-/// Whether a frame is labelled, ours, and plainly neither OAM nor about to expire.
+/// The bottom label of a frame that is ours, and plainly neither OAM nor about to expire.
 #[inline(always)]
-pub fn is_data(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -> Result<bool, Reason> {
+pub fn data_label(
+    engine: &impl Engine,
+    ingress: &Ingress,
+    frame: &mut impl Frame,
+) -> Result<Option<u32>, Reason> {
     let Some((_, mut at)) = find_stack(engine, ingress, frame)? else {
-        return Ok(false);
+        return Ok(None);
     };
     for _ in 0..MAX_DEPTH {
         let entry = Lse(frame.read_u32(at)?);
         if entry.label() == Lse::GAL || entry.ttl() <= 1 {
-            return Ok(false);
+            return Ok(None);
         }
         at += Lse::SIZE;
         if entry.is_bottom() {
             // Without a control word an address can look like a channel header, and taking some of a
             // service's frames past the workers would reorder it. So only the service itself can tell.
+            let label = entry.label();
             let Bound::Entry { entry, .. } = bound(engine, entry) else {
-                return Ok(true);
+                return Ok(Some(label));
             };
             let Action::Deliver(service) = engine.row(entry)?.action() else {
-                return Ok(true);
+                return Ok(Some(label));
             };
-            return Ok(!(engine.row(service)?.control_word.get() && starts_channel(frame, at)?));
+            let is_oam = engine.row(service)?.control_word.get() && starts_channel(frame, at)?;
+            return Ok((!is_oam).then_some(label));
         }
     }
-    Ok(true)
+    // A transit node needn't see the bottom of a stack, so the deepest label that was read stands in.
+    Ok(Some(Lse(frame.read_u32(at - Lse::SIZE)?).label()))
 }
 
 /// The link that a frame came on and the offset of its labels, or `None` if it isn't ours.

@@ -50,6 +50,7 @@ fn heading(snapshot: &Snapshot) -> String {
     let facts = [
         ("Uptime", age(snapshot.uptime)),
         ("Engine", words(engine.into_iter().flatten())),
+        ("Spread", words(snapshot.spread.iter().map(|way| format!("{} to CPU {}", way.frames, way.cpu)))),
         ("Switches", snapshot.switches.to_string()),
         ("Stalls", stalls),
         ("OAM sending", words(sending)),

@@ -5,6 +5,7 @@
 #![feature(asm_experimental_arch)]
 
 mod maps;
+mod spread;
 mod unclaimed;
 
 use aya_ebpf::bindings::xdp_action::{XDP_ABORTED, XDP_DROP, XDP_PASS};
@@ -60,6 +61,11 @@ fn receive(context: &XdpContext, role: Role) -> Option<u32> {
         return Some(XDP_PASS);
     }
     let mut frame = XdpFrame::new(context, ingress.jumbo.get());
+    if role == Role::Network
+        && let Some(action) = spread::hand_on(context, &engine, ingress, &mut frame)
+    {
+        return Some(action);
+    }
     let workers_forward = maps::WORKERS_FORWARD.load() != 0;
     if role == Role::Network
         && !workers_forward
@@ -96,11 +102,9 @@ fn receive(context: &XdpContext, role: Role) -> Option<u32> {
         Verdict::Send(interface) | Verdict::InOrder(interface) => send(&engine, interface),
         Verdict::Both(set) => broadcast(set, BPF_F_BROADCAST),
         Verdict::Flood { port_set, .. } => broadcast(port_set, BPF_F_BROADCAST | BPF_F_EXCLUDE_INGRESS),
-        Verdict::Control => {
-            maps::control_sockets.redirect(socket(), 0).unwrap_or_else(|_| {
-                if unclaimed::keep(context) { XDP_DROP } else { dropped(Reason::NoSocket) }
-            })
-        }
+        Verdict::Control => maps::control_sockets
+            .redirect(socket(), 0)
+            .unwrap_or_else(|_| if unclaimed::keep(context) { XDP_DROP } else { dropped(Reason::NoSocket) }),
         Verdict::Pass => XDP_PASS,
         Verdict::Absorbed | Verdict::Drop(_) => XDP_DROP,
     })

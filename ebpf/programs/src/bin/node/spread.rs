@@ -1,0 +1,88 @@
+//! Handing labelled data to another CPU, and forwarding it there.
+
+// The loader finds a map by its name.
+#![allow(non_upper_case_globals)]
+
+use aya_ebpf::Global;
+use aya_ebpf::bindings::BPF_F_BROADCAST;
+use aya_ebpf::bindings::xdp_action::{XDP_ABORTED, XDP_DROP};
+use aya_ebpf::btf_maps::{Array, CpuMap, XskMap};
+use aya_ebpf::macros::{btf_map, xdp};
+use aya_ebpf::programs::XdpContext;
+use switchback_core::interface::{Ingress, Role};
+use switchback_core::spread::{MAX_WAYS, way};
+use switchback_core::{Engine, Reason, Tables, Verdict, mpls};
+use switchback_programs::XdpFrame;
+
+use crate::maps::{self, Kernel};
+use crate::send;
+
+/// Over how many CPUs. It is fixed at load, so with 0 the verifier removes all of this.
+#[unsafe(no_mangle)]
+static SPREAD_WAYS: Global<u32> = Global::new(0);
+
+/// Each way's CPU.
+#[btf_map]
+static spread_cpus: Array<u32, MAX_WAYS> = Array::new();
+
+// The loader sizes these two. The XDP engine has a queue for each CPU, and the other a socket for each way of each
+// receive queue.
+#[btf_map]
+static spread_queues: CpuMap<1> = CpuMap::new();
+#[btf_map]
+static spread_sockets: XskMap<1> = XskMap::new();
+
+/// The action that hands a network port's frame on, or `None` if it stays here.
+#[inline(always)]
+pub fn hand_on(
+    context: &XdpContext,
+    engine: &Kernel,
+    ingress: &Ingress,
+    frame: &mut XdpFrame,
+) -> Option<u32> {
+    let ways = SPREAD_WAYS.load();
+    if ways == 0 {
+        return None;
+    }
+    let way = way(engine, ingress, frame, ways)?;
+    if maps::WORKERS_FORWARD.load() != 0 {
+        let queue = ingress.interface().socket_key(context.rx_queue_index());
+        // A daemon that ends, or the process that outlives it, withdraws only the queue's own socket.
+        maps::data_sockets.get(queue)?;
+        return spread_sockets.redirect(queue * ways + way, 0).ok();
+    }
+    let action = spread_queues.redirect(*spread_cpus.get(way)?, 0).ok()?;
+    engine.lane().spread_out.add(1);
+    Some(action)
+}
+
+/// Runs in the kernel's thread for a CPU's queue.
+#[xdp(frags, map = "cpumap")]
+fn network_spread(context: XdpContext) -> u32 {
+    forward(&context).unwrap_or(XDP_ABORTED)
+}
+
+#[inline(always)]
+fn forward(context: &XdpContext) -> Option<u32> {
+    let engine = Kernel::on_this_cpu()?;
+    engine.lane().spread_in.add(1);
+    let ingress = engine.row(Ingress::slot(context.ingress_ifindex() as u32)).ok()?;
+    let mut frame = XdpFrame::new(context, ingress.jumbo.get());
+    if let Some(exit) = mpls::swap_in_place(&engine, ingress, &mut frame) {
+        return Some(send(&engine, exit));
+    }
+    let action = match Role::Network.receive(&engine, ingress, &mut frame) {
+        Verdict::Send(interface) => Some(send(&engine, interface)),
+        Verdict::Both(set) => {
+            maps::port_sets.get(set.into()).and_then(|set| set.redirect(0, BPF_F_BROADCAST.into()).ok())
+        }
+        Verdict::Absorbed | Verdict::Drop(_) => Some(XDP_DROP),
+        _ => None,
+    };
+    // Only a queue's own CPU may write to its sockets. A frame that needs one isn't spread, unless the tables
+    // changed while it waited.
+    Some(action.unwrap_or_else(|| {
+        engine.lane().dropped(Reason::NoSocket).add(1);
+        XDP_DROP
+    }))
+}
