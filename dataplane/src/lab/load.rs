@@ -64,6 +64,8 @@ impl LoadPort {
                 .attach_to_if_index(interface.index, XdpMode::Skb)
                 .doing(format_args!("attach XDP to interface {name}"))?;
         }
+        // virtio-net adds queues for a program.
+        let interface = &Interface::find(name)?;
         let queues: Vec<_> = (0..interface.queues).map(|queue| (interface, queue)).collect();
         Ok(Self {
             bank: Bank::open(&queues, &Dimensions::new(&Draft::default(), true, &[]), refusal.is_none())?,
