@@ -36,7 +36,8 @@ pub(super) fn examine(model: &Model) -> Vec<Finding> {
         _ => Finding::warning("programs", "not tried, for want of privileges", "run this with sudo"),
     });
     findings.push(pins());
-    findings.extend(worker_cpus(model));
+    findings.extend(named_cpus("worker_cpus", &model.settings.worker_cpus));
+    findings.extend(named_cpus("spread_cpus", &model.settings.spread_cpus));
     findings
 }
 
@@ -129,17 +130,17 @@ pub(super) fn cpus() -> Vec<usize> {
     (0..CpuSet::count()).filter(|&cpu| allowed.is_set(cpu) == Ok(true)).collect()
 }
 
-fn worker_cpus(model: &Model) -> Option<Finding> {
-    let wanted = Some(&model.settings.worker_cpus).filter(|cpus| !cpus.is_empty())?;
+fn named_cpus(key: &str, wanted: &[usize]) -> Option<Finding> {
+    let wanted = Some(wanted).filter(|cpus| !cpus.is_empty())?;
     // An isolated CPU is in no process's own set, but can be asked for.
     let is_usable = |cpu: usize| thread::spawn(move || switchback_dataplane::pin_to_cpu(cpu).is_ok()).join();
     Some(match wanted.iter().find(|&&cpu| !is_usable(cpu).unwrap_or(false)) {
         Some(cpu) => Finding::failure(
             "cpus",
             format!("CPU {cpu} is absent, offline or outside this cgroup"),
-            format!("change `worker_cpus`; this process runs on {}", words(cpus())),
+            format!("change `{key}`; this process runs on {}", words(cpus())),
         ),
-        None => Finding::ok("cpus", format!("workers can run on {}", words(wanted))),
+        None => Finding::ok("cpus", format!("`{key}` can run on {}", words(wanted))),
     })
 }
 

@@ -7,8 +7,8 @@ use switchback_lab::{Rig, RigNode};
 use switchback_node::{Query, Snapshot, Topic};
 
 use crate::harness::{
-    Engine, LIGHT, SWITCHBACK, TestLab, eventually, example_text, plan, relaxed, share_machine, succeed,
-    take_machine, unique_name,
+    Engine, LIGHT, SWITCHBACK, TIMEOUT, TestLab, eventually, example_text, plan, relaxed, share_machine,
+    succeed, take_machine, unique_name,
 };
 use crate::traffic::{counts, report};
 
@@ -77,7 +77,7 @@ fn taken(rig: &Rig, node: &RigNode, words: &str) -> Vec<u64> {
 in_both_engines!(
     one_queue_is_forwarded_on_two_cpus,
     overload_reorders_nothing_and_every_loss_is_counted,
-    oam_stays_out_and_a_switch_keeps_its_cpu,
+    oam_stays_out_and_a_service_keeps_its_cpu,
     jumbo_frames_and_generic_mode_lose_nothing,
 );
 
@@ -112,7 +112,7 @@ fn overload_reorders_nothing_and_every_loss_is_counted(engine: Engine) {
     });
 }
 
-fn oam_stays_out_and_a_switch_keeps_its_cpu(engine: Engine) {
+fn oam_stays_out_and_a_service_keeps_its_cpu(engine: Engine) {
     let lab =
         TestLab::up(relaxed(plan(&format!("spread_cpus = [0, 1]\n{}", example_text("linear")), engine)));
     let spread = |node| {
@@ -125,7 +125,13 @@ fn oam_stays_out_and_a_switch_keeps_its_cpu(engine: Engine) {
         succeed(&mut lab.cli("cut a w --silent"));
         eventually("traffic takes the protection path", || spread("p").iter().sum::<u64>() > 50);
     });
+    // A warm restart takes the queues over, or opens its sockets anew.
+    lab.restart("z").unwrap();
+    lab.await_node("z", TIMEOUT).unwrap();
+    let before = spread("z");
+    lab.assert_carries(LIGHT);
     let [first, second] = spread("z");
+    assert_ne!([first, second], before);
     assert!(first.min(second) == 0 && first.max(second) > 0, "{first} and {second}");
     assert!(lab.run("z", "switchback show").contains(" to CPU 1"));
 }

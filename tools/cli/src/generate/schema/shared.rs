@@ -51,6 +51,7 @@ pub fn tuning() -> Vec<Key> {
             "By default native, with a reported fall-back.",
         ),
         optional("worker_cpus", U16.list(), "The CPUs to pin AF_XDP workers to."),
+        optional("spread_cpus", U16.list(), "Up to 16 CPUs to spread labelled data over."),
         optional(
             "spare",
             Number(1, MAX_LABELS as i64),
