@@ -18,8 +18,8 @@ const TRAFFIC: Traffic = Traffic { pace: Pace::PerSecond(24_000), frame_len: 60 
 const REQUIRED_RATE: f64 = 20_000.0;
 /// Long enough for OAM to see a cut, and for the group to switch.
 const CUT: Duration = Duration::from_millis(50);
-/// From a repair to the next cut: long enough for a link to carry frames again, though not for OAM to believe it.
-const REPAIRED: Duration = Duration::from_millis(40);
+/// From a repair to the next cut. Frames that only one path has carried must be out of it before that one is cut.
+const REPAIRED: Duration = Duration::from_millis(100);
 /// Each link of both paths, taken in turn, and each from both ends.
 const LINKS: [(&str, &str); 8] =
     [("a", "w"), ("a", "p"), ("w", "z"), ("p", "z"), ("w", "a"), ("p", "a"), ("z", "w"), ("z", "p")];
@@ -43,6 +43,16 @@ impl Subject<'_> {
                 .context("the service isn't hitless")
         };
         Ok(lost("a")? + lost("z")?)
+    }
+
+    /// Says why the nodes have dropped frames since they started, which tells an overloaded machine from a fault.
+    fn list_drops(&self) -> Result<()> {
+        for node in ["a", "w", "p", "z"] {
+            for drops in self.lab.snapshot(node)?.drops.iter().filter(|drops| drops.frames != 0) {
+                eprintln!("node {node}: {} {}", drops.name, drops.frames);
+            }
+        }
+        Ok(())
     }
 
     /// Meters one unbroken stream each way while `harm` is done.
@@ -71,6 +81,9 @@ impl Subject<'_> {
             ("duplicated_frames", reading.total(|stream| stream.duplicated) as f64, none),
         ] {
             report.add(format!("{}/{kind}/{figure}", self.name), value, target);
+        }
+        if reading.total(|stream| stream.lost) != 0 {
+            self.list_drops()?;
         }
         Ok(reading)
     }

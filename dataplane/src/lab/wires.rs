@@ -71,7 +71,9 @@ impl Wires {
         let Entry(old) = self.0.get(&ingress, 0).unwrap_or_default();
         let egress = if loss < 1.0 { egress } else { 0 };
         let (loss, delay) = ((loss * f64::from(u32::MAX)) as u32, delay.as_nanos() as u32);
-        self.set(ingress, Fibre { egress, loss, delay, ..old })
+        let new = Fibre { egress, loss, delay, ..old };
+        // The kernel reuses a replaced entry at once, while a frame on this fibre may still be reading it.
+        if new == old { Ok(()) } else { self.set(ingress, new) }
     }
 
     /// The reader of the frames that the wires copy, each with the interface that it entered at. There may be

@@ -5,7 +5,7 @@ pub const MIN_FRAME: usize = 60;
 
 /// What becomes of the frames that enter the wire at one interface.
 #[repr(C)]
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Fibre {
     /// The interface that they leave by, or 0 if none does.
     pub egress: u32,

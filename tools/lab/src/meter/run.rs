@@ -27,6 +27,8 @@ const MAX_BATCH: u32 = 32;
 const READ_PERIOD: Duration = Duration::from_millis(4);
 /// The most frames read from one port before the others get a turn.
 const READ_LIMIT: usize = 4096;
+/// Enough turns to empty a socket's buffer, and few enough to end under a flood.
+const LAST_ROUNDS: usize = 64;
 /// How long the last frame may take to arrive.
 const GRACE: Duration = Duration::from_millis(250);
 
@@ -201,7 +203,7 @@ impl Shared {
     }
 
     fn read(&self) -> Result<()> {
-        let mut arrivals = Vec::new();
+        let (mut arrivals, mut last_rounds) = (Vec::new(), 0);
         loop {
             let is_last = !self.reading.load(Ordering::Relaxed);
             let mut is_behind = false;
@@ -219,7 +221,9 @@ impl Shared {
                     }
                 }
             }
-            if is_last {
+            // What waits in a socket has arrived, and isn't lost because this thread was kept from it.
+            last_rounds += usize::from(is_last);
+            if is_last && (!is_behind || last_rounds == LAST_ROUNDS) {
                 return Ok(());
             }
             if !is_behind {
