@@ -16,7 +16,7 @@ use crate::tables::{Sizes, Used};
 use crate::xsk::{Dimensions, Workers};
 use crate::{
     Beacon, ControlSockets, Draft, Error, Overflows, Pins, Repetitions, Sender, SocketChanges, Spreading,
-    Standby, Tables, XdpMode,
+    Standby, Tables, Tap, XdpMode,
 };
 
 /// What is fixed for as long as a dataplane runs.
@@ -268,6 +268,32 @@ impl Dataplane {
         self.used = used.to_vec();
         self.running = draft.settled();
         Ok(self.workers.take_changes())
+    }
+
+    /// The names of the interfaces that are in use.
+    pub fn interface_names(&self) -> Vec<&str> {
+        self.used.iter().map(|used| used.interface.name.as_str()).collect()
+    }
+
+    /// Starts to capture an interface, until [`Self::untap`]. Gives `None` if none of this name is in use.
+    pub fn tap(&mut self, name: &str, only_oam: bool) -> Result<Option<Tap>, Error> {
+        let Some(used) = self.used.iter().find(|used| used.interface.name == name) else { return Ok(None) };
+        let ifindex = used.interface.index;
+        if self.programs.is_tapped(ifindex) {
+            return Err(Error(format!("{name} is being captured already; stop that capture first")));
+        }
+        // Both directions start together, once the slow part is over.
+        let opened =
+            self.set_tapped(ifindex, true).and_then(|()| Tap::open(&mut self.programs, ifindex, only_oam));
+        opened.map(Some).inspect_err(|_| drop(self.set_tapped(ifindex, false)))
+    }
+
+    pub fn untap(&mut self, tap: &mut Tap) -> Result<(), Error> {
+        tap.close(&mut self.programs).and(self.set_tapped(tap.ifindex(), false))
+    }
+
+    fn set_tapped(&mut self, ifindex: u32, on: bool) -> Result<(), Error> {
+        self.programs.set_tapped(ifindex, on).and(self.ports.renew_program(ifindex, &mut self.programs))
     }
 
     /// Turns off again any offload that would hide frames from XDP. Call it now and then.

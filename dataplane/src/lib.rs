@@ -25,6 +25,7 @@ mod sender;
 mod spreading;
 mod stack;
 mod tables;
+mod tap;
 mod xsk;
 
 pub use beacon::{Beacon, Order, Punctuality, Repetition};
@@ -43,4 +44,5 @@ pub use sender::Sender;
 pub use spreading::Spreading;
 pub use stack::connect_stack;
 pub use tables::{Count, Draft, Exit, Holds, Outgoing, Owner, Sheet, Tables, View};
+pub use tap::{Tap, Tapped};
 pub use xsk::{ControlSockets, Overflows, SocketChanges};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use aya::programs::links::FdLink;
+use aya::programs::links::{FdLink, PinnedLink};
 use aya::programs::xdp::XdpLink;
 use serde::{Deserialize, Serialize};
 use switchback_core::interface::Role;
@@ -60,6 +60,20 @@ impl Port {
         self.alterations.offloads.retain(|name| !changed.contains(name));
         self.alterations.offloads.extend(changed.iter().cloned());
         Ok(changed)
+    }
+
+    /// Puts the program that it should have in the place of the one that it has.
+    fn replace_program(&mut self, role: Role, programs: &mut Programs) -> Result<(), Error> {
+        // A link that isn't pinned is lost if this fails later.
+        programs.ingress(self.ifindex, role)?;
+        if let Some(link) = self.link.take() {
+            self.link = Some(programs.replace(link, self.ifindex, role)?);
+        } else if let Some(pins) = &self.pins {
+            let link = PinnedLink::from_pin(pins.path(&self.link_name())).doing("open a pinned link")?;
+            let link = XdpLink::try_from(FdLink::from(link)).doing("use a pinned link")?;
+            programs.replace(link, self.ifindex, role)?;
+        }
+        Ok(())
     }
 
     fn note(&self) -> Result<(), Error> {
@@ -140,16 +154,24 @@ impl Ports {
 
     /// Puts this daemon's programs in the place of the last one's. No frame is lost, and no link is reset.
     pub fn take_over(&mut self, used: &[Used], programs: &mut Programs) -> Result<(), Error> {
-        let Some(pins) = &self.pins else { return Ok(()) };
+        if self.pins.is_none() {
+            return Ok(());
+        }
         for port in self.held.iter_mut().filter(|port| port.role.is_none()) {
             let role = used.iter().find(|used| port.is(used)).map(|used| used.role);
-            port.role = role.filter(|role| programs.replace(&pins.path(&port.link_name()), *role).is_ok());
+            port.role = role.filter(|role| port.replace_program(*role, programs).is_ok());
         }
         // A link dies with its interface, and another may have been made with the same index.
         self.held.retain(|port| port.role.is_some());
         let taken = self.take(used, programs)?;
         self.keep(used, taken);
         Ok(())
+    }
+
+    /// Gives an interface, if it is held, the program that `programs` now has for it.
+    pub fn renew_program(&mut self, ifindex: u32, programs: &mut Programs) -> Result<(), Error> {
+        let Some(port) = self.held.iter_mut().find(|port| port.ifindex == ifindex) else { return Ok(()) };
+        port.role.map_or(Ok(()), |role| port.replace_program(role, programs))
     }
 
     pub fn give_back(&mut self) {

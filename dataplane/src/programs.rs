@@ -1,12 +1,11 @@
 //! Loading a node's XDP programs, attaching them, and filling the maps that they redirect through.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::os::fd::{AsRawFd, OwnedFd};
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use aya::maps::{ArrayOfMaps, DevMap, Map, MapData, XskMap};
-use aya::programs::links::{FdLink, PinnedLink};
 use aya::programs::{ProgramFd, Xdp, xdp::XdpLink};
 use aya::{Ebpf, EbpfLoader};
 use switchback_core::interface::{InterfaceId, MAX_INTERFACES, MAX_QUEUES, Role};
@@ -16,6 +15,8 @@ use crate::tables::{Sizes, Used};
 use crate::{Error, Interface, Pins};
 
 pub const SOCKET_MAPS: [&str; 2] = ["data_sockets", "control_sockets"];
+/// Ends the name of each program that also copies frames for a capture.
+const TAPPED: &str = "_tapped";
 
 fn object_file() -> &'static [u8] {
     aya::include_bytes_aligned!(concat!(env!("OUT_DIR"), "/node"))
@@ -82,6 +83,8 @@ pub struct Programs {
     pub object: Ebpf,
     /// What the devmaps were last filled from.
     exits: (Vec<Used>, Vec<Vec<InterfaceId>>),
+    /// The indexes of the interfaces that are being captured.
+    tapped: BTreeSet<u32>,
 }
 
 impl Programs {
@@ -115,12 +118,19 @@ impl Programs {
             loader.map_pin_path(name, path.as_path());
         }
         let object = loader.load(object_file());
-        Ok(Self { object: object.doing("create the BPF maps")?, exits: Default::default() })
+        Ok(Self {
+            object: object.doing("create the BPF maps")?,
+            exits: Default::default(),
+            tapped: BTreeSet::new(),
+        })
     }
 
-    /// Pins every map in place of those that are. A section of globals belongs to its programs alone.
+    /// Pins every map in place of those that are. A section of globals belongs to its programs alone, and a
+    /// capture to its daemon.
     pub fn pin_maps(&self, pins: &Pins) -> Result<(), Error> {
-        pins.replace_maps(self.object.maps().filter(|(name, _)| !name.starts_with('.')))
+        pins.replace_maps(
+            self.object.maps().filter(|(name, _)| !name.starts_with('.') && !name.starts_with("tap")),
+        )
     }
 
     /// Has the kernel verify the program that takes the frames of `role`.
@@ -128,16 +138,28 @@ impl Programs {
         program(&mut self.object, programs_of(role).0).map(drop)
     }
 
-    /// Puts the program of `role` in the place of another, between two frames.
-    pub fn replace(&mut self, link: &Path, role: Role) -> Result<(), Error> {
-        let link = FdLink::from(PinnedLink::from_pin(link).doing("open a pinned link")?);
-        let link = XdpLink::try_from(link).doing("use a pinned link")?;
-        let program = program(&mut self.object, programs_of(role).0)?;
-        program
-            .attach_to_link(link)
-            .and_then(|id| program.take_link(id))
-            .doing("replace an XDP program")
-            .map(drop)
+    /// The program that takes the frames of an interface of `role`.
+    pub fn ingress(&mut self, ifindex: u32, role: Role) -> Result<&mut Xdp, Error> {
+        let suffix = if self.tapped.contains(&ifindex) { TAPPED } else { "" };
+        program(&mut self.object, &format!("{}{suffix}", programs_of(role).0))
+    }
+
+    /// Puts an interface's program in the place of another, between two frames.
+    pub fn replace(&mut self, link: XdpLink, ifindex: u32, role: Role) -> Result<XdpLink, Error> {
+        let program = self.ingress(ifindex, role)?;
+        program.attach_to_link(link).and_then(|id| program.take_link(id)).doing("replace an XDP program")
+    }
+
+    pub fn is_tapped(&self, ifindex: u32) -> bool {
+        self.tapped.contains(&ifindex)
+    }
+
+    /// Chooses between an interface's usual programs and those that copy its frames. Its egress program changes at
+    /// once, and the other at the next [`Self::replace`].
+    pub fn set_tapped(&mut self, ifindex: u32, on: bool) -> Result<(), Error> {
+        _ = if on { self.tapped.insert(ifindex) } else { self.tapped.remove(&ifindex) };
+        let (used, port_sets) = self.exits.clone();
+        self.fill_exits(&used, &port_sets)
     }
 
     pub fn remove_sockets(&mut self, key: u32) {
@@ -164,7 +186,7 @@ impl Programs {
             XdpMode::Generic => aya::programs::XdpMode::Skb,
         };
         let Interface { name, mtu, index, .. } = interface;
-        let program = program(&mut self.object, programs_of(role).0)?;
+        let program = self.ingress(*index, role)?;
         let link = program.attach_to_if_index(*index, flag).and_then(|id| program.take_link(id));
         if link.as_ref().is_err_and(|error| matches!(os_error(error), Some(libc::EBUSY | libc::EEXIST))) {
             return Err(Refusal::Other(Error(format!(
@@ -180,12 +202,21 @@ impl Programs {
         if self.exits.0 == used && self.exits.1 == port_sets {
             return Ok(());
         }
+        self.fill_exits(used, port_sets)
+    }
+
+    fn fill_exits(&mut self, used: &[Used], port_sets: &[Vec<InterfaceId>]) -> Result<(), Error> {
         // The kernel runs one egress program on a whole batch, so all of an interface's entries carry the same.
         let mut exits: BTreeMap<InterfaceId, (u32, Option<ProgramFd>)> = BTreeMap::new();
         for Used { id, interface, role } in used {
             let mut egress = None;
-            if port_sets.iter().flatten().any(|member| member == id) {
-                let program = program(&mut self.object, programs_of(*role).1)?;
+            let finishes = port_sets.iter().flatten().any(|member| member == id);
+            let name = match (finishes.then_some(programs_of(*role).1), self.is_tapped(interface.index)) {
+                (name, true) => Some(format!("{}{TAPPED}", name.unwrap_or("egress"))),
+                (name, false) => name.map(String::from),
+            };
+            if let Some(name) = name {
+                let program = program(&mut self.object, &name)?;
                 egress = Some(program.fd().doing("use a program")?.try_clone().doing("use a program")?);
             }
             exits.insert(*id, (interface.index, egress));

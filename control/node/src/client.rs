@@ -8,6 +8,7 @@ use std::time::Duration;
 use switchback_machines::oam::echo::Answer;
 use switchback_model::configuration::Change;
 
+use crate::capture::PortCapture;
 use crate::protocol::{Reply, Request};
 use crate::{ProbeRequest, Query, Snapshot, Topic};
 
@@ -94,6 +95,12 @@ impl Client {
             Reply::Upgraded { pid } => Ok(pid),
             _ => Err(io::Error::from(ErrorKind::InvalidData).into()),
         }
+    }
+
+    /// Has the node copy a port's frames, for as long as the result lives.
+    pub fn capture(mut self, port: &str, only_oam: bool) -> Result<PortCapture, ClientError> {
+        self.ask(&Request::Capture { port: port.into(), only_oam })?;
+        Ok(PortCapture(self.0))
     }
 
     /// Has the node send one echo request. `None` means that no reply came in time.

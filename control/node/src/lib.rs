@@ -6,6 +6,7 @@
 
 pub mod live;
 
+mod capture;
 mod client;
 mod compile;
 mod daemon;
@@ -15,6 +16,7 @@ mod protocol;
 mod report;
 mod state;
 
+pub use capture::{Captured, PortCapture};
 pub use client::{Client, ClientError};
 pub use compile::{Compiled, Layout, Parts, Unfit, compile};
 pub use daemon::{LOG_BURST, LOG_SPACING, StartError, Surface, hand_over, rehearse, run, stand_by};

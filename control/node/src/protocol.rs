@@ -1,4 +1,5 @@
-//! The control socket's protocol: a line of JSON from the client, and one in answer.
+//! The control socket's protocol: a line of JSON from the client, and one in answer. Only a capture
+//! goes on in binary.
 
 use std::io::{self, BufRead, BufReader, BufWriter, Read, Write};
 use std::os::unix::net::UnixStream;
@@ -33,6 +34,11 @@ pub enum Request {
     Reload {
         dry_run: bool,
         discard: bool,
+    },
+    /// After `Done` the node sends [`crate::Captured`] batches. The client ends them by shutting down its writing end.
+    Capture {
+        port: String,
+        only_oam: bool,
     },
     /// Hands the node to this binary. The connection ends with the answer.
     Upgrade {
@@ -79,7 +85,7 @@ pub fn answer_requests(node: &Handle, who: &str, requests: impl Read, replies: i
     answer_client(node, who, requests, replies, None)
 }
 
-/// The same for a client whose `connection` can be handed on, for the answer to an upgrade.
+/// The same for a client whose `connection` can be handed on, for a capture or the answer to an upgrade.
 pub fn answer_client(
     node: &Handle,
     who: &str,
@@ -115,6 +121,10 @@ pub fn answer_client(
                     Ok(()) => return Ok(()),
                     Err(refusal) => Err(refusal),
                 },
+            },
+            Ok(Request::Capture { port, only_oam }) => match connection {
+                None => Ok(Reply::Refused("only the control socket takes a capture".into())),
+                Some(client) => return crate::capture::serve(client, node, who, &port, only_oam),
             },
             Ok(Request::Probe(request)) => node.probe(request).map(Reply::Answer),
             Ok(Request::Reload { dry_run, discard }) => {

@@ -6,6 +6,7 @@ use std::os::fd::{AsRawFd, OwnedFd};
 use nix::sys::socket::{AddressFamily, SockFlag, SockType, socket};
 
 use super::{checked, set_option};
+use crate::tap::Outlet;
 
 /// The most frames in one system call.
 const BATCH: usize = 32;
@@ -41,6 +42,9 @@ impl Transmitter {
 
     /// Sends each frame on its ifindex, in order, and tells `sent` by position whether it went.
     pub fn send(&self, frames: &[(u32, &[u8])], mut sent: impl FnMut(usize, bool)) {
+        for (ifindex, frame) in frames {
+            Outlet::of(*ifindex).inspect(|outlet| outlet.copy(frame));
+        }
         let mut done = 0;
         while done < frames.len() {
             // A failure is the first frame's: the kernel stops there.

@@ -9,6 +9,7 @@ use xsk_rs::{FrameDesc, Umem};
 use super::Dimensions;
 use super::queue::{Queue, SEND_RING, ring_size};
 use crate::error::Context;
+use crate::tap::Outlet;
 use crate::{Error, Interface};
 
 /// The largest MTU whose frames fit a small buffer, with the kernel's headroom and room to grow.
@@ -117,6 +118,9 @@ impl Bank {
     pub fn flush(&mut self) -> u64 {
         let mut refused = 0;
         for queue in &mut self.queues {
+            if let Some(outlet) = Outlet::of(queue.ifindex) {
+                copy_outgoing(&self.umem, queue, &outlet);
+            }
             refused += queue.flush(&mut self.free);
             while let Some(address) = queue.returned.pop() {
                 self.free.push(self.buffers[(address / u64::from(self.buffer_size)) as usize]);
@@ -127,5 +131,19 @@ impl Bank {
             queue.refill(&mut self.free);
         }
         refused
+    }
+}
+
+/// Gives a capture the frames that a queue is about to send.
+#[cold]
+fn copy_outgoing(umem: &Umem, queue: &Queue, outlet: &Outlet) {
+    let mut frame = Vec::new();
+    for descriptor in &queue.outgoing {
+        // SAFETY: an outgoing buffer is this thread's until it is flushed.
+        frame.extend_from_slice(unsafe { umem.data(descriptor) }.contents());
+        if !descriptor.has_more_frames() {
+            outlet.copy(&frame);
+            frame.clear();
+        }
     }
 }

@@ -16,6 +16,7 @@ pub mod mpls;
 pub mod record;
 pub mod return_hop;
 pub mod spread;
+pub mod tap;
 pub mod wire;
 
 mod frame;

@@ -1,4 +1,4 @@
-//! `switchback capture`.
+//! `switchback capture`, and the options that `lab capture` shares with it.
 
 use std::fs::File;
 use std::io::{self, BufWriter, ErrorKind, IsTerminal, Write};
@@ -7,7 +7,11 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use switchback_lab::pcapng::Source;
+use switchback_lab::interrupt;
+use switchback_lab::pcapng::{Frame, Source, boot_time};
+use switchback_node::PortCapture;
+
+use crate::socket::Socket;
 
 /// Where a capture goes, and when it stops.
 #[derive(clap::Args)]
@@ -56,8 +60,66 @@ impl Output {
 }
 
 #[derive(clap::Args)]
-pub struct Args {}
+pub struct Args {
+    /// An interface of the node, as `switchback show ports` names it
+    port: String,
+    /// Only OAM and protection messages
+    #[arg(long)]
+    oam: bool,
+    #[command(flatten)]
+    output: Output,
+    #[command(flatten)]
+    socket: Socket,
+}
 
-pub fn run(_: &Args) -> anyhow::Result<ExitCode> {
-    anyhow::bail!("UNBUILT")
+pub fn run(Args { port, oam, output, socket }: &Args) -> Result<ExitCode> {
+    let mut client = socket.connect()?;
+    let node = client.summary()?.node;
+    interrupt::catch()?;
+    let directions = [(port.clone(), node.clone()), (node.clone(), port.clone())];
+    let capture = client.capture(port, *oam)?;
+    let source = Port { capture, directions, boot: boot_time(), missed: 0, has_ended: false };
+    output.save(source, &format!("{port} of node {node}"))?;
+    Ok(ExitCode::SUCCESS)
+}
+
+struct Port {
+    capture: PortCapture,
+    /// Inbound, and outbound.
+    directions: [(String, String); 2],
+    boot: Duration,
+    missed: u64,
+    has_ended: bool,
+}
+
+impl Source for Port {
+    fn directions(&self) -> Vec<(String, String)> {
+        self.directions.to_vec()
+    }
+
+    fn next_frames(&mut self, last: bool) -> Result<Vec<Frame>> {
+        const STOPPED: &str = "the node has stopped, and the capture with it";
+        ensure!(last || !self.has_ended, "the interface has gone, and the capture with it");
+        if last && !self.has_ended {
+            self.capture.stop().context(STOPPED)?;
+        }
+        let mut frames = Vec::new();
+        while !self.has_ended {
+            let batch = self.capture.next_batch().context(STOPPED)?;
+            (self.missed, self.has_ended) = (batch.missed, batch.is_last);
+            frames.extend(batch.frames.into_iter().map(|frame| {
+                let (from, to) = self.directions[usize::from(frame.outbound)].clone();
+                let time = self.boot + Duration::from_nanos(frame.time);
+                Frame { time, from, to, bytes: frame.bytes, len: frame.len }
+            }));
+            if !last {
+                break;
+            }
+        }
+        Ok(frames)
+    }
+
+    fn missed(&self) -> Result<u64> {
+        Ok(self.missed)
+    }
 }

@@ -8,7 +8,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
 use std::time::Duration;
 
 use switchback_core::Reason;
-use switchback_dataplane::{Mailbox, Overflows, Punctuality, Spreading};
+use switchback_dataplane::{Mailbox, Overflows, Punctuality, Spreading, Tap};
 use switchback_machines::oam::echo::Answer;
 use switchback_model::Model;
 
@@ -241,6 +241,32 @@ impl Running for Management {
         upgrade::audition(program, file, &model.settings)?;
         let ended = self.end(Ending::Leave(Some(Successor { program: program.into(), client })));
         if ended { Ok(()) } else { Err("the node is stopping".into()) }
+    }
+
+    fn tap(&self, who: &str, port: &str, only_oam: bool) -> Result<Tap, Refusal> {
+        let mut forwarding = self.forwarding();
+        if forwarding.is_ending {
+            return Err(Refusal::Stopping);
+        }
+        let dataplane = &mut forwarding.dataplane;
+        let tap = dataplane.tap(port, only_oam).map_err(|error| Refusal::Refused(error.to_string()))?;
+        let tap = tap.ok_or_else(|| {
+            let names = dataplane.interface_names().join(", ");
+            Refusal::Invalid(format!("the node has no interface {port:?}; it has {names}"))
+        })?;
+        drop(forwarding);
+        self.record("command", port, format!("capture from {who}"));
+        Ok(tap)
+    }
+
+    fn untap(&self, tap: &mut Tap) {
+        let mut forwarding = self.forwarding();
+        // The next daemon may have put its own programs in place by now.
+        if !forwarding.is_ending
+            && let Err(error) = forwarding.dataplane.untap(tap)
+        {
+            tracing::warn!("{error}");
+        }
     }
 
     fn record(&self, kind: &str, name: &str, text: String) {

@@ -16,6 +16,7 @@ use std::time::{Duration, SystemTime};
 pub use bell::Bell;
 pub(crate) use paths::{recall_paths, remember_paths};
 pub use store::{Store, StoreError};
+use switchback_dataplane::Tap;
 use switchback_machines::oam::echo::Answer;
 use switchback_model::Model;
 use switchback_model::configuration::{Change, Configuration, Edit, Overlay};
@@ -64,6 +65,11 @@ pub trait Running: Send + Sync {
     fn upgrade(&self, _file: &Path, _program: &Path, _client: UnixStream) -> Result<(), String> {
         Err("this node has no daemon to replace".into())
     }
+    /// Starts to capture an interface, and logs that `who` has.
+    fn tap(&self, _who: &str, _port: &str, _only_oam: bool) -> Result<Tap, Refusal> {
+        Err(Refusal::Refused("this node has no ports to capture".into()))
+    }
+    fn untap(&self, _tap: &mut Tap) {}
     /// Adds an event to the log.
     fn record(&self, kind: &str, name: &str, text: String);
     /// The kept events whose number is higher than `number`.
@@ -167,6 +173,17 @@ impl Handle {
     /// Sends an echo request. `None` means that no reply came in time.
     pub fn probe(&self, request: ProbeRequest) -> Result<Option<Answer>, Refusal> {
         self.node()?.probe(request)
+    }
+
+    /// Starts to capture an interface, until [`Self::untap`].
+    pub(crate) fn tap(&self, who: &str, port: &str, only_oam: bool) -> Result<Tap, Refusal> {
+        self.node()?.tap(who, port, only_oam)
+    }
+
+    pub(crate) fn untap(&self, tap: &mut Tap) {
+        if let Ok(node) = self.node() {
+            node.untap(tap);
+        }
     }
 
     /// The events after the one numbered `after`, waiting up to `timeout` for the first. Each change

@@ -1,1 +1,149 @@
-//! UNBUILT
+//! `switchback capture`, read back by tshark.
+
+use std::collections::BTreeMap;
+use std::io::{BufRead, BufReader, Read};
+use std::process::{Child, ChildStderr, Command, Stdio};
+use std::thread;
+use std::time::Duration;
+
+use switchback_lab::meter::{Pace, Traffic};
+use tempfile::NamedTempFile;
+
+use crate::harness::*;
+
+in_both_engines!(a_capture_has_every_frame_both_ways_and_leaves_nothing_behind);
+
+/// A capture that has begun. Dropping it kills it.
+struct Running {
+    child: Child,
+    stderr: BufReader<ChildStderr>,
+}
+
+impl Running {
+    fn start(lab: &TestLab, node: &str, words: &str, out: impl Into<Stdio>) -> Self {
+        let mut command = lab.inside(node, &format!("switchback capture {words}"));
+        let mut child = command.stdout(out).stderr(Stdio::piped()).spawn().unwrap();
+        let (mut stderr, mut line) = (BufReader::new(child.stderr.take().unwrap()), String::new());
+        stderr.read_line(&mut line).unwrap();
+        assert!(line.starts_with("Capturing"), "{line}");
+        Self { child, stderr }
+    }
+
+    fn interrupt(&self) {
+        succeed(Command::new("kill").args(["-INT", &self.child.id().to_string()]));
+    }
+
+    /// Waits for its end, and returns how many frames it says that it wrote and missed.
+    fn counts(mut self) -> [u64; 2] {
+        let mut text = String::new();
+        self.stderr.read_to_string(&mut text).unwrap();
+        assert!(self.child.wait().unwrap().success(), "{text}");
+        let numbers: Vec<u64> = text.split(' ').filter_map(|word| word.parse().ok()).collect();
+        numbers.try_into().expect(&text)
+    }
+}
+
+impl Drop for Running {
+    fn drop(&mut self) {
+        let _ = self.child.kill().and_then(|()| self.child.wait());
+    }
+}
+
+/// The kernel's id of the XDP program on an interface.
+fn program(lab: &TestLab, node: &str, port: &str) -> u64 {
+    let links: serde_json::Value =
+        serde_json::from_str(&lab.run(node, &format!("ip -j link show {port}"))).unwrap();
+    links[0]["xdp"]["prog"]["id"].as_u64().unwrap()
+}
+
+/// Captures ports at once while `action` runs. Counts each one's frames by direction, length and channel.
+fn capture_during<const N: usize, T>(
+    lab: &TestLab,
+    ports: [(&str, &str); N],
+    action: impl FnOnce() -> T,
+) -> ([BTreeMap<String, u64>; N], T) {
+    let captures = ports.map(|(node, words)| {
+        let file = NamedTempFile::new().unwrap();
+        (Running::start(lab, node, &format!("{words} -w -"), file.reopen().unwrap()), Pcap(file))
+    });
+    let outcome = action();
+    captures.iter().for_each(|(running, _)| running.interrupt());
+    let count = |(running, pcap): (Running, Pcap)| {
+        let [written, missed] = running.counts();
+        let fields = ["frame.interface_name", "frame.cap_len", "pwach.channel_type", "cfm.opcode"];
+        let frames = pcap.fields(&[], "frame", &fields);
+        assert_eq!((frames.len() as u64, missed), (written, 0));
+        let mut kinds = BTreeMap::<String, u64>::new();
+        for frame in frames {
+            let oam = frame[2..].concat();
+            *kinds
+                .entry(format!("{} {}", frame[0], if oam.is_empty() { &frame[1] } else { &oam }))
+                .or_default() += 1;
+        }
+        kinds
+    };
+    (captures.map(count), outcome)
+}
+
+fn a_capture_has_every_frame_both_ways_and_leaves_nothing_behind(engine: Engine) {
+    let lab = TestLab::up(example("linear-1plus1", engine));
+    let usual = program(&lab, "a", "to-w");
+    let ports = [("a", "to-w"), ("a", "to-h1"), ("a", "to-p --oam")];
+    let ([network, customer, oam], reading) = capture_during(&lab, ports, || {
+        assert_ne!(program(&lab, "a", "to-w"), usual);
+        let second = lab.inside("a", "switchback capture to-w").output().unwrap();
+        assert!(stderr(&second).contains("is being captured already"), "{}", stderr(&second));
+        lab.run("a", "switchback command office force");
+        lab.metered(Traffic { frame_len: 333, ..LIGHT }, || thread::sleep(Duration::from_millis(300)))
+    });
+    let sent = reading.streams[0].sent;
+    // Under an Ethernet header, two labels and the control word.
+    assert_eq!([network["a>to-w 359"], network["to-w>a 359"]], [sent; 2], "{network:?}");
+    assert_eq!([customer["a>to-h1 333"], customer["to-h1>a 333"]], [sent; 2], "{customer:?}");
+    // BFD, which XDP absorbs and the beacon sends, and PSC, which is the control thread's.
+    assert!(network.contains_key("a>to-w 0x0022") && network.contains_key("to-w>a 0x0022"), "{network:?}");
+    assert!(oam.keys().all(|kind| kind.contains(" 0x00")), "{oam:?}");
+    assert!(oam.contains_key("a>to-p 0x0024") && oam.contains_key("to-p>a 0x0024"), "{oam:?}");
+    assert_eq!(program(&lab, "a", "to-w"), usual);
+
+    // Nor does starting one, or killing it, cost a frame.
+    let reading = lab.metered(LIGHT, || {
+        drop(Running::start(&lab, "a", "to-p", Stdio::null()));
+        eventually("the usual program is back", || program(&lab, "a", "to-p") == usual);
+    });
+    assert_eq!(reading.total(|stream| stream.lost + stream.duplicated), 0);
+}
+
+#[test]
+fn a_ring_port_shows_its_ccms_and_what_the_bridge_floods() {
+    let lab = TestLab::up(example("erps", Engine::Xdp));
+    let link = lab.plan.links.iter().find(|link| link.ends[0].name == "h1").unwrap();
+    let node = link.ends[1].name.as_str();
+    let mut ends = lab.plan.links.iter().flat_map(|link| &link.ends);
+    let port = ends.find(|end| end.name == node && end.port != "to-h1").unwrap().port.as_str();
+    let ([ring, host], _) = capture_during(&lab, [(node, port), (node, "to-h1")], || {
+        lab.run("h2", "ping -q -c 3 -i 0.15 -s 300 -w 20 192.0.2.1")
+    });
+    assert!(ring.contains_key(&format!("{node}>{port} 1")) && ring.contains_key(&format!("{port}>{node} 1")));
+    assert_eq!(host[&format!("{node}>to-h1 342")], 3, "{host:?}");
+    assert!(host.contains_key(&format!("{node}>to-h1 60")), "no ARP request: {host:?}");
+}
+
+#[test]
+fn frames_that_a_slow_reader_has_no_room_for_are_counted() {
+    let lab = TestLab::up(example("linear", Engine::Xdp));
+    let unknown = lab.inside("a", "switchback capture eth9").output().unwrap();
+    assert_eq!(unknown.status.code(), Some(2));
+    assert!(stderr(&unknown).contains("to-h1"), "{}", stderr(&unknown));
+
+    // Nothing reads the pipe, so the 8 MiB that can wait fill up.
+    let mut running = Running::start(&lab, "a", "to-h1", Stdio::piped());
+    let received = || lab.snapshot("a").unwrap().services[0].received.frames;
+    let traffic = Traffic { pace: Pace::PerSecond(5000), frame_len: 1500 };
+    let reading = lab.metered(traffic, || eventually("12 MiB have passed", || received() > 4200));
+    running.interrupt();
+    std::io::copy(running.child.stdout.as_mut().unwrap(), &mut std::io::sink()).unwrap();
+    let ([written, missed], sent) = (running.counts(), reading.total(|stream| stream.sent - stream.lost));
+    // The hosts' own stacks add a few.
+    assert!(missed > 0 && (sent..sent + 50).contains(&(written + missed)), "{written} + {missed} of {sent}");
+}

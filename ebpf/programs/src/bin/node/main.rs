@@ -6,6 +6,7 @@
 
 mod maps;
 mod spread;
+mod tapped;
 mod unclaimed;
 
 use aya_ebpf::bindings::xdp_action::{XDP_ABORTED, XDP_DROP, XDP_PASS};
