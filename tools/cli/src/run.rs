@@ -32,11 +32,16 @@ pub struct ContinuityArgs {
 
 fn log_to_stderr() {
     // A log that can't be written is no reason to stop forwarding.
-    tracing_subscriber::fmt()
-        .with_writer(std::io::stderr)
-        .with_target(false)
-        .log_internal_errors(false)
-        .init();
+    let log =
+        tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false).log_internal_errors(false);
+    if stderr_is_journal() { log.without_time().init() } else { log.init() }
+}
+
+/// The journal dates each line itself. The variable is inherited, so it counts only if it names this stderr.
+fn stderr_is_journal() -> bool {
+    let stream =
+        nix::sys::stat::fstat(std::io::stderr()).map(|file| format!("{}:{}", file.st_dev, file.st_ino));
+    stream.is_ok_and(|stream| std::env::var("JOURNAL_STREAM") == Ok(stream))
 }
 
 pub fn run(Args { file, rehearse, hand_to }: &Args) -> anyhow::Result<ExitCode> {

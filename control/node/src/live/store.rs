@@ -18,7 +18,7 @@ const VERSION: &str = "1";
 pub enum StoreError {
     #[error("another node keeps its state in {0}; stop it, or give this one its own `state_directory`")]
     Taken(PathBuf),
-    #[error("can't read {0}: {1}")]
+    #[error("can't read {}: {}{}", .0.display(), .1, if .1.kind() == io::ErrorKind::PermissionDenied { "; a node needs root" } else { "" })]
     Read(PathBuf, io::Error),
     #[error("can't write {0}: {1}; nothing was changed")]
     Write(PathBuf, io::Error),

@@ -1,5 +1,6 @@
 //! The checks of the kernel, of this process's privileges and of the CPUs.
 
+use std::path::PathBuf;
 use std::{fs, thread};
 
 use nix::sched::{CpuSet, sched_getaffinity};
@@ -110,15 +111,17 @@ fn programs(model: &Model) -> Finding {
 }
 
 fn pins() -> Finding {
-    let mounted = statfs("/sys/fs/bpf").is_ok_and(|found| found.filesystem_type() == BPF_FS_MAGIC);
+    let folder = std::env::var_os("SWITCHBACK_PINS").map_or_else(|| "/sys/fs/bpf".into(), PathBuf::from);
+    let found = folder.ancestors().find_map(|folder| statfs(folder).ok());
+    let mounted = found.is_some_and(|found| found.filesystem_type() == BPF_FS_MAGIC);
     match (mounted, capabilities() & SYS_ADMIN != 0) {
-        (true, _) => Finding::ok("pins", "/sys/fs/bpf can keep the programs across a restart"),
-        (false, true) => {
-            Finding::ok("pins", "/sys/fs/bpf isn't mounted, so the node will make a BPF file system")
+        (true, _) => {
+            Finding::ok("pins", format!("{} can keep the programs across a restart", folder.display()))
         }
+        (false, true) => Finding::ok("pins", "no BPF file system is mounted, so the node will make its own"),
         (false, false) => Finding::warning(
             "pins",
-            "/sys/fs/bpf isn't mounted, so forwarding stops if the daemon dies",
+            "no BPF file system is mounted, so forwarding ends with the daemon, and it can't be upgraded",
             "as root, run: mount -t bpf bpf /sys/fs/bpf",
         ),
     }

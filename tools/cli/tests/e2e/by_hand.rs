@@ -10,23 +10,31 @@ use tempfile::TempDir;
 use crate::commands::assert_fails;
 use crate::harness::{SWITCHBACK, eventually, example_text, share_machine, succeed, unique_name};
 
-const MEMBERS: [&str; 4] = ["h1", "a", "z", "h2"];
 const NOBODY: u32 = 65534;
 
-/// Four namespaces, cabled as the example's picture has them.
+/// Namespaces that stand for machines, with the daemons that were started in them.
 pub struct Machines {
     pub name: String,
     pub files: TempDir,
+    members: Vec<String>,
     daemons: Vec<Child>,
 }
 
 impl Machines {
+    pub fn none() -> Self {
+        Self { name: unique_name(), files: TempDir::new().unwrap(), members: Vec::new(), daemons: Vec::new() }
+    }
+
+    pub fn add(&mut self, member: &str) {
+        self.members.push(member.into());
+        succeed(Command::new("ip").args(["netns", "add", &format!("{}-{member}", self.name)]));
+    }
+
+    /// Four, cabled as the example's picture has them.
     pub fn cable() -> Self {
-        let machines = Self { name: unique_name(), files: TempDir::new().unwrap(), daemons: Vec::new() };
+        let mut machines = Self::none();
+        ["h1", "a", "z", "h2"].into_iter().for_each(|member| machines.add(member));
         let name = &machines.name;
-        for member in MEMBERS {
-            succeed(Command::new("ip").args(["netns", "add", &format!("{name}-{member}")]));
-        }
         for (near, far, port) in
             [("a", "z", "eth1"), ("a", "z", "eth2"), ("a", "h1", "eth0"), ("z", "h2", "eth0")]
         {
@@ -58,6 +66,11 @@ impl Machines {
         ["a", "z"].into_iter().for_each(|node| drop(self.run(node, &format!("ip link set {port} mtu 1600"))));
     }
 
+    pub fn spawn(&mut self, node: &str, words: &str) {
+        let log = File::create(self.files.path().join(format!("{node}.log"))).unwrap();
+        self.daemons.push(self.command(node, words).stderr(log).spawn().unwrap());
+    }
+
     pub fn start(&mut self) {
         self.start_under("env");
     }
@@ -65,13 +78,7 @@ impl Machines {
     /// `wrapper` is a command that becomes the one after it.
     pub fn start_under(&mut self, wrapper: &str) {
         for node in ["a", "z"] {
-            let log = File::create(self.files.path().join(format!("{node}.log"))).unwrap();
-            self.daemons.push(
-                self.command(node, &format!("{wrapper} switchback run {node}.toml"))
-                    .stderr(log)
-                    .spawn()
-                    .unwrap(),
-            );
+            self.spawn(node, &format!("{wrapper} switchback run {node}.toml"));
         }
         for node in ["a", "z"] {
             let show = || self.command(node, "switchback show").output().unwrap().stdout;
@@ -93,9 +100,10 @@ impl Machines {
 impl Drop for Machines {
     fn drop(&mut self) {
         for daemon in &mut self.daemons {
-            _ = daemon.kill().and_then(|()| daemon.wait());
+            // SIGKILL would leave its continuity process behind.
+            _ = Command::new("kill").arg(daemon.id().to_string()).status().and_then(|_| daemon.wait());
         }
-        for member in MEMBERS {
+        for member in &self.members {
             _ = Command::new("ip").args(["netns", "del", &format!("{}-{member}", self.name)]).output();
         }
     }

@@ -62,6 +62,11 @@ pub fn tuning() -> Vec<Key> {
             or_off(),
             "The most that a stall of this machine adds to detection. Default 100ms.",
         ),
+        optional(
+            "restart_grace",
+            or_off(),
+            "How long continuity frames go on after the daemon has died. Default 10s.",
+        ),
         optional("netlink", Flag, "Act on the kernel's link notices. Default true."),
         optional("carrier_poll", or_off(), "How often to ask for carrier. Default 5ms."),
     ]

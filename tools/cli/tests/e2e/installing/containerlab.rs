@@ -1,29 +1,22 @@
 //! A lab's export to containerlab, deployed as containerlab would, with a namespace for each container and machine.
 
 use std::fs;
-use std::process::{Child, Command, Stdio};
+use std::process::Command;
 
 use serde_json::{Value, json};
-use tempfile::TempDir;
 
 use super::{python, switchback};
+use crate::by_hand::Machines;
 use crate::commands::assert_fails;
-use crate::harness::{SWITCHBACK, eventually, example_text, share_machine, succeed, unique_name};
+use crate::harness::{eventually, example_text, share_machine, succeed};
 
 const READ_YAML: &str = "import json, sys, yaml; print(json.dumps(yaml.safe_load(open(sys.argv[1]))))";
 
-struct Deployment {
-    name: String,
-    files: TempDir,
-    namespaces: Vec<String>,
-    daemons: Vec<Child>,
-}
-
-impl Deployment {
-    fn new(lab: &str) -> Self {
-        let files = TempDir::new().unwrap();
-        fs::write(files.path().join("lab.toml"), lab).unwrap();
-        Self { name: unique_name(), files, namespaces: Vec::new(), daemons: Vec::new() }
+impl Machines {
+    fn for_lab(lab: &str) -> Self {
+        let machines = Self::none();
+        fs::write(machines.files.path().join("lab.toml"), lab).unwrap();
+        machines
     }
 
     fn export(&self, options: &str) -> Command {
@@ -34,34 +27,14 @@ impl Deployment {
         python(READ_YAML, &[self.files.path().join(file)])["topology"].take()
     }
 
-    fn add_namespace(&mut self, member: &str) {
-        self.namespaces.push(format!("{}-{member}", self.name));
-        succeed(Command::new("ip").args(["netns", "add"]).args(self.namespaces.last()));
-    }
-
-    fn command(&self, member: &str, words: &str) -> Command {
-        let mut command = Command::new("ip");
-        command.args(["netns", "exec", &format!("{}-{member}", self.name)]);
-        command.args(words.split(' ').map(|word| if word == "switchback" { SWITCHBACK } else { word }));
-        command.current_dir(&self.files).env("SWITCHBACK_SOCKET", self.files.path().join(member));
-        command
-    }
-
-    #[track_caller]
-    fn run(&self, member: &str, words: &str) -> String {
-        succeed(&mut self.command(member, words))
-    }
-
     /// Containers start before their links exist, and `exec` comes last.
     fn deploy(&mut self, machine: &str) {
         let topology = self.topology(&format!("lab-{machine}.clab.yml"));
         let nodes = topology["nodes"].as_object().unwrap();
         for (name, node) in nodes {
-            self.add_namespace(name);
+            self.add(name);
             if let Some((file, _)) = node["binds"][0].as_str().and_then(|bind| bind.split_once(':')) {
-                let daemon =
-                    self.command(name, &format!("switchback run {file}")).stderr(Stdio::null()).spawn();
-                self.daemons.push(daemon.unwrap());
+                self.spawn(name, &format!("switchback run {file}"));
                 eventually("the node runs", || {
                     self.command(name, "switchback show").output().unwrap().status.success()
                 });
@@ -92,24 +65,13 @@ impl Deployment {
     }
 }
 
-impl Drop for Deployment {
-    fn drop(&mut self) {
-        for daemon in &mut self.daemons {
-            _ = Command::new("kill").arg(daemon.id().to_string()).status().and_then(|_| daemon.wait());
-        }
-        for namespace in &self.namespaces {
-            _ = Command::new("ip").args(["netns", "del", namespace]).output();
-        }
-    }
-}
-
 #[test]
 fn a_lab_over_two_machines_carries_and_protects_its_service() {
     let _shared = share_machine();
-    let mut lab = Deployment::new(&example_text("linear").replace("10ms", "100ms").replace("2s", "200ms"));
+    let mut lab = Machines::for_lab(&example_text("linear").replace("10ms", "100ms").replace("2s", "200ms"));
     let machines = ["198.51.100.1", "198.51.100.2"];
     succeed(&mut lab.export("--machine 198.51.100.1=a,w,p --machine 198.51.100.2=z"));
-    machines.iter().for_each(|machine| lab.add_namespace(machine));
+    machines.iter().for_each(|machine| lab.add(machine));
     lab.run(
         machines[0],
         &format!("ip link add under type veth peer under netns {}-{}", lab.name, machines[1]),
@@ -120,7 +82,7 @@ fn a_lab_over_two_machines_carries_and_protects_its_service() {
         lab.deploy(machine);
     }
 
-    let pings = || lab.command("h1", "ping -c 1 -W 0.5 -s 1472 192.0.2.2").output().unwrap().status.success();
+    let pings = || lab.pings(1472);
     eventually("the ends are ready", || {
         ["a", "z"].iter().all(|end| lab.run(end, "switchback show").contains(": ready"))
     });
@@ -135,7 +97,7 @@ fn one_machine_gets_veths_and_real_equipment_a_macvlan() {
     let outside = "[[node]]\nname = 'no'\nexternal = true\n\
                    [[link]]\nbetween = 'a-no'\ninterface = 'eth1'\n[[link]]\nbetween = 'no-z'\ninterface = 'eth2'\n";
     let text = example_text("linear").replace("\"w\"", "\"no\"").replace("-w-", "-no-").replace("h1", "off");
-    let lab = Deployment::new(&(text + outside));
+    let lab = Machines::for_lab(&(text + outside));
     succeed(&mut lab.export("--image lab/switchback:1"));
     let topology = lab.topology("lab.clab.yml");
     assert_eq!(topology["defaults"], json!({"kind": "linux", "image": "lab/switchback:1"}));
@@ -151,7 +113,7 @@ fn one_machine_gets_veths_and_real_equipment_a_macvlan() {
 
 #[test]
 fn a_placement_must_name_each_node_once() {
-    let lab = Deployment::new(&example_text("linear"));
+    let lab = Machines::for_lab(&example_text("linear"));
     for (placement, says) in [
         ("::1=a,w,p", "node z is on no machine"),
         ("::1=a,w,p,z --machine ::2=z", "node z is placed twice"),

@@ -5,13 +5,15 @@ use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::os::unix::net::UnixStream;
 
+use switchback_model::Model;
 use switchback_model::configuration::{Configuration, Keys, Storage};
 use switchback_model::reader::Source;
 use tempfile::TempDir;
 
 use super::{CHECKOUT, switchback};
+use crate::by_hand::Machines;
 use crate::commands::assert_fails;
-use crate::harness::{Engine, TIMEOUT, TestLab, example_text, plan, relaxed};
+use crate::harness::{Engine, TIMEOUT, TestLab, eventually, example_text, plan, relaxed, share_machine};
 
 const NODE: &str = "version = 1\nname = 'n1'\nport = [{ name = 'p', point_to_point = true }]\n";
 const BARE: &str = "version = 1\nname = 'n1'\n";
@@ -41,7 +43,7 @@ fn shared_ring(nodes: usize) -> String {
 #[test]
 fn a_file_past_a_limit_is_refused() {
     type File = fn(usize) -> String;
-    let cases: [(&str, File, &str); 17] = [
+    let cases: [(&str, File, &str); 19] = [
         (
             "Interfaces",
             |n| BARE.to_owned() + &each(n, |n| format!("[[port]]\nname = 'e{n}'\npoint_to_point = true\n")),
@@ -97,6 +99,20 @@ fn a_file_past_a_limit_is_refused() {
                     + &[(1, n / 2), (2, n - n / 2)].map(services).concat()
             },
             "at most # hitless services",
+        ),
+        (
+            "Queues of a link",
+            |n| {
+                format!(
+                    "version = 1\nnodes = ['a', 'b']\nlinks = ['a-b']\n[[link]]\nbetween = 'a-b'\nqueues = {n}"
+                )
+            },
+            "use 1 to #",
+        ),
+        (
+            "Node files",
+            |n| format!("version = 1\nlinks = []\nfiles = [{}]", each(n, |n| format!("'{n}.toml',"))),
+            "list 1 to # node files",
         ),
         ("Places for learned", |n| format!("{BARE}[bridge]\ntable_size = {n}"), "use 64 to #"),
         ("Nodes of a shared ring", shared_ring, "list 3 to #"),
@@ -198,4 +214,36 @@ fn a_running_node_refuses_past_its_limits_and_carries_on() {
     assert_eq!(answers.next().unwrap(), "");
     assert!(answers.next().unwrap().starts_with("HTTP/1.1 200"));
     client.summary().unwrap();
+}
+
+#[test]
+fn too_many_queues_interfaces_or_additions_are_refused() {
+    let (_shared, mut machines) = (share_machine(), Machines::none());
+    machines.add("a");
+    let file = machines.files.path().join("a.toml");
+    let write = |more: &str| fs::write(&file, format!("spare = 10\n{NODE}{more}")).unwrap();
+    write("");
+    let queues = stated("Receive queues");
+    machines
+        .run("a", &format!("ip link add p numrxqueues {0} numtxqueues {0} type veth peer far", queues + 1));
+    assert_fails(
+        &mut machines.command("a", "switchback run a.toml"),
+        1,
+        &format!("more than {queues} queues"),
+    );
+
+    machines.run("a", "ethtool -L p rx 1 tx 1");
+    machines.spawn("a", "switchback run a.toml");
+    eventually("the node runs", || {
+        machines.command("a", "switchback show").output().unwrap().status.success()
+    });
+    write(&lsps("l", 1000, 16));
+    assert_fails(&mut machines.command("a", "switchback reload"), 1, "raise `spare`");
+    write(&lsps("l", 10, 16));
+    assert!(machines.run("a", "switchback reload").ends_with("Applied.\n"));
+
+    let (most, model) = (stated("Interfaces used"), Model::load(&file).unwrap());
+    let after_using = |count| model.with_interfaces((0..count).map(|number| format!("e{number}")));
+    assert!(after_using(most - 1).is_ok());
+    assert!(after_using(most).unwrap_err().contains(&format!("has used {most} interfaces")));
 }
