@@ -55,6 +55,14 @@ pub fn milliseconds(duration: Duration) -> f64 {
     duration.as_secs_f64() * 1e3
 }
 
+/// Not a number, if there is no value.
+pub fn median(values: &[f64]) -> f64 {
+    let mut values = values.to_vec();
+    values.sort_by(f64::total_cmp);
+    let middle = |at: usize| values.get(at / 2).copied().unwrap_or(f64::NAN);
+    f64::midpoint(middle(values.len().saturating_sub(1)), middle(values.len()))
+}
+
 pub struct Figure {
     pub name: String,
     /// Not a number, if it couldn't be measured.
@@ -91,9 +99,7 @@ impl Report {
     pub fn add_rounds(&mut self, name: &str, mut rounds: Vec<f64>, target: Target) {
         rounds.sort_by(f64::total_cmp);
         let spread = rounds.first().zip(rounds.last()).map(|(least, most)| [*least, *most].map(rounded));
-        let middle = |at: usize| rounds.get(at / 2).copied().unwrap_or(f64::NAN);
-        let median = f64::midpoint(middle(rounds.len().saturating_sub(1)), middle(rounds.len()));
-        self.add_with_spread(name.into(), median, spread, target);
+        self.add_with_spread(name.into(), median(&rounds), spread, target);
     }
 
     fn add_with_spread(&mut self, name: String, value: f64, spread: Option<[f64; 2]>, target: Target) {

@@ -70,7 +70,8 @@ impl Circuit {
         for port in [&circuit.inlet, &circuit.outlet, &circuit.spare] {
             circuit.give_thread(port, contenders_cpu)?;
         }
-        for port in [&circuit.feed, &circuit.back, &circuit.sink] {
+        // The sink has no thread, so a copy is freed on the core that sent it, as a NIC's driver would free it.
+        for port in [&circuit.feed, &circuit.back] {
             circuit.give_thread(port, testers_cpu)?;
         }
         Ok(circuit)
@@ -109,15 +110,14 @@ impl Circuit {
         Ok(())
     }
 
-    /// How many frames an interface has received, by the kernel's count.
-    pub fn received(&self, interface: &Interface) -> Result<u64> {
+    /// How many frames each interface has received, by the kernel's count.
+    pub fn received(&self, interfaces: [&Interface; 2]) -> Result<[u64; 2]> {
         let table = fs::read_to_string("/proc/thread-self/net/dev")?;
-        let counts =
-            table.lines().find_map(|line| line.trim_start().strip_prefix(&interface.name)?.strip_prefix(':'));
-        Ok(counts
-            .and_then(|counts| counts.split_whitespace().nth(1))
-            .context("no count of frames")?
-            .parse()?)
+        let [first, second] = interfaces.map(|interface| {
+            let counts = table.lines().find_map(|line| line.trim_start().strip_prefix(&interface.name))?;
+            counts.strip_prefix(':')?.split_whitespace().nth(1)?.parse().ok()
+        });
+        first.zip(second).map(Into::into).context("no count of frames")
     }
 }
 

@@ -9,11 +9,16 @@ use switchback_dataplane::lab::ReturnHop;
 use switchback_lab::interrupt::{self, wait_for};
 
 use super::circuit::Circuit;
+use super::contenders::Contender;
 use super::jobs::{Job, Size, padded};
+use crate::report::median;
 
 /// Fewer than a veth's ring holds, so that none is lost.
 const FRAMES: usize = 192;
-const WARM_UP: Duration = Duration::from_millis(40);
+const WARM_UP: Duration = Duration::from_millis(30);
+/// Each step is a multiplication that waits for the last, through memory: three nanoseconds or so.
+const HANDICAP: u8 = 4;
+const SLICE: Duration = Duration::from_millis(20);
 
 /// A loop around a contender that has been seen to do its job.
 pub struct ClosedLoop<'a> {
@@ -21,20 +26,18 @@ pub struct ClosedLoop<'a> {
     job: Job,
     pub hop: ReturnHop,
     _sink: Option<ReturnHop>,
-    /// Whether the return hop never sleeps.
-    pub awake: bool,
 }
 
-/// How many frames went round in how long.
+/// How many frames went round, and at what rate in each slice of the time.
 pub struct Lap {
-    pub frames: u64,
-    time: Duration,
+    frames: u64,
+    slices: Vec<f64>,
 }
 
 impl Lap {
-    /// Million frames a second.
+    /// Million frames a second in the median slice, which a stall of the machine doesn't move.
     pub fn rate(&self) -> f64 {
-        self.frames as f64 / self.time.as_secs_f64() / 1e6
+        median(&self.slices)
     }
 
     /// Nanoseconds a frame.
@@ -44,14 +47,16 @@ impl Lap {
 }
 
 impl<'a> ClosedLoop<'a> {
-    pub fn around(circuit: &'a Circuit, job: Job) -> Result<Self> {
+    pub fn around(circuit: &'a Circuit, contender: Contender) -> Result<Self> {
+        let job = contender.job();
         let [_, far] = job.exit(circuit);
         let hop = ReturnHop::attach(far, &circuit.feed)?;
         let sink = job.copies().then(|| ReturnHop::attach(&circuit.sink, &circuit.feed)).transpose()?;
-        let mut ring = Self { circuit, job, hop, _sink: sink, awake: false };
+        let ring = Self { circuit, job, hop, _sink: sink };
         ring.check_the_work()?;
-        // Two threads on one core can't both stay awake.
-        ring.awake = !job.copies() && circuit.keep_awake(far, true)?;
+        circuit.keep_awake(far, true)?;
+        // In the kernel, the inlet's thread is the whole contender.
+        circuit.keep_awake(&circuit.inlet, !contender.runs_in_user_space())?;
         Ok(ring)
     }
 
@@ -102,26 +107,45 @@ impl<'a> ClosedLoop<'a> {
         Ok(())
     }
 
+    /// The rate with a return hop that wastes time on each frame, over the rate without. It is 1 if the hop has that
+    /// time to spare, and so isn't the bottleneck.
+    pub fn with_slower_hop(&self) -> Result<f64> {
+        let rate = |steps| {
+            self.hop.handicap(steps);
+            self.time(SLICE).map(|lap| lap.rate())
+        };
+        let ratios: Result<Vec<_>> = (0..3).map(|_| Ok(rate(HANDICAP)? / rate(0)?)).collect();
+        Ok(median(&ratios?))
+    }
+
     pub fn time(&self, span: Duration) -> Result<Lap> {
         let Self { circuit, job, .. } = self;
-        let count =
-            || anyhow::Ok((circuit.received(&circuit.sink)?, circuit.received(job.exit(circuit)[1])?));
-        let (before, start) = (count()?, Instant::now());
-        sleep(span);
-        let (after, time) = (count()?, start.elapsed());
-        let (copies, frames) = (after.0 - before.0, after.1 - before.1);
-        ensure!(frames != 0, "no frame circles");
-        ensure!(job.copies() || copies < frames / 100, "it floods: {copies} copies of {frames} frames");
-        // A frame counts only if both its copies arrived.
-        Ok(Lap { frames: if job.copies() { frames.min(copies) } else { frames }, time })
+        let count = || anyhow::Ok((circuit.received([job.exit(circuit)[1], &circuit.sink])?, Instant::now()));
+        let (mut last, mut lap) = (count()?, Lap { frames: 0, slices: Vec::new() });
+        let end = last.1 + span;
+        while last.1 < end {
+            sleep(SLICE);
+            let (before, start) = std::mem::replace(&mut last, count()?);
+            let [frames, copies] = [0, 1].map(|port| last.0[port] - before[port]);
+            ensure!(
+                job.copies() || copies <= frames / 100 + 1,
+                "it floods: {copies} copies of {frames} frames"
+            );
+            // A frame counts only if both its copies arrived.
+            let frames = if job.copies() { frames.min(copies) } else { frames };
+            lap.frames += frames;
+            lap.slices.push(frames as f64 / (last.1 - start).as_secs_f64() / 1e6);
+        }
+        ensure!(lap.frames != 0, "no frame circles");
+        Ok(lap)
     }
 }
 
 impl Drop for ClosedLoop<'_> {
     fn drop(&mut self) {
         let _ = self.empty();
-        if self.awake {
-            let _ = self.circuit.keep_awake(self.job.exit(self.circuit)[1], false);
+        for port in [self.job.exit(self.circuit)[1], &self.circuit.inlet] {
+            let _ = self.circuit.keep_awake(port, false);
         }
     }
 }

@@ -219,8 +219,9 @@ impl Job {
             )
         };
         let group = |working: &str| {
-            lsp("working", working, IN_LABEL)
-                + &lsp("protection", spare, IN_LABEL + 1)
+            // The kernel gives the last port the frame itself, so that the copies end at the sink.
+            lsp("protection", spare, IN_LABEL + 1)
+                + &lsp("working", working, IN_LABEL)
                 + "[[group]]\nname = 'way'\nworking = 'working'\nprotection = 'protection'\n\
                    type = '1+1-unidirectional'\nmessages = false\n"
         };

@@ -29,9 +29,7 @@ use crate::Options;
 use crate::report::{Report, Target};
 
 const ROUNDS: usize = 5;
-const SPAN: Duration = Duration::from_millis(300);
-/// The steps of idle work that slow the return hop down, to show that the rate doesn't depend on it.
-const HANDICAP: u8 = 8;
+const SPAN: Duration = Duration::from_millis(200);
 
 /// Each figure's value in every round, by its name.
 #[derive(Default)]
@@ -54,6 +52,11 @@ impl Rounds {
 pub fn run(options: &Options, report: &mut Report) -> Result<()> {
     let rows = chosen_rows(options)?;
     let circuit = Circuit::new()?;
+    if !circuit.rig.namespace.enter(|| circuit.keep_awake(&circuit.back, false))? {
+        report.note(
+            "before Linux 6.19 the return hop sleeps when idle, and each contender pays for waking it".into(),
+        );
+    }
     let brief = options.quick;
     let sizes = if brief { &Size::ALL[..1] } else { &Size::ALL };
 
@@ -152,10 +155,9 @@ fn best_settings(
     let mut best: Option<(f64, Settings)> = None;
     for settings in peer.candidates() {
         let rate = compete(circuit, Contender::Peer(peer), settings, |_| {
-            let ring = ClosedLoop::around(circuit, peer.job())?;
+            let ring = ClosedLoop::around(circuit, Contender::Peer(peer))?;
             ring.fill(Size::Short)?;
-            // The best of three, so that a stall of the machine doesn't choose.
-            (0..3).try_fold(0.0, |best, _| Ok(ring.time(SPAN / 2)?.rate().max(best)))
+            Ok(ring.time(3 * SPAN)?.rate())
         });
         interrupt::check()?;
         let outcome = match rate {
@@ -184,7 +186,7 @@ fn saturate(
     sizes: &[Size],
     rounds: &mut Rounds,
 ) -> Result<()> {
-    let ring = ClosedLoop::around(circuit, contender.job())?;
+    let ring = ClosedLoop::around(circuit, contender)?;
     for &size in sizes {
         let mut add = |figure, value| rounds.add(contender, size, figure, value);
         ring.fill(size)?;
@@ -195,16 +197,14 @@ fn saturate(
             add("user_space_ns", lap.share(running.user_time()? - before));
         }
         if size == Size::Short && contender.job() != Job::Pass {
-            ring.hop.handicap(HANDICAP);
-            add("with_slower_hop_ratio", ring.time(SPAN / 2)?.rate() / lap.rate());
-            ring.hop.handicap(0);
+            add("with_slower_hop_ratio", ring.with_slower_hop()?);
         }
 
         // Timing the programs slows them, so it has a lap of its own.
         let _clock = ProgramClock::start()?;
         if let Some(before) = running.program_time()? {
             let hop_before = ring.hop.program_time();
-            let lap = ring.time(SPAN / 6)?;
+            let lap = ring.time(SPAN / 5)?;
             add("return_hop_ns", lap.share(ring.hop.program_time() - hop_before));
             add("program_ns", lap.share(running.program_time()?.unwrap_or(before) - before));
         }

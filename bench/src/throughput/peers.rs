@@ -104,17 +104,19 @@ impl Peer {
         let dpdk = Settings::new("type=dpdk options:dpdk-devargs=net_af_xdp_{},iface={},busy_budget=0", "");
         match self {
             Self::Testpmd => vec![
+                Settings::new("busy_budget=0", "--burst=64").urgent(),
+                Settings::new("busy_budget=0", "--burst=32").urgent(),
                 Settings::new("busy_budget=0", "--burst=64"),
                 Settings::new("busy_budget=0", "--burst=32"),
-                Settings::new("busy_budget=0", "--burst=64").urgent(),
+                Settings::new("busy_budget=0", "--burst=64").deferring(),
                 Settings::new("busy_budget=64", "--burst=64"),
                 Settings::new("busy_budget=64", "--burst=64").deferring(),
                 Settings::new("busy_budget=0,shared_umem=1", "--burst=64"),
             ],
             Self::OpenVswitch => vec![
-                afxdp,
                 afxdp.urgent(),
-                Settings::new("type=afxdp options:xdp-mode=native options:use-need-wakeup=true", ""),
+                afxdp,
+                Settings::new("type=afxdp options:xdp-mode=native options:use-need-wakeup=true", "").urgent(),
                 Settings::new("type=afxdp options:xdp-mode=generic", ""),
                 dpdk,
                 dpdk.urgent(),
