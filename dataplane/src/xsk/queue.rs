@@ -13,12 +13,15 @@ use xsk_rs::config::{BindFlags, LibxdpFlags, QueueSize, SocketConfig};
 use xsk_rs::{CompQueue, FillQueue, FrameDesc, RxQueue, Socket, TxQueue, Umem};
 
 use crate::error::{Context, os_error};
+use crate::kernel::set_option;
 use crate::{Error, Interface};
 
 /// The size of the transmit and completion rings.
 pub const SEND_RING: u32 = 512;
 /// The most descriptors taken from a ring at once.
 pub const BATCH: usize = 64;
+/// The socket option of `linux/if_xdp.h` that sets how many frames one call sends in copy mode.
+const MAX_TX_SKB_BUDGET: libc::c_int = 9;
 
 pub fn ring_size(size: u32) -> QueueSize {
     QueueSize::new(size.next_power_of_two()).expect("it is a power of two")
@@ -84,7 +87,7 @@ impl Queue {
             .doing("keep an AF_XDP socket from other programs")?;
         let (fill, completion) =
             rings.ok_or_else(|| Error(format!("queue {number} of {name} is bound twice")))?;
-        Ok(Self {
+        let queue = Self {
             ifindex: interface.index,
             number,
             owed: lent as usize,
@@ -97,7 +100,10 @@ impl Queue {
             tx,
             fill,
             completion,
-        })
+        };
+        // Before Linux 6.17 a call in copy mode sends 32 frames, which only takes more calls.
+        let _ = set_option(queue.socket(), libc::SOL_XDP, MAX_TX_SKB_BUDGET, &SEND_RING);
+        Ok(queue)
     }
 
     pub fn socket(&self) -> BorrowedFd<'_> {
@@ -157,7 +163,7 @@ impl Queue {
         refused
     }
 
-    /// In copy mode one call sends at most 32 frames, and stops after one that the driver drops. xsk-rs's own
+    /// In copy mode one call sends a limited number of frames, and stops after one that the driver drops. xsk-rs's own
     /// wake-up hides those outcomes.
     fn kick(&mut self) -> u64 {
         let mut refused = 0;
