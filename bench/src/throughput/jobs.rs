@@ -38,6 +38,10 @@ pub enum Job {
     Selector,
     /// A pseudowire goes into a 1+1 group, and so onto two paths.
     Bridge,
+    /// As [`Self::Selector`], with numbered frames, each of which is the first copy.
+    HitlessSelector,
+    /// As [`Self::Bridge`], numbering the frames.
+    HitlessBridge,
     /// Known unicast passes through a ring node that also has a customer in its VLAN.
     Ethernet,
 }
@@ -105,6 +109,8 @@ impl Job {
             Self::RingWrap => "ring_wrap",
             Self::Selector => "selector",
             Self::Bridge => "bridge",
+            Self::HitlessSelector => "hitless_selector",
+            Self::HitlessBridge => "hitless_bridge",
             Self::Ethernet => "g8032",
         }
     }
@@ -119,14 +125,14 @@ impl Job {
 
     /// Whether each frame also reaches the sink.
     pub fn copies(self) -> bool {
-        self == Self::Bridge
+        matches!(self, Self::Bridge | Self::HitlessBridge)
     }
 
     /// The bytes that the contender adds to a frame.
     fn growth(self) -> i32 {
         match self {
-            Self::PseudowireIn | Self::Bridge => PSEUDOWIRE,
-            Self::PseudowireOut | Self::Selector => -PSEUDOWIRE,
+            Self::PseudowireIn | Self::Bridge | Self::HitlessBridge => PSEUDOWIRE,
+            Self::PseudowireOut | Self::Selector | Self::HitlessSelector => -PSEUDOWIRE,
             _ => 0,
         }
     }
@@ -145,14 +151,16 @@ impl Job {
             Self::RingWrap => {
                 labelled(&[entry(RING_LABELS[0], false, 255), entry(IN_LABEL, true, 255)].concat())
             }
-            Self::PseudowireOut | Self::Selector => {
+            Self::PseudowireOut | Self::Selector | Self::HitlessSelector => {
                 let stack = [entry(IN_LABEL, false, 255), entry(SERVICE_LABEL, true, 255), [0; 4]].concat();
                 labelled(&[stack, customers_head(STATIONS)].concat())
             }
-            Self::PseudowireIn | Self::Bridge | Self::Ethernet => customers_head(STATIONS),
+            Self::PseudowireIn | Self::Bridge | Self::HitlessBridge | Self::Ethernet => {
+                customers_head(STATIONS)
+            }
         };
         let labels = if self == Self::Labels { MANY_LABELS } else { 0 };
-        Rewrite { head, growth: self.growth(), labels, numbers: false }
+        Rewrite { head, growth: self.growth(), labels, numbers: self == Self::HitlessSelector }
     }
 
     /// How a frame must start as it comes out.
@@ -162,10 +170,10 @@ impl Job {
             Self::Pass | Self::Ethernet => self.rewrite(circuit).head,
             Self::Swap | Self::Labels => labelled(&entry(OUT_LABEL, true, 254)),
             Self::RingWrap => labelled(&entry(RING_LABELS[1], false, 254)),
-            Self::PseudowireIn | Self::Bridge => {
+            Self::PseudowireIn | Self::Bridge | Self::HitlessBridge => {
                 labelled(&[entry(OUT_LABEL, false, 255), entry(SERVICE_LABEL, true, 255)].concat())
             }
-            Self::PseudowireOut | Self::Selector => customers_head(STATIONS),
+            Self::PseudowireOut | Self::Selector | Self::HitlessSelector => customers_head(STATIONS),
         }
     }
 
@@ -241,6 +249,8 @@ impl Job {
             Self::PseudowireOut => lsp("way", inlet, IN_LABEL) + &service(outlet),
             Self::Bridge => group(outlet) + &service(inlet),
             Self::Selector => group(inlet) + &service(outlet),
+            Self::HitlessBridge => group(outlet) + &service(inlet) + "hitless = true",
+            Self::HitlessSelector => group(inlet) + &service(outlet) + "hitless = true",
             Self::RingWrap => format!(
                 "{}oam = {{ continuity = 'off' }}\n{}oam = {{ continuity = 'off' }}\n\
                  [[shared_ring]]\nname = 'ring'\nnodes = ['a', 'b', 'c', 'd']\n\

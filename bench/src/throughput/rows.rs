@@ -42,7 +42,9 @@ pub fn all() -> Vec<Row> {
         for job in [Job::PseudowireIn, Job::PseudowireOut, Job::RingWrap, Job::Selector] {
             add("ENGINE_JOB_vs_swap", job, node(Job::Swap), aim(0.85), false);
         }
+        add("ENGINE_JOB_vs_plain", Job::HitlessSelector, node(Job::Selector), aim(0.85), false);
         add("ENGINE_JOB_vs_swap", Job::Bridge, node(Job::Swap), aim(0.4), false);
+        add("ENGINE_JOB_vs_plain", Job::HitlessBridge, node(Job::Bridge), aim(0.85), false);
         add("ENGINE_JOB_vs_swap", Job::Labels, node(Job::Swap), aim(0.8), false);
         let over_the_bridge = if engine == Engine::Xdp { aim(5.0) } else { Target::None };
         add("ENGINE_JOB_vs_linux_bridge", Job::Ethernet, bridge, over_the_bridge, false);
