@@ -131,10 +131,10 @@ impl Worker {
         let Some(role) = role else {
             return engine.lane().settle(Err(Reason::NoService), 0);
         };
-        if role == Role::Network
-            && let Some(exit) = mpls::swap_in_place(engine, ingress, frame)
+        if self.workers_forward
+            && let Some(verdict) = role.shortcut(engine, ingress, frame)
         {
-            return Verdict::Send(exit);
+            return verdict;
         }
         // XDP hands over copies that it can't make. A customer can imitate one, so that is believed only where no
         // customer's frame comes untouched.

@@ -38,6 +38,21 @@ pub enum Role {
 }
 
 impl Role {
+    /// As [`Self::receive`] but faster, for the commonest frames. It leaves any other untouched.
+    #[inline(always)]
+    pub fn shortcut(
+        self,
+        engine: &impl Engine,
+        ingress: &Ingress,
+        frame: &mut impl Frame,
+    ) -> Option<Verdict> {
+        match self {
+            Self::Network => mpls::shortcut::switch(engine, ingress, frame),
+            Self::Customer => mpls::shortcut::encapsulate(engine, ingress, frame),
+            Self::Bridge => None,
+        }
+    }
+
     /// Counts a frame, and decides what becomes of it.
     #[inline(always)]
     pub fn receive(self, engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -> Verdict {

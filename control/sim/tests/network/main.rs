@@ -12,3 +12,4 @@ mod oam;
 mod policing;
 mod restarts;
 mod shared_rings;
+mod shortcuts;

@@ -4,6 +4,8 @@
 //! ends a [`Service`] or swaps into a [`Route`]. A route's word picks a [`Path`]: the labels to push and
 //! the [`Link`] to leave by.
 
+pub mod shortcut;
+
 mod entry;
 mod history;
 mod hitless;
@@ -22,4 +24,4 @@ pub use route::{
     Link, MAX_PUSHED, Path, Push, Route, finish_copy, finish_copy_for, is_unfinished, originate,
 };
 pub use stack::Lse;
-pub use switch::{data_label, swap_in_place, switch};
+pub use switch::{data_label, switch};

@@ -6,7 +6,7 @@ use crate::ethernet::{self, ADDRESSES, HEADER, PRIORITY, TAG};
 use crate::interface::{Ingress, InterfaceId};
 use crate::{Engine, Frame, Id, Reason, Shared, Verdict, row};
 
-const CONTROL_WORD: usize = 4;
+pub(super) const CONTROL_WORD: usize = 4;
 
 row! {
     /// One end of a pseudowire.
@@ -45,24 +45,8 @@ pub fn encapsulate(
     ingress: &Ingress,
     frame: &mut impl Frame,
 ) -> Result<Verdict, Reason> {
-    let ether_type = frame.read_u16(ADDRESSES)?;
-    if ether_type == ethernet::MAC_CONTROL {
-        return Err(Reason::Pause); // Section 4.4.5.
-    }
-    let claimed =
-        if ethernet::is_tag(ether_type) { ingress.claim(engine, frame.read_u32(ADDRESSES)?)? } else { 0 };
-    let id = Id::<Service>::new(if claimed != 0 { claimed } else { ingress.untagged.get() });
-    if id.is_none() {
-        return Err(Reason::NoService);
-    }
-    let service = engine.row(id)?;
-    if service.locked.get() {
-        return Err(Reason::Blocked);
-    }
+    let (service, claimed) = Service::of(engine, ingress, frame)?;
     let size = frame.size();
-    if size > service.longest.get() {
-        return Err(Reason::TooBig);
-    }
     let (mut label, policer) = (Lse(service.label.get()), service.policer.get());
     if !policer.is_none() {
         label = engine.row(policer)?.mark(engine, size, label)?;
@@ -70,8 +54,8 @@ pub fn encapsulate(
 
     // Section 4.4.1: raw mode never carries a service-delimiting tag, and tagged mode always does.
     let tagged = service.tagged.get();
-    let removed = if claimed != 0 && !tagged { TAG } else { 0 };
-    let added = if claimed == 0 && tagged { TAG } else { 0 };
+    let removed = if claimed && !tagged { TAG } else { 0 };
+    let added = if !claimed && tagged { TAG } else { 0 };
     if removed != 0 {
         frame.read_u16(ADDRESSES + TAG)?;
         ethernet::move_addresses(frame, 0, TAG)?;
@@ -96,6 +80,36 @@ pub fn encapsulate(
 }
 
 impl Service {
+    /// The service that takes a customer's frame, and whether the frame's tag chose it.
+    #[inline(always)]
+    pub(super) fn of<'a>(
+        engine: &'a impl Engine,
+        ingress: &Ingress,
+        frame: &mut impl Frame,
+    ) -> Result<(&'a Self, bool), Reason> {
+        let ether_type = frame.read_u16(ADDRESSES)?;
+        if ether_type == ethernet::MAC_CONTROL {
+            return Err(Reason::Pause); // Section 4.4.5.
+        }
+        let claimed = if ethernet::is_tag(ether_type) {
+            ingress.claim(engine, frame.read_u32(ADDRESSES)?)?
+        } else {
+            0
+        };
+        let id = Id::<Service>::new(if claimed != 0 { claimed } else { ingress.untagged.get() });
+        if id.is_none() {
+            return Err(Reason::NoService);
+        }
+        let service = engine.row(id)?;
+        if service.locked.get() {
+            return Err(Reason::Blocked);
+        }
+        if frame.size() > service.longest.get() {
+            return Err(Reason::TooBig);
+        }
+        Ok((service, claimed != 0))
+    }
+
     /// Takes the customer's frame out of the pseudowire, whose payload starts at `at`.
     #[inline(always)]
     pub(super) fn deliver(
@@ -113,7 +127,12 @@ impl Service {
         } else if first == 0 {
             engine.count(self.suspects.get(), frame.size());
         }
+        self.deliver_from(frame, at)
+    }
 
+    /// The same, once it is known that the customer's frame starts at `at`.
+    #[inline(always)]
+    pub(super) fn deliver_from(&self, frame: &mut impl Frame, mut at: usize) -> Result<Verdict, Reason> {
         let ether_type = frame.read_u16(at + ADDRESSES)?;
         let tag = self.tag.get();
         if self.tagged.get() {

@@ -51,6 +51,12 @@ impl Link {
         self.last_addresses.get().store(&mut head[8..]);
     }
 
+    /// Whether it is untagged, and a frame of `size` fits it.
+    #[inline(always)]
+    pub(super) fn takes_untagged(&self, size: u32) -> bool {
+        self.tag.get() == 0 && size <= self.mtu.get() + HEADER as u32
+    }
+
     /// Replaces the first `cut` bytes with this link's header and `room` bytes after it. Returns where that
     /// room starts.
     #[inline(always)]
@@ -117,6 +123,15 @@ impl Path {
         u32::from(self.depth.get()) * Lse::SIZE as u32
     }
 
+    /// The label at `level` above `inner`, and its counter.
+    #[inline(always)]
+    pub(super) fn label(&self, level: usize, inner: Lse) -> (Lse, Id<Counter>) {
+        (
+            Lse(self.entries[level].get()).with(self.inherit[level].get().into(), inner),
+            self.counters[level].get(),
+        )
+    }
+
     /// As [`Link::open`], with this path's labels before the room, which will start with `inner`.
     #[inline(always)]
     fn open(
@@ -138,9 +153,10 @@ impl Path {
                 break;
             }
             at -= Lse::SIZE;
-            inner = Lse(self.entries[level].get()).with(self.inherit[level].get().into(), inner);
+            let counter;
+            (inner, counter) = self.label(level, inner);
             frame.write_u32(at, inner.0)?;
-            engine.count(self.counters[level].get(), frame.size());
+            engine.count(counter, frame.size());
         }
         Ok((start, Verdict::Send(link.interface())))
     }
@@ -157,6 +173,27 @@ row! {
     }
 }
 
+impl Route {
+    /// The `SEND_` bits that are set.
+    #[inline(always)]
+    fn choice(&self, engine: &impl Engine) -> Result<u32, Reason> {
+        let word = self.word.get();
+        let bits = if word.is_none() { Word::SEND_FIRST } else { engine.row(word)?.bits.get() };
+        Ok(bits & (Word::SEND_FIRST | Word::SEND_SECOND))
+    }
+
+    /// The path that data takes, if it takes just one, which isn't locked and pushes `depth` labels.
+    #[inline(always)]
+    pub(super) fn only_path<'a>(&self, engine: &'a impl Engine, depth: u16) -> Option<&'a Path> {
+        let path = match self.choice(engine).ok()? {
+            Word::SEND_FIRST => self.paths[0].get(),
+            Word::SEND_SECOND => self.paths[1].get(),
+            _ => return None,
+        };
+        engine.row(path).ok().filter(|path| path.depth.get() == depth && path.locks.get() == 0)
+    }
+}
+
 /// Replaces the first `cut` bytes with what the route `id` calls for, and leaves `room` bytes that will start
 /// with `inner`. Returns where that room starts.
 #[inline(always)]
@@ -168,9 +205,7 @@ pub(super) fn open(
     inner: Lse,
 ) -> Result<(usize, Verdict), Reason> {
     let route = engine.row(id)?;
-    let word = route.word.get();
-    let bits = if word.is_none() { Word::SEND_FIRST } else { engine.row(word)?.bits.get() };
-    let path = match bits & (Word::SEND_FIRST | Word::SEND_SECOND) {
+    let path = match route.choice(engine)? {
         0 => return Err(Reason::Blocked),
         Word::SEND_FIRST => route.paths[0].get(),
         Word::SEND_SECOND => route.paths[1].get(),

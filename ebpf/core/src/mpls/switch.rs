@@ -5,8 +5,8 @@ use super::{Action, Binding, Bound, Context, Entry, Link, Lse, route};
 use crate::control::{Cause, Mark};
 use crate::counter::{Counter, opaque};
 use crate::ethernet::{self, ADDRESSES, HEADER, TAG};
-use crate::interface::{Ingress, InterfaceId};
-use crate::{Engine, Field, Frame, Id, Reason, Verdict};
+use crate::interface::Ingress;
+use crate::{Engine, Frame, Id, Reason, Verdict};
 
 /// The most labels that are read: explicit null, four LSPs, a pseudowire and the GAL.
 const MAX_DEPTH: usize = 7;
@@ -14,39 +14,9 @@ const MAX_DEPTH: usize = 7;
 /// The first nibble of an associated channel header (RFC 4385 section 5).
 const ACH: u8 = 1;
 
-/// Swaps and counts a frame between untagged ports, and says where to send it. Any other frame is left untouched
-/// for [`switch`], which could do this one too. It is most of what a network does, so it gets straight-line code.
-#[inline(always)]
-pub fn swap_in_place(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -> Option<InterfaceId> {
-    let size = frame.size();
-    let head: &mut [u8; HEADER + Lse::SIZE] = frame.bytes(0).ok()?;
-    if u16::load(&head[ADDRESSES..]) != ethernet::MPLS.to_be()
-        || !is_for_us(ingress, ethernet::address_in(head))
-    {
-        return None;
-    }
-    let top = Lse(u32::from_be(u32::load(&head[HEADER..])));
-    let Bound::Swap { from, to, label, counter } = bound(engine, top) else { return None };
-    let link = engine.row(to).ok()?;
-    if from.index() != ingress.untagged.get()
-        || top.ttl() <= 1
-        || link.tag.get() != 0
-        || size > link.mtu.get() + HEADER as u32
-    {
-        return None;
-    }
-    link.write_addresses(head);
-    top.swapped(label).0.to_be().store(&mut head[HEADER..]);
-    let exit = link.interface();
-    engine.lane().received(ingress.interface()).count(size);
-    engine.lane().sent(exit).count(size);
-    engine.count(counter, size);
-    Some(exit)
-}
-
 /// Ports are promiscuous, so the NIC's filter is ours to apply. RFC 7213's addresses are multicast.
 #[inline(always)]
-fn is_for_us(ingress: &Ingress, destination: u64) -> bool {
+pub(super) fn is_for_us(ingress: &Ingress, destination: u64) -> bool {
     destination == ingress.address.get() || ethernet::is_multicast(destination)
 }
 
@@ -128,7 +98,7 @@ fn find_stack(
 }
 
 #[inline(always)]
-fn bound(engine: &impl Engine, entry: Lse) -> Bound {
+pub(super) fn bound(engine: &impl Engine, entry: Lse) -> Bound {
     match engine.row(Id::<Binding>::new(entry.label())) {
         Ok(binding) => binding.get(),
         Err(_) => Bound::Nothing,

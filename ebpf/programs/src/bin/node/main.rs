@@ -55,6 +55,14 @@ fn send(engine: &Kernel, interface: InterfaceId) -> u32 {
 }
 
 #[inline(always)]
+fn shortcut(engine: &Kernel, role: Role, ingress: &Ingress, frame: &mut XdpFrame) -> Option<u32> {
+    Some(match role.shortcut(engine, ingress, frame)? {
+        Verdict::Send(interface) => send(engine, interface),
+        _ => XDP_DROP,
+    })
+}
+
+#[inline(always)]
 fn receive(context: &XdpContext, role: Role) -> Option<u32> {
     let engine = Kernel::on_this_cpu()?;
     let ingress = engine.row(Ingress::slot(context.ingress_ifindex() as u32)).ok()?;
@@ -68,11 +76,8 @@ fn receive(context: &XdpContext, role: Role) -> Option<u32> {
         return Some(action);
     }
     let workers_forward = maps::WORKERS_FORWARD.load() != 0;
-    if role == Role::Network
-        && !workers_forward
-        && let Some(exit) = mpls::swap_in_place(&engine, ingress, &mut frame)
-    {
-        return Some(send(&engine, exit));
+    if !workers_forward && let Some(action) = shortcut(&engine, role, ingress, &mut frame) {
+        return Some(action);
     }
     let socket = || ingress.interface().socket_key(context.rx_queue_index());
     let dropped = |reason| {

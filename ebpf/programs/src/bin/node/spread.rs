@@ -11,11 +11,11 @@ use aya_ebpf::macros::{btf_map, xdp};
 use aya_ebpf::programs::XdpContext;
 use switchback_core::interface::{Ingress, Role};
 use switchback_core::spread::{MAX_WAYS, way};
-use switchback_core::{Engine, Reason, Tables, Verdict, mpls};
+use switchback_core::{Engine, Reason, Tables, Verdict};
 use switchback_programs::XdpFrame;
 
 use crate::maps::{self, Kernel};
-use crate::send;
+use crate::{send, shortcut};
 
 /// Over how many CPUs. It is fixed at load, so with 0 the verifier removes all of this.
 #[unsafe(no_mangle)]
@@ -68,8 +68,8 @@ fn forward(context: &XdpContext) -> Option<u32> {
     engine.lane().spread_in.add(1);
     let ingress = engine.row(Ingress::slot(context.ingress_ifindex() as u32)).ok()?;
     let mut frame = XdpFrame::new(context, ingress.jumbo.get());
-    if let Some(exit) = mpls::swap_in_place(&engine, ingress, &mut frame) {
-        return Some(send(&engine, exit));
+    if let Some(action) = shortcut(&engine, Role::Network, ingress, &mut frame) {
+        return Some(action);
     }
     let action = match Role::Network.receive(&engine, ingress, &mut frame) {
         Verdict::Send(interface) => Some(send(&engine, interface)),

@@ -1,0 +1,139 @@
+//! The forwarding core's shortcuts do just what its general code does.
+
+use fastrand::Rng;
+use switchback_core::control::Word;
+use switchback_core::counter::Counter;
+use switchback_core::interface::{Ingress, InterfaceId};
+use switchback_core::mpls::{Lse, Path, Sequence, Service};
+use switchback_core::{Has, Id, Reason, Verdict};
+use switchback_dataplane::{Count, Draft, Interface, Tables, View};
+use switchback_model::Model;
+use switchback_model::reader::Source;
+use switchback_node::compile;
+
+const NODE: &str = r#"
+version = 1
+name = "b"
+port = [
+  { name = "west", point_to_point = true, oam = { continuity = "off" } },
+  { name = "east", point_to_point = true, oam = { continuity = "off" } },
+  { name = "tagged", interface = "east", vlan = 7, point_to_point = true },
+]
+shared_ring = [{ name = "ring", nodes = ["a", "b", "c", "d"], clockwise_port = "east", anticlockwise_port = "west" }]
+lsp = [
+  { name = "plain", port = "west", in_label = 16, out_label = 116, ttl_model = "uniform" },
+  { name = "w1", port = "west", in_label = 17, out_label = 117, traffic_class = 5 },
+  { name = "p1", port = "tagged", in_label = 18, out_label = 118 },
+  { name = "w2", port = "west", in_label = 19, out_label = 119 },
+  { name = "p2", port = "east", in_label = 20, out_label = 120 },
+  { name = "nested", over = "plain", in_label = 21, out_label = 121 },
+]
+group = [{ name = "g1", working = "w1", protection = "p1" }, { name = "g2", working = "w2", protection = "p2", type = "1+1" }]
+transit = [
+  { name = "t1", west = { port = "west", in_label = 22, out_label = 122 }, east = { port = "east", in_label = 23, out_label = 123 } },
+  { name = "t2", west = { port = "west", in_label = 24, out_label = 124 }, east = { port = "tagged", in_label = 25, out_label = 125 } },
+  { name = "t3", west = { port = "west", in_label = 26, out_label = 126 }, east = { over = "g1", in_label = 27, out_label = 127 } },
+]
+service = [
+  { name = "port", interface = "host", over = "g1", in_label = 28, out_label = 128, traffic_class = 3, oam = {} },
+  { name = "raw", interface = "host", vlan = 1, over = "plain", in_label = 29, out_label = 129 },
+  { name = "kept", interface = "host", vlan = 2, mode = "tagged", over = "plain", in_label = 30, out_label = 130 },
+  { name = "bare", interface = "host", vlan = 3, mode = "tagged", control_word = false, over = "plain", in_label = 31, out_label = 131 },
+  { name = "both", interface = "host", vlan = 4, mode = "tagged", over = "g2", in_label = 32, out_label = 132 },
+  { name = "first", interface = "host", vlan = 5, mode = "tagged", hitless = true, over = "g2", in_label = 33, out_label = 133 },
+  { name = "deep", interface = "host", vlan = 6, mode = "tagged", over = "nested", in_label = 34, out_label = 134 },
+]
+"#;
+const ADDRESS: [u8; 6] = [2, 0, 0, 0, 0, 1];
+const INTERFACES: u32 = 3;
+
+fn tables() -> Tables {
+    let model = Model::read(&Source::new("b.toml", NODE)).unwrap();
+    let found = (1..).zip(&model.interfaces).map(|(index, interface)| Interface {
+        name: interface.name.clone(),
+        index,
+        address: ADDRESS,
+        mtu: if interface.name == "host" { 1500 } else { 1540 },
+        queues: 1,
+    });
+    let mut draft = Draft::default();
+    compile(&model, &found.collect::<Vec<_>>(), &mut draft).fit().unwrap();
+    Tables::private(draft)
+}
+
+fn rows<T: 'static>(tables: &Tables) -> impl Iterator<Item = &T>
+where
+    Tables: Has<T>,
+{
+    (1..).map_while(|index| tables.lookup(Id::<T>::new(index)))
+}
+
+/// Throws every switch and lock at random.
+fn scramble(tables: &Tables, mut random: Rng) {
+    rows::<Word>(tables).for_each(|word| word.bits.set(random.u32(..16)));
+    rows::<Path>(tables).for_each(|path| path.locks.set((random.u8(..8) == 0).into()));
+    rows::<Service>(tables).for_each(|service| service.locked.set(random.u8(..8) == 0));
+    rows::<Sequence>(tables).for_each(|sequence| sequence.next.set(1));
+}
+
+/// Most are nearly right.
+fn frame(random: &mut Rng) -> Vec<u8> {
+    let mut frame = [ADDRESS, [2, 0, 0, 0, 0, 9]].concat();
+    if random.u8(..3) != 0 {
+        frame.extend([0x88, 0x47]);
+        let top = [16, 16, 17, 19, 20, 22, 23, 24, 26, 802_004, 802_204, 802_002][random.usize(..12)];
+        let labels = [top, if random.u8(..8) == 0 { random.u32(..28) } else { random.u32(28..35) }];
+        for (level, label) in labels.into_iter().enumerate() {
+            let bottom = (level == 1) != (random.u8(..10) == 0);
+            frame.extend(
+                Lse::new(label, random.u8(..8), bottom, [0, 1, 2, 64, 255][random.usize(..5)])
+                    .0
+                    .to_be_bytes(),
+            );
+        }
+        frame.extend([if random.u8(..10) == 0 { 0x10 } else { 0 }, 0, 0, random.u8(..)]);
+        frame.extend([ADDRESS; 2].concat());
+    }
+    frame.extend([0x81, 0, 0x20, random.u8(..8), 8, 0]);
+    let size = [60, 60, 60, random.usize(14..60), random.usize(1510..1560)][random.usize(..5)];
+    frame.resize(size, 0xaa);
+    if random.u8(..8) == 0 {
+        frame[random.usize(..size.min(40))] ^= 1 << random.u8(..8);
+    }
+    frame
+}
+
+fn counts(tables: &Tables) -> Vec<Count> {
+    let ports =
+        (0..INTERFACES as u8).map(InterfaceId).flat_map(|port| [tables.received(port), tables.sent(port)]);
+    let drops = Reason::ALL.iter().map(|reason| Count { frames: tables.dropped(*reason), bytes: 0 });
+    rows::<Counter>(tables).map(|counter| [counter].into_iter().collect()).chain(ports).chain(drops).collect()
+}
+
+#[test]
+fn a_shortcut_gives_the_same_verdict_bytes_and_counts_as_the_general_code() {
+    let (mut random, twins) = (Rng::with_seed(7), [tables(), tables()]);
+    // How many frames a shortcut made shorter, left as long, and made longer.
+    let mut taken = [0; 3];
+    for _ in 0..300 {
+        let state = random.fork();
+        twins.iter().for_each(|tables| scramble(tables, state.clone()));
+        for _ in 0..100 {
+            let (bytes, slot) = (frame(&mut random), Ingress::slot(random.u32(1..=INTERFACES)));
+            let [general, quick] = [0, 1].map(|twin| {
+                let (engine, ingress) = (View::new(&twins[twin], Id::new(0), || 1 << 30), &twins[twin][slot]);
+                let (role, mut scratch) = (ingress.role().unwrap(), Vec::new());
+                let mut frame = View::<fn() -> u64>::copy(&bytes, &mut scratch);
+                let short = if twin == 1 { role.shortcut(&engine, ingress, &mut frame) } else { None };
+                if let Some(Verdict::Send(_)) = short {
+                    taken[(frame.contents().len().cmp(&bytes.len()) as isize + 1) as usize] += 1;
+                }
+                let verdict = short.unwrap_or_else(|| role.receive(&engine, ingress, &mut frame));
+                (verdict, (!matches!(verdict, Verdict::Drop(_))).then(|| frame.contents().to_vec()))
+            });
+            assert_eq!(general, quick, "{bytes:02x?} on {slot:?}");
+        }
+        assert_eq!(counts(&twins[0]), counts(&twins[1]));
+    }
+    assert!(taken.iter().all(|frames| *frames > 100), "{taken:?}");
+}

@@ -1,0 +1,151 @@
+//! Straight-line code for the frames that make up most of a network's traffic.
+//!
+//! Each function either does all that [`Role::receive`](crate::interface::Role::receive) would, counters
+//! included, or touches nothing and leaves the frame to it. Ports are untagged here, so every offset is a constant.
+
+use super::hitless::Arrival;
+use super::pseudowire::CONTROL_WORD;
+use super::switch::{bound, is_for_us};
+use super::{Action, Bound, Context, Entry, Link, Lse, Service};
+use crate::counter::Counter;
+use crate::ethernet::{self, ADDRESSES, HEADER};
+use crate::interface::Ingress;
+use crate::{Engine, Field, Frame, Id, Reason, Verdict};
+
+const SECOND_LABEL: usize = HEADER + Lse::SIZE;
+/// Where a pseudowire's control word is, in one LSP.
+const PAYLOAD: usize = SECOND_LABEL + Lse::SIZE;
+const OVERHEAD: usize = PAYLOAD + CONTROL_WORD;
+
+/// A network port's frame that is swapped, turned round on a ring, or taken out of its LSP and its pseudowire.
+#[inline(always)]
+pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -> Option<Verdict> {
+    let head: &mut [u8; SECOND_LABEL] = frame.bytes(0).ok()?;
+    if u16::load(&head[ADDRESSES..]) != ethernet::MPLS.to_be()
+        || !is_for_us(ingress, ethernet::address_in(head))
+    {
+        return None;
+    }
+    let top = Lse(u32::from_be(u32::load(&head[HEADER..])));
+    match bound(engine, top) {
+        Bound::Swap { from, to, label, counter } if from.index() == ingress.untagged.get() => {
+            swap(engine, ingress, frame, (top, label), (to, counter))
+        }
+        Bound::Entry { entry, within, .. } if within.0 == ingress.untagged.get() => {
+            let (entry, open) = engine.row(entry).ok()?.resolve(engine).ok()?;
+            match entry.action() {
+                Action::Swap { label, route } if open => {
+                    let to = engine.row(route).ok()?.only_path(engine, 0)?.link.get();
+                    swap(engine, ingress, frame, (top, label), (to, entry.counter.get()))
+                }
+                Action::Pop { into, .. } if !top.is_bottom() => {
+                    let size = frame.size();
+                    let outcome = deliver(engine, frame, (entry, open), into)?;
+                    engine.lane().received(ingress.interface()).count(size);
+                    Some(engine.lane().settle(outcome, frame.size()))
+                }
+                _ => None,
+            }
+        }
+        _ => None,
+    }
+}
+
+#[inline(always)]
+fn swap(
+    engine: &impl Engine,
+    ingress: &Ingress,
+    frame: &mut impl Frame,
+    (top, label): (Lse, u32),
+    (to, counter): (Id<Link>, Id<Counter>),
+) -> Option<Verdict> {
+    let (link, size) = (engine.row(to).ok()?, frame.size());
+    if top.ttl() <= 1 || !link.takes_untagged(size) {
+        return None;
+    }
+    let head: &mut [u8; SECOND_LABEL] = frame.bytes(0).ok()?;
+    link.write_addresses(head);
+    top.swapped(label).0.to_be().store(&mut head[HEADER..]);
+    let exit = link.interface();
+    engine.lane().received(ingress.interface()).count(size);
+    engine.lane().sent(exit).count(size);
+    engine.count(counter, size);
+    Some(Verdict::Send(exit))
+}
+
+/// Ends an LSP, whose gate may be `open`, and the pseudowire in it.
+#[inline(always)]
+fn deliver(
+    engine: &impl Engine,
+    frame: &mut impl Frame,
+    (lsp, open): (&Entry, bool),
+    context: Context,
+) -> Option<Result<Verdict, Reason>> {
+    let rest: &mut [u8; Lse::SIZE + CONTROL_WORD] = frame.bytes(SECOND_LABEL).ok()?;
+    let inner = Lse(u32::from_be(u32::load(rest)));
+    if !inner.is_bottom() || inner.label() == Lse::GAL {
+        return None;
+    }
+    let (size, leg) = (frame.size(), lsp.leg());
+    if !open && leg.is_none() {
+        return lsp.admit(engine, false, size).err().map(Err);
+    }
+    if frame.bytes::<1>(PAYLOAD).ok()?[0] >> 4 != 0 {
+        return None;
+    }
+    let Bound::Entry { entry, within, .. } = bound(engine, inner) else { return None };
+    let entry = engine.row(entry).ok()?;
+    let Action::Deliver(service) = entry.action() else { return None };
+    let service = engine.row(service).ok()?;
+    if within != context || !service.control_word.get() {
+        return None;
+    }
+    if let Some(leg) = leg
+        && !service.sequence.get().is_none()
+    {
+        engine.count(lsp.counter.get(), size);
+        return Some(Arrival { entry, service, leg, selected: open, at: PAYLOAD }.deliver(engine, frame));
+    }
+    if !open || !entry.is_open(engine).ok()? {
+        return None;
+    }
+    engine.count(lsp.counter.get(), size);
+    engine.count(entry.counter.get(), size - PAYLOAD as u32);
+    Some(service.deliver_from(frame, OVERHEAD))
+}
+
+/// A customer's frame that enters a pseudowire as it is, with a control word, and takes one LSP.
+#[inline(always)]
+pub fn encapsulate(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -> Option<Verdict> {
+    let (service, claimed) = Service::of(engine, ingress, frame).ok()?;
+    let size = frame.size();
+    let is_plain = service.policer.get().is_none() && service.sequence.get().is_none();
+    if !is_plain || !service.control_word.get() || service.tagged.get() != claimed {
+        return None;
+    }
+    let route = engine.row(service.route.get()).ok()?;
+    let path = route.only_path(engine, 1)?;
+    let link = engine.row(path.link.get()).ok()?;
+    if !link.takes_untagged(size + OVERHEAD as u32) {
+        return None;
+    }
+
+    engine.lane().received(ingress.interface()).count(size);
+    let head = frame.grow(OVERHEAD as i32).and_then(|()| frame.bytes::<OVERHEAD>(0));
+    let head = match head {
+        Ok(head) => head,
+        Err(reason) => return Some(engine.lane().settle(Err(reason), 0)),
+    };
+    let inner = Lse(service.label.get());
+    let (outer, counter) = path.label(0, inner);
+    link.write_addresses(head);
+    ethernet::MPLS.to_be().store(&mut head[ADDRESSES..]);
+    outer.0.to_be().store(&mut head[HEADER..]);
+    inner.0.to_be().store(&mut head[SECOND_LABEL..]);
+    0u32.store(&mut head[PAYLOAD..]);
+    let exit = link.interface();
+    engine.lane().sent(exit).count(size + OVERHEAD as u32);
+    engine.count(service.counter.get(), size);
+    engine.count(counter, size + OVERHEAD as u32);
+    Some(Verdict::Send(exit))
+}
