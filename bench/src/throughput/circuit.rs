@@ -1,6 +1,8 @@
-//! The veths and the two cores that every contender is measured on.
+//! A set of veths, and the two cores that every contender is measured on.
 
-use std::{fs, process};
+use std::fs::{self, File};
+use std::os::unix::fs::FileExt;
+use std::process;
 
 use anyhow::{Context, Result, ensure};
 use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
@@ -15,7 +17,7 @@ use crate::labs::output;
 const MTU: u32 = 1600;
 
 /// Frames go from `feed` to `inlet`, through the contender, and from `outlet` to `back`. A second copy goes from
-/// `spare` to `sink`. All but [`Self::new`] must be called inside the rig's namespace.
+/// `spare` to `sink`.
 pub struct Circuit {
     pub rig: Rig,
     pub inlet: Interface,
@@ -29,25 +31,28 @@ pub struct Circuit {
     /// Runs the return hop or the generator, and the receiving of their ports.
     pub testers_cpu: usize,
     transmitter: Transmitter,
+    /// The namespace's `/proc/net/dev`.
+    statistics: File,
 }
 
 /// The thread that receives an interface's frames.
-struct Napi {
+pub struct Napi {
     id: u32,
     thread: Pid,
 }
 
 impl Circuit {
-    pub fn new() -> Result<Self> {
+    pub fn new(letter: char) -> Result<Self> {
         let allowed = sched_getaffinity(Pid::from_raw(0))?;
         let mut cpus = (0..CpuSet::count()).filter(|cpu| allowed.is_set(*cpu) == Ok(true));
         let (contenders_cpu, testers_cpu) = cpus.next().zip(cpus.next()).context("it needs two CPUs")?;
         // A NAPI thread is found by its interface's name, so the names are the machine's only ones.
-        let names =
-            ["in", "out", "spare", "feed", "back", "sink"].map(|name| format!("{name}{:x}", process::id()));
+        let names = ["in", "out", "spare", "feed", "back", "sink"]
+            .map(|name| format!("{name}{letter}{:x}", process::id()));
         let pairs = [0, 1, 2].map(|pair| [names[pair].as_str(), &names[pair + 3]]);
-        let rig = Rig::new(&format!("loop{}", process::id()), &pairs, MTU)?;
-        let transmitter = rig.namespace.enter(|| Ok(Transmitter::open()?))?;
+        let rig = Rig::new(&format!("loop{}{letter}", process::id()), &pairs, MTU)?;
+        let (transmitter, statistics) =
+            rig.namespace.enter(|| Ok((Transmitter::open()?, File::open("/proc/thread-self/net/dev")?)))?;
         let [inlet, outlet, spare, feed, back, sink] = names.map(|name| {
             rig.namespace.enter(|| {
                 // With GRO on, a veth keeps its NAPI thread whatever programs come and go.
@@ -66,6 +71,7 @@ impl Circuit {
             contenders_cpu,
             testers_cpu,
             transmitter,
+            statistics,
         };
         for port in [&circuit.inlet, &circuit.outlet, &circuit.spare] {
             circuit.give_thread(port, contenders_cpu)?;
@@ -97,10 +103,9 @@ impl Circuit {
         self.shell(&format!("chrt {policy} {}", Napi::of(interface)?.thread)).map(drop)
     }
 
-    /// Keeps an interface's thread awake, as a wire is, so that the sender never pays for waking it. Says whether
-    /// the kernel can.
-    pub fn keep_awake(&self, interface: &Interface, on: bool) -> Result<bool> {
-        Ok(poll_without_sleep(Napi::of(interface)?.id, on))
+    /// Keeps threads awake, as a wire is, so that a sender never pays for waking them. Says whether the kernel can.
+    pub fn keep_awake(&self, threads: &[Napi], on: bool) -> Result<bool> {
+        self.rig.namespace.enter(|| Ok(threads.iter().all(|napi| poll_without_sleep(napi.id, on))))
     }
 
     pub fn send(&self, by: &Interface, frames: &[Vec<u8>]) -> Result<()> {
@@ -112,7 +117,9 @@ impl Circuit {
 
     /// How many frames each interface has received, by the kernel's count.
     pub fn received(&self, interfaces: [&Interface; 2]) -> Result<[u64; 2]> {
-        let table = fs::read_to_string("/proc/thread-self/net/dev")?;
+        let mut table = [0; 4096];
+        let length = self.statistics.read_at(&mut table, 0)?;
+        let table = str::from_utf8(&table[..length])?;
         let [first, second] = interfaces.map(|interface| {
             let counts = table.lines().find_map(|line| line.trim_start().strip_prefix(&interface.name))?;
             counts.strip_prefix(':')?.split_whitespace().nth(1)?.parse().ok()
@@ -122,7 +129,7 @@ impl Circuit {
 }
 
 impl Napi {
-    fn of(interface: &Interface) -> Result<Self> {
+    pub fn of(interface: &Interface) -> Result<Self> {
         let prefix = format!("napi/{}-", interface.name);
         let named = |process: fs::DirEntry| {
             let thread = Pid::from_raw(process.file_name().to_str()?.parse().ok()?);

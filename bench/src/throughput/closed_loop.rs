@@ -6,38 +6,42 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use switchback_dataplane::lab::ReturnHop;
-use switchback_lab::interrupt::{self, wait_for};
+use switchback_lab::interrupt::wait_for;
 
-use super::circuit::Circuit;
-use super::contenders::Contender;
+use super::circuit::{Circuit, Napi};
+use super::contenders::Running;
 use super::jobs::{Job, Size, padded};
 use crate::report::median;
 
 /// Fewer than a veth's ring holds, so that none is lost.
 const FRAMES: usize = 192;
-const WARM_UP: Duration = Duration::from_millis(30);
-/// Each step is a multiplication that waits for the last, through memory: three nanoseconds or so.
+const WARM_UP: Duration = Duration::from_millis(4);
+/// How long a contender runs before it is the other's turn.
+pub const SLICE: Duration = Duration::from_millis(15);
+/// Each step is a multiplication that waits for the last, through memory: a few nanoseconds.
 const HANDICAP: u8 = 4;
-const SLICE: Duration = Duration::from_millis(20);
 
-/// A loop around a contender that has been seen to do its job.
+/// A loop around a contender that has been seen to do its job. Between its turns it takes no CPU time.
 pub struct ClosedLoop<'a> {
     circuit: &'a Circuit,
+    running: &'a Running<'a>,
     job: Job,
     pub hop: ReturnHop,
     _sink: Option<ReturnHop>,
+    /// The threads that don't sleep during a turn.
+    wakeful: Vec<Napi>,
 }
 
-/// How many frames went round, and at what rate in each slice of the time.
+/// How many frames went round in how long.
 pub struct Lap {
     frames: u64,
-    slices: Vec<f64>,
+    time: Duration,
 }
 
 impl Lap {
-    /// Million frames a second in the median slice, which a stall of the machine doesn't move.
+    /// Million frames a second.
     pub fn rate(&self) -> f64 {
-        median(&self.slices)
+        self.frames as f64 / self.time.as_secs_f64() / 1e6
     }
 
     /// Nanoseconds a frame.
@@ -47,16 +51,18 @@ impl Lap {
 }
 
 impl<'a> ClosedLoop<'a> {
-    pub fn around(circuit: &'a Circuit, contender: Contender) -> Result<Self> {
-        let job = contender.job();
+    pub fn around(circuit: &'a Circuit, running: &'a Running) -> Result<Self> {
+        let job = running.contender.job();
         let [_, far] = job.exit(circuit);
-        let hop = ReturnHop::attach(far, &circuit.feed)?;
-        let sink = job.copies().then(|| ReturnHop::attach(&circuit.sink, &circuit.feed)).transpose()?;
-        let ring = Self { circuit, job, hop, _sink: sink };
-        ring.check_the_work()?;
-        circuit.keep_awake(far, true)?;
+        let attach = |port| circuit.rig.namespace.enter(|| Ok(ReturnHop::attach(port, &circuit.feed)?));
+        let (hop, sink) = (attach(far)?, job.copies().then(|| attach(&circuit.sink)).transpose()?);
+        let mut wakeful = vec![Napi::of(far)?];
         // In the kernel, the inlet's thread is the whole contender.
-        circuit.keep_awake(&circuit.inlet, !contender.runs_in_user_space())?;
+        if !running.contender.runs_in_user_space() {
+            wakeful.push(Napi::of(&circuit.inlet)?);
+        }
+        let ring = Self { circuit, running, job, hop, _sink: sink, wakeful };
+        running.resumed(|| ring.check_the_work())?;
         Ok(ring)
     }
 
@@ -85,22 +91,34 @@ impl<'a> ClosedLoop<'a> {
         Ok(())
     }
 
-    /// Empties the loop, and fills it with frames of `size`.
-    pub fn fill(&self, size: Size) -> Result<()> {
+    /// Has frames of `size` circle while `measure` runs.
+    pub fn turn<T>(&self, size: Size, measure: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.running.resumed(|| {
+            self.circuit.keep_awake(&self.wakeful, true)?;
+            let outcome = self.fill(size).and_then(|()| measure());
+            let emptied = self.empty();
+            self.circuit.keep_awake(&self.wakeful, false)?;
+            emptied.and(outcome)
+        })
+    }
+
+    fn fill(&self, size: Size) -> Result<()> {
         let Self { circuit, job, hop, .. } = self;
-        self.empty()?;
         // Around a contender that changes nothing, the hop is a bare redirect too.
         hop.close(Some(&job.rewrite(circuit)).filter(|_| *job != Job::Pass));
         // They enter by the return hop, which gives them their headers.
-        let seed = |length| padded(&job.result(circuit), job.lengths(length)[1]);
-        circuit.send(job.exit(circuit)[0], &size.lengths().take(FRAMES).map(seed).collect::<Vec<_>>())?;
-        interrupt::sleep(WARM_UP)
+        let head = job.result(circuit);
+        let seeds: Vec<_> =
+            size.lengths().take(FRAMES).map(|length| padded(&head, job.lengths(length)[1])).collect();
+        circuit.send(job.exit(circuit)[0], &seeds)?;
+        sleep(WARM_UP);
+        Ok(())
     }
 
     fn empty(&self) -> Result<()> {
         let emptied = wait_for(Duration::from_secs(5), Duration::ZERO, || {
             self.hop.open();
-            sleep(Duration::from_millis(10));
+            sleep(Duration::from_millis(1));
             Ok(self.hop.last_dropped().is_none())
         })?;
         ensure!(emptied, "frames keep coming");
@@ -114,38 +132,20 @@ impl<'a> ClosedLoop<'a> {
             self.hop.handicap(steps);
             self.time(SLICE).map(|lap| lap.rate())
         };
-        let ratios: Result<Vec<_>> = (0..3).map(|_| Ok(rate(HANDICAP)? / rate(0)?)).collect();
+        let ratios: Result<Vec<_>> = (0..5).map(|_| Ok(rate(HANDICAP)? / rate(0)?)).collect();
         Ok(median(&ratios?))
     }
 
+    /// Only during a turn.
     pub fn time(&self, span: Duration) -> Result<Lap> {
         let Self { circuit, job, .. } = self;
         let count = || anyhow::Ok((circuit.received([job.exit(circuit)[1], &circuit.sink])?, Instant::now()));
-        let (mut last, mut lap) = (count()?, Lap { frames: 0, slices: Vec::new() });
-        let end = last.1 + span;
-        while last.1 < end {
-            sleep(SLICE);
-            let (before, start) = std::mem::replace(&mut last, count()?);
-            let [frames, copies] = [0, 1].map(|port| last.0[port] - before[port]);
-            ensure!(
-                job.copies() || copies <= frames / 100 + 1,
-                "it floods: {copies} copies of {frames} frames"
-            );
-            // A frame counts only if both its copies arrived.
-            let frames = if job.copies() { frames.min(copies) } else { frames };
-            lap.frames += frames;
-            lap.slices.push(frames as f64 / (last.1 - start).as_secs_f64() / 1e6);
-        }
-        ensure!(lap.frames != 0, "no frame circles");
-        Ok(lap)
-    }
-}
-
-impl Drop for ClosedLoop<'_> {
-    fn drop(&mut self) {
-        let _ = self.empty();
-        for port in [self.job.exit(self.circuit)[1], &self.circuit.inlet] {
-            let _ = self.circuit.keep_awake(port, false);
-        }
+        let (before, start) = count()?;
+        sleep(span);
+        let (after, end) = count()?;
+        let [frames, copies] = [0, 1].map(|port| after[port] - before[port]);
+        ensure!(job.copies() || copies <= frames / 100 + 3, "it floods: {copies} copies of {frames} frames");
+        // A frame counts only if both its copies arrived.
+        Ok(Lap { frames: if job.copies() { frames.min(copies) } else { frames }, time: end - start })
     }
 }

@@ -4,8 +4,10 @@ use std::time::Duration;
 use std::{fmt, fs, process};
 
 use anyhow::{Context, Result};
-use nix::unistd::{SysconfVar, sysconf};
+use nix::sys::signal::{Signal, kill};
+use nix::unistd::{Pid, SysconfVar, sysconf};
 use switchback_dataplane::lab::Bare;
+use switchback_dataplane::pin_to_cpu;
 use switchback_lab::RigNode;
 use switchback_model::Engine;
 
@@ -23,7 +25,12 @@ pub enum Contender {
 }
 
 /// Forwards until it is dropped.
-pub enum Running<'a> {
+pub struct Running<'a> {
+    pub contender: Contender,
+    forwarder: Forwarder<'a>,
+}
+
+enum Forwarder<'a> {
     Bare(Box<Bare>),
     Node(RigNode),
     Peer(RunningPeer<'a>),
@@ -51,30 +58,53 @@ impl Contender {
         !matches!(self, Self::Bare(Engine::Xdp) | Self::Node(Engine::Xdp, _) | Self::Peer(Peer::LinuxBridge))
     }
 
-    /// What starts from the calling thread inherits its CPU. `settings` are for a peer.
+    /// Starts it on the contender's core. `settings` are for a peer.
     pub fn start(self, circuit: &Circuit, settings: Settings) -> Result<Running<'_>> {
-        let Circuit { inlet, outlet, .. } = circuit;
-        Ok(match self {
-            Self::Bare(Engine::Xdp) => Running::Bare(Bare::redirect(inlet, outlet)?.into()),
-            Self::Bare(Engine::AfXdp) => Running::Bare(Bare::af_xdp(inlet, outlet)?.into()),
-            Self::Node(engine, job) => {
-                let node = circuit.rig.run_node(&labs::program()?, &job.node_file(circuit, engine))?;
-                if job == Job::RingWrap {
-                    node.client()?.command("ring", "force", Some("clockwise"))?;
+        let Circuit { rig, inlet, outlet, .. } = circuit;
+        let forwarder = rig.namespace.enter(|| {
+            // What starts from this thread inherits its CPU.
+            pin_to_cpu(circuit.contenders_cpu)?;
+            Ok(match self {
+                Self::Bare(Engine::Xdp) => Forwarder::Bare(Bare::redirect(inlet, outlet)?.into()),
+                Self::Bare(Engine::AfXdp) => Forwarder::Bare(Bare::af_xdp(inlet, outlet)?.into()),
+                Self::Node(engine, job) => {
+                    let node = rig.run_node(&labs::program()?, &job.node_file(circuit, engine))?;
+                    if job == Job::RingWrap {
+                        node.client()?.command("ring", "force", Some("clockwise"))?;
+                    }
+                    Forwarder::Node(node)
                 }
-                Running::Node(node)
-            }
-            Self::Peer(peer) => Running::Peer(peer.start(circuit, settings)?),
-        })
+                Self::Peer(peer) => Forwarder::Peer(peer.start(circuit, settings)?),
+            })
+        })?;
+        let running = Running { contender: self, forwarder };
+        running.signal_peer(Signal::SIGSTOP)?;
+        Ok(running)
     }
 }
 
 impl Running<'_> {
+    fn signal_peer(&self, signal: Signal) -> Result<()> {
+        if let Forwarder::Peer(peer) = &self.forwarder
+            && let Some(pid) = peer.pid()
+        {
+            kill(Pid::from_raw(pid as i32), signal)?;
+        }
+        Ok(())
+    }
+
+    /// A peer spins while it waits for frames, so it is stopped except during `job`.
+    pub fn resumed<T>(&self, job: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.signal_peer(Signal::SIGCONT)?;
+        let outcome = job();
+        self.signal_peer(Signal::SIGSTOP).and(outcome)
+    }
+
     /// How long its XDP programs have run while the kernel timed them. A peer's aren't known.
     pub fn program_time(&self) -> Result<Option<Duration>> {
-        Ok(match self {
-            Self::Bare(bare) => Some(bare.program_time()),
-            Self::Node(node) => {
+        Ok(match &self.forwarder {
+            Forwarder::Bare(bare) => Some(bare.program_time()),
+            Forwarder::Node(node) => {
                 let descriptors = fs::read_dir(format!("/proc/{}/fdinfo", node.pid()))?.flatten();
                 let mut programs: Vec<[u64; 2]> = descriptors
                     .filter_map(|descriptor| {
@@ -89,16 +119,16 @@ impl Running<'_> {
                 programs.dedup_by_key(|[id, _]| *id);
                 Some(Duration::from_nanos(programs.iter().map(|[_, time]| time).sum()))
             }
-            Self::Peer(_) => None,
+            Forwarder::Peer(_) => None,
         })
     }
 
     /// How long its process has run outside the kernel, in whole ticks: field 14 of proc_pid_stat(5).
     pub fn user_time(&self) -> Result<Duration> {
-        let pid = match self {
-            Self::Bare(_) => None,
-            Self::Node(node) => Some(node.pid()),
-            Self::Peer(peer) => peer.pid(),
+        let pid = match &self.forwarder {
+            Forwarder::Bare(_) => None,
+            Forwarder::Node(node) => Some(node.pid()),
+            Forwarder::Peer(peer) => peer.pid(),
         };
         let stat = fs::read_to_string(format!("/proc/{}/stat", pid.unwrap_or_else(process::id)))?;
         let ticks = stat.rsplit_once(')').and_then(|(_, fields)| fields.split_whitespace().nth(11));

@@ -253,7 +253,7 @@ impl Job {
             Self::HitlessSelector => group(inlet) + &service(outlet) + "hitless = true",
             Self::RingWrap => format!(
                 "{}oam = {{ continuity = 'off' }}\n{}oam = {{ continuity = 'off' }}\n\
-                 [[shared_ring]]\nname = 'ring'\nnodes = ['a', 'b', 'c', 'd']\n\
+                 [[shared_ring]]\nname = 'ring'\nnode = 'b'\nnodes = ['a', 'b', 'c', 'd']\n\
                  clockwise_port = '{outlet}'\nanticlockwise_port = '{inlet}'\n",
                 port(inlet),
                 port(outlet)
@@ -263,6 +263,6 @@ impl Job {
                  [[bridge_port]]\ninterface = '{spare}'\nuntagged = 100\n"
             ),
         };
-        format!("version = 1\nname = 'b'\nengine = '{engine}'\nxdp_mode = 'native'\n{body}")
+        format!("version = 1\nname = '{inlet}'\nengine = '{engine}'\nxdp_mode = 'native'\n{body}")
     }
 }

@@ -1,37 +1,36 @@
 //! Frame rates: each engine beside the machine's limits, beside its peers, and beside its own label swap.
 //!
-//! In every round each contender is started on the same veths and cores, and gets the same frames.
+//! A shared machine's speed can halve from one second to the next. So the two contenders of a row run at once, on
+//! two like sets of veths, and take turns of a few milliseconds on the same cores. Each round they change sets.
 
 mod circuit;
 mod closed_loop;
 mod contenders;
+mod details;
 mod jobs;
 mod open_loop;
 mod peers;
 mod rows;
 
 use std::collections::BTreeMap;
-use std::time::Duration;
 
-use anyhow::{Result, ensure};
-use switchback_dataplane::lab::ProgramClock;
+use anyhow::{Context, Result, ensure};
 use switchback_dataplane::pin_to_cpu;
 use switchback_lab::interrupt;
 
-use self::circuit::Circuit;
-use self::closed_loop::ClosedLoop;
-use self::contenders::{Contender, Running};
-use self::jobs::{Job, Size};
-use self::open_loop::{Findings, OpenLoop};
+use self::circuit::{Circuit, Napi};
+use self::closed_loop::{ClosedLoop, SLICE};
+use self::contenders::Contender;
+use self::jobs::Size;
 use self::peers::{Peer, Settings};
 use self::rows::Row;
 use crate::Options;
-use crate::report::{Report, Target};
+use crate::report::{Report, Target, median};
 
 const ROUNDS: usize = 5;
-const SPAN: Duration = Duration::from_millis(200);
+const SATURATION: &str = "saturation_mfps";
 
-/// Each figure's value in every round, by its name.
+/// Each figure's values, by its name.
 #[derive(Default)]
 struct Rounds(BTreeMap<String, Vec<f64>>);
 
@@ -44,76 +43,56 @@ impl Rounds {
         self.0.entry(Self::name(contender, size, figure)).or_default().push(value);
     }
 
-    fn get(&self, contender: Contender, size: Size, figure: &str) -> &[f64] {
-        self.0.get(&Self::name(contender, size, figure)).map_or(&[], Vec::as_slice)
+    fn median(&self, contender: Contender, size: Size, figure: &str) -> f64 {
+        self.0.get(&Self::name(contender, size, figure)).map_or(f64::NAN, |values| median(values))
     }
+}
+
+/// A run in progress.
+struct Contest {
+    circuits: [Circuit; 2],
+    quick: bool,
+    /// Each peer's best settings, or none if it can't run.
+    settings: Vec<(Peer, Option<Settings>)>,
+    rounds: Rounds,
+    /// By a row's name and the size of frame.
+    ratios: BTreeMap<(String, Size), Vec<f64>>,
+    /// The contenders whose details this round has.
+    detailed: Vec<Contender>,
 }
 
 pub fn run(options: &Options, report: &mut Report) -> Result<()> {
     let rows = chosen_rows(options)?;
-    let circuit = Circuit::new()?;
-    if !circuit.rig.namespace.enter(|| circuit.keep_awake(&circuit.back, false))? {
-        report.note(
-            "before Linux 6.19 the return hop sleeps when idle, and each contender pays for waking it".into(),
-        );
-    }
-    let brief = options.quick;
-    let sizes = if brief { &Size::ALL[..1] } else { &Size::ALL };
+    let mut contest = Contest {
+        circuits: [Circuit::new('a')?, Circuit::new('b')?],
+        quick: options.quick,
+        settings: Vec::new(),
+        rounds: Rounds::default(),
+        ratios: BTreeMap::new(),
+        detailed: Vec::new(),
+    };
+    // On a thread of its own, so that later suites aren't pinned.
+    let failed = contest.circuits[0].rig.namespace.clone().enter(|| {
+        pin_to_cpu(contest.circuits[0].testers_cpu)?;
+        contest.hold(&rows, options.rounds.map_or(ROUNDS, usize::from), report)
+    })?;
 
-    let mut field: Vec<(Contender, Settings)> = Vec::new();
-    let mut seen = Vec::new();
-    for contender in rows.iter().flat_map(|row| [row.against, row.ours]) {
-        if !seen.contains(&contender) {
-            seen.push(contender);
-            let settings = match contender {
-                Contender::Peer(peer) => best_settings(&circuit, peer, options.quick, report)?,
-                _ => Some(Settings::default()),
-            };
-            field.extend(settings.map(|settings| (contender, settings)));
-        }
-    }
-
-    let (mut rounds, mut failed) = (Rounds::default(), Vec::new());
-    let count = options.rounds.map_or(ROUNDS, usize::from);
-    for round in 1..=count {
-        eprintln!("throughput: round {round} of {count}");
-        for &(contender, settings) in &field {
-            if failed.contains(&contender.to_string()) {
-                continue;
-            }
-            let outcome = compete(&circuit, contender, settings, |running| {
-                saturate(&circuit, (contender, running), sizes, &mut rounds)?;
-                if brief { Ok(()) } else { offer_load(&circuit, contender, &mut rounds) }
-            });
-            interrupt::check()?;
-            if let Err(error) = outcome {
-                report.note(format!("{contender} failed in round {round}: {error:#}"));
-                failed.push(contender.to_string());
-            }
-        }
-        // So that a drift of the machine favours neither of a pair.
-        field.reverse();
-    }
-
-    for (name, values) in &rounds.0 {
+    for (name, values) in &contest.rounds.0 {
         report.add_rounds(name, values.clone(), Target::None);
     }
-    for &(contender, _) in &field {
-        note_the_generators_limit(contender, &rounds, report);
+    for &contender in &contest.detailed {
+        details::note_the_generators_limit(contender, &contest.rounds, report);
     }
-    for &size in sizes {
-        for Row { name, ours, against, target, .. } in &rows {
-            // A round's two figures are near in time, so their ratio is steadier than either.
-            let [ours, theirs] =
-                [ours, against].map(|contender| rounds.get(*contender, size, "saturation_mfps"));
-            let ratios = ours.iter().zip(theirs).map(|(ours, theirs)| ours / theirs).collect();
+    for &size in contest.sizes() {
+        for Row { name, target, .. } in &rows {
+            let ratios = contest.ratios.get(&(name.clone(), size)).cloned().unwrap_or_default();
             match size {
                 Size::Short => report.add_rounds(name, ratios, *target),
                 _ => report.add_rounds(&format!("{name}/{}", size.name()), ratios, Target::None),
             }
         }
     }
-    ensure!(failed.is_empty(), "{} failed", failed.join(", "));
+    ensure!(failed.is_empty(), "these rows failed: {}", failed.join(", "));
     Ok(())
 }
 
@@ -130,117 +109,121 @@ fn chosen_rows(options: &Options) -> Result<Vec<Row>> {
     Ok(rows)
 }
 
-/// Starts a contender on its core, and has `measure` watch it from the other.
-fn compete<T: Send>(
-    circuit: &Circuit,
-    contender: Contender,
-    settings: Settings,
-    measure: impl FnOnce(&Running) -> Result<T> + Send,
-) -> Result<T> {
-    circuit.rig.namespace.enter(|| {
-        pin_to_cpu(circuit.contenders_cpu)?;
-        let running = contender.start(circuit, settings)?;
-        pin_to_cpu(circuit.testers_cpu)?;
-        measure(&running)
-    })
-}
+impl Contest {
+    fn sizes(&self) -> &'static [Size] {
+        if self.quick { &[Size::Short] } else { &Size::ALL }
+    }
 
-/// Tries a peer's settings, and says how each did. A quick run takes the first that works.
-fn best_settings(
-    circuit: &Circuit,
-    peer: Peer,
-    quick: bool,
-    report: &mut Report,
-) -> Result<Option<Settings>> {
-    let mut best: Option<(f64, Settings)> = None;
-    for settings in peer.candidates() {
-        let rate = compete(circuit, Contender::Peer(peer), settings, |_| {
-            let ring = ClosedLoop::around(circuit, Contender::Peer(peer))?;
-            ring.fill(Size::Short)?;
-            Ok(ring.time(3 * SPAN)?.rate())
-        });
-        interrupt::check()?;
-        let outcome = match rate {
-            Ok(rate) => {
-                best = best.filter(|(best, _)| *best > rate).or(Some((rate, settings)));
-                format!("{rate:.3} million frames/s")
+    /// Returns the names of the rows that failed.
+    fn hold(&mut self, rows: &[Row], rounds: usize, report: &mut Report) -> Result<Vec<String>> {
+        let circuit = &self.circuits[0];
+        if !circuit.keep_awake(&[Napi::of(&circuit.back)?], false)? {
+            report.note(
+                "before Linux 6.19 the return hop sleeps when idle, and a contender pays for waking it"
+                    .into(),
+            );
+        }
+        for row in rows {
+            if let Contender::Peer(peer) = row.against
+                && self.settings.iter().all(|(known, _)| *known != peer)
+            {
+                let settings = self.best_settings(peer, report)?;
+                self.settings.push((peer, settings));
             }
-            Err(error) => format!("can't run: {}", error.root_cause()),
+        }
+        let mut failed = Vec::new();
+        for round in 1..=rounds {
+            eprintln!("throughput: round {round} of {rounds}");
+            self.detailed.clear();
+            for row in rows {
+                if !failed.contains(&row.name)
+                    && let Err(error) = self.duel(row)
+                {
+                    interrupt::check()?;
+                    report.note(format!("{} failed in round {round}: {error:#}", row.name));
+                    failed.push(row.name.clone());
+                }
+            }
+            self.circuits.reverse();
+        }
+        Ok(failed)
+    }
+
+    /// Tries a peer's settings, each against the same bare loop, and says how each did. A quick run takes the first
+    /// that works.
+    fn best_settings(&self, peer: Peer, report: &mut Report) -> Result<Option<Settings>> {
+        let [here, there] = &self.circuits;
+        let bare = Contender::Bare(peer.limit()).start(there, Settings::default())?;
+        let yardstick = ClosedLoop::around(there, &bare)?;
+        let mut best: Option<(f64, Settings)> = None;
+        for settings in peer.candidates() {
+            let outcome = Contender::Peer(peer).start(here, settings).and_then(|running| {
+                take_turns([&ClosedLoop::around(here, &running)?, &yardstick], Size::Short)
+            });
+            interrupt::check()?;
+            let outcome = match outcome {
+                Ok(([rate, _], ratio)) => {
+                    best = best.filter(|(best, _)| *best > ratio).or(Some((ratio, settings)));
+                    format!("{rate:.3} million frames/s, {ratio:.3} of {}", bare.contender)
+                }
+                Err(error) => format!("can't run: {}", error.root_cause()),
+            };
+            report.note(format!("{} with {}: {outcome}", peer.name(), settings.describe()));
+            if self.quick && best.is_some() {
+                break;
+            }
+        }
+        report.note(match best {
+            Some((_, settings)) => format!("{} competes with {}", peer.name(), settings.describe()),
+            None => format!("{} can't run here, so its rows have no value", peer.name()),
+        });
+        Ok(best.map(|(_, settings)| settings))
+    }
+
+    /// One round of a row.
+    fn duel(&mut self, row: &Row) -> Result<()> {
+        let known = self.settings.iter().find(|(peer, _)| Contender::Peer(*peer) == row.against);
+        let Some(settings) = known.map_or(Some(Settings::default()), |(_, settings)| *settings) else {
+            return Ok(());
         };
-        report.note(format!("{} with {}: {outcome}", peer.name(), settings.describe()));
-        if quick && best.is_some() {
-            break;
+        let [here, there] = &self.circuits;
+        let (ours, theirs) = (row.ours.start(here, settings)?, row.against.start(there, settings)?);
+        let pair = [(here, &ours), (there, &theirs)];
+        let [first, second] = pair.map(|(circuit, running)| {
+            ClosedLoop::around(circuit, running).with_context(|| running.contender.to_string())
+        });
+        let loops = [first?, second?];
+        for &size in self.sizes() {
+            let (rates, ratio) = take_turns(loops.each_ref(), size)?;
+            self.rounds.add(row.ours, size, SATURATION, rates[0]);
+            self.rounds.add(row.against, size, SATURATION, rates[1]);
+            self.ratios.entry((row.name.clone(), size)).or_default().push(ratio);
         }
+        for (ring, (circuit, running)) in loops.into_iter().zip(pair) {
+            if !self.detailed.contains(&running.contender) {
+                self.detailed.push(running.contender);
+                let sizes = self.sizes();
+                details::in_the_closed_loop(&ring, running, sizes, &mut self.rounds)?;
+                drop(ring);
+                if !self.quick {
+                    details::in_the_open_loop(circuit, running, &mut self.rounds)?;
+                }
+            }
+        }
+        Ok(())
     }
-    report.note(match best {
-        Some((_, settings)) => format!("{} competes with {}", peer.name(), settings.describe()),
-        None => format!("{} can't run here, so its rows have no value", peer.name()),
-    });
-    Ok(best.map(|(_, settings)| settings))
 }
 
-/// One round of a contender in the closed loop.
-fn saturate(
-    circuit: &Circuit,
-    (contender, running): (Contender, &Running),
-    sizes: &[Size],
-    rounds: &mut Rounds,
-) -> Result<()> {
-    let ring = ClosedLoop::around(circuit, contender)?;
-    for &size in sizes {
-        let mut add = |figure, value| rounds.add(contender, size, figure, value);
-        ring.fill(size)?;
-        let before = running.user_time()?;
-        let lap = ring.time(SPAN)?;
-        add("saturation_mfps", lap.rate());
-        if contender.runs_in_user_space() {
-            add("user_space_ns", lap.share(running.user_time()? - before));
-        }
-        if size == Size::Short && contender.job() != Job::Pass {
-            add("with_slower_hop_ratio", ring.with_slower_hop()?);
-        }
-
-        // Timing the programs slows them, so it has a lap of its own.
-        let _clock = ProgramClock::start()?;
-        if let Some(before) = running.program_time()? {
-            let hop_before = ring.hop.program_time();
-            let lap = ring.time(SPAN / 5)?;
-            add("return_hop_ns", lap.share(ring.hop.program_time() - hop_before));
-            add("program_ns", lap.share(running.program_time()?.unwrap_or(before) - before));
+/// Each loop's median rate, and the median ratio of the first's rate to that of the second's next turn.
+fn take_turns(loops: [&ClosedLoop; 2], size: Size) -> Result<([f64; 2], f64)> {
+    let mut rates = [Vec::new(), Vec::new()];
+    for _ in 0..if size == Size::Short { 11 } else { 3 } {
+        for (ring, rates) in loops.iter().zip(&mut rates) {
+            rates.push(ring.turn(size, || ring.time(SLICE))?.rate());
         }
     }
-    Ok(())
-}
-
-/// One round of a contender in the open loop.
-fn offer_load(circuit: &Circuit, contender: Contender, rounds: &mut Rounds) -> Result<()> {
-    let loads = Size::ALL.map(|size| Some((size, contender.job().pattern(circuit, size)?)));
-    let Some(loads) = loads.into_iter().collect::<Option<Vec<_>>>() else { return Ok(()) };
-    let mut line = OpenLoop::across(circuit)?;
-    for (size, pattern) in loads {
-        let Findings { offered, throughput, latency } = line.search(&pattern)?;
-        rounds.add(contender, size, "generator_mfps", offered / 1e6);
-        rounds.add(contender, size, "at_0.1%_loss_mfps", throughput / 1e6);
-        for (figure, time) in
-            ["latency_median_us", "latency_p99_us"].into_iter().zip(latency.iter().flatten())
-        {
-            rounds.add(contender, size, figure, time.as_secs_f64() * 1e6);
-        }
-    }
-    Ok(())
-}
-
-fn note_the_generators_limit(contender: Contender, rounds: &Rounds, report: &mut Report) {
-    let is_limited = |size: &Size| {
-        let [offered, saturation] =
-            ["generator_mfps", "saturation_mfps"].map(|figure| rounds.get(contender, *size, figure));
-        2 * offered.iter().zip(saturation).filter(|(offered, most)| offered < most).count() > saturation.len()
-    };
-    let sizes: Vec<_> = Size::ALL.into_iter().filter(is_limited).map(Size::name).collect();
-    if !sizes.is_empty() {
-        let sizes = sizes.join(", ");
-        report.note(format!(
-            "the generator can't saturate {contender}, so it limits the rate at 0.1% loss ({sizes})"
-        ));
-    }
+    let medians = rates.each_ref().map(|rates| median(rates));
+    ensure!(!medians.contains(&0.0), "no frame circles");
+    let ratios: Vec<_> = rates[0].iter().zip(&rates[1]).map(|(first, second)| first / second).collect();
+    Ok((medians, median(&ratios)))
 }

@@ -12,7 +12,7 @@ use super::circuit::Circuit;
 
 const MOST_LOSS: f64 = 0.001;
 /// Far shorter than the RFC's minute: in a longer one a shared machine stalls, and the search measures that.
-const TRIAL: Duration = Duration::from_millis(100);
+const TRIAL: Duration = Duration::from_millis(60);
 const HALVINGS: usize = 5;
 
 pub struct OpenLoop<'a> {
@@ -32,7 +32,8 @@ pub struct Findings {
 
 impl<'a> OpenLoop<'a> {
     pub fn across(circuit: &'a Circuit) -> Result<Self> {
-        let tester = Tester::new(Port::open(&circuit.feed)?, Some(Port::open(&circuit.back)?))?;
+        let open = || Tester::new(Port::open(&circuit.feed)?, Some(Port::open(&circuit.back)?));
+        let tester = circuit.rig.namespace.enter(open)?;
         // Otherwise the generator keeps the meter's frames waiting until they overflow.
         circuit.make_urgent(&circuit.back, true)?;
         Ok(Self { circuit, tester })

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
 use switchback_lab::interrupt::wait_for;
+use switchback_model::Engine;
 use tempfile::TempDir;
 
 use super::circuit::Circuit;
@@ -96,6 +97,11 @@ impl Peer {
             Self::OpenVswitch => Job::Swap,
             Self::LinuxBridge => Job::Ethernet,
         }
+    }
+
+    /// The engine whose bare forwarding is most like it.
+    pub fn limit(self) -> Engine {
+        if self == Self::LinuxBridge { Engine::Xdp } else { Engine::AfXdp }
     }
 
     /// The settings to choose from. The first is the one that usually wins.

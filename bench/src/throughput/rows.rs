@@ -21,7 +21,6 @@ pub struct Row {
     pub quick: bool,
 }
 
-/// In the order of measurement, which keeps the two of a row close in time.
 pub fn all() -> Vec<Row> {
     let aim = |least| Target::Aim(Bound::AtLeast(least));
     let mut rows = Vec::new();

@@ -107,7 +107,7 @@ fn counts(tables: &Tables) -> Vec<Count> {
     let ports =
         (0..INTERFACES as u8).map(InterfaceId).flat_map(|port| [tables.received(port), tables.sent(port)]);
     let drops = Reason::ALL.iter().map(|reason| Count { frames: tables.dropped(*reason), bytes: 0 });
-    rows::<Counter>(tables).map(|counter| [counter].into_iter().collect()).chain(ports).chain(drops).collect()
+    rows::<Counter>(tables).map(|counter| Count::from_iter([counter])).chain(ports).chain(drops).collect()
 }
 
 #[test]
