@@ -1,9 +1,10 @@
-//! Node files, lab files and the store's rows, through to a running node.
+//! Node files, lab files and the store's rows, through to a running node; and captures, through to their text.
 //!
 //! An input's first byte says which kind the rest is.
 
 use std::time::Duration;
 
+use switchback_decode::{Capture, Channels, Exchange};
 use switchback_model::Model;
 use switchback_model::configuration::Configuration;
 use switchback_model::reader::{self, Source};
@@ -11,7 +12,7 @@ use switchback_plan::Plan;
 
 use crate::managed::{Managed, NODE_FILES};
 use crate::samples::{self, LAB_FILES, LABS, MANAGED};
-use crate::{agentx, requests};
+use crate::{agentx, requests, story};
 
 const NODE_FILE: u8 = 0;
 const LAB_FILE: u8 = 1;
@@ -19,6 +20,7 @@ const LAB_FILE: u8 = 1;
 const STORE: u8 = 2;
 /// What follows its header, which no mutation would get past.
 const ROWS: u8 = 3;
+const CAPTURE: u8 = 4;
 
 fn start(model: &Model) {
     // Thousands of these would only slow the fuzzer.
@@ -39,14 +41,23 @@ fn read_store(rows: &[u8]) {
     }
 }
 
+fn decode(bytes: &[u8]) {
+    let Ok(mut capture) = Capture::open(bytes) else { return };
+    let mut exchange = Exchange::new(Channels::default(), false);
+    while let Ok(Some(frame)) = capture.next_frame() {
+        serde_json::to_writer(std::io::sink(), &exchange.take(&frame)).unwrap();
+    }
+}
+
 pub fn run(input: &[u8]) {
     let [kind, bytes @ ..] = input else { return };
     let source = || Source::new("a.toml", reader::decode(bytes.to_vec()).unwrap_or_default());
-    let outcome = match kind % 4 {
+    let outcome = match kind % 5 {
         NODE_FILE => Configuration::new(source()).map(|configuration| start(configuration.model())),
         LAB_FILE => Plan::read("a", &source()).map(|plan| {
             plan.nodes.iter().take(1).for_each(|node| start(&node.file.model().unwrap()));
         }),
+        CAPTURE => return decode(bytes),
         STORE => return read_store(bytes),
         _ => {
             let header = format!("switchback-store 1 {:08x}\n", crc32fast::hash(bytes));
@@ -73,6 +84,25 @@ fn stores() -> Vec<Vec<u8>> {
     ]
 }
 
+/// Frames as a pcap file and as a pcapng file, both little-endian and of Ethernet.
+fn captures(frames: &[Vec<u8>]) -> [Vec<u8>; 2] {
+    let words = |words: &[u32]| words.iter().flat_map(|word| word.to_le_bytes()).collect::<Vec<_>>();
+    let block = |kind: u32, mut body: Vec<u8>| {
+        body.resize(body.len().next_multiple_of(4), 0);
+        let length = body.len() as u32 + 12;
+        [words(&[kind, length]), body, words(&[length])].concat()
+    };
+    let mut pcap = words(&[0xa1b2_c3d4, 0x0004_0002, 0, 0, 65535, 1]);
+    let section = block(0x0a0d_0d0a, words(&[0x1a2b_3c4d, 1, u32::MAX, u32::MAX]));
+    let mut pcapng = [section, block(1, words(&[1, 65535]))].concat();
+    for frame in frames {
+        let length = frame.len() as u32;
+        pcap.extend([words(&[1, 0, length, length]), frame.clone()].concat());
+        pcapng.extend(block(6, [words(&[0, 0, 1, length, length]), frame.clone()].concat()));
+    }
+    [pcap, pcapng]
+}
+
 pub fn seeds() -> Vec<Vec<u8>> {
     let seed = |kind, bytes: &[u8]| [&[kind], bytes].concat();
     let without_comments =
@@ -86,6 +116,10 @@ pub fn seeds() -> Vec<Vec<u8>> {
     seeds.extend(
         LAB_FILES.iter().chain([&MANAGED]).map(|text| seed(LAB_FILE, without_comments(text).as_bytes())),
     );
+    for lab in [0, 2, 4, 5] {
+        let frames: Vec<_> = story::arrivals(&LABS[lab]).into_iter().map(|(_, frame)| frame).collect();
+        seeds.extend(frames.chunks(16).flat_map(captures).map(|capture| seed(CAPTURE, &capture)));
+    }
     for store in stores() {
         let rows = store.splitn(2, |byte| *byte == b'\n').last().unwrap_or_default();
         seeds.extend([seed(ROWS, rows), seed(STORE, &store)]);

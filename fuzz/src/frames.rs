@@ -17,10 +17,17 @@ const LIFE: u32 = 20_000;
 /// Enough to cross a few links.
 const FLIGHT: Duration = Duration::from_micros(250);
 
+/// More frames than this in one flight are a storm.
+const MOST_IN_FLIGHT: usize = 300;
+/// The EtherType and the opcode of R-APS, with the level between them.
+const RAPS: [u8; 3] = [0x89, 0x02, 40];
+
 struct Running {
     network: Network,
     ends: Vec<End>,
     inputs: u32,
+    /// R-APS has come in on a link between nodes. It has no authentication, so it can open every block of a ring.
+    is_misled: bool,
 }
 
 thread_local! {
@@ -30,7 +37,7 @@ thread_local! {
 fn start(sample: usize) -> Running {
     let mut lab = LABS[sample].build();
     lab.network.run(SETTLING);
-    Running { ends: LABS[sample].all_ends(&lab), network: lab.network, inputs: 0 }
+    Running { ends: LABS[sample].all_ends(&lab), network: lab.network, inputs: 0, is_misled: false }
 }
 
 pub fn run(input: &[u8]) {
@@ -38,11 +45,15 @@ pub fn run(input: &[u8]) {
     let sample = usize::from(*lab) % LABS.len();
     RUNNING.with_borrow_mut(|labs| {
         let lab = labs.entry(sample).or_insert_with(|| start(sample));
-        lab.network.inject(*pick(&lab.ends, *end), frame.to_vec());
-        lab.network.run(FLIGHT);
+        let end = *pick(&lab.ends, *end);
+        let is_raps = frame.windows(4).any(|bytes| [bytes[0], bytes[1], bytes[3]] == RAPS);
+        lab.is_misled |= is_raps && lab.network.fibre(end).is_some();
+        lab.network.inject(end, frame.to_vec());
+        let is_storm = lab.network.trace(|network| network.run(FLIGHT)).len() > MOST_IN_FLIGHT;
+        assert!(!is_storm || lab.is_misled, "frames loop, though no neighbour sent R-APS");
         lab.network.delivered();
         lab.inputs += 1;
-        if lab.inputs == LIFE {
+        if is_storm || lab.inputs == LIFE {
             labs.remove(&sample);
         }
     });

@@ -9,7 +9,7 @@ use switchback_sim::{End, Network, NodeId, Port};
 use switchback_wire::Mac;
 
 pub const MANAGED: &str = include_str!("../../examples/managed.toml");
-pub const LAB_FILES: [&str; 8] = [
+pub const LAB_FILES: [&str; 9] = [
     include_str!("../labs/options.toml"),
     include_str!("../../examples/linear.toml"),
     include_str!("../../examples/linear-aps.toml"),
@@ -18,6 +18,7 @@ pub const LAB_FILES: [&str; 8] = [
     include_str!("../../examples/msrp-wrapping.toml"),
     include_str!("../../examples/msrp-steering.toml"),
     include_str!("../../examples/msrp-interconnected.toml"),
+    include_str!("../../examples/hitless.toml"),
 ];
 
 pub static LABS: LazyLock<Vec<Sample>> = LazyLock::new(|| LAB_FILES.map(Sample::new).into());
