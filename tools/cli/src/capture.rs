@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, anyhow, ensure};
 use switchback_lab::interrupt;
 use switchback_lab::pcapng::{Frame, Source, boot_time};
 use switchback_node::PortCapture;
@@ -98,14 +98,14 @@ impl Source for Port {
     }
 
     fn next_frames(&mut self, last: bool) -> Result<Vec<Frame>> {
-        const STOPPED: &str = "the node has stopped, and the capture with it";
+        let stopped = |_: io::Error| anyhow!("the node has stopped, and the capture with it");
         ensure!(last || !self.has_ended, "the interface has gone, and the capture with it");
         if last && !self.has_ended {
-            self.capture.stop().context(STOPPED)?;
+            self.capture.stop().map_err(stopped)?;
         }
         let mut frames = Vec::new();
         while !self.has_ended {
-            let batch = self.capture.next_batch().context(STOPPED)?;
+            let batch = self.capture.next_batch().map_err(stopped)?;
             (self.missed, self.has_ended) = (batch.missed, batch.is_last);
             frames.extend(batch.frames.into_iter().map(|frame| {
                 let (from, to) = self.directions[usize::from(frame.outbound)].clone();

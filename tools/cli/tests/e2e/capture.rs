@@ -29,8 +29,8 @@ impl Running {
         Self { child, stderr }
     }
 
-    fn interrupt(&self) {
-        succeed(Command::new("kill").args(["-INT", &self.child.id().to_string()]));
+    fn signal(&self, name: &str) {
+        succeed(Command::new("kill").args([name, &self.child.id().to_string()]));
     }
 
     /// Waits for its end, and returns how many frames it says that it wrote and missed.
@@ -67,7 +67,7 @@ fn capture_during<const N: usize, T>(
         (Running::start(lab, node, &format!("{words} -w -"), file.reopen().unwrap()), Pcap(file))
     });
     let outcome = action();
-    captures.iter().for_each(|(running, _)| running.interrupt());
+    captures.iter().for_each(|(running, _)| running.signal("-INT"));
     let count = |(running, pcap): (Running, Pcap)| {
         let [written, missed] = running.counts();
         let fields = ["frame.interface_name", "frame.cap_len", "pwach.channel_type", "cfm.opcode"];
@@ -136,13 +136,14 @@ fn frames_that_a_slow_reader_has_no_room_for_are_counted() {
     assert_eq!(unknown.status.code(), Some(2));
     assert!(stderr(&unknown).contains("to-h1"), "{}", stderr(&unknown));
 
-    // Nothing reads the pipe, so the 8 MiB that can wait fill up.
-    let mut running = Running::start(&lab, "a", "to-h1", Stdio::piped());
+    // The ring fills up, and at most as much again is on its way to the client.
+    let running = Running::start(&lab, "a", "to-h1", Stdio::null());
+    running.signal("-STOP");
     let received = || lab.snapshot("a").unwrap().services[0].received.frames;
     let traffic = Traffic { pace: Pace::PerSecond(5000), frame_len: 1500 };
-    let reading = lab.metered(traffic, || eventually("12 MiB have passed", || received() > 4200));
-    running.interrupt();
-    std::io::copy(running.child.stdout.as_mut().unwrap(), &mut std::io::sink()).unwrap();
+    let reading = lab.metered(traffic, || eventually("18 MiB have passed", || received() > 6300));
+    running.signal("-CONT");
+    running.signal("-INT");
     let ([written, missed], sent) = (running.counts(), reading.total(|stream| stream.sent - stream.lost));
     // The hosts' own stacks add a few.
     assert!(missed > 0 && (sent..sent + 50).contains(&(written + missed)), "{written} + {missed} of {sent}");

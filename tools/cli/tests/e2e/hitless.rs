@@ -17,7 +17,7 @@ use crate::harness::*;
 in_both_engines!(
     no_cut_costs_a_frame_nor_does_a_reload,
     copies_that_race_on_two_cores_are_delivered_once_across_the_wrap,
-    either_end_may_start_again_from_cold,
+    either_end_may_start_again_warm_or_cold,
 );
 
 const LOSSY: Fault = Fault::Loss { percent: 10.0, one_way: false };
@@ -25,8 +25,7 @@ const SLOW_PROTECTION: &str = "\n[[link]]\nbetween = \"a-p\"\ndelay = \"20ms\"\n
 const MOMENT: Duration = Duration::from_millis(100);
 
 fn lab_with(more: &str, engine: Engine) -> TestLab {
-    // The engine is in the text, since in-order delivery is checked against it.
-    TestLab::up(relaxed(plan(&format!("engine = \"{engine}\"\n{}{more}", example_text("hitless")), engine)))
+    TestLab::up(relaxed(plan(&(example_text("hitless") + more), engine)))
 }
 
 fn paths(lab: &TestLab, node: &str) -> Hitless {
@@ -129,10 +128,17 @@ fn copies_that_race_on_two_cores_are_delivered_once_across_the_wrap(engine: Engi
     assert!(counts.iter().copied().eq(0..FRAMES), "{} frames were delivered", counts.len());
 }
 
-fn either_end_may_start_again_from_cold(engine: Engine) {
-    let lab = lab_with("", engine);
-    lab.assert_carries(LIGHT);
+fn either_end_may_start_again_warm_or_cold(engine: Engine) {
+    let lab = lab_with(SLOW_PROTECTION, engine);
     // It is the sender of one direction, and the receiver of the other.
+    let reading = lab.metered(LIGHT, || {
+        lab.restart("a").unwrap();
+        lab.await_node("a", TIMEOUT).unwrap();
+    });
+    assert_eq!(reading.total(|stream| stream.duplicated), 0);
+    // A killed worker takes the frames in its rings with it.
+    assert!(engine == Engine::AfXdp || reading.total(|stream| stream.lost) == 0);
+
     lab.fail("a").unwrap();
     sleep(6 * MOMENT);
     lab.restore("a").unwrap();
@@ -142,8 +148,11 @@ fn either_end_may_start_again_from_cold(engine: Engine) {
 
 #[test]
 fn in_order_delivery_waits_for_the_slower_path() {
-    let lab =
-        lab_with(&format!("in_order = true\nin_order_wait = \"500ms\"\n{SLOW_PROTECTION}"), Engine::AfXdp);
+    // With these labels, z deals the service to another worker than the one that orders it, and a to the same.
+    let z = "[[node]]\nname = \"z\"\nfirst_label = 4003\n";
+    let service = format!("{}in_order = true\nin_order_wait = \"500ms\"\n", example_text("hitless"));
+    let text = format!("engine = \"af_xdp\"\nspread_cpus = [0, 1]\n{service}{SLOW_PROTECTION}{z}");
+    let lab = TestLab::up(relaxed(plan(&text, Engine::AfXdp)));
     let reading = lab.metered(LIGHT, || {
         for fault in [LOSSY, Cut::Silent.into()] {
             lab.cut("a", "w", fault).unwrap();
