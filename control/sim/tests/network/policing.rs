@@ -37,7 +37,7 @@ fn colours_are_those_of_the_standards_two_buckets() {
     let (mut committed, mut peak, mut expected, mut red) = (3000, 5000, Vec::new(), 0);
     let passages = lab.network.trace(|network| {
         for _ in 0..3000 {
-            let (size, pause) = (random.u64(100..1500), random.u64(0..900));
+            let (size, pause) = (random.u64(100..1500), random.u64(0..700));
             network.inject(customer, vec![0xaa; size as usize]);
             network.run(Duration::from_micros(pause));
             // RFC 2698 section 3.
