@@ -156,7 +156,7 @@ fn start(file: &Path, program: &Path) -> io::Result<u32> {
         .env(PREDECESSOR, "1")
         .stdin(OwnedFd::from(theirs))
         .spawn()?;
-    let rest = supervisor::watchdog_interval().unwrap_or(PATIENCE).min(POLL * 10);
+    let rest = supervisor::watchdog_interval().unwrap_or(PATIENCE).min(PATIENCE / 10);
     ours.set_read_timeout(Some(rest))?;
     let (deadline, mut reader, mut line) = (Instant::now() + PATIENCE, BufReader::new(ours), String::new());
     let why = loop {

@@ -78,7 +78,7 @@ fn a_binary_with_other_programs_gets_new_tables_and_the_old_commands() {
     let (lab, folder) = (TestLab::up(example("linear", Engine::Xdp)), TempDir::new().unwrap());
     // The last byte of an ELF file's identification is padding, and machine 247 is BPF.
     let mut bytes = fs::read(SWITCHBACK).unwrap();
-    for at in (0..bytes.len() - 20).step_by(32) {
+    for at in (0..bytes.len() - 20).step_by(8) {
         if bytes[at] == 0x7f && bytes[at..].starts_with(b"\x7fELF") && bytes[at + 18] == 247 {
             bytes[at + 15] = 1;
         }
@@ -97,12 +97,23 @@ fn systemd_hears_of_the_start_the_health_the_upgrade_and_the_stop() {
     let path = folder.path().join("notify");
     let systemd = UnixDatagram::bind(&path).unwrap();
     systemd.set_read_timeout(Some(TIMEOUT)).unwrap();
-    let hear = |start: &str| loop {
+    // The socket's queue is short, so it is read all the time.
+    let (tell, told) = std::sync::mpsc::channel();
+    std::thread::spawn(move || {
         let mut buffer = [0; 64];
-        let length = systemd.recv(&mut buffer).unwrap_or_else(|error| panic!("no {start}: {error}"));
-        if let Some(rest) = str::from_utf8(&buffer[..length]).unwrap().strip_prefix(start) {
-            break rest.to_owned();
+        while systemd
+            .recv(&mut buffer)
+            .is_ok_and(|length| tell.send(String::from_utf8_lossy(&buffer[..length]).into_owned()).is_ok())
+        {
         }
+    });
+    let hear = |start: &str| {
+        let mut rest = None;
+        eventually(&format!("systemd hears {start}"), || {
+            rest = told.try_iter().find_map(|state: String| state.strip_prefix(start).map(str::to_owned));
+            rest.is_some()
+        });
+        rest.unwrap()
     };
     stop(&lab, "a");
     let mut command = lab.command("a", SWITCHBACK).unwrap();
