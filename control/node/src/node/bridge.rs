@@ -13,7 +13,7 @@ use switchback_machines::erps::{self, Command, Input, Output, Ring};
 use switchback_machines::oam::{self, Condition, Continuity, Server};
 use switchback_model::LinkCheck;
 use switchback_wire::Malformed;
-use switchback_wire::erps::{Raps, RingPort};
+use switchback_wire::erps::{Raps, Request, RingPort};
 use switchback_wire::oam::ccm;
 
 use super::{Changed, MepId, Monitored, Node, Timer};
@@ -178,10 +178,11 @@ impl Node {
     }
 
     fn settle_ethernet_ring(&mut self, now: Time, ring: usize) {
-        let gates = self.layout.bridge.rings[ring].gates;
+        let (gates, mut opened) = (self.layout.bridge.rings[ring].gates, false);
         while let Some(output) = self.bridge.rings[ring].poll_output() {
             match output {
                 Output::Gate { port, gate } => {
+                    opened |= gate == erps::Gate::Open;
                     // What was learned behind a port is stale by the time that it opens again.
                     let flip = || {
                         self.change_gate(gates[port], |old| match gate {
@@ -211,9 +212,31 @@ impl Node {
                 }
             }
         }
+        if opened {
+            self.withdraw_unsent_raps(ring);
+        }
         self.agenda.set(now, Timer::EthernetRing(ring), self.bridge.rings[ring].poll_timeout());
         self.save(Changed::EthernetRing(ring));
         self.reports.changed(Changed::EthernetRing(ring));
+    }
+
+    /// Every request tells of a block at its sender, and others open theirs on it. So one that hasn't left yet must
+    /// not leave once this node has no block, as after a message that waited through a restart or a stall.
+    fn withdraw_unsent_raps(&mut self, index: usize) {
+        let (ring, machine) = (&self.model.bridge.rings[index], &self.bridge.rings[index]);
+        if RingPort::BOTH
+            .into_iter()
+            .filter_map(|port| machine.gate(port))
+            .all(|gate| gate == erps::Gate::Open)
+        {
+            self.outbox.frames.retain(|Outgoing { exit, bytes }| {
+                let message = Raps::parse_frame(bytes, ring.ring_id)
+                    .ok()
+                    .filter(|_| matches!(exit, Exit::Interface(_)));
+                let vlan = || u16::from_be_bytes([bytes[14], bytes[15]]) & ethernet::VLAN_ID as u16;
+                !message.is_some_and(|message| message.request != Request::Event && vlan() == ring.raps_vlan)
+            });
+        }
     }
 
     /// On the ring's own ports whether or not they are blocked, and into the virtual channel where traffic may go.

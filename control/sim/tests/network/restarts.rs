@@ -165,6 +165,22 @@ fn ladders_never_loop_whichever_nodes_are_unattended() {
     }
 }
 
+/// The owner's overdue R-APS(NR, RB) would open the last block, just as the waiting R-APS(SF) opens the RPL.
+#[test]
+fn an_owner_that_slept_through_a_failure_and_its_repair_closes_no_loop() {
+    let mut lab = up(include_str!("../../../../examples/erps.toml"), 1);
+    let (owner, cut) = (lab.node("a"), Failure::Link { a: "c".into(), b: "d".into(), cut: Cut::Carrier });
+    lab.network.kill_daemon(owner);
+    for failed in [true, false] {
+        lab.set(&cut, failed);
+        lab.network.run(Duration::from_secs(3));
+    }
+    lab.network.start_daemon(owner, true);
+    for _ in 0..3 {
+        assert_eq!(lab.send("h1", station(1), BROADCAST, None), "h2");
+    }
+}
+
 #[test]
 fn groups_and_shared_rings_come_to_rest_after_any_storm_of_restarts() {
     let at = |nodes: [&str; 2], name: &str, port: Option<&str>| {
