@@ -142,7 +142,7 @@ fn services(report: &Report) -> String {
             (report.failures + report.pairs - cut_off - lost).to_string(),
             cut_off.to_string(),
             lost.to_string(),
-            brief(survivals().map(|case| case.outage).max().unwrap_or_default()),
+            survivals().map(|case| case.outage).max().map(brief).unwrap_or_default(),
         ];
         if service.result != Fate::Survives {
             cells[1] = service.result.to_string();

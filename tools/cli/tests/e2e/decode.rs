@@ -4,6 +4,8 @@ use std::collections::BTreeSet;
 use std::fs::{self, File};
 use std::path::Path;
 use std::process::Command;
+use std::thread;
+use std::time::Duration;
 
 use serde_json::Value;
 use switchback_plan::Cut;
@@ -39,12 +41,13 @@ fn assert_same_frames(pcap: &Pcap, filter: &str) -> usize {
 fn exchange(name: &str, (a, b): (&str, &str), protocol: &str, wire: &str) -> (Pcap, Vec<String>) {
     let lab = TestLab::up(example(name, Engine::Xdp));
     let capture = lab.capture(&[]).unwrap();
-    // A check must repeat itself for its silence to be news.
-    lab.metered(LIGHT, || std::thread::sleep(std::time::Duration::from_millis(300)));
+    // Long enough for a check to repeat itself, and for its silence to be plain.
+    let pause = || lab.metered(LIGHT, || thread::sleep(Duration::from_millis(400)));
+    pause();
     let before = [a, b].map(|node| lab.summary(node).unwrap().switches);
     lab.cut(a, b, Cut::Silent).unwrap();
     eventually("a node switches", || [a, b].map(|node| lab.summary(node).unwrap().switches) != before);
-    lab.metered(LIGHT, || ());
+    pause();
     lab.heal(a, b).unwrap();
     lab.settle();
     let pcap = Pcap::save(capture);

@@ -122,7 +122,7 @@ fn assert_agrees(lab: &TestLab, name: &str, service: &Value, failure: Option<&Fa
     let model = lab.plan.node(&home.ends[1].name).unwrap().file.model().unwrap();
     let sends_twice = model.groups.iter().any(|group| group.config.protection_type.has_permanent_bridge());
     // A hitless service takes the first copy, whatever its group has selected.
-    let takes_either = name == "hitless";
+    let takes_either = model.services.iter().any(|service| service.hitless.is_some());
 
     let deadline = Instant::now() + TIMEOUT;
     loop {

@@ -68,6 +68,15 @@ fn an_outage_is_the_longest_detection_and_the_signalling_after_it() {
 }
 
 #[test]
+fn a_zero_loss_service_takes_the_shorter_path_and_has_only_the_difference_for_a_gap() {
+    let slow = "[[link]]\nbetween = \"a-w\"\ndelay = \"2.05ms\"\n[oam]";
+    let report = report(&lab(&example_text("hitless").replace("[oam]", slow)));
+    assert_eq!(after(&report, "w silent"), (Fate::Survives, "a-p-z z-p-a".into()));
+    assert_eq!(after(&report, "p silent"), (Fate::Survives, "a-w-z z-w-a".into()));
+    assert_eq!(case(&report, "p silent").unwrap().outage, Duration::from_millis(2));
+}
+
+#[test]
 fn pairs_tell_a_cut_network_from_a_fault() {
     let report =
         run(&Design::of_lab(&example("linear")).unwrap(), &Options { pairs: true, ..Options::default() });

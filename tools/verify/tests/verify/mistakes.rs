@@ -61,6 +61,13 @@ fn tagged_mode_at_one_end_only() {
 }
 
 #[test]
+fn zero_loss_at_one_end_only() {
+    let report = planted("hitless", "z", "service", &["hitless = false"]);
+    finds(&report, Severity::Warning, Check::Modes, "`hitless` is true for service office at a");
+    assert!(report.services[0].cases.iter().any(|case| case.outage.as_millis() == 30));
+}
+
+#[test]
 fn a_service_label_that_nothing_takes() {
     let report = planted("linear", "a", "service", &["out_label = 999"]);
     refuses(
