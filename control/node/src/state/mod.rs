@@ -1,6 +1,7 @@
 //! What is known of a node, kept off its control thread: the reports so far, and the counters in the tables.
 
-mod bridge;
+mod addresses;
+mod ethernet_rings;
 mod events;
 mod hitless;
 mod lists;

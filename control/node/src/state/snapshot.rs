@@ -7,7 +7,8 @@ use switchback_machines::{linear, oam};
 use switchback_model::{Engine, Policer};
 use switchback_wire::{Label, Mac};
 
-pub use super::bridge::{Address, EthernetRing, RingLink};
+pub use super::addresses::Address;
+pub use super::ethernet_rings::{EthernetRing, RingLink};
 pub use super::hitless::{Copies, Hitless};
 pub use super::shared_rings::{Crossing, RingNode, SharedRing};
 

@@ -1,14 +1,11 @@
-//! What a snapshot says of the bridge: its rings, and the addresses that it has learned.
+//! Ethernet rings in the snapshot and in the log.
 
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use switchback_core::Id;
-use switchback_core::bridge::{Bucket, Port};
 use switchback_machines::Time;
 use switchback_machines::erps::{self, Gate, Output, Topology};
 use switchback_machines::oam::Defect;
-use switchback_wire::Mac;
 use switchback_wire::erps::RingId;
 
 use super::State;
@@ -39,16 +36,6 @@ pub struct RingLink {
     pub interface: String,
     /// What is wrong with it, whether or not the hold-off time is over.
     pub defect: Option<Defect>,
-}
-
-/// A learned address.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Address {
-    pub vlan: u16,
-    pub address: Mac,
-    pub port: String,
-    /// Seconds since it was last seen.
-    pub age: u32,
 }
 
 impl State {
@@ -97,33 +84,6 @@ impl State {
             state => state == erps::State::Idle,
         };
         self.ethernet_rings.len() == rings.len() && self.ethernet_rings.iter().all(rests)
-    }
-
-    /// Reads the table that the fast path learns into, so no machine waits for it. `named` may pick a port, a
-    /// VLAN or an address.
-    pub(super) fn addresses(&self, named: Named) -> Vec<Address> {
-        let Some(first) = self.layout.bridge.ports.first() else { return Vec::new() };
-        let port = &self.tables[Port::slot(first.interface)];
-        let stations =
-            (0..=port.last_bucket.get()).flat_map(|bucket| &self.tables[Id::<Bucket>::new(bucket)].stations);
-        let mut addresses: Vec<_> = stations
-            .filter(|station| station.vlan() != 0)
-            .filter_map(|station| {
-                let (interface, _) = station.way(&*self.tables, port)?;
-                let name = self.interfaces[interface.index()].0.name.clone();
-                Some(Address {
-                    vlan: station.vlan(),
-                    address: Mac(station.address()),
-                    port: name,
-                    age: station.age(port),
-                })
-            })
-            .filter(|found| {
-                named(&found.port) || named(&found.vlan.to_string()) || named(&found.address.to_string())
-            })
-            .collect();
-        addresses.sort_unstable();
-        addresses
     }
 
     pub(super) fn describe_ethernet_ring(

@@ -1,0 +1,48 @@
+//! The addresses that the bridge has learned.
+
+use serde::{Deserialize, Serialize};
+use switchback_core::Id;
+use switchback_core::bridge::{Bucket, Port};
+use switchback_wire::Mac;
+
+use super::State;
+use super::lists::Named;
+
+/// A learned address.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub struct Address {
+    pub vlan: u16,
+    pub address: Mac,
+    pub port: String,
+    /// Seconds since it was last seen.
+    pub age: u32,
+}
+
+impl State {
+    /// Reads the table that the fast path learns into, so no machine waits for it. `named` may pick a port, a
+    /// VLAN or an address.
+    pub(super) fn addresses(&self, named: Named) -> Vec<Address> {
+        let Some(first) = self.layout.bridge.ports.first() else { return Vec::new() };
+        let port = &self.tables[Port::slot(first.interface)];
+        let stations =
+            (0..=port.last_bucket.get()).flat_map(|bucket| &self.tables[Id::<Bucket>::new(bucket)].stations);
+        let mut addresses: Vec<_> = stations
+            .filter(|station| station.vlan() != 0)
+            .filter_map(|station| {
+                let (interface, _) = station.way(&*self.tables, port)?;
+                let name = self.interfaces[interface.index()].0.name.clone();
+                Some(Address {
+                    vlan: station.vlan(),
+                    address: Mac(station.address()),
+                    port: name,
+                    age: station.age(port),
+                })
+            })
+            .filter(|found| {
+                named(&found.port) || named(&found.vlan.to_string()) || named(&found.address.to_string())
+            })
+            .collect();
+        addresses.sort_unstable();
+        addresses
+    }
+}
