@@ -14,12 +14,14 @@ mod shares;
 mod twin;
 mod worker;
 
-use std::os::fd::OwnedFd;
+use std::os::fd::{AsFd, OwnedFd};
 use std::sync::Arc;
 use std::thread::JoinHandle;
+use std::time::Duration;
 
 pub use bank::Bank;
 pub use control::{ControlSockets, SocketChanges};
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use ordering::Ordering;
 pub use overflows::Overflows;
 pub use queue::BATCH;
@@ -32,6 +34,10 @@ use crate::kernel::packet::Transmitter;
 use crate::programs::Programs;
 use crate::tables::Used;
 use crate::{Draft, Error, Mailbox, Setup, Tables};
+
+/// How often, and how many times, rings that are no longer filled are looked at until they are empty.
+const DRAIN_LOOK: Duration = Duration::from_millis(20);
+const DRAIN_LOOKS: usize = 100;
 
 /// How many workers there are, and how large their rings.
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
@@ -197,12 +203,35 @@ impl Workers {
         Ok(())
     }
 
-    /// Takes every socket out of the programs' reach. What is in the rings is still served.
-    pub fn withdraw(&self, used: &[Used], programs: &mut Programs) {
+    /// Takes every socket out of the programs' reach, and stops the workers once they have served what came before.
+    pub fn withdraw(&mut self, used: &[Used], programs: &mut Programs) {
         for Used { id, interface, .. } in used {
             for pair in self.pairs.iter().filter(|pair| pair.ifindex == interface.index) {
                 programs.remove_sockets(id.socket_key(pair.queue));
             }
+        }
+        let sockets = self.pairs.iter().flat_map(|pair| pair.sockets.iter());
+        let mut waits: Vec<_> =
+            sockets.map(|socket| PollFd::new(socket.as_fd(), PollFlags::POLLIN)).collect();
+        for _ in 0..DRAIN_LOOKS {
+            // A program that has already found a socket may still put its frame there.
+            std::thread::sleep(DRAIN_LOOK);
+            let _ = poll(&mut waits, PollTimeout::ZERO);
+            if !waits
+                .iter()
+                .any(|wait| wait.revents().is_some_and(|events| events.contains(PollFlags::POLLIN)))
+            {
+                break;
+            }
+        }
+        self.stop();
+    }
+
+    /// A worker finishes its batch first.
+    fn stop(&mut self) {
+        self.tell_all(|| Note::Stop);
+        for (_, thread) in self.threads.drain(..) {
+            let _ = thread.join();
         }
     }
 
@@ -247,9 +276,6 @@ impl Workers {
 
 impl Drop for Workers {
     fn drop(&mut self) {
-        self.tell_all(|| Note::Stop);
-        for (_, thread) in self.threads.drain(..) {
-            let _ = thread.join();
-        }
+        self.stop();
     }
 }

@@ -29,9 +29,6 @@ const PATIENCE: Duration = Duration::from_secs(60);
 /// How often a client's thread looks for the answer to its probe.
 const ANSWER_POLL: Duration = Duration::from_millis(2);
 
-/// How long the workers get to empty their rings, once the kernel no longer fills them.
-const DRAIN: Duration = Duration::from_millis(50);
-
 pub struct Management {
     /// The model that the control thread runs. Orders name its parts by index, so it is held while one is under
     /// way; and so it is for a snapshot, which would be incomplete in the middle of a change.
@@ -96,7 +93,6 @@ impl Management {
         }
         if let Ending::Leave(_) = ending {
             dataplane.withdraw_sockets();
-            std::thread::sleep(DRAIN);
         }
         let mut instruction = Instruction::End(ending);
         while let Err(back) = self.instructions.send(instruction) {
