@@ -1,7 +1,7 @@
 //! Half an hour of seeded cuts, flaps, commands, reloads and kills, on each kind of lab at once.
 //!
-//! Each lab has two customers. One receiving the other's frame is a misdelivery, and receiving a frame twice is a
-//! loop. After every episode, protection must come to rest and all traffic must flow.
+//! Each lab has two customers. One receiving the other's frame is a misdelivery, and receiving a frame twice, or its
+//! own, is a loop. After every episode, protection must come to rest and all traffic must flow.
 
 mod episode;
 
@@ -24,6 +24,7 @@ const LABS: [(&str, &str); 3] = [
     ("ethernet-ring", include_str!("../../labs/soak-ladder.toml")),
     ("shared-ring", include_str!("../../labs/soak-shared-ring.toml")),
 ];
+/// Of the first lab. Each of the others has the next.
 const SEED: u64 = 8032;
 /// In each of a lab's streams. One machine carries all six labs.
 const TRAFFIC: Traffic = Traffic { pace: Pace::PerSecond(500), frame_len: 60 };
@@ -41,14 +42,18 @@ struct Holdings {
 
 impl Holdings {
     fn of(lab: &Lab, node: &str) -> Result<Self> {
-        // The daemon closes a client's connection a moment after the client has.
-        interrupt::sleep(WATCH)?;
         let pid = lab.pid(node)?;
+        // The least of several counts leaves out what is open for a moment, such as a client's connection.
+        let mut descriptors = usize::MAX;
+        for _ in 0..5 {
+            interrupt::sleep(WATCH)?;
+            descriptors = descriptors.min(fs::read_dir(format!("/proc/{pid}/fd"))?.count());
+        }
         let status = fs::read_to_string(format!("/proc/{pid}/status"))?;
         let resident = status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.split_whitespace().next());
         Ok(Self {
             megabytes: resident.context("the kernel reports no memory")?.parse::<f64>()? / 1024.0,
-            descriptors: fs::read_dir(format!("/proc/{pid}/fd"))?.count(),
+            descriptors,
         })
     }
 }
@@ -59,6 +64,7 @@ struct Tally {
     disturbances: [u32; Disturbance::KINDS.len()],
     frames: u64,
     duplicated: u64,
+    returned: u64,
     misdelivered: u64,
     stuck: u32,
     /// Of the episodes with a single fault.
@@ -74,10 +80,12 @@ impl Tally {
     fn count(&mut self, episode: &[Disturbance], single: bool, reading: &Reading) -> Option<String> {
         self.episodes += 1;
         episode.iter().for_each(|disturbance| self.disturbances[disturbance.kind()] += 1);
-        let (duplicated, misdelivered) =
-            (reading.total(|stream| stream.duplicated), reading.total(|stream| stream.misdelivered));
+        let duplicated = reading.total(|stream| stream.duplicated);
+        let returned = reading.total(|stream| stream.returned);
+        let misdelivered = reading.total(|stream| stream.misdelivered);
         self.frames += reading.total(|stream| stream.sent);
         self.duplicated += duplicated;
+        self.returned += returned;
         self.misdelivered += misdelivered;
         let (verdict, outage) = (if single { Verdict::of(reading) } else { Verdict::Ok }, reading.outage());
         if single {
@@ -85,8 +93,11 @@ impl Tally {
         }
         self.stalled += u32::from(verdict == Verdict::MachineStalled);
         self.too_slow += u32::from(verdict.is_fault());
-        (verdict != Verdict::Ok || duplicated + misdelivered != 0)
-            .then(|| format!("{verdict}, {duplicated} twice, {misdelivered} misdelivered, {outage:.1?}"))
+        (verdict != Verdict::Ok || duplicated + returned + misdelivered != 0).then(|| {
+            format!(
+                "{verdict}, {duplicated} twice, {returned} back, {misdelivered} misdelivered, {outage:.1?}"
+            )
+        })
     }
 
     fn report(&self, report: &mut Report, name: &str) {
@@ -98,6 +109,7 @@ impl Tally {
         }
         add("frames", self.frames as f64, Target::None);
         add("frames_twice", self.duplicated as f64, none);
+        add("frames_back_at_their_sender", self.returned as f64, none);
         add("frames_misdelivered", self.misdelivered as f64, none);
         add("stuck", self.stuck.into(), none);
         add("single-fault/max_ms", milliseconds(self.longest_outage), Target::None);
@@ -119,13 +131,13 @@ fn streams(plan: &Plan) -> Vec<Stream> {
     streams
 }
 
-fn soak(name: &str, plan: &Plan, engine: Engine, time: Duration) -> Result<Tally> {
+fn soak(name: &str, plan: &Plan, engine: Engine, seed: u64, time: Duration) -> Result<Tally> {
     let lab = labs::start(plan)?;
     lab.await_ready(patience(plan))?;
     let mut ends = plan.links.iter().map(|link| link.ends.each_ref().map(|end| end.name.as_str()));
     let veteran = ends.find_map(|[a, b]| (a == "h1").then_some(b).or((b == "h1").then_some(a)));
     let veteran = veteran.context("h1 has no node")?;
-    let mut script = Script::new(plan, engine, veteran, SEED)?;
+    let mut script = Script::new(plan, engine, veteran, seed)?;
     let mut meter = Meter::open(&lab, streams(plan))?;
     let (began, mut tally, mut early) = (Instant::now(), Tally::default(), None);
     while began.elapsed() < time && tally.stuck == 0 {
@@ -166,7 +178,10 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
     thread::scope(|scope| {
         let soaks: Vec<_> = subjects
             .iter()
-            .map(|(name, plan, engine)| (name, scope.spawn(move || soak(name, plan, *engine, time))))
+            .zip(SEED..)
+            .map(|((name, plan, engine), seed)| {
+                (name, scope.spawn(move || soak(name, plan, *engine, seed, time)))
+            })
             .collect();
         // One lab's error doesn't cost the others their report.
         let outcomes: Vec<_> = soaks

@@ -216,6 +216,7 @@ impl Shared {
                     let Some(stamp) = stamp.filter(|stamp| stamp.run == self.id) else { continue };
                     match tallies.iter_mut().zip(&*self.routes).nth(stamp.stream as usize) {
                         Some((tally, route)) if route.to == position => tally.count(stamp, arrival),
+                        Some((tally, route)) if route.from == position => tally.returned += 1,
                         Some((tally, _)) => tally.misdelivered += 1,
                         None => {}
                     }

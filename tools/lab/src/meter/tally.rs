@@ -28,8 +28,10 @@ pub struct StreamReading {
     pub lost: u64,
     pub duplicated: u64,
     pub reordered: u64,
-    /// Frames that reached a metered host other than `to`.
+    /// Frames that reached a metered host other than `from` and `to`.
     pub misdelivered: u64,
+    /// Frames that came back to `from`.
+    pub returned: u64,
     /// Lanes in which no frame arrived.
     pub dead_lanes: usize,
     /// Whether frames were arriving at the end.
@@ -66,6 +68,7 @@ pub(super) struct Tally {
     duplicated: u64,
     reordered: u64,
     pub misdelivered: u64,
+    pub returned: u64,
     /// The frame with the highest number so far.
     pub newest: Option<Stamp>,
     /// The first and the last arrival.
@@ -85,6 +88,7 @@ impl Tally {
             duplicated: 0,
             reordered: 0,
             misdelivered: 0,
+            returned: 0,
             newest: None,
             arrivals: None,
             gaps: Histogram::new(3).expect("three digits are in range"),
@@ -155,6 +159,7 @@ impl Tally {
             duplicated: self.duplicated,
             reordered: self.reordered,
             misdelivered: self.misdelivered,
+            returned: self.returned,
             dead_lanes: self.live_lanes.iter().filter(|&&live| !live).count(),
             flowing: self.newest.is_some_and(|newest| newest.sent + LAST_STRETCH >= sent.during.end),
             outage: Outage::worst(self.long_gaps.iter().map(outage)),
