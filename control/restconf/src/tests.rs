@@ -24,15 +24,15 @@ const LSP_DOMAIN: &str = "ietf-connection-oriented-oam:domains/domain=itut-mpls-
 /// A node file in the loosest spellings that the reader takes.
 const LOOSE: &str = r#"
 port = [
-    { name = "eth1", next_hop = "0200.5E00.0001", point_to_point = false, vlan = "7", tpid = 0x88a8 },
+    { name = "eth1", next_hop = "0200.5E00.0001", point_to_point = false, vlan = "7", tpid = 0x88a8, oam_queue = "TRUE" },
     { name = "eth2", point_to_point = "True", oam = { continuity = "CCM", interval = "3.33ms", level = 3, meg_id = "a/b", mep_id = 1, peer_mep_id = 2 } },
 ]
 lsp = [
     { name = "w", port = "eth1", in_label = 16, out_label = "explicit-null", ttl_model = "Uniform" },
-    { name = "p", port = "eth2", in_label = 17, out_label = 17, oam = { interval = "25 ms", sd_threshold = 5, peer_node_id = 20, tunnel_num = 1 } },
+    { name = "p", port = "eth2", in_label = 17, out_label = 17, oam = { interval = "25 ms", traffic_class = 6, sd_threshold = 5, peer_node_id = 20, tunnel_num = 1 } },
 ]
 group = [{ name = "office", working = "w", protection = "p", type = "1+1 unidirectional", messages = false, hold_off = 0, wait_to_restore = "7 minutes", snmp_index = 9 }]
-service = [{ name = "s", count = 12, interface = "eth0", vlan = 100, over = "office", in_label = 100, out_label = 200, status = true, status_refresh = "1min" }]
+service = [{ name = "s", count = 12, interface = "eth0", vlan = 100, over = "office", in_label = 100, out_label = 200, status = true, status_refresh = "1min", policer = { cir = "1.5 Mbps", pir = "2M", pbs = "30000" } }]
 bridge_port = [{ interface = "eth5", vlans = [10, "11-12"], tag = "802.1AD", storm = { broadcast = 50 } }]
 ethernet_ring = [{ name = "r", ports = ["eth3", "eth4"], vlans = 10, raps_vlan = 9, role = "neighbor", rpl = "eth4" }]
 "#;
@@ -139,11 +139,12 @@ fn every_example_node_can_be_read_and_provisioned_again_from_nothing() {
 #[test]
 fn a_files_spellings_are_served_in_canonical_form() {
     let node = node(LOOSE);
-    let port =
-        json!({"name": "eth1", "next-hop": "02:00:5e:00:00:01", "vlan": 7, "tpid": 34984, "priority": 0});
+    let port = json!({"name": "eth1", "next-hop": "02:00:5e:00:00:01", "vlan": 7, "tpid": 34984, "priority": 0, "oam-queue": true});
     assert_eq!(instance(&node, "switchback:ports/port=eth1"), port);
     assert_eq!(instance(&node, "switchback:lsps/lsp=w")["out-label"], 0);
     assert_eq!(instance(&node, "switchback:services/service=s-12")["vlan"], 111);
+    let policer = json!({"cir": "1.5 Mbps", "pir": "2M", "pbs": 30000, "yellow-class": 0});
+    assert_eq!(instance(&node, "switchback:services/service=s-12")["policer"], policer);
     assert_eq!(instance(&node, "switchback-ethernet-ring:bridge-ports/bridge-port=eth5")["vlans"], "10-12");
     let group = instance(&node, GROUP);
     assert_eq!(
