@@ -96,27 +96,29 @@ function relax(places) {
 }
 
 /**
- * Turns the network so that it runs from `left` to the member farthest from that, or nearly so if more links then
- * lie level or upright. The first listed of the others goes on top.
+ * Turns the network so that it runs from `left` to the one of `nodes` that is farthest from it, or nearly so if many
+ * links then lie level or upright. The first listed of the others goes on top.
  * @param {Place[]} places
+ * @param {Place[]} nodes
  * @param {Place} left
  */
-function turn(places, left) {
+function turn(places, nodes, left) {
   /** @type {(a: Point, b: Point) => number} */
   const bearing = (a, b) => Math.atan2(b.y - a.y, b.x - a.x);
-  const right = places.reduce((far, place) => (apart(left, place) > apart(left, far) ? place : far));
+  const right = nodes.reduce((far, place) => (apart(left, place) > apart(left, far) ? place : far), left);
   const links = places.flatMap((a) => places.filter((b) => a !== b && apart(a, b) <= 1).map((b) => bearing(a, b)));
   /** @param {number} angle */
   const squareness = (angle) => links.reduce((sum, link) => sum + Math.cos(2 * (link - angle)) ** 32, 0);
-  const angles = Array.from({ length: 141 }, (_, step) => bearing(left, right) + ((step - 70) * Math.PI) / 360);
-  const angle = angles.reduce((best, next) => (squareness(next) > squareness(best) ? next : best));
+  const angles = Array.from({ length: 113 }, (_, step) => bearing(left, right) + ((step - 56) * Math.PI) / 360);
+  const squarest = angles.reduce((best, next) => (squareness(next) > squareness(best) ? next : best));
+  const angle = squareness(squarest) > links.length / 3 ? squarest : bearing(left, right);
   const origin = { ...left };
   const [cos, sin] = [Math.cos(angle), Math.sin(angle)];
   for (const place of places) {
     const [x, y] = [place.x - origin.x, place.y - origin.y];
     Object.assign(place, { x: x * cos + y * sin, y: y * cos - x * sin });
   }
-  if ((places.find((place) => Math.abs(place.y) > 0.4)?.y ?? 0) > 0) for (const place of places) place.y *= -1;
+  if ((nodes.find((place) => Math.abs(place.y) > 0.4)?.y ?? 0) > 0) for (const place of places) place.y *= -1;
 }
 
 /**
@@ -128,11 +130,13 @@ function turn(places, left) {
  */
 export function layOut(picture, width, height) {
   const places = measure(picture);
-  const left = places[picture.members.findIndex((member) => member.kind === "host")] ?? places[0];
+  const nodes = places.filter((_, at) => picture.members[at]?.kind !== "host");
+  const host = places.find((place) => !nodes.includes(place));
+  const left = nodes.find((node) => host && apart(host, node) < 1) ?? nodes[0];
   if (!left) return new Map();
   spread(places);
   relax(places);
-  turn(places, left);
+  turn(places, nodes, left);
   /** @param {number[]} values */
   const extent = (values) => {
     const [least, most] = [Math.min(...values), Math.max(...values)];

@@ -84,10 +84,11 @@ function drawOutage({ gap_ms, stall_ms, lost, flowed_before, flowed_after }) {
     return card("bad", "✕ No traffic", flowed_before ? "it did not come back" : "none before it either");
   if (!flowed_before) return card("good", "✓ Traffic is back");
   const isWithin = gap_ms < LIMIT_MS;
+  const verdict = `${isWithin ? "✓ under" : "✕ over"} ${LIMIT_MS} ms`;
   return card(
     isWithin ? "good" : "bad",
-    `${time(gap_ms)} outage`,
-    `${isWithin ? "✓ under" : "✕ over"} ${LIMIT_MS} ms, ${counted(lost, "frame")} lost`,
+    lost > 0 ? `${time(gap_ms)} outage` : "No frame lost",
+    lost > 0 ? `${verdict}, ${counted(lost, "frame")} lost` : `${verdict}, longest gap ${time(gap_ms)}`,
     stall_ms > 0 && `the machine stalled for ${time(stall_ms)} of it`,
   );
 }

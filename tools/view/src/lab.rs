@@ -1,5 +1,6 @@
 //! A whole lab, as the subject of the page.
 
+use std::collections::BTreeMap;
 use std::sync::Mutex;
 use std::time::Instant;
 
@@ -31,6 +32,32 @@ impl LabView {
         Ok(Self { lab, plan, watches: Mutex::default(), operator })
     }
 
+    /// The services that the meter uses, and then every other pseudowire that the nodes have between two hosts.
+    fn services(&self, links: &[Link], watches: &Watches) -> Vec<switchback_plan::Service> {
+        let mut hosts = BTreeMap::<&String, Vec<String>>::new();
+        for host in &self.plan.hosts {
+            let Some(edge) = edge(links, &host.name) else { continue };
+            let services = watches.get(&edge.member).into_iter().flat_map(|watch| &watch.snapshot.services);
+            for service in services.filter(|service| edge.port.as_ref() == Some(&service.port)) {
+                hosts.entry(&service.name).or_default().push(host.name.clone());
+            }
+        }
+        for metered in &self.plan.services {
+            hosts.remove(&metered.name);
+        }
+        let others = hosts.into_iter().filter_map(|(name, hosts)| {
+            Some(switchback_plan::Service {
+                name: name.clone(),
+                hosts: hosts.try_into().ok()?,
+                vlans: [None; 2],
+                bridged: false,
+                working: Vec::new(),
+                protection: Vec::new(),
+            })
+        });
+        self.plan.services.iter().cloned().chain(others).collect()
+    }
+
     fn members(&self, off: &[String], watches: &Watches) -> Vec<Member> {
         let kind = |name| match (off.contains(name), watches.contains_key(name)) {
             (true, _) => Kind::Off,
@@ -43,6 +70,12 @@ impl LabView {
             .map(|(name, kind)| Member::new(name, name, kind, watches))
             .collect()
     }
+}
+
+/// The node's end of a host's link.
+fn edge<'a>(links: &'a [Link], host: &str) -> Option<&'a End> {
+    let link = links.iter().find(|link| link.ends.iter().any(|end| end.member == host))?;
+    link.ends.iter().find(|end| end.member != host)
 }
 
 fn link(condition: &LinkCondition, watches: &Watches) -> Link {
@@ -70,10 +103,8 @@ fn service(
     let flow = |[from, to]: [usize; 2]| {
         let (name, vlan, from, to) =
             (&planned.name, planned.vlans[from], &planned.hosts[from], &planned.hosts[to]);
-        let host_link = links.iter().find(|link| link.ends.iter().any(|end| end.member == *to));
-        let edge = host_link.and_then(|link| link.ends.iter().find(|end| end.member != *to));
         // A bridge counts by port, and not by VLAN.
-        let rate = edge.and_then(|edge| {
+        let rate = edge(links, to).and_then(|edge| {
             watches.get(&edge.member)?.rate(|node| match planned.bridged {
                 true => Some(find_port(node, edge.port.as_ref()?)?.sent),
                 false => node.services.iter().find(|service| service.name == *name).map(delivered),
@@ -99,8 +130,9 @@ impl Subject for LabView {
         let mut picture = Picture::new(self.lab.name(), true, self.members(&condition.off, &watches), links);
         let tracer =
             Tracer::new(&picture.links, &watches, condition.off.iter().map(String::as_str).collect());
+        let services = self.services(&picture.links, &watches);
         picture.services =
-            Listed::of(&self.plan.services, |planned| service(planned, &picture.links, &tracer, &watches));
+            Listed::of(&services, |planned| service(planned, &picture.links, &tracer, &watches));
 
         let mut journal = lock(&self.operator.journal);
         journal.watched = Some(Instant::now());

@@ -103,7 +103,7 @@ fn cut_a_linear_lab_by_mouse(browser: &Browser) {
     browser.await_text("[data-link='a-w']", "Link a-w: cut");
     browser.await_text("#defects li", "port to-w: no carrier");
     browser.await_text(".incident h3", "Cut a-w");
-    browser.await_text(".incident .outage", "s outage");
+    browser.await_text(".incident .outage", "er 50 ms");
     browser.await_text(".incident .what", "takes from protection");
 
     // With both paths gone the page says so, and draws no live path.
@@ -156,7 +156,7 @@ fn cut_a_ring_by_keyboard(browser: &Browser) {
     browser.press(ENTER);
     await_path(browser, "h1-a-f-e-d-h2");
     browser.await_text("[data-link='b-c']", "blocked at b by metro: signal fail");
-    browser.await_text(".incident .outage", "s outage");
+    browser.await_text(".incident .outage", "er 50 ms");
     assert_eq!(focus(), "b-c", "drawing again has moved the focus");
     browser.press(" ");
     await_path(browser, "h1-a-b-c-d-h2");
@@ -244,6 +244,14 @@ fn a_protected_segment_is_drawn_as_it_runs() {
 #[test]
 fn a_permanent_bridge_is_drawn_as_it_runs() {
     paths_are_those_of_the_frames("linear-1plus1", &[cut("w", "z")]);
+}
+
+#[test]
+fn a_service_that_the_meter_leaves_out_is_listed_too() {
+    let lab = TestLab::up(example("managed", Engine::Xdp));
+    let services = View::of_lab(lab.name(), "managed").picture()["services"]["items"].take();
+    assert_eq!([&services[0]["name"], &services[1]["name"]], ["office", "branch"]);
+    assert_eq!(services[1]["flows"][0]["hops"], json!(["h3", "a", "w", "z", "h4"]));
 }
 
 #[test]
