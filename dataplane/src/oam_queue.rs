@@ -86,7 +86,14 @@ impl OamQueues {
                 let steering = self.0.push_mut(Steering { interface: interface.clone(), found: Vec::new() });
                 let cpus = aya::util::nr_cpus().map(|cpus| cpus as u32).map_err(|(_, error)| error);
                 if let Err(why) = cpus.and_then(|cpus| steering.steer(cpus, workers.unwrap_or(cpus))) {
-                    tracing::warn!("interface {}: OAM has no queue of its own: {why}", interface.name);
+                    let remedy = match why.kind() {
+                        io::ErrorKind::ReadOnlyFilesystem => "; give the unit ReadWritePaths=/sys/devices",
+                        _ => "",
+                    };
+                    tracing::warn!(
+                        "interface {}: OAM has no queue of its own: {why}{remedy}",
+                        interface.name
+                    );
                 }
             }
         }

@@ -19,7 +19,7 @@ mod state;
 pub use capture::{Captured, PortCapture};
 pub use client::{Client, ClientError};
 pub use compile::{Compiled, Layout, Parts, Unfit, compile};
-pub use daemon::{LOG_BURST, LOG_SPACING, StartError, Surface, hand_over, rehearse, run, stand_by};
+pub use daemon::{LOG_BURST, LOG_SPACING, PRIORITY, StartError, Surface, hand_over, rehearse, run, stand_by};
 pub use live::Handle;
 pub use node::{Memory, Node, Outbox};
 pub use order::{Order, ProbeRequest};

@@ -36,7 +36,7 @@ use crate::{Handle, State, Unfit};
 
 /// The `SCHED_FIFO` priority of the control thread, the beacon and the link watch. It is one for all, so that none
 /// preempts another in the middle of passing it something.
-const PRIORITY: u8 = 80;
+pub const PRIORITY: u8 = 80;
 /// How often interfaces are looked up again.
 const INTERFACE_CHECK: Duration = Duration::from_millis(500);
 

@@ -9,8 +9,9 @@ use switchback_dataplane::{pin_to_cpu, real_time};
 use switchback_machines::oam::Continuity;
 use switchback_model::Model;
 use switchback_model::reader::Human;
+use switchback_node::PRIORITY;
 
-use super::{Finding, PRIORITY, machine};
+use super::{Finding, machine};
 use crate::show::layout::brief;
 
 const PERIOD: Duration = Duration::from_millis(1);

@@ -8,8 +8,9 @@ use nix::sys::statfs::{BPF_FS_MAGIC, statfs};
 use nix::unistd::Pid;
 use switchback_dataplane::{Interface, real_time, survey};
 use switchback_model::{Engine, Model};
+use switchback_node::PRIORITY;
 
-use super::{Finding, PRIORITY};
+use super::Finding;
 use crate::show::layout::words;
 
 const OLDEST_KERNEL: [u32; 2] = [6, 1];

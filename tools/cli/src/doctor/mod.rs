@@ -15,9 +15,6 @@ use switchback_plan::is_lab_file;
 
 use crate::show::layout::counted;
 
-/// The real-time priority of a node's threads.
-const PRIORITY: u8 = 80;
-
 #[derive(clap::Args)]
 pub struct Args {
     /// The node file
