@@ -1,8 +1,8 @@
 //! How many rows each table has. A BPF array can't grow, so a node starts with room to spare.
 
-use switchback_core::for_each_table;
 use switchback_core::interface::{Ingress, MAX_INTERFACES};
 use switchback_core::mpls::Link;
+use switchback_core::{Skewed, for_each_table};
 
 use super::Draft;
 
@@ -31,8 +31,9 @@ macro_rules! sizes {
                 Self { $($name: draft.$name.rows.len().max(1) as u32,)* counters_per_lane: 0 }
             }
 
+            /// The sizes of the BPF arrays.
             pub fn by_name(&self) -> impl Iterator<Item = (&'static str, u32)> + use<> {
-                [$((stringify!($name), self.$name),)*].into_iter()
+                [$((stringify!($name), self.$name + <$row>::SKEW),)*].into_iter()
             }
         }
     };

@@ -4,7 +4,7 @@ use std::os::fd::AsFd;
 use std::sync::atomic::AtomicU64;
 
 use aya::maps::{Map, MapData};
-use switchback_core::Row;
+use switchback_core::{Row, Skewed};
 
 use crate::Error;
 use crate::error::Context;
@@ -30,8 +30,12 @@ pub fn lengthen<T: Row>(rows: &mut Vec<T>, size: usize) {
 
 pub enum Table<T> {
     Private(Vec<T>),
-    /// A BPF array of so many rows.
-    Shared(Mapping, usize),
+    /// A BPF array, at whose byte `start` there are `size` rows.
+    Shared {
+        mapping: Mapping,
+        start: usize,
+        size: usize,
+    },
 }
 
 impl<T: Row> Table<T> {
@@ -41,22 +45,29 @@ impl<T: Row> Table<T> {
     }
 
     /// Maps the array `name`, which must have `size` rows.
-    pub fn shared(size: u32, maps: &aya::Ebpf, name: &str) -> Result<Self, Error> {
+    pub fn shared(size: u32, maps: &aya::Ebpf, name: &str) -> Result<Self, Error>
+    where
+        T: Skewed,
+    {
         let Some(Map::Array(array)) = maps.map(name) else {
             return Err(Error(format!("the XDP programs have no table `{name}`")));
         };
         Self::of_array(size, array, name)
     }
 
-    pub fn of_array(size: u32, array: &MapData, name: &str) -> Result<Self, Error> {
+    pub fn of_array(size: u32, array: &MapData, name: &str) -> Result<Self, Error>
+    where
+        T: Skewed,
+    {
         let info = array.info().doing(format_args!("inspect the table `{name}`"))?;
-        if (info.value_size() as usize, info.max_entries()) != (size_of::<T>(), size) {
+        if (info.value_size() as usize, info.max_entries()) != (size_of::<T>(), T::SKEW + size) {
             return Err(Error(format!(
                 "the XDP programs' table `{name}` has another layout; rebuild Switchback"
             )));
         }
-        let mapping = Mapping::new(array.fd().as_fd(), 0, size as usize * size_of::<T>());
-        Ok(Self::Shared(mapping.doing(format_args!("map the table `{name}`"))?, size as usize))
+        let (start, size) = (T::SKEW as usize * size_of::<T>(), size as usize);
+        let mapping = Mapping::new(array.fd().as_fd(), 0, start + size * size_of::<T>());
+        Ok(Self::Shared { mapping: mapping.doing(format_args!("map the table `{name}`"))?, start, size })
     }
 
     #[inline(always)]
@@ -64,7 +75,9 @@ impl<T: Row> Table<T> {
         match self {
             Self::Private(rows) => rows,
             // SAFETY: the mapping holds `size` rows, any bytes are a valid row, and its cells are atomic.
-            Self::Shared(mapping, size) => unsafe { std::slice::from_raw_parts(mapping.at(0), *size) },
+            Self::Shared { mapping, start, size } => unsafe {
+                std::slice::from_raw_parts(mapping.at(*start), *size)
+            },
         }
     }
 }

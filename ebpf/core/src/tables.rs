@@ -56,6 +56,30 @@ macro_rules! all_tables {
 }
 for_each_table!(all_tables);
 
+/// A table's place in its BPF array.
+///
+/// Every array starts on a page, as does the kernel's record of each frame. Left there, the first rows of all the
+/// tables would compete for one set of the CPU's cache, and every frame would drive them out.
+pub trait Skewed {
+    /// How many unused rows come before row 0.
+    const SKEW: u32;
+}
+
+macro_rules! skews {
+    ($($name:ident: $row:ty,)*) => {
+        #[allow(non_camel_case_types)]
+        enum Position {
+            $($name,)*
+        }
+
+        $(impl Skewed for $row {
+            // Past a frame's headers, and three cache lines on from the table before.
+            const SKEW: u32 = (512 + 192 * Position::$name as usize).div_ceil(size_of::<$row>()) as u32;
+        })*
+    };
+}
+for_each_table!(skews);
+
 /// The tables as one CPU or worker sees them.
 pub trait Engine: Tables {
     /// Nanoseconds of `CLOCK_MONOTONIC`.

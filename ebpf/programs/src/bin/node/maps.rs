@@ -13,7 +13,7 @@ use switchback_core::control::Unclaimed;
 use switchback_core::counter::Lane;
 use switchback_core::interface::{MAX_INTERFACES, MAX_PORT_SETS};
 use switchback_core::mpls::Sequence;
-use switchback_core::{Engine, Has, Id, Reason, Tables, for_each_table};
+use switchback_core::{Engine, Has, Id, Reason, Skewed, Tables, for_each_table};
 
 /// Whether workers forward the data. It is fixed at load, so the verifier removes the other case.
 #[unsafe(no_mangle)]
@@ -53,8 +53,9 @@ macro_rules! declare {
         impl<L> Has<$row> for Kernel<L> {
             #[inline(always)]
             fn lookup(&self, id: Id<$row>) -> Option<&$row> {
+                let index = id.index().wrapping_add(<$row>::SKEW);
                 // SAFETY: the element has the row's size and alignment, and any bytes are a valid row.
-                $name.get_ptr(id.index()).map(|element| unsafe { &*element.cast() })
+                $name.get_ptr(index).map(|element| unsafe { &*element.cast() })
             }
         }
     )*};
