@@ -132,7 +132,7 @@ impl Worker {
             return engine.lane().settle(Err(Reason::NoService), 0);
         };
         if self.workers_forward
-            && let Some(verdict) = role.shortcut(engine, ingress, frame)
+            && let Some(verdict) = role.shortcut(engine, ingress, frame, |verdict| verdict)
         {
             return verdict;
         }

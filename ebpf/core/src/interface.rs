@@ -39,16 +39,19 @@ pub enum Role {
 
 impl Role {
     /// As [`Self::receive`] but faster, for the commonest frames. It leaves any other untouched.
+    ///
+    /// The verdict goes to `act` where it is made, so that it is never packed into a register and unpacked again.
     #[inline(always)]
-    pub fn shortcut(
+    pub fn shortcut<T>(
         self,
         engine: &impl Engine,
         ingress: &Ingress,
         frame: &mut impl Frame,
-    ) -> Option<Verdict> {
+        act: impl Fn(Verdict) -> T,
+    ) -> Option<T> {
         match self {
-            Self::Network => mpls::shortcut::switch(engine, ingress, frame),
-            Self::Customer => mpls::shortcut::encapsulate(engine, ingress, frame),
+            Self::Network => mpls::shortcut::switch(engine, ingress, frame, act),
+            Self::Customer => Some(act(mpls::shortcut::encapsulate(engine, ingress, frame)?)),
             Self::Bridge => None,
         }
     }

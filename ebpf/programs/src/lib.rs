@@ -27,6 +27,14 @@ pub struct XdpFrame {
 }
 
 impl XdpFrame {
+    /// Starts to fetch the frame's header into the cache, so that other work can go on meanwhile.
+    #[inline(always)]
+    pub fn prefetch(context: &XdpContext) {
+        let (start, end) = bounds(context.ctx);
+        // BPF has no prefetch, but the read is volatile, and nothing waits for it.
+        let _ = Self { context: context.ctx, start, end, size: 0 }.read_u16(0);
+    }
+
     /// `jumbo` says that the port allows frames of several buffers.
     #[inline(always)]
     pub fn new(context: &XdpContext, jumbo: bool) -> Self {

@@ -124,7 +124,11 @@ fn a_shortcut_gives_the_same_verdict_bytes_and_counts_as_the_general_code() {
                 let (engine, ingress) = (View::new(&twins[twin], Id::new(0), || 1 << 30), &twins[twin][slot]);
                 let (role, mut scratch) = (ingress.role().unwrap(), Vec::new());
                 let mut frame = View::<fn() -> u64>::copy(&bytes, &mut scratch);
-                let short = if twin == 1 { role.shortcut(&engine, ingress, &mut frame) } else { None };
+                let short = if twin == 1 {
+                    role.shortcut(&engine, ingress, &mut frame, |verdict| verdict)
+                } else {
+                    None
+                };
                 if let Some(Verdict::Send(_)) = short {
                     taken[(frame.contents().len().cmp(&bytes.len()) as isize + 1) as usize] += 1;
                 }

@@ -133,10 +133,11 @@ impl Service {
     /// The same, once it is known that the customer's frame starts at `at`.
     #[inline(always)]
     pub(super) fn deliver_from(&self, frame: &mut impl Frame, mut at: usize) -> Result<Verdict, Reason> {
-        let ether_type = frame.read_u16(at + ADDRESSES)?;
+        // Only tagged mode reads the customer's header, which may be in a cache line of its own.
+        frame.bytes::<HEADER>(at)?;
         let tag = self.tag.get();
         if self.tagged.get() {
-            if !ethernet::is_tag(ether_type) {
+            if !ethernet::is_tag(frame.read_u16(at + ADDRESSES)?) {
                 return Err(Reason::TagMissing);
             }
             frame.read_u16(at + HEADER + 2)?;

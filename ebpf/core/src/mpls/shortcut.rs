@@ -9,7 +9,7 @@ use super::switch::{bound, is_for_us};
 use super::{Action, Bound, Context, Entry, Link, Lse, Service};
 use crate::counter::Counter;
 use crate::ethernet::{self, ADDRESSES, HEADER};
-use crate::interface::Ingress;
+use crate::interface::{Ingress, InterfaceId};
 use crate::{Engine, Field, Frame, Id, Reason, Verdict};
 
 const SECOND_LABEL: usize = HEADER + Lse::SIZE;
@@ -19,7 +19,12 @@ const OVERHEAD: usize = PAYLOAD + CONTROL_WORD;
 
 /// A network port's frame that is swapped, turned round on a ring, or taken out of its LSP and its pseudowire.
 #[inline(always)]
-pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -> Option<Verdict> {
+pub fn switch<T>(
+    engine: &impl Engine,
+    ingress: &Ingress,
+    frame: &mut impl Frame,
+    act: impl Fn(Verdict) -> T,
+) -> Option<T> {
     let head: &mut [u8; SECOND_LABEL] = frame.bytes(0).ok()?;
     if u16::load(&head[ADDRESSES..]) != ethernet::MPLS.to_be()
         || !is_for_us(ingress, ethernet::address_in(head))
@@ -29,20 +34,22 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
     let top = Lse(u32::from_be(u32::load(&head[HEADER..])));
     match bound(engine, top) {
         Bound::Swap { from, to, label, counter } if from.index() == ingress.untagged.get() => {
-            swap(engine, ingress, frame, (top, label), (to, counter))
+            let exit = swap(engine, ingress, frame, (top, label), (to, counter))?;
+            Some(act(Verdict::Send(exit)))
         }
         Bound::Entry { entry, within, .. } if within.0 == ingress.untagged.get() => {
             let (entry, open) = engine.row(entry).ok()?.resolve(engine).ok()?;
             match entry.action() {
                 Action::Swap { label, route } if open => {
                     let to = engine.row(route).ok()?.only_path(engine, 0)?.link.get();
-                    swap(engine, ingress, frame, (top, label), (to, entry.counter.get()))
+                    let exit = swap(engine, ingress, frame, (top, label), (to, entry.counter.get()))?;
+                    Some(act(Verdict::Send(exit)))
                 }
                 Action::Pop { into, .. } if !top.is_bottom() => {
                     let size = frame.size();
                     let outcome = deliver(engine, frame, (entry, open), into)?;
                     engine.lane().received(ingress.interface()).count(size);
-                    Some(engine.lane().settle(outcome, frame.size()))
+                    Some(act(engine.lane().settle(outcome, frame.size())))
                 }
                 _ => None,
             }
@@ -58,7 +65,7 @@ fn swap(
     frame: &mut impl Frame,
     (top, label): (Lse, u32),
     (to, counter): (Id<Link>, Id<Counter>),
-) -> Option<Verdict> {
+) -> Option<InterfaceId> {
     let (link, size) = (engine.row(to).ok()?, frame.size());
     if top.ttl() <= 1 || !link.takes_untagged(size) {
         return None;
@@ -70,7 +77,7 @@ fn swap(
     engine.lane().received(ingress.interface()).count(size);
     engine.lane().sent(exit).count(size);
     engine.count(counter, size);
-    Some(Verdict::Send(exit))
+    Some(exit)
 }
 
 /// Ends an LSP, whose gate may be `open`, and the pseudowire in it.

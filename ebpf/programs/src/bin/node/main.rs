@@ -56,14 +56,21 @@ fn send(engine: &Kernel, interface: InterfaceId) -> u32 {
 
 #[inline(always)]
 fn shortcut(engine: &Kernel, role: Role, ingress: &Ingress, frame: &mut XdpFrame) -> Option<u32> {
-    Some(match role.shortcut(engine, ingress, frame)? {
-        Verdict::Send(interface) => send(engine, interface),
-        _ => XDP_DROP,
-    })
+    role.shortcut(
+        engine,
+        ingress,
+        frame,
+        #[inline(always)]
+        |verdict| match verdict {
+            Verdict::Send(interface) => send(engine, interface),
+            _ => XDP_DROP,
+        },
+    )
 }
 
 #[inline(always)]
 fn receive(context: &XdpContext, role: Role) -> Option<u32> {
+    XdpFrame::prefetch(context);
     let engine = Kernel::on_this_cpu()?;
     let ingress = engine.row(Ingress::slot(context.ingress_ifindex() as u32)).ok()?;
     if !ingress.is(role) {
