@@ -43,6 +43,12 @@ impl Header {
         self.control & VLAN_ID as u16
     }
 
+    /// The VLAN that the frame belongs to on `port`, or 0.
+    #[inline(always)]
+    fn vlan_on(&self, port: &Port) -> u16 {
+        if self.vlan() == 0 { port.untagged.get() } else { self.vlan() }
+    }
+
     /// Whether it is for this link alone, like LLDP and LACP.
     #[inline(always)]
     fn is_link_local(&self, port: &Port) -> bool {
@@ -63,7 +69,7 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
     if let Some(mark) = oam::link_message(port, &header, frame) {
         return mark.hand_over(engine, frame);
     }
-    let vlan = if header.vlan() == 0 { port.untagged.get() } else { header.vlan() };
+    let vlan = header.vlan_on(port);
     if vlan == 0 || header.is_link_local(port) {
         return Ok(Verdict::Pass);
     }
@@ -110,7 +116,8 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
 /// Whether the AF_XDP engine's workers take this frame. XDP keeps the link's CCMs and the kernel's frames.
 ///
 /// R-APS queues behind the data, or a port could open for a broadcast whose other copy has already been
-/// delivered. Only when the worker is falling behind does it go ahead, so that a flood can't starve it.
+/// delivered. Only when the worker is falling behind does it go ahead, so that a flood can't starve it. For the
+/// same reason, data that meets a block as it arrives is dropped there and then, and doesn't wait for it to open.
 #[inline(always)]
 pub fn is_for_workers(
     engine: &impl Engine,
@@ -119,8 +126,11 @@ pub fn is_for_workers(
 ) -> Result<bool, Reason> {
     let port = engine.row(Port::slot(ingress.interface()))?;
     let header = Header::read(port, frame)?;
+    let vlan = header.vlan_on(port);
+    let member = engine.row(Member::slot(ingress.interface(), vlan))?;
     let stays = is_unfinished(frame)
-        || header.vlan() == 0 && port.untagged.get() == 0
+        || vlan == 0
+        || member.raps_point.get().is_none() && open_gate(engine, member).is_err()
         || header.is_link_local(port)
         || oam::link_message(port, &header, frame).is_some()
         || oam::is_for_a_ring(frame) && port.backlog.get();

@@ -39,7 +39,13 @@ const BLOCKED: &[Case] = &[
     ("a flood skips a blocked port", "access", "ALL A | 0800", 100, &[("east", C10), ("trunk", C10), ("provider", S10)]),
     ("a blocked port takes nothing in", "west", "ALL B 8100000a | 0800", 100, &[]),
     ("R-APS isn't forwarded to a block", "east", "RING F 8100efa1 | 8902 e12800200000 F", 100, &[]),
+];
+
+/// While the daemon is held still, so that both wait for it.
+#[rustfmt::skip]
+const OPENING: &[Case] = &[
     ("the R-APS that opens a port isn't forwarded", "west", "RING F 8100efa1 | 8902 e12800200080 F", 100, &[]),
+    ("nor is data that came before it opened", "west", "ALL B 8100000a | 0800", 100, &[]),
 ];
 
 #[rustfmt::skip]
@@ -135,7 +141,7 @@ fn check(engine: Engine, mode: &str) {
     let lab = start(engine, mode);
     let mut capture = lab.capture(&[]).unwrap();
     let (mut seen, mut expected) = (Vec::<Frame>::new(), 0);
-    let all_cases = || BLOCKED.iter().chain(OPEN).chain(MIXED);
+    let all_cases = || BLOCKED.iter().chain(OPENING).chain(OPEN).chain(MIXED);
     let is_of = |frame: &Frame, what: &str| {
         frame.from == "a"
             && frame.bytes.windows(what.len() + 2).any(|part| part == format!("\0{what}\0").as_bytes())
@@ -160,6 +166,9 @@ fn check(engine: Engine, mode: &str) {
         });
     };
     BLOCKED.chunks(1).for_each(|case| send(case, 1));
+    signal("-STOP", lab.pid("a").unwrap());
+    send(OPENING, 1);
+    signal("-CONT", lab.pid("a").unwrap());
     lab.settle();
     OPEN.chunks(1).for_each(|case| send(case, 1));
     send(MIXED, 20);

@@ -30,7 +30,7 @@ impl Running {
     }
 
     fn signal(&self, name: &str) {
-        succeed(Command::new("kill").args([name, &self.child.id().to_string()]));
+        crate::harness::signal(name, self.child.id());
     }
 
     /// Waits for its end, and returns how many frames it says that it wrote and missed.

@@ -109,6 +109,12 @@ pub fn succeed(command: &mut Command) -> String {
     stdout
 }
 
+/// Sends a signal, such as `-TERM`, to a process that the test started.
+#[track_caller]
+pub fn signal(name: &str, pid: impl ToString) {
+    succeed(Command::new("kill").args([name, &pid.to_string()]));
+}
+
 /// A running lab. It has every method of [`Lab`] too.
 pub struct TestLab {
     lab: TemporaryLab,

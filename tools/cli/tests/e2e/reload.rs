@@ -1,11 +1,10 @@
 //! `switchback reload` and SIGHUP on a running lab, and what a node remembers across a cold start.
 
 use std::fs;
-use std::process::Command;
 use std::time::Duration;
 
 use crate::commands::assert_fails;
-use crate::harness::{Engine, LIGHT, TestLab, eventually, example, example_text, plan, relaxed, succeed};
+use crate::harness::{Engine, LIGHT, TestLab, eventually, example, example_text, plan, relaxed, signal};
 
 fn edit(lab: &TestLab, node: &str, change: impl FnOnce(String) -> String) {
     let path = lab.node_file(node);
@@ -45,7 +44,7 @@ fn a_service_comes_and_goes_and_the_other_loses_nothing(engine: Engine) {
         }
 
         edit(&lab, "a", |text| text.replace(&voice("absent"), ""));
-        succeed(Command::new("kill").args(["-HUP", &lab.pid("a").unwrap().to_string()]));
+        signal("-HUP", lab.pid("a").unwrap());
         eventually("SIGHUP removes it", || {
             lab.run("a", "switchback show events").contains("SIGHUP: remove service voice")
         });

@@ -9,16 +9,12 @@ use super::*;
 
 const LPS: &str = "1.3.6.1.2.1.10.166.22";
 
-fn signal(name: &str, pid: i32) {
-    succeed(Command::new("sh").arg("-c").arg(format!("kill -{name} {pid}")));
-}
-
 /// Lets a stopped process go on, whatever becomes of the test.
 struct Paused(i32);
 
 impl Drop for Paused {
     fn drop(&mut self) {
-        signal("CONT", self.0);
+        signal("-CONT", self.0);
     }
 }
 
@@ -67,7 +63,7 @@ fn snmp_comes_back_unaided_and_no_switch_waits_for_it() {
 
     // It hangs while a link is cut. SWITCHBACK_TEST_PAUSE makes that last more seconds.
     let paused = Paused(lab.snmpd_pid("a").unwrap());
-    signal("STOP", paused.0);
+    signal("-STOP", paused.0);
     assert_eq!(a.get(&format!("{LPS}.1.6.0")), "");
     cut_and_carry_on(&lab);
     let seconds = std::env::var("SWITCHBACK_TEST_PAUSE").map_or(0, |seconds| seconds.parse().unwrap());

@@ -29,10 +29,6 @@ fn with_grace(mut plan: Plan, grace: &str) -> Plan {
     plan
 }
 
-fn signal(name: &str, pid: impl ToString) {
-    succeed(Command::new("kill").args([name, &pid.to_string()]));
-}
-
 fn log(lab: &TestLab, node: &str) -> String {
     fs::read_to_string(lab.log_file(node)).unwrap()
 }
