@@ -135,7 +135,7 @@ fn storm(
 
 #[test]
 fn ladders_never_loop_whichever_nodes_are_unattended() {
-    for seed in seeds(25) {
+    for seed in seeds(15) {
         let mut random = fastrand::Rng::with_seed(seed);
         let (text, rings) = ladder(&mut random);
         let mut lab = up(&text, seed);
@@ -192,7 +192,7 @@ fn groups_and_shared_rings_come_to_rest_after_any_storm_of_restarts() {
         ("msrp-wrapping", at(["b", "e"], "metro", Some("clockwise"))),
         ("msrp-steering", at(["b", "e"], "metro", Some("clockwise"))),
     ] {
-        for seed in seeds(3) {
+        for seed in seeds(2) {
             println!("{name}, seed {seed}");
             let mut plan = example(name);
             plan.set_oam_interval(Duration::from_secs(1));

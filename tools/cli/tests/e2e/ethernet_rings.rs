@@ -54,7 +54,7 @@ fn await_blocks(lab: &TestLab, nodes: &str, expected: &str) {
 
 /// Meters broadcasts and unicasts, both ways, while `action` runs. None may arrive twice.
 #[track_caller]
-fn at_most_once(lab: &TestLab, action: impl FnOnce()) -> Reading {
+pub fn at_most_once(lab: &TestLab, action: impl FnOnce()) -> Reading {
     let mut streams = Stream::through(&lab.plan.services);
     streams.extend(streams.clone().into_iter().map(|stream| Stream { broadcast: true, ..stream }));
     let mut meter = Meter::open(lab, streams).unwrap();

@@ -8,10 +8,9 @@ mod upgrades;
 use std::fs;
 use std::process::Command;
 
-use switchback_lab::meter::{Meter, Reading, Stream};
 use switchback_plan::Plan;
 
-use crate::ethernet_rings::ring_plan;
+use crate::ethernet_rings::{at_most_once, ring_plan};
 use crate::harness::*;
 
 /// The example of each kind of protection, with an end node and a transit node of its service.
@@ -58,21 +57,6 @@ fn protocol_events(lab: &TestLab, nodes: &[&str]) -> Vec<String> {
     let events = nodes.iter().flat_map(|node| lab.snapshot(node).unwrap().events);
     let events = events.filter(|event| !["node", "command", "configuration"].contains(&&*event.kind));
     events.map(|event| format!("{} {}: {}", event.kind, event.name, event.text)).collect()
-}
-
-/// Meters unicasts and broadcasts while `action` runs. None may arrive twice, as they would in a loop.
-#[track_caller]
-fn at_most_once(lab: &TestLab, action: impl FnOnce()) -> Reading {
-    let mut streams = Stream::through(&lab.plan.services);
-    streams.extend(streams.clone().into_iter().map(|stream| Stream { broadcast: true, ..stream }));
-    let mut meter = Meter::open(lab, streams).unwrap();
-    let run = meter.start(LIGHT).unwrap();
-    assert!(run.await_flow(TIMEOUT).unwrap(), "no traffic passes beforehand");
-    action();
-    assert!(run.await_flow(TIMEOUT).unwrap(), "traffic does not come back");
-    let reading = run.stop().unwrap();
-    assert_eq!(reading.total(|stream| stream.duplicated), 0, "frames arrived twice");
-    reading
 }
 
 /// Checks that nothing switches while `action` runs, and that no node but those `touched` notices anything. Gives

@@ -18,13 +18,13 @@ fn cable(lab: &TestLab) {
     lab.run(
         "a",
         &format!(
-            "ip link add to-w address {a} mtu {mtu} numrxqueues 2 type veth peer to-a address {w} mtu {mtu} numtxqueues 2 netns {far}"
+            "ip link add new address {a} mtu {mtu} numrxqueues 2 type veth peer new address {w} mtu {mtu} numtxqueues 2 netns {far}"
         ),
     );
-    lab.run("a", "ethtool -L to-w rx 1 tx 1");
-    lab.run("w", "ethtool -L to-a rx 1 tx 1");
-    lab.run("a", "ip link set to-w up");
-    lab.run("w", "ip link set to-a up");
+    // A node takes its port as soon as that has its name.
+    ["a", "w"].iter().for_each(|node| drop(lab.run(node, "ethtool -L new rx 1 tx 1")));
+    lab.run("a", "ip link set new name to-w up");
+    lab.run("w", "ip link set new name to-a up");
 }
 
 fn a_port_may_be_missing_come_go_and_gain_a_queue(engine: Engine) {
