@@ -24,6 +24,6 @@ pub use live::Handle;
 pub use node::{Memory, Node, Outbox};
 pub use order::{Order, ProbeRequest};
 pub use protocol::answer_requests;
-pub use report::Report;
+pub use report::{Event, Report};
 pub use state::State;
 pub use state::snapshot::{self, Query, Snapshot, Topic};

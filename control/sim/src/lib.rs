@@ -7,4 +7,4 @@ mod network;
 mod station;
 
 pub use network::{Change, End, Ending, Fibre, Journey, Network, NodeId, Passage, Step};
-pub use station::Port;
+pub use station::{Port, Shift};

@@ -8,7 +8,7 @@ use switchback_core::{Buffer, Id, Verdict};
 use switchback_dataplane::{Draft, Interface, Outgoing, Repetition, Tables, View};
 use switchback_machines::Time;
 use switchback_model::Model;
-use switchback_node::{Compiled, Memory, Node, Parts, Report, State, Unfit, compile};
+use switchback_node::{Compiled, Event, Memory, Node, Parts, Report, State, Unfit, compile};
 use switchback_wire::Mac;
 
 /// What a real node would learn of an interface from the kernel.
@@ -20,6 +20,14 @@ pub struct Port {
 
 /// Frames to send, each with its interface.
 pub type Sent = Vec<(InterfaceId, Vec<u8>)>;
+
+/// How a node's forwarding may have changed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Shift {
+    /// Its bridge has forgotten addresses, and nothing more.
+    Flush,
+    Any,
+}
 
 pub struct Station {
     pub node: Node,
@@ -146,20 +154,22 @@ impl Station {
         engine.originate(outgoing, |to, bytes| sent.push((to, bytes)));
     }
 
-    /// Brings the state up to date, and says whether the node may have changed its tables since the last time.
-    pub fn publish(&mut self, now: Time) -> bool {
-        let mut changed = false;
+    /// Brings the state up to date, and says how the node may have changed its tables since the last time.
+    pub fn publish(&mut self, now: Time) -> Option<Shift> {
+        let mut shift = None;
         while let Some(report) = self.node.poll_report(now) {
-            changed |= match &report {
-                Report::Switch(..) | Report::Event(..) | Report::EventsLost(_) => true,
-                // A flush is no event.
+            shift = shift.max(match &report {
+                // A ring's gates are told of as switches.
+                Report::Event(_, Event::EthernetRing { .. }) => None,
+                Report::Switch(..) | Report::Event(..) | Report::EventsLost(_) => Some(Shift::Any),
                 Report::EthernetRing(ring, status) => {
-                    self.flushes.insert(*ring, status.counters.flushes) != Some(status.counters.flushes)
+                    let flushes = status.counters.flushes;
+                    (self.flushes.insert(*ring, flushes) != Some(flushes)).then_some(Shift::Flush)
                 }
-                _ => false,
-            };
+                _ => None,
+            });
             self.state.apply(now, report);
         }
-        changed
+        shift
     }
 }

@@ -3,7 +3,7 @@
 mod daemons;
 mod journey;
 
-use std::collections::{BTreeMap, BTreeSet, HashMap};
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -17,7 +17,7 @@ use switchback_node::{Order, ProbeRequest, Query, Snapshot, Topic, Unfit};
 
 pub use self::journey::{Ending, Journey, Step};
 use crate::Port;
-use crate::station::{Sent, Station};
+use crate::station::{Sent, Shift, Station};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct NodeId(usize);
@@ -67,7 +67,7 @@ pub struct Passage {
 pub struct Change {
     /// When the last of them changed.
     pub at: Time,
-    pub nodes: BTreeSet<NodeId>,
+    pub nodes: BTreeMap<NodeId, Shift>,
 }
 
 enum Happening {
@@ -266,13 +266,15 @@ impl Network {
 
     /// Runs until `end`, or until `gather` after some node's forwarding may have changed.
     pub fn run_until_change(&mut self, mut end: Time, gather: Duration) -> Option<Change> {
-        let mut change = Change { at: self.now, nodes: BTreeSet::new() };
+        let mut change = Change { at: self.now, nodes: BTreeMap::new() };
         let mut unasked = 0..self.machines.len();
         while let Some(node) = unasked.next().map(NodeId).or_else(|| self.step(end)) {
-            if self.machines[node.0].station.as_mut().is_some_and(|station| station.publish(self.now)) {
+            if let Some(shift) =
+                self.machines[node.0].station.as_mut().and_then(|station| station.publish(self.now))
+            {
                 end = end.min(self.now + gather);
                 change.at = self.now;
-                change.nodes.insert(node);
+                change.nodes.entry(node).and_modify(|known| *known = shift.max(*known)).or_insert(shift);
             }
         }
         (!change.nodes.is_empty()).then_some(change)

@@ -88,9 +88,9 @@ fn parts(frame: &[u8]) -> (&[u8], Option<(u16, u16)>, &[u8]) {
 impl Probe {
     pub fn all(service: &Service) -> Vec<Self> {
         let ends = 0..service.attachments.len();
-        let targets = ends.clone().map(Some).chain(service.vlans.as_ref().map(|_| None));
-        let pairs = ends
-            .flat_map(|from| targets.clone().filter(move |to| *to != Some(from)).map(move |to| (from, to)));
+        let others = |from: usize| ends.clone().filter(move |&to| to != from).map(move |to| (from, Some(to)));
+        // Where this one broadcast doesn't reach, the frames for its sender are lost, and so are flooded.
+        let pairs = ends.clone().flat_map(others).chain(service.vlans.as_ref().map(|_| (0, None)));
         let probe = |(from, to): (usize, Option<usize>)| {
             let destination = to.map_or(BROADCAST, |to| address(to, false));
             Self {

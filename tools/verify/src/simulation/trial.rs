@@ -1,10 +1,10 @@
 //! One story: its failures strike, and each service's probes are sent again whenever their way may have changed.
 
-use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::Duration;
 
 use switchback_machines::Time;
+use switchback_sim::{Change, Shift};
 
 use super::Story;
 use super::probe::{Mishap, Probe, Sighting, Way};
@@ -81,16 +81,16 @@ impl<'a> Trial<'a> {
         self.story.push(failure);
         rig.strike(failure);
         let broken = (0..self.design.links.len()).filter(|&link| failure.breaks(self.design, link));
-        self.look(
-            rig,
-            start,
-            &broken.flat_map(|link| self.design.links[link].ends.map(|end| end.node)).collect(),
-        );
+        let ends: Vec<_> = broken.flat_map(|link| self.design.links[link].ends).collect();
+        // A cut only takes copies away, and so can't make a broadcast go wrong.
+        self.look(rig, start, |probe, last| {
+            probe.to.is_some() && last.visited.iter().any(|end| ends.contains(end))
+        });
 
         let (mut end, last) = (start + rig.reaction.min(MOST_WATCH) + QUIET, start + rig.patience);
         loop {
             while let Some(change) = rig.network.run_until_change(end, GATHER) {
-                self.look(rig, change.at, &change.nodes.iter().map(|node| node.index()).collect());
+                self.look_after(rig, &change);
                 end = end.max(change.at + QUIET).min(last);
             }
             let may_return = |service: usize| !was_lost[service] && self.is_black_hole(service);
@@ -101,11 +101,21 @@ impl<'a> Trial<'a> {
         }
     }
 
-    /// Sends again each probe that one of `nodes` handled the last time.
-    fn look(&mut self, rig: &Rig, now: Time, nodes: &BTreeSet<usize>) {
+    /// Sends again each probe that a changed node handled the last time. A flush can only help one that was lost.
+    fn look_after(&mut self, rig: &Rig, change: &Change) {
+        let mut shifts = vec![None; self.design.nodes.len()];
+        change.nodes.iter().for_each(|(node, shift)| shifts[node.index()] = Some(*shift));
+        self.look(rig, change.at, |probe, last| {
+            let is_lost = probe.to.is_some() && last.arrival.is_none();
+            let least = Some(if is_lost { Shift::Flush } else { Shift::Any });
+            last.visited.iter().any(|end| shifts[end.node] >= least)
+        });
+    }
+
+    fn look(&mut self, rig: &Rig, now: Time, is_stale: impl Fn(&Probe, &Sighting) -> bool) {
         for ((service, probes), flows) in self.services.iter().zip(self.probes).zip(&mut self.flows) {
             for (probe, flow) in probes.iter().zip(flows) {
-                if flow.sighting.visited.iter().any(|end| nodes.contains(&end.node)) {
+                if is_stale(probe, &flow.sighting) {
                     flow.see(now, probe.send(rig, service));
                 }
             }
