@@ -5,6 +5,7 @@ mod attachments;
 mod bridge;
 mod diversions;
 mod end_points;
+mod ethernet_rings;
 mod farewell;
 mod groups;
 mod memory;
