@@ -106,10 +106,13 @@ fn idle(options: &Options, report: &mut Report, engine: Engine) -> Result<()> {
             (Engine::Xdp, _) => Target::Aim(Bound::AtMost(most)),
             _ => Target::None,
         };
+        // How much of the program's file is resident depends on the page cache, as well as on the node.
+        let memory_aim = if engine == Engine::Xdp { Target::Aim(Bound::AtMost(30.0)) } else { Target::None };
         for (figure, value, target) in [
             ("processes", node.0.len() as f64, Target::None),
             ("cpu_percent", cpu, at_most(2.0)),
-            ("memory_mb", memory.total(), at_most(30.0)),
+            ("memory_mb", memory.total(), memory_aim),
+            ("of_which_program_files_mb", memory.files, Target::None),
             ("of_which_bpf_mb", memory.bpf, Target::None),
         ] {
             report.add(format!("footprint/idle/{engine}/{label}/{figure}"), value, target);

@@ -17,6 +17,8 @@ pub struct Processes(pub Vec<u32>);
 pub struct Memory {
     /// Their own pages, UMEM among them, and each resident page of their programs, libraries and rings once.
     pub resident: f64,
+    /// The part of that which is the programs' and the libraries' files, and so is shared and can be reclaimed.
+    pub files: f64,
     /// What the kernel charges for the BPF maps and programs that they hold, touched or not.
     pub bpf: f64,
     /// How much more was resident when each process was at its largest.
@@ -102,8 +104,12 @@ impl Processes {
             }
         }
         let megabytes = |kilobytes: u64| (kilobytes * 1024) as f64 / MEGABYTE;
+        let is_file = |mapping: &[String]| mapping.len() == 4 && mapping[3].starts_with('/');
         Ok(Memory {
             resident: megabytes(own + shared.values().sum::<u64>()),
+            files: megabytes(
+                shared.iter().filter(|(mapping, _)| is_file(mapping)).map(|(_, size)| size).sum(),
+            ),
             bpf: objects.values().sum::<u64>() as f64 / MEGABYTE,
             given_back: megabytes(given_back),
         })

@@ -39,7 +39,7 @@ pub use link_watch::{Carrier, LinkWatch};
 pub use mailbox::Mailbox;
 pub use oam_queue::oam_queue;
 pub use pins::Pins;
-pub use programs::XdpMode;
+pub use programs::{XdpMode, shed_start_up_memory};
 pub use sender::Sender;
 pub use spreading::Spreading;
 pub use stack::connect_stack;

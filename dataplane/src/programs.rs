@@ -22,6 +22,14 @@ fn object_file() -> &'static [u8] {
     aya::include_bytes_aligned!(concat!(env!("OUT_DIR"), "/node"))
 }
 
+/// Gives back what reading the node file and loading the programs has left. Call it before any real-time thread
+/// that allocates is busy.
+pub fn shed_start_up_memory() {
+    // SAFETY: the object file is included as plain bytes.
+    unsafe { crate::kernel::memory::unmap_constant(object_file()) };
+    crate::kernel::memory::trim_heap();
+}
+
 /// Differs between two builds whose maps may differ in layout or in meaning.
 pub fn layout() -> u32 {
     crc32fast::hash(object_file())

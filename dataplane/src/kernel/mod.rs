@@ -5,6 +5,7 @@ pub mod ethtool;
 pub mod interface;
 pub mod lifeline;
 pub mod mapping;
+pub mod memory;
 pub mod netdev;
 pub mod netlink;
 pub mod packet;

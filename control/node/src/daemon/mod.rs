@@ -143,6 +143,7 @@ fn serve(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
 
     let (instructions, news) = (Mailbox::new(64)?, Mailbox::new(1024)?);
     let paths = recall_paths(&startup.store);
+    dataplane::shed_start_up_memory();
     let started = now();
     node.epoch =
         SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(started.since(Time::ZERO));
