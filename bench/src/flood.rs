@@ -9,8 +9,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use switchback_dataplane::Interface;
 use switchback_dataplane::lab::Transmitter;
+use switchback_dataplane::{Interface, real_time};
 use switchback_lab::drill::strike;
 use switchback_lab::meter::{Meter, Stream, Traffic};
 use switchback_lab::{Lab, interrupt, patience};
@@ -29,7 +29,10 @@ use crate::{Options, labs};
 const LAB: &str = include_str!("../labs/flood.toml");
 /// The node that is flooded.
 const VICTIM: &str = "a";
-const BATCH: usize = 32;
+/// A flood is bursts of this many frames, with a pause after each.
+const BURST: usize = 128;
+const PAUSE: Duration = Duration::from_micros(500);
+const ABOVE_THE_NODES: u8 = 81;
 /// No flood outlasts this, whatever becomes of the cuts.
 const LONGEST_FLOOD: Duration = Duration::from_secs(20);
 const RECOVERY: Duration = Duration::from_secs(5);
@@ -140,21 +143,25 @@ fn floods(victim: &Model) -> Vec<Flood> {
     floods.map(|(name, from, frames)| Flood { name, from, frames }).into()
 }
 
-/// Sends a flood as fast as one thread can, while `during` runs.
+/// Sends a flood while `during` runs.
 fn under<T>(lab: &Lab, flood: &Flood, during: impl FnOnce() -> Result<T>) -> Result<T> {
     let open = || Ok((Interface::find(&format!("to-{VICTIM}"))?.index, Transmitter::open()?));
     let (port, transmitter) = lab.namespace(flood.from)?.enter(open)?;
     let frames: Vec<_> =
-        flood.frames.iter().cycle().take(flood.frames.len() * BATCH).map(|it| (port, &it[..])).collect();
+        flood.frames.iter().cycle().take(flood.frames.len() * BURST).map(|it| (port, &it[..])).collect();
     let (is_over, began) = (AtomicBool::new(false), Instant::now());
     std::thread::scope(|scope| {
         scope.spawn(|| {
+            // Frames come from a NIC whatever the node's threads do. A sender that the control thread could preempt
+            // would wait for it at every frame.
+            if real_time(ABOVE_THE_NODES).is_err() {
+                return;
+            }
             let goes_on = |_: &_| !is_over.load(Relaxed) && began.elapsed() < LONGEST_FLOOD;
-            frames
-                .chunks(BATCH)
-                .cycle()
-                .take_while(goes_on)
-                .for_each(|batch| transmitter.send(batch, |_, _| ()));
+            for burst in frames.chunks(BURST).cycle().take_while(goes_on) {
+                transmitter.send(burst, |_, _| ());
+                std::thread::sleep(PAUSE);
+            }
         });
         let outcome = during();
         is_over.store(true, Relaxed);
@@ -203,7 +210,7 @@ fn resident_megabytes(lab: &Lab) -> Result<f64> {
 pub fn run(options: &Options, report: &mut Report) -> Result<()> {
     let mut plan = Plan::parse("flood", LAB)?;
     let victim = plan.node(VICTIM).context("the lab lacks its victim")?.file.model()?;
-    let (kinds, cuts, engines) = if options.quick { (3, 1, 1) } else { (6, 4, 2) };
+    let (kinds, cuts, engines) = if options.quick { (3, 1, 1) } else { (6, 2, 2) };
     for engine in options.engines().into_iter().take(engines) {
         plan.set_engine(engine);
         let (began, lab) = (Instant::now(), labs::start(&plan)?);

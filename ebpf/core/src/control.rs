@@ -80,6 +80,8 @@ row! {
         pub patterns: [Pattern; 2],
         /// The time by which what was handed over is paid for, at one frame in each [`Self::SPACING`].
         paid_at: Shared<u64>,
+        /// The same for the R-APS that is passed on, at one frame in each [`Self::RELAY_SPACING`].
+        relayed_at: Shared<u64>,
     }
 }
 
@@ -97,6 +99,26 @@ impl Point {
             return Err(Reason::RateLimited);
         }
         self.paid_at.set(paid_at + Self::SPACING);
+        Ok(())
+    }
+
+    /// Nanoseconds per R-APS frame passed on: 10,000 frames/s. R-APS has no TTL, so a flood would load the whole ring.
+    pub const RELAY_SPACING: u64 = 100_000;
+    /// Room for every node of the largest ring to send its three messages at once.
+    pub const RELAY_BURST: u64 = 1024;
+
+    #[inline(always)]
+    pub fn may_relay(&self, now: u64) -> bool {
+        self.relayed_at.get() < now + Self::RELAY_BURST * Self::RELAY_SPACING
+    }
+
+    /// Takes one frame from this source's share of the ring.
+    #[inline(always)]
+    pub fn relay(&self, now: u64) -> Result<(), Reason> {
+        if !self.may_relay(now) {
+            return Err(Reason::RateLimited);
+        }
+        self.relayed_at.set(self.relayed_at.get().max(now) + Self::RELAY_SPACING);
         Ok(())
     }
 }

@@ -64,3 +64,24 @@ fn a_flood_of_oam_delays_no_other_group() {
 fn a_flood_of_malformed_messages_delays_no_other_group() {
     flood(&[&[0x10, 0, 0, 0x24, 0xff], &[0x10, 0, 0, 0x22, 0xff, 0xff], &[0xff; 40]]);
 }
+
+#[test]
+fn a_flood_of_raps_goes_no_further_than_the_first_node() {
+    let mut lab = Lab::up(crate::harness::example("erps"), 1);
+    let ring = lab.snapshot("b").ethernet_rings.remove(0);
+    let [high, low] = ring.raps_vlan.to_be_bytes();
+    let frame =
+        [&ring.ring_id.destination().0[..], &[2, 0, 0, 0, 0, 1, 0x81, 0, high, low, 0x89, 2], &[0; 42]]
+            .concat();
+    let (entrance, exit) = (lab.end("b", "a"), lab.end("b", "c"));
+    let passages = lab.network.trace(|network| {
+        for _ in 0..FLOOD {
+            network.inject(entrance, frame.clone());
+            network.run(ms(10) / FLOOD as u32);
+        }
+    });
+    // The burst, and ten frames for each millisecond.
+    let passed = passages.iter().filter(|passage| passage.from == exit && passage.frame == frame).count();
+    assert!((1024..=1024 + 101).contains(&passed), "{passed} frames were passed on");
+    lab.assert_carries();
+}

@@ -74,10 +74,14 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
         return Ok(Verdict::Pass);
     }
     let member = engine.row(Member::slot(from, vlan))?;
+    let raps_point = member.raps_point.get();
+    if !raps_point.is_none() {
+        engine.row(raps_point)?.relay(engine.now())?;
+    }
     let gate = open_gate(engine, member)?;
     let control = header.control & PRIORITY as u16 | vlan;
 
-    if member.raps_point.get().is_none() {
+    if raps_point.is_none() {
         let source = key(header.source, vlan);
         engine.row(Bucket::slot(port, source))?.learn(engine, port, source, from, gate);
         let storm = if ethernet::is_multicast(header.destination) {
@@ -128,9 +132,14 @@ pub fn is_for_workers(
     let header = Header::read(port, frame)?;
     let vlan = header.vlan_on(port);
     let member = engine.row(Member::slot(ingress.interface(), vlan))?;
+    let raps_point = member.raps_point.get();
+    if !raps_point.is_none() && !engine.row(raps_point)?.may_relay(engine.now()) {
+        // A flood is dropped without waking a worker.
+        return Ok(false);
+    }
     let stays = is_unfinished(frame)
         || vlan == 0
-        || member.raps_point.get().is_none() && open_gate(engine, member).is_err()
+        || raps_point.is_none() && open_gate(engine, member).is_err()
         || header.is_link_local(port)
         || oam::link_message(port, &header, frame).is_some()
         || oam::is_for_a_ring(frame) && port.backlog.get();
