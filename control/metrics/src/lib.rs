@@ -5,7 +5,6 @@ mod families;
 
 use std::convert::Infallible;
 use std::net::TcpListener;
-use std::sync::Arc;
 use std::time::Duration;
 
 use hyper::header::{CONTENT_TYPE, HeaderValue};
@@ -13,8 +12,9 @@ use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper::{Method, Request, Response, StatusCode};
 use hyper_util::rt::TokioIo;
+use switchback_listener::Listener;
 use switchback_node::{Handle, Query, Topic};
-use tokio::sync::Semaphore;
+use tokio::net::TcpStream;
 
 const MOST_CONNECTIONS: usize = 16;
 /// How long a connection may last. Each serves one scrape.
@@ -24,38 +24,18 @@ const PATIENCE: Duration = Duration::from_secs(30);
 pub fn start(node: &Handle) -> Result<(), String> {
     let Some(address) = node.configuration().model().metrics else { return Ok(()) };
     let cannot = |error| format!("metrics: cannot listen on {address}: {error}");
-    let runtime = tokio::runtime::Builder::new_current_thread().enable_all().build().map_err(cannot)?;
-    let listener = TcpListener::bind(address).map_err(cannot)?;
-    listener.set_nonblocking(true).map_err(cannot)?;
-    let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(listener) }).map_err(cannot)?;
-    let node = node.clone();
-    let serve = move || runtime.block_on(accept(listener, node));
-    std::thread::Builder::new().name("metrics".into()).spawn(serve).map_err(cannot)?;
+    let (socket, node) = (TcpListener::bind(address).map_err(cannot)?, node.clone());
+    let listener = Listener { name: "metrics", most_connections: MOST_CONNECTIONS, workers: 1, refusal: b"" };
+    listener.spawn(socket, move |stream, _| serve(stream, node.clone())).map_err(cannot)?;
     tracing::info!("metrics are at http://{address}/metrics");
     Ok(())
 }
 
-async fn accept(listener: tokio::net::TcpListener, node: Handle) {
-    let places = Arc::new(Semaphore::new(MOST_CONNECTIONS));
-    loop {
-        let Ok((stream, _)) = listener.accept().await else {
-            // Out of descriptors, most likely.
-            tokio::time::sleep(Duration::from_millis(100)).await;
-            continue;
-        };
-        // Past the limit, a connection is closed at once.
-        let Ok(place) = places.clone().try_acquire_owned() else { continue };
-        let node = node.clone();
-        tokio::spawn(async move {
-            let service =
-                service_fn(|request| std::future::ready(Ok::<_, Infallible>(answer(&node, &request))));
-            let connection =
-                http1::Builder::new().keep_alive(false).serve_connection(TokioIo::new(stream), service);
-            // A client that fails or lingers only loses its connection.
-            let _ = tokio::time::timeout(PATIENCE, connection).await;
-            drop(place);
-        });
-    }
+async fn serve(stream: TcpStream, node: Handle) {
+    let service = service_fn(|request| std::future::ready(Ok::<_, Infallible>(answer(&node, &request))));
+    let connection = http1::Builder::new().keep_alive(false).serve_connection(TokioIo::new(stream), service);
+    // A client that fails or lingers only loses its connection.
+    let _ = tokio::time::timeout(PATIENCE, connection).await;
 }
 
 fn answer<Body>(node: &Handle, request: &Request<Body>) -> Response<String> {

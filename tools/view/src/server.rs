@@ -13,6 +13,8 @@ use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper::{Method, Request, Response, StatusCode};
 use hyper_util::rt::TokioIo;
+use switchback_listener::Listener;
+use tokio::net::TcpStream;
 use tokio::sync::Semaphore;
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
@@ -81,7 +83,6 @@ impl Server {
     pub fn bind(address: SocketAddr) -> Result<Self> {
         let listener = TcpListener::bind(address)
             .with_context(|| format!("cannot listen on {address}; choose another address with --listen"))?;
-        listener.set_nonblocking(true)?;
         Ok(Self { listener, gate: Gate::new()? })
     }
 
@@ -89,38 +90,22 @@ impl Server {
     /// fragment, which a browser sends to nobody.
     pub fn spawn(self, subject: Arc<dyn Subject>) -> Result<String> {
         let address = format!("http://{}/#{}", self.listener.local_addr()?, self.gate.token);
-        let runtime =
-            tokio::runtime::Builder::new_current_thread().enable_all().max_blocking_threads(4).build()?;
-        let listener = runtime.block_on(async { tokio::net::TcpListener::from_std(self.listener) })?;
-        let site =
-            Site { gate: self.gate, subject, picture: Mutex::default(), turn: Semaphore::new(1).into() };
-        let serve = move || runtime.block_on(Arc::new(site).accept(listener));
-        std::thread::Builder::new().name("view".into()).spawn(serve)?;
+        let turn = Semaphore::new(1).into();
+        let site = Arc::new(Site { gate: self.gate, subject, picture: Mutex::default(), turn });
+        let listener =
+            Listener { name: "view", most_connections: MOST_CONNECTIONS, workers: 4, refusal: b"" };
+        listener.spawn(self.listener, move |stream, _| site.clone().serve(stream))?;
         Ok(address)
     }
 }
 
 impl Site {
-    async fn accept(self: Arc<Self>, listener: tokio::net::TcpListener) {
-        let places = Arc::new(Semaphore::new(MOST_CONNECTIONS));
-        loop {
-            let Ok((stream, _)) = listener.accept().await else {
-                // Out of descriptors, most likely.
-                tokio::time::sleep(Duration::from_millis(100)).await;
-                continue;
-            };
-            // Past the limit, a connection is closed at once.
-            let Ok(place) = places.clone().try_acquire_owned() else { continue };
-            let site = self.clone();
-            tokio::spawn(async move {
-                let service = service_fn(|request| site.clone().answer(request));
-                let mut http = http1::Builder::new();
-                http.keep_alive(false).max_buf_size(LONGEST_HEAD);
-                // A client that fails or lingers only loses its connection.
-                let _ = timeout(PATIENCE, http.serve_connection(TokioIo::new(stream), service)).await;
-                drop(place);
-            });
-        }
+    async fn serve(self: Arc<Self>, stream: TcpStream) {
+        let service = service_fn(|request| self.clone().answer(request));
+        let mut http = http1::Builder::new();
+        http.keep_alive(false).max_buf_size(LONGEST_HEAD);
+        // A client that fails or lingers only loses its connection.
+        let _ = timeout(PATIENCE, http.serve_connection(TokioIo::new(stream), service)).await;
     }
 
     async fn answer(

@@ -1,10 +1,9 @@
 //! Sockets, TLS, and the limits on both.
 
-use std::io::{self, Write};
+use std::io;
 use std::net::SocketAddr;
 use std::path::Path;
 use std::sync::Arc;
-use std::time::Duration;
 
 use axum::Router;
 use axum::extract::Request;
@@ -12,11 +11,11 @@ use hyper::server::conn::http1;
 use hyper_util::rt::{TokioIo, TokioTimer};
 use hyper_util::service::TowerToHyperService;
 use nix::sys::socket::{setsockopt, sockopt};
+use switchback_listener::Listener;
 use switchback_model::Tls;
 use switchback_model::reader::Source;
 use tokio::io::{AsyncRead, AsyncWrite};
-use tokio::net::{TcpListener, TcpStream};
-use tokio::sync::Semaphore;
+use tokio::net::TcpStream;
 use tokio_rustls::TlsAcceptor;
 use tokio_rustls::rustls::ServerConfig;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
@@ -51,35 +50,12 @@ pub fn acceptor(Tls { certificate, key }: &Tls) -> Result<TlsAcceptor, String> {
 }
 
 impl Server {
-    pub fn spawn(self, listener: std::net::TcpListener) -> io::Result<()> {
-        let mut runtime = tokio::runtime::Builder::new_current_thread();
-        let runtime =
-            runtime.enable_all().max_blocking_threads(WORKERS).thread_name("restconf-work").build()?;
-        listener.set_nonblocking(true)?;
-        let listener = runtime.block_on(async { TcpListener::from_std(listener) })?;
-        let run = move || runtime.block_on(Arc::new(self).accept(listener));
-        std::thread::Builder::new().name("restconf".into()).spawn(run).map(drop)
-    }
-
-    async fn accept(self: Arc<Self>, listener: TcpListener) {
-        let places = Arc::new(Semaphore::new(MAX_CONNECTIONS));
-        loop {
-            let Ok((socket, peer)) = listener.accept().await else {
-                // Out of descriptors, most likely.
-                tokio::time::sleep(Duration::from_millis(100)).await;
-                continue;
-            };
-            match places.clone().try_acquire_owned() {
-                Ok(place) => {
-                    let server = self.clone();
-                    tokio::spawn(async move { (server.connect(socket, peer).await, drop(place)) });
-                }
-                Err(_) if self.tls.is_none() => {
-                    drop(socket.into_std().and_then(|mut socket| socket.write(BUSY)))
-                }
-                Err(_) => {}
-            }
-        }
+    pub fn spawn(self, socket: std::net::TcpListener) -> io::Result<()> {
+        let refusal = if self.tls.is_none() { BUSY } else { b"" };
+        let listener =
+            Listener { name: "restconf", most_connections: MAX_CONNECTIONS, workers: WORKERS, refusal };
+        let server = Arc::new(self);
+        listener.spawn(socket, move |stream, peer| server.clone().connect(stream, peer))
     }
 
     /// A client that breaks off concerns nobody else, so its error is dropped.

@@ -90,6 +90,8 @@ fn a_cold_start_clears_commands_and_remembers_the_active_path() {
             fs::read_to_string(&paths).is_ok_and(|text| text.contains("protection"))
         });
     }
+    // Or an end could see the links go dark, and store another path.
+    ["a", "z"].into_iter().for_each(|node| signal("-STOP", lab.pid(node).unwrap()));
     ["a", "z"].into_iter().for_each(|node| lab.fail(node).unwrap());
     ["a", "z"].into_iter().for_each(|node| lab.restore(node).unwrap());
     ["a", "z"].into_iter().for_each(|node| lab.await_node(node, Duration::from_secs(20)).unwrap());

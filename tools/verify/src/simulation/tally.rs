@@ -18,6 +18,9 @@ use crate::{Case, Fate, ServiceReport};
 /// Stories make one case if they have the same fate and ways, and their outages round up to the same millisecond.
 type Likeness = (Fate, Vec<Way>, u128);
 
+/// Each with its stories and its longest outage.
+type Cases = HashMap<Likeness, (Vec<usize>, Duration)>;
+
 /// The least is the story to tell: the shortest, then the one with the longest outage, then the first.
 type Rank = (usize, Reverse<Duration>, usize);
 
@@ -28,8 +31,7 @@ pub struct Tally<'a> {
     limit: Duration,
     /// By service, as `cases` is.
     calm: Vec<Outcome>,
-    /// Each with its stories and its longest outage.
-    cases: Vec<HashMap<Likeness, (Vec<usize>, Duration)>>,
+    cases: Vec<Cases>,
     /// By service.
     faults: BTreeMap<(usize, Check), (Rank, String)>,
 }
@@ -114,23 +116,22 @@ impl<'a> Tally<'a> {
                 .map(|way| spelled.entry(way).or_insert_with_key(|way| spell_way(design, way)).clone())
                 .collect()
         };
-        let report =
-            |((service, calm), cases): ((&Service, Outcome), HashMap<Likeness, (Vec<usize>, Duration)>)| {
-                let mut cases: Vec<_> = cases.into_iter().collect();
-                cases.iter_mut().for_each(|(_, (stories, _))| stories.sort_unstable());
-                cases.sort_by_key(|((fate, ..), (stories, _))| (*fate, stories[0]));
-                let case = |((result, ways, _), (stories, outage)): (Likeness, (Vec<usize>, Duration))| {
-                    let failures = stories.into_iter().map(|story| names[story].clone()).collect();
-                    Case { failures, result, paths: paths(ways), outage }
-                };
-                ServiceReport {
-                    name: service.name.clone(),
-                    ends: service.attachments.iter().map(|end| end.spell(design)).collect(),
-                    cases: cases.into_iter().map(case).collect(),
-                    result: calm.fate,
-                    paths: paths(calm.ways),
-                }
+        let report = |((service, calm), cases): ((&Service, Outcome), Cases)| {
+            let mut cases: Vec<_> = cases.into_iter().collect();
+            cases.iter_mut().for_each(|(_, (stories, _))| stories.sort_unstable());
+            cases.sort_by_key(|((fate, ..), (stories, _))| (*fate, stories[0]));
+            let case = |((result, ways, _), (stories, outage)): (Likeness, (Vec<usize>, Duration))| {
+                let failures = stories.into_iter().map(|story| names[story].clone()).collect();
+                Case { failures, result, paths: paths(ways), outage }
             };
+            ServiceReport {
+                name: service.name.clone(),
+                ends: service.attachments.iter().map(|end| end.spell(design)).collect(),
+                cases: cases.into_iter().map(case).collect(),
+                result: calm.fate,
+                paths: paths(calm.ways),
+            }
+        };
         services.iter().zip(calm).zip(cases).map(report).collect()
     }
 }
