@@ -178,6 +178,9 @@ fn office(lab: &Lab) -> Result<(bool, u32)> {
         let status = lab.client(node)?.show(query)?.groups.pop().context("the group is gone")?.status;
         rests &= status.is_ready() && status.selector == Path::Working;
         switches += status.switches();
+        // A session that a cut has brought down is back at its rate only a second or two later.
+        let query = Query { topics: vec![Topic::Oam], name: Some("office-working".into()) };
+        rests &= lab.client(node)?.show(query)?.oam.pop().context("its end point is gone")?.status.ready;
     }
     Ok((rests, switches))
 }

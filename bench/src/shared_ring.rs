@@ -70,8 +70,8 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
     for engine in options.engines() {
         for mode in MODES {
             let name = format!("shared-ring/{mode}/{engine}");
-            sixteen_nodes(options, report, &name, &ring(mode, engine, "", 1, |_| "ring = 'ring'".into())?)
-                .context(name)?;
+            let plan = ring(mode, engine, "", 1, |_| "ring = 'ring'".into())?;
+            sixteen_nodes(options, report, &name, &plan, engine).context(name)?;
         }
     }
     Ok(())
@@ -86,8 +86,16 @@ pub fn run_scale(options: &Options, report: &mut Report) -> Result<()> {
 }
 
 /// Makes 100 cuts, half of each kind.
-fn sixteen_nodes(options: &Options, report: &mut Report, name: &str, plan: &Plan) -> Result<()> {
-    let (cuts, copies) = if options.quick { (2, 1) } else { (50, 4) };
+fn sixteen_nodes(
+    options: &Options,
+    report: &mut Report,
+    name: &str,
+    plan: &Plan,
+    engine: Engine,
+) -> Result<()> {
+    // On two cores, the nodes of three more rings keep a ring's workers waiting for up to 20 ms.
+    let copies = if engine == Engine::AfXdp { 2 } else { 4 };
+    let (cuts, copies) = if options.quick { (2, 1) } else { (50, copies) };
     let mut fleet = Fleet::start(plan, copies, &Stream::through(&plan.services))?;
     fleet.traffic.pace = TIMED;
     for (kind, cut) in KINDS {

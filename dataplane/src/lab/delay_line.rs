@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::os::fd::AsFd;
 use std::time::Duration;
 
-use nix::poll::{PollFd, PollFlags, ppoll};
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 
 use super::wires::{DELAYED, WireMaps, find_map};
 use crate::error::Context;
@@ -16,6 +16,8 @@ use crate::{Error, monotonic_ns};
 const MOST_BYTES: usize = 64 << 20;
 /// The most frames that are taken in before those that are due are sent.
 const BATCH: usize = 256;
+/// While frames are held, the process wakes this often. Waking for each frame would take a whole core.
+const TICK: Duration = Duration::from_micros(200);
 
 /// Sends on the frames that the wires have set aside, each when it is due. It runs in the wires' namespace, and
 /// returns only if it fails.
@@ -26,7 +28,9 @@ pub fn run_delay_line([.., delayed]: WireMaps) -> Result<(), Error> {
     let mut held = BTreeMap::new();
     let (mut arrivals, mut bytes) = (0u64, 0);
     loop {
+        let mut taken = 0;
         for (header, frame) in records.by_ref().take(BATCH) {
+            taken += 1;
             if bytes + frame.len() <= MOST_BYTES {
                 (arrivals, bytes) = (arrivals + 1, bytes + frame.len());
                 held.insert((header.time, arrivals), (header.place, frame));
@@ -39,9 +43,11 @@ pub fn run_delay_line([.., delayed]: WireMaps) -> Result<(), Error> {
         // A frame that isn't taken has met a cut.
         transmitter.send(&frames, |position, _| bytes -= frames[position].1.len());
 
-        let wait =
-            held.keys().next().map(|(due, _)| Duration::from_nanos(due.saturating_sub(monotonic_ns())));
-        // An interrupted sleep is only a short one.
-        let _ = ppoll(&mut [PollFd::new(records.0.as_fd(), PollFlags::POLLIN)], wait.map(Into::into), None);
+        if held.is_empty() {
+            // An interrupted sleep is only a short one.
+            let _ = poll(&mut [PollFd::new(records.0.as_fd(), PollFlags::POLLIN)], PollTimeout::NONE);
+        } else if taken < BATCH {
+            std::thread::sleep(TICK);
+        }
     }
 }
