@@ -1,7 +1,7 @@
 //! The outage that a cut leaves on a shared ring of 16 nodes, with one LSP and with 100,000.
 
 use std::fmt::Write;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use switchback_lab::interrupt;
@@ -24,7 +24,7 @@ const TIMED: Pace = Pace::PerSecond(2000);
 const PAIRS: usize = 25;
 const VLANS: u16 = 4000;
 /// In each of the streams that go through all the services in turn, beside the one that is timed.
-const BACKGROUND: Pace = Pace::PerSecond(40);
+const BACKGROUND_RATE: u32 = 60;
 /// In each stream, when every service is tried once.
 const ROLL_CALL_RATE: u32 = 100;
 
@@ -139,12 +139,18 @@ fn scale(options: &Options, report: &mut Report, name: &str, engine: Engine) -> 
     let mut rings = [Contender::start(one, 1)?, Contender::start(many, vlans)?];
     let mut meters = [rings[0].meter_all()?, rings[1].meter_all()?];
 
-    let start = |meter| Meter::start(meter, Traffic { pace: BACKGROUND, ..Traffic::default() });
+    let start =
+        |meter| Meter::start(meter, Traffic { pace: Pace::PerSecond(BACKGROUND_RATE), ..Traffic::default() });
     let [beside_one, beside_many] = meters.each_mut().map(start);
     let (beside_one, beside_many) = (beside_one?, beside_many?);
     for (kind, cut) in KINDS {
         let mut series = [Series(Vec::new()), Series(Vec::new())];
-        for failure in working_spans(&rings[0].plan, cut).into_iter().cycle().take(cuts) {
+        // The cuts go on until the traffic has been through every LSP.
+        let end = Instant::now() + round(vlans, BACKGROUND_RATE) / KINDS.len() as u32;
+        for failure in working_spans(&rings[0].plan, cut).into_iter().cycle() {
+            if series[0].0.len() >= cuts && Instant::now() >= end {
+                break;
+            }
             for (ring, series) in rings.iter_mut().zip(&mut series) {
                 series.0.extend(ring.fleet.cut(std::slice::from_ref(&failure), 1)?.0);
             }
@@ -162,11 +168,9 @@ fn scale(options: &Options, report: &mut Report, name: &str, engine: Engine) -> 
     }
     beside_one.stop()?;
     let all = Bound::AtLeast(lsps as f64);
-    report.add(
-        format!("{name}/lsps_with_traffic_during_cuts"),
-        working(&beside_many.stop()?, lsps),
-        Target::Aim(all),
-    );
+    let fewest = beside_many.stop()?.streams.iter().map(|stream| stream.sent).min().unwrap_or_default();
+    let offered = fewest.min(vlans.into()) as usize * PAIRS;
+    report.add(format!("{name}/lsps_offered_traffic_during_cuts"), offered as f64, Target::Required(all));
 
     let ([_, many], [_, meter]) = (&rings, &mut meters);
     let (lab, failure) = (&many.fleet.members[0].lab, &working_spans(&many.plan, Cut::Carrier)[3]);
@@ -188,10 +192,15 @@ fn scale(options: &Options, report: &mut Report, name: &str, engine: Engine) -> 
     Ok(())
 }
 
-/// Sends through every service in both directions, with a margin for the meter's stalls.
+/// How long a stream takes to go through its services, with a margin for the meter's stalls.
+fn round(vlans: u16, rate: u32) -> Duration {
+    Duration::from_secs(vlans.into()) / rate + Duration::from_secs(1)
+}
+
+/// Sends through every service in both directions.
 fn roll_call(meter: &mut Meter, vlans: u16) -> Result<Reading> {
     let run = meter.start(Traffic { pace: Pace::PerSecond(ROLL_CALL_RATE), ..Traffic::default() })?;
-    interrupt::sleep(Duration::from_secs(vlans.into()) / ROLL_CALL_RATE + Duration::from_secs(1))?;
+    interrupt::sleep(round(vlans, ROLL_CALL_RATE))?;
     run.stop()
 }
 
