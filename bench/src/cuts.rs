@@ -6,7 +6,7 @@ use std::time::Duration;
 use anyhow::Result;
 use switchback_lab::drill::{OUTAGE_LIMIT, Verdict, describe, strike};
 use switchback_lab::meter::{Meter, Reading, Stream, Traffic};
-use switchback_lab::{TemporaryLab, patience};
+use switchback_lab::{TemporaryLab, interrupt, patience};
 use switchback_plan::{Failure, Plan};
 
 use crate::labs;
@@ -14,6 +14,9 @@ use crate::report::{Bound, Report, Target, milliseconds};
 
 /// The meter runs for this long after a cut, and longer if traffic is not back.
 pub const WATCH: Duration = Duration::from_millis(60);
+
+/// After many groups have switched together, a node takes a while to show it.
+const REPORT_LAG: Duration = Duration::from_secs(3);
 
 /// One lab of a fleet, and its meter.
 pub struct Member {
@@ -48,7 +51,9 @@ impl Fleet {
             self.turn = (self.turn + 1) % self.members.len();
             let Member { meter, lab } = &mut self.members[self.turn];
             lab.await_ready(self.patience)?;
-            let (reading, switched) = strike(lab, meter, self.traffic, failure, WATCH)?;
+            let before = lab.switches()?;
+            let (reading, shown) = strike(lab, meter, self.traffic, failure, WATCH)?;
+            let switched = shown || interrupt::wait_for(REPORT_LAG, WATCH, || Ok(lab.switches()? > before))?;
             lab.repair(failure)?;
             cuts.push(Cut { failure: failure.clone(), reading, switched });
         }
