@@ -135,8 +135,10 @@ impl Work {
         while !interrupt::raised() {
             let is_watched = lock(&self.journal).watched.is_some_and(|at| at.elapsed() < UNWATCHED);
             let Some((running, rate)) = meter.as_mut().filter(|_| is_watched) else {
-                if let Some(click) = click.take().or_else(|| self.requests.recv_timeout(PATIENCE).ok()) {
-                    self.carry_out(click);
+                // A click waits for one more look, since its page may have opened meanwhile.
+                match click.take() {
+                    Some(click) => self.carry_out(click),
+                    None => click = self.requests.recv_timeout(PATIENCE).ok(),
                 }
                 continue;
             };
