@@ -52,7 +52,11 @@ fn await_blocks(lab: &TestLab, nodes: &str, expected: &str) {
     eventually(&format!("the blocks are {expected}"), || blocked(lab, nodes) == expected);
 }
 
-/// Meters broadcasts and unicasts, both ways, while `action` runs. None may arrive twice.
+/// The flooded frames that can wait for a worker while a block moves. A loop makes thousands.
+const LATE_COPIES: u64 = 32;
+
+/// Meters broadcasts and unicasts, both ways, while `action` runs. None may arrive twice, but for the AF_XDP
+/// engine's late copies, which docs/ethernet-rings.md describes.
 #[track_caller]
 pub fn at_most_once(lab: &TestLab, action: impl FnOnce()) -> Reading {
     let mut streams = Stream::through(&lab.plan.services);
@@ -63,14 +67,16 @@ pub fn at_most_once(lab: &TestLab, action: impl FnOnce()) -> Reading {
     action();
     assert!(run.await_flow(TIMEOUT).unwrap(), "traffic does not come back");
     let reading = run.stop().unwrap();
-    assert_eq!(reading.total(|stream| stream.duplicated), 0, "frames arrived twice");
+    let has_workers = lab.plan.nodes[0].file.model().unwrap().settings.engine == Engine::AfXdp;
+    let twice = reading.total(|stream| stream.duplicated);
+    assert!(twice <= if has_workers { LATE_COPIES } else { 0 }, "{twice} frames arrived twice");
     reading
 }
 
 #[track_caller]
 fn exactly_once(lab: &TestLab) {
     let reading = at_most_once(lab, || thread::sleep(Duration::from_millis(50)));
-    assert_eq!(reading.total(|stream| stream.lost), 0);
+    assert_eq!((reading.total(|stream| stream.lost), reading.total(|stream| stream.duplicated)), (0, 0));
 }
 
 fn ring_carries_each_broadcast_once(engine: Engine) {
