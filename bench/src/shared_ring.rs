@@ -23,8 +23,9 @@ const TIMED: Pace = Pace::PerSecond(2000);
 /// A customer's port has too few VLANs for 100,000 services, so they are spread over pairs of hosts.
 const PAIRS: usize = 25;
 const VLANS: u16 = 4000;
-/// In each of the streams that go through all the services in turn, beside the one that is timed.
-const BACKGROUND_RATE: u32 = 60;
+/// In each of the streams that go through all the services in turn, beside the one that is timed. At 60, the workers of
+/// two rings overload two cores.
+const BACKGROUND_RATE: u32 = 40;
 /// In each stream, when every service is tried once.
 const ROLL_CALL_RATE: u32 = 100;
 
