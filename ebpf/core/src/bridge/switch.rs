@@ -119,9 +119,10 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
 
 /// Whether the AF_XDP engine's workers take this frame. XDP keeps the link's CCMs and the kernel's frames.
 ///
-/// R-APS queues behind the data, or a port could open for a broadcast whose other copy has already been
-/// delivered. Only when the worker is falling behind does it go ahead, so that a flood can't starve it. For the
-/// same reason, data that meets a block as it arrives is dropped there and then, and doesn't wait for it to open.
+/// It also keeps broadcast and multicast, which always go both ways round a ring. A copy that waited for a worker
+/// could pass a port that R-APS had opened from the other side meanwhile, and so arrive twice. For the same reason
+/// data that meets a block is dropped as it arrives, and R-APS queues behind the unicast. Only when the worker is
+/// falling behind does R-APS go ahead, so that a flood can't starve it.
 #[inline(always)]
 pub fn is_for_workers(
     engine: &impl Engine,
@@ -137,12 +138,17 @@ pub fn is_for_workers(
         // A flood is dropped without waking a worker.
         return Ok(false);
     }
-    let stays = is_unfinished(frame)
+    let must_not_wait = if oam::is_for_a_ring(frame) {
+        port.backlog.get()
+    } else {
+        ethernet::is_multicast(header.destination)
+    };
+    let stays = must_not_wait
+        || is_unfinished(frame)
         || vlan == 0
         || raps_point.is_none() && open_gate(engine, member).is_err()
         || header.is_link_local(port)
-        || oam::link_message(port, &header, frame).is_some()
-        || oam::is_for_a_ring(frame) && port.backlog.get();
+        || oam::link_message(port, &header, frame).is_some();
     Ok(!stays)
 }
 

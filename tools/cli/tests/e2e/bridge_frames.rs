@@ -45,7 +45,14 @@ const BLOCKED: &[Case] = &[
 #[rustfmt::skip]
 const OPENING: &[Case] = &[
     ("the R-APS that opens a port isn't forwarded", "west", "RING F 8100efa1 | 8902 e12800200080 F", 100, &[]),
-    ("nor is data that came before it opened", "west", "ALL B 8100000a | 0800", 100, &[]),
+    ("nor is data that came before it opened", "west", "A B 8100000a | 0800", 100, &[]),
+];
+
+/// While the daemon is held still. A copy that waited for it could meet a port that had opened meanwhile.
+#[rustfmt::skip]
+const UNDELAYED: &[Case] = &[
+    ("a broadcast waits for no worker", "access", "ALL A | 0800", 100, &[("east", C10), ("trunk", C10), ("provider", S10)]),
+    ("nor does multicast", "access", "01005e000001 A | 0800", 100, &[("east", C10), ("trunk", C10), ("provider", S10)]),
 ];
 
 #[rustfmt::skip]
@@ -141,7 +148,9 @@ fn check(engine: Engine, mode: &str) {
     let lab = start(engine, mode);
     let mut capture = lab.capture(&[]).unwrap();
     let (mut seen, mut expected) = (Vec::<Frame>::new(), 0);
-    let all_cases = || BLOCKED.iter().chain(OPENING).chain(OPEN).chain(MIXED);
+    // In generic mode only a worker can make copies.
+    let undelayed = if mode == "native" { UNDELAYED } else { &[] };
+    let all_cases = || [BLOCKED, undelayed, OPENING, OPEN, MIXED].into_iter().flatten();
     let is_of = |frame: &Frame, what: &str| {
         frame.from == "a"
             && frame.bytes.windows(what.len() + 2).any(|part| part == format!("\0{what}\0").as_bytes())
@@ -167,6 +176,7 @@ fn check(engine: Engine, mode: &str) {
     };
     BLOCKED.chunks(1).for_each(|case| send(case, 1));
     signal("-STOP", lab.pid("a").unwrap());
+    undelayed.chunks(1).for_each(|case| send(case, 1));
     send(OPENING, 1);
     signal("-CONT", lab.pid("a").unwrap());
     lab.settle();

@@ -52,11 +52,7 @@ fn await_blocks(lab: &TestLab, nodes: &str, expected: &str) {
     eventually(&format!("the blocks are {expected}"), || blocked(lab, nodes) == expected);
 }
 
-/// The flooded frames that can wait for a worker while a block moves. A loop makes thousands.
-const LATE_COPIES: u64 = 32;
-
-/// Meters broadcasts and unicasts, both ways, while `action` runs. None may arrive twice, but for the AF_XDP
-/// engine's late copies, which docs/ethernet-rings.md describes.
+/// Meters broadcasts and unicasts, both ways, while `action` runs. None may arrive twice.
 #[track_caller]
 pub fn at_most_once(lab: &TestLab, action: impl FnOnce()) -> Reading {
     let mut streams = Stream::through(&lab.plan.services);
@@ -67,9 +63,7 @@ pub fn at_most_once(lab: &TestLab, action: impl FnOnce()) -> Reading {
     action();
     assert!(run.await_flow(TIMEOUT).unwrap(), "traffic does not come back");
     let reading = run.stop().unwrap();
-    let has_workers = lab.plan.nodes[0].file.model().unwrap().settings.engine == Engine::AfXdp;
-    let twice = reading.total(|stream| stream.duplicated);
-    assert!(twice <= if has_workers { LATE_COPIES } else { 0 }, "{twice} frames arrived twice");
+    assert_eq!(reading.total(|stream| stream.duplicated), 0, "frames arrived twice");
     reading
 }
 
