@@ -24,6 +24,7 @@ use switchback_wire::{Mac, erps};
 
 use crate::cuts::{Cut, Series, WATCH};
 use crate::report::{Bound, Report, Target};
+use crate::usage::status_megabytes;
 use crate::{Options, labs};
 
 const LAB: &str = include_str!("../labs/flood.toml");
@@ -205,9 +206,7 @@ fn received(lab: &Lab, from: &str) -> Result<u64> {
 }
 
 fn resident_megabytes(lab: &Lab) -> Result<f64> {
-    let status = fs::read_to_string(format!("/proc/{}/status", lab.pid(VICTIM)?))?;
-    let size = status.lines().find_map(|line| line.strip_prefix("RssAnon:")?.split_whitespace().next());
-    Ok(size.context("the kernel reports no memory")?.parse::<f64>()? / 1024.0)
+    status_megabytes(lab.pid(VICTIM)? as u32, "RssAnon:")
 }
 
 pub fn run(options: &Options, report: &mut Report) -> Result<()> {

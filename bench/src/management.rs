@@ -1,6 +1,5 @@
 //! Whether a manager can slow a switch, and how a walk's time grows with the node.
 
-use std::process::Command;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -12,7 +11,7 @@ use switchback_plan::{Cut, Failure, Plan};
 
 use crate::Options;
 use crate::cuts::{Fleet, Series};
-use crate::labs;
+use crate::labs::{self, output};
 use crate::report::{Bound, Report, Target, milliseconds};
 
 const LAB: &str = include_str!("../labs/managed.toml");
@@ -24,12 +23,6 @@ const OBJECTS_PER_GROUP: usize = 15 + 11 + 2 * (2 + 6);
 
 fn plan(groups: usize) -> Result<Plan> {
     Ok(Plan::parse("managed", &LAB.replace(&format!("count = {GROUPS}"), &format!("count = {groups}")))?)
-}
-
-fn output(command: &mut Command) -> Result<String> {
-    let output = command.output()?;
-    ensure!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
-    Ok(String::from_utf8(output.stdout)?)
 }
 
 /// Walks MPLS-LPS-MIB at node a over SNMPv3, and checks that all of it came.

@@ -36,8 +36,18 @@ impl Memory {
 }
 
 /// The number after `key` in one of /proc's lists.
-fn field(text: &str, key: &str) -> Option<u64> {
+pub fn field(text: &str, key: &str) -> Option<u64> {
     text.lines().find_map(|line| line.strip_prefix(key)?.split_whitespace().next()?.parse().ok())
+}
+
+fn megabytes(kilobytes: u64) -> f64 {
+    (kilobytes * 1024) as f64 / MEGABYTE
+}
+
+/// One of the sizes in a process's status, such as `VmRSS:`.
+pub fn status_megabytes(pid: u32, key: &str) -> Result<f64> {
+    let status = fs::read_to_string(format!("/proc/{pid}/status"))?;
+    field(&status, key).map(megabytes).context("the kernel reports no memory")
 }
 
 impl Processes {
@@ -75,7 +85,7 @@ impl Processes {
     }
 
     pub fn memory(&self) -> Result<Memory> {
-        let (mut own, mut given_back) = (0, 0);
+        let (mut own, mut given_back) = (0, 0.0);
         let (mut shared, mut objects) = (HashMap::new(), HashMap::new());
         for pid in &self.0 {
             let (mut mapping, mut resident) = (Vec::new(), 0);
@@ -93,17 +103,13 @@ impl Processes {
                     *most = (*most).max(resident - anonymous);
                 }
             }
-            let status = fs::read_to_string(format!("/proc/{pid}/status"))?;
-            let (peak, now) =
-                field(&status, "VmHWM:").zip(field(&status, "VmRSS:")).context("no memory is reported")?;
-            given_back += peak.saturating_sub(now);
+            given_back += (status_megabytes(*pid, "VmHWM:")? - status_megabytes(*pid, "VmRSS:")?).max(0.0);
             for descriptor in fs::read_dir(format!("/proc/{pid}/fdinfo"))? {
                 let facts = fs::read_to_string(descriptor?.path()).unwrap_or_default();
                 let id = (field(&facts, "map_id:"), field(&facts, "prog_id:"));
                 objects.extend(field(&facts, "memlock:").map(|bytes| (id, bytes)));
             }
         }
-        let megabytes = |kilobytes: u64| (kilobytes * 1024) as f64 / MEGABYTE;
         let is_file = |mapping: &[String]| mapping.len() == 4 && mapping[3].starts_with('/');
         Ok(Memory {
             resident: megabytes(own + shared.values().sum::<u64>()),
@@ -111,7 +117,7 @@ impl Processes {
                 shared.iter().filter(|(mapping, _)| is_file(mapping)).map(|(_, size)| size).sum(),
             ),
             bpf: objects.values().sum::<u64>() as f64 / MEGABYTE,
-            given_back: megabytes(given_back),
+            given_back,
         })
     }
 }

@@ -17,6 +17,7 @@ use switchback_plan::Plan;
 
 use self::episode::{Disturbance, Script};
 use crate::report::{Bound, Report, Target, milliseconds};
+use crate::usage::status_megabytes;
 use crate::{Options, labs};
 
 const LABS: [(&str, &str); 3] = [
@@ -49,12 +50,7 @@ impl Holdings {
             interrupt::sleep(WATCH)?;
             descriptors = descriptors.min(fs::read_dir(format!("/proc/{pid}/fd"))?.count());
         }
-        let status = fs::read_to_string(format!("/proc/{pid}/status"))?;
-        let resident = status.lines().find_map(|line| line.strip_prefix("VmRSS:")?.split_whitespace().next());
-        Ok(Self {
-            megabytes: resident.context("the kernel reports no memory")?.parse::<f64>()? / 1024.0,
-            descriptors,
-        })
+        Ok(Self { megabytes: status_megabytes(pid as u32, "VmRSS:")?, descriptors })
     }
 }
 

@@ -15,6 +15,7 @@ use super::circuit::Circuit;
 use super::jobs::Job;
 use super::peers::{Peer, RunningPeer, Settings};
 use crate::labs;
+use crate::usage::field;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Contender {
@@ -109,10 +110,7 @@ impl Running<'_> {
                 let mut programs: Vec<[u64; 2]> = descriptors
                     .filter_map(|descriptor| {
                         let facts = fs::read_to_string(descriptor.path()).ok()?;
-                        let fact = |name| {
-                            facts.lines().find_map(|line| line.strip_prefix(name)?.trim().parse().ok())
-                        };
-                        Some([fact("prog_id:")?, fact("run_time_ns:")?])
+                        Some([field(&facts, "prog_id:")?, field(&facts, "run_time_ns:")?])
                     })
                     .collect();
                 programs.sort_unstable();
