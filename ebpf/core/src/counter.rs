@@ -32,8 +32,11 @@ row! {
         /// Frames that were spread from here to a CPU's queue, and that were taken here after being spread.
         pub spread_out: Shared<u64>,
         pub spread_in: Shared<u64>,
+        /// The kernel's tick in which this CPU last read the clock for [`crate::Engine::roughly_now`], and the reading.
+        pub tick: Shared<u64>,
+        pub time_in_tick: Shared<u64>,
         /// Keeps a lane a whole number of cache lines.
-        spare: [Shared<u64>; 6],
+        spare: [Shared<u64>; 4],
     }
 }
 

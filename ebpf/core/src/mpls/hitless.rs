@@ -105,14 +105,21 @@ pub(super) struct Arrival<'a> {
 }
 
 impl Arrival<'_> {
+    /// `IN_LINE` saves the call that an engine may make of [`Engine::eliminate`], for a caller that few paths lead to.
     #[inline(always)]
-    pub fn deliver(&self, engine: &impl Engine, frame: &mut impl Frame) -> Result<Verdict, Reason> {
+    pub fn deliver<const IN_LINE: bool>(
+        &self,
+        engine: &impl Engine,
+        frame: &mut impl Frame,
+    ) -> Result<Verdict, Reason> {
         let id = self.service.sequence.get();
         let (sequence, number) = (engine.row(id)?, frame.read_u32(self.at)? % NUMBERS);
         let size = frame.size() - self.at as u32;
         // A far end that isn't hitless sends zero every time (RFC 4448 section 4.6), and gets plain 1+1.
         let numbered = number != 0 || sequence.history.has_reached_the_end();
-        if numbered {
+        if numbered && IN_LINE {
+            sequence.eliminate(engine, number, self.leg, size)?;
+        } else if numbered {
             engine.eliminate(id, number, self.leg, size)?;
         } else if self.selected {
             engine.count(sequence.unnumbered.get(), size);

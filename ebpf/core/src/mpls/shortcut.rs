@@ -111,7 +111,9 @@ fn deliver(
         && !service.sequence.get().is_none()
     {
         engine.count(lsp.counter.get(), size);
-        return Some(Arrival { entry, service, leg, selected: open, at: PAYLOAD }.deliver(engine, frame));
+        return Some(
+            Arrival { entry, service, leg, selected: open, at: PAYLOAD }.deliver::<true>(engine, frame),
+        );
     }
     if !open || !entry.is_open(engine).ok()? {
         return None;

@@ -38,7 +38,7 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
             Ok(verdict)
         }
         End::Deliver { at, service } => service.deliver(engine, frame, at),
-        End::Hitless(arrival) => arrival.deliver(engine, frame),
+        End::Hitless(arrival) => arrival.deliver::<false>(engine, frame),
         End::Control(mark) => mark.hand_over(engine, frame),
     }
 }

@@ -6,7 +6,7 @@
 use aya_ebpf::Global;
 use aya_ebpf::bindings::BPF_F_MMAPABLE;
 use aya_ebpf::btf_maps::{Array, ArrayOfMaps, DevMap, RingBuf, XskMap};
-use aya_ebpf::helpers::{bpf_get_smp_processor_id, bpf_ktime_get_coarse_ns, bpf_ktime_get_ns};
+use aya_ebpf::helpers::{bpf_get_smp_processor_id, bpf_jiffies64, bpf_ktime_get_ns};
 use aya_ebpf::macros::btf_map;
 use switchback_core::bridge::COPY_LEN;
 use switchback_core::control::Unclaimed;
@@ -85,10 +85,16 @@ impl Engine for Kernel {
         unsafe { bpf_ktime_get_ns() }
     }
 
+    /// The verifier turns this helper into one load, where even the coarse clock would be two calls.
     #[inline(always)]
     fn roughly_now(&self) -> u64 {
         // SAFETY: the helper takes no arguments and can't fail.
-        unsafe { bpf_ktime_get_coarse_ns() }
+        let tick = unsafe { bpf_jiffies64() };
+        if self.lane.tick.get() != tick {
+            self.lane.tick.set(tick);
+            self.lane.time_in_tick.set(self.now());
+        }
+        self.lane.time_in_tick.get()
     }
 
     #[inline(always)]
