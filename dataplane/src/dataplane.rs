@@ -127,7 +127,7 @@ impl Dataplane {
     ) -> Result<(Self, ControlSockets), Error> {
         let Setup { workers_forward, ref worker_cpus, .. } = *setup;
         let cpus = cpu_count()?;
-        let tables = Arc::new(Tables::shared(&sizes, &programs.object)?);
+        let tables = Arc::new(Tables::shared(&sizes, &programs)?);
         let spreading = Spreading::new(setup, &tables, cpus);
         let (workers, sockets) =
             Workers::start(dimensions, (workers_forward, worker_cpus), (&tables, cpus), &mut programs)?;

@@ -11,7 +11,7 @@ use aya::{Ebpf, EbpfLoader};
 use switchback_core::interface::{InterfaceId, MAX_INTERFACES, MAX_QUEUES, Role};
 
 use crate::error::{Context, os_error};
-use crate::tables::{Sizes, Used};
+use crate::tables::{Arrays, Sizes, Used};
 use crate::{Error, Interface, Pins};
 
 pub const SOCKET_MAPS: [&str; 2] = ["data_sockets", "control_sockets"];
@@ -89,6 +89,7 @@ impl From<Error> for Refusal {
 /// The programs and their maps.
 pub struct Programs {
     pub object: Ebpf,
+    arrays: Arrays,
     /// What the devmaps were last filled from.
     exits: (Vec<Used>, Vec<Vec<InterfaceId>>),
     /// The indexes of the interfaces that are being captured.
@@ -119,15 +120,18 @@ impl Programs {
         loader.map_max_entries("spread_sockets", shares.max(1));
         loader.map_max_entries("spread_queues", crate::spreading::queue_count(spread_cpus)?);
         let sockets = SOCKET_MAPS.map(|name| (name, MAX_INTERFACES as u32 * MAX_QUEUES));
-        for (name, size) in sizes.by_name().chain(sockets) {
+        let looked_up = sizes.extents().filter(|table| table.placeholder.is_none());
+        for (name, size) in looked_up.map(|table| (table.name, table.places())).chain(sockets) {
             loader.map_max_entries(name, size);
         }
         for (name, path) in pinned {
             loader.map_pin_path(name, path.as_path());
         }
-        let object = loader.load(object_file());
+        let arrays = Arrays::open(sizes, pinned)?;
+        let object = loader.load(&arrays.link(object_file()));
         Ok(Self {
             object: object.doing("create the BPF maps")?,
+            arrays,
             exits: Default::default(),
             tapped: BTreeSet::new(),
         })
@@ -136,9 +140,19 @@ impl Programs {
     /// Pins every map in place of those that are. A section of globals belongs to its programs alone, and a
     /// capture to its daemon.
     pub fn pin_maps(&self, pins: &Pins) -> Result<(), Error> {
-        pins.replace_maps(
-            self.object.maps().filter(|(name, _)| !name.starts_with('.') && !name.starts_with("tap")),
-        )
+        pins.replace_maps(self.maps().filter(|(name, _)| !name.starts_with('.') && !name.starts_with("tap")))
+    }
+
+    fn maps(&self) -> impl Iterator<Item = (&str, &Map)> {
+        self.object.maps().chain(self.arrays.maps())
+    }
+
+    /// The array of the table `name`.
+    pub fn array(&self, name: &str) -> Result<&MapData, Error> {
+        match self.maps().find(|(found, _)| *found == name) {
+            Some((_, Map::Array(array))) => Ok(array),
+            _ => Err(Error(format!("the XDP programs have no table `{name}`"))),
+        }
     }
 
     /// Has the kernel verify the program that takes the frames of `role`.

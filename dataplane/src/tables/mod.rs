@@ -1,5 +1,6 @@
 //! The tables in user space: drafted in ordinary memory, then shared with the kernel.
 
+mod arrays;
 mod draft;
 mod handles;
 mod revise;
@@ -7,6 +8,7 @@ mod sizes;
 mod table;
 mod view;
 
+pub(crate) use arrays::Arrays;
 pub(crate) use draft::{Allotment, Used};
 pub use draft::{Draft, Holds, Owner, Sheet};
 pub(crate) use sizes::Sizes;
@@ -16,6 +18,7 @@ use switchback_core::{Has, Id, Reason, for_each_table};
 use table::Table;
 pub use view::{Exit, Outgoing, View};
 
+use crate::programs::Programs;
 use crate::{Error, Pins};
 
 macro_rules! tables {
@@ -45,15 +48,15 @@ macro_rules! tables {
             /// The maps that another process has pinned.
             pub(crate) fn pinned(sizes: &Sizes, pins: &Pins) -> Result<Self, Error> {
                 Ok(Self {
-                    $($name: Table::of_array(sizes.$name, &pins.map(stringify!($name))?, stringify!($name))?,)*
+                    $($name: Table::shared(sizes.$name, &pins.map(stringify!($name))?, stringify!($name))?,)*
                     counters_per_lane: sizes.counters_per_lane,
                 })
             }
 
             /// The maps of the loaded programs.
-            pub(crate) fn shared(sizes: &Sizes, maps: &aya::Ebpf) -> Result<Self, Error> {
+            pub(crate) fn shared(sizes: &Sizes, programs: &Programs) -> Result<Self, Error> {
                 Ok(Self {
-                    $($name: Table::shared(sizes.$name, maps, stringify!($name))?,)*
+                    $($name: Table::shared(sizes.$name, programs.array(stringify!($name))?, stringify!($name))?,)*
                     counters_per_lane: sizes.counters_per_lane,
                 })
             }

@@ -2,7 +2,7 @@
 
 use switchback_core::interface::{Ingress, MAX_INTERFACES};
 use switchback_core::mpls::Link;
-use switchback_core::{Skewed, for_each_table};
+use switchback_core::{Placed, for_each_table};
 
 use super::Draft;
 
@@ -18,6 +18,36 @@ const SPARE_BRIDGE_PORTS: u32 = 8;
 /// A hitless service's row is 17 KiB, so only one in so many of the spare services may be hitless.
 const SPARE_PER_SEQUENCE: u32 = 128;
 
+/// One table in its BPF array.
+#[derive(Clone, Copy)]
+pub struct Extent {
+    pub name: &'static str,
+    pub rows: u32,
+    pub placeholder: Option<u64>,
+    skew: u32,
+    row_bytes: usize,
+}
+
+impl Extent {
+    pub fn of<T: Placed>(name: &'static str, rows: u32) -> Self {
+        Self { name, rows, placeholder: T::PLACEHOLDER, skew: T::SKEW, row_bytes: size_of::<T>() }
+    }
+
+    /// How many rows the array holds, with the unused ones.
+    pub fn places(&self) -> u32 {
+        self.skew + self.rows
+    }
+
+    /// The byte at which row 0 is.
+    pub fn start(&self) -> usize {
+        self.skew as usize * self.row_bytes
+    }
+
+    pub fn bytes(&self) -> usize {
+        self.places() as usize * self.row_bytes
+    }
+}
+
 macro_rules! sizes {
     ($($name:ident: $row:ty,)*) => {
         #[derive(Clone, Copy, serde::Serialize, serde::Deserialize)]
@@ -31,9 +61,8 @@ macro_rules! sizes {
                 Self { $($name: draft.$name.rows.len().max(1) as u32,)* counters_per_lane: 0 }
             }
 
-            /// The sizes of the BPF arrays.
-            pub fn by_name(&self) -> impl Iterator<Item = (&'static str, u32)> + use<> {
-                [$((stringify!($name), self.$name + <$row>::SKEW),)*].into_iter()
+            pub fn extents(&self) -> impl Iterator<Item = Extent> + use<> {
+                [$(Extent::of::<$row>(stringify!($name), self.$name),)*].into_iter()
             }
         }
     };
@@ -83,7 +112,20 @@ impl Sizes {
     /// A table that is too small for `draft`.
     pub fn outgrown_by(&self, draft: &Draft) -> Option<&'static str> {
         let room = Self { counters: self.counters_per_lane, ..*self };
-        let mut tables = Self::of_rows(draft).by_name().zip(room.by_name());
-        tables.find(|((_, wanted), (_, room))| wanted > room).map(|((name, _), _)| name)
+        let mut tables = Self::of_rows(draft).extents().zip(room.extents());
+        tables.find(|(wanted, room)| wanted.rows > room.rows).map(|(wanted, _)| wanted.name)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_table_that_is_one_element_stays_within_what_the_verifier_allows() {
+        // As many as a node file can have, and as many again to spare.
+        for table in Sizes::of(&Draft::default(), 1_000_000, 256).extents() {
+            assert!(table.placeholder.is_none() || table.bytes() < 512 << 20, "{}", table.name);
+        }
     }
 }

@@ -3,9 +3,10 @@
 use std::os::fd::AsFd;
 use std::sync::atomic::AtomicU64;
 
-use aya::maps::{Map, MapData};
-use switchback_core::{Row, Skewed};
+use aya::maps::MapData;
+use switchback_core::{Placed, Row};
 
+use super::sizes::Extent;
 use crate::Error;
 use crate::error::Context;
 use crate::kernel::mapping::Mapping;
@@ -44,30 +45,21 @@ impl<T: Row> Table<T> {
         Self::Private(rows)
     }
 
-    /// Maps the array `name`, which must have `size` rows.
-    pub fn shared(size: u32, maps: &aya::Ebpf, name: &str) -> Result<Self, Error>
+    /// Maps the array of the table `name`, which must have `size` rows.
+    pub fn shared(size: u32, array: &MapData, name: &'static str) -> Result<Self, Error>
     where
-        T: Skewed,
+        T: Placed,
     {
-        let Some(Map::Array(array)) = maps.map(name) else {
-            return Err(Error(format!("the XDP programs have no table `{name}`")));
-        };
-        Self::of_array(size, array, name)
-    }
-
-    pub fn of_array(size: u32, array: &MapData, name: &str) -> Result<Self, Error>
-    where
-        T: Skewed,
-    {
+        let extent = Extent::of::<T>(name, size);
         let info = array.info().doing(format_args!("inspect the table `{name}`"))?;
-        if (info.value_size() as usize, info.max_entries()) != (size_of::<T>(), T::SKEW + size) {
+        if info.value_size() as usize * info.max_entries() as usize != extent.bytes() {
             return Err(Error(format!(
                 "the XDP programs' table `{name}` has another layout; rebuild Switchback"
             )));
         }
-        let (start, size) = (T::SKEW as usize * size_of::<T>(), size as usize);
-        let mapping = Mapping::new(array.fd().as_fd(), 0, start + size * size_of::<T>());
-        Ok(Self::Shared { mapping: mapping.doing(format_args!("map the table `{name}`"))?, start, size })
+        let mapping = Mapping::new(array.fd().as_fd(), 0, extent.bytes());
+        let mapping = mapping.doing(format_args!("map the table `{name}`"))?;
+        Ok(Self::Shared { mapping, start: extent.start(), size: size as usize })
     }
 
     #[inline(always)]

@@ -28,5 +28,5 @@ pub use frame::{Buffer, Field, Frame};
 #[doc(hidden)]
 pub use row::Cells as __Cells;
 pub use row::{Id, Row, Shared};
-pub use tables::{Engine, Has, Skewed, Tables};
+pub use tables::{Engine, Has, Placed, Tables};
 pub use verdict::{Reason, Verdict};

@@ -56,29 +56,41 @@ macro_rules! all_tables {
 }
 for_each_table!(all_tables);
 
-/// A table's place in its BPF array.
-///
-/// Every array starts on a page, as does the kernel's record of each frame. Left there, the first rows of all the
-/// tables would compete for one set of the CPU's cache, and every frame would drive them out.
-pub trait Skewed {
+/// Where a table is in its BPF array, and how the programs reach it.
+pub trait Placed {
     /// How many unused rows come before row 0.
+    ///
+    /// Every array starts on a page, as does the kernel's record of each frame. Left there, the first rows of all the
+    /// tables would compete for one set of the CPU's cache, and every frame would drive them out.
     const SKEW: u32;
+
+    /// What the programs have for the table's address until the loader writes that in. Such a table is its array's one
+    /// element, so that a row is a comparison and an addition away.
+    ///
+    /// The verifier allows 512 MiB in an element. The counters of a machine with many CPUs can outgrow that, so they
+    /// have no placeholder, and an element for each row.
+    const PLACEHOLDER: Option<u64>;
 }
 
-macro_rules! skews {
+macro_rules! places {
     ($($name:ident: $row:ty,)*) => {
         #[allow(non_camel_case_types)]
         enum Position {
             $($name,)*
         }
 
-        $(impl Skewed for $row {
+        $(impl Placed for $row {
             // Past a frame's headers, and three cache lines on from the table before.
             const SKEW: u32 = (512 + 192 * Position::$name as usize).div_ceil(size_of::<$row>()) as u32;
+
+            const PLACEHOLDER: Option<u64> = match Position::$name {
+                Position::counters => None,
+                position => Some(u64::from_be_bytes(*b"table #\0") + position as u64),
+            };
         })*
     };
 }
-for_each_table!(skews);
+for_each_table!(places);
 
 /// The tables as one CPU or worker sees them.
 pub trait Engine: Tables {

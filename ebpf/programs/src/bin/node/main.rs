@@ -2,7 +2,7 @@
 
 #![no_std]
 #![no_main]
-#![feature(asm_experimental_arch)]
+#![feature(asm_experimental_arch, asm_goto_with_outputs)]
 
 mod maps;
 mod spread;

@@ -1,7 +1,10 @@
 //! A node's maps, and the [`Engine`] that gives the core access to them.
 
-// The loader finds a map by the name of its table.
+// The loader finds a map by its name.
 #![allow(non_upper_case_globals)]
+
+use core::arch::asm;
+use core::hint::assert_unchecked;
 
 use aya_ebpf::Global;
 use aya_ebpf::bindings::BPF_F_MMAPABLE;
@@ -10,10 +13,10 @@ use aya_ebpf::helpers::{bpf_get_smp_processor_id, bpf_jiffies64, bpf_ktime_get_n
 use aya_ebpf::macros::btf_map;
 use switchback_core::bridge::COPY_LEN;
 use switchback_core::control::Unclaimed;
-use switchback_core::counter::Lane;
+use switchback_core::counter::{Counter, Lane};
 use switchback_core::interface::{MAX_INTERFACES, MAX_PORT_SETS};
 use switchback_core::mpls::Sequence;
-use switchback_core::{Engine, Has, Id, Reason, Skewed, Tables, for_each_table};
+use switchback_core::{Engine, Has, Id, Placed, Reason, Row, Tables, for_each_table};
 
 /// Whether workers forward the data. It is fixed at load, so the verifier removes the other case.
 #[unsafe(no_mangle)]
@@ -39,28 +42,69 @@ pub static copies: RingBuf<[u8; COPY_LEN], { 1 << 17 }> = RingBuf::new();
 #[btf_map]
 pub static unclaimed: RingBuf<Unclaimed, { 1 << 19 }> = RingBuf::new();
 
-// The loader sizes these two, and every table.
+// The loader sizes these three.
 #[btf_map]
 pub static data_sockets: XskMap<1> = XskMap::new();
 #[btf_map]
 pub static control_sockets: XskMap<1> = XskMap::new();
+#[btf_map]
+static counters: Array<[u64; size_of::<Counter>() / 8], 1, { BPF_F_MMAPABLE as usize }> = Array::new();
+
+impl<L> Has<Counter> for Kernel<L> {
+    #[inline(always)]
+    fn lookup(&self, id: Id<Counter>) -> Option<&Counter> {
+        // SAFETY: the element has the row's size and alignment, and any bytes are a valid row.
+        counters.get_ptr(id.index().wrapping_add(Counter::SKEW)).map(|element| unsafe { &*element.cast() })
+    }
+}
 
 macro_rules! declare {
-    ($($name:ident: $row:ty,)*) => {$(
-        #[btf_map]
-        static $name: Array<[u64; size_of::<$row>() / 8], 1, { BPF_F_MMAPABLE as usize }> = Array::new();
-
+    ($($name:ident: $row:ty,)*) => {
+        $(declare!($name, $row);)*
+    };
+    (counters, $row:ty) => {};
+    ($name:ident, $row:ty) => {
         impl<L> Has<$row> for Kernel<L> {
             #[inline(always)]
             fn lookup(&self, id: Id<$row>) -> Option<&$row> {
-                let index = id.index().wrapping_add(<$row>::SKEW);
-                // SAFETY: the element has the row's size and alignment, and any bytes are a valid row.
-                $name.get_ptr(index).map(|element| unsafe { &*element.cast() })
+                row_in_place(id)
             }
         }
-    )*};
+    };
 }
 for_each_table!(declare);
+
+/// The loader writes the table's address into the first instruction, and its number of rows into the second.
+#[inline(always)]
+fn row_in_place<T: Row + Placed>(id: Id<T>) -> Option<&'static T> {
+    let row: *const T;
+    macro_rules! find {
+        ($scale:literal, $by:expr) => {
+            asm!(
+                "{row} = {table} ll",
+                "if {index} >= 0 goto {missing}",
+                $scale,
+                "{row} += {index}",
+                row = out(reg) row,
+                index = inout(reg) u64::from(id.index()) => _,
+                table = const T::PLACEHOLDER.unwrap(),
+                by = const $by,
+                missing = label { return None },
+                options(nomem, nostack),
+            )
+        };
+    }
+    // SAFETY: the row lies within the table, as the verifier checks too, and any bytes are a valid row.
+    unsafe {
+        if size_of::<T>().is_power_of_two() {
+            find!("{index} <<= {by}", size_of::<T>().ilog2());
+        } else {
+            find!("{index} *= {by}", size_of::<T>());
+        }
+        assert_unchecked(!row.is_null());
+        Some(&*row)
+    }
+}
 
 /// The tables as this CPU sees them. `L` is `()` until its lane has been found.
 pub struct Kernel<L = &'static Lane> {
