@@ -1,4 +1,5 @@
-//! Node files, lab files and the store's rows, through to a running node; and captures, through to their text.
+//! Node files, lab files and the store's rows, through to a running node; network files, through the checks of
+//! `verify`; and captures, through to their text.
 //!
 //! An input's first byte says which kind the rest is.
 
@@ -7,12 +8,13 @@ use std::time::Duration;
 use switchback_decode::{Capture, Channels, Exchange};
 use switchback_model::Model;
 use switchback_model::configuration::Configuration;
-use switchback_model::reader::{self, Source};
+use switchback_model::reader::{self, BadFile, Source};
 use switchback_plan::Plan;
+use switchback_verify::{Options, network_file_of, read_network_file, verify};
 
 use crate::managed::{Managed, NODE_FILES};
-use crate::samples::{self, LAB_FILES, LABS, MANAGED};
-use crate::{agentx, requests, story};
+use crate::samples::{self, LAB_FILES, LABS, MANAGED, Sample};
+use crate::{agentx, pick, requests, story};
 
 const NODE_FILE: u8 = 0;
 const LAB_FILE: u8 = 1;
@@ -21,6 +23,9 @@ const STORE: u8 = 2;
 /// What follows its header, which no mutation would get past.
 const ROWS: u8 = 3;
 const CAPTURE: u8 = 4;
+/// After a byte that picks the lab whose nodes it can name.
+const NETWORK_FILE: u8 = 5;
+const KINDS: u8 = 6;
 
 fn start(model: &Model) {
     // Thousands of these would only slow the fuzzer.
@@ -29,6 +34,18 @@ fn start(model: &Model) {
     {
         network.run(Duration::from_millis(20));
     }
+}
+
+/// The node files come from `lab`, so that no input can name a file of this machine.
+fn check_network(lab: &Sample, source: &Source) -> Result<(), BadFile> {
+    let design = read_network_file(source, |file| {
+        let model = lab.models.iter().find(|model| file.strip_suffix(".toml") == Some(&model.settings.name));
+        model.cloned().ok_or_else(|| BadFile::whole(file, "is not in the lab".into()))
+    })?;
+    // Naming no service ends it after the checks. Simulating every failure is too slow for a fuzzer.
+    let options = Options { services: vec![String::new()], ..Options::default() };
+    assert!(verify(&design, &options, &|_, _| {}).is_err());
+    Ok(())
 }
 
 fn read_store(rows: &[u8]) {
@@ -51,12 +68,16 @@ fn decode(bytes: &[u8]) {
 
 pub fn run(input: &[u8]) {
     let [kind, bytes @ ..] = input else { return };
-    let source = || Source::new("a.toml", reader::decode(bytes.to_vec()).unwrap_or_default());
-    let outcome = match kind % 5 {
-        NODE_FILE => Configuration::new(source()).map(|configuration| start(configuration.model())),
-        LAB_FILE => Plan::read("a", &source()).map(|plan| {
+    let source = |bytes: &[u8]| Source::new("a.toml", reader::decode(bytes.to_vec()).unwrap_or_default());
+    let outcome = match kind % KINDS {
+        NODE_FILE => Configuration::new(source(bytes)).map(|configuration| start(configuration.model())),
+        LAB_FILE => Plan::read("a", &source(bytes)).map(|plan| {
             plan.nodes.iter().take(1).for_each(|node| start(&node.file.model().unwrap()));
         }),
+        NETWORK_FILE => {
+            let [lab, text @ ..] = bytes else { return };
+            check_network(pick(&LABS, *lab), &source(text))
+        }
         CAPTURE => return decode(bytes),
         STORE => return read_store(bytes),
         _ => {
@@ -116,6 +137,10 @@ pub fn seeds() -> Vec<Vec<u8>> {
     seeds.extend(
         LAB_FILES.iter().chain([&MANAGED]).map(|text| seed(LAB_FILE, without_comments(text).as_bytes())),
     );
+    for (choice, lab) in (0..).zip(&*LABS) {
+        let (_, text) = network_file_of(&lab.plan).unwrap();
+        seeds.push(seed(NETWORK_FILE, &[&[choice], without_comments(&text).as_bytes()].concat()));
+    }
     for lab in [0, 2, 4, 5] {
         let frames: Vec<_> = story::arrivals(&LABS[lab]).into_iter().map(|(_, frame)| frame).collect();
         seeds.extend(frames.chunks(16).flat_map(captures).map(|capture| seed(CAPTURE, &capture)));

@@ -9,7 +9,7 @@ use switchback_model::{InterfaceId, Model, PortId, Role};
 use switchback_plan::{Plan, is_lab_file};
 use switchback_wire::Mac;
 
-use crate::network_file::{self, NETWORK_FILE, is_network_file};
+use crate::network_file::{NETWORK_FILE, is_network_file, read_network_file};
 
 /// That of a customer's interface, unless a service on it asks for more.
 const USUAL_MTU: u16 = 1500;
@@ -51,7 +51,8 @@ impl Design {
                 "list it and its neighbours in a network file, as in `files = [\"a.toml\", \"z.toml\"]`";
             Err(BadFile::whole(source.name(), format!("is the file of one node; {remedy}")))
         } else {
-            network_file::read(&source, path.parent().unwrap_or(path))
+            let directory = path.parent().unwrap_or(path);
+            read_network_file(&source, |file| Model::load(&directory.join(file)))
         }
     }
 

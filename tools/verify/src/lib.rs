@@ -16,7 +16,7 @@ use std::time::Duration;
 
 pub use design::Design;
 pub use finding::{Check, Finding, Severity};
-pub use network_file::{is_network_file, network_file_of};
+pub use network_file::{is_network_file, network_file_of, read_network_file};
 pub use report::{Case, Fate, Report, ServiceReport};
 
 use crate::finding::Findings;

@@ -2,7 +2,6 @@
 
 use std::fmt::Write;
 use std::ops::RangeInclusive;
-use std::path::Path;
 use std::time::Duration;
 
 use switchback_model::Model;
@@ -23,8 +22,11 @@ pub fn is_network_file(source: &Source) -> bool {
     source.mentions("files")
 }
 
-/// Reads a network file, and the node files that it names relative to `directory`.
-pub(crate) fn read(source: &Source, directory: &Path) -> Result<Design, BadFile> {
+/// Reads a network file. `load` gives the model of each node file that it names.
+pub fn read_network_file(
+    source: &Source,
+    load: impl Fn(&str) -> Result<Model, BadFile>,
+) -> Result<Design, BadFile> {
     let mut bad_node = None;
     let design = reader::read(source, |top| {
         let mut design = Design::default();
@@ -33,7 +35,7 @@ pub(crate) fn read(source: &Source, directory: &Path) -> Result<Design, BadFile>
             fits.then_some(files).ok_or_else(|| format!("list 1 to {MOST_NODES} node files"))
         });
         for file in files.unwrap_or_default() {
-            match Model::load(&directory.join(&file)) {
+            match load(&file) {
                 Ok(model) if design.nodes.iter().any(|known| known.settings.name == model.settings.name) => {
                     let name = model.settings.name;
                     top.error(
