@@ -3,23 +3,8 @@
 use serde_json::Value;
 
 use crate::reader::Keys;
+use crate::sections::COUNTED_KEYS;
 
-/// The keys that count up.
-const NUMBERS: [&str; 13] = [
-    "in_label",
-    "out_label",
-    "vlan",
-    "tunnel_num",
-    "peer_tunnel_num",
-    "east_tunnel_num",
-    "if_num",
-    "peer_if_num",
-    "ac_id",
-    "peer_ac_id",
-    "mep_id",
-    "peer_mep_id",
-    "discriminator",
-];
 /// The keys that may name another series.
 const REFERENCES: [&str; 4] = ["port", "over", "working", "protection"];
 
@@ -35,7 +20,7 @@ pub(super) fn member(keys: &Keys, offset: i64, is_series: &impl Fn(&str, &str) -
             (Value::Object(keys), _) => member(keys, offset, is_series).into(),
             // An explicit null is the same for all.
             (_, Some(0 | 2)) if key == "out_label" => value.clone(),
-            (_, Some(first)) if NUMBERS.contains(&&key[..]) => (first + offset).into(),
+            (_, Some(first)) if COUNTED_KEYS.contains(&&key[..]) => (first + offset).into(),
             (Value::String(name), _) if REFERENCES.contains(&&key[..]) && is_series(key, name.trim()) => {
                 format!("{}-{}", name.trim(), offset + 1).into()
             }

@@ -29,6 +29,7 @@ use crate::reader::{self, BadFile, Names, Place, Source, Table};
 use crate::timers::Timers;
 use crate::{Carrier, GroupId, LspId, Model, PortId, Settings};
 use claims::Claims;
+pub(crate) use series::COUNTED_KEYS;
 use series::Series;
 pub use series::VLANS;
 

@@ -8,6 +8,23 @@ use toml::de::DeValue;
 use crate::reader::{Name, Names, Table, Value, choose};
 
 pub const VLANS: RangeInclusive<u16> = 1..=4094;
+/// The keys that count up. A series is spelled out by this list when management changes one of its members.
+pub(crate) const COUNTED_KEYS: [&str; 14] = [
+    "in_label",
+    "out_label",
+    "vlan",
+    "tunnel_num",
+    "peer_tunnel_num",
+    "east_tunnel_num",
+    "if_num",
+    "peer_if_num",
+    "ac_id",
+    "peer_ac_id",
+    "mep_id",
+    "peer_mep_id",
+    "discriminator",
+    "snmp_index",
+];
 
 /// The entries that one table stands for. Its getters return a value for each.
 pub(super) struct Series {
@@ -73,6 +90,7 @@ impl Series {
     where
         T: Copy + Into<i64> + TryFrom<i64>,
     {
+        debug_assert!(COUNTED_KEYS.contains(&key), "add `{key}` to COUNTED_KEYS");
         table.get_with(key, |first| self.count_from(first, range))
     }
 

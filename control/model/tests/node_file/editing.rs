@@ -143,7 +143,7 @@ const SERIES: &str = r#"
         { name = "p", count = 3, port = "v", in_label = 103, out_label = 0, oam = { continuity = "ccm", meg_id = "m", mep_id = 1, peer_mep_id = 11 } },
         { name = "w", count = 3, port = "eth1", in_label = 100, out_label = 200, oam = { peer_node_id = 2, tunnel_num = 5, peer_tunnel_num = 9, discriminator = 7 } },
     ]
-    group = [{ name = "g", count = 3, working = "w", protection = "p" }]
+    group = [{ name = "g", count = 3, working = "w", protection = "p", snmp_index = 20 }]
     service = [{ name = "s", count = 3, interface = "eth0", vlan = 10, over = "g", in_label = 300, out_label = "400", oam = { peer_node_id = 2, ac_id = 1, peer_ac_id = 4 } }]
     [[port]]
     name = "v"
@@ -171,6 +171,16 @@ fn a_series_spelled_out_means_what_its_count_did() {
         }
     });
     assert_eq!(spelled.unwrap().model(), counted.model());
+}
+
+#[test]
+fn changing_one_group_of_a_series_moves_no_snmp_index() {
+    let before = file(&[PORTS, SERIES].concat());
+    let mut group = before.entry("group", "g-2").unwrap().keys;
+    group.insert("hold_off".into(), "1s".into());
+    let after = change(&before, |edit| edit.put("group", "g-2", group, Volatile)).unwrap();
+    let indexes: Vec<_> = after.model().groups.iter().map(|group| group.domain.index).collect();
+    assert_eq!(indexes, [20, 21, 22]);
 }
 
 #[test]
