@@ -6,6 +6,7 @@ mod ethernet_rings;
 mod meaning;
 mod policers;
 mod saving;
+mod shared_rings;
 mod snmp;
 
 use switchback_model::Model;

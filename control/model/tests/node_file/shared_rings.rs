@@ -1,8 +1,11 @@
+//! Shared rings, and the LSPs that cross them.
+
 use switchback_machines::rps::Direction::{Anticlockwise, Clockwise};
 use switchback_machines::rps::{Mode, Tunnel};
+use switchback_model::Carrier;
+use switchback_model::reader::Problem;
 
-use crate::reader::{BadFile, Source};
-use crate::{Carrier, Model};
+use crate::read;
 
 const NODE_A: &str = r#"
 version = 1
@@ -32,10 +35,6 @@ nodes = ["a", "b", "c", "d", "e", "f"]
 clockwise_port = "east"
 anticlockwise_port = "west"
 "#;
-
-fn read(text: &str) -> Result<Model, BadFile> {
-    Model::read(&Source::new("a.toml", text))
-}
 
 #[test]
 fn labels_follow_from_the_node_list() {
@@ -106,15 +105,14 @@ fn each_mistake_names_its_key_and_remedy() {
         (second_ring, "shared_ring.ids", "shares a port"),
     ] {
         let problems = read(&text).expect_err(words).problems;
-        let is_expected =
-            |problem: &crate::reader::Problem| problem.key == key && problem.message.contains(words);
+        let is_expected = |problem: &Problem| problem.key == key && problem.message.contains(words);
         assert!(problems.iter().any(is_expected), "{key}: {words}: {problems:?}");
     }
 }
 
 #[test]
 fn the_manuals_node_file_is_valid() {
-    let page = include_str!("../../../../../docs/shared-rings.md");
+    let page = include_str!("../../../../docs/shared-rings.md");
     let file = page.split("```toml").nth(1).and_then(|rest| rest.split("```").next()).unwrap();
     assert_eq!(read(file).unwrap().shared_rings[0].config.mode, Mode::ShortWrapping);
 }
