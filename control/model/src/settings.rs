@@ -137,11 +137,7 @@ impl Settings {
         top.set("lab_timers", &mut settings.lab_timers);
         let socket = top.get_with("control_socket", socket_path);
         settings.control_socket = socket.unwrap_or(settings.control_socket);
-        settings.state_directory =
-            top.get_with("state_directory", |path: String| match path.starts_with('/') {
-                true => Ok(path.into()),
-                false => Err("is relative; start it with `/`".into()),
-            });
+        settings.state_directory = top.get("state_directory");
         settings.read_tuning(top);
         settings
     }
@@ -157,11 +153,7 @@ impl Settings {
         if let Some(cpus) = table.get_with("spread_cpus", spread_cpus) {
             self.spread_cpus = cpus;
         }
-        let spare = table.get_with("spare", |spare: u32| match spare as usize {
-            1..=MAX_LABELS => Ok(spare),
-            _ => Err(format!("is out of range; give 1 to {MAX_LABELS}")),
-        });
-        self.spare = spare.unwrap_or(self.spare);
+        self.spare = table.number("spare", 1..=MAX_LABELS as u32).unwrap_or(self.spare);
         let second = Duration::from_secs(1);
         let discount = table.get_with("stall_discount", |OrOff(cap)| {
             bounded(cap.unwrap_or_default(), Duration::ZERO..=second * 10)

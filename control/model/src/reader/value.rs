@@ -1,6 +1,7 @@
 //! The kinds of value that a key can have.
 
-use std::net::Ipv4Addr;
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use switchback_wire::Mac;
@@ -96,6 +97,29 @@ impl Value for Ipv4Addr {
         dotted
             .or_else(|| u32::read(value).ok().map(Self::from))
             .ok_or_else(|| expected("four numbers with dots, such as \"10.0.0.1\"", value))
+    }
+}
+
+/// Where to listen.
+impl Value for SocketAddr {
+    fn read(value: &DeValue) -> Result<Self, String> {
+        let text = String::read(value)?;
+        match text.replace("localhost", "127.0.0.1").parse::<Self>() {
+            Ok(address) if address.port() != 0 => Ok(address),
+            _ => Err(format!(
+                "{text:?} is not an address with a port; write \"127.0.0.1:8080\" or \"[::]:443\""
+            )),
+        }
+    }
+}
+
+/// A full path, so that a file means the same wherever the daemon is started.
+impl Value for PathBuf {
+    fn read(value: &DeValue) -> Result<Self, String> {
+        match String::read(value)? {
+            path if path.starts_with('/') => Ok(path.into()),
+            path => Err(format!("{path:?} is not a full path; start it with `/`")),
+        }
     }
 }
 

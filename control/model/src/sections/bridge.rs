@@ -97,13 +97,9 @@ fn read_port(table: &Table, draft: &mut Draft) -> Option<()> {
     let (tag, storm) = (read_tag(table), read_storm(table));
     let check = table.table("oam", |table| {
         let mut check = read_check(table);
-        let meg = table.get_with(table.required("meg_id", "\"icc:ABCDEFLINK001\""), |id: String| id.parse());
-        let local = table.number(table.required("mep_id", "1"), CcmConfig::MEP_IDS);
-        let peer = table.number(table.required("peer_mep_id", "2"), CcmConfig::MEP_IDS);
-        if local.is_some() && local == peer {
-            table.error("peer_mep_id", "is the same as `mep_id`; give the two ends different numbers");
-        }
-        check.ccm = CcmConfig { meg: meg?, local_mep: local?, peer_mep: peer?, ..check.ccm };
+        let read_mep = |key| table.number(key, CcmConfig::MEP_IDS);
+        let (meg, local_mep, peer_mep) = oam::read_ccm_ids(table, "\"icc:ABCDEFLINK001\"", read_mep)?;
+        check.ccm = CcmConfig { meg, local_mep, peer_mep, ..check.ccm };
         Some(check)
     });
     let port = BridgePort::new(interface?);

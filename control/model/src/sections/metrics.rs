@@ -8,5 +8,5 @@ const DEFAULT_PORT: u16 = 9469;
 
 /// Where to listen.
 pub fn read(table: &Table) -> SocketAddr {
-    table.get_with("listen", super::restconf::address).unwrap_or((Ipv4Addr::LOCALHOST, DEFAULT_PORT).into())
+    table.get("listen").unwrap_or((Ipv4Addr::LOCALHOST, DEFAULT_PORT).into())
 }

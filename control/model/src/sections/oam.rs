@@ -82,6 +82,21 @@ pub fn read_ccm(table: &Table, transport: Transport) -> CcmConfig {
     }
 }
 
+/// Reads a CCM's MEG ID, and with `read_mep` this end's MEP ID and the far end's.
+pub(super) fn read_ccm_ids<Mep: PartialEq>(
+    table: &Table,
+    example: &'static str,
+    read_mep: impl Fn(&'static str) -> Option<Mep>,
+) -> Option<(MegId, Mep, Mep)> {
+    let meg = table.get_with(table.required("meg_id", example), |text: String| text.parse());
+    let local = read_mep(table.required("mep_id", "1"));
+    let peer = read_mep(table.required("peer_mep_id", "2"));
+    if local.is_some() && local == peer {
+        table.error("peer_mep_id", "is the same as `mep_id`; give the two ends different numbers");
+    }
+    Some((meg?, local?, peer?))
+}
+
 /// Any of the three keys turns the detection of signal degrade on.
 pub(super) fn read_degrade(table: &Table) -> Option<Degrade> {
     let threshold = table.number("sd_threshold", Degrade::THRESHOLDS);
@@ -126,16 +141,10 @@ fn identify(table: &Table, series: &Series, continuity: Continuity) -> Option<Ve
             Some(numbers.into_iter().map(with).collect())
         }
         Continuity::Ccm(ccm) => {
-            let meg = table
-                .get_with(table.required("meg_id", "\"icc:ABCDEFLSP0001\""), |text: String| text.parse());
-            let local = series.numbers(table, table.required("mep_id", "1"), CcmConfig::MEP_IDS);
-            let peer = series.numbers(table, table.required("peer_mep_id", "2"), CcmConfig::MEP_IDS);
-            if local.is_some() && local == peer {
-                table.error("peer_mep_id", "is the same as `mep_id`; give the two ends different numbers");
-            }
-            let meg = meg?;
+            let read_meps = |key| series.numbers(table, key, CcmConfig::MEP_IDS);
+            let (meg, local, peer) = read_ccm_ids(table, "\"icc:ABCDEFLSP0001\"", read_meps)?;
             let with = |(local_mep, peer_mep)| Continuity::Ccm(CcmConfig { meg, local_mep, peer_mep, ..ccm });
-            Some(local?.into_iter().zip(peer?).map(with).collect())
+            Some(local.into_iter().zip(peer).map(with).collect())
         }
         _ => Some(vec![continuity; series.len()]),
     }

@@ -6,10 +6,8 @@ use super::identifiers::Layer;
 use super::{Draft, Series, oam};
 use crate::limits::MAX_PORTS;
 use crate::reader::Table;
-use crate::{Port, PortId, Role};
+use crate::{BridgePort, Port, PortId, Role};
 
-const CUSTOMER_TAG: u16 = 0x8100;
-const SERVICE_TAG: u16 = 0x88a8;
 const NEEDS_VLAN: &str = "is part of a VLAN tag; add `vlan`, or remove it";
 
 pub(super) fn read(table: &Table, draft: &mut Draft) {
@@ -41,10 +39,10 @@ pub(super) fn read(table: &Table, draft: &mut Draft) {
 pub(super) fn read_tpid(table: &Table) -> u16 {
     let tpid = table.get_with("tpid", |tpid| match tpid {
         _ if !table.has("vlan") => Err(NEEDS_VLAN.into()),
-        CUSTOMER_TAG | SERVICE_TAG => Ok(tpid),
+        BridgePort::CUSTOMER_TAG | BridgePort::SERVICE_TAG => Ok(tpid),
         _ => Err(format!("{tpid:#06x} is not a VLAN tag; use 0x8100 (802.1Q) or 0x88a8 (802.1ad)")),
     });
-    tpid.unwrap_or(CUSTOMER_TAG)
+    tpid.unwrap_or(BridgePort::CUSTOMER_TAG)
 }
 
 fn next_hop(table: &Table) -> Option<Mac> {

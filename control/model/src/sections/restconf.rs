@@ -1,17 +1,14 @@
 //! `[restconf]` and its users. A lab file has the same keys.
 
-use std::net::SocketAddr;
-use std::path::PathBuf;
-
 use crate::reader::{Name, Names, Table};
 use crate::{Password, Restconf, Tls, User};
 
 pub fn read(table: &Table) -> Restconf {
-    let listen = table.get_with("listen", address).unwrap_or(Restconf::default().listen);
+    let listen = table.get("listen").unwrap_or(Restconf::default().listen);
     let has_tls = table.has("certificate") | table.has("key");
     let files = [("certificate", "\"/etc/switchback/cert.pem\""), ("key", "\"/etc/switchback/key.pem\"")];
     let [certificate, key] =
-        files.map(|(key, example)| has_tls.then(|| table.get_with(table.required(key, example), file))?);
+        files.map(|(key, example)| has_tls.then(|| table.get(table.required(key, example)))?);
     let (mut users, mut names, mut has_users) = (Vec::new(), Names::new("user"), false);
     table.each("user", |user| {
         has_users = true;
@@ -40,25 +37,10 @@ fn read_user(table: &Table, names: &mut Names<()>) -> Option<User> {
         })
     } else {
         table
-            .get_with(table.required("password_file", "\"/etc/switchback/controller.password\""), file)
+            .get(table.required("password_file", "\"/etc/switchback/controller.password\""))
             .map(Password::File)
     };
     let name = name?;
     names.declare(table, "name", &name, ());
     Some(User { name, password: password?, may_write })
-}
-
-pub(super) fn address(text: String) -> Result<SocketAddr, String> {
-    match text.replace("localhost", "127.0.0.1").parse::<SocketAddr>() {
-        Ok(address) if address.port() != 0 => Ok(address),
-        _ => Err(format!("{text:?} is not an address with a port; write \"127.0.0.1:8080\" or \"[::]:443\"")),
-    }
-}
-
-fn file(path: String) -> Result<PathBuf, String> {
-    if path.starts_with('/') {
-        Ok(path.into())
-    } else {
-        Err(format!("{path:?} is not a full path; start it with `/`"))
-    }
 }
