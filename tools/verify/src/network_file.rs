@@ -65,7 +65,8 @@ fn read_link(table: &Table, design: &mut Design) -> Option<()> {
     let ends = table.get_with(table.required("ends", "[\"a:eth1\", \"z:eth1\"]"), |names: Vec<String>| {
         let [a, b] = &names[..] else { return Err("a link has two ends; name two interfaces".into()) };
         let ends = [find(design, a)?, find(design, b)?];
-        match ends.into_iter().find(|&end| design.far(end).is_some() || ends[0] == ends[1]) {
+        match ends.into_iter().find(|&end| design.far(end).is_some()) {
+            _ if ends[0] == ends[1] => Err(format!("{a} is at both ends; name two interfaces")),
             Some(end) => Err(format!("{} has a link already; an interface takes one", design.spell(end))),
             None => Ok(ends),
         }

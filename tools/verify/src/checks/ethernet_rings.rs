@@ -159,7 +159,8 @@ fn check_whole(design: &Design, members: &[Member], links: &BTreeSet<usize>, fin
         if guard <= round {
             let (guard, round) = (Human(guard), Human(round));
             let message = format!(
-                "`guard` is {guard} for {own}, and R-APS takes {round} to go round; a stale one could open a loop"
+                "`guard` is {guard} for {own}, and R-APS takes {round} to go round, \
+                 so a stale one could open a loop; make it longer than that"
             );
             findings.error(Check::Timers, message);
         }

@@ -49,7 +49,8 @@ fn bridge_port(design: &Design, end: Interface) -> Option<&BridgePort> {
 }
 
 fn check_bridge_ports(peers: &mut Peers, ports: [&BridgePort; 2]) {
-    peers.must_agree(Check::Vlans, "tpid", ports.map(|port| format!("{:#06x}", port.tpid)));
+    let tag = |port: &BridgePort| if port.tpid == BridgePort::SERVICE_TAG { "802.1ad" } else { "802.1q" };
+    peers.must_agree(Check::Vlans, "tag", ports.map(tag));
     peers.must_agree(Check::Vlans, "untagged", ports.map(|port| or_unset(port.untagged)));
     let some_only = "only the VLANs of both cross the link";
     peers.should_agree(Check::Vlans, "vlans", ports.map(|port| format!("\"{}\"", port.vlans)), some_only);

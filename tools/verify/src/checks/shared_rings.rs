@@ -45,7 +45,8 @@ fn check_span(design: &Design, member: Member, side: Direction, findings: &mut F
         if let Some((_, far, port)) = design.far_port(member.0, own.ports[side]) {
             let (port, at, wanted) = (&design.nodes[far][port].name, design.name(far), side.opposite());
             let message = format!(
-                "the `{side}_port` of {own_name} leads to {port} at {at}, which is no ring's `{wanted}_port`"
+                "the `{side}_port` of {own_name} leads to {port} at {at}, which is no ring's `{wanted}_port`; \
+                 correct the ports or the link"
             );
             findings.error(Check::Roles, message);
         }
@@ -67,7 +68,8 @@ fn check_span(design: &Design, member: Member, side: Direction, findings: &mut F
         let (sent, taken) = (egress.out_label(tunnel), theirs.in_label(tunnel));
         (tunnel.direction() == side && sent != taken).then(|| {
             let tunnel = format!("{tunnel}_{}", egress.name);
-            format!("{own_name} sends label {sent} on {tunnel}, and {other_name} expects {taken}; correct `first_label` or `labels`")
+            let remedy = "correct `first_label` or `labels`";
+            format!("{own_name} sends label {sent} on {tunnel}, and {other_name} expects {taken}; {remedy}")
         })
     });
     wrong.into_iter().for_each(|message| findings.error(Check::Labels, message));

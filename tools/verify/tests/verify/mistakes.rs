@@ -225,6 +225,16 @@ fn a_vlan_that_one_ring_node_lacks() {
 }
 
 #[test]
+fn bridge_ports_with_different_tags_are_named_by_their_key() {
+    let mut plan = lab(&example_text("erps").replace("-f-a\"]", "-f-a\", \"a-c\"]"));
+    for (node, port, tag) in [("a", "to-c", "802.1q"), ("c", "to-a", "802.1ad")] {
+        let file = &mut plan.node_mut(node).unwrap().file;
+        file.add("[[bridge_port]]").set("interface", port).set("vlans", 7).set("tag", tag);
+    }
+    refuses(&report(&plan), Check::Vlans, "`tag` is 802.1q for a:to-c, and 802.1ad for c:to-a");
+}
+
+#[test]
 fn a_ring_without_continuity_checks() {
     let report = edited("erps", "oam = { interval = \"10ms\" }", "ccm = false");
     assert_eq!(refuses(&report, Check::BlackHole, "still sent out of a:to-b").unwrap(), "a-b silent");

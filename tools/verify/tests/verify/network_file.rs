@@ -68,6 +68,7 @@ fn a_bad_file_is_refused_with_its_line_and_remedy() {
         ),
         ("z:eth1", "y:eth1", "no file has `name = \"y\"`"),
         ("z:eth2", "z:eth1", "z:eth1 has a link already"),
+        ("z:eth1", "a:eth1", "a:eth1 is at both ends"),
         ("z:eth1", "eth1", "write the node's name first"),
         ("\"z.toml\"", "\"a.toml\"", "a second node named \"a\""),
         ("\"z.toml\"", "\"y.toml\"", "y.toml: can't be read"),
