@@ -23,7 +23,8 @@ const PATIENCE: Duration = Duration::from_secs(30);
 /// Serves `/metrics` on a thread of its own, if the node file has `[metrics]`.
 pub fn start(node: &Handle) -> Result<(), String> {
     let Some(address) = node.configuration().model().metrics else { return Ok(()) };
-    let cannot = |error| format!("metrics: cannot listen on {address}: {error}");
+    let cannot =
+        |error| format!("metrics: cannot listen on {address}: {error}; change `listen` in `[metrics]`");
     let (socket, node) = (TcpListener::bind(address).map_err(cannot)?, node.clone());
     let listener = Listener { name: "metrics", most_connections: MOST_CONNECTIONS, workers: 1, refusal: b"" };
     listener.spawn(socket, move |stream, _| serve(stream, node.clone())).map_err(cannot)?;

@@ -28,7 +28,8 @@ pub fn start(node: &Handle) -> Result<(), String> {
 
 fn serve(node: &Handle, settings: &Restconf) -> Result<(), String> {
     let server = Server::new(node.clone(), settings)?;
-    let cannot = |error| format!("cannot listen on {}: {error}", settings.listen);
+    let cannot =
+        |error| format!("cannot listen on {}: {error}; change `listen` in `[restconf]`", settings.listen);
     let listener = TcpListener::bind(settings.listen).map_err(cannot)?;
     server.spawn(listener).map_err(cannot)?;
     tracing::info!("RESTCONF is at {}://{}/restconf", settings.scheme(), settings.listen);
