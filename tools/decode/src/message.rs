@@ -244,7 +244,13 @@ fn echo(body: &[u8]) -> Result<Message, Malformed> {
         Some(target) => format!("request {sequence} for {target}"),
         None => format!("request {sequence}"),
     };
-    let fields = json!({ "reply": is_reply, "sequence": sequence, "handle": handle, "return_code": code, "target": target });
+    let fields = json!({
+        "reply": is_reply,
+        "sequence": sequence,
+        "handle": handle,
+        "return_code": code,
+        "target": target,
+    });
     Ok(Message::new(text, fields).by(handle))
 }
 
@@ -272,7 +278,13 @@ fn fault(Fault { kind, removed, refresh_seconds, interface, .. }: Fault) -> Mess
     let flags = flag(link_down, "link down") + &flag(removed, "cleared");
     Message::new(
         format!("{name}{place}{flags}; every {refresh_seconds}s"),
-        json!({ "kind": name, "link_down": link_down, "cleared": removed, "refresh": refresh_seconds, "interface": interface }),
+        json!({
+            "kind": name,
+            "link_down": link_down,
+            "cleared": removed,
+            "refresh": refresh_seconds,
+            "interface": interface,
+        }),
     )
 }
 

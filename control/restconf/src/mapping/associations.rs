@@ -96,7 +96,11 @@ impl<'a> Index<'a> {
     /// How a group names the association of an LSP.
     pub fn reference_to(&self, lsp: &Value) -> Value {
         text(lsp).and_then(|lsp| self.of("lsp", &lsp)).map_or(Value::Null, |Association { domain, nodes }| {
-            json!({"technology": MPLS_TP, "md-name-string": domain["md-name-string"], "ma-name-string": nodes["ma-name-string"]})
+            json!({
+                "technology": MPLS_TP,
+                "md-name-string": domain["md-name-string"],
+                "ma-name-string": nodes["ma-name-string"],
+            })
         })
     }
 

@@ -49,7 +49,10 @@ pub fn add(tree: &mut Value, snapshot: &Snapshot) {
     }
     let transits: Vec<_> = snapshot.lsps.iter().filter(|lsp| lsp.transit).collect();
     for [west, east] in transits.as_chunks().0 {
-        let state = json!({"eastward-frames": counter(west.received.frames), "westward-frames": counter(east.received.frames)});
+        let state = json!({
+            "eastward-frames": counter(west.received.frames),
+            "westward-frames": counter(east.received.frames),
+        });
         add(&TRANSITS, &west.name, json!({"state": state}));
     }
     for service in &snapshot.services {
@@ -120,7 +123,13 @@ fn traffic(received: Count, sent: Count) -> Value {
 fn node(snapshot: &Snapshot) -> Value {
     let interfaces = snapshot.ports.iter().map(|port| {
         let mut interface = traffic(port.received, port.sent);
-        let facts = json!({"name": port.name, "role": port.role, "address": port.address, "mtu": port.mtu, "carrier": port.carrier});
+        let facts = json!({
+            "name": port.name,
+            "role": port.role,
+            "address": port.address,
+            "mtu": port.mtu,
+            "carrier": port.carrier,
+        });
         merge(&mut interface, facts);
         interface
     });
@@ -141,7 +150,14 @@ fn node(snapshot: &Snapshot) -> Value {
 }
 
 fn group(Group { working_lsp, protection_lsp, status, .. }: &Group) -> Value {
-    let path = |lsp: &str, path: &linear::PathStatus| json!({"lsp": lsp, "signal-fail": path.signal_fail, "signal-degrade": path.signal_degrade, "switchovers": path.switchovers});
+    let path = |lsp: &str, path: &linear::PathStatus| {
+        json!({
+            "lsp": lsp,
+            "signal-fail": path.signal_fail,
+            "signal-degrade": path.signal_degrade,
+            "switchovers": path.switchovers,
+        })
+    };
     json!({
         "apc-protection-state": status.state.family(),
         "switchback-protection:state": {
@@ -189,7 +205,13 @@ fn shared_ring(SharedRing { nodes, restores_in, status, .. }: &SharedRing) -> Va
 
 fn ethernet_ring(EthernetRing { links, reverts_in, status, .. }: &EthernetRing) -> Value {
     let ports = links.iter().zip(status.ports.iter().flatten());
-    let ports = ports.map(|(link, port)| json!({"interface": link.interface, "signal-fail": port.signal_fail, "blocked": port.blocked}));
+    let ports = ports.map(|(link, port)| {
+        json!({
+            "interface": link.interface,
+            "signal-fail": port.signal_fail,
+            "blocked": port.blocked,
+        })
+    });
     json!({"state": {
         "node-state": status.state,
         "node-id": status.node_id,
