@@ -8,7 +8,7 @@ use switchback_model::Model;
 use switchback_model::reader::Source;
 use switchback_node::live::{Bell, Refusal, Running, Startup};
 use switchback_node::snapshot::Event;
-use switchback_node::{Handle, ProbeRequest, Query, Snapshot};
+use switchback_node::{Handle, ProbeRequest, Query, Snapshot, Topic};
 use switchback_plan::Plan;
 use switchback_sim::{Network, NodeId};
 use tempfile::TempDir;
@@ -50,8 +50,9 @@ impl Running for Simulated {
 
     fn record(&self, _: &str, _: &str, _: String) {}
 
-    fn events_after(&self, _: u64) -> Vec<Event> {
-        Vec::new()
+    fn events_after(&self, number: u64) -> Vec<Event> {
+        let events = self.snapshot(&Query { topics: vec![Topic::Events], name: None }).events;
+        events.into_iter().filter(|event| event.number > number).collect()
     }
 
     fn bell(&self) -> Arc<Bell> {
