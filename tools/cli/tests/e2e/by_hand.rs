@@ -8,7 +8,7 @@ use std::process::{Child, Command};
 use tempfile::TempDir;
 
 use crate::commands::assert_fails;
-use crate::harness::{SWITCHBACK, eventually, example_text, share_machine, succeed, unique_name};
+use crate::harness::{SWITCHBACK, eventually, example_text, share_machine, signal, succeed, unique_name};
 
 const NOBODY: u32 = 65534;
 
@@ -101,7 +101,8 @@ impl Drop for Machines {
     fn drop(&mut self) {
         for daemon in &mut self.daemons {
             // SIGKILL would leave its continuity process behind.
-            _ = Command::new("kill").arg(daemon.id().to_string()).status().and_then(|_| daemon.wait());
+            signal("-TERM", daemon.id());
+            _ = daemon.wait();
         }
         for member in &self.members {
             _ = Command::new("ip").args(["netns", "del", &format!("{}-{member}", self.name)]).output();

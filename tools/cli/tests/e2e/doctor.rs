@@ -1,7 +1,7 @@
 //! `switchback doctor`, on plain veths: each fault is made, found, and mended by the remedy that is printed.
 
 use std::fs;
-use std::process::{Command, Stdio};
+use std::process::Stdio;
 use std::time::Duration;
 
 use serde_json::Value;
@@ -10,7 +10,7 @@ use switchback_dataplane::lab::Bare;
 
 use crate::by_hand::Machines;
 use crate::commands::assert_fails;
-use crate::harness::{eventually, share_machine, succeed};
+use crate::harness::{eventually, share_machine, signal};
 
 /// The machines, with a continuity check that no stall of the test's machine upsets.
 fn machines() -> Machines {
@@ -174,15 +174,15 @@ fn a_stall_longer_than_the_far_end_waits_is_a_failure() {
     edit(&machines, "10s", "10ms");
     let mut doctor = machines.command("a", "switchback doctor a.toml --json --watch 2s");
     let doctor = doctor.stdout(Stdio::piped()).spawn().unwrap();
-    let pid = doctor.id().to_string();
+    let pid = doctor.id();
     eventually("it watches the scheduler", || {
         let mut threads = fs::read_dir(format!("/proc/{pid}/task")).unwrap().flatten();
         threads
             .any(|thread| fs::read_to_string(thread.path().join("comm")).is_ok_and(|name| name == "jitter\n"))
     });
-    for signal in ["-STOP", "-CONT"] {
+    for name in ["-STOP", "-CONT"] {
         std::thread::sleep(Duration::from_millis(150));
-        succeed(Command::new("kill").args([signal, &pid]));
+        signal(name, pid);
     }
     let report = Report::read(&doctor.wait_with_output().unwrap());
     assert_eq!(report.troubles(), ["failure jitter"]);

@@ -7,7 +7,9 @@ use std::process::{Command, Stdio};
 use serde_json::{Value, json};
 use switchback_lab::Rig;
 
-use crate::harness::{Engine, Pcap, SWITCHBACK, TestLab, plan, share_machine, stderr, succeed, unique_name};
+use crate::harness::{
+    Engine, Pcap, SWITCHBACK, TestLab, plan, share_machine, signal, stderr, succeed, unique_name,
+};
 
 /// Two hosts and a pseudowire.
 const LINE: &str = r#"
@@ -115,7 +117,7 @@ fn a_meter_alone_counts_jumbo_frames_from_another_process_until_it_is_interrupte
     let notice = BufReader::new(meter.stderr.take().unwrap()).lines().next().unwrap().unwrap();
     let sent =
         traffic(&rig, "--send feed --labels 16-19 --size 64,9018 --count 80 --rate 5k").output().unwrap();
-    succeed(Command::new("sh").args(["-c", &format!("kill -INT {}", meter.id())]));
+    signal("-INT", meter.id());
     let metered: Value = serde_json::from_slice(&meter.wait_with_output().unwrap().stdout).unwrap();
 
     assert_eq!(notice, "Metering back for 1min.");
