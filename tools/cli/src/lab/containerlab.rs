@@ -75,6 +75,12 @@ impl Options {
                 return Err(format!("{address} is given twice; list all its nodes in one --machine"));
             }
         }
+        let addresses = || self.machines.iter().map(|machine| machine.address);
+        if let Some((v4, v6)) = addresses().find(IpAddr::is_ipv4).zip(addresses().find(IpAddr::is_ipv6)) {
+            return Err(format!(
+                "{v4} is IPv4 and {v6} is IPv6, and no tunnel joins those; give every machine the same kind"
+            ));
+        }
         for name in plan.nodes.iter().map(|node| &node.name).filter(|_| !placed.is_empty()) {
             match placed.iter().filter(|placed| **placed == name).count() {
                 0 => return Err(format!("node {name} is on no machine; add it to one --machine")),

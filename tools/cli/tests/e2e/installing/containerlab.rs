@@ -112,12 +112,13 @@ fn one_machine_gets_veths_and_real_equipment_a_macvlan() {
 }
 
 #[test]
-fn a_placement_must_name_each_node_once() {
+fn a_placement_that_cannot_work_is_refused() {
     let lab = Machines::for_lab(&example_text("linear"));
     for (placement, says) in [
         ("::1=a,w,p", "node z is on no machine"),
         ("::1=a,w,p,z --machine ::2=z", "node z is placed twice"),
         ("::1=a,w --machine ::1=p,z", "::1 is given twice"),
+        ("::1=a,w --machine 198.51.100.2=p,z", "198.51.100.2 is IPv4 and ::1 is IPv6"),
         ("::1=a,w,p,z,h1", "runs no node \"h1\""),
         ("a,w", "give an IP address and its nodes"),
     ] {
