@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Child;
 use std::time::Duration;
 
-use anyhow::{Result, bail};
+use anyhow::{Context, Result, bail};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use switchback_node::Client;
@@ -25,16 +25,21 @@ impl Rig {
     /// Makes a veth pair of each two names, all up and silent. The first of the `n`-th pair has the address
     /// `02:00:00:00:00:0n`, counting from 1.
     pub fn new(name: &str, pairs: &[[&str; 2]], mtu: u32) -> Result<Self> {
-        let rig =
-            Self { namespace: Namespace::of_member(name, "rig"), folder: std::env::temp_dir().join(name) };
-        fs::create_dir(&rig.folder)?;
+        // Until the folder is made the name may be another's, whose things a dropped rig would remove.
+        let folder = std::env::temp_dir().join(name);
+        fs::create_dir(&folder).with_context(|| format!("cannot make {}", folder.display()))?;
+        let rig = Self { namespace: Namespace::of_member(name, "rig"), folder };
         ip([format!("netns add {}", rig.namespace)])?;
+        // A kernel without IPv6 is silent already, and refuses to be told.
+        let has_ipv6 = Path::new("/proc/sys/net/ipv6/conf").exists();
         let cable = |(number, [near, far]): (u8, &[&str; 2])| {
             let pair = format!(
                 "link add {near} address 02:00:00:00:00:{number:02x} mtu {mtu} type veth peer {far} mtu {mtu}"
             );
-            let ends = [near, far]
-                .map(|end| [format!("link set {end} addrgenmode none"), format!("link set {end} up")]);
+            let ends = [near, far].map(|end| {
+                let silence = has_ipv6.then(|| format!("link set {end} addrgenmode none"));
+                silence.into_iter().chain([format!("link set {end} up")])
+            });
             [pair].into_iter().chain(ends.into_iter().flatten())
         };
         rig.namespace.enter(|| ip((1..).zip(pairs).flat_map(cable)))?;

@@ -3,7 +3,7 @@
 use std::io::ErrorKind;
 use std::{fs, iter, process};
 
-use anyhow::{Context, Result, ensure};
+use anyhow::{Context, Result, bail, ensure};
 use nix::ifaddrs::getifaddrs;
 use nix::net::if_::if_nametoindex;
 use switchback_dataplane::lab::{Interfaces, Wires, face_wire};
@@ -99,10 +99,14 @@ fn set_up_wires(record: &mut Record) -> Result<()> {
     Ok(indices.into_iter().try_for_each(|index| interfaces.set_up(index, true))?)
 }
 
-/// Keeps the kernel's own neighbour discovery off the wires.
+/// Keeps the kernel's own neighbour discovery off the wires. A kernel without IPv6 has none.
 fn silence_ipv6() -> Result<()> {
     match fs::write("/proc/sys/net/ipv6/conf/all/disable_ipv6", "1") {
         Err(error) if error.kind() == ErrorKind::NotFound => Ok(()),
+        Err(error) if error.kind() == ErrorKind::ReadOnlyFilesystem => bail!(
+            "cannot turn IPv6 off, since /proc/sys is read-only, as in a container; \
+             start the container with --privileged, or run: mount -o remount,rw /proc/sys"
+        ),
         result => result.context("cannot turn IPv6 off"),
     }
 }

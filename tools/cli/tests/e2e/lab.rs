@@ -164,6 +164,17 @@ fn a_namespace_of_the_same_name_is_left_alone() {
 }
 
 #[test]
+fn where_proc_sys_is_read_only_up_gives_the_remedy_and_leaves_nothing() {
+    let _machine = share_machine();
+    let file = LabFile::new(&triangle("100ms", ""));
+    let script = r#"mount --bind -o ro /proc/sys /proc/sys; exec "$@""#;
+    let mut contained = Command::new("unshare");
+    contained.args(["--mount", "sh", "-ec", script, "sh", SWITCHBACK]).args(file.cli("up").get_args());
+    assert_refusal(&contained.output().unwrap(), 1, "mount -o remount,rw /proc/sys");
+    file.assert_nothing_is_left();
+}
+
+#[test]
 fn a_bad_file_is_refused_before_anything_is_made() {
     let file = LabFile::new(&triangle("100ms", ", revertiv = true"));
     file.assert_refuses("up", 2, "revertiv");
