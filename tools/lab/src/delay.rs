@@ -1,9 +1,8 @@
 //! Making a link slow. The process that holds its frames runs only in a lab that has had a delay.
 
-use std::process::Stdio;
 use std::time::Duration;
 
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use switchback_dataplane::lab::run_delay_line;
 use switchback_dataplane::real_time;
 use switchback_plan::LONGEST_DELAY;
@@ -39,9 +38,9 @@ impl Lab {
         if is_needed && !record.delay_line.is_some_and(Process::is_running) {
             let mut command = Namespace::of_wires(self.name()).command(&record.program);
             command.args(["lab", Self::DELAY_LINE, "--", &format!("{}.toml", self.name())]);
-            let log = std::fs::File::create(self.directory().join("delay-line.log"))?;
-            command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(log);
-            record.delay_line = Some(Process::spawn(&mut command)?);
+            let log = self.directory().join("delay-line.log");
+            record.delay_line =
+                Some(Process::spawn(&mut command, &log).context("cannot start the delay line")?);
         }
         Ok(())
     }

@@ -1,8 +1,7 @@
 //! The nodes' daemons: starting and stopping them, and asking how they are.
 
-use std::fs::{self, File};
+use std::fs;
 use std::path::{Path, PathBuf};
-use std::process::Stdio;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
@@ -78,11 +77,10 @@ impl Lab {
             let mut command = Namespace::of_member(self.name(), name).command(&record.program);
             let node = record.node(name)?;
             if self.daemon(node).is_none() {
-                let log = File::options().create(true).append(true).open(self.log_file(name))?;
                 command.arg("run").arg(self.node_file(name)).env(SOCKET_VARIABLE, self.socket(name));
                 command.env(Pins::VARIABLE, self.pins(name));
-                command.current_dir("/").stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log);
-                node.daemon = Some(Process::spawn(&mut command).context("cannot start a node")?);
+                let log = self.log_file(name);
+                node.daemon = Some(Process::spawn(&mut command, &log).context("cannot start a node")?);
             }
             Ok(())
         })

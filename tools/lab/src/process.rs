@@ -1,9 +1,11 @@
 //! A process that the lab started, recognised later by its id and its start time together.
 
 use std::ffi::OsStr;
+use std::fs::File;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::process::CommandExt;
-use std::process::Command;
+use std::path::Path;
+use std::process::{Command, Stdio};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
@@ -39,8 +41,10 @@ impl Stat {
 }
 
 impl Process {
-    /// Starts `command` out of reach of the terminal's signals.
-    pub fn spawn(command: &mut Command) -> Result<Self> {
+    /// Starts `command` out of reach of the terminal and its signals, adding all that it prints to `log`.
+    pub fn spawn(command: &mut Command, log: &Path) -> Result<Self> {
+        let log = File::options().create(true).append(true).open(log)?;
+        command.current_dir("/").stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log);
         let pid = command.process_group(0).spawn()?.id() as i32;
         Ok(Self { pid, started: Stat::read(pid).context("cannot read /proc")?.started })
     }
@@ -98,7 +102,7 @@ mod tests {
 
     #[test]
     fn a_later_process_with_the_same_id_is_left_alone() {
-        let process = Process::spawn(Command::new("sleep").arg("30")).unwrap();
+        let process = Process::spawn(Command::new("sleep").arg("30"), Path::new("/dev/null")).unwrap();
         let earlier = Process { started: process.started - 1, ..process };
         earlier.kill().unwrap();
         assert!(process.is_running());

@@ -3,7 +3,7 @@
 use std::fs::{self, File};
 use std::io::Read;
 use std::path::PathBuf;
-use std::process::{Command, Stdio};
+use std::process::Command;
 use std::time::Duration;
 use std::{env, slice};
 
@@ -90,17 +90,16 @@ impl Lab {
             return Ok(());
         }
         let (mut command, directory) = (self.command(name, find("snmpd")?)?, self.snmp_directory(name));
-        let log = File::options().create(true).append(true).open(directory.join("snmpd.log"))?;
+        let log = directory.join("snmpd.log");
         // SMUX would listen on every address.
         command
             .args(["-f", "-LE", "4", "-I", "-smux", "-C", "-c"])
             .arg(directory.join("snmpd.conf"))
             .env("MIBS", "");
-        command.current_dir("/").stdin(Stdio::null()).stdout(log.try_clone()?).stderr(log);
         Record::edit(self.directory(), |record| {
             let node = record.node(name)?;
             if !node.snmpd.is_some_and(Process::is_running) {
-                node.snmpd = Some(Process::spawn(&mut command).context("cannot start snmpd")?);
+                node.snmpd = Some(Process::spawn(&mut command, &log).context("cannot start snmpd")?);
             }
             Ok(())
         })

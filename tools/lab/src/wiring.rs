@@ -7,7 +7,7 @@ use switchback_plan::Cut;
 
 use crate::lab::Lab;
 use crate::namespace::Namespace;
-use crate::record::{End, Record};
+use crate::record::Record;
 
 /// Above the meter and below the nodes. A fault is then made in one go, and not strung out by other work.
 const PRIORITY: u8 = 11;
@@ -66,18 +66,6 @@ impl Lab {
             std::mem::swap(&mut first.ends[first_side], &mut second.ends[second_side]);
             Ok(())
         })
-    }
-
-    /// Gives the wire from each host a kernel thread. Otherwise a sender carries each frame across the whole
-    /// lab before it sends the next, and so can offer only a fraction of the load.
-    pub fn batch_host_wires(&self) -> Result<()> {
-        let record = self.record()?;
-        let ends = record.ends().filter(|end| record.hosts.contains(&end.member));
-        // Only a process with mounts of its own sees the namespace's /sys.
-        let mut write = Namespace::of_wires(self.name()).command("sh");
-        write.args(["-ec", r#"for wire; do echo 1 > "/sys/class/net/$wire/threaded"; done"#, "sh"]);
-        ensure!(write.args(ends.map(End::wire)).status()?.success(), "cannot turn threaded NAPI on");
-        Ok(())
     }
 
     /// Changes the record, and then the wires to match it.

@@ -122,7 +122,7 @@ impl Pattern {
         Ok(())
     }
 
-    pub fn flows(&self) -> u32 {
+    fn flows(&self) -> u32 {
         self.labels.iter().chain(&self.vlan).map(|span| span.count()).max().unwrap_or(1)
     }
 
