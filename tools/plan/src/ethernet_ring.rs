@@ -6,6 +6,7 @@ use switchback_model::reader::{Name, Names, Table};
 use switchback_model::sections::{VLANS, bridge, ethernet_ring};
 use switchback_model::{Bridge, Vlans};
 
+use crate::lsp::meg_id;
 use crate::network::{Network, port_name};
 use crate::vlan::Bridged;
 use crate::{Cut, Failure, Keys, Service, Toml};
@@ -172,7 +173,7 @@ fn write_ring_ports(network: &mut Network, rings: &[Ring]) -> Vec<[usize; 2]> {
                 continue;
             }
             links.push([a, b]);
-            let meg = format!("icc:SWBLAB{:07}", network.take_numbers(1));
+            let meg = meg_id(network.take_numbers(1));
             for (node, other, mep, peer) in [(a, b, 1, 2), (b, a, 2, 1)] {
                 let interface = port_name(&network.nodes[other].name);
                 let file = &mut network.nodes[node].file;
@@ -192,15 +193,14 @@ impl Ring {
         for node in self.path.iter().copied().collect::<BTreeSet<_>>() {
             let facing = |other: usize| port_name(&network.nodes[other].name);
             let hops = self.path.array_windows().flat_map(|&[a, b]| [[a, b], [b, a]]);
-            let ports: Vec<_> =
-                hops.filter(|hop| hop[0] == node).map(|hop| format!("{:?}", facing(hop[1]))).collect();
+            let ports: Vec<_> = hops.filter(|hop| hop[0] == node).map(|hop| facing(hop[1])).collect();
             let role = match self.rpl {
                 [owner, other] if owner == node => Some(("owner", facing(other))),
                 [owner, other] if other == node && self.neighbour => Some(("neighbour", facing(owner))),
                 _ => None,
             };
             let entry = network.nodes[node].file.add_named("[[ethernet_ring]]", &self.name, None);
-            entry.set("ports", Toml(format!("[{}]", ports.join(", "))));
+            entry.set("ports", Toml::list(ports.iter().map(String::as_str)));
             entry.set("vlans", self.vlans.to_string().as_str()).set("raps_vlan", u32::from(self.raps_vlan));
             if let Some((role, rpl)) = role {
                 entry.set("role", role).set("rpl", rpl.as_str());

@@ -50,10 +50,15 @@ impl Oam {
         table.set_all(&self.keys).set("peer_node_id", peer).set(key, number);
         if let Continuity::Ccm(_) = self.continuity {
             let [own, other] = if is_first_end { [1, 2] } else { [2, 1] };
-            table.set("meg_id", format!("icc:SWBLAB{number:07}").as_str());
+            table.set("meg_id", meg_id(number).as_str());
             table.set("mep_id", own).set("peer_mep_id", other);
         }
     }
+}
+
+/// The MEG ID of the CCMs on the path that has this number.
+pub(crate) fn meg_id(number: u32) -> String {
+    format!("icc:SWBLAB{number:07}")
 }
 
 /// One LSP, or with `count` that many side by side.

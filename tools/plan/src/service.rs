@@ -109,6 +109,7 @@ fn read(
         hosts: hosts.map(|host| network.hosts[host].host.name.clone()),
         vlans: vlans.map(|first| first.map(|first| first + (number - 1) as u16)),
         bridged: false,
+        untagged_vlan: None,
         working: network.names(&way.working),
         protection: if over.is_empty() && !on_rings { Vec::new() } else { network.names(&way.protection) },
     };

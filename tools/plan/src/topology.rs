@@ -80,6 +80,8 @@ pub struct Service {
     pub vlans: [Option<u16>; 2],
     /// Whether it is a learning bridge's VLAN, and not a pseudowire.
     pub bridged: bool,
+    /// The VLAN that the bridges carry it in, if the hosts' frames have no tag to say so.
+    pub untagged_vlan: Option<u16>,
     /// The nodes that it crosses while all is well, from the first host's to the second's.
     pub working: Vec<String>,
     /// Likewise once protection has switched. Empty if there is no one such path.

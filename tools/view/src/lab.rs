@@ -51,6 +51,7 @@ impl LabView {
                 hosts: hosts.try_into().ok()?,
                 vlans: [None; 2],
                 bridged: false,
+                untagged_vlan: None,
                 working: Vec::new(),
                 protection: Vec::new(),
             })
@@ -101,8 +102,8 @@ fn service(
     watches: &Watches,
 ) -> Service {
     let flow = |[from, to]: [usize; 2]| {
-        let (name, vlan, from, to) =
-            (&planned.name, planned.vlans[from], &planned.hosts[from], &planned.hosts[to]);
+        let vlan = planned.vlans[from].or(planned.untagged_vlan);
+        let (name, from, to) = (&planned.name, &planned.hosts[from], &planned.hosts[to]);
         // A bridge counts by port, and not by VLAN.
         let rate = edge(links, to).and_then(|edge| {
             watches.get(&edge.member)?.rate(|node| match planned.bridged {

@@ -72,7 +72,7 @@ impl View {
 
 impl Drop for View {
     fn drop(&mut self) {
-        _ = Command::new("sh").args(["-c", r#"kill "$0""#, &self.server.id().to_string()]).status();
+        signal("-TERM", self.server.id());
         _ = self.server.wait();
     }
 }
@@ -234,6 +234,12 @@ fn steering_is_drawn_as_it_runs() {
 #[test]
 fn interconnected_rings_are_drawn_as_they_run() {
     paths_are_those_of_the_frames("msrp-interconnected", &[json!({"do": "fail", "node": "f"})]);
+}
+
+#[test]
+fn an_untagged_vlan_is_drawn_round_a_blocked_link_that_is_up() {
+    let force = json!({"do": "command", "node": "b", "name": "metro", "verb": "force", "argument": "to-c"});
+    paths_are_those_of_the_frames("erps", &[force]);
 }
 
 #[test]

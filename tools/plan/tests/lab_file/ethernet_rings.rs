@@ -52,6 +52,8 @@ fn the_ladder_is_figure_9_5_and_the_major_ring_carries_the_virtual_channel() {
 
 #[test]
 fn a_wrong_ring_is_refused_with_the_remedy() {
+    let managed = format!("{RING}management = true\n");
+    let more_nodes: String = (7..=155).map(|number| format!("\"n{number}\", ")).collect();
     for (text, says) in [
         (RING.replace("rpl = \"a-f\"", "rpl = \"a-c\""), "not a link of the ring"),
         (RING.replace("rpl = \"a-f\"", ""), "rpl: missing"),
@@ -59,6 +61,8 @@ fn a_wrong_ring_is_refused_with_the_remedy() {
         (RING.replace("path = \"a-b-c-d-e-f-a\"", "path = \"a-f-a\""), "three nodes"),
         (LADDER.replace("path = \"c-f-e-d\"", "path = \"c-f-e\""), "e is not in ring \"major\""),
         (format!("{RING}[[vlan]]\nid = 7\nhosts = [\"h1\"]"), "already untagged in VLAN 100"),
+        (format!("{managed}[[vlan]]\nid = 7\nhosts = []\nmanagement = true"), "already in VLAN 100"),
+        (managed.replace("nodes = [", &format!("nodes = [{more_nodes}")), "addresses for 154 nodes"),
     ] {
         let bad = Plan::parse("lab", &text).unwrap_err().to_string();
         assert!(bad.contains(says), "{bad}");
