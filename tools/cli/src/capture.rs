@@ -43,14 +43,16 @@ impl Output {
                     .with_context(|| format!("cannot write {}", self.write.display()))?,
             )
         };
-        eprintln!("Capturing {place}; Ctrl-C stops.");
+        crate::tell(format_args!("Capturing {place}; Ctrl-C stops."));
         let (limit, duration) = (self.count.unwrap_or(u64::MAX), self.seconds.unwrap_or(Duration::MAX));
         let is_closed_pipe = |error: &anyhow::Error| {
             let cause = error.root_cause().downcast_ref::<io::Error>();
             cause.is_some_and(|error| error.kind() == ErrorKind::BrokenPipe)
         };
         match capture.write(BufWriter::new(out), limit, duration) {
-            Ok(count) => eprintln!("{} frames captured, {} missed.", count.written, count.missed),
+            Ok(count) => {
+                crate::tell(format_args!("{} frames captured, {} missed.", count.written, count.missed))
+            }
             // The reader has seen enough.
             Err(error) if is_closed_pipe(&error) => {}
             Err(error) => return Err(error),

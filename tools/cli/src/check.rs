@@ -1,6 +1,5 @@
 //! `switchback check`.
 
-use std::io::{self, Write};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -25,7 +24,7 @@ pub fn run(Args { file }: &Args) -> anyhow::Result<ExitCode> {
     } else {
         let model = Model::read(&source)?;
         for caution in model.cautions() {
-            writeln!(io::stderr(), "{}: warning: {caution}", source.name())?;
+            crate::tell(format_args!("{}: warning: {caution}", source.name()));
         }
         describe_node(&model)
     };
@@ -40,6 +39,7 @@ fn describe_node(model: &Model) -> String {
         (model.transits.len(), "transit LSP"),
         (model.groups.len(), "group"),
         (model.services.len(), "service"),
+        (model.shared_rings.len(), "shared ring"),
         (model.bridge.ports.len(), "bridge port"),
         (model.bridge.rings.len(), "Ethernet ring"),
     ]);

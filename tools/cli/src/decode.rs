@@ -1,7 +1,7 @@
 //! `switchback decode`.
 
 use std::fs::File;
-use std::io::{self, ErrorKind, IsTerminal, Read, Write};
+use std::io::{self, IsTerminal, Read};
 use std::path::PathBuf;
 use std::process::ExitCode;
 
@@ -9,7 +9,7 @@ use serde::Serialize;
 use switchback_decode::{Assignment, BadCapture, Capture, Channels, Exchange, Line, Totals};
 use switchback_model::reader::BadFile;
 
-use crate::show::layout::counted;
+use crate::layout::counted;
 
 const JSON_VERSION: u32 = 1;
 
@@ -59,16 +59,14 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
                 true => serde_json::to_string(&Versioned { version: JSON_VERSION, line: &line })?,
                 false => in_words(&line, &mut widths),
             };
-            match writeln!(io::stdout(), "{text}") {
-                // The reader has seen enough.
-                Err(error) if error.kind() == ErrorKind::BrokenPipe => return Ok(ExitCode::SUCCESS),
-                written => written?,
+            if !crate::print_while_read(text + "\n")? {
+                return Ok(ExitCode::SUCCESS);
             }
         }
     };
 
     let Totals { frames, unknown_link_types, .. } = &exchange.totals;
-    writeln!(io::stderr(), "{}", summary(&exchange.totals))?;
+    crate::tell(summary(&exchange.totals));
     match (flaw, unknown_link_types.first_key_value()) {
         (Some(flaw), _) => Err(refuse(format!("after frame {frames}, it {flaw}")))?,
         (None, Some((link_type, count))) if count == frames => {

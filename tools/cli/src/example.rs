@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 
 use crate::built_in::EXAMPLES;
-use crate::show::layout::table;
+use crate::layout::table;
 
 #[derive(clap::Args)]
 #[command(

@@ -12,6 +12,8 @@ mod doctor;
 mod example;
 mod generate;
 mod lab;
+mod layout;
+mod output;
 mod ping;
 mod reload;
 mod run;
@@ -22,12 +24,13 @@ mod upgrade;
 mod verify;
 mod view;
 
-use std::io::{self, Write};
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use switchback_model::reader::BadFile;
 use switchback_node::ClientError;
+
+use crate::output::{print, print_while_read, tell};
 
 /// Carrier-grade protection switching on plain Linux
 #[derive(Parser)]
@@ -110,16 +113,6 @@ fn report(error: &anyhow::Error) -> ExitCode {
             (format!("switchback: {error:#}"), if is_bad_usage { 2 } else { 1 })
         }
     };
-    // With stderr gone there is nowhere left to say so.
-    _ = writeln!(io::stderr(), "{message}");
+    tell(message);
     ExitCode::from(status)
-}
-
-/// Writes a result to stdout. A reader that has seen enough, such as `head`, is no error.
-fn print(result: impl std::fmt::Display) -> io::Result<()> {
-    let mut stdout = io::BufWriter::new(io::stdout().lock());
-    match write!(stdout, "{result}").and_then(|()| stdout.flush()) {
-        Err(error) if error.kind() == io::ErrorKind::BrokenPipe => Ok(()),
-        outcome => outcome,
-    }
 }

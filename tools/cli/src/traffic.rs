@@ -11,8 +11,8 @@ use switchback_model::reader::Human;
 use switchback_node::ClientError;
 use switchback_wire::Mac;
 
+use crate::layout::{brief, fields, paragraphs, words};
 use crate::print;
-use crate::show::layout::{brief, fields, paragraphs};
 
 const JSON_VERSION: u32 = 1;
 const QUANTILES: [(&str, f64); 5] =
@@ -130,7 +130,7 @@ pub fn run(args: &Args) -> Result<ExitCode> {
         None => {
             let mut port = meter()?.expect("one of the ports is required");
             port.listen()?;
-            eprintln!("Metering {} for {}.", port.interface.name, args.duration);
+            crate::tell(format_args!("Metering {} for {}.", port.interface.name, args.duration));
             (None, Some(load::meter(&mut port, args.duration.0)))
         }
     };
@@ -215,7 +215,7 @@ fn metered_text(metered: &Metered) -> String {
             ("Lost", format!("{} ({share:.3}%)", metered.lost)),
             ("Reordered", metered.reordered.to_string()),
             ("Duplicated", metered.duplicated.to_string()),
-            ("Latency", latency.collect::<Vec<_>>().join(", ")),
+            ("Latency", words(latency)),
             ("Others", if_any(metered.others, "not of this load")),
             ("Overflowed", if_any(metered.overflowed, "dropped while the meter was behind")),
         ],

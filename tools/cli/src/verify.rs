@@ -10,7 +10,7 @@ use switchback_verify::{
     Case, Check, Design, Fate, Finding, Options, Report, ServiceReport, Severity, verify,
 };
 
-use crate::show::layout::{brief, counted, lines, paragraphs, table};
+use crate::layout::{brief, counted, lines, paragraphs, table};
 
 const JSON_VERSION: u32 = 1;
 /// One mistake in a counted entry is made many times.

@@ -30,7 +30,7 @@ pub struct Listen {
 impl Listen {
     pub fn bind(&self) -> Result<Server> {
         if !self.listen.ip().is_loopback() {
-            eprintln!("warning: the page and its token cross the network in the clear; prefer `ssh -L`");
+            crate::tell("warning: the page and its token cross the network in the clear; prefer `ssh -L`");
         }
         Server::bind(self.listen)
     }
@@ -40,7 +40,7 @@ impl Listen {
 pub fn serve(server: Server, subject: impl Subject, then: &str) -> Result<()> {
     interrupt::catch()?;
     crate::print(server.spawn(Arc::new(subject))? + "\n")?;
-    eprintln!("Open that address in a browser, and keep it to yourself. Ctrl-C {then}.");
+    crate::tell(format_args!("Open that address in a browser, and keep it to yourself. Ctrl-C {then}."));
     while !interrupt::raised() {
         thread::sleep(Duration::from_millis(100));
     }

@@ -12,7 +12,7 @@ use switchback_model::reader::Human;
 use switchback_node::PRIORITY;
 
 use super::{Finding, machine};
-use crate::show::layout::brief;
+use crate::layout::brief;
 
 const PERIOD: Duration = Duration::from_millis(1);
 /// Intervals that both BFD and CCM allow.

@@ -6,12 +6,12 @@ use std::{fs, thread};
 use nix::sched::{CpuSet, sched_getaffinity};
 use nix::sys::statfs::{BPF_FS_MAGIC, statfs};
 use nix::unistd::Pid;
-use switchback_dataplane::{Interface, real_time, survey};
+use switchback_dataplane::{Interface, Pins, real_time, survey};
 use switchback_model::{Engine, Model};
 use switchback_node::PRIORITY;
 
 use super::Finding;
-use crate::show::layout::words;
+use crate::layout::words;
 
 const OLDEST_KERNEL: [u32; 2] = [6, 1];
 /// AF_XDP takes frames of several buffers from here on.
@@ -112,7 +112,7 @@ fn programs(model: &Model) -> Finding {
 }
 
 fn pins() -> Finding {
-    let folder = std::env::var_os("SWITCHBACK_PINS").map_or_else(|| "/sys/fs/bpf".into(), PathBuf::from);
+    let folder = std::env::var_os(Pins::VARIABLE).map_or_else(|| "/sys/fs/bpf".into(), PathBuf::from);
     let found = folder.ancestors().find_map(|folder| statfs(folder).ok());
     let mounted = found.is_some_and(|found| found.filesystem_type() == BPF_FS_MAGIC);
     match (mounted, capabilities() & SYS_ADMIN != 0) {

@@ -9,11 +9,14 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use serde::Serialize;
+use serde_json::json;
 use switchback_model::Model;
 use switchback_model::reader::{BadFile, Human, Source};
 use switchback_plan::is_lab_file;
 
-use crate::show::layout::counted;
+use crate::layout::counted;
+
+const JSON_VERSION: u32 = 1;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -98,8 +101,7 @@ pub fn run(Args { file, watch, json }: &Args) -> anyhow::Result<ExitCode> {
     let node = &model.settings.name;
     crate::print(match json {
         true => {
-            let report =
-                serde_json::json!({"version": 1, "node": node, "passed": passed, "checks": findings});
+            let report = json!({"version": JSON_VERSION, "node": node, "passed": passed, "checks": findings});
             format!("{report:#}\n")
         }
         false => describe(node, &findings),

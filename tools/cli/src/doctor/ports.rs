@@ -6,7 +6,7 @@ use switchback_model::{Engine, Model, Role, Settings, XdpMode};
 use switchback_node::{Client, compile};
 
 use super::{Finding, Verdict, machine};
-use crate::show::layout::{counted, words};
+use crate::layout::{counted, words};
 
 pub(super) fn examine(model: &Model) -> Vec<Finding> {
     let look_up = |name| Interface::look_up(name).unwrap_or_else(|_| Interface::absent(name));

@@ -199,7 +199,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
         Verb::Up { lab, no_wait } => up(&lab.plan()?, &lab.file.path, !no_wait)?,
         Verb::Down(file) => match file.find()? {
             Some(lab) => lab.down()?,
-            None => eprintln!("The lab of {} is not up.", file.path.display()),
+            None => crate::tell(format_args!("The lab of {} is not up.", file.path.display())),
         },
         Verb::View(args) => view::run(&args)?,
         Verb::Exec { lab, node, command } => {
@@ -236,6 +236,10 @@ fn start(plan: &Plan, progress: &Progress) -> Result<TemporaryLab> {
     Lab::start(plan, &std::env::current_exe()?)
 }
 
+fn await_nodes(lab: &Lab, plan: &Plan) -> Result<()> {
+    plan.nodes.iter().try_for_each(|node| lab.await_node(&node.name, START_TIMEOUT))
+}
+
 fn await_ready(lab: &Lab, plan: &Plan, progress: &Progress) -> Result<()> {
     progress.step("Waiting until every protection is ready".into());
     lab.await_ready(patience(plan))
@@ -244,7 +248,7 @@ fn await_ready(lab: &Lab, plan: &Plan, progress: &Progress) -> Result<()> {
 fn up(plan: &Plan, file: &Path, wait: bool) -> Result<()> {
     let progress = Progress::new();
     let lab = start(plan, &progress)?;
-    plan.nodes.iter().try_for_each(|node| lab.await_node(&node.name, START_TIMEOUT))?;
+    await_nodes(&lab, plan)?;
     if wait {
         await_ready(&lab, plan, &progress).map_err(|error| match interrupt::raised() {
             true => error,

@@ -1,6 +1,6 @@
 //! Says what a lab command is doing: a spinner on a terminal, and a line for each step elsewhere.
 
-use std::io::{self, Write};
+use std::io;
 use std::time::Duration;
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
@@ -20,12 +20,11 @@ impl Progress {
     }
 
     pub fn step(&self, message: String) {
-        if !self.is_live() {
-            // Progress that nobody reads is no reason to stop.
-            let _ = writeln!(io::stderr(), "{message}");
-        } else {
+        if self.is_live() {
             self.0.set_message(message);
             self.0.enable_steady_tick(Duration::from_millis(120));
+        } else {
+            crate::tell(message);
         }
     }
 

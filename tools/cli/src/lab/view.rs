@@ -5,7 +5,7 @@ use switchback_lab::Lab;
 use switchback_view::LabView;
 
 use super::progress::Progress;
-use super::{LabToPlan, START_TIMEOUT, start};
+use super::{LabToPlan, await_nodes, start};
 use crate::view::{Listen, serve};
 
 #[derive(clap::Args)]
@@ -27,6 +27,6 @@ pub fn run(Args { lab, listen, rate }: &Args) -> Result<()> {
     }
     // The page shows protection coming up, so there is no wait for that.
     let started = start(&plan, &Progress::new())?;
-    plan.nodes.iter().try_for_each(|node| started.await_node(&node.name, START_TIMEOUT))?;
+    await_nodes(&started, &plan)?;
     serve(server, LabView::new(Lab::clone(&started), plan, *rate)?, "takes the lab down")
 }

@@ -4,7 +4,7 @@ use switchback_machines::erps::{PortStatus, State, Status};
 use switchback_node::snapshot::{Address, EthernetRing, RingLink};
 use switchback_wire::erps::Raps;
 
-use super::layout::{age, counted, fields, lines, paragraphs, table, words};
+use crate::layout::{age, counted, fields, lines, paragraphs, table, words};
 
 /// A row for each ring port, so that a block and its reason stand beside the interface.
 pub fn list(rings: &[EthernetRing]) -> String {

@@ -1,12 +1,10 @@
 //! `show events`, once or as they happen.
 
-use std::io::{self, Write};
-
 use switchback_node::snapshot::{Event, Timeline};
 use switchback_node::{Client, Snapshot};
 
 use super::json;
-use super::layout::{self, table};
+use crate::layout::{age, table};
 
 pub fn list(snapshot: &Snapshot) -> String {
     // A command is logged with its outcome, and so after what it caused.
@@ -14,7 +12,7 @@ pub fn list(snapshot: &Snapshot) -> String {
     events.sort_by_key(|event| event.uptime);
     let rows = events.into_iter().map(|event| {
         let [time, subject, text] = cells(event);
-        [time, layout::age(snapshot.uptime.saturating_sub(event.uptime)), subject, text]
+        [time, age(snapshot.uptime.saturating_sub(event.uptime)), subject, text]
     });
     table([">Uptime (s)", ">Ago", "Subject", "Event"], rows)
 }
@@ -30,9 +28,8 @@ pub fn follow(client: &mut Client, name: Option<&str>, as_json: bool) -> anyhow:
             }
             let [time, subject, text] = cells(&event);
             let line = if as_json { json::line(&event)? } else { format!("{time:>13}  {subject}: {text}") };
-            match writeln!(io::stdout(), "{line}") {
-                Err(error) if error.kind() == io::ErrorKind::BrokenPipe => return Ok(()),
-                outcome => outcome?,
+            if !crate::print_while_read(line + "\n")? {
+                return Ok(());
             }
         }
     }

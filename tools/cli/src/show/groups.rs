@@ -3,7 +3,7 @@
 use switchback_machines::linear::{PathStatus, Status};
 use switchback_node::snapshot::Group;
 
-use super::layout::{age, counted, fields, lines, paragraphs, table, words};
+use crate::layout::{age, counted, fields, lines, paragraphs, table, words};
 
 pub fn list<'a>(groups: impl IntoIterator<Item = &'a Group> + Clone) -> String {
     let rows = groups.clone().into_iter().map(|Group { name, status, .. }| {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use switchback_node::snapshot::Service;
 
-use super::layout::{brief, lines, paragraphs, table};
+use crate::layout::{brief, lines, paragraphs, table};
 
 pub fn paths(services: &[Service]) -> String {
     let hitless = || services.iter().filter_map(|service| Some((&service.name, service.hitless.as_deref()?)));

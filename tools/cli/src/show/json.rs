@@ -8,7 +8,7 @@ use serde_json::Value;
 use switchback_node::snapshot::{Lsp, Service};
 use switchback_node::{Snapshot, Topic};
 
-const VERSION: u32 = 1;
+const JSON_VERSION: u32 = 1;
 
 /// The two lists that can be huge hold no times, so they skip the costly step through [`Value`].
 #[derive(Serialize)]
@@ -49,7 +49,7 @@ pub fn render(mut snapshot: Snapshot, topics: &[Topic]) -> serde_json::Result<St
         });
     }
     to_seconds(&mut rest);
-    Ok(serde_json::to_string_pretty(&Document { version: VERSION, rest, services, lsps })? + "\n")
+    Ok(serde_json::to_string_pretty(&Document { version: JSON_VERSION, rest, services, lsps })? + "\n")
 }
 
 /// One item, on one line.

@@ -5,7 +5,6 @@ mod events;
 mod groups;
 mod hitless;
 mod json;
-pub mod layout;
 mod oam;
 mod shared_rings;
 mod summary;
@@ -16,8 +15,8 @@ use std::process::ExitCode;
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use switchback_node::{ClientError, Query, Snapshot, Topic};
 
+use crate::layout::paragraphs;
 use crate::socket::Socket;
-use layout::paragraphs;
 
 #[derive(clap::Args)]
 pub struct Args {

@@ -3,7 +3,7 @@
 use switchback_machines::oam::{BfdStatus, DelayStatus, LossStatus, PwFaults, Status};
 use switchback_node::snapshot::EndPoint;
 
-use super::layout::{brief, fields, table, words};
+use crate::layout::{brief, fields, table, words};
 
 pub fn list<'a>(end_points: impl IntoIterator<Item = &'a EndPoint>) -> String {
     let rows = end_points.into_iter().map(|EndPoint { name, kind, status }| {

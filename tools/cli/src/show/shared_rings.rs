@@ -3,7 +3,7 @@
 use switchback_machines::rps::{Direction, Message, NodeId, SideStatus, SpanState};
 use switchback_node::snapshot::SharedRing;
 
-use super::layout::{age, counted, fields, paragraphs, table, words};
+use crate::layout::{age, counted, fields, paragraphs, table, words};
 
 /// Where the map of a long ring is folded.
 const MAP_WIDTH: usize = 72;

@@ -4,8 +4,8 @@ use switchback_machines::linear::State;
 use switchback_node::snapshot::{Runtime, Timing};
 use switchback_node::{Snapshot, Topic};
 
-use super::layout::{age, brief, counted, fields, lines, paragraphs, words};
 use super::{groups, oam, traffic};
+use crate::layout::{age, brief, counted, fields, lines, paragraphs, words};
 
 pub const TOPICS: [Topic; 4] = [Topic::Groups, Topic::Rings, Topic::Oam, Topic::Ports];
 const MOST_ROWS: usize = 10;

@@ -3,7 +3,7 @@
 use switchback_node::Snapshot;
 use switchback_node::snapshot::{Count, Policing, Port, Service};
 
-use super::layout::{lines, paragraphs, table, words};
+use crate::layout::{lines, paragraphs, table, words};
 
 pub fn services(services: &[Service]) -> String {
     let rows = services.iter().map(|service| {

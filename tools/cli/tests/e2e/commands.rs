@@ -5,7 +5,9 @@ use std::process::{Command, Output};
 
 use serde_json::Value;
 
-use crate::harness::{Engine, SWITCHBACK, TestLab, eventually, example, example_text, stderr, succeed};
+use crate::harness::{
+    Engine, SWITCHBACK, TestLab, eventually, example, example_text, stderr, succeed, unique_name,
+};
 
 const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../examples");
 
@@ -37,6 +39,22 @@ fn check_tells_node_files_from_lab_files() {
     assert_eq!(said("linear.toml"), "linear.toml: valid lab, with 4 nodes, 2 hosts, 4 links\n");
     let node = "two-machines/a.toml: valid node a, with 2 ports, 2 LSPs, 1 group, 1 service\n";
     assert_eq!(said("two-machines/a.toml"), node);
+}
+
+#[test]
+fn check_counts_shared_rings() {
+    let folder = tempfile::tempdir().unwrap();
+    succeed(switchback("lab export msrp-wrapping.toml").arg(folder.path()));
+    let said = succeed(switchback("check").arg(folder.path().join("a.toml")));
+    assert!(said.contains(", 1 shared ring"), "{said}");
+}
+
+#[test]
+fn a_remark_that_nobody_reads_is_no_error() {
+    let (reader, writer) = std::io::pipe().unwrap();
+    drop(reader);
+    let mut down = switchback(&format!("lab down {}.toml", unique_name()));
+    assert_eq!(down.stderr(writer).status().unwrap().code(), Some(0));
 }
 
 #[test]
