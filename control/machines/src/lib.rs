@@ -5,11 +5,8 @@
 //! the model checker.
 
 pub mod erps;
-
 pub mod linear;
-
 pub mod oam;
-
 pub mod rps;
 
 mod time;

@@ -32,6 +32,10 @@ pub enum ClientError {
     Refused(String),
 }
 
+fn wrong_reply() -> ClientError {
+    io::Error::new(ErrorKind::InvalidData, "its reply is to another kind of request").into()
+}
+
 /// A connection to a node's control socket.
 pub struct Client(BufReader<UnixStream>);
 
@@ -49,7 +53,7 @@ impl Client {
     pub fn show(&mut self, query: Query) -> Result<Snapshot, ClientError> {
         match self.ask(&Request::Show(query))? {
             Reply::Snapshot(snapshot) => Ok(*snapshot),
-            _ => Err(io::Error::from(ErrorKind::InvalidData).into()),
+            _ => Err(wrong_reply()),
         }
     }
 
@@ -67,7 +71,7 @@ impl Client {
     pub fn events(&mut self, after: u64) -> Result<Vec<crate::snapshot::Event>, ClientError> {
         match self.ask(&Request::EventsAfter(after))? {
             Reply::Events(events) => Ok(events),
-            _ => Err(io::Error::from(ErrorKind::InvalidData).into()),
+            _ => Err(wrong_reply()),
         }
     }
 
@@ -85,7 +89,7 @@ impl Client {
     pub fn reload(&mut self, dry_run: bool, discard: bool) -> Result<Vec<Change>, ClientError> {
         match self.ask(&Request::Reload { dry_run, discard })? {
             Reply::Changes(changes) => Ok(changes),
-            _ => Err(io::Error::from(ErrorKind::InvalidData).into()),
+            _ => Err(wrong_reply()),
         }
     }
 
@@ -93,7 +97,7 @@ impl Client {
     pub fn upgrade(mut self, program: PathBuf) -> Result<u32, ClientError> {
         match self.ask(&Request::Upgrade { program })? {
             Reply::Upgraded { pid } => Ok(pid),
-            _ => Err(io::Error::from(ErrorKind::InvalidData).into()),
+            _ => Err(wrong_reply()),
         }
     }
 
@@ -107,7 +111,7 @@ impl Client {
     pub fn probe(&mut self, request: ProbeRequest) -> Result<Option<Answer>, ClientError> {
         match self.ask(&Request::Probe(request))? {
             Reply::Answer(answer) => Ok(answer),
-            _ => Err(io::Error::from(ErrorKind::InvalidData).into()),
+            _ => Err(wrong_reply()),
         }
     }
 

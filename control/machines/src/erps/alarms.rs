@@ -27,7 +27,7 @@ impl Alarm {
 
 impl fmt::Display for Alarm {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
+        f.pad(match self {
             Self::ProvisioningMismatch => "provisioning mismatch: the ring has a second RPL owner",
             Self::Timeout => "protocol timeout: no R-APS arrives; check the ring ID, R-APS VLAN and level",
             Self::NoOwner => {

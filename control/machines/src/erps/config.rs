@@ -30,7 +30,7 @@ impl Role {
 
 impl fmt::Display for Role {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
+        f.pad(match self {
             Self::Owner(_) => "RPL owner",
             Self::Neighbour(_) => "RPL neighbour",
             Self::Plain => "plain node",

@@ -10,6 +10,7 @@
 //! Clause and row numbers are those of version 2.
 
 mod alarms;
+mod command;
 mod config;
 mod flush;
 mod sender;
@@ -27,6 +28,7 @@ use switchback_wire::erps::{Raps, Request, RingPort, Version};
 
 pub use self::alarms::Alarm;
 use self::alarms::Alarms;
+pub use self::command::{Command, Refusal};
 pub use self::config::{Config, Role, Topology};
 use self::flush::FlushLogic;
 use self::sender::Sender;
@@ -40,11 +42,20 @@ const TOPOLOGY_CHANGE: Duration = Duration::from_millis(10);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Input {
     /// The link's carrier or continuity check has failed, or recovered.
-    Defect { port: RingPort, present: bool },
+    Defect {
+        port: RingPort,
+        present: bool,
+    },
     /// On an interconnection node, port 1 stands for the virtual channel.
-    Received { port: RingPort, message: Raps },
+    Received {
+        port: RingPort,
+        message: Raps,
+    },
     /// A sub-ring that ends on this node gave [`Output::TopologyChange`].
-    TopologyChange { propagate: bool },
+    TopologyChange {
+        propagate: bool,
+    },
+    Command(Command),
     /// The time that `poll_timeout` gave has come.
     Timeout,
 }
@@ -76,30 +87,6 @@ pub enum Gate {
     /// Traffic is blocked, but R-APS passes: a sub-ring without a virtual channel (10.1.14).
     RapsOnly,
     Closed,
-}
-
-/// An operator's command. Force and manual name the port to block.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Command {
-    Force(RingPort),
-    Manual(RingPort),
-    Clear,
-}
-
-/// Why a command changed nothing.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Refusal {
-    #[error("version 1 of G.8032 has no forced or manual switch")]
-    Version1,
-    #[error("the virtual channel can't be blocked; name the sub-ring's own port")]
-    NoSuchPort,
-    #[error("this node already has a forced switch; clear it first")]
-    AlreadyForced,
-    #[error("a manual switch needs an idle or pending ring, and this one is in {0}")]
-    Outranked(State),
-    #[error("this node has no forced or manual switch to clear; give the command where the switch was made")]
-    NothingToClear,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
@@ -140,7 +127,7 @@ pub struct Ring {
 
 impl Ring {
     /// Starts with one port blocked. The caller keeps both closed until it has read the outputs.
-    pub fn new(mut config: Config, now: Time) -> Self {
+    pub fn new(now: Time, mut config: Config) -> Self {
         // 10.1.13
         config.revertive |= config.version == Version::V1;
         let mut ring = Self {
@@ -168,16 +155,19 @@ impl Ring {
         ring
     }
 
-    /// The same process with the timers of `config`, unless that differs in more than those. A timer that is
-    /// running ends as it was set to.
-    pub fn retimed(&self, config: Config) -> Option<Self> {
-        let Config { guard, hold_off, wait_to_restore, .. } = config;
-        (Config { guard, hold_off, wait_to_restore, ..self.config } == config)
-            .then(|| Self { config, ..self.clone() })
-    }
-
     pub fn config(&self) -> &Config {
         &self.config
+    }
+
+    /// Takes new timers. One that is running ends as it was set to. If anything else differs, it changes
+    /// nothing and returns false.
+    pub fn reconfigure(&mut self, config: Config) -> bool {
+        let Config { guard, hold_off, wait_to_restore, .. } = config;
+        let is_same_ring = Config { guard, hold_off, wait_to_restore, ..self.config } == config;
+        if is_same_ring {
+            self.config = config;
+        }
+        is_same_ring
     }
 
     /// Obeys no message until the next [`Input::Timeout`], which is due at once. Those that are waiting were sent
@@ -191,7 +181,8 @@ impl Ring {
         self.ports[port].gate
     }
 
-    pub fn handle(&mut self, now: Time, input: Input) {
+    /// Only a command can be refused.
+    pub fn handle(&mut self, now: Time, input: Input) -> Result<(), Refusal> {
         match input {
             Input::Defect { port, present } if self.config.has_port(port) => self.defect(now, port, present),
             Input::Defect { .. } => {}
@@ -203,31 +194,9 @@ impl Ring {
                     self.sender.start_event(now, self.message(Request::Event, RingPort::Port0));
                 }
             }
+            Input::Command(command) => self.command(now, command)?,
             Input::Timeout => self.expire(now),
         }
-        self.finish(now);
-    }
-
-    /// The local priority logic (10.1.9).
-    pub fn command(&mut self, now: Time, command: Command) -> Result<(), Refusal> {
-        let top = match command {
-            Command::Clear => {
-                let remote_switch = matches!(self.state, State::ManualSwitch | State::ForcedSwitch);
-                if self.command.is_none() && (remote_switch || !self.is_owner()) {
-                    return Err(Refusal::NothingToClear);
-                }
-                Top::Clear
-            }
-            _ if self.config.version == Version::V1 => return Err(Refusal::Version1),
-            Command::Force(port) | Command::Manual(port) if !self.config.has_port(port) => {
-                return Err(Refusal::NoSuchPort);
-            }
-            Command::Force(_) if self.is_forced() => return Err(Refusal::AlreadyForced),
-            Command::Force(port) => Top::Force(port),
-            Command::Manual(port) if matches!(self.state, State::Idle | State::Pending) => Top::Manual(port),
-            Command::Manual(_) => return Err(Refusal::Outranked(self.state)),
-        };
-        self.request(now, top);
         self.finish(now);
         Ok(())
     }
@@ -403,10 +372,6 @@ impl Ring {
 
     fn is_owner(&self) -> bool {
         matches!(self.config.role, Role::Owner(_))
-    }
-
-    fn is_forced(&self) -> bool {
-        matches!(self.command, Some(Command::Force(_)))
     }
 
     fn any_failed(&self) -> bool {

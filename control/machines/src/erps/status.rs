@@ -22,7 +22,7 @@ pub enum State {
 
 impl fmt::Display for State {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
+        f.pad(match self {
             Self::Idle => "idle",
             Self::Protection => "protection",
             Self::ManualSwitch => "manual switch",
@@ -45,7 +45,7 @@ pub enum BlockReason {
 
 impl fmt::Display for BlockReason {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(match self {
+        f.pad(match self {
             Self::Rpl => "RPL",
             Self::SignalFail => "signal fail",
             Self::ForcedSwitch => "forced switch",

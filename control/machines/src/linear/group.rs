@@ -44,7 +44,7 @@ pub enum Input<'a> {
     },
     Command(Command),
     /// The time that [`Group::poll_timeout`] gave has come.
-    Timer,
+    Timeout,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -165,7 +165,7 @@ impl Group {
             }
             Input::Received { path, channel, body } => self.receive(now, path, channel, body)?,
             Input::Command(command) => self.command(now, command)?,
-            Input::Timer => self.expire(now),
+            Input::Timeout => self.expire(now),
         }
         self.set_timers(now);
         if was_held && !self.is_held() {

@@ -27,10 +27,10 @@ impl Slot {
 pub enum Input<'a> {
     /// A message that the fast path didn't absorb. It may carry link padding.
     Message(&'a [u8]),
-    /// When the fast path last absorbed a message. Give these before each `Timer`. An old stamp is harmless.
+    /// When the fast path last absorbed a message. Give these before each `Timeout`. An old stamp is harmless.
     Heard { slot: Slot, at: Time },
     /// `poll_timeout` has passed. `stalled` is how long the node wasn't running since `last_heard`.
-    Timer { stalled: Duration },
+    Timeout { stalled: Duration },
     /// The state of the port or tunnel beneath.
     Server(Server),
     /// The answer to [`Output::CountFrames`], or `None` if the path's frames aren't counted.
@@ -90,15 +90,6 @@ pub struct Jitter {
 pub struct Pattern {
     pub bytes: Vec<u8>,
     pub mask: Vec<u8>,
-}
-
-impl Pattern {
-    pub const MAX_LENGTH: usize = 64;
-
-    pub fn matches(&self, message: &[u8]) -> bool {
-        message.len() >= self.bytes.len()
-            && message.iter().zip(&self.mask).map(|(byte, mask)| byte & mask).eq(self.bytes.iter().copied())
-    }
 }
 
 /// What protection and forwarding must know of a path.

@@ -122,7 +122,7 @@ impl Mep {
                     self.outputs.push_back(Output::Discarded(reason));
                 }
             }
-            Input::Timer { stalled } => self.on_timer(now, stalled),
+            Input::Timeout { stalled } => self.on_timer(now, stalled),
             Input::Server(server) => self.server = server,
             Input::Frames(counts) => self.on_counts(now, counts),
             Input::CustomerPort { failed } => {
@@ -158,7 +158,7 @@ impl Mep {
         self.outputs.pop_front()
     }
 
-    /// When [`Input::Timer`] is next due. It may be now.
+    /// When [`Input::Timeout`] is next due. It may be now.
     pub fn poll_timeout(&self) -> Option<Time> {
         earliest([
             self.check.as_ref().and_then(Check::deadline),

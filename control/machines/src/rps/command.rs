@@ -17,7 +17,7 @@ pub enum Command {
 
 /// Why a command or a message had no effect.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-pub enum Rejected {
+pub enum Refusal {
     #[error("{0} is in force on the ring")]
     Outranked(Request),
     #[error("lockout of working is in force; clear it first")]
@@ -32,9 +32,9 @@ pub enum Rejected {
 
 impl Command {
     /// Records the command on `spans`, where `highest` is the highest request on the ring.
-    pub(super) fn apply(self, spans: &mut Sides<Span>, highest: Option<Request>) -> Result<(), Rejected> {
+    pub(super) fn apply(self, spans: &mut Sides<Span>, highest: Option<Request>) -> Result<(), Refusal> {
         let unless_above = |limit| match highest {
-            Some(request) if request > limit => Err(Rejected::Outranked(request)),
+            Some(request) if request > limit => Err(Refusal::Outranked(request)),
             _ => Ok(()),
         };
         let (side, request) = match self {
@@ -47,7 +47,7 @@ impl Command {
                     unless_above(Request::NoRequest)?;
                 }
                 if spans[side.opposite()].lockout_of_working {
-                    return Err(Rejected::LockoutOfWorking);
+                    return Err(Refusal::LockoutOfWorking);
                 }
                 (side, Request::Exercise)
             }
@@ -62,22 +62,22 @@ impl Command {
         };
         unless_above(request)?;
         if spans[side].lockout_of_working && request != Request::LockoutOfProtection {
-            return Err(Rejected::LockoutOfWorking);
+            return Err(Refusal::LockoutOfWorking);
         }
         spans[side].command = Some(request);
         Ok(())
     }
 }
 
-fn lock_out_working(spans: &mut Sides<Span>, side: Direction) -> Result<(), Rejected> {
+fn lock_out_working(spans: &mut Sides<Span>, side: Direction) -> Result<(), Refusal> {
     let served = |side| spans[side].served.map(|claim| claim.request);
     match (served(side), served(side.opposite())) {
         (Some(request @ Request::LockoutOfProtection), _)
         | (_, Some(request @ Request::LockoutOfProtection)) => {
-            return Err(Rejected::Outranked(request));
+            return Err(Refusal::Outranked(request));
         }
         (None, Some(request)) if request > Request::WaitToRestore => {
-            return Err(Rejected::Outranked(request));
+            return Err(Refusal::Outranked(request));
         }
         // States H and I give way whichever span is addressed.
         (_, Some(Request::WaitToRestore | Request::Exercise)) => withdraw(&mut spans[side.opposite()]),

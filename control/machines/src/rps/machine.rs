@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::span::{Claim, Heard, Span};
 use super::transmitter::Transmitter;
 use super::{
-    Command, Config, Direction, Event, Input, Message, Output, Rejected, Request, SideStatus, Sides,
+    Command, Config, Direction, Event, Input, Message, Output, Refusal, Request, SideStatus, Sides,
     SpanState, State, Status, Switches,
 };
 use crate::Time;
@@ -61,7 +61,7 @@ impl Rps {
         is_same_ring
     }
 
-    pub fn handle(&mut self, now: Time, input: Input) -> Result<(), Rejected> {
+    pub fn handle(&mut self, now: Time, input: Input) -> Result<(), Refusal> {
         let (state, modes) = (self.state(), Sides::from_fn(|side| self.spans[side].foreign_mode));
         let mut arrival = None;
         let outcome = match input {
@@ -79,7 +79,7 @@ impl Rps {
                 self.receive(now, side, message).map(|()| arrival = Some(side))
             }
             Input::Command(command) if self.mode_mismatch() && !matches!(command, Command::Clear(_)) => {
-                Err(Rejected::ModeMismatch)
+                Err(Refusal::ModeMismatch)
             }
             Input::Command(command) => {
                 let highest = self.requests().map(|(_, request)| request).max();
@@ -169,13 +169,13 @@ impl Rps {
         self.spans.iter().any(|span| span.foreign_mode.is_some())
     }
 
-    fn receive(&mut self, now: Time, side: Direction, message: Message) -> Result<(), Rejected> {
+    fn receive(&mut self, now: Time, side: Direction, message: Message) -> Result<(), Refusal> {
         let ring = &self.config.ring;
         if message.source == ring.this() {
-            return Err(Rejected::OwnMessage);
+            return Err(Refusal::OwnMessage);
         }
         if ring.span_between(message.source, message.destination).is_none() {
-            return Err(Rejected::UnknownSpan(message.source, message.destination));
+            return Err(Refusal::UnknownSpan(message.source, message.destination));
         }
         let span = &mut self.spans[side];
         span.foreign_mode = Some(message.mode).filter(|mode| *mode != self.config.mode);
@@ -190,7 +190,7 @@ impl Rps {
                 }
             }
         }
-        if self.spans[side].foreign_mode.is_some() { Err(Rejected::ModeMismatch) } else { Ok(()) }
+        if self.spans[side].foreign_mode.is_some() { Err(Refusal::ModeMismatch) } else { Ok(()) }
     }
 
     /// What the neighbour on `side` has addressed to this node.

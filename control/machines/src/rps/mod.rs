@@ -7,6 +7,7 @@
 //! `tests/tables.rs` holds the tables entry by entry.
 
 mod command;
+mod config;
 mod machine;
 mod ring;
 mod span;
@@ -17,37 +18,13 @@ mod tunnel;
 #[cfg(test)]
 mod tests;
 
-use std::ops::RangeInclusive;
-use std::time::Duration;
-
-pub use command::{Command, Rejected};
+pub use command::{Command, Refusal};
+pub use config::Config;
 pub use machine::Rps;
 pub use ring::{BadRing, Direction, Ring, Sides};
 pub use status::{Event, SideStatus, SpanState, State, Status, Switches};
 pub use switchback_wire::rps::{Message, Mode, NodeId, Request};
 pub use tunnel::Tunnel;
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Config {
-    pub ring: Ring,
-    pub mode: Mode,
-    pub wait_to_restore: Duration,
-    pub hold_off: Duration,
-}
-
-impl Config {
-    /// RFC 8227 section 5.3.1.2.
-    pub const WAIT_TO_RESTORE: RangeInclusive<Duration> = Duration::ZERO..=Duration::from_secs(12 * 60);
-    pub const DEFAULT_WAIT_TO_RESTORE: Duration = Duration::from_secs(5 * 60);
-    /// The `hold-off-time` of G.8152.2.
-    pub const HOLD_OFF: RangeInclusive<Duration> = Duration::ZERO..=Duration::from_secs(10);
-
-    pub fn new(ring: Ring, mode: Mode) -> Self {
-        Self { ring, mode, wait_to_restore: Self::DEFAULT_WAIT_TO_RESTORE, hold_off: Duration::ZERO }
-    }
-}
-
-use serde::{Deserialize, Serialize};
 
 /// A `side` is the span that leaves this node in that direction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

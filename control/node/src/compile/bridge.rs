@@ -12,6 +12,7 @@ use switchback_model::BridgePort;
 use switchback_wire::Mac;
 use switchback_wire::erps::RingPort;
 
+use super::mtu::too_small;
 use super::{Compiler, interface_id};
 
 /// The longest frame that any NIC keeps in one buffer, whatever its MTU.
@@ -136,12 +137,8 @@ impl Compiler<'_> {
             let Some(widest) = customers.max_by_key(|port| need(port)) else { continue };
             let (customer, need) = (&self.interface_of(widest).name, need(widest));
             let ports = ring.ports.iter().map(|&port| self.interface_of(&bridge.ports[port]));
-            warnings.extend(ports.filter(|port| port.mtu < need).map(|Interface { name, mtu, .. }| {
-                format!(
-                    "port {name}: MTU {mtu} is too small for the frames of {customer} (needs {need}); \
-                     run: ip link set {name} mtu {need}"
-                )
-            }));
+            let what = format!("the frames of {customer}");
+            warnings.extend(ports.filter(|port| port.mtu < need).map(|port| too_small(port, &what, need)));
         }
         warnings
     }

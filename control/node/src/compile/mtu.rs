@@ -4,12 +4,19 @@ use std::collections::BTreeMap;
 
 use switchback_core::ethernet::{HEADER, TAG};
 use switchback_core::mpls::Lse;
+use switchback_dataplane::Interface;
 use switchback_model::{InterfaceId, PwMode, Service};
 
 use super::Compiler;
 
 /// For each interface that is too small, the largest need and whose it is.
 type Shortfalls<'a> = BTreeMap<InterfaceId, (u32, &'a str)>;
+
+pub(super) fn too_small(Interface { name, mtu, .. }: &Interface, what: &str, need: u32) -> String {
+    format!(
+        "port {name}: MTU {mtu} is too small for {what} (needs {need}); run: ip link set {name} mtu {need}"
+    )
+}
 
 impl Compiler<'_> {
     pub(super) fn mtu_of(&self, service: &Service) -> u32 {
@@ -44,12 +51,7 @@ impl Compiler<'_> {
         }
         let describe = |shortfalls: Shortfalls, when: &str| -> Vec<String> {
             let sentence = |(interface, (need, service)): (InterfaceId, (u32, &str))| {
-                let (name, mtu) =
-                    (&self.interfaces[interface.index()].name, self.interfaces[interface.index()].mtu);
-                format!(
-                    "port {name}: MTU {mtu} is too small for service {service:?}{when} (needs {need}); \
-                     run: ip link set {name} mtu {need}"
-                )
+                too_small(&self.interfaces[interface.index()], &format!("service {service:?}{when}"), need)
             };
             shortfalls.into_iter().map(sentence).collect()
         };

@@ -11,6 +11,7 @@ use switchback_model::{Engine, Model, Role, Settings, XdpMode};
 use switchback_wire::Mac;
 
 use super::{PRIORITY, StartError, now};
+use crate::live::Refusal;
 use crate::{Compiled, Memory, Node, Parts, compile};
 
 /// The pinned note that names the interfaces, in the order of their numbers in the tables.
@@ -172,7 +173,7 @@ impl Forwarding {
     /// Forwards as `model` says, unless it is a dry run, and gives the node that is to run it.
     pub fn change(&mut self, model: &Model, occasion: Occasion) -> Result<Option<Generation>, StartError> {
         if self.is_ending {
-            return Err(StartError::Refused("the node is stopping".into()));
+            return Err(StartError::Refused(Refusal::Stopping.to_string()));
         }
         let mut model = model.with_interfaces_of(&self.model).map_err(StartError::Refused)?;
         model.bridge.node_id = model.bridge.node_id.or(self.node_id);

@@ -10,7 +10,7 @@ use switchback_dataplane::Standby;
 
 use super::control::{Control, Ending, Instruction};
 use super::management::Management;
-use super::{Surface, now, signals, supervisor};
+use super::{Surface, now, signals, spawn, supervisor};
 use crate::Handle;
 
 /// How long a stopping node waits for requests that it has begun.
@@ -39,9 +39,7 @@ pub fn launch(
     supervisor::notify("READY=1");
     if let Some(interval) = supervisor::watchdog_interval() {
         let node = node.clone();
-        let feed =
-            std::thread::Builder::new().name("watchdog".into()).spawn(move || feed_watchdog(&node, interval));
-        feed.map_err(|error| error.to_string())?;
+        spawn("watchdog", move || feed_watchdog(&node, interval)).map_err(|error| error.to_string())?;
     }
     Ok(())
 }

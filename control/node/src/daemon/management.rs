@@ -18,7 +18,7 @@ use super::holds::Holds;
 use super::log::Log;
 use super::upgrade::{self, Successor};
 use super::{far_ends, now};
-use crate::live::{Bell, Refusal, Running};
+use crate::live::{Bell, Refusal, Running, lock};
 use crate::snapshot::{Event, Runtime, Spread};
 use crate::{Order, ProbeRequest, Query, Report, Snapshot, State, Topic};
 
@@ -48,12 +48,12 @@ pub struct Management {
 
 impl Management {
     fn state(&self) -> MutexGuard<'_, State> {
-        self.state.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.state)
     }
 
     fn announce(&self, event: &Event) {
         self.bell.ring(event.number);
-        let line = self.log.lock().unwrap_or_else(PoisonError::into_inner).line(event);
+        let line = lock(&self.log).line(event);
         if let Some(line) = line {
             tracing::info!("{line}");
         }
@@ -64,7 +64,7 @@ impl Management {
     }
 
     pub fn forwarding(&self) -> MutexGuard<'_, Forwarding> {
-        self.forwarding.lock().unwrap_or_else(PoisonError::into_inner)
+        lock(&self.forwarding)
     }
 
     fn carry_out(&self, order: Order) -> Result<(), String> {
@@ -74,7 +74,7 @@ impl Management {
     pub fn ask(&self, instruction: impl FnOnce(Asker) -> Instruction) -> Result<(), String> {
         let (asker, answer) = std::sync::mpsc::channel();
         match self.instructions.send(instruction(asker)) {
-            Ok(()) => answer.recv_timeout(PATIENCE).unwrap_or_else(|_| Err("the node is stopping".into())),
+            Ok(()) => answer.recv_timeout(PATIENCE).unwrap_or_else(|_| Err(Refusal::Stopping.to_string())),
             Err(_) => Err("too many commands are waiting; try again".into()),
         }
     }
@@ -113,7 +113,7 @@ impl Management {
         // Every other sender waits for the model, so there is room.
         let sent = self.instructions.send(Instruction::Succeed(Box::new(next), asker)).is_ok();
         if !sent || answer.recv_timeout(PATIENCE).is_err() {
-            return Err("the node is stopping".into());
+            return Err(Refusal::Stopping.to_string());
         }
         drop(running);
         if let Err(error) = forwarding.watch() {
@@ -236,7 +236,7 @@ impl Running for Management {
         let model = self.model().clone();
         upgrade::audition(program, file, &model.settings)?;
         let ended = self.end(Ending::Leave(Some(Successor { program: program.into(), client })));
-        if ended { Ok(()) } else { Err("the node is stopping".into()) }
+        if ended { Ok(()) } else { Err(Refusal::Stopping.to_string()) }
     }
 
     fn tap(&self, who: &str, port: &str, only_oam: bool) -> Result<Tap, Refusal> {

@@ -5,7 +5,7 @@ mod dispatch;
 mod far_ends;
 mod forwarding;
 mod holds;
-mod legacy;
+mod inheritance;
 mod lifetime;
 mod log;
 mod management;
@@ -16,6 +16,7 @@ mod upgrade;
 use std::io;
 use std::path::Path;
 use std::sync::{Arc, Mutex, RwLock, Weak};
+use std::thread::JoinHandle;
 use std::time::{Duration, SystemTime};
 
 use control::{Control, Ending};
@@ -71,6 +72,13 @@ fn now() -> Time {
     Time(monotonic_ns())
 }
 
+fn spawn<T: Send + 'static>(
+    name: &str,
+    work: impl FnOnce() -> T + Send + 'static,
+) -> io::Result<JoinHandle<T>> {
+    std::thread::Builder::new().name(name.into()).spawn(work)
+}
+
 /// Looks at the interfaces now and then, for as long as the node lives.
 fn follow_interfaces(node: &Weak<Management>) {
     let mut last = Ok(());
@@ -107,14 +115,14 @@ fn serve(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
     let (model, file) = (startup.configuration.model().clone(), startup.path.clone());
     let settings = &model.settings;
     let socket = ControlSocket::bind(&settings.socket_path()).map_err(StartError::Refused)?;
-    let (pins, unpinned) = legacy::find_pins(settings)?;
-    let memory = pins.as_deref().and_then(legacy::recall);
+    let (pins, unpinned) = inheritance::find_pins(settings)?;
+    let memory = pins.as_deref().and_then(inheritance::recall);
     let is_warm = memory.is_some();
     let (mut forwarding, sockets, generation) = Forwarding::start(model.clone(), pins, is_warm)?;
     let Generation { mut node, parts, interfaces, warnings: unfit, .. } = generation;
     forwarding.watch()?;
     let (is_adopted, dataplane) = (forwarding.is_adopted, &mut forwarding.dataplane);
-    let repetitions = dataplane.start_standby(legacy::roll_path(settings), PRIORITY)?;
+    let repetitions = dataplane.start_standby(inheritance::roll_path(settings), PRIORITY)?;
     dataplane.standby().inspect(|standby| standby.set_grace(settings.restart_grace));
     let mut warnings = Vec::from_iter(unpinned);
 
@@ -179,14 +187,13 @@ fn serve(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
     });
     let handle = Handle::new(&management, startup);
     let follower = Arc::downgrade(&management);
-    std::thread::Builder::new().name("interfaces".into()).spawn(move || follow_interfaces(&follower))?;
+    spawn("interfaces", move || follow_interfaces(&follower))?;
 
-    let control =
-        std::thread::Builder::new().name("control".into()).spawn(move || (control.run(), control))?;
+    let control = spawn("control", move || (control.run(), control))?;
     let (node, weak) = (handle.clone(), Arc::downgrade(&management));
-    std::thread::Builder::new().name("signals".into()).spawn(move || lifetime::obey_signals(&node, &weak))?;
+    spawn("signals", move || lifetime::obey_signals(&node, &weak))?;
     let node = handle.clone();
-    std::thread::Builder::new().name("paths".into()).spawn(move || remember_paths(&node, paths))?;
+    spawn("paths", move || remember_paths(&node, paths))?;
     socket.serve(handle.clone())?;
     let mode = if runtime.native_xdp { "native" } else { "generic" };
     tracing::info!("node {} is running: {} engine, {mode} XDP", settings.name, settings.engine);
@@ -201,7 +208,7 @@ fn serve(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
     // A surface may need answers as it starts, and this thread is about to be the one that gives them.
     let (surfaces, weak) = (surfaces.to_vec(), Arc::downgrade(&management));
     let launch = move || lifetime::launch(&weak, &handle, &surfaces, is_warm);
-    let launch = std::thread::Builder::new().name("launch".into()).spawn(launch)?;
+    let launch = spawn("launch", launch)?;
 
     management.keep(&news, &mut holds, || control.is_finished());
     let (ending, control) = control.join().map_err(|_| io::Error::other("the control thread crashed"))?;

@@ -10,7 +10,9 @@ use std::time::Duration;
 
 use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
 
+use super::spawn;
 use crate::Handle;
+use crate::live::root_hint;
 use crate::protocol::{Reply, answer, answer_client};
 
 const MOST_CLIENTS: usize = 64;
@@ -26,11 +28,8 @@ pub struct ControlSocket {
 
 impl ControlSocket {
     pub fn bind(path: &Path) -> Result<Self, String> {
-        let failed = |error: io::Error| {
-            let remedy =
-                if error.kind() == io::ErrorKind::PermissionDenied { "; a node needs root" } else { "" };
-            format!("can't listen at {}: {error}{remedy}", path.display())
-        };
+        let failed =
+            |error: io::Error| format!("can't listen at {}: {error}{}", path.display(), root_hint(&error));
         if let Some(folder) = path.parent() {
             DirBuilder::new().recursive(true).mode(0o700).create(folder).map_err(failed)?;
         }
@@ -77,11 +76,10 @@ impl ControlSocket {
                 }
                 let node = node.clone();
                 // A client that fails, or can't be given a thread, only loses its connection.
-                let _ =
-                    std::thread::Builder::new().name("client".into()).spawn(move || converse(&stream, &node));
+                let _ = spawn("client", move || converse(&stream, &node));
             }
         };
-        std::thread::Builder::new().name("socket".into()).spawn(accept).map(drop)
+        spawn("socket", accept).map(drop)
     }
 }
 

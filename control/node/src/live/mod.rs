@@ -6,6 +6,7 @@
 
 mod bell;
 mod paths;
+mod startup;
 mod store;
 
 use std::os::unix::net::UnixStream;
@@ -15,6 +16,8 @@ use std::time::{Duration, SystemTime};
 
 pub use bell::Bell;
 pub(crate) use paths::{recall_paths, remember_paths};
+pub use startup::Startup;
+pub(crate) use store::root_hint;
 pub use store::{Store, StoreError};
 use switchback_dataplane::Tap;
 use switchback_machines::oam::echo::Answer;
@@ -78,51 +81,6 @@ pub trait Running: Send + Sync {
     fn bell(&self) -> Arc<Bell>;
 }
 
-/// A node's file with the rows of its store over it, ready to start from.
-pub struct Startup {
-    pub configuration: Configuration,
-    pub store: Store,
-    /// Where the file is, for a reload.
-    pub path: PathBuf,
-}
-
-impl Startup {
-    /// `source` is the text of the file at `path`.
-    pub fn load(path: PathBuf, source: Source) -> Result<Self, Refusal> {
-        let file = Configuration::new(source)?;
-        let store = Store::open(file.model().settings.state_path())?;
-        Self::over(path, file, store)
-    }
-
-    /// The same for a node that is running, whose store is left alone.
-    pub fn preview(path: PathBuf, source: Source) -> Result<Self, Refusal> {
-        let file = Configuration::new(source)?;
-        let store = Store::of_another(file.model().settings.state_path());
-        Self::over(path, file, store)
-    }
-
-    fn over(path: PathBuf, file: Configuration, store: Store) -> Result<Self, Refusal> {
-        let stored: Overlay = store.read(ROWS)?.unwrap_or_default();
-        let configuration = file.with_overlay(stored.clone()).map_err(|bad| {
-            let rows = store.path(ROWS).display().to_string();
-            let message =
-                "its rows clash with the file; change the file, or move this away to start without them";
-            bad.and(format!("{rows}: {message}"))
-        })?;
-        // A row that has lapsed must not come back if the file is changed back.
-        if *configuration.overlay() != stored {
-            let lapsed = stored.row_count() - configuration.overlay().row_count();
-            tracing::info!(
-                "the file has changed since {lapsed} of the stored rows were made, and replaces them"
-            );
-            if let Err(error) = store.stage(ROWS, configuration.overlay()).and_then(store::Staged::commit) {
-                tracing::warn!("{error}");
-            }
-        }
-        Ok(Self { configuration, store, path })
-    }
-}
-
 /// Counts the changes of the configuration, from 1 at the node's start.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Revision {
@@ -144,7 +102,7 @@ struct Shared {
     turn: Mutex<()>,
 }
 
-fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
@@ -229,7 +187,8 @@ impl Handle {
         let before = self.configuration();
         let overlay = if discard { Overlay::default() } else { before.overlay().clone() };
         let after = Source::open(&self.0.path).and_then(Configuration::new).and_then(|file| {
-            let remedy = "the file clashes with rows that management added; change it, or drop them all with `--discard`";
+            let remedy = "the file clashes with rows that management added; \
+                          change it, or drop them all with `--discard`";
             file.with_overlay(overlay).map_err(|bad| bad.and(remedy.into()))
         });
         let outcome = after.map_err(Refusal::Bad).and_then(|after| {

@@ -18,7 +18,7 @@ const VERSION: &str = "1";
 pub enum StoreError {
     #[error("another node keeps its state in {0}; stop it, or give this one its own `state_directory`")]
     Taken(PathBuf),
-    #[error("can't read {}: {}{}", .0.display(), .1, if .1.kind() == io::ErrorKind::PermissionDenied { "; a node needs root" } else { "" })]
+    #[error("can't read {}: {}{}", .0.display(), .1, root_hint(.1))]
     Read(PathBuf, io::Error),
     #[error("can't write {0}: {1}; nothing was changed")]
     Write(PathBuf, io::Error),
@@ -29,6 +29,11 @@ pub enum StoreError {
          the last change, or move it away to start without it"
     )]
     Damaged(PathBuf),
+}
+
+/// The remedy to add to an error, if that is one of permission.
+pub(crate) fn root_hint(error: &io::Error) -> &'static str {
+    if error.kind() == ErrorKind::PermissionDenied { "; a node needs root" } else { "" }
 }
 
 pub struct Store {

@@ -19,7 +19,6 @@ use super::{MepId, Monitored, Node, Timer};
 
 /// The step of the clock that addresses age by.
 const TICK: Duration = Duration::from_secs(1);
-const CFM: u16 = 0x8902;
 const CCM_PRIORITY: u8 = 7;
 
 #[derive(Default)]
@@ -52,7 +51,7 @@ impl Node {
         bytes.extend(
             check.vlan.iter().flat_map(|&vlan| ethernet::tag(tpid, CCM_PRIORITY, vlan).to_be_bytes()),
         );
-        bytes.extend(CFM.to_be_bytes());
+        bytes.extend(ccm::ETHERTYPE.to_be_bytes());
         let head = Outgoing { exit: Exit::Interface(rows.interface), bytes };
         let config = oam::Config {
             continuity: Continuity::Ccm(check.ccm),

@@ -230,7 +230,7 @@ impl Node {
         // A steady end point gets no further: what was heard has moved its deadline on.
         if mep.poll_timeout().is_some_and(|due| due <= now) {
             let stalled = self.stalls.since(mep.last_heard());
-            self.tell_end_point(now, id, Input::Timer { stalled });
+            self.tell_end_point(now, id, Input::Timeout { stalled });
         } else {
             self.agenda.set(
                 now,

@@ -7,7 +7,6 @@ use switchback_core::{Id, Reason, ethernet};
 use switchback_dataplane::{Exit, Outgoing};
 use switchback_machines::Time;
 use switchback_machines::erps::{self, Command, Input, Output, Ring};
-use switchback_wire::Malformed;
 use switchback_wire::erps::{Raps, Request, RingPort};
 
 use super::{Changed, Node, Timer};
@@ -27,16 +26,17 @@ impl Node {
             self.bridge.listeners.extend(RingPort::BOTH.map(|port| (rows.points[port], (index, port))));
             let config =
                 erps::Config { node_id: self.layout.bridge.node_id, ..self.model.bridge.rings[index].config };
+            let reconfigured = |mut ring: Ring| ring.reconfigure(config).then_some(ring);
             let kept = predecessor.as_deref().and_then(|old| {
                 let position = (0..old.bridge.rings.len())
                     .find(|ring| old.ring_ports(*ring) == self.ring_ports(index))?;
-                old.bridge.rings[position].retimed(config)
+                reconfigured(old.bridge.rings[position].clone())
             });
             let name = (self.model.bridge.rings[index].name.clone(), self.ring_port_names(index));
-            let saved = self.memory.ethernet_rings.remove(&name).and_then(|ring| ring.retimed(config));
+            let saved = self.memory.ethernet_rings.remove(&name).and_then(reconfigured);
             saved.iter().for_each(|ring| self.restore_gates(rows.gates, ring));
             self.bridge.rings.push(kept.or(saved).unwrap_or_else(|| {
-                let mut ring = Ring::new(config, now);
+                let mut ring = Ring::new(now, config);
                 ring.distrust_waiting_messages(now);
                 ring
             }));
@@ -65,7 +65,7 @@ impl Node {
         let Some(&(index, port)) = self.bridge.listeners.get(&point) else { return false };
         match Raps::parse_frame(frame, self.model.bridge.rings[index].ring_id) {
             Ok(message) => self.tell_ethernet_ring(now, index, Input::Received { port, message }),
-            Err(Malformed::Field("ring ID")) => self.count_drop(Reason::WrongRing),
+            Err(Raps::WRONG_RING) => self.count_drop(Reason::WrongRing),
             Err(_) => self.count_drop(Reason::BadControl),
         }
         true
@@ -77,7 +77,7 @@ impl Node {
         index: usize,
         command: Command,
     ) -> Result<(), String> {
-        let outcome = self.bridge.rings[index].command(now, command);
+        let outcome = self.bridge.rings[index].handle(now, Input::Command(command));
         self.settle_ethernet_ring(now, index);
         outcome.map_err(|refusal| refusal.to_string())
     }
@@ -87,7 +87,8 @@ impl Node {
     }
 
     pub(super) fn tell_ethernet_ring(&mut self, now: Time, index: usize, input: Input) {
-        self.bridge.rings[index].handle(now, input);
+        // Only a command can be refused.
+        let _ = self.bridge.rings[index].handle(now, input);
         self.settle_ethernet_ring(now, index);
     }
 

@@ -16,9 +16,7 @@ impl Node {
 
         for index in 0..self.bridge.rings.len() {
             let ring = &mut self.bridge.rings[index];
-            *ring = ring
-                .retimed(erps::Config { hold_off: Duration::ZERO, ..*ring.config() })
-                .unwrap_or(ring.clone());
+            ring.reconfigure(erps::Config { hold_off: Duration::ZERO, ..*ring.config() });
             for port in RingPort::BOTH {
                 self.tell_ethernet_ring(now, index, erps::Input::Defect { port, present: true });
             }
@@ -27,7 +25,7 @@ impl Node {
             let machine = &mut self.shared_rings[id.index()].machine;
             machine.reconfigure(&rps::Config { hold_off: Duration::ZERO, ..machine.config().clone() });
             for side in rps::Direction::BOTH {
-                // Only a command or a message can be rejected.
+                // Only a command or a message can be refused.
                 let _ = self.tell_shared_ring(now, id, rps::Input::SignalFail { side, failed: true });
             }
         }

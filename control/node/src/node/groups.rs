@@ -127,14 +127,14 @@ impl Node {
     }
 
     pub(super) fn expire_group(&mut self, now: Time, id: GroupId) {
-        let _ = self.tell_group(now, id, Input::Timer);
+        let _ = self.tell_group(now, id, Input::Timeout);
     }
 
     fn tell_group(&mut self, now: Time, id: GroupId, input: Input) -> Result<(), Refusal> {
         let group = &mut self.groups[id.index()];
         let (before, outcome) = (group.machine.position(), group.machine.handle(now, input));
         // Only the timer acts on a defect that was held off. Any other switch has a cause of its own.
-        if input != Input::Timer && group.machine.position() != before {
+        if input != Input::Timeout && group.machine.position() != before {
             group.held_off = None;
         }
         self.settle_group(now, id);

@@ -95,7 +95,7 @@ impl Node {
                     || oam.degrade.is_some()
                     || matches!(oam.continuity, Continuity::Ccm(_)))
             });
-            self.name_of(end.path).1.len() + if is_plain { PLAIN_END_POINT_ROOM } else { ROOM }
+            end.path.name(&self.model).len() + if is_plain { PLAIN_END_POINT_ROOM } else { ROOM }
         });
         let lists = [Journal::LONGEST; LISTS];
         lists.into_iter().chain(std::iter::repeat_n(ROOM, rings)).chain(groups).chain(end_points).collect()
@@ -154,7 +154,7 @@ impl Node {
             ),
             Changed::Mep(id) => {
                 let end = &self.end_points[id.index()];
-                let (kind, name) = self.name_of(end.path);
+                let (kind, name) = self.key_of(end.path);
                 (
                     groups + model.groups.len() + id.index(),
                     Record::EndPoint(kind, name, Cow::Borrowed(&end.mep)),
@@ -164,19 +164,20 @@ impl Node {
         })
     }
 
-    fn name_of(&self, path: Monitored) -> (u8, &str) {
-        let model = &self.model;
-        match path {
-            Monitored::Section(id) => (0, &model[id].name),
-            Monitored::Lsp(id) => (1, &model[id].name),
-            Monitored::Service(id) => (2, &model[id].name),
-            Monitored::BridgePort(port) => (3, &model[model.bridge.ports[port].interface].name),
-        }
+    /// The kind and the name under which an end point is saved.
+    fn key_of(&self, path: Monitored) -> (u8, &str) {
+        let kind = match path {
+            Monitored::Section(_) => 0,
+            Monitored::Lsp(_) => 1,
+            Monitored::Service(_) => 2,
+            Monitored::BridgePort(_) => 3,
+        };
+        (kind, path.name(&self.model))
     }
 
     pub(super) fn ring_port_names(&self, ring: usize) -> Vec<String> {
         let ports = self.model.bridge.rings[ring].ports.iter();
-        ports.map(|port| self.name_of(Monitored::BridgePort(*port)).1.into()).collect()
+        ports.map(|port| Monitored::BridgePort(*port).name(&self.model).into()).collect()
     }
 
     /// Starts in the place of a daemon that has ended, with its tables if they are `adopted`. Each machine that
@@ -184,7 +185,7 @@ impl Node {
     pub fn resume(&mut self, now: Time, mut memory: Memory, adopted: bool) {
         let heard = if adopted { now } else { now + CHANGE_OVER };
         for (id, path) in self.each_end_point().collect::<Vec<_>>() {
-            let (kind, name) = self.name_of(path);
+            let (kind, name) = self.key_of(path);
             self.resume_end_point(now, id, memory.end_points.remove(&(kind, name.into())), heard);
         }
         // The end points that are still locked say so again as they start.
@@ -192,10 +193,9 @@ impl Node {
         self.layout.services.iter().for_each(|service| self.tables[service.row].locked.set(false));
 
         for (name, hold) in &memory.holds {
-            let position = self.model.interfaces.iter().position(|interface| interface.name == *name);
-            position.into_iter().for_each(|id| {
+            if let Some(id) = self.model.interfaces.iter().position(|interface| interface.name == *name) {
                 self.inherit_hold(now, InterfaceId(id as u8), *hold);
-            });
+            }
         }
         self.loop_transits(&memory.loopbacks);
         self.memory = memory;

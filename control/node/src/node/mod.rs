@@ -108,7 +108,8 @@ pub struct Node {
 }
 
 impl Node {
-    /// Builds a node and touches nothing, so any thread may do it. [`Self::start`] comes next. Every interface has carrier but those that are `down`.
+    /// Builds a node and touches nothing, so any thread may do it. [`Self::start`] comes next. Every interface
+    /// has carrier but those that are `down`.
     pub fn new(now: Time, Parts { model, layout, tables }: Parts, down: &[InterfaceId]) -> Self {
         let mut node = Self {
             outbox: Outbox::default(),

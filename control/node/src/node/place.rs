@@ -57,6 +57,25 @@ impl Place {
 }
 
 impl Monitored {
+    /// As the snapshot and the log call it.
+    pub(crate) fn kind(self) -> &'static str {
+        match self {
+            Self::Section(_) => "section",
+            Self::Lsp(_) => "lsp",
+            Self::Service(_) => "pseudowire",
+            Self::BridgePort(_) => "link",
+        }
+    }
+
+    pub(crate) fn name(self, model: &Model) -> &str {
+        match self {
+            Self::Section(id) => &model[id].name,
+            Self::Lsp(id) => &model[id].name,
+            Self::Service(id) => &model[id].name,
+            Self::BridgePort(port) => &model[model.bridge.ports[port].interface].name,
+        }
+    }
+
     pub(crate) fn oam(self, model: &Model) -> Option<&oam::Config> {
         match self {
             Self::Section(id) => model[id].oam.as_deref(),

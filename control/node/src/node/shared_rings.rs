@@ -5,7 +5,7 @@ use switchback_core::control::Word;
 use switchback_machines::Time;
 use switchback_machines::oam::Server;
 use switchback_machines::rps::{
-    Command, Direction, Input, Message, NodeId, Output, Rejected, Rps, Sides, Tunnel,
+    Command, Direction, Input, Message, NodeId, Output, Refusal, Rps, Sides, Tunnel,
 };
 use switchback_model::{Carrier, Crossing, PortId, SharedRingId};
 use switchback_wire::gach::Channel;
@@ -82,7 +82,7 @@ impl Node {
             };
             if is_new {
                 ring.failed[side] = Some(failed);
-                // Only a command or a message can be rejected.
+                // Only a command or a message can be refused.
                 let _ = self.tell_shared_ring(now, id, Input::SignalFail { side, failed });
             }
         }
@@ -112,7 +112,7 @@ impl Node {
         id: SharedRingId,
         command: Command,
     ) -> Result<(), String> {
-        self.tell_shared_ring(now, id, Input::Command(command)).map_err(|why| why.to_string())
+        self.tell_shared_ring(now, id, Input::Command(command)).map_err(|refusal| refusal.to_string())
     }
 
     pub(super) fn expire_shared_ring(&mut self, now: Time, id: SharedRingId) {
@@ -124,7 +124,7 @@ impl Node {
         now: Time,
         id: SharedRingId,
         input: Input,
-    ) -> Result<(), Rejected> {
+    ) -> Result<(), Refusal> {
         let outcome = self.shared_rings[id.index()].machine.handle(now, input);
         self.settle_shared_ring(now, id);
         outcome
@@ -140,11 +140,11 @@ impl Node {
                     self.tell_ring_clients(now, id);
                 }
                 Output::Send { side, message } => {
-                    let mut bytes = Vec::new();
-                    CHANNEL.emit(&mut bytes);
-                    message.emit(&mut bytes);
                     let section = self.shared_rings[id.index()].sections[side];
-                    self.outbox.frames.push(self.end_points[section.index()].frame(&bytes));
+                    self.outbox.frames.push(self.end_points[section.index()].frame_with(|bytes| {
+                        CHANNEL.emit(bytes);
+                        message.emit(bytes);
+                    }));
                 }
                 Output::Event(event) => self.reports.event(now, Event::SharedRing(id, event)),
             }

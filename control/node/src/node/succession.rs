@@ -1,8 +1,8 @@
 //! Starting a node: from cold, or in the place of one that ran another configuration.
 //!
-//! A successor takes over each machine whose rows are the same and whose settings allow it, so that sessions, timers and commands
-//! carry on. Then it states every level again, from carrier upwards. A machine ignores a level that it knows
-//! already, so only what is new or changed reacts.
+//! A successor takes over each machine whose rows are the same and whose settings allow it, so that sessions,
+//! timers and commands carry on. Then it states every level again, from carrier upwards. A machine ignores a
+//! level that it knows already, so only what is new or changed reacts.
 
 use switchback_core::interface::InterfaceId;
 use switchback_machines::Time;

@@ -80,37 +80,18 @@ pub(super) fn parse(
 /// The path that `NAME` or `KIND:NAME` names.
 fn find(model: &Model, text: &str) -> Result<Place, String> {
     let (kind, name) = text.split_once(':').map_or((None, text), |(kind, name)| (Some(kind), name));
-    let position = |names: &mut dyn Iterator<Item = &String>| {
-        (0..).zip(names).find(|(_, own)| *own == name).map(|(id, _)| id)
-    };
-    let candidates = [
-        (
-            "lsp",
-            position(&mut model.lsps.iter().map(|lsp| &lsp.name))
-                .map(|id| Place::End(Monitored::Lsp(LspId(id)))),
-        ),
-        (
-            "lsp",
-            position(&mut model.transits.iter().map(|transit| &transit.name))
-                .map(|id| Place::Transit(TransitId(id), 0)),
-        ),
-        (
-            "service",
-            position(&mut model.services.iter().map(|service| &service.name))
-                .map(|id| Place::End(Monitored::Service(ServiceId(id)))),
-        ),
-        (
-            "port",
-            position(&mut model.ports.iter().map(|port| &port.name))
-                .map(|id| Place::End(Monitored::Section(PortId(id)))),
-        ),
-    ];
-    let wanted = |(own, place): (&'static str, Option<Place>)| {
-        place.filter(|_| kind.is_none_or(|kind| kind == own)).map(|place| (own, place))
-    };
-    match candidates.into_iter().filter_map(wanted).collect::<Vec<_>>()[..] {
-        [(_, place)] => Ok(place),
-        [(first, _), (second, _), ..] => {
+    let ids = |count: usize| 0..count as u32;
+    let end = |kind, path: Monitored| (kind, path.name(model), Place::End(path));
+    let lsps = ids(model.lsps.len()).map(|id| end("lsp", Monitored::Lsp(LspId(id))));
+    let transits = (ids(model.transits.len()).map(TransitId))
+        .map(|id| ("lsp", model[id].name.as_str(), Place::Transit(id, 0)));
+    let services = ids(model.services.len()).map(|id| end("service", Monitored::Service(ServiceId(id))));
+    let ports = ids(model.ports.len()).map(|id| end("port", Monitored::Section(PortId(id))));
+    let found = (lsps.chain(transits).chain(services).chain(ports))
+        .filter(|&(own_kind, own_name, _)| own_name == name && kind.is_none_or(|kind| kind == own_kind));
+    match found.collect::<Vec<_>>()[..] {
+        [(.., place)] => Ok(place),
+        [(first, ..), (second, ..), ..] => {
             Err(format!("{name:?} names two things; write {first}:{name} or {second}:{name}"))
         }
         [] => Err(match model.groups.iter().find(|group| group.name == name) {

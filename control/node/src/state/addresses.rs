@@ -30,11 +30,10 @@ impl State {
             .filter(|station| station.vlan() != 0)
             .filter_map(|station| {
                 let (interface, _) = station.way(&*self.tables, port)?;
-                let name = self.interfaces[interface.index()].0.name.clone();
                 Some(Address {
                     vlan: station.vlan(),
                     address: Mac(station.address()),
-                    port: name,
+                    port: self.interface_name(interface).into(),
                     age: station.age(port),
                 })
             })

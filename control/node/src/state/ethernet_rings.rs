@@ -39,8 +39,8 @@ pub struct RingLink {
 }
 
 impl State {
-    pub(super) fn bridge_port_name(&self, port: usize) -> &str {
-        &self.model[self.model.bridge.ports[port].interface].name
+    fn bridge_port_name(&self, port: usize) -> &str {
+        Monitored::BridgePort(port).name(&self.model)
     }
 
     pub(super) fn ethernet_rings(&self, now: Time, named: Named) -> impl Iterator<Item = EthernetRing> {
@@ -75,7 +75,7 @@ impl State {
     }
 
     /// A non-revertive ring rests in Pending, once every node has had time to hear which block stays.
-    pub(super) fn ethernet_rings_rest(&self, now: Time) -> bool {
+    pub(super) fn ethernet_rings_are_ready(&self, now: Time) -> bool {
         let rings = &self.model.bridge.rings;
         let rests = |(&index, status): (&usize, &erps::Status)| match status.state {
             erps::State::Pending => {

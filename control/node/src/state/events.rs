@@ -2,6 +2,7 @@
 
 use switchback_machines::Time;
 use switchback_machines::oam::Condition;
+use switchback_model::GroupId;
 
 use super::{State, snapshot};
 use crate::report::Event;
@@ -27,24 +28,25 @@ impl State {
         })
     }
 
+    /// The kept events whose number is higher than `number`.
+    pub fn events_after(&self, number: u64) -> Vec<snapshot::Event> {
+        self.events.range(self.events.partition_point(|event| event.number <= number)..).cloned().collect()
+    }
+
     /// The kind and name of an event's subject, and what happened to it.
     pub(super) fn describe(&self, event: &Event) -> (&'static str, String, String) {
-        let of_group = |group, text| {
-            let group: switchback_model::GroupId = group;
-            ("group", self.model[group].name.clone(), text)
-        };
+        let of_group = |group: GroupId, text| ("group", self.model[group].name.clone(), text);
         match *event {
             Event::Carrier { interface, up } => {
                 let text = if up { "carrier is back" } else { "carrier lost" };
-                ("port", self.interfaces[interface.index()].0.name.clone(), text.into())
+                ("port", self.interface_name(interface).into(), text.into())
             }
             Event::Hold { interface, held } => {
                 let text = if held { "taken down, since the far end has failed" } else { "let up again" };
-                ("port", self.interfaces[interface.index()].0.name.clone(), text.into())
+                ("port", self.interface_name(interface).into(), text.into())
             }
             Event::Condition { path, from, to } => {
-                let (kind, name) = self.identify(path);
-                (kind, name.into(), describe_change(from, to))
+                (path.kind(), path.name(&self.model).into(), describe_change(from, to))
             }
             Event::Switch { group, position, cause } => of_group(
                 group,

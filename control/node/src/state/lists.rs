@@ -8,7 +8,6 @@ use switchback_model::{Carrier, Role};
 use switchback_wire::Mac;
 
 use super::{State, snapshot};
-use crate::node::Monitored;
 
 pub(super) type Named<'a> = &'a dyn Fn(&str) -> bool;
 
@@ -19,16 +18,6 @@ impl State {
             Carrier::Lsp(id) => self.model[id].name.clone(),
             Carrier::Ring(crossing) => self.model[crossing.ring].name.clone(),
             Carrier::Group(id) => self.model[id].name.clone(),
-        }
-    }
-
-    /// The kind and the name of what an end point watches.
-    pub(super) fn identify(&self, path: Monitored) -> (&'static str, &str) {
-        match path {
-            Monitored::Section(id) => ("section", &self.model[id].name),
-            Monitored::BridgePort(port) => ("link", self.bridge_port_name(port)),
-            Monitored::Lsp(id) => ("lsp", &self.model[id].name),
-            Monitored::Service(id) => ("pseudowire", &self.model[id].name),
         }
     }
 
@@ -55,10 +44,10 @@ impl State {
 
     pub(super) fn end_points(&self, named: Named) -> impl Iterator<Item = snapshot::EndPoint> {
         self.end_points.values().filter_map(move |(path, status)| {
-            let (kind, name) = self.identify(*path);
+            let name = path.name(&self.model);
             named(name).then(|| snapshot::EndPoint {
                 name: name.into(),
-                kind: kind.into(),
+                kind: path.kind().into(),
                 status: status.clone(),
             })
         })
@@ -138,11 +127,6 @@ impl State {
                 }
             })
         }))
-    }
-
-    /// The kept events whose number is higher than `number`.
-    pub fn events_after(&self, number: u64) -> Vec<snapshot::Event> {
-        self.events.range(self.events.partition_point(|event| event.number <= number)..).cloned().collect()
     }
 
     pub(super) fn drops(&self, named: Named) -> impl Iterator<Item = snapshot::Drops> {

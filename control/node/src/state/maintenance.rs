@@ -43,14 +43,11 @@ impl State {
     /// What keeps traffic from flowing on purpose, and is easily forgotten.
     pub(super) fn maintenance_warnings(&self) -> Vec<String> {
         let held = self.maintenance.held.iter().map(|interface| {
-            format!(
-                "port {} is held down, since its far end has failed",
-                self.interfaces[interface.index()].0.name
-            )
+            format!("port {} is held down, since its far end has failed", self.interface_name(*interface))
         });
         let looped = self.maintenance.loopbacks.iter().map(|place| {
             let (name, side) = match *place {
-                Place::End(path) => (self.identify(path).1, ""),
+                Place::End(path) => (path.name(&self.model), ""),
                 Place::Transit(id, side) => (self.model[id].name.as_str(), [" west", " east"][side]),
             };
             format!("{name} is looped back; to end that, run: switchback command {name} clear-loopback{side}")

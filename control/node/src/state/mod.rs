@@ -14,6 +14,7 @@ use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
 use snapshot::{Query, Snapshot, Timing, Topic};
+use switchback_core::interface::InterfaceId;
 use switchback_dataplane::{Interface, Tables};
 use switchback_machines::{Time, erps, linear, oam, rps};
 use switchback_model::{GroupId, Model, SharedRingId};
@@ -129,7 +130,7 @@ impl State {
             runtime: snapshot::Runtime::default(),
             spread: Vec::new(),
             uptime: now.since(self.started),
-            ready: self.is_ready() && self.ethernet_rings_rest(now),
+            ready: self.is_ready(now),
             switches: self.groups.values().map(|(_, group)| u64::from(group.switches())).sum::<u64>()
                 + self.ethernet_rings.values().map(|ring| ring.counters.switches).sum::<u64>()
                 + self.shared_rings.values().map(|ring| ring.switches).sum::<u64>(),
@@ -156,12 +157,17 @@ impl State {
         }
     }
 
-    fn is_ready(&self) -> bool {
+    fn interface_name(&self, id: InterfaceId) -> &str {
+        &self.interfaces[id.index()].0.name
+    }
+
+    fn is_ready(&self, now: Time) -> bool {
         let at_rest =
             |group: &linear::Status| group.is_ready() && group.state != linear::State::WaitToRestore;
         self.groups.len() == self.model.groups.len()
             && self.groups.values().all(|(_, group)| at_rest(group))
             && self.shared_rings_are_ready()
+            && self.ethernet_rings_are_ready(now)
             && self.end_points.values().all(|(_, end_point)| end_point.ready)
     }
 }

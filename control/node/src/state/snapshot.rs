@@ -11,7 +11,6 @@ pub use super::addresses::Address;
 pub use super::ethernet_rings::{EthernetRing, RingLink};
 pub use super::hitless::{Copies, Hitless};
 pub use super::shared_rings::{Crossing, RingNode, SharedRing};
-
 pub use super::switches::{SwitchTimes, Timeline};
 
 /// A part of a [`Snapshot`].

@@ -25,8 +25,7 @@ impl Network {
 
     /// Makes a warm restart if the node has no daemon: with the old tables if it is to `adopt` them.
     pub fn start_daemon(&mut self, node: NodeId, adopt: bool) {
-        let down: Vec<_> =
-            self.ends(node).filter(|end| !self.has_carrier(*end)).map(|end| end.interface).collect();
+        let down = self.without_carrier(node);
         let machine = &mut self.machines[node.0];
         if let Some(station) = &mut machine.station {
             station.resume(self.now, &machine.ports, &down, adopt);

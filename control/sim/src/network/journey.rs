@@ -54,7 +54,8 @@ impl Journey {
 }
 
 impl Network {
-    /// Follows a frame that arrives at `end`, the earliest copy first. Bridges learn from it, and no machine hears of it.
+    /// Follows a frame that arrives at `end`, the earliest copy first. Bridges learn from it, and no machine
+    /// hears of it.
     pub fn follow(&self, end: End, frame: &[u8]) -> Journey {
         let first = Step { at: end, previous: None, delay: Duration::ZERO };
         let mut journey = Journey { steps: vec![first], endings: Vec::new() };

@@ -172,8 +172,7 @@ impl Network {
 
     /// Starts a node from cold, whether or not it was running.
     pub fn power_on(&mut self, node: NodeId) -> Result<(), Unfit> {
-        let down: Vec<_> =
-            self.ends(node).filter(|end| !self.has_carrier(*end)).map(|end| end.interface).collect();
+        let down = self.without_carrier(node);
         let machine = &mut self.machines[node.0];
         machine.station = Some(Station::start(self.now, &machine.model, &machine.ports, &down)?);
         self.power_changed(node);
@@ -400,6 +399,10 @@ impl Network {
         let far_is_on =
             self.fibres.get(&end).is_none_or(|fibre| self.machines[fibre.to.node.0].station.is_some());
         far_is_on && !self.machines[end.node.0].unplugged[end.interface.index()]
+    }
+
+    fn without_carrier(&self, node: NodeId) -> Vec<InterfaceId> {
+        self.ends(node).filter(|end| !self.has_carrier(*end)).map(|end| end.interface).collect()
     }
 
     fn tell_carrier(&mut self, end: End) {

@@ -5,12 +5,12 @@ use std::ops::{Index, IndexMut};
 
 use serde::{Deserialize, Serialize};
 
-use crate::{Mac, Malformed};
+use crate::oam::ccm::ETHERTYPE;
+use crate::{Mac, Malformed, flag};
 
 /// The Y.1731 OpCode of R-APS.
 pub const OPCODE: u8 = 40;
 
-const ETHERTYPE: u16 = 0x8902;
 const TLV_OFFSET: u8 = 32;
 const HEADER_LEN: usize = 4;
 const MIN_FRAME_LEN: usize = 60;
@@ -116,6 +116,9 @@ pub struct Raps {
 }
 
 impl Raps {
+    /// What [`Self::parse_frame`] makes of a frame that is addressed to another ring.
+    pub const WRONG_RING: Malformed = Malformed::Field("ring ID");
+
     /// Applies the parts of the validity check (10.1.6) that need no configuration. Versions after
     /// 2 read as 2.
     pub fn parse(pdu: &[u8]) -> Result<Self, Malformed> {
@@ -156,9 +159,8 @@ impl Raps {
     /// Appends the PDU.
     pub fn emit(&self, out: &mut Vec<u8>) {
         let end = out.len() + HEADER_LEN + usize::from(TLV_OFFSET) + 1;
-        let bit = |set: bool, mask: u8| if set { mask } else { 0 };
         let port1 = self.version == Version::V2 && self.blocked_port == RingPort::Port1;
-        let status = bit(self.rpl_blocked, RB) | bit(self.do_not_flush, DNF) | bit(port1, BPR);
+        let status = flag(self.rpl_blocked, RB) | flag(self.do_not_flush, DNF) | flag(port1, BPR);
         out.extend([self.level << 5 | self.version as u8, OPCODE, 0, TLV_OFFSET]);
         out.extend([(self.request as u8) << 4, status]);
         out.extend(self.node_id.0);
@@ -180,7 +182,7 @@ impl Raps {
     pub fn parse_frame(frame: &[u8], ring: RingId) -> Result<Self, Malformed> {
         let (header, pdu) = frame.split_first_chunk::<18>().ok_or(Malformed::Truncated("Ethernet header"))?;
         if header[..6] != ring.destination().0 {
-            return Err(Malformed::Field("ring ID"));
+            return Err(Self::WRONG_RING);
         }
         if header[16..] != ETHERTYPE.to_be_bytes() {
             return Err(Malformed::Field("R-APS EtherType"));

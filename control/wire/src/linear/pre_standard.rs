@@ -1,8 +1,8 @@
 //! The pre-standard APS PDU (RFC 7347 section 7.1).
 
 use super::{Path, Request, Signal};
-use crate::Malformed;
 use crate::gach::Channel;
+use crate::{Malformed, flag};
 
 const OPCODE: u8 = 0x27;
 const TLV_OFFSET: u8 = 4;
@@ -64,17 +64,16 @@ impl PreStandard {
 
     /// Appends what follows the ACH.
     pub fn emit(&self, out: &mut Vec<u8>) {
-        let bit = |set: bool, bit: u8| if set { bit } else { 0 };
         let protection_type = A_BIT
-            | bit(!self.permanent_bridge, B_BIT)
-            | bit(self.bidirectional, D_BIT)
-            | bit(self.revertive, R_BIT);
+            | flag(!self.permanent_bridge, B_BIT)
+            | flag(self.bidirectional, D_BIT)
+            | flag(self.revertive, R_BIT);
         out.extend([self.level << 5, OPCODE, 0, TLV_OFFSET]);
         out.extend([
             encode(self.signal.request) << 4 | protection_type,
             u8::from(self.signal.path == Path::Protection),
             u8::from(self.bridged),
-            bit(self.broadcast_bridge, 0x80),
+            flag(self.broadcast_bridge, 0x80),
             END_TLV,
         ]);
     }

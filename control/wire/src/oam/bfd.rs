@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use super::MepId;
 use super::reader::Reader;
-use crate::Malformed;
 use crate::gach::Channel;
+use crate::{Malformed, flag};
 
 pub const CC_CHANNEL: Channel = Channel(0x0022);
 pub const CV_CHANNEL: Channel = Channel(0x0023);
@@ -143,7 +143,6 @@ impl Control {
     }
 
     pub fn emit(&self, out: &mut Vec<u8>) {
-        let flag = |set: bool, bit: u8| if set { bit } else { 0 };
         let flags = (self.state as u8) << 6
             | flag(self.poll, POLL)
             | flag(self.is_final, FINAL)

@@ -8,8 +8,10 @@ use serde::{Deserialize, Serialize};
 
 use super::reader::Reader;
 use crate::gach::Channel;
-use crate::{Mac, Malformed};
+use crate::{Mac, Malformed, flag};
 
+/// That of every Y.1731 PDU, R-APS included.
+pub const ETHERTYPE: u16 = 0x8902;
 pub const CHANNEL: Channel = Channel(0x8902);
 pub const OPCODE: u8 = 1;
 
@@ -202,7 +204,7 @@ impl Ccm {
     }
 
     pub fn emit(&self, out: &mut Vec<u8>) {
-        let flags = if self.rdi { RDI } else { 0 } | self.period.map_or(0, |period| period as u8);
+        let flags = flag(self.rdi, RDI) | self.period.map_or(0, |period| period as u8);
         out.extend([self.level << 5, OPCODE, flags, TLV_OFFSET]);
         out.extend(self.sequence.to_be_bytes());
         out.extend((self.mep & MEP_ID_BITS).to_be_bytes());

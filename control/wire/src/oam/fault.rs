@@ -6,8 +6,8 @@ use serde::{Deserialize, Serialize};
 
 use super::InterfaceId;
 use super::reader::Reader;
-use crate::Malformed;
 use crate::gach::Channel;
+use crate::{Malformed, flag};
 
 pub const CHANNEL: Channel = Channel(0x0058);
 
@@ -73,10 +73,10 @@ impl Fault {
 
     pub fn emit(&self, out: &mut Vec<u8>) {
         let (kind, link_down) = match self.kind {
-            Kind::Ais { link_down } => (AIS, if link_down { LINK_DOWN } else { 0 }),
+            Kind::Ais { link_down } => (AIS, flag(link_down, LINK_DOWN)),
             Kind::LockReport => (LOCK_REPORT, 0),
         };
-        let flags = link_down | if self.removed { REMOVED } else { 0 };
+        let flags = link_down | flag(self.removed, REMOVED);
         let tlv_length = self.interface.map_or(0, |_| 10) + self.global.map_or(0, |_| 6);
         out.extend([VERSION << 4, kind, flags, self.refresh_seconds.get(), tlv_length]);
         if let Some(id) = self.interface {

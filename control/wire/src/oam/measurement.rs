@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use super::reader::Reader;
-use crate::Malformed;
 use crate::gach::Channel;
+use crate::{Malformed, flag};
 
 /// Direct loss measurement, which counts the data frames themselves.
 pub const LOSS_CHANNEL: Channel = Channel(0x000a);
@@ -111,7 +111,7 @@ impl Header {
     }
 
     fn emit(&self, formats: [u8; 2], fields: &[u64], out: &mut Vec<u8>) {
-        let flags = if self.response { RESPONSE } else { 0 } | if self.one_class { ONE_CLASS } else { 0 };
+        let flags = flag(self.response, RESPONSE) | flag(self.one_class, ONE_CLASS);
         let length = 12 + 8 * fields.len() + self.tlvs.iter().map(|tlv| 2 + tlv.value.len()).sum::<usize>();
         out.extend([self.version << 4 | flags, self.code.0]);
         out.extend((length as u16).to_be_bytes());
@@ -153,7 +153,7 @@ impl Loss {
     }
 
     pub fn emit(&self, out: &mut Vec<u8>) {
-        let flags = if self.extended { EXTENDED } else { 0 } | if self.octets { OCTETS } else { 0 };
+        let flags = flag(self.extended, EXTENDED) | flag(self.octets, OCTETS);
         let [a, b, c, d] = self.counters;
         self.header.emit([flags | self.origin_format.0, 0], &[self.origin, a, b, c, d], out);
     }

@@ -1,8 +1,8 @@
 //! The status message of a static pseudowire (RFC 6478 section 5).
 
 use super::reader::Reader;
-use crate::Malformed;
 use crate::gach::Channel;
+use crate::{Malformed, flag};
 
 pub const CHANNEL: Channel = Channel(0x0027);
 
@@ -36,7 +36,7 @@ impl PwStatus {
 
     pub fn emit(&self, out: &mut Vec<u8>) {
         out.extend(self.refresh_seconds.to_be_bytes());
-        out.extend([8, if self.acknowledge { ACKNOWLEDGE } else { 0 }]);
+        out.extend([8, flag(self.acknowledge, ACKNOWLEDGE)]);
         out.extend(STATUS_TLV.to_be_bytes());
         out.extend(4u16.to_be_bytes());
         out.extend(self.code.to_be_bytes());

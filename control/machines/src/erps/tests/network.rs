@@ -162,7 +162,7 @@ impl Network {
 
     /// Starts an instance's control process, over whatever gates the last one left.
     pub fn start(&mut self, index: usize) {
-        self.instances[index].machine = Some(Ring::new(self.instances[index].config, self.now));
+        self.instances[index].machine = Some(Ring::new(self.now, self.instances[index].config));
         self.act(index);
         self.watch(index);
     }
@@ -215,7 +215,10 @@ impl Network {
     }
 
     pub fn command(&mut self, index: usize, command: Command) -> Result<(), Refusal> {
-        let result = self.instances[index].machine.as_mut().map_or(Ok(()), |m| m.command(self.now, command));
+        let result = self.instances[index]
+            .machine
+            .as_mut()
+            .map_or(Ok(()), |m| m.handle(self.now, Input::Command(command)));
         self.act(index);
         result
     }
@@ -291,7 +294,7 @@ impl Network {
 
     fn input(&mut self, index: usize, input: Input) {
         if let Some(machine) = &mut self.instances[index].machine {
-            machine.handle(self.now, input);
+            machine.handle(self.now, input).unwrap();
             self.act(index);
         }
     }

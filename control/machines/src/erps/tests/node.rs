@@ -28,7 +28,7 @@ impl Node {
     fn idle(change: impl FnOnce(&mut Config)) -> Self {
         let mut config = Config::new(node_id(5));
         change(&mut config);
-        let mut node = Self { ring: Ring::new(config, Time::ZERO), now: Time::ZERO };
+        let mut node = Self { ring: Ring::new(Time::ZERO, config), now: Time::ZERO };
         if node.command(Command::Clear).is_err() {
             node.hear(P0, rpl_blocked());
         }
@@ -38,7 +38,7 @@ impl Node {
     }
 
     fn input(&mut self, input: Input) -> String {
-        self.ring.handle(self.now, input);
+        self.ring.handle(self.now, input).unwrap();
         actions(&mut self.ring).join("; ")
     }
 
@@ -51,7 +51,7 @@ impl Node {
     }
 
     fn command(&mut self, command: Command) -> Result<String, Refusal> {
-        self.ring.command(self.now, command).map(|()| actions(&mut self.ring).join("; "))
+        self.ring.handle(self.now, Input::Command(command)).map(|()| actions(&mut self.ring).join("; "))
     }
 
     /// What the timers cause, each with its milliseconds from now.

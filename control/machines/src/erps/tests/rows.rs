@@ -58,7 +58,7 @@ fn config((role, revertive): (Role, bool)) -> Config {
 
 /// A node in `state` that is repeating a message which no row sends.
 fn fixture(who: (Role, bool), state: State, ports: &str) -> Ring {
-    let mut ring = Ring::new(config(who), Time::ZERO);
+    let mut ring = Ring::new(Time::ZERO, config(who));
     ring.state = state;
     ring.wait_to_restore = None;
     for (port, mark) in ring.ports.iter_mut().zip(ports.chars()) {
@@ -111,7 +111,7 @@ fn row_01() {
         (NEIGHBOUR, "block 1; unblock 0; send NR/1"),
         (PLAIN, "block 0; unblock 1; send NR/0"),
     ] {
-        let mut ring = Ring::new(config(who), Time::ZERO);
+        let mut ring = Ring::new(Time::ZERO, config(who));
         assert_eq!((actions(&mut ring).join("; ").as_str(), ring.state), (expected, E));
         assert_eq!(ring.wait_to_restore, (who == OWNER).then_some(Time::ZERO + secs(300)));
         assert_eq!((ring.wait_to_block, ring.guard_until), (None, None));

@@ -168,7 +168,7 @@ impl End {
         let until = self.now + span;
         while let Some(due) = self.group.poll_timeout().filter(|&due| due <= until) {
             self.now = due;
-            self.handle(Input::Timer).unwrap();
+            self.handle(Input::Timeout).unwrap();
         }
         self.now = until;
         self

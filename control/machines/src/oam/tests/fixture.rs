@@ -14,6 +14,13 @@ use crate::oam::*;
 pub const A: usize = 0;
 pub const Z: usize = 1;
 pub const LATENCY: Duration = Duration::from_micros(200);
+/// The most that the fast path compares.
+const LONGEST_PATTERN: usize = 64;
+
+fn matches(Pattern { bytes, mask }: &Pattern, message: &[u8]) -> bool {
+    message.len() >= bytes.len()
+        && message.iter().zip(mask).map(|(byte, mask)| byte & mask).eq(bytes.iter().copied())
+}
 
 pub const fn ms(millis: u64) -> Duration {
     Duration::from_millis(millis)
@@ -172,7 +179,7 @@ impl Pair {
         let mut message = message.to_vec();
         message.resize(message.len().max(38), 0);
         let absorbs =
-            |pattern: &Option<Pattern>| pattern.as_ref().is_some_and(|pattern| pattern.matches(&message));
+            |pattern: &Option<Pattern>| pattern.as_ref().is_some_and(|pattern| matches(pattern, &message));
         if let Some(slot) = self[end].patterns.iter().position(absorbs) {
             self[end].stamps[slot] = self.now;
         } else {
@@ -219,7 +226,7 @@ impl Pair {
         for slot in Slot::ALL {
             self.input(end, Input::Heard { slot, at: self[end].stamps[slot as usize] });
         }
-        self.input(end, Input::Timer { stalled });
+        self.input(end, Input::Timeout { stalled });
     }
 
     fn repeat(&mut self, end: usize, slot: Slot, repetition: Repetition) {
@@ -244,7 +251,7 @@ impl Pair {
                 Output::Repeat { slot, repetition: None } => self[end].repeats[slot as usize] = None,
                 Output::Send(message) => self.send(end, message),
                 Output::Expect { slot, pattern } => {
-                    assert!(pattern.iter().all(|pattern| pattern.bytes.len() <= Pattern::MAX_LENGTH));
+                    assert!(pattern.iter().all(|pattern| pattern.bytes.len() <= LONGEST_PATTERN));
                     self[end].patterns[slot as usize] = pattern;
                 }
                 Output::CountFrames => self.input(end, Input::Frames(Some(self[end].counts))),

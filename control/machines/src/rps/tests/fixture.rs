@@ -41,7 +41,7 @@ impl Fixture {
         node
     }
 
-    pub fn input(&mut self, input: Input) -> Result<(), Rejected> {
+    pub fn input(&mut self, input: Input) -> Result<(), Refusal> {
         let outcome = self.rps.handle(self.now, input);
         while let Some(output) = self.rps.poll_output() {
             if let Output::Send { side, message } = output {
@@ -60,7 +60,7 @@ impl Fixture {
         self.now = end;
     }
 
-    pub fn command(&mut self, command: Command) -> Result<(), Rejected> {
+    pub fn command(&mut self, command: Command) -> Result<(), Refusal> {
         self.input(Input::Command(command))
     }
 

@@ -71,11 +71,11 @@ impl Network {
         self.cut[span].clockwise || self.cut[self.neighbour(span, Direction::Clockwise)].anticlockwise
     }
 
-    pub fn command(&mut self, node: usize, command: Command) -> Result<(), Rejected> {
+    pub fn command(&mut self, node: usize, command: Command) -> Result<(), Refusal> {
         self.handle(node, Input::Command(command))
     }
 
-    fn handle(&mut self, node: usize, input: Input) -> Result<(), Rejected> {
+    fn handle(&mut self, node: usize, input: Input) -> Result<(), Refusal> {
         let outcome = self.nodes[node].handle(self.now, input);
         while let Some(output) = self.nodes[node].poll_output() {
             if let Output::Send { side, message } = output

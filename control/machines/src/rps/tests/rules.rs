@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::fixture::{Fixture, OTHER, SAME, config, message};
 use super::id;
 use crate::rps::Request::*;
-use crate::rps::{BadRing, Command, Config, Input, Message, Mode, Rejected, Ring, SpanState, State};
+use crate::rps::{BadRing, Command, Config, Input, Message, Mode, Refusal, Ring, SpanState, State};
 
 #[test]
 fn a_new_request_is_sent_three_times_fast_and_then_every_five_seconds() {
@@ -76,9 +76,9 @@ fn after_rr_the_long_path_is_ignored() {
 fn a_message_from_this_node_or_about_no_span_is_dropped() {
     let mut node = Fixture::idle();
     for (message, why) in [
-        (message(2, 3, SignalFail), Rejected::OwnMessage),
-        (message(4, 6, SignalFail), Rejected::UnknownSpan(id(4), id(6))),
-        (message(99, 2, SignalFail), Rejected::UnknownSpan(id(99), id(2))),
+        (message(2, 3, SignalFail), Refusal::OwnMessage),
+        (message(4, 6, SignalFail), Refusal::UnknownSpan(id(4), id(6))),
+        (message(99, 2, SignalFail), Refusal::UnknownSpan(id(99), id(2))),
     ] {
         assert_eq!(node.input(Input::Received { side: OTHER, message }), Err(why));
     }
@@ -89,10 +89,10 @@ fn a_message_from_this_node_or_about_no_span_is_dropped() {
 fn a_mode_mismatch_is_reported_and_keeps_protection_off_until_it_ends() {
     let mut node = Fixture::idle();
     let message = Message { mode: Mode::Steering, ..message(1, 2, SignalFail) };
-    assert_eq!(node.input(Input::Received { side: OTHER, message }), Err(Rejected::ModeMismatch));
+    assert_eq!(node.input(Input::Received { side: OTHER, message }), Err(Refusal::ModeMismatch));
     assert_eq!(node.rps.status().sides[OTHER].mode_mismatch, Some(Mode::Steering));
     node.signal_fail(SAME, true);
-    assert_eq!(node.command(Command::ForcedSwitch(SAME)), Err(Rejected::ModeMismatch));
+    assert_eq!(node.command(Command::ForcedSwitch(SAME)), Err(Refusal::ModeMismatch));
     assert!(!node.switched());
 
     node.short(OTHER, NoRequest);

@@ -5,7 +5,7 @@ use std::time::Duration;
 use super::fixture::message;
 use super::network::Network;
 use crate::rps::Direction::{self, Anticlockwise, Clockwise};
-use crate::rps::{Command, Message, Mode, Rejected, Request};
+use crate::rps::{Command, Message, Mode, Refusal, Request};
 
 const A: usize = 0;
 const B: usize = 1;
@@ -124,7 +124,7 @@ fn a_failure_preempts_a_manual_switch_for_good() {
     assert_eq!(ring.states(), "BBBFFB");
     assert_eq!(
         ring.command(A, Command::ManualSwitch(Clockwise)),
-        Err(Rejected::Outranked(Request::SignalFail))
+        Err(Refusal::Outranked(Request::SignalFail))
     );
     ring.set_span(D, false);
     ring.run(WAIT_TO_RESTORE + MOMENT);
