@@ -35,8 +35,9 @@ impl Diversions {
 impl Node {
     pub(super) fn maintain(&mut self, now: Time, place: Place, command: Command) -> Result<(), String> {
         let loops = &self.diversions.loops;
-        if command == Command::Loopback && loops.len() == MOST_LOOPBACKS && !loops.contains_key(&place) {
-            return Err(format!("{MOST_LOOPBACKS} paths are looped back already; clear one first"));
+        let is_new = command == Command::Loopback && !loops.contains_key(&place);
+        if is_new && (loops.len() == MOST_LOOPBACKS || !self.can_save_loopback(place)) {
+            return Err(format!("{} paths are looped back already; clear one first", loops.len()));
         }
         match place {
             Place::End(path) => self.command_end_point(now, path, command),

@@ -19,7 +19,7 @@ use switchback_machines::{Time, erps, linear};
 use switchback_model::{GroupId, SharedRingId};
 
 use super::attachments::Hold;
-use super::{Changed, Monitored, Node};
+use super::{Changed, Monitored, Node, Place};
 
 /// How long peers may seem silent while new tables, which have heard nobody, wait to replace the old.
 const CHANGE_OVER: Duration = Duration::from_secs(1);
@@ -110,6 +110,15 @@ impl Node {
             .chain((0..self.groups.len() as u32).map(|id| Changed::Group(GroupId(id))))
             .chain(self.each_end_point().map(|(id, _)| Changed::Mep(id)));
         all.filter_map(|what| postcard::to_stdvec(&self.record(what)?.1).ok()).collect()
+    }
+
+    /// Whether the record of loopbacks can take one more. With the longest names it is full a few short of the
+    /// limit on their number.
+    pub(super) fn can_save_loopback(&self, place: Place) -> bool {
+        let Place::Transit(id, side) = place else { return true };
+        let mut looped = self.looped_transits();
+        looped.push((self.model[id].name.clone(), side));
+        postcard::to_slice(&Record::Loopbacks(looped), &mut [0; Journal::LONGEST]).is_ok()
     }
 
     pub(super) fn save(&mut self, what: Changed) {

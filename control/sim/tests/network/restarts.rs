@@ -2,8 +2,12 @@
 
 use std::time::Duration;
 
+use switchback_model::Model;
+use switchback_model::reader::Source;
 use switchback_node::Memory;
 use switchback_plan::{Cut, Failure, Plan};
+use switchback_sim::{Network, Port};
+use switchback_wire::Mac;
 
 use crate::bridge::{BROADCAST, station};
 use crate::ethernet_rings::{ladder, up};
@@ -200,6 +204,32 @@ fn groups_and_shared_rings_come_to_rest_after_any_storm_of_restarts() {
             storm(&mut lab, &mut fastrand::Rng::with_seed(seed), &commands, |_| {});
             lab.assert_carries();
         }
+    }
+}
+
+#[test]
+fn every_loopback_that_is_accepted_survives_a_restart() {
+    for (name_length, accepted) in [(8, 64), (64, 62)] {
+        let name = |number: u32| format!("{number:0name_length$}");
+        let side =
+            |port, label| format!("{port} = {{ port = '{port}', in_label = {label}, out_label = {label} }}");
+        let transit =
+            |n| format!("{{ name = '{}', {}, {} }},", name(n), side("west", 100 + n), side("east", 200 + n));
+        let text = format!(
+            "version = 1\nname = 't'\ntransit = [{}]\n\
+             port = [{{ name = 'west', point_to_point = true }}, {{ name = 'east', point_to_point = true }}]",
+            (0..70).map(transit).collect::<String>()
+        );
+        let mut network = Network::new(1);
+        let model = Model::read(&Source::new("t.toml", &text)).unwrap();
+        let node = network.add(model, |_| Port { address: Mac([2, 0, 0, 0, 0, 1]), mtu: 1500 });
+        network.power_on(node).unwrap();
+        let looped = (0..70).filter(|&n| network.command(node, &name(n), "loopback", Some("west")).is_ok());
+        assert_eq!(looped.count(), accepted);
+        network.kill_daemon(node);
+        network.start_daemon(node, true);
+        let warnings = network.snapshot(node, &[]).unwrap().warnings;
+        assert_eq!(warnings.iter().filter(|warning| warning.contains("looped back")).count(), accepted);
     }
 }
 
