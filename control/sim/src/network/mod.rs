@@ -214,20 +214,22 @@ impl Network {
         verb: &str,
         argument: Option<&str>,
     ) -> Result<(), String> {
-        let machine = &mut self.machines[node.0];
-        let order = Order::parse(&machine.model, name, verb, argument)?;
-        let station = machine.station.as_mut().filter(|station| station.has_daemon());
-        let outcome = station.ok_or("the node is off")?.node.command(self.now, &order);
+        let order = Order::parse(&self.machines[node.0].model, name, verb, argument)?;
+        self.carry_out(node, &order)
+    }
+
+    fn carry_out(&mut self, node: NodeId, order: &Order) -> Result<(), String> {
+        let station = self.machines[node.0].station.as_mut().filter(|station| station.has_daemon());
+        let outcome = station.ok_or("the node is off")?.node.command(self.now, order);
         self.settle(node, Sent::new());
         outcome
     }
 
     /// Sends an echo request as `switchback ping` does, and runs for as long as it waits.
     pub fn probe(&mut self, node: NodeId, request: ProbeRequest) -> Result<Option<Answer>, String> {
-        let (machine, handle, wait) = (&mut self.machines[node.0], self.scheduled as u32, request.wait);
-        let order = request.order(&machine.model, handle)?;
-        machine.station.as_mut().ok_or("the node is off")?.node.command(self.now, &order)?;
-        self.settle(node, Sent::new());
+        let (handle, wait) = (self.scheduled as u32, request.wait);
+        let order = request.order(&self.machines[node.0].model, handle)?;
+        self.carry_out(node, &order)?;
         self.run(wait);
         let station = self.machines[node.0].station.as_mut().ok_or("the node is off")?;
         station.publish(self.now);

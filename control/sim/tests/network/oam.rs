@@ -310,6 +310,13 @@ fn commands_that_make_no_sense_say_what_would() {
 }
 
 #[test]
+fn a_node_without_its_daemon_sends_no_probe() {
+    let mut lab = chain("");
+    lab.network.kill_daemon(lab.node("a"));
+    assert_eq!(lab.network.probe(lab.node("a"), request("office")), Err("the node is off".into()));
+}
+
+#[test]
 fn trace_names_each_hop_and_stops_at_a_cut() {
     let mut lab = Lab::up(example("segment"), 1);
     let trace = |lab: &mut Lab, path| {
