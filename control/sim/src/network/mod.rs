@@ -172,8 +172,7 @@ impl Network {
 
     /// Starts a node from cold, whether or not it was running.
     pub fn power_on(&mut self, node: NodeId) -> Result<(), Unfit> {
-        let down: Vec<_> =
-            self.ends(node).filter(|end| !self.has_carrier(*end)).map(|end| end.interface).collect();
+        let down = self.without_carrier(node);
         let machine = &mut self.machines[node.0];
         machine.station = Some(Station::start(self.now, &machine.model, &machine.ports, &down)?);
         self.power_changed(node);
@@ -215,20 +214,22 @@ impl Network {
         verb: &str,
         argument: Option<&str>,
     ) -> Result<(), String> {
-        let machine = &mut self.machines[node.0];
-        let order = Order::parse(&machine.model, name, verb, argument)?;
-        let station = machine.station.as_mut().filter(|station| station.has_daemon());
-        let outcome = station.ok_or("the node is off")?.node.command(self.now, &order);
+        let order = Order::parse(&self.machines[node.0].model, name, verb, argument)?;
+        self.carry_out(node, &order)
+    }
+
+    fn carry_out(&mut self, node: NodeId, order: &Order) -> Result<(), String> {
+        let station = self.machines[node.0].station.as_mut().filter(|station| station.has_daemon());
+        let outcome = station.ok_or("the node is off")?.node.command(self.now, order);
         self.settle(node, Sent::new());
         outcome
     }
 
     /// Sends an echo request as `switchback ping` does, and runs for as long as it waits.
     pub fn probe(&mut self, node: NodeId, request: ProbeRequest) -> Result<Option<Answer>, String> {
-        let (machine, handle, wait) = (&mut self.machines[node.0], self.scheduled as u32, request.wait);
-        let order = request.order(&machine.model, handle)?;
-        machine.station.as_mut().ok_or("the node is off")?.node.command(self.now, &order)?;
-        self.settle(node, Sent::new());
+        let (handle, wait) = (self.scheduled as u32, request.wait);
+        let order = request.order(&self.machines[node.0].model, handle)?;
+        self.carry_out(node, &order)?;
         self.run(wait);
         let station = self.machines[node.0].station.as_mut().ok_or("the node is off")?;
         station.publish(self.now);
@@ -400,6 +401,10 @@ impl Network {
         let far_is_on =
             self.fibres.get(&end).is_none_or(|fibre| self.machines[fibre.to.node.0].station.is_some());
         far_is_on && !self.machines[end.node.0].unplugged[end.interface.index()]
+    }
+
+    fn without_carrier(&self, node: NodeId) -> Vec<InterfaceId> {
+        self.ends(node).filter(|end| !self.has_carrier(*end)).map(|end| end.interface).collect()
     }
 
     fn tell_carrier(&mut self, end: End) {
