@@ -10,7 +10,7 @@ mod tapped;
 mod unclaimed;
 
 use aya_ebpf::bindings::xdp_action::{XDP_ABORTED, XDP_DROP, XDP_PASS};
-use aya_ebpf::bindings::{BPF_F_BROADCAST, BPF_F_EXCLUDE_INGRESS};
+use aya_ebpf::bindings::{BPF_F_BROADCAST, BPF_F_EXCLUDE_INGRESS, xdp_md};
 use aya_ebpf::macros::xdp;
 use aya_ebpf::programs::XdpContext;
 use maps::Kernel;
@@ -71,6 +71,35 @@ fn shortcut(engine: &Kernel, role: Role, ingress: &Ingress, frame: &mut XdpFrame
 #[inline(always)]
 fn receive(context: &XdpContext, role: Role) -> Option<u32> {
     XdpFrame::prefetch(context);
+    if role == Role::Bridge {
+        return receive_any(context, role);
+    }
+    if maps::WORKERS_FORWARD.load() == 0 && (role == Role::Customer || !spread::is_on()) {
+        let engine = Kernel::on_this_cpu()?;
+        let ingress = engine.row(Ingress::slot(context.ingress_ifindex() as u32)).ok()?;
+        if ingress.is(role)
+            && let Some(action) =
+                shortcut(&engine, role, ingress, &mut XdpFrame::new(context, ingress.jumbo.get()))
+        {
+            return Some(action);
+        }
+    }
+    Some(if role == Role::Network { any_from_network(context.ctx) } else { any_from_customer(context.ctx) })
+}
+
+// Inlined, the general code would take the registers that the shortcut needs.
+#[inline(never)]
+fn any_from_network(context: *mut xdp_md) -> u32 {
+    receive_any(&XdpContext::new(context), Role::Network).unwrap_or(XDP_ABORTED)
+}
+
+#[inline(never)]
+fn any_from_customer(context: *mut xdp_md) -> u32 {
+    receive_any(&XdpContext::new(context), Role::Customer).unwrap_or(XDP_ABORTED)
+}
+
+#[inline(always)]
+fn receive_any(context: &XdpContext, role: Role) -> Option<u32> {
     let engine = Kernel::on_this_cpu()?;
     let ingress = engine.row(Ingress::slot(context.ingress_ifindex() as u32)).ok()?;
     if !ingress.is(role) {
@@ -82,10 +111,6 @@ fn receive(context: &XdpContext, role: Role) -> Option<u32> {
     {
         return Some(action);
     }
-    let workers_forward = maps::WORKERS_FORWARD.load() != 0;
-    if !workers_forward && let Some(action) = shortcut(&engine, role, ingress, &mut frame) {
-        return Some(action);
-    }
     let socket = || ingress.interface().socket_key(context.rx_queue_index());
     let dropped = |reason| {
         engine.lane().dropped(reason).add(1);
@@ -94,7 +119,7 @@ fn receive(context: &XdpContext, role: Role) -> Option<u32> {
     let to_worker = || maps::data_sockets.redirect(socket(), 0).unwrap_or_else(|_| dropped(Reason::NoSocket));
 
     // While no daemon has a socket, the kernel forwards in either engine.
-    if workers_forward
+    if maps::WORKERS_FORWARD.load() != 0
         && role.is_for_workers(&engine, ingress, &mut frame)
         && let Ok(action) = maps::data_sockets.redirect(socket(), 0)
     {

@@ -32,6 +32,11 @@ static spread_queues: CpuMap<1> = CpuMap::new();
 #[btf_map]
 static spread_sockets: XskMap<1> = XskMap::new();
 
+#[inline(always)]
+pub fn is_on() -> bool {
+    SPREAD_WAYS.load() != 0
+}
+
 /// The action that hands a network port's frame on, or `None` if it stays here.
 #[inline(always)]
 pub fn hand_on(
