@@ -130,7 +130,13 @@ impl Service {
         self.deliver_from(frame, at)
     }
 
-    /// The same, once it is known that the customer's frame starts at `at`.
+    /// Whether a customer's frame of `size` leaves with no tag added, removed or changed.
+    #[inline(always)]
+    pub(super) fn takes_as_it_is(&self, size: u32) -> bool {
+        self.tag.get() == 0 && !self.tagged.get() && size <= self.longest.get()
+    }
+
+    /// As [`Self::deliver`], once it is known that the customer's frame starts at `at`.
     #[inline(always)]
     pub(super) fn deliver_from(&self, frame: &mut impl Frame, mut at: usize) -> Result<Verdict, Reason> {
         // Only tagged mode reads the customer's header, which may be in a cache line of its own.

@@ -10,7 +10,7 @@ use super::{Action, Bound, Context, Entry, Link, Lse, Service};
 use crate::counter::Counter;
 use crate::ethernet::{self, ADDRESSES, HEADER};
 use crate::interface::{Ingress, InterfaceId};
-use crate::{Engine, Field, Frame, Id, Reason, Verdict};
+use crate::{Engine, Field, Frame, Id, Verdict};
 
 const SECOND_LABEL: usize = HEADER + Lse::SIZE;
 /// Where a pseudowire's control word is, in one LSP.
@@ -46,10 +46,7 @@ pub fn switch<T>(
                     Some(act(Verdict::Send(exit)))
                 }
                 Action::Pop { into, .. } if !top.is_bottom() => {
-                    let size = frame.size();
-                    let outcome = deliver(engine, frame, (entry, open), into)?;
-                    engine.lane().received(ingress.interface()).count(size);
-                    Some(act(engine.lane().settle(outcome, frame.size())))
+                    deliver(engine, ingress, frame, (entry, open), into, act)
                 }
                 _ => None,
             }
@@ -82,45 +79,57 @@ fn swap(
 
 /// Ends an LSP, whose gate may be `open`, and the pseudowire in it.
 #[inline(always)]
-fn deliver(
+fn deliver<T>(
     engine: &impl Engine,
+    ingress: &Ingress,
     frame: &mut impl Frame,
     (lsp, open): (&Entry, bool),
     context: Context,
-) -> Option<Result<Verdict, Reason>> {
-    let rest: &mut [u8; Lse::SIZE + CONTROL_WORD] = frame.bytes(SECOND_LABEL).ok()?;
-    let inner = Lse(u32::from_be(u32::load(rest)));
+    act: impl Fn(Verdict) -> T,
+) -> Option<T> {
+    let rest: &mut [u8; Lse::SIZE + CONTROL_WORD + HEADER] = frame.bytes(SECOND_LABEL).ok()?;
+    let (inner, starts_data) = (Lse(u32::from_be(u32::load(rest))), rest[Lse::SIZE] >> 4 == 0);
     if !inner.is_bottom() || inner.label() == Lse::GAL {
         return None;
     }
-    let (size, leg) = (frame.size(), lsp.leg());
+    let (size, leg, lane) = (frame.size(), lsp.leg(), engine.lane());
     if !open && leg.is_none() {
-        return lsp.admit(engine, false, size).err().map(Err);
-    }
-    if frame.bytes::<1>(PAYLOAD).ok()?[0] >> 4 != 0 {
-        return None;
+        let reason = lsp.admit(engine, false, size).err()?;
+        lane.received(ingress.interface()).count(size);
+        return Some(act(lane.settle(Err(reason), size)));
     }
     let Bound::Entry { entry, within, .. } = bound(engine, inner) else { return None };
     let entry = engine.row(entry).ok()?;
     let Action::Deliver(service) = entry.action() else { return None };
     let service = engine.row(service).ok()?;
-    if within != context || !service.control_word.get() {
+    if !starts_data || within != context || !service.control_word.get() {
         return None;
     }
     if let Some(leg) = leg
         && !service.sequence.get().is_none()
     {
+        lane.received(ingress.interface()).count(size);
         engine.count(lsp.counter.get(), size);
-        return Some(
-            Arrival { entry, service, leg, selected: open, at: PAYLOAD }.deliver::<true>(engine, frame),
-        );
+        let arrival = Arrival { entry, service, leg, selected: open, at: PAYLOAD };
+        return Some(act(lane.settle(arrival.deliver::<true>(engine, frame), frame.size())));
     }
     if !open || !entry.is_open(engine).ok()? {
         return None;
     }
-    engine.count(lsp.counter.get(), size);
-    engine.count(entry.counter.get(), size - PAYLOAD as u32);
-    Some(service.deliver_from(frame, OVERHEAD))
+    lane.received(ingress.interface()).count(size);
+    let counters = [lsp.counter.get(), entry.counter.get()];
+    engine.count(counters[0], size);
+    engine.count(counters[1], size - PAYLOAD as u32);
+    let delivered = size - OVERHEAD as u32;
+    if !service.takes_as_it_is(delivered) {
+        return Some(act(lane.settle(service.deliver_from(frame, OVERHEAD), frame.size())));
+    }
+    let exit = InterfaceId(service.interface.get());
+    if let Err(reason) = frame.grow(-(OVERHEAD as i32)) {
+        return Some(act(lane.settle(Err(reason), size)));
+    }
+    lane.sent(exit).count(delivered);
+    Some(act(Verdict::Send(exit)))
 }
 
 /// A customer's frame that enters a pseudowire as it is, with a control word, and takes one LSP.
