@@ -42,7 +42,7 @@ groups:
           summary: "The control thread is often run late, which delays detection"
 
       - alert: SwitchbackDropping
-        expr: rate(switchback_dropped_frames_total{reason!="not_selected"}[5m]) > 10
+        expr: rate(switchback_dropped_frames_total{reason!~"not_selected|duplicate"}[5m]) > 10
         for: 10m
         labels: { severity: warning }
         annotations:

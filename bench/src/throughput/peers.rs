@@ -23,7 +23,8 @@ const DPDK_OPTIONS: &str = "--no-huge --no-pci --no-shconf --no-telemetry";
 /// What the manual of DPDK's AF_XDP driver asks for beside busy polling.
 const DEFER_INTERRUPTS: &str =
     "cd /sys/class/net/$in; echo 2 > napi_defer_hard_irqs; echo 200000 > gro_flush_timeout";
-const LINUX_BRIDGE: &str = "ip link add br0 type bridge stp_state 0 mcast_snooping 0; ip link set br0 addrgenmode none; \
+const LINUX_BRIDGE: &str = "ip link add br0 type bridge stp_state 0 mcast_snooping 0; \
+     [ ! -d /proc/sys/net/ipv6 ] || ip link set br0 addrgenmode none; \
      for port in $in $out $spare; do ip link set $port master br0; done; ip link set br0 up; \
      for hook in /proc/sys/net/bridge/bridge-nf-call-*; do [ ! -e $hook ] || echo 0 > $hook; done";
 /// Peers leave their programs and their interfaces behind.

@@ -117,7 +117,7 @@ impl Datastore {
             stage().map_err(Failure::Request)
         });
         match result {
-            Ok(_) => Ok((outcome, self.node.revision().into())),
+            Ok((_, revision)) => Ok((outcome, revision.into())),
             Err(Failure::Request(error)) => Err(error),
             Err(Failure::Node(Refusal::Bad(bad))) => Err(mapping::explain(&bad, &new)),
             Err(Failure::Node(refusal)) => Err(refusal.into()),

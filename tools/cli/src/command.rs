@@ -17,7 +17,7 @@ Verbs for a group:
   exercise           Test the protocol, and move nothing (APS)
   freeze             Hold this end as it is (APS)
   clear-freeze       End a freeze (APS)
-  clear              Withdraw the command, or end a wait to restore
+  clear              Withdraw the command; outside PSC mode, also end a wait to restore
 
 Verbs for an Ethernet ring:
   force PORT         Block the port, whatever else has failed

@@ -166,19 +166,20 @@ impl Handle {
     }
 
     /// Makes the changes of `edit`, all or none. Transactions take turns, so what `edit` reads stays true.
-    /// With `dry_run` it only says what would change, or why it would be refused.
+    /// With `dry_run` it only says what would change, or why it would be refused. The revision is this transaction's own,
+    /// though another may have followed by the time that it is read.
     pub fn transact<E: From<Refusal>>(
         &self,
         who: &str,
         dry_run: bool,
         edit: impl FnOnce(&mut Edit) -> Result<(), E>,
-    ) -> Result<Vec<Change>, E> {
+    ) -> Result<(Vec<Change>, Revision), E> {
         let _turn = lock(&self.0.turn);
         let before = self.configuration();
         let mut draft = before.edit();
         edit(&mut draft)?;
         let after = draft.finish().map_err(Refusal::Bad)?;
-        Ok(self.commit(who, dry_run, &before, after)?)
+        Ok((self.commit(who, dry_run, &before, after)?, self.revision()))
     }
 
     /// Reads the node's file again. With `discard`, all that other surfaces have added goes too.
@@ -275,9 +276,15 @@ fn needs_no_restart(before: &Configuration, after: &Configuration) -> Result<(),
     ];
     let surfaces = READ_AT_START.map(|key| (key, before.settings().get(key) != after.settings().get(key)));
     match settings.into_iter().chain(surfaces).find(|(_, changed)| *changed) {
-        Some((key, _)) => Err(Refusal::Refused(format!(
-            "`{key}` can't change while the node runs; restart the node, or change it back"
-        ))),
+        Some((key, _)) => {
+            let remedy = match key {
+                "name" | "control_socket" | "state_directory" => "stop the node and start it again",
+                _ => "apply it with `switchback upgrade`",
+            };
+            Err(Refusal::Refused(format!(
+                "`{key}` can't change while the node runs; {remedy}, or change it back"
+            )))
+        }
         None => Ok(()),
     }
 }

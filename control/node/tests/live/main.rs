@@ -98,10 +98,12 @@ impl Daemon {
     /// Adds the service `v<vlan>`, with labels of 100 more.
     fn add(&self, vlan: u32, storage: Storage, dry_run: bool) -> Result<Vec<Change>, Refusal> {
         let keys = json!({"interface": "eth0", "vlan": vlan, "over": "office", "in_label": 100 + vlan, "out_label": 100 + vlan});
-        self.handle.transact("a test", dry_run, |edit| {
+        let (changes, revision) = self.handle.transact("a test", dry_run, |edit| {
             edit.put("service", &format!("v{vlan}"), serde_json::from_value(keys).unwrap(), storage);
-            Ok(())
-        })
+            Ok::<_, Refusal>(())
+        })?;
+        assert_eq!(revision, self.handle.revision());
+        Ok(changes)
     }
 
     /// The services that the node runs, which must be those that the handle shows.
