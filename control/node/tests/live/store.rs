@@ -25,7 +25,7 @@ fn only_non_volatile_rows_and_notes_outlive_the_daemon() {
         edit.put_note("snmp", "lost", 2.into(), Volatile);
         Ok(())
     });
-    assert!(notes.unwrap().is_empty());
+    assert!(notes.unwrap().0.is_empty());
     assert!(refusal_to_start(&machine).contains("another node keeps its state"));
     drop(daemon);
 
