@@ -91,6 +91,7 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
         drop(lab);
         let mut fleet = Fleet::start(&large, 1, &Stream::through(&large.services))?;
         let lab = Lab::clone(&fleet.members[0].lab);
+        labs::moderate_links(&lab, &large)?;
         lab.await_node("a", patience(&large))?;
         let long = time_walks(&lab, GROUPS, walks)?;
         report.add(format!("{name}/walk/{FEWER_GROUPS}-groups_ms"), short, Target::None);

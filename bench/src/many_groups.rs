@@ -28,8 +28,6 @@ const WATCH: Duration = Duration::from_millis(250);
 /// How long a lab may take to come to rest, and the logs to be complete.
 const PATIENCE: Duration = Duration::from_secs(15);
 const WAIT_TO_RESTORE: Duration = Duration::from_millis(50);
-/// The wires fetch frames this often, as NICs with interrupt moderation do.
-const MODERATION: Duration = Duration::from_micros(200);
 const FLIP_LIMIT_US: f64 = 100.0;
 
 /// A kind of lab, and what is done to it.
@@ -158,12 +156,7 @@ impl Subject {
     fn start(trial: &Trial, groups: u32, engine: Engine) -> Result<Self> {
         let plan = trial.plan(groups, engine)?;
         let lab = labs::start(&plan)?;
-        for link in
-            plan.links.iter().filter(|link| link.ends.iter().all(|end| plan.node(&end.name).is_some()))
-        {
-            let [a, b] = link.ends.each_ref().map(|end| end.name.as_str());
-            lab.moderate(a, b, MODERATION).and_then(|()| lab.moderate(b, a, MODERATION))?;
-        }
+        labs::moderate_links(&lab, &plan)?;
         lab.await_ready(PATIENCE)?;
         let logs = [Log::open(&lab, ENDS[0])?, Log::open(&lab, ENDS[1])?];
         Ok(Self { groups, meter: Meter::open(&lab, probes(groups))?, logs, lab })
