@@ -83,7 +83,7 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
             subject.plan.set_oam_interval(interval);
             subject.measure_all(report, aim(2.0), if label == "3.3ms" { aim(12.0) } else { Target::None })?;
         }
-        for (name, file) in ONE_PLUS_ONE {
+        for (name, file) in ONE_PLUS_ONE.into_iter().filter(|_| !options.quick) {
             Subject::new(name, file, engine, 20, options)?.measure_all(report, aim(2.0), Target::None)?;
         }
         // Neither end node sees this carrier go, so only link-down indication can beat the continuity check.
