@@ -40,6 +40,10 @@ impl Disturbance {
         }
     }
 
+    pub fn starts_a_daemon(&self) -> bool {
+        matches!(self, Self::Failure(Failure::Node(_) | Failure::SilentNode(_)) | Self::Kill(_))
+    }
+
     /// The node that has to be running for it, or that it stops.
     fn node(&self) -> Option<&str> {
         match self {

@@ -4,6 +4,7 @@
 //! own, is a loop. After every episode, protection must come to rest and all traffic must flow.
 
 mod episode;
+mod turns;
 
 use std::time::{Duration, Instant};
 use std::{fs, thread};
@@ -16,6 +17,7 @@ use switchback_model::Engine;
 use switchback_plan::Plan;
 
 use self::episode::{Disturbance, Script};
+use self::turns::in_turn;
 use crate::report::{Bound, Report, Target, milliseconds};
 use crate::usage::status_megabytes;
 use crate::{Options, labs};
@@ -128,7 +130,10 @@ fn streams(plan: &Plan) -> Vec<Stream> {
 }
 
 fn soak(name: &str, plan: &Plan, engine: Engine, seed: u64, time: Duration) -> Result<Tally> {
-    let lab = labs::start(plan)?;
+    let lab = in_turn(plan.nodes.len(), || {
+        let lab = labs::start(plan)?;
+        plan.nodes.iter().try_for_each(|node| lab.await_node(&node.name, patience(plan))).map(|()| lab)
+    })?;
     lab.await_ready(patience(plan))?;
     let mut ends = plan.links.iter().map(|link| link.ends.each_ref().map(|end| end.name.as_str()));
     let veteran = ends.find_map(|[a, b]| (a == "h1").then_some(b).or((b == "h1").then_some(a)));
@@ -138,14 +143,18 @@ fn soak(name: &str, plan: &Plan, engine: Engine, seed: u64, time: Duration) -> R
     let (began, mut tally, mut early) = (Instant::now(), Tally::default(), None);
     while began.elapsed() < time && tally.stuck == 0 {
         let episode = script.draw()?;
-        let run = meter.start(TRAFFIC)?;
-        ensure!(run.await_flow(patience(plan))?, "no traffic passes, even without a failure");
-        script.play(&lab, &episode).with_context(|| format!("{episode:?}"))?;
-        interrupt::sleep(WATCH)?;
-        let rest = lab.await_ready(patience(plan));
-        interrupt::sleep(WATCH)?;
-        let flows = run.await_flow(patience(plan))?;
-        let mut trouble = tally.count(&episode, script.is_single(&episode), &run.stop()?);
+        let daemons = episode.iter().filter(|disturbance| disturbance.starts_a_daemon()).count();
+        let (reading, rest, flows) = in_turn(daemons, || {
+            let run = meter.start(TRAFFIC)?;
+            ensure!(run.await_flow(patience(plan))?, "no traffic passes, even without a failure");
+            script.play(&lab, &episode).with_context(|| format!("{episode:?}"))?;
+            interrupt::sleep(WATCH)?;
+            let rest = lab.await_ready(patience(plan));
+            interrupt::sleep(WATCH)?;
+            let flows = run.await_flow(patience(plan))?;
+            Ok((run.stop()?, rest, flows))
+        })?;
+        let mut trouble = tally.count(&episode, script.is_single(&episode), &reading);
         if rest.is_err() || !flows {
             tally.stuck += 1;
             trouble = Some(rest.err().map_or("traffic is not back".into(), |error| error.to_string()));
