@@ -87,7 +87,7 @@ pub struct Group {
 }
 
 impl Group {
-    pub fn new(config: Config, now: Time, start: Start) -> Self {
+    pub fn new(now: Time, config: Config, start: Start) -> Self {
         let supervision = Supervision::default();
         let monitors = [start.working_failed, start.protection_failed].map(|fail| {
             let mut monitor = Monitor::default();

@@ -67,7 +67,7 @@ impl Node {
                 let [working_failed, protection_failed] =
                     conditions.map(|condition| condition.fail.is_some());
                 let active = old.map(|old| old.position().selector).or(self.remembered.remove(&group.name));
-                Group::new(group.config, now, Start { active, working_failed, protection_failed })
+                Group::new(now, group.config, Start { active, working_failed, protection_failed })
             });
             for (path, condition) in Path::BOTH.into_iter().zip(conditions) {
                 // Only a command or a message can be refused.

@@ -93,7 +93,7 @@ impl Running for Node {
             let kept = groups.get(&group.name).filter(|old| *old.config() == group.config).cloned();
             (
                 group.name.clone(),
-                kept.unwrap_or_else(|| Group::new(group.config, Time::ZERO, Start::default())),
+                kept.unwrap_or_else(|| Group::new(Time::ZERO, group.config, Start::default())),
             )
         });
         if !dry_run {

@@ -104,7 +104,7 @@ pub struct End {
 
 impl End {
     pub fn starting(config: Config, now: Time, start: Start) -> Self {
-        let mut end = Self { group: Group::new(config, now, start), now, outputs: Vec::new() };
+        let mut end = Self { group: Group::new(now, config, start), now, outputs: Vec::new() };
         end.drain();
         end
     }
