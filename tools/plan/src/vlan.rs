@@ -1,6 +1,7 @@
 //! `[[vlan]]`: the hosts that are bridged together.
 
 use std::collections::{BTreeMap, BTreeSet};
+use std::net::Ipv4Addr;
 
 use switchback_model::Vlans;
 use switchback_model::reader::Table;
@@ -100,6 +101,14 @@ impl Bridged {
         }
         if network.nodes.len() > MOST_MANAGED {
             return Err(format!("has addresses for {MOST_MANAGED} nodes; remove it, or use fewer"));
+        }
+        let numbers = MANAGEMENT_OFFSET + 1..=MANAGEMENT_OFFSET + network.nodes.len();
+        let is_taken = |address: Ipv4Addr| matches!(address.octets(), [192, 0, 2, last] if numbers.contains(&last.into()));
+        if let Some(host) = network.hosts.iter().map(|host| &host.host).find(|host| is_taken(host.address)) {
+            return Err(format!(
+                "would give a node {}, which host {} has; set another `address` there",
+                host.address, host.name
+            ));
         }
         for (number, node) in (MANAGEMENT_OFFSET + 1..).zip(&mut network.nodes) {
             let address = format!("192.0.2.{number}/24");

@@ -49,6 +49,12 @@ impl Series {
             }
             fits
         });
+        // Management edits a member under its whole name.
+        let last =
+            name.as_ref().zip(count).filter(|_| numbered).map(|(name, count)| format!("{name}-{count}"));
+        if let Some(Err(why)) = last.map(|last| last.parse::<Name>()) {
+            table.error("name", format!("is too long for its `count`: {why}"));
+        }
         Self { name: count.and(name), count: count.unwrap_or(1), numbered }
     }
 

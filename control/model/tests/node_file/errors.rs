@@ -142,6 +142,8 @@ fn a_count_that_runs_past_a_range_or_a_limit_is_refused() {
     assert_refused(&lsps(10, 1_048_570), "in_label", "lsp.in_label", "ends at 1048579");
     assert_refused(&lsps(4_000_000_000, 16), "count", "lsp.count", "room for 500000");
     assert_refused(&lsps(0, 16), "count", "lsp.count", "out of range");
+    let long = format!("\"{}\"", "l".repeat(62));
+    assert_refused(&lsps(10, 16).replace("\"l\"", &long), &long, "lsp.name", "too long for its `count`");
     assert_refused(&(lsps(32_769, 16) + "oam = {}"), "oam", "lsp.oam", "at most 32768");
     let ports = (0..65).map(|n| format!("[[port]]\nname = \"e{n}\"\npoint_to_point = true\n"));
     let ports = format!("version = 1\nname = \"n\"\n{}", ports.collect::<String>());

@@ -63,6 +63,10 @@ fn a_wrong_ring_is_refused_with_the_remedy() {
         (format!("{RING}[[vlan]]\nid = 7\nhosts = [\"h1\"]"), "already untagged in VLAN 100"),
         (format!("{managed}[[vlan]]\nid = 7\nhosts = []\nmanagement = true"), "already in VLAN 100"),
         (managed.replace("nodes = [", &format!("nodes = [{more_nodes}")), "addresses for 154 nodes"),
+        (
+            managed.replace("name = \"h2\"", "name = \"h2\", address = \"192.0.2.103/24\""),
+            "which host h2 has",
+        ),
     ] {
         let bad = Plan::parse("lab", &text).unwrap_err().to_string();
         assert!(bad.contains(says), "{bad}");
