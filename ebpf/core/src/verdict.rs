@@ -74,6 +74,7 @@ reasons! {
     NotMember = "vlan_not_member": "the bridge port isn't in the frame's VLAN",
     BadSource = "bad_source_address": "the source address is a group address, or zero",
     Filtered = "filtered": "the bridge has no other port that leads to the destination",
+    CameRound = "came_round": "a customer's frame came back round the ring while its block moved",
     Storm = "storm_control": "a port flooded more frames than its storm limit",
     WrongRing = "wrong_ring_id": "R-APS in a ring's VLAN, but for another ring ID; some switches always send 1",
     Pause = "pause_frame": "flow control is never carried on a pseudowire",

@@ -1,6 +1,8 @@
 //! Hosting G.8032 rings: link defects and R-APS in, gates and R-APS out.
 
-use switchback_core::bridge::Gate;
+use std::time::Duration;
+
+use switchback_core::bridge::{Gate, Port};
 use switchback_core::control::{Point, Word};
 use switchback_core::interface::InterfaceId;
 use switchback_core::{Id, Reason, ethernet};
@@ -11,6 +13,9 @@ use switchback_wire::erps::{Raps, Request, RingPort};
 
 use super::{Changed, Node, Timer};
 use crate::report::{Event, Report};
+
+/// How long a frame that was on its way when a block moved can still take to come round.
+const SETTLING: Duration = Duration::from_millis(100);
 
 fn passes(gate: erps::Gate) -> u8 {
     match gate {
@@ -95,6 +100,9 @@ impl Node {
     fn settle_ethernet_ring(&mut self, now: Time, ring: usize) {
         let (gates, mut opened) = (self.layout.bridge.rings[ring].gates, false);
         while let Some(output) = self.bridge.rings[ring].poll_output() {
+            if matches!(output, Output::Gate { .. } | Output::Flush) {
+                self.unsettle_ring_ports(now);
+            }
             match output {
                 Output::Gate { port, gate } => {
                     opened |= gate == erps::Gate::Open;
@@ -133,6 +141,15 @@ impl Node {
         self.agenda.set(now, Timer::EthernetRing(ring), self.bridge.rings[ring].poll_timeout());
         self.save(Changed::EthernetRing(ring));
         self.reports.changed(Changed::EthernetRing(ring));
+    }
+
+    /// Those of every ring, since the fast path tells them from customers' ports by this time.
+    fn unsettle_ring_ports(&self, now: Time) {
+        for &port in self.model.bridge.rings.iter().flat_map(|ring| &ring.ports) {
+            self.tables[Port::slot(self.layout.bridge.ports[port].interface)]
+                .unsettled_until
+                .set((now + SETTLING).0);
+        }
     }
 
     /// Every request tells of a block at its sender, and others open theirs on it. So one that hasn't left yet must

@@ -177,3 +177,17 @@ fn in_seeded_ladders_no_switch_leaves_a_stale_address() {
         assert_all_reach_each_other(&mut lab, &format!("seed {seed}, after {dead:?}, in\n{text}"));
     }
 }
+
+#[test]
+fn a_frame_that_comes_round_as_a_block_moves_is_dropped_and_a_later_move_is_followed() {
+    let mut lab = up(RING, 1);
+    lab.send("h1", station(1), BROADCAST, None);
+    lab.network.set_carrier(lab.end("b", "c"), false);
+    lab.network.run(ms(10));
+    // To h1's node, this is h1's own frame coming back.
+    assert_eq!(lab.send("h2", station(1), BROADCAST, None), "");
+    assert_eq!(lab.snapshot("a").drops.iter().find(|drops| drops.name == "came_round").unwrap().frames, 1);
+    assert_eq!(lab.send("h2", station(2), BROADCAST, None), "h1");
+    lab.network.run(ms(200));
+    assert_eq!(lab.send("h2", station(1), BROADCAST, None), "h1");
+}

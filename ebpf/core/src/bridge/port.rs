@@ -91,6 +91,8 @@ row! {
         pub backlog: Shared<bool>,
         /// The node ID in this node's R-APS, as [`crate::ethernet::address`] gives it.
         pub node_id: Shared<u64>,
+        /// Until this time a frame may have come round the ring while its block moved. It is 0 unless this is a ring port.
+        pub unsettled_until: Shared<u64>,
         /// For broadcast, multicast and unknown unicast.
         pub storms: [Storm; 3],
     }

@@ -7,7 +7,7 @@
 use super::{Gate, Member, Port};
 use crate::counter::opaque;
 use crate::interface::InterfaceId;
-use crate::{Id, Shared, Tables, row};
+use crate::{Engine, Id, Reason, Shared, Tables, row};
 
 /// An address in a VLAN, as one integer that is never 0.
 #[inline(always)]
@@ -57,6 +57,16 @@ impl Station {
         let live = gate.passes(Gate::TRAFFIC) && gate.epoch() == Gate(place).epoch();
         (live && self.age(port) <= port.ageing.get()).then_some((interface, member))
     }
+
+    /// Whether a frame of this station's that arrives on another `port` has come round a ring, so that the station
+    /// hasn't moved. One that passes the new block before it closes and the old one after it opens does that.
+    #[inline(always)]
+    fn has_come_round(&self, engine: &impl Engine, port: &Port) -> bool {
+        let until = port.unsettled_until.get();
+        let is_customers =
+            || engine.row(Port::slot(self.interface())).is_ok_and(|own| own.unsettled_until.get() == 0);
+        until != 0 && is_customers() && engine.now() < until && self.way(engine, port).is_some()
+    }
 }
 
 row! {
@@ -86,19 +96,28 @@ impl Bucket {
 
     /// Notes that `key` is behind `from`. A known station's cache line is written at most once a second.
     #[inline(always)]
-    pub(super) fn learn(&self, tables: &impl Tables, port: &Port, key: u64, from: InterfaceId, gate: Gate) {
+    pub(super) fn learn(
+        &self,
+        engine: &impl Engine,
+        port: &Port,
+        key: u64,
+        from: InterfaceId,
+        gate: Gate,
+    ) -> Result<(), Reason> {
         let (place, now) = (gate.epoch() | u32::from(from.0), port.clock.get());
         let station = match self.find(key) {
-            Some(known) if known.place.get() == place && known.seen.get() == now => return,
+            Some(known) if known.place.get() == place && known.seen.get() == now => return Ok(()),
+            Some(known) if known.has_come_round(engine, port) => return Err(Reason::CameRound),
             Some(known) => known,
-            None => match self.vacancy(tables, port, from) {
+            None => match self.vacancy(engine, port, from) {
                 Some(vacant) => vacant,
-                None => return,
+                None => return Ok(()),
             },
         };
         station.place.set(place);
         station.seen.set(now);
         station.key.set(key);
+        Ok(())
     }
 
     /// A dead station's place. In a full bucket a port may take one living station's, if it has none there.

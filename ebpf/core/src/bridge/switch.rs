@@ -83,7 +83,7 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
 
     if raps_point.is_none() {
         let source = key(header.source, vlan);
-        engine.row(Bucket::slot(port, source))?.learn(engine, port, source, from, gate);
+        engine.row(Bucket::slot(port, source))?.learn(engine, port, source, from, gate)?;
         let storm = if ethernet::is_multicast(header.destination) {
             usize::from(header.destination != BROADCAST)
         } else {
