@@ -121,8 +121,8 @@ pub fn ladder(random: &mut fastrand::Rng) -> (String, Vec<(Vec<String>, String)>
 fn assert_all_reach_each_other(lab: &mut Lab, context: &str) {
     let hosts: Vec<_> = lab.plan.hosts.iter().map(|host| host.name.clone()).collect();
     for (number, host) in (1..).zip(&hosts) {
-        for from in hosts.iter().filter(|from| *from != host) {
-            let reached = lab.send(from, station(1000), station(number), None);
+        for (prober, from) in (1000..).zip(&hosts).filter(|(_, from)| *from != host) {
+            let reached = lab.send(from, station(prober), station(number), None);
             assert_eq!(
                 reached.split(' ').filter(|name| name == host).count(),
                 1,
