@@ -28,6 +28,7 @@ pub fn shed_start_up_memory() {
     // SAFETY: the object file is included as plain bytes.
     unsafe { crate::kernel::memory::unmap_constant(object_file()) };
     crate::kernel::memory::trim_heap();
+    crate::kernel::memory::return_large_blocks();
 }
 
 /// Differs between two builds whose maps may differ in layout or in meaning.

@@ -1,4 +1,4 @@
-//! Giving back memory that only starting needed.
+//! Giving back memory that only starting or reloading needed.
 
 /// At least as large as any page.
 const PAGE: usize = 64 << 10;
@@ -21,5 +21,15 @@ pub fn trim_heap() {
     #[cfg(target_env = "gnu")]
     unsafe {
         libc::malloc_trim(0);
+    }
+}
+
+/// Has each large block go back to the kernel when it is freed. Otherwise glibc serves them from the heap once it has
+/// freed one, and would keep the drafts of a reload: megabytes, if the node has high labels.
+pub fn return_large_blocks() {
+    // SAFETY: it only changes a setting of the allocator.
+    #[cfg(target_env = "gnu")]
+    unsafe {
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
     }
 }
