@@ -11,6 +11,8 @@ use crate::station::Sent;
 
 /// Beyond one arrival for each fibre, more than any TTL allows.
 const SPARE_STEPS: usize = 1024;
+/// Longer than a node drops the frames that come round a ring after its block has moved.
+const PAST_SETTLING: Duration = Duration::from_secs(1);
 
 /// All that became of a frame and of its copies.
 #[derive(Clone, Debug, Default)]
@@ -88,9 +90,16 @@ impl Network {
     fn forward(&self, at: End, frame: &[u8], sent: &mut Sent) -> Option<Ending> {
         let Some(station) = &self.machines[at.node.0].station else { return Some(Ending::Lost(at)) };
         let mut expired = false;
-        let verdict = station.forward(self.now, at.interface, frame, sent, |marked| {
-            expired = Mark::read(marked).is_some_and(|mark| mark.cause == Cause::Expired);
-        });
+        let mut forward = |now| {
+            station.forward(now, at.interface, frame, sent, |marked| {
+                expired = Mark::read(marked).is_some_and(|mark| mark.cause == Cause::Expired);
+            })
+        };
+        let verdict = match forward(self.now) {
+            // That guard soon ends, and would hide a loop that lasts.
+            Verdict::Drop(Reason::CameRound) => forward(self.now + PAST_SETTLING),
+            verdict => verdict,
+        };
         match verdict {
             Verdict::Drop(reason) => Some(Ending::Dropped(reason)),
             _ if expired => Some(Ending::Dropped(Reason::TtlExpired)),
