@@ -91,6 +91,9 @@ impl Compiler<'_> {
             self.own("ethernet ring", &ring.name);
             let gates: [Id<Word>; 2] = std::array::from_fn(|_| self.draft.add().0);
             let points = std::array::from_fn(|_| self.draft.add().0);
+            for &port in &ring.ports {
+                self.draft.at(Port::slot(self.layout.bridge.ports[port].interface)).in_ring.set(true);
+            }
             for &vlan in &ring.vlans.0 {
                 let seats = ring.ports.iter().zip(gates).map(|(&port, gate)| Seat::for_traffic(port, gate));
                 vlans.entry(vlan).or_default().extend(seats);

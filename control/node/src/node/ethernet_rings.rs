@@ -1,7 +1,5 @@
 //! Hosting G.8032 rings: link defects and R-APS in, gates and R-APS out.
 
-use std::time::Duration;
-
 use switchback_core::bridge::{Gate, Port};
 use switchback_core::control::{Point, Word};
 use switchback_core::interface::InterfaceId;
@@ -13,9 +11,6 @@ use switchback_wire::erps::{Raps, Request, RingPort};
 
 use super::{Changed, Node, Timer};
 use crate::report::{Event, Report};
-
-/// How long a frame that was on its way when a block moved can still take to come round.
-const SETTLING: Duration = Duration::from_millis(100);
 
 fn passes(gate: erps::Gate) -> u8 {
     match gate {
@@ -101,7 +96,7 @@ impl Node {
         let (gates, mut opened) = (self.layout.bridge.rings[ring].gates, false);
         while let Some(output) = self.bridge.rings[ring].poll_output() {
             if matches!(output, Output::Gate { .. } | Output::Flush) {
-                self.unsettle_ring_ports(now);
+                self.unsettle_bridge(now);
             }
             match output {
                 Output::Gate { port, gate } => {
@@ -143,12 +138,10 @@ impl Node {
         self.reports.changed(Changed::EthernetRing(ring));
     }
 
-    /// Those of every ring, since the fast path tells them from customers' ports by this time.
-    fn unsettle_ring_ports(&self, now: Time) {
-        for &port in self.model.bridge.rings.iter().flat_map(|ring| &ring.ports) {
-            self.tables[Port::slot(self.layout.bridge.ports[port].interface)]
-                .unsettled_until
-                .set((now + SETTLING).0);
+    /// A loop through a sub-ring closes over other rings, so a frame can come round by any port.
+    fn unsettle_bridge(&self, now: Time) {
+        for port in &self.layout.bridge.ports {
+            self.tables[Port::slot(port.interface)].unsettled_until.set(now.0 + Port::SETTLING);
         }
     }
 

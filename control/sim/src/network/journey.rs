@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use switchback_core::bridge::Port;
 use switchback_core::control::{Cause, Mark};
 use switchback_core::{Reason, Verdict};
 
@@ -11,8 +12,6 @@ use crate::station::Sent;
 
 /// Beyond one arrival for each fibre, more than any TTL allows.
 const SPARE_STEPS: usize = 1024;
-/// Longer than a node drops the frames that come round a ring after its block has moved.
-const PAST_SETTLING: Duration = Duration::from_secs(1);
 
 /// All that became of a frame and of its copies.
 #[derive(Clone, Debug, Default)]
@@ -97,7 +96,7 @@ impl Network {
         };
         let verdict = match forward(self.now) {
             // That guard soon ends, and would hide a loop that lasts.
-            Verdict::Drop(Reason::CameRound) => forward(self.now + PAST_SETTLING),
+            Verdict::Drop(Reason::CameRound) => forward(self.now + Duration::from_nanos(Port::SETTLING)),
             verdict => verdict,
         };
         match verdict {

@@ -89,9 +89,10 @@ row! {
         pub link_level: Shared<u8>,
         /// A worker's last batch from this port was a full one.
         pub backlog: Shared<bool>,
+        pub in_ring: Shared<bool>,
         /// The node ID in this node's R-APS, as [`crate::ethernet::address`] gives it.
         pub node_id: Shared<u64>,
-        /// Until this time a frame may have come round the ring while its block moved. It is 0 unless this is a ring port.
+        /// Until this time a frame may have come round the ring while its block moved.
         pub unsettled_until: Shared<u64>,
         /// For broadcast, multicast and unknown unicast.
         pub storms: [Storm; 3],
@@ -99,6 +100,9 @@ row! {
 }
 
 impl Port {
+    /// For how many nanoseconds a frame that was on its way when a block moved can still come round.
+    pub const SETTLING: u64 = 100_000_000;
+
     #[inline(always)]
     pub const fn slot(interface: InterfaceId) -> Id<Self> {
         Id::new(interface.0 as u32)

@@ -62,10 +62,10 @@ impl Station {
     /// hasn't moved. One that passes the new block before it closes and the old one after it opens does that.
     #[inline(always)]
     fn has_come_round(&self, engine: &impl Engine, port: &Port) -> bool {
-        let until = port.unsettled_until.get();
-        let is_customers =
-            || engine.row(Port::slot(self.interface())).is_ok_and(|own| own.unsettled_until.get() == 0);
-        until != 0 && is_customers() && engine.now() < until && self.way(engine, port).is_some()
+        port.in_ring.get()
+            && engine.row(Port::slot(self.interface())).is_ok_and(|own| !own.in_ring.get())
+            && engine.now() < port.unsettled_until.get()
+            && self.way(engine, port).is_some()
     }
 }
 
