@@ -206,7 +206,7 @@ fn received(lab: &Lab, from: &str) -> Result<u64> {
 }
 
 fn resident_megabytes(lab: &Lab) -> Result<f64> {
-    status_megabytes(lab.pid(VICTIM)? as u32, "RssAnon:")
+    status_megabytes(lab.pid(VICTIM)? as u32, ["RssAnon:"]).map(|[own]| own)
 }
 
 pub fn run(options: &Options, report: &mut Report) -> Result<()> {

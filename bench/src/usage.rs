@@ -44,10 +44,14 @@ fn megabytes(kilobytes: u64) -> f64 {
     (kilobytes * 1024) as f64 / MEGABYTE
 }
 
-/// One of the sizes in a process's status, such as `VmRSS:`.
-pub fn status_megabytes(pid: u32, key: &str) -> Result<f64> {
+/// Sizes in a process's status, such as `VmRSS:`, all of one moment.
+pub fn status_megabytes<const N: usize>(pid: u32, keys: [&str; N]) -> Result<[f64; N]> {
     let status = fs::read_to_string(format!("/proc/{pid}/status"))?;
-    field(&status, key).map(megabytes).context("the kernel reports no memory")
+    let mut sizes = [0.0; N];
+    for (size, key) in sizes.iter_mut().zip(keys) {
+        *size = field(&status, key).map(megabytes).context("the kernel reports no memory")?;
+    }
+    Ok(sizes)
 }
 
 impl Processes {
@@ -103,7 +107,8 @@ impl Processes {
                     *most = (*most).max(resident - anonymous);
                 }
             }
-            given_back += (status_megabytes(*pid, "VmHWM:")? - status_megabytes(*pid, "VmRSS:")?).max(0.0);
+            let [largest, present] = status_megabytes(*pid, ["VmHWM:", "VmRSS:"])?;
+            given_back += (largest - present).max(0.0);
             for descriptor in fs::read_dir(format!("/proc/{pid}/fdinfo"))? {
                 let facts = fs::read_to_string(descriptor?.path()).unwrap_or_default();
                 let id = (field(&facts, "map_id:"), field(&facts, "prog_id:"));

@@ -52,7 +52,8 @@ impl Holdings {
             interrupt::sleep(WATCH)?;
             descriptors = descriptors.min(fs::read_dir(format!("/proc/{pid}/fd"))?.count());
         }
-        Ok(Self { megabytes: status_megabytes(pid as u32, "VmRSS:")?, descriptors })
+        let [megabytes] = status_megabytes(pid as u32, ["VmRSS:"])?;
+        Ok(Self { megabytes, descriptors })
     }
 }
 
@@ -132,7 +133,7 @@ fn streams(plan: &Plan) -> Vec<Stream> {
 fn soak(name: &str, plan: &Plan, engine: Engine, seed: u64, time: Duration) -> Result<Tally> {
     let lab = in_turn(plan.nodes.len(), || {
         let lab = labs::start(plan)?;
-        plan.nodes.iter().try_for_each(|node| lab.await_node(&node.name, patience(plan))).map(|()| lab)
+        lab.await_nodes(patience(plan)).map(|()| lab)
     })?;
     lab.await_ready(patience(plan))?;
     let mut ends = plan.links.iter().map(|link| link.ends.each_ref().map(|end| end.name.as_str()));

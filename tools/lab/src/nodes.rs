@@ -188,6 +188,11 @@ impl Lab {
         self.await_snmp(name, timeout)
     }
 
+    /// As [`Self::await_node`], for each node in turn.
+    pub fn await_nodes(&self, timeout: Duration) -> Result<()> {
+        self.record()?.nodes.iter().try_for_each(|node| self.await_node(&node.name, timeout))
+    }
+
     /// The first node that is on and whose protection is not up and at rest.
     pub fn first_unready(&self) -> Result<Option<String>> {
         for node in self.record()?.nodes.into_iter().filter(|node| node.powered) {

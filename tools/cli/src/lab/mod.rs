@@ -236,10 +236,6 @@ fn start(plan: &Plan, progress: &Progress) -> Result<TemporaryLab> {
     Lab::start(plan, &std::env::current_exe()?)
 }
 
-fn await_nodes(lab: &Lab, plan: &Plan) -> Result<()> {
-    plan.nodes.iter().try_for_each(|node| lab.await_node(&node.name, START_TIMEOUT))
-}
-
 fn await_ready(lab: &Lab, plan: &Plan, progress: &Progress) -> Result<()> {
     progress.step("Waiting until every protection is ready".into());
     lab.await_ready(patience(plan))
@@ -248,7 +244,7 @@ fn await_ready(lab: &Lab, plan: &Plan, progress: &Progress) -> Result<()> {
 fn up(plan: &Plan, file: &Path, wait: bool) -> Result<()> {
     let progress = Progress::new();
     let lab = start(plan, &progress)?;
-    await_nodes(&lab, plan)?;
+    lab.await_nodes(START_TIMEOUT)?;
     if wait {
         await_ready(&lab, plan, &progress).map_err(|error| match interrupt::raised() {
             true => error,

@@ -5,7 +5,7 @@ use switchback_lab::Lab;
 use switchback_view::LabView;
 
 use super::progress::Progress;
-use super::{LabToPlan, await_nodes, start};
+use super::{LabToPlan, START_TIMEOUT, start};
 use crate::view::{Listen, serve};
 
 #[derive(clap::Args)]
@@ -27,6 +27,6 @@ pub fn run(Args { lab, listen, rate }: &Args) -> Result<()> {
     }
     // The page shows protection coming up, so there is no wait for that.
     let started = start(&plan, &Progress::new())?;
-    await_nodes(&started, &plan)?;
+    started.await_nodes(START_TIMEOUT)?;
     serve(server, LabView::new(Lab::clone(&started), plan, *rate)?, "takes the lab down")
 }

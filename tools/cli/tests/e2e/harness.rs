@@ -161,7 +161,7 @@ impl TestLab {
 
     fn launch(plan: Plan, shared: Option<RwLockReadGuard<'static, ()>>) -> Self {
         let lab = Self { lab: Lab::start(&plan, Path::new(SWITCHBACK)).unwrap(), plan, _shared: shared };
-        lab.plan.nodes.iter().for_each(|node| lab.await_node(&node.name, TIMEOUT).unwrap());
+        lab.await_nodes(TIMEOUT).unwrap();
         lab
     }
 
