@@ -29,6 +29,8 @@ pub struct Setup {
     pub worker_cpus: Vec<usize>,
     /// The CPUs that labelled data is spread over, if any. In the AF_XDP engine they are the workers' too.
     pub spread_cpus: Vec<usize>,
+    /// How many frames of each queue can wait for a worker, where workers forward or copy data.
+    pub receive_ring: u32,
     /// How many LSPs and services the tables have room for, beyond the first draft's.
     pub spare: u32,
     /// Without them nothing outlives the daemon.

@@ -18,12 +18,13 @@ pub struct Shape {
     workers_forward: bool,
     worker_cpus: Vec<usize>,
     spread_cpus: Vec<usize>,
+    receive_ring: u32,
     spare: u32,
 }
 
 impl Shape {
     pub fn of(setup: &Setup) -> Result<Self, Error> {
-        let Setup { workers_forward, spare, .. } = *setup;
+        let Setup { workers_forward, receive_ring, spare, .. } = *setup;
         let (worker_cpus, spread_cpus) = (setup.worker_cpus.clone(), setup.spread_cpus.clone());
         Ok(Self {
             layout: programs::layout(),
@@ -31,6 +32,7 @@ impl Shape {
             workers_forward,
             worker_cpus,
             spread_cpus,
+            receive_ring,
             spare,
         })
     }

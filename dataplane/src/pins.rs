@@ -10,14 +10,13 @@ use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering::Relaxed;
 
 use aya::maps::{Map, MapData};
-use aya_obj::generated::{BPF_F_MMAPABLE, bpf_map_type::BPF_MAP_TYPE_ARRAY};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::Error;
 use crate::error::Context;
 use crate::kernel::bpffs;
-use crate::kernel::region::{Region, WORD};
+use crate::kernel::region::{Region, WORD, mappable_array};
 
 /// The version of the folder's arrangement and of its notes. A note of another version counts as missing.
 const VERSION: u64 = 1;
@@ -142,14 +141,7 @@ impl Pins {
         fill: impl FnOnce(&Region),
     ) -> Result<Region, Error> {
         let what = format!("pin `{name}`");
-        let shape = aya_obj::Map::new_from_params(
-            BPF_MAP_TYPE_ARRAY as u32,
-            4,
-            WORD as u32,
-            words as u32,
-            BPF_F_MMAPABLE,
-        );
-        let array = MapData::create(shape, "kept", None).doing(&what)?;
+        let array = mappable_array("kept", words as u32, WORD as u32).doing(&what)?;
         let region = Region::new(array.fd(), 0, words).doing(&what)?;
         fill(&region);
         self.forget("next");

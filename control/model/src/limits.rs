@@ -17,3 +17,5 @@ pub const MTUS: std::ops::RangeInclusive<u16> = 68..=9000;
 pub const MAX_ROWS: usize = 100_000;
 /// The CPUs that labelled data can be spread over.
 pub const MAX_SPREAD_CPUS: usize = 16;
+/// The frames of each queue that can wait for an AF_XDP worker.
+pub const RECEIVE_RING: std::ops::RangeInclusive<u32> = 1024..=32_768;

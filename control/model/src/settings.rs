@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use crate::limits::{MAX_LABELS, MAX_SPREAD_CPUS};
+use crate::limits::{MAX_LABELS, MAX_SPREAD_CPUS, RECEIVE_RING};
 use crate::reader::{Name, OrOff, Table};
 use crate::timers::bounded;
 
@@ -37,6 +37,8 @@ pub struct Settings {
     pub worker_cpus: Vec<usize>,
     /// The CPUs that labelled data is spread over. Empty forwards each frame where it arrives.
     pub spread_cpus: Vec<usize>,
+    /// How many frames of each queue can wait for an AF_XDP worker. It is a power of two.
+    pub receive_ring: u32,
     /// How many LSPs and services can be added while the node runs.
     pub spare: u32,
     /// The most time that a stall of this node adds to detecting loss of continuity. Zero is off.
@@ -106,6 +108,7 @@ impl Default for Settings {
             xdp_mode: XdpMode::default(),
             worker_cpus: Vec::new(),
             spread_cpus: Vec::new(),
+            receive_ring: 2048,
             spare: 4096,
             stall_discount: Duration::from_millis(100),
             restart_grace: Duration::from_secs(10),
@@ -152,6 +155,11 @@ impl Settings {
         }
         if let Some(cpus) = table.get_with("spread_cpus", spread_cpus) {
             self.spread_cpus = cpus;
+        }
+        self.receive_ring = table.number("receive_ring", RECEIVE_RING).unwrap_or(self.receive_ring);
+        if !self.receive_ring.is_power_of_two() {
+            let larger = self.receive_ring.next_power_of_two();
+            table.error("receive_ring", format!("must be a power of two; use {} or {larger}", larger / 2));
         }
         self.spare = table.number("spare", 1..=MAX_LABELS as u32).unwrap_or(self.spare);
         let second = Duration::from_secs(1);

@@ -4,9 +4,18 @@ use std::io;
 use std::os::fd::AsFd;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
+use aya::maps::{MapData, MapError};
+use aya_obj::generated::{BPF_F_MMAPABLE, bpf_map_type::BPF_MAP_TYPE_ARRAY};
+
 use super::mapping::Mapping;
 
 pub const WORD: usize = size_of::<u64>();
+
+/// Makes a BPF array that can be mapped, of so many `values` of so many `bytes` each.
+pub fn mappable_array(name: &str, values: u32, bytes: u32) -> Result<MapData, MapError> {
+    let shape = aya_obj::Map::new_from_params(BPF_MAP_TYPE_ARRAY as u32, 4, bytes, values, BPF_F_MMAPABLE);
+    MapData::create(shape, name, None)
+}
 
 pub struct Region {
     mapping: Mapping,

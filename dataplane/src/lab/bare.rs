@@ -16,7 +16,7 @@ use xsk_rs::FrameDesc;
 use crate::error::Context;
 use crate::programs::{map, program};
 use crate::xsk::{BATCH, Bank, Dimensions};
-use crate::{Draft, Error, Interface};
+use crate::{Error, Interface};
 
 /// Forwards until it is dropped.
 pub struct Bare {
@@ -69,7 +69,7 @@ impl Bare {
     pub fn af_xdp(from: &Interface, to: &Interface) -> Result<Self, Error> {
         let mut object = load("to_socket", from)?;
         let mut bank =
-            Bank::open(&[(from, 0), (to, 0)], &Dimensions::new(&Draft::default(), true, &[]), true)?;
+            Bank::open(&[(from, 0), (to, 0)], &Dimensions::LONE, true)?;
         let socket = bank.queues[0].socket().as_raw_fd();
         map::<XskMap<_>>(&mut object, "socket")?.set(0, socket, 0).doing("register an AF_XDP socket")?;
 

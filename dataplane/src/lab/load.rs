@@ -15,7 +15,7 @@ use crate::kernel::interface::Device;
 use crate::kernel::packet::Transmitter;
 use crate::programs::{map, program};
 use crate::xsk::{BATCH, Bank, Dimensions};
-use crate::{Draft, Error, Interface};
+use crate::{Error, Interface};
 
 /// Turns offloads on again when dropped.
 struct Offloads {
@@ -68,7 +68,7 @@ impl LoadPort {
         let interface = &Interface::find(name)?;
         let queues: Vec<_> = (0..interface.queues).map(|queue| (interface, queue)).collect();
         Ok(Self {
-            bank: Bank::open(&queues, &Dimensions::new(&Draft::default(), true, &[]), refusal.is_none())?,
+            bank: Bank::open(&queues, &Dimensions::LONE, refusal.is_none())?,
             interface: interface.clone(),
             object,
             device: device()?,

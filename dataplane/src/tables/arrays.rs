@@ -5,12 +5,13 @@ use std::os::fd::{AsFd, AsRawFd};
 use std::path::PathBuf;
 
 use aya::maps::{Map, MapData};
-use aya_obj::generated::{BPF_F_MMAPABLE, BPF_PSEUDO_MAP_VALUE, bpf_map_type::BPF_MAP_TYPE_ARRAY};
+use aya_obj::generated::BPF_PSEUDO_MAP_VALUE;
 
 use super::Sizes;
 use super::sizes::Extent;
 use crate::Error;
 use crate::error::Context;
+use crate::kernel::region::mappable_array;
 
 /// The opcodes of RFC 9669 for loading 64 bits, which takes two instructions' room, and for a jump if at least a constant.
 const LOAD_WIDE: u8 = 0x18;
@@ -39,11 +40,9 @@ impl Arrays {
         let mut arrays = BTreeMap::new();
         for extent in sizes.extents() {
             let Some(placeholder) = extent.placeholder else { continue };
-            let (name, bytes) = (extent.name, extent.bytes() as u32);
-            let shape = aya_obj::Map::new_from_params(BPF_MAP_TYPE_ARRAY as u32, 4, bytes, 1, BPF_F_MMAPABLE);
-            let array = match pinned.iter().find(|(pin, _)| pin == name) {
+            let array = match pinned.iter().find(|(pin, _)| pin == extent.name) {
                 Some((_, path)) => MapData::from_pin(path),
-                None => MapData::create(shape, name, None),
+                None => mappable_array(extent.name, 1, extent.bytes() as u32),
             };
             arrays.insert(placeholder, (extent, Map::Array(array.doing("create the BPF maps")?)));
         }

@@ -50,8 +50,17 @@ pub struct Dimensions {
 }
 
 impl Dimensions {
-    pub fn new(draft: &Draft, workers_forward: bool, cpus: &[usize]) -> Self {
-        let busy = workers_forward || draft.copies_in_workers();
+    /// Those of the lab's generator and bare loop: one worker, with the rings that a node has by default.
+    pub const LONE: Self = Self { workers: 1, data_ring: 2048, control_ring: 256, ways: 0 };
+
+    /// Those of a node. One that spreads in the AF_XDP engine has a worker for each way, however few its queues.
+    pub fn of(draft: &Draft, setup: &Setup) -> Self {
+        // Room for every source to speak at once.
+        let control_ring = (draft.sources() as u32).next_power_of_two().clamp(256, 16_384);
+        if let (true, ways @ 1..) = (setup.workers_forward, setup.spread_cpus.len() as u32) {
+            return Self { workers: ways, data_ring: 2 * setup.receive_ring, control_ring, ways };
+        }
+        let (busy, cpus) = (setup.workers_forward || draft.copies_in_workers(), &setup.worker_cpus);
         let usable = if cpus.is_empty() {
             std::thread::available_parallelism().map_or(1, usize::from)
         } else {
@@ -61,22 +70,21 @@ impl Dimensions {
         let fewest_queues = draft.used().iter().map(|used| used.interface.queues).min().unwrap_or(1);
         Self {
             workers: fewest_queues.min(if busy { usable as u32 } else { 1 }),
-            data_ring: if busy { 2048 } else { 128 },
-            // Room for every source to speak at once.
-            control_ring: (draft.sources() as u32).next_power_of_two().clamp(256, 16_384),
+            data_ring: if busy { setup.receive_ring } else { 128 },
+            control_ring,
             ways: 0,
         }
     }
 
-    /// Those of a node. One that spreads in the AF_XDP engine has a worker for each way, however few its queues.
-    pub fn of(draft: &Draft, setup: &Setup) -> Self {
-        let plain = Self::new(draft, setup.workers_forward, &setup.worker_cpus);
-        match setup.spread_cpus.len() as u32 {
-            ways @ 1.. if setup.workers_forward => {
-                Self { workers: ways, ways, data_ring: 2 * shares::BUFFERS, ..plain }
-            }
-            _ => plain,
-        }
+    /// How many of a queue's buffers the ways' rings hold between them, and how many more may be on their way back to
+    /// the queue's worker. Data gets no more than both, so control frames find a buffer even if that worker is late.
+    fn spread_buffers(&self) -> u32 {
+        self.data_ring / 2
+    }
+
+    /// The size of each way's ring.
+    fn way_ring(&self) -> u32 {
+        self.spread_buffers() / self.ways.next_power_of_two()
     }
 }
 
@@ -121,6 +129,7 @@ impl Workers {
                 notes: Mailbox::new(256).doing("make a worker's mailbox")?,
                 copies: copies.workers.clone(),
                 workers_forward,
+                spread_buffers: workers.dimensions.spread_buffers() as usize,
                 transmitter: Transmitter::open().doing("open a packet socket")?,
             };
             let (notes, tables) = (worker.notes.clone(), tables.clone());
@@ -175,7 +184,7 @@ impl Workers {
                 let data = queue.socket().try_clone_to_owned().doing("keep an AF_XDP socket")?;
                 let mut sockets = vec![Arc::new(data), control.socket.clone()];
                 for shares in &mut shares {
-                    let share = Twin::open(&bank, queue, notes.clone(), shares::ring_size(ways))
+                    let share = Twin::open(&bank, queue, notes.clone(), self.dimensions.way_ring())
                         .doing("open an AF_XDP socket for each queue and each of spread_cpus")?;
                     sockets.push(share.socket.clone());
                     shares.push(share);

@@ -5,15 +5,6 @@ use std::os::fd::BorrowedFd;
 use super::queue::BATCH;
 use super::twin::{Place, Twin};
 
-/// How many of a queue's buffers the shares' rings hold between them, and how many more may be on their way back to
-/// the queue's worker. Data gets no more than both, so control frames find a buffer even if that worker is late.
-pub const BUFFERS: u32 = 2048;
-
-/// The size of each ring.
-pub fn ring_size(ways: u32) -> u32 {
-    BUFFERS / ways.next_power_of_two()
-}
-
 #[derive(Default)]
 pub struct Shares {
     /// Each socket, and the start of a frame whose last buffer is still to come.
@@ -38,10 +29,11 @@ impl Shares {
     }
 
     /// Gives `take` a batch of frames from each socket, with their interface, and says whether there were any.
-    pub fn receive(&mut self, mut take: impl FnMut(u32, &[u8])) -> bool {
+    /// A socket waits while `most_unlent` of its queue's buffers are on their way back to the kernel.
+    pub fn receive(&mut self, most_unlent: usize, mut take: impl FnMut(u32, &[u8])) -> bool {
         let mut busy = false;
         for (socket, partial) in &mut self.sockets {
-            if socket.unlent() >= BUFFERS as usize {
+            if socket.unlent() >= most_unlent {
                 std::thread::yield_now();
                 continue;
             }

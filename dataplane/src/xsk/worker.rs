@@ -40,6 +40,8 @@ pub(super) struct Worker {
     pub notes: Arc<Mailbox<Note>>,
     pub copies: Arc<Mailbox<Copied>>,
     pub workers_forward: bool,
+    /// See [`super::Dimensions::spread_buffers`].
+    pub spread_buffers: usize,
     /// For an interface that has fewer queues than there are workers.
     pub transmitter: Transmitter,
 }
@@ -157,7 +159,7 @@ impl Worker {
     /// Says whether there were frames. They lie in another worker's UMEM, so they are copied out.
     fn forward_shares(&self, engine: &WorkerView, tables: &Tables, rings: &mut Rings) -> bool {
         let mut shares = std::mem::take(&mut rings.shares);
-        let busy = shares.receive(|ifindex, bytes| {
+        let busy = shares.receive(self.spread_buffers, |ifindex, bytes| {
             let ingress = &tables[Ingress::slot(ifindex)];
             let mut frame = WorkerView::copy(bytes, &mut rings.held);
             let verdict = self.decide(engine, ingress, ingress.role(), &mut frame);

@@ -70,6 +70,11 @@ fn a_changed_value_is_refused_on_its_own_line() {
 }
 
 #[test]
+fn a_receive_ring_is_a_power_of_two() {
+    assert_refused(&format!("receive_ring = 5000\n{EXAMPLE}"), "5000", "receive_ring", "use 4096 or 8192");
+}
+
+#[test]
 fn a_syntax_error_gets_a_remedy_and_causes_no_others() {
     for (from, to, key, says) in [
         ("\"10ms\"", "10ms", "interval", "`interval = \"10ms\"`"),

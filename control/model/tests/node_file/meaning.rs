@@ -42,13 +42,14 @@ fn settings_can_be_changed_and_turned_off() {
     let defaults = model(PORTS).settings;
     assert_eq!((defaults.stall_discount.as_millis(), defaults.carrier_poll.unwrap().as_millis()), (100, 5));
     let keys = "engine = \"AF-XDP\"\nxdp_mode = \"Generic\"\nstall_discount = 0\ncarrier_poll = \"off\"\n\
-                netlink = false\nworker_cpus = [2, 3]\ncontrol_socket = \"/tmp/s\"";
+                netlink = false\nworker_cpus = [2, 3]\nreceive_ring = 8192\ncontrol_socket = \"/tmp/s\"";
     let settings = model(&format!("{PORTS}{keys}")).settings;
     assert_eq!(
         (settings.engine, settings.xdp_mode, settings.netlink),
         (Engine::AfXdp, XdpMode::Generic, false)
     );
     assert_eq!((settings.stall_discount, settings.carrier_poll), (Duration::ZERO, None));
+    assert_eq!((defaults.receive_ring, settings.receive_ring), (2048, 8192));
     assert_eq!((settings.worker_cpus, settings.control_socket), (vec![2, 3], "/tmp/s".into()));
 }
 

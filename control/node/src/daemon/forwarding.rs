@@ -69,6 +69,7 @@ fn setup(settings: &Settings, pins: Option<Arc<Pins>>) -> Setup {
             _ => settings.worker_cpus.clone(),
         },
         spread_cpus: settings.spread_cpus.clone(),
+        receive_ring: settings.receive_ring,
         spare: settings.spare,
         pins,
     }

@@ -271,6 +271,7 @@ fn needs_no_restart(before: &Configuration, after: &Configuration) -> Result<(),
         ("xdp_mode", old.xdp_mode != new.xdp_mode),
         ("worker_cpus", old.worker_cpus != new.worker_cpus),
         ("spread_cpus", old.spread_cpus != new.spread_cpus),
+        ("receive_ring", old.receive_ring != new.receive_ring),
         ("netlink", old.netlink != new.netlink),
         ("carrier_poll", old.carrier_poll != new.carrier_poll),
     ];

@@ -8,7 +8,7 @@ use switchback_node::{Query, Snapshot, Topic};
 
 use crate::harness::{
     Engine, LIGHT, SWITCHBACK, TIMEOUT, TestLab, eventually, example_text, plan, relaxed, share_machine,
-    succeed, take_machine, unique_name,
+    signal, succeed, take_machine, unique_name,
 };
 use crate::traffic::{counts, report};
 
@@ -110,6 +110,31 @@ fn overload_reorders_nothing_and_every_loss_is_counted(engine: Engine) {
         let full = drops.iter().find(|drops| drops.name == "receive_ring_full").unwrap().frames;
         spread[0].frames + spread[1].frames + full == arrived
     });
+}
+
+#[test]
+fn a_stalled_workers_ring_holds_as_many_frames_as_is_set() {
+    const SENT: u64 = 6000;
+    let _machine = take_machine();
+    // Two ways have half a ring each, and one label takes one way.
+    for (settings, held) in
+        [("", 2048), ("receive_ring = 4096", 4096), ("receive_ring = 8192\nspread_cpus = [0, 1]", 4096)]
+    {
+        let rig = rig(1600);
+        let node = start(&rig, Engine::AfXdp, settings);
+        signal("-STOP", node.pid());
+        let report = send(&rig, "0s", &format!("--labels 100 --count {SENT}"));
+        signal("-CONT", node.pid());
+        let arrived = SENT - report["sent"]["refused"].as_u64().unwrap();
+        eventually(&format!("{held} frames are forwarded and the rest counted, with {settings:?}"), || {
+            let mut client = node.client().unwrap();
+            let query = Query { topics: vec![Topic::Ports, Topic::Counters], name: None };
+            let Snapshot { ports, drops, .. } = client.show(query).unwrap();
+            let full = drops.iter().find(|drops| drops.name == "receive_ring_full").unwrap().frames;
+            let east = ports.iter().find(|port| port.name == "east").unwrap();
+            east.sent.frames >= held && full == arrived - held
+        });
+    }
 }
 
 fn oam_stays_out_and_a_service_keeps_its_cpu(engine: Engine) {

@@ -1,6 +1,6 @@
 //! The kinds of value, and the keys that a node file and a lab file have alike.
 
-use switchback_model::limits::{MAX_LABELS, MTUS};
+use switchback_model::limits::{MAX_LABELS, MTUS, RECEIVE_RING};
 
 use super::Kind::{self, Choice, Flag, Number, Table, Text};
 use super::{Key, optional, required};
@@ -52,6 +52,11 @@ pub fn tuning() -> Vec<Key> {
         ),
         optional("worker_cpus", U16.list(), "The CPUs to pin AF_XDP workers to."),
         optional("spread_cpus", U16.list(), "Up to 16 CPUs to spread labelled data over."),
+        optional(
+            "receive_ring",
+            Number((*RECEIVE_RING.start()).into(), (*RECEIVE_RING.end()).into()),
+            "How many frames of each queue can wait for an AF_XDP worker: a power of two. Default 2048.",
+        ),
         optional(
             "spare",
             Number(1, MAX_LABELS as i64),
