@@ -108,7 +108,6 @@ impl Subject<'_> {
             lab.cut("a", "w", LOSS)?;
             interrupt::sleep(span)?;
             lab.heal("a", "w")?;
-            // The meter stops at its last frame, so none before that may still be on the slower path.
             interrupt::sleep(REPAIRED)
         })?;
         let count = reading.total(|stream| stream.reordered) as f64;

@@ -29,7 +29,7 @@ const READ_PERIOD: Duration = Duration::from_millis(4);
 const READ_LIMIT: usize = 4096;
 /// Enough turns to empty a socket's buffer, and few enough to end under a flood.
 const LAST_ROUNDS: usize = 64;
-/// How long the last frame may take to arrive.
+/// How long the last frames may take to arrive.
 const GRACE: Duration = Duration::from_millis(250);
 
 struct Shared {
@@ -99,9 +99,7 @@ impl<'a> Run<'a> {
         shared.sending.store(false, Ordering::Relaxed);
         let sendings = self.senders.drain(..).map(join).collect::<Result<Vec<_>>>()?;
         let sent: Vec<_> = sendings.iter().flat_map(|each| each.streams.clone().map(|_| each.sent)).collect();
-        let is_complete = |(tally, sent): (&Tally, &Sent)| {
-            tally.newest.is_some_and(|newest| newest.number + 1 == sent.frames)
-        };
+        let is_complete = |(tally, sent): (&Tally, &Sent)| tally.is_complete(sent.frames);
         interrupt::wait_for(GRACE, READ_PERIOD, || Ok(shared.tallies().iter().zip(&sent).all(is_complete)))?;
         shared.reading.store(false, Ordering::Relaxed);
         self.reader.take().map_or(Ok(()), join)?;

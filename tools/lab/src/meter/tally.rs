@@ -120,6 +120,13 @@ impl Tally {
         }
     }
 
+    /// Whether nothing more is to be expected of `sent` frames. On a path that keeps them in order, that is when
+    /// the last has come. On one that doesn't, any that is missing may still be on its way.
+    pub fn is_complete(&self, sent: u64) -> bool {
+        let has_last = self.newest.is_some_and(|newest| newest.number + 1 == sent);
+        has_last && (self.reordered == 0 || self.received == sent)
+    }
+
     fn note_gap(&mut self, gap: Span) {
         let length = gap.length();
         self.gaps.record(length.as_micros() as u64).expect("the histogram grows as needed");
@@ -177,14 +184,27 @@ mod tests {
         Duration::from_millis(count)
     }
 
-    /// Frames 0 to 199 leave a millisecond apart over two lanes, and `numbers` arrive at once.
-    fn reading(numbers: impl IntoIterator<Item = u64>, machine: Vec<Span>) -> StreamReading {
+    /// Frames leave a millisecond apart over two lanes, and `numbers` arrive at once.
+    fn tally(numbers: impl IntoIterator<Item = u64>) -> Tally {
         let mut tally = Tally::new(2);
         for number in numbers {
             tally.count(Stamp { run: 0, stream: 0, number, sent: ms(number) }, ms(number));
         }
+        tally
+    }
+
+    /// Of frames 0 to 199.
+    fn reading(numbers: impl IntoIterator<Item = u64>, machine: Vec<Span>) -> StreamReading {
         let sent = Sent { frames: 200, during: span(0, 199) };
-        tally.finish("h1", "h2", sent, &Stalls::new(machine), &Stalls::default())
+        tally(numbers).finish("h1", "h2", sent, &Stalls::new(machine), &Stalls::default())
+    }
+
+    #[test]
+    fn a_missing_frame_is_waited_for_where_frames_have_been_overtaken() {
+        assert!(!tally([0, 1, 2, 3]).is_complete(5));
+        assert!(tally([0, 1, 2, 4]).is_complete(5));
+        assert!(!tally([1, 0, 2, 4]).is_complete(5));
+        assert!(tally([1, 0, 2, 4, 3]).is_complete(5));
     }
 
     #[test]
