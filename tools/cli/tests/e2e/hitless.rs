@@ -68,11 +68,10 @@ fn no_cut_costs_a_frame_nor_does_a_reload(engine: Engine) {
     differs_by(0.020);
     succeed(&mut lab.cli("delay a w 50ms --one-way"));
     differs_by(-0.030);
-    let shown = lab.run("z", "switchback show services");
-    assert!(
-        shown.lines().any(|line| line.starts_with("office   working") && line.ends_with("ms")),
-        "{shown}"
-    );
+    let is_later = |line: &str| line.starts_with("office   working") && line.ends_with("ms");
+    lab.metered(LIGHT, || {
+        eventually("the table shows it", || lab.run("z", "switchback show services").lines().any(is_later))
+    });
 }
 
 /// Each path's frames are handled on the core that sends them, unless a worker takes them over.
