@@ -48,6 +48,19 @@ pub fn pin_to_cpu(cpu: usize) -> io::Result<()> {
     Ok(sched_setaffinity(Pid::from_raw(0), &set)?)
 }
 
+/// Runs `call`, in which the kernel may keep the CPU for long without giving way. A real-time thread that wakes there
+/// waits for a lesser thread, which it expects to preempt, but moves to another CPU from a greater one. So `call` gets
+/// a thread above all of a node's.
+pub fn in_nobodys_way<T: Send>(call: impl FnOnce() -> T + Send) -> T {
+    let run = || {
+        // Without the privilege no thread is real-time.
+        let _ = real_time(98);
+        call()
+    };
+    std::thread::scope(|scope| scope.spawn(run).join())
+        .unwrap_or_else(|panic| std::panic::resume_unwind(panic))
+}
+
 /// A descriptor that becomes readable at a set time. The time-out of epoll counts whole milliseconds.
 pub struct Timer(TimerFd);
 

@@ -12,6 +12,7 @@ use super::sizes::Extent;
 use crate::Error;
 use crate::error::Context;
 use crate::kernel::region::mappable_array;
+use crate::kernel::thread::in_nobodys_way;
 
 /// The opcodes of RFC 9669 for loading 64 bits, which takes two instructions' room, and for a jump if at least a constant.
 const LOAD_WIDE: u8 = 0x18;
@@ -42,7 +43,8 @@ impl Arrays {
             let Some(placeholder) = extent.placeholder else { continue };
             let array = match pinned.iter().find(|(pin, _)| pin == extent.name) {
                 Some((_, path)) => MapData::from_pin(path),
-                None => mappable_array(extent.name, 1, extent.bytes() as u32),
+                // The kernel zeroes it in one go. Where a host must first back the pages, that takes 4 ms a megabyte.
+                None => in_nobodys_way(|| mappable_array(extent.name, 1, extent.bytes() as u32)),
             };
             arrays.insert(placeholder, (extent, Map::Array(array.doing("create the BPF maps")?)));
         }
