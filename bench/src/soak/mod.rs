@@ -29,7 +29,7 @@ const LABS: [(&str, &str); 3] = [
 ];
 /// Of the first lab. Each of the others has the next.
 const SEED: u64 = 8032;
-/// In each of a lab's streams. One machine carries all six labs.
+/// In each of a lab's streams. One machine carries all three labs.
 const TRAFFIC: Traffic = Traffic { pace: Pace::PerSecond(500), frame_len: 60 };
 /// How long the effect of a change may take to show.
 const WATCH: Duration = Duration::from_millis(150);
@@ -173,21 +173,22 @@ fn soak(name: &str, plan: &Plan, engine: Engine, seed: u64, time: Duration) -> R
 
 pub fn run(options: &Options, report: &mut Report) -> Result<()> {
     let time = Duration::from_secs(options.soak.unwrap_or(if options.quick { 5 } else { 1800 }));
+    // In turn: the real-time threads of six labs can fill two CPUs, which keeps AF_XDP workers waiting for 50 ms.
+    options.engines().into_iter().try_for_each(|engine| soak_all(engine, time, report))
+}
+
+fn soak_all(engine: Engine, time: Duration, report: &mut Report) -> Result<()> {
     let mut subjects = Vec::new();
-    for engine in options.engines() {
-        for (kind, file) in LABS {
-            let mut plan = Plan::parse(kind, file)?;
-            plan.set_engine(engine);
-            subjects.push((format!("soak/{kind}/{engine}"), plan, engine));
-        }
+    for (kind, file) in LABS {
+        let mut plan = Plan::parse(kind, file)?;
+        plan.set_engine(engine);
+        subjects.push((format!("soak/{kind}/{engine}"), plan));
     }
     thread::scope(|scope| {
         let soaks: Vec<_> = subjects
             .iter()
             .zip(SEED..)
-            .map(|((name, plan, engine), seed)| {
-                (name, scope.spawn(move || soak(name, plan, *engine, seed, time)))
-            })
+            .map(|((name, plan), seed)| (name, scope.spawn(move || soak(name, plan, engine, seed, time))))
             .collect();
         // One lab's error doesn't cost the others their report.
         let outcomes: Vec<_> = soaks
