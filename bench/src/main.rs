@@ -72,7 +72,7 @@ pub struct Options {
     /// Measure one engine, not both: xdp or af_xdp
     #[arg(long)]
     engine: Option<Engine>,
-    /// How long the false-switch suite loads each lab and leaves it idle [default: 300], and the soak runs [default: 1800]
+    /// How long the false-switch suite loads each lab and leaves it idle [default: 300], and each soak runs [default: 1800]
     #[arg(long, value_name = "SECONDS")]
     pub soak: Option<u64>,
     /// Measure only this ratio of the throughput suite, such as xdp_vs_bare; it may be repeated
