@@ -55,6 +55,9 @@ impl<'a> Table<'a> {
         key: &'static str,
         convert: impl FnOnce(T) -> Result<U, String>,
     ) -> Option<U> {
+        if self.has_entries(key) {
+            self.error(key, format!("is a value, not a table; write `{key} = ...` above the first header"));
+        }
         let value = self.value(key)?.get_ref();
         T::read(value).and_then(convert).map_err(|message| self.error(key, message)).ok()
     }
@@ -97,12 +100,17 @@ impl<'a> Table<'a> {
     }
 
     pub fn has(&self, key: &'static str) -> bool {
-        self.value(key).is_some() || (self.parent.is_none() && self.document.entries.contains_key(key))
+        self.value(key).is_some() || self.has_entries(key)
+    }
+
+    /// Whether this is the top level, and the file has a `[[key]]`.
+    fn has_entries(&self, key: &str) -> bool {
+        self.parent.is_none() && self.document.entries.contains_key(key)
     }
 
     /// Reads an optional sub-table.
     pub fn table<T>(&self, key: &'static str, reader: impl FnOnce(&Table) -> Option<T>) -> Option<T> {
-        if self.parent.is_none() && self.document.entries.contains_key(key) {
+        if self.has_entries(key) {
             self.error(key, format!("there is only one; write `[{key}]` with single brackets"));
         }
         self.child(key, self.value(key)?, self.offset, true, reader)

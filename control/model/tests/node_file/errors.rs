@@ -24,6 +24,15 @@ fn an_error_shows_file_line_key_remedy_and_the_text() {
 }
 
 #[test]
+fn a_value_that_is_written_as_an_entry_is_refused() {
+    for (top, key) in
+        [("name = 'a'", "version"), ("version = 1", "name"), ("version = 1\nname = 'a'", "engine")]
+    {
+        assert_refused(&format!("{top}\n[[{key}]]\n"), "[[", key, "is a value, not a table");
+    }
+}
+
+#[test]
 fn a_changed_value_is_refused_on_its_own_line() {
     for (from, to, key, says) in [
         ("version = 1", "version = 2", "version", "reads version 1, not 2"),
