@@ -4,8 +4,7 @@ use std::time::Duration;
 
 use switchback_model::Model;
 use switchback_model::reader::Source;
-use switchback_node::Memory;
-use switchback_plan::{Cut, Failure, Plan};
+use switchback_plan::{Cut, Failure};
 use switchback_sim::{Network, Port};
 use switchback_wire::Mac;
 
@@ -231,28 +230,4 @@ fn every_loopback_that_is_accepted_survives_a_restart() {
         let warnings = network.snapshot(node, &[]).unwrap().warnings;
         assert_eq!(warnings.iter().filter(|warning| warning.contains("looped back")).count(), accepted);
     }
-}
-
-/// A record has no field names, so a daemon would misread one whose fields differ.
-#[test]
-fn the_saved_state_changes_only_with_its_version() {
-    let measured = "version = 1\nnodes = ['a', 'z']\nlinks = ['a-z']\nhosts = [{ name = 'h1', at = 'a' }, { name = 'h2', at = 'z' }]\n\
-                    oam = { interval = '1s', loss = true, delay = true }\n\
-                    service = [{ name = 'office', hosts = ['h1', 'h2'], path = 'a-z', status = true }]";
-    let plans = ["linear", "erps", "msrp-wrapping"]
-        .map(example)
-        .into_iter()
-        .chain([Plan::parse("lab", measured).unwrap()]);
-    let lengths: Vec<Vec<usize>> = plans
-        .map(|plan| {
-            let mut lab = Lab::build(plan, 1);
-            lab.network.power_on(lab.node("a")).unwrap();
-            lab.network.records(lab.node("a")).iter().map(Vec::len).collect()
-        })
-        .collect();
-    assert_eq!(
-        format!("{} {lengths:?}", Memory::VERSION),
-        "1 [[2, 2, 109, 131, 133], [2, 2, 132, 103, 103], [2, 2, 75, 117, 117], [2, 2, 151, 49]]",
-        "raise `Memory::VERSION`, and then put this right"
-    );
 }

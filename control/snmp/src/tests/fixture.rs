@@ -147,7 +147,7 @@ impl Manager {
         manager
     }
 
-    fn start(file: String, state: TempDir) -> Self {
+    pub fn start(file: String, state: TempDir) -> Self {
         let startup = Startup::load("a.toml".into(), Source::new("a.toml", file.clone())).unwrap();
         let (node, model) = (Arc::new(Node::default()), startup.configuration.model().clone());
         node.apply(model.clone(), false).unwrap();

@@ -4,4 +4,5 @@ mod fixture;
 mod notifications;
 mod pdus;
 mod reading;
+mod released;
 mod rows;

@@ -27,6 +27,7 @@ mod many_groups;
 mod monitoring;
 mod oam;
 mod policing;
+mod released;
 mod reload;
 mod restconf;
 mod rigged;

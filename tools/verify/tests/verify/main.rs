@@ -3,6 +3,7 @@
 mod examples;
 mod mistakes;
 mod network_file;
+mod released;
 
 use switchback_plan::Plan;
 use switchback_verify::{Design, Options, Report, verify};
