@@ -7,7 +7,7 @@ use indicatif::{ProgressBar, ProgressFinish};
 use serde::Serialize;
 use switchback_model::reader::{BadFile, Human};
 use switchback_verify::{
-    Case, Check, Design, Fate, Finding, Options, Report, ServiceReport, Severity, verify,
+    Case, Check, Design, Fate, Finding, Options, Report, ServiceReport, Severity, Waiver, verify,
 };
 
 use crate::layout::{brief, counted, lines, paragraphs, table};
@@ -78,7 +78,8 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
             + "\n"
     } else {
         let details = report.services.iter().filter(|_| args.details).map(details);
-        let overview = [services(&report), findings(&report, args.details), verdict(&report, passed)];
+        let overview =
+            [services(&report), findings(&report, args.details), waivers(&report), verdict(&report, passed)];
         paragraphs(details.chain(overview))
     })?;
     Ok(if passed { ExitCode::SUCCESS } else { ExitCode::FAILURE })
@@ -175,6 +176,16 @@ fn findings(report: &Report, all: bool) -> String {
             format!("{severity}[{check}]: and {} more, which --details lists", rest.len())
         });
         shown.iter().map(sentence).chain(more)
+    }))
+}
+
+fn waivers(report: &Report) -> String {
+    lines(report.waivers.iter().map(|Waiver { link, groups }| {
+        format!(
+            "allowed[{}]: both paths of {} cross link {link}",
+            Check::SharedRisk,
+            some(groups, MOST_NAMES)
+        )
     }))
 }
 

@@ -63,6 +63,7 @@ struct LabLink {
     delay: Option<Duration>,
     queues: Option<u16>,
     oam_queue: bool,
+    allow_shared_risk: bool,
     vlan: Option<u16>,
     /// Whether frames go to the neighbour's own MAC, and not to RFC 7213's.
     addressed: bool,
@@ -163,6 +164,7 @@ impl Network {
             mtu: table.number("mtu", *MTUS.start()..=MTUS.end() + 10 * HEADROOM),
             queues: table.number("queues", 1..=MAX_QUEUES),
             oam_queue: table.get("oam_queue").unwrap_or(false),
+            allow_shared_risk: table.get("allow_shared_risk").unwrap_or(false),
             delay: table.get_with("delay", |delay| bounded(delay, Duration::ZERO..=LONGEST_DELAY)),
             vlan: table.number("vlan", VLANS),
             addressed: table.get("point_to_point") == Some(false) || next_hop.is_some(),
@@ -320,40 +322,40 @@ impl Network {
 
     pub fn into_plan(self, name: &str, services: Vec<Service>, failures: Vec<Failure>) -> Plan {
         let link_mtu = self.hosts.iter().map(|host| host.mtu).fold(HOST_MTU, u16::max) + HEADROOM;
-        let mut links = Vec::new();
-        for link in self.links.iter().filter(|link| link.nodes.iter().any(|&node| !self.nodes[node].external))
-        {
+        let (mut links, mut external_links) = (Vec::new(), Vec::new());
+        for link in &self.links {
             let [a, b] = link.nodes;
             let end = |node, other: usize| {
                 self.end(node, (&self.nodes[other].name, other), link.interface.as_ref())
             };
-            links.push(Link {
+            let is_laid = link.nodes.iter().any(|&node| !self.nodes[node].external);
+            if is_laid { &mut links } else { &mut external_links }.push(Link {
                 ends: [end(a, b), end(b, a)],
                 mtu: link.mtu.unwrap_or(link_mtu),
                 delay: link.delay.unwrap_or_default(),
                 queues: link.queues.unwrap_or(1),
+                allow_shared_risk: link.allow_shared_risk,
             });
         }
         let mut hosts = Vec::new();
-        for (entry, number) in
-            self.hosts.iter().zip(self.nodes.len()..).filter(|(host, _)| self.is_present(host))
-        {
+        for (entry, number) in self.hosts.iter().zip(self.nodes.len()..) {
             let LabHost { host, node, mtu, interface } = entry;
             let port = port_name(&self.nodes[*node].name);
             let own = End { name: host.name.clone(), kind: EndKind::Host, port, mac: mac(number, *node) };
-            links.push(Link {
+            if self.is_present(entry) { &mut links } else { &mut external_links }.push(Link {
                 ends: [own, self.end(*node, (&host.name, number), interface.as_ref())],
                 mtu: *mtu,
                 delay: Duration::ZERO,
                 queues: 1,
+                allow_shared_risk: false,
             });
-            hosts.push(host.clone());
+            hosts.extend(self.is_present(entry).then(|| host.clone()));
         }
         let (mut nodes, mut external_nodes) = (Vec::new(), Vec::new());
         for LabNode { name, file, external, .. } in self.nodes {
             if external { &mut external_nodes } else { &mut nodes }.push(Node { name, file });
         }
-        Plan { name: name.into(), nodes, external_nodes, hosts, links, services, failures }
+        Plan { name: name.into(), nodes, external_nodes, hosts, links, external_links, services, failures }
     }
 }
 

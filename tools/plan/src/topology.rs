@@ -22,6 +22,8 @@ pub struct Plan {
     pub hosts: Vec<Host>,
     /// Links between nodes, then the link of each host.
     pub links: Vec<Link>,
+    /// The links that the lab doesn't lay: between external nodes, and to those of their hosts that it doesn't build.
+    pub external_links: Vec<Link>,
     /// The services that have a host of the lab at each end.
     pub services: Vec<Service>,
     /// What a drill tries, in order. The services are meant to survive each.
@@ -50,6 +52,8 @@ pub struct Link {
     pub delay: Duration,
     /// How many queues each of its interfaces has, each way.
     pub queues: u16,
+    /// Whether both paths of a group may cross it.
+    pub allow_shared_risk: bool,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]

@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use switchback_model::reader::{BadFile, Source};
 use switchback_model::{InterfaceId, Model, PortId, Role};
-use switchback_plan::{Plan, is_lab_file};
+use switchback_plan::{EndKind, Plan, is_lab_file};
 use switchback_wire::Mac;
 
 use crate::network_file::{NETWORK_FILE, is_network_file, read_network_file};
@@ -27,6 +27,8 @@ pub(crate) struct Interface {
 pub(crate) struct Link {
     pub ends: [Interface; 2],
     pub delay: Option<Duration>,
+    /// Whether both paths of a group may cross it.
+    pub allow_shared_risk: bool,
 }
 
 #[derive(Clone, Debug, Default)]
@@ -35,6 +37,10 @@ pub struct Design {
     pub(crate) links: Vec<Link>,
     pub(crate) mtus: BTreeMap<Interface, u16>,
     pub(crate) addresses: BTreeMap<Interface, Mac>,
+    /// A lab's hosts that no node's file has a port for.
+    pub(crate) unserved_hosts: Vec<String>,
+    /// A lab's links that allow a shared risk, though no node's file uses them.
+    pub(crate) unused_waivers: Vec<String>,
     /// The link of each interface that has one, and its far end.
     cabling: HashMap<Interface, (usize, Interface)>,
 }
@@ -62,20 +68,19 @@ impl Design {
         let models = nodes.iter().map(|node| node.file.model()).collect::<Result<_, _>>()?;
         let mut design = Self { nodes: models, ..Self::default() };
         let facing = |design: &Self, node: &str, other: &str| design.find(node, &format!("to-{other}")).ok();
-        let laid = plan.links.iter().map(|link| (link.ends.each_ref().map(|end| &end.name), Some(link)));
-        // The lab lays no link between two external nodes.
-        let outside = &plan.external_nodes;
-        let outside = outside.iter().flat_map(|a| outside.iter().map(move |b| ([&a.name, &b.name], None)));
-        for ([a, b], link) in laid.chain(outside) {
+        for link in plan.links.iter().chain(&plan.external_links) {
+            let [a, b] = link.ends.each_ref().map(|end| &end.name);
             let ends = [facing(&design, a, b), facing(&design, b, a)];
-            design.mtus.extend(ends.into_iter().filter_map(|end| Some((end?, link?.mtu))));
-            if let [Some(a), Some(b)] = ends
-                && design.far(a).is_none()
-            {
-                design.connect(Link {
+            design.mtus.extend(ends.into_iter().flatten().map(|end| (end, link.mtu)));
+            match ends {
+                [Some(a), Some(b)] => design.connect(Link {
                     ends: [a, b],
-                    delay: link.map(|link| link.delay).filter(|delay| !delay.is_zero()),
-                });
+                    delay: Some(link.delay).filter(|delay| !delay.is_zero()),
+                    allow_shared_risk: link.allow_shared_risk,
+                }),
+                [_, None] if link.ends[0].kind == EndKind::Host => design.unserved_hosts.push(a.clone()),
+                _ if link.allow_shared_risk => design.unused_waivers.push(format!("{a}-{b}")),
+                _ => {}
             }
         }
         Ok(design)
@@ -117,6 +122,11 @@ impl Design {
         let leads_to = |end| self.far(end).map(|(_, far)| far.node);
         let alike = self.interfaces(end.node).filter(|&other| leads_to(other) == leads_to(end));
         if alike.count() > 1 { self.spell(end) } else { self.name(end.node).into() }
+    }
+
+    /// `a-w`.
+    pub(crate) fn spell_link(&self, link: usize) -> String {
+        self.links[link].ends.map(|end| self.spell_briefly(end)).join("-")
     }
 
     pub(crate) fn interfaces(&self, node: usize) -> impl Iterator<Item = Interface> + use<> {

@@ -15,9 +15,7 @@ impl Element {
     /// `link a-w` or `node w`.
     pub fn spell(self, design: &Design) -> String {
         match self {
-            Self::Link(link) => {
-                format!("link {}", design.links[link].ends.map(|end| design.spell_briefly(end)).join("-"))
-            }
+            Self::Link(link) => format!("link {}", design.spell_link(link)),
             Self::Node(node) => format!("node {}", design.name(node)),
         }
     }

@@ -35,6 +35,7 @@ pub enum Check {
     Timers,
     Mtu,
     SharedRisk,
+    Untested,
     Unsettled,
     Loop,
     Misdelivery,
@@ -46,7 +47,7 @@ pub enum Check {
 
 impl Check {
     /// In the order of the variants.
-    const NAMES: [(&str, Self); 16] = [
+    const NAMES: [(&str, Self); 17] = [
         ("links", Self::Links),
         ("labels", Self::Labels),
         ("vlans", Self::Vlans),
@@ -56,6 +57,7 @@ impl Check {
         ("timers", Self::Timers),
         ("mtu", Self::Mtu),
         ("shared-risk", Self::SharedRisk),
+        ("untested", Self::Untested),
         ("unsettled", Self::Unsettled),
         ("loop", Self::Loop),
         ("misdelivery", Self::Misdelivery),

@@ -17,7 +17,7 @@ use std::time::Duration;
 pub use design::Design;
 pub use finding::{Check, Finding, Severity};
 pub use network_file::{is_network_file, network_file_of, read_network_file};
-pub use report::{Case, Fate, Report, ServiceReport};
+pub use report::{Case, Fate, Report, ServiceReport, Waiver};
 
 use crate::finding::Findings;
 
@@ -46,7 +46,7 @@ pub fn verify(
     progress: &(dyn Fn(usize, usize) + Sync),
 ) -> Result<Report, String> {
     let mut findings = Findings::default();
-    let mut services = checks::run(design, &mut findings);
+    let (mut services, waivers) = checks::run(design, &mut findings);
     let unknown = |name: &&String| !services.iter().any(|service| service.is_called(name));
     if let Some(name) = options.services.iter().find(unknown) {
         return Err(format!("has no service {name:?}; a bridged VLAN is named as in \"vlan-100\""));
@@ -55,5 +55,5 @@ pub fn verify(
         services.retain(|service| options.services.iter().any(|name| service.is_called(name)));
     }
     let report = simulation::run(design, &services, options, &mut findings, progress);
-    Ok(Report { findings: findings.into_sorted(), ..report })
+    Ok(Report { findings: findings.into_sorted(), waivers, ..report })
 }

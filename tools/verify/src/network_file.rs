@@ -72,7 +72,8 @@ fn read_link(table: &Table, design: &mut Design) -> Option<()> {
         }
     });
     let (mtu, delay) = (table.number("mtu", MTUS), table.get_with("delay", |delay| bounded(delay, DELAYS)));
-    design.connect(Link { ends: ends?, delay });
+    let allow_shared_risk = table.get("allow_shared_risk").unwrap_or(false);
+    design.connect(Link { ends: ends?, delay, allow_shared_risk });
     for end in ends? {
         design.mtus.entry(end).or_insert(mtu?);
     }
@@ -94,11 +95,12 @@ pub fn network_file_of(plan: &Plan) -> Result<(String, String), BadFile> {
         (0..design.nodes.len()).map(|node| quote(&format!("{}.toml", design.name(node)))).collect();
     let mut text = format!("# The nodes and links of lab {}, for `switchback verify`.\n\n", plan.name);
     _ = writeln!(text, "version = 1\nfiles = [{}]", files.join(", "));
-    for Link { ends, delay } in &design.links {
+    for Link { ends, delay, allow_shared_risk } in &design.links {
         let [a, b] = ends.map(|end| quote(&design.spell(end)));
         _ = writeln!(text, "\n[[link]]\nends = [{a}, {b}]");
         text.extend(design.mtus.get(&ends[0]).map(|mtu| format!("mtu = {mtu}\n")));
         text.extend(delay.map(|delay| format!("delay = \"{}\"\n", Human(delay))));
+        text.extend(allow_shared_risk.then_some("allow_shared_risk = true\n"));
     }
     for (&end, mtu) in design.mtus.iter().filter(|(end, _)| design.far(**end).is_none()) {
         _ = writeln!(text, "\n[[interface]]\nname = {}\nmtu = {mtu}", quote(&design.spell(end)));

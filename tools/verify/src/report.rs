@@ -17,7 +17,15 @@ pub struct Report {
     /// How many pairs were.
     pub pairs: usize,
     pub findings: Vec<Finding>,
+    pub waivers: Vec<Waiver>,
     pub services: Vec<ServiceReport>,
+}
+
+/// A link with `allow_shared_risk`, and the groups whose two paths both cross it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct Waiver {
+    pub link: String,
+    pub groups: Vec<String>,
 }
 
 impl Report {

@@ -9,16 +9,19 @@ use super::labels::{Entry, Tracer};
 use super::peers::Peers;
 use crate::finding::Check;
 
-pub fn check(tracer: &mut Tracer) {
-    let mut compared = BTreeSet::new();
+/// Gives each group by one of its ends.
+pub fn check(tracer: &mut Tracer) -> Vec<(usize, GroupId)> {
+    let (mut groups, mut compared) = (Vec::new(), BTreeSet::new());
     for (node, model) in tracer.design.nodes.iter().enumerate() {
         (0..model.lsps.len() as u32).for_each(|lsp| check_lsp(tracer, node, LspId(lsp)));
         for group in (0..model.groups.len() as u32).map(GroupId) {
             if !compared.contains(&(node, group)) {
                 compared.extend(check_group(tracer, node, group));
+                groups.push((node, group));
             }
         }
     }
+    groups
 }
 
 fn far_lsp(tracer: &mut Tracer, node: usize, lsp: LspId) -> Option<(usize, LspId)> {
@@ -47,14 +50,6 @@ fn check_group(tracer: &mut Tracer, node: usize, id: GroupId) -> Option<(usize, 
     };
     let (group, own) = (&design.nodes[node][id], name((node, id)));
     let lsps = [group.working, group.protection];
-
-    let [working, protection] = lsps.map(|lsp| tracer.route(node, Carrier::Lsp(lsp)));
-    let shared: Vec<_> =
-        working.needs.intersection(&protection.needs).map(|risk| risk.spell(design)).collect();
-    if !shared.is_empty() {
-        let message = format!("both paths of {own} cross {}; move one of them", shared.join(" and "));
-        tracer.findings.error(Check::SharedRisk, message);
-    }
 
     let ends = [far_lsp(tracer, node, lsps[0])?, far_lsp(tracer, node, lsps[1])?];
     let far = match ends.map(|(far, lsp)| Some((far, tracer.group_of(far, lsp)?))) {

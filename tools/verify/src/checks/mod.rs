@@ -7,20 +7,31 @@ mod links;
 mod peers;
 mod pseudowires;
 mod shared_rings;
+mod shared_risk;
 mod vlans;
 
+use crate::Waiver;
 use crate::design::Design;
-use crate::finding::Findings;
+use crate::finding::{Check, Findings, Severity};
 use crate::service::Service;
 
-/// Makes every check, and gives the services that the files describe.
-pub(crate) fn run(design: &Design, findings: &mut Findings) -> Vec<Service> {
+/// Makes every check, and gives the services that the files describe, and the risks that they accept.
+pub(crate) fn run(design: &Design, findings: &mut Findings) -> (Vec<Service>, Vec<Waiver>) {
     links::check(design, findings);
     shared_rings::check(design, findings);
     ethernet_rings::check(design, findings);
     let mut tracer = labels::Tracer::new(design, findings);
-    groups::check(&mut tracer);
+    let groups = groups::check(&mut tracer);
+    let waivers = shared_risk::check(&mut tracer, &groups);
     let mut services = pseudowires::check(&mut tracer);
     services.extend(vlans::check(design, findings));
-    services
+    for host in &design.unserved_hosts {
+        let message = format!("host {host} is in no service and no VLAN; add it to one, or remove it");
+        findings.add(Severity::Warning, Check::Untested, message);
+    }
+    if services.is_empty() {
+        let message = "no service or VLAN joins two customers, so no traffic was tried; add one";
+        findings.error(Check::Untested, message.into());
+    }
+    (services, waivers)
 }

@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use switchback_model::Vlans;
 
 use crate::design::{Design, Interface};
-use crate::finding::{Check, Findings, Severity};
+use crate::finding::{Check, Findings};
 use crate::service::{Attachment, Service};
 
 /// A bridge port's part in a VLAN.
@@ -66,13 +66,16 @@ fn split(design: &Design, seats: &[Seat], vlans: &Vlans, findings: &mut Findings
         let attachment = Attachment { interface: seat.interface, tag: seat.tpid.map(|tpid| (tpid, vlan)) };
         parts.entry(islands[seat.interface.node]).or_default().push(attachment);
     }
+    let ports: Vec<_> = parts.values().map(|part| design.spell(part[0].interface)).collect();
     if parts.len() > 1 {
-        let ports: Vec<_> = parts.values().map(|part| design.spell(part[0].interface)).collect();
-        let message = format!(
-            "no links carry VLAN {vlans} between {}; add it to a ring's `vlans`",
-            ports.join(" and ")
-        );
-        findings.add(Severity::Warning, Check::Vlans, message);
+        let remedy = "join their nodes by a ring or by bridge ports, with it in their `vlans`";
+        let message = format!("no links carry VLAN {vlans} between {}; {remedy}", ports.join(" and "));
+        findings.error(Check::Vlans, message);
+    } else if parts.values().any(|part| part.len() == 1) {
+        let remedy = "add it at another customer's port, or remove it";
+        let message =
+            format!("VLAN {vlans} has no customer but {}, so nothing was sent in it; {remedy}", ports[0]);
+        findings.error(Check::Untested, message);
     }
     let service = |(island, attachments): (usize, Vec<Attachment>)| {
         Some(Service {

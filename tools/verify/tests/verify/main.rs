@@ -4,9 +4,12 @@ mod examples;
 mod mistakes;
 mod network_file;
 mod released;
+mod spurs;
+mod untested;
 
 use switchback_plan::Plan;
-use switchback_verify::{Design, Options, Report, verify};
+use switchback_verify::{Check, Design, Options, Report, Severity, network_file_of, verify};
+use tempfile::TempDir;
 
 const EXAMPLES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../../examples");
 
@@ -28,4 +31,24 @@ fn run(design: &Design, options: &Options) -> Report {
 
 fn report(plan: &Plan) -> Report {
     run(&Design::of_lab(plan).unwrap_or_else(|bad| panic!("{bad}")), &Options::default())
+}
+
+/// The report on a lab's node files and network file.
+fn exported_report(plan: &Plan) -> Report {
+    let directory = TempDir::new().unwrap();
+    let nodes = plan.nodes.iter().chain(&plan.external_nodes);
+    let files = nodes.map(|node| (format!("{}.toml", node.name), node.file.to_string()));
+    for (name, text) in files.chain([network_file_of(plan).unwrap()]) {
+        std::fs::write(directory.path().join(name), text).unwrap();
+    }
+    run(&Design::load(directory.path()).unwrap(), &Options::default())
+}
+
+/// Asserts that these are all the findings. Each is given by the start of its message.
+#[track_caller]
+fn assert_findings(report: &Report, expected: &[(Severity, Check, &str)]) {
+    let alike = report.findings.iter().zip(expected).all(|(found, (severity, check, start))| {
+        (found.severity, found.check) == (*severity, *check) && found.message.starts_with(start)
+    });
+    assert!(alike && report.findings.len() == expected.len(), "{:#?}", report.findings);
 }

@@ -1,6 +1,6 @@
 use std::fs;
 
-use switchback_verify::{Check, Design, Options, network_file_of};
+use switchback_verify::{Check, Design, Options};
 use tempfile::TempDir;
 
 use crate::*;
@@ -22,14 +22,8 @@ fn checks(design: &Design) -> Vec<Check> {
 
 #[test]
 fn an_exported_lab_verifies_as_the_lab_does() {
-    let (plan, directory) = (example("segment"), TempDir::new().unwrap());
-    for node in &plan.nodes {
-        fs::write(directory.path().join(format!("{}.toml", node.name)), node.file.to_string()).unwrap();
-    }
-    let (name, text) = network_file_of(&plan).unwrap();
-    fs::write(directory.path().join(name), text).unwrap();
-    let exported = run(&Design::load(directory.path()).unwrap(), &Options::default());
-    assert_eq!(format!("{exported:?}"), format!("{:?}", report(&plan)));
+    let plan = example("segment");
+    assert_eq!(format!("{:?}", exported_report(&plan)), format!("{:?}", report(&plan)));
 }
 
 #[test]

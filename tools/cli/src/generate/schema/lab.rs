@@ -66,6 +66,11 @@ fn link() -> Vec<Key> {
         optional("next_hop", MAC, "The MAC address beyond that interface."),
         optional("delay", DURATION, "The wire's delay each way, up to 1s. By default none."),
         optional("queues", Number(1, 256), "How many queues each of its veths has. Default 1."),
+        optional(
+            "allow_shared_risk",
+            Flag,
+            "It is a spur: verify lets both paths of a group cross it. Default false.",
+        ),
         oam_queue(),
         oam_of("Section OAM."),
     ]

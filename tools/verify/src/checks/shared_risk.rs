@@ -1,0 +1,52 @@
+//! The links and nodes that both paths of a group need, and the links that are allowed to be such.
+
+use std::collections::BTreeMap;
+
+use switchback_model::{Carrier, GroupId};
+
+use super::labels::Tracer;
+use crate::Waiver;
+use crate::failure::Element;
+use crate::finding::Check;
+
+pub fn check(tracer: &mut Tracer, groups: &[(usize, GroupId)]) -> Vec<Waiver> {
+    let design = tracer.design;
+    let allowed = (0..design.links.len()).filter(|&link| design.links[link].allow_shared_risk);
+    let mut waived: BTreeMap<usize, Vec<String>> = allowed.map(|link| (link, Vec::new())).collect();
+    for &(node, id) in groups {
+        let group = &design.nodes[node][id];
+        let [working, protection] =
+            [group.working, group.protection].map(|lsp| tracer.route(node, Carrier::Lsp(lsp)));
+        let mut shared = &working.needs & &protection.needs;
+        for (&link, groups) in &mut waived {
+            if shared.remove(&Element::Link(link)) {
+                groups.push(group.name.clone());
+                // Paths that share a link can't help sharing the nodes at its ends.
+                for end in design.links[link].ends {
+                    shared.remove(&Element::Node(end.node));
+                }
+            }
+        }
+        if let Some(first) = shared.first() {
+            let remedy = match first {
+                Element::Link(_) => {
+                    "move one of them, or on a spur set `allow_shared_risk` in its `[[link]]`"
+                }
+                Element::Node(_) => "move one of them",
+            };
+            let risks: Vec<_> = shared.iter().map(|risk| risk.spell(design)).collect();
+            let (name, at, risks) = (&group.name, design.name(node), risks.join(" and "));
+            let message = format!("both paths of group {name} at {at} cross {risks}; {remedy}");
+            tracer.findings.error(Check::SharedRisk, message);
+        }
+    }
+
+    let (idle, used): (Vec<_>, Vec<_>) = waived.into_iter().partition(|(_, groups)| groups.is_empty());
+    let idle = idle.into_iter().map(|(link, _)| design.spell_link(link));
+    for link in idle.chain(design.unused_waivers.iter().cloned()) {
+        let message =
+            format!("link {link} has `allow_shared_risk`, and no group has both paths on it; remove that");
+        tracer.findings.error(Check::SharedRisk, message);
+    }
+    used.into_iter().map(|(link, groups)| Waiver { link: design.spell_link(link), groups }).collect()
+}
