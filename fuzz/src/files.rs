@@ -8,7 +8,7 @@ use std::time::Duration;
 use switchback_decode::{Capture, Channels, Exchange};
 use switchback_model::Model;
 use switchback_model::configuration::Configuration;
-use switchback_model::reader::{self, BadFile, Source};
+use switchback_model::reader::{BadFile, Source};
 use switchback_plan::Plan;
 use switchback_verify::{Options, network_file_of, read_network_file, verify};
 
@@ -68,7 +68,7 @@ fn decode(bytes: &[u8]) {
 
 pub fn run(input: &[u8]) {
     let [kind, bytes @ ..] = input else { return };
-    let source = |bytes: &[u8]| Source::new("a.toml", reader::decode(bytes.to_vec()).unwrap_or_default());
+    let source = |bytes: &[u8]| Source::decode("a.toml", bytes).unwrap_or_else(|_| Source::new("a.toml", ""));
     let outcome = match kind % KINDS {
         NODE_FILE => Configuration::new(source(bytes)).map(|configuration| start(configuration.model())),
         LAB_FILE => Plan::read("a", &source(bytes)).map(|plan| {
@@ -132,7 +132,8 @@ pub fn seeds() -> Vec<Vec<u8>> {
     let derived = LABS.iter().flat_map(|lab| lab.plan.nodes.iter().take(3)).map(|node| node.file.to_string());
     let node_files = derived.chain(NODE_FILES.clone()).chain([without_comments(by_hand)]);
     let mut seeds: Vec<_> = node_files.map(|text| seed(NODE_FILE, text.as_bytes())).collect();
-    let utf16: Vec<_> = without_comments(by_hand).encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let utf16: Vec<_> =
+        format!("\u{feff}{}", without_comments(by_hand)).encode_utf16().flat_map(u16::to_le_bytes).collect();
     seeds.push(seed(NODE_FILE, &utf16));
     seeds.extend(
         LAB_FILES.iter().chain([&MANAGED]).map(|text| seed(LAB_FILE, without_comments(text).as_bytes())),

@@ -38,7 +38,7 @@ pub(crate) fn ask(node: &Managed, text: &[u8]) -> Option<Vec<u8>> {
     let server = Arc::new(Server::new(node.handle.clone(), &settings).unwrap());
     RUNTIME.block_on(async {
         let (head, body) =
-            server.answer(SocketAddr::from((Ipv4Addr::LOCALHOST, 1)), request).await.into_parts();
+            server.answer(SocketAddr::from((Ipv4Addr::LOCALHOST, 1)), Some(0), request).await.into_parts();
         if head.headers.get("content-type").is_some_and(|kind| kind == "text/event-stream") {
             return None;
         }

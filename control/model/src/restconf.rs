@@ -4,12 +4,16 @@ use std::fmt;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 
+use toml::de::DeValue;
+
+use crate::reader::Value;
+
 /// The `[restconf]` table, which turns the server on. Beyond loopback it has TLS and users.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Restconf {
     pub listen: SocketAddr,
     pub tls: Option<Tls>,
-    /// With none, anyone who can connect may write.
+    /// With none, any local user may read, and root and the daemon's own user may write.
     pub users: Vec<User>,
 }
 
@@ -44,6 +48,17 @@ pub enum Password {
     Text(String),
     /// Its first line.
     File(PathBuf),
+}
+
+/// Every character counts, and no error repeats any.
+impl Value for Password {
+    fn read(value: &DeValue) -> Result<Self, String> {
+        match value.as_str() {
+            None => Err("expected text in quotes".into()),
+            Some(text) if text.trim().is_empty() => Err("is empty; give one".into()),
+            Some(text) => Ok(Self::Text(text.into())),
+        }
+    }
 }
 
 impl fmt::Debug for Password {

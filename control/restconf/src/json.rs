@@ -21,15 +21,13 @@ impl Json {
         Self::Object(vec![(name.into(), value)])
     }
 
-    /// Reads a request's body, which an editor may have saved with a byte-order mark or as UTF-16.
+    /// Reads a request's body, which is UTF-8 (RFC 8040 section 5.2). A byte-order mark is ignored, as RFC 8259
+    /// section 8.1 allows.
     pub fn parse(body: &[u8]) -> Result<Self, Error> {
-        // JSON in UTF-16 always has zero bytes. Anything else that isn't UTF-8 is some code page, and would be a guess.
-        let is_known = body.contains(&0) || str::from_utf8(body).is_ok();
-        let text = is_known.then(|| switchback_model::reader::decode(body.into())).flatten();
-        let text = text.filter(|text| !text.contains('\0'));
+        let text = str::from_utf8(body).ok().filter(|text| !text.contains('\0'));
         let text =
-            text.ok_or_else(|| Error::malformed("the body is neither UTF-8 nor UTF-16; save it as UTF-8"))?;
-        let text = text.trim_start_matches('\u{feff}').trim_end_matches('\x1a');
+            text.ok_or_else(|| Error::malformed("the body is in another encoding; save it as UTF-8"))?;
+        let text = text.strip_prefix('\u{feff}').unwrap_or(text);
         if text.trim().is_empty() {
             return Err(Error::malformed("the body is empty; send the resource as JSON"));
         }
@@ -66,7 +64,7 @@ fn explain(text: &str, error: &serde_json::Error) -> String {
         Some('<') => "; this server takes no XML",
         Some('/' | '#') => "; JSON has no comments",
         Some('\'' | '\u{201c}' | '\u{201d}') => "; use straight double quotes",
-        Some('\u{a0}' | '\u{202f}' | '\u{200b}' | '\u{feff}') => {
+        Some('\u{a0}' | '\u{202f}' | '\u{200b}' | '\u{feff}' | '\x1a') => {
             "; there is an invisible character, so retype it"
         }
         Some('@') => "; curl reads a file only with --data-binary @FILE",

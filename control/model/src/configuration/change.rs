@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
-use super::spelling::{same_entry, same_value};
+use super::spelling::{same_entry, same_key};
 use super::{Configuration, Keys, find};
 use crate::reader::EntryId;
 
@@ -64,11 +64,8 @@ fn change(id: &EntryId, old: Option<&Keys>, new: Option<&Keys>) -> Option<Change
     let (action, keys) = match (old, new) {
         _ if same_entry(old, new) => return None,
         (Some(old), Some(new)) => {
-            let keys: BTreeSet<_> = old
-                .keys()
-                .chain(new.keys())
-                .filter(|&key| !same_value(key, old.get(key), new.get(key)))
-                .collect();
+            let keys: BTreeSet<_> =
+                old.keys().chain(new.keys()).filter(|&key| !same_key(key, old, new)).collect();
             (Action::Change, keys.into_iter().cloned().collect())
         }
         (None, _) => (Action::Add, Vec::new()),

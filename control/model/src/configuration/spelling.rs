@@ -1,16 +1,41 @@
 //! Whether two entries differ only in how they are spelled, as `"10ms"` and `"10 ms"` do.
 //!
-//! Text is compared exactly unless its key is listed here, since names such as `a` and `A` are different names.
+//! Two values are the same if the reader takes them for the same. A key that is written out with its default is
+//! a change, since that is how a file overrules a stored row.
 
+use std::net::{Ipv4Addr, SocketAddr};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use serde_json::Value;
 use switchback_wire::Mac;
+use switchback_wire::oam::ccm::{MegId, Period};
 
 use super::Keys;
-use crate::Rate;
-use crate::reader::{self, OrOff, choose, read_text};
+use crate::reader::{self, OneOrMore, OrOff, Subnet, choose, read_json};
+use crate::{Rate, Vlans};
 
+/// Keys whose text may look like a number or a time, and is neither: `"01"` and `"1"` are two names.
+const NAMES: [&str; 17] = [
+    "anticlockwise_port",
+    "attached_to",
+    "clockwise_port",
+    "egress",
+    "interconnection",
+    "interface",
+    "name",
+    "node",
+    "nodes",
+    "over",
+    "port",
+    "ports",
+    "protection",
+    "ring",
+    "rpl",
+    "snmp_name",
+    "working",
+];
+/// Keys that take a word in any letter case.
 const CHOICES: [&str; 12] = [
     "access",
     "bfd_mode",
@@ -25,52 +50,79 @@ const CHOICES: [&str; 12] = [
     "type",
     "xdp_mode",
 ];
-const DURATIONS: [&str; 13] = [
-    "ageing",
-    "carrier_poll",
-    "continual_interval",
-    "guard",
-    "hold_off",
-    "hold_up",
-    "in_order_wait",
-    "interval",
-    "rapid_interval",
-    "restart_grace",
-    "stall_discount",
-    "status_refresh",
-    "wait_to_restore",
+/// Other words for a choice.
+const SYNONYMS: [(&str, &str); 4] = [
+    ("counterclockwise", "anticlockwise"),
+    ("explicit-null", "0"),
+    ("ipv6-explicit-null", "2"),
+    ("neighbor", "neighbour"),
 ];
 
 pub(super) fn same_entry(a: Option<&Keys>, b: Option<&Keys>) -> bool {
     match (a, b) {
-        (Some(a), Some(b)) => {
-            a.len() == b.len() && a.iter().all(|(key, a)| same_value(key, Some(a), b.get(key)))
-        }
+        (Some(a), Some(b)) => a.len() == b.len() && a.keys().all(|key| same_key(key, a, b)),
         _ => a == b,
     }
 }
 
-pub(super) fn same_value(key: &str, a: Option<&Value>, b: Option<&Value>) -> bool {
-    match a.zip(b) {
+/// Whether two tables say the same with `key`.
+pub(super) fn same_key(key: &str, a: &Keys, b: &Keys) -> bool {
+    let Some((first, second)) = a.get(key).zip(b.get(key)) else { return a.get(key) == b.get(key) };
+    // A CCM has one of seven periods, and takes a time that is near it.
+    let is_period = key == "interval" && a.contains_key("meg_id");
+    same_value(key, first, second)
+        || is_period && alike(first, second, |time: Duration| Period::try_from(time).ok())
+}
+
+fn same_value(key: &str, a: &Value, b: &Value) -> bool {
+    match (key, a, b) {
         _ if a == b => true,
-        Some((Value::Object(a), Value::Object(b))) => same_entry(Some(a), Some(b)),
-        Some((Value::Array(a), Value::Array(b))) => {
-            a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same_value(key, Some(a), Some(b)))
+        ("password", ..) => false,
+        ("vlans", ..) => reads_alike::<Vlans>(a, b),
+        ("ports", ..) => reads_alike::<OneOrMore<String>>(a, b),
+        (_, Value::Object(a), Value::Object(b)) => same_entry(Some(a), Some(b)),
+        (_, Value::Array(a), Value::Array(b)) => {
+            a.len() == b.len() && a.iter().zip(b).all(|(a, b)| same_value(key, a, b))
         }
-        Some((Value::String(a), Value::String(b))) => match key {
-            "next_hop" => reads_alike::<Mac>(a, b),
-            "cir" | "pir" => reads_alike::<Rate>(a, b),
-            _ if DURATIONS.contains(&key) => reads_alike::<OrOff<Duration>>(a, b),
-            _ if CHOICES.contains(&key) => choose(a.trim(), &[(b.trim(), ())]).is_ok(),
-            _ => a.trim() == b.trim(),
-        },
-        Some((Value::String(text), bare) | (bare, Value::String(text))) => {
-            text.trim().eq_ignore_ascii_case(&bare.to_string())
+        ("meg_id", ..) => alike(a, b, |text: String| text.parse::<MegId>().ok()),
+        ("tunnel", ..) => alike(a, b, |text: String| {
+            text.split_once('_').map(|(kind, egress)| (kind.to_ascii_lowercase(), egress.to_owned()))
+        }),
+        ("ring_mib_root", ..) => alike(a, b, |text: String| {
+            text.trim_start_matches('.')
+                .split('.')
+                .map(|number| number.parse().ok())
+                .collect::<Option<Vec<u32>>>()
+        }),
+        _ if NAMES.contains(&key) => reads_alike::<String>(a, b),
+        _ if CHOICES.contains(&key) => choose(&word(a), &[(&word(b), ())]).is_ok(),
+        _ => {
+            reads_alike::<String>(a, b)
+                || reads_alike::<i64>(a, b)
+                || reads_alike::<bool>(a, b)
+                || alike(a, b, |OrOff::<Duration>(time)| Some(time.unwrap_or_default()))
+                || reads_alike::<Rate>(a, b)
+                || reads_alike::<Mac>(a, b)
+                || reads_alike::<Ipv4Addr>(a, b)
+                || reads_alike::<Subnet>(a, b)
+                || reads_alike::<SocketAddr>(a, b)
+                || reads_alike::<PathBuf>(a, b)
         }
-        _ => false,
     }
 }
 
-fn reads_alike<T: reader::Value + PartialEq>(a: &str, b: &str) -> bool {
-    read_text::<T>(a).is_ok_and(|a| read_text(b) == Ok(a))
+/// A choice by its usual word. An `out_label` may be a number.
+fn word(value: &Value) -> String {
+    let text = read_json::<i64>(value).map(|number| number.to_string()).or_else(|| read_json(value));
+    let text = text.unwrap_or_else(|| value.to_string());
+    choose(&text, &SYNONYMS).map_or(text, Into::into)
+}
+
+fn reads_alike<T: reader::Value + PartialEq>(a: &Value, b: &Value) -> bool {
+    alike(a, b, Some::<T>)
+}
+
+fn alike<T: reader::Value, U: PartialEq>(a: &Value, b: &Value, meaning: impl Fn(T) -> Option<U>) -> bool {
+    let [a, b] = [a, b].map(|value| read_json(value).and_then(&meaning));
+    a.is_some() && a == b
 }

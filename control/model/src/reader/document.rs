@@ -10,7 +10,7 @@ use std::ops::Range;
 use toml::de::DeTable;
 use toml_parser::lexer::TokenKind;
 
-use super::problem::MAX_PROBLEMS;
+use super::problem::{MAX_PROBLEMS, names_password};
 use super::{BadFile, Place, Problem, Source, Table};
 
 /// The version of the node and lab files that this release reads.
@@ -99,7 +99,7 @@ impl<'a> Document<'a> {
         };
         let place = Place(offset + error.span().map_or(0, |span| span.start));
         let (_, before, after) = place.split(self.source);
-        let (key, message) = explain_syntax([before, after].concat().trim(), error.message());
+        let (key, message) = explain_syntax(&[before, after].concat(), error.message());
         // The sub-tables of each `[[LSP]]` read as one `[lsp.oam]`, many times over.
         let (place, key, message) =
             match self.entries.iter().find(|(name, _)| name.contains(char::is_uppercase)) {
@@ -138,6 +138,7 @@ fn in_lower_case(key: &str) -> String {
 
 /// The key and the message for a line that the parser refused with `complaint`.
 fn explain_syntax(line: &str, complaint: &str) -> (String, String) {
+    let (stray, line) = (stray_character(line), line.trim());
     let (key, value) = line.split_once('=').map_or(("", ""), |(key, value)| (key.trim(), value.trim()));
     let bare = value.split('#').next().unwrap_or("").trim();
     let is_flag = bare.parse::<bool>().is_ok();
@@ -146,6 +147,8 @@ fn explain_syntax(line: &str, complaint: &str) -> (String, String) {
             double brackets, as in `[[lsp]]`, and its sub-tables follow it, as in `[lsp.oam]`"
             .into(),
         "duplicate key" => "is set twice; remove one, or start the next entry with its `[[header]]`".into(),
+        _ if let Some(cause) = stray => cause,
+        _ if names_password(line) => format!("not TOML: {complaint}; put the text in straight quotes"),
         _ if line.starts_with("```") => "this is Markdown's fence around the text; remove it".into(),
         _ if ["yes", "no", "true", "false"].iter().any(|word| bare.eq_ignore_ascii_case(word))
             && !is_flag =>
@@ -164,6 +167,28 @@ fn explain_syntax(line: &str, complaint: &str) -> (String, String) {
         _ => format!("{bare} is not a TOML value; put text in quotes, as in `{key} = \"{bare}\"`"),
     };
     (key.into(), message)
+}
+
+/// Names what an editor or a web page has put in a line, outside its strings and its comment.
+fn stray_character(line: &str) -> Option<String> {
+    let tokens = toml_parser::Source::new(line).lex();
+    let mut bare = tokens.filter(|token| matches!(token.kind(), TokenKind::Atom | TokenKind::Newline));
+    bare.find_map(|token| {
+        line[token.span().start()..token.span().end()].chars().find_map(|character| {
+            let code = u32::from(character);
+            Some(match character {
+                '\u{2018}' | '\u{2019}' | '\u{201c}'..='\u{201e}' => {
+                    "has a curly quote; use straight ones: \"".into()
+                }
+                '\u{a0}' | '\u{202f}' => format!("has a no-break space (U+{code:04X}); use a plain one"),
+                '\r' => "has a carriage return alone; save the file with LF or CRLF line ends".into(),
+                '\u{200b}' | '\u{feff}' | '\x1a' => {
+                    format!("has an invisible character (U+{code:04X}); remove it")
+                }
+                _ => return None,
+            })
+        })
+    })
 }
 
 fn find_entries(text: &str) -> BTreeMap<&str, Vec<Range<usize>>> {

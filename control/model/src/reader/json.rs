@@ -41,6 +41,11 @@ impl Source {
     }
 }
 
+/// Reads a value as it would be read in a file.
+pub(crate) fn read_json<T: Value>(value: &Json) -> Option<T> {
+    T::read(DeValue::parse(&spell(value)).ok()?.get_ref()).ok()
+}
+
 pub(super) fn name_of(section: &str, keys: &DeTable) -> Option<String> {
     String::read(keys.get(naming_key(section))?.get_ref()).ok()
 }

@@ -27,15 +27,24 @@ pub struct Problem {
 impl Problem {
     pub(super) fn new(source: &Source, place: Place, key: String, message: String) -> Self {
         let (line, before, after) = place.split(source);
+        let is_secret = key.starts_with("restconf.user") || names_password(&[before, after].concat());
         let column = before.chars().count() + 1;
         let before: String = before.chars().skip((column - 1).saturating_sub(CONTEXT)).collect();
         let after: String = after.chars().take(CONTEXT).collect();
         let (before, after) = (printable(&before), printable(&after));
         let indent = before.chars().count();
-        let excerpt = format!("{line:>5} | {before}{after}\n      | {:indent$}^", "");
+        // Errors reach logs and alarms, which more people read than the file.
+        let excerpt = match is_secret {
+            true => format!("{line:>5} | (not shown, since it may hold a password)"),
+            false => format!("{line:>5} | {before}{after}\n      | {:indent$}^", ""),
+        };
         let row = source.amendments.entry_at(place).cloned();
         Self { line, column, key: printable(&key), message: printable(&message), row, excerpt }
     }
+}
+
+pub(super) fn names_password(line: &str) -> bool {
+    line.to_ascii_lowercase().contains("password")
 }
 
 /// Keeps a file's control characters away from the terminal, and its longest values off the screen.

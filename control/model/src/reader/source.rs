@@ -1,15 +1,17 @@
-//! A file's text, whichever way an editor saved it.
+//! A file's text.
 
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
+
+use toml_parser::lexer::TokenKind;
 
 use super::BadFile;
 use super::amendment::Amendments;
 
 const MAX_BYTES: u64 = 64 << 20;
 
-/// Text with line feeds and no byte-order mark, and the name that errors call it by.
+/// Text without its byte-order mark, and the name that errors call it by.
 #[derive(Clone, Debug)]
 pub struct Source {
     pub(super) name: String,
@@ -19,24 +21,33 @@ pub struct Source {
 
 impl Source {
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Self {
-        Self { name: name.into(), text: tidy(text.into()), amendments: Amendments::default() }
+        Self { name: name.into(), text: text.into(), amendments: Amendments::default() }
     }
 
-    /// Reads UTF-8, UTF-16 or, failing those, Latin-1.
+    /// Reads a TOML file.
     pub fn open(path: &Path) -> Result<Self, BadFile> {
-        let name = path.display().to_string();
-        let mut bytes = Vec::new();
-        File::open(path)
-            .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
-            .map_err(|error| BadFile::whole(&name, format!("can't be read: {error}")))?;
-        if bytes.len() as u64 > MAX_BYTES {
-            let message = format!("is over the limit of {} MiB; shorten it with `count`", MAX_BYTES >> 20);
-            return Err(BadFile::whole(&name, message));
+        Self::decode(&path.display().to_string(), &read_bytes(path)?)
+    }
+
+    /// Reads the bytes of a TOML file. Those of a comment needn't be valid, since nothing reads them.
+    pub fn decode(name: &str, bytes: &[u8]) -> Result<Self, BadFile> {
+        let (text, is_damaged) = decode(name, bytes)?;
+        if is_damaged {
+            let mut tokens =
+                toml_parser::Source::new(&text).lex().filter(|token| token.kind() != TokenKind::Comment);
+            let damage = tokens.find_map(|token| {
+                let span = token.span();
+                Some(span.start() + text[span.start()..span.end()].find(char::REPLACEMENT_CHARACTER)?)
+            });
+            if let Some(at) = damage {
+                return Err(not_utf8(name, &text[..at]));
+            }
         }
-        match decode(bytes) {
-            Some(text) if !text.contains('\0') => Ok(Self::new(name, text)),
-            _ => Err(BadFile::whole(&name, "is not text; save it as UTF-8".into())),
+        if text.contains('\r') && !text.contains('\n') {
+            let message = "its lines end in a carriage return alone; save it with LF or CRLF line ends";
+            return Err(BadFile::whole(name, message.into()));
         }
+        Ok(Self::new(name, text))
     }
 
     pub fn name(&self) -> &str {
@@ -48,37 +59,40 @@ impl Source {
     }
 }
 
-/// UTF-16 if it starts like that, else UTF-8, else Latin-1. A byte-order mark is kept.
-pub fn decode(bytes: Vec<u8>) -> Option<String> {
-    let unit: fn([u8; 2]) -> u16 = match bytes[..] {
-        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => u16::from_le_bytes,
-        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => u16::from_be_bytes,
-        // Names are ASCII, so a legacy code page's letters can only matter in comments.
-        _ => {
-            let latin1 = |bytes: &[u8]| bytes.iter().copied().map(char::from).collect();
-            return Some(String::from_utf8(bytes).unwrap_or_else(|error| latin1(error.as_bytes())));
+/// The text of a file that isn't TOML, such as a password or a certificate.
+pub fn read_to_string(path: &Path) -> Result<String, BadFile> {
+    let name = path.display().to_string();
+    match decode(&name, &read_bytes(path)?)? {
+        (text, true) => {
+            Err(not_utf8(&name, text.split(char::REPLACEMENT_CHARACTER).next().unwrap_or_default()))
         }
-    };
-    let (pairs, []) = bytes.as_chunks() else { return None };
-    char::decode_utf16(pairs.iter().copied().map(unit)).collect::<Result<_, _>>().ok()
+        (text, false) => Ok(text),
+    }
 }
 
-/// Undoes what editors, and pasting from a web page, do to a file. No line changes its number.
-fn tidy(text: String) -> String {
-    if text.is_ascii() && !text.contains(['\r', '\x1a']) {
-        return text;
+fn read_bytes(path: &Path) -> Result<Vec<u8>, BadFile> {
+    let (name, mut bytes) = (path.display().to_string(), Vec::new());
+    File::open(path)
+        .and_then(|file| file.take(MAX_BYTES + 1).read_to_end(&mut bytes))
+        .map_err(|error| BadFile::whole(&name, format!("can't be read: {error}")))?;
+    if bytes.len() as u64 > MAX_BYTES {
+        let message = format!("is over the limit of {} MiB; shorten it with `count`", MAX_BYTES >> 20);
+        return Err(BadFile::whole(&name, message));
     }
-    let mut tidy = String::with_capacity(text.len());
-    let mut characters = text.trim_end_matches('\x1a').chars().peekable();
-    while let Some(character) = characters.next() {
-        match character {
-            '\r' if characters.peek() == Some(&'\n') => {}
-            '\r' => tidy.push('\n'),
-            '\u{feff}' | '\u{200b}' => {}
-            '\u{a0}' | '\u{202f}' => tidy.push(' '),
-            '\u{201c}' | '\u{201d}' => tidy.push('"'),
-            other => tidy.push(other),
-        }
+    Ok(bytes)
+}
+
+/// UTF-8, or what a byte-order mark says. Also returns whether any bytes were not valid.
+fn decode(name: &str, bytes: &[u8]) -> Result<(String, bool), BadFile> {
+    let (text, _, is_damaged) = encoding_rs::UTF_8.decode(bytes);
+    if text.contains('\0') {
+        let message = "is not text, or is UTF-32, or UTF-16 without a byte-order mark; save it as UTF-8";
+        return Err(BadFile::whole(name, message.into()));
     }
-    tidy
+    Ok((text.into_owned(), is_damaged))
+}
+
+fn not_utf8(name: &str, before: &str) -> BadFile {
+    let line = before.matches('\n').count() + 1;
+    BadFile::whole(name, format!("line {line} has a character in another encoding; save the file as UTF-8"))
 }

@@ -31,10 +31,7 @@ fn read_user(table: &Table, names: &mut Names<()>) -> Option<User> {
     let may_write = table.choice("access", &[("read-only", false), ("read-write", true)]).unwrap_or(false);
     let password = if table.has("password") {
         table.refuse(&["password_file"], "contradicts `password`; remove one of them");
-        table.get_with("password", |text: String| match text.is_empty() {
-            true => Err("is empty; give one".into()),
-            false => Ok(Password::Text(text)),
-        })
+        table.get("password")
     } else {
         table
             .get(table.required("password_file", "\"/etc/switchback/controller.password\""))

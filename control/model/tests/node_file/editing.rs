@@ -49,6 +49,77 @@ fn another_spelling_of_the_file_is_no_change_and_lapses_no_row() {
     assert_eq!(reload(&edited("\"eth0\"", "\"ETH0\"")), ["change service office: interface"]);
 }
 
+/// The reader is the judge: an edit is a change exactly if the model differs, and only then do rows lapse.
+#[test]
+fn every_spelling_that_the_reader_takes_as_equal_keeps_the_rows() {
+    let text = include_str!("../../../../tools/verify/tests/released/a.toml")
+        .replace("\"owner\"", "\"neighbour\"")
+        .replace("\"ccm\", interval = \"10ms\"", "\"ccm\", interval = \"3.3ms\"")
+        .replace("\"20ms\"", "\"3.3ms\"")
+        .replace("\"eth9\"", "\"9\"")
+        .replace("= 1002", "= \"1002\"");
+    let plain = file(&text);
+    let with_rows = change(&plain, |edit| {
+        for (section, key, value) in [
+            ("port", "oam_queue", json!("false")),
+            ("lsp", "ttl", json!(9)),
+            ("transit", "ais", json!(true)),
+            ("group", "hold_off", json!("900ms")),
+            ("service", "traffic_class", json!(7)),
+            ("shared_ring", "hold_off", json!("900ms")),
+            ("ethernet_ring", "hold_off", json!("900ms")),
+            ("bridge_port", "storm", json!({"broadcast": 9})),
+        ] {
+            for mut entry in plain.entries(section) {
+                entry.keys.insert(key.into(), value.clone());
+                edit.put(section, &entry.name, entry.keys, NonVolatile);
+            }
+        }
+    });
+    let overlay = with_rows.unwrap().overlay().clone();
+    for (from, to, is_same) in [
+        ("counterclockwise", "Anti-clockwise", true),
+        ("counterclockwise", "clockwise", false),
+        ("\"neighbour\"", "\"neighbor\"", true),
+        ("\"explicit-null\"", "0", true),
+        ("\"explicit-null\"", "\"ipv6-explicit-null\"", false),
+        ("= 2001", "= \"+2001\"", true),
+        ("\"1002\"", "\"01002\"", true),
+        ("tpid = 0x88a8", "tpid = \"034984\"", true),
+        ("peer_node_id = \"10.0.0.2\"", "peer_node_id = 167772162", true),
+        ("west_node_id = 5", "west_node_id = \"0.0.0.5\"", true),
+        ("\"0200.5e00.0002\"", "\"02-00-5E-00-00-02\"", true),
+        ("\"02:00:5e:00:00:01\"", "\"0200.5E00.0001\"", true),
+        ("[100, \"101-110\"]", "\"101-110, 100\"", true),
+        ("[100, \"101-110\"]", "\"100-111\"", false),
+        ("[\"eth7\"]", "\"eth7\"", true),
+        ("\"ccm\", interval = \"3.3ms\"", "\"CCM\", interval = \"3.33ms\"", true),
+        ("\ninterval = \"3.3ms\"", "\ninterval = \"3.33ms\"", false),
+        ("icc:ABCDEFLSP0001", "hex:01200d4142434445464c535030303031", true),
+        ("domain/link", "Domain/link", false),
+        ("RcW_c", "rcw_c", true),
+        ("\"1G\"", "\"1000 Mbit/s\"", true),
+        ("\"1min\"", "\"60 s\"", true),
+        ("stall_discount = \"off\"", "stall_discount = 0", true),
+        ("ais = false", "ais = \"False\"", true),
+        ("192.0.2.101/24", "192.0.2.101", true),
+        ("localhost:9000", "127.0.0.1:9000", true),
+        ("\"1.3.6", "\".1.3.6", true),
+        ("/etc/switchback/key", "/etc//switchback/key", true),
+        ("\"9\"", "\"09\"", false),
+        ("Head office", "head office", false),
+        ("\"lens\"", "\"lens \"", false),
+    ] {
+        assert!(text.contains(from), "{from}");
+        let edited = file(&text.replace(from, to));
+        assert_eq!(edited.model() == plain.model(), is_same, "the reader, on {to}");
+        assert_eq!(changes(&plain, &edited).is_empty(), is_same, "{to}");
+        if is_same {
+            assert!(*edited.with_overlay(overlay.clone()).unwrap().overlay() == overlay, "{to} lapses a row");
+        }
+    }
+}
+
 #[test]
 fn rows_add_replace_and_delete_entries() {
     let before = file(EXAMPLE);

@@ -11,7 +11,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use ring::hmac;
 use ring::rand::SystemRandom;
-use switchback_model::reader::Source;
+use switchback_model::reader::read_to_string;
 use switchback_model::{Password, Restconf, User};
 
 use crate::error::Error;
@@ -36,7 +36,8 @@ struct Known {
 pub struct Caller {
     /// For the log.
     pub who: String,
-    pub may_write: bool,
+    /// Why it may not edit or invoke anything.
+    pub read_only: Option<&'static str>,
     /// The scheme and host by which it reached the server.
     pub origin: String,
 }
@@ -57,14 +58,18 @@ impl Gate {
         Ok(Self { scheme: settings.scheme(), is_plain: settings.tls.is_none(), key, users })
     }
 
-    pub async fn admit(&self, peer: SocketAddr, head: &Parts) -> Result<Caller, Error> {
+    pub fn has_users(&self) -> bool {
+        !self.users.is_empty()
+    }
+
+    pub async fn admit(&self, peer: SocketAddr, uid: Option<u32>, head: &Parts) -> Result<Caller, Error> {
         let host = head.headers.get(HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
         let host = host.filter(|host| !host.as_str().contains('@'));
         let host = host.ok_or_else(|| Error::bad_request("the request has no valid Host header"))?;
         self.keep_pages_out(&host, head)?;
         let origin = format!("{}://{host}", self.scheme);
-        if self.users.is_empty() {
-            return Ok(Caller { who: format!("RESTCONF at {}", peer.ip()), may_write: true, origin });
+        if !self.has_users() {
+            return Ok(local_caller(peer, uid, origin));
         }
         let Some(header) = head.headers.get(AUTHORIZATION) else {
             return Err(Error::unauthorized("give a user's name and password, by HTTP Basic authentication"));
@@ -79,7 +84,7 @@ impl Gate {
         {
             Some(Known { name, may_write, .. }) => Ok(Caller {
                 who: format!("RESTCONF user {name} at {}", peer.ip()),
-                may_write: *may_write,
+                read_only: (!may_write).then_some("this user may only read"),
                 origin,
             }),
             None => {
@@ -110,9 +115,27 @@ impl Gate {
     }
 }
 
+/// With no users, the server trusts those whom the control socket does.
+fn local_caller(peer: SocketAddr, uid: Option<u32>, origin: String) -> Caller {
+    let read_only = match uid {
+        Some(uid) if [0, nix::unistd::geteuid().as_raw()].contains(&uid) => None,
+        Some(_) => {
+            Some("only root and the node's own user may write; use sudo, or add a `[[restconf.user]]`")
+        }
+        None => Some(
+            "the kernel can't tell which user this client is, so it may only read; load the module tcp_diag, or add \
+             a `[[restconf.user]]`",
+        ),
+    };
+    let user = uid.map(|uid| format!(", uid {uid}")).unwrap_or_default();
+    Caller { who: format!("RESTCONF at {}{user}", peer.ip()), read_only, origin }
+}
+
+/// All of it but its line end.
 fn first_line(path: &Path) -> Result<String, String> {
-    match Source::open(path).map_err(|bad| bad.to_string())?.text().lines().next().map(str::trim) {
-        None | Some("") => Err(format!("{} has no password on its first line", path.display())),
+    let text = read_to_string(path).map_err(|bad| bad.to_string())?;
+    match text.split(['\r', '\n']).next().filter(|line| !line.trim().is_empty()) {
+        None => Err(format!("{} has no password on its first line", path.display())),
         Some(password) => Ok(password.into()),
     }
 }

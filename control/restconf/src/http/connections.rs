@@ -13,7 +13,7 @@ use hyper_util::service::TowerToHyperService;
 use nix::sys::socket::{setsockopt, sockopt};
 use switchback_listener::Listener;
 use switchback_model::Tls;
-use switchback_model::reader::Source;
+use switchback_model::reader::read_to_string;
 use tokio::io::{AsyncRead, AsyncWrite};
 use tokio::net::TcpStream;
 use tokio_rustls::TlsAcceptor;
@@ -21,7 +21,7 @@ use tokio_rustls::rustls::ServerConfig;
 use tokio_rustls::rustls::pki_types::pem::PemObject;
 use tokio_rustls::rustls::pki_types::{CertificateDer, PrivateKeyDer};
 
-use super::Server;
+use super::{Server, peer};
 use crate::limits::{BODY_TIMEOUT, HEAD_TIMEOUT, MAX_CONNECTIONS, MAX_HEAD};
 
 /// How many requests are worked on at once.
@@ -30,12 +30,11 @@ const BUSY: &[u8] = b"HTTP/1.1 503 Service Unavailable\r\nCache-Control: no-cach
                       Connection: close\r\nContent-Length: 0\r\n\r\n";
 
 pub fn acceptor(Tls { certificate, key }: &Tls) -> Result<TlsAcceptor, String> {
-    let read = |path: &Path| Source::open(path).map_err(|bad| bad.to_string());
-    let chain: Result<Vec<_>, _> =
-        CertificateDer::pem_slice_iter(read(certificate)?.text().as_bytes()).collect();
+    let read = |path: &Path| read_to_string(path).map_err(|bad| bad.to_string());
+    let chain: Result<Vec<_>, _> = CertificateDer::pem_slice_iter(read(certificate)?.as_bytes()).collect();
     let chain = chain.ok().filter(|chain| !chain.is_empty());
     let chain = chain.ok_or_else(|| format!("{} has no certificate in PEM form", certificate.display()))?;
-    let secret = PrivateKeyDer::from_pem_slice(read(key)?.text().as_bytes())
+    let secret = PrivateKeyDer::from_pem_slice(read(key)?.as_bytes())
         .map_err(|_| format!("{} has no unencrypted private key in PEM form", key.display()))?;
     #[expect(deprecated, reason = "ring has no post-quantum key exchange, but builds in seconds")]
     let provider = tokio_rustls::rustls::crypto::ring::default_provider();
@@ -62,12 +61,13 @@ impl Server {
     async fn connect(self: Arc<Self>, socket: TcpStream, peer: SocketAddr) -> Option<()> {
         socket.set_nodelay(true).ok()?;
         setsockopt(&socket, sockopt::TcpUserTimeout, &(BODY_TIMEOUT.as_millis() as u32)).ok()?;
+        let uid = if self.gate.has_users() { None } else { peer::uid(&socket).ok() };
         match self.tls.clone() {
             Some(tls) => {
-                self.converse(tokio::time::timeout(HEAD_TIMEOUT, tls.accept(socket)).await.ok()?.ok()?, peer)
-                    .await
+                let socket = tokio::time::timeout(HEAD_TIMEOUT, tls.accept(socket)).await.ok()?.ok()?;
+                self.converse(socket, peer, uid).await
             }
-            None => self.converse(socket, peer).await,
+            None => self.converse(socket, peer, uid).await,
         }
     }
 
@@ -75,8 +75,9 @@ impl Server {
         self: Arc<Self>,
         socket: impl AsyncRead + AsyncWrite + Unpin,
         peer: SocketAddr,
+        uid: Option<u32>,
     ) -> Option<()> {
-        let router = Router::new().fallback(move |request: Request| self.answer(peer, request));
+        let router = Router::new().fallback(move |request: Request| self.answer(peer, uid, request));
         let mut http = http1::Builder::new();
         http.timer(TokioTimer::new()).header_read_timeout(HEAD_TIMEOUT).max_buf_size(MAX_HEAD);
         http.serve_connection(TokioIo::new(socket), TowerToHyperService::new(router)).await.ok()

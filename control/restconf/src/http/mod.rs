@@ -3,6 +3,7 @@
 mod access;
 mod conditions;
 mod connections;
+mod peer;
 mod query;
 mod resources;
 mod stream;
@@ -53,17 +54,23 @@ impl Server {
         })
     }
 
-    pub async fn answer(self: Arc<Self>, peer: SocketAddr, request: Request) -> Response {
-        let mut response = self.take(peer, request).await.into_response();
+    /// `uid` is the user of this machine who has the connection's other end, if that is known.
+    pub async fn answer(self: Arc<Self>, peer: SocketAddr, uid: Option<u32>, request: Request) -> Response {
+        let mut response = self.take(peer, uid, request).await.into_response();
         let headers = response.headers_mut();
         headers.insert(CACHE_CONTROL, HeaderValue::from_static("no-cache"));
         headers.insert(X_CONTENT_TYPE_OPTIONS, HeaderValue::from_static("nosniff"));
         response
     }
 
-    async fn take(self: Arc<Self>, peer: SocketAddr, request: Request) -> Result<Response, Error> {
+    async fn take(
+        self: Arc<Self>,
+        peer: SocketAddr,
+        uid: Option<u32>,
+        request: Request,
+    ) -> Result<Response, Error> {
         let (head, body) = request.into_parts();
-        let caller = self.gate.admit(peer, &head).await?;
+        let caller = self.gate.admit(peer, uid, &head).await?;
         let call = Call { head, caller, body: read(body).await? };
         let work = tokio::task::spawn_blocking(move || self.respond(&call));
         work.await.map_err(|_| Error::failed("the server failed on this request; its log says why"))?

@@ -160,8 +160,8 @@ impl Server {
     }
 
     fn change(&self, call: &Call, base: &str, path: Path) -> Result<Response, Error> {
-        if !call.caller.may_write {
-            return Err(Error::forbidden("this user may only read"));
+        if let Some(why) = call.caller.read_only {
+            return Err(Error::forbidden(why));
         }
         if let Kind::Action = path.node().kind {
             let input = (!call.body.is_empty()).then(|| call.json()).transpose()?;

@@ -41,10 +41,12 @@ fn over_tls_a_reader_reads_a_writer_writes_and_nobody_else_gets_in() {
         ["cert.pem", "key.pem", "password"].map(|name| format!("{}/{name}", directory.path().display()));
     let request = "req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=localhost -addext subjectAltName=DNS:localhost";
     succeed(Command::new("openssl").args(request.split(' ')).args(["-out", &certificate, "-keyout", &key]));
-    fs::write(&password, "\u{feff}pen:cil\r\n").unwrap();
+    // Every character of a password counts.
+    const SECRET: &str = " \u{201c}pen:cil\u{201d}\u{a0}\u{200b} ";
+    fs::write(&password, format!("\u{feff}{SECRET}\r\nnot this line\r\n")).unwrap();
     let mut plan = example("linear", Engine::Xdp);
     let users = format!(
-        r#"[{{ name = "reader", password = "lens" }}, {{ name = "writer", password_file = "{password}", access = "read-write" }}]"#
+        r#"[{{ name = "reader", password = "lens " }}, {{ name = "writer", password_file = "{password}", access = "read-write" }}]"#
     );
     let table = plan.node_mut("a").unwrap().file.add("[restconf]");
     table
@@ -58,11 +60,13 @@ fn over_tls_a_reader_reads_a_writer_writes_and_nobody_else_gets_in() {
 
     let nobody = Curl { origin: "https://localhost:8080", ..plain }.with(&["--cacert", &certificate]);
     assert!(nobody.get("data").is(401).header("www-authenticate").starts_with("Basic"));
-    for wrong in ["reader:pen:cil", "writer:", "stranger:lens"] {
+    for wrong in ["reader:lens", "writer:\"pen:cil\"", "writer:", "stranger:lens "] {
         nobody.with(&["-u", wrong]).get("data").fails(401, "access-denied", "wrong");
     }
-    let (reader, writer) =
-        (nobody.with(&["-u", "reader:lens", "--tls-max", "1.2"]), nobody.with(&["-u", "writer:pen:cil"]));
+    let (reader, writer) = (
+        nobody.with(&["-u", "reader:lens ", "--tls-max", "1.2"]),
+        nobody.with(&["-u", &format!("writer:{SECRET}")]),
+    );
     reader.command_group("office", "forced-switch").fails(403, "access-denied", "only read");
     reader.delete("data/switchback:services").is(403);
     assert_eq!(reader.read(&group("office"))["apc-protection-state"], "normal");
@@ -73,6 +77,60 @@ fn over_tls_a_reader_reads_a_writer_writes_and_nobody_else_gets_in() {
         !reader.get("data").body.contains("lens")
             && !fs::read_to_string(lab.log_file("a")).unwrap().contains("pen:cil")
     );
+}
+
+#[test]
+fn without_users_anyone_reads_and_only_root_writes() {
+    let lab = TestLab::up(served("linear"));
+    let ipv6 = || Ok(fs::write("/proc/sys/net/ipv6/conf/lo/disable_ipv6", "0")?);
+    lab.namespace("z").unwrap().enter(ipv6).unwrap();
+    let text = fs::read_to_string(lab.node_file("z")).unwrap();
+    fs::write(lab.node_file("z"), text.replace("[restconf]", "[restconf]\nlisten = \"[::1]:8080\"")).unwrap();
+    lab.restart("z").unwrap();
+    let service = "data/switchback:services/service=office";
+    let force = r#"{"itut-mpls-tp-linear-protection:input": {"command-type": "forced-switch"}}"#;
+    let writes = [
+        ("POST", format!("{}/external-command", group("office")), force),
+        ("PATCH", group("office"), r#"{"mpls-tp-linear-protection": [{"hold-off-time": "700"}]}"#),
+        ("PUT", format!("{service}/traffic-class"), r#"{"switchback:traffic-class": 3}"#),
+        ("DELETE", service.into(), ""),
+    ];
+    // The status of a request by `user`, after the body of its reply.
+    let ask = |user: &str, node: &str, host: &str, method: &str, path: &str, body: &str| {
+        let mut curl = lab.command(node, "setpriv").unwrap();
+        curl.args([
+            "--reuid",
+            user,
+            "curl",
+            "-q",
+            "-sS",
+            "--noproxy",
+            "*",
+            "-w",
+            "%{http_code}",
+            "-X",
+            method,
+        ]);
+        curl.args(["-H", "Host: localhost", "-H", "Content-Type: application/yang-data+json", "-d", body]);
+        String::from_utf8(curl.arg(format!("http://{host}:8080/restconf/{path}")).output().unwrap().stdout)
+            .unwrap()
+    };
+    for (node, host) in [("a", "127.0.0.1"), ("a", "[::ffff:127.0.0.1]"), ("z", "[::1]")] {
+        eventually("nobody may read", || ask("nobody", node, host, "GET", service, "").ends_with("200"));
+        for (method, path, body) in &writes {
+            let reply = ask("nobody", node, host, method, path, body);
+            assert!(reply.ends_with("403") && reply.contains("use sudo"), "{method} at {host}: {reply}");
+        }
+        let node = lab.snapshot(node).unwrap();
+        assert_eq!((node.services.len(), node.groups[0].status.command), (1, None));
+    }
+    for (node, host) in [("a", "[::ffff:127.0.0.1]"), ("z", "[::1]")] {
+        for (method, path, body) in &writes {
+            let reply = ask("root", node, host, method, path, body);
+            assert!(["201", "204"].contains(&&reply[..]), "{method} at {host}: {reply}");
+        }
+        assert!(lab.snapshot(node).unwrap().services.is_empty());
+    }
 }
 
 #[test]

@@ -204,21 +204,15 @@ fn a_bad_edit_names_its_cause_and_changes_nothing() {
 }
 
 #[test]
-fn a_body_reads_the_same_however_an_editor_saved_it() {
+fn a_body_in_utf8_is_read_and_any_other_is_told_its_cause() {
     let lab = TestLab::up(served("linear"));
     let (a, path) = (Curl::at(&lab, "a"), format!("{DOMAINS}/domain=itut-mpls-tp-oam:mpls-tp,Z%C3%BCrich"));
     let text = "{\r\n\t\"ietf-connection-oriented-oam:domain\": [{\"md-name-string\": \"Z\u{fc}rich\", \"md-level\": 4}]\r\n}\r\n";
     let marked = format!("\u{feff}{text}");
     let utf16 =
         |text: &str, bytes: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(bytes).collect::<Vec<_>>();
-    for body in [
-        text.into(),
-        marked.clone().into(),
-        utf16(&marked, u16::to_le_bytes),
-        utf16(&marked, u16::to_be_bytes),
-        utf16(text, u16::to_le_bytes),
-    ] {
-        a.request("PUT", &path, &body).is(201);
+    for body in [text.as_bytes(), marked.as_bytes()] {
+        a.request("PUT", &path, body).is(201);
         assert_eq!(a.read(&path)["md-level"], 4);
         a.delete(&path).is(204);
     }
@@ -229,7 +223,14 @@ fn a_body_reads_the_same_however_an_editor_saved_it() {
         a.request("PUT", &path, text.replace(from, to).as_bytes()).fails(400, tag, says);
     }
     let latin1: Vec<_> = text.chars().map(|character| character as u8).collect();
-    a.request("PUT", &path, &latin1).fails(400, "malformed-message", "save it as UTF-8");
+    for body in [
+        latin1,
+        utf16(&marked, u16::to_le_bytes),
+        utf16(&marked, u16::to_be_bytes),
+        utf16(text, u16::to_le_bytes),
+    ] {
+        a.request("PUT", &path, &body).fails(400, "malformed-message", "save it as UTF-8");
+    }
     a.request("PUT", &path, text.replace('"', "\u{201c}").as_bytes()).fails(
         400,
         "malformed-message",
