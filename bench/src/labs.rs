@@ -1,6 +1,6 @@
 //! The labs that benchmarks run in.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::process::Command;
 use std::sync::atomic::{AtomicU32, Ordering};
 use std::time::Duration;
@@ -25,9 +25,14 @@ pub fn program() -> Result<PathBuf> {
 
 /// Starts a copy of a plan's lab under a name of its own.
 pub fn start(plan: &Plan) -> Result<TemporaryLab> {
+    start_with(plan, &program()?)
+}
+
+/// The same with another binary as its nodes.
+pub fn start_with(plan: &Plan, program: &Path) -> Result<TemporaryLab> {
     static STARTED: AtomicU32 = AtomicU32::new(0);
     let name = format!("bench{}x{}", process::id(), STARTED.fetch_add(1, Ordering::Relaxed));
-    Lab::start(&Plan { name, ..plan.clone() }, &program()?)
+    Lab::start(&Plan { name, ..plan.clone() }, program)
 }
 
 /// Has the wires between nodes fetch frames in batches, as NICs with interrupt moderation do. Otherwise a node with a

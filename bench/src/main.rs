@@ -13,6 +13,7 @@ mod open_vswitch;
 mod overload;
 mod peer_protection;
 mod plots;
+mod release;
 mod report;
 mod restart;
 mod shared_ring;
@@ -52,6 +53,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("flood", flood::run),
     ("hitless", hitless::run),
     ("verify", verify::run),
+    ("release", release::run),
     // The longest go last.
     ("false-switch", false_switch::run),
     ("soak", soak::run),
@@ -84,10 +86,16 @@ pub struct Options {
     /// Try only this many groups in the many-groups suite: 250 to 1000 cut silently, or 2000 to 10000
     #[arg(long, value_name = "COUNT")]
     pub groups: Option<u32>,
+    /// The last release's binary, from which the release suite upgrades [default: scripts/bench builds it]
+    #[arg(long, value_name = "BINARY", env = "SWITCHBACK_RELEASED")]
+    pub released: Option<PathBuf>,
+    /// Try only this lab of the release suite; it may be repeated
+    #[arg(long = "lab", value_name = "NAME", value_parser = PossibleValuesParser::new(release::NETWORKS.iter().map(|network| network.name)))]
+    pub labs: Vec<String>,
     /// Write results.json, results.txt and the plots here
     #[arg(long, value_name = "FOLDER", default_value = "target/bench")]
     output: PathBuf,
-    /// The suites to run [default: all]
+    /// The suites to run [default: all but release]
     #[arg(value_name = "SUITE", value_parser = PossibleValuesParser::new(SUITES.iter().map(|suite| suite.0)))]
     suites: Vec<String>,
 }
@@ -100,6 +108,8 @@ impl Options {
     fn includes(&self, suite: &str) -> bool {
         match &self.suites[..] {
             [] if !self.rows.is_empty() => suite == "throughput",
+            // It needs a second binary.
+            [] if suite == "release" => false,
             [] => !self.quick || QUICK_SUITES.contains(&suite),
             named => named.iter().any(|name| name == suite),
         }
