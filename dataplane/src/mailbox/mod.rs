@@ -1,24 +1,29 @@
 //! A bounded queue with a doorbell.
 
+pub(crate) mod queue;
+
 use std::os::fd::{AsFd, BorrowedFd};
 use std::sync::Arc;
 use std::time::Duration;
 
-use crossbeam_queue::ArrayQueue;
 use nix::poll::{PollFd, PollFlags, ppoll};
 use nix::sys::eventfd::{EfdFlags, EventFd};
+use queue::Queue;
 
-/// How threads talk to and from the real-time ones. Unlike a blocking channel it has no lock, which a
-/// preempted ordinary thread could be holding, and its doorbell can be polled beside sockets.
+/// How often a sender that waits for room looks for it.
+const ROOM_POLL: Duration = Duration::from_micros(200);
+
+/// How threads talk to and from the real-time ones. Unlike a blocking channel it never has one wait for an
+/// ordinary thread, which may be preempted, and its doorbell can be polled beside sockets.
 pub struct Mailbox<T> {
-    queue: ArrayQueue<T>,
+    queue: Queue<T>,
     bell: EventFd,
 }
 
 impl<T> Mailbox<T> {
     pub fn new(capacity: usize) -> std::io::Result<Arc<Self>> {
         let bell = EventFd::from_flags(EfdFlags::EFD_NONBLOCK | EfdFlags::EFD_CLOEXEC)?;
-        Ok(Arc::new(Self { queue: ArrayQueue::new(capacity.max(1)), bell }))
+        Ok(Arc::new(Self { queue: Queue::new(capacity), bell }))
     }
 
     /// Adds an item without waking the reader, or gives it back if the mailbox is full.
@@ -34,6 +39,14 @@ impl<T> Mailbox<T> {
     /// Adds an item and wakes the reader.
     pub fn send(&self, item: T) -> Result<(), T> {
         self.push(item).inspect(|()| self.ring())
+    }
+
+    /// The same for an item that must arrive, from a thread that may wait.
+    pub fn send_when_room(&self, mut item: T) {
+        while let Err(back) = self.send(item) {
+            item = back;
+            std::thread::sleep(ROOM_POLL);
+        }
     }
 
     pub fn pop(&self) -> Option<T> {
