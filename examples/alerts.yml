@@ -22,6 +22,13 @@ groups:
         annotations:
           summary: "{{ $labels.group }}{{ $labels.ring }} reports {{ $labels.alarm }}"
 
+      - alert: SwitchbackNodeAlarm
+        expr: switchback_node_alarm == 1
+        for: 1m
+        labels: { severity: warning }
+        annotations:
+          summary: "The node reports {{ $labels.alarm }}; `switchback show` gives the cause"
+
       - alert: SwitchbackRingSwitched
         expr: switchback_ring_state{state!="idle"} == 1
         for: 15m

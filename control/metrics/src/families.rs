@@ -40,7 +40,7 @@ fn node(out: &mut Exposition, snapshot: &Snapshot) {
     ];
     out.add("info", "The node's name, engine and version.", [sample(about, 1)]);
     for (name, help, value) in [
-        ("ready", "1 while every path is up and every protection is at rest.", snapshot.ready.into()),
+        ("ready", "Whether every path is up and every protection is at rest.", snapshot.ready.into()),
         ("uptime_seconds", "Time since the node started.", snapshot.uptime.as_secs_f64()),
         ("warnings", "How many warnings `switchback show` lists.", snapshot.warnings.len() as f64),
         ("stalls_total", "Times that the control thread ran 1 ms late or more.", timing.stalls as f64),
@@ -53,6 +53,8 @@ fn node(out: &mut Exposition, snapshot: &Snapshot) {
     ] {
         out.add(name, help, [sample([], value)]);
     }
+    let alarms = snapshot.alarms.iter().map(|alarm| sample([("alarm", &alarm.name.to_string())], 1));
+    out.add("node_alarm", "A fault of the node as a whole. `switchback show` gives its cause.", alarms);
     let help = "Time from detecting the cause of a switch to flipping its word, hold-off included.";
     out.add_histogram("switch_duration_seconds", help, &timing.switches);
 }

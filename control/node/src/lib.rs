@@ -10,6 +10,7 @@ mod capture;
 mod client;
 mod compile;
 mod daemon;
+mod follower;
 mod node;
 mod order;
 mod protocol;
@@ -19,7 +20,11 @@ mod state;
 pub use capture::{Captured, PortCapture};
 pub use client::{Client, ClientError};
 pub use compile::{Compiled, Layout, Parts, Unfit, compile};
-pub use daemon::{LOG_BURST, LOG_SPACING, PRIORITY, StartError, Surface, hand_over, rehearse, run, stand_by};
+pub use daemon::{
+    LOG_BURST, LOG_SPACING, PRIORITY, QueuedStderr, RELOAD_VARIABLE, StartError, Surface, hand_over,
+    rehearse, run, stand_by,
+};
+pub use follower::Follower;
 pub use live::Handle;
 pub use node::{Memory, Node, Outbox};
 pub use order::{Order, ProbeRequest};

@@ -17,8 +17,13 @@ mod tree;
 use std::net::TcpListener;
 
 pub use http::Server;
-use switchback_model::Restconf;
+use switchback_model::{Model, Restconf};
 use switchback_node::Handle;
+
+/// Reads the files that `[restconf]` names, as [`start`] does.
+pub fn check(model: &Model) -> Result<(), String> {
+    model.restconf.as_ref().map_or(Ok(()), http::files::read).map_err(|why| format!("restconf: {why}"))
+}
 
 /// Starts the server, if the node's file has `[restconf]`.
 pub fn start(node: &Handle) -> Result<(), String> {

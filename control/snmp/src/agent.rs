@@ -9,6 +9,7 @@ use switchback_model::Snmp;
 use switchback_model::configuration::Overlay;
 use switchback_node::Handle;
 use switchback_node::live::Refusal;
+use switchback_node::snapshot::AlarmName;
 
 use crate::mib;
 use crate::rows::{self, Order};
@@ -22,7 +23,7 @@ const WHO: &str = "SNMP";
 /// taking views, and stays linear in the size of the node.
 const VIEW_LIFE: u32 = 20;
 const OLDEST_VIEW: Duration = Duration::from_secs(1);
-/// An event can be logged before the status that it tells of, so the node is watched for this long after one.
+/// A session's coming up is no event of its own, but follows one. So the node is watched for this long after each.
 const AFTERMATH: Duration = Duration::from_secs(1);
 /// Enough for every group of a full node to fail, switch and return.
 const MOST_NOTIFICATIONS: usize = 1 << 17;
@@ -85,6 +86,14 @@ impl Agent {
 
     pub fn subtrees(&self) -> Vec<Oid> {
         mib::subtrees(&self.settings)
+    }
+
+    /// Says why there is no session with the master, or that there is one.
+    pub fn set_trouble(&self, trouble: Option<String>) {
+        match trouble {
+            Some(text) => self.node.raise_alarm(AlarmName::SnmpDown, text),
+            None => self.node.clear_alarm(AlarmName::SnmpDown),
+        }
     }
 
     /// Time stamps are on the master's sysUpTime.

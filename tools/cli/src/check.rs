@@ -4,7 +4,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use switchback_model::Model;
-use switchback_model::reader::Source;
+use switchback_model::reader::{BadFile, Source};
 use switchback_plan::{Plan, is_lab_file};
 use switchback_verify::{Design, is_network_file};
 
@@ -12,9 +12,12 @@ use switchback_verify::{Design, is_network_file};
 pub struct Args {
     /// A node file, a lab file or a network file
     file: PathBuf,
+    /// Don't read the certificate, key and password files that a node file names, as when it is for another machine
+    #[arg(long)]
+    skip_files: bool,
 }
 
-pub fn run(Args { file }: &Args) -> anyhow::Result<ExitCode> {
+pub fn run(Args { file, skip_files }: &Args) -> anyhow::Result<ExitCode> {
     let source = Source::open(file)?;
     let summary = if is_network_file(&source) {
         let (nodes, links) = Design::load(file)?.size();
@@ -25,6 +28,10 @@ pub fn run(Args { file }: &Args) -> anyhow::Result<ExitCode> {
         let model = Model::read(&source)?;
         for caution in model.cautions() {
             crate::tell(format_args!("{}: warning: {caution}", source.name()));
+        }
+        if !skip_files && let Err(why) = crate::surfaces::read_named_files(&model) {
+            let remedy = "to check a node file without the files that it names, add `--skip-files`";
+            return Err(BadFile::whole(source.name(), why).and(remedy.into()).into());
         }
         describe_node(&model)
     };

@@ -19,11 +19,13 @@ mod reload;
 mod run;
 mod show;
 mod socket;
+mod surfaces;
 mod traffic;
 mod upgrade;
 mod verify;
 mod view;
 
+use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
@@ -102,10 +104,10 @@ fn main() -> ExitCode {
         Command::Traffic(args) => traffic::run(&args),
         Command::Lab(args) => lab::run(args),
     };
-    outcome.unwrap_or_else(|error| report(&error))
+    outcome.unwrap_or_else(|error| report(&error, std::io::stderr()))
 }
 
-fn report(error: &anyhow::Error) -> ExitCode {
+fn report(error: &anyhow::Error, mut stderr: impl Write) -> ExitCode {
     let (message, status) = match error.downcast_ref::<BadFile>() {
         Some(bad) => (bad.to_string(), 2),
         None => {
@@ -113,6 +115,7 @@ fn report(error: &anyhow::Error) -> ExitCode {
             (format!("switchback: {error:#}"), if is_bad_usage { 2 } else { 1 })
         }
     };
-    tell(message);
+    // There is nobody left to tell if this fails.
+    _ = stderr.write_all((message + "\n").as_bytes());
     ExitCode::from(status)
 }

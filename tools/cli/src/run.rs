@@ -1,16 +1,15 @@
 //! `switchback run`.
 
-use std::path::PathBuf;
+use std::io::Write;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
 use switchback_model::reader::{BadFile, Source};
-use switchback_node::Surface;
 use switchback_node::live::{Refusal, Startup};
+use switchback_node::{QueuedStderr, StartError};
 use switchback_plan::is_lab_file;
 
-/// The management surfaces. Each looks in the model for whether it is wanted.
-const SURFACES: [Surface; 3] =
-    [switchback_snmp::start, switchback_restconf::start, switchback_metrics::start];
+use crate::surfaces::SURFACES;
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -30,11 +29,19 @@ pub struct ContinuityArgs {
     roll: PathBuf,
 }
 
-fn log_to_stderr() {
-    // A log that can't be written is no reason to stop forwarding.
+/// Runs one of a node's processes. Nothing that it says, its last error included, waits for the log's reader.
+fn with_log(work: impl FnOnce() -> anyhow::Result<()>) -> anyhow::Result<ExitCode> {
+    let mut stderr = QueuedStderr::open()?;
     let log =
-        tracing_subscriber::fmt().with_writer(std::io::stderr).with_target(false).log_internal_errors(false);
-    if stderr_is_journal() { log.without_time().init() } else { log.init() }
+        tracing_subscriber::fmt().with_writer(move || stderr).with_target(false).log_internal_errors(false);
+    if stderr_is_journal() {
+        log.without_time().init()
+    } else {
+        log.init()
+    }
+    let status = work().map_or_else(|error| crate::report(&error, stderr), |()| ExitCode::SUCCESS);
+    stderr.flush()?;
+    Ok(status)
 }
 
 /// The journal dates each line itself. The variable is inherited, so it counts only if it names this stderr.
@@ -45,34 +52,34 @@ fn stderr_is_journal() -> bool {
 }
 
 pub fn run(Args { file, rehearse, hand_to }: &Args) -> anyhow::Result<ExitCode> {
-    log_to_stderr();
-    if let Some(program) = hand_to {
-        switchback_node::hand_over(file, program)?;
-        return Ok(ExitCode::SUCCESS);
-    }
+    with_log(|| {
+        let path = std::path::absolute(file)?;
+        let outcome = match hand_to {
+            Some(program) => switchback_node::hand_over(file, program).map_err(StartError::from),
+            None if *rehearse => rehearse_upgrade(path, file),
+            None => switchback_node::run(&path, open_node_file(file), &SURFACES),
+        };
+        match outcome {
+            Err(StartError::Configuration(Refusal::Bad(bad))) => Err(bad.into()),
+            outcome => Ok(outcome?),
+        }
+    })
+}
+
+fn open_node_file(file: &Path) -> Result<Source, BadFile> {
     let source = Source::open(file)?;
     if is_lab_file(&source) {
         let message = "is a lab file, not a node file; start it with `switchback lab up`";
-        return Err(BadFile::whole(source.name(), message.into()).into());
+        return Err(BadFile::whole(source.name(), message.into()));
     }
-    let load = if *rehearse { Startup::preview } else { Startup::load };
-    let startup = match load(std::path::absolute(file)?, source) {
-        Err(Refusal::Bad(bad)) => return Err(bad.into()),
-        outcome => outcome?,
-    };
-    if *rehearse {
-        crate::print(format_args!("{}\n", switchback_node::rehearse(&startup)?))?;
-        return Ok(ExitCode::SUCCESS);
-    }
-    for caution in startup.configuration.model().cautions() {
-        tracing::warn!("{caution}");
-    }
-    switchback_node::run(startup, &SURFACES)?;
-    Ok(ExitCode::SUCCESS)
+    Ok(source)
+}
+
+fn rehearse_upgrade(path: PathBuf, file: &Path) -> Result<(), StartError> {
+    let startup = Startup::preview(path, open_node_file(file).map_err(Refusal::Bad)?)?;
+    Ok(crate::print(format_args!("{}\n", switchback_node::rehearse(&startup, &SURFACES)?))?)
 }
 
 pub fn continuity(ContinuityArgs { roll }: &ContinuityArgs) -> anyhow::Result<ExitCode> {
-    log_to_stderr();
-    switchback_node::stand_by(roll)?;
-    Ok(ExitCode::SUCCESS)
+    with_log(|| Ok(switchback_node::stand_by(roll)?))
 }

@@ -26,7 +26,12 @@ pub fn run(Args { program, socket }: &Args) -> anyhow::Result<ExitCode> {
     let program = program.context("cannot tell where the new binary is")?;
     match socket.connect()?.upgrade(program.clone()) {
         Ok(pid) => {
-            crate::print(format_args!("The node now runs {}, as process {pid}.\n", program.display()))?
+            crate::print(format_args!("The node now runs {}, as process {pid}.\n", program.display()))?;
+            // Such as of a surface whose port is taken.
+            let summary = socket.connect().and_then(|mut client| client.summary());
+            for alarm in summary.map(|summary| summary.alarms).unwrap_or_default() {
+                crate::tell(format_args!("Alarm {alarm}"));
+            }
         }
         Err(ClientError::Refused(why)) => {
             let deadline = Instant::now() + RETURN;

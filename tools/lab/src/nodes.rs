@@ -8,7 +8,7 @@ use anyhow::{Context, Result, bail, ensure};
 use nix::sys::signal::Signal;
 use switchback_dataplane::Pins;
 use switchback_model::SOCKET_VARIABLE;
-use switchback_node::{Client, Snapshot};
+use switchback_node::{Client, RELOAD_VARIABLE, Snapshot};
 use switchback_plan::{Node, Plan};
 
 use crate::interrupt;
@@ -73,12 +73,17 @@ impl Lab {
 
     /// Starts a node's daemon unless it is running.
     pub fn start_daemon(&self, name: &str) -> Result<()> {
+        self.spawn_daemon(name, false)
+    }
+
+    /// One that `reloads` takes the file as it is on the disk, even in a warm restart.
+    fn spawn_daemon(&self, name: &str, reloads: bool) -> Result<()> {
         Record::edit(self.directory(), |record| {
             let mut command = Namespace::of_member(self.name(), name).command(&record.program);
             let node = record.node(name)?;
             if self.daemon(node).is_none() {
                 command.arg("run").arg(self.node_file(name)).env(SOCKET_VARIABLE, self.socket(name));
-                command.env(Pins::VARIABLE, self.pins(name));
+                command.env(Pins::VARIABLE, self.pins(name)).envs(reloads.then_some((RELOAD_VARIABLE, "1")));
                 let log = self.log_file(name);
                 node.daemon = Some(Process::spawn(&mut command, &log).context("cannot start a node")?);
             }
@@ -144,7 +149,7 @@ impl Lab {
             "node {node} is off; `switchback lab restore` powers it on"
         );
         self.kill_daemon(node)?;
-        self.start_daemon(node)
+        self.spawn_daemon(node, true)
     }
 
     pub fn client(&self, node: &str) -> Result<Client> {

@@ -182,5 +182,7 @@ export function health({ members, services }) {
       status?.ready === false ||
       status?.protections.items.some((protection) => !protection.is_at_rest),
   );
-  return isAmiss ? ["▲ Protection is not at rest", "held"] : ["✓ All paths up, protection at rest", "good"];
+  if (isAmiss) return ["▲ Protection is not at rest", "held"];
+  const alarms = members.reduce((sum, { status }) => sum + (status?.alarms ?? 0), 0);
+  return alarms > 0 ? [`▲ ${counted(alarms, "node alarm")}`, "held"] : ["✓ All paths up, protection at rest", "good"];
 }

@@ -19,7 +19,13 @@ export interface Member {
   id: string;
   label: string;
   kind: "node" | "off" | "silent" | "host" | "outside";
-  status: { ready: boolean; engine: string; protections: Listed<Protection>; defects: Listed<string> } | null;
+  status: {
+    ready: boolean;
+    alarms: number;
+    engine: string;
+    protections: Listed<Protection>;
+    defects: Listed<string>;
+  } | null;
 }
 
 export interface Protection {

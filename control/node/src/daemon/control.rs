@@ -16,7 +16,7 @@ use switchback_machines::Time;
 use super::dispatch::Dispatch;
 use super::forwarding::Generation;
 use super::upgrade::Successor;
-use super::{PRIORITY, now};
+use super::{PRIORITY, lock_memory, now};
 use crate::{Node, Order, Report};
 
 /// How soon what a full mailbox couldn't take is offered again.
@@ -51,6 +51,8 @@ pub enum Ending {
 
 pub enum News {
     Report(Report),
+    /// The statuses reported so far show the outcome of every event reported so far.
+    CaughtUp,
     /// Holds the node that has stopped, with its last reports. It comes before any of the next one's.
     Succeeded(Box<Generation>),
     /// It comes after the reports of all that the command changed.
@@ -65,6 +67,8 @@ pub struct Control {
     pub carrier: Arc<Mailbox<Carrier>>,
     pub instructions: Arc<Mailbox<Instruction>>,
     pub news: Arc<Mailbox<News>>,
+    /// Whether anything has been reported since the last [`News::CaughtUp`].
+    pub has_reported: bool,
 }
 
 fn register(poll: &Poll, descriptor: BorrowedFd, token: Token) -> io::Result<()> {
@@ -74,6 +78,7 @@ fn register(poll: &Poll, descriptor: BorrowedFd, token: Token) -> io::Result<()>
 impl Control {
     /// The beacon runs on until the caller drops it, so even a panic leaves no gap in its frames.
     pub fn run(&mut self) -> io::Result<Ending> {
+        lock_memory();
         // The daemon has warned if this isn't allowed.
         let _ = real_time(PRIORITY);
         let outcome = catch_unwind(AssertUnwindSafe(|| self.serve()));
@@ -155,10 +160,9 @@ impl Control {
         let (mut passed, mut finished) = (0, false);
         while !finished && passed < most && !self.news.is_full() {
             let first = outcomes.pop_front_if(|news| matches!(news, News::Succeeded(_)));
-            match first
-                .or_else(|| self.node.poll_report(now).map(News::Report))
-                .or_else(|| outcomes.pop_front())
-            {
+            let report = first.or_else(|| self.node.poll_report(now).map(News::Report));
+            let had_reported = std::mem::replace(&mut self.has_reported, report.is_some());
+            match report.or(had_reported.then_some(News::CaughtUp)).or_else(|| outcomes.pop_front()) {
                 // Nothing else fills this mailbox, and it has room.
                 Some(news) => passed += usize::from(self.news.push(news).is_ok()),
                 None => finished = true,

@@ -99,12 +99,12 @@ fn missing<'a>(model: &'a Model, found: &'a [Interface]) -> impl Iterator<Item =
 }
 
 impl Forwarding {
-    /// Adopts the last daemon's tables if it can. A `warm` start makes the best of the interfaces, since frames are
-    /// flowing already.
+    /// Adopts the last daemon's tables if it can. A node that `has_run` here makes the best of the interfaces, where
+    /// a new one is refused.
     pub fn start(
         mut model: Arc<Model>,
         pins: Option<Arc<Pins>>,
-        warm: bool,
+        has_run: bool,
     ) -> Result<(Self, ControlSockets, Generation), StartError> {
         connect_stack(&model)?;
         let setup = setup(&model.settings, pins.clone());
@@ -125,7 +125,7 @@ impl Forwarding {
             None => {
                 let (interfaces, mut draft) = (look_up(&model)?, Draft::default());
                 let compiled = compile(&model, &interfaces, &mut draft);
-                let compiled = if warm { compiled } else { compiled.fit()? };
+                let compiled = if has_run { compiled } else { compiled.fit()? };
                 let (dataplane, sockets) = Dataplane::start(&setup, draft)?;
                 (model, interfaces, (dataplane, sockets, compiled))
             }

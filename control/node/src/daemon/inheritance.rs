@@ -1,6 +1,6 @@
 //! What the last daemon has left for this one: pins, and the machines in its journals.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use switchback_dataplane::{self as dataplane, Journal, Pins, continuity_process};
@@ -8,19 +8,31 @@ use switchback_model::Settings;
 
 use crate::Memory;
 
-/// The file that names the node's continuity process.
-pub fn roll_path(settings: &Settings) -> PathBuf {
-    settings.socket_path().with_added_extension("continuity")
+/// The file that names the continuity process of the node with this control socket.
+pub fn roll_path(socket: &Path) -> PathBuf {
+    socket.with_added_extension("continuity")
+}
+
+fn held_by_continuity_process(socket: &Path) -> Option<Pins> {
+    Pins::held_at(format!("/proc/{}/fd/0", continuity_process(&roll_path(socket))?).as_ref())
+}
+
+/// Whether a start of the node with this name and control socket would be a warm restart. It claims nothing.
+pub fn is_left_running(name: &str, socket: &Path) -> bool {
+    let pins = match Pins::path_for(name) {
+        Some(path) => Pins::held_at(&path),
+        None => held_by_continuity_process(socket),
+    };
+    pins.is_some_and(|pins| !Journal::recall(&pins, Memory::VERSION).is_ok_and(|records| records.is_empty()))
 }
 
 /// The node's pins, with a warning if they fall short.
 pub fn find_pins(settings: &Settings) -> Result<(Option<Arc<Pins>>, Option<String>), dataplane::Error> {
     const REMEDY: &str = "run: mount -t bpf bpf /sys/fs/bpf";
-    let held = || Pins::held_at(format!("/proc/{}/fd/0", continuity_process(&roll_path(settings))?).as_ref());
     if let Some(path) = Pins::path_for(&settings.name) {
         return Ok((Some(Arc::new(Pins::claim(path)?)), None));
     }
-    Ok(match held().map_or_else(Pins::private, Ok) {
+    Ok(match held_by_continuity_process(&settings.socket_path()).map_or_else(Pins::private, Ok) {
         Ok(pins) => {
             tracing::info!(
                 "no BPF file system is mounted, so after a crash forwarding lasts only for the grace period"

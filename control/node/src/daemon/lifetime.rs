@@ -1,6 +1,8 @@
 //! The last steps of a daemon's start, its signs of life, and its stop.
 
+use std::io;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::{Receiver, SyncSender};
 use std::sync::{Arc, Weak};
 use std::time::Duration;
 
@@ -10,38 +12,65 @@ use switchback_dataplane::Standby;
 
 use super::control::{Control, Ending, Instruction};
 use super::management::Management;
-use super::{Surface, now, signals, spawn, supervisor};
+use super::socket::ControlSocket;
+use super::{Surface, now, signals, spawn, supervisor, surfaces};
 use crate::Handle;
+use crate::live::{Paths, Refusal, remember_paths};
 
 /// How long a stopping node waits for requests that it has begun.
 const LAST_REQUESTS: Duration = Duration::from_secs(3);
 /// How long a stopping node forwards after its farewell, while the far ends move their traffic.
 const LAST_FRAMES: Duration = Duration::from_millis(50);
 
-/// The last steps of a start. If one fails, the node ends as it began: forwarding, or not.
-pub fn launch(
-    node: &Weak<Management>,
-    handle: &Handle,
-    surfaces: &[Surface],
-    is_warm: bool,
-) -> Result<(), String> {
-    let Some(management) = node.upgrade() else { return Ok(()) };
-    let enrol = || management.forwarding().dataplane.standby().map_or(Ok(()), Standby::enrol);
-    // The last daemon's continuity process ends at the enrolment, so the beacon must have its orders by then.
-    let outcome = (management.ask(Instruction::Echo))
-        .and_then(|()| enrol().map_err(|error| error.to_string()))
-        .and_then(|()| surfaces.iter().try_for_each(|start| start(handle)));
-    if outcome.is_err() {
-        let ended = management.end(if is_warm { Ending::Leave(None) } else { Ending::Stop });
-        return if ended { outcome } else { Ok(()) };
+/// The last steps of a start, once the control thread runs.
+pub struct Launch {
+    pub node: Weak<Management>,
+    pub handle: Handle,
+    pub socket: Arc<ControlSocket>,
+    pub surfaces: Vec<Surface>,
+    /// The active paths, as the store has them.
+    pub paths: Paths,
+    /// Has an item when SIGHUP has come.
+    pub reloads: Receiver<()>,
+    pub is_warm: bool,
+}
+
+impl Launch {
+    /// If a step fails, the node ends as it began: forwarding, or not.
+    pub fn run(self) -> Result<(), String> {
+        let (node, ending) =
+            (self.node.clone(), if self.is_warm { Ending::Leave(None) } else { Ending::Stop });
+        match self.enrol().and_then(|()| self.open().map_err(|error| error.to_string())) {
+            Err(why) if node.upgrade().is_some_and(|node| node.end(ending)) => Err(why),
+            _ => Ok(()),
+        }
     }
-    supervisor::tell_predecessor(supervisor::RUNNING);
-    supervisor::notify("READY=1");
-    if let Some(interval) = supervisor::watchdog_interval() {
-        let node = node.clone();
-        spawn("watchdog", move || feed_watchdog(&node, interval)).map_err(|error| error.to_string())?;
+
+    /// Puts the continuity process on duty.
+    fn enrol(&self) -> Result<(), String> {
+        let management = self.node.upgrade().ok_or_else(|| Refusal::Stopping.to_string())?;
+        // The last daemon's continuity process ends at the enrolment, so the beacon must have its orders by then.
+        management.ask(Instruction::Echo)?;
+        let outcome = management.forwarding().dataplane.standby().map_or(Ok(()), Standby::enrol);
+        outcome.map_err(|error| error.to_string())
     }
-    Ok(())
+
+    /// Lets management in, and says that the node runs. Whoever sees that can count on the stored configuration.
+    fn open(self) -> io::Result<()> {
+        let Self { node, handle, socket, surfaces, paths, reloads, .. } = self;
+        handle.save_startup();
+        let keeper = handle.clone();
+        spawn("paths", move || remember_paths(&keeper, paths))?;
+        surfaces::start_all(&handle, &surfaces)?;
+        socket.serve(handle.clone())?;
+        spawn("reloads", move || reload_on_request(&handle, reloads))?;
+        supervisor::tell_predecessor(supervisor::RUNNING);
+        supervisor::notify("READY=1");
+        if let Some(interval) = supervisor::watchdog_interval() {
+            spawn("watchdog", move || feed_watchdog(&node, interval))?;
+        }
+        Ok(())
+    }
 }
 
 /// Tells systemd that the node is well, for as long as the control thread answers.
@@ -57,13 +86,21 @@ fn feed_watchdog(node: &Weak<Management>, interval: Duration) {
     }
 }
 
-pub fn obey_signals(handle: &Handle, node: &Weak<Management>) {
-    while signals().wait() == Ok(Signal::SIGHUP) {
+fn reload_on_request(handle: &Handle, requests: Receiver<()>) {
+    for () in requests {
         match handle.reload("SIGHUP", false, false) {
             Ok(changes) if changes.is_empty() => tracing::info!("reload: nothing to change"),
             Ok(_) => {}
             Err(refusal) => tracing::error!("reload refused: {refusal}"),
         }
+    }
+}
+
+/// Another thread reloads, so that a file that never ends can't keep the node from stopping.
+pub fn obey_signals(reload: &SyncSender<()>, node: &Weak<Management>) {
+    while signals().wait() == Ok(Signal::SIGHUP) {
+        // If one is waiting, it serves for this signal too.
+        let _ = reload.try_send(());
     }
     if node.upgrade().is_some_and(|node| !node.end(Ending::Stop)) {
         // If an upgrade is under way, the signal must be pending for whichever daemon comes out of it.
@@ -73,7 +110,7 @@ pub fn obey_signals(handle: &Handle, node: &Weak<Management>) {
 
 /// Tells the far ends, and gives the interfaces back.
 pub fn stop(control: Control, management: Arc<Management>) {
-    supervisor::notify("STOPPING=1");
+    supervisor::notify_if_room("STOPPING=1");
     let Control { mut node, sender, beacon, instructions, news, .. } = control;
     drop(beacon);
     node.bid_farewell(now());

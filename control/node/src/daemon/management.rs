@@ -24,7 +24,7 @@ use crate::{Order, ProbeRequest, Query, Report, Snapshot, State, Topic};
 
 /// How often the keeper makes sure that the control thread is alive.
 const WATCH: Duration = Duration::from_millis(200);
-/// How long the control thread may take to answer. It only fails to when it has stopped.
+/// How long the control thread may take to answer a command. It only fails to when it has stopped.
 const PATIENCE: Duration = Duration::from_secs(60);
 /// How often a client's thread looks for the answer to its probe.
 const ANSWER_POLL: Duration = Duration::from_millis(2);
@@ -52,7 +52,17 @@ impl Management {
     }
 
     fn announce(&self, event: &Event) {
-        self.bell.ring(event.number);
+        self.publish();
+        self.log(event);
+    }
+
+    /// Wakes those who wait for events, if there are any for them.
+    fn publish(&self) {
+        let number = self.state().last_published();
+        self.bell.ring(number);
+    }
+
+    fn log(&self, event: &Event) {
         let line = lock(&self.log).line(event);
         if let Some(line) = line {
             tracing::info!("{line}");
@@ -94,11 +104,7 @@ impl Management {
         if let Ending::Leave(_) = ending {
             dataplane.withdraw_sockets();
         }
-        let mut instruction = Instruction::End(ending);
-        while let Err(back) = self.instructions.send(instruction) {
-            instruction = back;
-            std::thread::yield_now();
-        }
+        self.instructions.send_when_room(Instruction::End(ending));
         true
     }
 
@@ -109,12 +115,7 @@ impl Management {
         };
         let mut running = self.model.write().unwrap_or_else(PoisonError::into_inner);
         *running = next.parts.model.clone();
-        let (asker, answer) = std::sync::mpsc::channel();
-        // Every other sender waits for the model, so there is room.
-        let sent = self.instructions.send(Instruction::Succeed(Box::new(next), asker)).is_ok();
-        if !sent || answer.recv_timeout(PATIENCE).is_err() {
-            return Err(Refusal::Stopping.to_string());
-        }
+        insist(&self.instructions, |asker| Instruction::Succeed(Box::new(next), asker))?;
         drop(running);
         if let Err(error) = forwarding.watch() {
             tracing::error!("carrier is no longer watched: {error}");
@@ -139,9 +140,10 @@ impl Management {
         if let Report::Hold(interface, held) = report {
             holds.set(interface, held);
         }
-        // A log that blocks mustn't hold the state.
         let event = self.state().apply(now(), report).cloned();
-        event.iter().for_each(|event| self.announce(event));
+        if let Some(event) = event {
+            self.log(&event);
+        }
     }
 
     /// Takes the control thread's news until it has `ended`.
@@ -151,6 +153,10 @@ impl Management {
             while let Some(item) = news.pop() {
                 match item {
                     News::Report(report) => self.take(report, holds),
+                    News::CaughtUp => {
+                        self.state().catch_up();
+                        self.publish();
+                    }
                     News::Succeeded(generation) => {
                         let Generation { mut node, parts, interfaces, warnings, .. } = *generation;
                         while let Some(report) = node.poll_report(now()) {
@@ -170,6 +176,17 @@ impl Management {
             }
         }
     }
+}
+
+/// Gives the control thread an instruction that it must follow, since the tables have moved already. Neither a full
+/// mailbox nor a late answer is a failure: only the thread's end is.
+fn insist(
+    instructions: &Mailbox<Instruction>,
+    instruction: impl FnOnce(Asker) -> Instruction,
+) -> Result<(), String> {
+    let (asker, answer) = std::sync::mpsc::channel();
+    instructions.send_when_room(instruction(asker));
+    answer.recv().unwrap_or_else(|_| Err(Refusal::Stopping.to_string()))
 }
 
 impl Running for Management {
@@ -276,5 +293,27 @@ impl Running for Management {
 
     fn bell(&self) -> Arc<Bell> {
         self.bell.clone()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_change_waits_for_room_in_a_full_mailbox() {
+        let instructions = Mailbox::new(4).unwrap();
+        while instructions.send(Instruction::Pulse(Arc::default())).is_ok() {}
+        std::thread::scope(|scope| {
+            let change = scope.spawn(|| insist(&instructions, Instruction::Echo));
+            std::thread::sleep(Duration::from_millis(50));
+            while !change.is_finished() {
+                match instructions.pop() {
+                    Some(Instruction::Echo(asker)) => asker.send(Ok(())).unwrap(),
+                    _ => std::thread::yield_now(),
+                }
+            }
+            assert_eq!(change.join().unwrap(), Ok(()));
+        });
     }
 }

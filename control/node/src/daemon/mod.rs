@@ -10,7 +10,10 @@ mod lifetime;
 mod log;
 mod management;
 mod socket;
+mod start;
+mod stderr;
 mod supervisor;
+mod surfaces;
 mod upgrade;
 
 use std::io;
@@ -20,18 +23,24 @@ use std::thread::JoinHandle;
 use std::time::{Duration, SystemTime};
 
 use control::{Control, Ending};
-use forwarding::{Forwarding, Generation};
+use forwarding::Generation;
 use holds::Holds;
+use lifetime::Launch;
 pub use log::{LOG_BURST, LOG_SPACING};
 use management::Management;
+use nix::sys::mman::{MlockAllFlags, mlockall};
 use nix::sys::signal::{SigSet, Signal};
-use socket::ControlSocket;
+pub use start::RELOAD_VARIABLE;
+use start::Start;
+pub use stderr::QueuedStderr;
+pub use surfaces::Surface;
 use switchback_dataplane::{self as dataplane, Mailbox, monotonic_ns};
 use switchback_machines::Time;
+use switchback_model::reader::{BadFile, Source};
 use switchback_model::{Role, XdpMode};
 pub use upgrade::{hand_over, rehearse};
 
-use crate::live::{Running, Startup, recall_paths, remember_paths};
+use crate::live::{Refusal, Running, recall_paths};
 use crate::snapshot::Runtime;
 use crate::{Handle, State, Unfit};
 
@@ -50,8 +59,8 @@ pub enum StartError {
     Unfit(#[from] Unfit),
     #[error("{0}")]
     Refused(String),
-    #[error("{0}")]
-    Surface(String),
+    #[error(transparent)]
+    Configuration(#[from] Refusal),
     #[error(transparent)]
     System(#[from] io::Error),
 }
@@ -65,7 +74,17 @@ pub fn stand_by(roll: &Path) -> Result<(), StartError> {
     signals().thread_unblock().map_err(io::Error::from)?;
     // It was started through /proc, and would be listed as `exe`.
     let _ = nix::sys::prctl::set_name(c"switchback-cont");
+    lock_memory();
     Ok(dataplane::stand_by(roll, PRIORITY)?)
+}
+
+/// Keeps in memory each page of the present mappings once it has been used, so that a real-time thread doesn't wait
+/// for the disk when memory is short. It adds nothing to the process's size. Later mappings are left out, since
+/// locking those could make an allocation fail, and would keep what a reload frees.
+fn lock_memory() {
+    let flags = MlockAllFlags::MCL_CURRENT | MlockAllFlags::from_bits_retain(nix::libc::MCL_ONFAULT);
+    // It takes CAP_IPC_LOCK. Without that the node is only less punctual when memory is short.
+    let _ = mlockall(flags);
 }
 
 fn now() -> Time {
@@ -94,37 +113,35 @@ fn follow_interfaces(node: &Weak<Management>) {
     }
 }
 
-/// Starts a management surface on threads of its own, if the model asks for it. An error stops the node.
-pub type Surface = fn(&Handle) -> Result<(), String>;
-
 /// Runs a node until SIGINT or SIGTERM, and then leaves its interfaces as it found them. It takes up
-/// whatever the last daemon left running. SIGHUP reloads it.
+/// whatever the last daemon left running. SIGHUP reloads it. `file` is what could be read at `path`.
 ///
-/// Call it before any other thread is started, so that the signals reach no other.
-pub fn run(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
-    serve(startup, surfaces).inspect_err(|error| supervisor::tell_predecessor(&error.to_string()))
+/// Call it before any thread is started but the log's, so that the signals reach no other.
+pub fn run(path: &Path, file: Result<Source, BadFile>, surfaces: &[Surface]) -> Result<(), StartError> {
+    serve(path, file, surfaces).inspect_err(|error| supervisor::tell_predecessor(&error.to_string()))
 }
 
-fn serve(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
+fn serve(path: &Path, file: Result<Source, BadFile>, surfaces: &[Surface]) -> Result<(), StartError> {
     signals().thread_block().map_err(io::Error::from)?;
     // After an upgrade that failed it was started through /proc, and would be listed as `exe`.
     if std::fs::read("/proc/self/comm").is_ok_and(|name| name == b"exe\n") {
         let _ = nix::sys::prctl::set_name(c"switchback");
     }
 
-    let (model, file) = (startup.configuration.model().clone(), startup.path.clone());
+    let Start { startup, socket, memory, mut forwarding, sockets, generation, pins_warning, not_applied } =
+        Start::choose(path, file)?;
+    let (model, socket, is_warm) =
+        (startup.configuration.model().clone(), Arc::new(socket), memory.is_some());
     let settings = &model.settings;
-    let socket = ControlSocket::bind(&settings.socket_path()).map_err(StartError::Refused)?;
-    let (pins, unpinned) = inheritance::find_pins(settings)?;
-    let memory = pins.as_deref().and_then(inheritance::recall);
-    let is_warm = memory.is_some();
-    let (mut forwarding, sockets, generation) = Forwarding::start(model.clone(), pins, is_warm)?;
+    for caution in model.cautions() {
+        tracing::warn!("{caution}");
+    }
     let Generation { mut node, parts, interfaces, warnings: unfit, .. } = generation;
     forwarding.watch()?;
     let (is_adopted, dataplane) = (forwarding.is_adopted, &mut forwarding.dataplane);
-    let repetitions = dataplane.start_standby(inheritance::roll_path(settings), PRIORITY)?;
+    let repetitions = dataplane.start_standby(inheritance::roll_path(&settings.socket_path()), PRIORITY)?;
     dataplane.standby().inspect(|standby| standby.set_grace(settings.restart_grace));
-    let mut warnings = Vec::from_iter(unpinned);
+    let mut warnings = Vec::from_iter(pins_warning);
 
     let attachment = dataplane.attachment();
     let runtime = Runtime {
@@ -171,6 +188,7 @@ fn serve(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
         carrier: forwarding.carrier.clone(),
         instructions: instructions.clone(),
         news: news.clone(),
+        has_reported: false,
     };
     let management = Arc::new(Management {
         model: RwLock::new(parts.model.clone()),
@@ -190,11 +208,9 @@ fn serve(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
     spawn("interfaces", move || follow_interfaces(&follower))?;
 
     let control = spawn("control", move || (control.run(), control))?;
-    let (node, weak) = (handle.clone(), Arc::downgrade(&management));
-    spawn("signals", move || lifetime::obey_signals(&node, &weak))?;
-    let node = handle.clone();
-    spawn("paths", move || remember_paths(&node, paths))?;
-    socket.serve(handle.clone())?;
+    let (reload, reloads) = std::sync::mpsc::sync_channel(1);
+    let weak = Arc::downgrade(&management);
+    spawn("signals", move || lifetime::obey_signals(&reload, &weak))?;
     let mode = if runtime.native_xdp { "native" } else { "generic" };
     tracing::info!("node {} is running: {} engine, {mode} XDP", settings.name, settings.engine);
     if is_warm {
@@ -205,22 +221,25 @@ fn serve(startup: Startup, surfaces: &[Surface]) -> Result<(), StartError> {
         };
         management.record("node", &settings.name, format!("warm restart: {tables}"));
     }
-    // A surface may need answers as it starts, and this thread is about to be the one that gives them.
-    let (surfaces, weak) = (surfaces.to_vec(), Arc::downgrade(&management));
-    let launch = move || lifetime::launch(&weak, &handle, &surfaces, is_warm);
-    let launch = spawn("launch", launch)?;
+    if let Some(why) = not_applied {
+        handle.raise_file_not_applied(&why);
+    }
+    // The launch needs answers, and this thread is about to be the one that gives them.
+    let (node, surfaces) = (Arc::downgrade(&management), surfaces.to_vec());
+    let launch = Launch { node, handle, socket: socket.clone(), surfaces, paths, reloads, is_warm };
+    let launch = spawn("launch", move || launch.run())?;
 
     management.keep(&news, &mut holds, || control.is_finished());
     let (ending, control) = control.join().map_err(|_| io::Error::other("the control thread crashed"))?;
     let launched =
-        || launch.join().map_err(|_| io::Error::other("a surface crashed"))?.map_err(StartError::Surface);
+        || launch.join().map_err(|_| io::Error::other("the launch crashed"))?.map_err(StartError::Refused);
     let leaving = match ending {
         Ok(Ending::Stop) => {
             lifetime::stop(control, management);
             return launched().inspect(|()| tracing::info!("node {} has stopped", settings.name));
         }
         Ok(Ending::Leave(None)) => launched(),
-        Ok(Ending::Leave(Some(successor))) => Err(upgrade::step_aside(&file, successor).into()),
+        Ok(Ending::Leave(Some(successor))) => Err(upgrade::step_aside(path, successor).into()),
         Err(error) => Err(error.into()),
     };
     // All stays as a crash would leave it. The beacon sends until the process ends and the continuity process wakes.

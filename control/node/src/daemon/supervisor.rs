@@ -11,8 +11,17 @@ pub const PREDECESSOR: &str = "SWITCHBACK_PREDECESSOR";
 /// The line that the predecessor waits for. Anything else is why the start failed.
 pub const RUNNING: &str = "running";
 
-/// Does nothing unless systemd listens.
+/// Does nothing unless systemd listens. If its queue is full, this waits up to a second.
 pub fn notify(state: &str) {
+    send(state, true);
+}
+
+/// The same without waiting, for a moment at which nothing switches.
+pub fn notify_if_room(state: &str) {
+    send(state, false);
+}
+
+fn send(state: &str, waits: bool) {
     let Some(path) = std::env::var_os("NOTIFY_SOCKET") else { return };
     let send = || {
         let address = match path.as_encoded_bytes() {
@@ -21,6 +30,7 @@ pub fn notify(state: &str) {
         };
         let socket = UnixDatagram::unbound()?;
         socket.set_write_timeout(Some(Duration::from_secs(1)))?;
+        socket.set_nonblocking(!waits)?;
         socket.send_to_addr(state.as_bytes(), &address)
     };
     if let Err(error) = send() {
@@ -35,8 +45,13 @@ pub fn watchdog_interval() -> Option<Duration> {
     Some(Duration::from_micros(microseconds) / 4)
 }
 
+/// Whether an upgrade has started this daemon.
+pub fn has_predecessor() -> bool {
+    std::env::var_os(PREDECESSOR).is_some()
+}
+
 pub fn tell_predecessor(line: &str) {
-    if std::env::var_os(PREDECESSOR).is_some() {
+    if has_predecessor() {
         // It no longer listens once it has been told that this daemon runs.
         let _ = socket_on_stdin().and_then(|mut socket| writeln!(socket, "{}", line.replace('\n', "; ")));
     }

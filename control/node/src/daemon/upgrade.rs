@@ -4,7 +4,7 @@
 //! 2. The old daemon saves all, and runs its own binary afresh as a go-between. That frees every socket and lock at
 //!    once. The kernel forwards, and the continuity process sends.
 //! 3. The go-between starts the new binary, as a warm restart. If that runs, the go-between ends. If not, it
-//!    becomes the daemon again, by a warm restart of its own.
+//!    becomes the daemon again, by a warm restart of its own on the configuration that it had.
 //!
 //! So two daemons are never at the controls together. The words and options here are the same in every release.
 
@@ -26,7 +26,7 @@ use switchback_model::Settings;
 
 use super::forwarding::Forwarding;
 use super::supervisor::{self, PREDECESSOR, RUNNING};
-use super::{StartError, signals};
+use super::{RELOAD_VARIABLE, StartError, Surface, signals, stderr};
 use crate::Memory;
 use crate::live::Startup;
 use crate::protocol::{Reply, answer};
@@ -57,8 +57,9 @@ fn terms(settings: &Settings) -> String {
 }
 
 /// The new binary's side of step 1. It touches nothing, and gives the line to print.
-pub fn rehearse(startup: &Startup) -> Result<String, StartError> {
+pub fn rehearse(startup: &Startup, surfaces: &[Surface]) -> Result<String, StartError> {
     let model = startup.configuration.model();
+    surfaces.iter().try_for_each(|surface| (surface.check)(model)).map_err(StartError::Refused)?;
     Forwarding::rehearse(model)?;
     Ok(format!("{RUNNING} on: {}", terms(&model.settings)))
 }
@@ -113,19 +114,21 @@ fn end(child: &mut Child) {
 fn run_again(file: &Path) -> Command {
     let mut command = Command::new("/proc/self/exe");
     command.arg0(std::env::args_os().next().unwrap_or_else(|| OsString::from("switchback")));
-    command.arg("run").arg(file).env_remove(PREDECESSOR);
+    command.arg("run").arg(file).env_remove(PREDECESSOR).env_remove(RELOAD_VARIABLE);
     command
 }
 
 /// Step 2. It returns only if it fails.
 pub fn step_aside(file: &Path, Successor { program, client }: Successor) -> io::Error {
+    stderr::flush();
     run_again(file).arg("--hand-to").arg(program).stdin(OwnedFd::from(client)).exec()
 }
 
 /// Step 3. The client is on standard input.
 pub fn hand_over(file: &Path, program: &Path) -> io::Result<()> {
     let client = supervisor::socket_on_stdin()?;
-    // The client may have gone.
+    // The client may have gone, or stopped reading, and the node mustn't wait for it.
+    client.set_nonblocking(true)?;
     let tell = |reply| drop(answer(&client, &reply));
     match start(file, program) {
         Ok(pid) => {
@@ -143,6 +146,7 @@ pub fn hand_over(file: &Path, program: &Path) -> io::Result<()> {
             let why = format!("{} failed to start: {why}", program.display());
             tracing::error!("{why}; this binary carries on");
             tell(Reply::Refused(why));
+            stderr::flush();
             Err(run_again(file).stdin(Stdio::null()).exec())
         }
     }
@@ -168,7 +172,7 @@ fn start(file: &Path, program: &Path) -> io::Result<u32> {
                 break error.to_string();
             }
             Err(_) if Instant::now() > deadline => break format!("it didn't run within {PATIENCE:?}"),
-            Err(_) => supervisor::notify("WATCHDOG=1"),
+            Err(_) => supervisor::notify_if_room("WATCHDOG=1"),
         }
     };
     end(&mut child);

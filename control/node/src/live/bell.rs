@@ -15,8 +15,10 @@ pub struct Bell {
 impl Bell {
     pub fn ring(&self, number: u64) {
         let mut latest = lock(&self.latest);
-        *latest = number.max(*latest);
-        self.rung.notify_all();
+        if number > *latest {
+            *latest = number;
+            self.rung.notify_all();
+        }
     }
 
     pub(super) fn latest(&self) -> u64 {

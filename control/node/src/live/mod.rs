@@ -4,34 +4,39 @@
 //! validated as a node file, written to the store, applied to the node and only then committed, so it
 //! takes effect everywhere or nowhere.
 
+mod alarms;
+mod applied;
 mod bell;
 mod paths;
+mod reload;
 mod startup;
 mod store;
 
+use std::collections::BTreeSet;
 use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
 use std::time::{Duration, SystemTime};
 
+use alarms::Alarms;
+pub(crate) use applied::{Applied, link_for};
 pub use bell::Bell;
-pub(crate) use paths::{recall_paths, remember_paths};
+pub(crate) use paths::{Paths, recall_paths, remember_paths};
 pub use startup::Startup;
+use startup::Unsaved;
 pub(crate) use store::root_hint;
 pub use store::{Store, StoreError};
 use switchback_dataplane::Tap;
 use switchback_machines::oam::echo::Answer;
 use switchback_model::Model;
-use switchback_model::configuration::{Change, Configuration, Edit, Overlay};
-use switchback_model::reader::{BadFile, Source};
+use switchback_model::configuration::{Change, Configuration, Edit};
+use switchback_model::reader::BadFile;
 
-use crate::snapshot::Event;
+use crate::snapshot::{AlarmName, Event};
 use crate::{ProbeRequest, Query, Snapshot};
 
 /// The store's file of rows and notes.
 const ROWS: &str = "rows";
-/// The tables of a node file that a surface reads once, as it starts.
-const READ_AT_START: [&str; 3] = ["snmp", "restconf", "metrics"];
 /// How many changes of one transaction the log names.
 const LOGGED_CHANGES: usize = 10;
 
@@ -97,6 +102,11 @@ struct Shared {
     bell: Arc<Bell>,
     store: Store,
     path: PathBuf,
+    link: Option<PathBuf>,
+    unsaved: Mutex<Option<Unsaved>>,
+    alarms: Alarms,
+    /// The tables of the surfaces that have yet to start.
+    unstarted: Mutex<BTreeSet<&'static str>>,
     current: Mutex<(Arc<Configuration>, Revision)>,
     /// Held for the whole of a transaction.
     turn: Mutex<()>,
@@ -108,11 +118,23 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 
 impl Handle {
     /// `node` must be running the model of `startup`.
-    pub fn new(node: &Arc<impl Running + 'static>, Startup { configuration, store, path }: Startup) -> Self {
+    pub fn new(node: &Arc<impl Running + 'static>, startup: Startup) -> Self {
+        let Startup { configuration, store, path, link, unsaved } = startup;
         let revision = Revision { number: 1, made: SystemTime::now() };
         let (bell, current) = (node.bell(), Mutex::new((Arc::new(configuration), revision)));
         let node = Arc::downgrade(node) as Weak<dyn Running>;
-        Self(Arc::new(Shared { node, bell, store, path, current, turn: Mutex::new(()) }))
+        Self(Arc::new(Shared {
+            node,
+            bell,
+            store,
+            path,
+            link,
+            unsaved: Mutex::new(Some(unsaved)),
+            alarms: Alarms::default(),
+            unstarted: Mutex::default(),
+            current,
+            turn: Mutex::new(()),
+        }))
     }
 
     fn node(&self) -> Result<Arc<dyn Running>, Refusal> {
@@ -120,7 +142,24 @@ impl Handle {
     }
 
     pub fn snapshot(&self, query: &Query) -> Result<Snapshot, Refusal> {
-        Ok(self.node()?.snapshot(query))
+        let mut snapshot = self.node()?.snapshot(query);
+        snapshot.alarms = self.0.alarms.list();
+        Ok(snapshot)
+    }
+
+    /// Raises an alarm of the node, or changes its text.
+    pub fn raise_alarm(&self, name: AlarmName, text: String) {
+        self.set_alarm(name, Some(text));
+    }
+
+    pub fn clear_alarm(&self, name: AlarmName) {
+        self.set_alarm(name, None);
+    }
+
+    fn set_alarm(&self, name: AlarmName, text: Option<String>) {
+        if let Ok(node) = self.node() {
+            self.0.alarms.set(&*node, &self.configuration().model().settings.name, name, text);
+        }
     }
 
     /// Gives a command, and logs it with `who`. When this returns, snapshots show its effect.
@@ -145,7 +184,8 @@ impl Handle {
     }
 
     /// The events after the one numbered `after`, waiting up to `timeout` for the first. Each change
-    /// of the configuration is an event of the kind `configuration`.
+    /// of the configuration is an event of the kind `configuration`. A snapshot that is taken afterwards is at
+    /// least as new as each of them.
     pub fn events(&self, after: u64, timeout: Duration) -> Result<Vec<Event>, Refusal> {
         self.0.bell.wait_past(after, timeout);
         Ok(self.node()?.events_after(after))
@@ -179,29 +219,7 @@ impl Handle {
         let mut draft = before.edit();
         edit(&mut draft)?;
         let after = draft.finish().map_err(Refusal::Bad)?;
-        Ok((self.commit(who, dry_run, &before, after)?, self.revision()))
-    }
-
-    /// Reads the node's file again. With `discard`, all that other surfaces have added goes too.
-    pub fn reload(&self, who: &str, dry_run: bool, discard: bool) -> Result<Vec<Change>, Refusal> {
-        let _turn = lock(&self.0.turn);
-        let before = self.configuration();
-        let overlay = if discard { Overlay::default() } else { before.overlay().clone() };
-        let after = Source::open(&self.0.path).and_then(Configuration::new).and_then(|file| {
-            let remedy = "the file clashes with rows that management added; \
-                          change it, or drop them all with `--discard`";
-            file.with_overlay(overlay).map_err(|bad| bad.and(remedy.into()))
-        });
-        let outcome = after.map_err(Refusal::Bad).and_then(|after| {
-            needs_no_restart(&before, &after)?;
-            self.commit(who, dry_run, &before, after)
-        });
-        if let (Err(refusal), false) = (&outcome, dry_run) {
-            let reason = refusal.to_string();
-            let text = format!("reload from {who}: refused: {}", reason.lines().next().unwrap_or_default());
-            self.node()?.record("command", &before.model().settings.name, text);
-        }
-        outcome
+        Ok((self.commit(who, dry_run, &before, after, None)?, self.revision()))
     }
 
     /// Hands the node to `program`. Unless that is refused here, `client` hears how it went.
@@ -219,12 +237,14 @@ impl Handle {
         Ok(())
     }
 
+    /// `applied` is the file of `after`, if that was read again.
     fn commit(
         &self,
         who: &str,
         dry_run: bool,
         before: &Configuration,
         after: Configuration,
+        applied: Option<&Applied>,
     ) -> Result<Vec<Change>, Refusal> {
         let node = self.node()?;
         let changes = before.changes_to(&after);
@@ -239,7 +259,16 @@ impl Handle {
         if dry_run {
             return Ok(changes);
         }
-        if let Some(Err(error)) = staged.map(store::Staged::commit) {
+        let save_rows = || staged.map_or(Ok(()), store::Staged::commit);
+        let save_file = || applied.map_or(Ok(()), |applied| self.save_applied(applied));
+        // A crash between the two must leave a pair that starts. The old file starts without rows, and the new one
+        // with the old rows unless it needs them discarded.
+        let saved = if stored.row_count() == 0 {
+            save_rows().and_then(|()| save_file())
+        } else {
+            save_file().and_then(|()| save_rows())
+        };
+        if let Err(error) = saved {
             if moves && let Err(why) = node.apply(before.model().clone(), false) {
                 tracing::error!("a change that couldn't be stored couldn't be undone either: {why}");
             }
@@ -256,37 +285,6 @@ impl Handle {
             node.record("configuration", &name, describe(who, &changes));
         }
         Ok(changes)
-    }
-}
-
-/// Refuses a change to what is read only at start.
-fn needs_no_restart(before: &Configuration, after: &Configuration) -> Result<(), Refusal> {
-    let (old, new) = (&before.model().settings, &after.model().settings);
-    let settings = [
-        ("name", old.name != new.name),
-        ("spare", old.spare != new.spare),
-        ("control_socket", old.control_socket != new.control_socket),
-        ("state_directory", old.state_directory != new.state_directory),
-        ("engine", old.engine != new.engine),
-        ("xdp_mode", old.xdp_mode != new.xdp_mode),
-        ("worker_cpus", old.worker_cpus != new.worker_cpus),
-        ("spread_cpus", old.spread_cpus != new.spread_cpus),
-        ("receive_ring", old.receive_ring != new.receive_ring),
-        ("netlink", old.netlink != new.netlink),
-        ("carrier_poll", old.carrier_poll != new.carrier_poll),
-    ];
-    let surfaces = READ_AT_START.map(|key| (key, before.settings().get(key) != after.settings().get(key)));
-    match settings.into_iter().chain(surfaces).find(|(_, changed)| *changed) {
-        Some((key, _)) => {
-            let remedy = match key {
-                "name" | "control_socket" | "state_directory" => "stop the node and start it again",
-                _ => "apply it with `switchback upgrade`",
-            };
-            Err(Refusal::Refused(format!(
-                "`{key}` can't change while the node runs; {remedy}, or change it back"
-            )))
-        }
-        None => Ok(()),
     }
 }
 

@@ -7,6 +7,7 @@ use switchback_machines::linear::Path;
 
 use super::store::Staged;
 use super::{Handle, Refusal, Store};
+use crate::snapshot::Event;
 use crate::{Query, Topic};
 
 const PATHS: &str = "paths";
@@ -30,13 +31,9 @@ pub fn recall_paths(store: &Store) -> Paths {
 
 /// Keeps the store up to date for as long as the node runs.
 pub fn remember_paths(handle: &Handle, mut stored: Paths) -> Result<(), Refusal> {
-    let (mut seen, mut is_failing) = (0, false);
+    let (mut seen, mut is_failing) = (handle.last_event(), false);
+    // The first look needs no event: the last daemon may have died before it could store a switch.
     loop {
-        let events = handle.events(seen, RETRY)?;
-        seen = events.last().map_or(seen, |event| event.number);
-        if !is_failing && !events.iter().any(|event| event.kind == "group" || event.kind == "configuration") {
-            continue;
-        }
         let groups = handle.snapshot(&Query { topics: vec![Topic::Groups], name: None })?.groups;
         let paths: Paths = groups.into_iter().map(|group| (group.name, group.status.selector)).collect();
         if paths != stored {
@@ -47,5 +44,16 @@ pub fn remember_paths(handle: &Handle, mut stored: Paths) -> Result<(), Refusal>
             }
         }
         std::thread::sleep(REST);
+        loop {
+            let events = handle.events(seen, RETRY)?;
+            seen = events.last().map_or(seen, |event| event.number);
+            if is_failing || events.iter().any(may_move_a_path) {
+                break;
+            }
+        }
     }
+}
+
+fn may_move_a_path(event: &Event) -> bool {
+    event.kind == "group" || event.kind == "configuration" || event.missed.is_some()
 }

@@ -99,6 +99,15 @@ impl Store {
         write(&staged.next, content).map_err(failed)?;
         Ok(staged)
     }
+
+    /// Makes a file as if it had never been written.
+    pub(super) fn remove(&self, name: &str) -> Result<(), StoreError> {
+        let path = self.path(name);
+        match fs::remove_file(&path) {
+            Err(error) if path.exists() => Err(StoreError::Write(path, error)),
+            _ => Ok(()),
+        }
+    }
 }
 
 impl Drop for Store {

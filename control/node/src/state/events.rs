@@ -14,7 +14,7 @@ const KEPT_PER_GROUP: usize = 6;
 impl State {
     /// Adds to the log.
     pub fn record(&mut self, at: Time, kind: &str, name: String, text: String) -> &snapshot::Event {
-        let number = self.events.back().map_or(1, |last| last.number + 1);
+        let number = self.last_event() + 1;
         while self.events.len() >= KEPT + KEPT_PER_GROUP * self.model.groups.len() {
             self.events.pop_front();
         }
@@ -25,12 +25,42 @@ impl State {
             name,
             text,
             timeline: None,
+            missed: None,
         })
     }
 
-    /// The kept events whose number is higher than `number`.
+    pub(super) fn last_event(&self) -> u64 {
+        self.events.back().map_or(0, |last| last.number)
+    }
+
+    /// Notes that the node has reported all. It reports its events first, and the statuses that they changed after.
+    pub fn catch_up(&mut self) {
+        self.first_ahead = None;
+    }
+
+    /// The number of the latest event that followers may have: a snapshot shows the outcome of all up to it.
+    pub fn last_published(&self) -> u64 {
+        self.first_ahead.map_or(self.last_event(), |first| first - 1)
+    }
+
+    /// The published events whose number is higher than `number`. One event stands in for those that aren't kept.
     pub fn events_after(&self, number: u64) -> Vec<snapshot::Event> {
-        self.events.range(self.events.partition_point(|event| event.number <= number)..).cloned().collect()
+        let (first, last) =
+            (self.events.partition_point(|event| event.number <= number), self.last_published());
+        let mut kept = self.events.range(first..).take_while(|event| event.number <= last).peekable();
+        let gap = kept.peek().filter(|next| next.number - 1 > number).map(|next| {
+            let missed = next.number - 1 - number;
+            snapshot::Event {
+                number: next.number - 1,
+                uptime: next.uptime,
+                kind: "node".into(),
+                name: self.model.settings.name.clone(),
+                text: format!("{missed} events were missed, since only the latest are kept"),
+                timeline: None,
+                missed: Some(missed),
+            }
+        });
+        gap.into_iter().chain(kept.cloned()).collect()
     }
 
     /// The kind and name of an event's subject, and what happened to it.

@@ -40,6 +40,8 @@ pub struct State {
     stalls: StallTotals,
     switch_times: snapshot::SwitchTimes,
     events: VecDeque<snapshot::Event>,
+    /// The number of the first event that is ahead of the statuses: they may not show yet what it tells of.
+    first_ahead: Option<u64>,
     /// The number of each group's last switch among the events.
     last_switches: BTreeMap<GroupId, u64>,
 }
@@ -66,6 +68,7 @@ impl State {
             stalls: StallTotals::default(),
             switch_times: snapshot::SwitchTimes::default(),
             events: VecDeque::new(),
+            first_ahead: None,
             last_switches: BTreeMap::new(),
         }
     }
@@ -75,6 +78,7 @@ impl State {
         let (events, stalls) = (std::mem::take(&mut self.events), self.stalls);
         *self = Self {
             events,
+            first_ahead: self.first_ahead,
             stalls,
             switch_times: self.switch_times,
             ..Self::new(self.started, parts, interfaces, warnings)
@@ -83,6 +87,7 @@ impl State {
 
     /// Takes a report in, and returns it in words if it is an event.
     pub fn apply(&mut self, now: Time, report: Report) -> Option<&snapshot::Event> {
+        self.first_ahead.get_or_insert(self.last_event() + 1);
         match report {
             Report::Event(at, event) => {
                 let (kind, name, text) = self.describe(&event);
@@ -102,7 +107,10 @@ impl State {
             }
             Report::EventsLost(count) => {
                 let text = format!("{count} events came too fast to be recorded");
-                return Some(self.record(now, "node", self.model.settings.name.clone(), text));
+                self.record(now, "node", self.model.settings.name.clone(), text);
+                let event = self.events.back_mut()?;
+                event.missed = Some(count);
+                return Some(event);
             }
             Report::Group(id, at, status) => drop(self.groups.insert(id, (at, *status))),
             Report::SharedRing(id, status) => drop(self.shared_rings.insert(id, *status)),
@@ -140,6 +148,7 @@ impl State {
                 switches: self.switch_times,
                 ..Timing::default()
             },
+            alarms: Vec::new(),
             warnings: self.warnings.iter().cloned().chain(self.maintenance_warnings()).collect(),
             groups: list(asks(&[Topic::Groups]), self.groups(now, &named)),
             ethernet_rings: list(asks(&[Topic::Rings]), self.ethernet_rings(now, &named)),

@@ -1,5 +1,6 @@
 //! A node's state at one moment, as every management surface reads it.
 
+use std::fmt;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -55,6 +56,9 @@ pub struct Snapshot {
     /// How often any protection has moved traffic.
     pub switches: u64,
     pub timing: Timing,
+    /// An older daemon gives none.
+    #[serde(default)]
+    pub alarms: Vec<Alarm>,
     pub warnings: Vec<String>,
     pub groups: Vec<Group>,
     pub ethernet_rings: Vec<EthernetRing>,
@@ -67,6 +71,38 @@ pub struct Snapshot {
     pub drops: Vec<Drops>,
     /// Oldest first.
     pub events: Vec<Event>,
+}
+
+/// A fault of the node as a whole. It goes on protecting.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Alarm {
+    pub name: AlarmName,
+    /// The cause, on one line.
+    pub text: String,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum AlarmName {
+    /// The node runs its last applied configuration, and its file says something else.
+    FileNotApplied,
+    /// It has no copy of that configuration to come back on.
+    ConfigurationNotStored,
+    SnmpDown,
+    RestconfDown,
+    MetricsDown,
+}
+
+impl fmt::Display for AlarmName {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
+impl fmt::Display for Alarm {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{}: {}", self.name, self.text)
+    }
 }
 
 /// The frames that were spread to one of `spread_cpus`.
@@ -215,4 +251,7 @@ pub struct Event {
     /// For a switch, and for its confirmation.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub timeline: Option<Timeline>,
+    /// For an event that stands in for so many others, which the reader will never get.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub missed: Option<u64>,
 }

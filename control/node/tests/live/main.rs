@@ -1,5 +1,6 @@
 //! Transactions and the store, against a node that only notes what it is told.
 
+mod applied;
 mod store;
 mod transactions;
 
@@ -92,7 +93,9 @@ impl Daemon {
         let startup = Startup::load(path.clone(), Source::open(&path)?)?;
         let node =
             Arc::new(Stage { model: startup.configuration.model().clone().into(), ..Stage::default() });
-        Ok(Self { handle: Handle::new(&node, startup), node })
+        let handle = Handle::new(&node, startup);
+        handle.save_startup();
+        Ok(Self { handle, node })
     }
 
     /// Adds the service `v<vlan>`, with labels of 100 more.

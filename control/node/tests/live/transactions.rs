@@ -35,7 +35,8 @@ fn a_dry_run_a_bad_row_and_a_refusal_by_the_node_change_nothing() {
         assert!(matches!(daemon.add(1, NonVolatile, dry_run), Err(Refusal::Refused(_))));
     }
     assert_eq!((daemon.services(), daemon.handle.revision().number), (vec!["office".into()], 1));
-    assert_eq!(rows_file(&machine).parent().unwrap().read_dir().unwrap().count(), 0);
+    let stored = rows_file(&machine).parent().unwrap().read_dir().unwrap();
+    assert_eq!(stored.map(|file| file.unwrap().file_name()).collect::<Vec<_>>(), ["applied"]);
 }
 
 #[test]

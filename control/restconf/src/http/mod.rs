@@ -3,6 +3,7 @@
 mod access;
 mod conditions;
 mod connections;
+pub mod files;
 mod peer;
 mod query;
 mod resources;

@@ -68,10 +68,14 @@ fn relay(node: &Handle, mut last: u64, client: &mpsc::Sender<String>) -> Option<
     None
 }
 
-fn message(started: SystemTime, Event { number, uptime, kind, name, text, .. }: &Event) -> String {
+fn message(started: SystemTime, Event { number, uptime, kind, name, text, missed, .. }: &Event) -> String {
+    let mut event = json!({"number": number.to_string(), "kind": kind, "name": name, "text": text});
+    if let Some(missed) = missed {
+        event["missed"] = missed.to_string().into();
+    }
     let notification = json!({"ietf-restconf:notification": {
         "eventTime": humantime::format_rfc3339_micros(started + *uptime).to_string(),
-        "switchback:event": {"number": number.to_string(), "kind": kind, "name": name, "text": text},
+        "switchback:event": event,
     }});
     format!("data: {notification}\n\n")
 }

@@ -28,22 +28,16 @@ const MOST_BINDINGS: usize = 4096;
 
 /// Serves the master at `socket` until the node stops.
 pub fn serve(socket: &Path, mut agent: Agent) {
-    let mut last_trouble = None;
     while agent.watch() {
         let outcome = connect(socket).and_then(|stream| {
             let mut session = Session::new(stream, &mut agent);
             let outcome = session.run();
-            last_trouble.take_if(|_| session.id.is_some());
             session.abandon();
             outcome
         });
         if let Err(error) = outcome {
-            let trouble = error.to_string();
-            if last_trouble.as_ref() != Some(&trouble) {
-                let remedy = "it needs `master agentx` in snmpd.conf; trying until it answers";
-                tracing::warn!("SNMP: no master agent at {}: {trouble}; {remedy}", socket.display());
-            }
-            last_trouble = Some(trouble);
+            let remedy = "it needs `master agentx` in snmpd.conf; trying until it answers";
+            agent.set_trouble(Some(format!("no master agent at {}: {error}; {remedy}", socket.display())));
             std::thread::sleep(RECONNECT);
         }
     }
@@ -167,6 +161,7 @@ impl<'a, Stream: Read + Write> Session<'a, Stream> {
             (Some(Sent::Open { .. }), 0) => {
                 tracing::info!("SNMP: the master agent has opened session {}", ids.session);
                 self.id = Some(ids.session);
+                self.agent.set_trouble(None);
                 self.agent.set_master_uptime(Duration::from_millis(u64::from(uptime) * 10));
                 self.register(self.agent.subtrees())?;
             }

@@ -93,6 +93,9 @@ pub fn run(Args { file, watch, json }: &Args) -> anyhow::Result<ExitCode> {
     let model = Model::read(&source)?;
     let mut findings = vec![];
     findings.extend(model.cautions().iter().map(|caution| Finding::told("file", Verdict::Warning, caution)));
+    if let Err(why) = crate::surfaces::read_named_files(&model) {
+        findings.push(Finding::failure("file", why, "mend that file, or its path in the node file"));
+    }
     findings.extend(machine::examine(&model));
     findings.extend(ports::examine(&model));
     findings.push(jitter::examine(&model, *watch)?);

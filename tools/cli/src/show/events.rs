@@ -1,7 +1,9 @@
 //! `show events`, once or as they happen.
 
+use std::path::Path;
+
 use switchback_node::snapshot::{Event, Timeline};
-use switchback_node::{Client, Snapshot};
+use switchback_node::{Follower, Snapshot};
 
 use super::json;
 use crate::layout::{age, table};
@@ -18,12 +20,11 @@ pub fn list(snapshot: &Snapshot) -> String {
 }
 
 /// Prints a line for each kept event and then for each new one, until the node or the reader goes.
-pub fn follow(client: &mut Client, name: Option<&str>, as_json: bool) -> anyhow::Result<()> {
-    let mut last = 0;
+pub fn follow(socket: &Path, name: Option<&str>, as_json: bool) -> anyhow::Result<()> {
+    let mut follower = Follower::connect(socket)?;
     loop {
-        for event in client.events(last)? {
-            last = event.number;
-            if name.is_some_and(|name| name != event.name) {
+        for event in follower.next_events()? {
+            if event.missed.is_none() && name.is_some_and(|name| name != event.name) {
                 continue;
             }
             let [time, subject, text] = cells(&event);

@@ -67,7 +67,7 @@ pub fn run(Args { topic, name, json, follow, socket }: &Args) -> anyhow::Result<
             )
             .into());
         }
-        return events::follow(&mut socket.connect()?, name.as_deref(), *json).map(|()| ExitCode::SUCCESS);
+        return events::follow(socket.path(), name.as_deref(), *json).map(|()| ExitCode::SUCCESS);
     }
     let topics = match topic {
         Some(topic) => vec![*topic],

@@ -17,6 +17,7 @@ pub fn render(snapshot: &Snapshot) -> String {
     end_points.sort_by_key(|end_point| end_point.status.ready && end_point.status.defects.is_empty());
     paragraphs([
         heading(snapshot),
+        lines(snapshot.alarms.iter().map(|alarm| format!("Alarm {alarm}"))),
         lines(snapshot.warnings.iter().map(|warning| format!("Warning: {warning}"))),
         groups::list(groups.iter().copied().take(MOST_ROWS)) + &rest(groups.len(), "groups"),
         super::list(Topic::Rings, snapshot),

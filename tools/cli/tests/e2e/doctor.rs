@@ -188,3 +188,34 @@ fn a_stall_longer_than_the_far_end_waits_is_a_failure() {
     assert_eq!(report.troubles(), ["failure jitter"]);
     report.says("jitter", "at an interval of 10ms, the far end switches at 20ms");
 }
+
+#[test]
+fn check_and_doctor_read_the_files_that_a_node_file_names() {
+    let _shared = share_machine();
+    let machines = machines();
+    make_fit(&machines);
+    let path = |name: &str| machines.files.path().join(name);
+    let (password, certificate, key) = (path("password"), path("certificate"), path("key"));
+    let restconf = format!(
+        "[restconf]\ncertificate = {certificate:?}\nkey = {key:?}\n\
+         [[restconf.user]]\nname = 'u'\npassword_file = {password:?}\n"
+    );
+    fs::write(path("a.toml"), fs::read_to_string(path("a.toml")).unwrap() + &restconf).unwrap();
+    let both_say = |words: &str| {
+        assert_fails(&mut machines.command("a", "switchback check a.toml"), 2, words);
+        let report = Report::of(&machines);
+        assert_eq!(report.troubles(), ["failure file"]);
+        report.says("file", words);
+    };
+    both_say("password: can't be read");
+    machines.run("a", "switchback check a.toml --skip-files");
+    fs::write(&password, "pencil\n").unwrap();
+    both_say("certificate: can't be read");
+    let request = "openssl req -x509 -newkey ec -pkeyopt ec_paramgen_curve:P-256 -nodes -subj /CN=a";
+    machines.run("a", &format!("{request} -out other -keyout key"));
+    machines.run("a", &format!("{request} -out certificate -keyout other"));
+    both_say("can't be used together");
+    fs::rename(path("other"), key).unwrap();
+    machines.run("a", "switchback check a.toml");
+    assert_eq!(Report::of(&machines).troubles(), [""; 0]);
+}

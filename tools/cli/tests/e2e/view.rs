@@ -118,6 +118,15 @@ fn cut_a_linear_lab_by_mouse(browser: &Browser) {
     await_path(browser, "h1-a-w-z-h2");
     browser.await_text("#health", "All paths up");
 
+    let good = fs::read_to_string(lab.node_file("z")).unwrap();
+    fs::write(lab.node_file("z"), "nonsense").unwrap();
+    lab.client("z").unwrap().reload(false, false).unwrap_err();
+    browser.await_text("#health", "1 node alarm");
+    browser.await_text("#defects li", "alarm file-not-applied");
+    fs::write(lab.node_file("z"), good).unwrap();
+    lab.run("z", "switchback reload");
+    browser.await_text("#health", "All paths up");
+
     browser.click("[data-member='z']");
     browser.click("[data-command='force']");
     await_path(browser, "h1-a-p-z-h2");

@@ -75,6 +75,8 @@ pub struct Member {
 #[derive(Serialize)]
 struct Status {
     ready: bool,
+    /// How many alarms the node as a whole has. They are the first of its defects.
+    alarms: usize,
     engine: String,
     protections: Listed<Protection>,
     defects: Listed<String>,
@@ -134,6 +136,7 @@ impl Member {
     pub fn new(id: &str, label: &str, kind: Kind, watches: &Watches) -> Self {
         let status = watches.get(id).map(|Watch { snapshot, .. }| Status {
             ready: snapshot.ready,
+            alarms: snapshot.alarms.len(),
             engine: snapshot.engine.to_string(),
             protections: protections::of(snapshot),
             defects: Listed::of(defects(snapshot), |defect| defect),
@@ -148,7 +151,8 @@ fn defects(snapshot: &Snapshot) -> impl Iterator<Item = String> {
         let defects: Vec<_> = end.status.defects.iter().map(oam::Defect::to_string).collect();
         format!("{} {}: {}", end.kind, end.name, defects.join(", "))
     });
-    (ports.map(|port| format!("port {}: no carrier", port.name)))
+    (snapshot.alarms.iter().map(|alarm| format!("alarm {alarm}")))
+        .chain(ports.map(|port| format!("port {}: no carrier", port.name)))
         .chain(end_points)
         .chain(protections::alarms(snapshot))
         .chain(snapshot.warnings.iter().cloned())

@@ -127,14 +127,17 @@ fn a_ring_never_loops_round_a_node_without_a_daemon() {
 fn a_start_that_fails_leaves_forwarding_alone_and_new_tables_lose_nothing() {
     let lab = TestLab::up(example("linear", Engine::Xdp));
     let lost = unnoticed(&lab, &["a"], || {
-        let good = fs::read_to_string(lab.node_file("a")).unwrap();
-        edit(&lab, "a", |text| text + "[metrics]\nlisten = \"192.0.2.77:9100\"\n");
+        // The daemon gets as far as running the node, and then can't name its continuity process.
+        let obstacle = lab.socket("a").with_added_extension("continuity.next");
+        fs::create_dir(&obstacle).unwrap();
         lab.restart("a").unwrap();
         eventually("the daemon gives up", || lab.pid("a").is_err());
-        edit(&lab, "a", |_| {
-            format!("spare = 77\nengine = \"af_xdp\"\n{}", good.replace("engine = \"xdp\"\n", ""))
+        fs::remove_dir(obstacle).unwrap();
+        edit(&lab, "a", |text| {
+            format!("spare = 77\nengine = \"af_xdp\"\n{}", text.replace("engine = \"xdp\"\n", ""))
         });
-        start(&lab, "a");
+        lab.restart("a").unwrap();
+        lab.await_node("a", TIMEOUT).unwrap();
     });
     assert_eq!((lost, lab.summary("a").unwrap().engine), (0, Engine::AfXdp));
     assert!(log(&lab, "a").contains("warm restart: rebuilt"));

@@ -1,7 +1,9 @@
 //! A node outlives its daemon, its binary and its ports.
 
 mod crashes;
+mod files;
 mod ports;
+mod readers;
 mod stops;
 mod upgrades;
 

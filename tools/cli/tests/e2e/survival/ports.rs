@@ -146,7 +146,10 @@ fn a_jump_of_the_wall_clock_changes_nothing() {
             set(offset).unwrap();
             std::thread::sleep(Duration::from_millis(400));
             // A refused command is logged, with the time that the daemon sees.
+            let logged = || log(&lab, "a").matches("exercise from").count();
+            let earlier = logged();
             assert!(lab.client("a").unwrap().command("office", "exercise", None).is_err());
+            eventually("it is logged", || logged() > earlier);
             let line = log(&lab, "a").lines().last().unwrap().to_owned();
             years.insert(line[..line.find('-').unwrap()].to_owned());
         }

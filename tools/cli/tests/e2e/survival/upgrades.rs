@@ -59,14 +59,19 @@ fn a_binary_that_fails_leaves_the_old_one_running(engine: Engine) {
         for (program, reason) in &failures {
             assert_fails(&mut upgrade(&lab, "a", program), 1, reason);
         }
-        // This one gets as far as running the node, and then can't open its port.
-        let good = fs::read_to_string(lab.node_file("a")).unwrap();
-        let other = folder.path().join("other.toml");
-        fs::write(&other, format!("{good}[metrics]\nlisten = \"192.0.2.77:9100\"\n")).unwrap();
-        let program = script("deaf", &real, &format!("exec {SWITCHBACK} run {}", other.display()));
-        assert_fails(&mut upgrade(&lab, "a", &program), 1, "192.0.2.77");
+        // This one gets as far as running the node, and then can't name its continuity process.
+        let obstacle = "$SWITCHBACK_SOCKET.continuity.next";
+        let start = format!(
+            "mkdir {obstacle}; why=$(env -u SWITCHBACK_PREDECESSOR {real} 2>$0.log || tail -1 $0.log); \
+             rmdir {obstacle}; echo $why >&0"
+        );
+        assert_fails(&mut upgrade(&lab, "a", &script("stuck", &real, &start)), 1, "Is a directory");
 
-        edit(&lab, "a", |text| text + "nonsense");
+        // The file is spoiled after the rehearsal, so the old binary can't come back on that.
+        let good = fs::read_to_string(lab.node_file("a")).unwrap();
+        let program = script("spoiler", &real, &format!("echo nonsense >> $2; exec {real}"));
+        assert_fails(&mut upgrade(&lab, "a", &program), 1, "The old binary still runs");
+        assert!(lab.run("a", "switchback show").contains("Alarm file-not-applied"));
         assert_fails(&mut lab.inside("a", "switchback upgrade"), 1, "The old binary still runs");
         edit(&lab, "a", |_| good);
     });
