@@ -38,10 +38,5 @@ fn serve(node: &Handle, settings: &Restconf) -> Result<(), String> {
     let listener = TcpListener::bind(settings.listen).map_err(cannot)?;
     server.spawn(listener).map_err(cannot)?;
     tracing::info!("RESTCONF is at {}://{}/restconf", settings.scheme(), settings.listen);
-    if settings.users.is_empty() {
-        tracing::warn!(
-            "RESTCONF has no users, so any local process can change this node; add `[[restconf.user]]`"
-        );
-    }
     Ok(())
 }
