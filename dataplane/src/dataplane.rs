@@ -7,16 +7,17 @@ use std::sync::atomic::Ordering::Relaxed;
 use switchback_core::interface::{Ingress, MAX_INTERFACES, MAX_QUEUES};
 
 use crate::error::Context;
+use crate::isolation::Isolation;
 use crate::manifest::{MANIFEST, Manifest, Shape, cpu_count};
 use crate::oam_queue::OamQueues;
 use crate::ports::Ports;
 use crate::programs::Programs;
 use crate::sender::SharedIfindexes;
-use crate::tables::{Sizes, Used};
+use crate::tables::{CarryOver, Numbering, Sizes, Used};
 use crate::xsk::{Dimensions, Workers};
 use crate::{
     Beacon, ControlSockets, Draft, Error, Overflows, Pins, Repetitions, Sender, SocketChanges, Spreading,
-    Standby, Tables, Tap, XdpMode,
+    Standby, Tables, Tap, XdpMode, monotonic_ns,
 };
 
 /// What is fixed for as long as a dataplane runs.
@@ -35,6 +36,8 @@ pub struct Setup {
     pub spare: u32,
     /// Without them nothing outlives the daemon.
     pub pins: Option<Arc<Pins>>,
+    /// The file in which hitless services' numbers outlast the pins.
+    pub numbers: PathBuf,
 }
 
 /// How the dataplane came to run.
@@ -50,6 +53,7 @@ pub struct Attachment {
 pub struct Dataplane {
     oam_queues: OamQueues,
     ports: Ports,
+    isolation: Isolation,
     programs: Programs,
     workers: Workers,
     spreading: Arc<Spreading>,
@@ -63,12 +67,20 @@ pub struct Dataplane {
     pins: Option<Arc<Pins>>,
     shape: Shape,
     standby: Option<Standby>,
+    numbering: Numbering,
+    /// `None` if the tables are the last daemon's.
+    carry_over: Option<CarryOver>,
+    /// The interfaces that the last daemon left isolated, until this one has taken over.
+    found_isolated: Option<Vec<u32>>,
 }
 
 impl Drop for Dataplane {
     fn drop(&mut self) {
         if !self.ports.stay {
             self.detach();
+        } else if let Some(found) = self.found_isolated.take() {
+            self.isolation.add(&found);
+            self.isolation.retain(&found);
         }
     }
 }
@@ -76,36 +88,73 @@ impl Drop for Dataplane {
 impl Dataplane {
     /// Makes new tables. An interface that the last daemon left goes on with its own until [`Self::take_over`].
     pub fn start(setup: &Setup, draft: Draft) -> Result<(Self, ControlSockets), Error> {
+        Self::make_tables(setup, draft, None)
+    }
+
+    /// `last` describes the pinned tables, if `draft` was made to replace them.
+    fn make_tables(
+        setup: &Setup,
+        mut draft: Draft,
+        last: Option<&Manifest>,
+    ) -> Result<(Self, ControlSockets), Error> {
         let ports = Ports::new(setup.mode, setup.pins.clone());
         let dimensions = Dimensions::of(&draft, setup);
-        let sizes = Sizes::of(&draft, setup.spare, cpu_count()? + dimensions.workers);
-        let programs = Programs::load(&sizes, setup.workers_forward, &setup.spread_cpus)?;
+        let mut sizes = Sizes::of(&draft, setup.spare, cpu_count()? + dimensions.workers);
+        let (mut carry_over, mut arrays) = (CarryOver::default(), Vec::new());
+        if let Some((pins, last)) = setup.pins.as_ref().zip(last) {
+            carry_over =
+                CarryOver::find(pins, &last.sizes, &draft, &mut sizes, setup.spare > last.shape.spare);
+            arrays = carry_over.arrays(pins);
+        }
+        Numbering::open(setup.numbers.clone()).resume(&draft);
+        carry_over.fill(&mut draft, monotonic_ns());
+        let programs = Programs::load_over(&sizes, setup.workers_forward, &setup.spread_cpus, &arrays)?;
         if let Some(pins) = &setup.pins {
             pins.forget(MANIFEST);
             programs.pin_maps(pins)?;
         }
-        let (dataplane, sockets) = Self::assemble(setup, ports, programs, sizes, dimensions)?;
+        let (mut dataplane, sockets) = Self::assemble(setup, ports, programs, sizes, dimensions)?;
+        dataplane.carry_over = Some(carry_over);
         dataplane.begin(sockets, draft)
     }
 
-    /// Takes the tables that the last daemon left, with all their state, and revises them as `write` says. Gives
-    /// `None` if there are none, or they have another layout or too little room.
+    /// Takes the tables that the last daemon left, with all their state, and revises them as `write` says. If they have
+    /// another layout or too little room, it makes new ones that keep what they can. Gives `None` if there are none.
     pub fn adopt<T>(
         setup: &Setup,
         mut write: impl FnMut(&mut Draft) -> T,
     ) -> Result<Option<(Self, ControlSockets, T)>, Error> {
         let Some(pins) = &setup.pins else { return Ok(None) };
-        let (shape, manifest) = (Shape::of(setup)?, pins.read::<Manifest>(MANIFEST));
-        let Some(Manifest { sizes, dimensions, allotment, .. }) =
-            manifest.filter(|found| found.shape == shape)
-        else {
-            return Ok(None);
-        };
+        let Some(last) = pins.read::<Manifest>(MANIFEST) else { return Ok(None) };
+        if last.shape == Shape::of(setup)?
+            && let Some(adopted) = Self::adopt_tables(setup, pins, &last, &mut write)?
+        {
+            return Ok(Some(adopted));
+        }
+        let mut draft = Draft::running(last.allotment.clone()).for_new_tables();
+        let outcome = write(&mut draft);
+        let (dataplane, sockets) = Self::make_tables(setup, draft, Some(&last))?;
+        Ok(Some((dataplane, sockets, outcome)))
+    }
+
+    /// Whether its tables are the last daemon's.
+    pub fn is_adopted(&self) -> bool {
+        self.carry_over.is_none()
+    }
+
+    /// `None` if they have too little room.
+    fn adopt_tables<T>(
+        setup: &Setup,
+        pins: &Pins,
+        last: &Manifest,
+        mut write: impl FnMut(&mut Draft) -> T,
+    ) -> Result<Option<(Self, ControlSockets, T)>, Error> {
+        let (sizes, dimensions) = (last.sizes, last.dimensions.clone());
         let mut ports = Ports::new(setup.mode, setup.pins.clone());
         ports.stay = true;
         let programs = Programs::load_over(&sizes, setup.workers_forward, &setup.spread_cpus, &pins.maps())?;
         let (mut dataplane, sockets) = Self::assemble(setup, ports, programs, sizes, dimensions)?;
-        dataplane.running = Draft::running(allotment);
+        dataplane.running = Draft::running(last.allotment.clone());
         let Ok((draft, outcome)) = dataplane.draft(|draft| Ok::<_, Error>(write(draft))) else {
             return Ok(None);
         };
@@ -133,7 +182,12 @@ impl Dataplane {
         let spreading = Spreading::new(setup, &tables, cpus);
         let (workers, sockets) =
             Workers::start(dimensions, (workers_forward, worker_cpus), (&tables, cpus), &mut programs)?;
+        let isolation = Isolation::new(setup.pins.clone());
         let dataplane = Self {
+            found_isolated: Some(isolation.held()),
+            isolation,
+            numbering: Numbering::open(setup.numbers.clone()),
+            carry_over: None,
             oam_queues: OamQueues::default(),
             ports,
             programs,
@@ -158,11 +212,20 @@ impl Dataplane {
         // Adopted programs send a worker frames as soon as it has a socket.
         self.workers.send_by(ifindexes_of(draft.used()));
         sockets.update(&mut self.apply(draft)?);
+        for used in &self.used {
+            self.isolation.clear_stale(used.interface.index);
+        }
         Ok((self, sockets))
     }
 
     /// Replaces the last daemon's programs. Call it once the words have been written.
     pub fn take_over(&mut self) -> Result<(), Error> {
+        // Taking it closes the old tables once their programs have been replaced.
+        let carry_over = self.carry_over.as_mut().map(std::mem::take);
+        if let Some(carry_over) = carry_over.as_ref().filter(|_| self.ports.has_inherited()) {
+            carry_over.catch_up(&self.tables, monotonic_ns());
+        }
+        self.found_isolated = None;
         self.ports.take_over(&self.used, &mut self.programs)
     }
 
@@ -190,7 +253,9 @@ impl Dataplane {
     pub fn detach(&mut self) {
         self.standby.take().into_iter().for_each(Standby::dismiss);
         self.oam_queues = OamQueues::default();
+        self.isolation.retain(&[]);
         self.ports.give_back();
+        self.numbering.note(&self.tables, &self.running, true);
         self.pins = None;
     }
 
@@ -241,7 +306,11 @@ impl Dataplane {
         check(draft.used())?;
         // Tables that a crash leaves half revised must not be adopted.
         self.pins.iter().for_each(|pins| pins.forget(MANIFEST));
+        let (before, wanted) = (self.isolation.held(), draft.isolated.clone());
+        self.isolation.add(&wanted);
         let outcome = self.revise(draft);
+        self.isolation.retain(if outcome.is_ok() { &wanted } else { &before });
+        self.numbering.note(&self.tables, &self.running, false);
         self.pins
             .iter()
             .filter(|_| outcome.is_ok() || !self.used.is_empty())
@@ -301,6 +370,17 @@ impl Dataplane {
     /// Turns off again any offload that would hide frames from XDP. Call it now and then.
     pub fn check_offloads(&mut self) {
         self.ports.check_offloads();
+    }
+
+    /// Puts back filters that were removed, and notes hitless services' numbers. Call it now and then.
+    pub fn tend(&mut self) {
+        self.isolation.add(&self.isolation.held());
+        self.numbering.note(&self.tables, &self.running, false);
+    }
+
+    /// What the interfaces lack that the last draft asked for.
+    pub fn warnings(&self) -> impl Iterator<Item = String> {
+        self.isolation.warnings()
     }
 
     pub fn tables(&self) -> &Arc<Tables> {

@@ -11,6 +11,7 @@ mod beacon;
 mod continuity;
 mod dataplane;
 mod error;
+mod isolation;
 mod journal;
 mod kernel;
 mod link_watch;

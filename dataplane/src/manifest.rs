@@ -19,7 +19,7 @@ pub struct Shape {
     worker_cpus: Vec<usize>,
     spread_cpus: Vec<usize>,
     receive_ring: u32,
-    spare: u32,
+    pub spare: u32,
 }
 
 impl Shape {

@@ -122,6 +122,11 @@ impl Ports {
         Self { mode, pins, stay: !held.is_empty(), held }
     }
 
+    /// Whether an interface still runs the last daemon's program.
+    pub fn has_inherited(&self) -> bool {
+        self.held.iter().any(|port| port.role.is_none())
+    }
+
     pub fn mode(&self) -> XdpMode {
         self.mode.unwrap_or(XdpMode::Native)
     }

@@ -43,6 +43,12 @@ pub struct BridgePort {
     pub untagged: Option<u16>,
     /// The most frames a second that are flooded from it: broadcast, multicast and unknown unicast.
     pub storm: [Option<u32>; 3],
+    /// Whether what isn't bridged goes to the node's own stack, which may also send here. `None` is true of a ring
+    /// port, and false of any other.
+    pub local_stack: Option<bool>,
+    pub forward_bpdus: bool,
+    /// The VLAN that untagged BPDUs cross in. `None` is `untagged`, or else the lowest.
+    pub bpdu_vlan: Option<u16>,
     pub check: Option<LinkCheck>,
     pub stack: Option<Stack>,
 }
@@ -53,7 +59,18 @@ impl BridgePort {
 
     pub fn new(interface: InterfaceId) -> Self {
         let (tpid, vlans) = (Self::CUSTOMER_TAG, Vlans::default());
-        Self { interface, tpid, vlans, untagged: None, storm: [None; 3], check: None, stack: None }
+        Self {
+            interface,
+            tpid,
+            vlans,
+            untagged: None,
+            storm: [None; 3],
+            local_stack: None,
+            forward_bpdus: true,
+            bpdu_vlan: None,
+            check: None,
+            stack: None,
+        }
     }
 }
 

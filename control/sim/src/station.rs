@@ -89,6 +89,13 @@ impl Station {
         })
     }
 
+    /// Says that the machine ran before, as a daemon that makes new tables must assume.
+    pub fn follow_earlier_life(&self, now: Time) {
+        for service in self.parts.layout.services.iter().filter(|service| !service.sequence.is_none()) {
+            self.parts.tables[service.sequence].start_at(now.0);
+        }
+    }
+
     pub fn has_daemon(&self) -> bool {
         self.unclaimed.is_none()
     }
@@ -106,6 +113,9 @@ impl Station {
         assert!(fit, "a record is too long for its place in the journal");
         let next = Self::build(now, &parts.model, ports, down, adopt.then(|| parts.clone()));
         *self = next.expect("the model has run on these ports");
+        if !adopt {
+            self.follow_earlier_life(now);
+        }
         self.node.resume(now, Memory::read(&records), adopt);
         for frame in unclaimed.iter().filter(|_| adopt) {
             self.node.receive(now, frame);

@@ -10,6 +10,7 @@ pub mod netdev;
 pub mod netlink;
 pub mod packet;
 pub mod region;
+pub mod tc;
 pub mod thread;
 
 use std::io;

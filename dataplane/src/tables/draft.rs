@@ -1,8 +1,9 @@
 //! Tables while they are being written, before the kernel sees them.
 
-use std::hash::{DefaultHasher, Hash, Hasher};
+use std::hash::Hasher;
 
 use serde::{Deserialize, Serialize};
+use siphasher::sip::SipHasher13;
 use switchback_core::interface::{Ingress, InterfaceId, MAX_PORT_SETS, Role};
 use switchback_core::mpls::Context;
 use switchback_core::{Id, Row, ethernet, for_each_table};
@@ -29,9 +30,15 @@ pub trait Holds<T> {
 pub struct Owner(u64);
 
 impl Owner {
-    pub fn named(name: impl Hash) -> Self {
-        let mut hasher = DefaultHasher::new();
-        name.hash(&mut hasher);
+    /// The next daemon finds rows by this hash, whichever release it is and whichever compiler built it. So the
+    /// algorithm and the bytes are fixed here, and not left to the standard library.
+    pub fn named(words: &[&str]) -> Self {
+        let mut hasher = SipHasher13::new();
+        for word in words {
+            hasher.write(word.as_bytes());
+            // No UTF-8 has this byte.
+            hasher.write(&[0xff]);
+        }
         Self(hasher.finish())
     }
 }
@@ -45,7 +52,7 @@ pub struct Used {
 }
 
 /// What another process needs of a running draft, to make its successor.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Allotment {
     /// Of each table, and then of the contexts.
     rows: Vec<Vec<(u64, u32)>>,
@@ -66,6 +73,8 @@ macro_rules! draft {
             copies_in_workers: bool,
             /// The interfaces on which OAM is to have a queue of its own.
             pub oam_queues: Vec<InterfaceId>,
+            /// The indexes of the interfaces that the node's own stack is kept from.
+            pub(crate) isolated: Vec<u32>,
             pub(super) spare_buckets: u32,
         }
 
@@ -127,6 +136,7 @@ macro_rules! draft {
                     port_sets: Vec::new(),
                     copies_in_workers: false,
                     oam_queues: Vec::new(),
+                    isolated: Vec::new(),
                     spare_buckets: 0,
                 }
             }
@@ -185,6 +195,13 @@ impl Draft {
         row
     }
 
+    /// Keeps the node's own stack from sending on an interface, and from hearing it.
+    pub fn isolate(&mut self, interface: &Interface) {
+        if interface.exists() && !self.isolated.contains(&interface.index) {
+            self.isolated.push(interface.index);
+        }
+    }
+
     /// The port set by which XDP sends one copy to each of `members`, or 0 if the workers must make the
     /// copies. A devmap broadcast can't copy a `jumbo` frame, nor send two copies to one interface.
     pub fn port_set(&mut self, members: &[InterfaceId], jumbo: bool) -> u16 {
@@ -228,6 +245,16 @@ impl Draft {
     /// A blank draft for the configuration that is to replace this one.
     pub(crate) fn successor(&mut self) -> Self {
         self.blank(|handles| handles.successor())
+    }
+
+    /// A blank draft for new tables that are to replace this one's. It keeps the handles of what is
+    /// [carried over](super::CarryOver), and of the counters and the words that those rows name.
+    pub(crate) fn for_new_tables(&self) -> Self {
+        let mut draft = Self { seed: self.seed, ..Self::default() };
+        draft.sequences.handles = self.sequences.handles.successor();
+        draft.counters.handles = self.counters.handles.successor();
+        draft.words.handles = self.words.handles.successor();
+        draft
     }
 
     /// A blank draft for another try at this one.

@@ -75,7 +75,17 @@ impl Handles {
         self.current.values().copied().filter(|index| !self.is_running(*index))
     }
 
-    fn is_running(&self, index: u32) -> bool {
+    /// The rows that it does.
+    pub fn kept(&self) -> impl Iterator<Item = u32> {
+        self.current.values().copied().filter(|index| self.is_running(*index))
+    }
+
+    /// Makes every row a fresh one, since they go into another table.
+    pub fn forget_running(&mut self) {
+        self.running.clear();
+    }
+
+    pub fn is_running(&self, index: u32) -> bool {
         self.running.get(index as usize) == Some(&true)
     }
 }

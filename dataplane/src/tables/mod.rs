@@ -1,16 +1,22 @@
 //! The tables in user space: drafted in ordinary memory, then shared with the kernel.
 
 mod arrays;
+mod carry_over;
 mod draft;
 mod handles;
+mod numbering;
 mod revise;
 mod sizes;
 mod table;
+#[cfg(test)]
+mod tests;
 mod view;
 
 pub(crate) use arrays::Arrays;
+pub(crate) use carry_over::CarryOver;
 pub(crate) use draft::{Allotment, Used};
 pub use draft::{Draft, Holds, Owner, Sheet};
+pub(crate) use numbering::Numbering;
 pub(crate) use sizes::Sizes;
 use switchback_core::counter::{Counter, Lane};
 use switchback_core::interface::InterfaceId;

@@ -1,12 +1,17 @@
 //! Writing a draft into tables that frames are using.
 //!
-//! No frame may see half a change. So a row of several cells that a label leads to is never rewritten: its new
-//! version gets a free row, and only then do the single words that lead to it change.
+//! No frame may see half a change. So a row whose cells must agree is never rewritten: its new version gets a free
+//! row, and only then do the single words that lead to it change. A row that has a fixed place, such as a bridge's
+//! member, keeps what must agree in one word. Readers load such a word and then the row that it names, and rely on that
+//! dependency for their order.
+//!
+//! Nor may a change undo what the running node has written, such as a clock or a lock.
 
 use std::sync::atomic::Ordering::{Relaxed, Release};
 use std::sync::atomic::fence;
 
 use switchback_core::Row;
+use switchback_core::bridge::Port;
 
 use super::draft::Sheet;
 use super::table::{Table, words};
@@ -39,6 +44,13 @@ impl<T: Row> Sheet<T> {
         }
     }
 
+    /// Writes over the rows that stay in use. One that doesn't stays whole, for the frames that are under way.
+    fn write_kept(&self, table: &Table<T>) {
+        for index in self.handles.kept() {
+            copy(self.rows.get(index as usize), &table.rows()[index as usize]);
+        }
+    }
+
     /// Writes every word that differs.
     fn write_over(&self, table: &Table<T>) {
         for (index, row) in table.rows().iter().enumerate() {
@@ -50,7 +62,9 @@ impl<T: Row> Sheet<T> {
 impl Tables {
     /// Whether `draft` would rewrite a row in use. If so, it has given those rows up, and must be tried again.
     pub(crate) fn conflict_with(&self, draft: &mut Draft) -> bool {
-        draft.paths.give_up_changed(&self.paths, |old, new| new.locks.set(old.locks.get()))
+        let (new, old) = (&draft.links.rows, self.links.rows());
+        draft.links.handles.give_up(|index| !new[index as usize].leads_as(&old[index as usize]))
+            | draft.paths.give_up_changed(&self.paths, |old, new| new.locks.set(old.locks.get()))
             | draft.services.give_up_changed(&self.services, |old, new| new.locked.set(old.locked.get()))
             | draft.routes.give_up_changed(&self.routes, |_, _| {})
             | draft.entries.give_up_changed(&self.entries, |_, _| {})
@@ -73,10 +87,19 @@ impl Tables {
         draft.entries.write_fresh(&self.entries);
         fence(Release);
         draft.labels.write_over(&self.labels);
-        draft.bridge_ports.write_over(&self.bridge_ports);
+        let blank = Port::default();
+        for (index, port) in self.bridge_ports.rows().iter().enumerate() {
+            port.configure_as(draft.bridge_ports.rows.get(index).unwrap_or(&blank));
+        }
         draft.members.write_over(&self.members);
         draft.vlans.write_over(&self.vlans);
-        draft.ingress.write_over(&self.ingress);
-        draft.links.write_over(&self.links);
+        for (index, row) in self.ingress.rows().iter().enumerate() {
+            match draft.ingress.rows.get(index).filter(|new| new.role().is_some()) {
+                Some(new) => copy(Some(new), row),
+                None if row.role().is_some() => row.retire(),
+                None => {}
+            }
+        }
+        draft.links.write_kept(&self.links);
     }
 }

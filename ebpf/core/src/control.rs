@@ -20,6 +20,15 @@ impl Word {
     pub const TAKE_FIRST: u32 = 4;
     /// By convention, the gate of the second path's label.
     pub const TAKE_SECOND: u32 = 8;
+    /// The first path is neither misconnected nor locked, so a hitless service takes data from it.
+    pub const TRUST_FIRST: u32 = Self::TAKE_FIRST << Self::TRUST_SHIFT;
+    /// The same for the second path.
+    pub const TRUST_SECOND: u32 = Self::TAKE_SECOND << Self::TRUST_SHIFT;
+    pub(crate) const TRUST_SHIFT: u32 = 2;
+    /// The first path is the only one that hasn't failed, so a hitless service expects no twins of its frames.
+    pub const ONLY_FIRST: u32 = 64;
+    /// The same for the second path.
+    pub const ONLY_SECOND: u32 = Self::ONLY_FIRST << 1;
 }
 
 /// The longest prefix of a message that can be expected, in 32-bit words.

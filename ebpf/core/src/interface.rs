@@ -98,8 +98,11 @@ row! {
     pub struct Ingress {
         /// Its own address, as [`ethernet::address`] gives it.
         pub address: Shared<u64>,
-        /// The link or the service of frames that no row of [`Vlan`] claims.
-        pub untagged: Shared<u32>,
+        /// A network port's link for frames without a VLAN. It shares no cell with `service`, so that a frame that
+        /// meets a change of role can't take one for the other.
+        pub link: Shared<Id<mpls::Link>>,
+        /// A customer's port's service for frames that no row of [`Vlan`] claims.
+        pub service: Shared<Id<mpls::Service>>,
         pub interface: Shared<u8>,
         role: Shared<u8>,
         /// Its MTU allows frames of several buffers, whose size takes a helper call to learn.
@@ -137,27 +140,42 @@ impl Ingress {
         self.role.set(role as u8);
     }
 
-    /// The link or the service that claims a frame's outer `tag`, or 0.
+    /// Takes the interface out of use. A frame that is under way still finds its number, and not another's.
+    pub fn retire(&self) {
+        self.role.set(0);
+        self.link.set(Id::NONE);
+        self.service.set(Id::NONE);
+    }
+
+    /// The link or the service that claims a frame's outer `tag` in this `role`, or 0.
     #[inline(always)]
-    pub fn claim(&self, engine: &impl Engine, tag: u32) -> Result<u32, Reason> {
+    pub fn claim(&self, engine: &impl Engine, role: Role, tag: u32) -> Result<u32, Reason> {
         if !self.has_vlans.get() {
             return Ok(0);
         }
-        let vlan = engine.row(Vlan::slot(self.interface(), tag as u16))?;
-        Ok(if vlan.tpid.get() == (tag >> 16) as u16 { vlan.owner.get() } else { 0 })
+        let word = engine.row(Vlan::slot(self.interface(), tag as u16))?.word.get();
+        Ok(if (word >> 32) as u32 == Vlan::kind(role, (tag >> 16) as u16) { word as u32 } else { 0 })
     }
 }
 
 row! {
-    /// One VLAN of one interface.
+    /// One VLAN of one interface. It is one word, so that no frame sees half a change.
     pub struct Vlan {
-        /// A link or a service, by the interface's role.
-        pub owner: Shared<u32>,
-        pub tpid: Shared<u16>,
+        word: Shared<u64>,
     }
 }
 
 impl Vlan {
+    /// Gives the frames with this `tpid` to `owner`: a link or a service, by the interface's `role`.
+    pub fn set(&self, role: Role, tpid: u16, owner: u32) {
+        self.word.set(u64::from(Self::kind(role, tpid)) << 32 | u64::from(owner));
+    }
+
+    #[inline(always)]
+    const fn kind(role: Role, tpid: u16) -> u32 {
+        (role as u32) << 16 | tpid as u32
+    }
+
     #[inline(always)]
     pub const fn slot(interface: InterfaceId, vlan: u16) -> Id<Self> {
         Id::new((interface.0 as u32) << 12 | vlan as u32 & ethernet::VLAN_ID)

@@ -89,4 +89,5 @@ reasons! {
     ReceiveRingFull = "receive_ring_full": "a worker or the control thread fell behind",
     SendFailed = "send_failed": "the outgoing port was down or its queue was full",
     BadTable = "bad_table": "a table points at nothing; please report this",
+    NotBridged = "not_bridged": "a link-local frame, or one with no VLAN, on a bridge port without local_stack",
 }

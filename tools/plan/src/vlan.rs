@@ -57,7 +57,13 @@ impl Bridged {
         });
         let tagged = table.get("tagged").unwrap_or(false);
         let management = table.get("management").unwrap_or(false);
-        let keys = Keys::from(table.capture(|| (bridge::read_tag(table), bridge::read_storm(table))).1);
+        let keys = Keys::from(
+            table
+                .capture(|| {
+                    (bridge::read_tag(table), bridge::read_storm(table), bridge::read_link_local(table))
+                })
+                .1,
+        );
         let (id, hosts) = (id?, hosts?);
         if !self.vlans.0.insert(id) {
             table.error("id", format!("VLAN {id} already has an entry; list all its hosts in one"));

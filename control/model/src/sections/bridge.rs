@@ -55,6 +55,11 @@ pub fn read_storm(port: &Table) -> [Option<u32>; 3] {
     port.table("storm", limits).unwrap_or_default()
 }
 
+/// Reads a port's `local_stack` and `forward_bpdus`, which a lab file has too.
+pub fn read_link_local(port: &Table) -> (Option<bool>, bool) {
+    (port.get("local_stack"), port.get("forward_bpdus").unwrap_or(true))
+}
+
 /// Reads the keys of a port's `oam` table that a lab file has too. The identifiers are left blank.
 pub fn read_check(table: &Table) -> LinkCheck {
     LinkCheck {
@@ -70,14 +75,17 @@ pub(super) fn read(top: &Table, draft: &mut Draft) {
         draft.model.bridge.node_id = table.get("node_id");
         Some(())
     });
-    // Where each port names its tagged VLANs, and its untagged one.
+    // Where each port has the keys that are checked once the rings are known.
     let mut places = Vec::new();
     top.each("bridge_port", |table| {
-        places.extend(read_port(table, draft).map(|()| [table.place("vlans"), table.place("untagged")]));
+        places.extend(
+            read_port(table, draft)
+                .map(|()| ["vlans", "untagged", "forward_bpdus", "bpdu_vlan"].map(|key| table.place(key))),
+        );
     });
     let listed = places.len();
     top.table("management", |table| {
-        read_management(table, draft).map(|()| places.push([table.place("vlan"); 2]))
+        read_management(table, draft).map(|()| places.push([table.place("vlan"); 4]))
     });
     ethernet_ring::read_all(top, draft);
     if top.is_sound() {
@@ -95,6 +103,11 @@ fn read_port(table: &Table, draft: &mut Draft) -> Option<()> {
     let interface = name.and_then(|name| draft.claims.interface(table, "interface", &name, Role::Bridge));
     let (vlans, untagged) = (table.get("vlans").unwrap_or_default(), table.number("untagged", VLANS));
     let (tag, storm) = (read_tag(table), read_storm(table));
+    let ((local_stack, forward_bpdus), bpdu_vlan) =
+        (read_link_local(table), table.number("bpdu_vlan", VLANS));
+    if !forward_bpdus && bpdu_vlan.is_some() {
+        table.error("bpdu_vlan", "contradicts `forward_bpdus = false`; remove one of them");
+    }
     let check = table.table("oam", |table| {
         let mut check = read_check(table);
         let read_mep = |key| table.number(key, CcmConfig::MEP_IDS);
@@ -108,7 +121,17 @@ fn read_port(table: &Table, draft: &mut Draft) -> Option<()> {
         return None;
     }
     let tpid = tag.unwrap_or(port.tpid);
-    draft.model.bridge.ports.push(BridgePort { tpid, vlans, untagged, storm, check, ..port });
+    draft.model.bridge.ports.push(BridgePort {
+        tpid,
+        vlans,
+        untagged,
+        storm,
+        local_stack,
+        forward_bpdus,
+        bpdu_vlan,
+        check,
+        ..port
+    });
     Some(())
 }
 
@@ -124,7 +147,7 @@ fn read_management(table: &Table, draft: &mut Draft) -> Option<()> {
     }
     let port = BridgePort::new(draft.claims.interface(table, "interface", STACK_PORT, Role::Bridge)?);
     let stack = Some(Stack { interface: name, address });
-    draft.model.bridge.ports.push(BridgePort { untagged: Some(vlan?), stack, ..port });
+    draft.model.bridge.ports.push(BridgePort { untagged: Some(vlan?), forward_bpdus: false, stack, ..port });
     Some(())
 }
 
@@ -132,7 +155,7 @@ fn read_management(table: &Table, draft: &mut Draft) -> Option<()> {
 fn check_port(
     bridge: &mut Bridge,
     index: usize,
-    [tagged, untagged]: [Place; 2],
+    [tagged, untagged, forward_bpdus, bpdu_vlan]: [Place; 4],
     error: impl Fn(Place, String),
 ) {
     let port = &mut bridge.ports[index];
@@ -141,6 +164,13 @@ fn check_port(
         if !port.vlans.0.is_empty() {
             let remedy = "remove `vlans` here, and list them in the ring";
             error(tagged, format!("a port of ring {:?} carries only protected VLANs; {remedy}", ring.name));
+        }
+        if !port.forward_bpdus || port.bpdu_vlan.is_some() {
+            let why = format!(
+                "a port of ring {:?} carries all BPDUs as they come; set this on a customer's port",
+                ring.name
+            );
+            error(if port.forward_bpdus { bpdu_vlan } else { forward_bpdus }, why);
         }
         if let Some(vlan) = port.untagged.filter(|vlan| !own_rings.any(|ring| ring.vlans.0.contains(vlan))) {
             error(
@@ -151,6 +181,9 @@ fn check_port(
         return;
     }
     port.vlans.0.extend(port.untagged);
+    if let Some(vlan) = port.bpdu_vlan.filter(|vlan| !port.vlans.0.contains(vlan)) {
+        error(bpdu_vlan, format!("the port isn't in VLAN {vlan}; name one of its `vlans`"));
+    }
     if port.vlans.0.is_empty() && port.check.is_none() {
         error(
             tagged,

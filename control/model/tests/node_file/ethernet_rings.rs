@@ -83,6 +83,8 @@ fn whatever_could_loop_or_mislead_is_refused() {
         ("untagged = 10", "", "[[bridge_port]]", "in no VLAN"),
         ("interface = \"eth1\"", "interface = \"eth1\"\nvlans = 99", "99", "only protected VLANs"),
         ("interface = \"eth1\"", "interface = \"eth1\"\nuntagged = 99", "99", "protects VLAN 99"),
+        ("interface = \"eth1\"", "interface = \"eth1\"\nforward_bpdus = false", "forward_", "all BPDUs"),
+        ("untagged = 10", "untagged = 10\nbpdu_vlan = 11", "bpdu_vlan", "isn't in VLAN 11"),
     ] {
         assert_refused(&NODE.replacen(from, to, 1), line, "bridge_port", says);
     }

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use switchback_core::Id;
-use switchback_core::bridge::{Bucket, Gate, Member, Port};
+use switchback_core::bridge::{Bucket, Gate, Member, Membership, Port, Rules};
 use switchback_core::control::{Point, Word};
 use switchback_core::ethernet::{self, HEADER, TAG, VLAN_ID};
 use switchback_core::interface::{InterfaceId, Role};
@@ -59,6 +59,20 @@ impl Seat {
     }
 }
 
+/// A ring port carries every reserved address that a customer's port can, or the next node's stack would get it.
+fn rules(port: &BridgePort, in_ring: bool) -> Rules {
+    let is_providers = port.tpid == BridgePort::SERVICE_TAG;
+    let bpdus = if port.forward_bpdus { Rules::BPDUS } else { 0 };
+    let others = if in_ring || is_providers { Rules::CUSTOMERS_OWN } else { 0 };
+    let bpdu_vlan = match port.untagged {
+        _ if in_ring || !port.forward_bpdus => None,
+        // IEEE 802.1ad has them cross as they are.
+        Some(_) if is_providers => port.bpdu_vlan,
+        untagged => port.bpdu_vlan.or(untagged).or(port.vlans.0.first().copied()),
+    };
+    Rules::new(port.tpid, port.untagged.unwrap_or(0), bpdu_vlan.unwrap_or(0), bpdus | others)
+}
+
 impl Compiler<'_> {
     pub(super) fn bridge(&mut self) {
         let bridge = &self.model.bridge;
@@ -82,7 +96,8 @@ impl Compiler<'_> {
 
         let mut vlans = BTreeMap::<u16, Vec<Seat>>::new();
         for (index, port) in bridge.ports.iter().enumerate() {
-            let gate = self.bridge_port(port, seed, last_bucket);
+            let in_ring = bridge.rings.iter().any(|ring| ring.ports.contains(&index));
+            let gate = self.bridge_port(port, in_ring, seed, last_bucket);
             for &vlan in &port.vlans.0 {
                 vlans.entry(vlan).or_default().push(Seat::for_traffic(index, gate));
             }
@@ -91,9 +106,6 @@ impl Compiler<'_> {
             self.own("ethernet ring", &ring.name);
             let gates: [Id<Word>; 2] = std::array::from_fn(|_| self.draft.add().0);
             let points = std::array::from_fn(|_| self.draft.add().0);
-            for &port in &ring.ports {
-                self.draft.at(Port::slot(self.layout.bridge.ports[port].interface)).in_ring.set(true);
-            }
             for &vlan in &ring.vlans.0 {
                 let seats = ring.ports.iter().zip(gates).map(|(&port, gate)| Seat::for_traffic(port, gate));
                 vlans.entry(vlan).or_default().extend(seats);
@@ -151,10 +163,14 @@ impl Compiler<'_> {
     }
 
     /// Writes a port's row, and returns its own gate.
-    fn bridge_port(&mut self, port: &BridgePort, seed: u64, last_bucket: u32) -> Id<Word> {
+    fn bridge_port(&mut self, port: &BridgePort, in_ring: bool, seed: u64, last_bucket: u32) -> Id<Word> {
         let (id, interface) = (interface_id(port.interface), &self.interfaces[port.interface.index()]);
         self.own("bridge port", &interface.name);
         self.draft.interface(id, interface, Role::Bridge);
+        let local_stack = port.local_stack.unwrap_or(in_ring);
+        if !local_stack {
+            self.draft.isolate(interface);
+        }
         // All of the interface's rows must exist, since a frame may name any.
         self.draft.at(Member::slot(id, VLAN_ID as u16));
         let gate = self.draft.add().0;
@@ -164,10 +180,12 @@ impl Compiler<'_> {
         row.seed.set(seed);
         row.last_bucket.set(last_bucket);
         row.ageing.set(self.model.bridge.ageing.as_secs() as u32);
-        row.tpid.set(port.tpid);
-        row.untagged.set(port.untagged.unwrap_or(0));
+        row.set_rules(rules(port, in_ring));
+        row.in_ring.set(in_ring);
+        row.local_stack.set(local_stack);
         row.node_id.set(ethernet::address(self.layout.bridge.node_id.0));
-        for (storm, limit) in row.storms.iter().zip(port.storm) {
+        let [broadcast, multicast, unknown_unicast] = port.storm;
+        for (storm, limit) in row.storms.iter().zip([broadcast, multicast, unknown_unicast, multicast]) {
             storm.spacing.set(limit.map_or(0, |per_second| 1_000_000_000 / u64::from(per_second)));
         }
         if let Some(check) = &port.check {
@@ -195,10 +213,9 @@ impl Compiler<'_> {
             let (row, others) = (self.draft.at(Member::slot(id, vlan)), all & !(1 << id.0));
             row.others.set(others);
             row.first_other.set(others.trailing_zeros() as u8);
-            row.gate.set(seat.gate);
-            row.needs.set(seat.needs);
+            let tpid = if port.untagged == Some(vlan) { 0 } else { port.tpid };
+            row.set_membership(Membership { gate: seat.gate, needs: seat.needs, tpid });
             row.raps_point.set(seat.raps_point);
-            row.tpid.set(if port.untagged == Some(vlan) { 0 } else { port.tpid });
             row.longest.set(longest(interface));
             row.longest_copy.set(longest_copy);
             row.port_set.set(port_set);

@@ -10,7 +10,7 @@ impl Compiler<'_> {
     /// The row that numbers and eliminates a service's frames, or none if it isn't hitless.
     pub(super) fn sequence(&mut self, service: &Service) -> Id<Sequence> {
         let (Some(_), Carrier::Group(group)) = (service.hitless, service.over) else { return Id::NONE };
-        let group = &self.model[group];
+        let (word, group) = (self.layout.groups[group.index()], &self.model[group]);
         for (lsp, leg) in [(group.working, Leg::Working), (group.protection, Leg::Protection)] {
             let binding = Id::<Binding>::new(self.model[lsp].in_label.value());
             if let Bound::Entry { entry, .. } = self.draft.at(binding).get() {
@@ -19,12 +19,13 @@ impl Compiler<'_> {
         }
         let [unnumbered, counters @ ..] = [(); 5].map(|()| self.counter());
         let (id, row) = self.draft.add::<Sequence>();
+        row.word.set(word);
         row.unnumbered.set(unnumbered);
         for (copies, &[first, second]) in row.copies.iter().zip(counters.as_chunks().0) {
             copies.first.set(first);
             copies.second.set(second);
         }
-        // Far from where an earlier run left off, most likely, so that the far end takes the frames for new.
+        // The dataplane replaces this if it knows where an earlier run left off.
         row.next.set(fastrand::u64(..));
         id
     }

@@ -136,7 +136,7 @@ struct Compiler<'a> {
 impl Compiler<'_> {
     /// Gives the rows that are added from now on to the part of this kind and name.
     fn own(&mut self, kind: &str, name: &str) {
-        self.draft.own(Owner::named((kind, name)));
+        self.draft.own(Owner::named(&[kind, name]));
     }
 
     fn counter(&mut self) -> Id<Counter> {
@@ -148,16 +148,21 @@ impl Compiler<'_> {
         let role =
             if self.model[interface].role == model::Role::Network { Role::Network } else { Role::Customer };
         let id = interface_id(interface);
+        if role == Role::Customer {
+            self.draft.isolate(&self.interfaces[interface.index()]);
+        }
         let ingress = self.draft.interface(id, &self.interfaces[interface.index()], role);
         let Some(vlan) = vlan else {
-            return ingress.untagged.set(owner);
+            return if role == Role::Network {
+                ingress.link.set(Id::new(owner))
+            } else {
+                ingress.service.set(Id::new(owner))
+            };
         };
         ingress.has_vlans.set(true);
         // All of the interface's rows must exist, since a frame may name any.
         self.draft.at(Vlan::slot(id, ethernet::VLAN_ID as u16));
-        let row = self.draft.at(Vlan::slot(id, vlan));
-        row.owner.set(owner);
-        row.tpid.set(tpid);
+        self.draft.at(Vlan::slot(id, vlan)).set(role, tpid, owner);
     }
 
     fn ports(&mut self) {

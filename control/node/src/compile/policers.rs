@@ -20,7 +20,10 @@ impl Compiler<'_> {
         self.own("policer", &service.name);
         let [yellow, red] = [self.counter(), self.counter()];
         // A row keeps its tokens for as long as its settings last. Other settings get another, which starts full.
-        self.draft.own(Owner::named(("buckets", &service.name, profile, label.0)));
+        let (peak, committed) =
+            (format!("{} {}", profile.pir.0, profile.pbs), format!("{} {}", profile.cir.0, profile.cbs));
+        let labels = format!("{} {}", label.0, profile.yellow_class);
+        self.draft.own(Owner::named(&["buckets", &service.name, &peak, &committed, &labels]));
         let (id, row) = self.draft.add::<Policer>();
         row.peak.set(profile.pir.0, profile.pbs);
         if (profile.cir, profile.cbs) != (profile.pir, profile.pbs) {

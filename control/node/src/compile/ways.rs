@@ -60,12 +60,14 @@ impl Compiler<'_> {
     /// Whose a carrier's route and context are, whichever of its users comes first.
     fn owner(&self, carrier: Carrier) -> Owner {
         match carrier {
-            Carrier::Port(id) => Owner::named(("over port", &self.model[id].name)),
-            Carrier::Lsp(id) => Owner::named(("over lsp", &self.model[id].name)),
-            Carrier::Group(id) => Owner::named(("over group", &self.model[id].name)),
-            Carrier::Ring(Crossing { ring, egress, direction, interconnection }) => {
-                Owner::named(("over ring", &self.model[ring].name, egress, direction, interconnection))
-            }
+            Carrier::Port(id) => Owner::named(&["over port", &self.model[id].name]),
+            Carrier::Lsp(id) => Owner::named(&["over lsp", &self.model[id].name]),
+            Carrier::Group(id) => Owner::named(&["over group", &self.model[id].name]),
+            Carrier::Ring(Crossing { ring, egress, direction, interconnection }) => Owner::named(&[
+                "over ring",
+                &self.model[ring].name,
+                &format!("{egress:?} {direction:?} {interconnection:?}"),
+            ]),
         }
     }
 

@@ -71,6 +71,7 @@ fn setup(settings: &Settings, pins: Option<Arc<Pins>>) -> Setup {
         spread_cpus: settings.spread_cpus.clone(),
         receive_ring: settings.receive_ring,
         spare: settings.spare,
+        numbers: settings.socket_path().with_added_extension("numbers"),
         pins,
     }
 }
@@ -119,7 +120,7 @@ impl Forwarding {
             let found = Dataplane::adopt(&setup, |draft| compile(&model, &interfaces, draft))?;
             adopted = found.map(|found| (Arc::new(model), interfaces, found));
         }
-        let is_adopted = adopted.is_some();
+        let is_adopted = adopted.as_ref().is_some_and(|(.., (dataplane, ..))| dataplane.is_adopted());
         let (model, interfaces, (dataplane, sockets, compiled)) = match adopted {
             Some(adopted) => adopted,
             None => {
@@ -155,6 +156,7 @@ impl Forwarding {
 
     /// Starts the continuity process again if it was killed, and frees the journals that are obsolete.
     pub fn tend(&mut self) -> Result<(), dataplane::Error> {
+        self.dataplane.tend();
         self.pins.iter().for_each(|pins| Journal::prune(pins));
         if !self.is_ending && self.dataplane.standby().map(Standby::revive).transpose()? == Some(true) {
             tracing::warn!("the continuity process had ended, and was started again");
@@ -231,7 +233,12 @@ impl Forwarding {
             node,
             parts,
             interfaces: self.interfaces.clone(),
-            warnings: waiting.chain(unfit).chain(warnings).chain(unsaved).collect(),
+            warnings: waiting
+                .chain(unfit)
+                .chain(warnings)
+                .chain(self.dataplane.warnings())
+                .chain(unsaved)
+                .collect(),
             sockets,
         }
     }

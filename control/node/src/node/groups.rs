@@ -213,12 +213,18 @@ impl Node {
     pub(super) fn write_group_word(&self, id: GroupId) {
         let position = self.groups[id.index()].machine.position();
         let bit = |on: bool, bit: u32| if on { bit } else { 0 };
-        let takes = |path| position.selector == path && !self.condition_of(id, path).block_received;
+        let trusts = |path| !self.condition_of(id, path).block_received;
+        let takes = |path| position.selector == path && trusts(path);
+        let has_failed = |path| self.condition_of(id, path).fail.is_some();
         self.tables[self.layout.groups[id.index()]].bits.set(
             bit(position.bridge.sends_on(Path::Working), Word::SEND_FIRST)
                 | bit(position.bridge.sends_on(Path::Protection), Word::SEND_SECOND)
                 | bit(takes(Path::Working), Word::TAKE_FIRST)
-                | bit(takes(Path::Protection), Word::TAKE_SECOND),
+                | bit(takes(Path::Protection), Word::TAKE_SECOND)
+                | bit(trusts(Path::Working), Word::TRUST_FIRST)
+                | bit(trusts(Path::Protection), Word::TRUST_SECOND)
+                | bit(has_failed(Path::Protection) && !has_failed(Path::Working), Word::ONLY_FIRST)
+                | bit(has_failed(Path::Working) && !has_failed(Path::Protection), Word::ONLY_SECOND),
         );
     }
 }

@@ -174,7 +174,11 @@ impl Network {
     pub fn power_on(&mut self, node: NodeId) -> Result<(), Unfit> {
         let down = self.without_carrier(node);
         let machine = &mut self.machines[node.0];
-        machine.station = Some(Station::start(self.now, &machine.model, &machine.ports, &down)?);
+        let station =
+            machine.station.insert(Station::start(self.now, &machine.model, &machine.ports, &down)?);
+        if self.now > Self::START {
+            station.follow_earlier_life(self.now);
+        }
         self.power_changed(node);
         Ok(())
     }

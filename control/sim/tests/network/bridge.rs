@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use switchback_node::Topic;
-use switchback_plan::Plan;
+use switchback_plan::{Plan, Toml};
 
 use crate::harness::{Lab, ms};
 
@@ -97,4 +97,95 @@ fn a_flood_of_addresses_drives_nobody_out_and_leaves_other_ports_room() {
     assert_eq!(lab.send("h2", station(2), station(5), None), "h3");
     // An address that found no place is still reached.
     assert_eq!(lab.send("h2", station(2), station(4999), None), "h1 h3");
+}
+
+const BPDU: [u8; 6] = [1, 0x80, 0xc2, 0, 0, 0];
+
+type Keys<'a> = &'a [(&'a str, &'a str)];
+
+/// A ring of three nodes, each of whose `ports` is a host's name, its node, and the keys of its bridge port.
+fn ring_with(ports: &[(&str, &str, Keys)]) -> Lab {
+    let hosts: Vec<_> =
+        ports.iter().map(|(name, at, _)| format!("{{ name = '{name}', at = '{at}' }}")).collect();
+    let text = format!(
+        "version = 1\nlab_timers = true\nnodes = ['a', 'b', 'c']\nlinks = ['a-b-c-a']\nhosts = [{}]\n\
+         [[ethernet_ring]]\nname = 'metro'\npath = 'a-b-c-a'\nrpl = 'a-c'\nvlans = '10-40'\nwait_to_restore = '1s'",
+        hosts.join(", ")
+    );
+    let mut plan = Plan::parse("ring", &text).unwrap();
+    for (name, at, keys) in ports {
+        let port = plan.node_mut(at).unwrap().file.add("[[bridge_port]]");
+        port.set("interface", format!("to-{name}").as_str());
+        for (key, value) in *keys {
+            port.set(key, Toml((*value).into()));
+        }
+    }
+    Lab::up(plan, 1)
+}
+
+impl Lab {
+    /// Sends a BPDU from a host, and names the hosts that get it, each with its tag's VLAN if it has one.
+    fn bpdu(&mut self, host: &str, vlan: Option<u16>) -> String {
+        let (addresses, body) =
+            ([BPDU, station(1)].concat(), [&[0, 38, 0x42, 0x42, 3][..], &[0; 43]].concat());
+        let tag: Vec<_> = vlan.iter().flat_map(|vlan| [[0x81, 0], vlan.to_be_bytes()]).flatten().collect();
+        self.network.inject(self.attachment(host), [&addresses[..], &tag, &body].concat());
+        self.network.run(ms(3));
+        let (delivered, mut heard) = (self.network.delivered(), Vec::new());
+        for host in &self.plan.hosts {
+            for passage in delivered.iter().filter(|passage| passage.from == self.attachment(&host.name)) {
+                let tag =
+                    passage.frame.strip_prefix(&addresses[..]).unwrap().strip_suffix(&body[..]).unwrap();
+                heard.push(tag.last().map_or(host.name.clone(), |vlan| format!("{}.{vlan}", host.name)));
+            }
+        }
+        heard.join(" ")
+    }
+}
+
+#[test]
+fn bpdus_reach_the_same_customers_ports_as_they_were_sent_and_no_others() {
+    let mut lab = ring_with(&[
+        ("access1", "a", &[("untagged", "10")]),
+        ("access2", "c", &[("untagged", "10")]),
+        ("deaf", "c", &[("untagged", "10"), ("forward_bpdus", "false")]),
+        ("trunk1", "a", &[("vlans", "[20, 21]")]),
+        ("trunk2", "c", &[("vlans", "[20, 21]")]),
+        ("mixed", "b", &[("untagged", "30"), ("vlans", "20"), ("bpdu_vlan", "20")]),
+        ("other", "b", &[("untagged", "30")]),
+        ("wider", "c", &[("vlans", "[15, 20]")]),
+    ]);
+    for (host, vlan, heard) in [
+        ("access1", None, "access2"),
+        ("access2", None, "access1"),
+        ("deaf", None, ""),
+        ("trunk1", None, "trunk2 mixed wider.20"),
+        ("mixed", None, "trunk1 trunk2 wider.20"),
+        ("other", None, ""),
+        ("trunk1", Some(20), "trunk2.20 mixed.20 wider.20"),
+        ("trunk2", Some(21), "trunk1.21"),
+        ("trunk1", Some(10), ""),
+    ] {
+        assert_eq!(lab.bpdu(host, vlan), heard, "from {host} in {vlan:?}");
+    }
+}
+
+#[test]
+fn a_storm_does_not_crowd_out_the_bpdus_that_would_end_it() {
+    let mut lab = bridge("", "storm = { multicast = 1 }");
+    let group = [1, 0, 0x5e, 0, 0, 1];
+    assert_eq!([(); 2].map(|()| lab.send("h1", station(1), group, None)), ["h2 h3", ""]);
+    assert_eq!([(); 2].map(|()| lab.bpdu("h1", None)), ["h2 h3", ""]);
+}
+
+#[test]
+fn what_a_providers_port_lets_in_is_not_left_to_the_next_nodes_stack() {
+    let provider: &[_] = &[("untagged", "10"), ("tag", "'802.1ad'")];
+    let mut lab = ring_with(&[("h1", "a", provider), ("h2", "c", provider)]);
+    for last in 0..16 {
+        let heard = if [0, 0xb, 0xc, 0xd, 0xf].contains(&last) { "h2" } else { "" };
+        assert_eq!(lab.send("h1", station(1), [1, 0x80, 0xc2, 0, 0, last], None), heard, "{last:x}");
+    }
+    let drops = lab.snapshot("a").drops;
+    assert_eq!(drops.iter().find(|drops| drops.name == "not_bridged").unwrap().frames, 11);
 }

@@ -105,3 +105,102 @@ fn other_services_and_oam_of_the_group_still_follow_its_selector() {
     lab.network.run(ms(1));
     assert_eq!(lab.network.delivered().into_iter().map(|passage| passage.frame).collect::<Vec<_>>(), [frame]);
 }
+
+/// Two customers whose LSPs have the same labels, and whose working paths share node `w`.
+fn two_customers(oam: &str) -> Lab {
+    let text = format!(
+        r#"
+        version = 1
+        nodes = ["a", "w", "p", "z", "y"]
+        links = ["a-w-z", "a-p-z", "w-y", "p-y"]
+        hosts = [{{ name = "h1", at = "a" }}, {{ name = "h2", at = "z" }}, {{ name = "h3", at = "a" }}, {{ name = "h4", at = "y" }}]
+        node = [{{ name = "z", first_label = 9000 }}, {{ name = "y", first_label = 9000 }}]
+        group = [
+            {{ name = "office", working = "a-w-z", protection = "a-p-z", type = "1+1" }},
+            {{ name = "other", working = "a-w-y", protection = "a-p-y", type = "1+1" }},
+        ]
+        service = [
+            {{ name = "office", hosts = ["h1", "h2"], over = "office", hitless = true }},
+            {{ name = "other", hosts = ["h3", "h4"], over = "other", hitless = true }},
+        ]
+        {oam}"#
+    );
+    Lab::up(Plan::parse("two", &text).unwrap(), 7)
+}
+
+#[test]
+fn nothing_is_delivered_from_a_misconnected_path_or_section() {
+    let by_sections = r#"
+        oam = { continuity = "off" }
+        link = [
+            { between = "w-z", oam = { interval = "10ms" } }, { between = "w-y", oam = { interval = "10ms" } },
+            { between = "p-z", oam = { interval = "10ms" } }, { between = "p-y", oam = { interval = "10ms" } },
+        ]"#;
+    for (oam, transit) in
+        [r#"oam = { interval = "10ms" }"#, by_sections].into_iter().flat_map(|oam| [(oam, "w"), (oam, "p")])
+    {
+        let mut lab = two_customers(oam);
+        let leaked = |lab: &mut Lab| {
+            lab.snapshot("y").ports.into_iter().find(|port| port.name == "to-h4").unwrap().sent.frames
+        };
+        let [z, y, to_z, to_y] =
+            [("z", transit), ("y", transit), (transit, "z"), (transit, "y")].map(|(a, b)| lab.end(a, b));
+        lab.network.connect(to_z, y);
+        lab.network.connect(to_y, z);
+        assert_lossless(&mut lab, ms(20));
+        let until_found = leaked(&mut lab);
+        assert!((1..=11).contains(&until_found), "{transit}: {until_found}");
+        assert_lossless(&mut lab, ms(1000));
+        assert_eq!(leaked(&mut lab), until_found, "{transit}, {oam}");
+    }
+}
+
+#[test]
+fn nothing_is_delivered_from_a_locked_path() {
+    let mut lab = Lab::up(example("hitless"), 8);
+    // The far end never hears of the lock, and goes on sending.
+    lab.set_loss("z", "p", 1.0);
+    let model = lab.plan.node("z").unwrap().file.model().unwrap();
+    lab.network.command(lab.node("z"), &model[model.groups[0].protection].name, "lock", None).unwrap();
+    assert_lossless(&mut lab, ms(50));
+    let Hitless { working, protection, .. } = hitless(&mut lab, "z");
+    assert_eq!((working.received, protection.received), (50, 0));
+}
+
+/// Sends `frames` from h1, one each millisecond, and does `midway` after half of them. Says how often each came.
+fn copies_around(lab: &mut Lab, frames: u8, midway: impl Fn(&mut Lab)) -> Vec<usize> {
+    for number in 0..frames {
+        if number == frames / 2 {
+            midway(lab);
+        }
+        lab.network.inject(lab.attachment("h1"), [&[2; 14][..], &[number; 46]].concat());
+        lab.network.run(ms(1));
+    }
+    lab.network.run(ms(500));
+    let delivered = lab.network.delivered();
+    (0..frames).map(|number| delivered.iter().filter(|passage| passage.frame[14] == number).count()).collect()
+}
+
+#[test]
+fn a_far_end_with_a_blank_history_delivers_each_frame_once() {
+    let cold = |lab: &mut Lab| lab.network.power_on(lab.node("z")).unwrap();
+    let warm = |lab: &mut Lab| {
+        lab.network.kill_daemon(lab.node("z"));
+        lab.network.start_daemon(lab.node("z"), false);
+    };
+    // With the longest delay, the slower path brings nothing until the faster one has brought all.
+    for (slow, delay) in [("w", 0), ("w", 30), ("p", 30), ("p", 300)] {
+        for restart in [cold, warm] {
+            let mut lab = Lab::up(example("hitless"), 9);
+            lab.network.fibre(lab.end(slow, "z")).unwrap().delay += ms(delay);
+            assert_eq!(copies_around(&mut lab, 200, restart), [1; 200], "{slow} is {delay} ms slower");
+        }
+    }
+}
+
+#[test]
+fn a_far_end_that_starts_with_a_failed_path_does_not_wait_for_it() {
+    let mut lab = Lab::up(example("hitless"), 10);
+    lab.set(&Failure::Link { a: "w".into(), b: "z".into(), cut: Cut::Carrier }, true);
+    assert_eq!(copies_around(&mut lab, 100, |lab| lab.network.power_on(lab.node("z")).unwrap()), [1; 100]);
+}

@@ -70,7 +70,7 @@ where
 
 /// Throws every switch and lock at random.
 fn scramble(tables: &Tables, mut random: Rng) {
-    rows::<Word>(tables).for_each(|word| word.bits.set(random.u32(..16)));
+    rows::<Word>(tables).for_each(|word| word.bits.set(random.u32(..256)));
     rows::<Path>(tables).for_each(|path| path.locks.set((random.u8(..8) == 0).into()));
     rows::<Service>(tables).for_each(|service| service.locked.set(random.u8(..8) == 0));
     rows::<Sequence>(tables).for_each(|sequence| sequence.next.set(1));

@@ -60,8 +60,9 @@ pub fn copy_for_control(
         return None;
     }
     // A ring hears its own blocked ports. A virtual channel is traffic to the ring that carries it.
-    let gate = Gate(engine.row(member.gate.get()).ok()?.bits.get());
-    if member.needs.get() == Gate::TRAFFIC && !gate.passes(Gate::TRAFFIC) {
+    let membership = member.membership();
+    let gate = Gate(engine.row(membership.gate).ok()?.bits.get());
+    if membership.needs == Gate::TRAFFIC && !gate.passes(Gate::TRAFFIC) {
         return None;
     }
     let message = engine.row(point).and_then(|point| point.admit(engine.now())).and_then(|()| frame.bytes(0));

@@ -67,21 +67,58 @@ impl Storm {
     }
 }
 
+/// How a [`Port`] sorts frames into VLANs. It is one word, so that no frame sees half a change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Rules(u64);
+
+impl Rules {
+    /// Of the sixteen addresses that IEEE 802.1Q reserves, the one for BPDUs.
+    pub const BPDUS: u16 = 1;
+    /// The others that a provider's bridge carries for its customers: 0B to 0D, and 0F.
+    pub const CUSTOMERS_OWN: u16 = 0b1011_1000_0000_0000;
+
+    /// `carried` has a bit for each reserved address that is bridged.
+    pub const fn new(tpid: u16, untagged: u16, bpdu_vlan: u16, carried: u16) -> Self {
+        Self(tpid as u64 | (untagged as u64) << 16 | (bpdu_vlan as u64) << 32 | (carried as u64) << 48)
+    }
+
+    /// The one kind of tag that the port reads.
+    #[inline(always)]
+    pub(super) const fn tpid(self) -> u16 {
+        self.0 as u16
+    }
+
+    /// The VLAN of frames without one, or 0.
+    #[inline(always)]
+    pub(super) const fn untagged(self) -> u16 {
+        (self.0 >> 16) as u16
+    }
+
+    /// The VLAN that untagged BPDUs are tunnelled in, or 0 to treat them as other frames.
+    #[inline(always)]
+    pub(super) const fn bpdu_vlan(self) -> u16 {
+        (self.0 >> 32) as u16
+    }
+
+    /// Whether the reserved address that ends in `nibble` is bridged.
+    #[inline(always)]
+    pub(super) const fn carries(self, nibble: u64) -> bool {
+        self.0 >> (48 + nibble) & 1 == 1
+    }
+}
+
 row! {
     /// One interface of the bridge. Each has a copy of what the whole bridge shares, to save a lookup.
     pub struct Port {
         /// Keys the hash of addresses, so that nobody can aim at one bucket.
         pub seed: Shared<u64>,
+        rules: Shared<u64>,
         /// The number of buckets less one. That number is a power of two.
         pub last_bucket: Shared<u32>,
         /// Seconds, kept by the control thread: reading the kernel's clock would cost more than the lookup.
         pub clock: Shared<u32>,
         /// Seconds after which a silent address is forgotten.
         pub ageing: Shared<u32>,
-        /// The one kind of tag that the port reads.
-        pub tpid: Shared<u16>,
-        /// The VLAN of frames without one, or 0 to leave them to the kernel.
-        pub untagged: Shared<u16>,
         /// Takes the link's CCMs.
         pub link_point: Shared<Id<Point>>,
         /// Their VLAN, or 0.
@@ -90,12 +127,14 @@ row! {
         /// A worker's last batch from this port was a full one.
         pub backlog: Shared<bool>,
         pub in_ring: Shared<bool>,
+        /// What isn't bridged goes to the kernel, and is not dropped.
+        pub local_stack: Shared<bool>,
         /// The node ID in this node's R-APS, as [`crate::ethernet::address`] gives it.
         pub node_id: Shared<u64>,
         /// Until this time a frame may have come round the ring while its block moved.
         pub unsettled_until: Shared<u64>,
-        /// For broadcast, multicast and unknown unicast.
-        pub storms: [Storm; 3],
+        /// For broadcast, multicast, unknown unicast and BPDUs. Those can end a storm, so it mustn't crowd them out.
+        pub storms: [Storm; 4],
     }
 }
 
@@ -107,6 +146,65 @@ impl Port {
     pub const fn slot(interface: InterfaceId) -> Id<Self> {
         Id::new(interface.0 as u32)
     }
+
+    #[inline(always)]
+    pub(super) fn rules(&self) -> Rules {
+        Rules(self.rules.get())
+    }
+
+    pub fn set_rules(&self, rules: Rules) {
+        self.rules.set(rules.0);
+    }
+
+    /// Takes the settings of `draft`. The cells that the running node writes stay as they are.
+    pub fn configure_as(&self, draft: &Self) {
+        // Each cell is named, so that a new one must be put among the settings or not.
+        let Self {
+            seed,
+            rules,
+            last_bucket,
+            ageing,
+            link_point,
+            link_vlan,
+            link_level,
+            in_ring,
+            local_stack,
+            node_id,
+            storms,
+            clock: _,
+            backlog: _,
+            unsettled_until: _,
+        } = draft;
+        self.seed.set(seed.get());
+        self.last_bucket.set(last_bucket.get());
+        self.ageing.set(ageing.get());
+        self.link_vlan.set(link_vlan.get());
+        self.link_level.set(link_level.get());
+        self.link_point.set(link_point.get());
+        self.in_ring.set(in_ring.get());
+        self.local_stack.set(local_stack.get());
+        self.node_id.set(node_id.get());
+        for (own, Storm { spacing, paid_at: _ }) in self.storms.iter().zip(storms) {
+            own.spacing.set(spacing.get());
+        }
+        self.rules.set(rules.get());
+    }
+}
+
+/// Whether a [`Member`] passes frames, and how they leave. It is one word, so that no frame sees half a change.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Membership {
+    pub gate: Id<Word>,
+    /// What the gate must pass: [`Gate::TRAFFIC`] or [`Gate::RAPS`].
+    pub needs: u8,
+    /// The TPID that its frames leave with, or 0 to leave untagged.
+    pub tpid: u16,
+}
+
+/// A [`Member`] whose gate was open, with the TPID that went with that gate.
+pub struct Egress<'a> {
+    pub(super) member: &'a Member,
+    pub(super) tpid: u16,
 }
 
 row! {
@@ -114,11 +212,9 @@ row! {
     pub struct Member {
         /// Where its frames are flooded: a bit for each [`InterfaceId`].
         pub others: Shared<u64>,
-        pub gate: Shared<Id<Word>>,
+        membership: Shared<u64>,
         /// In an R-APS VLAN, takes the copies for a ring's machine.
         pub raps_point: Shared<Id<Point>>,
-        /// The TPID that its frames leave with, or 0 to leave untagged.
-        pub tpid: Shared<u16>,
         /// The longest frame that the port can send.
         pub longest: Shared<u16>,
         /// The port set of `others` and this port, or 0 if XDP can't make the copies.
@@ -128,12 +224,20 @@ row! {
         pub longest_copy: Shared<u16>,
         /// The first of `others`.
         pub first_other: Shared<u8>,
-        /// What the gate must pass: [`Gate::TRAFFIC`] or [`Gate::RAPS`].
-        pub needs: Shared<u8>,
     }
 }
 
 impl Member {
+    #[inline(always)]
+    pub fn membership(&self) -> Membership {
+        let word = self.membership.get();
+        Membership { gate: Id::new(word as u32), tpid: (word >> 32) as u16, needs: (word >> 48) as u8 }
+    }
+
+    pub fn set_membership(&self, Membership { gate, needs, tpid }: Membership) {
+        self.membership.set(u64::from(gate.index()) | u64::from(tpid) << 32 | u64::from(needs) << 48);
+    }
+
     #[inline(always)]
     pub const fn slot(interface: InterfaceId, vlan: u16) -> Id<Self> {
         Id::new((interface.0 as u32) << 12 | vlan as u32 & VLAN_ID)

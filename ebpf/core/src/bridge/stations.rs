@@ -4,7 +4,7 @@
 //! then its place is free. Two CPUs that learn into one place at once can mix their entries. That sends the
 //! winner's frames to another port of its VLAN until it next speaks.
 
-use super::{Gate, Member, Port};
+use super::{Egress, Gate, Member, Membership, Port};
 use crate::counter::opaque;
 use crate::interface::InterfaceId;
 use crate::{Engine, Id, Reason, Shared, Tables, row};
@@ -49,13 +49,14 @@ impl Station {
 
     /// Its port and that port's part in its VLAN, unless the station is dead.
     #[inline(always)]
-    pub fn way<'a>(&self, tables: &'a impl Tables, port: &Port) -> Option<(InterfaceId, &'a Member)> {
+    pub fn way<'a>(&self, tables: &'a impl Tables, port: &Port) -> Option<(InterfaceId, Egress<'a>)> {
         let place = self.place.get();
         let interface = InterfaceId(place as u8);
         let member = tables.row(Member::slot(interface, self.vlan())).ok()?;
-        let gate = Gate(tables.row(member.gate.get()).ok()?.bits.get());
+        let Membership { gate, tpid, .. } = member.membership();
+        let gate = Gate(tables.row(gate).ok()?.bits.get());
         let live = gate.passes(Gate::TRAFFIC) && gate.epoch() == Gate(place).epoch();
-        (live && self.age(port) <= port.ageing.get()).then_some((interface, member))
+        (live && self.age(port) <= port.ageing.get()).then_some((interface, Egress { member, tpid }))
     }
 
     /// Whether a frame of this station's that arrives on another `port` has come round a ring, so that the station
@@ -71,6 +72,8 @@ impl Station {
 
 row! {
     /// The places that one address can have.
+    ///
+    /// The programs of two releases share these rows during an upgrade, so neither they nor the hash may change.
     pub struct Bucket {
         pub stations: [Station; Bucket::PLACES],
     }
@@ -130,5 +133,23 @@ impl Bucket {
         // Places fill from the front, so the last holds the newest arrival: in a flood, the flood's.
         let absent = self.stations.iter().all(|station| station.interface() != from);
         self.stations.last().filter(|_| absent)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use core::mem::offset_of;
+
+    use super::*;
+    use crate::Placed;
+
+    #[test]
+    fn a_station_has_the_layout_and_the_bucket_that_running_nodes_share() {
+        let offsets = [offset_of!(Station, key), offset_of!(Station, place), offset_of!(Station, seen)];
+        assert_eq!((offsets, size_of::<Bucket>(), Bucket::SKEW), ([0, 8, 12], 128, 28));
+        let port = Port::default();
+        port.seed.set(7);
+        port.last_bucket.set(0xffff);
+        assert_eq!(Bucket::slot(&port, key(0x0100_0000_0002, 100)).index(), 50_226);
     }
 }

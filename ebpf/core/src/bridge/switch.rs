@@ -1,8 +1,9 @@
 //! A frame from a bridge port: into its VLAN, past the gates, and out by one port or by all.
 
 use super::stations::key;
-use super::{Bucket, Gate, Member, Port, oam};
-use crate::ethernet::{self, ADDRESSES, CUSTOMER_TAG, PRIORITY, SERVICE_TAG, TAG, VLAN_ID};
+use super::{Bucket, Egress, Gate, Member, Membership, Port, Rules, bpdu, oam};
+use crate::counter::opaque;
+use crate::ethernet::{self, ADDRESSES, CUSTOMER_TAG, PRIORITY, TAG, VLAN_ID};
 use crate::interface::{Ingress, InterfaceId};
 use crate::{Engine, Field, Frame, Reason, Verdict};
 
@@ -11,12 +12,11 @@ const BROADCAST: u64 = ethernet::address([0xff; 6]);
 /// The sixteen addresses that IEEE 802.1Q reserves, and the bits that they share.
 const RESERVED: u64 = ethernet::address([0x01, 0x80, 0xc2, 0, 0, 0]);
 const RESERVED_MASK: u64 = ethernet::address([0xff, 0xff, 0xff, 0xff, 0xff, 0xf0]);
-/// Those of them that a provider's bridge carries for its customers: 00, 0B to 0D, and 0F.
-const CUSTOMERS_OWN: u16 = 0b1011_1000_0000_0001;
 
 /// An Ethernet header, as one port reads it.
 pub(super) struct Header {
-    destination: u64,
+    pub rules: Rules,
+    pub destination: u64,
     source: u64,
     /// Whether it has the port's kind of tag.
     pub tagged: bool,
@@ -32,9 +32,17 @@ impl Header {
         let destination = ethernet::destination(frame)?;
         let rest = u64::from_le(u64::load(frame.bytes::<8>(SOURCE)?));
         let (source, outer) = (rest & BROADCAST, ((rest >> 48) as u16).swap_bytes());
-        let tagged = outer == port.tpid.get();
+        let rules = port.rules();
+        let tagged = outer == rules.tpid();
         let inner = if tagged { frame.read_u32(ethernet::HEADER)? } else { outer.into() };
-        Ok(Self { destination, source, tagged, control: (inner >> 16) as u16, ether_type: inner as u16 })
+        Ok(Self {
+            rules,
+            destination,
+            source,
+            tagged,
+            control: (inner >> 16) as u16,
+            ether_type: inner as u16,
+        })
     }
 
     /// The VLAN that the frame names, or 0.
@@ -43,21 +51,21 @@ impl Header {
         self.control & VLAN_ID as u16
     }
 
-    /// The VLAN that the frame belongs to on `port`, or 0.
+    /// The VLAN that the frame belongs to on its port, or 0.
     #[inline(always)]
-    fn vlan_on(&self, port: &Port) -> u16 {
-        if self.vlan() == 0 { port.untagged.get() } else { self.vlan() }
+    pub fn joins(&self) -> u16 {
+        if self.vlan() == 0 { self.rules.untagged() } else { self.vlan() }
     }
 
     /// Whether it is for this link alone, like LLDP and LACP.
     #[inline(always)]
-    fn is_link_local(&self, port: &Port) -> bool {
-        let carried = if port.tpid.get() == SERVICE_TAG { CUSTOMERS_OWN } else { 0 };
-        self.destination & RESERVED_MASK == RESERVED && carried >> (self.destination >> 40 & 0xf) & 1 == 0
+    fn is_link_local(&self) -> bool {
+        self.destination & RESERVED_MASK == RESERVED && !self.rules.carries(self.destination >> 40 & 0xf)
     }
 }
 
-/// Bridges a frame. One that has no VLAN here, or that no bridge may forward, is the kernel's.
+/// Bridges a frame. One that has no VLAN here, or that no bridge may forward, is dropped unless the port gives
+/// such frames to the kernel.
 #[inline(always)]
 pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -> Result<Verdict, Reason> {
     let from = ingress.interface();
@@ -69,23 +77,24 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
     if let Some(mark) = oam::link_message(port, &header, frame) {
         return mark.hand_over(engine, frame);
     }
-    let vlan = header.vlan_on(port);
-    if vlan == 0 || header.is_link_local(port) {
-        return Ok(Verdict::Pass);
+    let is_bpdu = ethernet::is_multicast(header.destination) && bpdu::is_bpdu(header.destination);
+    let vlan = if is_bpdu { bpdu::enter(port, &header, frame)? } else { header.joins() };
+    if vlan == 0 || header.is_link_local() {
+        return if port.local_stack.get() { Ok(Verdict::Pass) } else { Err(Reason::NotBridged) };
     }
     let member = engine.row(Member::slot(from, vlan))?;
     let raps_point = member.raps_point.get();
     if !raps_point.is_none() {
         engine.row(raps_point)?.relay(engine.now())?;
     }
-    let gate = open_gate(engine, member)?;
+    let (gate, _) = open_gate(engine, member)?;
     let control = header.control & PRIORITY as u16 | vlan;
 
     if raps_point.is_none() {
         let source = key(header.source, vlan);
         engine.row(Bucket::slot(port, source))?.learn(engine, port, source, from, gate)?;
         let storm = if ethernet::is_multicast(header.destination) {
-            usize::from(header.destination != BROADCAST)
+            if bpdu::is_bpdu(header.destination) { 3 } else { usize::from(header.destination != BROADCAST) }
         } else {
             let destination = key(header.destination, vlan);
             let station = engine.row(Bucket::slot(port, destination))?.find(destination);
@@ -95,7 +104,7 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
                 None => 2,
             }
         };
-        port.storms[storm].admit(|| engine.now())?;
+        port.storms[opaque(storm) % 4].admit(|| engine.now())?;
     } else if oam::is_own(port, frame) || member.others.get() == 0 {
         return Ok(Verdict::Absorbed);
     }
@@ -107,8 +116,7 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
     // Where a VLAN only passes through, there is nothing to copy.
     if others & (others - 1) == 0 {
         let to = InterfaceId(member.first_other.get());
-        let exit = engine.row(Member::slot(to, vlan))?;
-        open_gate(engine, exit)?;
+        let exit = flood_exit(engine, frame, to, vlan)?;
         return leave(frame, header.tagged, control, to, exit);
     }
     retag(frame, header.tagged, CUSTOMER_TAG, control)?;
@@ -131,7 +139,7 @@ pub fn is_for_workers(
 ) -> Result<bool, Reason> {
     let port = engine.row(Port::slot(ingress.interface()))?;
     let header = Header::read(port, frame)?;
-    let vlan = header.vlan_on(port);
+    let vlan = header.joins();
     let member = engine.row(Member::slot(ingress.interface(), vlan))?;
     let raps_point = member.raps_point.get();
     if !raps_point.is_none() && !engine.row(raps_point)?.may_relay(engine.now()) {
@@ -147,7 +155,7 @@ pub fn is_for_workers(
         || is_unfinished(frame)
         || vlan == 0
         || raps_point.is_none() && open_gate(engine, member).is_err()
-        || header.is_link_local(port)
+        || header.is_link_local()
         || oam::link_message(port, &header, frame).is_some();
     Ok(!stays)
 }
@@ -176,17 +184,31 @@ pub fn finish_copy(engine: &impl Engine, frame: &mut impl Frame, to: InterfaceId
 #[inline(always)]
 fn finish(engine: &impl Engine, frame: &mut impl Frame, to: InterfaceId) -> Result<Verdict, Reason> {
     let control = frame.read_u16(ethernet::HEADER)?;
-    let exit = engine.row(Member::slot(to, control))?;
-    open_gate(engine, exit)?;
+    let exit = flood_exit(engine, frame, to, control & VLAN_ID as u16)?;
     frame.bytes::<1>(SOURCE)?[0] &= !1;
     leave(frame, true, control, to, exit)
 }
 
+/// How a flooded frame of `vlan` leaves by `to`.
 #[inline(always)]
-fn open_gate(engine: &impl Engine, member: &Member) -> Result<Gate, Reason> {
-    let (gate, needs) = (Gate(engine.row(member.gate.get())?.bits.get()), member.needs.get());
+fn flood_exit<'a>(
+    engine: &'a impl Engine,
+    frame: &mut impl Frame,
+    to: InterfaceId,
+    vlan: u16,
+) -> Result<Egress<'a>, Reason> {
+    let member = engine.row(Member::slot(to, vlan))?;
+    let (_, tpid) = open_gate(engine, member)?;
+    Ok(Egress { member, tpid: bpdu::leave(engine, frame, to, vlan, tpid)? })
+}
+
+/// A member's gate if it is open, and the TPID that frames leave with.
+#[inline(always)]
+fn open_gate(engine: &impl Engine, member: &Member) -> Result<(Gate, u16), Reason> {
+    let Membership { gate, needs, tpid } = member.membership();
+    let gate = Gate(engine.row(gate)?.bits.get());
     match gate.passes(needs) {
-        true => Ok(gate),
+        true => Ok((gate, tpid)),
         false if needs == 0 => Err(Reason::NotMember),
         false => Err(Reason::Blocked),
     }
@@ -198,10 +220,10 @@ fn leave(
     tagged: bool,
     control: u16,
     to: InterfaceId,
-    exit: &Member,
+    exit: Egress,
 ) -> Result<Verdict, Reason> {
-    retag(frame, tagged, exit.tpid.get(), control)?;
-    if frame.size() > exit.longest.get().into() {
+    retag(frame, tagged, exit.tpid, control)?;
+    if frame.size() > exit.member.longest.get().into() {
         return Err(Reason::TooBig);
     }
     Ok(Verdict::Send(to))

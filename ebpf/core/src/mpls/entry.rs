@@ -169,10 +169,15 @@ impl Entry {
         self.selector.set(gate.selector);
     }
 
-    /// The number of the [`Leg`] that an LSP is in its group, if the group carries a hitless service.
+    /// The number of the [`Leg`] that an LSP is in its group, if the group carries a hitless service and trusts the
+    /// LSP. One whose gate is `open` is trusted.
     #[inline(always)]
-    pub(super) fn leg(&self) -> Option<u32> {
-        u32::from(self.leg.get()).checked_sub(1)
+    pub(super) fn trusted_leg(&self, engine: &impl Engine, open: bool) -> Option<u32> {
+        let leg = u32::from(self.leg.get()).checked_sub(1)?;
+        let is_trusted = open
+            || engine.row(self.word.get()).ok()?.bits.get() >> Word::TRUST_SHIFT & u32::from(self.mask.get())
+                != 0;
+        is_trusted.then_some(leg)
     }
 
     /// Only for an entry that no binding names yet.

@@ -1,7 +1,8 @@
 //! Zero-loss 1+1 (RFC 8964 section 4.2): numbering a service's frames, and taking the first copy of each.
 
-use super::history::{History, NUMBERS};
+use super::history::{History, NUMBERS, SILENCE, WINDOW};
 use super::{Entry, Service};
+use crate::control::Word;
 use crate::counter::{Counter, opaque};
 use crate::{Engine, Frame, Id, Reason, Shared, Verdict, row};
 
@@ -11,6 +12,8 @@ const STOPWATCHES: usize = 64;
 const TIME_BITS: u32 = 35;
 const TIME: u64 = (1 << TIME_BITS) - 1;
 const TIME_UNIT_BITS: u32 = 8;
+/// Sets a number apart from none.
+const HEARD: u64 = 1 << 32;
 
 /// One of a 1+1 group's two paths.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,16 +33,32 @@ row! {
 }
 
 row! {
+    /// What a service with a blank history needs, while a path may still hold copies of what its last life delivered.
+    struct Start {
+        /// When no such copy can be left.
+        over_at: Shared<u64>,
+        /// By [`Leg`]: the first number that the path brought, with [`HEARD`].
+        first: [Shared<u64>; 2],
+    }
+}
+
+row! {
     /// The state of a hitless service, in both directions.
+    ///
+    /// The programs of two releases share these rows during an upgrade, so no cell may move or change its meaning.
     pub struct Sequence {
         /// The low bits are the next number to send.
         pub next: Shared<u64>,
-        /// The two directions may run on different CPUs, so they share no cache line.
-        apart: [Shared<u64>; 7],
+        start: Start,
+        /// Its group's.
+        pub word: Shared<Id<Word>>,
+        /// The two directions may run on different CPUs, so what they use for each frame shares no cache line.
+        apart: [Shared<u64>; 3],
         /// By [`Leg`].
         pub copies: [Copies; 2],
         /// Counts the frames of a far end that doesn't number them.
         pub unnumbered: Shared<Id<Counter>>,
+        is_starting: Shared<bool>,
         /// Twice the signed nanoseconds of [`Self::lag`], plus one once it is known.
         lag: Shared<u64>,
         history: History,
@@ -60,9 +79,51 @@ impl Sequence {
         (lag != 0).then_some(lag as i64 >> 1)
     }
 
+    /// Says that other tables may have delivered this service's frames until `now`.
+    pub fn start_at(&self, now: u64) {
+        self.start.over_at.set(now + SILENCE);
+        self.is_starting.set(true);
+    }
+
+    #[inline(always)]
+    pub(super) fn is_starting(&self) -> bool {
+        self.is_starting.get()
+    }
+
     /// Lets one copy of each number through, and measures the paths by the two. `leg` is a [`Leg`]'s number.
     #[inline(always)]
     pub fn eliminate(&self, engine: &impl Engine, number: u32, leg: u32, size: u32) -> Result<(), Reason> {
+        if self.is_starting() {
+            self.check_start(engine, number % NUMBERS, leg, size)?;
+        }
+        self.take_first(engine, number, leg, size)
+    }
+
+    /// Refuses a copy that other tables may have delivered: one whose twin the other path had brought before the start.
+    /// Until that path is heard there is no telling, and the frame is left to its twin.
+    #[inline(always)]
+    fn check_start(&self, engine: &impl Engine, number: u32, leg: u32, size: u32) -> Result<(), Reason> {
+        if engine.roughly_now() > self.start.over_at.get() {
+            self.is_starting.set(false);
+            return Ok(());
+        }
+        let own = opaque(leg as usize) % 2;
+        // It orders the store before the next load, so two twins on two CPUs can't each be left to the other.
+        self.start.first[own].replace_if(0, HEARD | u64::from(number));
+        if engine.row(self.word.get())?.bits.get() & Word::ONLY_FIRST << own != 0 {
+            return Ok(());
+        }
+        let other = self.start.first[opaque(own ^ 1) % 2].get();
+        if other == 0 || (1..=WINDOW).contains(&((other as u32).wrapping_sub(number) % NUMBERS)) {
+            engine.count(self.copies[opaque(own) % 2].second.get(), size);
+            return Err(Reason::Duplicate);
+        }
+        Ok(())
+    }
+
+    /// As [`Self::eliminate`], once the start is over.
+    #[inline(always)]
+    fn take_first(&self, engine: &impl Engine, number: u32, leg: u32, size: u32) -> Result<(), Reason> {
         let (number, leg) = (number % NUMBERS, opaque(leg as usize) % 2);
         let copies = &self.copies[leg];
         let stopwatch = &self.stopwatches[opaque(number as usize) % STOPWATCHES];
@@ -106,6 +167,7 @@ pub(super) struct Arrival<'a> {
 
 impl Arrival<'_> {
     /// `IN_LINE` saves the call that an engine may make of [`Engine::eliminate`], for a caller that few paths lead to.
+    /// That caller must have seen that the service isn't starting.
     #[inline(always)]
     pub fn deliver<const IN_LINE: bool>(
         &self,
@@ -118,7 +180,7 @@ impl Arrival<'_> {
         // A far end that isn't hitless sends zero every time (RFC 4448 section 4.6), and gets plain 1+1.
         let numbered = number != 0 || sequence.history.has_reached_the_end();
         if numbered && IN_LINE {
-            sequence.eliminate(engine, number, self.leg, size)?;
+            sequence.take_first(engine, number, self.leg, size)?;
         } else if numbered {
             engine.eliminate(id, number, self.leg, size)?;
         } else if self.selected {
@@ -162,5 +224,29 @@ impl Ticket {
         let &[sequence, number, wait] = ticket.as_chunks().0 else { return None };
         let [sequence, number, wait] = [sequence, number, wait].map(u32::from_be_bytes);
         Some((Self { sequence: Id::new(sequence), number, wait }, frame))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use core::mem::offset_of;
+
+    use super::*;
+    use crate::Placed;
+
+    #[test]
+    fn a_sequence_has_the_layout_that_running_nodes_share() {
+        let offsets = [
+            offset_of!(Sequence, next),
+            offset_of!(Sequence, copies),
+            offset_of!(Sequence, unnumbered),
+            offset_of!(Sequence, lag),
+            offset_of!(Sequence, history),
+            offset_of!(Sequence, stopwatches),
+        ];
+        assert_eq!(
+            (offsets, size_of::<Sequence>(), Sequence::SKEW),
+            ([0, 64, 80, 88, 96, 16_488], 17_000, 1)
+        );
     }
 }

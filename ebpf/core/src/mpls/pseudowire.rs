@@ -3,7 +3,7 @@
 use super::{Lse, Policer, Route, Sequence, route};
 use crate::counter::Counter;
 use crate::ethernet::{self, ADDRESSES, HEADER, PRIORITY, TAG};
-use crate::interface::{Ingress, InterfaceId};
+use crate::interface::{Ingress, InterfaceId, Role};
 use crate::{Engine, Frame, Id, Reason, Shared, Verdict, row};
 
 pub(super) const CONTROL_WORD: usize = 4;
@@ -92,11 +92,11 @@ impl Service {
             return Err(Reason::Pause); // Section 4.4.5.
         }
         let claimed = if ethernet::is_tag(ether_type) {
-            ingress.claim(engine, frame.read_u32(ADDRESSES)?)?
+            ingress.claim(engine, Role::Customer, frame.read_u32(ADDRESSES)?)?
         } else {
             0
         };
-        let id = Id::<Service>::new(if claimed != 0 { claimed } else { ingress.untagged.get() });
+        let id = if claimed != 0 { Id::new(claimed) } else { ingress.service.get() };
         if id.is_none() {
             return Err(Reason::NoService);
         }

@@ -45,6 +45,11 @@ impl Link {
         InterfaceId(self.interface.get())
     }
 
+    /// Whether `other` leads to the same VLAN of the same interface. Its other cells can change one by one.
+    pub fn leads_as(&self, other: &Self) -> bool {
+        self.interface() == other.interface() && (self.tag.get() ^ other.tag.get()) & !ethernet::PRIORITY == 0
+    }
+
     #[inline(always)]
     pub(super) fn write_addresses(&self, head: &mut [u8]) {
         self.first_addresses.get().store(head);

@@ -33,11 +33,11 @@ pub fn switch<T>(
     }
     let top = Lse(u32::from_be(u32::load(&head[HEADER..])));
     match bound(engine, top) {
-        Bound::Swap { from, to, label, counter } if from.index() == ingress.untagged.get() => {
+        Bound::Swap { from, to, label, counter } if from == ingress.link.get() => {
             let exit = swap(engine, ingress, frame, (top, label), (to, counter))?;
             Some(act(Verdict::Send(exit)))
         }
-        Bound::Entry { entry, within, .. } if within.0 == ingress.untagged.get() => {
+        Bound::Entry { entry, within, .. } if within == Context::of(ingress.link.get()) => {
             let (entry, open) = engine.row(entry).ok()?.resolve(engine).ok()?;
             match entry.action() {
                 Action::Swap { label, route } if open => {
@@ -92,7 +92,7 @@ fn deliver<T>(
     if !inner.is_bottom() || inner.label() == Lse::GAL {
         return None;
     }
-    let (size, leg, lane) = (frame.size(), lsp.leg(), engine.lane());
+    let (size, leg, lane) = (frame.size(), lsp.trusted_leg(engine, open), engine.lane());
     if !open && leg.is_none() {
         let reason = lsp.admit(engine, false, size).err()?;
         lane.received(ingress.interface()).count(size);
@@ -108,6 +108,9 @@ fn deliver<T>(
     if let Some(leg) = leg
         && !service.sequence.get().is_none()
     {
+        if engine.row(service.sequence.get()).ok()?.is_starting() {
+            return None;
+        }
         lane.received(ingress.interface()).count(size);
         engine.count(lsp.counter.get(), size);
         let arrival = Arrival { entry, service, leg, selected: open, at: PAYLOAD };

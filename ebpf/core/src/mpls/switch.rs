@@ -5,7 +5,7 @@ use super::{Action, Binding, Bound, Context, Entry, Link, Lse, route};
 use crate::control::{Cause, Mark};
 use crate::counter::{Counter, opaque};
 use crate::ethernet::{self, ADDRESSES, HEADER, TAG};
-use crate::interface::Ingress;
+use crate::interface::{Ingress, Role};
 use crate::{Engine, Frame, Id, Reason, Verdict};
 
 /// The most labels that are read: explicit null, four LSPs, a pseudowire and the GAL.
@@ -86,11 +86,16 @@ fn find_stack(
 ) -> Result<Option<(Id<Link>, usize)>, Reason> {
     let ether_type = frame.read_u16(ADDRESSES)?;
     let (link, at) = if ether_type == ethernet::MPLS {
-        (ingress.untagged.get(), HEADER)
+        (ingress.link.get().index(), HEADER)
     } else if ethernet::is_tag(ether_type) && frame.read_u16(ADDRESSES + TAG)? == ethernet::MPLS {
         let tag = frame.read_u32(ADDRESSES)?;
         let priority_only = tag & ethernet::VLAN_ID == 0;
-        (if priority_only { ingress.untagged.get() } else { ingress.claim(engine, tag)? }, HEADER + TAG)
+        let link = if priority_only {
+            ingress.link.get().index()
+        } else {
+            ingress.claim(engine, Role::Network, tag)?
+        };
+        (link, HEADER + TAG)
     } else {
         return Ok(None);
     };
@@ -207,7 +212,7 @@ fn walk<'a>(
         };
         // A hitless service's data passes the selector, though its OAM doesn't.
         let at_word = next + Lse::SIZE;
-        if let Some(leg) = entry.leg()
+        if let Some(leg) = entry.trusted_leg(engine, open)
             && let Some((inner, service)) = hitless_service(engine, beneath, into)
             && frame.bytes::<1>(at_word)?[0] >> 4 == 0
         {

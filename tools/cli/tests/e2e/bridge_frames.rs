@@ -81,8 +81,10 @@ const OPEN: &[Case] = &[
     ("no untagged VLAN", "trunk", "ALL C | 0800", 100, &[]),
     ("a group source address, which marks copies", "access", "ALL 030000000001 8100000a | 0800", 100, &[]),
     ("LLDP stays on its link", "access", "0180c200000e A | 88cc", 100, &[]),
-    ("so does a BPDU", "access", "0180c2000000 A | 0026", 100, &[]),
-    ("unless the port is a provider's", "qinq", "0180c2000000 E | 0026", 100, &[("west", C20), ("east", C20), ("trunk", C20), ("provider", S20)]),
+    ("so does LACP", "trunk", "0180c2000002 C | 8809", 100, &[]),
+    ("a tagged BPDU crosses in its VLAN", "trunk", "0180c2000000 C 8100000a | 0026", 100, &[("west", C10), ("east", C10), ("access", ""), ("provider", S10)]),
+    ("a customer can't tunnel a BPDU", "trunk", "035342000000 C 81000014 | 0026", 100, &[]),
+    ("a provider's port carries a BPDU as it is", "qinq", "0180c2000000 E | 0026", 100, &[("west", C20), ("east", C20), ("trunk", C20), ("provider", S20)]),
 ];
 
 /// Sent again many times in one go, since the kernel runs one egress program on a whole batch.
@@ -201,4 +203,34 @@ fn check(engine: Engine, mode: &str) {
     {
         assert_eq!(drops.iter().find(|drops| drops.name == reason).unwrap().frames, frames, "{reason}");
     }
+}
+
+#[test]
+fn learned_addresses_outlast_a_reload_and_new_tables() {
+    let text = "version = 1\nnodes = ['a']\nlinks = []\nhosts = [{ name = 'h1', at = 'a' }, { name = 'h2', at = 'a' }]\n\
+                vlan = [{ id = 7, hosts = ['h1', 'h2'] }]";
+    let lab = TestLab::up(plan(text, Engine::Xdp));
+    // A port that has lost carrier has flushed, so its addresses are known only under its new epoch.
+    lab.cut("h1", "a", switchback_plan::Cut::Carrier).unwrap();
+    eventually("the node sees it", || {
+        lab.snapshot("a").unwrap().events.iter().any(|event| event.name == "to-h1")
+    });
+    lab.heal("h1", "a").unwrap();
+    lab.metered(LIGHT, || {});
+    let learned = || {
+        let query = switchback_node::Query { topics: vec![switchback_node::Topic::Addresses], name: None };
+        let addresses = lab.client("a").unwrap().show(query).unwrap().addresses;
+        addresses.into_iter().map(|found| (found.address, found.port)).collect::<Vec<_>>()
+    };
+    let (before, file) = (learned(), lab.node_file("a"));
+    assert!(
+        ["to-h1", "to-h2"].iter().all(|port| before.iter().any(|(_, found)| found == port)),
+        "{before:?}"
+    );
+    for (line, verb) in [("bridge.ageing = '4min'", "reload"), ("spare = 100", "upgrade")] {
+        std::fs::write(&file, format!("{line}\n{}", std::fs::read_to_string(&file).unwrap())).unwrap();
+        lab.run("a", &format!("switchback {verb}"));
+        assert_eq!(learned(), before, "{verb}");
+    }
+    assert!(std::fs::read_to_string(lab.log_file("a")).unwrap().contains("warm restart: rebuilt"));
 }

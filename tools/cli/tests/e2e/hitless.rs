@@ -8,7 +8,7 @@ use switchback_dataplane::Interface;
 use switchback_dataplane::lab::Transmitter;
 use switchback_dataplane::pin_to_cpu;
 use switchback_lab::Fault;
-use switchback_lab::meter::Reading;
+use switchback_lab::meter::{Reading, is_metered};
 use switchback_node::snapshot::Hitless;
 use switchback_plan::Cut;
 
@@ -18,6 +18,8 @@ in_both_engines!(
     no_cut_costs_a_frame_nor_does_a_reload,
     copies_that_race_on_two_cores_are_delivered_once_across_the_wrap,
     either_end_may_start_again_warm_or_cold,
+    new_tables_lose_no_frame_and_deliver_none_twice,
+    a_quick_cold_start_delivers_nothing_twice_and_is_heard_at_once,
 );
 
 const LOSSY: Fault = Fault::Loss { percent: 10.0, one_way: false };
@@ -143,6 +145,51 @@ fn either_end_may_start_again_warm_or_cold(engine: Engine) {
     lab.restore("a").unwrap();
     lab.settle();
     assert_lossless(&lab.metered(LIGHT, || sleep(MOMENT)));
+}
+
+/// Node `a` is the sender of one direction, and the receiver of the other.
+fn new_tables_lose_no_frame_and_deliver_none_twice(engine: Engine) {
+    let lab = lab_with(&SLOW_PROTECTION.replace("20ms", "60ms"), engine);
+    let upgrade = |old: &str, new: &str| {
+        let file = lab.node_file("a");
+        fs::write(&file, fs::read_to_string(&file).unwrap().replace(old, new)).unwrap();
+        assert_lossless(&lab.metered(LIGHT, || {
+            lab.run("a", "switchback upgrade");
+            sleep(2 * MOMENT);
+        }));
+    };
+    // The array of histories must grow, and can't be shared.
+    upgrade("receive_ring = 8192", "receive_ring = 8192\nspare = 8000");
+    // Only the history says which of the slower path's copies are still wanted.
+    lab.cut("a", "w", LOSSY).unwrap();
+    upgrade("receive_ring = 8192", "receive_ring = 4096");
+    lab.cut("a", "w", Cut::Silent).unwrap();
+    eventually("the cut is found", || {
+        lab.snapshot("a").unwrap().oam.iter().any(|end| end.status.condition.fail.is_some())
+    });
+    upgrade("spare = 8000", "spare = 9000");
+    assert_eq!(fs::read_to_string(lab.log_file("a")).unwrap().matches("warm restart: rebuilt").count(), 3);
+}
+
+fn a_quick_cold_start_delivers_nothing_twice_and_is_heard_at_once(engine: Engine) {
+    let lab = lab_with("", engine);
+    succeed(&mut lab.cli("delay p z 480ms --one-way"));
+    let mut capture = lab.capture(&[("z", "w")]).unwrap();
+    let reading = lab.metered(LIGHT, || {
+        sleep(5 * MOMENT);
+        lab.fail("z").unwrap();
+        lab.restore("z").unwrap();
+        lab.await_node("z", TIMEOUT).unwrap();
+        sleep(5 * MOMENT);
+    });
+    assert_eq!(reading.total(|stream| stream.duplicated), 0);
+
+    // A far end drops numbers that are up to 17 windows behind. Each start moves on by the same 1,237.
+    let frames = capture.frames().into_iter().filter(|frame| frame.from == "z" && is_metered(&frame.bytes));
+    let numbers: Vec<_> =
+        frames.map(|frame| u32::from_be_bytes(frame.bytes[22..26].try_into().unwrap())).collect();
+    let windows = numbers[numbers.len() - 1].wrapping_sub(numbers[0]) % (1 << 28) / (1 << 16);
+    assert_eq!(windows, 1237);
 }
 
 #[test]

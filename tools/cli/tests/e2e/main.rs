@@ -13,6 +13,7 @@ mod by_hand;
 mod capture;
 mod cfm_peers;
 mod commands;
+mod customer_ports;
 mod decode;
 mod decoding;
 mod doctor;

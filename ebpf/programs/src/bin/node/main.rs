@@ -9,6 +9,8 @@ mod spread;
 mod tapped;
 mod unclaimed;
 
+use core::mem::MaybeUninit;
+
 use aya_ebpf::bindings::xdp_action::{XDP_ABORTED, XDP_DROP, XDP_PASS};
 use aya_ebpf::bindings::{BPF_F_BROADCAST, BPF_F_EXCLUDE_INGRESS, xdp_md};
 use aya_ebpf::macros::xdp;
@@ -129,7 +131,9 @@ fn receive_any(context: &XdpContext, role: Role) -> Option<u32> {
         Some(set) => set.redirect(0, flags.into()).unwrap_or_else(|_| dropped(Reason::SendFailed)),
         None => to_worker(),
     };
-    let copy = role.copy_for_control(&engine, ingress, &mut frame);
+    // The copy waits in memory. Held by value, an absent one is undefined registers, which the verifier won't see spilled.
+    let mut room = MaybeUninit::uninit();
+    let copy = role.copy_for_control(&engine, ingress, &mut frame).map(|copy| &*room.write(copy));
     let verdict = role.receive(&engine, ingress, &mut frame);
     if let Some(copy) = copy
         && maps::copies.output(copy, 0).is_err()

@@ -146,5 +146,7 @@ fn vlan() -> Vec<Key> {
         optional("management", Flag, "The Nth node's own stack joins it as 192.0.2.(100+N). Default false."),
         tag(),
         storm(),
+        local_stack(),
+        forward_bpdus(),
     ]
 }

@@ -227,6 +227,13 @@ fn bridge_port() -> Vec<Key> {
         optional("untagged", VLAN, "The VLAN of frames that have no tag."),
         tag(),
         storm(),
+        local_stack(),
+        forward_bpdus(),
+        optional(
+            "bpdu_vlan",
+            VLAN,
+            "The VLAN that untagged BPDUs cross in. Default: untagged, or else the lowest.",
+        ),
         optional("oam", Table([link_check(), ccm_identifiers(required)].concat()), "CCMs on the link."),
     ]
 }

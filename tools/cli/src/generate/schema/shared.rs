@@ -265,6 +265,18 @@ pub fn tag() -> Key {
     )
 }
 
+pub fn local_stack() -> Key {
+    optional(
+        "local_stack",
+        Flag,
+        "Give what isn't bridged to the node's own stack, and let that send. Default false, but true on a ring port.",
+    )
+}
+
+pub fn forward_bpdus() -> Key {
+    optional("forward_bpdus", Flag, "Bridge a customer's BPDUs. Default true.")
+}
+
 pub fn storm() -> Key {
     let kinds = ["broadcast", "multicast", "unknown_unicast"];
     let limits = kinds.map(|kind| optional(kind, Number(1, 100_000_000), "Frames a second."));
