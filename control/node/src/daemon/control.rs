@@ -16,7 +16,7 @@ use switchback_machines::Time;
 use super::dispatch::Dispatch;
 use super::forwarding::Generation;
 use super::upgrade::Successor;
-use super::{PRIORITY, lock_memory, now};
+use super::{PRIORITY, now};
 use crate::{Node, Order, Report};
 
 /// How soon what a full mailbox couldn't take is offered again.
@@ -78,7 +78,6 @@ fn register(poll: &Poll, descriptor: BorrowedFd, token: Token) -> io::Result<()>
 impl Control {
     /// The beacon runs on until the caller drops it, so even a panic leaves no gap in its frames.
     pub fn run(&mut self) -> io::Result<Ending> {
-        lock_memory();
         // The daemon has warned if this isn't allowed.
         let _ = real_time(PRIORITY);
         let outcome = catch_unwind(AssertUnwindSafe(|| self.serve()));

@@ -28,7 +28,6 @@ use holds::Holds;
 use lifetime::Launch;
 pub use log::{LOG_BURST, LOG_SPACING};
 use management::Management;
-use nix::sys::mman::{MlockAllFlags, mlockall};
 use nix::sys::signal::{SigSet, Signal};
 pub use start::RELOAD_VARIABLE;
 use start::Start;
@@ -74,17 +73,7 @@ pub fn stand_by(roll: &Path) -> Result<(), StartError> {
     signals().thread_unblock().map_err(io::Error::from)?;
     // It was started through /proc, and would be listed as `exe`.
     let _ = nix::sys::prctl::set_name(c"switchback-cont");
-    lock_memory();
     Ok(dataplane::stand_by(roll, PRIORITY)?)
-}
-
-/// Keeps in memory each page of the present mappings once it has been used, so that a real-time thread doesn't wait
-/// for the disk when memory is short. It adds nothing to the process's size. Later mappings are left out, since
-/// locking those could make an allocation fail, and would keep what a reload frees.
-fn lock_memory() {
-    let flags = MlockAllFlags::MCL_CURRENT | MlockAllFlags::from_bits_retain(nix::libc::MCL_ONFAULT);
-    // It takes CAP_IPC_LOCK. Without that the node is only less punctual when memory is short.
-    let _ = mlockall(flags);
 }
 
 fn now() -> Time {

@@ -112,10 +112,6 @@ fn a_follower_that_falls_behind_is_told_how_many_events_it_missed() {
     let missed = events[0]["missed"].as_u64().unwrap();
     assert!(missed >= 90 && events[0]["number"] == missed && events[1]["number"] == missed + 1, "{events:?}");
     assert!(follower.wait().unwrap().success());
-
-    let status = fs::read_to_string(format!("/proc/{}/status", lab.pid("a").unwrap())).unwrap();
-    let locked = status.lines().find_map(|line| line.strip_prefix("VmLck:")).unwrap();
-    assert_ne!(locked.trim(), "0 kB");
 }
 
 /// On one CPU the writer runs only while the real-time reader doesn't. Large items leave it often in mid-push.
