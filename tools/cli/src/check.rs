@@ -23,7 +23,7 @@ pub fn run(Args { file, skip_files }: &Args) -> anyhow::Result<ExitCode> {
         let (nodes, links) = Design::load(file)?.size();
         format!("network, with {}", tally(&[(nodes, "node"), (links, "link")]))
     } else if is_lab_file(&source) {
-        describe_lab(&Plan::read(&file.file_stem().unwrap_or_default().to_string_lossy(), &source)?)
+        describe_lab(&Plan::of_file(file, &source)?)
     } else {
         let model = Model::read(&source)?;
         for caution in model.cautions() {

@@ -6,13 +6,14 @@ use switchback_model::reader::{Name, Names, Table};
 use switchback_model::sections::{VLANS, bridge, ethernet_ring};
 use switchback_model::{Bridge, Vlans};
 
+use crate::lock::{Pool, entry};
 use crate::lsp::meg_id;
-use crate::network::{Network, port_name};
+use crate::network::Network;
 use crate::vlan::Bridged;
 use crate::{Cut, Failure, Keys, Service, Toml};
 
 /// Rings take their R-APS VLANs from here up, unless they name one.
-const FIRST_RAPS_VLAN: u16 = 4001;
+const FIRST_RAPS_VLAN: u32 = 4001;
 
 struct Ring {
     name: String,
@@ -44,6 +45,13 @@ pub(crate) fn read_all(top: &Table, network: &mut Network) -> (Vec<Service>, Vec
     });
     let bridged = Bridged::read(top, network);
 
+    let mut in_use = bridged.vlans.clone();
+    top.preview("ethernet_ring", |table| {
+        in_use.0.extend(table.get::<Vlans>("vlans").unwrap_or_default().0);
+        in_use.0.extend(table.number("raps_vlan", VLANS));
+    });
+    in_use.0.into_iter().for_each(|vlan| network.numbers.reserve(Pool::RapsVlans, vlan.into()));
+
     let (mut rings, mut names) = (Vec::<Ring>::new(), Names::new("Ethernet ring"));
     top.each("ethernet_ring", |table| {
         let ring = read_ring(table, network, &rings, &names, &bridged.vlans);
@@ -72,7 +80,7 @@ pub(crate) fn read_all(top: &Table, network: &mut Network) -> (Vec<Service>, Vec
 
 fn read_ring(
     table: &Table,
-    network: &Network,
+    network: &mut Network,
     rings: &[Ring],
     names: &Names<usize>,
     all: &Vlans,
@@ -102,7 +110,7 @@ fn read_ring(
     if vlans.0.is_empty() {
         table.required("vlans", "\"100\"`, or a `[[vlan]]");
     }
-    let raps_vlan = table.number("raps_vlan", VLANS).unwrap_or(FIRST_RAPS_VLAN + rings.len() as u16);
+    let raps_vlan = table.number("raps_vlan", VLANS);
     let settings = table.capture(|| ethernet_ring::read_config(table, network.timers)).1.into();
     let port = table.capture(|| bridge::read_tag(table)).1.into();
     let oam = read_oam(table);
@@ -118,18 +126,13 @@ fn read_ring(
         }
         _ => Some(read_sub_ring(table, network, path.as_deref(), rings, names)?),
     };
-    Some(Ring {
-        name: name?,
-        path: path?,
-        rpl: rpl?,
-        neighbour,
-        vlans,
-        raps_vlan,
-        sub_ring,
-        settings,
-        port,
-        oam,
-    })
+    let name = name?;
+    let raps_vlan = raps_vlan.unwrap_or_else(|| {
+        let (usual, range) =
+            (FIRST_RAPS_VLAN + rings.len() as u32, FIRST_RAPS_VLAN..=u32::from(*VLANS.end()));
+        network.numbers.take_one(Pool::RapsVlans, &entry::ethernet_ring(&name), usual, range) as u16
+    });
+    Some(Ring { name, path: path?, rpl: rpl?, neighbour, vlans, raps_vlan, sub_ring, settings, port, oam })
 }
 
 /// CCMs run on every ring link, unless `ccm = false`.
@@ -173,9 +176,11 @@ fn write_ring_ports(network: &mut Network, rings: &[Ring]) -> Vec<[usize; 2]> {
                 continue;
             }
             links.push([a, b]);
-            let meg = meg_id(network.take_numbers(1));
+            let link = entry::ring_link([a, b].map(|node| network.nodes[node].name.as_str()));
+            let meg = meg_id(network.take_path_numbers(&link, 1, ring.oam.is_some()).at(0));
+            let [a, b] = if network.is_reversed(&link, [a, b]) { [b, a] } else { [a, b] };
             for (node, other, mep, peer) in [(a, b, 1, 2), (b, a, 2, 1)] {
-                let interface = port_name(&network.nodes[other].name);
+                let interface = network.interface(node, other);
                 let file = &mut network.nodes[node].file;
                 file.add("[[bridge_port]]").set("interface", interface.as_str()).set_all(&ring.port);
                 if let Some(oam) = &ring.oam {
@@ -191,9 +196,17 @@ fn write_ring_ports(network: &mut Network, rings: &[Ring]) -> Vec<[usize; 2]> {
 impl Ring {
     fn write(&self, network: &mut Network, rings: &[Ring]) {
         for node in self.path.iter().copied().collect::<BTreeSet<_>>() {
-            let facing = |other: usize| port_name(&network.nodes[other].name);
             let hops = self.path.array_windows().flat_map(|&[a, b]| [[a, b], [b, a]]);
-            let ports: Vec<_> = hops.filter(|hop| hop[0] == node).map(|hop| facing(hop[1])).collect();
+            let mut neighbours: Vec<_> = hops.filter(|hop| hop[0] == node).map(|hop| hop[1]).collect();
+            // R-APS messages number a node's two ports.
+            if let [first, second] = neighbours[..]
+                && network
+                    .is_reversed(&entry::ring_ports(&self.name, &network.nodes[node].name), [first, second])
+            {
+                neighbours.reverse();
+            }
+            let facing = |other: usize| network.interface(node, other);
+            let ports: Vec<_> = neighbours.into_iter().map(facing).collect();
             let role = match self.rpl {
                 [owner, other] if owner == node => Some(("owner", facing(other))),
                 [owner, other] if other == node && self.neighbour => Some(("neighbour", facing(owner))),

@@ -1,17 +1,25 @@
 //! The lab file, and the node files derived from it.
 //!
 //! A lab file names nodes, links, hosts and services. [`Plan`] adds labels, identifiers, addresses
-//! and each node's file. To add a kind of protection, read its section in [`derive`].
+//! and each node's file, and a [`Lock`] keeps those numbers from one export to the next.
+//! To add a kind of protection, read its section in `derive`.
 
 mod drill;
 mod ethernet_ring;
+mod export;
 mod group;
+mod interfaces;
+mod lock;
 mod lsp;
 mod network;
 mod node_file;
+mod numbers;
+mod ports;
+mod ring_labels;
 mod ring_lsp;
 mod service;
 mod shared_ring;
+mod static_label;
 mod surfaces;
 mod topology;
 mod vlan;
@@ -22,8 +30,11 @@ use std::time::Duration;
 use switchback_model::Engine;
 use switchback_model::reader::{self, BadFile, Name, Source, Table};
 
+pub use export::{Changes, Export, NETWORK_FILES, TOPOLOGY_SUFFIX};
+pub use lock::Lock;
 use network::Network;
 pub use node_file::{Keys, NodeFile, Toml};
+use numbers::{Numbers, Reserved};
 pub use topology::*;
 
 /// Whether a file is meant as a lab file, and not as a node file.
@@ -32,9 +43,19 @@ pub fn is_lab_file(source: &Source) -> bool {
 }
 
 impl Plan {
-    /// Reads a lab file. The lab's name is the file's stem.
+    /// Reads a lab file, with the numbers of its lock file if it has one. The lab's name is the file's stem.
     pub fn load(path: &Path) -> Result<Self, BadFile> {
-        Self::read(&path.file_stem().unwrap_or_default().to_string_lossy(), &Source::open(path)?)
+        Self::of_file(path, &Source::open(path)?)
+    }
+
+    /// As [`Self::load`], for a file whose text has been read.
+    pub fn of_file(path: &Path, source: &Source) -> Result<Self, BadFile> {
+        let lock = Lock::path_beside(path).map(|path| Lock::load(&path)).transpose()?.flatten();
+        Self::read_locked(
+            &path.file_stem().unwrap_or_default().to_string_lossy(),
+            source,
+            &lock.unwrap_or_default(),
+        )
     }
 
     /// Reads the text of a lab file, as the lab `name`.
@@ -43,11 +64,12 @@ impl Plan {
     }
 
     pub fn read(name: &str, source: &Source) -> Result<Self, BadFile> {
+        Self::read_locked(name, source, &Lock::default())
+    }
+
+    pub fn read_locked(name: &str, source: &Source, lock: &Lock) -> Result<Self, BadFile> {
         let refuse = |message| BadFile::whole(source.name(), message);
-        if source.mentions("name") && !is_lab_file(source) {
-            return Err(refuse("is a node file, not a lab file; start it with `switchback run`".into()));
-        }
-        let plan = reader::read(source, |top| Some(derive(name, top)))?;
+        let plan = Self::derive(name, source, lock)?;
         name.parse::<Name>().map_err(|why| refuse(format!("a lab is named after its file, and {why}")))?;
         // This is what holds a lab to the limits of a node.
         for Node { name, file } in &plan.nodes {
@@ -56,6 +78,25 @@ impl Plan {
             }
         }
         Ok(plan)
+    }
+
+    /// The plan, whose node files are yet to be checked.
+    fn derive(name: &str, source: &Source, lock: &Lock) -> Result<Self, BadFile> {
+        let refuse = |message| BadFile::whole(source.name(), message);
+        if source.mentions("name") && !is_lab_file(source) {
+            return Err(refuse("is a node file, not a lab file; start it with `switchback run`".into()));
+        }
+        let pass = |reserved| {
+            reader::read(source, |top| Some(derive(name, top, Numbers::new(lock.clone(), reserved))))
+        };
+        // How many labels a static one stands for is known only once its entry has been read.
+        let (plan, static_labels) = pass(Reserved::new())?;
+        if static_labels.is_empty() { plan } else { pass(static_labels)?.0 }.map_err(refuse)
+    }
+
+    /// Those that the lab runs, and then the external ones.
+    pub fn all_nodes(&self) -> impl Iterator<Item = &Node> {
+        self.nodes.iter().chain(&self.external_nodes)
     }
 
     pub fn node(&self, name: &str) -> Option<&Node> {
@@ -107,8 +148,9 @@ impl Plan {
     }
 }
 
-fn derive(name: &str, top: &Table) -> Plan {
-    let mut network = Network::read(top);
+/// Gives the plan, or why it can't be numbered, and the static labels.
+fn derive(name: &str, top: &Table, numbers: Numbers) -> (Result<Plan, String>, Reserved) {
+    let mut network = Network::read(top, numbers);
     surfaces::read(top, &mut network);
     let shared_rings = shared_ring::SharedRings::read(top, &mut network);
     let groups = group::read_all(top, &mut network);
@@ -117,5 +159,6 @@ fn derive(name: &str, top: &Table) -> Plan {
     let (bridged, ring_failures) = ethernet_ring::read_all(top, &mut network);
     services.extend(bridged);
     failures.extend(ring_failures);
-    network.into_plan(name, services, failures)
+    let static_labels = network.static_labels.check(top, &network.nodes, &network.numbers.old);
+    (network.into_plan(name, services, failures), static_labels)
 }

@@ -119,6 +119,16 @@ impl NodeFile {
         keys
     }
 
+    /// Where the next table goes.
+    pub(crate) fn end(&self) -> usize {
+        self.tables.len()
+    }
+
+    /// Puts tables at what was once the [`Self::end`].
+    pub(crate) fn insert(&mut self, place: usize, tables: Vec<(&'static str, Keys)>) {
+        self.tables.splice(place..place, tables);
+    }
+
     /// The tables whose header ends in `key`: "group", "oam".
     pub fn tables_mut(&mut self, key: &str) -> impl Iterator<Item = &mut Keys> {
         let is_wanted = move |header: &str| header.trim_matches(['[', ']']).rsplit('.').next() == Some(key);

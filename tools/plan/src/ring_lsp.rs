@@ -7,6 +7,7 @@ use switchback_model::sections::shared_ring::read_direction;
 
 use crate::Keys;
 use crate::group::{ends, oriented};
+use crate::lock::{Part, Series, entry};
 use crate::lsp::Oam;
 use crate::network::Network;
 use crate::service::Way;
@@ -95,7 +96,12 @@ impl<'a> RingChoice<'a> {
             Self::Declared(way, _) => {
                 match oriented(&way.working, nodes).zip(oriented(&way.protection, nodes)) {
                     Some((working, protection)) => {
-                        return Some(Way { carrier: way.carrier.clone(), working, protection });
+                        return Some(Way {
+                            carrier: way.carrier.clone(),
+                            is_counted: way.is_counted,
+                            working,
+                            protection,
+                        });
                     }
                     None => {
                         let ends = network.names(&ends(&way.working)).join(" and ");
@@ -115,6 +121,7 @@ impl<'a> RingChoice<'a> {
 }
 
 /// The rings that an LSP crosses, in order.
+#[derive(Clone)]
 struct Course<'a> {
     rings: Vec<&'a Ring>,
     /// The first end, the nodes that each ring shares with the next, and the last end.
@@ -132,7 +139,7 @@ impl<'a> Course<'a> {
     ) -> Result<Self, String> {
         let mut stops = vec![vec![ends[0]]];
         for [ring, next] in rings.array_windows() {
-            let shared = ring.shared_with(next);
+            let shared = ring.shared_with(network, next);
             if !(1..=2).contains(&shared.len()) {
                 let (ring, next, count) = (&ring.name, &next.name, shared.len());
                 return Err(format!(
@@ -175,11 +182,38 @@ impl<'a> Course<'a> {
     }
 
     fn write(&self, network: &mut Network, name: &str, count: Option<u32>, oam: Option<&Oam>) -> Way {
+        let path = entry::lsp(name);
+        let mut course = self.clone();
+        if network.is_reversed(&path, [0, self.stops.len() - 1].map(|end| self.stops[end][0])) {
+            course.rings.reverse();
+            course.stops.reverse();
+            course.direction = self.direction.opposite();
+        }
+        let labels = network.take_labels(&path, &course.stops, count.unwrap_or(1));
+        let tunnels = network.take_path_numbers(&path, count.unwrap_or(1), oam.is_some());
+        for part in Part::all(name, count, labels.iter().flatten().chain([&tunnels])) {
+            course.write_part(network, &part, &labels, oam.map(|oam| (oam, &tunnels)));
+        }
+        Way {
+            carrier: name.into(),
+            is_counted: count.is_some(),
+            working: self.route(self.direction),
+            protection: self.route(self.direction.opposite()),
+        }
+    }
+
+    fn write_part(
+        &self,
+        network: &mut Network,
+        part: &Part,
+        labels: &[[Series; 2]],
+        oam: Option<(&Oam, &Series)>,
+    ) {
+        let &Part { ref name, count, member } = part;
         // The west side and the east side of each stop.
         let mut sides = vec![[Keys::default(), Keys::default()]; self.stops.len()];
         for (hop, (ring, [west, east])) in self.rings.iter().zip(self.stops.array_windows()).enumerate() {
-            let [to_west, to_east] =
-                [west, east].map(|stop| network.take_common_labels(stop, count.unwrap_or(1)));
+            let [to_west, to_east] = labels[hop].each_ref().map(|labels| labels.at(member));
             let side = |own: &[usize], far: &[usize], direction: Direction, labels: [u32; 2]| {
                 let mut side = Keys::default();
                 side.set("ring", ring.name.as_str()).set("egress", network.spell(far).as_str());
@@ -194,7 +228,6 @@ impl<'a> Course<'a> {
             sides[hop + 1][0] = side(east, west, self.direction.opposite(), [to_east, to_west]);
         }
 
-        let tunnel = network.take_numbers(count.unwrap_or(1));
         let last = self.stops.len() - 1;
         for (position, (stop, [west, east])) in self.stops.iter().zip(&sides).enumerate() {
             let peer = network.nodes[self.stops[last - position][0]].id;
@@ -209,15 +242,10 @@ impl<'a> Course<'a> {
                     // Enough for a hand-over in each group. A frame that neither node can deliver goes no further.
                     entry.set("ttl", 2 * last as u32);
                 }
-                if let Some(oam) = oam {
-                    oam.write(file.add("[lsp.oam]"), "tunnel_num", tunnel, peer, position == 0);
+                if let Some((oam, tunnels)) = oam {
+                    oam.write(file.add("[lsp.oam]"), "tunnel_num", (tunnels, member), peer, position == 0);
                 }
             }
-        }
-        Way {
-            carrier: name.into(),
-            working: self.route(self.direction),
-            protection: self.route(self.direction.opposite()),
         }
     }
 }

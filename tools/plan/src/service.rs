@@ -9,8 +9,9 @@ use switchback_model::sections::service::{Encapsulation, Status};
 use switchback_model::{Hitless, Policer};
 
 use crate::group::{Group, Groups, ends, oriented};
+use crate::lock::{Part, entry, member_name};
 use crate::lsp::{Lsp, Oam};
-use crate::network::{Network, port_name};
+use crate::network::Network;
 use crate::ring_lsp::RingChoice;
 use crate::shared_ring::SharedRings;
 use crate::{Keys, Service};
@@ -80,24 +81,30 @@ fn read(
     };
     let way = way.ok()?;
 
-    let labels = nodes.map(|node| network.take_labels(node, count.unwrap_or(1)));
-    let circuit = network.take_numbers(count.unwrap_or(1));
+    let path = entry::service(&name);
+    let labels = network.take_labels(&path, &nodes.map(|node| vec![node]), count.unwrap_or(1)).remove(0);
+    let circuits = network.take_path_numbers(&path, count.unwrap_or(1), oam.is_some());
+    let first_end = usize::from(network.is_reversed(&path, nodes));
     let settings = settings.into();
-    for (end, far) in [(0, 1), (1, 0)] {
-        let (interface, peer) =
-            (port_name(&network.hosts[hosts[end]].host.name), network.nodes[nodes[far]].id);
-        let file = &mut network.nodes[nodes[end]].file;
-        let entry = file.add_named("[[service]]", &name, count).set("interface", interface.as_str());
-        if let Some(vlan) = vlans[end] {
-            entry.set("vlan", u32::from(vlan));
-        }
-        entry.set("over", way.carrier.as_str()).set("in_label", labels[end]).set("out_label", labels[far]);
-        entry.set_all(&settings);
-        if let Some(policer) = &policer {
-            entry.set("policer", policer);
-        }
-        if let Some(oam) = &oam {
-            oam.write(file.add("[service.oam]"), "ac_id", circuit, peer, end == 0);
+    for Part { name, count, member } in Part::all(&name, count, labels.iter().chain([&circuits])) {
+        let carrier =
+            if member > 0 && way.is_counted { &member_name(&way.carrier, member) } else { &way.carrier };
+        for (end, far) in [(0, 1), (1, 0)] {
+            let (interface, peer) = (network.host_interface(hosts[end]), network.nodes[nodes[far]].id);
+            let file = &mut network.nodes[nodes[end]].file;
+            let entry = file.add_named("[[service]]", &name, count).set("interface", interface.as_str());
+            if let Some(vlan) = vlans[end] {
+                entry.set("vlan", u32::from(vlan) + member);
+            }
+            entry.set("over", carrier.as_str());
+            entry.set("in_label", labels[end].at(member)).set("out_label", labels[far].at(member));
+            entry.set_all(&settings);
+            if let Some(policer) = &policer {
+                entry.set("policer", policer);
+            }
+            if let Some(oam) = &oam {
+                oam.write(file.add("[service.oam]"), "ac_id", (&circuits, member), peer, end == first_end);
+            }
         }
     }
 
@@ -163,6 +170,8 @@ fn claim(
 /// What carries a service, and the nodes that it then crosses.
 pub(crate) struct Way {
     pub carrier: String,
+    /// Whether each member of the service has a carrier of its own.
+    pub is_counted: bool,
     pub working: Vec<usize>,
     pub protection: Vec<usize>,
 }
@@ -188,7 +197,7 @@ impl Way {
         if let Some(groups) = group.count.filter(|_| group.count != count) {
             return Err(format!("there are {groups} of {name:?}; give the service `count = {groups}`"));
         }
-        Ok(Self { carrier: group.carrier(), working, protection })
+        Ok(Self { carrier: group.carrier(), is_counted: group.count.is_some(), working, protection })
     }
 
     /// An LSP of the service's own, each of whose hops is a link or one of `groups` (SNC/S).
@@ -203,8 +212,12 @@ impl Way {
         let route = route.ok_or_else(|| {
             format!("ends elsewhere than the hosts; join {}", network.names(&nodes).join(" and "))
         })?;
-        let mut way =
-            Self { carrier: format!("{service}-lsp"), working: vec![nodes[0]], protection: vec![nodes[0]] };
+        let mut way = Self {
+            carrier: format!("{service}-lsp"),
+            is_counted: false,
+            working: vec![nodes[0]],
+            protection: vec![nodes[0]],
+        };
         let mut over = Vec::new();
         for &hop in route.array_windows() {
             let group = groups.iter().find(|group| oriented(&group.working, hop).is_some());

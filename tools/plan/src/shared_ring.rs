@@ -1,15 +1,15 @@
 //! `[[shared_ring]]`: MPLS-TP shared rings, and the groups that join them.
 
-use switchback_machines::rps::{Direction, NodeId, Sides};
+use switchback_machines::rps::{Direction, NodeId, Sides, Tunnel};
 use switchback_model::reader::{Name, Names, Table};
-use switchback_model::sections::shared_ring::{
-    SetLabel, read_behaviour, read_first_label, read_ids, read_nodes,
-};
+use switchback_model::sections::shared_ring::{read_behaviour, read_ids, read_nodes};
 
+use crate::lock::{Pool, Series, entry};
 use crate::lsp::Oam;
 use crate::network::Network;
+use crate::ring_labels::{Egress, RingLabels};
 use crate::ring_lsp::RingLsps;
-use crate::{Cut, Failure, Keys, Toml};
+use crate::{Cut, Failure, Keys, Lock, Toml};
 
 pub(crate) struct SharedRings {
     pub names: Names<usize>,
@@ -23,6 +23,7 @@ pub(crate) struct Ring {
     /// Clockwise.
     pub nodes: Vec<usize>,
     ids: Vec<NodeId>,
+    labels: RingLabels,
     /// What the lab file says for every node's file.
     settings: Keys,
 }
@@ -47,10 +48,8 @@ impl SharedRings {
         let name = name.filter(|name| self.names.declare(table, "name", name, self.list.len()).is_some());
         let names = read_nodes(table);
         let ids = read_ids(table, names.as_ref().map(Vec::len));
-        let ((), settings) = table.capture(|| {
-            _ = (read_behaviour(table, network.timers), read_first_label(table));
-            table.each("labels", |table| _ = SetLabel::read(table));
-        });
+        let ((_, labels), settings) =
+            table.capture(|| (read_behaviour(table, network.timers), RingLabels::read(table)));
         let oam = Oam::read(table, network.timers).unwrap_or_else(|| network.oam.clone());
 
         let nodes: Result<Vec<usize>, _> = names?.iter().map(|name| network.node_names.find(name)).collect();
@@ -59,26 +58,54 @@ impl SharedRings {
             Ok(nodes)
         });
         let nodes = nodes.map_err(|why| table.error("nodes", why)).ok()?;
-        let Some(ids) = ids.or_else(|| self.unused_ids(&nodes)) else {
+        let name = name?;
+        let (pool, members) = (Pool::RingIds(name.clone()), network.names(&nodes));
+        let members: Vec<_> = members.iter().map(|node| entry::node(node)).collect();
+        let Some(ids) = ids.or_else(|| self.derived_ids(&network.numbers.old, &pool, &nodes, &members))
+        else {
             table.error(
                 "nodes",
-                "with the rings that it touches, this has more than 127 nodes; give each ring `ids`",
+                "with the rings that it touches and the IDs that were freed, this has more than 127 nodes; \
+                 give each ring `ids`, or export with `--reuse-freed`",
             );
             return None;
         };
+        for (member, id) in members.iter().zip(&ids) {
+            network.numbers.hold(&pool, member, Series::new(id.value().into(), 1));
+        }
         for span in spans(&nodes) {
             network.watch_link(span, &oam);
         }
-        Some(Ring { name: name?, nodes, ids, settings: settings.into() })
+        Some(Ring { name, nodes, ids, labels, settings: settings.into() })
     }
 
-    /// IDs that no adjoining ring has, so that labels differ and a shared span can tell the rings apart.
-    fn unused_ids(&self, nodes: &[usize]) -> Option<Vec<NodeId>> {
+    /// A node that is new to the ring gets an ID that no adjoining ring has, so that labels differ and a shared span
+    /// can tell the rings apart. Nor does it get one that any ring has freed, whose labels a node may still have.
+    fn derived_ids(
+        &self,
+        lock: &Lock,
+        pool: &Pool,
+        nodes: &[usize],
+        members: &[String],
+    ) -> Option<Vec<NodeId>> {
         let adjoining =
             self.list.iter().flatten().filter(|ring| ring.nodes.iter().any(|node| nodes.contains(node)));
         let used: Vec<NodeId> = adjoining.flat_map(|ring| ring.ids.iter().copied()).collect();
-        let unused = (1..).map_while(NodeId::new).filter(|id| !used.contains(id));
-        Some(unused.take(nodes.len()).collect::<Vec<_>>()).filter(|ids| ids.len() == nodes.len())
+        let rings = lock.pools.iter().filter(|(other, _)| matches!(other, Pool::RingIds(_)));
+        let locked: Vec<_> = rings
+            .map(|(other, ledger)| {
+                let is_near = other == pool || members.iter().any(|member| ledger.held.contains_key(member));
+                if is_near { &ledger.used } else { &ledger.freed }
+            })
+            .collect();
+        let is_unused =
+            |id: &NodeId| !used.contains(id) && !locked.iter().any(|ids| ids.contains(&id.value().into()));
+        let mut unused = (1..).map_while(NodeId::new).filter(is_unused);
+        let id = |member: &String| match lock.get(pool, member) {
+            Some(held) => NodeId::new(held.at(0) as u8),
+            None => unused.next(),
+        };
+        members.iter().map(id).collect()
     }
 
     /// Each way to lose a span or a node.
@@ -103,11 +130,11 @@ fn spans(nodes: &[usize]) -> impl Iterator<Item = [usize; 2]> {
 }
 
 impl Ring {
-    /// The nodes that it has in common with another ring, in the order of the lab's `nodes`.
-    pub fn shared_with(&self, other: &Self) -> Vec<usize> {
+    /// The nodes that it has in common with another ring, in the order in which the lab got them.
+    pub fn shared_with(&self, network: &Network, other: &Self) -> Vec<usize> {
         let mut shared: Vec<_> =
             self.nodes.iter().copied().filter(|node| other.nodes.contains(node)).collect();
-        shared.sort_unstable();
+        shared.sort_by_key(|&node| network.nodes[node].mac_number);
         shared
     }
 
@@ -122,32 +149,56 @@ impl Ring {
         nodes.split_off(1)
     }
 
-    fn write(&self, network: &mut Network, rings: &SharedRings) {
-        let mut pairs: Vec<_> = rings.list.iter().flatten().map(|other| self.shared_with(other)).collect();
+    /// Each pair of nodes that joins it to another ring, with its egress number, in the order of those.
+    fn interconnections(&self, network: &mut Network, rings: &SharedRings) -> Vec<(u32, Vec<usize>)> {
+        let mut pairs: Vec<_> =
+            rings.list.iter().flatten().map(|other| self.shared_with(network, other)).collect();
         pairs.retain(|shared| shared.len() == 2);
         pairs.sort_unstable();
         pairs.dedup();
+        let number = |pair: Vec<usize>| {
+            let entry = entry::interconnection([0, 1].map(|end| network.nodes[pair[end]].name.as_str()));
+            (network.numbers.take(&[Pool::Interconnections(self.name.clone())], &entry, 1).at(0), pair)
+        };
+        let mut numbered: Vec<_> = pairs.into_iter().map(number).collect();
+        numbered.sort_unstable();
+        numbered
+    }
+
+    fn write(&self, network: &mut Network, rings: &SharedRings) {
+        let pairs = self.interconnections(network, rings);
+        let ids = self.ids.iter().map(|id| u32::from(id.value()));
+        let members: Vec<Egress> = network.names(&self.nodes).into_iter().zip(ids).collect();
+        let groups: Vec<Egress> = pairs.iter().map(|(number, pair)| (network.spell(pair), *number)).collect();
+        let mut settings = self.settings.clone();
+        if let Some(labels) = self.labels.keeping(&members, &groups) {
+            settings.set("labels", labels);
+        }
         let names = |nodes: &[usize]| Toml::list(network.names(nodes).iter().map(String::as_str));
         let mut layout = Keys::default();
         layout
             .set("nodes", names(&self.nodes))
             .set("ids", Toml::list(self.ids.iter().map(|id| u32::from(id.value()))));
         if !pairs.is_empty() {
-            let group = |pair: &Vec<usize>| {
+            let group = |(_, pair): &(u32, Vec<usize>)| {
                 Toml::from(
                     &*Keys::default().set("name", network.spell(pair).as_str()).set("nodes", names(pair)),
                 )
             };
             layout.set("interconnection", Toml::list(pairs.iter().map(group)));
         }
-        for &node in &self.nodes {
+        for (&node, member) in self.nodes.iter().zip(&members) {
+            let egresses = members.iter().chain(&groups);
+            let labels =
+                egresses.flat_map(|egress| Tunnel::ALL.map(|tunnel| self.labels.get(member, tunnel, egress)));
+            network.static_labels.note_ring_labels(node, &self.name, labels);
             let ports = Sides::from_fn(|side| network.port(node, self.round_from(node, side)[0]));
             let entry =
                 network.nodes[node].file.add_named("[[shared_ring]]", &self.name, None).set_all(&layout);
             entry
                 .set("clockwise_port", ports.clockwise.as_str())
                 .set("anticlockwise_port", ports.anticlockwise.as_str());
-            entry.set_all(&self.settings);
+            entry.set_all(&settings);
         }
     }
 }

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use switchback_wire::Mac;
 
-use crate::NodeFile;
+use crate::{Lock, NodeFile};
 
 /// The most that a link may delay a frame.
 pub const LONGEST_DELAY: Duration = Duration::from_secs(1);
@@ -28,6 +28,8 @@ pub struct Plan {
     pub services: Vec<Service>,
     /// What a drill tries, in order. The services are meant to survive each.
     pub failures: Vec<Failure>,
+    /// The numbers that all this has been given.
+    pub lock: Lock,
 }
 
 #[derive(Clone, Debug, PartialEq)]
@@ -54,6 +56,8 @@ pub struct Link {
     pub queues: u16,
     /// Whether both paths of a group may cross it.
     pub allow_shared_risk: bool,
+    /// Its VNI, if the lab lays it and it runs between two machines.
+    pub vni: u32,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -61,7 +65,9 @@ pub struct End {
     /// The node or host at this end.
     pub name: String,
     pub kind: EndKind,
-    /// The interface: `to-<other end>` in a namespace, or the real one for [`EndKind::External`].
+    /// What that calls its interface: by default `to-<other end>`.
+    pub interface: String,
+    /// The interface that the lab plugs the link into: that one, or a real one of this machine for [`EndKind::External`].
     pub port: String,
     /// The address to give the interface. A real one keeps its own.
     pub mac: Mac,

@@ -1,19 +1,21 @@
 //! `[[vlan]]`: the hosts that are bridged together.
 
 use std::collections::{BTreeMap, BTreeSet};
-use std::net::Ipv4Addr;
 
 use switchback_model::Vlans;
 use switchback_model::reader::Table;
 use switchback_model::sections::{VLANS, bridge};
 
-use crate::network::{Network, port_name};
+use crate::lock::{Pool, entry};
+use crate::network::{ADDRESSES, Network, address_in};
 use crate::{Keys, Service};
 
 /// A node's management address ends in this plus its number.
-const MANAGEMENT_OFFSET: usize = 100;
+const MANAGEMENT_OFFSET: u32 = 100;
 /// The last of them is the one before the subnet's broadcast address.
-const MOST_MANAGED: usize = 254 - MANAGEMENT_OFFSET;
+const MOST_MANAGED: u32 = 254 - MANAGEMENT_OFFSET;
+/// The interface that a node makes for its own stack.
+const MANAGEMENT_INTERFACE: &str = "mgmt";
 
 /// What all of a file's entries come to.
 #[derive(Default)]
@@ -105,20 +107,33 @@ impl Bridged {
                 "the nodes are already in VLAN {other}, and can join only one; remove it here"
             ));
         }
-        if network.nodes.len() > MOST_MANAGED {
+        if network.nodes.len() > MOST_MANAGED as usize {
             return Err(format!("has addresses for {MOST_MANAGED} nodes; remove it, or use fewer"));
         }
-        let numbers = MANAGEMENT_OFFSET + 1..=MANAGEMENT_OFFSET + network.nodes.len();
-        let is_taken = |address: Ipv4Addr| matches!(address.octets(), [192, 0, 2, last] if numbers.contains(&last.into()));
-        if let Some(host) = network.hosts.iter().map(|host| &host.host).find(|host| is_taken(host.address)) {
+        if let Some(node) = network.interfaces.node_with(MANAGEMENT_INTERFACE) {
             return Err(format!(
-                "would give a node {}, which host {} has; set another `address` there",
-                host.address, host.name
+                "makes an interface {MANAGEMENT_INTERFACE}, and {node} has one; rename that"
             ));
         }
-        for (number, node) in (MANAGEMENT_OFFSET + 1..).zip(&mut network.nodes) {
-            let address = format!("192.0.2.{number}/24");
-            node.file.add("[management]").set("vlan", u32::from(vlan)).set("address", address.as_str());
+        for node in &mut network.nodes {
+            let (usual, range) =
+                (MANAGEMENT_OFFSET + node.number, MANAGEMENT_OFFSET + 1..=MANAGEMENT_OFFSET + MOST_MANAGED);
+            let address = address_in(
+                ADDRESSES,
+                network.numbers.take_one(Pool::Addresses, &entry::node(&node.name), usual, range),
+            );
+            if let Some(host) =
+                network.hosts.iter().map(|host| &host.host).find(|host| host.address == address)
+            {
+                return Err(format!(
+                    "would give a node {address}, which host {} has; set another `address` there",
+                    host.name
+                ));
+            }
+            node.file
+                .add("[management]")
+                .set("vlan", u32::from(vlan))
+                .set("address", format!("{address}/24").as_str());
         }
         Ok(())
     }
@@ -126,7 +141,7 @@ impl Bridged {
 
 impl Attachment {
     fn write(&self, network: &mut Network, host: usize) {
-        let (node, interface) = (network.hosts[host].node, port_name(&network.hosts[host].host.name));
+        let (node, interface) = (network.hosts[host].node, network.host_interface(host));
         let entry = network.nodes[node].file.add("[[bridge_port]]").set("interface", interface.as_str());
         if !self.tagged.0.is_empty() {
             entry.set("vlans", self.tagged.to_string().as_str());

@@ -51,7 +51,7 @@ impl Design {
         let path = if path.is_dir() { &path.join(NETWORK_FILE) } else { path };
         let source = Source::open(path)?;
         if is_lab_file(&source) && !is_network_file(&source) {
-            Self::of_lab(&Plan::read(&path.file_stem().unwrap_or_default().to_string_lossy(), &source)?)
+            Self::of_lab(&Plan::of_file(path, &source)?)
         } else if source.mentions("name") && !is_network_file(&source) {
             let remedy =
                 "list it and its neighbours in a network file, as in `files = [\"a.toml\", \"z.toml\"]`";
@@ -64,13 +64,11 @@ impl Design {
 
     /// A lab, with its external nodes set up as their derived files say.
     pub fn of_lab(plan: &Plan) -> Result<Self, BadFile> {
-        let nodes: Vec<_> = plan.nodes.iter().chain(&plan.external_nodes).collect();
-        let models = nodes.iter().map(|node| node.file.model()).collect::<Result<_, _>>()?;
+        let models = plan.all_nodes().map(|node| node.file.model()).collect::<Result<_, _>>()?;
         let mut design = Self { nodes: models, ..Self::default() };
-        let facing = |design: &Self, node: &str, other: &str| design.find(node, &format!("to-{other}")).ok();
         for link in plan.links.iter().chain(&plan.external_links) {
             let [a, b] = link.ends.each_ref().map(|end| &end.name);
-            let ends = [facing(&design, a, b), facing(&design, b, a)];
+            let ends = link.ends.each_ref().map(|end| design.find(&end.name, &end.interface).ok());
             design.mtus.extend(ends.into_iter().flatten().map(|end| (end, link.mtu)));
             match ends {
                 [Some(a), Some(b)] => design.connect(Link {

@@ -7,12 +7,12 @@ use std::time::Duration;
 use switchback_model::Model;
 use switchback_model::reader::{self, BadFile, Human, Source, Table, quote};
 use switchback_model::timers::bounded;
-use switchback_plan::Plan;
+use switchback_plan::{NETWORK_FILES, Plan};
 
 use crate::design::{Design, Interface, Link};
 
 /// The usual name of a network file, which stands beside the node files.
-pub const NETWORK_FILE: &str = "network.toml";
+pub const NETWORK_FILE: &str = NETWORK_FILES[0];
 
 const MOST_NODES: usize = 1000;
 const MTUS: RangeInclusive<u16> = 68..=u16::MAX;
@@ -106,6 +106,6 @@ pub fn network_file_of(plan: &Plan) -> Result<(String, String), BadFile> {
         _ = writeln!(text, "\n[[interface]]\nname = {}\nmtu = {mtu}", quote(&design.spell(end)));
     }
     // A lab's names have no hyphen.
-    let name = if files.contains(&quote(NETWORK_FILE)) { "whole-network.toml" } else { NETWORK_FILE };
+    let name = if files.contains(&quote(NETWORK_FILE)) { NETWORK_FILES[1] } else { NETWORK_FILE };
     Ok((name.into(), text))
 }

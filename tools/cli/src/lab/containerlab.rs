@@ -4,12 +4,15 @@ use std::net::IpAddr;
 use std::str::FromStr;
 
 use serde_json::Value;
-use switchback_plan::{End, EndKind, Link, Plan};
+use switchback_model::reader::BadFile;
+use switchback_plan::{End, EndKind, Link, Plan, TOPOLOGY_SUFFIX};
 
 /// Containerlab's own choice, clear of other overlays on 4789.
 const VXLAN_PORT: u16 = 14789;
 /// Where the image's command looks for its node file.
 const NODE_FILE: &str = "/etc/switchback/node.toml";
+/// Containerlab gives each container this interface for management.
+const MANAGEMENT_INTERFACE: &str = "eth0";
 
 #[derive(clap::Args)]
 pub struct Options {
@@ -44,20 +47,27 @@ impl FromStr for Machine {
 
 impl Options {
     /// Each topology's file name and text. It also fits the node files to the links that containerlab makes.
-    pub fn topologies(&self, plan: &mut Plan) -> Result<Vec<(String, String)>, String> {
+    pub fn topologies(&self, plan: &mut Plan) -> Result<Vec<(String, String)>, BadFile> {
         if !self.containerlab {
             return Ok(Vec::new());
         }
-        self.check(plan)?;
+        self.check(plan).map_err(|why| BadFile::whole("--machine", why))?;
+        let mut ends = plan.links.iter().flat_map(|link| &link.ends);
+        if let Some(End { name, port, .. }) =
+            ends.find(|end| end.kind == EndKind::Node && end.port == MANAGEMENT_INTERFACE)
+        {
+            let why = format!("containerlab keeps {port} for management; give node {name} another interface");
+            return Err(BadFile::whole("--containerlab", why));
+        }
         let names = plan.nodes.iter().map(|node| node.name.clone());
         for name in names.filter(|name| self.is_generic(plan, name)).collect::<Vec<_>>() {
             plan.node_mut(&name).into_iter().for_each(|node| _ = node.file.set("xdp_mode", "generic"));
         }
         if self.machines.is_empty() {
-            return Ok(vec![(format!("{}.clab.yml", plan.name), self.topology(plan, None))]);
+            return Ok(vec![(format!("{}{TOPOLOGY_SUFFIX}", plan.name), self.topology(plan, None))]);
         }
         let file = |machine: &Machine| {
-            let name = format!("{}-{}.clab.yml", plan.name, machine.address).replace(':', "_");
+            let name = format!("{}-{}{TOPOLOGY_SUFFIX}", plan.name, machine.address).replace(':', "_");
             (name, self.topology(plan, Some(machine.address)))
         };
         Ok(self.machines.iter().map(file).collect())
@@ -144,7 +154,7 @@ impl Options {
             );
         }
         let mut links = String::new();
-        for (Link { ends, mtu, .. }, vni) in plan.links.iter().zip(1..) {
+        for Link { ends, mtu, vni, .. } in &plan.links {
             let is_ours = |end: &End| end.kind != EndKind::External && is_here(&end.name);
             let (near, far) = match ends {
                 [near, far] | [far, near] if is_ours(near) => (endpoint(near), far),
@@ -179,6 +189,7 @@ fn host_link<'a>(plan: &'a Plan, host: &str) -> Option<&'a Link> {
 }
 
 fn endpoint(End { name, port, mac, .. }: &End) -> String {
+    let port = if port.starts_with("to-") { port.clone() } else { quoted(port).to_string() };
     format!("{{ node: {}, interface: {port}, mac: \"{mac}\" }}", quoted(name))
 }
 

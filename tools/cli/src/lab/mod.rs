@@ -2,6 +2,7 @@
 
 mod containerlab;
 mod drill;
+mod export;
 mod progress;
 mod suggestions;
 mod view;
@@ -14,11 +15,10 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::Subcommand;
-use switchback_lab::{Fault, Lab, TemporaryLab, interrupt, patience, write_node_files};
+use switchback_lab::{Fault, Lab, TemporaryLab, interrupt, patience};
 use switchback_model::Engine;
-use switchback_model::reader::{BadFile, Human};
+use switchback_model::reader::Human;
 use switchback_plan::Plan;
-use switchback_verify::network_file_of;
 
 use self::progress::Progress;
 
@@ -108,15 +108,8 @@ enum Verb {
     },
     /// Copy the frames on one link, or on all, as pcapng until Ctrl-C
     Capture(CaptureArgs),
-    /// Write each node's file into a directory, for real machines or containerlab
-    Export {
-        #[command(flatten)]
-        lab: LabToPlan,
-        /// Where to write NODE.toml for each node, and network.toml
-        directory: PathBuf,
-        #[command(flatten)]
-        options: containerlab::Options,
-    },
+    /// Write each node's file into a directory, for real machines or containerlab, and keep its numbers in LAB.lock
+    Export(export::Args),
 }
 
 #[derive(clap::Args)]
@@ -224,7 +217,7 @@ pub fn run(args: Args) -> Result<ExitCode> {
         Verb::Restart(node) => start_node(&node, Lab::restart)?,
         Verb::Drill { lab, json } => return drill::run(&lab.plan()?, json),
         Verb::Capture(args) => capture(&args)?,
-        Verb::Export { lab, directory, options } => export(lab.plan()?, &directory, &options)?,
+        Verb::Export(args) => export::run(&args)?,
     }
     Ok(ExitCode::SUCCESS)
 }
@@ -277,14 +270,4 @@ fn capture(args: &CaptureArgs) -> Result<()> {
     interrupt::catch()?;
     let capture = lab.capture(args.a.as_deref().zip(args.b.as_deref()).as_slice())?;
     args.output.save(capture, &format!("in lab {}", lab.name()))
-}
-
-fn export(mut plan: Plan, directory: &Path, options: &containerlab::Options) -> Result<()> {
-    let topologies = options.topologies(&mut plan).map_err(|why| BadFile::whole("--machine", why))?;
-    for nodes in [&plan.nodes, &plan.external_nodes] {
-        for path in write_node_files(nodes, directory)? {
-            crate::print(format_args!("{}\n", path.display()))?;
-        }
-    }
-    crate::generate::write_files(directory, &[vec![network_file_of(&plan)?], topologies].concat())
 }

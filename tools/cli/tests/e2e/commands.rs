@@ -44,7 +44,8 @@ fn check_tells_node_files_from_lab_files() {
 #[test]
 fn check_counts_shared_rings() {
     let folder = tempfile::tempdir().unwrap();
-    succeed(switchback("lab export msrp-wrapping.toml").arg(folder.path()));
+    fs::write(folder.path().join("ring.toml"), example_text("msrp-wrapping")).unwrap();
+    succeed(switchback("lab export ring.toml .").current_dir(&folder));
     let said = succeed(switchback("check").arg(folder.path().join("a.toml")));
     assert!(said.contains(", 1 shared ring"), "{said}");
 }

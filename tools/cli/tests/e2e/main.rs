@@ -18,6 +18,7 @@ mod decode;
 mod decoding;
 mod doctor;
 mod ethernet_rings;
+mod export;
 mod frames;
 mod hitless;
 mod installing;

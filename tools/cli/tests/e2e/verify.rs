@@ -30,7 +30,9 @@ fn verify(file: &Path, words: &str) -> (Option<i32>, String) {
 #[test]
 fn an_export_verifies_and_the_exit_status_tells_a_mistake() {
     let directory = TempDir::new().unwrap();
-    succeed(lab_command(&Path::new(EXAMPLES).join("linear.toml"), "export").arg(directory.path()));
+    let design = directory.path().join("linear.toml");
+    fs::write(&design, example_text("linear")).unwrap();
+    succeed(lab_command(&design, "export").arg(directory.path()));
     let status = |words| verify(directory.path(), words).0;
     let (code, text) = verify(directory.path(), "");
     assert_eq!(code, Some(0), "{text}");

@@ -3,6 +3,7 @@
 mod errors;
 mod ethernet_rings;
 mod examples;
+mod lock;
 mod options;
 
 use switchback_model::Model;

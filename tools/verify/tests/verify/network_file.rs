@@ -1,5 +1,6 @@
 use std::fs;
 
+use switchback_model::reader::Source;
 use switchback_verify::{Check, Design, Options};
 use tempfile::TempDir;
 
@@ -24,6 +25,45 @@ fn checks(design: &Design) -> Vec<Check> {
 fn an_exported_lab_verifies_as_the_lab_does() {
     let plan = example("segment");
     assert_eq!(format!("{:?}", exported_report(&plan)), format!("{:?}", report(&plan)));
+}
+
+/// A count that has outgrown its room, a port that has left its position, and an interconnection that has left its own.
+#[test]
+fn a_design_that_has_been_edited_since_its_first_export_passes() {
+    let design = |count: u32, first_group: &str, first_ring: &str| {
+        format!(
+            r#"
+            version = 1
+            nodes = ["a", "b", "c", "d", "w", "x", "y", "z"]
+            links = ["a-b-c-d-a", "a-y-b", "c-z-d", "a-x-z", "a-w-z", "a-z"]
+            hosts = [{{ name = "h1", at = "a", node_interface = "eth0" }}, {{ name = "h2", at = "z" }}]
+            oam = {{ continuity = "ccm", interval = "10ms" }}
+            link = [{{ between = "a-w", interfaces = ["eth1", "eth1"] }}]
+            shared_ring = [
+                {{ name = "core", nodes = ["a", "b", "c", "d"] }}, {first_ring}
+                {{ name = "south", nodes = ["d", "c", "z"] }},
+            ]
+            group = [{first_group} {{ name = "office", working = "a-z", protection = "a-w-z", count = {count} }}]
+            service = [
+                {{ name = "office", hosts = ["h1", "h2"], over = "office", vlan = 10, count = {count}, oam = {{}} }},
+                {{ name = "bank", hosts = ["h1", "h2"], ring = ["core", "south"], vlan = 20 }},
+            ]
+            "#
+        )
+    };
+    let first = design(
+        2,
+        "{ name = 'old', working = 'a-x-z', protection = 'a-z' },",
+        "{ name = 'north', nodes = ['b', 'a', 'y'] },",
+    );
+    let plan =
+        Plan::read_locked("lab", &Source::new("lab.toml", design(4, "", "")), &lab(&first).lock).unwrap();
+    let a = plan.node("a").unwrap().file.to_string();
+    assert!(["\"office-working-3\"", "peer_if_num", "RcW_c-d"].iter().all(|words| a.contains(words)), "{a}");
+    for report in [report(&plan), exported_report(&plan)] {
+        assert_findings(&report, &[]);
+        assert_eq!(report.services.len(), 5);
+    }
 }
 
 #[test]

@@ -22,6 +22,11 @@ pub(super) fn keys() -> Vec<Key> {
         optional("shared_ring", Kind::entries(shared_ring()), "An MPLS-TP shared ring (RFC 8227)."),
         optional("ethernet_ring", Kind::entries(ethernet_ring()), "A G.8032 ring."),
         optional("vlan", Kind::entries(vlan()), "Hosts that are bridged over the Ethernet rings."),
+        optional(
+            "static_label",
+            Kind::entries(static_label()),
+            "An incoming label that is chosen, and not derived.",
+        ),
         optional("bridge", Table(bridge()), "Every node's learning bridge."),
     ];
     let nodes = optional("nodes", MEMBER.list(), "The nodes that serve it. By default all.");
@@ -39,6 +44,7 @@ fn host() -> Vec<Key> {
         optional("address", SUBNET, "By default 192.0.2.N/24 for the Nth host."),
         optional("mtu", MTU, "Default 1500."),
         optional("interface", INTERFACE, "At an external node, the real interface that is cabled to it."),
+        optional("node_interface", INTERFACE, "Its node's interface towards it. By default to-HOST."),
     ]
 }
 
@@ -46,7 +52,7 @@ fn node() -> Vec<Key> {
     let keys = vec![
         required("name", MEMBER, "Which node."),
         optional("node_id", node_id(), "By default 10.0.0.N for the Nth node."),
-        optional("first_label", LABEL, "Where its incoming labels start. By default N001."),
+        optional("first_label", LABEL, "Where its new incoming labels start. By default N001."),
         optional("external", Flag, "It is real equipment, which the lab doesn't run. Default false."),
     ];
     [keys, tuning()].concat()
@@ -63,6 +69,11 @@ fn link() -> Vec<Key> {
         optional("vlan", VLAN, "Tags its frames."),
         optional("point_to_point", Flag, "False sends to the neighbour's own MAC address. Default true."),
         optional("interface", INTERFACE, "On a link to an external node, the real interface."),
+        optional(
+            "interfaces",
+            INTERFACE.list(),
+            "The two nodes' own interfaces, in the order of between. By default to-NODE.",
+        ),
         optional("next_hop", MAC, "The MAC address beyond that interface."),
         optional("delay", DURATION, "The wire's delay each way, up to 1s. By default none."),
         optional("queues", Number(1, 256), "How many queues each of its veths has. Default 1."),
@@ -73,6 +84,16 @@ fn link() -> Vec<Key> {
         ),
         oam_queue(),
         oam_of("Section OAM."),
+    ]
+}
+
+fn static_label() -> Vec<Key> {
+    vec![
+        required("node", MEMBER, "The node that receives it."),
+        optional("lsp", NAME, "The LSP that it belongs to, such as office-working."),
+        optional("service", NAME, "In place of lsp, the service."),
+        optional("from", MEMBER, "At a transit node, the end of the LSP whose frames carry it."),
+        required("label", LABEL, "The label. With a count, the first."),
     ]
 }
 

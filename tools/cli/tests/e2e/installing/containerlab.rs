@@ -126,3 +126,18 @@ fn a_placement_that_cannot_work_is_refused() {
     }
     assert_eq!(fs::read_dir(&lab.files).unwrap().count(), 1, "nothing is written");
 }
+
+#[test]
+fn real_interfaces_are_in_the_topology_unless_containerlab_needs_the_name() {
+    let named =
+        |names: &str| example_text("linear") + &format!("[[link]]\nbetween = 'a-w'\ninterfaces = {names}");
+    let lab = Machines::for_lab(&named("['eth1', 'no']"));
+    succeed(&mut lab.export(""));
+    let ends = lab.topology("lab.clab.yml")["links"][0]["endpoints"].take();
+    assert_eq!([&ends[0]["interface"], &ends[1]["interface"]], ["eth1", "no"]);
+    assert_fails(
+        &mut Machines::for_lab(&named("['eth1', 'eth0']")).export(""),
+        2,
+        "give node w another interface",
+    );
+}

@@ -1,6 +1,9 @@
 //! A lab file's nodes, links and hosts, on which its other sections build.
 
-use std::collections::HashSet;
+mod numbering;
+mod wiring;
+
+use std::collections::{HashMap, HashSet};
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
@@ -11,11 +14,17 @@ use switchback_model::sections::VLANS;
 use switchback_model::timers::{Timers, bounded};
 use switchback_wire::{Label, Mac};
 
+pub(crate) use self::numbering::{ADDRESSES, NODE_IDS, address_in, mac_numbers, number_in};
+use self::wiring::{LabPort, Section};
+use crate::interfaces::{self, Interfaces};
+use crate::lock::{Pool, entry};
 use crate::lsp::Oam;
-use crate::{End, EndKind, Failure, Host, Keys, LONGEST_DELAY, Link, Node, NodeFile, Plan, Service};
+use crate::numbers::Numbers;
+use crate::static_label::StaticLabels;
+use crate::{Host, Keys, LONGEST_DELAY, NodeFile};
 
 /// Room for a ring of 127 nodes, and for hosts in one /24.
-const MAX_NODES: usize = 250;
+pub(crate) const MAX_NODES: usize = 250;
 const MAX_HOSTS: usize = 250;
 /// `to-<name>` must fit the 15 characters of an interface's name.
 const MAX_NAME: usize = 12;
@@ -33,11 +42,10 @@ pub(crate) struct Network {
     pub hosts: Vec<LabHost>,
     pub node_names: Names<usize>,
     pub host_names: Names<usize>,
+    pub numbers: Numbers,
+    pub static_labels: StaticLabels,
+    pub interfaces: Interfaces,
     links: Vec<LabLink>,
-    /// The nodes that have a `[[port]]` already, each with the neighbour it leads to.
-    ports: HashSet<(usize, usize)>,
-    /// The last number that was given to a tunnel, a section or a pseudowire.
-    last_number: u32,
 }
 
 pub(crate) struct LabNode {
@@ -45,13 +53,20 @@ pub(crate) struct LabNode {
     pub id: Ipv4Addr,
     pub external: bool,
     pub file: NodeFile,
-    next_label: u32,
+    /// The N of a derived node ID, or else its position in `nodes`.
+    pub number: u32,
+    pub mac_number: u32,
+    /// In the order of their first use.
+    ports: Vec<LabPort>,
+    /// Where in `file` they go.
+    ports_place: usize,
 }
 
 pub(crate) struct LabHost {
     pub host: Host,
     pub node: usize,
     pub mtu: u16,
+    mac_number: u32,
     /// The real interface that is cabled to its node, if that is external.
     interface: Option<String>,
 }
@@ -70,11 +85,11 @@ struct LabLink {
     /// The real interface, and the MAC beyond it, if one of the nodes is external.
     interface: Option<String>,
     next_hop: Option<Mac>,
-    oam: Option<(Oam, u32)>,
+    section: Option<Section>,
 }
 
 impl Network {
-    pub fn read(top: &Table) -> Self {
+    pub fn read(top: &Table, numbers: Numbers) -> Self {
         let (timers, mut shared) = top.capture(|| Timers { lab: top.get("lab_timers").unwrap_or(false) });
         shared.extend(top.capture(|| Settings::default().read_tuning(top)).1);
         let mut network = Self {
@@ -85,8 +100,9 @@ impl Network {
             node_names: Names::new("node"),
             host_names: Names::new("host"),
             links: Vec::new(),
-            ports: HashSet::new(),
-            last_number: 0,
+            numbers,
+            static_labels: StaticLabels::default(),
+            interfaces: Interfaces::default(),
         };
         network.read_nodes(top, &shared.into());
         let chains = top.get::<Vec<String>>(top.required("links", "[\"a-w-z\", \"a-p-z\"]"));
@@ -95,7 +111,16 @@ impl Network {
         }
         top.each("node", |table| _ = network.read_node(table));
         top.each("link", |table| _ = network.read_link(table));
+        top.preview("hosts", |table| {
+            if let Some(number) =
+                table.get("address").and_then(|Subnet(address, _)| number_in(ADDRESSES, address))
+            {
+                network.numbers.reserve(Pool::Addresses, number);
+            }
+        });
         top.each("hosts", |table| _ = network.read_host(table));
+        network.check_interfaces(top);
+        network.static_labels = StaticLabels::read(top, &network.node_names);
         for link in network.links.iter().filter(|link| network.leaves_lab(link) && link.interface.is_none()) {
             let name = network.spell(&link.nodes);
             let remedy = format!("add a `[[link]]` with `between = {name:?}` and the real `interface`");
@@ -110,19 +135,34 @@ impl Network {
                 let fits = (1..=MAX_NODES).contains(&names.len());
                 fits.then_some(names).ok_or_else(|| format!("a lab has 1 to {MAX_NODES} nodes"))
             });
-        for (name, number) in names.unwrap_or_default().into_iter().zip(1..) {
+        let mut given_ids = HashMap::<String, Ipv4Addr>::new();
+        top.preview("node", |table| given_ids.extend(table.get("name").zip(table.get("node_id"))));
+        for number in given_ids.values().filter_map(|&id| number_in(NODE_IDS, id)) {
+            self.numbers.reserve(Pool::NodeIds, number);
+        }
+        for (name, position) in names.unwrap_or_default().into_iter().zip(1..) {
             check_name(&name).unwrap_or_else(|message| top.error("nodes", message));
             self.node_names.declare(top, "nodes", &name, self.nodes.len());
-            let id = Ipv4Addr::new(10, 0, 0, number);
+            let (entry, given_id) = (entry::node(&name), given_ids.get(&name).copied());
+            let number = match given_id {
+                Some(_) => position,
+                None => self.numbers.take_one(Pool::NodeIds, &entry, position, Pool::NodeIds.range()),
+            };
+            let mac_number = self.numbers.take_one(Pool::Macs, &entry, number, Pool::Macs.range());
+            // Each node's labels start with its own number, so that a capture shows whose they are.
+            self.numbers.start_at(Pool::Labels(name.clone()), number * 1000 + 1);
+            let id = given_id.unwrap_or(address_in(NODE_IDS, number));
             let mut file = NodeFile::default();
             file.set("version", 1).set("name", name.as_str()).set("node_id", id).set_all(shared);
-            // Each node's labels start with its own number, so that a capture shows whose they are.
             self.nodes.push(LabNode {
                 name,
                 id,
                 external: false,
                 file,
-                next_label: u32::from(number) * 1000 + 1,
+                number,
+                mac_number,
+                ports: Vec::new(),
+                ports_place: 0,
             });
         }
     }
@@ -148,17 +188,31 @@ impl Network {
         let node = &mut self.nodes[index?];
         node.external = external.unwrap_or(node.external);
         node.id = id.unwrap_or(node.id);
-        node.next_label = first_label.unwrap_or(node.next_label);
+        if let Some(first) = first_label {
+            self.numbers.start_at(Pool::Labels(node.name.clone()), first);
+        }
         node.file.set("node_id", node.id).set_all(&tuning.into());
         Some(())
     }
 
     /// `[[link]]`: what one link has that others don't.
     fn read_link(&mut self, table: &Table) -> Option<()> {
-        let index = table.get_with(table.required("between", "\"a-w\""), |text: String| {
-            let nodes = self.route(&text)?.try_into().ok();
-            nodes.and_then(|nodes| self.link(nodes)).ok_or_else(|| "name two nodes, as in \"a-w\"".into())
+        let between = table.get_with(table.required("between", "\"a-w\""), |text: String| {
+            <[usize; 2]>::try_from(self.route(&text)?).map_err(|_| "name two nodes, as in \"a-w\"".into())
         });
+        let index = between.and_then(|nodes| self.link(nodes));
+        let interfaces = table.get_with("interfaces", |names: Vec<String>| {
+            let [a, b] = names
+                .try_into()
+                .map_err(|_| "a link has two ends; name the interface of each node of `between`")?;
+            Ok([interfaces::check_name(a)?, interfaces::check_name(b)?])
+        });
+        if let Some(([a, b], names)) = between.zip(interfaces) {
+            for (ends, name) in [[a, b], [b, a]].into_iter().zip(names) {
+                let ends = ends.map(|node| self.nodes[node].name.as_str());
+                self.interfaces.set(ends, name, "link.interfaces", table.place("interfaces"));
+            }
+        }
         let next_hop = table.get("next_hop");
         let link = LabLink {
             mtu: table.number("mtu", *MTUS.start()..=MTUS.end() + 10 * HEADROOM),
@@ -170,11 +224,11 @@ impl Network {
             addressed: table.get("point_to_point") == Some(false) || next_hop.is_some(),
             interface: table.get("interface"),
             next_hop,
-            oam: Oam::read(table, self.timers).map(|oam| (oam, self.take_numbers(1))),
+            section: Oam::read(table, self.timers).zip(index).map(|(oam, link)| self.section(link, oam)),
             nodes: self.links[index?].nodes,
         };
         if !self.leaves_lab(&link) {
-            let remedy = "remove it, or set `external = true` in the `[[node]]` of one end";
+            let remedy = "remove it, or set `external = true` in the `[[node]]` of one end. `interfaces` names the nodes' own";
             table.refuse(&["interface", "next_hop"], &format!("is for a link that leaves the lab; {remedy}"));
         } else if link.addressed {
             table.required("next_hop", "\"02:00:5e:00:00:01\"");
@@ -191,16 +245,36 @@ impl Network {
                 None => check_name(&name).map(|()| name),
             });
         let node = table.get_with(table.required("at", "\"a\""), |name: String| self.node_names.find(&name));
-        let default = Subnet(Ipv4Addr::new(192, 0, 2, self.hosts.len() as u8 + 1), 24);
-        let Subnet(address, prefix_length) = table.get("address").unwrap_or(default);
+        let address = table.get("address");
         let mtu = table.number("mtu", MTUS).unwrap_or(HOST_MTU);
         let interface = table.get("interface");
+        let node_interface = table.get_with("node_interface", interfaces::check_name);
         if node.is_some_and(|node| !self.nodes[node].external) {
-            table.refuse(&["interface"], "is for a host at an external node; remove it");
+            table.refuse(
+                &["interface"],
+                "is for a host at an external node; remove it, or write `node_interface`",
+            );
         }
         let (name, node) = (name?, node?);
         self.host_names.declare(table, "name", &name, self.hosts.len())?;
-        self.hosts.push(LabHost { host: Host { name, address, prefix_length }, node, mtu, interface });
+        if let Some(interface) = node_interface {
+            let place = table.place("node_interface");
+            self.interfaces.set([&self.nodes[node].name, &name], interface, "hosts.node_interface", place);
+        }
+        let (entry, position) = (entry::host(&name), self.hosts.len() as u32 + 1);
+        let Subnet(address, prefix_length) = address.unwrap_or_else(|| {
+            let number = self.numbers.take_one(Pool::Addresses, &entry, position, Pool::Addresses.range());
+            Subnet(address_in(ADDRESSES, number), 24)
+        });
+        let usual = self.nodes.len() as u32 + position;
+        let mac_number = self.numbers.take_one(Pool::Macs, &entry, usual, Pool::Macs.range());
+        self.hosts.push(LabHost {
+            host: Host { name, address, prefix_length },
+            node,
+            mtu,
+            mac_number,
+            interface,
+        });
         Some(())
     }
 
@@ -239,64 +313,6 @@ impl Network {
         self.names(route).join("-")
     }
 
-    /// The first of `count` labels of a node that nothing else has.
-    pub fn take_labels(&mut self, node: usize, count: u32) -> u32 {
-        let first = self.nodes[node].next_label;
-        self.nodes[node].next_label = first.saturating_add(count);
-        first
-    }
-
-    /// The first of `count` labels that are free on each of `nodes`, and now taken on each.
-    pub fn take_common_labels(&mut self, nodes: &[usize], count: u32) -> u32 {
-        let first = nodes.iter().map(|&node| self.nodes[node].next_label).max().unwrap_or_default();
-        for &node in nodes {
-            self.nodes[node].next_label = first.saturating_add(count);
-        }
-        first
-    }
-
-    /// Gives a link section OAM, unless it has its own. This must come before its [`Self::port`].
-    pub fn watch_link(&mut self, nodes: [usize; 2], oam: &Oam) {
-        if let Some(link) = self.link(nodes).filter(|&link| self.links[link].oam.is_none()) {
-            self.links[link].oam = Some((oam.clone(), self.take_numbers(1)));
-        }
-    }
-
-    /// The first of `count` numbers that identify no other path of the lab.
-    pub fn take_numbers(&mut self, count: u32) -> u32 {
-        let first = self.last_number.saturating_add(1);
-        self.last_number = self.last_number.saturating_add(count);
-        first
-    }
-
-    /// The name of a node's MPLS port to a neighbour. Its first use puts it in the node's file.
-    pub fn port(&mut self, node: usize, neighbour: usize) -> String {
-        let name = port_name(&self.nodes[neighbour].name);
-        let Some(link) = self.link([node, neighbour]).filter(|_| self.ports.insert((node, neighbour))) else {
-            return name;
-        };
-        let link = &self.links[link];
-        let peer = self.nodes[neighbour].id;
-        let next_hop =
-            link.next_hop.filter(|_| self.nodes[neighbour].external).unwrap_or(mac(neighbour, node));
-        let file = &mut self.nodes[node].file;
-        let port = file.add("[[port]]").set("name", name.as_str());
-        if let Some(vlan) = link.vlan {
-            port.set("vlan", u32::from(vlan));
-        }
-        if link.oam_queue {
-            port.set("oam_queue", true);
-        }
-        match link.addressed {
-            true => port.set("next_hop", next_hop.to_string().as_str()),
-            false => port.set("point_to_point", true),
-        };
-        if let Some((oam, number)) = &link.oam {
-            oam.write(file.add("[port.oam]"), "if_num", *number, peer, node == link.nodes[0]);
-        }
-        name
-    }
-
     /// Whether the lab builds this host: at an external node it needs a real interface.
     pub fn is_present(&self, host: &LabHost) -> bool {
         !self.nodes[host.node].external || host.interface.is_some()
@@ -309,65 +325,6 @@ impl Network {
     fn leaves_lab(&self, link: &LabLink) -> bool {
         self.nodes[link.nodes[0]].external != self.nodes[link.nodes[1]].external
     }
-
-    /// A node's end of a link to `other`, whose `number` is its index, counting hosts after nodes.
-    fn end(&self, node: usize, (other, number): (&str, usize), interface: Option<&String>) -> End {
-        let LabNode { name, external, .. } = &self.nodes[node];
-        let (kind, port) = match interface {
-            Some(interface) if *external => (EndKind::External, interface.clone()),
-            _ => (EndKind::Node, port_name(other)),
-        };
-        End { name: name.clone(), kind, port, mac: mac(node, number) }
-    }
-
-    pub fn into_plan(self, name: &str, services: Vec<Service>, failures: Vec<Failure>) -> Plan {
-        let link_mtu = self.hosts.iter().map(|host| host.mtu).fold(HOST_MTU, u16::max) + HEADROOM;
-        let (mut links, mut external_links) = (Vec::new(), Vec::new());
-        for link in &self.links {
-            let [a, b] = link.nodes;
-            let end = |node, other: usize| {
-                self.end(node, (&self.nodes[other].name, other), link.interface.as_ref())
-            };
-            let is_laid = link.nodes.iter().any(|&node| !self.nodes[node].external);
-            if is_laid { &mut links } else { &mut external_links }.push(Link {
-                ends: [end(a, b), end(b, a)],
-                mtu: link.mtu.unwrap_or(link_mtu),
-                delay: link.delay.unwrap_or_default(),
-                queues: link.queues.unwrap_or(1),
-                allow_shared_risk: link.allow_shared_risk,
-            });
-        }
-        let mut hosts = Vec::new();
-        for (entry, number) in self.hosts.iter().zip(self.nodes.len()..) {
-            let LabHost { host, node, mtu, interface } = entry;
-            let port = port_name(&self.nodes[*node].name);
-            let own = End { name: host.name.clone(), kind: EndKind::Host, port, mac: mac(number, *node) };
-            if self.is_present(entry) { &mut links } else { &mut external_links }.push(Link {
-                ends: [own, self.end(*node, (&host.name, number), interface.as_ref())],
-                mtu: *mtu,
-                delay: Duration::ZERO,
-                queues: 1,
-                allow_shared_risk: false,
-            });
-            hosts.extend(self.is_present(entry).then(|| host.clone()));
-        }
-        let (mut nodes, mut external_nodes) = (Vec::new(), Vec::new());
-        for LabNode { name, file, external, .. } in self.nodes {
-            if external { &mut external_nodes } else { &mut nodes }.push(Node { name, file });
-        }
-        Plan { name: name.into(), nodes, external_nodes, hosts, links, external_links, services, failures }
-    }
-}
-
-/// The interface that leads to a node or a host.
-pub(crate) fn port_name(other: &str) -> String {
-    format!("to-{other}")
-}
-
-/// A locally administered address that holds the numbers of a link's two ends, its own first.
-fn mac(own: usize, other: usize) -> Mac {
-    let [[a, b], [c, d]] = [own, other].map(|index| (index as u16 + 1).to_be_bytes());
-    Mac([0x02, 0x00, a, b, c, d])
 }
 
 fn check_name(name: &str) -> Result<(), String> {

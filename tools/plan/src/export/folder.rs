@@ -1,0 +1,108 @@
+//! The export that is in a folder already.
+
+use std::collections::BTreeMap;
+use std::fs;
+use std::path::Path;
+
+use serde_json::Value;
+use switchback_model::reader::{BadFile, Name, Source};
+use toml::de::{DeTable, DeValue};
+
+use crate::Plan;
+
+/// The name of the network file, and what it is called if a node's file has that name.
+pub const NETWORK_FILES: [&str; 2] = ["network.toml", "whole-network.toml"];
+pub const TOPOLOGY_SUFFIX: &str = ".clab.yml";
+
+#[derive(Default)]
+pub(super) struct Folder {
+    /// Each node's file, by the node's name.
+    pub nodes: BTreeMap<String, Value>,
+    pub network: Value,
+    /// The text of each containerlab topology.
+    pub topologies: Vec<String>,
+}
+
+impl Folder {
+    /// With a lock, a file that can't be read is passed over. Without one, nothing else knows its numbers.
+    pub fn read(directory: &Path, plan: &Plan, has_lock: bool) -> Result<Self, BadFile> {
+        let read = |name: &str| match Source::open(&directory.join(name)).and_then(|source| parse(&source)) {
+            Err(_) if has_lock => Ok(Value::Null),
+            file => file.map_err(|bad| {
+                let remedy = "mend it, or export into an empty folder to number everything afresh";
+                bad.and(format!("is part of an earlier export, whose numbers must be kept; {remedy}"))
+            }),
+        };
+        let is_there = |name: &str| directory.join(name).exists();
+        let mut files: Vec<_> = plan.all_nodes().map(|node| format!("{}.toml", node.name)).collect();
+
+        let mut folder = Self::default();
+        for name in NETWORK_FILES.into_iter().filter(|name| is_there(name)) {
+            let network = read(name)?;
+            if list(&network["files"]).iter().any(|listed| files.iter().any(|file| listed == file)) {
+                folder.network = network;
+                break;
+            }
+        }
+        // The network file tells the last export's files from those that earlier ones left.
+        match folder.network["files"].as_array() {
+            Some(listed) => files = listed.iter().filter_map(Value::as_str).map(String::from).collect(),
+            None => files.retain(|file| is_there(file)),
+        }
+        for node in
+            files.iter().filter_map(|file| file.strip_suffix(".toml")?.parse().ok()).map(|Name(node)| node)
+        {
+            let file = read(&format!("{node}.toml"))?;
+            if file["name"] == node {
+                folder.nodes.insert(node, file);
+            }
+        }
+        if !has_lock && !folder.nodes.is_empty() {
+            folder.topologies = topologies(directory, &plan.name)?;
+        }
+        Ok(folder)
+    }
+}
+
+/// A lab's topologies, the newest first.
+fn topologies(directory: &Path, lab: &str) -> Result<Vec<String>, BadFile> {
+    let mut found = Vec::new();
+    for file in fs::read_dir(directory).into_iter().flatten().flatten() {
+        if file.file_name().to_string_lossy().ends_with(TOPOLOGY_SUFFIX) {
+            let source = Source::open(&file.path())?;
+            if source.text().contains(&format!("\nname: \"{lab}\"\n")) {
+                found.push((file.metadata().and_then(|data| data.modified()).ok(), source.text().to_owned()));
+            }
+        }
+    }
+    found.sort();
+    Ok(found.into_iter().rev().map(|(_, text)| text).collect())
+}
+
+/// A file as it is written, with its counts not spelled out.
+pub(super) fn parse(source: &Source) -> Result<Value, BadFile> {
+    let table = DeTable::parse(source.text()).map_err(|error| {
+        let before = error.span().and_then(|span| source.text().get(..span.start)).unwrap_or_default();
+        let line = before.matches('\n').count() + 1;
+        BadFile::whole(source.name(), format!("is not TOML on line {line}: {}", error.message()))
+    })?;
+    Ok(plain(&DeValue::Table(table.into_inner())))
+}
+
+fn plain(value: &DeValue) -> Value {
+    match value {
+        DeValue::String(text) => text.as_ref().into(),
+        DeValue::Integer(number) => i64::from_str_radix(number.as_str(), number.radix()).ok().into(),
+        DeValue::Float(number) => number.as_str().into(),
+        DeValue::Boolean(flag) => (*flag).into(),
+        DeValue::Datetime(time) => time.to_string().into(),
+        DeValue::Array(items) => items.iter().map(|item| plain(item.get_ref())).collect(),
+        DeValue::Table(keys) => {
+            keys.iter().map(|(key, value)| (key.get_ref().to_string(), plain(value.get_ref()))).collect()
+        }
+    }
+}
+
+pub(super) fn list(value: &Value) -> &[Value] {
+    value.as_array().map_or(&[], Vec::as_slice)
+}

@@ -1,0 +1,54 @@
+//! What a lock file calls each entry of a design. Nothing here depends on the order of anything in the lab file.
+
+/// The sides of a transit LSP, each of which has a label.
+pub const SIDES: [&str; 2] = ["west", "east"];
+
+pub fn node(name: &str) -> String {
+    format!("node {name}")
+}
+
+pub fn host(name: &str) -> String {
+    format!("host {name}")
+}
+
+pub fn lsp(name: &str) -> String {
+    format!("lsp {name}")
+}
+
+pub fn side(lsp: &str, side: &str) -> String {
+    format!("{lsp}, {side}")
+}
+
+pub fn service(name: &str) -> String {
+    format!("service {name}")
+}
+
+pub fn port(neighbour: &str) -> String {
+    format!("port to {neighbour}")
+}
+
+pub fn link(ends: [&str; 2]) -> String {
+    between("link", ends)
+}
+
+/// A link as G.8032 rings use it.
+pub fn ring_link(ends: [&str; 2]) -> String {
+    between("ring link", ends)
+}
+
+pub fn interconnection(nodes: [&str; 2]) -> String {
+    between("interconnection", nodes)
+}
+
+pub fn ethernet_ring(name: &str) -> String {
+    format!("ring {name}")
+}
+
+/// A node's port 0 and port 1 on a G.8032 ring.
+pub fn ring_ports(ring: &str, node: &str) -> String {
+    format!("ports of ring {ring} at {node}")
+}
+
+fn between(kind: &str, [a, b]: [&str; 2]) -> String {
+    format!("{kind} {}-{}", a.min(b), a.max(b))
+}

@@ -1,0 +1,234 @@
+//! From a lab's links to each node's ports and interfaces, and to the links of the plan.
+
+use std::time::Duration;
+
+use switchback_model::reader::Table;
+
+use super::numbering::mac;
+use super::{HEADROOM, HOST_MTU, LabHost, LabNode, Network};
+use crate::interfaces::port_name;
+use crate::lock::{Pool, Series, entry};
+use crate::lsp::Oam;
+use crate::ports::{self, Identity, Port};
+use crate::{End, EndKind, Failure, Keys, Link, Node, Plan, Service};
+
+/// A link's section OAM.
+pub(super) struct Section {
+    oam: Oam,
+    number: Series,
+    first_end: usize,
+}
+
+/// A node's MPLS port.
+pub(super) struct LabPort {
+    neighbour: usize,
+    link: usize,
+    /// Its IF_Num, unless it has section OAM.
+    number: Option<u32>,
+}
+
+impl Network {
+    /// Gives a link section OAM, unless it has its own. This must come before its [`Self::port`].
+    pub fn watch_link(&mut self, nodes: [usize; 2], oam: &Oam) {
+        if let Some(link) = self.link(nodes).filter(|&link| self.links[link].section.is_none()) {
+            self.links[link].section = Some(self.section(link, oam.clone()));
+        }
+    }
+
+    pub(super) fn section(&mut self, link: usize, oam: Oam) -> Section {
+        let nodes = self.links[link].nodes;
+        let entry = entry::link(nodes.map(|node| self.nodes[node].name.as_str()));
+        let first_end = nodes[usize::from(self.is_reversed(&entry, nodes))];
+        // It is an IF_Num at both nodes, as the numbers of their other ports are.
+        let pools = nodes.map(|node| Pool::Ports(self.nodes[node].name.clone()));
+        pools.iter().for_each(|ports| self.numbers.skip_past(Pool::Paths, ports));
+        let number = self.numbers.take(&[Pool::Paths], &entry, 1);
+        if !self.numbers.is_first_export() {
+            pools.into_iter().for_each(|ports| self.numbers.reserve(ports, number.at(0)));
+        }
+        Section { oam, number, first_end }
+    }
+
+    /// The name of a node's MPLS port to a neighbour. Its first use puts it in the node's file.
+    pub fn port(&mut self, node: usize, neighbour: usize) -> String {
+        let other = self.nodes[neighbour].name.clone();
+        let is_new = self.nodes[node].ports.iter().all(|port| port.neighbour != neighbour);
+        if is_new && let Some(link) = self.link([node, neighbour]) {
+            let LabNode { name, file, ports, ports_place, .. } = &mut self.nodes[node];
+            let pool = Pool::Ports(name.clone());
+            let number = if self.links[link].section.is_some() {
+                self.numbers.skip(pool, 1);
+                None
+            } else {
+                Some(self.numbers.take(&[pool], &entry::port(&other), 1).at(0))
+            };
+            if ports.is_empty() {
+                *ports_place = file.end();
+            }
+            ports.push(LabPort { neighbour, link, number });
+        }
+        port_name(&other)
+    }
+
+    /// A node's interface towards a neighbour.
+    pub fn interface(&self, node: usize, neighbour: usize) -> String {
+        self.interfaces.get(&self.nodes[node].name, &self.nodes[neighbour].name)
+    }
+
+    /// The interface of a host's node that leads to it.
+    pub fn host_interface(&self, host: usize) -> String {
+        let LabHost { host, node, .. } = &self.hosts[host];
+        self.interfaces.get(&self.nodes[*node].name, &host.name)
+    }
+
+    pub(super) fn check_interfaces(&self, top: &Table) {
+        let name = |node: usize| self.nodes[node].name.as_str();
+        let links = self.links.iter().map(|link| link.nodes.map(name)).flat_map(|[a, b]| [[a, b], [b, a]]);
+        let hosts = self.hosts.iter().map(|host| [name(host.node), &host.host.name]);
+        self.interfaces.check(top, links.chain(hosts));
+    }
+
+    /// A first export can give a plain port the IF_Num of a section, which a node takes only while that port has it by
+    /// its position. Such a port gets a number of its own once the node has too few ports for that.
+    fn separate_port_numbers(&mut self, node: usize) {
+        let ports = &self.nodes[node].ports;
+        let sections =
+            ports.iter().filter_map(|port| Some(self.links[port.link].section.as_ref()?.number.at(0)));
+        let beyond: Vec<_> = sections.filter(|&number| number as usize > ports.len()).collect();
+        for index in 0..ports.len() {
+            let LabNode { name, ports, .. } = &self.nodes[node];
+            if ports[index].number.is_some_and(|number| beyond.contains(&number)) {
+                let entry = entry::port(&self.nodes[ports[index].neighbour].name);
+                self.nodes[node].ports[index].number =
+                    Some(self.numbers.replace(Pool::Ports(name.clone()), &entry));
+            }
+        }
+    }
+
+    /// What a node's file says of one of its ports.
+    fn describe(&self, node: usize, port: &LabPort) -> Port {
+        let (link, far) = (&self.links[port.link], &self.nodes[port.neighbour]);
+        let (name, interface) = (port_name(&far.name), self.interface(node, port.neighbour));
+        let mut keys = Keys::default();
+        keys.set("name", name.as_str());
+        if interface != name {
+            keys.set("interface", interface.as_str());
+        }
+        if let Some(vlan) = link.vlan {
+            keys.set("vlan", u32::from(vlan));
+        }
+        if link.oam_queue {
+            keys.set("oam_queue", true);
+        }
+        let next_hop = link
+            .next_hop
+            .filter(|_| far.external)
+            .unwrap_or(mac(far.mac_number, self.nodes[node].mac_number));
+        match link.addressed {
+            true => keys.set("next_hop", next_hop.to_string().as_str()),
+            false => keys.set("point_to_point", true),
+        };
+        let identity = match &link.section {
+            Some(Section { oam, number, first_end }) => {
+                let mut table = Keys::default();
+                oam.write(&mut table, "if_num", (number, 0), far.id, node == *first_end);
+                Identity::Section(table)
+            }
+            None => {
+                let back = far.ports.iter().find(|back| back.neighbour == node).and_then(|back| back.number);
+                let [number, peer_number] = [port.number, back].map(Option::unwrap_or_default);
+                Identity::Plain { number, peer: far.id, peer_number }
+            }
+        };
+        Port { keys, identity }
+    }
+
+    /// A node's end of a link to `other`, which has that name and MAC number. `real` is this machine's interface.
+    fn end(&self, node: usize, (other, number): (&str, u32), real: Option<&String>) -> End {
+        let LabNode { name, external, mac_number, .. } = &self.nodes[node];
+        let interface = self.interfaces.get(name, other);
+        let (kind, port) = match real {
+            Some(real) if *external => (EndKind::External, real.clone()),
+            _ => (EndKind::Node, interface.clone()),
+        };
+        End { name: name.clone(), kind, interface, port, mac: mac(*mac_number, number) }
+    }
+
+    /// The links that the lab lays, and the others.
+    fn lay_links(&mut self) -> [Vec<Link>; 2] {
+        let link_mtu = self.hosts.iter().map(|host| host.mtu).fold(HOST_MTU, u16::max) + HEADROOM;
+        let (mut links, mut external_links) = (Vec::new(), Vec::new());
+        for link in &self.links {
+            let [a, b] = link.nodes;
+            let end = |node, other: usize| {
+                self.end(
+                    node,
+                    (&self.nodes[other].name, self.nodes[other].mac_number),
+                    link.interface.as_ref(),
+                )
+            };
+            let is_laid = link.nodes.iter().any(|&node| !self.nodes[node].external);
+            if is_laid { &mut links } else { &mut external_links }.push(Link {
+                ends: [end(a, b), end(b, a)],
+                mtu: link.mtu.unwrap_or(link_mtu),
+                delay: link.delay.unwrap_or_default(),
+                queues: link.queues.unwrap_or(1),
+                allow_shared_risk: link.allow_shared_risk,
+                vni: 0,
+            });
+        }
+        for entry @ LabHost { host, node, mtu, mac_number, interface } in &self.hosts {
+            let (port, mac) =
+                (port_name(&self.nodes[*node].name), mac(*mac_number, self.nodes[*node].mac_number));
+            let own =
+                End { name: host.name.clone(), kind: EndKind::Host, interface: port.clone(), port, mac };
+            if self.is_present(entry) { &mut links } else { &mut external_links }.push(Link {
+                ends: [own, self.end(*node, (&host.name, *mac_number), interface.as_ref())],
+                mtu: *mtu,
+                delay: Duration::ZERO,
+                queues: 1,
+                allow_shared_risk: false,
+                vni: 0,
+            });
+        }
+        for (link, position) in links.iter_mut().zip(1..) {
+            let entry = entry::link(link.ends.each_ref().map(|end| end.name.as_str()));
+            link.vni = self.numbers.take_one(Pool::Vnis, &entry, position, Pool::Vnis.range());
+        }
+        [links, external_links]
+    }
+
+    /// The plan, or why some entry has no numbers.
+    pub fn into_plan(
+        mut self,
+        name: &str,
+        services: Vec<Service>,
+        failures: Vec<Failure>,
+    ) -> Result<Plan, String> {
+        (0..self.nodes.len()).for_each(|node| self.separate_port_numbers(node));
+        for node in 0..self.nodes.len() {
+            let ports = self.nodes[node].ports.iter().map(|port| self.describe(node, port)).collect();
+            let LabNode { file, ports_place, .. } = &mut self.nodes[node];
+            ports::write(file, *ports_place, ports);
+        }
+        let [links, external_links] = self.lay_links();
+        let hosts =
+            self.hosts.iter().filter(|host| self.is_present(host)).map(|host| host.host.clone()).collect();
+        let (mut nodes, mut external_nodes) = (Vec::new(), Vec::new());
+        for LabNode { name, file, external, .. } in self.nodes {
+            if external { &mut external_nodes } else { &mut nodes }.push(Node { name, file });
+        }
+        let lock = self.numbers.finish()?;
+        Ok(Plan {
+            name: name.into(),
+            nodes,
+            external_nodes,
+            hosts,
+            links,
+            external_links,
+            services,
+            failures,
+            lock,
+        })
+    }
+}
