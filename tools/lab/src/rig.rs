@@ -57,7 +57,7 @@ impl Rig {
         command
             .arg("run")
             .arg(&path)
-            .env_remove(switchback_model::SOCKET_VARIABLE)
+            .env(switchback_model::SOCKET_VARIABLE, &socket)
             .stderr(File::create(&log)?);
         let mut node = RigNode { daemon: command.spawn()?, socket };
         wait_for(START_TIME, Duration::from_millis(10), || {
