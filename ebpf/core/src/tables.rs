@@ -115,6 +115,12 @@ pub trait Engine: Tables {
         self.row(sequence)?.eliminate(self, number, leg, size)
     }
 
+    /// [`Sequence::check_start`], likewise.
+    #[inline(always)]
+    fn check_start(&self, sequence: Id<Sequence>, number: u32, leg: u32, size: u32) -> Result<(), Reason> {
+        self.row(sequence)?.check_start(self, number, leg, size)
+    }
+
     /// Counts one frame of `bytes`.
     #[inline(always)]
     fn count(&self, counter: Id<Counter>, bytes: u32) {

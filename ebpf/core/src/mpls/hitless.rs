@@ -90,19 +90,10 @@ impl Sequence {
         self.is_starting.get()
     }
 
-    /// Lets one copy of each number through, and measures the paths by the two. `leg` is a [`Leg`]'s number.
-    #[inline(always)]
-    pub fn eliminate(&self, engine: &impl Engine, number: u32, leg: u32, size: u32) -> Result<(), Reason> {
-        if self.is_starting() {
-            self.check_start(engine, number % NUMBERS, leg, size)?;
-        }
-        self.take_first(engine, number, leg, size)
-    }
-
     /// Refuses a copy that other tables may have delivered: one whose twin the other path had brought before the start.
     /// Until that path is heard there is no telling, and the frame is left to its twin.
     #[inline(always)]
-    fn check_start(&self, engine: &impl Engine, number: u32, leg: u32, size: u32) -> Result<(), Reason> {
+    pub fn check_start(&self, engine: &impl Engine, number: u32, leg: u32, size: u32) -> Result<(), Reason> {
         if engine.roughly_now() > self.start.over_at.get() {
             self.is_starting.set(false);
             return Ok(());
@@ -121,9 +112,9 @@ impl Sequence {
         Ok(())
     }
 
-    /// As [`Self::eliminate`], once the start is over.
+    /// Lets one copy of each number through, and measures the paths by the two. `leg` is a [`Leg`]'s number.
     #[inline(always)]
-    fn take_first(&self, engine: &impl Engine, number: u32, leg: u32, size: u32) -> Result<(), Reason> {
+    pub fn eliminate(&self, engine: &impl Engine, number: u32, leg: u32, size: u32) -> Result<(), Reason> {
         let (number, leg) = (number % NUMBERS, opaque(leg as usize) % 2);
         let copies = &self.copies[leg];
         let stopwatch = &self.stopwatches[opaque(number as usize) % STOPWATCHES];
@@ -180,8 +171,11 @@ impl Arrival<'_> {
         // A far end that isn't hitless sends zero every time (RFC 4448 section 4.6), and gets plain 1+1.
         let numbered = number != 0 || sequence.history.has_reached_the_end();
         if numbered && IN_LINE {
-            sequence.take_first(engine, number, self.leg, size)?;
+            sequence.eliminate(engine, number, self.leg, size)?;
         } else if numbered {
+            if sequence.is_starting() {
+                engine.check_start(id, number, self.leg, size)?;
+            }
             engine.eliminate(id, number, self.leg, size)?;
         } else if self.selected {
             engine.count(sequence.unnumbered.get(), size);

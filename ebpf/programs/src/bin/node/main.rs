@@ -16,6 +16,7 @@ use aya_ebpf::bindings::{BPF_F_BROADCAST, BPF_F_EXCLUDE_INGRESS, xdp_md};
 use aya_ebpf::macros::xdp;
 use aya_ebpf::programs::XdpContext;
 use maps::Kernel;
+use switchback_core::counter::opaque;
 use switchback_core::interface::{Ingress, InterfaceId, Role};
 use switchback_core::{Engine, Reason, Tables, Verdict, bridge, mpls};
 use switchback_programs::XdpFrame;
@@ -133,11 +134,12 @@ fn receive_any(context: &XdpContext, role: Role) -> Option<u32> {
     };
     // The copy waits in memory. Held by value, an absent one is undefined registers, which the verifier won't see spilled.
     let mut room = MaybeUninit::uninit();
-    let copy = role.copy_for_control(&engine, ingress, &mut frame).map(|copy| &*room.write(copy));
+    let has_copy = role.copy_for_control(&engine, ingress, &mut frame).map(|copy| room.write(copy)).is_some();
+    // The compiler would otherwise repeat all that follows for each case.
+    let has_copy = role == Role::Bridge && opaque(has_copy.into()) != 0;
     let verdict = role.receive(&engine, ingress, &mut frame);
-    if let Some(copy) = copy
-        && maps::copies.output(copy, 0).is_err()
-    {
+    // SAFETY: with `has_copy` it has been written.
+    if has_copy && maps::copies.output(unsafe { room.assume_init_ref() }, 0).is_err() {
         dropped(Reason::ReceiveRingFull);
     }
     Some(match verdict {

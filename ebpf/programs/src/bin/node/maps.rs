@@ -151,6 +151,15 @@ impl Engine for Kernel {
     }
 
     #[inline(always)]
+    fn check_start(&self, sequence: Id<Sequence>, number: u32, leg: u32, size: u32) -> Result<(), Reason> {
+        if check_start(sequence.index(), number, leg, size) == FIRST {
+            Ok(())
+        } else {
+            Err(Reason::Duplicate)
+        }
+    }
+
+    #[inline(always)]
     fn lane(&self) -> &Lane {
         self.lane
     }
@@ -176,5 +185,19 @@ extern "C" fn eliminate(sequence: u32, number: u32, leg: u32, size: u32) -> u32 
         Ok(()) => FIRST,
         Err(Reason::Duplicate) => DUPLICATE,
         Err(_) => TOO_LATE,
+    }
+}
+
+/// A function apart from [`eliminate`]. Linux 6.1 allows a chain of calls 512 bytes of stack, and the two together need more.
+#[unsafe(no_mangle)]
+#[inline(never)]
+extern "C" fn check_start(sequence: u32, number: u32, leg: u32, size: u32) -> u32 {
+    let Some(engine) = Kernel::on_this_cpu() else { return DUPLICATE };
+    match engine
+        .row(Id::<Sequence>::new(sequence))
+        .and_then(|row| row.check_start(&engine, number, leg, size))
+    {
+        Ok(()) => FIRST,
+        Err(_) => DUPLICATE,
     }
 }
