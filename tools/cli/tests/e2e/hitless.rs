@@ -173,7 +173,7 @@ fn new_tables_lose_no_frame_and_deliver_none_twice(engine: Engine) {
 
 fn a_quick_cold_start_delivers_nothing_twice_and_is_heard_at_once(engine: Engine) {
     let lab = lab_with("", engine);
-    succeed(&mut lab.cli("delay p z 480ms --one-way"));
+    succeed(&mut lab.cli("delay a p 480ms --one-way"));
     let mut capture = lab.capture(&[("z", "w")]).unwrap();
     let reading = lab.metered(LIGHT, || {
         sleep(5 * MOMENT);
