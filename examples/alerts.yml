@@ -36,6 +36,13 @@ groups:
         annotations:
           summary: "Ring {{ $labels.ring }} is in {{ $labels.state }}"
 
+      - alert: SwitchbackUnmonitored
+        expr: switchback_oam_monitored == 0
+        for: 10m
+        labels: { severity: warning }
+        annotations:
+          summary: "A silent cut of {{ $labels.kind }} {{ $labels.name }} would go unnoticed"
+
       - alert: SwitchbackFlapping
         expr: increase(switchback_group_switches_total[30m]) > 4
         labels: { severity: warning }

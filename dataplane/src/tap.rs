@@ -7,13 +7,13 @@ use std::sync::{Arc, PoisonError, RwLock};
 
 use aya::maps::{HashMap, HashOfMaps, Map, MapData, RingBuf};
 use aya_obj::generated::bpf_map_type::BPF_MAP_TYPE_RINGBUF;
-use crossbeam_queue::ArrayQueue;
 use serde::{Deserialize, Serialize};
 use switchback_core::Buffer;
 use switchback_core::record::SNAP_LEN;
 use switchback_core::tap::{OUTBOUND, is_oam};
 
 use crate::error::Context;
+use crate::mailbox::queue::Queue;
 use crate::programs::{Programs, map};
 use crate::records::Records;
 use crate::{Error, monotonic_ns};
@@ -47,7 +47,7 @@ pub struct Tapped {
 pub(crate) struct Outlet {
     ifindex: u32,
     only_oam: bool,
-    frames: ArrayQueue<Tapped>,
+    frames: Queue<Tapped>,
     missed: AtomicU64,
 }
 
@@ -103,8 +103,7 @@ impl Tap {
         let mut taps: Taps<MapData> = taps.and_then(|taps| Map::HashMap(taps).try_into()).doing(what)?;
         taps.insert(ifindex, [only_oam.into(), 0], 0).doing(what)?;
         map::<Rings>(&mut programs.object, "tap_rings")?.insert(ifindex, &ring, 0).doing(what)?;
-        let outlet =
-            Arc::new(Outlet { ifindex, only_oam, frames: ArrayQueue::new(QUEUED), missed: 0.into() });
+        let outlet = Arc::new(Outlet { ifindex, only_oam, frames: Queue::new(QUEUED), missed: 0.into() });
         change_outlets(|outlets| outlets.push(outlet.clone()));
         Ok(Self { records: Records(ring), taps, outlet, missed_by_xdp: 0 })
     }

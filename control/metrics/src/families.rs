@@ -2,6 +2,7 @@
 
 use serde::Serialize;
 use switchback_machines::linear::Path;
+use switchback_machines::oam::{self, Verification};
 use switchback_node::Snapshot;
 use switchback_node::snapshot::{Copies, Count, EndPoint};
 
@@ -131,6 +132,18 @@ fn oam(out: &mut Exposition, snapshot: &Snapshot) {
         "oam_up",
         "1 while an end point has no signal fail.",
         ends().map(|end| of(end, end.status.condition.fail.is_none().into())),
+    );
+    out.add(
+        "oam_monitored",
+        "0 while no continuity check is armed, so that a silent cut would go unnoticed.",
+        ends().map(|end| of(end, (end.status.state != oam::State::Unmonitored).into())),
+    );
+    let verified =
+        |end: &EndPoint| Some(of(end, (end.status.verification? != Verification::Unverified).into()));
+    out.add(
+        "oam_verified",
+        "1 if the peer that is heard is known to be the right one, and 0 if it sends nothing to know it by.",
+        ends().filter_map(verified),
     );
     let defects = ends().flat_map(|end| {
         end.status

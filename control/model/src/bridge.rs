@@ -22,7 +22,7 @@ pub struct Bridge {
     /// How many addresses the table has places for.
     pub table_size: u32,
     pub ports: Vec<BridgePort>,
-    /// A sub-ring comes after the ring that it is attached to.
+    /// A sub-ring's end comes after the rings that it is attached to.
     pub rings: Vec<EthernetRing>,
 }
 
@@ -79,7 +79,26 @@ impl BridgePort {
 pub struct LinkCheck {
     pub vlan: Option<u16>,
     pub ccm: oam::CcmConfig,
+    /// No interval was asked for, so it follows the neighbour's.
+    pub default_interval: bool,
     pub hold_up: Duration,
+}
+
+impl LinkCheck {
+    pub fn has_identifiers(&self) -> bool {
+        self.ccm.peer_mep != oam::CcmConfig::ANY_PEER
+    }
+
+    /// The settings of its end point.
+    pub fn config(&self) -> oam::Config {
+        oam::Config {
+            continuity: oam::Continuity::Ccm(self.ccm),
+            arming: if self.has_identifiers() { oam::Arming::AtStart } else { oam::Arming::WhenHeard },
+            default_interval: self.default_interval,
+            hold_up: self.hold_up,
+            ..oam::Config::default()
+        }
+    }
 }
 
 /// The node's own Linux stack, at the far end of a veth pair that the node makes for the port.
@@ -101,8 +120,9 @@ pub struct EthernetRing {
     pub raps_vlan: u16,
     /// The node ID is left blank.
     pub config: erps::Config,
-    /// For the end of a sub-ring, the index of the ring that its topology changes are signalled to.
-    pub attached_to: Option<usize>,
+    /// For the end of a sub-ring, the indices of the rings that its topology changes are signalled to: the one
+    /// that the file names, and each that passes through this node with one of its VLANs.
+    pub attached_to: Vec<usize>,
     pub propagate_tc: bool,
 }
 

@@ -136,6 +136,8 @@ pub struct Port {
     pub priority: u8,
     /// [`Mac::MPLS_TP_POINT_TO_POINT`] on a link that is declared point-to-point.
     pub next_hop: Mac,
+    /// RFC 6370's IF_Num, for a port whose OAM has no identifiers.
+    pub if_num: Option<u32>,
     /// The node's own frames leave the interface by a queue that carries no data.
     pub oam_queue: bool,
     /// Section OAM.
@@ -199,13 +201,15 @@ pub struct Side {
 }
 
 /// A linear protection group. Its LSPs belong to no other group, and carry nothing but the group.
-/// Both have an OAM end point, if only one that listens.
+/// Both have an OAM end point.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Group {
     pub name: String,
     pub working: LspId,
     pub protection: LspId,
     pub config: linear::Config,
+    /// It starts in APS mode, and runs in PSC mode if the far end does.
+    pub follows_mode: bool,
     pub domain: crate::Domain,
 }
 

@@ -26,7 +26,7 @@ pub use daemon::{
 };
 pub use follower::Follower;
 pub use live::Handle;
-pub use node::{Memory, Node, Outbox};
+pub use node::{KnownPeers, Memory, Node, Outbox};
 pub use order::{Order, ProbeRequest};
 pub use protocol::answer_requests;
 pub use report::{Event, Report};

@@ -152,7 +152,11 @@ fn a_files_spellings_are_served_in_canonical_form() {
         (&json!("1-plus-1-unidir-no-apc"), &json!(7))
     );
     assert_eq!((&group["hold-off-time"], &group["switchback-protection:mode"]), (&json!("0"), &json!("psc")));
-    assert_eq!(instance(&node, &format!("{LSP_DOMAIN}/mas/ma=w"))["cc-enable"], false);
+    let implied = instance(&node, &format!("{LSP_DOMAIN}/mas/ma=w"));
+    assert_eq!(
+        (&implied["cc-enable"], &implied["switchback-oam:continuity"]),
+        (&json!(true), &json!("auto"))
+    );
     let watched = instance(&node, &format!("{LSP_DOMAIN}/mas/ma=p"));
     assert_eq!(watched["switchback-oam:interval"], 25_000);
     let degrade = json!({"lm-deg-m": 10, "lm-deg-thr": "5.0", "lm-m": 10});
@@ -223,7 +227,7 @@ fn a_sub_ring_may_be_named_before_its_major_ring_and_that_may_be_edited() {
     let edited = patch(&rings, "switchback-ethernet-ring:rings/ring=z", json!({"guard": 100})).unwrap();
     for configuration in [edited, put_all(&node(""), get(&rings, "").as_bytes())] {
         let rings = &configuration.model().bridge.rings;
-        assert_eq!((&rings[1].name[..], rings[1].attached_to), ("a", Some(0)));
+        assert_eq!((&rings[1].name[..], &rings[1].attached_to[..]), ("a", &[0][..]));
     }
 }
 

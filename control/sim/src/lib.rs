@@ -6,5 +6,5 @@
 mod network;
 mod station;
 
-pub use network::{Change, End, Ending, Fibre, Journey, Network, NodeId, Passage, Step};
+pub use network::{Change, End, Ending, Fibre, Journey, Network, NodeId, Passage, Pause, Step};
 pub use station::{Port, Shift};

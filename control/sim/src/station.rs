@@ -8,7 +8,7 @@ use switchback_core::{Buffer, Id, Verdict};
 use switchback_dataplane::{Draft, Interface, Outgoing, Repetition, Tables, View};
 use switchback_machines::Time;
 use switchback_model::Model;
-use switchback_node::{Compiled, Event, Memory, Node, Parts, Report, State, Unfit, compile};
+use switchback_node::{Compiled, Event, KnownPeers, Memory, Node, Parts, Report, State, Unfit, compile};
 use switchback_wire::Mac;
 
 /// What a real node would learn of an interface from the kernel.
@@ -48,8 +48,17 @@ fn ifindex(interface: InterfaceId) -> u32 {
 }
 
 impl Station {
-    pub fn start(now: Time, model: &Arc<Model>, ports: &[Port], down: &[InterfaceId]) -> Result<Self, Unfit> {
+    /// `peers` is what its store has from before.
+    pub fn start(
+        now: Time,
+        model: &Arc<Model>,
+        ports: &[Port],
+        down: &[InterfaceId],
+        peers: KnownPeers,
+    ) -> Result<Self, Unfit> {
         let mut station = Self::build(now, model, ports, down, None)?;
+        station.state.adopt_known_peers(peers.clone());
+        station.node.known_peers = peers;
         station.node.start(now, None);
         Ok(station)
     }

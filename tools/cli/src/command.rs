@@ -36,7 +36,9 @@ Verbs for an LSP, a service or a port (write lsp:NAME, service:NAME or port:NAME
   lock               Take the path out of service at both ends
   unlock             End this node's lock, and its loopback
   loopback           Turn all that arrives back; needs a lock, or at a transit node west or east
-  clear-loopback     End a loopback";
+  clear-loopback     End a loopback
+  accept-peer        Take the far end that is heard now in place of the one that was learned;
+                     for a port or a group, on all its paths";
 
 #[derive(clap::Args)]
 #[command(after_help = VERBS)]

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use switchback_model::reader::{Name, Names, Table};
-use switchback_model::sections::{VLANS, bridge, ethernet_ring};
+use switchback_model::sections::{VLANS, bridge, ethernet_ring, link_check};
 use switchback_model::{Bridge, Vlans};
 
 use crate::lock::{Pool, entry};
@@ -135,13 +135,16 @@ fn read_ring(
     Some(Ring { name, path: path?, rpl: rpl?, neighbour, vlans, raps_vlan, sub_ring, settings, port, oam })
 }
 
-/// CCMs run on every ring link, unless `ccm = false`.
+/// CCMs run on every ring link, unless they are turned off.
 fn read_oam(ring: &Table) -> Option<Keys> {
-    let keys = ring.table("oam", |table| {
+    let check = ring.table("oam", |table| {
         let meg = |text: String| text.parse::<switchback_wire::oam::ccm::MegId>();
-        Some(table.capture(|| (bridge::read_check(table), table.get_with("meg_id", meg))).1)
+        let ((check, _), keys) =
+            table.capture(|| (link_check::read_behaviour(table), table.get_with("meg_id", meg)));
+        Some(check.map(|_| keys))
     });
-    ring.get("ccm").unwrap_or(true).then(|| keys.unwrap_or_default().into())
+    let is_on = ring.get("ccm").unwrap_or(true);
+    check.unwrap_or(Some(Vec::new())).filter(|_| is_on).map(Keys::from)
 }
 
 fn read_sub_ring(
@@ -163,7 +166,7 @@ fn read_sub_ring(
         }
     });
     let virtual_channel = table.get(table.required("virtual_channel", "true"));
-    let propagate_tc = table.get("propagate_tc").unwrap_or(false);
+    let propagate_tc = table.get("propagate_tc").unwrap_or(true);
     Some(SubRing { attached_to: attached_to?, virtual_channel: virtual_channel?, propagate_tc })
 }
 
@@ -186,6 +189,8 @@ fn write_ring_ports(network: &mut Network, rings: &[Ring]) -> Vec<[usize; 2]> {
                 if let Some(oam) = &ring.oam {
                     let table = file.add("[bridge_port.oam]").set("meg_id", meg.as_str()).set_all(oam);
                     table.set("mep_id", mep).set("peer_mep_id", peer);
+                } else {
+                    file.add("[bridge_port.oam]").set("continuity", "off");
                 }
             }
         }

@@ -49,13 +49,6 @@ impl Numbers {
         self.start_at(pool, next);
     }
 
-    /// Gives an entry a new number in place of the one that it has.
-    pub fn replace(&mut self, pool: Pool, entry: &str) -> u32 {
-        let number = self.advance(std::slice::from_ref(&pool), entry, 1);
-        self.new.hold(&pool, entry, Series::new(number, 1));
-        number
-    }
-
     /// Keeps entries that are new to the lock off a number.
     pub fn reserve(&mut self, pool: Pool, number: u32) {
         self.reserved.entry(pool).or_default().insert(number..number + 1);

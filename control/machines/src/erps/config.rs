@@ -99,6 +99,11 @@ impl Config {
         self.guard + REPEAT
     }
 
+    /// How long after its start the owner declares the RPL blocked.
+    pub fn wait_at_start(&self) -> Duration {
+        self.wait_to_block().min(self.wait_to_restore)
+    }
+
     /// Whether the port is a link that can fail and be blocked.
     pub fn has_port(&self, port: RingPort) -> bool {
         port == RingPort::Port0 || !self.topology.is_interconnection()

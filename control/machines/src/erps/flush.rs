@@ -35,6 +35,10 @@ impl FlushLogic {
         }
     }
 
+    pub fn remembers(&self, port: RingPort) -> bool {
+        self.0[port].is_some()
+    }
+
     pub fn forget(&mut self) {
         self.0 = [None; 2];
     }

@@ -121,6 +121,9 @@ pub struct Ring {
     sender: Sender,
     alarms: Alarms,
     counters: Counters,
+    /// It has not been idle since its cold start.
+    #[serde(skip)]
+    is_starting: bool,
     #[serde(skip)]
     outputs: VecDeque<Output>,
 }
@@ -147,6 +150,7 @@ impl Ring {
             sender: Sender::default(),
             alarms: Alarms::default(),
             counters: Counters::default(),
+            is_starting: true,
             outputs: VecDeque::new(),
         };
         ring.initialise(now);
@@ -244,6 +248,10 @@ impl Ring {
         self.counters.received += 1;
         self.alarms.heard();
         let own = message.node_id == self.config.node_id;
+        // An idle node that hears R-APS(NR) has missed a failure, and the flush that went with it.
+        let is_no_request = message.request == Request::NoRequest && !message.rpl_blocked;
+        self.flush_wanted |=
+            self.state == State::Idle && is_no_request && self.flush_logic.remembers(port) && !own;
         self.flush_wanted |= self.flush_logic.receive(port, &message, self.config.topology) && !own;
         let top = match message.request {
             _ if own => return,
@@ -258,14 +266,48 @@ impl Ring {
         if top == Top::RemoteRplBlocked && self.is_owner() {
             self.alarms.heard_second_owner(now);
         }
-        if self.guard_until.is_none() {
+        if self.guard_until.is_some() {
+            return;
+        }
+        let was_idle = self.state == State::Idle;
+        match top {
+            Top::RemoteNoRequest { .. } if was_idle => self.catch_up(now, top),
+            _ => self.request(now, top),
+        }
+        // A version 1 owner may send no BPR, and the flush logic then takes its R-APS(SF) for its R-APS(NR,RB).
+        let ends_idle = was_idle && top == Top::RemoteSignalFail && !message.do_not_flush;
+        self.flush_wanted |= ends_idle && message.version == Version::V1;
+        if let Top::RemoteNoRequest { higher } = top {
+            self.answer_no_request(now, higher);
+        }
+    }
+
+    /// R-APS(NR) in an idle ring says that this node has missed a whole failure, as one that stood still may. Row 15
+    /// would leave an RPL neighbour's block beside the sender's until the owner's timer ends.
+    fn catch_up(&mut self, now: Time, top: Top) {
+        if matches!(self.config.role, Role::Neighbour(_)) {
+            self.enter(now, State::Pending);
+            self.request(now, Top::RemoteNoRequest { higher: true });
+        } else {
             self.request(now, top);
+        }
+    }
+
+    /// The sender of R-APS(NR) keeps a block until it hears of a better one. If this node's is that, the ring is in
+    /// two pieces, and the next repetition could be five seconds away.
+    fn answer_no_request(&mut self, now: Time, higher: bool) {
+        let outranks = |own: Raps| own.request != Request::NoRequest || own.rpl_blocked || !higher;
+        if self.sender.repeating().is_some_and(outranks) {
+            self.sender.hasten(now);
         }
     }
 
     fn expire(&mut self, now: Time) {
         let due = |at: &mut Time| *at <= now;
-        self.guard_until.take_if(due);
+        if self.guard_until.take_if(due).is_some() {
+            // Whatever answered this node's R-APS(NR) came while it wasn't listening.
+            self.sender.hasten(now);
+        }
         for port in RingPort::BOTH {
             if self.ports[port].hold_off.take_if(due).is_some() {
                 self.report_defect(now, port);
@@ -280,8 +322,15 @@ impl Ring {
     }
 
     /// The priority logic (10.1.1): a request counts unless a lasting local one outranks it.
+    ///
+    /// Against Table 10-1, an owner whose timer runs still gives way to a higher node ID. Otherwise both would keep
+    /// their blocks until the timer ends.
     fn request(&mut self, now: Time, request: Top) {
-        if self.lasting().is_some_and(|lasting| lasting < request) {
+        let outranks = |lasting| match (lasting, request) {
+            (Top::WtrRunning | Top::WtbRunning, Top::RemoteNoRequest { higher: true }) => false,
+            _ => lasting < request,
+        };
+        if self.lasting().is_some_and(outranks) {
             return;
         }
         // A command that is overridden is forgotten.
@@ -310,6 +359,11 @@ impl Ring {
 
     fn step(&mut self, now: Time, top: Top) {
         let next = self.run_row(now, top);
+        self.enter(now, next);
+    }
+
+    fn enter(&mut self, now: Time, next: State) {
+        self.is_starting &= next != State::Idle;
         if std::mem::replace(&mut self.state, next) != next {
             self.since = now;
             self.outputs.push_back(Output::State(next));

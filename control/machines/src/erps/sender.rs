@@ -48,6 +48,13 @@ impl Sender {
         }
     }
 
+    /// Sends the repeated message in a new burst, unless one is under way.
+    pub fn hasten(&mut self, now: Time) {
+        if let Some(schedule) = self.repeated.as_mut().filter(|schedule| schedule.burst_left == 0) {
+            *schedule = Schedule::new(now, schedule.message);
+        }
+    }
+
     pub fn stop(&mut self) {
         self.repeated = None;
     }

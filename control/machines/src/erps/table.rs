@@ -28,13 +28,15 @@ pub enum Top {
 }
 
 impl Ring {
-    /// Row 1.
+    /// Row 1, as Appendix VIII has it: no failure has been repaired, so the owner waits to block and not to restore.
     pub(super) fn initialise(&mut self, now: Time) {
         let port = self.config.role.rpl_port().unwrap_or(RingPort::Port0);
         self.block(port);
         self.unblock(port.other());
         self.send(now, self.message(Request::NoRequest, port));
-        self.start_wtr(now);
+        if self.is_owner() {
+            self.wait_to_block = Some(now + self.config.wait_at_start());
+        }
     }
 
     /// Rows 2 to 71. Gives the next state.
@@ -192,9 +194,12 @@ impl Ring {
         self.send(now, self.message(Request::NoRequest, self.blocked_port().unwrap_or(RingPort::Port0)));
     }
 
+    /// Links that come up after the owner has started are no repair either.
     fn start_wtr(&mut self, now: Time) {
         if self.is_owner() && self.config.revertive {
-            self.wait_to_restore.get_or_insert(now + self.config.wait_to_restore);
+            let wait =
+                if self.is_starting { self.config.wait_at_start() } else { self.config.wait_to_restore };
+            self.wait_to_restore.get_or_insert(now + wait);
         }
     }
 

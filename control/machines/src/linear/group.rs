@@ -220,6 +220,25 @@ impl Group {
         self.monitors[self.position().selector as usize].declared().fail
     }
 
+    /// Whether the far end's requests move this end's selector.
+    pub fn is_bidirectional(&self) -> bool {
+        self.supervision.is_bidirectional(&self.config)
+    }
+
+    /// The same end in another mode, on the same path. It keeps its command if that mode has it.
+    pub fn in_mode(&self, now: Time, mode: Mode) -> Self {
+        let [working_failed, protection_failed] =
+            self.monitors.each_ref().map(|monitor| monitor.present().fail);
+        let start = Start { active: Some(self.position().selector), working_failed, protection_failed };
+        let mut group = Self::new(now, Config { mode, ..self.config }, start);
+        let degrades = Path::BOTH
+            .map(|path| Input::SignalDegrade { path, on: self.monitors[path as usize].present().degrade });
+        for input in degrades.into_iter().chain(self.logic.command().map(Input::Command)) {
+            let _may_be_refused = group.handle(now, input);
+        }
+        group
+    }
+
     /// Whether switching is bidirectional, and the far end's last message names the selected path.
     pub fn is_confirmed(&self) -> bool {
         self.supervision.protection_type(&self.config).is_bidirectional()

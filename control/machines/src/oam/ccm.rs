@@ -4,17 +4,21 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use switchback_wire::gach::Channel;
-use switchback_wire::oam::ccm::{self, Ccm};
+use switchback_wire::oam::ccm::{self, Ccm, Period};
 
 use super::outbox::{Outbox, changed, message, pattern};
 use super::timer::{Timer, lifetime};
 use super::watch::Watch;
-use super::{CcmConfig, Defect, Discard, Jitter, Output, Repetition, Slot, Status, Transport};
+use super::{CcmConfig, Defect, Discard, Jitter, Output, Repetition, Slot, Status, Transport, Verification};
 use crate::Time;
 
 /// What can be wrong with a CCM, in the order of testing. All but the last are signal fail.
 const MISMATCHES: [Defect; 4] =
     [Defect::UnexpectedLevel, Defect::Misconnectivity, Defect::UnexpectedMep, Defect::UnexpectedPeriod];
+
+/// How long a peer must keep to another period than the default before it is followed. One that was itself following
+/// has returned to the default by then.
+const FOLLOW_AFTER: Duration = Duration::from_millis(50);
 
 /// The start of a CCM, with its sequence number zeroed.
 type Identity = [u8; Ccm::IDENTIFYING_LENGTH];
@@ -48,10 +52,15 @@ pub(super) struct CcmCheck {
     published_rdi: Option<bool>,
     #[serde(skip)]
     published_identity: Option<Identity>,
+    /// The period in `config` follows the peer's.
+    #[serde(skip)]
+    follows: bool,
+    #[serde(skip)]
+    follow_timer: Timer,
 }
 
 impl CcmCheck {
-    pub fn new(config: CcmConfig, watch: Watch) -> Self {
+    pub fn new(config: CcmConfig, follows: bool, watch: Watch) -> Self {
         Self {
             config,
             watch,
@@ -62,7 +71,68 @@ impl CcmCheck {
             last_valid: None,
             published_rdi: None,
             published_identity: None,
+            follows,
+            follow_timer: Timer::default(),
         }
+    }
+
+    /// Whether the check can carry on with these settings.
+    pub fn can_run(&self, config: CcmConfig, follows: bool) -> bool {
+        CcmConfig { period: config.period, ..self.config } == config
+            && (follows || self.takes_any_peer() || self.config.period == config.period)
+    }
+
+    /// `is_new` says that the period asked for has changed.
+    pub fn configure(&mut self, now: Time, period: Period, follows: bool, is_new: bool) {
+        self.follows = follows;
+        // A peer that counts on a faster period would miss the default's messages.
+        if !follows || is_new && period.duration() < self.config.period.duration() {
+            self.send_at(period);
+        }
+        self.follow_peer(now);
+    }
+
+    fn send_at(&mut self, period: Period) {
+        if changed(&mut self.config.period, period) {
+            self.published_rdi = None;
+        }
+    }
+
+    fn takes_any_peer(&self) -> bool {
+        self.config.peer_mep == CcmConfig::ANY_PEER
+    }
+
+    /// That of the last valid CCM.
+    fn peer_period(&self) -> Period {
+        self.last_valid.and_then(|identity| Period::from_flags(identity[2])).unwrap_or(self.config.period)
+    }
+
+    fn follow_peer(&mut self, now: Time) {
+        if self.follows && self.peer_period() == CcmConfig::DEFAULT_PERIOD {
+            self.send_at(CcmConfig::DEFAULT_PERIOD);
+        }
+        if !self.follows || self.peer_period() == self.config.period {
+            self.follow_timer.stop();
+        } else if !self.follow_timer.is_running() {
+            self.follow_timer.set(now + FOLLOW_AFTER);
+        }
+    }
+
+    /// The message that ends the check of a link without identifiers: a CCM with no period.
+    pub fn disabled(&self) -> Option<Vec<u8>> {
+        self.takes_any_peer().then(|| self.message(None, false))
+    }
+
+    fn message(&self, period: Option<Period>, rdi: bool) -> Vec<u8> {
+        let CcmConfig { level, local_mep, meg, .. } = self.config;
+        let mut pdu = self.channel().map_or_else(Vec::new, |channel| message(channel, |_| {}));
+        Ccm { level, rdi, period, sequence: 0, mep: local_mep, meg }.emit(&mut pdu);
+        pdu
+    }
+
+    /// Whether a defect keeps the peer from being heard, whatever it sends.
+    pub fn is_held(&self) -> bool {
+        self.path_down
     }
 
     /// The channel that carries the CCMs. Ethernet has none.
@@ -75,14 +145,19 @@ impl CcmCheck {
             return Err(Discard::Unsupported);
         }
         let (ccm, config) = (Ccm::parse(pdu)?, self.config);
-        if ccm.level > config.level {
+        let any_peer = self.takes_any_peer();
+        if ccm.level > config.level || any_peer && (ccm.level, ccm.meg) != (config.level, config.meg) {
             return Err(Discard::Unsupported);
+        }
+        if any_peer && ccm.period.is_none() {
+            self.watch.disarm();
+            return Ok(());
         }
         let wrong = [
             ccm.level < config.level,
             ccm.meg != config.meg,
-            ccm.mep != config.peer_mep,
-            ccm.period != Some(config.period),
+            ccm.mep != config.peer_mep && !any_peer,
+            ccm.period.is_none_or(|period| period != config.period && !self.follows && !any_peer),
         ];
         let Some(mismatch) = wrong.iter().position(|wrong| *wrong) else {
             self.last_valid = pdu.first_chunk().copied().map(|mut identity: Identity| {
@@ -90,6 +165,7 @@ impl CcmCheck {
                 identity
             });
             self.hear(now, ccm);
+            self.follow_peer(now);
             return Ok(());
         };
         self.mismatches[mismatch].extend(now + lifetime(ccm.period.unwrap_or(config.period).duration()));
@@ -123,15 +199,18 @@ impl CcmCheck {
         for mismatch in &mut self.mismatches {
             mismatch.expire(now);
         }
+        if self.follow_timer.expire(now) {
+            self.send_at(self.peer_period());
+        }
     }
 
     pub fn deadline(&self) -> Option<Time> {
-        let mismatches = self.mismatches.iter().filter_map(|timer| timer.deadline());
-        mismatches.chain(self.watch.deadline(self.detection_time())).min()
+        let timers = self.mismatches.iter().chain([&self.follow_timer]).filter_map(|timer| timer.deadline());
+        timers.chain(self.watch.deadline(self.detection_time())).min()
     }
 
     fn detection_time(&self) -> Duration {
-        lifetime(self.config.period.duration())
+        lifetime(self.config.period.duration().max(self.peer_period().duration()))
     }
 
     fn present_mismatches(&self) -> impl Iterator<Item = Defect> {
@@ -162,11 +241,9 @@ impl CcmCheck {
 
         let rdi = self.failure().is_some();
         if changed(&mut self.published_rdi, Some(rdi)) {
-            let CcmConfig { level, period, local_mep, meg, .. } = self.config;
-            let mut pdu = self.channel().map_or_else(Vec::new, |channel| message(channel, |_| {}));
-            Ccm { level, rdi, period: Some(period), sequence: 0, mep: local_mep, meg }.emit(&mut pdu);
-            let repetition =
-                Repetition { message: pdu, interval: period.duration(), jitter: Jitter::default() };
+            let period = self.config.period;
+            let message = self.message(Some(period), rdi);
+            let repetition = Repetition { message, interval: period.duration(), jitter: Jitter::default() };
             out.push_back(Output::Repeat { slot: Slot::Continuity, repetition: Some(repetition) });
         }
     }
@@ -177,7 +254,10 @@ impl CcmCheck {
         status.defects.extend((heard && self.remote_rdi).then_some(Defect::Rdi));
         status.ready = heard && !self.remote_rdi;
         status.send_interval = Some(self.config.period.duration());
-        status.receive_interval = status.send_interval;
+        status.receive_interval = Some(self.peer_period().duration());
+        let verification =
+            if self.takes_any_peer() { Verification::Unverified } else { Verification::Verified };
+        status.verification = heard.then_some(verification);
         status.detection_time = Some(self.detection_time());
         status.stranger = self
             .misconnection()

@@ -12,9 +12,14 @@ use switchback_wire::oam::{MepId, bfd};
 /// The default answers the peer's queries and fault messages, and starts nothing itself.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Config {
-    /// Without identifiers there is no connectivity verification and no lock instruct message.
+    /// Without identifiers there is no lock instruct message, and the peer's MEP ID is learned.
     pub meg: Option<Meg>,
+    /// This end's MEP ID in BFD, where there is no `meg`.
+    pub derived_id: Option<MepId>,
     pub continuity: Continuity,
+    pub arming: Arming,
+    /// The interval is the node's to choose. CCMs then follow the peer's period.
+    pub default_interval: bool,
     /// How long a path must stay free of defects before its signal fail clears.
     pub hold_up: Duration,
     /// This is a group's protection path. While either node starts, it fails a little sooner and
@@ -35,6 +40,23 @@ pub struct Config {
 impl Config {
     /// RFC 6478 section 5.3.
     pub const DEFAULT_PW_STATUS_REFRESH: u16 = 600;
+
+    /// The check of a path for which none was asked.
+    pub fn auto(arming: Arming) -> Self {
+        let continuity = Continuity::Bfd(BfdConfig::default());
+        Self { continuity, arming, default_interval: true, ..Self::default() }
+    }
+}
+
+/// From when the peer's silence is a failure.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Arming {
+    #[default]
+    AtStart,
+    /// The peer may have no check.
+    WhenHeard,
+    /// The same, and this end is silent until it hears the peer or is woken: RFC 5880's passive role.
+    Passive,
 }
 
 /// The two ends of a maintenance entity group (RFC 6370 section 7).
@@ -53,6 +75,16 @@ pub enum Continuity {
     Ccm(CcmConfig),
 }
 
+impl Continuity {
+    pub fn interval(self) -> Option<Duration> {
+        match self {
+            Self::Off => None,
+            Self::Bfd(bfd) => Some(bfd.interval),
+            Self::Ccm(ccm) => Some(ccm.period.duration()),
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct BfdConfig {
     /// The rate to move to once the session is up.
@@ -61,9 +93,9 @@ pub struct BfdConfig {
     pub mode: BfdMode,
     /// The channel of CC messages.
     pub channel: Channel,
-    /// Send CV messages and check the peer's. Needs [`Config::meg`].
+    /// Send CV messages and check the peer's.
     pub verify: bool,
-    /// By default a hash of the local MEP ID, which survives a restart and differs between MEPs.
+    /// By default derived from the local MEP ID, so that it survives a restart and differs between MEPs.
     pub discriminator: Option<NonZeroU32>,
 }
 
@@ -74,7 +106,7 @@ impl BfdConfig {
 impl Default for BfdConfig {
     fn default() -> Self {
         Self {
-            interval: Duration::from_micros(3300),
+            interval: Duration::from_millis(10),
             multiplier: 3,
             mode: BfdMode::Coordinated,
             channel: bfd::CC_CHANNEL,
@@ -102,11 +134,15 @@ pub struct CcmConfig {
     pub level: u8,
     pub meg: MegId,
     pub local_mep: u16,
+    /// Or [`Self::ANY_PEER`].
     pub peer_mep: u16,
 }
 
 impl CcmConfig {
     pub const DEFAULT_LEVEL: u8 = 7;
+    pub const DEFAULT_PERIOD: Period = Period::Ms10;
+    /// The link has no identifiers. Any MEP of the MEG is the peer, and other CCMs are not this end's concern.
+    pub const ANY_PEER: u16 = 0;
     pub const MEP_IDS: RangeInclusive<u16> = 1..=8191;
 }
 

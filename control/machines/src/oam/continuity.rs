@@ -10,7 +10,7 @@ use super::ccm::CcmCheck;
 use super::outbox::Outbox;
 use super::timer::{SECOND, lifetime};
 use super::watch::Watch;
-use super::{Config, Continuity, Defect, Discard, Status};
+use super::{Config, Continuity, Defect, Discard, KnownPeer, Rate, Refusal, Status};
 use crate::Time;
 
 /// How much sooner a protection path gives up on a peer that it has never heard. With the
@@ -23,18 +23,100 @@ pub(super) enum Check {
     Ccm(Box<CcmCheck>),
 }
 
+/// How long a peer may take to be heard for the first time.
+fn grace(config: &Config) -> Duration {
+    let lead = if config.standby { STANDBY_LEAD } else { Duration::ZERO };
+    lifetime(config.continuity.interval().unwrap_or_default().max(SECOND)) - lead
+}
+
 impl Check {
     pub fn new(now: Time, config: &Config) -> Option<Self> {
-        let lead = if config.standby { STANDBY_LEAD } else { Duration::ZERO };
-        let watch = |interval: Duration| Watch::new(now, lifetime(interval.max(SECOND)) - lead);
+        let watch = Watch::new(now, grace(config), config.arming);
         match config.continuity {
             Continuity::Off => None,
-            Continuity::Bfd(bfd) => {
-                Some(Self::Bfd(Box::new(Bfd::new(&bfd, config.meg, watch(bfd.interval)))))
-            }
+            Continuity::Bfd(bfd) => Some(Self::Bfd(Box::new(Bfd::new(&bfd, config, watch)))),
             Continuity::Ccm(ccm) => {
-                Some(Self::Ccm(Box::new(CcmCheck::new(ccm, watch(ccm.period.duration())))))
+                Some(Self::Ccm(Box::new(CcmCheck::new(ccm, config.default_interval, watch))))
             }
+        }
+    }
+
+    /// Whether it can carry on with these settings.
+    pub fn can_run(&self, config: &Config) -> bool {
+        match (self, config.continuity) {
+            (Self::Bfd(check), Continuity::Bfd(bfd)) => check.can_run(&bfd, config),
+            (Self::Ccm(check), Continuity::Ccm(ccm)) => check.can_run(ccm, config.default_interval),
+            _ => false,
+        }
+    }
+
+    /// Takes settings that it [can run](Self::can_run), in place of the `old`.
+    pub fn configure(&mut self, now: Time, config: &Config, old: Continuity) {
+        self.watch_mut().configure(now, grace(config), config.arming);
+        match (self, config.continuity) {
+            (Self::Bfd(check), Continuity::Bfd(bfd)) => check.configure(&bfd, config),
+            (Self::Ccm(check), Continuity::Ccm(ccm)) => {
+                check.configure(now, ccm.period, config.default_interval, old != config.continuity)
+            }
+            _ => {}
+        }
+    }
+
+    /// The message that tells the peer that this check ends, and that the path doesn't.
+    pub fn disabled(&self) -> Option<Vec<u8>> {
+        match self {
+            _ if self.watch().is_dormant() => None,
+            Self::Bfd(bfd) => Some(bfd.disabled()),
+            Self::Ccm(ccm) => ccm.disabled(),
+        }
+    }
+
+    pub fn known_peer(&self) -> KnownPeer {
+        let armed = self.watch().is_armed_by_peer();
+        match self {
+            Self::Bfd(bfd) => KnownPeer { own_id: bfd.derived_id, armed, learned: bfd.learned },
+            Self::Ccm(_) => KnownPeer { armed, ..KnownPeer::default() },
+        }
+    }
+
+    pub fn restore(&mut self, now: Time, known: KnownPeer) {
+        if known.armed {
+            self.watch_mut().recall(now);
+        }
+        if let Self::Bfd(bfd) = self {
+            (bfd.derived_id, bfd.learned) = (known.own_id, known.learned);
+        }
+    }
+
+    pub fn accept_peer(&mut self) -> Result<(), Refusal> {
+        match self {
+            Self::Bfd(bfd) => bfd.accept_peer(),
+            Self::Ccm(_) => Err(Refusal::NoStranger),
+        }
+    }
+
+    /// A path that goes on carrying the peer's traffic, and no check, has a peer without one.
+    pub fn note_traffic(&mut self, now: Time) {
+        let is_held = match self {
+            Self::Bfd(bfd) => bfd.is_held(),
+            Self::Ccm(ccm) => ccm.is_held(),
+        };
+        if !is_held && self.watch_mut().note_traffic(now) {
+            self.disarm();
+        }
+    }
+
+    pub fn disarm(&mut self) {
+        if !self.watch().is_heard() {
+            self.watch_mut().disarm();
+        }
+    }
+
+    pub fn rate(&self) -> Rate {
+        match self {
+            Self::Bfd(bfd) => bfd.rate(),
+            Self::Ccm(ccm) if ccm.watch.is_heard() => Rate::Full,
+            Self::Ccm(_) => Rate::Unknown,
         }
     }
 
@@ -53,11 +135,15 @@ impl Check {
         }
     }
 
-    pub fn prolong(&mut self, at: Time) {
+    pub fn watch_mut(&mut self) -> &mut Watch {
         match self {
-            Self::Bfd(bfd) => bfd.watch.prolong(at),
-            Self::Ccm(ccm) => ccm.watch.prolong(at),
+            Self::Bfd(bfd) => &mut bfd.watch,
+            Self::Ccm(ccm) => &mut ccm.watch,
         }
+    }
+
+    pub fn prolong(&mut self, at: Time) {
+        self.watch_mut().prolong(at);
     }
 
     pub fn set_path_down(&mut self, down: bool) {
@@ -91,7 +177,10 @@ impl Check {
 
     pub fn publish(&mut self, now: Time, out: &mut Outbox) {
         match self {
-            Self::Bfd(bfd) => bfd.publish(now, out),
+            Self::Bfd(bfd) => {
+                bfd.time_handshake(now);
+                bfd.publish(now, out);
+            }
             Self::Ccm(ccm) => ccm.publish(out),
         }
     }
@@ -101,5 +190,12 @@ impl Check {
             Self::Bfd(bfd) => bfd.describe(status),
             Self::Ccm(ccm) => ccm.describe(status),
         }
+        let watch = self.watch();
+        if watch.is_unmonitored() {
+            // A peer that has a check is heard within the time for starting.
+            status.ready = !watch.is_starting();
+            (status.receive_interval, status.detection_time) = (None, None);
+        }
+        (status.dormant, status.known_peer) = (watch.is_dormant(), self.known_peer());
     }
 }

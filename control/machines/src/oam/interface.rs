@@ -37,6 +37,23 @@ pub enum Input<'a> {
     Frames(Option<FrameCounts>),
     /// The state of a pseudowire's customer port.
     CustomerPort { failed: bool },
+    /// Starts a passive check.
+    Wake,
+    /// Something other than the check has come from the peer.
+    Traffic,
+    /// The peer is known to run no check. Only one that isn't armed from the start takes notice.
+    Disarm,
+}
+
+/// How soon a continuity check would find a cut.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Rate {
+    /// There is no check, or it is starting or has failed.
+    #[default]
+    Unknown,
+    Full,
+    /// The peer is heard, but the session is down, and so runs at one second.
+    Fallen,
 }
 
 /// The state of the layer that carries a path.
@@ -118,7 +135,7 @@ pub enum Discard {
     WrongSource,
 }
 
-/// An operator's command (RFC 6435).
+/// An operator's command. All but the last are RFC 6435's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Command {
@@ -126,6 +143,8 @@ pub enum Command {
     Unlock,
     Loopback,
     ClearLoopback,
+    /// Forget the learned peer, in favour of the one that is heard in its place.
+    AcceptPeer,
 }
 
 impl Command {
@@ -135,6 +154,7 @@ impl Command {
             "unlock" => Some(Self::Unlock),
             "loopback" => Some(Self::Loopback),
             "clear-loopback" => Some(Self::ClearLoopback),
+            "accept-peer" => Some(Self::AcceptPeer),
             _ => None,
         }
     }
@@ -144,4 +164,6 @@ impl Command {
 pub enum Refusal {
     #[error("a path in service can't be looped back; lock it at both ends first")]
     NotLocked,
+    #[error("no other end point is heard in place of a learned peer, so there is none to accept")]
+    NoStranger,
 }

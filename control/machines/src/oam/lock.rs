@@ -33,6 +33,7 @@ impl Lock {
             Command::Loopback if !self.commanded => return Err(Refusal::NotLocked),
             Command::Loopback => self.loopback = true,
             Command::ClearLoopback => self.loopback = false,
+            Command::AcceptPeer => {}
         }
         Ok(())
     }

@@ -18,14 +18,17 @@ use super::outbox::{Outbox, changed};
 use super::pw_status::StatusSignalling;
 use super::timer::{Timer, earliest};
 use super::{
-    Command, Condition, Config, Continuity, Defect, Discard, FrameCounts, Input, Meg, Output, PwFaults,
-    Refusal, Server, Slot, State, Status,
+    Command, Condition, Config, Continuity, Defect, Discard, FrameCounts, Input, KnownPeer, Meg, Output,
+    PwFaults, Rate, Refusal, Server, Slot, State, Status,
 };
 use crate::Time;
 
 /// How much longer a protection path is held up when it first hears its peer. The working path
 /// is heard within a second of it, and were it still failed the group would switch and wait to restore.
 const STANDBY_LAG: Duration = Duration::from_millis(1250);
+
+/// Nothing repeats the message that ends a check, and a peer that missed it would fail the path.
+const LAST_MESSAGE_COPIES: usize = 3;
 
 /// Work that waits for the frame counters.
 #[derive(Clone, Debug)]
@@ -43,6 +46,9 @@ pub struct Mep {
     standby: bool,
     server: Server,
     check: Option<Check>,
+    /// The check that has just ended, until the next begins.
+    #[serde(skip)]
+    ended: Option<Check>,
     faults: FaultReceiver,
     lock: Lock,
     loss: Option<Box<LossMeter>>,
@@ -68,6 +74,7 @@ impl Mep {
             standby: config.standby,
             server: Server::Up,
             check: Check::new(now, &config),
+            ended: None,
             faults: FaultReceiver::default(),
             lock: Lock::default(),
             loss: (config.loss || config.degrade.is_some()).then(|| Box::new(LossMeter::new(config.degrade))),
@@ -84,12 +91,32 @@ impl Mep {
         mep
     }
 
-    /// Takes new settings without disturbing the continuity check. If they are those of another session,
-    /// it changes nothing and returns false.
-    pub fn reconfigure(&mut self, now: Time, config: &Config) -> bool {
-        let session = (config.meg, config.continuity, config.pw_status_refresh);
-        if session != (self.meg, self.continuity, self.pw_status_refresh) {
-            return false;
+    /// Ends the continuity check unless it can carry on with the `next` settings, and tells the peer so.
+    pub fn end_check(&mut self, next: &Config) {
+        let Some(check) = self.check.take_if(|check| !check.can_run(next)) else { return };
+        for slot in Slot::ALL {
+            self.outputs
+                .extend([Output::Repeat { slot, repetition: None }, Output::Expect { slot, pattern: None }]);
+        }
+        if let Some(message) = check.disabled() {
+            self.outputs.extend(std::iter::repeat_n(Output::Send(message), LAST_MESSAGE_COPIES));
+        }
+        self.ended = Some(check);
+    }
+
+    /// Takes new settings. Commands stay, and the continuity check carries on if it can.
+    pub fn reconfigure(&mut self, now: Time, config: &Config) {
+        self.end_check(config);
+        match &mut self.check {
+            Some(check) => check.configure(now, config, self.continuity),
+            None => self.check = Check::new(now, config),
+        }
+        if let (Some(Check::Bfd(new)), Some(Check::Bfd(mut old))) = (&mut self.check, self.ended.take()) {
+            new.replace(&mut old);
+        }
+        (self.meg, self.continuity) = (config.meg, config.continuity);
+        if changed(&mut self.pw_status_refresh, config.pw_status_refresh) {
+            self.pw_status = config.pw_status_refresh.map(|refresh| StatusSignalling::new(now, refresh));
         }
         (self.hold_up_time, self.standby) = (config.hold_up, config.standby);
         match &mut self.loss {
@@ -103,15 +130,30 @@ impl Mep {
             None => self.delay.insert(Box::default()).querier.restart(now, !self.broken),
         }
         self.conclude(now);
-        true
     }
 
     /// Carries on after it was saved and read again, and says anew what to repeat and to expect. A peer that was
     /// being heard counts as heard at `heard`.
-    pub fn resume(&mut self, now: Time, heard: Time) {
+    pub fn resume(&mut self, now: Time, heard: Time, known: KnownPeer, config: &Config) {
         self.outputs.extend(Slot::ALL.map(|slot| Output::Expect { slot, pattern: None }));
-        self.check.iter_mut().for_each(|check| check.prolong(heard));
-        self.conclude(now);
+        if let Some(check) = &mut self.check {
+            check.restore(now, known);
+            check.prolong(heard);
+        }
+        self.reconfigure(now, config);
+    }
+
+    /// What must be saved beside the end point, and is worth keeping for a cold start.
+    pub fn known_peer(&self) -> KnownPeer {
+        self.check.as_ref().map(Check::known_peer).unwrap_or_default()
+    }
+
+    /// Takes what was known before a cold start, if it was of this same path.
+    pub fn recall(&mut self, now: Time, known: KnownPeer) {
+        if let Some(check) = self.check.as_mut().filter(|check| check.known_peer().own_id == known.own_id) {
+            check.restore(now, known);
+            self.conclude(now);
+        }
     }
 
     pub fn handle(&mut self, now: Time, input: Input) {
@@ -124,6 +166,9 @@ impl Mep {
             }
             Input::Timeout { stalled } => self.on_timer(now, stalled),
             Input::Server(server) => self.server = server,
+            Input::Wake => self.check.iter_mut().for_each(|check| check.watch_mut().wake(now)),
+            Input::Traffic => self.check.iter_mut().for_each(|check| check.note_traffic(now)),
+            Input::Disarm => self.check.iter_mut().for_each(Check::disarm),
             Input::Frames(counts) => self.on_counts(now, counts),
             Input::CustomerPort { failed } => {
                 if let Some(signalling) = &mut self.pw_status {
@@ -135,7 +180,10 @@ impl Mep {
     }
 
     pub fn command(&mut self, now: Time, command: Command) -> Result<(), Refusal> {
-        self.lock.command(now, command)?;
+        match command {
+            Command::AcceptPeer => self.check.as_mut().ok_or(Refusal::NoStranger)?.accept_peer()?,
+            _ => self.lock.command(now, command)?,
+        }
         self.conclude(now);
         Ok(())
     }
@@ -147,7 +195,7 @@ impl Mep {
             signalling.set_local(now, PwFaults::CUSTOMER_PORT);
             signalling.on_timer(now, &mut outputs);
         }
-        if let Some(Check::Bfd(bfd)) = &self.check {
+        if let Some(Check::Bfd(bfd)) = self.check.as_ref().filter(|_| !self.is_dormant()) {
             outputs.push_back(Output::Send(bfd.farewell()));
         }
         let sent = |output| if let Output::Send(message) = output { Some(message) } else { None };
@@ -178,6 +226,15 @@ impl Mep {
 
     pub fn condition(&self) -> Condition {
         self.condition
+    }
+
+    pub fn rate(&self) -> Rate {
+        self.check.as_ref().map_or(Rate::Unknown, Check::rate)
+    }
+
+    /// Whether its check is passive, and hasn't begun.
+    pub fn is_dormant(&self) -> bool {
+        self.check.as_ref().is_some_and(|check| check.watch().is_dormant())
     }
 
     /// Whether what arrives on the path may be somebody else's.
@@ -326,6 +383,7 @@ impl Mep {
         if let Some(check) = &self.check {
             check.describe(&mut status);
         }
+        status.dormant &= !self.condition.block_sent;
         status.ready &= self.condition.fail.is_none();
         status.defects.sort_unstable();
         status.defects.dedup();
@@ -338,8 +396,8 @@ impl Mep {
             (Condition { fail: Some(_), .. }, _) => State::Failed,
             (Condition { degraded: true, .. }, _) => State::Degraded,
             (_, Some(check)) if check.watch().is_heard() => State::Up,
-            (_, Some(_)) => State::Starting,
-            (_, None) => State::Unmonitored,
+            (_, Some(check)) if !check.watch().is_unmonitored() => State::Starting,
+            _ => State::Unmonitored,
         }
     }
 }

@@ -12,6 +12,7 @@ mod config;
 mod continuity;
 mod delay;
 mod fault;
+mod identity;
 mod interface;
 mod lock;
 mod loss;
@@ -19,18 +20,18 @@ mod measurement;
 mod mep;
 mod outbox;
 mod pw_status;
-mod session;
 mod status;
 #[cfg(test)]
 mod tests;
 mod timer;
 mod watch;
 
-pub use config::{BfdConfig, BfdMode, CcmConfig, Config, Continuity, Degrade, Meg, Transport};
+pub use config::{Arming, BfdConfig, BfdMode, CcmConfig, Config, Continuity, Degrade, Meg, Transport};
 pub use fault::FaultSender;
+pub use identity::{KnownPeer, LearnedPeer, PathId, derive_discriminator, derive_mep_id, stable_hash};
 pub use interface::{
-    Command, Condition, Discard, FrameCounts, Input, Jitter, Output, Pattern, Refusal, Repetition, Server,
-    Slot,
+    Command, Condition, Discard, FrameCounts, Input, Jitter, Output, Pattern, Rate, Refusal, Repetition,
+    Server, Slot,
 };
 pub use mep::Mep;
-pub use status::{BfdStatus, Defect, DelayStatus, LossStatus, PwFaults, State, Status};
+pub use status::{BfdStatus, Defect, DelayStatus, LossStatus, PwFaults, State, Status, Verification};

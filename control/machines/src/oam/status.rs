@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use switchback_wire::oam::InterfaceId;
 use switchback_wire::oam::bfd::{self, Diagnostic};
 
-use super::Condition;
+use super::{Condition, KnownPeer};
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Status {
@@ -24,19 +24,50 @@ pub struct Status {
     /// The silence that is loss of continuity at the present rate.
     pub detection_time: Option<Duration>,
     pub bfd: Option<BfdStatus>,
+    /// How this end knows that the peer which it hears is the right one.
+    pub verification: Option<Verification>,
+    /// The MEP ID that was learned, and is expected.
+    pub learned_peer: Option<String>,
     /// Who is heard in place of the peer, during mis-connectivity.
     pub stranger: Option<String>,
     /// The interface that an AIS or lock report names.
     pub fault_location: Option<InterfaceId>,
     pub loss: Option<LossStatus>,
     pub delay: Option<DelayStatus>,
+    /// A passive check that nobody has asked for, on a path that isn't locked.
+    #[serde(skip)]
+    pub dormant: bool,
+    /// For the next cold start.
+    #[serde(skip)]
+    pub known_peer: KnownPeer,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Verification {
+    /// It sends the identifiers that the file gives.
+    Verified,
+    /// It is the first that was heard, or the last that was accepted.
+    Learned,
+    /// It sends nothing to know it by, so a swap of fibres can go unnoticed.
+    Unverified,
+}
+
+impl fmt::Display for Verification {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Verified => "verified",
+            Self::Learned => "learned",
+            Self::Unverified => "unverified",
+        })
+    }
 }
 
 /// A path's health in one word.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum State {
-    /// Nothing is known against the path, and no continuity check runs.
+    /// Nothing is known against the path, and no continuity check is armed.
     #[default]
     Unmonitored,
     /// The peer hasn't been heard yet, and still has time.

@@ -2,13 +2,12 @@
 
 use std::time::Duration;
 
-use switchback_machines::oam::{CcmConfig, Transport};
 use toml::de::DeValue;
 
-use super::{Draft, VLANS, claims, ethernet_ring, oam};
+use super::{Draft, VLANS, claims, ethernet_ring, link_check};
 use crate::reader::{Place, Subnet, Table, Value};
 use crate::timers::bounded;
-use crate::{Bridge, BridgePort, LinkCheck, Role, Stack, Vlans};
+use crate::{Bridge, BridgePort, Role, Stack, Vlans};
 
 /// The bridge's end of the veth pair that leads to the node's own stack.
 const STACK_PORT: &str = "sb-stack";
@@ -60,15 +59,6 @@ pub fn read_link_local(port: &Table) -> (Option<bool>, bool) {
     (port.get("local_stack"), port.get("forward_bpdus").unwrap_or(true))
 }
 
-/// Reads the keys of a port's `oam` table that a lab file has too. The identifiers are left blank.
-pub fn read_check(table: &Table) -> LinkCheck {
-    LinkCheck {
-        vlan: table.number("vlan", VLANS),
-        ccm: oam::read_ccm(table, Transport::Ethernet),
-        hold_up: oam::read_hold_up(table),
-    }
-}
-
 pub(super) fn read(top: &Table, draft: &mut Draft) {
     top.table("bridge", |table| {
         read_settings(table, &mut draft.model.bridge);
@@ -76,10 +66,10 @@ pub(super) fn read(top: &Table, draft: &mut Draft) {
         Some(())
     });
     // Where each port has the keys that are checked once the rings are known.
-    let mut places = Vec::new();
+    let (mut places, mut unchecked) = (Vec::new(), Vec::new());
     top.each("bridge_port", |table| {
         places.extend(
-            read_port(table, draft)
+            read_port(table, draft, &mut unchecked)
                 .map(|()| ["vlans", "untagged", "forward_bpdus", "bpdu_vlan"].map(|key| table.place(key))),
         );
     });
@@ -95,10 +85,12 @@ pub(super) fn read(top: &Table, draft: &mut Draft) {
                 top.error_at(place, section, why)
             });
         }
+        link_check::complete(&mut draft.model, &unchecked);
     }
 }
 
-fn read_port(table: &Table, draft: &mut Draft) -> Option<()> {
+/// A port whose continuity check is turned off is added to `unchecked`.
+fn read_port(table: &Table, draft: &mut Draft, unchecked: &mut Vec<crate::InterfaceId>) -> Option<()> {
     let name = table.get::<String>(table.required("interface", "\"eth1\""));
     let interface = name.and_then(|name| draft.claims.interface(table, "interface", &name, Role::Bridge));
     let (vlans, untagged) = (table.get("vlans").unwrap_or_default(), table.number("untagged", VLANS));
@@ -108,13 +100,10 @@ fn read_port(table: &Table, draft: &mut Draft) -> Option<()> {
     if !forward_bpdus && bpdu_vlan.is_some() {
         table.error("bpdu_vlan", "contradicts `forward_bpdus = false`; remove one of them");
     }
-    let check = table.table("oam", |table| {
-        let mut check = read_check(table);
-        let read_mep = |key| table.number(key, CcmConfig::MEP_IDS);
-        let (meg, local_mep, peer_mep) = oam::read_ccm_ids(table, "\"icc:ABCDEFLINK001\"", read_mep)?;
-        check.ccm = CcmConfig { meg, local_mep, peer_mep, ..check.ccm };
-        Some(check)
-    });
+    let check = table.table("oam", link_check::read);
+    if table.has("oam") && check.is_none() {
+        unchecked.extend(interface);
+    }
     let port = BridgePort::new(interface?);
     if draft.model.bridge.ports.iter().any(|other| other.interface == port.interface) {
         table.error("interface", "already has a `[[bridge_port]]`; put all its keys in one");

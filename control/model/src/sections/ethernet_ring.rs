@@ -54,15 +54,20 @@ pub(super) fn read_all(top: &Table, draft: &mut Draft) {
     });
 }
 
-/// How many rings each is attached below, so that it can be read after those, wherever it stands.
+/// How many rings each is attached below, so that it can be read after those, wherever it stands. The end of a sub-ring
+/// that names none comes after the rings that it may turn out to be attached to.
 fn depths(top: &Table) -> Vec<usize> {
     let mut rings: Vec<[Option<String>; 2]> = Vec::new();
-    top.preview("ethernet_ring", |table| rings.push(["name", "attached_to"].map(|key| table.get(key))));
+    let mut are_ends = Vec::new();
+    top.preview("ethernet_ring", |table| {
+        rings.push(["name", "attached_to"].map(|key| table.get(key)));
+        are_ends.push(table.get("ports").is_some_and(|OneOrMore::<String>(ports)| ports.len() == 1));
+    });
     let within_limit = || rings.iter().take(MAX_ETHERNET_RINGS);
     let above = |[_, to]: &&[Option<String>; 2]| within_limit().find(|[name, _]| to.is_some() && name == to);
     let depth =
         |ring| std::iter::successors(Some(ring), above).take(rings.len().min(MAX_ETHERNET_RINGS)).count();
-    rings.iter().map(depth).collect()
+    rings.iter().zip(are_ends).map(|(ring, is_end)| depth(ring) + usize::from(is_end)).collect()
 }
 
 fn read(table: &Table, draft: &mut Draft, earlier: &Names<usize>) -> Option<EthernetRing> {
@@ -95,8 +100,8 @@ fn read(table: &Table, draft: &mut Draft, earlier: &Names<usize>) -> Option<Ethe
 
     let interconnection = ports.as_ref().is_some_and(|ports| ports.len() == 1);
     let virtual_channel = table.get("virtual_channel").unwrap_or(false);
-    let attached_to = table.get_with("attached_to", |name: String| earlier.find(&name));
-    let propagate_tc = table.get("propagate_tc").unwrap_or(false);
+    let named = table.get_with("attached_to", |name: String| earlier.find(&name));
+    let propagate_tc = table.get("propagate_tc").unwrap_or(true);
     if sub_ring {
         // Vendors' defaults differ, and every node must agree.
         table.required("virtual_channel", "true");
@@ -109,8 +114,6 @@ fn read(table: &Table, draft: &mut Draft, earlier: &Names<usize>) -> Option<Ethe
             &["attached_to", "propagate_tc"],
             "is for the end of a sub-ring, which has one port; remove it",
         );
-    } else if interconnection && (virtual_channel || propagate_tc) {
-        table.required("attached_to", "\"the-major-ring\"");
     }
 
     let (vlans, raps_vlan) = (vlans?, raps_vlan?);
@@ -118,7 +121,12 @@ fn read(table: &Table, draft: &mut Draft, earlier: &Names<usize>) -> Option<Ethe
         table
             .error("raps_vlan", format!("{raps_vlan} is among the ring's own `vlans`; take it out of those"));
     }
-    let above = attached_to.map(|index| &draft.model.bridge.rings[index]);
+    let rings = &draft.model.bridge.rings;
+    let attached_to = if interconnection { attachments(rings, named, &vlans, raps_vlan) } else { Vec::new() };
+    let above = attached_to.first().map(|&index| &rings[index]);
+    if interconnection && virtual_channel && above.is_none() {
+        table.required("attached_to", "\"the-major-ring\"");
+    }
     if let Some(above) = above.filter(|above| virtual_channel && !above.vlans.0.contains(&raps_vlan)) {
         let remedy = format!("add {raps_vlan} to its `vlans`, on all its nodes");
         table.error(
@@ -128,6 +136,18 @@ fn read(table: &Table, draft: &mut Draft, earlier: &Names<usize>) -> Option<Ethe
     }
     let ports = ports?.iter().map(|name| ring_port(table, draft, name)).collect::<Option<_>>()?;
     Some(EthernetRing { name: name?, ports, vlans, ring_id, raps_vlan, config, attached_to, propagate_tc })
+}
+
+/// The rings above a sub-ring's end. First is the one that is `named`, or else one that can carry its virtual channel.
+fn attachments(rings: &[EthernetRing], named: Option<usize>, vlans: &Vlans, raps_vlan: u16) -> Vec<usize> {
+    let carries_channel = |index: usize| rings[index].vlans.0.contains(&raps_vlan);
+    let is_above = |&index: &usize| {
+        let shares_traffic = carries_channel(index) || !rings[index].vlans.0.is_disjoint(&vlans.0);
+        Some(index) == named || rings[index].ports.len() == 2 && shares_traffic
+    };
+    let mut above: Vec<_> = (0..rings.len()).filter(is_above).collect();
+    above.sort_by_key(|&index| (Some(index) != named, !carries_channel(index)));
+    above
 }
 
 fn read_role(table: &Table, ports: &[String]) -> Role {

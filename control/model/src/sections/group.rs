@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use switchback_machines::linear::{Config, Mode};
+use switchback_machines::oam::{self, Arming};
 use switchback_wire::gach::Channel;
 use switchback_wire::linear::ProtectionType;
 
@@ -20,7 +21,7 @@ pub(super) fn read(table: &Table, draft: &mut Draft) {
     let series = Series::read(table, MAX_GROUPS.saturating_sub(draft.model.groups.len()));
     let keys = ["working", "protection"];
     let [working, protection] = keys.map(|key| members(table, draft, &series, key).unwrap_or_default());
-    let config = read_config(table, draft.timers);
+    let (config, follows_mode) = read_behaviour(table, draft.timers);
     let (degrade, domain_keys) = (read_degrade(table), DomainKeys::read(table, &series));
 
     let groups = series.names().zip(working.into_iter().zip(protection));
@@ -31,7 +32,7 @@ pub(super) fn read(table: &Table, draft: &mut Draft) {
         for id in [working, protection] {
             let Some(lsp) = draft.model.lsps.get_mut(id.index()) else { return };
             let is_new = lsp.oam.is_none();
-            let oam = lsp.oam.get_or_insert_default();
+            let oam = lsp.oam.get_or_insert_with(|| Box::new(oam::Config::auto(Arming::WhenHeard)));
             oam.standby = id == protection;
             oam.degrade = degrade.or(oam.degrade);
             if config.sd_protection {
@@ -41,7 +42,7 @@ pub(super) fn read(table: &Table, draft: &mut Draft) {
         }
         draft.group_places.push(keys.map(|key| table.place(key)));
         let domain = domain_keys.claim(table, position, (&name, &draft.model[working]), &mut draft.domains);
-        draft.model.groups.push(Group { name, working, protection, config, domain });
+        draft.model.groups.push(Group { name, working, protection, config, follows_mode, domain });
     }
 }
 
@@ -60,9 +61,20 @@ fn members(table: &Table, draft: &Draft, series: &Series, key: &'static str) -> 
 
 /// Reads the keys that say how a group protects, which a lab file has too.
 pub fn read_config(table: &Table, timers: Timers) -> Config {
+    read_behaviour(table, timers).0
+}
+
+/// The same, and whether the mode follows the far end's.
+fn read_behaviour(table: &Table, timers: Timers) -> (Config, bool) {
     let mut config = Config::DEFAULT;
-    let modes = [("psc", Mode::Psc), ("aps", Mode::Aps), ("pre-standard", Mode::PreStandard)];
-    config.mode = table.choice("mode", &modes).unwrap_or(config.mode);
+    let modes = [
+        ("psc", Some(Mode::Psc)),
+        ("aps", Some(Mode::Aps)),
+        ("pre-standard", Some(Mode::PreStandard)),
+        ("auto", None),
+    ];
+    let mode = table.choice("mode", &modes).unwrap_or(Some(config.mode));
+    config.mode = mode.unwrap_or(Mode::Aps);
     let types = [
         ("1:1", ProtectionType::OneToOne),
         ("1+1", ProtectionType::OnePlusOne),
@@ -109,5 +121,5 @@ pub fn read_config(table: &Table, timers: Timers) -> Config {
     } else {
         table.refuse(&["channel", "level"], "is for `mode = \"pre-standard\"`; remove it");
     }
-    config
+    (config, mode.is_none())
 }

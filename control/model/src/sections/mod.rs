@@ -6,6 +6,7 @@ pub mod bridge;
 pub mod ethernet_ring;
 pub mod group;
 pub mod hitless;
+pub mod link_check;
 pub mod metrics;
 pub mod oam;
 pub mod restconf;
@@ -14,6 +15,7 @@ pub mod shared_ring;
 pub mod snmp;
 
 mod claims;
+mod default_checks;
 mod identifiers;
 mod lsp;
 mod nesting;
@@ -100,6 +102,9 @@ impl Draft {
 
         if top.is_sound() {
             nesting::check(top, &draft);
+        }
+        if top.is_sound() {
+            default_checks::complete(&mut draft.model);
         }
         Model { interfaces: draft.claims.into_interfaces(), ..draft.model }
     }

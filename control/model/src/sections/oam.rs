@@ -3,9 +3,11 @@
 use std::num::NonZeroU32;
 use std::time::Duration;
 
-use switchback_machines::oam::{BfdConfig, BfdMode, CcmConfig, Config, Continuity, Degrade, Transport};
+use switchback_machines::oam::{
+    Arming, BfdConfig, BfdMode, CcmConfig, Config, Continuity, Degrade, Transport,
+};
 use switchback_wire::gach::Channel;
-use switchback_wire::oam::ccm::{MegId, Period};
+use switchback_wire::oam::ccm::MegId;
 
 use super::identifiers::{self, Layer};
 use super::{Draft, Series};
@@ -17,8 +19,10 @@ const BFD_KEYS: [&str; 5] = ["multiplier", "bfd_mode", "channel", "verify", "dis
 const CCM_KEYS: [&str; 4] = ["level", "meg_id", "mep_id", "peer_mep_id"];
 const MAX_HOLD_UP: Duration = Duration::from_secs(3600);
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 enum Protocol {
+    /// BFD, if the far end runs it.
+    Auto,
     Bfd,
     Ccm,
     Off,
@@ -26,9 +30,11 @@ enum Protocol {
 
 /// Reads the keys that say what an end point does, which a lab file has too. Its identifiers are left blank.
 pub fn read_behaviour(table: &Table, timers: Timers) -> Config {
-    let protocols = [("bfd", Protocol::Bfd), ("ccm", Protocol::Ccm), ("off", Protocol::Off)];
-    let continuity = match table.choice("continuity", &protocols).unwrap_or(Protocol::Bfd) {
-        Protocol::Bfd => Continuity::Bfd(read_bfd(table, timers)),
+    let protocols =
+        [("bfd", Protocol::Bfd), ("ccm", Protocol::Ccm), ("auto", Protocol::Auto), ("off", Protocol::Off)];
+    let protocol = table.choice("continuity", &protocols).unwrap_or(Protocol::Bfd);
+    let continuity = match protocol {
+        Protocol::Bfd | Protocol::Auto => Continuity::Bfd(read_bfd(table, timers)),
         Protocol::Ccm => Continuity::Ccm(read_ccm(table, Transport::Gach)),
         Protocol::Off => {
             table.refuse(&["interval"], "has no use with `continuity = \"off\"`; remove one of them");
@@ -43,6 +49,8 @@ pub fn read_behaviour(table: &Table, timers: Timers) -> Config {
     }
     Config {
         continuity,
+        arming: if protocol == Protocol::Auto { Arming::WhenHeard } else { Arming::AtStart },
+        default_interval: matches!(protocol, Protocol::Auto | Protocol::Ccm) && !table.has("interval"),
         hold_up: read_hold_up(table),
         loss: table.get("loss").unwrap_or(false),
         delay: table.get("delay").unwrap_or(false),
@@ -74,11 +82,13 @@ fn read_bfd(table: &Table, timers: Timers) -> BfdConfig {
 pub fn read_ccm(table: &Table, transport: Transport) -> CcmConfig {
     CcmConfig {
         transport,
-        period: table.get_with("interval", |time: Duration| time.try_into()).unwrap_or(Period::Ms3_3),
+        period: table
+            .get_with("interval", |time: Duration| time.try_into())
+            .unwrap_or(CcmConfig::DEFAULT_PERIOD),
         level: table.number("level", 0..=7).unwrap_or(CcmConfig::DEFAULT_LEVEL),
         meg: MegId([0; 48]),
         local_mep: 0,
-        peer_mep: 0,
+        peer_mep: CcmConfig::ANY_PEER,
     }
 }
 

@@ -26,12 +26,27 @@ pub(super) fn read(table: &Table, draft: &mut Draft) {
     }
     let next_hop = next_hop(table);
     let oam_queue = table.get("oam_queue").unwrap_or(false);
+    let numbers = series.numbers(table, "if_num", 1..=u32::MAX);
     let oam = oam::read(table, draft, &series, Layer::Section);
 
     let (Some(interface), Some(vlans), Some(next_hop)) = (interface, vlans, next_hop) else { return };
     draft.claims.vlans(table, interface, &vlans);
-    for ((name, vlan), oam) in series.names().zip(vlans).zip(oam) {
-        draft.model.ports.push(Port { name, interface, vlan, tpid, priority, next_hop, oam_queue, oam });
+    for (position, ((name, vlan), oam)) in series.names().zip(vlans).zip(oam).enumerate() {
+        let if_num = numbers.as_ref().map(|numbers| numbers[position]);
+        if if_num.is_some() && oam.as_ref().is_some_and(|oam| oam.meg.is_some()) {
+            return table.error("if_num", "is in the port's `oam` too; remove it here");
+        }
+        draft.model.ports.push(Port {
+            name,
+            interface,
+            vlan,
+            tpid,
+            priority,
+            next_hop,
+            if_num,
+            oam_queue,
+            oam,
+        });
     }
 }
 

@@ -51,7 +51,7 @@ fn an_interconnection_node_reads_with_the_standards_defaults() {
     assert_eq!(major.config.role, Role::Owner(RingPort::Port1));
     assert_eq!((major.config.wait_to_restore.as_secs(), major.config.guard.as_millis()), (300, 500));
     assert_eq!(sub.config.topology, Topology::SubRing { virtual_channel: true, interconnection: true });
-    assert_eq!((sub.attached_to, sub.propagate_tc, sub.ring_id.value()), (Some(0), false, 2));
+    assert_eq!((&sub.attached_to[..], sub.propagate_tc, sub.ring_id.value()), (&[0][..], true, 2));
     let customer = &bridge.ports[0];
     assert_eq!((customer.tpid, customer.storm), (0x88a8, [Some(1000), None, None]));
     assert_eq!(customer.vlans.to_string(), "10");
@@ -73,7 +73,6 @@ fn whatever_could_loop_or_mislead_is_refused() {
         ("ring_id = 2", "rpl = \"eth3\"", "eth3", "rpl", "add `role"),
         ("rpl = \"eth2\"", "rpl = \"eth3\"", "rpl", "rpl", "not among the ring's `ports`"),
         ("virtual_channel = true", "", "[[ethernet_ring]]", "virtual_channel", "missing"),
-        ("attached_to = \"major\"", "", "[[ethernet_ring]]", "attached_to", "missing"),
         ("attached_to = \"major\"", "attached_to = \"mayor\"", "mayor", "attached_to", "\"major\"?"),
     ] {
         assert_refused(&NODE.replacen(from, to, 1), line, &format!("ethernet_ring.{key}"), says);
@@ -103,4 +102,28 @@ fn instances_on_one_ring_keep_their_vlans_apart() {
     ] {
         assert_refused(&second(keys), line, &format!("ethernet_ring.{key}"), says);
     }
+}
+
+#[test]
+fn a_sub_ring_is_attached_to_each_ring_here_that_shares_a_vlan_with_it() {
+    let other = |name, vlans, raps_vlan| {
+        format!(
+            "[[ethernet_ring]]\nname = \"{name}\"\nports = [\"eth7\", \"eth8\"]\nvlans = {vlans}\nraps_vlan = {raps_vlan}\n"
+        )
+    };
+    let text =
+        NODE.replace("attached_to = \"major\"", "") + &other("apart", 50, 4050) + &other("second", 11, 4051);
+    let rings = model(&text).bridge.rings;
+    let sub = rings.iter().find(|ring| ring.name == "sub").unwrap();
+    assert_eq!(
+        sub.attached_to.iter().map(|&above| &rings[above].name[..]).collect::<Vec<_>>(),
+        ["major", "second"]
+    );
+}
+
+#[test]
+fn a_ring_port_has_a_check_in_a_vlan_that_it_does_not_carry() {
+    let ports = model(&NODE.replace("30, \"4002\"]", "30, \"4002\", \"4090-4094\"]")).bridge.ports;
+    let vlans: Vec<_> = ports.iter().map(|port| port.check.as_ref().map(|check| check.vlan)).collect();
+    assert_eq!(vlans, [None, Some(Some(4001)), None, Some(Some(4089)), Some(Some(4094))]);
 }

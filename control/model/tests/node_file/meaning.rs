@@ -162,9 +162,7 @@ fn a_hundred_thousand_transit_lsps_take_one_entry() {
 #[test]
 fn protection_that_would_not_protect_gets_a_caution() {
     assert!(model(EXAMPLE).cautions().is_empty());
-    let text = edited("interval = \"10ms\"", "continuity = \"off\"")
-        .replace("port = \"west-duct\"", "port = \"east-duct\"");
-    let [unwatched, shared] = &model(&text).cautions()[..] else { panic!("expected two cautions") };
-    assert!(unwatched.contains("office-working has no continuity check"), "{unwatched}");
+    let text = edited("port = \"west-duct\"", "port = \"east-duct\"");
+    let [shared] = &model(&text).cautions()[..] else { panic!("expected one caution") };
     assert!(shared.contains("both LSPs leave by eth1"), "{shared}");
 }

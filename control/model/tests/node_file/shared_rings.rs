@@ -80,7 +80,6 @@ fn each_mistake_names_its_key_and_remedy() {
             "shared_ring.anticlockwise_port",
             "other neighbour",
         ),
-        (NODE_A.replacen("oam =", "# oam =", 1), "shared_ring.clockwise_port", "add `[port.oam]`"),
         (NODE_A.replace("egress = \"d\"", "egress = \"a\""), "lsp.egress", "is this node"),
         (NODE_A.replace("egress = \"d\"", "egress = \"q\""), "lsp.egress", "use one of a, b"),
         (NODE_A.replace("ring = \"metro\"", "ring = \"metr\""), "lsp.ring", "did you mean \"metro\""),

@@ -15,7 +15,7 @@ use super::management::Management;
 use super::socket::ControlSocket;
 use super::{Surface, now, signals, spawn, supervisor, surfaces};
 use crate::Handle;
-use crate::live::{Paths, Refusal, remember_paths};
+use crate::live::{Refusal, Remembered};
 
 /// How long a stopping node waits for requests that it has begun.
 const LAST_REQUESTS: Duration = Duration::from_secs(3);
@@ -28,8 +28,7 @@ pub struct Launch {
     pub handle: Handle,
     pub socket: Arc<ControlSocket>,
     pub surfaces: Vec<Surface>,
-    /// The active paths, as the store has them.
-    pub paths: Paths,
+    pub remembered: Remembered,
     /// Has an item when SIGHUP has come.
     pub reloads: Receiver<()>,
     pub is_warm: bool,
@@ -57,10 +56,10 @@ impl Launch {
 
     /// Lets management in, and says that the node runs. Whoever sees that can count on the stored configuration.
     fn open(self) -> io::Result<()> {
-        let Self { node, handle, socket, surfaces, paths, reloads, .. } = self;
+        let Self { node, handle, socket, surfaces, remembered, reloads, .. } = self;
         handle.save_startup();
         let keeper = handle.clone();
-        spawn("paths", move || remember_paths(&keeper, paths))?;
+        spawn("paths", move || remembered.keep(&keeper))?;
         surfaces::start_all(&handle, &surfaces)?;
         socket.serve(handle.clone())?;
         spawn("reloads", move || reload_on_request(&handle, reloads))?;

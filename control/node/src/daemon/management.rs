@@ -211,6 +211,10 @@ impl Running for Management {
         snapshot
     }
 
+    fn known_peers(&self) -> crate::KnownPeers {
+        self.state().known_peers().clone()
+    }
+
     fn probe(&self, request: ProbeRequest) -> Result<Option<Answer>, Refusal> {
         static HANDLES: AtomicU32 = AtomicU32::new(1);
         let (handle, wait) = (HANDLES.fetch_add(1, Relaxed), request.wait);

@@ -39,7 +39,7 @@ use switchback_model::reader::{BadFile, Source};
 use switchback_model::{Role, XdpMode};
 pub use upgrade::{hand_over, rehearse};
 
-use crate::live::{Refusal, Running, recall_paths};
+use crate::live::{Refusal, Remembered, Running};
 use crate::snapshot::Runtime;
 use crate::{Handle, State, Unfit};
 
@@ -156,12 +156,12 @@ fn serve(path: &Path, file: Result<Source, BadFile>, surfaces: &[Surface]) -> Re
     unfit.iter().chain(&warnings).chain(&far_ends).for_each(|warning| tracing::warn!("{warning}"));
 
     let (instructions, news) = (Mailbox::new(64)?, Mailbox::new(1024)?);
-    let paths = recall_paths(&startup.store);
+    let remembered = Remembered::recall(&startup.store);
     dataplane::shed_start_up_memory();
     let started = now();
     node.epoch =
         SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(started.since(Time::ZERO));
-    node.remembered = paths.clone();
+    (node.remembered, node.known_peers) = (remembered.paths.clone(), remembered.peers.clone());
     node.stopwatch = Some(now);
     match memory.or(is_adopted.then(Default::default)) {
         Some(memory) => node.resume(started, memory, is_adopted),
@@ -179,9 +179,11 @@ fn serve(path: &Path, file: Result<Source, BadFile>, surfaces: &[Surface]) -> Re
         news: news.clone(),
         has_reported: false,
     };
+    let mut state = State::new(started, parts.clone(), interfaces, unfit);
+    state.adopt_known_peers(remembered.peers.clone());
     let management = Arc::new(Management {
-        model: RwLock::new(parts.model.clone()),
-        state: Mutex::new(State::new(started, parts, interfaces, unfit)),
+        model: RwLock::new(parts.model),
+        state: Mutex::new(state),
         instructions: instructions.clone(),
         punctuality: control.beacon.punctuality(),
         overflows: forwarding.dataplane.overflows(),
@@ -215,7 +217,7 @@ fn serve(path: &Path, file: Result<Source, BadFile>, surfaces: &[Surface]) -> Re
     }
     // The launch needs answers, and this thread is about to be the one that gives them.
     let (node, surfaces) = (Arc::downgrade(&management), surfaces.to_vec());
-    let launch = Launch { node, handle, socket: socket.clone(), surfaces, paths, reloads, is_warm };
+    let launch = Launch { node, handle, socket: socket.clone(), surfaces, remembered, reloads, is_warm };
     let launch = spawn("launch", move || launch.run())?;
 
     management.keep(&news, &mut holds, || control.is_finished());

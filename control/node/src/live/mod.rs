@@ -21,7 +21,7 @@ use std::time::{Duration, SystemTime};
 use alarms::Alarms;
 pub(crate) use applied::{Applied, link_for};
 pub use bell::Bell;
-pub(crate) use paths::{Paths, recall_paths, remember_paths};
+pub(crate) use paths::Remembered;
 pub use startup::Startup;
 use startup::Unsaved;
 pub(crate) use store::root_hint;
@@ -66,6 +66,9 @@ pub trait Running: Send + Sync {
     /// Sends an echo request, and waits for its answer.
     fn probe(&self, _request: ProbeRequest) -> Result<Option<Answer>, Refusal> {
         Err(Refusal::Refused("this node has no paths to probe".into()))
+    }
+    fn known_peers(&self) -> crate::KnownPeers {
+        crate::KnownPeers::new()
     }
     /// Moves the node to `model`, or with `dry_run` only says whether it could. A refusal changes nothing.
     fn apply(&self, model: Arc<Model>, dry_run: bool) -> Result<(), String>;

@@ -1,59 +1,88 @@
-//! Remembers each group's active path across a cold start (RFC 8234 section 4.1).
+//! Remembers across a cold start each group's active path (RFC 8234 section 4.1), and what each end point has found
+//! out about its peer.
 
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 use switchback_machines::linear::Path;
 
 use super::store::Staged;
 use super::{Handle, Refusal, Store};
 use crate::snapshot::Event;
-use crate::{Query, Topic};
+use crate::{KnownPeers, Query, Topic};
 
 const PATHS: &str = "paths";
+const PEERS: &str = "peers";
 /// The least time between two writes, so that a flapping path doesn't wear the disk.
 const REST: Duration = Duration::from_millis(100);
 const RETRY: Duration = Duration::from_secs(10);
 
-/// The active path of each group, by name.
-pub type Paths = BTreeMap<String, Path>;
-
-/// Losing these costs at most one switch, so damage doesn't stop the node.
-pub fn recall_paths(store: &Store) -> Paths {
-    store
-        .read(PATHS)
-        .unwrap_or_else(|error| {
-            tracing::warn!("{error}; the active paths are not remembered");
-            None
-        })
-        .unwrap_or_default()
+/// What the store has.
+pub struct Remembered {
+    /// The active path of each group, by name.
+    pub paths: BTreeMap<String, Path>,
+    pub peers: KnownPeers,
 }
 
-/// Keeps the store up to date for as long as the node runs.
-pub fn remember_paths(handle: &Handle, mut stored: Paths) -> Result<(), Refusal> {
-    let (mut seen, mut is_failing) = (handle.last_event(), false);
-    // The first look needs no event: the last daemon may have died before it could store a switch.
-    loop {
-        let groups = handle.snapshot(&Query { topics: vec![Topic::Groups], name: None })?.groups;
-        let paths: Paths = groups.into_iter().map(|group| (group.name, group.status.selector)).collect();
-        if paths != stored {
-            match handle.0.store.stage(PATHS, &paths).and_then(Staged::commit) {
-                Ok(()) => (stored, is_failing) = (paths, false),
-                Err(error) if !std::mem::replace(&mut is_failing, true) => tracing::warn!("{error}"),
-                Err(_) => {}
-            }
-        }
-        std::thread::sleep(REST);
+impl Remembered {
+    /// Losing these costs a switch, or has the peers learned anew, so damage doesn't stop the node.
+    pub fn recall(store: &Store) -> Self {
+        Self { paths: read(store, PATHS, "active paths"), peers: read(store, PEERS, "end points' peers") }
+    }
+
+    /// Keeps the store up to date for as long as the node runs.
+    pub fn keep(mut self, handle: &Handle) -> Result<(), Refusal> {
+        let (mut seen, mut is_failing) = (handle.last_event(), false);
+        // The first look needs no event: the last daemon may have died before it could store a switch.
         loop {
-            let events = handle.events(seen, RETRY)?;
-            seen = events.last().map_or(seen, |event| event.number);
-            if is_failing || events.iter().any(may_move_a_path) {
-                break;
+            let groups = handle.snapshot(&Query { topics: vec![Topic::Groups], name: None })?.groups;
+            let paths = groups.into_iter().map(|group| (group.name, group.status.selector)).collect();
+            let (store, peers) = (&handle.0.store, handle.node()?.known_peers());
+            let outcome = update(store, PATHS, &mut self.paths, paths).and(update(
+                store,
+                PEERS,
+                &mut self.peers,
+                peers,
+            ));
+            if let Err(error) = &outcome
+                && !is_failing
+            {
+                tracing::warn!("{error}");
+            }
+            is_failing = outcome.is_err();
+            std::thread::sleep(REST);
+            loop {
+                let events = handle.events(seen, RETRY)?;
+                seen = events.last().map_or(seen, |event| event.number);
+                if is_failing || events.iter().any(may_change_them) {
+                    break;
+                }
             }
         }
     }
 }
 
-fn may_move_a_path(event: &Event) -> bool {
-    event.kind == "group" || event.kind == "configuration" || event.missed.is_some()
+fn read<T: DeserializeOwned + Default>(store: &Store, file: &str, what: &str) -> T {
+    let stored =
+        store.read(file).inspect_err(|error| tracing::warn!("{error}; the {what} are not remembered"));
+    stored.ok().flatten().unwrap_or_default()
+}
+
+fn update<T: Serialize + PartialEq>(
+    store: &Store,
+    file: &str,
+    stored: &mut T,
+    present: T,
+) -> Result<(), String> {
+    if present != *stored {
+        store.stage(file, &present).and_then(Staged::commit).map_err(|error| error.to_string())?;
+        *stored = present;
+    }
+    Ok(())
+}
+
+fn may_change_them(event: &Event) -> bool {
+    !["node", "port", "ring"].contains(&event.kind.as_str()) || event.missed.is_some()
 }

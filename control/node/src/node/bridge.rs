@@ -10,7 +10,7 @@ use switchback_core::{Id, ethernet};
 use switchback_dataplane::{Exit, Outgoing};
 use switchback_machines::Time;
 use switchback_machines::erps::{Input, Ring};
-use switchback_machines::oam::{self, Condition, Continuity, Server};
+use switchback_machines::oam::{self, Condition, Server};
 use switchback_model::LinkCheck;
 use switchback_wire::erps::RingPort;
 use switchback_wire::oam::ccm;
@@ -53,12 +53,14 @@ impl Node {
         );
         bytes.extend(ccm::ETHERTYPE.to_be_bytes());
         let head = Outgoing { exit: Exit::Interface(rows.interface), bytes };
-        let config = oam::Config {
-            continuity: Continuity::Ccm(check.ccm),
-            hold_up: check.hold_up,
-            ..Default::default()
-        };
-        self.add_end_point(now, Monitored::BridgePort(port), &config, head, rows.point)
+        self.add_end_point(now, Monitored::BridgePort(port), &check.config(), head, rows.point)
+    }
+
+    /// R-APS has arrived by a port.
+    pub(super) fn note_link_traffic(&mut self, now: Time, port: usize) {
+        if let Some(mep) = self.bridge.checks[port] {
+            self.note_traffic(now, mep);
+        }
     }
 
     pub(super) fn tick_bridge(&mut self, now: Time) {

@@ -8,7 +8,9 @@ use switchback_core::{Id, Reason};
 use switchback_dataplane::{Order, Outgoing, Repetition};
 use switchback_machines::Time;
 use switchback_machines::linear::Path;
-use switchback_machines::oam::{self, Condition, Continuity, Discard, FrameCounts, Input, Mep, Output, Slot};
+use switchback_machines::oam::{
+    self, Arming, Condition, Discard, FrameCounts, Input, Mep, Output, Rate, Slot,
+};
 use switchback_model::{Carrier, GroupId, LspId, PortId, ServiceId};
 
 use super::probes::is_echo;
@@ -39,15 +41,19 @@ pub struct EndPoint {
     pub mep: Mep,
     pub path: Monitored,
     /// Where its messages go, and what stands before each.
-    head: Outgoing,
-    point: Id<Point>,
+    pub(super) head: Outgoing,
+    pub(super) point: Id<Point>,
     /// The group that its LSP belongs to, and as which path.
     pub member: Option<(GroupId, Path)>,
     /// The condition that has been acted on.
     pub condition: Condition,
-    config: oam::Config,
+    /// The rate that has been acted on.
+    pub rate: Rate,
+    /// Whether the node has taken its check into account, as it does once that runs.
+    is_awake: bool,
+    pub(super) config: oam::Config,
     /// What the beacon repeats in each [`Slot`].
-    repetitions: [Option<oam::Repetition>; 2],
+    pub(super) repetitions: [Option<oam::Repetition>; 2],
 }
 
 impl EndPoint {
@@ -65,7 +71,7 @@ impl EndPoint {
     }
 
     /// Tells the beacon what a slot is to repeat. Its slots go by the point, which outlasts a reload.
-    fn repeat(&self, slot: Slot) -> Order {
+    pub(super) fn repeat(&self, slot: Slot) -> Order {
         let repetition =
             self.repetitions[slot as usize].as_ref().map(|oam::Repetition { message, interval, jitter }| {
                 let less = |percent: u8| -> Duration { *interval * u32::from(100 - percent) / 100 };
@@ -107,11 +113,6 @@ impl Node {
         point: Id<Point>,
     ) -> MepId {
         let id = MepId(self.end_points.len() as u32);
-        match config.continuity {
-            Continuity::Off => {}
-            Continuity::Bfd(bfd) => self.stalls.watch_for(bfd.interval),
-            Continuity::Ccm(ccm) => self.stalls.watch_for(ccm.period.duration()),
-        }
         let mep = Mep::new(now, config.clone());
         self.end_points.push(EndPoint {
             mep,
@@ -120,50 +121,14 @@ impl Node {
             point,
             member: None,
             condition: Condition::default(),
+            rate: Rate::Unknown,
+            is_awake: false,
             config: config.clone(),
             repetitions: [None, None],
         });
         self.listeners.insert(point, id);
         self.servers.add(&self.model, path, id);
         id
-    }
-
-    /// Takes over each end point that can run as it is now set up, and silences the others.
-    pub(super) fn inherit_end_points(&mut self, now: Time, old: &mut Self) {
-        let locked = old.end_points.iter().filter(|end| end.condition.block_sent);
-        locked.for_each(|end| old.lock(end.path, false));
-        for was in &mut old.end_points {
-            let repeated = Slot::ALL.map(|slot| was.repetitions[slot as usize].is_some().then_some(slot));
-            let repeated = repeated.into_iter().flatten();
-            let heir = self.listeners.get(&was.point).map(|id| &mut self.end_points[id.index()]);
-            if let Some(end) =
-                heir.filter(|end| end.config == was.config || was.mep.reconfigure(now, &end.config))
-            {
-                std::mem::swap(&mut end.mep, &mut was.mep);
-                (end.condition, end.repetitions) = (was.condition, std::mem::take(&mut was.repetitions));
-                if end.head != was.head {
-                    self.outbox.beacon.extend(repeated.map(|slot| end.repeat(slot)));
-                }
-            } else {
-                was.repetitions = [None, None];
-                self.outbox.beacon.extend(repeated.map(|slot| was.repeat(slot)));
-                self.tables[was.point].patterns.iter().for_each(|pattern| pattern.expect(&[], &[]));
-            }
-        }
-    }
-
-    /// Takes up the last daemon's end point, if there is one that can run as it is now set up.
-    pub(super) fn resume_end_point(&mut self, now: Time, id: MepId, saved: Option<Mep>, heard: Time) {
-        let end = &mut self.end_points[id.index()];
-        if let Some(mut mep) = saved {
-            let condition = mep.condition();
-            mep.resume(now, heard);
-            if mep.reconfigure(now, &end.config) {
-                (end.mep, end.condition) = (mep, condition);
-                return;
-            }
-        }
-        self.tables[end.point].patterns.iter().for_each(|pattern| pattern.expect(&[], &[]));
     }
 
     /// Acts on each end point's condition and sends its first messages, once all that listens to it exists.
@@ -210,6 +175,26 @@ impl Node {
     ) -> Result<(), String> {
         let (id, _) =
             self.each_end_point().find(|(_, own)| *own == path).ok_or("the path has no OAM end point")?;
+        self.give_command(now, id, command)
+    }
+
+    /// Accepts the new peer of each end point at or above a port or a group that hears one.
+    pub(super) fn accept_peers(&mut self, now: Time, scope: Carrier) -> Result<(), String> {
+        let model = self.model.clone();
+        let is_in_scope = |&(id, path): &(MepId, Monitored)| {
+            let own_group = self.end_points[id.index()].member.map(|(group, _)| Carrier::Group(group));
+            let outer =
+                |over: &Carrier| if let Carrier::Lsp(lsp) = over { Some(model[*lsp].over) } else { None };
+            let carriers = || std::iter::successors(Place::End(path).carrier(&model), outer);
+            own_group == Some(scope) || carriers().any(|carrier| carrier == scope)
+        };
+        let ends: Vec<_> = self.each_end_point().filter(is_in_scope).collect();
+        let accepted =
+            ends.into_iter().filter(|(id, _)| self.give_command(now, *id, oam::Command::AcceptPeer).is_ok());
+        if accepted.count() == 0 { Err(oam::Refusal::NoStranger.to_string()) } else { Ok(()) }
+    }
+
+    fn give_command(&mut self, now: Time, id: MepId, command: oam::Command) -> Result<(), String> {
         self.end_points[id.index()].mep.command(now, command).map_err(|refusal| refusal.to_string())?;
         self.reports.changed(Changed::Mep(id));
         self.settle_end_point(now, id);
@@ -268,15 +253,38 @@ impl Node {
             }
         }
         self.agenda.set(now, Timer::Mep(id), self.end_points[id.index()].mep.poll_timeout());
+        self.note_check_state(now, id);
         if let Monitored::Section(port) = self.end_points[id.index()].path {
             self.tell_rings_of_section(now, port);
+            if self.may_lack_peer(id) {
+                self.watch_section_traffic(now, port);
+            }
+        }
+    }
+
+    /// Acts on a check that has begun to run, or runs at another rate.
+    fn note_check_state(&mut self, now: Time, id: MepId) {
+        let end = &mut self.end_points[id.index()];
+        let has_woken = !end.mep.is_dormant() && !std::mem::replace(&mut end.is_awake, true);
+        let is_new_rate = std::mem::replace(&mut end.rate, end.mep.rate()) != end.rate;
+        let (interval, arming, member) = (end.config.continuity.interval(), end.config.arming, end.member);
+        if has_woken && interval.is_some_and(|interval| self.stalls.watch_for(interval)) {
+            self.agenda.set(now, Timer::Heartbeat, self.stalls.next_heartbeat(now));
+        }
+        if has_woken && arming == Arming::Passive {
+            self.wake_sections(now);
+        }
+        if let Some((group, _)) = member.filter(|(group, _)| is_new_rate && self.has_started(*group)) {
+            self.state_signal_fails(now, group);
         }
     }
 
     fn adopt_condition(&mut self, now: Time, id: MepId, to: Condition) {
         let end = &mut self.end_points[id.index()];
         let (path, from) = (end.path, std::mem::replace(&mut end.condition, to));
-        self.reports.event(now, Event::Condition { path, from, to });
+        if !end.mep.is_dormant() || from.block_sent != to.block_sent {
+            self.reports.event(now, Event::Condition { path, from, to });
+        }
         if from.block_sent != to.block_sent {
             self.lock(path, to.block_sent);
         }
@@ -324,7 +332,7 @@ impl Node {
     }
 
     /// Keeps data off a path, or lets it on again.
-    fn lock(&self, path: Monitored, locked: bool) {
+    pub(super) fn lock(&self, path: Monitored, locked: bool) {
         let carrier = match path {
             Monitored::BridgePort(_) => return,
             Monitored::Section(port) => Carrier::Port(port),

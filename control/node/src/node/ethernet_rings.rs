@@ -64,7 +64,12 @@ impl Node {
     pub(super) fn offer_to_ethernet_ring(&mut self, now: Time, point: Id<Point>, frame: &[u8]) -> bool {
         let Some(&(index, port)) = self.bridge.listeners.get(&point) else { return false };
         match Raps::parse_frame(frame, self.model.bridge.rings[index].ring_id) {
-            Ok(message) => self.tell_ethernet_ring(now, index, Input::Received { port, message }),
+            Ok(message) => {
+                self.tell_ethernet_ring(now, index, Input::Received { port, message });
+                if let Some(&link) = self.model.bridge.rings[index].ports.get(port as usize) {
+                    self.note_link_traffic(now, link);
+                }
+            }
             Err(Raps::WRONG_RING) => self.count_drop(Reason::WrongRing),
             Err(_) => self.count_drop(Reason::BadControl),
         }
@@ -115,16 +120,7 @@ impl Node {
                 }
                 Output::Flush => gates.into_iter().for_each(|gate| self.change_gate(gate, Gate::flushed)),
                 Output::Send(message) => self.send_raps(ring, message),
-                Output::TopologyChange => {
-                    let sub_ring = &self.model.bridge.rings[ring];
-                    if let Some(above) = sub_ring.attached_to {
-                        self.tell_ethernet_ring(
-                            now,
-                            above,
-                            Input::TopologyChange { propagate: sub_ring.propagate_tc },
-                        );
-                    }
-                }
+                Output::TopologyChange => self.signal_topology_change(now, ring),
                 Output::State(_) | Output::Alarm { .. } => {
                     self.reports.event(now, Event::EthernetRing { ring, output })
                 }
@@ -136,6 +132,20 @@ impl Node {
         self.agenda.set(now, Timer::EthernetRing(ring), self.bridge.rings[ring].poll_timeout());
         self.save(Changed::EthernetRing(ring));
         self.reports.changed(Changed::EthernetRing(ring));
+    }
+
+    /// Flushes what a sub-ring is attached to: rings, or else another network behind ports of this node.
+    fn signal_topology_change(&mut self, now: Time, index: usize) {
+        let model = self.model.clone();
+        let sub_ring = &model.bridge.rings[index];
+        for &above in &sub_ring.attached_to {
+            self.tell_ethernet_ring(now, above, Input::TopologyChange { propagate: sub_ring.propagate_tc });
+        }
+        for (port, rows) in model.bridge.ports.iter().zip(&self.layout.bridge.ports) {
+            if sub_ring.attached_to.is_empty() && !port.vlans.0.is_disjoint(&sub_ring.vlans.0) {
+                self.change_gate(rows.gate, Gate::flushed);
+            }
+        }
     }
 
     /// A loop through a sub-ring closes over other rings, so a frame can come round by any port.

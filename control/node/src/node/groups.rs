@@ -1,12 +1,15 @@
 //! Hosting linear protection groups: defects and messages in, one word and messages out.
 
 use std::collections::HashMap;
+use std::time::Duration;
 
 use switchback_core::Reason;
 use switchback_core::control::Word;
 use switchback_machines::Time;
-use switchback_machines::linear::{Command, Group, Input, Output, Path, Refusal, Start};
-use switchback_machines::oam::{Condition, Server};
+use switchback_machines::linear::{
+    Command, Config, FarEnd, FarMode, Group, Input, Mode, Output, Path, Refusal, Start,
+};
+use switchback_machines::oam::{self, Condition, Rate, Server};
 use switchback_model::{Carrier, GroupId};
 use switchback_wire::gach::Channel;
 use switchback_wire::linear::Message;
@@ -14,10 +17,18 @@ use switchback_wire::linear::Message;
 use super::{Changed, MepId, Node, Timer};
 use crate::report::{Event, Moments, Report};
 
+/// How long a far end must keep to APS mode before a group that has followed it to PSC mode goes back. One that follows
+/// too has come to PSC mode by then.
+const RETURN_TO_APS_AFTER: Duration = Duration::from_secs(1);
+
 pub struct Protection {
     pub machine: Group,
     /// By [`Path`].
     end_points: [MepId; 2],
+    /// The signal fail of each path, as the machine was last told.
+    failed: [bool; 2],
+    /// Since when the far end has been in another mode, if this end follows it.
+    other_mode_since: Option<Time>,
     /// Its first position isn't a switch.
     started: bool,
     /// When the selected path's defect began, while its hold-off runs.
@@ -60,7 +71,10 @@ impl Node {
             saved.iter_mut().for_each(|machine| machine.resume(now));
             let old = inherited.remove(&self.layout.groups[id.index()]).or(saved.as_ref());
             let kept = old.cloned().and_then(|mut kept| {
-                (*kept.config() == group.config || kept.reconfigure(now, group.config)).then_some(kept)
+                let has_followed = group.follows_mode && kept.config().mode == Mode::Psc;
+                let config =
+                    if has_followed { Config { mode: Mode::Psc, ..group.config } } else { group.config };
+                (*kept.config() == config || kept.reconfigure(now, config)).then_some(kept)
             });
             let started = kept.is_some();
             let mut machine = kept.unwrap_or_else(|| {
@@ -69,14 +83,17 @@ impl Node {
                 let active = old.map(|old| old.position().selector).or(self.remembered.remove(&group.name));
                 Group::new(now, group.config, Start { active, working_failed, protection_failed })
             });
+            let failed = self.signal_fails(&machine, end_points);
             for (path, condition) in Path::BOTH.into_iter().zip(conditions) {
                 // Only a command or a message can be refused.
-                let _ = machine.handle(now, Input::SignalFail { path, on: condition.fail.is_some() });
+                let _ = machine.handle(now, Input::SignalFail { path, on: failed[path as usize] });
                 let _ = machine.handle(now, Input::SignalDegrade { path, on: condition.degraded });
             }
             self.groups.push(Protection {
                 machine,
                 end_points,
+                failed,
+                other_mode_since: None,
                 started,
                 held_off: None,
                 unconfirmed: None,
@@ -99,27 +116,88 @@ impl Node {
         if path == group.machine.position().selector {
             group.held_off = (to.fail.is_some() || to.degraded).then(|| group.held_off.unwrap_or(now));
         }
-        // Only a command or a message can be refused.
         if from.fail.is_some() != to.fail.is_some() {
-            let _ = self.tell_group(now, id, Input::SignalFail { path, on: to.fail.is_some() });
+            self.state_signal_fails(now, id);
         }
         if from.degraded != to.degraded {
+            // Only a command or a message can be refused.
             let _ = self.tell_group(now, id, Input::SignalDegrade { path, on: to.degraded });
+        }
+    }
+
+    /// Which paths have signal fail. After a one-way cut, BFD needs three seconds to find a cut of the other direction.
+    /// An end that the far end's request doesn't move therefore leaves such a path, as long as it has a better one.
+    fn signal_fails(&self, machine: &Group, end_points: [MepId; 2]) -> [bool; 2] {
+        let ends = end_points.map(|mep| &self.end_points[mep.index()]);
+        [0, 1].map(|own| {
+            let (end, other) = (ends[own], ends[1 - own]);
+            let has_better = other.rate == Rate::Full && other.condition.fail.is_none();
+            end.condition.fail.is_some()
+                || end.rate == Rate::Fallen && has_better && !machine.is_bidirectional()
+        })
+    }
+
+    /// Tells the machine what has changed of those, repairs first.
+    pub(super) fn state_signal_fails(&mut self, now: Time, id: GroupId) {
+        let group = &self.groups[id.index()];
+        let failed = self.signal_fails(&group.machine, group.end_points);
+        let before = std::mem::replace(&mut self.groups[id.index()].failed, failed);
+        for on in [false, true] {
+            for path in Path::BOTH
+                .into_iter()
+                .filter(|&path| (before[path as usize], failed[path as usize]) == (!on, on))
+            {
+                // Only a command or a message can be refused.
+                let _ = self.tell_group(now, id, Input::SignalFail { path, on });
+            }
+        }
+        if before == failed {
+            self.tell_group_clients(now, id);
         }
     }
 
     /// Takes a G-ACh message from one of a group's paths if it is the group's, and says whether it was.
     pub(super) fn offer_to_group(&mut self, now: Time, id: GroupId, path: Path, message: &[u8]) -> bool {
         let Ok((channel, body)) = Channel::parse(message) else { return false };
-        let claimed = self.groups[id.index()].machine.config().claims(channel, body);
+        if !self.groups[id.index()].machine.config().claims(channel, body) {
+            return false;
+        }
         // What arrives on a misconnected protection path is another group's, and its forced switch
         // would outrank the signal fail in PSC mode.
-        if claimed && path == Path::Protection && self.condition_of(id, path).block_received {
+        if path == Path::Protection && self.condition_of(id, path).block_received {
             self.count_drop(Reason::UnwantedControl);
-        } else if claimed && self.tell_group(now, id, Input::Received { path, channel, body }).is_err() {
+            return true;
+        }
+        let [working, protection] = self.groups[id.index()].end_points;
+        if path == Path::Protection {
+            self.follow_far_mode(now, id, channel, body);
+            // No message comes by the working path, to show the same of it.
+            if self.note_traffic(now, protection) {
+                self.tell_end_point(now, working, oam::Input::Disarm);
+            }
+        }
+        if self.tell_group(now, id, Input::Received { path, channel, body }).is_err() {
             self.count_drop(Reason::BadControl);
         }
-        claimed
+        true
+    }
+
+    /// Changes between APS and PSC mode, for a group that follows the mode of the far end's message.
+    fn follow_far_mode(&mut self, now: Time, id: GroupId, channel: Channel, body: &[u8]) {
+        if !self.model[id].follows_mode {
+            return;
+        }
+        let Ok(message) = Message::parse(channel, body) else { return };
+        let group = &mut self.groups[id.index()];
+        let (mode, wait) = match (group.machine.config().mode, FarEnd::from(&message).mode) {
+            (Mode::Aps, FarMode::Psc) => (Mode::Psc, Duration::ZERO),
+            (Mode::Psc, FarMode::Aps) => (Mode::Aps, RETURN_TO_APS_AFTER),
+            _ => return group.other_mode_since = None,
+        };
+        if now.since(*group.other_mode_since.get_or_insert(now)) >= wait {
+            (group.machine, group.other_mode_since, group.started) =
+                (group.machine.in_mode(now, mode), None, false);
+        }
     }
 
     pub(super) fn command_group(&mut self, now: Time, id: GroupId, command: Command) -> Result<(), String> {
@@ -182,9 +260,14 @@ impl Node {
         }
         self.agenda.set(now, Timer::Group(id), self.groups[id.index()].machine.poll_timeout());
         self.reports.changed(Changed::Group(id));
+        self.tell_group_clients(now, id);
+    }
 
-        // To what it carries, a group has failed only when protection can't help.
-        let failed = self.groups[id.index()].machine.has_failed();
+    /// To what it carries, a group has failed only when protection can't help.
+    fn tell_group_clients(&mut self, now: Time, id: GroupId) {
+        let machine = &self.groups[id.index()].machine;
+        let failed =
+            machine.has_failed() && self.condition_of(id, machine.position().selector).fail.is_some();
         self.set_server(now, Carrier::Group(id), if failed { Server::Failed } else { Server::Up });
     }
 

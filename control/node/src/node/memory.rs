@@ -4,6 +4,9 @@
 //! confirmed, and a switch never waits for it. Only a G.8032 ring is saved at once, before its messages leave: a
 //! ring that woke in an older state than it had announced could open a port that others count on.
 //!
+//! A machine's fields are the format, which the release before must be able to read if an upgrade fails. So what is new
+//! follows the record, where an older reader doesn't look and an older writer leaves nothing.
+//!
 //! Times are those of the monotonic clock, which runs for as long as the pins last.
 
 use std::borrow::Cow;
@@ -13,7 +16,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use switchback_core::interface::InterfaceId;
 use switchback_dataplane::Journal;
-use switchback_machines::oam::{Continuity, Mep};
+use switchback_machines::oam::{Continuity, KnownPeer, Mep};
 use switchback_machines::rps::{Rps, Sides};
 use switchback_machines::{Time, erps, linear};
 use switchback_model::{GroupId, SharedRingId};
@@ -26,7 +29,7 @@ const CHANGE_OVER: Duration = Duration::from_secs(1);
 
 // The most bytes of each kind of record, besides its name.
 const GROUP_ROOM: usize = 320;
-const PLAIN_END_POINT_ROOM: usize = 576;
+const PLAIN_END_POINT_ROOM: usize = 640;
 const ROOM: usize = 1024;
 /// The slots of the two lists come first, and then the rings', the groups' and the end points'.
 const LISTS: usize = 2;
@@ -41,8 +44,18 @@ enum Record<'a> {
     EthernetRing(&'a str, Vec<String>, Cow<'a, erps::Ring>),
     SharedRing(&'a str, Cow<'a, Rps>, Sides<Option<bool>>),
     Group(&'a str, Cow<'a, linear::Group>),
-    /// With the kind of its path.
+    /// With the kind of its path. Its [`KnownPeer`] follows the record.
     EndPoint(u8, &'a str, Cow<'a, Mep>),
+}
+
+impl Record<'_> {
+    /// Writes it, and what follows it, to the start of `room`.
+    fn write<'a>(&self, room: &'a mut [u8]) -> postcard::Result<&'a mut [u8]> {
+        match self {
+            Self::EndPoint(.., mep) => postcard::to_slice(&(self, mep.known_peer()), room),
+            _ => postcard::to_slice(self, room),
+        }
+    }
 }
 
 /// The machines of the last daemon, by name.
@@ -53,17 +66,17 @@ pub struct Memory {
     pub(super) ethernet_rings: HashMap<(String, Vec<String>), erps::Ring>,
     pub(super) shared_rings: HashMap<String, (Rps, Sides<Option<bool>>)>,
     pub(super) groups: HashMap<String, linear::Group>,
-    end_points: HashMap<(u8, String), Mep>,
+    end_points: HashMap<(u8, String), (Mep, KnownPeer)>,
 }
 
 impl Memory {
-    /// It must rise with any change to a record or to a machine's fields.
+    /// A running daemon hands over only to a binary with its own version, so no field of a record may change.
     pub const VERSION: u64 = 1;
 
     /// A later record replaces an earlier one of the same machine. A machine without one starts from cold.
     pub fn read(records: &[Vec<u8>]) -> Self {
         let mut memory = Self::default();
-        for record in records.iter().filter_map(|bytes| postcard::from_bytes(bytes).ok()) {
+        for (record, rest) in records.iter().filter_map(|bytes| postcard::take_from_bytes(bytes).ok()) {
             match record {
                 Record::Holds(holds) => memory.holds = holds,
                 Record::Loopbacks(loopbacks) => memory.loopbacks = loopbacks,
@@ -75,7 +88,8 @@ impl Memory {
                 }
                 Record::Group(name, group) => drop(memory.groups.insert(name.into(), group.into_owned())),
                 Record::EndPoint(kind, name, mep) => {
-                    memory.end_points.insert((kind, name.into()), mep.into_owned());
+                    let known = postcard::from_bytes(rest).unwrap_or_default();
+                    memory.end_points.insert((kind, name.into()), (mep.into_owned(), known));
                 }
             }
         }
@@ -109,7 +123,8 @@ impl Node {
             .chain((0..self.shared_rings.len() as u32).map(|id| Changed::SharedRing(SharedRingId(id))))
             .chain((0..self.groups.len() as u32).map(|id| Changed::Group(GroupId(id))))
             .chain(self.each_end_point().map(|(id, _)| Changed::Mep(id)));
-        all.filter_map(|what| postcard::to_stdvec(&self.record(what)?.1).ok()).collect()
+        let mut room = [0; Journal::LONGEST];
+        all.filter_map(|what| Some(self.record(what)?.1.write(&mut room).ok()?.to_vec())).collect()
     }
 
     /// Whether the record of loopbacks can take one more. With the longest names it is full a few short of the
@@ -125,7 +140,7 @@ impl Node {
         let Some(mut journal) = self.journal.take() else { return };
         if let Some((slot, record)) = self.record(what) {
             let mut room = [0; Journal::LONGEST];
-            journal.write(slot, postcard::to_slice(&record, &mut room).unwrap_or_default());
+            journal.write(slot, record.write(&mut room).unwrap_or_default());
         }
         self.journal = Some(journal);
     }

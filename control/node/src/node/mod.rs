@@ -1,6 +1,7 @@
 //! The machines of one node, wired to each other and to its tables. Like them, it does no I/O.
 
 mod agenda;
+mod arming;
 mod attachments;
 mod bridge;
 mod diversions;
@@ -8,6 +9,7 @@ mod end_points;
 mod ethernet_rings;
 mod farewell;
 mod groups;
+mod inherited_checks;
 mod memory;
 mod place;
 mod probes;
@@ -23,6 +25,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use agenda::Agenda;
+pub use arming::{KnownPeers, peer_key};
 use attachments::Attachments;
 use diversions::Diversions;
 use end_points::EndPoint;
@@ -41,7 +44,7 @@ use switchback_core::interface::InterfaceId;
 use switchback_core::{Id, Reason};
 use switchback_dataplane::{self as dataplane, Journal, Outgoing, Tables};
 use switchback_machines::{Time, linear};
-use switchback_model::{GroupId, Model, Role, SharedRingId};
+use switchback_model::{GroupId, Model, PortId, Role, SharedRingId};
 use transits::FaultReports;
 
 use crate::report::{Event, Moments};
@@ -65,6 +68,7 @@ pub struct Outbox {
 enum Timer {
     Heartbeat,
     Mep(MepId),
+    SectionTraffic,
     FaultReporter(usize),
     Rise(InterfaceId),
     Group(GroupId),
@@ -79,6 +83,8 @@ pub struct Node {
     pub epoch: Duration,
     /// The path that each group, by name, was on before a cold start (RFC 8234 section 4.1).
     pub remembered: BTreeMap<String, linear::Path>,
+    /// What each end point, by its kind and name, knew of its peer before a cold start.
+    pub known_peers: KnownPeers,
     /// Reads the time between two inputs, for the steps of a switch. Without it they take none.
     pub stopwatch: Option<fn() -> Time>,
     /// Where the machines are saved for the next daemon.
@@ -95,6 +101,8 @@ pub struct Node {
     carrier: Vec<bool>,
     end_points: Vec<EndPoint>,
     listeners: FxHashMap<Id<Point>, MepId>,
+    /// The count of frames that had come by each section which is silent, when it was last looked at.
+    section_traffic: FxHashMap<PortId, u64>,
     servers: Servers,
     fault_reports: FaultReports,
     attachments: Attachments,
@@ -119,9 +127,11 @@ impl Node {
             carrier: (0..model.interfaces.len() as u8).map(|id| !down.contains(&InterfaceId(id))).collect(),
             end_points: Vec::new(),
             listeners: FxHashMap::default(),
+            section_traffic: FxHashMap::default(),
             servers: Servers::default(),
             epoch: Duration::ZERO,
             remembered: BTreeMap::new(),
+            known_peers: KnownPeers::new(),
             stopwatch: None,
             journal: None,
             memory: Memory::default(),
@@ -180,6 +190,7 @@ impl Node {
         match *order {
             Order::Group(group, command) => self.command_group(now, group, command),
             Order::Maintain(place, command) => self.maintain(now, place, command),
+            Order::AcceptPeers(scope) => self.accept_peers(now, scope),
             Order::Probe { path, handle, ref request } => self.send_probe(now, path, handle, request),
             Order::EthernetRing(ring, command) => self.command_ethernet_ring(now, ring, command),
             Order::SharedRing(ring, command) => self.command_shared_ring(now, ring, command),
@@ -205,6 +216,7 @@ impl Node {
             match timer {
                 Timer::Heartbeat => self.agenda.set(now, timer, self.stalls.next_heartbeat(now)),
                 Timer::Mep(mep) => self.expire_end_point(now, mep),
+                Timer::SectionTraffic => self.look_for_section_traffic(now),
                 Timer::FaultReporter(position) => self.run_fault_reporter(now, position),
                 Timer::Rise(interface) => self.settle_attachment(now, interface, true),
                 Timer::Group(group) => self.expire_group(now, group),

@@ -3,7 +3,7 @@
 use switchback_core::mpls::Lse;
 use switchback_dataplane::{Exit, Outgoing};
 use switchback_machines::oam;
-use switchback_model::{Carrier, LspId, Model, ServiceId, Side, TransitId};
+use switchback_model::{Carrier, LspId, Model, PortId, ServiceId, Side, TransitId};
 use switchback_wire::Label;
 use switchback_wire::oam::MepId;
 
@@ -57,6 +57,15 @@ impl Place {
 }
 
 impl Monitored {
+    /// Every path that may have an end point.
+    pub(crate) fn all(model: &Model) -> impl Iterator<Item = Self> {
+        let ids = |count: usize| 0..count as u32;
+        (ids(model.ports.len()).map(|id| Self::Section(PortId(id))))
+            .chain(ids(model.lsps.len()).map(|id| Self::Lsp(LspId(id))))
+            .chain(ids(model.services.len()).map(|id| Self::Service(ServiceId(id))))
+            .chain((0..model.bridge.ports.len()).map(Self::BridgePort))
+    }
+
     /// As the snapshot and the log call it.
     pub(crate) fn kind(self) -> &'static str {
         match self {
@@ -111,16 +120,16 @@ impl Node {
         }
     }
 
-    /// A carrier's IF_Num (RFC 6370 section 4): a port's `if_num`, or else a number by its position in the file.
+    /// A carrier's IF_Num (RFC 6370 section 4): a port's `if_num` or else its position in the file, and a tunnel's by its label.
     pub(super) fn interface_number(&self, carrier: Carrier) -> u32 {
         match carrier {
             Carrier::Port(id) => {
                 match self.model[id].oam.as_ref().and_then(|oam| oam.meg).map(|meg| meg.local) {
                     Some(MepId::Section { interface, .. }) => interface,
-                    _ => id.0 + 1,
+                    _ => self.model[id].if_num.unwrap_or(id.0 + 1),
                 }
             }
-            Carrier::Lsp(id) => FIRST_TUNNEL_NUMBER + id.0,
+            Carrier::Lsp(id) => FIRST_TUNNEL_NUMBER + self.model[id].in_label.value(),
             Carrier::Group(id) => self.interface_number(Carrier::Lsp(self.model[id].working)),
             Carrier::Ring(_) => 0,
         }

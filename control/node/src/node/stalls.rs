@@ -43,9 +43,10 @@ impl Stalls {
         (self.recent, self.totals) = (std::mem::take(&mut old.recent), old.totals);
     }
 
-    /// Notes that some continuity check runs at this interval.
-    pub fn watch_for(&mut self, interval: Duration) {
-        self.heartbeat = Some(self.heartbeat.map_or(interval, |known| known.min(interval)));
+    /// Notes that some continuity check runs at this interval, and says whether the heartbeat has changed.
+    pub fn watch_for(&mut self, interval: Duration) -> bool {
+        let shortest = self.heartbeat.map_or(interval, |known| known.min(interval));
+        self.heartbeat.replace(shortest) != Some(shortest)
     }
 
     pub fn next_heartbeat(&self, now: Time) -> Option<Time> {

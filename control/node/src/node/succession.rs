@@ -16,6 +16,7 @@ impl Node {
         if let Some(old) = predecessor.as_deref_mut() {
             self.inherit(now, old);
         }
+        self.recall_peers(now);
         self.start_bridge(now, predecessor.as_deref_mut());
         self.start_end_points(now);
         for (interface, up) in (0..).map(InterfaceId).zip(self.carrier.clone()) {

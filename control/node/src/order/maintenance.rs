@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use switchback_machines::oam::Command;
-use switchback_model::{LspId, Model, PortId, ServiceId, TransitId};
+use switchback_model::{Carrier, GroupId, LspId, Model, PortId, ServiceId, TransitId};
 use switchback_wire::oam::echo::Downstream;
 
 use crate::Order;
@@ -50,7 +50,7 @@ impl ProbeRequest {
     }
 }
 
-/// Reads `switchback command NAME VERB [SIDE]` for a verb of RFC 6435.
+/// Reads `switchback command NAME VERB [SIDE]` for a verb of RFC 6435, or `accept-peer`.
 pub(super) fn parse(
     model: &Model,
     name: &str,
@@ -58,7 +58,19 @@ pub(super) fn parse(
     side: Option<&str>,
 ) -> Result<Order, String> {
     let looping = matches!(command, Command::Loopback | Command::ClearLoopback);
+    let accepting = command == Command::AcceptPeer;
+    if let Some(group) =
+        model.groups.iter().position(|group| accepting && side.is_none() && group.name == name)
+    {
+        return Ok(Order::AcceptPeers(Carrier::Group(GroupId(group as u32))));
+    }
     let place = match (find(model, name)?, side) {
+        (Place::End(Monitored::Section(port)), None) if accepting => {
+            return Ok(Order::AcceptPeers(Carrier::Port(port)));
+        }
+        (Place::Transit(..), _) if accepting => {
+            Err(format!("{name:?} only passes through this node; give the command at its ends"))
+        }
         (Place::Transit(..), _) if !looping => {
             Err(format!("{name:?} only passes through this node; lock it at its ends"))
         }

@@ -6,7 +6,7 @@ mod shared_ring;
 
 pub use maintenance::ProbeRequest;
 use switchback_machines::{erps, linear, oam, rps};
-use switchback_model::{GroupId, Model, SharedRingId};
+use switchback_model::{Carrier, GroupId, Model, SharedRingId};
 
 use crate::node::{Monitored, Place};
 
@@ -14,7 +14,13 @@ use crate::node::{Monitored, Place};
 pub enum Order {
     Group(GroupId, linear::Command),
     Maintain(Place, oam::Command),
-    Probe { path: Monitored, handle: u32, request: Box<ProbeRequest> },
+    /// Of every end point at or above a port or a group.
+    AcceptPeers(Carrier),
+    Probe {
+        path: Monitored,
+        handle: u32,
+        request: Box<ProbeRequest>,
+    },
     EthernetRing(usize, erps::Command),
     SharedRing(SharedRingId, rps::Command),
 }

@@ -57,7 +57,7 @@ impl State {
                         Topology::Ring => None,
                         Topology::SubRing { virtual_channel, .. } => Some(virtual_channel),
                     },
-                    attached_to: ring.attached_to.map(|above| rings[above].name.clone()),
+                    attached_to: ring.attached_to.first().map(|&above| rings[above].name.clone()),
                     links: ring.ports.iter().map(|&port| self.ring_link(port)).collect(),
                     reverts_in: status.reverts_at.map(|at| at.since(now)),
                     status: status.clone(),

@@ -6,6 +6,7 @@ mod events;
 mod hitless;
 mod lists;
 mod maintenance;
+mod peers;
 mod shared_rings;
 pub mod snapshot;
 mod switches;
@@ -21,7 +22,7 @@ use switchback_model::{GroupId, Model, SharedRingId};
 
 use crate::node::{MepId, Monitored};
 use crate::report::{Event, StallTotals};
-use crate::{Layout, Parts, Report};
+use crate::{KnownPeers, Layout, Parts, Report};
 
 pub struct State {
     model: Arc<Model>,
@@ -35,6 +36,7 @@ pub struct State {
     groups: BTreeMap<GroupId, (Time, linear::Status)>,
     shared_rings: BTreeMap<SharedRingId, rps::Status>,
     end_points: BTreeMap<MepId, (Monitored, oam::Status)>,
+    known_peers: KnownPeers,
     ethernet_rings: BTreeMap<usize, erps::Status>,
     maintenance: maintenance::Maintenance,
     stalls: StallTotals,
@@ -63,6 +65,7 @@ impl State {
             groups: BTreeMap::new(),
             shared_rings: BTreeMap::new(),
             end_points: BTreeMap::new(),
+            known_peers: KnownPeers::new(),
             ethernet_rings: BTreeMap::new(),
             maintenance: Default::default(),
             stalls: StallTotals::default(),
@@ -76,6 +79,7 @@ impl State {
     /// Moves on to another configuration, whose node reports everything anew. The log carries on.
     pub fn succeed(&mut self, parts: Parts, interfaces: Vec<Interface>, warnings: Vec<String>) {
         let (events, stalls) = (std::mem::take(&mut self.events), self.stalls);
+        let known_peers = std::mem::take(&mut self.known_peers);
         *self = Self {
             events,
             first_ahead: self.first_ahead,
@@ -83,6 +87,7 @@ impl State {
             switch_times: self.switch_times,
             ..Self::new(self.started, parts, interfaces, warnings)
         };
+        self.adopt_known_peers(known_peers);
     }
 
     /// Takes a report in, and returns it in words if it is an event.
@@ -114,7 +119,17 @@ impl State {
             }
             Report::Group(id, at, status) => drop(self.groups.insert(id, (at, *status))),
             Report::SharedRing(id, status) => drop(self.shared_rings.insert(id, *status)),
-            Report::Mep(id, path, status) => drop(self.end_points.insert(id, (path, *status))),
+            Report::Mep(id, path, status) => {
+                let peer = status.known_peer;
+                if status.dormant {
+                    self.end_points.remove(&id);
+                } else {
+                    self.end_points.insert(id, (path, *status));
+                }
+                if self.note_peer(now, path, peer) {
+                    return self.events.back();
+                }
+            }
             Report::EthernetRing(ring, status) => drop(self.ethernet_rings.insert(ring, *status)),
             Report::Carrier(interface, up) => self.interfaces[interface.index()].1 = up,
             Report::Hold(interface, held) => self.maintenance.set_hold(interface, held),
@@ -149,7 +164,13 @@ impl State {
                 ..Timing::default()
             },
             alarms: Vec::new(),
-            warnings: self.warnings.iter().cloned().chain(self.maintenance_warnings()).collect(),
+            warnings: self
+                .warnings
+                .iter()
+                .cloned()
+                .chain(self.maintenance_warnings())
+                .chain(self.peer_warnings())
+                .collect(),
             groups: list(asks(&[Topic::Groups]), self.groups(now, &named)),
             ethernet_rings: list(asks(&[Topic::Rings]), self.ethernet_rings(now, &named)),
             addresses: if asks(&[Topic::Addresses]) { self.addresses(&named) } else { Vec::new() },

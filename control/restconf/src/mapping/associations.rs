@@ -12,7 +12,7 @@ use switchback_wire::oam::ccm::{MegId, Period};
 
 use super::keys::{extend, from_file, from_keys, key, number, text, time, time_to_file, to_keys, type_of};
 use crate::error::Error;
-use crate::schema::standard::{CC_PERIODS, DOMAINS, ITU_NAME, MPLS_TP};
+use crate::schema::standard::{CC_PERIODS, DEFAULT_CC_PERIOD, DOMAINS, ITU_NAME, MPLS_TP};
 use crate::tree::{Path, each, instances, key_of, merge, settle};
 
 /// The sections that have an `oam` table, with the leaf that names such an entry, and with the kind of its end
@@ -26,6 +26,7 @@ pub const LAYERS: [(&str, &str, &str); 3] = [
 const DOMAIN_NOTES: &str = "restconf-domains";
 const ASSOCIATION_NOTES: &str = "restconf-associations";
 const CC_PERIOD: &str = "itut-mpls-tp-oam:cc-period";
+const CONTINUITY: &str = "switchback-oam:continuity";
 const DEGRADE: &str = "itut-mpls-tp-oam:deg-detection";
 /// Each leaf with its key, and what it is once another of them is set: in ITU-T's module, and in a node file.
 const DEGRADE_LEAVES: [(&str, &str, [u64; 2]); 3] = [
@@ -180,8 +181,15 @@ impl<'a> Association<'a> {
             }
         }
 
-        let period = CC_PERIODS.iter().find(|(name, _)| nodes[CC_PERIOD] == *name);
-        if !keys.contains_key("interval") {
+        let has_mep_ids = !mep["mep-id-int"].is_null() || keys.contains_key("peer_mep_id");
+        keys.entry("continuity").or_insert(if has_mep_ids { "ccm" } else { "auto" }.into());
+
+        // At the default period the table has no interval, and so is as ready as a file's to follow the far end.
+        let period =
+            CC_PERIODS.iter().find(|period| nodes[CC_PERIOD] == period.0 && **period != DEFAULT_CC_PERIOD);
+        let is_given = |interval| period.is_none() || time(interval) != Some(DEFAULT_CC_PERIOD.1);
+        if !keys.get("interval").is_some_and(is_given) {
+            keys.remove("interval");
             extend(&mut keys, json!({"interval": period.map(|(_, period)| time_to_file(*period))}));
         } else if nodes.get(CC_PERIOD) != path.node().known(CC_PERIOD).default.as_ref() {
             return Err(refuse("switchback-oam:interval stands in for cc-period; delete one of them"));
@@ -229,7 +237,7 @@ pub fn domains(configuration: &Configuration) -> Value {
     let (model, overlay) = (configuration.model(), configuration.overlay());
     let mut domains: Keys =
         overlay.notes(DOMAIN_NOTES).map(|(key, domain, _)| (key.into(), domain.clone())).collect();
-    // A group's LSPs have end points, if only ones that listen.
+    // A group's LSPs have end points, whether or not their entries say so.
     let protected: BTreeSet<_> = model
         .groups
         .iter()
@@ -240,7 +248,7 @@ pub fn domains(configuration: &Configuration) -> Value {
     for layer @ (section, ..) in LAYERS {
         for mut entry in configuration.entries(section) {
             let implied = || {
-                (section == "lsp" && protected.contains(&entry.name)).then(|| json!({"continuity": "off"}))
+                (section == "lsp" && protected.contains(&entry.name)).then(|| json!({"continuity": "auto"}))
             };
             if let Some(Value::Object(table)) = entry.keys.remove("oam").or_else(implied) {
                 let note = overlay.note(ASSOCIATION_NOTES, &format!("{section}/{}", entry.name));
@@ -263,7 +271,11 @@ pub fn domains(configuration: &Configuration) -> Value {
         describe(domain, &mut nodes, &table, written, &model.settings.name);
         let meaning = |nodes| Association { domain, nodes }.table().ok();
         if written["ma-name-string"] == own_name && meaning(written) == meaning(&nodes) {
+            let continuity = nodes[CONTINUITY].take();
             nodes = written.clone();
+            if nodes.get(CONTINUITY).is_none() {
+                nodes[CONTINUITY] = continuity;
+            }
         }
         let key = key_of([&nodes["ma-name-string"]]);
         domain["mas"]["ma"][key] = nodes;
@@ -278,14 +290,16 @@ fn describe(domain: &Value, nodes: &mut Value, table: &Keys, written: &Value, no
     let (mut keys, protocol) =
         (table.clone(), text(key(table, "continuity")).unwrap_or_default().to_lowercase());
     let is_ccm = protocol == "ccm";
-    keys.insert("continuity".into(), if is_ccm { "ccm" } else { "bfd" }.into());
+    keys.insert("continuity".into(), if is_ccm || protocol == "auto" { &protocol[..] } else { "bfd" }.into());
 
-    let interval = time(key(table, "interval")).unwrap_or(CC_PERIODS[0].1);
+    let interval = time(key(table, "interval")).unwrap_or(DEFAULT_CC_PERIOD.1);
     let is_period = |period: Duration| {
         period == interval || is_ccm && Period::try_from(period) == Period::try_from(interval)
     };
     let period = CC_PERIODS.iter().find(|(_, period)| is_period(*period)).map(|(name, _)| *name);
-    if period.is_some() {
+    // Where no interval means something else, the default one stays as a leaf of its own.
+    let is_stated = interval == DEFAULT_CC_PERIOD.1 && (is_ccm || protocol == "auto");
+    if period.is_some() && !is_stated {
         keys.remove("interval");
     }
     let level = number(key(table, "level")).unwrap_or(7);

@@ -105,7 +105,7 @@ fn group_nodes(node: &Node, keys: &Keys, associations: &Index) -> Value {
     nodes["reversion-mode"] = if is_on("revertive", true) { "revertive" } else { "non-revertive" }.into();
     nodes["working-path-ma"] = associations.reference_to(key(keys, "working"));
     nodes["protection-path-ma"] = associations.reference_to(key(keys, "protection"));
-    // G.8131's protocol is the module's default, and RFC 6378's is the file's.
+    // The module's default follows the far end, and the file's is RFC 6378.
     if !keys.contains_key("mode") {
         nodes["switchback-protection:mode"] = "psc".into();
     }

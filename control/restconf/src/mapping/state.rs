@@ -231,6 +231,8 @@ fn end_point(status: &oam::Status) -> Value {
         "send-interval": status.send_interval.map(micros),
         "receive-interval": status.receive_interval.map(micros),
         "detection-time": status.detection_time.map(micros),
+        "verification": status.verification,
+        "learned-peer": status.learned_peer,
         "stranger": status.stranger,
         "lost-inbound": status.loss.map(|loss| counter(loss.lost_inbound)),
         "lost-outbound": status.loss.map(|loss| counter(loss.lost_outbound)),

@@ -149,6 +149,8 @@ struct Test {
     sibling: String,
     /// `None` tests whether the sibling exists.
     equals: Option<String>,
+    /// It compares with `!=`, which an absent sibling fails too.
+    differs: bool,
     negated: bool,
 }
 
@@ -165,7 +167,7 @@ impl When {
                 _ => panic!("can't evaluate {term:?}"),
             };
             let sibling = path.strip_prefix("../").expect("a sibling").into();
-            Test { sibling, equals: equals.map(String::from), negated: inner.is_some() != differs }
+            Test { sibling, equals: equals.map(String::from), differs, negated: inner.is_some() }
         };
         Self { text: text.into(), tests: text.split(" and ").map(test).collect() }
     }
@@ -173,11 +175,10 @@ impl When {
     pub fn holds(&self, parent: &Node, siblings: &Map<String, Value>) -> bool {
         self.tests.iter().all(|test| {
             let sibling = parent.children.iter().find(|child| child.name == test.sibling);
-            match (sibling.and_then(|sibling| siblings.get(&sibling.member)), &test.equals) {
-                (Some(value), Some(wanted)) => (spell(value) == *wanted) != test.negated,
-                (None, Some(_)) => false,
-                (value, None) => value.is_some() != test.negated,
-            }
+            let value = sibling.and_then(|sibling| siblings.get(&sibling.member));
+            let compares =
+                |value| test.equals.as_ref().is_none_or(|wanted| (spell(value) == *wanted) != test.differs);
+            value.is_some_and(compares) != test.negated
         })
     }
 }

@@ -43,6 +43,8 @@ pub const RING_COMMANDS: [(&str, &str); 6] = [
     ("clear", "clear"),
 ];
 
+/// That of a node file. ITU-T's is one second, with which a silent cut costs three and a half.
+pub const DEFAULT_CC_PERIOD: (&str, Duration) = CC_PERIODS[1];
 pub const CC_PERIODS: [(&str, Duration); 7] = [
     ("3dot33ms", Duration::from_micros(3300)),
     ("10ms", Duration::from_millis(10)),
@@ -133,7 +135,8 @@ fn domains() -> Node {
         // As the only case of its choice, it is there or not, like a container with presence.
         Node::new(ITU_NAME, Kind::Container { presence: true }, itu_name).only("../ma-name-format"),
         leaf("cc-enable", Base::Boolean).or("true"),
-        leaf("itut-mpls-tp-oam:cc-period", Base::words(CC_PERIODS.map(|(name, _)| name))).or("1sec"),
+        leaf("itut-mpls-tp-oam:cc-period", Base::words(CC_PERIODS.map(|(name, _)| name)))
+            .or(DEFAULT_CC_PERIOD.0),
         list("mep", 1, mep),
     ];
     let domain = vec![

@@ -2,6 +2,7 @@
 
 mod daemons;
 mod journey;
+mod pauses;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -13,9 +14,10 @@ use switchback_dataplane::Order as BeaconOrder;
 use switchback_machines::Time;
 use switchback_machines::oam::echo::Answer;
 use switchback_model::Model;
-use switchback_node::{Order, ProbeRequest, Query, Snapshot, Topic, Unfit};
+use switchback_node::{KnownPeers, Order, ProbeRequest, Query, Snapshot, Topic, Unfit};
 
 pub use self::journey::{Ending, Journey, Step};
+pub use self::pauses::Pause;
 use crate::Port;
 use crate::station::{Sent, Shift, Station};
 
@@ -72,13 +74,18 @@ pub struct Change {
 
 enum Happening {
     Arrival(End, Vec<u8>),
+    /// A frame for the control thread, which has waited for it.
+    Marked(NodeId, Vec<u8>),
     Wake(NodeId),
     Repeat(NodeId, u32),
 }
 
 impl Happening {
     fn node(&self) -> NodeId {
-        let (Self::Arrival(End { node, .. }, _) | Self::Wake(node) | Self::Repeat(node, _)) = self;
+        let (Self::Arrival(End { node, .. }, _)
+        | Self::Marked(node, _)
+        | Self::Wake(node)
+        | Self::Repeat(node, _)) = self;
         *node
     }
 }
@@ -90,6 +97,10 @@ struct Machine {
     unplugged: Vec<bool>,
     /// `None` while it is powered off.
     station: Option<Station>,
+    /// What its store has, as of the last time that it went off.
+    peers: KnownPeers,
+    /// Until when it stands still.
+    pause: Option<(Time, Pause)>,
 }
 
 pub struct Network {
@@ -138,6 +149,8 @@ impl Network {
             unplugged: vec![false; ports.len()],
             ports,
             station: None,
+            peers: KnownPeers::new(),
+            pause: None,
         });
         NodeId(self.machines.len() - 1)
     }
@@ -173,9 +186,9 @@ impl Network {
     /// Starts a node from cold, whether or not it was running.
     pub fn power_on(&mut self, node: NodeId) -> Result<(), Unfit> {
         let down = self.without_carrier(node);
-        let machine = &mut self.machines[node.0];
-        let station =
-            machine.station.insert(Station::start(self.now, &machine.model, &machine.ports, &down)?);
+        self.store_peers(node);
+        let Machine { model, ports, peers, station, .. } = &mut self.machines[node.0];
+        let station = station.insert(Station::start(self.now, model, ports, &down, peers.clone())?);
         if self.now > Self::START {
             station.follow_earlier_life(self.now);
         }
@@ -194,8 +207,8 @@ impl Network {
         for (node, machine) in (0..).map(NodeId).zip(&mut self.machines) {
             machine.unplugged.fill(false);
             // The old tables go first, so that the new ones get their memory.
-            machine.station = None;
-            match Station::start(self.now, &machine.model, &machine.ports, &[]) {
+            (machine.station, machine.peers, machine.pause) = (None, KnownPeers::new(), None);
+            match Station::start(self.now, &machine.model, &machine.ports, &[], KnownPeers::new()) {
                 Ok(station) => machine.station = Some(station),
                 Err(unfit) => refusals.push((node, unfit)),
             }
@@ -206,8 +219,24 @@ impl Network {
 
     /// Stops a node, and its neighbours lose carrier.
     pub fn power_off(&mut self, node: NodeId) {
+        self.store_peers(node);
         self.machines[node.0].station = None;
         self.power_changed(node);
+    }
+
+    /// Gives a node another file for its next cold start. It must name the same interfaces.
+    pub fn set_model(&mut self, node: NodeId, model: &Model) -> Result<(), String> {
+        let machine = &mut self.machines[node.0];
+        machine.model = Arc::new(model.with_interfaces_of(&machine.model)?);
+        Ok(())
+    }
+
+    fn store_peers(&mut self, node: NodeId) {
+        let machine = &mut self.machines[node.0];
+        if let Some(station) = &mut machine.station {
+            station.publish(self.now);
+            machine.peers = station.state.known_peers().clone();
+        }
     }
 
     /// Gives a command as `switchback command` does.
@@ -314,12 +343,14 @@ impl Network {
 
     fn happen(&mut self, happening: Happening) {
         let node = happening.node();
+        let Some(happening) = self.unless_paused(happening) else { return };
         let (now, machine, mut sent) = (self.now, &mut self.machines[node.0], Sent::new());
         let Some(station) = &mut machine.station else { return };
         match happening {
             Happening::Arrival(End { interface, .. }, frame) if !machine.unplugged[interface.index()] => {
                 station.receive(now, interface, &frame, &mut sent);
             }
+            Happening::Marked(_, frame) => station.node.receive(now, &frame),
             Happening::Wake(_) if station.wake.take_if(|wake| *wake == now).is_some() => {
                 station.node.expire(now)
             }

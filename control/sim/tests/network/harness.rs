@@ -4,6 +4,8 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use switchback_machines::Time;
+use switchback_model::Model;
+use switchback_model::reader::Source;
 use switchback_node::{Snapshot, Topic};
 use switchback_plan::{Cut, EndKind, Failure, Plan};
 use switchback_sim::{End, Network, NodeId, Port};
@@ -16,6 +18,10 @@ pub const fn ms(count: u64) -> Duration {
 
 pub fn example(name: &str) -> Plan {
     Plan::load(format!("{}/../../examples/{name}.toml", env!("CARGO_MANIFEST_DIR")).as_ref()).unwrap()
+}
+
+pub fn model(name: &str, text: &str) -> Model {
+    Model::read(&Source::new(name, text)).unwrap_or_else(|bad| panic!("{bad}"))
 }
 
 pub struct Lab {
@@ -46,6 +52,11 @@ impl Lab {
 
     /// With every node off.
     pub fn build(plan: Plan, seed: u64) -> Self {
+        Self::of_files(plan, &[], seed)
+    }
+
+    /// The same, where the nodes that are named have these files in place of the plan's.
+    pub fn of_files(plan: Plan, files: &[(&str, String)], seed: u64) -> Self {
         let mut network = Network::new(seed);
         let mut nodes = HashMap::new();
         for node in &plan.nodes {
@@ -54,7 +65,9 @@ impl Lab {
                 let (end, mtu) = ends.find(|(end, _)| end.name == node.name && end.port == name).unwrap();
                 Port { address: end.mac, mtu: mtu.into() }
             };
-            nodes.insert(node.name.clone(), network.add(node.file.model().unwrap(), port));
+            let own = files.iter().find(|(name, _)| *name == node.name);
+            let model = own.map_or_else(|| node.file.model().unwrap(), |(name, text)| model(name, text));
+            nodes.insert(node.name.clone(), network.add(model, port));
         }
         for link in plan.links.iter().filter(|link| link.ends.iter().all(|end| end.kind == EndKind::Node)) {
             if let [Some(a), Some(b)] =
@@ -126,17 +139,29 @@ impl Lab {
         }
     }
 
+    pub fn reboot_with(&mut self, node: &str, text: &str) {
+        self.network.power_off(self.nodes[node]);
+        self.network.run(ms(100));
+        self.network.set_model(self.nodes[node], &model(node, text)).unwrap();
+        self.network.power_on(self.nodes[node]).unwrap();
+    }
+
     pub fn set_loss(&mut self, from: &str, to: &str, loss: f64) {
         self.network.fibre(self.end(from, to)).unwrap().loss = loss;
     }
 
     /// Sends a probe each way between `h1` and `h2` in every millisecond of `span`, and says what each received.
     pub fn probe(&mut self, span: Duration) -> [Seen; 2] {
+        self.probe_from(&[0, 1], span)
+    }
+
+    /// The same, where only the `senders` speak: 0 for `h1`, and 1 for `h2`.
+    pub fn probe_from(&mut self, senders: &[usize], span: Duration) -> [Seen; 2] {
         let ends = ["h1", "h2"].map(|host| self.attachment(host));
         let (start, count) = (self.network.now(), span.as_millis() as u32);
         self.network.delivered();
         for number in 0..count {
-            for (own, end) in (0..).zip(ends) {
+            for (own, end) in senders.iter().map(|&own| (own as u8, ends[own])) {
                 let frame = [
                     &[2, 0, 0, 0, 0xf, 1 - own, 2, 0, 0, 0, 0xf, own][..],
                     &PROBE,

@@ -13,3 +13,4 @@ mod policing;
 mod restarts;
 mod shared_rings;
 mod shortcuts;
+mod shortest;

@@ -144,7 +144,7 @@ impl Raps {
             _ => return Err(Malformed::Field("R-APS request")),
         };
         let version = if first & 0x1f == 0 { Version::V1 } else { Version::V2 };
-        let port1 = version == Version::V2 && status & BPR != 0;
+        let port1 = status & BPR != 0;
         Ok(Self {
             level: first >> 5,
             version,
@@ -159,7 +159,7 @@ impl Raps {
     /// Appends the PDU.
     pub fn emit(&self, out: &mut Vec<u8>) {
         let end = out.len() + HEADER_LEN + usize::from(TLV_OFFSET) + 1;
-        let port1 = self.version == Version::V2 && self.blocked_port == RingPort::Port1;
+        let port1 = self.blocked_port == RingPort::Port1;
         let status = flag(self.rpl_blocked, RB) | flag(self.do_not_flush, DNF) | flag(port1, BPR);
         out.extend([self.level << 5 | self.version as u8, OPCODE, 0, TLV_OFFSET]);
         out.extend([(self.request as u8) << 4, status]);

@@ -73,11 +73,11 @@ fn short_and_foreign_frames_are_refused() {
 }
 
 #[test]
-fn version_1_has_no_blocked_port_reference() {
+fn version_1_keeps_the_blocked_port_reference() {
     let mut pdu = Vec::new();
     Raps { version: Version::V1, ..IDLE }.emit(&mut pdu);
-    assert_eq!((pdu[0], pdu[5]), (0xe0, 0x80));
-    assert_eq!(Raps::parse(&pdu_with(&[(0, 0xe0)])).map(|m| m.blocked_port), Ok(RingPort::Port0));
+    assert_eq!((pdu[0], pdu[5]), (0xe0, 0xa0));
+    assert_eq!(Raps::parse(&pdu_with(&[(0, 0xe0)])).map(|m| m.blocked_port), Ok(RingPort::Port1));
 }
 
 #[test]

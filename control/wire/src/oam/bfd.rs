@@ -53,6 +53,7 @@ impl Diagnostic {
     pub const DETECTION_TIME_EXPIRED: Self = Self(1);
     pub const NEIGHBOR_DOWN: Self = Self(3);
     pub const PATH_DOWN: Self = Self(5);
+    pub const ADMIN_DOWN: Self = Self(7);
     pub const MISCONNECTIVITY: Self = Self(9);
 }
 

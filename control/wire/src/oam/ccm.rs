@@ -40,6 +40,11 @@ impl Period {
     const ALL: [Self; 7] =
         [Self::Ms3_3, Self::Ms10, Self::Ms100, Self::S1, Self::S10, Self::Min1, Self::Min10];
 
+    /// The period in a CCM's flags, unless it is the invalid one.
+    pub fn from_flags(flags: u8) -> Option<Self> {
+        Self::ALL.into_iter().find(|period| *period as u8 == flags & 7)
+    }
+
     pub const fn duration(self) -> Duration {
         match self {
             Self::Ms3_3 => Duration::from_nanos(3_333_333),
@@ -196,7 +201,7 @@ impl Ccm {
         Ok(Self {
             level: first >> 5,
             rdi: flags & RDI != 0,
-            period: Period::ALL.into_iter().find(|period| *period as u8 == flags & 7),
+            period: Period::from_flags(flags),
             sequence: fixed.u32()?,
             mep: fixed.u16()? & MEP_ID_BITS,
             meg: MegId(fixed.array()?),

@@ -110,7 +110,11 @@ mod tests {
 
     #[test]
     fn lateness_is_held_against_what_the_far_end_tolerates() {
-        let timing = Timing::of(Continuity::Bfd(BfdConfig::default())).unwrap();
+        let timing = Timing::of(Continuity::Bfd(BfdConfig {
+            interval: Duration::from_micros(3300),
+            ..BfdConfig::default()
+        }))
+        .unwrap();
         let at = |micros| judge(timing, Duration::from_micros(micros), Duration::from_secs(3));
         assert!(at(3_200).result == Verdict::Ok);
         assert!(at(3_300).result == Verdict::Warning && at(6_600).result == Verdict::Failure);

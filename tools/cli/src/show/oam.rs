@@ -11,6 +11,7 @@ pub fn list<'a>(end_points: impl IntoIterator<Item = &'a EndPoint>) -> String {
             name.clone(),
             kind.clone(),
             status.state.to_string(),
+            words(status.verification),
             words(status.send_interval.map(brief)),
             words(status.receive_interval.map(brief)),
             words(status.detection_time.map(brief)),
@@ -20,7 +21,18 @@ pub fn list<'a>(end_points: impl IntoIterator<Item = &'a EndPoint>) -> String {
         ]
     });
     table(
-        ["End point", "Kind", "State", ">Sends", ">Expects", ">Detects", ">Loss", ">Delay", "Defects"],
+        [
+            "End point",
+            "Kind",
+            "State",
+            "Peer",
+            ">Sends",
+            ">Expects",
+            ">Detects",
+            ">Loss",
+            ">Delay",
+            "Defects",
+        ],
         rows,
     )
 }
@@ -40,6 +52,8 @@ pub fn detail(EndPoint { name, kind, status }: &EndPoint) -> String {
         ("State", status.state.to_string()),
         ("Defects", defects(status)),
         ("Effect", words(effects.into_iter().filter_map(|(applies, effect)| applies.then_some(effect)))),
+        ("Peer", words(status.verification)),
+        ("Learned peer", words(&status.learned_peer)),
         ("Heard instead", words(&status.stranger)),
         ("Fault is at", words(status.fault_location)),
         ("Sends every", words(status.send_interval.map(brief))),

@@ -116,12 +116,11 @@ impl Deployed {
                 continue;
             };
             let (oam, link) = (&port["oam"], entry::link([node, neighbour]));
-            // Only a plain port that states its number has a `peer_if_num`.
-            if oam.is_null() || !oam["peer_if_num"].is_null() {
+            if oam.is_null() {
                 self.note(
                     Pool::Ports(node.into()),
                     &entry::port(neighbour),
-                    number(&oam["if_num"]).or(Some(position)),
+                    number(&port["if_num"]).or(Some(position)),
                 );
             } else {
                 self.note(Pool::Paths, &link, number(&oam["if_num"]));

@@ -88,23 +88,6 @@ impl Network {
         self.interfaces.check(top, links.chain(hosts));
     }
 
-    /// A first export can give a plain port the IF_Num of a section, which a node takes only while that port has it by
-    /// its position. Such a port gets a number of its own once the node has too few ports for that.
-    fn separate_port_numbers(&mut self, node: usize) {
-        let ports = &self.nodes[node].ports;
-        let sections =
-            ports.iter().filter_map(|port| Some(self.links[port.link].section.as_ref()?.number.at(0)));
-        let beyond: Vec<_> = sections.filter(|&number| number as usize > ports.len()).collect();
-        for index in 0..ports.len() {
-            let LabNode { name, ports, .. } = &self.nodes[node];
-            if ports[index].number.is_some_and(|number| beyond.contains(&number)) {
-                let entry = entry::port(&self.nodes[ports[index].neighbour].name);
-                self.nodes[node].ports[index].number =
-                    Some(self.numbers.replace(Pool::Ports(name.clone()), &entry));
-            }
-        }
-    }
-
     /// What a node's file says of one of its ports.
     fn describe(&self, node: usize, port: &LabPort) -> Port {
         let (link, far) = (&self.links[port.link], &self.nodes[port.neighbour]);
@@ -134,11 +117,7 @@ impl Network {
                 oam.write(&mut table, "if_num", (number, 0), far.id, node == *first_end);
                 Identity::Section(table)
             }
-            None => {
-                let back = far.ports.iter().find(|back| back.neighbour == node).and_then(|back| back.number);
-                let [number, peer_number] = [port.number, back].map(Option::unwrap_or_default);
-                Identity::Plain { number, peer: far.id, peer_number }
-            }
+            None => Identity::Plain { number: port.number.unwrap_or_default() },
         };
         Port { keys, identity }
     }
@@ -205,7 +184,6 @@ impl Network {
         services: Vec<Service>,
         failures: Vec<Failure>,
     ) -> Result<Plan, String> {
-        (0..self.nodes.len()).for_each(|node| self.separate_port_numbers(node));
         for node in 0..self.nodes.len() {
             let ports = self.nodes[node].ports.iter().map(|port| self.describe(node, port)).collect();
             let LabNode { file, ports_place, .. } = &mut self.nodes[node];

@@ -45,7 +45,7 @@ fn the_ladder_is_figure_9_5_and_the_major_ring_carries_the_virtual_channel() {
         assert_eq!(model(&plan, "b").bridge.rings[0].vlans.to_string(), carried);
         for end in ["c", "d"] {
             let sub = &model(&plan, end).bridge.rings[1];
-            assert_eq!((sub.ports.len(), sub.attached_to, sub.propagate_tc), (1, Some(0), true));
+            assert_eq!((sub.ports.len(), sub.attached_to.clone(), sub.propagate_tc), (1, vec![0], true));
         }
     }
 }

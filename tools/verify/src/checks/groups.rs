@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use switchback_machines::linear::{Config, Mode};
-use switchback_model::{Carrier, GroupId, LspId};
+use switchback_model::{Carrier, Group, GroupId, LspId};
 
 use super::labels::{Entry, Tracer};
 use super::peers::Peers;
@@ -70,7 +70,14 @@ fn check_group(tracer: &mut Tracer, node: usize, id: GroupId) -> Option<(usize, 
         );
         tracer.findings.error(Check::Roles, message);
     }
-    compare(&mut Peers::new(tracer.findings, [own, name(far)]), [group.config, far_group.config]);
+    let as_run = |own: &Group, other: &Group| match other.config.mode {
+        Mode::Psc if own.follows_mode => Config { mode: Mode::Psc, ..own.config },
+        _ => own.config,
+    };
+    compare(
+        &mut Peers::new(tracer.findings, [own, name(far)]),
+        [as_run(group, far_group), as_run(far_group, group)],
+    );
     Some(far)
 }
 

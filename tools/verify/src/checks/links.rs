@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use switchback_model::{BridgePort, PortId, Role};
+use switchback_model::{BridgePort, LinkCheck, PortId, Role};
 
 use super::peers::{Peers, or_unset};
 use crate::design::{Design, Interface};
@@ -54,12 +54,20 @@ fn check_bridge_ports(peers: &mut Peers, ports: [&BridgePort; 2]) {
     peers.must_agree(Check::Vlans, "untagged", ports.map(|port| or_unset(port.untagged)));
     let some_only = "only the VLANs of both cross the link";
     peers.should_agree(Check::Vlans, "vlans", ports.map(|port| format!("\"{}\"", port.vlans)), some_only);
-    match ports.map(|port| port.check.as_ref()) {
-        [Some(a), Some(b)] => {
-            peers.ccm([a.ccm, b.ccm]);
-            peers.must_agree(Check::Vlans, "oam.vlan", [a.vlan, b.vlan].map(or_unset));
+    let checks = ports.map(|port| port.check.as_ref());
+    if checks.iter().flatten().any(|check| check.has_identifiers()) {
+        let identified = checks.map(|check| check.filter(|check| check.has_identifiers()));
+        if identified.contains(&None) {
+            return peers.must_agree(
+                Check::Modes,
+                "oam",
+                identified.map(|check| or_unset(check.map(|_| "set"))),
+            );
         }
-        checks => peers.must_agree(Check::Modes, "oam", checks.map(|check| or_unset(check.map(|_| "set")))),
+    }
+    peers.oam(checks.map(|check| check.map(LinkCheck::config)).each_ref().map(Option::as_ref));
+    if let [Some(a), Some(b)] = checks {
+        peers.must_agree(Check::Vlans, "oam.vlan", [a.vlan, b.vlan].map(or_unset));
     }
 }
 

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::time::Duration;
 
-use switchback_machines::oam::{BfdConfig, BfdMode, CcmConfig, Config, Continuity};
+use switchback_machines::oam::{Arming, BfdConfig, BfdMode, CcmConfig, Config, Continuity};
 use switchback_model::reader::Human;
 
 use crate::finding::{Check, Findings, Severity};
@@ -84,8 +84,26 @@ impl<'a> Peers<'a> {
         let absent = Config::default();
         let configs = configs.map(|config| config.unwrap_or(&absent));
         match configs.map(|config| config.continuity) {
-            [Continuity::Bfd(a), Continuity::Bfd(b)] => self.bfd([a, b]),
-            [Continuity::Ccm(a), Continuity::Ccm(b)] => self.ccm([a, b]),
+            [Continuity::Bfd(a), Continuity::Bfd(b)] => {
+                self.bfd([a, b]);
+                if configs.iter().all(|config| config.arming == Arming::AtStart || !config.default_interval) {
+                    self.timer("oam.interval", [a.interval, b.interval], "both will use the longer");
+                }
+            }
+            [Continuity::Ccm(a), Continuity::Ccm(b)] => {
+                self.ccm([a, b], configs.map(|config| config.default_interval))
+            }
+            _ if configs
+                .iter()
+                .all(|config| config.continuity == Continuity::Off || config.arming == Arming::Passive) => {}
+            others
+                if configs.iter().all(|config| {
+                    config.continuity == Continuity::Off || config.arming != Arming::AtStart
+                }) =>
+            {
+                let effect = "the path is unmonitored";
+                self.should_agree(Check::Modes, "oam.continuity", others.map(protocol), effect);
+            }
             others => self.must_agree(Check::Modes, "oam.continuity", others.map(protocol)),
         }
         if let [Some(a), Some(b)] = configs.map(|config| config.meg) {
@@ -105,20 +123,25 @@ impl<'a> Peers<'a> {
         self.must_agree(Check::Modes, "oam.channel", ends.map(|bfd| format!("{:#06x}", bfd.channel.0)));
         let unverified = "neither end will notice a misconnection";
         self.should_agree(Check::Modes, "oam.verify", ends.map(|bfd| bfd.verify), unverified);
-        self.timer("oam.interval", ends.map(|bfd| bfd.interval), "both will use the longer");
         let later = "one end takes longer to see a failure";
         self.should_agree(Check::Timers, "oam.multiplier", ends.map(|bfd| bfd.multiplier), later);
     }
 
-    pub fn ccm(&mut self, ends: [CcmConfig; 2]) {
-        self.must_agree(
-            Check::Timers,
-            "oam.interval",
-            ends.map(|ccm| format!("{:.1?}", ccm.period.duration())),
-        );
+    /// An end that `follows` takes the other's period.
+    fn ccm(&mut self, ends: [CcmConfig; 2], follows: [bool; 2]) {
+        let is_named = ends.iter().any(|ccm| ccm.peer_mep != CcmConfig::ANY_PEER);
+        if is_named && follows == [false; 2] {
+            self.must_agree(
+                Check::Timers,
+                "oam.interval",
+                ends.map(|ccm| format!("{:.1?}", ccm.period.duration())),
+            );
+        }
         self.must_agree(Check::Identifiers, "oam.level", ends.map(|ccm| ccm.level));
         self.must_agree(Check::Identifiers, "oam.meg_id", ends.map(|ccm| ccm.meg));
-        self.must_know("MEP", ends.map(|ccm| (ccm.local_mep, ccm.peer_mep)));
+        if ends.iter().all(|ccm| ccm.peer_mep != CcmConfig::ANY_PEER) {
+            self.must_know("MEP", ends.map(|ccm| (ccm.local_mep, ccm.peer_mep)));
+        }
     }
 }
 

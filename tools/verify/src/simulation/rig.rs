@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use switchback_machines::erps::{self, Role};
+use switchback_machines::erps;
 use switchback_machines::oam::{Config, Continuity};
-use switchback_model::Model;
+use switchback_model::{LinkCheck, Model};
 use switchback_node::{Snapshot, Topic};
 use switchback_plan::Cut;
 use switchback_sim::{End, Network, NodeId, Port};
@@ -53,7 +53,9 @@ impl<'a> Rig<'a> {
         let reaction = reaction(design) + flight;
         let hold_up =
             design.nodes.iter().flat_map(end_points).map(|config| config.hold_up).max().unwrap_or_default();
-        let patience = (reaction + hold_up + REPEAT).min(MOST_PATIENCE);
+        let rings = design.nodes.iter().flat_map(|model| &model.bridge.rings);
+        let guard = rings.map(|ring| ring.config.guard).max().unwrap_or_default();
+        let patience = (reaction + hold_up + guard + REPEAT).min(MOST_PATIENCE);
         let mut rig = Self { design, network, nodes, reaction, patience };
         for link in &design.links {
             let ends = link.ends.map(|end| rig.end(end));
@@ -120,23 +122,9 @@ impl<'a> Rig<'a> {
             if self.nodes.iter().all(ready) {
                 return true;
             }
-            self.block_rpls();
             step = QUIET.max(self.network.now().since(start) / 4);
         }
         false
-    }
-
-    /// Spares each Ethernet ring the wait to restore that follows a cold start, as an operator would.
-    fn block_rpls(&mut self) {
-        for &node in &self.nodes {
-            let rings = self.network.snapshot(node, &[Topic::Rings]).map(|node| node.ethernet_rings);
-            for ring in rings.unwrap_or_default() {
-                if matches!(ring.status.role, Role::Owner(_)) && ring.status.state == erps::State::Pending {
-                    // A ring that refuses never comes to rest, and that is reported.
-                    _ = self.network.command(node, &ring.name, "clear", None);
-                }
-            }
-        }
     }
 
     /// Makes a failure strike at the worst moment: just after every continuity check was heard.
@@ -172,11 +160,7 @@ fn end_points(model: &Model) -> impl Iterator<Item = Config> {
         .flatten()
         .map(|config| (**config).clone());
     let links = model.bridge.ports.iter().filter_map(|port| port.check.as_ref());
-    mpls.chain(links.map(|check| Config {
-        continuity: Continuity::Ccm(check.ccm),
-        hold_up: check.hold_up,
-        ..Config::default()
-    }))
+    mpls.chain(links.map(LinkCheck::config))
 }
 
 fn reaction(design: &Design) -> Duration {

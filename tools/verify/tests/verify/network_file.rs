@@ -59,7 +59,7 @@ fn a_design_that_has_been_edited_since_its_first_export_passes() {
     let plan =
         Plan::read_locked("lab", &Source::new("lab.toml", design(4, "", "")), &lab(&first).lock).unwrap();
     let a = plan.node("a").unwrap().file.to_string();
-    assert!(["\"office-working-3\"", "peer_if_num", "RcW_c-d"].iter().all(|words| a.contains(words)), "{a}");
+    assert!(["\"office-working-3\"", "if_num", "RcW_c-d"].iter().all(|words| a.contains(words)), "{a}");
     for report in [report(&plan), exported_report(&plan)] {
         assert_findings(&report, &[]);
         assert_eq!(report.services.len(), 5);

@@ -57,7 +57,10 @@ fn a_released_node_file_keeps_its_meaning() {
     assert_eq!(egress.in_labels.map(|label| label.value()), [1024, 510_230, 510_430, 510_630]);
     let [major, sub] = &model.bridge.rings[..] else { panic!("{:?}", model.bridge.rings) };
     assert_eq!((major.vlans.to_string(), major.config.guard), ("100-199, 4002".into(), ms(1000)));
-    assert_eq!((sub.vlans.to_string(), sub.attached_to, sub.propagate_tc), ("100-110".into(), Some(0), true));
+    assert_eq!(
+        (sub.vlans.to_string(), sub.attached_to.clone(), sub.propagate_tc),
+        ("100-110".into(), vec![0], true)
+    );
     assert_eq!((model.bridge.ageing, model.bridge.table_size), (ms(600_000), 1024));
 }
 

@@ -70,9 +70,6 @@ fn assert_connected(net: &Network, plans: &[Plan], seed: u64) {
         let states: Vec<State> = machines.map(|machine| machine.state).collect();
         // A node that a failure kept from hearing a forced switch end goes on ignoring that failure (row 47).
         let stranded = !whole && states.contains(&State::ForcedSwitch);
-        // An idle neighbour keeps the RPL blocked for a restarted owner (row 15), which waits for Clear.
-        let awaits_clear = !plan.revertive && plan.neighbour && states.contains(&State::Idle);
-        let stranded = stranded || awaits_clear && states.contains(&State::Pending);
         // A virtual channel is part of its sub-ring, and needs the rings above to join the two ends.
         let above = |link: usize| net.instances[net.links[link].ends[0].0].ring < ring;
         let (islands, _) = net.islands(|link| above(link) && net.is_sound(link) && net.is_open(link));
@@ -86,10 +83,9 @@ fn assert_connected(net: &Network, plans: &[Plan], seed: u64) {
 fn run(seed: u64) {
     let plans = ladder(&mut fastrand::Rng::with_seed(seed));
     let mut net = Network::new(&plans, seed);
-    net.run(ms(100));
-    if net.rng.bool() {
-        net.clear_owners();
-    }
+    // Either while the rings start, or once they are idle.
+    let head_start = if net.rng.bool() { secs(6) } else { ms(100) };
+    net.run(head_start);
     for _ in 0..net.rng.usize(1..12) {
         disturb(&mut net);
     }

@@ -254,3 +254,36 @@ fn failures_of_protocol_take_three_and_a_half_repetitions() {
     node.hear(P1, rpl_blocked());
     assert_eq!(node.ring.status().alarms, []);
 }
+
+#[test]
+fn a_version_1_owner_without_bpr_still_causes_a_flush_when_its_link_fails() {
+    let old = |message| Raps { version: Version::V1, ..message };
+    let mut node = Node::idle(|config| config.version = Version::V1);
+    node.hear(P0, old(rpl_blocked()));
+    node.hear(P1, old(rpl_blocked()));
+    assert_eq!(node.hear(P0, old(from(1, Request::SignalFail))), "flush");
+    assert_eq!(node.hear(P1, old(from(1, Request::SignalFail))), "");
+}
+
+#[test]
+fn a_node_with_a_block_repeats_itself_when_its_guard_ends_and_when_a_lower_node_speaks() {
+    let mut node = Node::idle(|_| {});
+    node.defect(P0, true);
+    node.defect(P0, false);
+    node.wait(ms(100));
+    assert_eq!(node.hear(P1, from(4, Request::NoRequest)), "");
+    assert_eq!(node.wait(secs(1)).len(), 3);
+    assert_eq!(node.hear(P1, from(4, Request::NoRequest)), "send NR/0");
+    assert_eq!(node.wait(secs(1)).len(), 2);
+    assert_eq!(node.hear(P1, from(6, Request::NoRequest)), "unblock 0");
+}
+
+#[test]
+fn an_owner_that_waits_to_restore_gives_way_to_a_higher_node_and_goes_on_waiting() {
+    let mut owner = Node::idle(|config| config.role = Role::Owner(P1));
+    owner.defect(P0, true);
+    owner.defect(P0, false);
+    owner.wait(secs(1));
+    assert_eq!(owner.hear(P1, from(6, Request::NoRequest)), "unblock 0");
+    assert_eq!(owner.ring.status().reverts_at, Some(Time::ZERO + secs(301)));
+}

@@ -60,7 +60,7 @@ fn config((role, revertive): (Role, bool)) -> Config {
 fn fixture(who: (Role, bool), state: State, ports: &str) -> Ring {
     let mut ring = Ring::new(Time::ZERO, config(who));
     ring.state = state;
-    ring.wait_to_restore = None;
+    (ring.wait_to_block, ring.is_starting) = (None, false);
     for (port, mark) in ring.ports.iter_mut().zip(ports.chars()) {
         port.blocked = "bF".contains(mark);
         port.signal_fail = "fF".contains(mark);
@@ -113,8 +113,8 @@ fn row_01() {
     ] {
         let mut ring = Ring::new(Time::ZERO, config(who));
         assert_eq!((actions(&mut ring).join("; ").as_str(), ring.state), (expected, E));
-        assert_eq!(ring.wait_to_restore, (who == OWNER).then_some(Time::ZERO + secs(300)));
-        assert_eq!((ring.wait_to_block, ring.guard_until), (None, None));
+        assert_eq!(ring.wait_to_block, OWNERS.contains(&who).then_some(Time::ZERO + ms(5500)));
+        assert_eq!((ring.wait_to_restore, ring.guard_until), (None, None));
     }
 }
 

@@ -6,19 +6,9 @@ use super::*;
 impl Network {
     fn idle(plans: &[Plan]) -> Self {
         let mut network = Self::new(plans, 1);
-        network.run(secs(1));
-        network.clear_owners();
-        network.run(secs(6));
+        network.run(secs(12));
         network.flushed();
         network
-    }
-
-    pub fn clear_owners(&mut self) {
-        for index in 0..self.instances.len() {
-            if matches!(self.instances[index].config.role, Role::Owner(_)) {
-                self.command(index, Command::Clear).unwrap();
-            }
-        }
     }
 
     /// The link between two nodes, and the first one's end of it.
@@ -93,7 +83,7 @@ fn in_an_idle_ring_only_the_owner_sends_and_nobody_flushes() {
     net.run(secs(60));
     net.expect("AAAAAA", "af fa");
     let sending: Vec<_> = net.instances.iter().flat_map(|i| i.machine.as_ref()?.status().sending).collect();
-    assert_eq!(sending.iter().map(Raps::to_string).collect::<Vec<_>>(), ["NR,RB,DNF"]);
+    assert_eq!(sending.iter().map(Raps::to_string).collect::<Vec<_>>(), ["NR,RB"]);
     assert_eq!(net.flushed() + &net.alarmed(Alarm::Timeout), "");
 }
 
@@ -129,7 +119,8 @@ fn a_non_revertive_ring_waits_for_clear_at_the_owner() {
     net.set("cd", true);
     net.run(secs(1000));
     assert_eq!(net.states() + &net.alarmed(Alarm::NoOwner) + &net.alarmed(Alarm::Timeout), "EEEEEE");
-    net.clear_owners();
+    let owner = net.instances.iter().position(|instance| matches!(instance.config.role, Role::Owner(_)));
+    net.command(owner.unwrap(), Command::Clear).unwrap();
     net.run(ms(50));
     net.expect("AAAAAA", "af fa");
 }
@@ -137,6 +128,8 @@ fn a_non_revertive_ring_waits_for_clear_at_the_owner() {
 #[test]
 fn a_failed_rpl_does_not_flush_the_ring() {
     let mut net = Network::idle(&[six()]);
+    // With this seed the neighbour is the first to see the failure.
+    net.rng = fastrand::Rng::with_seed(1);
     net.set("af", false);
     net.expect("BBBBBB", "af fa");
     // The owner sees the failure after it has opened the RPL for its neighbour, and blocks it again.

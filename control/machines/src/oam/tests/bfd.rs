@@ -5,14 +5,14 @@ use switchback_wire::oam::MepId;
 use switchback_wire::oam::bfd::{CC_CHANNEL, CV_CHANNEL, Control, Diagnostic, State as Bfd, VCCV_CHANNEL};
 
 use super::fixture::*;
+use crate::oam::bfd::session::{Role, Session};
 use crate::oam::outbox::message;
-use crate::oam::session::{Role, Session};
 use crate::oam::*;
 
 const FAST: Duration = Duration::from_micros(3300);
 
 fn independent(end: usize) -> Config {
-    bfd(end, BfdConfig { mode: BfdMode::Independent, ..BfdConfig::default() })
+    bfd(end, BfdConfig { mode: BfdMode::Independent, ..fast() })
 }
 
 const MODES: [fn(usize) -> Config; 2] = [fast_bfd, independent];
@@ -33,7 +33,7 @@ fn transitions_are_those_of_figures_7_to_9() {
     for (role, rows) in figures {
         for (from, row) in [Down, Init, Up].into_iter().zip(rows) {
             for (heard, expected) in [AdminDown, Down, Init, Up].into_iter().zip(row) {
-                let mut session = Session::new(role, &BfdConfig::default(), 1);
+                let mut session = Session::new(role, &fast(), 1);
                 session.state = from;
                 session.receive(Control { state: heard, ..Control::default() });
                 assert_eq!(session.state, expected, "{role:?} in {from} hears {heard}");
@@ -64,7 +64,7 @@ fn session_starts_at_one_second_and_polls_its_way_down_within_milliseconds() {
 
 #[test]
 fn detection_stays_slow_until_the_poll_is_answered() {
-    let mut session = Session::new(Role::Coordinated, &BfdConfig::default(), 1);
+    let mut session = Session::new(Role::Coordinated, &fast(), 1);
     let up = Control { state: Bfd::Up, multiplier: 3, desired_min_tx: FAST, ..Control::default() };
     session.receive(Control { state: Bfd::Init, ..up });
     session.receive(up);
@@ -137,8 +137,7 @@ fn good_direction_is_still_watched_during_rdi() {
 
 #[test]
 fn unequal_rates_agree_on_the_slower() {
-    let config =
-        |end: usize| bfd(end, BfdConfig { interval: [ms(10), ms(2000)][end], ..BfdConfig::default() });
+    let config = |end: usize| bfd(end, BfdConfig { interval: [ms(10), ms(2000)][end], ..fast() });
     let mut pair = Pair::steady(config);
     pair.run(ms(60_000));
     for end in &pair.ends {
@@ -272,7 +271,7 @@ fn swapped_paths_are_blocked_at_the_first_check_and_recover_when_put_right() {
 #[test]
 fn ends_that_learned_strangers_discriminators_find_each_other() {
     for verify in [true, false] {
-        let config = |end| bfd(end, BfdConfig { verify, ..BfdConfig::default() });
+        let config = |end| bfd(end, BfdConfig { verify, ..fast() });
         let mut pair = Pair::new(config);
         for end in [A, Z] {
             let stranger = Control { multiplier: 3, my_discriminator: 99, ..Control::default() };
@@ -287,7 +286,7 @@ fn ends_that_learned_strangers_discriminators_find_each_other() {
 
 #[test]
 fn equal_discriminators_are_told_apart_by_cv() {
-    let fixed = BfdConfig { discriminator: NonZeroU32::new(1), ..BfdConfig::default() };
+    let fixed = BfdConfig { discriminator: NonZeroU32::new(1), ..fast() };
     let mut pair = Pair::steady(|end| bfd(end, fixed));
     let section = MepId::Section { node: node(2), interface: 1 };
     pair.restart(Z, Config { meg: Some(Meg { local: section, ..meg(Z, 1) }), ..bfd(Z, fixed) });
@@ -315,7 +314,7 @@ fn state_and_flags_of_a_cv_message_are_ignored() {
 
 #[test]
 fn continuity_check_runs_on_the_channel_that_is_set() {
-    let vccv = BfdConfig { channel: VCCV_CHANNEL, verify: false, ..BfdConfig::default() };
+    let vccv = BfdConfig { channel: VCCV_CHANNEL, verify: false, ..fast() };
     let mut pair = Pair::steady(|end| bfd(end, vccv));
     pair.run(ms(1500));
     assert_eq!(pair[A].sent_on(VCCV_CHANNEL).count(), pair[A].sent.len());
@@ -358,9 +357,7 @@ fn any_history_of_faults_and_restarts_ends_in_a_ready_session() {
     for seed in 0..60 {
         let mut random = fastrand::Rng::with_seed(seed);
         let mode = [BfdMode::Coordinated, BfdMode::Independent][seed as usize % 2];
-        let config = |end| {
-            bfd(end, BfdConfig { mode, interval: ms(50), verify: seed % 4 < 2, ..BfdConfig::default() })
-        };
+        let config = |end| bfd(end, BfdConfig { mode, interval: ms(50), verify: seed % 4 < 2, ..fast() });
         let mut pair = Pair::new(config);
         for _ in 0..20 {
             let end = random.usize(..2);

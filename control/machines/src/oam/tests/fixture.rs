@@ -44,8 +44,13 @@ pub fn bfd(end: usize, bfd: BfdConfig) -> Config {
     Config { continuity: Continuity::Bfd(bfd), ..plain(end) }
 }
 
+/// At the shortest interval.
+pub fn fast() -> BfdConfig {
+    BfdConfig { interval: Duration::from_micros(3300), ..BfdConfig::default() }
+}
+
 pub fn fast_bfd(end: usize) -> Config {
-    bfd(end, BfdConfig::default())
+    bfd(end, fast())
 }
 
 pub fn ccm_config(end: usize, transport: Transport) -> CcmConfig {
@@ -163,6 +168,11 @@ impl Pair {
 
     pub fn restart(&mut self, end: usize, config: Config) {
         self[end] = End::new(self.now, config);
+    }
+
+    pub fn reconfigure(&mut self, end: usize, config: &Config) {
+        self.ends[end].mep.reconfigure(self.now, config);
+        self.drain(end);
     }
 
     pub fn input(&mut self, end: usize, input: Input) {

@@ -9,7 +9,7 @@ use crate::oam::*;
 fn damaged_messages_never_panic_and_leave_no_lasting_harm() {
     let specimens = specimens();
     let mut random = fastrand::Rng::with_seed(3);
-    let slow = BfdConfig { interval: ms(100), ..BfdConfig::default() };
+    let slow = BfdConfig { interval: ms(100), ..fast() };
     let everything = |end| Config {
         degrade: Some(Degrade::default()),
         delay: true,

@@ -2,6 +2,7 @@
 
 mod bfd;
 mod ccm;
+mod defaults;
 mod echo;
 mod fault;
 mod fixture;

@@ -25,8 +25,7 @@ fn first(config: Config, channel: Channel) -> Vec<u8> {
 }
 
 pub fn specimens() -> Vec<Specimen> {
-    let fixed =
-        |end: usize| BfdConfig { discriminator: (10 + end as u32).try_into().ok(), ..BfdConfig::default() };
+    let fixed = |end: usize| BfdConfig { discriminator: (10 + end as u32).try_into().ok(), ..fast() };
     let measuring = |end| Config {
         loss: end == A,
         delay: end == A,

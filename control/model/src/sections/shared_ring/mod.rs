@@ -14,7 +14,7 @@ use switchback_machines::rps::{Config, Mode, Ring, Sides};
 use super::Draft;
 use crate::reader::{Name, Names, Table};
 use crate::timers::Timers;
-use crate::{PortId, SharedRing, SharedRingId};
+use crate::{SharedRing, SharedRingId};
 
 /// Reads `mode` and the timers, which a lab file has too.
 pub fn read_behaviour(table: &Table, timers: Timers) -> impl FnOnce(Ring) -> Config + use<> {
@@ -51,7 +51,7 @@ fn read_ring(table: &Table, draft: &mut Draft, name: String) -> Option<SharedRin
     let layout = Layout::read(table);
     let this = table.get("node").unwrap_or_else(|| draft.model.settings.name.clone());
     let ports = [("clockwise_port", "\"to-b\""), ("anticlockwise_port", "\"to-f\"")].map(|(key, example)| {
-        table.get_with(table.required(key, example), |name: String| ring_port(draft, &name))
+        table.get_with(table.required(key, example), |name: String| draft.ports.find(&name))
     });
 
     let (layout, ports) = (layout?, Sides { clockwise: ports[0]?, anticlockwise: ports[1]? });
@@ -86,14 +86,4 @@ fn read_ring(table: &Table, draft: &mut Draft, name: String) -> Option<SharedRin
     let key = if table.has("labels") { "labels" } else { "first_label" };
     draft.claims.labels(table, key, egresses.iter().flat_map(|egress| egress.in_labels))?;
     Some(SharedRing { name, config: configure(ring), ports, egresses })
-}
-
-fn ring_port(draft: &Draft, name: &str) -> Result<PortId, String> {
-    let id = draft.ports.find(name)?;
-    match draft.model.ports.iter().find(|port| port.name == name) {
-        Some(port) if port.oam.is_none() => {
-            Err(format!("port {name:?} has no section OAM; add `[port.oam]` to it"))
-        }
-        _ => Ok(id),
-    }
 }

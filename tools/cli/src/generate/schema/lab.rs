@@ -14,7 +14,7 @@ pub(super) fn keys() -> Vec<Key> {
         required("nodes", MEMBER.list(), "The nodes."),
         required("links", CHAIN.list(), "Chains of nodes: a-w-z is two links."),
         optional("hosts", Kind::entries(host()), "A customer's machine."),
-        oam_of("The OAM of every LSP. By default BFD every 3.3ms."),
+        oam_of("The OAM of every LSP. By default BFD every 10ms."),
         optional("node", Kind::entries(node()), "What one node does differently."),
         optional("link", Kind::entries(link()), "What one link has that others don't."),
         optional("group", Kind::entries(group()), "Linear protection between two nodes."),

@@ -91,6 +91,7 @@ fn port() -> Vec<Key> {
         optional("interface", INTERFACE, "The Linux interface. By default the name."),
         optional("next_hop", MAC, "The neighbour's address. Give this or point_to_point."),
         optional("point_to_point", Flag, "Send to RFC 7213's multicast address. Default false."),
+        optional("if_num", POSITIVE, "The number by which fault reports name it. By default its position."),
         oam_queue(),
         optional("priority", THREE_BITS, "The VLAN tag's priority. Default 0."),
         end_point(vec![
@@ -189,8 +190,8 @@ fn shared_ring() -> Vec<Key> {
     ];
     let keys = vec![
         optional("node", NAME, "Which of the nodes this is. By default the file's name."),
-        required("clockwise_port", NAME, "The port to the next node. It needs oam."),
-        required("anticlockwise_port", NAME, "The port to the previous node. It needs oam."),
+        required("clockwise_port", NAME, "The port to the next node."),
+        required("anticlockwise_port", NAME, "The port to the previous node."),
         optional(
             "interconnection",
             Kind::entries(interconnection),
@@ -234,6 +235,10 @@ fn bridge_port() -> Vec<Key> {
             VLAN,
             "The VLAN that untagged BPDUs cross in. Default: untagged, or else the lowest.",
         ),
-        optional("oam", Table([link_check(), ccm_identifiers(required)].concat()), "CCMs on the link."),
+        optional(
+            "oam",
+            Table([link_check(), ccm_identifiers(optional)].concat()),
+            "CCMs on the link. A ring port has them by default.",
+        ),
     ]
 }

@@ -96,8 +96,16 @@ pub fn degrade() -> Vec<Key> {
 /// What BFD and CCMs have alike.
 fn continuity() -> Vec<Key> {
     vec![
-        optional("interval", DURATION, "The time between continuity messages. Default 3.3ms."),
-        optional("level", THREE_BITS, "The MEG level of CCMs. Default 7."),
+        optional(
+            "interval",
+            DURATION,
+            "The time between continuity messages. Default 10ms; CCMs then follow the far end's.",
+        ),
+        optional(
+            "level",
+            THREE_BITS,
+            "The MEG level of CCMs. Default 7, or 0 on a link without identifiers.",
+        ),
         optional(
             "hold_up",
             DURATION,
@@ -109,7 +117,11 @@ fn continuity() -> Vec<Key> {
 /// An `oam` table without its identifiers.
 pub fn oam() -> Vec<Key> {
     let keys = vec![
-        optional("continuity", Choice(&["bfd", "ccm", "off"]), "The continuity check. Default bfd."),
+        optional(
+            "continuity",
+            Choice(&["bfd", "ccm", "auto", "off"]),
+            "The continuity check. Default bfd; auto is BFD once the far end is heard.",
+        ),
         optional("multiplier", Number(2, 255), "Missed BFD messages that mean failure. Default 3."),
         optional(
             "bfd_mode",
@@ -117,7 +129,11 @@ pub fn oam() -> Vec<Key> {
             "One BFD session (the default), or one each way.",
         ),
         optional("channel", U16, "The channel type of BFD's CC messages. Default 0x0022."),
-        optional("verify", Flag, "Verify connectivity with BFD, if there are identifiers. Default true."),
+        optional(
+            "verify",
+            Flag,
+            "Verify connectivity with BFD, by identifiers or by the first peer heard. Default true.",
+        ),
         optional("traffic_class", THREE_BITS, "The class of its messages. By default the LSP's, or else 7."),
         optional("loss", Flag, "Measure loss every second. Default false."),
         optional("delay", Flag, "Measure delay every second. Default false."),
@@ -127,7 +143,15 @@ pub fn oam() -> Vec<Key> {
 
 /// A bridge port's `oam` table without its identifiers.
 pub fn link_check() -> Vec<Key> {
-    [continuity(), vec![optional("vlan", VLAN, "Tags the CCMs.")]].concat()
+    let keys = vec![
+        optional("continuity", Choice(&["ccm", "off"]), "The continuity check. Default ccm."),
+        optional(
+            "vlan",
+            VLAN,
+            "Tags the CCMs. Without identifiers, by default a VLAN that the port doesn't carry.",
+        ),
+    ];
+    [continuity(), keys].concat()
 }
 
 fn timers() -> Vec<Key> {
@@ -146,8 +170,8 @@ pub fn group() -> Vec<Key> {
         optional("type", Choice(&["1:1", "1+1", "1+1-unidirectional"]), "The architecture. Default 1:1."),
         optional(
             "mode",
-            Choice(&["psc", "aps", "pre-standard"]),
-            "RFC 6378 (the default), RFC 7271 or RFC 7347.",
+            Choice(&["psc", "aps", "pre-standard", "auto"]),
+            "RFC 6378 (the default), RFC 7271, RFC 7347, or RFC 7271 unless the far end runs RFC 6378.",
         ),
         optional("revertive", Flag, "Return to the working LSP once it has recovered. Default true."),
         optional(
@@ -244,8 +268,12 @@ pub fn ethernet_ring() -> Vec<Key> {
             Flag,
             "Whether a sub-ring's R-APS crosses the ring above. A sub-ring needs it.",
         ),
-        optional("attached_to", NAME, "The ring above a sub-ring."),
-        optional("propagate_tc", Flag, "Make the whole ring above flush with the sub-ring. Default false."),
+        optional(
+            "attached_to",
+            NAME,
+            "The ring above a sub-ring. In a node file, by default those that share its VLANs.",
+        ),
+        optional("propagate_tc", Flag, "Make the whole ring above flush with the sub-ring. Default true."),
     ];
     [keys, timers()].concat()
 }

@@ -42,21 +42,15 @@ fn numbers(models: impl Iterator<Item = Model>) -> Numbers {
                 note(format!("label of transit {}, {name}", plain(&transit.name)), side.in_label.to_string());
             }
         }
-        let stated = Vec::from_iter(
-            model.ports.iter().filter_map(|port| Some(identifiers(port.oam.as_ref()?).remove(0).1)),
-        );
         for (port, position) in model.ports.iter().zip(1..) {
             let name = &port.name;
             match &port.oam {
-                Some(oam) if oam.continuity != Continuity::Off => {
+                Some(oam) if oam.meg.is_some() => {
                     identifiers(oam)
                         .into_iter()
                         .for_each(|(what, number)| note(format!("{what} of section {name}"), number));
                 }
-                Some(oam) => note(format!("IF_Num of {name}"), identifiers(oam).remove(0).1),
-                // A first export can give two ports one number, which then identifies neither.
-                None if stated.contains(&u32::to_string(&position)) => {}
-                None => note(format!("IF_Num of {name}"), u32::to_string(&position)),
+                _ => note(format!("IF_Num of {name}"), port.if_num.unwrap_or(position).to_string()),
             }
             if !port.next_hop.is_multicast() {
                 note(format!("next hop of {name}"), port.next_hop.to_string());

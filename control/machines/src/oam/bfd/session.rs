@@ -5,11 +5,11 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use switchback_wire::oam::bfd::{Control, Diagnostic, State};
 
-use super::BfdConfig;
-use super::timer::SECOND;
+use crate::oam::BfdConfig;
+use crate::oam::timer::SECOND;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) enum Role {
+pub(in crate::oam) enum Role {
     /// RFC 6428 figure 7.
     Coordinated,
     /// Figure 8: sends, and asks for nothing back.
@@ -19,7 +19,7 @@ pub(super) enum Role {
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Session {
+pub(in crate::oam) struct Session {
     role: Role,
     interval: Duration,
     multiplier: u8,
@@ -37,6 +37,12 @@ pub(super) struct Session {
     fast_confirmed: bool,
     polling: bool,
     final_owed: bool,
+    /// The interval that was agreed last, until the peer confirms a new one.
+    #[serde(skip)]
+    former_interval: Option<Duration>,
+    /// The discriminator that the peer knew last, until it uses the new one.
+    #[serde(skip)]
+    pub former_discriminator: Option<u32>,
 }
 
 impl Session {
@@ -55,15 +61,38 @@ impl Session {
             fast_confirmed: false,
             polling: false,
             final_owed: false,
+            former_interval: None,
+            former_discriminator: None,
         }
     }
 
+    /// Takes new settings while the session carries on (RFC 5880 sections 6.3 and 6.8.3).
+    pub fn configure(&mut self, config: &BfdConfig, discriminator: u32) {
+        if self.discriminator != discriminator {
+            self.former_discriminator.get_or_insert(self.discriminator);
+        }
+        if self.state == State::Up && (self.interval, self.multiplier) != (config.interval, config.multiplier)
+        {
+            self.former_interval.get_or_insert(self.interval);
+            self.polling = true;
+        }
+        (self.interval, self.multiplier, self.discriminator) =
+            (config.interval, config.multiplier, discriminator);
+    }
+
+    pub fn answers_to(&self, discriminator: u32) -> bool {
+        discriminator == self.discriminator || Some(discriminator) == self.former_discriminator
+    }
+
     pub fn receive(&mut self, packet: Control) {
+        if packet.your_discriminator == self.discriminator {
+            self.former_discriminator = None;
+        }
         self.remote_discriminator = packet.my_discriminator;
         self.remote = Some(Control { poll: false, is_final: false, ..packet });
         self.final_owed |= packet.poll;
         if packet.is_final && self.polling {
-            (self.polling, self.fast_confirmed) = (false, true);
+            (self.polling, self.fast_confirmed, self.former_interval) = (false, true, None);
         }
         match self.next_state(packet.state) {
             same if same == self.state => {}
@@ -95,6 +124,7 @@ impl Session {
 
     pub fn go_down(&mut self, diagnostic: Diagnostic) {
         (self.state, self.diagnostic, self.polling) = (State::Down, diagnostic, false);
+        self.former_interval = None;
         // A sink's peer goes on sending at the agreed rate.
         if self.role != Role::Sink {
             (self.fast, self.fast_confirmed) = (false, false);
@@ -134,7 +164,7 @@ impl Session {
 
     /// `None` if the peer wants no periodic packets.
     pub fn send_interval(&self) -> Option<Duration> {
-        let own = self.own_interval(self.fast);
+        let own = self.own_interval(self.fast).min(self.former_interval.unwrap_or(Duration::MAX));
         match self.remote {
             Some(remote) => (!remote.required_min_rx.is_zero()).then(|| own.max(remote.required_min_rx)),
             None => Some(own),
@@ -142,12 +172,18 @@ impl Session {
     }
 
     pub fn receive_interval(&self) -> Duration {
-        self.own_interval(self.fast_confirmed).max(self.remote.map_or(SECOND, |remote| remote.desired_min_tx))
+        let own = self.own_interval(self.fast_confirmed).max(self.former_interval.unwrap_or_default());
+        own.max(self.remote.map_or(SECOND, |remote| remote.desired_min_tx))
     }
 
     /// RFC 5880 section 6.8.4.
     pub fn detection_time(&self) -> Duration {
         self.receive_interval() * self.remote.map_or(self.multiplier, |remote| remote.multiplier).into()
+    }
+
+    /// Whether the session runs slower while it is down.
+    pub fn slows_down(&self) -> bool {
+        self.role == Role::Coordinated && self.interval < SECOND
     }
 
     fn own_interval(&self, fast: bool) -> Duration {

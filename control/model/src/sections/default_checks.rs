@@ -1,0 +1,184 @@
+//! What a file leaves unsaid of MPLS continuity checks: their intervals, the checks on sections, and the ends' names.
+//!
+//! Each of a group's LSPs has a check of its own. Thousands of fast ones would overload a node, so then they are slow,
+//! and the node asks its neighbours for a fast check on the sections beneath them. Those ask theirs in turn, and
+//! report a cut by link down indication.
+
+use std::collections::HashSet;
+use std::num::NonZeroU32;
+use std::time::Duration;
+
+use switchback_machines::oam::{
+    Arming, BfdConfig, Config, Continuity, PathId, derive_discriminator, derive_mep_id, stable_hash,
+};
+
+use crate::{Carrier, Model, PortId};
+
+/// The interval of a node's default checks, by the most of them that it is for. None needs 30,000 frames a second.
+const INTERVALS: [(usize, Duration); 4] = [
+    (256, Duration::from_millis(10)),
+    (2048, Duration::from_millis(100)),
+    (8192, Duration::from_secs(1)),
+    (usize::MAX, Duration::from_secs(3)),
+];
+const FAST: Duration = INTERVALS[0].1;
+
+fn interval_for(checks: usize) -> Duration {
+    INTERVALS.into_iter().find(|(most, _)| checks <= *most).map_or(FAST, |(_, interval)| interval)
+}
+
+/// The model must be sound.
+pub(super) fn complete(model: &mut Model) {
+    let interval = pace_paths(model);
+    add_sections(model, interval > FAST);
+    name_ends(model);
+}
+
+/// Whether the node chooses the check's interval.
+fn is_default(oam: &Config) -> bool {
+    oam.arming != Arming::AtStart && oam.default_interval && oam.continuity != Continuity::Off
+}
+
+/// The interval at which a default check detects no sooner than this one, if the file gives its timing.
+fn given_interval(oam: &Config) -> Option<Duration> {
+    let detection = match oam.continuity {
+        Continuity::Bfd(bfd) if !is_default(oam) => bfd.interval * bfd.multiplier.into(),
+        Continuity::Ccm(ccm) => ccm.period.duration() * 7 / 2,
+        _ => return None,
+    };
+    let micros = detection.as_micros().div_ceil(BfdConfig::default().multiplier.into());
+    Some(Duration::from_micros(micros as u64).min(*BfdConfig::INTERVALS.end()))
+}
+
+fn set_interval(oam: &mut Config, interval: Option<Duration>) {
+    match (&mut oam.continuity, interval) {
+        (Continuity::Bfd(bfd), Some(interval)) => bfd.interval = interval,
+        _ => oam.continuity = Continuity::Off,
+    }
+}
+
+/// Calls `visit` with each LSP and port that carries what is handed to `carrier`.
+fn beneath(model: &Model, carrier: Carrier, visit: &mut impl FnMut(Option<PortId>, Option<&Config>)) {
+    match carrier {
+        Carrier::Port(port) => visit(Some(port), model[port].oam.as_deref()),
+        Carrier::Lsp(lsp) => {
+            visit(None, model[lsp].oam.as_deref());
+            beneath(model, model[lsp].over, visit);
+        }
+        Carrier::Group(group) => {
+            for lsp in [model[group].working, model[group].protection] {
+                beneath(model, Carrier::Lsp(lsp), visit);
+            }
+        }
+        Carrier::Ring(crossing) => {
+            for port in model[crossing.ring].ports.iter() {
+                beneath(model, Carrier::Port(*port), visit);
+            }
+        }
+    }
+}
+
+/// Each end point of an LSP or a service, with what carries it.
+fn ends(model: &Model) -> impl Iterator<Item = (&Config, Carrier)> {
+    let lsps = model.lsps.iter().map(|lsp| (&lsp.oam, lsp.over));
+    let services = model.services.iter().map(|service| (&service.oam, service.over));
+    lsps.chain(services).filter_map(|(oam, over)| Some((oam.as_deref()?, over)))
+}
+
+/// Gives the default checks of LSPs and services their intervals, and returns the one that their number allows. None is
+/// faster than a check that the file gives beneath it, and none runs where that is off.
+fn pace_paths(model: &mut Model) -> Duration {
+    let defaults = || ends(model).filter(|(oam, _)| is_default(oam));
+    let least = interval_for(defaults().count());
+    let pace = |(_, over)| {
+        let mut interval = Some(least);
+        beneath(model, over, &mut |_, oam| match oam {
+            Some(oam) if oam.continuity == Continuity::Off => interval = None,
+            _ => interval = interval.map(|known| known.max(oam.and_then(given_interval).unwrap_or(known))),
+        });
+        interval
+    };
+    let intervals: Vec<_> = defaults().map(pace).collect();
+    let lsps = model.lsps.iter_mut().map(|lsp| &mut lsp.oam);
+    let all = lsps.chain(model.services.iter_mut().map(|service| &mut service.oam)).flatten();
+    for (oam, interval) in all.filter(|oam| is_default(oam)).zip(intervals) {
+        set_interval(oam, interval);
+    }
+    least
+}
+
+/// Gives a check to each port that has none and may need one. `asks` says that this node's own LSPs depend on them.
+fn add_sections(model: &mut Model, asks: bool) {
+    let mut arming = vec![None; model.ports.len()];
+    let mut slowest = vec![Duration::ZERO; model.ports.len()];
+    for side in model.transits.iter().flat_map(|transit| transit.sides) {
+        beneath(model, side.over, &mut |port, _| {
+            if let Some(port) = port {
+                arming[port.index()] = Some(Arming::Passive);
+            }
+        });
+    }
+    for (oam, over) in ends(model) {
+        beneath(model, over, &mut |port, _| {
+            let Some(port) = port.map(PortId::index) else { return };
+            slowest[port] = slowest[port].max(given_interval(oam).unwrap_or_default());
+            if is_default(oam) {
+                arming[port] = Some(if asks { Arming::WhenHeard } else { Arming::Passive });
+            }
+        });
+    }
+    // A shared ring protects by its sections' checks, beneath slower ones on what crosses it.
+    for port in model.shared_rings.iter().flat_map(|ring| ring.ports.iter()) {
+        (arming[port.index()], slowest[port.index()]) = (Some(Arming::WhenHeard), Duration::ZERO);
+    }
+
+    for (port, arming) in model.ports.iter_mut().zip(arming) {
+        port.oam = port.oam.take().or(arming.map(|arming| Box::new(Config::auto(arming))));
+    }
+    let least =
+        interval_for(model.ports.iter().filter(|port| port.oam.as_deref().is_some_and(is_default)).count());
+    for (port, slowest) in model.ports.iter_mut().zip(slowest) {
+        if let Some(oam) = port.oam.as_deref_mut().filter(|oam| is_default(oam)) {
+            set_interval(oam, Some(least.max(slowest)));
+        }
+    }
+}
+
+/// Derives a MEP ID for each end of BFD that has no identifiers, and sees that no two have one discriminator
+/// (RFC 5880 section 6.8.1).
+fn name_ends(model: &mut Model) {
+    let Model { settings, ports, lsps, services, .. } = model;
+    let ports =
+        ports.iter_mut().map(|port| (&mut port.oam, PathId::Section(stable_hash(port.name.as_bytes()))));
+    let lsps = lsps.iter_mut().map(|lsp| (&mut lsp.oam, PathId::Lsp(lsp.in_label.value())));
+    let services =
+        services.iter_mut().map(|service| (&mut service.oam, PathId::Pseudowire(service.in_label.value())));
+    let mut ends: Vec<_> = ports
+        .chain(lsps)
+        .chain(services)
+        .filter_map(|(oam, path)| Some((oam.as_deref_mut()?, path)))
+        .collect();
+    // Those that the file gives stay as they are.
+    ends.sort_by_key(|(oam, _)| {
+        !matches!(oam.continuity, Continuity::Bfd(BfdConfig { discriminator: Some(_), .. }))
+    });
+
+    let mut taken = HashSet::new();
+    for (oam, path) in ends {
+        let Continuity::Bfd(bfd) = &mut oam.continuity else { continue };
+        let id = oam
+            .meg
+            .map_or_else(|| *oam.derived_id.insert(derive_mep_id(&settings.name, path)), |meg| meg.local);
+        let first_choice = bfd.discriminator.map_or_else(|| derive_discriminator(id), u32::from);
+        let mut number = first_choice;
+        // Independent mode takes the next number too.
+        let pair = |number: u32| [number, number.wrapping_add(1)];
+        while bfd.discriminator.is_none() && pair(number).iter().any(|one| *one == 0 || taken.contains(one)) {
+            number = number.wrapping_add(2);
+        }
+        if number != first_choice {
+            bfd.discriminator = NonZeroU32::new(number);
+        }
+        taken.extend(pair(number));
+    }
+}

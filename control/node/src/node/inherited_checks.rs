@@ -1,0 +1,104 @@
+//! Carrying end points over a reload or a warm restart, and ending those that are no longer wanted.
+
+use std::collections::HashSet;
+
+use switchback_dataplane::{Order, Outgoing};
+use switchback_machines::Time;
+use switchback_machines::oam::{self, KnownPeer, Mep, Output, Slot};
+use switchback_model::Model;
+use switchback_wire::Label;
+
+use super::end_points::EndPoint;
+use super::{MepId, Monitored, Node, Place, peer_key};
+
+/// What a far end knows a path by.
+#[derive(PartialEq, Eq, Hash)]
+enum PathKey<'a> {
+    Label(Label),
+    Port(&'a str),
+}
+
+impl<'a> PathKey<'a> {
+    fn of(model: &'a Model, path: Monitored) -> Self {
+        Place::End(path).side(model).map_or(Self::Port(path.name(model)), |side| Self::Label(side.in_label))
+    }
+}
+
+impl Node {
+    /// Takes over each end point that is still wanted, and silences the others.
+    pub(super) fn inherit_end_points(&mut self, now: Time, old: &mut Self) {
+        let locked = old.end_points.iter().filter(|end| end.condition.block_sent);
+        locked.for_each(|end| old.lock(end.path, false));
+        let (model, mut remaining) = (self.model.clone(), None);
+        for was in &mut old.end_points {
+            let Some(&id) = self.listeners.get(&was.point) else {
+                // A path that is gone has failed, and its far end must find it so.
+                let remains = remaining
+                    .get_or_insert_with(|| {
+                        Monitored::all(&model).map(|path| PathKey::of(&model, path)).collect::<HashSet<_>>()
+                    })
+                    .contains(&PathKey::of(&old.model, was.path));
+                was.mep.end_check(&oam::Config::default());
+                self.close_check(was, &Vec::from_iter(remains.then(|| was.head.clone())));
+                continue;
+            };
+            let end = &self.end_points[id.index()];
+            if end.config != was.config {
+                // After a change of labels, either way may be the only one that works.
+                let mut heads = vec![was.head.clone(), end.head.clone()];
+                heads.dedup();
+                was.mep.end_check(&end.config);
+                self.close_check(was, &heads);
+                was.mep.reconfigure(now, &self.end_points[id.index()].config);
+            }
+            let end = &mut self.end_points[id.index()];
+            std::mem::swap(&mut end.mep, &mut was.mep);
+            (end.condition, end.repetitions) = (was.condition, std::mem::take(&mut was.repetitions));
+            if end.head != was.head {
+                let repeated = Slot::ALL.into_iter().filter(|slot| end.repetitions[*slot as usize].is_some());
+                self.outbox.beacon.extend(repeated.map(|slot| end.repeat(slot)));
+            }
+        }
+    }
+
+    /// Does what an end point asks as its check ends, and sends its last messages by `heads`.
+    fn close_check(&mut self, was: &mut EndPoint, heads: &[Outgoing]) {
+        while let Some(output) = was.mep.poll_output() {
+            match output {
+                Output::Repeat { slot, .. } if was.repetitions[slot as usize].take().is_some() => {
+                    self.outbox.beacon.push_back(was.repeat(slot));
+                }
+                Output::Expect { slot, .. } => {
+                    self.tables[was.point].patterns[slot as usize].expect(&[], &[])
+                }
+                Output::Send(message) => {
+                    self.outbox
+                        .beacon
+                        .extend(heads.iter().map(|head| Order::Send(head.followed_by(&message))));
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// Takes up the last daemon's end point, if there was one.
+    pub(super) fn resume_end_point(
+        &mut self,
+        now: Time,
+        id: MepId,
+        saved: Option<(Mep, KnownPeer)>,
+        heard: Time,
+    ) {
+        let end = &mut self.end_points[id.index()];
+        let Some((mut mep, known)) = saved else {
+            return self.tables[end.point].patterns.iter().for_each(|pattern| pattern.expect(&[], &[]));
+        };
+        // The journal is newer than the store.
+        if !self.known_peers.is_empty() {
+            self.known_peers.remove(&peer_key(&self.model, end.path));
+        }
+        end.condition = mep.condition();
+        mep.resume(now, heard, known, &end.config);
+        end.mep = mep;
+    }
+}
