@@ -12,6 +12,7 @@ use std::sync::atomic::fence;
 
 use switchback_core::Row;
 use switchback_core::bridge::Port;
+use switchback_core::mpls::{Binding, Bound};
 
 use super::draft::Sheet;
 use super::table::{Table, words};
@@ -70,6 +71,17 @@ impl Tables {
             | draft.entries.give_up_changed(&self.entries, |_, _| {})
     }
 
+    /// A label that is blocked or looped back stays so. The next node gives it its new meaning when that ends.
+    fn write_labels(&self, draft: &Draft) {
+        let is_diverted = |binding: &Binding| matches!(binding.get(), Bound::Entry { entry, .. } if self[entry].is_diversion.get());
+        for (index, binding) in self.labels.rows().iter().enumerate() {
+            let new = draft.labels.rows.get(index).filter(|new| new.get() != Bound::Nothing);
+            if new.is_none() || !is_diverted(binding) {
+                copy(new, binding);
+            }
+        }
+    }
+
     /// Makes the tables forward as `draft` says. It must fit them, and not conflict with them. What it keeps of
     /// counters, words, points, policers, sequences and learned addresses stays as it is.
     pub(crate) fn revise(&self, draft: &Draft) {
@@ -86,7 +98,7 @@ impl Tables {
         draft.services.write_fresh(&self.services);
         draft.entries.write_fresh(&self.entries);
         fence(Release);
-        draft.labels.write_over(&self.labels);
+        self.write_labels(draft);
         let blank = Port::default();
         for (index, port) in self.bridge_ports.rows().iter().enumerate() {
             port.configure_as(draft.bridge_ports.rows.get(index).unwrap_or(&blank));

@@ -4,7 +4,9 @@ use switchback_core::bridge::{self, Bucket, Member, Membership, Port, Rules};
 use switchback_core::control::Word;
 use switchback_core::ethernet::{self, CUSTOMER_TAG};
 use switchback_core::interface::{Ingress, Role, Vlan};
-use switchback_core::mpls::{Binding, Bound, Link, NUMBERS, Path, Route, Sequence, Service, WINDOW};
+use switchback_core::mpls::{
+    Binding, Bound, Context, Entry, Link, NUMBERS, Path, Route, Sequence, Service, WINDOW,
+};
 use switchback_core::{Buffer, Frame};
 
 use super::*;
@@ -23,6 +25,7 @@ impl Running {
     fn new(write: impl Fn(&mut Draft)) -> Self {
         let mut room = Draft::default();
         room.at(Id::<Word>::new(9));
+        room.at(Id::<Entry>::new(9));
         room.at(Id::<Link>::new(9));
         room.at(Id::<Path>::new(9));
         room.at(Id::<Route>::new(9));
@@ -161,6 +164,19 @@ fn a_link_that_gets_another_next_hop_keeps_its_row() {
     let sent = forward(&running.tables, &frame(ethernet::MPLS, 16 << 12 | 0x140), || {});
     assert_eq!(sent[0].1[..6], [6; 6]);
     assert!(running.draft.links.handles.taken_rows().iter().all(|(_, index)| *index <= 2));
+}
+
+#[test]
+fn a_reload_leaves_a_blocked_label_blocked_unless_it_removes_it() {
+    let mut running = Running::new(transit(Some((3, 10))));
+    let (label, entry) = (Id::<Binding>::new(16), Id::<Entry>::new(9));
+    let blocked = Bound::Entry { entry, within: Context(1), from: Id::NONE };
+    running.tables[entry].is_diversion.set(true);
+    running.tables[label].set(blocked);
+    for (exit, bound) in [(Some((3, 10)), blocked), (Some((2, 20)), blocked), (None, Bound::Nothing)] {
+        running.reload(transit(exit));
+        assert_eq!(running.tables[label].get(), bound);
+    }
 }
 
 /// A whole-port service, whose label is its interface's number.

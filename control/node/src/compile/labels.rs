@@ -17,6 +17,7 @@ const PSEUDOWIRE_TTL: u8 = 255;
 impl Compiler<'_> {
     pub(super) fn bind(&mut self, label: Label, bound: Bound) {
         self.draft.at(Id::<Binding>::new(label.value())).set(bound);
+        self.layout.bindings.insert(label, bound);
     }
 
     /// Binds `label`, as it comes through `over`, to a new entry, which the caller may add to.
@@ -99,9 +100,14 @@ impl Compiler<'_> {
 
     pub(super) fn spare_entries(&mut self) {
         self.own("spare", "");
-        self.layout.loopbacks = (0..MOST_LOOPBACKS).map(|_| self.draft.add().0).collect();
+        for _ in 0..MOST_LOOPBACKS {
+            let (id, entry) = self.draft.add::<Entry>();
+            entry.is_diversion.set(true);
+            self.layout.loopbacks.push(id);
+        }
         let never_set = self.draft.add().0;
         let (blocked, entry) = self.draft.add::<Entry>();
+        entry.is_diversion.set(true);
         entry.set_action(Action::Swap { label: 0, route: Id::NONE });
         entry.set_gate(Gate::on(never_set, Word::TAKE_FIRST, false));
         self.layout.blocked = blocked;

@@ -11,15 +11,17 @@ mod ways;
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use rustc_hash::FxHashMap;
 pub use shared_rings::SharedRingRows;
 use switchback_core::Id;
 use switchback_core::control::{Point, Word};
 use switchback_core::counter::Counter;
 use switchback_core::ethernet;
 use switchback_core::interface::{InterfaceId, Role, Vlan};
-use switchback_core::mpls::{Context, Entry, Link, Path, Route, Sequence, Service};
+use switchback_core::mpls::{Bound, Context, Entry, Link, Path, Route, Sequence, Service};
 use switchback_dataplane::{Draft, Interface, Owner, Tables};
 use switchback_model::{self as model, Carrier, Model};
+use switchback_wire::Label;
 
 /// How many paths may be looped back at once.
 pub(crate) const MOST_LOOPBACKS: usize = 64;
@@ -67,6 +69,8 @@ pub struct Layout {
     pub routes: HashMap<Carrier, Id<Route>>,
     /// The paths that put labels on each port that has OAM, and those that push the label of each LSP that has.
     pub paths: HashMap<Carrier, Vec<Id<Path>>>,
+    /// What each incoming label means, unless it is blocked or looped back.
+    pub bindings: FxHashMap<Label, Bound>,
     /// Spare entries, for the labels that are looped back.
     pub loopbacks: Vec<Id<Entry>>,
     /// An entry that lets nothing through.

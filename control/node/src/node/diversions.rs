@@ -18,8 +18,8 @@ use crate::compile::MOST_LOOPBACKS;
 
 #[derive(Default)]
 pub struct Diversions {
-    /// The compiled meaning of each label that has another for now.
-    originals: HashMap<Label, Bound>,
+    /// Each label that this node has diverted, and whether it still does.
+    labels: HashMap<Label, bool>,
     loops: HashMap<Place, Id<Entry>>,
     /// The sections whose data isn't let in, and those on which none is sent.
     deaf: HashSet<PortId>,
@@ -101,11 +101,26 @@ impl Node {
         }
     }
 
+    /// Ends the diversions that a revision of the tables has left in force, and that this node hasn't taken up. With no
+    /// `predecessor` to name them, any label may be one.
+    pub(super) fn end_stale_diversions(&self, predecessor: Option<&Self>) {
+        let restore = |label: &Label| {
+            if self.diversions.labels.get(label) != Some(&true) {
+                let bound = self.layout.bindings.get(label).copied().unwrap_or(Bound::Nothing);
+                self.tables[Id::<Binding>::new(label.value())].set(bound);
+            }
+        };
+        match predecessor {
+            Some(old) => old.diversions.labels.keys().for_each(restore),
+            None => self.layout.bindings.keys().for_each(restore),
+        }
+    }
+
     /// Gives a label the meaning that it should have now. A ring tunnel's label has no place.
     fn rebind(&mut self, label: Label, place: Option<Place>) {
         let binding = &self.tables[Id::<Binding>::new(label.value())];
-        let Diversions { originals, loops, deaf, mute } = &mut self.diversions;
-        let original = originals.remove(&label).unwrap_or_else(|| binding.get());
+        let Diversions { labels, loops, deaf, mute } = &mut self.diversions;
+        let Some(&original) = self.layout.bindings.get(&label) else { return };
         let (within, from) = match original {
             Bound::Swap { from, .. } => (Context::of(from), from),
             Bound::Entry { within, from, .. } => (within, from),
@@ -122,10 +137,15 @@ impl Node {
         let blocked = deaf.iter().any(arrives_on) || mute.iter().any(leaves_on);
         match blocked.then_some(self.layout.blocked).or(place.and_then(|place| loops.get(&place).copied())) {
             Some(entry) => {
-                originals.insert(label, original);
+                labels.insert(label, true);
                 binding.set(Bound::Entry { entry, within, from });
             }
-            None => binding.set(original),
+            None if labels.get(&label) == Some(&true) => {
+                labels.insert(label, false);
+                binding.set(original);
+            }
+            // One that the last node diverted waits until every condition has been stated again.
+            None => {}
         }
     }
 }

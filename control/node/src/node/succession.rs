@@ -24,6 +24,7 @@ impl Node {
             self.carrier_changed(now, interface, up);
             self.bridge_carrier_changed(now, interface, up);
         }
+        self.end_stale_diversions(predecessor.as_deref());
         // A group learns of both paths at once, or two that are down would be a switch there and back.
         self.start_groups(now, predecessor.as_deref_mut());
         self.start_shared_rings(now, predecessor);

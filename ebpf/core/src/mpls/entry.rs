@@ -122,6 +122,8 @@ row! {
         mask: Shared<u16>,
         open: Shared<u16>,
         leg: Shared<u8>,
+        /// The running node binds labels to it for a while, to block them or to loop them back.
+        pub is_diversion: Shared<bool>,
         word: Shared<Id<Word>>,
         otherwise: Shared<Id<Entry>>,
         target: Shared<u32>,

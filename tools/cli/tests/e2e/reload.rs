@@ -102,3 +102,38 @@ fn a_cold_start_clears_commands_and_remembers_the_active_path() {
     }
     lab.assert_carries(LIGHT);
 }
+
+#[test]
+fn a_locked_section_lets_nothing_in_during_reloads_and_opens_when_its_oam_is_removed() {
+    let text = r#"
+        version = 1
+        nodes = ["a", "z"]
+        links = ["a-z"]
+        hosts = [{ name = "h1", at = "a" }, { name = "h2", at = "z" }]
+        oam = { continuity = "off" }
+        link = [{ between = "a-z", oam = { continuity = "off" } }]
+        service = [{ name = "office", hosts = ["h1", "h2"], path = "a-z" }]"#;
+    let lab = TestLab::up(plan(text, Engine::Xdp));
+    let (file, mut client) = (lab.node_file("z"), lab.client("z").unwrap());
+    let original = fs::read_to_string(&file).unwrap();
+    let mut reload = |text: String| {
+        fs::write(&file, text).unwrap();
+        assert!(!client.reload(false, false).unwrap().is_empty());
+    };
+    let delivered = || {
+        lab.snapshot("z").unwrap().ports.into_iter().find(|port| port.name == "to-h2").unwrap().sent.frames
+    };
+    lab.metered(LIGHT, || {
+        // The far end never hears of the lock, and goes on sending.
+        lab.cut("z", "a", switchback_plan::Cut::OneWay).unwrap();
+        lab.run("z", "switchback command to-a lock");
+        let before = delivered();
+        for class in 0..8 {
+            reload(original.replace("[[service]]", &format!("[[service]]\ntraffic_class = {}", 7 - class)));
+        }
+        assert_eq!(delivered(), before);
+        let (oam, lsp) = (original.find("[port.oam]").unwrap(), original.find("[[lsp]]").unwrap());
+        reload([&original[..oam], &original[lsp..]].concat());
+        lab.heal("z", "a").unwrap();
+    });
+}
