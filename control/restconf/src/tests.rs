@@ -288,3 +288,43 @@ fn the_nodes_that_are_served_are_those_of_the_deviated_modules() {
     });
     assert_eq!(ours.symmetric_difference(&theirs).collect::<Vec<_>>(), [""; 0]);
 }
+
+#[test]
+fn a_group_made_with_defaults_has_the_checks_of_the_shortest_file_and_follows_its_mode() {
+    const PATHS: &str = r#"
+        port = [{ name = "eth1", point_to_point = true }, { name = "eth2", point_to_point = true }]
+        lsp = [
+            { name = "w", port = "eth1", in_label = 16, out_label = 16 OAM },
+            { name = "p", port = "eth2", in_label = 17, out_label = 17 OAM },
+        ]
+    "#;
+    let ccm = r#", oam = { continuity = "ccm", meg_id = "m", mep_id = 1, peer_mep_id = 2 }"#;
+    let mep = json!({"mep-name": "a", "mep-id-int": 1, "itut-mpls-tp-oam:mep-type": "down"});
+    let ids = json!({"mep": [mep], "switchback-oam:peer-mep-id": 2, "switchback-oam:meg-id": "m"});
+    for (oam, leaves) in [("", json!({})), (ccm, ids)] {
+        let technology = "itut-mpls-tp-oam:mpls-tp";
+        let association = |lsp| {
+            let mut nodes = json!({"ma-name-string": lsp, "switchback-oam:lsp": lsp});
+            crate::tree::merge(&mut nodes, leaves.clone());
+            nodes
+        };
+        let domain = json!({"technology": technology, "md-name-string": "d", "mas": {"ma": ["w", "p"].map(association)}});
+        let path = |lsp| json!({"technology": technology, "md-name-string": "d", "ma-name-string": lsp});
+        let group = json!({"linear-protection-id": "g", "working-path-ma": path("w"), "protection-path-ma": path("p")});
+        let made = patch(
+            &node(&PATHS.replace("OAM", "")),
+            "ietf-connection-oriented-oam:domains",
+            json!({"domain": [domain]}),
+        );
+        let groups = "itut-mpls-tp-linear-protection:mpls-tp-linear-protections";
+        let made = patch(&made.unwrap(), groups, json!({"mpls-tp-linear-protection": [group]})).unwrap();
+
+        let written = node(
+            &(PATHS.replace("OAM", oam) + r#"group = [{ name = "g", working = "w", protection = "p" }]"#),
+        );
+        for lsp in &written.model().lsps {
+            assert!(made.model().lsps.contains(lsp), "{lsp:?}\n{:?}", made.model().lsps);
+        }
+        assert!(made.model().groups[0].follows_mode);
+    }
+}

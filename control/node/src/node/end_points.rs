@@ -140,6 +140,11 @@ impl Node {
                 self.lock(path, true);
             }
         }
+        // A service's lock is a flag and not a count, so the predecessor leaves it as it is.
+        for (service, rows) in self.model.services.iter().zip(&self.layout.services) {
+            let end = service.oam.as_ref().map(|_| &self.end_points[self.listeners[&rows.end.point].index()]);
+            self.tables[rows.row].locked.set(end.is_some_and(|end| end.condition.block_sent));
+        }
         for id in ids {
             self.reports.changed(Changed::Mep(id));
             self.act_on_condition(now, id, Condition::default());

@@ -27,8 +27,6 @@ impl<'a> PathKey<'a> {
 impl Node {
     /// Takes over each end point that is still wanted, and silences the others.
     pub(super) fn inherit_end_points(&mut self, now: Time, old: &mut Self) {
-        let locked = old.end_points.iter().filter(|end| end.condition.block_sent);
-        locked.for_each(|end| old.lock(end.path, false));
         let (model, mut remaining) = (self.model.clone(), None);
         for was in &mut old.end_points {
             let Some(&id) = self.listeners.get(&was.point) else {
@@ -57,6 +55,15 @@ impl Node {
             if end.head != was.head {
                 let repeated = Slot::ALL.into_iter().filter(|slot| end.repetitions[*slot as usize].is_some());
                 self.outbox.beacon.extend(repeated.map(|slot| end.repeat(slot)));
+            }
+        }
+    }
+
+    /// Takes back this node's locks, once its successor has put on its own.
+    pub(super) fn release_locks(&self) {
+        for end in self.end_points.iter().filter(|end| end.condition.block_sent) {
+            if !matches!(end.path, Monitored::Service(_)) {
+                self.lock(end.path, false);
             }
         }
     }

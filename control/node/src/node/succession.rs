@@ -19,6 +19,9 @@ impl Node {
         self.recall_peers(now);
         self.start_bridge(now, predecessor.as_deref_mut());
         self.start_end_points(now);
+        if let Some(old) = predecessor.as_deref() {
+            old.release_locks();
+        }
         for (interface, up) in (0..).map(InterfaceId).zip(self.carrier.clone()) {
             self.reports.changed(Changed::Carrier(interface));
             self.carrier_changed(now, interface, up);

@@ -34,6 +34,7 @@ mod reload;
 mod restconf;
 mod rigged;
 mod shared_rings;
+mod shortest;
 mod snmp;
 mod spreading;
 mod survival;

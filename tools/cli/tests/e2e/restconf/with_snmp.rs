@@ -1,9 +1,13 @@
 //! SNMP, RESTCONF and the metrics, as views of one node.
 
+use std::fs;
+
 use serde_json::json;
+use switchback_machines::linear::Path;
+use switchback_plan::Cut;
 
 use super::{Curl, GROUPS, group};
-use crate::harness::{Engine, TestLab, eventually, example};
+use crate::harness::{Engine, TestLab, eventually, example, succeed};
 
 /// Columns of MPLS-LPS-MIB.
 const NAME: &str = "1.3.6.1.2.1.10.166.22.1.2.1.2";
@@ -63,4 +67,49 @@ fn what_snmp_makes_shows_over_restconf_and_the_reverse() {
     assert!(metrics.contains("\"again\"") && !metrics.contains("\"LPDomain3\""), "{metrics}");
     set(format!("{ROW_STATUS}.4 i 6"));
     a.get(&group("again")).is(404);
+}
+
+#[test]
+fn any_two_surfaces_make_ends_that_protect_together_with_their_defaults() {
+    let by_file = |lab: &TestLab, node: &str| {
+        let entry =
+            "[[group]]\nname = \"g\"\nworking = \"branch-working\"\nprotection = \"branch-protection\"\n";
+        fs::write(lab.node_file(node), fs::read_to_string(lab.node_file(node)).unwrap() + entry).unwrap();
+        lab.run(node, "switchback reload");
+    };
+    let by_snmp = |lab: &TestLab, node: &str| {
+        let set = |bindings: String| lab.inside(node, &format!("snmpset -t 20 localhost {bindings}"));
+        eventually("the agent is there", || {
+            set(format!("{NAME}.3 s g {ROW_STATUS}.3 i 4")).output().unwrap().status.success()
+        });
+        let lsps = lab.plan.node(node).unwrap().file.model().unwrap().lsps;
+        for (name, path) in [("branch-working", 1), ("branch-protection", 2)] {
+            let me = 10_000_000 + lsps.iter().find(|lsp| lsp.name == name).unwrap().in_label.value();
+            succeed(&mut set(format!("{ME_DOMAIN}.{me}.1.1 u 3 {ME_PATH}.{me}.1.1 i {path}")));
+        }
+    };
+    let by_restconf = |lab: &TestLab, node: &str| {
+        let path = |lsp| json!({"technology": "itut-mpls-tp-oam:mpls-tp", "md-name-string": "lsp", "ma-name-string": lsp});
+        let group = json!({
+            "linear-protection-id": "g",
+            "working-path-ma": path("branch-working"),
+            "protection-path-ma": path("branch-protection"),
+        });
+        Curl::at(lab, node).send("POST", GROUPS, json!({"mpls-tp-linear-protection": [group]})).is(201);
+    };
+    let surfaces: [fn(&TestLab, &str); 3] = [by_file, by_snmp, by_restconf];
+    for first in 0..surfaces.len() {
+        let lab = TestLab::up(example("managed", Engine::Xdp));
+        surfaces[first](&lab, "a");
+        surfaces[(first + 1) % surfaces.len()](&lab, "z");
+        lab.settle();
+        lab.cut("w", "z", Cut::OneWay).unwrap();
+        for node in ["a", "z"] {
+            let status =
+                || lab.snapshot(node).unwrap().groups.into_iter().find(|it| it.name == "g").unwrap().status;
+            eventually("both ends switch", || {
+                status().selector == Path::Protection && status().alarms.is_empty()
+            });
+        }
+    }
 }
