@@ -22,7 +22,6 @@ pub struct Bridge {
     /// How many addresses the table has places for.
     pub table_size: u32,
     pub ports: Vec<BridgePort>,
-    /// A sub-ring's end comes after the rings that it is attached to.
     pub rings: Vec<EthernetRing>,
 }
 

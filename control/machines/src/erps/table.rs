@@ -196,7 +196,7 @@ impl Ring {
 
     /// Links that come up after the owner has started are no repair either.
     fn start_wtr(&mut self, now: Time) {
-        if self.is_owner() && self.config.revertive {
+        if self.is_owner() && (self.config.revertive || self.is_starting) {
             let wait =
                 if self.is_starting { self.config.wait_at_start() } else { self.config.wait_to_restore };
             self.wait_to_restore.get_or_insert(now + wait);

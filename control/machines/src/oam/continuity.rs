@@ -62,6 +62,17 @@ impl Check {
         }
     }
 
+    /// Takes the place of a check that has ended. A path that had failed stays so until the peer is heard.
+    pub fn replace(&mut self, now: Time, old: Self) {
+        if old.watch().is_armed_by_peer() && old.failure().is_some() {
+            self.watch_mut().recall(now);
+            self.watch_mut().lose();
+        }
+        if let (Self::Bfd(new), Self::Bfd(mut old)) = (self, old) {
+            new.replace(&mut old);
+        }
+    }
+
     /// The message that tells the peer that this check ends, and that the path doesn't.
     pub fn disabled(&self) -> Option<Vec<u8>> {
         match self {

@@ -111,8 +111,8 @@ impl Mep {
             Some(check) => check.configure(now, config, self.continuity),
             None => self.check = Check::new(now, config),
         }
-        if let (Some(Check::Bfd(new)), Some(Check::Bfd(mut old))) = (&mut self.check, self.ended.take()) {
-            new.replace(&mut old);
+        if let Some((new, old)) = self.check.as_mut().zip(self.ended.take()) {
+            new.replace(now, old);
         }
         (self.meg, self.continuity) = (config.meg, config.continuity);
         if changed(&mut self.pw_status_refresh, config.pw_status_refresh) {

@@ -52,7 +52,10 @@ fn given_interval(oam: &Config) -> Option<Duration> {
 
 fn set_interval(oam: &mut Config, interval: Option<Duration>) {
     match (&mut oam.continuity, interval) {
-        (Continuity::Bfd(bfd), Some(interval)) => bfd.interval = interval,
+        // BFD counts in microseconds.
+        (Continuity::Bfd(bfd), Some(interval)) => {
+            bfd.interval = Duration::from_micros(interval.as_micros() as u64)
+        }
         _ => oam.continuity = Continuity::Off,
     }
 }
@@ -78,6 +81,15 @@ fn beneath(model: &Model, carrier: Carrier, visit: &mut impl FnMut(Option<PortId
     }
 }
 
+/// How long the shared ring beneath, if there is one, lets a failure last.
+fn ring_hold_off(model: &Model, carrier: Carrier) -> Duration {
+    match carrier {
+        Carrier::Lsp(lsp) => ring_hold_off(model, model[lsp].over),
+        Carrier::Ring(crossing) => model[crossing.ring].config.hold_off,
+        Carrier::Port(_) | Carrier::Group(_) => Duration::ZERO,
+    }
+}
+
 /// Each end point of an LSP or a service, with what carries it.
 fn ends(model: &Model) -> impl Iterator<Item = (&Config, Carrier)> {
     let lsps = model.lsps.iter().map(|lsp| (&lsp.oam, lsp.over));
@@ -91,7 +103,7 @@ fn pace_paths(model: &mut Model) -> Duration {
     let defaults = || ends(model).filter(|(oam, _)| is_default(oam));
     let least = interval_for(defaults().count());
     let pace = |(_, over)| {
-        let mut interval = Some(least);
+        let mut interval = Some(least + ring_hold_off(model, over) / BfdConfig::default().multiplier.into());
         beneath(model, over, &mut |_, oam| match oam {
             Some(oam) if oam.continuity == Continuity::Off => interval = None,
             _ => interval = interval.map(|known| known.max(oam.and_then(given_interval).unwrap_or(known))),
@@ -109,12 +121,13 @@ fn pace_paths(model: &mut Model) -> Duration {
 
 /// Gives a check to each port that has none and may need one. `asks` says that this node's own LSPs depend on them.
 fn add_sections(model: &mut Model, asks: bool) {
+    let wanted = Some(if asks { Arming::WhenHeard } else { Arming::Passive });
     let mut arming = vec![None; model.ports.len()];
     let mut slowest = vec![Duration::ZERO; model.ports.len()];
     for side in model.transits.iter().flat_map(|transit| transit.sides) {
         beneath(model, side.over, &mut |port, _| {
             if let Some(port) = port {
-                arming[port.index()] = Some(Arming::Passive);
+                arming[port.index()] = wanted;
             }
         });
     }
@@ -123,7 +136,10 @@ fn add_sections(model: &mut Model, asks: bool) {
             let Some(port) = port.map(PortId::index) else { return };
             slowest[port] = slowest[port].max(given_interval(oam).unwrap_or_default());
             if is_default(oam) {
-                arming[port] = Some(if asks { Arming::WhenHeard } else { Arming::Passive });
+                arming[port] = wanted;
+            } else if oam.continuity != Continuity::Off {
+                // The far end may have a default check, and too many of them for this one's rate.
+                arming[port].get_or_insert(Arming::Passive);
             }
         });
     }
@@ -147,9 +163,11 @@ fn add_sections(model: &mut Model, asks: bool) {
 /// Derives a MEP ID for each end of BFD that has no identifiers, and sees that no two have one discriminator
 /// (RFC 5880 section 6.8.1).
 fn name_ends(model: &mut Model) {
-    let Model { settings, ports, lsps, services, .. } = model;
-    let ports =
-        ports.iter_mut().map(|port| (&mut port.oam, PathId::Section(stable_hash(port.name.as_bytes()))));
+    let Model { settings, interfaces, ports, lsps, services, .. } = model;
+    let ports = ports.iter_mut().map(|port| {
+        let link = format!("{} {}", interfaces[port.interface.index()].name, port.vlan.unwrap_or(0));
+        (&mut port.oam, PathId::Section(stable_hash(link.as_bytes())))
+    });
     let lsps = lsps.iter_mut().map(|lsp| (&mut lsp.oam, PathId::Lsp(lsp.in_label.value())));
     let services =
         services.iter_mut().map(|service| (&mut service.oam, PathId::Pseudowire(service.in_label.value())));

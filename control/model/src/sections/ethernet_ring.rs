@@ -52,22 +52,32 @@ pub(super) fn read_all(top: &Table, draft: &mut Draft) {
             rings.push(ring);
         }
     });
+    // The end of a sub-ring may have been read before some of the rings that share its VLANs.
+    let rings = &mut draft.model.bridge.rings;
+    for index in 0..rings.len() {
+        let ring = &rings[index];
+        if ring.ports.len() == 1 {
+            rings[index].attached_to =
+                attachments(rings, ring.attached_to.first().copied(), &ring.vlans, ring.raps_vlan);
+        }
+    }
 }
 
-/// How many rings each is attached below, so that it can be read after those, wherever it stands. The end of a sub-ring
-/// that names none comes after the rings that it may turn out to be attached to.
+/// How many rings each is attached below, so that it can be read after those, wherever it stands. The end of a virtual
+/// channel that names none counts as one below. The first ring gives the node its ID, so no other may move.
 fn depths(top: &Table) -> Vec<usize> {
     let mut rings: Vec<[Option<String>; 2]> = Vec::new();
-    let mut are_ends = Vec::new();
+    let mut needs_carrier = Vec::new();
     top.preview("ethernet_ring", |table| {
         rings.push(["name", "attached_to"].map(|key| table.get(key)));
-        are_ends.push(table.get("ports").is_some_and(|OneOrMore::<String>(ports)| ports.len() == 1));
+        let is_end = table.get("ports").is_some_and(|OneOrMore::<String>(ports)| ports.len() == 1);
+        needs_carrier.push(is_end && table.get("virtual_channel") == Some(true) && !table.has("attached_to"));
     });
     let within_limit = || rings.iter().take(MAX_ETHERNET_RINGS);
     let above = |[_, to]: &&[Option<String>; 2]| within_limit().find(|[name, _]| to.is_some() && name == to);
     let depth =
         |ring| std::iter::successors(Some(ring), above).take(rings.len().min(MAX_ETHERNET_RINGS)).count();
-    rings.iter().zip(are_ends).map(|(ring, is_end)| depth(ring) + usize::from(is_end)).collect()
+    rings.iter().zip(needs_carrier).map(|(ring, needs)| depth(ring) + usize::from(needs)).collect()
 }
 
 fn read(table: &Table, draft: &mut Draft, earlier: &Names<usize>) -> Option<EthernetRing> {

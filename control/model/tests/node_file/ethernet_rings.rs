@@ -127,3 +127,16 @@ fn a_ring_port_has_a_check_in_a_vlan_that_it_does_not_carry() {
     let vlans: Vec<_> = ports.iter().map(|port| port.check.as_ref().map(|check| check.vlan)).collect();
     assert_eq!(vlans, [None, Some(Some(4001)), None, Some(Some(4089)), Some(Some(4094))]);
 }
+
+/// The first ring gives the node its ID, with which a running ring must stay.
+#[test]
+fn a_sub_ring_that_stands_first_stays_first() {
+    let text = r#"version = 1
+        name = "c"
+        ethernet_ring = [
+            { name = "sub", ports = "eth3", vlans = 10, raps_vlan = 4002, sub_ring = true, virtual_channel = false },
+            { name = "major", ports = ["eth1", "eth2"], vlans = 10, raps_vlan = 4001 },
+        ]"#;
+    let rings = model(text).bridge.rings;
+    assert_eq!((&rings[0].name[..], &rings[0].attached_to[..]), ("sub", &[1][..]));
+}

@@ -27,7 +27,7 @@ pub fn peer_key(model: &Model, path: Monitored) -> String {
 }
 
 impl Node {
-    /// Tells the end points of a cold start what they knew before.
+    /// Tells the end points what they knew before a cold start, or under their old names.
     pub(super) fn recall_peers(&mut self, now: Time) {
         let known = std::mem::take(&mut self.known_peers);
         for end in self.end_points.iter_mut().filter(|_| !known.is_empty()) {

@@ -1,6 +1,6 @@
 //! Carrying end points over a reload or a warm restart, and ending those that are no longer wanted.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 
 use switchback_dataplane::{Order, Outgoing};
 use switchback_machines::Time;
@@ -9,35 +9,41 @@ use switchback_model::Model;
 use switchback_wire::Label;
 
 use super::end_points::EndPoint;
-use super::{MepId, Monitored, Node, Place, peer_key};
+use super::{MepId, Monitored, Node, peer_key};
 
-/// What a far end knows a path by.
+/// What a far end knows a path by, which a new name doesn't change.
 #[derive(PartialEq, Eq, Hash)]
 enum PathKey<'a> {
     Label(Label),
-    Port(&'a str),
+    /// An interface, and a VLAN of it.
+    Link(&'a str, Option<u16>),
 }
 
 impl<'a> PathKey<'a> {
     fn of(model: &'a Model, path: Monitored) -> Self {
-        Place::End(path).side(model).map_or(Self::Port(path.name(model)), |side| Self::Label(side.in_label))
+        match path {
+            Monitored::Section(port) => Self::Link(&model[model[port].interface].name, model[port].vlan),
+            Monitored::BridgePort(_) => Self::Link(path.name(model), None),
+            Monitored::Lsp(lsp) => Self::Label(model[lsp].in_label),
+            Monitored::Service(service) => Self::Label(model[service].in_label),
+        }
     }
 }
 
 impl Node {
     /// Takes over each end point that is still wanted, and silences the others.
     pub(super) fn inherit_end_points(&mut self, now: Time, old: &mut Self) {
-        let (model, mut remaining) = (self.model.clone(), None);
+        let (model, mut paths) = (self.model.clone(), None);
+        let index_paths = || {
+            Monitored::all(&model).map(|path| (PathKey::of(&model, path), path)).collect::<HashMap<_, _>>()
+        };
         for was in &mut old.end_points {
             let Some(&id) = self.listeners.get(&was.point) else {
-                // A path that is gone has failed, and its far end must find it so.
-                let remains = remaining
-                    .get_or_insert_with(|| {
-                        Monitored::all(&model).map(|path| PathKey::of(&model, path)).collect::<HashSet<_>>()
-                    })
-                    .contains(&PathKey::of(&old.model, was.path));
+                // The path may have lost its end point, or have another name. If it is gone, its far end must find it failed.
+                let remains = paths.get_or_insert_with(index_paths).get(&PathKey::of(&old.model, was.path));
+                self.known_peers.extend(remains.map(|path| (peer_key(&model, *path), was.mep.known_peer())));
                 was.mep.end_check(&oam::Config::default());
-                self.close_check(was, &Vec::from_iter(remains.then(|| was.head.clone())));
+                self.close_check(was, &Vec::from_iter(remains.map(|_| was.head.clone())));
                 continue;
             };
             let end = &self.end_points[id.index()];

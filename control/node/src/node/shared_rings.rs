@@ -97,6 +97,7 @@ impl Node {
             self.count_drop(Reason::BadControl);
             return true;
         };
+        self.note_traffic(now, self.shared_rings[first.0.index()].sections[first.1]);
         let has_source =
             |(id, _): &(SharedRingId, _)| self.model[*id].config.ring.nodes().contains(&message.source);
         let (id, side) = rings.into_iter().find(has_source).unwrap_or(first);

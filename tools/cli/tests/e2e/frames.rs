@@ -19,12 +19,12 @@ lsp = [
     { name = "t3", over = "t2", in_label = 103, out_label = 1103, ttl = 13 },
     { name = "t4", over = "t3", in_label = 104, out_label = 1104, ttl = 14 },
     { name = "uniform", port = "n2", in_label = 105, out_label = 1105, ttl_model = "uniform" },
-    { name = "w", port = "n2", in_label = 110, out_label = 1110 },
-    { name = "p", port = "n3", in_label = 111, out_label = 1111 },
-    { name = "shared-w", port = "n1", in_label = 112, out_label = 1112 },
-    { name = "shared-p", port = "n1-77", in_label = 113, out_label = 1113 },
-    { name = "one-w", port = "n2", in_label = 114, out_label = 1114 },
-    { name = "one-p", port = "n3", in_label = 115, out_label = 1115 },
+    { name = "w", port = "n2", in_label = 110, out_label = 1110, oam.continuity = "off" },
+    { name = "p", port = "n3", in_label = 111, out_label = 1111, oam.continuity = "off" },
+    { name = "shared-w", port = "n1", in_label = 112, out_label = 1112, oam.continuity = "off" },
+    { name = "shared-p", port = "n1-77", in_label = 113, out_label = 1113, oam.continuity = "off" },
+    { name = "one-w", port = "n2", in_label = 114, out_label = 1114, oam.continuity = "off" },
+    { name = "one-p", port = "n3", in_label = 115, out_label = 1115, oam.continuity = "off" },
 ]
 group = [
     { name = "both", working = "w", protection = "p", type = "1+1-unidirectional", messages = false },

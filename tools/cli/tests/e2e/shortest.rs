@@ -71,6 +71,26 @@ fn protects(cabling: Plan, engine: Engine, files: &Files, links: [(&str, &str); 
     lab.metered(LIGHT, || {});
 }
 
+#[test]
+fn renaming_a_port_at_a_reload_blocks_nothing() {
+    let machine = take_machine();
+    let (engine, files) = (Engine::Xdp, files::shared_ring(""));
+    let lab = TestLab::up_alone(example("msrp-wrapping", engine), &machine);
+    boot(&lab, engine, &files);
+    let text = fs::read_to_string(lab.node_file("a")).unwrap();
+    let text = text.replace("name = \"to-b\"", "name = \"east\"\ninterface = \"to-b\"");
+    fs::write(lab.node_file("a"), text.replace("clockwise_port = \"to-b\"", "clockwise_port = \"east\""))
+        .unwrap();
+    lab.metered(LIGHT, || drop(lab.run("a", "switchback reload")));
+    await_checks(&lab, &files);
+    assert_eq!(status(&lab, "a", "east").verification, Some(Verification::Learned));
+    for node in ["a", "b"] {
+        assert!(
+            lab.snapshot(node).unwrap().events.iter().all(|event| !event.text.contains("mis-connectivity"))
+        );
+    }
+}
+
 fn a_group_protects(engine: Engine) {
     protects(example("linear", engine), engine, &files::linear("", ""), [("a", "w"), ("z", "p")]);
 }

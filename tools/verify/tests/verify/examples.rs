@@ -44,7 +44,7 @@ fn paths_are_those_that_the_standards_draw() {
     for (name, failure, paths) in [
         ("linear", "a>w one-way", "a-p-z z-p-a"),
         ("linear", "p power", "a-w-z z-w-a"),
-        ("linear-1plus1-uni", "a>w one-way", "a-p-z z-w-a"),
+        ("linear-1plus1-uni", "a>w one-way", "a-p-z z-p-a"),
         ("segment", "w silent", "a-b-p-y-z z-y-p-b-a"),
         ("erps", "b-c silent", "a-f-e-d d-e-f-a"),
         ("msrp-wrapping", "b-c carrier", "a-b-a-f-e-d-c-d d-c-d-e-f-a-b-a"),

@@ -221,3 +221,16 @@ fn the_rate_has_fallen_from_a_one_way_cut_until_the_session_is_up_again() {
     pair.run(ms(200));
     assert_eq!(pair[A].mep.rate(), Rate::Fallen);
 }
+
+#[test]
+fn a_failed_path_stays_failed_when_its_check_is_replaced() {
+    let mut pair = Pair::steady(auto);
+    pair[Z].cut = true;
+    pair.run(ms(100));
+    pair.reconfigure(A, &named("a", 101, auto(A)));
+    pair.run(ms(10_000));
+    assert!(pair[A].conditions.iter().all(|(_, condition)| condition.fail.is_some()));
+    pair[Z].cut = false;
+    pair.run(ms(2000));
+    pair.assert_ready();
+}

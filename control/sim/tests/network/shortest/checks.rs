@@ -4,7 +4,7 @@ use switchback_machines::linear::Mode;
 use switchback_machines::oam::State;
 use switchback_plan::{Cut, Failure};
 
-use super::{Design, OUTAGE, assert_outage_is_short, ethernet_ring};
+use super::{Design, OUTAGE, assert_outage_is_short, ethernet_ring, shared_ring};
 use crate::harness::{Lab, ms};
 
 const WORKING: &str = "in_label = 100000\nout_label = 100000";
@@ -79,6 +79,7 @@ fn a_neighbour_that_comes_back_without_a_check_is_soon_in_service_again() {
     for (with, without, node, neighbour) in [
         (Design::linear(""), without_checks_at_z(), "z", "a"),
         (ethernet_ring("f", ""), without_checks_at_d(), "d", "c"),
+        (shared_ring(""), shared_ring("").with("b", PORT, "oam.continuity = \"off\""), "b", "c"),
     ] {
         let mut lab = with.up(1);
         lab.reboot_with(node, &without.files.iter().find(|(name, _)| *name == node).unwrap().1);
@@ -137,6 +138,15 @@ fn thousands_of_groups_send_few_frames_and_still_find_a_silent_cut_in_time() {
     lab.set(&silent("w", "z"), true);
     assert_outage_is_short(&mut lab, OUTAGE * 2, "a silent cut");
     assert_eq!(lab.snapshot("a").switches, 4201);
+}
+
+#[test]
+fn a_far_end_with_checks_of_its_own_answers_a_large_node_on_its_sections() {
+    let design = crowd(128).with("z", "port = \"to-w\"\nin_label = 300000\nout_label = 300000", "oam = {}");
+    let design = design.with("z", "port = \"to-w\"\nin_label = 300001\nout_label = 300001", "oam = {}");
+    let mut lab = design.up(1);
+    lab.set(&silent("w", "z"), true);
+    assert_outage_is_short(&mut lab, OUTAGE * 2, "a silent cut");
 }
 
 #[test]
