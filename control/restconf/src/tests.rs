@@ -308,7 +308,7 @@ fn a_group_made_with_defaults_has_the_checks_of_the_shortest_file_and_follows_it
             crate::tree::merge(&mut nodes, leaves.clone());
             nodes
         };
-        let domain = json!({"technology": technology, "md-name-string": "d", "mas": {"ma": ["w", "p"].map(association)}});
+        let domain = json!({"technology": technology, "md-name-string": "d", "mas": {"ma": [association("w"), association("p")]}});
         let path = |lsp| json!({"technology": technology, "md-name-string": "d", "ma-name-string": lsp});
         let group = json!({"linear-protection-id": "g", "working-path-ma": path("w"), "protection-path-ma": path("p")});
         let made = patch(

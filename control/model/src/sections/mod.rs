@@ -103,10 +103,11 @@ impl Draft {
         if top.is_sound() {
             nesting::check(top, &draft);
         }
+        let mut model = Model { interfaces: draft.claims.into_interfaces(), ..draft.model };
         if top.is_sound() {
-            default_checks::complete(&mut draft.model);
+            default_checks::complete(&mut model);
         }
-        Model { interfaces: draft.claims.into_interfaces(), ..draft.model }
+        model
     }
 
     fn declare_paths(&mut self, top: &Table, key: &'static str, carrier: fn(u32) -> Carrier) {

@@ -10,6 +10,7 @@ use std::time::Duration;
 use switchback_dataplane::Interface;
 use switchback_dataplane::lab::Interfaces;
 use switchback_lab::meter::{Pace, Traffic};
+use switchback_machines::linear::Path;
 use switchback_plan::Cut;
 
 use crate::harness::*;
@@ -18,6 +19,7 @@ in_both_engines!(
     one_to_one_carries_on_across_a_cut_and_back,
     one_plus_one_carries_on_across_a_cut_and_back,
     unidirectional_carries_on_across_a_cut_and_back,
+    one_way_cut_moves_the_far_selector_too_when_it_slows_the_check,
     one_way_cut_moves_the_receiving_selector_alone,
     commands_move_traffic_in_order_of_priority,
     generic_xdp_forwards_and_protects,
@@ -152,8 +154,22 @@ fn unidirectional_carries_on_across_a_cut_and_back(engine: Engine) {
     carries_on(&lab, &["w", "p"]);
 }
 
-fn one_way_cut_moves_the_receiving_selector_alone(engine: Engine) {
+fn one_way_cut_moves_the_far_selector_too_when_it_slows_the_check(engine: Engine) {
     let lab = TestLab::up(example("linear-1plus1-uni", engine));
+    lab.metered(LIGHT, || lab.cut("a", "w", Cut::OneWay).unwrap());
+    eventually("a leaves the path", || {
+        lab.snapshot("a").unwrap().groups[0].status.selector == Path::Protection
+    });
+    let reading = lab.metered(LIGHT, || lab.cut("z", "w", Cut::OneWay).unwrap());
+    assert_eq!(reading.total(|stream| stream.lost), 0);
+}
+
+fn one_way_cut_moves_the_receiving_selector_alone(engine: Engine) {
+    let mut plan = example("linear-1plus1-uni", engine);
+    for oam in plan.nodes.iter_mut().flat_map(|node| node.file.tables_mut("oam")) {
+        oam.set("bfd_mode", "independent");
+    }
+    let lab = TestLab::up(plan);
     let switches = || ["a", "z"].map(|node| lab.summary(node).unwrap().switches);
     let [at_a, at_z] = switches();
     let reading = lab.metered(LIGHT, || _ = succeed(&mut lab.cli("cut a w --one-way")));

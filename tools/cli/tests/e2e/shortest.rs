@@ -61,9 +61,9 @@ fn protects(cabling: Plan, engine: Engine, files: &Files, links: [(&str, &str); 
         await_checks(&lab, files);
     }
     lab.metered(LIGHT, || {
-        signal("STOP", lab.pid("a").unwrap());
+        signal("-STOP", lab.pid("a").unwrap());
         thread::sleep(Duration::from_millis(100));
-        signal("CONT", lab.pid("a").unwrap());
+        signal("-CONT", lab.pid("a").unwrap());
     });
     lab.fail("a").unwrap();
     lab.restore("a").unwrap();
