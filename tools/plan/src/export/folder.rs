@@ -9,6 +9,7 @@ use switchback_model::reader::{BadFile, Name, Source};
 use toml::de::{DeTable, DeValue};
 
 use crate::Plan;
+use crate::interfaces::port_name;
 
 /// The name of the network file, and what it is called if a node's file has that name.
 pub const NETWORK_FILES: [&str; 2] = ["network.toml", "whole-network.toml"];
@@ -57,10 +58,45 @@ impl Folder {
                 folder.nodes.insert(node, file);
             }
         }
+        if !has_lock
+            && folder.network.is_null()
+            && let Some([node, absent]) = folder.absent_neighbour(plan)
+        {
+            let message = format!(
+                "is part of an earlier export, since {node}.toml has a port towards {absent}, and its numbers must be \
+                 kept; put it back, or export into an empty folder to number everything afresh"
+            );
+            return Err(BadFile::whole(
+                &directory.join(format!("{absent}.toml")).display().to_string(),
+                message,
+            ));
+        }
         if !has_lock && !folder.nodes.is_empty() {
             folder.topologies = topologies(directory, &plan.name)?;
         }
         Ok(folder)
+    }
+
+    /// A node whose file has a port towards a node of the design that has no file, and that other node.
+    fn absent_neighbour<'a>(&'a self, plan: &'a Plan) -> Option<[&'a str; 2]> {
+        for absent in plan.all_nodes().map(|node| &node.name).filter(|name| !self.nodes.contains_key(*name)) {
+            for (node, file) in &self.nodes {
+                // A bridge's port goes by its interface, which the design may have named.
+                let mut names = vec![port_name(absent)];
+                for link in plan.links.iter().filter(|link| link.ends.iter().any(|end| end.name == *absent)) {
+                    names.extend(
+                        link.ends.iter().filter(|end| end.name == *node).map(|end| end.interface.clone()),
+                    );
+                }
+                let mut ports = (list(&file["port"]).iter().map(|port| &port["name"]))
+                    .chain(list(&file["bridge_port"]).iter().map(|port| &port["interface"]))
+                    .chain(list(&file["ethernet_ring"]).iter().flat_map(|ring| list(&ring["ports"])));
+                if ports.any(|port| names.iter().any(|name| port == name)) {
+                    return Some([node, absent]);
+                }
+            }
+        }
+        None
     }
 }
 

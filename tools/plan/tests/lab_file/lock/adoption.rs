@@ -92,6 +92,28 @@ fn a_damaged_export_is_refused_unless_a_lock_has_its_numbers() {
 }
 
 #[test]
+fn a_missing_file_is_noticed_without_a_network_file() {
+    let grown = DESIGN.replace("nodes = [\"a\", \"b\", \"c\", \"d\"", "nodes = ['x', 'a', 'b', 'c', 'd'");
+    let grown = grown.replace("links = [", "links = ['a-x-d', ");
+    let nodes = ["a", "b", "c", "d", "e", "f"];
+    for absent in nodes.map(Some).into_iter().chain([None]) {
+        let folder = TempDir::new().unwrap();
+        for file in nodes.iter().filter(|node| Some(**node) != absent).map(|node| format!("{node}.toml")) {
+            fs::copy(Path::new(EXPORT).join(&file), folder.path().join(&file)).unwrap();
+        }
+        let export = try_export(&grown, None, folder.path());
+        match absent {
+            Some(node) => {
+                let bad = export.err().unwrap().to_string();
+                assert!(bad.contains(&format!("{node}.toml: is part of an earlier export")), "{bad}");
+            }
+            // Node x is new, and no file knows of it.
+            None => assert_eq!(changed(&released(), &in_node_files(&export.unwrap().plan)), [""; 0]),
+        }
+    }
+}
+
+#[test]
 fn changes_are_told_for_each_node() {
     let first = plan(&services(&["office", "bank"]));
     let edited = services(&["bank", "clinic"]).replace("vlan = 98", "vlan = 7");
