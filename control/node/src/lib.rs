@@ -19,7 +19,7 @@ mod state;
 
 pub use capture::{Captured, PortCapture};
 pub use client::{Client, ClientError};
-pub use compile::{Compiled, Layout, Parts, Unfit, compile};
+pub use compile::{Compiled, Layout, Parts, Unfit, bpdu_vlan, compile};
 pub use daemon::{
     LOG_BURST, LOG_SPACING, PRIORITY, QueuedStderr, RELOAD_VARIABLE, StartError, Surface, hand_over,
     rehearse, run, stand_by,

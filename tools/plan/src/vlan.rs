@@ -62,7 +62,13 @@ impl Bridged {
         let keys = Keys::from(
             table
                 .capture(|| {
-                    (bridge::read_tag(table), bridge::read_storm(table), bridge::read_link_local(table))
+                    let bpdu_vlan: Option<u16> = table.number("bpdu_vlan", VLANS);
+                    (
+                        bridge::read_tag(table),
+                        bridge::read_storm(table),
+                        bridge::read_link_local(table),
+                        bpdu_vlan,
+                    )
                 })
                 .1,
         );

@@ -59,17 +59,22 @@ impl Seat {
     }
 }
 
+/// The VLAN that the untagged BPDUs of a customer's port are tunnelled in, if they are.
+pub fn bpdu_vlan(port: &BridgePort) -> Option<u16> {
+    match port.untagged {
+        _ if !port.forward_bpdus => None,
+        // IEEE 802.1ad has them cross as they are.
+        Some(_) if port.tpid == BridgePort::SERVICE_TAG => port.bpdu_vlan,
+        untagged => port.bpdu_vlan.or(untagged).or(port.vlans.0.first().copied()),
+    }
+}
+
 /// A ring port carries every reserved address that a customer's port can, or the next node's stack would get it.
 fn rules(port: &BridgePort, in_ring: bool) -> Rules {
     let is_providers = port.tpid == BridgePort::SERVICE_TAG;
     let bpdus = if port.forward_bpdus { Rules::BPDUS } else { 0 };
     let others = if in_ring || is_providers { Rules::CUSTOMERS_OWN } else { 0 };
-    let bpdu_vlan = match port.untagged {
-        _ if in_ring || !port.forward_bpdus => None,
-        // IEEE 802.1ad has them cross as they are.
-        Some(_) if is_providers => port.bpdu_vlan,
-        untagged => port.bpdu_vlan.or(untagged).or(port.vlans.0.first().copied()),
-    };
+    let bpdu_vlan = if in_ring { None } else { bpdu_vlan(port) };
     Rules::new(port.tpid, port.untagged.unwrap_or(0), bpdu_vlan.unwrap_or(0), bpdus | others)
 }
 

@@ -11,6 +11,7 @@ mod ways;
 use std::collections::HashMap;
 use std::sync::Arc;
 
+pub use bridge::bpdu_vlan;
 use rustc_hash::FxHashMap;
 pub use shared_rings::SharedRingRows;
 use switchback_core::Id;

@@ -3,9 +3,10 @@
 use std::collections::BTreeMap;
 
 use switchback_model::Vlans;
+use switchback_node::bpdu_vlan;
 
 use crate::design::{Design, Interface};
-use crate::finding::{Check, Findings};
+use crate::finding::{Check, Findings, Severity};
 use crate::service::{Attachment, Service};
 
 /// A bridge port's part in a VLAN.
@@ -77,6 +78,9 @@ fn split(design: &Design, seats: &[Seat], vlans: &Vlans, findings: &mut Findings
             format!("VLAN {vlans} has no customer but {}, so nothing was sent in it; {remedy}", ports[0]);
         findings.error(Check::Untested, message);
     }
+    for part in parts.values() {
+        check_bpdus(design, part, findings);
+    }
     let service = |(island, attachments): (usize, Vec<Attachment>)| {
         Some(Service {
             name: format!("vlan-{vlans}").replace(' ', ""),
@@ -91,4 +95,26 @@ fn split(design: &Design, seats: &[Seat], vlans: &Vlans, findings: &mut Findings
         })
     };
     parts.into_iter().filter(|(_, attachments)| attachments.len() > 1).filter_map(service).collect()
+}
+
+/// Trunks that share a VLAN hear each other's untagged BPDUs only if those cross in one VLAN.
+fn check_bpdus(design: &Design, customers: &[Attachment], findings: &mut Findings) {
+    // One trunk stands for all that are alike.
+    let mut trunks = BTreeMap::new();
+    for &Attachment { interface, .. } in customers {
+        let port =
+            design.nodes[interface.node].bridge.ports.iter().find(|port| port.interface == interface.id);
+        let trunk = port.filter(|port| port.vlans.0.iter().any(|&vlan| port.untagged != Some(vlan)));
+        if let Some(vlan) = trunk.and_then(bpdu_vlan) {
+            trunks.entry(vlan).or_insert_with(|| design.spell(interface));
+        }
+    }
+    let Some((first_vlan, first)) = trunks.pop_first() else { return };
+    for (vlan, other) in trunks {
+        let message = format!(
+            "{first} and {other} share a VLAN, but their untagged BPDUs cross in VLANs {first_vlan} and {vlan}, so \
+             one switch cabled to both would loop; give both the same `bpdu_vlan`"
+        );
+        findings.add(Severity::Warning, Check::Vlans, message);
+    }
 }

@@ -88,7 +88,8 @@ fn pairs_tell_a_cut_network_from_a_fault() {
 #[test]
 fn vlans_that_share_every_port_are_one_service_with_any_number_of_ends() {
     let text = example_text("erps").replace("hosts = [{", "hosts = [{ name = \"h3\", at = \"c\" }, {");
-    let vlan = |id| format!("[[vlan]]\nid = {id}\ntagged = true\nhosts = [\"h1\", \"h2\", \"h3\"]\n");
+    let vlan =
+        |id| format!("[[vlan]]\nid = {id}\ntagged = true\nbpdu_vlan = 7\nhosts = [\"h1\", \"h2\", \"h3\"]\n");
     let design = Design::of_lab(&lab(&(text + &vlan(7) + &vlan(8)))).unwrap();
     let report = run(&design, &Options { services: vec!["vlan-8".into()], ..Options::default() });
     assert_eq!(

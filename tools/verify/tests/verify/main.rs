@@ -1,5 +1,6 @@
 //! Sound networks pass, and each planted mistake is found and named.
 
+mod bpdus;
 mod examples;
 mod mistakes;
 mod network_file;

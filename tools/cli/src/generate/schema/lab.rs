@@ -169,5 +169,10 @@ fn vlan() -> Vec<Key> {
         storm(),
         local_stack(),
         forward_bpdus(),
+        optional(
+            "bpdu_vlan",
+            VLAN,
+            "The VLAN that its hosts' untagged BPDUs cross in. Default: untagged, or else the lowest.",
+        ),
     ]
 }
