@@ -310,6 +310,7 @@ impl Dataplane {
         self.isolation.add(&wanted);
         let outcome = self.revise(draft);
         self.isolation.retain(if outcome.is_ok() { &wanted } else { &before });
+        self.isolation.flush_autoconfiguration();
         self.numbering.note(&self.tables, &self.running, false);
         self.pins
             .iter()
@@ -375,6 +376,7 @@ impl Dataplane {
     /// Puts back filters that were removed, and notes hitless services' numbers. Call it now and then.
     pub fn tend(&mut self) {
         self.isolation.add(&self.isolation.held());
+        self.isolation.flush_autoconfiguration();
         self.numbering.note(&self.tables, &self.running, false);
     }
 

@@ -3,11 +3,12 @@
 //! XDP drops what a customer sends to the stack, but can't see what the stack sends. Filters on the interface stop both.
 //! They outlast the daemon and its programs.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::sync::Arc;
 
 use crate::Pins;
+use crate::kernel::autoconf;
 use crate::kernel::netlink::Interfaces;
 
 /// The name of the pinned note, which has [`Isolation::held`].
@@ -18,6 +19,8 @@ pub struct Isolation {
     held: BTreeMap<u32, bool>,
     /// Why an interface isn't isolated, by its index.
     faults: BTreeMap<u32, String>,
+    /// The interfaces that have been open to the stack since they were last flushed.
+    unflushed: BTreeSet<u32>,
     pins: Option<Arc<Pins>>,
 }
 
@@ -25,7 +28,7 @@ impl Isolation {
     /// Holds the interfaces that the last daemon left isolated.
     pub fn new(pins: Option<Arc<Pins>>) -> Self {
         let held = pins.as_ref().and_then(|pins| pins.read(NOTE)).unwrap_or_default();
-        Self { held, faults: BTreeMap::new(), pins }
+        Self { held, faults: BTreeMap::new(), unflushed: BTreeSet::new(), pins }
     }
 
     pub fn held(&self) -> Vec<u32> {
@@ -41,8 +44,12 @@ impl Isolation {
         let before = self.held.clone();
         for &ifindex in ifindexes {
             self.faults.remove(&ifindex);
+            let outcome = isolate(ifindex, self.held.entry(ifindex).or_default());
+            if !before.contains_key(&ifindex) || matches!(outcome, Ok(true)) {
+                self.unflushed.insert(ifindex);
+            }
             // An interface without a name has gone.
-            if let Err(why) = isolate(ifindex, self.held.entry(ifindex).or_default())
+            if let Err(why) = outcome
                 && let Ok(name) = nix::net::if_::if_indextoname(ifindex)
             {
                 let name = name.to_string_lossy();
@@ -54,6 +61,22 @@ impl Isolation {
             }
         }
         self.note_change(&before);
+    }
+
+    /// Deletes what newly isolated interfaces have from router advertisements, which would be a black hole. This can't
+    /// be undone, so call it once they are sure to stay isolated.
+    pub fn flush_autoconfiguration(&mut self) {
+        for ifindex in std::mem::take(&mut self.unflushed) {
+            if self.held.contains_key(&ifindex)
+                && let Err(why) = autoconf::flush(ifindex)
+                && let Ok(name) = nix::net::if_::if_indextoname(ifindex)
+            {
+                let name = name.to_string_lossy();
+                tracing::warn!(
+                    "interface {name}: can't delete what router advertisements have configured: {why}"
+                );
+            }
+        }
     }
 
     /// Gives back each interface that isn't one of these.
@@ -82,7 +105,8 @@ impl Isolation {
     }
 }
 
-fn isolate(ifindex: u32, made_qdisc: &mut bool) -> io::Result<()> {
+/// Says whether a filter was missing.
+fn isolate(ifindex: u32, made_qdisc: &mut bool) -> io::Result<bool> {
     let mut netlink = Interfaces::open()?;
     *made_qdisc |= netlink.add_clsact(ifindex)?;
     netlink.add_drop_filters(ifindex)
@@ -93,6 +117,6 @@ fn release(ifindex: u32, made_qdisc: bool) {
     netlink.remove_drop_filters(ifindex);
     if made_qdisc {
         // It fails if the interface is gone, when there is nothing to restore.
-        let _ = netlink.remove_clsact(ifindex);
+        let _ = netlink.remove_clsact_if_empty(ifindex);
     }
 }

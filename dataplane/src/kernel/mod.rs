@@ -1,5 +1,6 @@
 //! Thin, safe wrappers of the system calls that the dataplane needs.
 
+pub(crate) mod autoconf;
 pub mod bpffs;
 pub mod ethtool;
 pub mod interface;

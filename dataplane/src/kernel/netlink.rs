@@ -3,12 +3,15 @@
 use std::io;
 use std::os::fd::{AsRawFd, BorrowedFd, OwnedFd};
 
-use netlink_packet_core::{NLM_F_ACK, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload};
+use netlink_packet_core::{NLM_F_ACK, NLM_F_DUMP, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload};
 use netlink_packet_route::RouteNetlinkMessage;
 use netlink_packet_route::link::{LinkAttribute, LinkFlags, LinkMessage, LinkXdp};
 use nix::sys::socket::{AddressFamily, MsgFlags, SockFlag, SockProtocol, SockType, recv, send, socket};
 
 use crate::kernel::interface::Device;
+
+/// The most that the kernel sends at once.
+const BUFFER: usize = 32 << 10;
 
 /// The interfaces of the namespace that it was opened in.
 pub struct Interfaces(OwnedFd);
@@ -56,14 +59,43 @@ impl Interfaces {
         self.exchange(message, 0)
     }
 
-    fn exchange(&self, message: RouteNetlinkMessage, flags: u16) -> io::Result<Option<RouteNetlinkMessage>> {
+    /// Asks for a list. It has a socket of its own, since a failure leaves the rest of the list unread.
+    pub(crate) fn dump(message: RouteNetlinkMessage) -> io::Result<Vec<RouteNetlinkMessage>> {
+        let (netlink, mut buffer, mut list) = (Self::open()?, vec![0; BUFFER], Vec::new());
+        netlink.request(message, NLM_F_DUMP)?;
+        loop {
+            let len = recv(netlink.0.as_raw_fd(), &mut buffer, MsgFlags::empty())?;
+            let mut rest = &buffer[..len];
+            while !rest.is_empty() {
+                let answer =
+                    NetlinkMessage::<RouteNetlinkMessage>::deserialize(rest).map_err(io::Error::other)?;
+                rest = rest.get((answer.header.length as usize).next_multiple_of(4)..).unwrap_or_default();
+                match answer.payload {
+                    NetlinkPayload::InnerMessage(message) => list.push(message),
+                    NetlinkPayload::Error(error) => return Err(error.to_io()),
+                    NetlinkPayload::Done(done) if done.code < 0 => {
+                        return Err(io::Error::from_raw_os_error(-done.code));
+                    }
+                    NetlinkPayload::Done(_) => return Ok(list),
+                    _ => {}
+                }
+            }
+        }
+    }
+
+    fn request(&self, message: RouteNetlinkMessage, flags: u16) -> io::Result<()> {
         let mut request = NetlinkMessage::from(message);
         request.header.flags = NLM_F_REQUEST | flags;
         request.finalize();
-        let mut buffer = vec![0; 32 << 10];
-        let bytes = &mut buffer[..request.buffer_len()];
-        request.serialize(bytes);
-        send(self.0.as_raw_fd(), bytes, MsgFlags::empty())?;
+        let mut bytes = vec![0; request.buffer_len()];
+        request.serialize(&mut bytes);
+        send(self.0.as_raw_fd(), &bytes, MsgFlags::empty())?;
+        Ok(())
+    }
+
+    fn exchange(&self, message: RouteNetlinkMessage, flags: u16) -> io::Result<Option<RouteNetlinkMessage>> {
+        self.request(message, flags)?;
+        let mut buffer = vec![0; BUFFER];
         let len = recv(self.0.as_raw_fd(), &mut buffer, MsgFlags::empty())?;
         let answer = NetlinkMessage::<RouteNetlinkMessage>::deserialize(&buffer[..len]);
         match answer.map_err(io::Error::other)?.payload {

@@ -1,13 +1,13 @@
 //! Traffic control filters that drop all that passes between an interface and the kernel's stack.
 //!
 //! XDP, AF_XDP and a packet socket that bypasses the qdisc all send beneath them. Unlike sysctls they cover every
-//! protocol, leave addresses and routes alone, and need no writable `/proc/sys`.
+//! protocol, leave static addresses and routes alone, and need no writable `/proc/sys`.
 
 use std::io;
 
 use netlink_packet_core::{DefaultNla, NLM_F_CREATE, NLM_F_EXCL};
 use netlink_packet_route::RouteNetlinkMessage::{
-    DelQueueDiscipline, DelTrafficFilter, NewQueueDiscipline, NewTrafficFilter,
+    DelQueueDiscipline, DelTrafficFilter, GetTrafficFilter, NewQueueDiscipline, NewTrafficFilter,
 };
 use netlink_packet_route::tc::{
     TcAttribute, TcBpfFlags, TcFilterBpf, TcFilterBpfOption, TcHandle, TcMessage, TcOption,
@@ -62,12 +62,21 @@ impl Interfaces {
         Ok(is_new)
     }
 
-    pub(crate) fn remove_clsact(&mut self, ifindex: u32) -> io::Result<()> {
+    /// Leaves a qdisc that has any filter, since its filters would go with it.
+    pub(crate) fn remove_clsact_if_empty(&mut self, ifindex: u32) -> io::Result<()> {
+        for direction in DIRECTIONS {
+            let mut all = TcMessage::default();
+            all.header.index = ifindex as i32;
+            all.header.parent = TcHandle { minor: direction, ..TcHandle::CLSACT };
+            if !Self::dump(GetTrafficFilter(all))?.is_empty() {
+                return Ok(());
+            }
+        }
         self.ask(DelQueueDiscipline(clsact(ifindex)), 0)
     }
 
-    /// Adds those of the two filters that are missing.
-    pub(crate) fn add_drop_filters(&mut self, ifindex: u32) -> io::Result<()> {
+    /// Adds those of the two filters that are missing, and says whether any was.
+    pub(crate) fn add_drop_filters(&mut self, ifindex: u32) -> io::Result<bool> {
         // One instruction of classic BPF: an opcode, two jumps and a constant.
         let program =
             [&(libc::BPF_RET as u16).to_ne_bytes()[..], &[0, 0], &TC_ACT_SHOT.to_ne_bytes()].concat();
@@ -76,12 +85,13 @@ impl Interfaces {
             TcFilterBpfOption::Other(DefaultNla::new(TCA_BPF_OPS, program)),
             TcFilterBpfOption::Flags(TcBpfFlags::DirectAction),
         ];
+        let mut is_new = false;
         for direction in DIRECTIONS {
             let mut filter = filter(ifindex, direction);
             filter.attributes.push(TcAttribute::Options(options.clone().map(TcOption::Bpf).into()));
-            made(self.ask(NewTrafficFilter(filter), NLM_F_CREATE | NLM_F_EXCL))?;
+            is_new |= made(self.ask(NewTrafficFilter(filter), NLM_F_CREATE | NLM_F_EXCL))?;
         }
-        Ok(())
+        Ok(is_new)
     }
 
     pub(crate) fn remove_drop_filters(&mut self, ifindex: u32) {
