@@ -1,5 +1,6 @@
 //! The dataplane as the daemon holds it: starting it, and moving it to a new model or to changed interfaces.
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use switchback_core::interface::InterfaceId;
@@ -10,12 +11,14 @@ use switchback_dataplane::{
 use switchback_model::{Engine, Model, Role, Settings, XdpMode};
 use switchback_wire::Mac;
 
-use super::{PRIORITY, StartError, now};
+use super::{PRIORITY, StartError, inheritance, now};
 use crate::live::Refusal;
 use crate::{Compiled, Memory, Node, Parts, compile};
 
 /// The pinned note that names the interfaces, in the order of their numbers in the tables.
 const INTERFACES: &str = "interfaces";
+/// The pinned note of those among them that have left the configuration.
+const UNUSED: &str = "unused-interfaces";
 /// The pinned note of the bridge's node ID.
 const NODE_ID: &str = "node-id";
 
@@ -99,6 +102,24 @@ fn missing<'a>(model: &'a Model, found: &'a [Interface]) -> impl Iterator<Item =
     used.filter(|(_, found)| !found.exists()).map(|(interface, _)| interface.name.as_str())
 }
 
+/// Refuses a missing interface that the running node doesn't use already, since its name is most likely misspelt.
+fn refuse_missing(
+    model: &Model,
+    found: &[Interface],
+    is_used: impl Fn(&str) -> bool,
+) -> Result<(), StartError> {
+    // The node makes this one itself.
+    let is_stack = |name: &str| {
+        model.bridge.ports.iter().any(|port| port.stack.is_some() && model[port.interface].name == name)
+    };
+    match missing(model, found).find(|name| !is_used(name) && !is_stack(name)) {
+        Some(name) => Err(StartError::Refused(format!(
+            "there is no interface {name}; `ip link` lists those that exist"
+        ))),
+        None => Ok(()),
+    }
+}
+
 impl Forwarding {
     /// Adopts the last daemon's tables if it can. A node that `has_run` here makes the best of the interfaces, where
     /// a new one is refused.
@@ -149,8 +170,13 @@ impl Forwarding {
 
     /// Does as much of a start as can be done beside a daemon that runs.
     pub fn rehearse(model: &Model) -> Result<(), StartError> {
-        let mut draft = Draft::default();
-        compile(model, &look_up(model)?, &mut draft).fit()?;
+        let (interfaces, mut draft) = (look_up(model)?, Draft::default());
+        let pins = inheritance::view_pins(&model.settings.name, &model.settings.socket_path());
+        let [named, unused] = [INTERFACES, UNUSED].map(|note| {
+            pins.as_ref().and_then(|pins| pins.read::<BTreeSet<String>>(note)).unwrap_or_default()
+        });
+        refuse_missing(model, &interfaces, |name| named.contains(name) && !unused.contains(name))?;
+        compile(model, &interfaces, &mut draft).fit()?;
         Ok(Dataplane::rehearse(&setup(&model.settings, None), &draft)?)
     }
 
@@ -184,16 +210,9 @@ impl Forwarding {
             connect_stack(&model)?;
         }
         let interfaces = look_up(&model)?;
-        let is_stack = |name| {
-            model.bridge.ports.iter().any(|port| port.stack.is_some() && model[port.interface].name == name)
-        };
-        let was_used =
-            |name| self.model.interfaces.iter().any(|old| old.name == name && old.role != Role::Unused);
-        if let Some(name) = missing(&model, &interfaces).find(|name| !was_used(*name) && !is_stack(*name)) {
-            return Err(StartError::Refused(format!(
-                "there is no interface {name}; `ip link` lists those that exist"
-            )));
-        }
+        refuse_missing(&model, &interfaces, |name| {
+            self.model.interfaces.iter().any(|old| old.name == name && old.role != Role::Unused)
+        })?;
         let (draft, compiled) = self.dataplane.draft(|draft| {
             let compiled = compile(&model, &interfaces, draft);
             if occasion == Occasion::Interfaces {
@@ -233,12 +252,7 @@ impl Forwarding {
             node,
             parts,
             interfaces: self.interfaces.clone(),
-            warnings: waiting
-                .chain(unfit)
-                .chain(warnings)
-                .chain(self.dataplane.warnings())
-                .chain(unsaved)
-                .collect(),
+            warnings: waiting.chain(unfit).chain(warnings).chain(unsaved).collect(),
             sockets,
         }
     }
@@ -249,6 +263,8 @@ impl Forwarding {
             INTERFACES,
             &self.model.interfaces.iter().map(|interface| &interface.name).collect::<Vec<_>>(),
         )?;
+        let unused = self.model.interfaces.iter().filter(|interface| interface.role == Role::Unused);
+        pins.write(UNUSED, &unused.map(|interface| &interface.name).collect::<Vec<_>>())?;
         pins.write(NODE_ID, &self.node_id)?;
         Ok(())
     }

@@ -17,13 +17,18 @@ fn held_by_continuity_process(socket: &Path) -> Option<Pins> {
     Pins::held_at(format!("/proc/{}/fd/0", continuity_process(&roll_path(socket))?).as_ref())
 }
 
-/// Whether a start of the node with this name and control socket would be a warm restart. It claims nothing.
-pub fn is_left_running(name: &str, socket: &Path) -> bool {
-    let pins = match Pins::path_for(name) {
+/// The pins of the node with this name and control socket, without a claim to them.
+pub fn view_pins(name: &str, socket: &Path) -> Option<Pins> {
+    match Pins::path_for(name) {
         Some(path) => Pins::held_at(&path),
         None => held_by_continuity_process(socket),
-    };
-    pins.is_some_and(|pins| !Journal::recall(&pins, Memory::VERSION).is_ok_and(|records| records.is_empty()))
+    }
+}
+
+/// Whether a start of that node would be a warm restart.
+pub fn is_left_running(name: &str, socket: &Path) -> bool {
+    view_pins(name, socket)
+        .is_some_and(|pins| !Journal::recall(&pins, Memory::VERSION).is_ok_and(|records| records.is_empty()))
 }
 
 /// The node's pins, with a warning if they fall short.

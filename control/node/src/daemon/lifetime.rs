@@ -54,16 +54,24 @@ impl Launch {
         outcome.map_err(|error| error.to_string())
     }
 
-    /// Lets management in, and says that the node runs. Whoever sees that can count on the stored configuration.
+    /// Lets management in, and says that the node runs. Whoever the control socket answers can count on the
+    /// stored configuration.
     fn open(self) -> io::Result<()> {
         let Self { node, handle, socket, surfaces, remembered, reloads, .. } = self;
-        handle.save_startup();
+        // Until an upgrade is past undoing, the stored configuration is what the old binary would come back on.
+        let is_upgrade = supervisor::has_predecessor();
+        if !is_upgrade {
+            handle.save_startup();
+        }
         let keeper = handle.clone();
         spawn("paths", move || remembered.keep(&keeper))?;
         surfaces::start_all(&handle, &surfaces)?;
+        if is_upgrade {
+            supervisor::relieve_predecessor();
+            handle.save_startup();
+        }
         socket.serve(handle.clone())?;
         spawn("reloads", move || reload_on_request(&handle, reloads))?;
-        supervisor::tell_predecessor(supervisor::RUNNING);
         supervisor::notify("READY=1");
         if let Some(interval) = supervisor::watchdog_interval() {
             spawn("watchdog", move || feed_watchdog(&node, interval))?;

@@ -42,6 +42,8 @@ pub struct Management {
     pub runtime: Runtime,
     /// Those that concern the machine, and so outlast a configuration.
     pub warnings: Vec<String>,
+    /// The dataplane's, copied so that a snapshot needn't wait for `forwarding`.
+    pub dataplane_warnings: Mutex<Vec<String>>,
     pub bell: Arc<Bell>,
     pub log: Mutex<Log>,
 }
@@ -117,6 +119,7 @@ impl Management {
         *running = next.parts.model.clone();
         insist(&self.instructions, |asker| Instruction::Succeed(Box::new(next), asker))?;
         drop(running);
+        self.follow_warnings(forwarding);
         if let Err(error) = forwarding.watch() {
             tracing::error!("carrier is no longer watched: {error}");
         }
@@ -133,7 +136,21 @@ impl Management {
             self.change(&mut forwarding, &model, Occasion::Interfaces)?;
             self.record("node", &model.settings.name, "followed a change of its interfaces".into());
         }
-        forwarding.tend().map_err(|error| error.to_string())
+        let outcome = forwarding.tend();
+        self.follow_warnings(&forwarding);
+        outcome.map_err(|error| error.to_string())
+    }
+
+    /// Copies the dataplane's warnings, and logs those that have come or gone.
+    pub fn follow_warnings(&self, forwarding: &Forwarding) {
+        let new: Vec<_> = forwarding.dataplane.warnings().collect();
+        let old = std::mem::replace(&mut *lock(&self.dataplane_warnings), new.clone());
+        for warning in old.iter().filter(|warning| !new.contains(warning)) {
+            tracing::info!("warning cleared: {warning}");
+        }
+        for warning in new.iter().filter(|warning| !old.contains(warning)) {
+            tracing::warn!("{warning}");
+        }
     }
 
     fn take(&self, report: Report, holds: &mut Holds) {
@@ -194,6 +211,7 @@ impl Running for Management {
         let model = self.model();
         let mut snapshot = self.state().snapshot(now(), query);
         snapshot.warnings.extend(self.warnings.iter().cloned());
+        snapshot.warnings.extend(lock(&self.dataplane_warnings).iter().cloned());
         snapshot.runtime = self.runtime;
         snapshot.timing.latest_send = Duration::from_nanos(self.punctuality.latest.load(Relaxed));
         snapshot.timing.longest_send_gap = Duration::from_nanos(self.punctuality.longest_gap.load(Relaxed));

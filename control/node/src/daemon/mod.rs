@@ -191,9 +191,11 @@ fn serve(path: &Path, file: Result<Source, BadFile>, surfaces: &[Surface]) -> Re
         forwarding: Mutex::new(forwarding),
         runtime,
         warnings,
+        dataplane_warnings: Mutex::default(),
         bell: Arc::default(),
         log: Default::default(),
     });
+    management.follow_warnings(&management.forwarding());
     let handle = Handle::new(&management, startup);
     let follower = Arc::downgrade(&management);
     spawn("interfaces", move || follow_interfaces(&follower))?;

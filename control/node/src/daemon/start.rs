@@ -3,7 +3,7 @@
 //! | The start | Runs |
 //! |---|---|
 //! | An upgrade | The file. If that fails, the old binary makes a warm restart |
-//! | A warm restart | The copy that was last applied, since nobody has asked for what the file says meanwhile |
+//! | A warm restart | The copy that was last applied, since nobody has asked for what the file says meanwhile. The file if the copy fails |
 //! | A cold start | The file, or the copy if the file fails |
 
 use std::path::Path;
@@ -50,12 +50,14 @@ impl Start {
                     Ok(_) => format!("{} has changed, and was not reloaded", path.display()),
                     Err(bad) => bad.to_string(),
                 })),
-                // As when another release has written the copy.
-                Err(StartError::Configuration(Refusal::Bad(bad))) => {
-                    tracing::warn!("the configuration that was last applied can't be used: {bad}");
-                    Self::attempt(path, file, false)
+                // As when another release has written the copy, or the machine has changed under it.
+                Err(first) => {
+                    tracing::warn!("the configuration that was last applied can't be used: {first}");
+                    Self::attempt(path, file, false).map_err(|error| {
+                        tracing::error!("nor can the file: {error}");
+                        first
+                    })
                 }
-                Err(error) => Err(error),
             };
         }
         Self::attempt(path, file, false).or_else(|error| {

@@ -1,6 +1,6 @@
 //! Reporting to whoever started the daemon: systemd (sd_notify(3)), or the daemon that it replaces.
 
-use std::io::{self, Write};
+use std::io::{self, Read, Write};
 use std::os::fd::AsFd;
 use std::os::linux::net::SocketAddrExt;
 use std::os::unix::net::{SocketAddr, UnixDatagram, UnixStream};
@@ -10,6 +10,8 @@ use std::time::Duration;
 pub const PREDECESSOR: &str = "SWITCHBACK_PREDECESSOR";
 /// The line that the predecessor waits for. Anything else is why the start failed.
 pub const RUNNING: &str = "running";
+/// How long a predecessor may take to hang up once it has been told.
+const HANG_UP_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// Does nothing unless systemd listens. If its queue is full, this waits up to a second.
 pub fn notify(state: &str) {
@@ -54,6 +56,18 @@ pub fn tell_predecessor(line: &str) {
     if has_predecessor() {
         // It no longer listens once it has been told that this daemon runs.
         let _ = socket_on_stdin().and_then(|mut socket| writeln!(socket, "{}", line.replace('\n', "; ")));
+    }
+}
+
+/// Says that this daemon runs, and waits for the predecessor to hang up. One that has timed out kills this process first.
+pub fn relieve_predecessor() {
+    tell_predecessor(RUNNING);
+    let wait = |mut socket: UnixStream| {
+        socket.set_read_timeout(Some(HANG_UP_TIMEOUT))?;
+        socket.read_to_end(&mut Vec::new())
+    };
+    if let Err(error) = socket_on_stdin().and_then(wait) {
+        tracing::warn!("the last daemon hasn't confirmed the upgrade: {error}");
     }
 }
 

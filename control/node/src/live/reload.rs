@@ -12,13 +12,17 @@ use crate::snapshot::AlarmName;
 const READ_AT_START: [&str; 3] = ["snmp", "restconf", "metrics"];
 
 impl Handle {
-    /// Stores what the node has started from. Call it once the node runs, and before any transaction.
+    /// Stores what the node has started from. Call it once the node runs, and before any reload.
     pub fn save_startup(&self) {
         let Some(unsaved) = lock(&self.0.unsaved).take() else { return };
         if let Err(error) = self.save_applied(&unsaved.applied) {
             self.raise_not_stored(&error.to_string());
         }
-        unsaved.drop_lapsed_rows(&self.0.store, self.configuration().overlay());
+        if unsaved.lapsed_rows > 0 {
+            // A surface may be storing rows of its own.
+            let _turn = lock(&self.0.turn);
+            unsaved.drop_lapsed_rows(&self.0.store, self.configuration().overlay());
+        }
     }
 
     pub(super) fn save_applied(&self, applied: &Applied) -> Result<(), super::StoreError> {

@@ -22,7 +22,7 @@ pub struct Startup {
 /// What a start changes in the store. It waits until the node runs, so that a start that fails changes nothing.
 pub(super) struct Unsaved {
     pub applied: Applied,
-    lapsed_rows: usize,
+    pub lapsed_rows: usize,
 }
 
 impl Startup {

@@ -1,8 +1,16 @@
 //! What passes between a customer's port and the node's own stack, and customers' spanning trees.
 
 use std::fs;
+use std::net::{Ipv6Addr, SocketAddrV6};
+use std::os::fd::AsRawFd;
 use std::thread::sleep;
 use std::time::Duration;
+
+use nix::net::if_::if_nametoindex;
+use nix::sys::socket::{
+    AddressFamily, MsgFlags, SockFlag, SockProtocol, SockType, SockaddrIn6, sendto, setsockopt, socket,
+    sockopt,
+};
 
 use crate::ethernet_rings::ring_plan;
 use crate::harness::*;
@@ -108,10 +116,110 @@ fn the_stack_and_a_customer_meet_only_where_the_file_asks(engine: Engine) {
     lab.client("a").unwrap().reload(false, false).unwrap();
     assert_eq!(contacts(&lab), only(&["access"]));
 
-    signal("-TERM", lab.pid("a").unwrap());
-    eventually("the daemon ends", || lab.pid("a").is_err());
+    stop(&lab);
     assert_eq!(contacts(&lab), only(&CUSTOMERS));
     assert!(!lab.run("a", "tc qdisc show").contains("clsact"));
+}
+
+fn stop(lab: &TestLab) {
+    signal("-TERM", lab.pid("a").unwrap());
+    eventually("the daemon ends", || lab.pid("a").is_err());
+}
+
+/// Has a customer offer itself as the default router, with two prefixes to make addresses in (RFC 4861 section 4.2).
+fn advertise(lab: &TestLab, customer: &str) {
+    let mut advert = vec![134, 0, 0, 0, 64, 0, 7, 8, 0, 0, 0, 0, 0, 0, 0, 0];
+    for subnet in [1, 2] {
+        advert.extend([3, 4, 64, 0xc0, 0, 0, 14, 16, 0, 0, 14, 16, 0, 0, 0, 0]);
+        advert.extend(Ipv6Addr::new(0x2001, 0xdb8, subnet, 0, 0, 0, 0, 0).octets());
+    }
+    let send = || {
+        let socket =
+            socket(AddressFamily::Inet6, SockType::Raw, SockFlag::SOCK_CLOEXEC, SockProtocol::IcmpV6)?;
+        setsockopt(&socket, sockopt::Ipv6MulticastHops, &255)?;
+        let all_nodes =
+            SocketAddrV6::new(Ipv6Addr::new(0xff02, 0, 0, 0, 0, 0, 0, 1), 0, 0, if_nametoindex("to-a")?);
+        sendto(socket.as_raw_fd(), &advert, &SockaddrIn6::from(all_nodes), MsgFlags::empty())
+    };
+    lab.namespace(customer).unwrap().enter(|| Ok(send())).unwrap().unwrap();
+}
+
+#[test]
+fn what_a_customer_advertised_before_the_start_is_deleted() {
+    let lab = TestLab::up(relaxed(plan(PORTS, Engine::Xdp)));
+    let configured = |customer: &str| {
+        lab.run("a", &format!("ip -6 route show dev to-{customer}"))
+            + &lab.run("a", &format!("ip -6 -o address show dev to-{customer}"))
+    };
+    stop(&lab);
+    for customer in ["trunk", "asked"] {
+        let port = format!("to-{customer}");
+        for (member, port) in [("a", &*port), (customer, "to-a")] {
+            let write = |(key, value)| fs::write(format!("/proc/sys/net/ipv6/conf/{port}/{key}"), value);
+            let settings = [("accept_ra", "2"), ("use_tempaddr", "2"), ("disable_ipv6", "0")];
+            lab.namespace(member).unwrap().enter(|| Ok(settings.into_iter().try_for_each(write)?)).unwrap();
+        }
+        lab.run(customer, "ip address add fe80::1/64 dev to-a nodad");
+        eventually("the stack takes the advertisement", || {
+            advertise(&lab, customer);
+            ["default via", "inet6 2001:db8:1:", "temporary"]
+                .iter()
+                .all(|it| configured(customer).contains(it))
+        });
+    }
+    lab.run("a", "ip address add 2001:db8:2::5/64 dev to-trunk nodad");
+    lab.run("a", "ip route add 2001:db8:3::/64 via fe80::1 dev to-trunk");
+    lab.start_daemon("a").unwrap();
+    lab.await_node("a", TIMEOUT).unwrap();
+
+    let (closed, open) = (configured("trunk"), configured("asked"));
+    for learned in ["default via", "2001:db8:1::/64", "inet6 2001:db8:1:", "dynamic"] {
+        assert!(!closed.contains(learned) && open.contains(learned), "{learned}:\n{closed}\n{open}");
+    }
+    for kept in ["inet6 2001:db8:2::5/64", "2001:db8:2::/64", "2001:db8:3::/64"] {
+        assert!(closed.contains(kept), "{kept}:\n{closed}");
+    }
+}
+
+#[test]
+fn a_stop_leaves_the_filters_of_others() {
+    let lab = TestLab::up(relaxed(plan(PORTS, Engine::Xdp)));
+    let filters = [("to-trunk", "ingress"), ("to-access", "egress")];
+    for (port, direction) in filters {
+        let words = format!("filter add dev {port} {direction} pref 7 bpf bytecode");
+        succeed(lab.command("a", "tc").unwrap().args(words.split(' ')).arg("1,6 0 0 0"));
+    }
+    // The manual's way to remove the node's own.
+    lab.kill_daemon("a").unwrap();
+    lab.run("a", "tc filter del dev to-wire egress pref 1 handle 0x5b5b bpf");
+    assert_eq!(lab.run("a", "tc filter show dev to-wire egress"), "");
+    lab.start_daemon("a").unwrap();
+    lab.await_node("a", TIMEOUT).unwrap();
+
+    stop(&lab);
+    for (port, direction) in filters {
+        let left = lab.run("a", &format!("tc filter show dev {port} {direction}"));
+        assert!(left.contains("pref 7") && !left.contains("0x5b5b"), "{left}");
+    }
+    assert!(!lab.run("a", "tc qdisc show dev to-wire").contains("clsact"));
+}
+
+#[test]
+fn the_warning_of_a_refused_filter_comes_and_goes_with_its_cause() {
+    let lab = TestLab::up(relaxed(plan(PORTS, Engine::Xdp)));
+    let warning = "interface to-trunk: the node's own stack can send";
+    let is_shown = || lab.run("a", "switchback show").contains(warning);
+    let logged = || fs::read_to_string(lab.log_file("a")).unwrap().matches(warning).count();
+    assert!(!is_shown());
+    // The node may put its own qdisc back between the two commands.
+    eventually("another qdisc takes the place", || {
+        lab.run("a", "tc qdisc del dev to-trunk clsact");
+        lab.inside("a", "tc qdisc add dev to-trunk ingress").output().unwrap().status.success()
+    });
+    eventually("the node warns", || is_shown() && logged() > 0);
+    let before = logged();
+    lab.run("a", "tc qdisc del dev to-trunk ingress");
+    eventually("the warning is cleared", || !is_shown() && logged() > before);
 }
 
 const DUAL_HOMED: &str = r#"

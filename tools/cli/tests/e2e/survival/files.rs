@@ -79,6 +79,26 @@ fn a_crash_brings_back_what_was_applied_with_an_alarm_on_every_surface() {
 }
 
 #[test]
+fn a_crash_runs_the_file_if_what_was_applied_cannot_start() {
+    let lab = TestLab::up(example("linear", Engine::Xdp));
+    let good = fs::read_to_string(lab.node_file("a")).unwrap();
+    edit(&lab, "a", |text| {
+        text + "[management]\nvlan = 9\ninterface = 'inband'\naddress = '198.51.100.1/24'\n"
+    });
+    lab.run("a", "switchback upgrade");
+    lab.kill_daemon("a").unwrap();
+    // Something else takes the name of the interface that the node must make.
+    lab.run("a", "ip link del inband");
+    lab.run("a", "ip link add inband type bridge");
+    edit(&lab, "a", |_| good);
+    start(&lab, "a");
+    assert!(log(&lab, "a").contains("the configuration that was last applied can't be used"));
+    assert_eq!(alarms(&lab), []);
+    lab.settle();
+    lab.assert_carries(LIGHT);
+}
+
+#[test]
 fn a_reboot_runs_a_good_file_and_otherwise_what_was_applied() {
     let text = example_text("linear") + "\n[restconf]\nnodes = ['a']\n";
     let lab = TestLab::up(relaxed(plan(&text, Engine::Xdp)));

@@ -1,7 +1,9 @@
 //! `switchback upgrade`, and what systemd is told.
 
+use std::io::{BufRead, BufReader};
+use std::os::fd::OwnedFd;
 use std::os::unix::fs::PermissionsExt;
-use std::os::unix::net::UnixDatagram;
+use std::os::unix::net::{UnixDatagram, UnixStream};
 use std::path::{Path, PathBuf};
 
 use tempfile::TempDir;
@@ -76,6 +78,58 @@ fn a_binary_that_fails_leaves_the_old_one_running(engine: Engine) {
         edit(&lab, "a", |_| good);
     });
     assert_eq!((lost, lab.pid("a").unwrap()), (0, pid));
+}
+
+#[test]
+fn an_upgrade_refuses_a_missing_interface_unless_the_node_uses_it_already() {
+    let lab = TestLab::up(example("linear", Engine::Xdp));
+    let rename = |old: &str, new: &str| edit(&lab, "a", |text| text.replace(old, new));
+    let assert_refused = || {
+        for command in ["switchback reload", "switchback upgrade"] {
+            assert_fails(&mut lab.inside("a", command), 1, "there is no interface ot-h1");
+        }
+    };
+    rename("to-h1", "ot-h1");
+    assert_eq!(unnoticed(&lab, &["a"], assert_refused), 0);
+
+    stop(&lab, "a");
+    start(&lab, "a");
+    lab.run("a", "switchback upgrade");
+
+    rename("ot-h1", "to-h1");
+    lab.run("a", "switchback reload");
+    rename("to-h1", "ot-h1");
+    assert_refused();
+}
+
+/// The test is the old binary, whose time runs out just as the new one says that it runs.
+#[test]
+fn an_upgrade_that_is_given_up_leaves_the_applied_copy_alone() {
+    let lab = TestLab::up(example("linear", Engine::Xdp));
+    edit(&lab, "a", |text| text.replace("[[service]]\nname = \"office\"", "[[service]]\nname = \"renamed\""));
+    let service_after_a_crash = || {
+        lab.kill_daemon("a").unwrap();
+        start(&lab, "a");
+        lab.snapshot("a").unwrap().services.remove(0).name
+    };
+    lab.kill_daemon("a").unwrap();
+    let (ours, theirs) = UnixStream::pair().unwrap();
+    let mut command = lab.command("a", SWITCHBACK).unwrap();
+    command
+        .arg("run")
+        .arg(lab.node_file("a"))
+        .env("SWITCHBACK_PREDECESSOR", "1")
+        .stdin(OwnedFd::from(theirs));
+    let mut successor = command.stderr(fs::File::create(lab.log_file("a")).unwrap()).spawn().unwrap();
+    ours.set_read_timeout(Some(TIMEOUT)).unwrap();
+    let told = BufReader::new(&ours).lines().next();
+    successor.kill().and_then(|()| successor.wait()).unwrap();
+    assert_eq!(told.unwrap().unwrap(), "running");
+    start(&lab, "a");
+    assert_eq!(service_after_a_crash(), "office");
+
+    lab.run("a", "switchback upgrade");
+    assert_eq!(service_after_a_crash(), "renamed");
 }
 
 #[test]
