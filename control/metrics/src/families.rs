@@ -135,8 +135,10 @@ fn oam(out: &mut Exposition, snapshot: &Snapshot) {
     );
     out.add(
         "oam_monitored",
-        "0 while no continuity check is armed, so that a silent cut would go unnoticed.",
-        ends().map(|end| of(end, (end.status.state != oam::State::Unmonitored).into())),
+        "0 while a continuity check that runs isn't armed, so that a silent cut would go unnoticed.",
+        ends()
+            .filter(|end| end.status.send_interval.is_some())
+            .map(|end| of(end, (end.status.state != oam::State::Unmonitored).into())),
     );
     let verified =
         |end: &EndPoint| Some(of(end, (end.status.verification? != Verification::Unverified).into()));

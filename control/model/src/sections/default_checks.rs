@@ -1,7 +1,7 @@
 //! What a file leaves unsaid of MPLS continuity checks: their intervals, the checks on sections, and the ends' names.
 //!
-//! Each of a group's LSPs has a check of its own. Thousands of fast ones would overload a node, so then they are slow,
-//! and the node asks its neighbours for a fast check on the sections beneath them. Those ask theirs in turn, and
+//! Each of a group's LSPs has a check of its own. Thousands of fast ones would overload a node, so then they are slow
+//! or off, and the node asks its neighbours for a fast check on the sections beneath them. Those ask theirs in turn, and
 //! report a cut by link down indication.
 
 use std::collections::HashSet;
@@ -14,29 +14,26 @@ use switchback_machines::oam::{
 
 use crate::{Carrier, Model, PortId};
 
-/// The interval of a node's default checks, by the most of them that it is for. None needs 30,000 frames a second.
-const INTERVALS: [(usize, Duration); 4] = [
-    (256, Duration::from_millis(10)),
-    (2048, Duration::from_millis(100)),
-    (8192, Duration::from_secs(1)),
-    (usize::MAX, Duration::from_secs(3)),
-];
+/// The interval of a node's default checks, by the most of them that it is for. More would all change state in one
+/// failure, and the messages that tell of that would crowd out those of protection.
+const INTERVALS: [(usize, Duration); 2] =
+    [(256, Duration::from_millis(10)), (2048, Duration::from_millis(100))];
 const FAST: Duration = INTERVALS[0].1;
 
-fn interval_for(checks: usize) -> Duration {
-    INTERVALS.into_iter().find(|(most, _)| checks <= *most).map_or(FAST, |(_, interval)| interval)
+fn interval_for(checks: usize) -> Option<Duration> {
+    INTERVALS.into_iter().find(|(most, _)| checks <= *most).map(|(_, interval)| interval)
 }
 
 /// The model must be sound.
 pub(super) fn complete(model: &mut Model) {
     let interval = pace_paths(model);
-    add_sections(model, interval > FAST);
+    add_sections(model, interval != Some(FAST));
     name_ends(model);
 }
 
 /// Whether the node chooses the check's interval.
 fn is_default(oam: &Config) -> bool {
-    oam.arming != Arming::AtStart && oam.default_interval && oam.continuity != Continuity::Off
+    oam.arming != Arming::AtStart && oam.default_interval
 }
 
 /// The interval at which a default check detects no sooner than this one, if the file gives its timing.
@@ -99,11 +96,12 @@ fn ends(model: &Model) -> impl Iterator<Item = (&Config, Carrier)> {
 
 /// Gives the default checks of LSPs and services their intervals, and returns the one that their number allows. None is
 /// faster than a check that the file gives beneath it, and none runs where that is off.
-fn pace_paths(model: &mut Model) -> Duration {
+fn pace_paths(model: &mut Model) -> Option<Duration> {
     let defaults = || ends(model).filter(|(oam, _)| is_default(oam));
     let least = interval_for(defaults().count());
     let pace = |(_, over)| {
-        let mut interval = Some(least + ring_hold_off(model, over) / BfdConfig::default().multiplier.into());
+        let hold_off = ring_hold_off(model, over) / BfdConfig::default().multiplier.into();
+        let mut interval = least.map(|least| least + hold_off);
         beneath(model, over, &mut |_, oam| match oam {
             Some(oam) if oam.continuity == Continuity::Off => interval = None,
             _ => interval = interval.map(|known| known.max(oam.and_then(given_interval).unwrap_or(known))),
@@ -155,7 +153,7 @@ fn add_sections(model: &mut Model, asks: bool) {
         interval_for(model.ports.iter().filter(|port| port.oam.as_deref().is_some_and(is_default)).count());
     for (port, slowest) in model.ports.iter_mut().zip(slowest) {
         if let Some(oam) = port.oam.as_deref_mut().filter(|oam| is_default(oam)) {
-            set_interval(oam, Some(least.max(slowest)));
+            set_interval(oam, least.map(|least| least.max(slowest)));
         }
     }
 }

@@ -12,9 +12,6 @@ use crate::oam::outbox::{Outbox, changed, message, pattern};
 use crate::oam::timer::SECOND;
 use crate::oam::{Jitter, Output, Repetition, Slot};
 
-/// Under the 3.5 s for which a CV message holds mis-connectivity.
-const LONGEST_CV_INTERVAL: Duration = Duration::from_secs(3);
-
 /// What the fast path was last told.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Published {
@@ -67,11 +64,9 @@ impl Bfd {
         // CV goes first, so that a stranger is named before its session can come up.
         let cv = self.id_to_send().map(|id| (unpolled, id));
         if changed(&mut self.published.cv, cv) {
-            // Between derived MEP IDs each CC message is verified too, and thousands of slow sessions need the rest.
-            let longest = if self.meg.is_some() { SECOND } else { LONGEST_CV_INTERVAL };
             let repetition = cv.map(|(packet, id)| Repetition {
                 message: message(CV_CHANNEL, |out| emit_cv(packet, id, out)),
-                interval: packet.desired_min_tx.clamp(SECOND, longest),
+                interval: SECOND,
                 jitter,
             });
             out.push_back(Output::Repeat { slot: Slot::Verification, repetition });

@@ -130,14 +130,14 @@ fn transit_nodes_check_no_section_unless_an_end_has_many_groups() {
 
 #[test]
 fn thousands_of_groups_send_few_frames_and_still_find_a_silent_cut_in_time() {
-    let mut lab = crowd(4200).up(1);
+    let mut lab = crowd(16_000).up(1);
     let from = lab.node("a");
     let passages = lab.network.trace(|network| network.run(ms(3000)));
     let per_second = passages.iter().filter(|passage| passage.from.node == from).count() / 3;
     assert!(per_second < 10_000, "{per_second}");
     lab.set(&silent("w", "z"), true);
     assert_outage_is_short(&mut lab, OUTAGE * 2, "a silent cut");
-    assert_eq!(lab.snapshot("a").switches, 4201);
+    assert_eq!(lab.snapshot("a").switches, 16_001);
 }
 
 #[test]
