@@ -347,7 +347,7 @@ impl Mep {
     fn recover(&mut self, now: Time) {
         let lags = self.standby && self.check.as_ref().is_some_and(|check| check.watch().is_first_contact());
         let hold_up = self.hold_up_time + if lags { STANDBY_LAG } else { Duration::ZERO };
-        if !hold_up.is_zero() {
+        if !hold_up.is_zero() && !self.is_dormant() {
             self.hold_up.set(now + hold_up);
         }
         if let Some(signalling) = &mut self.pw_status {

@@ -19,6 +19,8 @@ use crate::{Carrier, Model, PortId};
 const INTERVALS: [(usize, Duration); 2] =
     [(256, Duration::from_millis(10)), (2048, Duration::from_millis(100))];
 const FAST: Duration = INTERVALS[0].1;
+/// Each change of a section is told to all its LSPs. That load can make a node late, and so fail the section again.
+const SECTION_HOLD_UP: Duration = Duration::from_secs(2);
 
 fn interval_for(checks: usize) -> Option<Duration> {
     INTERVALS.into_iter().find(|(most, _)| checks <= *most).map(|(_, interval)| interval)
@@ -142,12 +144,15 @@ fn add_sections(model: &mut Model, asks: bool) {
         });
     }
     // A shared ring protects by its sections' checks, beneath slower ones on what crosses it.
+    let mut hold_up = vec![SECTION_HOLD_UP; model.ports.len()];
     for port in model.shared_rings.iter().flat_map(|ring| ring.ports.iter()) {
+        hold_up[port.index()] = Duration::ZERO;
         (arming[port.index()], slowest[port.index()]) = (Some(Arming::WhenHeard), Duration::ZERO);
     }
 
-    for (port, arming) in model.ports.iter_mut().zip(arming) {
-        port.oam = port.oam.take().or(arming.map(|arming| Box::new(Config::auto(arming))));
+    for ((port, arming), hold_up) in model.ports.iter_mut().zip(arming).zip(hold_up) {
+        port.oam =
+            port.oam.take().or(arming.map(|arming| Box::new(Config { hold_up, ..Config::auto(arming) })));
     }
     let least =
         interval_for(model.ports.iter().filter(|port| port.oam.as_deref().is_some_and(is_default)).count());

@@ -141,6 +141,21 @@ fn thousands_of_groups_send_few_frames_and_still_find_a_silent_cut_in_time() {
 }
 
 #[test]
+fn a_section_that_flaps_under_many_groups_fails_them_once() {
+    let mut lab = crowd(128).up(1);
+    for failed in [true, false].repeat(10) {
+        lab.set(&silent("a", "w"), failed);
+        lab.network.run(ms(if failed { 100 } else { 1200 }));
+    }
+    assert_eq!(lab.snapshot("z").groups[0].status.working.signal_fails, 1);
+}
+
+#[test]
+fn a_large_nodes_traffic_is_back_soon_after_any_node_has_paused() {
+    crowd(128).survives_each_pause();
+}
+
+#[test]
 fn a_far_end_with_checks_of_its_own_answers_a_large_node_on_its_sections() {
     let design = crowd(128).with("z", "port = \"to-w\"\nin_label = 300000\nout_label = 300000", "oam = {}");
     let design = design.with("z", "port = \"to-w\"\nin_label = 300001\nout_label = 300001", "oam = {}");
