@@ -1,59 +1,16 @@
-//! Every cell of every transition table. The tables, and the message of each state, are read out of
-//! the RFCs' own text; what a footnote means is restated here.
+//! Every cell of every transition table. The cells, and the message of each state, are in
+//! `transitions`; what a footnote means is restated here.
 
 use std::collections::BTreeMap;
 
 use super::rig::*;
+use super::transitions::{APS_MODE, PSC_MODE};
 use crate::linear::{Config, Path};
-
-/// The text of an RFC, which the repository does not hold.
-fn rfc(number: u32) -> Option<String> {
-    let path = format!("{}/../../../shared/standards/rfc/rfc{number}.txt", env!("CARGO_MANIFEST_DIR"));
-    let text = std::fs::read_to_string(&path).ok();
-    if text.is_none() {
-        assert!(std::env::var_os("CI").is_none(), "{path} is missing");
-        // Written past the test harness, which hides what a passing test prints.
-        let notice = format!("SKIPPED: a transition table test needs {path}\n");
-        std::io::Write::write_all(&mut std::io::stderr(), notice.as_bytes()).unwrap();
-    }
-    text
-}
-
-fn between<'a>(text: &'a str, from: &str, to: &str) -> &'a str {
-    text.rsplit_once(from).unwrap().1.split_once(to).unwrap().0
-}
-
-/// RFC 7271 renames RFC 6378's administrative states.
-fn renamed(name: &str) -> String {
-    name.replace("PA:M", "SA:MP").replace("PA:", "SA:")
-}
-
-/// Cells by state and input.
-fn cells(table: &str) -> BTreeMap<(String, String), String> {
-    let mut inputs = Vec::new();
-    let mut cells = BTreeMap::new();
-    for (state, row) in table.lines().filter_map(|line| line.split_once('|')) {
-        let row = row.split('|').map(|cell| renamed(cell.trim()));
-        if state.trim().is_empty() {
-            inputs = row.collect();
-        } else {
-            let filled = inputs.iter().zip(row).filter(|(_, cell)| !cell.is_empty());
-            cells.extend(filled.map(|(input, cell)| ((renamed(state.trim()), input.clone()), cell)));
-        }
-    }
-    cells
-}
 
 /// What each state generally sends.
 struct Messages(BTreeMap<String, String>);
 
 impl Messages {
-    fn read(list: &str) -> Self {
-        let rows =
-            list.lines().filter_map(|line| line.trim().split_once(' ')).filter(|row| row.1.contains('('));
-        Self(rows.map(|(state, message)| (renamed(state), message.trim().to_owned())).collect())
-    }
-
     /// What an end shows in `state`, with a local `defect`, having had its traffic on path `x`.
     fn shown(&self, state: &str, defect: &str, x: char) -> String {
         let request = match defect {
@@ -63,10 +20,8 @@ impl Messages {
             "SD-W" => "SD(1",
             _ => "NR(0",
         };
-        let message = self.0[state]
-            .replace("highest local request(local FPath", request)
-            .replace("x)", &format!("{x})"));
-        format!("{state} {}", message.split_inclusive(')').next().unwrap())
+        let message = self.0[state].replace("*(*", request).replace("x)", &format!("{x})"));
+        format!("{state} {message}")
     }
 }
 
@@ -168,9 +123,8 @@ fn give(end: &mut End, state: &str, input: &str, cell: &str) {
 
 #[test]
 fn psc_local_table() {
-    let Some(text) = rfc(6378) else { return };
-    let messages = Messages::read(between(&text, "REQ(FP,P)", "The top row"));
-    let cells = cells(between(&text, "Part 1: Local", "Part 2: Remote"));
+    let messages = Messages(PSC_MODE.messages());
+    let cells = PSC_MODE.local_cells();
     assert_eq!(cells.len(), 13 * 8);
     for ((state, input), cell) in &cells {
         for mut end in ends_in(PSC, state) {
@@ -201,9 +155,8 @@ fn psc_local_table() {
 
 #[test]
 fn psc_remote_table() {
-    let Some(text) = rfc(6378) else { return };
-    let messages = Messages::read(between(&text, "REQ(FP,P)", "The top row"));
-    let cells = cells(between(&text, "Part 2: Remote", "The following are the footnotes"));
+    let messages = Messages(PSC_MODE.messages());
+    let cells = PSC_MODE.remote_cells();
     assert_eq!(cells.len(), 13 * 8);
     for ((state, input), cell) in &cells {
         for message in remote_messages(input) {
@@ -260,9 +213,8 @@ fn aps_priority(request: &str) -> Option<usize> {
 
 #[test]
 fn aps_local_table() {
-    let Some(text) = rfc(7271) else { return };
-    let messages = Messages::read(between(&text, "Request(FPath,Path)", "Some operation examples"));
-    let cells = cells(between(&text, "11.1.  State Transition by Local Inputs", "NOTES:"));
+    let messages = Messages(APS_MODE.messages());
+    let cells = APS_MODE.local_cells();
     assert_eq!(cells.len(), 21 * 12);
     for ((state, input), cell) in &cells {
         for mut end in ends_in(APS, state) {
@@ -295,12 +247,9 @@ fn aps_local_table() {
 
 #[test]
 fn aps_remote_table() {
-    let (Some(text), Some(update)) = (rfc(7271), rfc(8234)) else { return };
-    let messages = Messages::read(between(&text, "Request(FPath,Path)", "Some operation examples"));
-    let mut table = cells(between(&text, "11.2.  State Transition by Remote Messages", "NOTES:"));
-    let changes = cells(between(&update, "only modified cells are shown", "The changes in two rows"));
-    assert_eq!((table.len(), changes.len()), (21 * 13, 4));
-    table.extend(changes);
+    let messages = Messages(APS_MODE.messages());
+    let table = APS_MODE.remote_cells();
+    assert_eq!(table.len(), 21 * 13);
     for ((state, input), cell) in &table {
         for message in remote_messages(input) {
             for mut end in ends_in(APS, state) {
