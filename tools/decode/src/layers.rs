@@ -1,9 +1,14 @@
 //! Down through a frame's headers, to the message that it may carry.
+//!
+//! etherparse reads Ethernet, VLAN, IP and UDP, one header at a time: its whole-packet parsers stop at
+//! MPLS and GRE, and a frame that a snap length cut short must be read as far as it goes.
 
-use std::net::IpAddr;
-
+use etherparse::{
+    EtherType, Ethernet2Slice, IpNumber, Ipv4HeaderSlice, Ipv6HeaderSlice, Ipv6RawExtHeaderSlice,
+    SingleVlanSlice, UdpSlice,
+};
 use serde::Serialize;
-use switchback_core::ethernet::{self, CUSTOMER_TAG, MPLS, SERVICE_TAG, VLAN_ID};
+use switchback_core::ethernet;
 use switchback_core::mpls::Lse;
 use switchback_wire::Mac;
 use switchback_wire::gach::Channel;
@@ -13,20 +18,15 @@ use crate::channels::{Channels, Format};
 /// More than any real frame has.
 const MOST_HEADERS: usize = 40;
 
-const IPV4: u16 = 0x0800;
-const IPV6: u16 = 0x86dd;
-const MPLS_MULTICAST: u16 = 0x8848;
-const CFM: u16 = 0x8902;
-/// The outer tag from before IEEE 802.1ad.
-const OLD_SERVICE_TAG: u16 = 0x9100;
-const BRIDGED: u16 = 0x6558;
-const ERSPAN_II: u16 = 0x88be;
-const ERSPAN_III: u16 = 0x22eb;
+const MPLS: EtherType = EtherType(ethernet::MPLS);
+const MPLS_MULTICAST: EtherType = EtherType(0x8848);
+const CFM: EtherType = EtherType(0x8902);
+const BRIDGED: EtherType = EtherType(0x6558);
+const ERSPAN_II: EtherType = EtherType(0x88be);
+const ERSPAN_III: EtherType = EtherType(0x22eb);
 /// The G-ACh has the same numbers (RFC 4385 section 6).
 const PPP_IPV4: u16 = 0x0021;
 const PPP_IPV6: u16 = 0x0057;
-const UDP: u8 = 17;
-const GRE: u8 = 47;
 /// How the addresses of CCM and of R-APS start.
 const OAM_ADDRESSES: [[u8; 3]; 2] = [[0x01, 0x80, 0xc2], [0x01, 0x19, 0xa7]];
 
@@ -80,11 +80,13 @@ impl Header {
         })
     }
 
-    fn of_ether_type(ether_type: u16) -> Option<Self> {
+    fn of_ether_type(ether_type: EtherType) -> Option<Self> {
         Some(match ether_type {
-            CUSTOMER_TAG | SERVICE_TAG | OLD_SERVICE_TAG => Self::Tag,
+            EtherType::VLAN_TAGGED_FRAME
+            | EtherType::PROVIDER_BRIDGING
+            | EtherType::VLAN_DOUBLE_TAGGED_FRAME => Self::Tag,
             MPLS | MPLS_MULTICAST => Self::Label,
-            IPV4 | IPV6 => Self::Ip,
+            EtherType::IPV4 | EtherType::IPV6 => Self::Ip,
             CFM => Self::Message(Format::Y1731),
             BRIDGED => Self::Ethernet,
             _ => return None,
@@ -145,6 +147,10 @@ impl Walk<'_> {
         self.take().map(u16::from_be_bytes)
     }
 
+    fn ether_type(&mut self) -> Option<EtherType> {
+        self.u16().map(EtherType)
+    }
+
     fn skip(&mut self, count: usize) -> Option<()> {
         self.bytes = self.bytes.get(count..)?;
         Some(())
@@ -159,17 +165,20 @@ impl Walk<'_> {
     fn past(&mut self, header: Header, channels: &Channels) -> Option<Header> {
         match header {
             Header::Ethernet => {
-                let (destination, source) = (Mac(self.take()?), Mac(self.take()?));
-                self.addresses(source, destination);
-                Some(Header::EtherType)
+                let frame = Ethernet2Slice::from_slice_without_fcs(self.bytes).ok()?;
+                self.addresses(Mac(frame.source()), Mac(frame.destination()));
+                self.bytes = frame.payload_slice();
+                Header::of_ether_type(frame.ether_type())
             }
-            Header::EtherType => Header::of_ether_type(self.u16()?),
+            Header::EtherType => Header::of_ether_type(self.ether_type()?),
             Header::Tag => {
-                let vlan = self.u16()? & VLAN_ID as u16;
-                self.envelope.vlans.push(vlan);
-                Some(Header::EtherType)
+                let tag = SingleVlanSlice::from_slice(self.bytes).ok()?;
+                self.envelope.vlans.push(tag.vlan_identifier().value());
+                self.bytes = tag.payload_slice();
+                Header::of_ether_type(tag.ether_type())
             }
             Header::Ppp => self.ppp(),
+            // etherparse refuses this header from most kinds of interface, such as loopback and PPP.
             Header::Cooked => {
                 let [_, _, _, _, _, length, address @ .., _, _] = self.take::<{ ethernet::HEADER }>()?;
                 self.envelope.source = (length == 6).then(|| Mac(address).to_string());
@@ -177,7 +186,7 @@ impl Walk<'_> {
             }
             Header::CookedV2 => {
                 let (ether_type, [.., length], [address @ .., _, _]) =
-                    (self.u16()?, self.take::<10>()?, self.take::<8>()?);
+                    (self.ether_type()?, self.take::<10>()?, self.take::<8>()?);
                 self.envelope.source = (length == 6).then(|| Mac(address).to_string());
                 Header::of_ether_type(ether_type)
             }
@@ -194,14 +203,7 @@ impl Walk<'_> {
                 }
             }
             Header::Ip => self.ip(),
-            Header::Udp => {
-                let (source, destination, length, _) = (self.u16()?, self.u16()?, self.u16()?, self.u16()?);
-                self.bytes = self.bytes.get(..usize::from(length).checked_sub(8)?).unwrap_or(self.bytes);
-                // Only an echo reply is known by the port that it comes from.
-                let reply =
-                    || Header::of_port(source).filter(|next| matches!(next, Header::Message(Format::Echo)));
-                Header::of_port(destination).or_else(reply)
-            }
+            Header::Udp => self.udp(),
             Header::Gre => self.gre(),
             Header::Message(_) => None,
         }
@@ -229,38 +231,54 @@ impl Walk<'_> {
     }
 
     fn ip(&mut self) -> Option<Header> {
-        let (protocol, source, destination): (u8, IpAddr, IpAddr) = match self.bytes.first()? >> 4 {
-            4 => {
-                let [first, .., high, low, _, protocol, _, _] = self.take::<12>()?;
-                let addresses = (self.take::<4>()?.into(), self.take::<4>()?.into());
-                let is_first_fragment = u16::from_be_bytes([high, low]) & 0x1fff == 0;
-                self.skip((usize::from(first & 0x0f) * 4).checked_sub(20).filter(|_| is_first_fragment)?)?;
-                (protocol, addresses.0, addresses.1)
-            }
-            6 => {
-                let [.., mut protocol, _] = self.take::<8>()?;
-                let addresses = (self.take::<16>()?.into(), self.take::<16>()?.into());
-                // An echo request has the router alert among its hop-by-hop options.
-                if protocol == 0 {
-                    let [next, length] = self.take()?;
-                    self.skip(usize::from(length) * 8 + 6)?;
-                    protocol = next;
-                }
-                (protocol, addresses.0, addresses.1)
-            }
+        let protocol = match self.bytes.first()? >> 4 {
+            4 => self.ipv4()?,
+            6 => self.ipv6()?,
             _ => return None,
         };
-        self.addresses(source, destination);
         match protocol {
-            UDP => Some(Header::Udp),
-            GRE => Some(Header::Gre),
+            IpNumber::UDP => Some(Header::Udp),
+            IpNumber::GRE => Some(Header::Gre),
             _ => None,
         }
     }
 
+    fn ipv4(&mut self) -> Option<IpNumber> {
+        let header = Ipv4HeaderSlice::from_slice(self.bytes).ok()?;
+        self.addresses(header.source_addr(), header.destination_addr());
+        self.skip(header.slice().len())?;
+        // Only the first fragment has the next header.
+        (header.fragments_offset().value() == 0).then_some(header.protocol())
+    }
+
+    fn ipv6(&mut self) -> Option<IpNumber> {
+        let header = Ipv6HeaderSlice::from_slice(self.bytes).ok()?;
+        self.addresses(header.source_addr(), header.destination_addr());
+        self.skip(header.slice().len())?;
+        if header.next_header() != IpNumber::IPV6_HEADER_HOP_BY_HOP {
+            return Some(header.next_header());
+        }
+        // An echo request has the router alert among its hop-by-hop options.
+        let options = Ipv6RawExtHeaderSlice::from_slice(self.bytes).ok()?;
+        self.skip(options.slice().len())?;
+        Some(options.next_header())
+    }
+
+    fn udp(&mut self) -> Option<Header> {
+        let datagram = UdpSlice::from_slice_lax(self.bytes).ok()?;
+        if datagram.length() < datagram.header_len_u16() {
+            return None;
+        }
+        self.bytes = datagram.payload();
+        // Only an echo reply is known by the port that it comes from.
+        let reply = Header::of_port(datagram.source_port())
+            .filter(|next| matches!(next, Header::Message(Format::Echo)));
+        Header::of_port(datagram.destination_port()).or(reply)
+    }
+
     /// Switches send what they mirror in GRE, as ERSPAN.
     fn gre(&mut self) -> Option<Header> {
-        let ([flags, _], protocol) = (self.take()?, self.u16()?);
+        let ([flags, _], protocol) = (self.take()?, self.ether_type()?);
         // A checksum, a key and a sequence number, if their bits are set.
         self.skip(4 * (flags & 0xb0).count_ones() as usize)?;
         match protocol {

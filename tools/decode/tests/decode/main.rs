@@ -13,6 +13,7 @@ use pcap_file::{DataLink, Endianness};
 use switchback_decode::*;
 
 const ADDRESSES: &str = "01005e900000 020000000001";
+const IPV6_ADDRESSES: &str = "20010db8000000000000000000000001 20010db8000000000000000000000002";
 /// Label 1001, the GAL, and SF(1,1).
 const PSC: &str = "003e90ff 0000d101 10000024 6a800101 00000000";
 const SIGNAL_FAIL: &str =
@@ -51,17 +52,23 @@ fn ipv4(protocol: &str) -> String {
 /// One message in each way of wrapping it.
 fn wrappings() -> Vec<Frame> {
     let (gre, ethernet) = (ipv4("2f"), format!("{ADDRESSES} 8847 {PSC}"));
+    let udp = format!("c00019eb 001c0000 {PSC}");
     [
         (1, ethernet.clone()),
         (1, format!("{ADDRESSES} 88a8 0064 8100 00c8 8847 {PSC}")),
+        (1, format!("{ADDRESSES} 9100 0064 8847 {PSC}")),
         (1, format!("{ADDRESSES} 8847 007d01ff 00000000 {ethernet}")),
         (1, format!("{ADDRESSES} 0800 {gre} 000088be {ethernet}")),
         (1, format!("{ADDRESSES} 0800 {gre} 100088be 00000001 1000000000000000 {ethernet}")),
         (1, format!("{ADDRESSES} 0800 {gre} 100022eb 00000001 200000000000000000000000 {ethernet}")),
         (9, format!("ff03 0281 {PSC}")),
         (101, format!("{} c00019eb 001c0000 {PSC}", ipv4("11"))),
+        (101, format!("46000034 00002000 40110000 c0000201 c0000202 94040000 {udp}")),
+        (101, format!("60000000 001c1140 {IPV6_ADDRESSES} {udp}")),
+        (101, format!("60000000 00240040 {IPV6_ADDRESSES} 11000502 00450100 {udp}")),
         (104, format!("0f00 8847 {PSC}")),
         (113, format!("0000 0001 0006 0200000000010000 8847 {PSC}")),
+        (113, format!("0000 0304 0006 0000000000000000 8847 {PSC}")),
         (219, PSC.into()),
         (276, format!("8847 0000 00000002 0001 00 06 0200000000010000 {PSC}")),
     ]
@@ -93,6 +100,30 @@ fn on_channel(message: &str) -> Frame {
 fn a_message_is_found_in_every_wrapping() {
     for frame in wrappings() {
         assert_eq!(said(Channels::default(), &frame), [format!("PSC {SIGNAL_FAIL}")], "{frame:02x?}");
+    }
+}
+
+#[test]
+fn a_message_is_found_in_a_packet_that_is_cut_short_after_it() {
+    let udp = format!("c00019eb 04000000 {PSC}");
+    for ip in ["45000414 00000000 40110000 c0000201 c0000202", &format!("60000000 04001140 {IPV6_ADDRESSES}")]
+    {
+        let cut = Frame { length: 1100, ..frame(101, 0, &format!("{ip} {udp}")) };
+        assert_eq!(said(Channels::default(), &cut), [format!("PSC {SIGNAL_FAIL}")], "{ip}");
+    }
+}
+
+#[test]
+fn a_later_fragment_and_an_impossible_length_hold_no_message() {
+    for headers in [
+        "45000030 00000001 40110000 c0000201 c0000202 c00019eb 001c0000",
+        "44000030 00000000 40110000 c0000201 c0000202 c00019eb 001c0000",
+        "45000030 00000000 40110000 c0000201 c0000202 c00019eb 00070000",
+    ] {
+        assert!(
+            said(Channels::default(), &frame(101, 0, &format!("{headers} {PSC}"))).is_empty(),
+            "{headers}"
+        );
     }
 }
 
