@@ -7,7 +7,7 @@ use serde::{Serialize, Serializer};
 use serde_json::Value;
 
 use crate::error::Error;
-use crate::limits::MAX_NESTING;
+use crate::limits::{MAX_NESTING, MAX_VALUES};
 
 #[derive(Debug)]
 pub enum Json {
@@ -31,7 +31,11 @@ impl Json {
         if text.trim().is_empty() {
             return Err(Error::malformed("the body is empty; send the resource as JSON"));
         }
-        if nesting(text) > MAX_NESTING {
+        let Size { nesting, values } = Size::of(text);
+        if values > MAX_VALUES {
+            return Err(Error::too_big(format!("the body is over the limit of {MAX_VALUES} values")));
+        }
+        if nesting > MAX_NESTING {
             return Err(Error::too_big(format!(
                 "the body nests deeper than the limit of {MAX_NESTING} levels"
             )));
@@ -40,21 +44,33 @@ impl Json {
     }
 }
 
-/// How deep the brackets outside strings go.
-fn nesting(text: &str) -> usize {
-    let (mut depth, mut deepest, mut quoted) = (0_usize, 0, false);
-    let mut bytes = text.bytes();
-    while let Some(byte) = bytes.next() {
-        match byte {
-            b'\\' => drop(bytes.next()),
-            b'"' => quoted = !quoted,
-            b'{' | b'[' if !quoted => depth += 1,
-            b'}' | b']' if !quoted => depth = depth.saturating_sub(1),
-            _ => {}
+/// What a text would take to parse, by its punctuation outside strings.
+pub struct Size {
+    pub nesting: usize,
+    /// An empty object or array counts as having one.
+    pub values: usize,
+}
+
+impl Size {
+    pub fn of(text: &str) -> Self {
+        let (mut size, mut depth, mut quoted) = (Self { nesting: 0, values: 1 }, 0_usize, false);
+        let mut bytes = text.bytes();
+        while let Some(byte) = bytes.next() {
+            match byte {
+                b'\\' => drop(bytes.next()),
+                b'"' => quoted = !quoted,
+                b',' if !quoted => size.values += 1,
+                b'{' | b'[' if !quoted => {
+                    depth += 1;
+                    size.values += 1;
+                    size.nesting = size.nesting.max(depth);
+                }
+                b'}' | b']' if !quoted => depth = depth.saturating_sub(1),
+                _ => {}
+            }
         }
-        deepest = deepest.max(depth);
+        size
     }
-    deepest
 }
 
 /// Names the cause, if the parser stopped at something that people often put in JSON.
@@ -118,10 +134,17 @@ impl<'de> de::Visitor<'de> for Visitor {
     }
 
     fn visit_seq<A: SeqAccess<'de>>(self, mut items: A) -> Result<Json, A::Error> {
-        std::iter::from_fn(|| items.next_element().transpose()).collect::<Result<_, _>>().map(Json::Array)
+        collect(|| items.next_element()).map(Json::Array)
     }
 
     fn visit_map<A: MapAccess<'de>>(self, mut members: A) -> Result<Json, A::Error> {
-        std::iter::from_fn(|| members.next_entry().transpose()).collect::<Result<_, _>>().map(Json::Object)
+        collect(|| members.next_entry()).map(Json::Object)
     }
+}
+
+/// With no spare room, which would be most of the memory of a body of short arrays.
+fn collect<T, E>(mut next: impl FnMut() -> Result<Option<T>, E>) -> Result<Vec<T>, E> {
+    let mut items = std::iter::from_fn(|| next().transpose()).collect::<Result<Vec<_>, _>>()?;
+    items.shrink_to_fit();
+    Ok(items)
 }

@@ -8,13 +8,18 @@ use std::{fs, mem};
 use serde_json::{Value, json};
 use switchback_model::Model;
 use switchback_model::configuration::{Configuration, Keys, Storage};
+use switchback_model::limits::{
+    MAX_ETHERNET_RINGS, MAX_GROUPS, MAX_INTERFACES, MAX_LABELS, MAX_OAM_SESSIONS, MAX_PORTS,
+};
 use switchback_model::reader::Source;
 use switchback_plan::Plan;
 
 use crate::error::Error;
-use crate::json::Json;
+use crate::json::{Json, Size};
+use crate::limits::{MAX_PUT_BODY, MAX_VALUES};
 use crate::mapping;
-use crate::schema::{Node, ROOT};
+use crate::schema::standard::DOMAINS;
+use crate::schema::{Base, Kind, Node, ROOT};
 use crate::tree::{Content, Filter, Operation, Path};
 
 const GROUP: &str =
@@ -327,4 +332,54 @@ fn a_group_made_with_defaults_has_the_checks_of_the_shortest_file_and_follows_it
         }
         assert!(made.model().groups[0].follows_mode);
     }
+}
+
+/// One instance of `node` with every leaf, each as long as the longest name, and one entry in each list.
+fn fullest(node: &Node) -> Value {
+    let member = |child: &Node| {
+        let value = fullest(child);
+        (child.member.clone(), if child.has_instances() { json!([value]) } else { value })
+    };
+    match node.leaf_type().map(|leaf| &leaf.base) {
+        Some(Base::Boolean) => false.into(),
+        Some(Base::Integer { .. } | Base::Percent) => u64::MAX.into(),
+        Some(_) => "n".repeat(64).into(),
+        None => {
+            let children = node.children.iter().filter(|it| it.config && !matches!(it.kind, Kind::Action));
+            children.map(member).collect::<Keys>().into()
+        }
+    }
+}
+
+#[test]
+fn the_largest_configuration_fits_in_a_put() {
+    let size = |containers: &[&str]| {
+        let data: Keys =
+            containers.iter().map(|name| (name.to_string(), fullest(ROOT.known(name)))).collect();
+        let text = serde_json::to_string_pretty(&json!({"ietf-restconf:data": data})).unwrap();
+        [text.len(), Size::of(&text).values]
+    };
+    let [services, lsps, transits] = ["switchback:services", "switchback:lsps", "switchback:transits"];
+    let vlans = 4094 * (MAX_INTERFACES + MAX_ETHERNET_RINGS);
+    for (unit, limit, of_vlan) in [(0, MAX_PUT_BODY, 30), (1, MAX_VALUES, 1)] {
+        let of = |container: &str| size(&[container])[unit] - size(&[])[unit];
+        let mut total = MAX_LABELS * of(services).max(of(lsps)).max(of(transits) / 2) + vlans * of_vlan;
+        for container in ROOT.children.iter().filter(|it| it.config).map(|it| it.member.as_str()) {
+            total += of(container)
+                * match container {
+                    _ if [services, lsps, transits].contains(&container) => 0,
+                    DOMAINS => MAX_OAM_SESSIONS,
+                    _ if container.ends_with("linear-protections") => MAX_GROUPS,
+                    _ => MAX_PORTS,
+                };
+        }
+        assert!((limit / 4..limit).contains(&total), "{total} against {limit}");
+    }
+}
+
+#[test]
+fn a_body_of_too_many_values_is_refused_unparsed() {
+    assert_eq!(Size::of(r#"{"a,[": [1, "\",{"], "b": {"c": 2}}"#).values, 6);
+    let error = Json::parse(format!("[{}1]", "1,".repeat(MAX_VALUES - 1)).as_bytes()).unwrap_err();
+    assert!(error.status == 413 && error.body().to_string().contains("20000000 values"), "{error:?}");
 }

@@ -1,6 +1,7 @@
 //! RESTCONF's messages. One thread runs every connection, and a few more do the work of requests.
 
 mod access;
+mod body;
 mod conditions;
 mod connections;
 pub mod files;
@@ -13,21 +14,19 @@ use std::net::SocketAddr;
 use std::sync::Arc;
 
 use access::{Caller, Gate};
-use axum::body::{Body, Bytes, HttpBody};
 use axum::extract::Request;
 use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE, WWW_AUTHENTICATE, X_CONTENT_TYPE_OPTIONS};
 use axum::http::request::Parts;
 use axum::http::{HeaderName, HeaderValue, StatusCode};
 use axum::response::{IntoResponse, Response};
-use http_body_util::{BodyExt, LengthLimitError, Limited};
 use switchback_model::Restconf;
 use switchback_node::Handle;
-use tokio::sync::Semaphore;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_rustls::TlsAcceptor;
 
 use crate::datastore::Datastore;
 use crate::error::Error;
-use crate::limits::{BODY_TIMEOUT, MAX_BODY, MAX_STREAMS};
+use crate::limits::MAX_STREAMS;
 
 const YANG_JSON: &str = "application/yang-data+json";
 
@@ -36,13 +35,16 @@ pub struct Server {
     gate: Gate,
     tls: Option<TlsAcceptor>,
     streams: Arc<Semaphore>,
+    large_bodies: Arc<Semaphore>,
 }
 
 /// A request that has been let in and read.
 struct Call {
     head: Parts,
     caller: Caller,
-    body: Bytes,
+    body: Vec<u8>,
+    /// Held for as long as a large body is, even if its client has gone.
+    _permit: Option<OwnedSemaphorePermit>,
 }
 
 impl Server {
@@ -52,6 +54,7 @@ impl Server {
             gate: Gate::new(settings)?,
             tls: settings.tls.as_ref().map(connections::acceptor).transpose()?,
             streams: Arc::new(Semaphore::new(MAX_STREAMS)),
+            large_bodies: Arc::new(Semaphore::new(1)),
         })
     }
 
@@ -72,23 +75,10 @@ impl Server {
     ) -> Result<Response, Error> {
         let (head, body) = request.into_parts();
         let caller = self.gate.admit(peer, uid, &head).await?;
-        let call = Call { head, caller, body: read(body).await? };
+        let (body, permit) = body::read(body, &head.method, &caller, &self.large_bodies).await?;
+        let call = Call { head, caller, body, _permit: permit };
         let work = tokio::task::spawn_blocking(move || self.respond(&call));
         work.await.map_err(|_| Error::failed("the server failed on this request; its log says why"))?
-    }
-}
-
-async fn read(body: Body) -> Result<Bytes, Error> {
-    let too_big =
-        || Error::too_big(format!("the body is over the limit of {} MiB; send it in parts", MAX_BODY >> 20));
-    if body.size_hint().lower() > MAX_BODY as u64 {
-        return Err(too_big());
-    }
-    match tokio::time::timeout(BODY_TIMEOUT, Limited::new(body, MAX_BODY).collect()).await {
-        Ok(Ok(body)) => Ok(body.to_bytes()),
-        Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_big()),
-        Ok(Err(error)) => Err(Error::malformed(format!("the body broke off: {error}"))),
-        Err(_) => Err(Error::timed_out(format!("the body took over {} s", BODY_TIMEOUT.as_secs()))),
     }
 }
 

@@ -7,7 +7,9 @@ use std::process::Command;
 
 use serde_json::json;
 use switchback_plan::Toml;
-use switchback_restconf::limits::{MAX_BODY, MAX_CONNECTIONS, MAX_HEAD, MAX_NESTING, MAX_STREAMS};
+use switchback_restconf::limits::{
+    MAX_BODY, MAX_CONNECTIONS, MAX_HEAD, MAX_NESTING, MAX_PUT_BODY, MAX_STREAMS,
+};
 
 use super::{ADDRESS, Curl, group, served};
 use crate::commands::assert_fails;
@@ -69,6 +71,8 @@ fn over_tls_a_reader_reads_a_writer_writes_and_nobody_else_gets_in() {
     );
     reader.command_group("office", "forced-switch").fails(403, "access-denied", "only read");
     reader.delete("data/switchback:services").is(403);
+    let large = format!("Content-Length: {}", MAX_BODY + 1);
+    reader.with(&["-H", &large]).request("PUT", "data", b"{}").fails(403, "access-denied", "only read");
     assert_eq!(reader.read(&group("office"))["apc-protection-state"], "normal");
     writer.command_group("office", "forced-switch").is(204);
     assert_eq!(reader.read(&group("office"))["apc-protection-state"], "switching-administrative");
@@ -168,6 +172,8 @@ fn past_a_limit_a_request_is_refused_and_the_server_carries_on() {
     a.with(&["-H", "Transfer-Encoding: chunked"])
         .request("PATCH", "data", padded(MAX_BODY + 1).as_bytes())
         .is(413);
+    let huge = format!("Content-Length: {}", MAX_PUT_BODY + 1);
+    a.with(&["-H", &huge]).request("PUT", "data", b"{}").fails(413, "too-big", "1024 MiB");
     a.request("PATCH", "data", "[".repeat(MAX_NESTING + 1).as_bytes()).fails(413, "too-big", "nests");
     assert_eq!(a.get(&format!("data?{}", "x".repeat(2 * MAX_HEAD))).status, 431);
 

@@ -1,6 +1,7 @@
 //! RESTCONF, with real curl as the client and real yanglint as the judge.
 
 mod access;
+mod backup;
 mod hitless;
 mod protocol;
 mod provisioning;
