@@ -56,7 +56,7 @@ impl Amendments {
 impl Source {
     /// The file with each of `entries` put in place of any of its name, or with `None` deleted.
     pub(crate) fn amended(&self, entries: BTreeMap<EntryId, Option<Keys>>) -> Self {
-        let mut source = self.clone();
+        let mut source = Self { amendments: self.amendments.clone(), ..Self::new(&self.name, &self.text) };
         source.text.push('\n');
         for (id, keys) in entries {
             if let Some(keys) = keys {

@@ -4,7 +4,7 @@
 //! keeps a node with 100,000 of them small, and lets a syntax error in one not hide those in others.
 
 use std::cell::{Cell, RefCell};
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ops::Range;
 
 use toml::de::DeTable;
@@ -15,23 +15,29 @@ use super::{BadFile, Place, Problem, Source, Table};
 
 /// The version of the node and lab files that this release reads.
 const VERSION: u32 = 1;
+/// Reading stops after this many problems that a syntax error hides, since each may cost a search of every name.
+const MAX_HIDDEN_PROBLEMS: usize = 200;
 
 pub(super) struct Document<'a> {
     pub source: &'a Source,
     /// The text of each `[[entry]]` with its sub-tables, by the entry's key.
-    pub entries: BTreeMap<&'a str, Vec<Range<usize>>>,
+    pub entries: &'a BTreeMap<String, Vec<Range<usize>>>,
     problems: RefCell<Vec<Problem>>,
+    /// The place and key of each problem, hidden or not. A counted entry makes the same mistake many times.
+    sites: RefCell<BTreeSet<(usize, String)>>,
     has_syntax_error: Cell<bool>,
 }
 
 /// Checks the file's syntax and version, and hands its top level to `reader`.
 pub fn read<T>(source: &Source, reader: impl FnOnce(&Table) -> Option<T>) -> Result<T, BadFile> {
+    source.check_size()?;
     let document = Document::new(source);
     let top = document.without_entries();
     let value = document.parse(&top, 0).and_then(|keys| {
         let table = Table::top(&document, &keys);
         // All that follows from one of these, such as a sub-table without its entry, would mislead.
-        let names = keys.keys().map(|key| key.get_ref().as_ref()).chain(document.entries.keys().copied());
+        let names =
+            keys.keys().map(|key| key.get_ref().as_ref()).chain(document.entries.keys().map(String::as_str));
         for name in names.filter(|name| name.contains(char::is_uppercase)) {
             table.error(name, in_lower_case(name));
         }
@@ -61,26 +67,23 @@ pub fn read<T>(source: &Source, reader: impl FnOnce(&Table) -> Option<T>) -> Res
 
 impl<'a> Document<'a> {
     pub fn new(source: &'a Source) -> Self {
-        let (problems, has_syntax_error) = Default::default();
-        Self { source, entries: find_entries(&source.text), problems, has_syntax_error }
+        let (problems, sites, has_syntax_error) = Default::default();
+        Self { source, entries: &source.outline().entries, problems, sites, has_syntax_error }
     }
 
     pub fn report(&self, place: Place, key: String, message: String) {
-        if !self.has_syntax_error.get() {
+        if self.is_new(place, &key) && !self.has_syntax_error.get() {
             self.record(place, key, message);
         }
     }
 
+    /// Notes the site of a problem, and returns whether it is the first there and has room.
+    fn is_new(&self, Place(at): Place, key: &str) -> bool {
+        !self.is_full() && self.sites.borrow_mut().insert((at, key.into()))
+    }
+
     fn record(&self, place: Place, key: String, message: String) {
-        if !self.is_full() {
-            let problem = Problem::new(self.source, place, key, message);
-            let mut problems = self.problems.borrow_mut();
-            // A counted entry makes the same mistake many times.
-            let site = (problem.line, problem.column, &problem.key);
-            if !problems.iter().any(|known| (known.line, known.column, &known.key) == site) {
-                problems.push(problem);
-            }
-        }
+        self.problems.borrow_mut().push(Problem::new(self.source, place, key, message));
     }
 
     pub fn problem_count(&self) -> usize {
@@ -88,7 +91,7 @@ impl<'a> Document<'a> {
     }
 
     pub fn is_full(&self) -> bool {
-        self.problem_count() >= MAX_PROBLEMS
+        self.problem_count() >= MAX_PROBLEMS || self.sites.borrow().len() >= MAX_HIDDEN_PROBLEMS
     }
 
     /// Parses `text`, which starts `offset` bytes into the file.
@@ -103,14 +106,17 @@ impl<'a> Document<'a> {
         // The sub-tables of each `[[LSP]]` read as one `[lsp.oam]`, many times over.
         let (place, key, message) =
             match self.entries.iter().find(|(name, _)| name.contains(char::is_uppercase)) {
-                Some((name, ranges)) => (Place(ranges[0].start), name.to_string(), in_lower_case(name)),
+                Some((name, ranges)) => (Place(ranges[0].start), name.clone(), in_lower_case(name)),
                 None => (place, key, message),
             };
         // What an unreadable entry would have declared is missed elsewhere, which is not worth saying.
         if !self.has_syntax_error.replace(true) {
             self.problems.take();
+            self.sites.take();
         }
-        self.record(place, key, message);
+        if self.is_new(place, &key) {
+            self.record(place, key, message);
+        }
         None
     }
 
@@ -189,50 +195,4 @@ fn stray_character(line: &str) -> Option<String> {
             })
         })
     })
-}
-
-fn find_entries(text: &str) -> BTreeMap<&str, Vec<Range<usize>>> {
-    let mut entries: BTreeMap<_, Vec<_>> = BTreeMap::new();
-    let mut open: Option<(&str, usize)> = None;
-    for start in header_starts(text).chain([text.len()]) {
-        let header = &text[start..];
-        let path = header.trim_start_matches(['[', ' ', '\t']);
-        let (key, rest) = path.split_at(path.find(['.', ']', '\n']).unwrap_or(0));
-        let key = key.trim_end().trim_matches(['"', '\'']);
-        if rest.starts_with('.') && open.is_some_and(|(parent, _)| parent == key) {
-            continue;
-        }
-        if let Some((parent, first)) = open.take() {
-            entries.entry(parent).or_default().push(first..start);
-        }
-        if header.starts_with("[[") && rest.starts_with(']') {
-            open = Some((key, start));
-        }
-    }
-    entries
-}
-
-/// Where each table header starts: at a `[` that opens a line, outside any array or inline table.
-fn header_starts(text: &str) -> impl Iterator<Item = usize> {
-    let (mut depth, mut fresh_line) = (0_usize, true);
-    toml_parser::Source::new(text).lex().filter_map(move |token| {
-        let kind = token.kind();
-        let is_header = kind == TokenKind::LeftSquareBracket && fresh_line && depth == 0;
-        match kind {
-            TokenKind::LeftSquareBracket | TokenKind::LeftCurlyBracket => depth += 1,
-            TokenKind::RightSquareBracket | TokenKind::RightCurlyBracket => depth = depth.saturating_sub(1),
-            _ => {}
-        }
-        fresh_line = kind == TokenKind::Newline || (fresh_line && kind == TokenKind::Whitespace);
-        is_header.then(|| token.span().start())
-    })
-}
-
-impl Source {
-    /// Whether the file seems to have `key` at its top level, even if it has errors.
-    pub fn mentions(&self, key: &str) -> bool {
-        let first_header = header_starts(&self.text).next().unwrap_or(self.text.len());
-        let sets_key = |line: &str| line.split_once('=').is_some_and(|(name, _)| name.trim() == key);
-        self.text[..first_header].lines().any(sets_key)
-    }
 }

@@ -9,6 +9,7 @@ mod document;
 mod duration;
 mod json;
 mod names;
+mod outline;
 mod problem;
 mod source;
 mod table;

@@ -3,11 +3,13 @@
 use std::fs::File;
 use std::io::Read;
 use std::path::Path;
+use std::sync::OnceLock;
 
 use toml_parser::lexer::TokenKind;
 
 use super::BadFile;
 use super::amendment::Amendments;
+use super::outline::Outline;
 
 const MAX_BYTES: u64 = 64 << 20;
 
@@ -17,11 +19,17 @@ pub struct Source {
     pub(super) name: String,
     pub(super) text: String,
     pub(super) amendments: Amendments,
+    pub(super) outline: OnceLock<Outline>,
 }
 
 impl Source {
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Self {
-        Self { name: name.into(), text: text.into(), amendments: Amendments::default() }
+        Self {
+            name: name.into(),
+            text: text.into(),
+            amendments: Amendments::default(),
+            outline: OnceLock::new(),
+        }
     }
 
     /// Reads a TOML file.

@@ -268,7 +268,7 @@ impl<'a> Table<'a> {
         let mut missing = self.missing.take();
         let keys = self.keys.keys().map(|key| (key.get_ref().as_ref(), self.offset + key.span().start));
         let entries = self.document.entries.iter().filter(|_| self.parent.is_none());
-        for (key, at) in keys.chain(entries.map(|(key, ranges)| (*key, ranges[0].start))) {
+        for (key, at) in keys.chain(entries.map(|(key, ranges)| (key.as_str(), ranges[0].start))) {
             if known.contains(&key) || self.document.is_full() {
                 continue;
             }

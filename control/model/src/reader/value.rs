@@ -11,6 +11,9 @@ use super::duration;
 use super::names::nearest;
 use crate::Rate;
 
+/// Of a list of values. The longest that has a use is a full mesh of a lab's nodes, with 31,125 links.
+const MAX_ITEMS: usize = 65_536;
+
 /// What a TOML value can be read as. An error says what is wrong and what to write instead.
 pub trait Value: Sized {
     fn read(value: &DeValue) -> Result<Self, String>;
@@ -141,6 +144,9 @@ impl Value for Subnet {
 impl<T: Value> Value for Vec<T> {
     fn read(value: &DeValue) -> Result<Self, String> {
         let items = value.as_array().ok_or_else(|| expected("a list in square brackets", value))?;
+        if items.len() > MAX_ITEMS {
+            return Err(format!("a list has at most {MAX_ITEMS} values; shorten it"));
+        }
         items.iter().map(|item| T::read(item.get_ref())).collect()
     }
 }

@@ -1,5 +1,6 @@
 //! `[bridge]`, `[[bridge_port]]` and `[management]`: the learning bridge and its ports.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use toml::de::DeValue;
@@ -16,22 +17,34 @@ const AGEING: std::ops::RangeInclusive<Duration> = Duration::from_secs(10)..=Dur
 
 impl Value for Vlans {
     fn read(value: &DeValue) -> Result<Self, String> {
-        if value.as_array().is_some() {
-            return Ok(Self(Vec::<Self>::read(value)?.into_iter().flat_map(|vlans| vlans.0).collect()));
-        }
-        let text = i64::read(value).map(|id| id.to_string()).or_else(|_| String::read(value))?;
-        let id = |text: &str| text.trim().parse().ok().filter(|id| VLANS.contains(id));
+        let mut ranges = BTreeMap::new();
+        read_ranges(value, &mut ranges)?;
         let mut vlans = Self::default();
-        for part in text.split(',') {
-            let (first, last) = part.split_once('-').unwrap_or((part, part));
-            let Some((first, last)) = id(first).zip(id(last)).filter(|(first, last)| first <= last) else {
-                let part = part.trim();
-                return Err(format!("{part:?} is not a VLAN or a range; use 1 to 4094, as in \"10-20, 30\""));
-            };
-            vlans.0.extend(first..=last);
+        for (first, last) in ranges {
+            let next = vlans.0.last().map_or(first, |highest| first.max(highest + 1));
+            vlans.0.extend(next..=last);
         }
         Ok(vlans)
     }
+}
+
+/// Keeps the longest range that starts at each VLAN, so that repeats cost no more than their text.
+fn read_ranges(value: &DeValue, ranges: &mut BTreeMap<u16, u16>) -> Result<(), String> {
+    if let Some(items) = value.as_array() {
+        return items.iter().try_for_each(|item| read_ranges(item.get_ref(), ranges));
+    }
+    let text = i64::read(value).map(|id| id.to_string()).or_else(|_| String::read(value))?;
+    let id = |text: &str| text.trim().parse::<u16>().ok().filter(|id| VLANS.contains(id));
+    for part in text.split(',') {
+        let (first, last) = part.split_once('-').unwrap_or((part, part));
+        let Some((first, last)) = id(first).zip(id(last)).filter(|(first, last)| first <= last) else {
+            let part = part.trim();
+            return Err(format!("{part:?} is not a VLAN or a range; use 1 to 4094, as in \"10-20, 30\""));
+        };
+        let longest = ranges.entry(first).or_default();
+        *longest = last.max(*longest);
+    }
+    Ok(())
 }
 
 /// Reads the keys of `[bridge]` that a lab file has too.

@@ -42,9 +42,6 @@ pub(super) fn read_all(top: &Table, draft: &mut Draft) {
     top.each_by_rank("ethernet_ring", &depths(top), |table| {
         let ring = read(table, draft, &names);
         let rings = &mut draft.model.bridge.rings;
-        if rings.len() == MAX_ETHERNET_RINGS {
-            return table.error("name", format!("a node has at most {MAX_ETHERNET_RINGS} Ethernet rings"));
-        }
         if let Some(ring) =
             ring.filter(|ring| names.declare(table, "name", &ring.name, rings.len()).is_some())
         {
@@ -69,14 +66,15 @@ fn depths(top: &Table) -> Vec<usize> {
     let mut rings: Vec<[Option<String>; 2]> = Vec::new();
     let mut needs_carrier = Vec::new();
     top.preview("ethernet_ring", |table| {
+        if rings.len() == MAX_ETHERNET_RINGS {
+            return table.error("name", format!("a node has at most {MAX_ETHERNET_RINGS} Ethernet rings"));
+        }
         rings.push(["name", "attached_to"].map(|key| table.get(key)));
         let is_end = table.get("ports").is_some_and(|OneOrMore::<String>(ports)| ports.len() == 1);
         needs_carrier.push(is_end && table.get("virtual_channel") == Some(true) && !table.has("attached_to"));
     });
-    let within_limit = || rings.iter().take(MAX_ETHERNET_RINGS);
-    let above = |[_, to]: &&[Option<String>; 2]| within_limit().find(|[name, _]| to.is_some() && name == to);
-    let depth =
-        |ring| std::iter::successors(Some(ring), above).take(rings.len().min(MAX_ETHERNET_RINGS)).count();
+    let above = |[_, to]: &&[Option<String>; 2]| rings.iter().find(|[name, _]| to.is_some() && name == to);
+    let depth = |ring| std::iter::successors(Some(ring), above).take(rings.len()).count();
     rings.iter().zip(needs_carrier).map(|(ring, needs)| depth(ring) + usize::from(needs)).collect()
 }
 

@@ -7,6 +7,7 @@ mod meaning;
 mod policers;
 mod saving;
 mod shared_rings;
+mod size;
 mod snmp;
 
 use switchback_model::Model;

@@ -117,6 +117,7 @@ fn topologies(directory: &Path, lab: &str) -> Result<Vec<String>, BadFile> {
 
 /// A file as it is written, with its counts not spelled out.
 pub(super) fn parse(source: &Source) -> Result<Value, BadFile> {
+    source.check_size()?;
     let table = DeTable::parse(source.text()).map_err(|error| {
         let before = error.span().and_then(|span| source.text().get(..span.start)).unwrap_or_default();
         let line = before.matches('\n').count() + 1;

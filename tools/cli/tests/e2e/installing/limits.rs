@@ -43,7 +43,7 @@ fn shared_ring(nodes: usize) -> String {
 #[test]
 fn a_file_past_a_limit_is_refused() {
     type File = fn(usize) -> String;
-    let cases: [(&str, File, &str); 19] = [
+    let cases: [(&str, File, &str); 22] = [
         (
             "Interfaces",
             |n| BARE.to_owned() + &each(n, |n| format!("[[port]]\nname = 'e{n}'\npoint_to_point = true\n")),
@@ -129,6 +129,9 @@ fn a_file_past_a_limit_is_refused() {
         ("A service's MTU", |n| format!("{NODE}[[service]]\nmtu = {n}"), "use 68 to #"),
         ("A name", |n| format!("version = 1\nname = '{}'", "n".repeat(n)), "use up to # of"),
         ("A file", |n| "#".repeat(((n - 1) << 20) + 1), "over the limit of # MiB"),
+        ("Entries of a file", |n| BARE.to_owned() + &"[[a]]\n".repeat(n), "the limit of # entries"),
+        ("Tokens", |n| format!("{BARE}worker_cpus = [{}]", "1,".repeat(n / 2)), "the limit of # tokens"),
+        ("Values in a list", |n| format!("{BARE}worker_cpus = [{}]", "1,".repeat(n)), "at most # values"),
         (
             "Nodes of a lab",
             |n| format!("version = 1\nlinks = []\nnodes = [{}]", each(n, |n| format!("'n{n}',"))),
