@@ -19,8 +19,8 @@ use crate::report::{Bound, Report, Target, milliseconds};
 
 /// Light enough for debug builds, and still a frame in each half millisecond.
 const TRAFFIC: Traffic = Traffic { pace: Pace::PerSecond(2000), frame_len: 60 };
-/// New tables give a silent peer a second's grace, so a session that an upgrade has broken shows only after that.
-const AFTER_UPGRADE: Duration = Duration::from_millis(1200);
+/// New tables give a silent peer a second's grace, and sessions take their new settings after two.
+const AFTER_UPGRADE: Duration = Duration::from_millis(2600);
 const AFTER_CUT: Duration = Duration::from_millis(100);
 const RETURN_TIMEOUT: Duration = Duration::from_secs(5);
 const NONE_AT_ALL: Target = Target::Required(Bound::AtMost(0.0));

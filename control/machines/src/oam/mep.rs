@@ -30,6 +30,17 @@ const STANDBY_LAG: Duration = Duration::from_millis(1250);
 /// Nothing repeats the message that ends a check, and a peer that missed it would fail the path.
 const LAST_MESSAGE_COPIES: usize = 3;
 
+/// How long after a warm restart the last daemon's packets may still be repeated, counted from the first timeout.
+const OVERLAP: Duration = Duration::from_secs(2);
+
+/// Settings that would change a session's packets, while the old ones may still be sent.
+#[derive(Clone, Debug)]
+struct Deferred {
+    config: Config,
+    due: Time,
+    has_begun: bool,
+}
+
 /// Work that waits for the frame counters.
 #[derive(Clone, Debug)]
 enum Uncounted {
@@ -49,6 +60,8 @@ pub struct Mep {
     /// The check that has just ended, until the next begins.
     #[serde(skip)]
     ended: Option<Check>,
+    #[serde(skip)]
+    deferred: Option<Box<Deferred>>,
     faults: FaultReceiver,
     lock: Lock,
     loss: Option<Box<LossMeter>>,
@@ -75,6 +88,7 @@ impl Mep {
             server: Server::Up,
             check: Check::new(now, &config),
             ended: None,
+            deferred: None,
             faults: FaultReceiver::default(),
             lock: Lock::default(),
             loss: (config.loss || config.degrade.is_some()).then(|| Box::new(LossMeter::new(config.degrade))),
@@ -106,6 +120,7 @@ impl Mep {
 
     /// Takes new settings. Commands stay, and the continuity check carries on if it can.
     pub fn reconfigure(&mut self, now: Time, config: &Config) {
+        self.deferred = None;
         self.end_check(config);
         match &mut self.check {
             Some(check) => check.configure(now, config, self.continuity),
@@ -140,7 +155,17 @@ impl Mep {
             check.restore(now, known);
             check.prolong(heard);
         }
-        self.reconfigure(now, config);
+        let (Some(Check::Bfd(bfd)), Continuity::Bfd(saved), Continuity::Bfd(new)) =
+            (&self.check, self.continuity, config.continuity)
+        else {
+            return self.reconfigure(now, config);
+        };
+        if !bfd.can_run(&new, config) || !bfd.would_change(&new, config) {
+            return self.reconfigure(now, config);
+        }
+        self.reconfigure(now, &Config { continuity: Continuity::Bfd(bfd.unchanged(new)), ..config.clone() });
+        self.continuity = Continuity::Bfd(saved);
+        self.deferred = Some(Box::new(Deferred { config: config.clone(), due: now, has_begun: false }));
     }
 
     /// What must be saved beside the end point, and is worth keeping for a cold start.
@@ -213,6 +238,7 @@ impl Mep {
             self.faults.deadline(),
             self.lock.deadline(),
             self.hold_up.deadline(),
+            self.deferred.as_ref().map(|deferred| deferred.due),
             self.loss.as_ref().and_then(|meter| meter.querier.deadline()),
             self.delay.as_ref().and_then(|meter| meter.querier.deadline()),
             self.pw_status.as_ref().and_then(StatusSignalling::deadline),
@@ -289,6 +315,13 @@ impl Mep {
     }
 
     fn on_timer(&mut self, now: Time, stalled: Duration) {
+        match self.deferred.take_if(|deferred| deferred.due <= now) {
+            Some(deferred) if deferred.has_begun => self.reconfigure(now, &deferred.config),
+            Some(deferred) => {
+                self.deferred = Some(Box::new(Deferred { due: now + OVERLAP, has_begun: true, ..*deferred }))
+            }
+            None => {}
+        }
         self.hold_up.expire(now);
         self.faults.on_timer(now);
         self.lock.on_timer(now, self.meg, &mut self.outputs);

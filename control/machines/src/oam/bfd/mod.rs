@@ -3,6 +3,7 @@
 mod publish;
 pub(super) mod session;
 
+use std::num::NonZeroU32;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
@@ -65,6 +66,12 @@ pub(super) struct Bfd {
     fallen: bool,
     #[serde(skip)]
     handshake: Timer,
+    /// The learned peer's last discriminator, just after it has taken another.
+    #[serde(skip)]
+    peers_former_discriminator: Option<u32>,
+    /// When no packet with a former discriminator can be under way.
+    #[serde(skip)]
+    changeover: Timer,
 }
 
 /// The discriminators of the session, or the sink, and of the source.
@@ -103,6 +110,8 @@ impl Bfd {
             learned: None,
             fallen: false,
             handshake: Timer::default(),
+            peers_former_discriminator: None,
+            changeover: Timer::default(),
         }
     }
 
@@ -119,6 +128,18 @@ impl Bfd {
         for (session, discriminator) in self.sessions().zip(discriminators(bfd, config)) {
             session.configure(bfd, discriminator);
         }
+    }
+
+    /// Whether these settings would change its packets.
+    pub fn would_change(&self, bfd: &BfdConfig, config: &Config) -> bool {
+        self.unchanged(*bfd)
+            != BfdConfig { discriminator: NonZeroU32::new(discriminators(bfd, config)[0]), ..*bfd }
+    }
+
+    /// The same settings, but for those that would change its packets.
+    pub fn unchanged(&self, bfd: BfdConfig) -> BfdConfig {
+        let Session { interval, multiplier, discriminator, .. } = self.session;
+        BfdConfig { interval, multiplier, discriminator: NonZeroU32::new(discriminator), ..bfd }
     }
 
     /// Takes the place of a check whose discriminators are still on packets under way.
@@ -186,8 +207,16 @@ impl Bfd {
 
     fn receive_cc(&mut self, now: Time, packet: Control) {
         let addressee = packet.your_discriminator;
-        if self.learned.is_some_and(|peer| !peer.may_have(packet.my_discriminator)) {
+        let may_be_peers = |peer: LearnedPeer| {
+            let former =
+                self.peers_former_discriminator.map(|discriminator| LearnedPeer { discriminator, ..peer });
+            former.into_iter().chain([peer]).any(|peer| peer.may_have(packet.my_discriminator))
+        };
+        if !self.learned.is_none_or(may_be_peers) {
             return self.misconnect(now, Stranger::Discriminator(packet.my_discriminator));
+        }
+        if self.session.former_discriminator.is_some() && addressee == self.session.discriminator {
+            self.changeover.set(self.changeover.deadline().unwrap_or(now + lifetime(SECOND)));
         }
         if addressee == 0 && self.misconnected.is_running() {
             // It can't be told from the stranger's.
@@ -250,6 +279,10 @@ impl Bfd {
             // A fibre that is looped for a test leads to no peer.
             (None, Some(_)) if is_for_us && !self.misconnected.is_running() && source != self.derived_id => {}
             (None, _) => return,
+        }
+        if let Some(peer) = self.learned.filter(|peer| peer.discriminator != packet.my_discriminator) {
+            self.peers_former_discriminator = Some(peer.discriminator);
+            self.changeover.set(now + lifetime(SECOND));
         }
         if self.meg.is_none() {
             self.learned = source.map(|id| LearnedPeer { id, discriminator: packet.my_discriminator });
@@ -323,6 +356,10 @@ impl Bfd {
             self.published.repeat_sink_now();
         }
         self.fallen |= self.handshake.expire(now);
+        if self.changeover.expire(now) {
+            self.peers_former_discriminator = None;
+            self.sessions().for_each(|session| session.former_discriminator = None);
+        }
     }
 
     /// Notes whether the session has come up, or has yet to.
@@ -357,6 +394,7 @@ impl Bfd {
             self.source_init.deadline(),
             self.sink_repeat.deadline(),
             self.handshake.deadline(),
+            self.changeover.deadline(),
         ])
     }
 

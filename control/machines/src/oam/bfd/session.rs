@@ -21,8 +21,8 @@ pub(in crate::oam) enum Role {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(in crate::oam) struct Session {
     role: Role,
-    interval: Duration,
-    multiplier: u8,
+    pub interval: Duration,
+    pub multiplier: u8,
     pub state: State,
     pub diagnostic: Diagnostic,
     pub discriminator: u32,
@@ -40,7 +40,7 @@ pub(in crate::oam) struct Session {
     /// The interval that was agreed last, until the peer confirms a new one.
     #[serde(skip)]
     former_interval: Option<Duration>,
-    /// The discriminator that the peer knew last, until it uses the new one.
+    /// The discriminator that the peer knew last, until it has used the new one for a while.
     #[serde(skip)]
     pub former_discriminator: Option<u32>,
 }
@@ -85,9 +85,6 @@ impl Session {
     }
 
     pub fn receive(&mut self, packet: Control) {
-        if packet.your_discriminator == self.discriminator {
-            self.former_discriminator = None;
-        }
         self.remote_discriminator = packet.my_discriminator;
         self.remote = Some(Control { poll: false, is_final: false, ..packet });
         self.final_owed |= packet.poll;

@@ -234,3 +234,30 @@ fn a_failed_path_stays_failed_when_its_check_is_replaced() {
     pair.run(ms(2000));
     pair.assert_ready();
 }
+
+#[test]
+fn a_warm_restart_changes_no_packet_while_the_last_daemons_may_still_be_sent() {
+    let before = |end| {
+        let discriminator = NonZeroU32::new(7).filter(|_| end == Z);
+        Config { continuity: Continuity::Bfd(BfdConfig { discriminator, ..fast() }), ..auto(end) }
+    };
+    let mut pair = Pair::steady(before);
+    pair.run(ms(10));
+    let old = pair[Z].sent.iter().rfind(|(_, message)| message.len() == 28).unwrap().1.clone();
+    let (now, known) = (pair.now, pair[Z].mep.known_peer());
+    pair[Z].mep.resume(now, now, known, &auto(Z));
+    pair.run(ms(1900));
+    assert!(pair[Z].sent_on(CC_CHANNEL).all(|(_, body)| body == &old[4..]));
+
+    // Nor does one that is overtaken by the change pass for a stranger's.
+    pair.run(ms(101));
+    pair.deliver(A, &old);
+    pair.run(ms(10_000));
+    pair.assert_ready();
+    assert!(
+        pair.ends.iter().all(|end| end.conditions.iter().all(|(_, condition)| !condition.block_received))
+    );
+    assert_eq!(pair[Z].status().send_interval, Some(ms(10)));
+    pair.deliver(A, &old);
+    assert_eq!(pair[A].fail(), Some(Defect::Misconnectivity));
+}
