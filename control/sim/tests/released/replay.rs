@@ -164,7 +164,7 @@ impl Replay {
                 let frames = self.nodes.get_mut(name).unwrap().originate(self.now);
                 self.carry(name, frames);
             }
-            self.now = self.now + Duration::from_millis(1);
+            self.now += Duration::from_millis(1);
         }
     }
 
