@@ -61,6 +61,14 @@ impl Rps {
         is_same_ring
     }
 
+    /// Carries on after a time without a daemon. A neighbour that lost sight of this node meanwhile has forgotten
+    /// its request, and would forward against it until the next periodic message.
+    pub fn resume(&mut self, now: Time) {
+        for side in Direction::BOTH {
+            self.transmitters[side].repeat_own(now);
+        }
+    }
+
     pub fn handle(&mut self, now: Time, input: Input) -> Result<(), Refusal> {
         let (state, modes) = (self.state(), Sides::from_fn(|side| self.spans[side].foreign_mode));
         let mut arrival = None;

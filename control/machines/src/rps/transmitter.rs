@@ -47,6 +47,13 @@ impl Transmitter {
         (self.burst_left, self.due) = (BURST, Some(now));
     }
 
+    /// Starts a burst, unless the message is another node's.
+    pub fn repeat_own(&mut self, now: Time) {
+        if !self.relayed {
+            self.repeat(now);
+        }
+    }
+
     pub fn poll(&mut self, now: Time) -> Option<Message> {
         self.due.filter(|due| *due <= now)?;
         self.burst_left = self.burst_left.saturating_sub(1);

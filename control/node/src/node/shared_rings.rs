@@ -40,7 +40,9 @@ impl Node {
                 let (_, kept) = rings.find(|(was, _)| was.name == ring.name)?;
                 Some((kept.machine.clone(), kept.failed))
             });
-            let kept = kept.or_else(|| self.memory.shared_rings.remove(&ring.name));
+            let mut saved = self.memory.shared_rings.remove(&ring.name);
+            saved.iter_mut().for_each(|(machine, _)| machine.resume(now));
+            let kept = kept.or(saved);
             let kept = kept.and_then(|(mut machine, failed)| {
                 machine.reconfigure(&ring.config).then_some((machine, failed))
             });

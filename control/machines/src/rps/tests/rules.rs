@@ -22,6 +22,27 @@ fn a_new_request_is_sent_three_times_fast_and_then_every_five_seconds() {
 }
 
 #[test]
+fn a_warm_restart_repeats_the_nodes_own_request_at_once_and_no_other_nodes() {
+    let sent_after_restart = |mut node: Fixture, side| {
+        node.wait(Duration::from_secs(1));
+        node.sent.clear();
+        let start = node.now;
+        node.rps.resume(start);
+        node.wait(Duration::from_secs(1));
+        let sent = node.sent.iter().filter(|sent| sent.1 == side);
+        sent.map(|sent| (sent.0.since(start).as_micros(), sent.2)).collect::<Vec<_>>()
+    };
+    for side in [SAME, OTHER] {
+        let mut node = Fixture::idle();
+        node.signal_fail(SAME, true);
+        assert_eq!(sent_after_restart(node, side), [0, 3300, 6600].map(|at| (at, message(2, 3, SignalFail))));
+    }
+    let mut node = Fixture::idle();
+    node.passing(OTHER, SignalFail);
+    assert_eq!(sent_after_restart(node, SAME), []);
+}
+
+#[test]
 fn an_idle_node_sends_no_request_to_each_neighbour() {
     let mut node = Fixture::idle();
     node.wait(Duration::from_secs(5));
