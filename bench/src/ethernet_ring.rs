@@ -5,12 +5,13 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::{Result, bail};
+use switchback_api::socket::Client;
+use switchback_api::{Query, Topic};
 use switchback_dataplane::Interface;
 use switchback_dataplane::lab::Transmitter;
 use switchback_lab::meter::{Pace, Stream};
 use switchback_lab::{Lab, interrupt};
 use switchback_model::Engine;
-use switchback_node::{Client, Query, Topic};
 use switchback_plan::{Cut, Failure, Plan};
 
 use crate::Options;

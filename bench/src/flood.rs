@@ -9,13 +9,14 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
+use switchback_api::{Query, Topic};
+use switchback_daemon::{LOG_BURST, LOG_SPACING};
 use switchback_dataplane::lab::Transmitter;
 use switchback_dataplane::{Interface, real_time};
 use switchback_lab::drill::strike;
 use switchback_lab::meter::{Meter, Stream, Traffic};
 use switchback_lab::{Lab, interrupt, patience};
 use switchback_model::Model;
-use switchback_node::{LOG_BURST, LOG_SPACING, Query, Topic};
 use switchback_plan::{self as plan, Failure, Plan};
 use switchback_wire::gach::Channel;
 use switchback_wire::linear::{Path, Psc, Request, Signal};

@@ -3,9 +3,9 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
+use switchback_api::{Query, Topic};
 use switchback_lab::{Rig, patience};
 use switchback_model::Engine;
-use switchback_node::{Query, Topic};
 use switchback_plan::Plan;
 
 use crate::Options;

@@ -3,12 +3,12 @@
 use std::fs;
 use std::sync::{Arc, LazyLock, Mutex};
 
+use switchback_api::handle::{EventNotifier, ManagedNode, Startup};
+use switchback_api::snapshot::Event;
+use switchback_api::{ApiError, Handle, ProbeRequest, Query, Snapshot, Topic};
 use switchback_machines::oam::echo::Answer;
 use switchback_model::Model;
 use switchback_model::reader::Source;
-use switchback_node::live::{Bell, Refusal, Running, Startup};
-use switchback_node::snapshot::Event;
-use switchback_node::{Handle, ProbeRequest, Query, Snapshot, Topic};
 use switchback_plan::Plan;
 use switchback_sim::{Network, NodeId};
 use tempfile::TempDir;
@@ -24,20 +24,20 @@ pub static NODE_FILES: LazyLock<[String; 3]> = LazyLock::new(|| {
 
 struct Simulated(Mutex<(Network, NodeId)>);
 
-impl Running for Simulated {
+impl ManagedNode for Simulated {
     fn snapshot(&self, query: &Query) -> Snapshot {
         let (network, node) = &mut *self.0.lock().unwrap();
         network.snapshot(*node, &query.topics).unwrap()
     }
 
-    fn command(&self, _: &str, name: &str, verb: &str, argument: Option<&str>) -> Result<(), Refusal> {
+    fn command(&self, _: &str, name: &str, verb: &str, argument: Option<&str>) -> Result<(), ApiError> {
         let (network, node) = &mut *self.0.lock().unwrap();
-        network.command(*node, name, verb, argument).map_err(Refusal::Refused)
+        network.command(*node, name, verb, argument).map_err(ApiError::Refused)
     }
 
-    fn probe(&self, request: ProbeRequest) -> Result<Option<Answer>, Refusal> {
+    fn probe(&self, request: ProbeRequest) -> Result<Option<Answer>, ApiError> {
         let (network, node) = &mut *self.0.lock().unwrap();
-        network.probe(*node, request).map_err(Refusal::Refused)
+        network.probe(*node, request).map_err(ApiError::Refused)
     }
 
     fn apply(&self, model: Arc<Model>, dry_run: bool) -> Result<(), String> {
@@ -55,11 +55,11 @@ impl Running for Simulated {
         events.into_iter().filter(|event| event.number > number).collect()
     }
 
-    fn bell(&self) -> Arc<Bell> {
+    fn notifier(&self) -> Arc<EventNotifier> {
         // Nobody is to wait for an event.
-        let bell = Bell::default();
-        bell.ring(u64::MAX);
-        Arc::new(bell)
+        let notifier = EventNotifier::default();
+        notifier.notify(u64::MAX);
+        Arc::new(notifier)
     }
 }
 
@@ -75,7 +75,7 @@ impl Managed {
     }
 
     /// Starts with `rows` as the store's file of rows.
-    pub fn with_rows(file: &str, rows: Option<&[u8]>) -> Result<Self, Refusal> {
+    pub fn with_rows(file: &str, rows: Option<&[u8]>) -> Result<Self, ApiError> {
         let folder = TempDir::new().unwrap();
         let (path, text) =
             (folder.path().join("a.toml"), format!("state_directory = {:?}\n{file}", folder.path()));
@@ -84,7 +84,7 @@ impl Managed {
             fs::write(folder.path().join("rows"), rows).unwrap();
         }
         let startup = Startup::load(path, Source::new("a.toml", text))?;
-        let running = samples::alone(startup.configuration.model()).map_err(Refusal::Refused)?;
+        let running = samples::alone(startup.configuration.model()).map_err(ApiError::Refused)?;
         let node = Arc::new(Simulated(running.into()));
         Ok(Self { handle: Handle::new(&node, startup), _node: node, folder })
     }

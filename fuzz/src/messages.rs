@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use switchback_node::Topic;
+use switchback_api::Topic;
 use switchback_sim::Network;
 use switchback_wire::gach::Channel;
 use switchback_wire::oam::{MepId, bfd, ccm, echo, fault, lock, measurement, pw_status};

@@ -9,6 +9,7 @@ use std::sync::{Arc, LazyLock};
 use axum::body::{Body, to_bytes};
 use axum::http::{Request, StatusCode};
 use serde_json::{Value, json};
+use switchback_api::socket::answer_requests;
 use switchback_restconf::Server;
 use tokio::runtime::{Builder, Runtime};
 
@@ -56,7 +57,8 @@ pub fn run(input: &[u8]) {
     let [node, text @ ..] = input else { return };
     let node = Managed::start(pick(&*NODE_FILES, *node).as_str());
     if text.starts_with(b"{") {
-        switchback_node::answer_requests(&node.handle, "a fuzzer", text, std::io::sink()).unwrap();
+        let mut requests = text;
+        while answer_requests(&node.handle, "a fuzzer", &mut requests, std::io::sink()).unwrap().is_some() {}
         return;
     }
     let before = node.handle.revision();

@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 use std::time::Duration;
 
-use switchback_node::ProbeRequest;
+use switchback_api::ProbeRequest;
 use switchback_sim::{End, Network};
 
 use crate::samples::{Lab, SETTLING, Sample};

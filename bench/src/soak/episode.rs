@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use fastrand::Rng;
+use switchback_api::socket::ClientError;
 use switchback_lab::{Lab, interrupt, patience};
 use switchback_model::{Engine, Model};
-use switchback_node::ClientError;
 use switchback_plan::{Failure, Plan};
 
 #[derive(Clone, Debug)]

@@ -2,7 +2,7 @@
 
 use prometheus::TextEncoder;
 use prometheus::proto::{Bucket, Counter, Gauge, Histogram, LabelPair, Metric, MetricFamily, MetricType};
-use switchback_node::snapshot::SwitchTimes;
+use switchback_api::snapshot::SwitchTimes;
 
 /// Labels, and a value.
 pub type Sample = (Vec<(&'static str, String)>, f64);

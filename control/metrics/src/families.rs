@@ -1,10 +1,10 @@
 //! Which metrics there are, and where in the snapshot each comes from.
 
 use serde::Serialize;
+use switchback_api::Snapshot;
+use switchback_api::snapshot::{Copies, Count, Mep};
 use switchback_machines::linear::Path;
 use switchback_machines::oam::{self, Verification};
-use switchback_node::Snapshot;
-use switchback_node::snapshot::{Copies, Count, EndPoint};
 
 use crate::exposition::{Exposition, Sample};
 
@@ -126,7 +126,7 @@ fn rings(out: &mut Exposition, snapshot: &Snapshot) {
 }
 
 fn oam(out: &mut Exposition, snapshot: &Snapshot) {
-    let of = |end: &EndPoint, value: f64| sample([("name", &end.name), ("kind", &end.kind)], value);
+    let of = |end: &Mep, value: f64| sample([("name", &end.name), ("kind", &end.kind)], value);
     let ends = || snapshot.oam.iter();
     out.add(
         "oam_up",
@@ -140,8 +140,7 @@ fn oam(out: &mut Exposition, snapshot: &Snapshot) {
             .filter(|end| end.status.send_interval.is_some())
             .map(|end| of(end, (end.status.state != oam::State::Unmonitored).into())),
     );
-    let verified =
-        |end: &EndPoint| Some(of(end, (end.status.verification? != Verification::Unverified).into()));
+    let verified = |end: &Mep| Some(of(end, (end.status.verification? != Verification::Unverified).into()));
     out.add(
         "oam_verified",
         "1 if the peer that is heard is known to be the right one, and 0 if it sends nothing to know it by.",

@@ -12,8 +12,8 @@ use hyper::server::conn::http1;
 use hyper::service::service_fn;
 use hyper::{Method, Request, Response, StatusCode};
 use hyper_util::rt::TokioIo;
+use switchback_api::{Handle, Query, Topic};
 use switchback_listener::Listener;
-use switchback_node::{Handle, Query, Topic};
 use tokio::net::TcpStream;
 
 const MOST_CONNECTIONS: usize = 16;

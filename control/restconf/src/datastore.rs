@@ -4,9 +4,9 @@ use std::sync::{Arc, Mutex, PoisonError};
 use std::time::{SystemTime, UNIX_EPOCH};
 
 use serde_json::{Value, json};
+use switchback_api::handle::Revision;
+use switchback_api::{ApiError, Handle};
 use switchback_model::configuration::Configuration;
-use switchback_node::Handle;
-use switchback_node::live::{Refusal, Revision};
 
 use crate::error::Error;
 use crate::json::Json;
@@ -36,20 +36,20 @@ pub struct Datastore {
 /// Why a transaction ended early.
 enum Failure {
     Request(Error),
-    Node(Refusal),
+    Node(ApiError),
 }
 
-impl From<Refusal> for Failure {
-    fn from(refusal: Refusal) -> Self {
+impl From<ApiError> for Failure {
+    fn from(refusal: ApiError) -> Self {
         Self::Node(refusal)
     }
 }
 
-impl From<Refusal> for Error {
-    fn from(refusal: Refusal) -> Self {
+impl From<ApiError> for Error {
+    fn from(refusal: ApiError) -> Self {
         match refusal {
-            Refusal::Bad(_) | Refusal::Invalid(_) => Self::invalid(refusal.to_string()),
-            Refusal::Refused(why) => Self::denied(why),
+            ApiError::Bad(_) | ApiError::Invalid(_) => Self::invalid(refusal.to_string()),
+            ApiError::Refused(why) => Self::denied(why),
             _ => Self::failed(refusal.to_string()),
         }
     }
@@ -119,7 +119,7 @@ impl Datastore {
         match result {
             Ok((_, revision)) => Ok((outcome, revision.into())),
             Err(Failure::Request(error)) => Err(error),
-            Err(Failure::Node(Refusal::Bad(bad))) => Err(mapping::explain(&bad, &new)),
+            Err(Failure::Node(ApiError::Bad(bad))) => Err(mapping::explain(&bad, &new)),
             Err(Failure::Node(refusal)) => Err(refusal.into()),
         }
     }

@@ -17,8 +17,8 @@ mod tree;
 use std::net::TcpListener;
 
 pub use http::Server;
+use switchback_api::Handle;
 use switchback_model::{Model, Restconf};
-use switchback_node::Handle;
 
 /// Reads the files that `[restconf]` names, as [`start`] does.
 pub fn check(model: &Model) -> Result<(), String> {

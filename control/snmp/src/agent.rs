@@ -4,12 +4,11 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use nix::time::ClockId;
+use switchback_api::snapshot::AlarmName;
+use switchback_api::{ApiError, Handle};
 use switchback_machines::Time;
 use switchback_model::Snmp;
 use switchback_model::configuration::Overlay;
-use switchback_node::Handle;
-use switchback_node::live::Refusal;
-use switchback_node::snapshot::AlarmName;
 
 use crate::mib;
 use crate::rows::{self, Order};
@@ -51,11 +50,11 @@ struct Set {
     commanded: Option<u16>,
 }
 
-impl From<Refusal> for Failure {
-    fn from(refusal: Refusal) -> Self {
+impl From<ApiError> for Failure {
+    fn from(refusal: ApiError) -> Self {
         let error = match refusal {
-            Refusal::Bad(_) | Refusal::Invalid(_) | Refusal::Refused(_) => Error::InconsistentValue,
-            Refusal::Store(_) | Refusal::Stopping => Error::ResourceUnavailable,
+            ApiError::Bad(_) | ApiError::Invalid(_) | ApiError::Refused(_) => Error::InconsistentValue,
+            ApiError::Store(_) | ApiError::Stopping => Error::ResourceUnavailable,
         };
         error.at(1, refusal.to_string().lines().next().unwrap_or_default())
     }
@@ -204,7 +203,7 @@ impl Agent {
         if let Some([before, after]) = change {
             let outcome = self.node.transact(WHO, false, |edit| {
                 if *edit.overlay() != after {
-                    return Err(Refusal::Refused("the configuration has changed again since".into()));
+                    return Err(ApiError::Refused("the configuration has changed again since".into()));
                 }
                 edit.replace_all(before);
                 Ok(())

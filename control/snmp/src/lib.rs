@@ -15,8 +15,8 @@ mod view;
 
 use std::io::{self, Read, Write};
 
+use switchback_api::Handle;
 use switchback_model::Snmp;
-use switchback_node::Handle;
 
 /// Starts the subagent if the node file has an `[snmp]` table. It finds the master whenever there is one.
 pub fn start(node: &Handle) -> Result<(), String> {

@@ -3,10 +3,10 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
+use switchback_api::{Query, Snapshot, Topic};
 use switchback_machines::{Time, linear, oam};
 use switchback_model::configuration::Configuration;
 use switchback_model::{Lsp, LspId};
-use switchback_node::{Query, Snapshot, Topic};
 
 use crate::mib::rings::Rings;
 use crate::rows::{Domain, Rows};

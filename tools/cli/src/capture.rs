@@ -7,9 +7,9 @@ use std::process::ExitCode;
 use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
+use switchback_api::socket::PortCapture;
 use switchback_lab::interrupt;
 use switchback_lab::pcapng::{Frame, Source, boot_time};
-use switchback_node::PortCapture;
 
 use crate::socket::Socket;
 

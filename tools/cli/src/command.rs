@@ -2,8 +2,8 @@
 
 use std::process::ExitCode;
 
+use switchback_api::{Query, Topic};
 use switchback_machines::oam;
-use switchback_node::{Query, Topic};
 
 use crate::show;
 use crate::socket::Socket;

@@ -29,8 +29,8 @@ use std::io::Write;
 use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
+use switchback_api::socket::ClientError;
 use switchback_model::reader::BadFile;
-use switchback_node::ClientError;
 
 use crate::output::{print, print_while_read, tell};
 

@@ -6,9 +6,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use serde_json::json;
+use switchback_api::ProbeRequest;
 use switchback_machines::oam::echo::Answer;
 use switchback_model::reader::Human;
-use switchback_node::ProbeRequest;
 use switchback_wire::oam::echo::ReturnCode;
 
 use crate::print;

@@ -4,9 +4,10 @@ use std::io::Write;
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 
+use switchback_api::ApiError;
+use switchback_api::handle::Startup;
+use switchback_daemon::{QueuedStderr, StartError};
 use switchback_model::reader::{BadFile, Source};
-use switchback_node::live::{Refusal, Startup};
-use switchback_node::{QueuedStderr, StartError};
 use switchback_plan::is_lab_file;
 
 use crate::surfaces::SURFACES;
@@ -55,12 +56,12 @@ pub fn run(Args { file, rehearse, hand_to }: &Args) -> anyhow::Result<ExitCode> 
     with_log(|| {
         let path = std::path::absolute(file)?;
         let outcome = match hand_to {
-            Some(program) => switchback_node::hand_over(file, program).map_err(StartError::from),
+            Some(program) => switchback_daemon::hand_over(file, program).map_err(StartError::from),
             None if *rehearse => rehearse_upgrade(path, file),
-            None => switchback_node::run(&path, open_node_file(file), &SURFACES),
+            None => switchback_daemon::run(&path, open_node_file(file), &SURFACES),
         };
         match outcome {
-            Err(StartError::Configuration(Refusal::Bad(bad))) => Err(bad.into()),
+            Err(StartError::Configuration(ApiError::Bad(bad))) => Err(bad.into()),
             outcome => Ok(outcome?),
         }
     })
@@ -76,10 +77,10 @@ fn open_node_file(file: &Path) -> Result<Source, BadFile> {
 }
 
 fn rehearse_upgrade(path: PathBuf, file: &Path) -> Result<(), StartError> {
-    let startup = Startup::preview(path, open_node_file(file).map_err(Refusal::Bad)?)?;
-    Ok(crate::print(format_args!("{}\n", switchback_node::rehearse(&startup, &SURFACES)?))?)
+    let startup = Startup::preview(path, open_node_file(file).map_err(ApiError::Bad)?)?;
+    Ok(crate::print(format_args!("{}\n", switchback_daemon::rehearse(&startup, &SURFACES)?))?)
 }
 
 pub fn continuity(ContinuityArgs { roll }: &ContinuityArgs) -> anyhow::Result<ExitCode> {
-    with_log(|| Ok(switchback_node::stand_by(roll)?))
+    with_log(|| Ok(switchback_daemon::stand_by(roll)?))
 }

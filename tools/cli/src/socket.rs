@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use switchback_api::socket::{Client, ClientError};
 use switchback_model::{DEFAULT_SOCKET, SOCKET_VARIABLE};
-use switchback_node::{Client, ClientError};
 
 #[derive(clap::Args)]
 pub struct Socket {

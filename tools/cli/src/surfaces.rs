@@ -1,8 +1,8 @@
 //! The management surfaces that a node can have.
 
+use switchback_api::snapshot::AlarmName;
+use switchback_daemon::Surface;
 use switchback_model::Model;
-use switchback_node::Surface;
-use switchback_node::snapshot::AlarmName;
 
 pub const SURFACES: [Surface; 3] = [
     Surface { table: "snmp", alarm: AlarmName::SnmpDown, check: |_| Ok(()), start: switchback_snmp::start },

@@ -5,10 +5,10 @@ use std::time::Duration;
 
 use anyhow::Result;
 use serde_json::{Value, json};
+use switchback_api::socket::ClientError;
 use switchback_lab::interrupt;
 use switchback_lab::load::{self, Length, Load, Metered, Pattern, Sent, Sizes, Span, Tester};
 use switchback_model::reader::Human;
-use switchback_node::ClientError;
 use switchback_wire::Mac;
 
 use crate::layout::{brief, fields, paragraphs, words};

@@ -5,7 +5,7 @@ use std::process::ExitCode;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
-use switchback_node::ClientError;
+use switchback_api::socket::ClientError;
 
 use crate::socket::Socket;
 

@@ -6,9 +6,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use nix::sys::signal::Signal;
+use switchback_api::Snapshot;
+use switchback_api::socket::Client;
+use switchback_daemon::RELOAD_VARIABLE;
 use switchback_dataplane::Pins;
 use switchback_model::SOCKET_VARIABLE;
-use switchback_node::{Client, RELOAD_VARIABLE, Snapshot};
 use switchback_plan::{Node, Plan};
 
 use crate::interrupt;

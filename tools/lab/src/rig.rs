@@ -8,7 +8,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, bail};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
-use switchback_node::Client;
+use switchback_api::socket::Client;
 
 use crate::interrupt::wait_for;
 use crate::namespace::{Namespace, ip};

@@ -5,9 +5,10 @@ use std::path::PathBuf;
 use std::sync::Mutex;
 
 use anyhow::Result;
+use switchback_api::Snapshot;
+use switchback_api::snapshot::{self, Count, Port};
+use switchback_api::socket::Client;
 use switchback_machines::rps::{Direction, SpanState};
-use switchback_node::snapshot::{self, Count, Port};
-use switchback_node::{Client, Snapshot};
 
 use crate::picture::{
     self, End, Flow, Kind, Link, Listed, Member, Picture, Service, Tracer, Watches, find_port, interface_of,

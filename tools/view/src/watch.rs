@@ -3,8 +3,9 @@
 use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
-use switchback_node::snapshot::{Count, Event, Service};
-use switchback_node::{Client, ClientError, Query, Snapshot, Topic};
+use switchback_api::snapshot::{Count, Event, Service};
+use switchback_api::socket::{Client, ClientError};
+use switchback_api::{Query, Snapshot, Topic};
 
 use crate::picture::Rate;
 
@@ -100,7 +101,7 @@ impl Watch {
 
 #[cfg(test)]
 mod tests {
-    use switchback_node::snapshot::Timeline;
+    use switchback_api::snapshot::Timeline;
 
     use super::*;
 

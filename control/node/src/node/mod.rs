@@ -48,7 +48,7 @@ use switchback_model::{GroupId, Model, PortId, Role, SharedRingId};
 use transits::FaultReports;
 
 use crate::report::{Event, Moments};
-use crate::{Layout, Order, Parts};
+use crate::{Layout, OperatorCommand, Parts};
 
 /// What a node wants sent. Its owner empties this after each call.
 #[derive(Default)]
@@ -186,14 +186,16 @@ impl Node {
     }
 
     /// Carries out a command, or says why not.
-    pub fn command(&mut self, now: Time, order: &Order) -> Result<(), String> {
+    pub fn command(&mut self, now: Time, order: &OperatorCommand) -> Result<(), String> {
         match *order {
-            Order::Group(group, command) => self.command_group(now, group, command),
-            Order::Maintain(place, command) => self.maintain(now, place, command),
-            Order::AcceptPeers(scope) => self.accept_peers(now, scope),
-            Order::Probe { path, handle, ref request } => self.send_probe(now, path, handle, request),
-            Order::EthernetRing(ring, command) => self.command_ethernet_ring(now, ring, command),
-            Order::SharedRing(ring, command) => self.command_shared_ring(now, ring, command),
+            OperatorCommand::Group(group, command) => self.command_group(now, group, command),
+            OperatorCommand::Maintain(place, command) => self.maintain(now, place, command),
+            OperatorCommand::AcceptPeers(scope) => self.accept_peers(now, scope),
+            OperatorCommand::Probe { path, handle, ref request } => {
+                self.send_probe(now, path, handle, request)
+            }
+            OperatorCommand::EthernetRing(ring, command) => self.command_ethernet_ring(now, ring, command),
+            OperatorCommand::SharedRing(ring, command) => self.command_shared_ring(now, ring, command),
         }
     }
 

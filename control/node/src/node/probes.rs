@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
+use switchback_api::ProbeRequest;
 use switchback_core::control::Point;
 use switchback_core::mpls::{Lse, Path};
 use switchback_core::{Id, Reason};
@@ -16,7 +17,6 @@ use switchback_wire::oam::NodeId;
 use switchback_wire::oam::echo::{CHANNEL, Downstream};
 
 use super::{Monitored, Node, Place};
-use crate::ProbeRequest;
 
 /// How many probes may await their replies. One more forgets the oldest.
 pub const MOST_PROBES: usize = 256;

@@ -1,22 +1,12 @@
 //! The addresses that the bridge has learned.
 
-use serde::{Deserialize, Serialize};
+use switchback_api::snapshot::Address;
 use switchback_core::Id;
 use switchback_core::bridge::{Bucket, Port};
 use switchback_wire::Mac;
 
 use super::State;
 use super::lists::Named;
-
-/// A learned address.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Address {
-    pub vlan: u16,
-    pub address: Mac,
-    pub port: String,
-    /// Seconds since it was last seen.
-    pub age: u32,
-}
 
 impl State {
     /// Reads the table that the fast path learns into, so no machine waits for it. `named` may pick a port, a

@@ -1,10 +1,11 @@
 //! The event log: what happened, in an operator's words.
 
+use switchback_api::snapshot;
 use switchback_machines::Time;
 use switchback_machines::oam::Condition;
 use switchback_model::GroupId;
 
-use super::{State, snapshot};
+use super::State;
 use crate::report::Event;
 
 /// How many events are kept, and how many more for each group, so that a switch of all of them fits.

@@ -1,5 +1,6 @@
 //! The lists of a snapshot. Each takes only the items that `named` accepts.
 
+use switchback_api::snapshot;
 use switchback_core::Reason;
 use switchback_core::interface::InterfaceId;
 use switchback_machines::Time;
@@ -7,9 +8,13 @@ use switchback_machines::linear::Path;
 use switchback_model::{Carrier, Role};
 use switchback_wire::Mac;
 
-use super::{State, snapshot};
+use super::State;
 
 pub(super) type Named<'a> = &'a dyn Fn(&str) -> bool;
+
+pub(super) fn count(count: switchback_dataplane::Count) -> snapshot::Count {
+    snapshot::Count { frames: count.frames, bytes: count.bytes }
+}
 
 impl State {
     fn name_of(&self, carrier: Carrier) -> String {
@@ -42,10 +47,10 @@ impl State {
         )
     }
 
-    pub(super) fn end_points(&self, named: Named) -> impl Iterator<Item = snapshot::EndPoint> {
+    pub(super) fn end_points(&self, named: Named) -> impl Iterator<Item = snapshot::Mep> {
         self.end_points.values().filter_map(move |(path, status)| {
             let name = path.name(&self.model);
-            named(name).then(|| snapshot::EndPoint {
+            named(name).then(|| snapshot::Mep {
                 name: name.into(),
                 kind: path.kind().into(),
                 status: status.clone(),
@@ -63,11 +68,11 @@ impl State {
             in_label: service.in_label,
             out_label: service.out_label,
             control_word: service.control_word,
-            sent: self.tables.total(rows.end.sent).into(),
-            received: self.tables.total(rows.end.received).into(),
+            sent: count(self.tables.total(rows.end.sent)),
+            received: count(self.tables.total(rows.end.received)),
             unexpected_control_words: self.tables.total(rows.suspects).frames,
             policer: service.policer.zip(rows.colours).map(|(profile, colours)| {
-                let [yellow, red] = colours.map(|counter| self.tables.total(counter).into());
+                let [yellow, red] = colours.map(|counter| count(self.tables.total(counter)));
                 snapshot::Policing { profile, yellow, red }
             }),
             hitless: service.hitless.map(|hitless| Box::new(self.hitless(hitless, rows.sequence))),
@@ -91,8 +96,8 @@ impl State {
                 queues: interface.queues,
                 oam_queue: None,
                 carrier: *carrier,
-                received: self.tables.received(id).into(),
-                sent: self.tables.sent(id).into(),
+                received: count(self.tables.received(id)),
+                sent: count(self.tables.sent(id)),
             }
         })
     }
@@ -106,15 +111,15 @@ impl State {
             crossing: self.crossing(lsp.over),
             in_label: lsp.in_label,
             out_label: lsp.out_label,
-            received: self.tables.total(rows.received).into(),
-            sent: self.tables.total(rows.sent).into(),
+            received: count(self.tables.total(rows.received)),
+            sent: count(self.tables.total(rows.sent)),
         });
         let transits =
             self.model.transits.iter().zip(&self.layout.transits).filter(|(transit, _)| named(&transit.name));
         ends.chain(transits.flat_map(move |(transit, counters)| {
             [0, 1].map(|side| {
-                let (from, to, count) =
-                    (transit.sides[side], transit.sides[1 - side], self.tables.total(counters[side]));
+                let (from, to, total) =
+                    (transit.sides[side], transit.sides[1 - side], count(self.tables.total(counters[side])));
                 snapshot::Lsp {
                     name: transit.name.clone(),
                     transit: true,
@@ -122,8 +127,8 @@ impl State {
                     crossing: self.crossing(from.over),
                     in_label: from.in_label,
                     out_label: to.out_label,
-                    received: count.into(),
-                    sent: count.into(),
+                    received: total,
+                    sent: total,
                 }
             })
         }))

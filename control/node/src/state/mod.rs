@@ -8,13 +8,13 @@ mod lists;
 mod maintenance;
 mod peers;
 mod shared_rings;
-pub mod snapshot;
 mod switches;
 
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-use snapshot::{Query, Snapshot, Timing, Topic};
+use switchback_api::snapshot::{self, Timing};
+use switchback_api::{Query, Snapshot, Topic};
 use switchback_core::interface::InterfaceId;
 use switchback_dataplane::{Interface, Tables};
 use switchback_machines::{Time, erps, linear, oam, rps};

@@ -1,45 +1,12 @@
 //! Shared rings in the snapshot and in the log.
 
-use std::time::Duration;
-
-use serde::{Deserialize, Serialize};
+use switchback_api::snapshot::{Crossing, RingNode, SharedRing};
 use switchback_machines::Time;
 use switchback_machines::rps::{self, Event, Sides};
 use switchback_model::{Carrier, SharedRingId};
 
 use super::State;
-use super::lists::Named;
-use super::snapshot::Count;
-
-/// This node's view of an MPLS-TP shared ring.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct SharedRing {
-    pub name: String,
-    /// Clockwise from this node, as `spans` is.
-    pub nodes: Vec<RingNode>,
-    pub ports: Sides<String>,
-    /// What is left of this node's wait to restore.
-    pub restores_in: Option<Duration>,
-    pub received_on_working: Count,
-    pub received_on_protection: Count,
-    #[serde(flatten)]
-    pub status: rps::Status,
-}
-
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct RingNode {
-    pub name: String,
-    pub id: rps::NodeId,
-}
-
-/// An LSP's way across a ring from this node.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Crossing {
-    /// One node, or those of an interconnection group.
-    pub egress: Vec<String>,
-    /// That of the working tunnel.
-    pub direction: rps::Direction,
-}
+use super::lists::{Named, count};
 
 impl State {
     pub(super) fn crossing(&self, carrier: Carrier) -> Option<Crossing> {
@@ -67,8 +34,8 @@ impl State {
                     .filter_map(|side| side.restores_at)
                     .max()
                     .map(|at| at.since(now)),
-                received_on_working: self.tables.total(working).into(),
-                received_on_protection: self.tables.total(protection).into(),
+                received_on_working: count(self.tables.total(working)),
+                received_on_protection: count(self.tables.total(protection)),
                 status: status.clone(),
             }
         })

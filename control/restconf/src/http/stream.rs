@@ -9,8 +9,8 @@ use axum::body::Body;
 use axum::http::header::CONTENT_TYPE;
 use axum::response::{IntoResponse, Response};
 use serde_json::json;
-use switchback_node::snapshot::Event;
-use switchback_node::{Handle, Query};
+use switchback_api::snapshot::Event;
+use switchback_api::{Handle, Query};
 use tokio::sync::mpsc;
 
 use super::Server;

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use serde_json::{Value, json};
+use switchback_api::snapshot::{Count, EthernetRing, Group, SharedRing};
+use switchback_api::{Query, Snapshot, Topic};
 use switchback_machines::rps::{self, Direction};
 use switchback_machines::{linear, oam};
-use switchback_node::snapshot::{Count, EthernetRing, Group, SharedRing};
-use switchback_node::{Query, Snapshot, Topic};
 
 use super::associations::LAYERS;
 use super::keys::text;

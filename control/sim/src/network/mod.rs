@@ -8,13 +8,14 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
+use switchback_api::{ProbeRequest, Query, Snapshot, Topic};
 use switchback_core::ethernet;
 use switchback_core::interface::InterfaceId;
 use switchback_dataplane::Order as BeaconOrder;
 use switchback_machines::Time;
 use switchback_machines::oam::echo::Answer;
 use switchback_model::Model;
-use switchback_node::{KnownPeers, Order, ProbeRequest, Query, Snapshot, Topic, Unfit};
+use switchback_node::{KnownPeers, OperatorCommand, Unfit};
 
 pub use self::journey::{Ending, Journey, Step};
 pub use self::pauses::Pause;
@@ -247,11 +248,11 @@ impl Network {
         verb: &str,
         argument: Option<&str>,
     ) -> Result<(), String> {
-        let order = Order::parse(&self.machines[node.0].model, name, verb, argument)?;
+        let order = OperatorCommand::parse(&self.machines[node.0].model, name, verb, argument)?;
         self.carry_out(node, &order)
     }
 
-    fn carry_out(&mut self, node: NodeId, order: &Order) -> Result<(), String> {
+    fn carry_out(&mut self, node: NodeId, order: &OperatorCommand) -> Result<(), String> {
         let station = self.machines[node.0].station.as_mut().filter(|station| station.has_daemon());
         let outcome = station.ok_or("the node is off")?.node.command(self.now, order);
         self.settle(node, Sent::new());
@@ -261,7 +262,7 @@ impl Network {
     /// Sends an echo request as `switchback ping` does, and runs for as long as it waits.
     pub fn probe(&mut self, node: NodeId, request: ProbeRequest) -> Result<Option<Answer>, String> {
         let (handle, wait) = (self.scheduled as u32, request.wait);
-        let order = request.order(&self.machines[node.0].model, handle)?;
+        let order = OperatorCommand::probe(&self.machines[node.0].model, request, handle)?;
         self.carry_out(node, &order)?;
         self.run(wait);
         let station = self.machines[node.0].station.as_mut().ok_or("the node is off")?;

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use switchback_node::Topic;
+use switchback_api::Topic;
 use switchback_plan::{Plan, Toml};
 
 use crate::harness::{Lab, ms};

@@ -52,7 +52,7 @@ fn instances_block_their_own_vlans() {
     let comes_from_c = |lab: &mut Lab, vlan: Option<u16>| {
         lab.send("h1", station(1), BROADCAST, vlan);
         let learned =
-            lab.network.snapshot(lab.node("d"), &[switchback_node::Topic::Addresses]).unwrap().addresses;
+            lab.network.snapshot(lab.node("d"), &[switchback_api::Topic::Addresses]).unwrap().addresses;
         learned.iter().find(|address| address.vlan == vlan.unwrap_or(100)).unwrap().port == "to-c"
     };
     assert_eq!([None, Some(200)].map(|vlan| comes_from_c(&mut lab, vlan)), [true, false]);

@@ -3,10 +3,10 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
+use switchback_api::{Snapshot, Topic};
 use switchback_machines::Time;
 use switchback_model::Model;
 use switchback_model::reader::Source;
-use switchback_node::{Snapshot, Topic};
 use switchback_plan::{Cut, EndKind, Failure, Plan};
 use switchback_sim::{End, Network, NodeId, Port};
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use switchback_node::snapshot::Hitless;
+use switchback_api::snapshot::Hitless;
 use switchback_plan::{Cut, Failure, Plan};
 
 use crate::harness::{Lab, Seen, example, ms};

@@ -1,9 +1,9 @@
 //! OAM across real nodes: fault reports, degrade, mis-connection, maintenance and ping.
 
+use switchback_api::ProbeRequest;
 use switchback_machines::linear::Path;
 use switchback_machines::oam::echo::Answer;
 use switchback_machines::oam::{Defect, PwFaults, State, Status};
-use switchback_node::ProbeRequest;
 use switchback_plan::{Cut, Failure, Plan};
 use switchback_wire::oam::echo::ReturnCode;
 

@@ -7,12 +7,13 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
+use switchback_api::{Query, Snapshot, Topic};
 use switchback_core::interface::{Ingress, InterfaceId};
 use switchback_core::{Buffer, Id, Verdict};
 use switchback_dataplane::{self as dataplane, Draft, Interface, Repetition, Tables, View};
 use switchback_machines::Time;
 use switchback_model::Model;
-use switchback_node::{Memory, Node, Order, Parts, Query, Snapshot, State, Topic, compile};
+use switchback_node::{Memory, Node, OperatorCommand, Parts, State, compile};
 
 /// How long the nodes were without a daemon.
 const PAUSE: Duration = Duration::from_millis(200);
@@ -153,7 +154,7 @@ impl Replay {
 
     pub fn command(&mut self, node: &str, name: &str, verb: &str) {
         let Resumed { node, parts, .. } = self.nodes.get_mut(node).unwrap();
-        node.command(self.now, &Order::parse(&parts.model, name, verb, None).unwrap()).unwrap();
+        node.command(self.now, &OperatorCommand::parse(&parts.model, name, verb, None).unwrap()).unwrap();
     }
 
     /// In steps of a millisecond.

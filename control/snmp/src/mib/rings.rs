@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use switchback_api::snapshot::{EthernetRing, SharedRing};
 use switchback_machines::erps::{self, Alarm, BlockReason, Role};
 use switchback_machines::rps::{self, Direction};
-use switchback_node::snapshot::{EthernetRing, SharedRing};
 
 use super::{Notification, notification};
 use crate::tree::{Tree, instance};

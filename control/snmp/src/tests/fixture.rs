@@ -3,13 +3,13 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
+use switchback_api::handle::{EventNotifier, ManagedNode, Startup};
+use switchback_api::snapshot::{self, Event};
+use switchback_api::{ApiError, Handle, Query, Snapshot};
 use switchback_machines::Time;
 use switchback_machines::linear::{Group, Input, Start};
 use switchback_model::Model;
 use switchback_model::reader::Source;
-use switchback_node::live::{Bell, Refusal, Running, Startup};
-use switchback_node::snapshot::{self, Event};
-use switchback_node::{Handle, Query, Snapshot};
 use switchback_plan::Plan;
 use tempfile::TempDir;
 
@@ -68,10 +68,10 @@ pub fn bindings(words: &str) -> Vec<VarBind> {
 #[derive(Default)]
 pub struct Node {
     groups: Mutex<BTreeMap<String, Group>>,
-    bell: Arc<Bell>,
+    notifier: Arc<EventNotifier>,
 }
 
-impl Running for Node {
+impl ManagedNode for Node {
     fn snapshot(&self, _: &Query) -> Snapshot {
         let groups = self.groups.lock().unwrap();
         let group = |(name, group): (&String, &Group)| snapshot::Group {
@@ -83,8 +83,8 @@ impl Running for Node {
         Snapshot { groups: groups.iter().map(group).collect(), ..Snapshot::default() }
     }
 
-    fn command(&self, _: &str, name: &str, verb: &str, _: Option<&str>) -> Result<(), Refusal> {
-        self.input(name, Input::Command(verb.parse().unwrap())).map_err(Refusal::Refused)
+    fn command(&self, _: &str, name: &str, verb: &str, _: Option<&str>) -> Result<(), ApiError> {
+        self.input(name, Input::Command(verb.parse().unwrap())).map_err(ApiError::Refused)
     }
 
     fn apply(&self, model: Arc<Model>, dry_run: bool) -> Result<(), String> {
@@ -108,8 +108,8 @@ impl Running for Node {
         Vec::new()
     }
 
-    fn bell(&self) -> Arc<Bell> {
-        self.bell.clone()
+    fn notifier(&self) -> Arc<EventNotifier> {
+        self.notifier.clone()
     }
 }
 

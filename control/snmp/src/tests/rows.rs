@@ -2,11 +2,11 @@
 
 use std::time::Duration;
 
+use switchback_api::ApiError;
 use switchback_machines::linear::{Config, Input, Mode, Path, ProtectionType};
 use switchback_machines::oam::Degrade;
 use switchback_model::Carrier;
 use switchback_model::configuration::{Keys, Storage};
-use switchback_node::live::Refusal;
 
 use super::fixture::*;
 use crate::value::Error::*;
@@ -247,7 +247,7 @@ fn a_domain_stays_stored_while_a_stored_service_names_it() {
         let mut keys = edit.entry("service", "branch").unwrap().keys;
         keys.insert("over".into(), "LPDomain3".into());
         edit.put("service", "branch", keys, Storage::NonVolatile);
-        Ok::<_, Refusal>(())
+        Ok::<_, ApiError>(())
     });
     moved.unwrap();
     manager.refuses(&[("domain.16.3 i 2", InconsistentValue), ("domain.15.3 i 6", InconsistentValue)]);
@@ -296,7 +296,7 @@ fn what_another_surface_does_shows_in_the_tables() {
     let mut manager = Manager::with_example();
     let delete = |edit: &mut switchback_model::configuration::Edit| {
         assert!(edit.delete("group", "LPDomain3", Storage::NonVolatile));
-        Ok::<_, Refusal>(())
+        Ok::<_, ApiError>(())
     };
     manager.handle.transact("test", false, delete).unwrap();
     assert_eq!(manager.get("domain.15.3"), Value::NoSuchInstance);
@@ -306,7 +306,7 @@ fn what_another_surface_does_shows_in_the_tables() {
     let keys: Keys = keys.into_iter().map(|(key, value)| (key.into(), value.into())).collect();
     let put = manager.handle.transact("test", false, |edit| {
         edit.put("group", "theirs", keys, Storage::NonVolatile);
-        Ok::<_, Refusal>(())
+        Ok::<_, ApiError>(())
     });
     put.unwrap();
     manager.reads("domain.2.10001001 s theirs domain.16.10001001 i 3 member.1.2.2.2 u 10001001");

@@ -6,9 +6,9 @@ use std::{fs, thread};
 use nix::sched::{CpuSet, sched_getaffinity};
 use nix::sys::statfs::{BPF_FS_MAGIC, statfs};
 use nix::unistd::Pid;
+use switchback_daemon::PRIORITY;
 use switchback_dataplane::{Interface, Pins, real_time, survey};
 use switchback_model::{Engine, Model};
-use switchback_node::PRIORITY;
 
 use super::Finding;
 use crate::layout::words;

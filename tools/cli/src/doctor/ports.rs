@@ -1,9 +1,10 @@
 //! The checks of each interface that a node file names.
 
+use switchback_api::socket::Client;
 use switchback_dataplane::survey::{MAX_QUEUES, Occupant, Survey};
 use switchback_dataplane::{self as dataplane, Draft, Interface};
 use switchback_model::{Engine, Model, Role, Settings, XdpMode};
-use switchback_node::{Client, compile};
+use switchback_node::compile;
 
 use super::{Finding, Verdict, machine};
 use crate::layout::{counted, words};
@@ -39,7 +40,7 @@ pub(super) fn examine(model: &Model) -> Vec<Finding> {
 
 /// The interfaces of this very node, if it runs.
 fn held_by_node(settings: &Settings) -> Vec<String> {
-    let query = switchback_node::Query { topics: vec![switchback_node::Topic::Ports], name: None };
+    let query = switchback_api::Query { topics: vec![switchback_api::Topic::Ports], name: None };
     let snapshot = Client::connect(&settings.socket_path()).and_then(|mut client| client.show(query));
     let own = snapshot.into_iter().filter(|snapshot| snapshot.node == settings.name);
     own.flat_map(|snapshot| snapshot.ports).map(|port| port.name).collect()

@@ -1,7 +1,7 @@
 //! `show rings` for G.8032, and `show addresses`.
 
+use switchback_api::snapshot::{Address, EthernetRing, RingLink};
 use switchback_machines::erps::{PortStatus, State, Status};
-use switchback_node::snapshot::{Address, EthernetRing, RingLink};
 use switchback_wire::erps::Raps;
 
 use crate::layout::{age, counted, fields, lines, paragraphs, table, words};

@@ -2,8 +2,9 @@
 
 use std::path::Path;
 
-use switchback_node::snapshot::{Event, Timeline};
-use switchback_node::{Follower, Snapshot};
+use switchback_api::Snapshot;
+use switchback_api::snapshot::{Event, Timeline};
+use switchback_api::socket::Follower;
 
 use super::json;
 use crate::layout::{age, table};

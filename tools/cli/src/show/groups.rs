@@ -1,7 +1,7 @@
 //! `show groups`.
 
+use switchback_api::snapshot::Group;
 use switchback_machines::linear::{PathStatus, Status};
-use switchback_node::snapshot::Group;
 
 use crate::layout::{age, counted, fields, lines, paragraphs, table, words};
 

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use switchback_node::snapshot::Service;
+use switchback_api::snapshot::Service;
 
 use crate::layout::{brief, lines, paragraphs, table};
 

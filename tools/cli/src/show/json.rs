@@ -5,8 +5,8 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use switchback_node::snapshot::{Lsp, Service};
-use switchback_node::{Snapshot, Topic};
+use switchback_api::snapshot::{Lsp, Service};
+use switchback_api::{Snapshot, Topic};
 
 const JSON_VERSION: u32 = 1;
 

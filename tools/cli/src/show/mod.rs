@@ -13,7 +13,8 @@ mod traffic;
 use std::process::ExitCode;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
-use switchback_node::{ClientError, Query, Snapshot, Topic};
+use switchback_api::socket::ClientError;
+use switchback_api::{Query, Snapshot, Topic};
 
 use crate::layout::paragraphs;
 use crate::socket::Socket;

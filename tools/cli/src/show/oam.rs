@@ -1,12 +1,12 @@
 //! `show oam`.
 
+use switchback_api::snapshot::Mep;
 use switchback_machines::oam::{BfdStatus, DelayStatus, LossStatus, PwFaults, Status};
-use switchback_node::snapshot::EndPoint;
 
 use crate::layout::{brief, fields, table, words};
 
-pub fn list<'a>(end_points: impl IntoIterator<Item = &'a EndPoint>) -> String {
-    let rows = end_points.into_iter().map(|EndPoint { name, kind, status }| {
+pub fn list<'a>(end_points: impl IntoIterator<Item = &'a Mep>) -> String {
+    let rows = end_points.into_iter().map(|Mep { name, kind, status }| {
         [
             name.clone(),
             kind.clone(),
@@ -37,7 +37,7 @@ pub fn list<'a>(end_points: impl IntoIterator<Item = &'a EndPoint>) -> String {
     )
 }
 
-pub fn detail(EndPoint { name, kind, status }: &EndPoint) -> String {
+pub fn detail(Mep { name, kind, status }: &Mep) -> String {
     let condition = status.condition;
     let effects = [
         (condition.block_received, "arriving data is dropped"),

@@ -1,7 +1,7 @@
 //! `show rings`, for MPLS-TP shared rings.
 
+use switchback_api::snapshot::SharedRing;
 use switchback_machines::rps::{Direction, Message, NodeId, SideStatus, SpanState};
-use switchback_node::snapshot::SharedRing;
 
 use crate::layout::{age, counted, fields, paragraphs, table, words};
 

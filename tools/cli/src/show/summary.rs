@@ -1,8 +1,8 @@
 //! `show` with no topic: one screen, however large the node, with trouble first.
 
+use switchback_api::snapshot::{Runtime, Timing};
+use switchback_api::{Snapshot, Topic};
 use switchback_machines::linear::State;
-use switchback_node::snapshot::{Runtime, Timing};
-use switchback_node::{Snapshot, Topic};
 
 use super::{groups, oam, traffic};
 use crate::layout::{age, brief, counted, fields, lines, paragraphs, words};

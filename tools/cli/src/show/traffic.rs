@@ -1,7 +1,7 @@
 //! `show services`, `show ports` and `show counters`.
 
-use switchback_node::Snapshot;
-use switchback_node::snapshot::{Count, Policing, Port, Service};
+use switchback_api::Snapshot;
+use switchback_api::snapshot::{Count, Policing, Port, Service};
 
 use crate::layout::{lines, paragraphs, table, words};
 

@@ -5,10 +5,10 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
+use switchback_api::snapshot::Count;
+use switchback_api::{Query, Topic};
 use switchback_model::reader::Source;
 use switchback_model::{Carrier, Model};
-use switchback_node::snapshot::Count;
-use switchback_node::{Query, Topic};
 
 use crate::frames::{NODE, WORD, by, customer, from, table, tag};
 use crate::harness::{Engine, TIMEOUT, eventually, share_machine};

@@ -218,7 +218,7 @@ fn learned_addresses_outlast_a_reload_and_new_tables() {
     lab.heal("h1", "a").unwrap();
     lab.metered(LIGHT, || {});
     let learned = || {
-        let query = switchback_node::Query { topics: vec![switchback_node::Topic::Addresses], name: None };
+        let query = switchback_api::Query { topics: vec![switchback_api::Topic::Addresses], name: None };
         let addresses = lab.client("a").unwrap().show(query).unwrap().addresses;
         addresses.into_iter().map(|found| (found.address, found.port)).collect::<Vec<_>>()
     };

@@ -3,10 +3,10 @@
 use std::fs;
 use std::time::{Duration, Instant};
 
+use switchback_api::snapshot::Policing;
 use switchback_dataplane::lab::Transmitter;
 use switchback_dataplane::{Interface, pin_to_cpu};
 use switchback_lab::meter::is_metered;
-use switchback_node::snapshot::Policing;
 
 use crate::harness::*;
 

@@ -4,10 +4,11 @@ use std::collections::HashMap;
 use std::path::Path;
 use std::time::Duration;
 
+use switchback_api::socket::Client;
+use switchback_api::{Query, Topic};
 use switchback_dataplane::Interface;
 use switchback_dataplane::lab::{Interfaces, Records, Transmitter, Wires};
 use switchback_lab::{Rig, RigNode};
-use switchback_node::{Client, Query, Topic};
 
 use crate::harness::{Engine, SWITCHBACK, eventually, unique_name};
 

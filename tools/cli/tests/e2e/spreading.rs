@@ -3,8 +3,8 @@
 use std::path::Path;
 
 use serde_json::Value;
+use switchback_api::{Query, Snapshot, Topic};
 use switchback_lab::{Rig, RigNode};
-use switchback_node::{Query, Snapshot, Topic};
 
 use crate::harness::{
     Engine, LIGHT, SWITCHBACK, TIMEOUT, TestLab, eventually, example_text, plan, relaxed, share_machine,

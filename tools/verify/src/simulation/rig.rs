@@ -2,10 +2,10 @@
 
 use std::time::Duration;
 
+use switchback_api::{Snapshot, Topic};
 use switchback_machines::erps;
 use switchback_machines::oam::{Config, Continuity};
 use switchback_model::{LinkCheck, Model};
-use switchback_node::{Snapshot, Topic};
 use switchback_plan::Cut;
 use switchback_sim::{End, Network, NodeId, Port};
 

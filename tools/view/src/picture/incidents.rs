@@ -4,7 +4,7 @@ use std::ops::Range;
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
-use switchback_node::snapshot::Timeline;
+use switchback_api::snapshot::Timeline;
 
 use super::Watches;
 

@@ -7,8 +7,8 @@ mod protections;
 use std::collections::BTreeMap;
 
 use serde::Serialize;
+use switchback_api::Snapshot;
 use switchback_machines::oam;
-use switchback_node::Snapshot;
 
 pub use self::incidents::{Deed, Measurement, Outage, incidents};
 pub use self::paths::{Path, Tracer};
@@ -173,7 +173,7 @@ impl End {
     }
 }
 
-pub fn find_port<'a>(snapshot: &'a Snapshot, interface: &str) -> Option<&'a switchback_node::snapshot::Port> {
+pub fn find_port<'a>(snapshot: &'a Snapshot, interface: &str) -> Option<&'a switchback_api::snapshot::Port> {
     snapshot.ports.iter().find(|port| port.name == interface)
 }
 

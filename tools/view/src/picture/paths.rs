@@ -3,10 +3,10 @@
 use std::collections::{HashMap, HashSet, VecDeque};
 
 use serde::Serialize;
+use switchback_api::Snapshot;
+use switchback_api::snapshot::{Crossing, Group, Lsp, Service, SharedRing};
 use switchback_machines::linear::{self, Bridge};
 use switchback_machines::rps::{Direction, Mode, SpanState};
-use switchback_node::Snapshot;
-use switchback_node::snapshot::{Crossing, Group, Lsp, Service, SharedRing};
 use switchback_wire::Label;
 
 use super::protections::blocks_vlan;

@@ -1,11 +1,11 @@
 //! Groups and rings, in the same few words whatever their protocol.
 
 use serde::Serialize;
+use switchback_api::Snapshot;
+use switchback_api::snapshot::{EthernetRing, Group, SharedRing};
 use switchback_machines::erps;
 use switchback_machines::linear::{self, Command};
 use switchback_machines::rps::{self, Direction};
-use switchback_node::Snapshot;
-use switchback_node::snapshot::{EthernetRing, Group, SharedRing};
 
 use super::{Listed, interface_of};
 

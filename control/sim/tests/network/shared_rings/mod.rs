@@ -3,8 +3,8 @@
 mod figures;
 mod seeded;
 
+use switchback_api::snapshot::SharedRing;
 use switchback_machines::rps::{Mode, State};
-use switchback_node::snapshot::SharedRing;
 use switchback_plan::{Cut, Failure, Keys, Plan};
 
 use crate::harness::{Lab, example, ms};

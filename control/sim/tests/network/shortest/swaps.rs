@@ -2,8 +2,8 @@
 
 use std::collections::HashSet;
 
+use switchback_api::Topic;
 use switchback_machines::oam::{Defect, Verification};
-use switchback_node::Topic;
 use switchback_sim::{Network, NodeId, Port};
 use switchback_wire::Mac;
 

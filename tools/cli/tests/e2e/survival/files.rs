@@ -3,7 +3,7 @@
 use std::net::TcpListener;
 
 use serde_json::{Value, json};
-use switchback_node::snapshot::AlarmName::{self, FileNotApplied, MetricsDown, RestconfDown, SnmpDown};
+use switchback_api::snapshot::AlarmName::{self, FileNotApplied, MetricsDown, RestconfDown, SnmpDown};
 
 use super::*;
 use crate::commands::assert_fails;

@@ -9,9 +9,9 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use nix::fcntl::{FcntlArg, fcntl};
+use switchback_api::{Query, Topic};
 use switchback_dataplane::{Mailbox, pin_to_cpu, real_time};
 use switchback_machines::linear::Path;
-use switchback_node::{Query, Topic};
 use switchback_plan::Cut;
 
 use super::*;

@@ -1,0 +1,264 @@
+//! The one way in for every management surface: the control socket, SNMP, RESTCONF and metrics.
+//!
+//! A [`Handle`] reads the one snapshot, and changes the one configuration by transaction. A change is
+//! validated as a node file, written to the store, applied to the node and only then committed, so it
+//! takes effect everywhere or nowhere.
+
+mod alarms;
+mod applied;
+mod notifier;
+mod reload;
+mod startup;
+
+use std::collections::BTreeSet;
+use std::os::unix::net::UnixStream;
+use std::path::{Path, PathBuf};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, Weak};
+use std::time::{Duration, SystemTime};
+
+use alarms::Alarms;
+pub use applied::{Applied, link_for};
+pub use notifier::EventNotifier;
+pub use startup::Startup;
+use startup::Unsaved;
+use switchback_machines::oam::echo::Answer;
+use switchback_model::Model;
+use switchback_model::configuration::{Change, Configuration, Edit};
+
+use crate::snapshot::{AlarmName, Event};
+use crate::store::{Staged, Store};
+use crate::{ApiError, ProbeRequest, Query, Snapshot};
+
+/// The store's file of rows and notes.
+const ROWS: &str = "rows";
+/// How many changes of one transaction the log names.
+const LOGGED_CHANGES: usize = 10;
+
+/// What a [`Handle`] needs of a node: the daemon's, or one that a test stands in for it.
+pub trait ManagedNode: Send + Sync {
+    fn snapshot(&self, query: &Query) -> Snapshot;
+    /// Carries out a command that `who` gave, and logs it.
+    fn command(&self, who: &str, name: &str, verb: &str, argument: Option<&str>) -> Result<(), ApiError>;
+    /// Sends an echo request, and waits for its answer.
+    fn probe(&self, _request: ProbeRequest) -> Result<Option<Answer>, ApiError> {
+        Err(ApiError::Refused("this node has no paths to probe".into()))
+    }
+    /// Moves the node to `model`, or with `dry_run` only says whether it could. A refusal changes nothing.
+    fn apply(&self, model: Arc<Model>, dry_run: bool) -> Result<(), String>;
+    /// Begins to hand the node, which runs from `file`, to `program`. Unless this fails, `client` is answered.
+    fn upgrade(&self, _file: &Path, _program: &Path, _client: UnixStream) -> Result<(), String> {
+        Err("this node has no daemon to replace".into())
+    }
+    /// Adds an event to the log.
+    fn record(&self, kind: &str, name: &str, text: String);
+    /// The kept events whose number is higher than `number`.
+    fn events_after(&self, number: u64) -> Vec<Event>;
+    /// Notified of the number of each new event.
+    fn notifier(&self) -> Arc<EventNotifier>;
+}
+
+/// Counts the changes of the configuration, from 1 at the node's start.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Revision {
+    pub number: u64,
+    pub made: SystemTime,
+}
+
+/// A running node, as management sees it. It doesn't keep the node alive, and no call delays a switch.
+#[derive(Clone)]
+pub struct Handle(Arc<Shared>);
+
+struct Shared {
+    node: Weak<dyn ManagedNode>,
+    notifier: Arc<EventNotifier>,
+    store: Store,
+    path: PathBuf,
+    link: Option<PathBuf>,
+    unsaved: Mutex<Option<Unsaved>>,
+    alarms: Alarms,
+    /// The tables of the surfaces that have yet to start.
+    unstarted: Mutex<BTreeSet<&'static str>>,
+    current: Mutex<(Arc<Configuration>, Revision)>,
+    /// Held for the whole of a transaction.
+    turn: Mutex<()>,
+}
+
+/// Locks a mutex, even one whose last holder panicked.
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Handle {
+    /// `node` must be running the model of `startup`.
+    pub fn new(node: &Arc<impl ManagedNode + 'static>, startup: Startup) -> Self {
+        let Startup { configuration, store, path, link, unsaved } = startup;
+        let revision = Revision { number: 1, made: SystemTime::now() };
+        let (notifier, current) = (node.notifier(), Mutex::new((Arc::new(configuration), revision)));
+        let node = Arc::downgrade(node) as Weak<dyn ManagedNode>;
+        Self(Arc::new(Shared {
+            node,
+            notifier,
+            store,
+            path,
+            link,
+            unsaved: Mutex::new(Some(unsaved)),
+            alarms: Alarms::default(),
+            unstarted: Mutex::default(),
+            current,
+            turn: Mutex::new(()),
+        }))
+    }
+
+    fn node(&self) -> Result<Arc<dyn ManagedNode>, ApiError> {
+        self.0.node.upgrade().ok_or(ApiError::Stopping)
+    }
+
+    pub fn snapshot(&self, query: &Query) -> Result<Snapshot, ApiError> {
+        let mut snapshot = self.node()?.snapshot(query);
+        snapshot.alarms = self.0.alarms.list();
+        Ok(snapshot)
+    }
+
+    /// Raises an alarm of the node, or changes its text.
+    pub fn raise_alarm(&self, name: AlarmName, text: String) {
+        self.set_alarm(name, Some(text));
+    }
+
+    pub fn clear_alarm(&self, name: AlarmName) {
+        self.set_alarm(name, None);
+    }
+
+    fn set_alarm(&self, name: AlarmName, text: Option<String>) {
+        if let Ok(node) = self.node() {
+            self.0.alarms.set(&*node, &self.configuration().model().settings.name, name, text);
+        }
+    }
+
+    /// Gives a command, and logs it with `who`. When this returns, snapshots show its effect.
+    pub fn command(&self, who: &str, name: &str, verb: &str, argument: Option<&str>) -> Result<(), ApiError> {
+        self.node()?.command(who, name, verb, argument)
+    }
+
+    /// Sends an echo request. `None` means that no reply came in time.
+    pub fn probe(&self, request: ProbeRequest) -> Result<Option<Answer>, ApiError> {
+        self.node()?.probe(request)
+    }
+
+    pub fn store(&self) -> &Store {
+        &self.0.store
+    }
+
+    /// The events after the one numbered `after`, waiting up to `timeout` for the first. Each change
+    /// of the configuration is an event of the kind `configuration`. A snapshot that is taken afterwards is at
+    /// least as new as each of them.
+    pub fn events(&self, after: u64, timeout: Duration) -> Result<Vec<Event>, ApiError> {
+        self.0.notifier.wait_past(after, timeout);
+        Ok(self.node()?.events_after(after))
+    }
+
+    /// The configuration in force.
+    pub fn configuration(&self) -> Arc<Configuration> {
+        lock(&self.0.current).0.clone()
+    }
+
+    pub fn revision(&self) -> Revision {
+        lock(&self.0.current).1
+    }
+
+    /// The number of the latest event, or 0.
+    pub fn last_event(&self) -> u64 {
+        self.0.notifier.latest()
+    }
+
+    /// Makes the changes of `edit`, all or none. Transactions take turns, so what `edit` reads stays true.
+    /// With `dry_run` it only says what would change, or why it would be refused. The revision is this transaction's own,
+    /// though another may have followed by the time that it is read.
+    pub fn transact<E: From<ApiError>>(
+        &self,
+        who: &str,
+        dry_run: bool,
+        edit: impl FnOnce(&mut Edit) -> Result<(), E>,
+    ) -> Result<(Vec<Change>, Revision), E> {
+        let _turn = lock(&self.0.turn);
+        let before = self.configuration();
+        let mut draft = before.edit();
+        edit(&mut draft)?;
+        let after = draft.finish().map_err(ApiError::Bad)?;
+        Ok((self.commit(who, dry_run, &before, after, None)?, self.revision()))
+    }
+
+    /// Hands the node to `program`. Unless that is refused here, `client` hears how it went.
+    pub fn upgrade(&self, who: &str, program: &Path, client: UnixStream) -> Result<(), ApiError> {
+        let (turn, node) = (lock(&self.0.turn), self.node()?);
+        let name = self.configuration().model().settings.name.clone();
+        let what = format!("upgrade to {} from {who}", program.display().to_string().escape_debug());
+        node.record("command", &name, what.clone());
+        node.upgrade(&self.0.path, program, client).map_err(|why| {
+            node.record("command", &name, format!("{what}: refused: {}", why.escape_debug()));
+            ApiError::Refused(why)
+        })?;
+        // No transaction may begin in what is left of this process.
+        std::mem::forget(turn);
+        Ok(())
+    }
+
+    /// `applied` is the file of `after`, if that was read again.
+    fn commit(
+        &self,
+        who: &str,
+        dry_run: bool,
+        before: &Configuration,
+        after: Configuration,
+        applied: Option<&Applied>,
+    ) -> Result<Vec<Change>, ApiError> {
+        let node = self.node()?;
+        let changes = before.changes_to(&after);
+        let stored = after.overlay().non_volatile();
+        // Written first, so that a full disk is found while nothing has changed.
+        let is_news = stored != before.overlay().non_volatile();
+        let staged = is_news.then(|| self.0.store.stage(ROWS, &stored)).transpose()?;
+        let moves = !changes.is_empty();
+        if moves {
+            node.apply(after.model().clone(), dry_run).map_err(ApiError::Refused)?;
+        }
+        if dry_run {
+            return Ok(changes);
+        }
+        let save_rows = || staged.map_or(Ok(()), Staged::commit);
+        let save_file = || applied.map_or(Ok(()), |applied| self.save_applied(applied));
+        // A crash between the two must leave a pair that starts. The old file starts without rows, and the new one
+        // with the old rows unless it needs them discarded.
+        let saved = if stored.row_count() == 0 {
+            save_rows().and_then(|()| save_file())
+        } else {
+            save_file().and_then(|()| save_rows())
+        };
+        if let Err(error) = saved {
+            if moves && let Err(why) = node.apply(before.model().clone(), false) {
+                tracing::error!("a change that couldn't be stored couldn't be undone either: {why}");
+            }
+            return Err(error.into());
+        }
+        let is_logged = moves || before.overlay() != after.overlay();
+        let name = after.model().settings.name.clone();
+        let last = self.revision();
+        let revision =
+            if is_logged { Revision { number: last.number + 1, made: SystemTime::now() } } else { last };
+        // The old one is dropped by the caller, so no reader waits for that.
+        *lock(&self.0.current) = (Arc::new(after), revision);
+        if is_logged {
+            node.record("configuration", &name, describe(who, &changes));
+        }
+        Ok(changes)
+    }
+}
+
+fn describe(who: &str, changes: &[Change]) -> String {
+    let mut phrases: Vec<_> = changes.iter().take(LOGGED_CHANGES).map(Change::to_string).collect();
+    match changes.len() {
+        0 => phrases.push("management rows only".into()),
+        count if count > LOGGED_CHANGES => phrases.push(format!("and {} more", count - LOGGED_CHANGES)),
+        _ => {}
+    }
+    format!("changed by {who}: {}", phrases.join("; "))
+}

@@ -1,0 +1,17 @@
+//! How a node is managed: what can be read of it, what it can be told, and the two ways to reach it.
+//!
+//! Inside the daemon every management surface has a [`Handle`]. Another process has a [`socket::Client`] on the control
+//! socket. Both give the same [`Snapshot`].
+
+pub mod handle;
+pub mod snapshot;
+pub mod socket;
+pub mod store;
+
+mod error;
+mod probe;
+
+pub use error::ApiError;
+pub use handle::Handle;
+pub use probe::ProbeRequest;
+pub use snapshot::{Query, Snapshot, Topic};

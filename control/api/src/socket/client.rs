@@ -1,0 +1,132 @@
+//! Talking to a running node.
+
+use std::io::{self, BufRead, BufReader, ErrorKind, Write};
+use std::os::unix::net::UnixStream;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use switchback_machines::oam::echo::Answer;
+use switchback_model::configuration::Change;
+
+use super::capture::PortCapture;
+use super::protocol::{Reply, Request};
+use crate::{ProbeRequest, Query, Snapshot, Topic};
+
+/// How long a node may take to answer.
+const PATIENCE: Duration = Duration::from_secs(30);
+
+#[derive(Debug, thiserror::Error)]
+pub enum ClientError {
+    #[error(
+        "no node is listening at {0}; start one with `switchback run`, or name its socket in SWITCHBACK_SOCKET"
+    )]
+    NotRunning(PathBuf),
+    #[error("{0} is closed to other users; run this as the user that runs the node, usually root")]
+    Forbidden(PathBuf),
+    #[error("the node didn't answer")]
+    Io(#[from] io::Error),
+    /// The request makes no sense, such as a command for a name that doesn't exist.
+    #[error("{0}")]
+    Invalid(String),
+    #[error("refused: {0}")]
+    Refused(String),
+}
+
+fn wrong_reply() -> ClientError {
+    io::Error::new(ErrorKind::InvalidData, "its reply is to another kind of request").into()
+}
+
+/// A connection to a node's control socket.
+pub struct Client(BufReader<UnixStream>);
+
+impl Client {
+    pub fn connect(socket: &Path) -> Result<Self, ClientError> {
+        let stream = UnixStream::connect(socket).map_err(|error| match error.kind() {
+            ErrorKind::NotFound | ErrorKind::ConnectionRefused => ClientError::NotRunning(socket.into()),
+            ErrorKind::PermissionDenied => ClientError::Forbidden(socket.into()),
+            _ => error.into(),
+        })?;
+        stream.set_read_timeout(Some(PATIENCE))?;
+        Ok(Self(BufReader::new(stream)))
+    }
+
+    pub fn show(&mut self, query: Query) -> Result<Snapshot, ClientError> {
+        match self.ask(&Request::Show(query))? {
+            Reply::Snapshot(snapshot) => Ok(*snapshot),
+            _ => Err(wrong_reply()),
+        }
+    }
+
+    /// Everything.
+    pub fn snapshot(&mut self) -> Result<Snapshot, ClientError> {
+        self.show(Query { topics: Topic::ALL.to_vec(), name: None })
+    }
+
+    /// A snapshot without its lists, which is quick however large the node.
+    pub fn summary(&mut self) -> Result<Snapshot, ClientError> {
+        self.show(Query::default())
+    }
+
+    /// The events after the one of this number. If there are none yet, it waits up to a second.
+    pub fn events(&mut self, after: u64) -> Result<Vec<crate::snapshot::Event>, ClientError> {
+        match self.ask(&Request::EventsAfter(after))? {
+            Reply::Events(events) => Ok(events),
+            _ => Err(wrong_reply()),
+        }
+    }
+
+    /// Gives a command. When this returns, snapshots show its effect.
+    pub fn command(&mut self, name: &str, verb: &str, argument: Option<&str>) -> Result<(), ClientError> {
+        self.ask(&Request::Command {
+            name: name.into(),
+            verb: verb.into(),
+            argument: argument.map(Into::into),
+        })
+        .map(drop)
+    }
+
+    /// Has the node read its file again, and returns what changed or, in a dry run, would.
+    pub fn reload(&mut self, dry_run: bool, discard: bool) -> Result<Vec<Change>, ClientError> {
+        match self.ask(&Request::Reload { dry_run, discard })? {
+            Reply::Changes(changes) => Ok(changes),
+            _ => Err(wrong_reply()),
+        }
+    }
+
+    /// Hands the node to `program`, and returns the id of its new process.
+    pub fn upgrade(mut self, program: PathBuf) -> Result<u32, ClientError> {
+        match self.ask(&Request::Upgrade { program })? {
+            Reply::Upgraded { pid } => Ok(pid),
+            _ => Err(wrong_reply()),
+        }
+    }
+
+    /// Has the node copy a port's frames, for as long as the result lives.
+    pub fn capture(mut self, port: &str, only_oam: bool) -> Result<PortCapture, ClientError> {
+        self.ask(&Request::Capture { port: port.into(), only_oam })?;
+        Ok(PortCapture(self.0))
+    }
+
+    /// Has the node send one echo request. `None` means that no reply came in time.
+    pub fn probe(&mut self, request: ProbeRequest) -> Result<Option<Answer>, ClientError> {
+        match self.ask(&Request::Probe(request))? {
+            Reply::Answer(answer) => Ok(answer),
+            _ => Err(wrong_reply()),
+        }
+    }
+
+    fn ask(&mut self, request: &Request) -> Result<Reply, ClientError> {
+        let mut line = serde_json::to_string(request).map_err(io::Error::from)? + "\n";
+        // A node that refuses the connection says why before it closes it, so the answer counts first.
+        let written = self.0.get_mut().write_all(line.as_bytes());
+        line.clear();
+        if self.0.read_line(&mut line)? == 0 {
+            return Err(written.err().unwrap_or(ErrorKind::UnexpectedEof.into()).into());
+        }
+        match serde_json::from_str(&line).map_err(io::Error::from)? {
+            Reply::Invalid(why) => Err(ClientError::Invalid(why)),
+            Reply::Refused(why) => Err(ClientError::Refused(why)),
+            reply => Ok(reply),
+        }
+    }
+}

@@ -1,0 +1,74 @@
+//! The control socket's protocol: a line of JSON from the client, and one in answer. Only a capture
+//! goes on in binary.
+
+use std::io::{self, BufWriter, Write};
+use std::path::PathBuf;
+
+use serde::{Deserialize, Serialize};
+use switchback_machines::oam::echo::Answer;
+use switchback_model::configuration::Change;
+
+use crate::ApiError;
+use crate::snapshot::Event;
+use crate::{ProbeRequest, Query, Snapshot};
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Request {
+    Show(Query),
+    /// The events whose number is higher. If there are none, the node waits a while for one.
+    EventsAfter(u64),
+    Probe(ProbeRequest),
+    Command {
+        name: String,
+        verb: String,
+        argument: Option<String>,
+    },
+    Reload {
+        dry_run: bool,
+        discard: bool,
+    },
+    /// After `Done` the node sends [`super::Captured`] batches. The client ends them by shutting down its writing end.
+    Capture {
+        port: String,
+        only_oam: bool,
+    },
+    /// Hands the node to this binary. The connection ends with the answer.
+    Upgrade {
+        program: PathBuf,
+    },
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Reply {
+    Snapshot(Box<Snapshot>),
+    /// What came back for a probe, if anything did in time.
+    Answer(Option<Answer>),
+    Events(Vec<Event>),
+    Done,
+    Changes(Vec<Change>),
+    Upgraded {
+        pid: u32,
+    },
+    /// The request makes no sense.
+    Invalid(String),
+    /// It makes sense, but not now.
+    Refused(String),
+}
+
+impl From<ApiError> for Reply {
+    fn from(refusal: ApiError) -> Self {
+        match refusal {
+            ApiError::Bad(_) | ApiError::Invalid(_) => Self::Invalid(refusal.to_string()),
+            _ => Self::Refused(refusal.to_string()),
+        }
+    }
+}
+
+pub fn answer(replies: impl Write, reply: &Reply) -> io::Result<()> {
+    let mut writer = BufWriter::with_capacity(64 << 10, replies);
+    serde_json::to_writer(&mut writer, reply)?;
+    writer.write_all(b"\n")?;
+    writer.flush()
+}

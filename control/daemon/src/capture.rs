@@ -1,0 +1,60 @@
+//! A port's frames on their way to a client, for as long as it stays connected.
+
+use std::io::{self, ErrorKind, Read};
+use std::os::unix::net::UnixStream;
+use std::sync::Weak;
+use std::time::Duration;
+
+use switchback_api::ApiError;
+use switchback_api::socket::{Captured, CapturedFrame, Reply, answer};
+use switchback_dataplane::{Tap, Tapped};
+
+use crate::management::Management;
+
+const POLL: Duration = Duration::from_millis(10);
+/// After a batch of more frames than this, the next is sent without a pause.
+const BUSY: usize = 1000;
+
+/// Answers the request, and then sends batches until the client shuts its end down or dies.
+pub fn serve(
+    stream: &UnixStream,
+    node: &Weak<Management>,
+    who: &str,
+    port: &str,
+    only_oam: bool,
+) -> io::Result<()> {
+    let mut tap =
+        match node.upgrade().ok_or(ApiError::Stopping).and_then(|node| node.tap(who, port, only_oam)) {
+            Ok(tap) => tap,
+            Err(refusal) => return answer(stream, &Reply::from(refusal)),
+        };
+    let outcome = answer(stream, &Reply::Done).and_then(|()| follow(stream, &mut tap, port));
+    if let Some(node) = node.upgrade() {
+        node.untap(&mut tap);
+    }
+    outcome?;
+    while send(stream, &mut tap)? != 0 {}
+    Captured { frames: Vec::new(), missed: tap.missed(), is_last: true }.write(stream)
+}
+
+fn follow(mut stream: &UnixStream, tap: &mut Tap, port: &str) -> io::Result<()> {
+    // An interface that is made again is another.
+    while nix::net::if_::if_nametoindex(port) == Ok(tap.ifindex()) {
+        let is_busy = send(stream, tap)? > BUSY;
+        stream.set_read_timeout(Some(if is_busy { Duration::from_micros(1) } else { POLL }))?;
+        match stream.read(&mut [0]) {
+            Err(error) if matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {}
+            outcome => return outcome.map(drop),
+        }
+    }
+    Ok(())
+}
+
+/// Sends one batch, and says how many frames it had.
+fn send(stream: &UnixStream, tap: &mut Tap) -> io::Result<usize> {
+    let frames = tap.frames().into_iter();
+    let frames =
+        frames.map(|Tapped { time, outbound, len, bytes }| CapturedFrame { time, outbound, len, bytes });
+    let batch = Captured { frames: frames.collect(), missed: tap.missed(), is_last: false };
+    batch.write(stream).map(|()| batch.frames.len())
+}

@@ -1,0 +1,90 @@
+//! Remembers across a cold start each group's active path (RFC 8234 section 4.1), and what each end point has found
+//! out about its peer.
+
+use std::collections::BTreeMap;
+use std::sync::Weak;
+use std::time::Duration;
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use switchback_api::snapshot::Event;
+use switchback_api::store::Store;
+use switchback_api::{ApiError, Handle, Query, Topic};
+use switchback_machines::linear::Path;
+use switchback_node::KnownPeers;
+
+use crate::management::Management;
+
+const PATHS: &str = "paths";
+const PEERS: &str = "peers";
+/// The least time between two writes, so that a flapping path doesn't wear the disk.
+const REST: Duration = Duration::from_millis(100);
+const RETRY: Duration = Duration::from_secs(10);
+
+/// What the store has.
+pub struct Remembered {
+    /// The active path of each group, by name.
+    pub paths: BTreeMap<String, Path>,
+    pub peers: KnownPeers,
+}
+
+impl Remembered {
+    /// Losing these costs a switch, or has the peers learned anew, so damage doesn't stop the node.
+    pub fn recall(store: &Store) -> Self {
+        Self { paths: read(store, PATHS, "active paths"), peers: read(store, PEERS, "end points' peers") }
+    }
+
+    /// Keeps the store up to date for as long as the node runs.
+    pub fn keep(mut self, handle: &Handle, node: &Weak<Management>) -> Result<(), ApiError> {
+        let (mut seen, mut is_failing) = (handle.last_event(), false);
+        // The first look needs no event: the last daemon may have died before it could store a switch.
+        loop {
+            let groups = handle.snapshot(&Query { topics: vec![Topic::Groups], name: None })?.groups;
+            let paths = groups.into_iter().map(|group| (group.name, group.status.selector)).collect();
+            let (store, peers) = (handle.store(), node.upgrade().ok_or(ApiError::Stopping)?.known_peers());
+            let outcome = update(store, PATHS, &mut self.paths, paths).and(update(
+                store,
+                PEERS,
+                &mut self.peers,
+                peers,
+            ));
+            if let Err(error) = &outcome
+                && !is_failing
+            {
+                tracing::warn!("{error}");
+            }
+            is_failing = outcome.is_err();
+            std::thread::sleep(REST);
+            loop {
+                let events = handle.events(seen, RETRY)?;
+                seen = events.last().map_or(seen, |event| event.number);
+                if is_failing || events.iter().any(may_change_them) {
+                    break;
+                }
+            }
+        }
+    }
+}
+
+fn read<T: DeserializeOwned + Default>(store: &Store, file: &str, what: &str) -> T {
+    let stored =
+        store.read(file).inspect_err(|error| tracing::warn!("{error}; the {what} are not remembered"));
+    stored.ok().flatten().unwrap_or_default()
+}
+
+fn update<T: Serialize + PartialEq>(
+    store: &Store,
+    file: &str,
+    stored: &mut T,
+    present: T,
+) -> Result<(), String> {
+    if present != *stored {
+        store.write(file, &present).map_err(|error| error.to_string())?;
+        *stored = present;
+    }
+    Ok(())
+}
+
+fn may_change_them(event: &Event) -> bool {
+    !["node", "port", "ring"].contains(&event.kind.as_str()) || event.missed.is_some()
+}

@@ -1,0 +1,290 @@
+//! The dataplane as the daemon holds it: starting it, and moving it to a new model or to changed interfaces.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use switchback_api::ApiError;
+use switchback_core::interface::InterfaceId;
+use switchback_dataplane::{
+    self as dataplane, Carrier, ControlSockets, Dataplane, Draft, Interface, Journal, LinkWatch, Mailbox,
+    Pins, Setup, SocketChanges, Standby,
+};
+use switchback_model::{Engine, Model, Role, Settings, XdpMode};
+use switchback_node::{Compiled, Memory, Node, Parts, compile};
+use switchback_wire::Mac;
+
+use crate::{PRIORITY, StartError, inheritance, now};
+
+/// The pinned note that names the interfaces, in the order of their numbers in the tables.
+const INTERFACES: &str = "interfaces";
+/// The pinned note of those among them that have left the configuration.
+const UNUSED: &str = "unused-interfaces";
+/// The pinned note of the bridge's node ID.
+const NODE_ID: &str = "node-id";
+
+/// A node that is ready to start, with what its state needs.
+pub struct Generation {
+    pub node: Node,
+    pub parts: Parts,
+    pub interfaces: Vec<Interface>,
+    pub warnings: Vec<String>,
+    pub sockets: SocketChanges,
+}
+
+/// What moves the dataplane.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Occasion {
+    /// An operator's change, which is refused if it can't work.
+    Change,
+    /// The same, only to see whether it would be.
+    DryRun,
+    /// The interfaces have changed, and the node must make the best of them.
+    Interfaces,
+}
+
+pub struct Forwarding {
+    /// With every interface that the daemon has used, so that each keeps its number.
+    model: Arc<Model>,
+    interfaces: Vec<Interface>,
+    pub carrier: Arc<Mailbox<Carrier>>,
+    /// With the interfaces that it watches.
+    watch: Option<(LinkWatch, Vec<u32>)>,
+    pub dataplane: Dataplane,
+    pins: Option<Arc<Pins>>,
+    /// The bridge's. Unless the model gives one it stays, whatever becomes of the port whose address it was.
+    node_id: Option<Mac>,
+    /// Its tables are the last daemon's.
+    pub is_adopted: bool,
+    /// The control thread has been told to end, and would take no new node.
+    pub is_ending: bool,
+}
+
+fn setup(settings: &Settings, pins: Option<Arc<Pins>>) -> Setup {
+    Setup {
+        workers_forward: settings.engine == Engine::AfXdp,
+        mode: match settings.xdp_mode {
+            XdpMode::Auto => None,
+            XdpMode::Native => Some(dataplane::XdpMode::Native),
+            XdpMode::Generic => Some(dataplane::XdpMode::Generic),
+        },
+        worker_cpus: match settings.engine {
+            Engine::AfXdp if !settings.spread_cpus.is_empty() => settings.spread_cpus.clone(),
+            _ => settings.worker_cpus.clone(),
+        },
+        spread_cpus: settings.spread_cpus.clone(),
+        receive_ring: settings.receive_ring,
+        spare: settings.spare,
+        numbers: settings.socket_path().with_added_extension("numbers"),
+        pins,
+    }
+}
+
+fn look_up(model: &Model) -> Result<Vec<Interface>, dataplane::Error> {
+    let look_up = |interface: &switchback_model::Interface| match interface.role {
+        Role::Unused => Ok(Interface::absent(&interface.name)),
+        _ => Interface::look_up(&interface.name),
+    };
+    model.interfaces.iter().map(look_up).collect()
+}
+
+fn connect_stack(model: &Model) -> Result<(), dataplane::Error> {
+    for port in &model.bridge.ports {
+        if let Some(stack) = &port.stack {
+            dataplane::connect_stack(&model[port.interface].name, &stack.interface, stack.address)?;
+        }
+    }
+    Ok(())
+}
+
+/// The names of the interfaces that `model` uses and that don't exist.
+fn missing<'a>(model: &'a Model, found: &'a [Interface]) -> impl Iterator<Item = &'a str> {
+    let used = model.interfaces.iter().zip(found).filter(|(interface, _)| interface.role != Role::Unused);
+    used.filter(|(_, found)| !found.exists()).map(|(interface, _)| interface.name.as_str())
+}
+
+/// Refuses a missing interface that the running node doesn't use already, since its name is most likely misspelt.
+fn refuse_missing(
+    model: &Model,
+    found: &[Interface],
+    is_used: impl Fn(&str) -> bool,
+) -> Result<(), StartError> {
+    // The node makes this one itself.
+    let is_stack = |name: &str| {
+        model.bridge.ports.iter().any(|port| port.stack.is_some() && model[port.interface].name == name)
+    };
+    match missing(model, found).find(|name| !is_used(name) && !is_stack(name)) {
+        Some(name) => Err(StartError::Refused(format!(
+            "there is no interface {name}; `ip link` lists those that exist"
+        ))),
+        None => Ok(()),
+    }
+}
+
+impl Forwarding {
+    /// Adopts the last daemon's tables if it can. A node that `has_run` here makes the best of the interfaces, where
+    /// a new one is refused.
+    pub fn start(
+        mut model: Arc<Model>,
+        pins: Option<Arc<Pins>>,
+        has_run: bool,
+    ) -> Result<(Self, ControlSockets, Generation), StartError> {
+        connect_stack(&model)?;
+        let setup = setup(&model.settings, pins.clone());
+        let names = pins.as_ref().and_then(|pins| pins.read::<Vec<String>>(INTERFACES));
+        let node_id = pins.as_ref().and_then(|pins| pins.read(NODE_ID)).flatten();
+        if model.bridge.node_id.is_none() && node_id.is_some() {
+            Arc::make_mut(&mut model).bridge.node_id = node_id;
+        }
+        let mut adopted = None;
+        if let Some(model) = names.and_then(|names| model.with_interfaces(names).ok()) {
+            let interfaces = look_up(&model)?;
+            let found = Dataplane::adopt(&setup, |draft| compile(&model, &interfaces, draft))?;
+            adopted = found.map(|found| (Arc::new(model), interfaces, found));
+        }
+        let is_adopted = adopted.as_ref().is_some_and(|(.., (dataplane, ..))| dataplane.is_adopted());
+        let (model, interfaces, (dataplane, sockets, compiled)) = match adopted {
+            Some(adopted) => adopted,
+            None => {
+                let (interfaces, mut draft) = (look_up(&model)?, Draft::default());
+                let compiled = compile(&model, &interfaces, &mut draft);
+                let compiled = if has_run { compiled } else { compiled.fit()? };
+                let (dataplane, sockets) = Dataplane::start(&setup, draft)?;
+                (model, interfaces, (dataplane, sockets, compiled))
+            }
+        };
+        let carrier = Mailbox::new(1024)?;
+        let mut forwarding = Self {
+            model,
+            interfaces,
+            carrier,
+            watch: None,
+            dataplane,
+            pins,
+            node_id,
+            is_adopted,
+            is_ending: false,
+        };
+        let generation = forwarding.generation(compiled, SocketChanges::default());
+        Ok((forwarding, sockets, generation))
+    }
+
+    /// Does as much of a start as can be done beside a daemon that runs.
+    pub fn rehearse(model: &Model) -> Result<(), StartError> {
+        let (interfaces, mut draft) = (look_up(model)?, Draft::default());
+        let pins = inheritance::view_pins(&model.settings.name, &model.settings.socket_path());
+        let [named, unused] = [INTERFACES, UNUSED].map(|note| {
+            pins.as_ref().and_then(|pins| pins.read::<BTreeSet<String>>(note)).unwrap_or_default()
+        });
+        refuse_missing(model, &interfaces, |name| named.contains(name) && !unused.contains(name))?;
+        compile(model, &interfaces, &mut draft).fit()?;
+        Ok(Dataplane::rehearse(&setup(&model.settings, None), &draft)?)
+    }
+
+    /// Starts the continuity process again if it was killed, and frees the journals that are obsolete.
+    pub fn tend(&mut self) -> Result<(), dataplane::Error> {
+        self.dataplane.tend();
+        self.pins.iter().for_each(|pins| Journal::prune(pins));
+        if !self.is_ending && self.dataplane.standby().map(Standby::revive).transpose()? == Some(true) {
+            tracing::warn!("the continuity process had ended, and was started again");
+        }
+        Ok(())
+    }
+
+    pub fn model(&self) -> &Arc<Model> {
+        &self.model
+    }
+
+    /// Whether an interface has appeared, vanished or changed since it was looked up.
+    pub fn is_outdated(&self) -> bool {
+        look_up(&self.model).is_ok_and(|found| found != self.interfaces)
+    }
+
+    /// Forwards as `model` says, unless it is a dry run, and gives the node that is to run it.
+    pub fn change(&mut self, model: &Model, occasion: Occasion) -> Result<Option<Generation>, StartError> {
+        if self.is_ending {
+            return Err(StartError::Refused(ApiError::Stopping.to_string()));
+        }
+        let mut model = model.with_interfaces_of(&self.model).map_err(StartError::Refused)?;
+        model.bridge.node_id = model.bridge.node_id.or(self.node_id);
+        if occasion == Occasion::Change {
+            connect_stack(&model)?;
+        }
+        let interfaces = look_up(&model)?;
+        refuse_missing(&model, &interfaces, |name| {
+            self.model.interfaces.iter().any(|old| old.name == name && old.role != Role::Unused)
+        })?;
+        let (draft, compiled) = self.dataplane.draft(|draft| {
+            let compiled = compile(&model, &interfaces, draft);
+            if occasion == Occasion::Interfaces {
+                Ok(compiled)
+            } else {
+                compiled.fit().map_err(StartError::from)
+            }
+        })?;
+        if occasion == Occasion::DryRun {
+            return Ok(None);
+        }
+        let sockets = self.dataplane.apply(draft)?;
+        self.dataplane.standby().inspect(|standby| standby.set_grace(model.settings.restart_grace));
+        (self.model, self.interfaces) = (Arc::new(model), interfaces);
+        Ok(Some(self.generation(compiled, sockets)))
+    }
+
+    fn generation(
+        &mut self,
+        Compiled { layout, unfit, warnings }: Compiled,
+        sockets: SocketChanges,
+    ) -> Generation {
+        self.node_id = Some(layout.bridge.node_id).filter(|id| *id != Mac::default());
+        let waiting = missing(&self.model, &self.interfaces)
+            .map(|name| format!("there is no interface {name}, so it counts as down until it appears"));
+        let down =
+            (0..).map(InterfaceId).zip(&self.interfaces).filter(|(_, interface)| !interface.has_carrier());
+        let parts = Parts {
+            model: self.model.clone(),
+            layout: Arc::new(layout),
+            tables: self.dataplane.tables().clone(),
+        };
+        let mut node = Node::new(now(), parts.clone(), &down.map(|(id, _)| id).collect::<Vec<_>>());
+        let unsaved = self.pins.as_ref().and_then(|pins| self.open_journal(pins, &mut node).err());
+        let unsaved = unsaved.map(|error| format!("{error}; a restart would lose sessions and commands"));
+        Generation {
+            node,
+            parts,
+            interfaces: self.interfaces.clone(),
+            warnings: waiting.chain(unfit).chain(warnings).chain(unsaved).collect(),
+            sockets,
+        }
+    }
+
+    fn open_journal(&self, pins: &Pins, node: &mut Node) -> Result<(), dataplane::Error> {
+        node.journal = Some(Journal::create(pins, Memory::VERSION, &node.journal_rooms())?);
+        pins.write(
+            INTERFACES,
+            &self.model.interfaces.iter().map(|interface| &interface.name).collect::<Vec<_>>(),
+        )?;
+        let unused = self.model.interfaces.iter().filter(|interface| interface.role == Role::Unused);
+        pins.write(UNUSED, &unused.map(|interface| &interface.name).collect::<Vec<_>>())?;
+        pins.write(NODE_ID, &self.node_id)?;
+        Ok(())
+    }
+
+    /// Watches the present interfaces. Call it once the node that knows them runs.
+    pub fn watch(&mut self) -> Result<(), dataplane::Error> {
+        let (settings, indexes) =
+            (&self.model.settings, self.interfaces.iter().map(|found| found.index).collect());
+        if self.watch.as_ref().is_none_or(|(_, watched)| *watched != indexes) {
+            // The old one stops first, so that it can't contradict the new, which starts by telling all.
+            self.watch = None;
+            let watch = LinkWatch::start(
+                self.carrier.clone(),
+                &self.interfaces,
+                settings.netlink,
+                settings.carrier_poll,
+                PRIORITY,
+            )?;
+            self.watch = Some((watch, indexes));
+        }
+        Ok(())
+    }
+}
