@@ -7,12 +7,12 @@ use std::time::Duration;
 use anyhow::{Result, bail};
 use switchback_api::socket::Client;
 use switchback_api::{Query, Topic};
-use switchback_dataplane::Interface;
-use switchback_dataplane::lab::Transmitter;
 use switchback_lab::meter::{Pace, Stream};
 use switchback_lab::{Lab, interrupt};
+use switchback_linux::{InterfaceExt, Transmitter};
 use switchback_model::Engine;
 use switchback_plan::{Cut, Failure, Plan};
+use switchback_tables::Interface;
 
 use crate::Options;
 use crate::cuts::{Fleet, Series};

@@ -7,9 +7,11 @@ use std::process;
 use anyhow::{Context, Result, ensure};
 use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
 use nix::unistd::Pid;
-use switchback_dataplane::Interface;
-use switchback_dataplane::lab::{Transmitter, face_wire, poll_without_sleep};
 use switchback_lab::Rig;
+use switchback_lab_xdp::poll_without_sleep;
+use switchback_linux::ethtool::prepare_xdp_peer;
+use switchback_linux::{InterfaceExt, Transmitter};
+use switchback_tables::Interface;
 
 use crate::labs::output;
 
@@ -56,7 +58,7 @@ impl Circuit {
         let [inlet, outlet, spare, feed, back, sink] = names.map(|name| {
             rig.namespace.enter(|| {
                 // With GRO on, a veth keeps its NAPI thread whatever programs come and go.
-                face_wire(&name)?;
+                prepare_xdp_peer(&name)?;
                 Ok(Interface::find(&name)?)
             })
         });

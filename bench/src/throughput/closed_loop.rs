@@ -5,8 +5,8 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use switchback_dataplane::lab::ReturnHop;
 use switchback_lab::interrupt::wait_for;
+use switchback_lab_xdp::ReturnHop;
 
 use super::circuit::{Circuit, Napi};
 use super::contenders::Running;

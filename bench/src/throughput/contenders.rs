@@ -6,9 +6,9 @@ use std::{fmt, fs, process};
 use anyhow::{Context, Result};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::{Pid, SysconfVar, sysconf};
-use switchback_dataplane::lab::Bare;
-use switchback_dataplane::pin_to_cpu;
 use switchback_lab::RigNode;
+use switchback_lab_xdp::Bare;
+use switchback_linux::pin_to_cpu;
 use switchback_model::Engine;
 
 use super::circuit::Circuit;

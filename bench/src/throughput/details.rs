@@ -1,7 +1,7 @@
 //! A contender's figures beside its saturation rate: its time for a frame, its loss and its latency.
 
 use anyhow::Result;
-use switchback_dataplane::lab::ProgramClock;
+use switchback_lab_xdp::ProgramClock;
 
 use super::circuit::Circuit;
 use super::closed_loop::{ClosedLoop, SLICE};

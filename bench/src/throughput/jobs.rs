@@ -1,9 +1,9 @@
 //! The work that a contender is given: a node file, the frames that go in, and those that must come out.
 
-use switchback_dataplane::Interface;
-use switchback_dataplane::lab::Rewrite;
 use switchback_lab::load::{Pattern, Sizes, Span};
+use switchback_lab_xdp::Rewrite;
 use switchback_model::Engine;
+use switchback_tables::Interface;
 
 use super::circuit::Circuit;
 

@@ -15,8 +15,8 @@ mod rows;
 use std::collections::BTreeMap;
 
 use anyhow::{Context, Result, ensure};
-use switchback_dataplane::pin_to_cpu;
 use switchback_lab::interrupt;
+use switchback_linux::pin_to_cpu;
 
 use self::circuit::{Circuit, Napi};
 use self::closed_loop::{ClosedLoop, SLICE};

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use switchback_api::ApiError;
 use switchback_api::socket::{Captured, CapturedFrame, Reply, answer};
-use switchback_dataplane::{Tap, Tapped};
+use switchback_engine::{Tap, Tapped};
 
 use crate::management::Management;
 

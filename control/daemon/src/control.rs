@@ -10,7 +10,8 @@ use std::time::Duration;
 
 use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Token};
-use switchback_dataplane::{Beacon, Carrier, ControlSockets, Mailbox, Sender, Timer, real_time};
+use switchback_engine::{Carrier, ControlSockets, OamTx, Sender};
+use switchback_linux::{Mailbox, Timer, real_time};
 use switchback_machines::Time;
 use switchback_node::{Node, OperatorCommand, Report};
 
@@ -63,7 +64,7 @@ pub struct Control {
     pub node: Node,
     pub sockets: ControlSockets,
     pub sender: Sender,
-    pub beacon: Beacon,
+    pub beacon: OamTx,
     pub carrier: Arc<Mailbox<Carrier>>,
     pub instructions: Arc<Mailbox<Instruction>>,
     pub news: Arc<Mailbox<News>>,
@@ -82,7 +83,7 @@ impl Control {
         let _ = real_time(PRIORITY);
         let outcome = catch_unwind(AssertUnwindSafe(|| self.serve()));
         let outcome = outcome.unwrap_or_else(|_| Err(io::Error::other("the control thread crashed")));
-        self.news.ring();
+        self.news.notify();
         outcome
     }
 
@@ -168,7 +169,7 @@ impl Control {
             }
         }
         if passed != 0 {
-            self.news.ring();
+            self.news.notify();
         }
         finished
     }

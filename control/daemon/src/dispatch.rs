@@ -7,9 +7,10 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use switchback_dataplane::{Beacon, Outgoing, Sender};
+use switchback_engine::{OamTx, Sender};
 use switchback_machines::Time;
 use switchback_node::Node;
+use switchback_tables::Outgoing;
 
 /// The most frames sent between two looks at the sockets, unless more than `MOST_WAITING` wait.
 const FRAMES_AT_ONCE: usize = 64;
@@ -75,7 +76,7 @@ impl Dispatch {
         now: Time,
         node: &mut Node,
         is_behind: bool,
-        (sender, beacon): (&Sender, &Beacon),
+        (sender, beacon): (&Sender, &OamTx),
     ) -> usize {
         let ration = self.rush.ration(now, std::mem::take(&mut node.outbox.switches), is_behind);
         node.outbox.holds_repeats = self.rush.rationing.is_some();
@@ -87,10 +88,10 @@ impl Dispatch {
 
         let orders = &mut node.outbox.beacon;
         if ration >= orders.len() {
-            beacon.give(orders);
+            beacon.submit(orders);
         } else {
             let mut first: VecDeque<_> = orders.drain(..ration).collect();
-            beacon.give(&mut first);
+            beacon.submit(&mut first);
             first.into_iter().rev().for_each(|refused| orders.push_front(refused));
         }
         ration.saturating_mul(REPORTS_PER_FRAME)

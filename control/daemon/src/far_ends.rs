@@ -1,7 +1,8 @@
 //! Warns of ports on which OAM will work and customers' frames won't.
 
-use switchback_dataplane::Interface;
+use switchback_linux::InterfaceExt;
 use switchback_model::{Engine, Model, Role};
+use switchback_tables::Interface;
 
 /// A sentence for each such port among those whose role is `wanted`, as they are now.
 pub fn warnings(model: &Model, native_xdp: bool, wanted: impl Fn(Role) -> bool) -> Vec<String> {

@@ -5,12 +5,13 @@ use std::sync::Arc;
 
 use switchback_api::ApiError;
 use switchback_core::interface::InterfaceId;
-use switchback_dataplane::{
-    self as dataplane, Carrier, ControlSockets, Dataplane, Draft, Interface, Journal, LinkWatch, Mailbox,
-    Pins, Setup, SocketChanges, Standby,
+use switchback_engine::{
+    self as engine, Carrier, ControlSockets, Dataplane, LinkWatch, Pins, Setup, SocketChanges, Standby,
 };
+use switchback_linux::{InterfaceExt, Mailbox};
 use switchback_model::{Engine, Model, Role, Settings, XdpMode};
 use switchback_node::{Compiled, Memory, Node, Parts, compile};
+use switchback_tables::{Interface, TablesBuilder};
 use switchback_wire::Mac;
 
 use crate::{PRIORITY, StartError, inheritance, now};
@@ -64,8 +65,8 @@ fn setup(settings: &Settings, pins: Option<Arc<Pins>>) -> Setup {
         workers_forward: settings.engine == Engine::AfXdp,
         mode: match settings.xdp_mode {
             XdpMode::Auto => None,
-            XdpMode::Native => Some(dataplane::XdpMode::Native),
-            XdpMode::Generic => Some(dataplane::XdpMode::Generic),
+            XdpMode::Native => Some(engine::XdpMode::Native),
+            XdpMode::Generic => Some(engine::XdpMode::Generic),
         },
         worker_cpus: match settings.engine {
             Engine::AfXdp if !settings.spread_cpus.is_empty() => settings.spread_cpus.clone(),
@@ -79,18 +80,18 @@ fn setup(settings: &Settings, pins: Option<Arc<Pins>>) -> Setup {
     }
 }
 
-fn look_up(model: &Model) -> Result<Vec<Interface>, dataplane::Error> {
+fn look_up(model: &Model) -> Result<Vec<Interface>, engine::Error> {
     let look_up = |interface: &switchback_model::Interface| match interface.role {
         Role::Unused => Ok(Interface::absent(&interface.name)),
         _ => Interface::look_up(&interface.name),
     };
-    model.interfaces.iter().map(look_up).collect()
+    Ok(model.interfaces.iter().map(look_up).collect::<Result<_, _>>()?)
 }
 
-fn connect_stack(model: &Model) -> Result<(), dataplane::Error> {
+fn connect_stack(model: &Model) -> Result<(), engine::Error> {
     for port in &model.bridge.ports {
         if let Some(stack) = &port.stack {
-            dataplane::connect_stack(&model[port.interface].name, &stack.interface, stack.address)?;
+            engine::connect_stack(&model[port.interface].name, &stack.interface, stack.address)?;
         }
     }
     Ok(())
@@ -145,7 +146,7 @@ impl Forwarding {
         let (model, interfaces, (dataplane, sockets, compiled)) = match adopted {
             Some(adopted) => adopted,
             None => {
-                let (interfaces, mut draft) = (look_up(&model)?, Draft::default());
+                let (interfaces, mut draft) = (look_up(&model)?, TablesBuilder::default());
                 let compiled = compile(&model, &interfaces, &mut draft);
                 let compiled = if has_run { compiled } else { compiled.fit()? };
                 let (dataplane, sockets) = Dataplane::start(&setup, draft)?;
@@ -170,21 +171,23 @@ impl Forwarding {
 
     /// Does as much of a start as can be done beside a daemon that runs.
     pub fn rehearse(model: &Model) -> Result<(), StartError> {
-        let (interfaces, mut draft) = (look_up(model)?, Draft::default());
+        let (interfaces, mut draft) = (look_up(model)?, TablesBuilder::default());
         let pins = inheritance::view_pins(&model.settings.name, &model.settings.socket_path());
         let [named, unused] = [INTERFACES, UNUSED].map(|note| {
             pins.as_ref().and_then(|pins| pins.read::<BTreeSet<String>>(note)).unwrap_or_default()
         });
         refuse_missing(model, &interfaces, |name| named.contains(name) && !unused.contains(name))?;
         compile(model, &interfaces, &mut draft).fit()?;
-        Ok(Dataplane::rehearse(&setup(&model.settings, None), &draft)?)
+        Ok(Dataplane::dry_run(&setup(&model.settings, None), &draft)?)
     }
 
     /// Starts the continuity process again if it was killed, and frees the journals that are obsolete.
-    pub fn tend(&mut self) -> Result<(), dataplane::Error> {
-        self.dataplane.tend();
-        self.pins.iter().for_each(|pins| Journal::prune(pins));
-        if !self.is_ending && self.dataplane.standby().map(Standby::revive).transpose()? == Some(true) {
+    pub fn tend(&mut self) -> Result<(), engine::Error> {
+        self.dataplane.housekeeping();
+        self.pins.iter().for_each(|pins| pins.prune_checkpoints());
+        if !self.is_ending
+            && self.dataplane.standby().map(Standby::restart_if_dead).transpose()? == Some(true)
+        {
             tracing::warn!("the continuity process had ended, and was started again");
         }
         Ok(())
@@ -213,7 +216,7 @@ impl Forwarding {
         refuse_missing(&model, &interfaces, |name| {
             self.model.interfaces.iter().any(|old| old.name == name && old.role != Role::Unused)
         })?;
-        let (draft, compiled) = self.dataplane.draft(|draft| {
+        let (draft, compiled) = self.dataplane.prepare(|draft| {
             let compiled = compile(&model, &interfaces, draft);
             if occasion == Occasion::Interfaces {
                 Ok(compiled)
@@ -257,8 +260,8 @@ impl Forwarding {
         }
     }
 
-    fn open_journal(&self, pins: &Pins, node: &mut Node) -> Result<(), dataplane::Error> {
-        node.journal = Some(Journal::create(pins, Memory::VERSION, &node.journal_rooms())?);
+    fn open_journal(&self, pins: &Pins, node: &mut Node) -> Result<(), engine::Error> {
+        node.journal = Some(pins.create_checkpoint(Memory::VERSION, &node.journal_rooms())?);
         pins.write(
             INTERFACES,
             &self.model.interfaces.iter().map(|interface| &interface.name).collect::<Vec<_>>(),
@@ -270,7 +273,7 @@ impl Forwarding {
     }
 
     /// Watches the present interfaces. Call it once the node that knows them runs.
-    pub fn watch(&mut self) -> Result<(), dataplane::Error> {
+    pub fn watch(&mut self) -> Result<(), engine::Error> {
         let (settings, indexes) =
             (&self.model.settings, self.interfaces.iter().map(|found| found.index).collect());
         if self.watch.as_ref().is_none_or(|(_, watched)| *watched != indexes) {

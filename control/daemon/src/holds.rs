@@ -4,7 +4,8 @@
 use std::collections::BTreeSet;
 
 use switchback_core::interface::InterfaceId;
-use switchback_dataplane::Interface;
+use switchback_linux::InterfaceExt;
+use switchback_tables::Interface;
 
 /// Dropping it lets the ports up again.
 pub struct Holds {

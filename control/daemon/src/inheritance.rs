@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use switchback_dataplane::{self as dataplane, Journal, Pins, continuity_process};
+use switchback_engine::{self as engine, Pins, continuity_process};
 use switchback_model::Settings;
 use switchback_node::Memory;
 
@@ -27,11 +27,11 @@ pub fn view_pins(name: &str, socket: &Path) -> Option<Pins> {
 /// Whether a start of that node would be a warm restart.
 pub fn is_left_running(name: &str, socket: &Path) -> bool {
     view_pins(name, socket)
-        .is_some_and(|pins| !Journal::recall(&pins, Memory::VERSION).is_ok_and(|records| records.is_empty()))
+        .is_some_and(|pins| !pins.load_checkpoint(Memory::VERSION).is_ok_and(|records| records.is_empty()))
 }
 
 /// The node's pins, with a warning if they fall short.
-pub fn find_pins(settings: &Settings) -> Result<(Option<Arc<Pins>>, Option<String>), dataplane::Error> {
+pub fn find_pins(settings: &Settings) -> Result<(Option<Arc<Pins>>, Option<String>), engine::Error> {
     const REMEDY: &str = "run: mount -t bpf bpf /sys/fs/bpf";
     if let Some(path) = Pins::path_for(&settings.name) {
         return Ok((Some(Arc::new(Pins::claim(path)?)), None));
@@ -52,7 +52,7 @@ pub fn find_pins(settings: &Settings) -> Result<(Option<Arc<Pins>>, Option<Strin
 
 /// `None` if no daemon has left anything.
 pub fn recall(pins: &Pins) -> Option<Memory> {
-    match Journal::recall(pins, Memory::VERSION) {
+    match pins.load_checkpoint(Memory::VERSION) {
         Ok(records) => (!records.is_empty()).then(|| Memory::read(&records)),
         Err(found) => {
             let ours = Memory::VERSION;

@@ -38,7 +38,8 @@ pub use surfaces::Surface;
 use switchback_api::handle::ManagedNode;
 use switchback_api::snapshot::Runtime;
 use switchback_api::{ApiError, Handle};
-use switchback_dataplane::{self as dataplane, Mailbox, monotonic_ns};
+use switchback_engine::{self as engine};
+use switchback_linux::{Mailbox, monotonic_ns};
 use switchback_machines::Time;
 use switchback_model::reader::{BadFile, Source};
 use switchback_model::{Role, XdpMode};
@@ -57,7 +58,7 @@ const INTERFACE_CHECK: Duration = Duration::from_millis(500);
 #[derive(Debug, thiserror::Error)]
 pub enum StartError {
     #[error(transparent)]
-    Dataplane(#[from] dataplane::Error),
+    Dataplane(#[from] engine::Error),
     #[error(transparent)]
     Unfit(#[from] Unfit),
     #[error("{0}")]
@@ -77,7 +78,7 @@ pub fn stand_by(roll: &Path) -> Result<(), StartError> {
     signals().thread_unblock().map_err(io::Error::from)?;
     // It was started through /proc, and would be listed as `exe`.
     let _ = nix::sys::prctl::set_name(c"switchback-cont");
-    Ok(dataplane::stand_by(roll, PRIORITY)?)
+    Ok(engine::run_continuity_process(roll, PRIORITY)?)
 }
 
 fn now() -> Time {
@@ -138,10 +139,12 @@ fn serve(path: &Path, file: Result<Source, BadFile>, surfaces: &[Surface]) -> Re
 
     let attachment = dataplane.attachment();
     let runtime = Runtime {
-        native_xdp: attachment.mode == dataplane::XdpMode::Native,
+        native_xdp: attachment.mode == engine::XdpMode::Native,
         zero_copy: attachment.zero_copy,
         workers: attachment.workers,
-        real_time: std::thread::spawn(|| dataplane::real_time(PRIORITY).is_ok()).join().unwrap_or(false),
+        real_time: std::thread::spawn(|| switchback_linux::real_time(PRIORITY).is_ok())
+            .join()
+            .unwrap_or(false),
     };
     if !runtime.native_xdp && settings.xdp_mode == XdpMode::Auto {
         warnings.push(
@@ -161,7 +164,7 @@ fn serve(path: &Path, file: Result<Source, BadFile>, surfaces: &[Surface]) -> Re
 
     let (instructions, news) = (Mailbox::new(64)?, Mailbox::new(1024)?);
     let remembered = Remembered::recall(&startup.store);
-    dataplane::shed_start_up_memory();
+    engine::release_start_up_memory();
     let started = now();
     node.epoch =
         SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(started.since(Time::ZERO));
@@ -177,7 +180,7 @@ fn serve(path: &Path, file: Result<Source, BadFile>, surfaces: &[Surface]) -> Re
         node,
         sockets,
         sender: dataplane.sender()?,
-        beacon: dataplane.beacon(PRIORITY, repetitions)?,
+        beacon: dataplane.oam_tx(PRIORITY, repetitions)?,
         carrier: forwarding.carrier.clone(),
         instructions: instructions.clone(),
         news: news.clone(),
@@ -189,7 +192,7 @@ fn serve(path: &Path, file: Result<Source, BadFile>, surfaces: &[Surface]) -> Re
         model: RwLock::new(parts.model),
         state: Mutex::new(state),
         instructions: instructions.clone(),
-        punctuality: control.beacon.punctuality(),
+        punctuality: control.beacon.jitter(),
         overflows: forwarding.dataplane.overflows(),
         spreading: forwarding.dataplane.spreading().clone(),
         forwarding: Mutex::new(forwarding),

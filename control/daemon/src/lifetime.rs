@@ -9,7 +9,7 @@ use std::time::Duration;
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use switchback_api::{ApiError, Handle};
-use switchback_dataplane::Standby;
+use switchback_engine::Standby;
 
 use crate::cold_start::Remembered;
 use crate::control::{Control, Ending, Instruction};
@@ -50,7 +50,7 @@ impl Launch {
         let management = self.node.upgrade().ok_or_else(|| ApiError::Stopping.to_string())?;
         // The last daemon's continuity process ends at the enrolment, so the beacon must have its orders by then.
         management.ask(Instruction::Echo)?;
-        let outcome = management.forwarding().dataplane.standby().map_or(Ok(()), Standby::enrol);
+        let outcome = management.forwarding().dataplane.standby().map_or(Ok(()), Standby::write_pid_file);
         outcome.map_err(|error| error.to_string())
     }
 

@@ -11,7 +11,8 @@ use switchback_api::handle::{EventNotifier, ManagedNode, lock};
 use switchback_api::snapshot::{Event, Runtime, Spread};
 use switchback_api::{ApiError, ProbeRequest, Query, Snapshot, Topic};
 use switchback_core::Reason;
-use switchback_dataplane::{Mailbox, Overflows, Punctuality, Spreading, Tap};
+use switchback_engine::{Overflows, Spreading, Tap, TxJitter};
+use switchback_linux::Mailbox;
 use switchback_machines::oam::echo::Answer;
 use switchback_model::Model;
 use switchback_node::{OperatorCommand, Report, State};
@@ -37,7 +38,7 @@ pub struct Management {
     pub state: Mutex<State>,
     pub forwarding: Mutex<Forwarding>,
     pub instructions: Arc<Mailbox<Instruction>>,
-    pub punctuality: Arc<Punctuality>,
+    pub punctuality: Arc<TxJitter>,
     pub overflows: Overflows,
     pub spreading: Arc<Spreading>,
     pub runtime: Runtime,
@@ -99,7 +100,7 @@ impl Management {
             return false;
         }
         let dataplane = &mut forwarding.dataplane;
-        dataplane.outlive(matches!(ending, Ending::Leave(_)));
+        dataplane.set_persistent(matches!(ending, Ending::Leave(_)));
         if let Ending::Leave(Some(_)) = ending {
             let grace = self.model().settings.restart_grace.max(upgrade::GRACE);
             dataplane.standby().inspect(|standby| standby.set_grace(grace));
@@ -244,15 +245,12 @@ impl ManagedNode for Management {
         snapshot.warnings.extend(self.warnings.iter().cloned());
         snapshot.warnings.extend(lock(&self.dataplane_warnings).iter().cloned());
         snapshot.runtime = self.runtime;
-        snapshot.timing.latest_send = Duration::from_nanos(self.punctuality.latest.load(Relaxed));
+        snapshot.timing.latest_send = Duration::from_nanos(self.punctuality.max_delay.load(Relaxed));
         snapshot.timing.longest_send_gap = Duration::from_nanos(self.punctuality.longest_gap.load(Relaxed));
         for drops in snapshot.drops.iter_mut().filter(|drops| drops.name == Reason::ReceiveRingFull.name()) {
             drops.frames += self.overflows.total() + self.spreading.lost();
         }
-        snapshot
-            .ports
-            .iter_mut()
-            .for_each(|port| port.oam_queue = switchback_dataplane::oam_queue(&port.name));
+        snapshot.ports.iter_mut().for_each(|port| port.oam_queue = switchback_engine::oam_queue(&port.name));
         snapshot.spread = self.spreading.frames().map(|(cpu, frames)| Spread { cpu, frames }).collect();
         if query.topics.contains(&Topic::Ports) {
             snapshot.warnings.extend(far_ends::warnings(&model, self.runtime.native_xdp, |_| true));

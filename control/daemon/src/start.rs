@@ -10,7 +10,7 @@ use std::path::Path;
 
 use switchback_api::ApiError;
 use switchback_api::handle::{Applied, Startup, link_for};
-use switchback_dataplane::ControlSockets;
+use switchback_engine::ControlSockets;
 use switchback_model::configuration::Configuration;
 use switchback_model::reader::{BadFile, Source};
 use switchback_node::Memory;

@@ -5,10 +5,10 @@ use std::sync::Arc;
 
 use switchback_core::interface::{Ingress, InterfaceId};
 use switchback_core::{Buffer, Id, Verdict};
-use switchback_dataplane::{Draft, Interface, Outgoing, Repetition, Tables, View};
 use switchback_machines::Time;
 use switchback_model::Model;
 use switchback_node::{Compiled, Event, KnownPeers, Memory, Node, Parts, Report, State, Unfit, compile};
+use switchback_tables::{Interface, Outgoing, PeriodicFrame, Tables, TablesBuilder, View};
 use switchback_wire::Mac;
 
 /// What a real node would learn of an interface from the kernel.
@@ -33,7 +33,7 @@ pub struct Station {
     pub node: Node,
     pub state: State,
     /// What the beacon repeats in each slot, and when it next does.
-    pub repetitions: BTreeMap<u32, (Repetition, Time)>,
+    pub repetitions: BTreeMap<u32, (PeriodicFrame, Time)>,
     /// When the node has asked to be woken.
     pub wake: Option<Time>,
     parts: Parts,
@@ -80,7 +80,7 @@ impl Station {
                 queues: 1,
             })
             .collect();
-        let mut draft = Draft::default();
+        let mut draft = TablesBuilder::default();
         let Compiled { layout, warnings, .. } = compile(model, &found, &mut draft).fit()?;
         let parts = adopted.unwrap_or_else(|| Parts {
             model: model.clone(),
@@ -162,14 +162,14 @@ impl Station {
         if let Some(copy) = copy {
             control(&copy);
         }
-        if verdict == Verdict::Control {
+        if verdict == Verdict::Punt {
             control(frame.contents());
         }
         verdict
     }
 
     pub fn originate(&self, now: Time, outgoing: &Outgoing, sent: &mut Sent) {
-        let engine = View::new(&self.parts.tables, self.parts.tables.control_lane(), || now.0);
+        let engine = View::new(&self.parts.tables, self.parts.tables.control_stats(), || now.0);
         engine.originate(outgoing, |to, bytes| sent.push((to, bytes)));
     }
 

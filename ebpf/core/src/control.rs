@@ -6,12 +6,12 @@ use crate::{Engine, Field, Frame, Id, Reason, Shared, Verdict, row};
 
 row! {
     /// The state of one selector, bridge or block. A switch is one store to it.
-    pub struct Word {
+    pub struct Selector {
         pub bits: Shared<u32>,
     }
 }
 
-impl Word {
+impl Selector {
     /// A route sends on its first path: the working one.
     pub const SEND_FIRST: u32 = 1;
     /// A route sends on its second path: the protection one.
@@ -84,7 +84,7 @@ impl Pattern {
 
 row! {
     /// One source of control frames: a maintenance end point, or all else on a link.
-    pub struct Point {
+    pub struct PuntSource {
         /// The continuity check, and the connectivity verification.
         pub patterns: [Pattern; 2],
         /// The time by which what was handed over is paid for, at one frame in each [`Self::SPACING`].
@@ -94,7 +94,7 @@ row! {
     }
 }
 
-impl Point {
+impl PuntSource {
     /// Nanoseconds per frame handed over: 1,000 frames/s, over three times a 3.3 ms check.
     pub const SPACING: u64 = 1_000_000;
     /// How many frames may come at once.
@@ -135,7 +135,7 @@ impl Point {
 /// Why a frame goes to the control thread.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
-pub enum Cause {
+pub enum PuntCause {
     /// A message for the point, which starts at the offset.
     Message = 1,
     /// A message under a label that has no point of its own. The offset is that label's.
@@ -146,36 +146,37 @@ pub enum Cause {
 
 /// What the core tells the control thread of a frame. It takes the place of the destination address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Mark {
-    pub point: Id<Point>,
-    pub cause: Cause,
+pub struct PuntHeader {
+    pub source: Id<PuntSource>,
+    pub cause: PuntCause,
     pub offset: u8,
 }
 
-impl Mark {
+impl PuntHeader {
     pub const LEN: usize = 6;
 
     #[inline(always)]
     pub fn bytes(self) -> [u8; Self::LEN] {
-        let [a, b, c, d] = self.point.index().to_ne_bytes();
+        let [a, b, c, d] = self.source.index().to_ne_bytes();
         [a, b, c, d, self.cause as u8, self.offset]
     }
 
     pub fn read(frame: &[u8]) -> Option<Self> {
         let &[a, b, c, d, cause, offset] = frame.first_chunk()?;
-        let cause =
-            [Cause::Message, Cause::Unwatched, Cause::Expired].into_iter().find(|c| *c as u8 == cause)?;
-        Some(Self { point: Id::new(u32::from_ne_bytes([a, b, c, d])), cause, offset })
+        let cause = [PuntCause::Message, PuntCause::Unwatched, PuntCause::Expired]
+            .into_iter()
+            .find(|c| *c as u8 == cause)?;
+        Some(Self { source: Id::new(u32::from_ne_bytes([a, b, c, d])), cause, offset })
     }
 
     /// Absorbs the frame if it is a message that the point expects. Otherwise marks it for the control
     /// thread, within the point's share.
     #[inline(always)]
-    pub fn hand_over(self, engine: &impl Engine, frame: &mut impl Frame) -> Result<Verdict, Reason> {
-        let point = engine.row(self.point)?;
+    pub fn punt(self, engine: &impl Engine, frame: &mut impl Frame) -> Result<Verdict, Reason> {
+        let source = engine.row(self.source)?;
         let now = engine.now();
-        if self.cause == Cause::Message {
-            for pattern in &point.patterns {
+        if self.cause == PuntCause::Message {
+            for pattern in &source.patterns {
                 if pattern.matches(frame, self.offset.into()) {
                     pattern.heard.set(now);
                     pattern.count.add(1);
@@ -183,9 +184,9 @@ impl Mark {
                 }
             }
         }
-        point.admit(now)?;
+        source.admit(now)?;
         *frame.bytes(0)? = self.bytes();
-        Ok(Verdict::Control)
+        Ok(Verdict::Punt)
     }
 }
 

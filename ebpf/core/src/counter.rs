@@ -25,7 +25,7 @@ const _: () = assert!(Reason::ALL.len() <= REASONS);
 
 row! {
     /// The counters that every node has, in one row so that one lookup reaches them all.
-    pub struct Lane {
+    pub struct PerCpuStats {
         received: [Counter; MAX_INTERFACES],
         sent: [Counter; MAX_INTERFACES],
         dropped: [Shared<u64>; REASONS],
@@ -40,7 +40,7 @@ row! {
     }
 }
 
-impl Lane {
+impl PerCpuStats {
     #[inline(always)]
     pub fn received(&self, interface: InterfaceId) -> &Counter {
         &self.received[interface.index()]
@@ -58,7 +58,7 @@ impl Lane {
 
     /// Counts how a frame of `bytes` left the core.
     #[inline(always)]
-    pub fn settle(&self, outcome: Result<Verdict, Reason>, bytes: u32) -> Verdict {
+    pub fn count_verdict(&self, outcome: Result<Verdict, Reason>, bytes: u32) -> Verdict {
         let verdict = outcome.unwrap_or_else(Verdict::Drop);
         match verdict {
             Verdict::Send(interface) => self.sent(interface).count(bytes),

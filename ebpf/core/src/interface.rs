@@ -59,13 +59,13 @@ impl Role {
     /// Counts a frame, and decides what becomes of it.
     #[inline(always)]
     pub fn receive(self, engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -> Verdict {
-        engine.lane().received(ingress.interface()).count(frame.size());
+        engine.stats().received(ingress.interface()).count(frame.size());
         let outcome = match self {
             Self::Network => mpls::switch(engine, ingress, frame),
             Self::Customer => mpls::encapsulate(engine, ingress, frame),
             Self::Bridge => bridge::switch(engine, ingress, frame),
         };
-        engine.lane().settle(outcome, frame.size())
+        engine.stats().count_verdict(outcome, frame.size())
     }
 
     /// Whether the AF_XDP engine's workers take this frame. The XDP program keeps OAM, so that a busy

@@ -14,10 +14,8 @@ pub mod ethernet;
 pub mod interface;
 pub mod mpls;
 pub mod record;
-pub mod return_hop;
 pub mod spread;
 pub mod tap;
-pub mod wire;
 
 mod frame;
 mod row;

@@ -1,33 +1,34 @@
 //! The list of shared tables, and what the core asks of the engine that runs it.
 
-use crate::counter::{Counter, Lane};
+use crate::counter::{Counter, PerCpuStats};
 use crate::mpls::Sequence;
 use crate::{Id, Reason};
 
-/// Calls `$each!` with every table as `name: Row`.
+/// Calls `$each!` with every table as `field = "name": Row`. The name is that of its BPF array and its pin, by which the
+/// next release finds it.
 ///
 /// This is the one list from which the XDP programs declare their maps and user space maps them.
 #[macro_export]
 macro_rules! for_each_table {
     ($each:ident) => {
         $each! {
-            ingress: $crate::interface::Ingress,
-            vlans: $crate::interface::Vlan,
-            lanes: $crate::counter::Lane,
-            counters: $crate::counter::Counter,
-            words: $crate::control::Word,
-            points: $crate::control::Point,
-            labels: $crate::mpls::Binding,
-            entries: $crate::mpls::Entry,
-            routes: $crate::mpls::Route,
-            paths: $crate::mpls::Path,
-            links: $crate::mpls::Link,
-            services: $crate::mpls::Service,
-            policers: $crate::mpls::Policer,
-            sequences: $crate::mpls::Sequence,
-            bridge_ports: $crate::bridge::Port,
-            members: $crate::bridge::Member,
-            stations: $crate::bridge::Bucket,
+            ingress = "ingress": $crate::interface::Ingress,
+            vlans = "vlans": $crate::interface::Vlan,
+            stats = "lanes": $crate::counter::PerCpuStats,
+            counters = "counters": $crate::counter::Counter,
+            selectors = "words": $crate::control::Selector,
+            punt_sources = "points": $crate::control::PuntSource,
+            ilm = "labels": $crate::mpls::IlmSlot,
+            entries = "entries": $crate::mpls::IlmEntry,
+            routes = "routes": $crate::mpls::Route,
+            paths = "paths": $crate::mpls::Path,
+            links = "links": $crate::mpls::Link,
+            services = "services": $crate::mpls::Service,
+            policers = "policers": $crate::mpls::Policer,
+            sequences = "sequences": $crate::mpls::Sequence,
+            bridge_ports = "bridge_ports": $crate::bridge::Port,
+            members = "members": $crate::bridge::Member,
+            fdb = "stations": $crate::bridge::FdbBucket,
         }
     };
 }
@@ -38,7 +39,7 @@ pub trait Has<T> {
 }
 
 macro_rules! all_tables {
-    ($($name:ident: $row:ty,)*) => {
+    ($($name:ident = $pin:literal: $row:ty,)*) => {
         /// Access to every table.
         pub trait Tables: $(Has<$row> +)* Sized {
             /// The row at `id`. Handles are written with their rows, so a miss is a damaged table.
@@ -73,7 +74,7 @@ pub trait Placed {
 }
 
 macro_rules! places {
-    ($($name:ident: $row:ty,)*) => {
+    ($($name:ident = $pin:literal: $row:ty,)*) => {
         #[allow(non_camel_case_types)]
         enum Position {
             $($name,)*
@@ -104,7 +105,7 @@ pub trait Engine: Tables {
     }
 
     /// The port and drop counters that this CPU or worker alone writes.
-    fn lane(&self) -> &Lane;
+    fn stats(&self) -> &PerCpuStats;
 
     /// Where this lane's part of the counter table starts.
     fn first_counter(&self) -> u32;

@@ -18,8 +18,8 @@ pub enum Verdict {
         from: InterfaceId,
         port_set: u16,
     },
-    /// It is marked with a [`crate::control::Mark`] for the control thread.
-    Control,
+    /// It is marked with a [`crate::control::PuntHeader`] for the control thread.
+    Punt,
     /// It was the OAM message that was expected, and its arrival is stamped.
     Absorbed,
     /// It isn't ours: the kernel's stack may want it.

@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use switchback_dataplane::lab::{Records, Wires};
+use switchback_engine::Records;
+use switchback_lab_xdp::Wires;
 
 use crate::lab::Lab;
 use crate::meter::now;

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use switchback_dataplane::lab::run_delay_line;
-use switchback_dataplane::real_time;
+use switchback_lab_xdp::run_delay_line;
+use switchback_linux::real_time;
 use switchback_plan::LONGEST_DELAY;
 
 use crate::lab::Lab;

@@ -10,7 +10,7 @@ use std::process::Command;
 use std::{env, iter};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
-use switchback_dataplane::Pins;
+use switchback_engine::Pins;
 use switchback_model::SOCKET_VARIABLE;
 use switchback_model::reader::Name;
 use switchback_plan::Plan;

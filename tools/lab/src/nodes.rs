@@ -9,7 +9,7 @@ use nix::sys::signal::Signal;
 use switchback_api::Snapshot;
 use switchback_api::socket::Client;
 use switchback_daemon::RELOAD_VARIABLE;
-use switchback_dataplane::Pins;
+use switchback_engine::Pins;
 use switchback_model::SOCKET_VARIABLE;
 use switchback_plan::{Node, Plan};
 

@@ -10,8 +10,8 @@ use pcap_file::pcapng::blocks::enhanced_packet::EnhancedPacketBlock;
 use pcap_file::pcapng::blocks::interface_description::{
     InterfaceDescriptionBlock, InterfaceDescriptionOption,
 };
-use switchback_dataplane::lab::SNAP_LEN;
-use switchback_dataplane::monotonic_ns;
+use switchback_core::record::SNAP_LEN;
+use switchback_linux::monotonic_ns;
 
 use crate::interrupt;
 use crate::meter::now;

@@ -6,9 +6,10 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
 use serde::{Deserialize, Serialize};
-use switchback_dataplane::Interface;
-use switchback_dataplane::lab::WireMaps;
+use switchback_lab_xdp::WireMaps;
+use switchback_linux::InterfaceExt;
 use switchback_plan::{EndKind, Plan};
+use switchback_tables::Interface;
 
 use crate::process::Process;
 

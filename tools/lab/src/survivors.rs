@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use anyhow::{Context, Result};
 use nix::mount::{MntFlags, MsFlags, mount, umount2};
-use switchback_dataplane::{Pins, Standby, continuity_process};
+use switchback_engine::{Pins, Standby, continuity_process};
 
 use crate::lab::Lab;
 use crate::process::Process;

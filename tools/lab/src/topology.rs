@@ -6,7 +6,9 @@ use std::{fs, iter, process};
 use anyhow::{Context, Result, bail, ensure};
 use nix::ifaddrs::getifaddrs;
 use nix::net::if_::if_nametoindex;
-use switchback_dataplane::lab::{Interfaces, Wires, face_wire};
+use switchback_lab_xdp::Wires;
+use switchback_linux::Netlink;
+use switchback_linux::ethtool::prepare_xdp_peer;
 use switchback_plan::{Host, Plan};
 
 use crate::namespace::{Namespace, ip};
@@ -73,10 +75,10 @@ fn set_up_member(ports: Vec<&str>, host: Option<&Host>) -> Result<()> {
     if host.is_none() {
         silence_ipv6()?;
     }
-    let mut interfaces = Interfaces::open()?;
+    let mut interfaces = Netlink::open()?;
     interfaces.set_up(if_nametoindex("lo")?, true)?;
     for &port in &ports {
-        face_wire(port).with_context(|| format!("cannot set the offloads of {port}"))?;
+        prepare_xdp_peer(port).with_context(|| format!("cannot set the offloads of {port}"))?;
         interfaces.set_up(if_nametoindex(port)?, true)?;
     }
     let Some(Host { address, prefix_length, .. }) = host else { return Ok(()) };
@@ -85,11 +87,11 @@ fn set_up_member(ports: Vec<&str>, host: Option<&Host>) -> Result<()> {
 
 fn set_up_wires(record: &mut Record) -> Result<()> {
     silence_ipv6()?;
-    let mut interfaces = Interfaces::open()?;
+    let mut interfaces = Netlink::open()?;
     for end in record.links.iter_mut().flat_map(|link| &mut link.ends) {
         if end.borrowed_mtu.is_some() {
             end.index = if_nametoindex(end.port.as_str())?;
-            face_wire(&end.port)?;
+            prepare_xdp_peer(&end.port)?;
         }
     }
     let indices: Vec<_> = record.ends().map(|end| end.index).collect();

@@ -1,8 +1,9 @@
 //! What can be done to a lab's links: cut, heal and swap.
 
 use anyhow::{Result, ensure};
-use switchback_dataplane::lab::{Interfaces, Wires};
-use switchback_dataplane::real_time;
+use switchback_lab_xdp::Wires;
+use switchback_linux::Netlink;
+use switchback_linux::real_time;
 use switchback_plan::Cut;
 
 use crate::lab::Lab;
@@ -78,7 +79,7 @@ impl Lab {
             Namespace::of_wires(self.name()).enter(|| {
                 // Without the priority the fault is the same, only less sharp on a busy machine.
                 let _ = real_time(PRIORITY);
-                let mut interfaces = Interfaces::open()?;
+                let mut interfaces = Netlink::open()?;
                 changed.into_iter().try_for_each(|(index, up)| interfaces.set_up(index, up))?;
                 lay_fibres(record)
             })

@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 
 use switchback_core::Id;
-use switchback_core::bridge::{Bucket, Gate, Member, Membership, Port, Rules};
-use switchback_core::control::{Point, Word};
+use switchback_core::bridge::{FdbBucket, Member, Membership, Port, PortState, VlanRules};
+use switchback_core::control::{PuntSource, Selector};
 use switchback_core::ethernet::{self, HEADER, TAG, VLAN_ID};
 use switchback_core::interface::{InterfaceId, Role};
-use switchback_dataplane::Interface;
 use switchback_model::BridgePort;
+use switchback_tables::Interface;
 use switchback_wire::Mac;
 use switchback_wire::erps::RingPort;
 
@@ -31,31 +31,31 @@ pub struct BridgePortRows {
     pub interface: InterfaceId,
     pub address: Mac,
     /// Its own gate, for the VLANs that no ring protects.
-    pub gate: Id<Word>,
+    pub gate: Id<Selector>,
     /// Takes its link's CCMs.
-    pub point: Id<Point>,
+    pub point: Id<PuntSource>,
 }
 
 /// By [`RingPort`]. At the end of a sub-ring, port 1's point takes the virtual channel.
 pub struct RingRows {
-    pub gates: [Id<Word>; 2],
-    pub points: [Id<Point>; 2],
+    pub gates: [Id<Selector>; 2],
+    pub points: [Id<PuntSource>; 2],
     /// The ports of other rings that the virtual channel leaves by, each with its gate.
-    pub channel: Vec<(usize, Id<Word>)>,
+    pub channel: Vec<(usize, Id<Selector>)>,
 }
 
 /// A port's part in one VLAN.
 #[derive(Clone, Copy)]
 struct Seat {
     port: usize,
-    gate: Id<Word>,
+    gate: Id<Selector>,
     needs: u8,
-    raps_point: Id<Point>,
+    raps_point: Id<PuntSource>,
 }
 
 impl Seat {
-    fn for_traffic(port: usize, gate: Id<Word>) -> Self {
-        Self { port, gate, needs: Gate::TRAFFIC, raps_point: Id::NONE }
+    fn for_traffic(port: usize, gate: Id<Selector>) -> Self {
+        Self { port, gate, needs: PortState::TRAFFIC, raps_point: Id::NONE }
     }
 }
 
@@ -70,12 +70,12 @@ pub fn bpdu_vlan(port: &BridgePort) -> Option<u16> {
 }
 
 /// A ring port carries every reserved address that a customer's port can, or the next node's stack would get it.
-fn rules(port: &BridgePort, in_ring: bool) -> Rules {
+fn rules(port: &BridgePort, in_ring: bool) -> VlanRules {
     let is_providers = port.tpid == BridgePort::SERVICE_TAG;
-    let bpdus = if port.forward_bpdus { Rules::BPDUS } else { 0 };
-    let others = if in_ring || is_providers { Rules::CUSTOMERS_OWN } else { 0 };
+    let bpdus = if port.forward_bpdus { VlanRules::BPDUS } else { 0 };
+    let others = if in_ring || is_providers { VlanRules::CUSTOMERS_OWN } else { 0 };
     let bpdu_vlan = if in_ring { None } else { bpdu_vlan(port) };
-    Rules::new(port.tpid, port.untagged.unwrap_or(0), bpdu_vlan.unwrap_or(0), bpdus | others)
+    VlanRules::new(port.tpid, port.untagged.unwrap_or(0), bpdu_vlan.unwrap_or(0), bpdus | others)
 }
 
 impl Compiler<'_> {
@@ -84,7 +84,7 @@ impl Compiler<'_> {
         let Some(first) = bridge.ports.get(bridge.rings.first().map_or(0, |ring| ring.ports[0])) else {
             // A controller may add one. Other nodes are spared the memory.
             if self.model.restconf.is_some() {
-                self.draft.expect_bridge(bridge.table_size / Bucket::PLACES as u32);
+                self.draft.expect_bridge(bridge.table_size / FdbBucket::PLACES as u32);
             }
             return;
         };
@@ -95,8 +95,8 @@ impl Compiler<'_> {
             .find(|port| port.exists());
         self.layout.bridge.node_id =
             bridge.node_id.or(present.map(|port| Mac(port.address))).unwrap_or_default();
-        let last_bucket = bridge.table_size / Bucket::PLACES as u32 - 1;
-        self.draft.at(Id::<Bucket>::new(last_bucket));
+        let last_bucket = bridge.table_size / FdbBucket::PLACES as u32 - 1;
+        self.draft.at(Id::<FdbBucket>::new(last_bucket));
         let seed = self.draft.seed();
 
         let mut vlans = BTreeMap::<u16, Vec<Seat>>::new();
@@ -109,7 +109,7 @@ impl Compiler<'_> {
         }
         for ring in &bridge.rings {
             self.own("ethernet ring", &ring.name);
-            let gates: [Id<Word>; 2] = std::array::from_fn(|_| self.draft.add().0);
+            let gates: [Id<Selector>; 2] = std::array::from_fn(|_| self.draft.add().0);
             let points = std::array::from_fn(|_| self.draft.add().0);
             for &vlan in &ring.vlans.0 {
                 let seats = ring.ports.iter().zip(gates).map(|(&port, gate)| Seat::for_traffic(port, gate));
@@ -124,7 +124,7 @@ impl Compiler<'_> {
             let own = |(&port, side): (&usize, RingPort)| Seat {
                 port,
                 gate: rows.gates[side],
-                needs: Gate::RAPS,
+                needs: PortState::RAPS,
                 raps_point: rows.points[side],
             };
             let mut seats: Vec<_> = ring.ports.iter().zip(RingPort::BOTH).map(own).collect();
@@ -168,7 +168,7 @@ impl Compiler<'_> {
     }
 
     /// Writes a port's row, and returns its own gate.
-    fn bridge_port(&mut self, port: &BridgePort, in_ring: bool, seed: u64, last_bucket: u32) -> Id<Word> {
+    fn bridge_port(&mut self, port: &BridgePort, in_ring: bool, seed: u64, last_bucket: u32) -> Id<Selector> {
         let (id, interface) = (interface_id(port.interface), &self.interfaces[port.interface.index()]);
         self.own("bridge port", &interface.name);
         self.draft.interface(id, interface, Role::Bridge);
@@ -194,7 +194,7 @@ impl Compiler<'_> {
             storm.spacing.set(limit.map_or(0, |per_second| 1_000_000_000 / u64::from(per_second)));
         }
         if let Some(check) = &port.check {
-            row.link_point.set(point);
+            row.link_source.set(point);
             row.link_vlan.set(check.vlan.unwrap_or(0));
             row.link_level.set(check.ccm.level);
         }
@@ -219,8 +219,8 @@ impl Compiler<'_> {
             row.others.set(others);
             row.first_other.set(others.trailing_zeros() as u8);
             let tpid = if port.untagged == Some(vlan) { 0 } else { port.tpid };
-            row.set_membership(Membership { gate: seat.gate, needs: seat.needs, tpid });
-            row.raps_point.set(seat.raps_point);
+            row.set_membership(Membership { state: seat.gate, needs: seat.needs, tpid });
+            row.raps_source.set(seat.raps_point);
             row.longest.set(longest(interface));
             row.longest_copy.set(longest_copy);
             row.port_set.set(port_set);

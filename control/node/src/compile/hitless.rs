@@ -1,7 +1,7 @@
 //! The rows that make a 1+1 service hitless.
 
 use switchback_core::Id;
-use switchback_core::mpls::{Binding, Bound, Leg, Sequence};
+use switchback_core::mpls::{Binding, IlmSlot, Leg, Sequence};
 use switchback_model::{Carrier, Service};
 
 use super::Compiler;
@@ -12,14 +12,14 @@ impl Compiler<'_> {
         let (Some(_), Carrier::Group(group)) = (service.hitless, service.over) else { return Id::NONE };
         let (word, group) = (self.layout.groups[group.index()], &self.model[group]);
         for (lsp, leg) in [(group.working, Leg::Working), (group.protection, Leg::Protection)] {
-            let binding = Id::<Binding>::new(self.model[lsp].in_label.value());
-            if let Bound::Entry { entry, .. } = self.draft.at(binding).get() {
+            let binding = Id::<IlmSlot>::new(self.model[lsp].in_label.value());
+            if let Binding::Entry { entry, .. } = self.draft.at(binding).get() {
                 self.draft.at(entry).set_leg(leg);
             }
         }
         let [unnumbered, counters @ ..] = [(); 5].map(|()| self.counter());
         let (id, row) = self.draft.add::<Sequence>();
-        row.word.set(word);
+        row.selector.set(word);
         row.unnumbered.set(unnumbered);
         for (copies, &[first, second]) in row.copies.iter().zip(counters.as_chunks().0) {
             copies.first.set(first);

@@ -2,9 +2,9 @@
 
 use std::collections::HashMap;
 
-use switchback_core::control::Word;
+use switchback_core::control::Selector;
 use switchback_core::ethernet::{self, HEADER, TAG};
-use switchback_core::mpls::{Action, Binding, Bound, Entry, Gate, Lse, Service};
+use switchback_core::mpls::{Action, Binding, Gate, IlmEntry, IlmSlot, Lse, Service};
 use switchback_core::{Id, counter::Counter};
 use switchback_model::{Carrier, GroupId, LspId, PwMode, Side, TtlModel};
 use switchback_wire::Label;
@@ -15,8 +15,8 @@ use super::{Compiler, EndRows, MOST_LOOPBACKS, ServiceRows, interface_id};
 const PSEUDOWIRE_TTL: u8 = 255;
 
 impl Compiler<'_> {
-    pub(super) fn bind(&mut self, label: Label, bound: Bound) {
-        self.draft.at(Id::<Binding>::new(label.value())).set(bound);
+    pub(super) fn bind(&mut self, label: Label, bound: Binding) {
+        self.draft.at(Id::<IlmSlot>::new(label.value())).set(bound);
         self.layout.bindings.insert(label, bound);
     }
 
@@ -27,9 +27,9 @@ impl Compiler<'_> {
         over: Carrier,
         action: Action,
         counter: Id<Counter>,
-    ) -> &Entry {
-        let entry = self.draft.add::<Entry>().0;
-        let bound = Bound::Entry { entry, within: self.context(over), from: self.bare_link(over) };
+    ) -> &IlmEntry {
+        let entry = self.draft.add::<IlmEntry>().0;
+        let bound = Binding::Entry { entry, within: self.context(over), from: self.bare_link(over) };
         self.bind(label, bound);
         let row = self.draft.at(entry);
         row.set_action(action);
@@ -38,16 +38,16 @@ impl Compiler<'_> {
     }
 
     /// `selector` is the word and the bit of the group that the end belongs to.
-    fn end(&mut self, monitored: bool, selector: Option<(Id<Word>, u32)>) -> EndRows {
+    fn end(&mut self, monitored: bool, selector: Option<(Id<Selector>, u32)>) -> EndRows {
         let point = if monitored || selector.is_some() { self.draft.add().0 } else { Id::NONE };
         let gate = selector
-            .unwrap_or_else(|| (if monitored { self.draft.add().0 } else { Id::NONE }, Word::TAKE_FIRST));
+            .unwrap_or_else(|| (if monitored { self.draft.add().0 } else { Id::NONE }, Selector::TAKE_FIRST));
         EndRows { sent: self.counter(), received: self.counter(), point, gate }
     }
 
     fn bind_end(&mut self, label: Label, over: Carrier, action: Action, end: EndRows, selector: bool) {
         let entry = self.bind_entry(label, over, action, end.received);
-        entry.point.set(end.point);
+        entry.punt_source.set(end.point);
         entry.set_gate(Gate::on(end.gate.0, end.gate.1, selector));
     }
 
@@ -58,8 +58,8 @@ impl Compiler<'_> {
             self.own("group", &group.name);
             let word = self.draft.add().0;
             self.layout.groups.push(word);
-            members.insert(group.working, (id, (word, Word::TAKE_FIRST)));
-            members.insert(group.protection, (id, (word, Word::TAKE_SECOND)));
+            members.insert(group.working, (id, (word, Selector::TAKE_FIRST)));
+            members.insert(group.protection, (id, (word, Selector::TAKE_SECOND)));
         }
         for (id, lsp) in (0..).map(LspId).zip(&model.lsps) {
             self.own("lsp", &lsp.name);
@@ -89,7 +89,7 @@ impl Compiler<'_> {
         let (counter, label, route) = (self.counter(), to.out_label.value(), self.route(to.over));
         if let (Carrier::Port(arrival), Carrier::Port(exit)) = (from.over, to.over) {
             let [arrival, exit] = [arrival, exit].map(|port| self.layout.ports[port.index()].link);
-            self.bind(from.in_label, Bound::Swap { from: arrival, to: exit, label, counter });
+            self.bind(from.in_label, Binding::Swap { from: arrival, to: exit, label, counter });
         } else {
             let hand_over = self.hand_over(from, to, counter);
             let entry = self.bind_entry(from.in_label, from.over, Action::Swap { label, route }, counter);
@@ -101,15 +101,15 @@ impl Compiler<'_> {
     pub(super) fn spare_entries(&mut self) {
         self.own("spare", "");
         for _ in 0..MOST_LOOPBACKS {
-            let (id, entry) = self.draft.add::<Entry>();
-            entry.is_diversion.set(true);
+            let (id, entry) = self.draft.add::<IlmEntry>();
+            entry.is_override.set(true);
             self.layout.loopbacks.push(id);
         }
         let never_set = self.draft.add().0;
-        let (blocked, entry) = self.draft.add::<Entry>();
-        entry.is_diversion.set(true);
+        let (blocked, entry) = self.draft.add::<IlmEntry>();
+        entry.is_override.set(true);
         entry.set_action(Action::Swap { label: 0, route: Id::NONE });
-        entry.set_gate(Gate::on(never_set, Word::TAKE_FIRST, false));
+        entry.set_gate(Gate::on(never_set, Selector::TAKE_FIRST, false));
         self.layout.blocked = blocked;
     }
 

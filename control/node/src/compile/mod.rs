@@ -15,13 +15,13 @@ pub use bridge::bpdu_vlan;
 use rustc_hash::FxHashMap;
 pub use shared_rings::SharedRingRows;
 use switchback_core::Id;
-use switchback_core::control::{Point, Word};
+use switchback_core::control::{PuntSource, Selector};
 use switchback_core::counter::Counter;
 use switchback_core::ethernet;
 use switchback_core::interface::{InterfaceId, Role, Vlan};
-use switchback_core::mpls::{Bound, Context, Entry, Link, Path, Route, Sequence, Service};
-use switchback_dataplane::{Draft, Interface, Owner, Tables};
+use switchback_core::mpls::{Binding, Context, IlmEntry, Link, Path, Route, Sequence, Service};
 use switchback_model::{self as model, Carrier, Model};
+use switchback_tables::{Interface, Owner, Tables, TablesBuilder};
 use switchback_wire::Label;
 
 /// How many paths may be looped back at once.
@@ -62,7 +62,7 @@ pub struct Layout {
     pub lsps: Vec<EndRows>,
     /// By the side on which frames arrive.
     pub transits: Vec<[Id<Counter>; 2]>,
-    pub groups: Vec<Id<Word>>,
+    pub groups: Vec<Id<Selector>>,
     pub services: Vec<ServiceRows>,
     pub bridge: bridge::BridgeRows,
     pub shared_rings: Vec<SharedRingRows>,
@@ -71,18 +71,18 @@ pub struct Layout {
     /// The paths that put labels on each port that has OAM, and those that push the label of each LSP that has.
     pub paths: HashMap<Carrier, Vec<Id<Path>>>,
     /// What each incoming label means, unless it is blocked or looped back.
-    pub bindings: FxHashMap<Label, Bound>,
+    pub bindings: FxHashMap<Label, Binding>,
     /// Spare entries, for the labels that are looped back.
-    pub loopbacks: Vec<Id<Entry>>,
+    pub loopbacks: Vec<Id<IlmEntry>>,
     /// An entry that lets nothing through.
-    pub blocked: Id<Entry>,
+    pub blocked: Id<IlmEntry>,
 }
 
 #[derive(Clone, Copy)]
 pub struct PortRows {
     pub link: Id<Link>,
-    pub section: Id<Point>,
-    pub stray: Id<Point>,
+    pub section: Id<PuntSource>,
+    pub stray: Id<PuntSource>,
 }
 
 /// The end of an LSP or of a pseudowire.
@@ -91,9 +91,9 @@ pub struct EndRows {
     pub sent: Id<Counter>,
     pub received: Id<Counter>,
     /// None without OAM.
-    pub point: Id<Point>,
+    pub point: Id<PuntSource>,
     /// The word and the bit that let its data in: its group's, or its own. None without OAM.
-    pub gate: (Id<Word>, u32),
+    pub gate: (Id<Selector>, u32),
 }
 
 #[derive(Clone, Copy)]
@@ -115,7 +115,7 @@ pub(crate) fn interface_id(id: model::InterfaceId) -> InterfaceId {
 /// Compiles `model` for `interfaces`, which are the model's own, in its order.
 ///
 /// Each part takes its rows under its own name, so that a later model keeps the rows of all that it doesn't change.
-pub fn compile(model: &Model, interfaces: &[Interface], draft: &mut Draft) -> Compiled {
+pub fn compile(model: &Model, interfaces: &[Interface], draft: &mut TablesBuilder) -> Compiled {
     let mut compiler =
         Compiler { model, interfaces, draft, layout: Layout::default(), contexts: HashMap::new() };
     compiler.ports();
@@ -133,7 +133,7 @@ pub fn compile(model: &Model, interfaces: &[Interface], draft: &mut Draft) -> Co
 struct Compiler<'a> {
     model: &'a Model,
     interfaces: &'a [Interface],
-    draft: &'a mut Draft,
+    draft: &'a mut TablesBuilder,
     layout: Layout,
     contexts: HashMap<Carrier, Context>,
 }
@@ -181,7 +181,7 @@ impl Compiler<'_> {
             row.mtu.set(interface.mtu);
             row.interface.set(interface_id(port.interface).0);
             row.section.set(section);
-            row.stray.set(stray);
+            row.exception_source.set(stray);
             self.claim(port.interface, (port.tpid, port.vlan), link.index());
             self.draft.oam_queues.extend(port.oam_queue.then_some(interface_id(port.interface)));
             self.layout.ports.push(PortRows { link, section, stray });

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use switchback_core::ethernet::{HEADER, TAG};
 use switchback_core::mpls::Lse;
-use switchback_dataplane::Interface;
 use switchback_model::{InterfaceId, PwMode, Service};
+use switchback_tables::Interface;
 
 use super::Compiler;
 

@@ -4,8 +4,8 @@ use switchback_core::Id;
 use switchback_core::counter::Counter;
 use switchback_core::ethernet::{HEADER, TAG};
 use switchback_core::mpls::{Lse, Policer};
-use switchback_dataplane::Owner;
 use switchback_model::Service;
+use switchback_tables::Owner;
 
 use super::Compiler;
 

@@ -4,9 +4,9 @@
 //! direction in which traffic can enter. Every LSP to that egress shares them.
 
 use switchback_core::Id;
-use switchback_core::control::Word;
+use switchback_core::control::Selector;
 use switchback_core::counter::Counter;
-use switchback_core::mpls::{Action, Bound, Entry, Gate, Lse, Push};
+use switchback_core::mpls::{Action, Binding, Gate, IlmEntry, Lse, Push};
 use switchback_machines::rps::{Direction, Mode, Sides, Tunnel};
 use switchback_model::{Carrier, Crossing, Egress, SharedRing, SharedRingId, Side};
 
@@ -15,9 +15,9 @@ use super::ways::{Stack, Way};
 
 pub struct SharedRingRows {
     /// Holds [`Self::PROTECTION_OPEN`] and [`Self::switched`].
-    pub gates: Id<Word>,
+    pub gates: Id<Selector>,
     /// By egress and working direction. Each holds its route's `SEND_` bit, and [`Self::hand_over`].
-    pub ingress: Vec<Sides<Id<Word>>>,
+    pub ingress: Vec<Sides<Id<Selector>>>,
     /// What arrives on the working tunnels, and on the protection tunnels.
     pub received: [Id<Counter>; 2],
 }
@@ -36,7 +36,7 @@ impl SharedRingRows {
 }
 
 const _: () =
-    assert!(SharedRingRows::hand_over(SharedRing::MAX_INTERCONNECTIONS - 1) as u32 > Word::SEND_SECOND);
+    assert!(SharedRingRows::hand_over(SharedRing::MAX_INTERCONNECTIONS - 1) as u32 > Selector::SEND_SECOND);
 
 /// Stands for a whole ring, since an LSP's label is accepted whichever tunnel brings it.
 pub(super) fn any_crossing(ring: SharedRingId) -> Carrier {
@@ -73,10 +73,10 @@ impl Compiler<'_> {
         if is_working && !ends_here && mode == Mode::Steering {
             let [from, to] = [from, to].map(|port| self.layout.ports[port.index()].link);
             return self
-                .bind(label, Bound::Swap { from, to, label: egress.out_label(tunnel).value(), counter });
+                .bind(label, Binding::Swap { from, to, label: egress.out_label(tunnel).value(), counter });
         }
 
-        let mut gate = Gate { word, mask: 0, open: 0, otherwise: Id::NONE, selector: false };
+        let mut gate = Gate { selector: word, mask: 0, open: 0, otherwise: Id::NONE, is_selector: false };
         if !is_working {
             // Section 5.2.3.1.
             (gate.mask, gate.open) = (SharedRingRows::PROTECTION_OPEN, SharedRingRows::PROTECTION_OPEN);
@@ -87,7 +87,7 @@ impl Compiler<'_> {
             // Section 4.3.2.2: only wrapping takes traffic from protection back to working.
             if is_working || mode == Mode::Wrapping {
                 let action = self.tunnel_action(id, egress, tunnel.partner());
-                let (wrap, row) = self.draft.add::<Entry>();
+                let (wrap, row) = self.draft.add::<IlmEntry>();
                 row.set_action(action);
                 row.set_gate(Gate { mask: ahead | behind, open: ahead, ..gate });
                 row.counter.set(counter);
@@ -124,7 +124,7 @@ impl Compiler<'_> {
         }
     }
 
-    fn ingress_word(&self, crossing: Crossing) -> Id<Word> {
+    fn ingress_word(&self, crossing: Crossing) -> Id<Selector> {
         self.layout.shared_rings[crossing.ring.index()].ingress[usize::from(crossing.egress)]
             [crossing.direction]
     }
@@ -140,10 +140,10 @@ impl Compiler<'_> {
             usize::from(second.interconnection?) - self.model[second.ring].node_count(),
         );
         let word = self.ingress_word(second);
-        let (otherwise, row) = self.draft.add::<Entry>();
+        let (otherwise, row) = self.draft.add::<IlmEntry>();
         row.set_action(Action::Swap { label: from.in_label.value(), route });
         row.counter.set(counter);
-        Some(Gate { word, mask, open: 0, otherwise, selector: false })
+        Some(Gate { selector: word, mask, open: 0, otherwise, is_selector: false })
     }
 }
 

@@ -1,10 +1,10 @@
 //! The way out through a carrier, and the context of the labels that come in through it.
 
 use switchback_core::Id;
-use switchback_core::control::Word;
+use switchback_core::control::Selector;
 use switchback_core::mpls::{Context, Link, Lse, Path, Push, Route};
-use switchback_dataplane::Owner;
 use switchback_model::{Carrier, Crossing, LspId, PortId, TtlModel};
+use switchback_tables::Owner;
 
 use super::shared_rings::any_crossing;
 use super::{Compiler, interface_id};
@@ -19,7 +19,7 @@ pub(super) struct Stack {
 /// A carrier's one path, or its two and the word that chooses between them.
 pub(super) struct Way {
     pub stacks: Vec<Stack>,
-    pub word: Id<Word>,
+    pub word: Id<Selector>,
     /// Sending on both is part of its normal work, not just a reaction to a misconfigured far end.
     pub duplicates: bool,
 }
@@ -87,7 +87,7 @@ impl Compiler<'_> {
             port_set = self.draft.port_set(&exits.into_iter().map(interface_id).collect::<Vec<_>>(), jumbo);
         }
         let (id, route) = self.draft.add::<Route>();
-        route.word.set(way.word);
+        route.selector.set(way.word);
         route.port_set.set(port_set);
         route.paths.iter().zip(paths).for_each(|(cell, path)| cell.set(path));
         self.layout.routes.insert(carrier, id);

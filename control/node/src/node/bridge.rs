@@ -3,15 +3,15 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use switchback_core::bridge::{Gate, Port};
-use switchback_core::control::{Point, Word};
+use switchback_core::bridge::{Port, PortState};
+use switchback_core::control::{PuntSource, Selector};
 use switchback_core::interface::InterfaceId;
 use switchback_core::{Id, ethernet};
-use switchback_dataplane::{Exit, Outgoing};
 use switchback_machines::Time;
 use switchback_machines::erps::{Input, Ring};
 use switchback_machines::oam::{self, Condition, Server};
 use switchback_model::LinkCheck;
+use switchback_tables::{Exit, Outgoing};
 use switchback_wire::erps::RingPort;
 use switchback_wire::oam::ccm;
 
@@ -27,7 +27,7 @@ pub struct Bridge {
     /// Each port's end point.
     checks: Vec<Option<MepId>>,
     /// The ring and the ring port whose R-APS each point takes.
-    pub listeners: HashMap<Id<Point>, (usize, RingPort)>,
+    pub listeners: HashMap<Id<PuntSource>, (usize, RingPort)>,
 }
 
 impl Node {
@@ -91,7 +91,7 @@ impl Node {
     }
 
     pub(super) fn bridge_link_changed(&mut self, now: Time, port: usize, condition: Condition) {
-        let passes = if condition.block_received { 0 } else { Gate::TRAFFIC };
+        let passes = if condition.block_received { 0 } else { PortState::TRAFFIC };
         self.change_gate(self.layout.bridge.ports[port].gate, |gate| {
             if condition.fail.is_some() { gate.passing(passes).flushed() } else { gate.passing(passes) }
         });
@@ -104,8 +104,8 @@ impl Node {
     }
 
     /// A block or a flush: one store, however many VLANs and addresses lie behind the gate.
-    pub(super) fn change_gate(&self, word: Id<Word>, change: impl FnOnce(Gate) -> Gate) {
+    pub(super) fn change_gate(&self, word: Id<Selector>, change: impl FnOnce(PortState) -> PortState) {
         let bits = &self.tables[word].bits;
-        bits.set(change(Gate(bits.get())).0);
+        bits.set(change(PortState(bits.get())).0);
     }
 }

@@ -6,7 +6,7 @@
 use std::collections::{HashMap, HashSet};
 
 use switchback_core::Id;
-use switchback_core::mpls::{Action, Binding, Bound, Context, Entry};
+use switchback_core::mpls::{Action, Binding, Context, IlmEntry, IlmSlot};
 use switchback_machines::Time;
 use switchback_machines::oam::{Command, Condition};
 use switchback_machines::rps::Tunnel;
@@ -20,7 +20,7 @@ use crate::compile::MOST_LOOPBACKS;
 pub struct Diversions {
     /// Each label that this node has diverted, and whether it still does.
     labels: HashMap<Label, bool>,
-    loops: HashMap<Place, Id<Entry>>,
+    loops: HashMap<Place, Id<IlmEntry>>,
     /// The sections whose data isn't let in, and those on which none is sent.
     deaf: HashSet<PortId>,
     mute: HashSet<PortId>,
@@ -106,8 +106,8 @@ impl Node {
     pub(super) fn end_stale_diversions(&self, predecessor: Option<&Self>) {
         let restore = |label: &Label| {
             if self.diversions.labels.get(label) != Some(&true) {
-                let bound = self.layout.bindings.get(label).copied().unwrap_or(Bound::Nothing);
-                self.tables[Id::<Binding>::new(label.value())].set(bound);
+                let bound = self.layout.bindings.get(label).copied().unwrap_or(Binding::Nothing);
+                self.tables[Id::<IlmSlot>::new(label.value())].set(bound);
             }
         };
         match predecessor {
@@ -118,13 +118,13 @@ impl Node {
 
     /// Gives a label the meaning that it should have now. A ring tunnel's label has no place.
     fn rebind(&mut self, label: Label, place: Option<Place>) {
-        let binding = &self.tables[Id::<Binding>::new(label.value())];
+        let binding = &self.tables[Id::<IlmSlot>::new(label.value())];
         let Diversions { labels, loops, deaf, mute } = &mut self.diversions;
         let Some(&original) = self.layout.bindings.get(&label) else { return };
         let (within, from) = match original {
-            Bound::Swap { from, .. } => (Context::of(from), from),
-            Bound::Entry { within, from, .. } => (within, from),
-            Bound::Nothing => return,
+            Binding::Swap { from, .. } => (Context::of(from), from),
+            Binding::Entry { within, from, .. } => (within, from),
+            Binding::Nothing => return,
         };
 
         let arrives_on = |port: &PortId| {
@@ -138,7 +138,7 @@ impl Node {
         match blocked.then_some(self.layout.blocked).or(place.and_then(|place| loops.get(&place).copied())) {
             Some(entry) => {
                 labels.insert(label, true);
-                binding.set(Bound::Entry { entry, within, from });
+                binding.set(Binding::Entry { entry, within, from });
             }
             None if labels.get(&label) == Some(&true) => {
                 labels.insert(label, false);

@@ -2,16 +2,16 @@
 
 use std::time::Duration;
 
-use switchback_core::control::Point;
+use switchback_core::control::PuntSource;
 use switchback_core::mpls::Lse;
 use switchback_core::{Id, Reason};
-use switchback_dataplane::{Order, Outgoing, Repetition};
 use switchback_machines::Time;
 use switchback_machines::linear::Path;
 use switchback_machines::oam::{
     self, Arming, Condition, Discard, FrameCounts, Input, Mep, Output, Rate, Slot,
 };
 use switchback_model::{Carrier, GroupId, LspId, PortId, ServiceId};
+use switchback_tables::{OamTxRequest, Outgoing, PeriodicFrame};
 
 use super::probes::is_echo;
 use super::{Changed, Node, Place, Timer};
@@ -42,7 +42,7 @@ pub struct EndPoint {
     pub path: Monitored,
     /// Where its messages go, and what stands before each.
     pub(super) head: Outgoing,
-    pub(super) point: Id<Point>,
+    pub(super) point: Id<PuntSource>,
     /// The group that its LSP belongs to, and as which path.
     pub member: Option<(GroupId, Path)>,
     /// The condition that has been acted on.
@@ -71,16 +71,16 @@ impl EndPoint {
     }
 
     /// Tells the beacon what a slot is to repeat. Its slots go by the point, which outlasts a reload.
-    pub(super) fn repeat(&self, slot: Slot) -> Order {
+    pub(super) fn repeat(&self, slot: Slot) -> OamTxRequest {
         let repetition =
             self.repetitions[slot as usize].as_ref().map(|oam::Repetition { message, interval, jitter }| {
                 let less = |percent: u8| -> Duration { *interval * u32::from(100 - percent) / 100 };
-                Repetition {
+                PeriodicFrame {
                     frame: self.frame(message),
                     gaps: less(jitter.most_percent)..=less(jitter.least_percent),
                 }
             });
-        Order::Repeat { slot: 2 * self.point.index() + slot as u32, repetition }
+        OamTxRequest::Repeat { slot: 2 * self.point.index() + slot as u32, repetition }
     }
 }
 
@@ -110,7 +110,7 @@ impl Node {
         path: Monitored,
         config: &oam::Config,
         head: Outgoing,
-        point: Id<Point>,
+        point: Id<PuntSource>,
     ) -> MepId {
         let id = MepId(self.end_points.len() as u32);
         let mep = Mep::new(now, config.clone());
@@ -240,7 +240,9 @@ impl Node {
                     end.repetitions[slot as usize] = repetition;
                     self.outbox.beacon.push_back(end.repeat(slot));
                 }
-                Output::Send(message) => self.outbox.beacon.push_back(Order::Send(end.frame(&message))),
+                Output::Send(message) => {
+                    self.outbox.beacon.push_back(OamTxRequest::Send(end.frame(&message)))
+                }
                 Output::Expect { slot, pattern } => {
                     let (bytes, mask) =
                         pattern.map(|pattern| (pattern.bytes, pattern.mask)).unwrap_or_default();

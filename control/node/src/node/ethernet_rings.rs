@@ -1,12 +1,12 @@
 //! Hosting G.8032 rings: link defects and R-APS in, gates and R-APS out.
 
-use switchback_core::bridge::{Gate, Port};
-use switchback_core::control::{Point, Word};
+use switchback_core::bridge::{Port, PortState};
+use switchback_core::control::{PuntSource, Selector};
 use switchback_core::interface::InterfaceId;
 use switchback_core::{Id, Reason, ethernet};
-use switchback_dataplane::{Exit, Outgoing};
 use switchback_machines::Time;
 use switchback_machines::erps::{self, Command, Input, Output, Ring};
+use switchback_tables::{Exit, Outgoing};
 use switchback_wire::erps::{Raps, Request, RingPort};
 
 use super::{Changed, Node, Timer};
@@ -14,8 +14,8 @@ use crate::report::{Event, Report};
 
 fn passes(gate: erps::Gate) -> u8 {
     match gate {
-        erps::Gate::Open => Gate::TRAFFIC | Gate::RAPS,
-        erps::Gate::RapsOnly => Gate::RAPS,
+        erps::Gate::Open => PortState::TRAFFIC | PortState::RAPS,
+        erps::Gate::RapsOnly => PortState::RAPS,
         erps::Gate::Closed => 0,
     }
 }
@@ -45,7 +45,7 @@ impl Node {
     }
 
     /// Sets the gates as a saved machine had them, blocks first, and keeps what was learned behind them.
-    fn restore_gates(&self, gates: [Id<Word>; 2], ring: &Ring) {
+    fn restore_gates(&self, gates: [Id<Selector>; 2], ring: &Ring) {
         let mut ports = RingPort::BOTH.map(|port| (gates[port], ring.gate(port).map_or(0, passes)));
         ports.sort_by_key(|(_, passes)| *passes);
         for (word, passes) in ports {
@@ -54,14 +54,14 @@ impl Node {
     }
 
     /// All that a ring's machine depends on besides its settings: its gates and its interfaces.
-    fn ring_ports(&self, index: usize) -> ([Id<Word>; 2], Vec<InterfaceId>) {
+    fn ring_ports(&self, index: usize) -> ([Id<Selector>; 2], Vec<InterfaceId>) {
         let (ring, rows) = (&self.model.bridge.rings[index], &self.layout.bridge);
         let interfaces = ring.ports.iter().map(|port| rows.ports[*port].interface).collect();
         (rows.rings[index].gates, interfaces)
     }
 
     /// Takes a frame if its point is a ring's, and says whether it was.
-    pub(super) fn offer_to_ethernet_ring(&mut self, now: Time, point: Id<Point>, frame: &[u8]) -> bool {
+    pub(super) fn offer_to_ethernet_ring(&mut self, now: Time, point: Id<PuntSource>, frame: &[u8]) -> bool {
         let Some(&(index, port)) = self.bridge.listeners.get(&point) else { return false };
         match Raps::parse_frame(frame, self.model.bridge.rings[index].ring_id) {
             Ok(message) => {
@@ -118,7 +118,9 @@ impl Node {
                     self.reports
                         .log(Report::Switch(moments, Event::EthernetRingSwitch { ring, output, cause }));
                 }
-                Output::Flush => gates.into_iter().for_each(|gate| self.change_gate(gate, Gate::flushed)),
+                Output::Flush => {
+                    gates.into_iter().for_each(|gate| self.change_gate(gate, PortState::flushed))
+                }
                 Output::Send(message) => self.send_raps(ring, message),
                 Output::TopologyChange => self.signal_topology_change(now, ring),
                 Output::State(_) | Output::Alarm { .. } => {
@@ -143,7 +145,7 @@ impl Node {
         }
         for (port, rows) in model.bridge.ports.iter().zip(&self.layout.bridge.ports) {
             if sub_ring.attached_to.is_empty() && !port.vlans.0.is_disjoint(&sub_ring.vlans.0) {
-                self.change_gate(rows.gate, Gate::flushed);
+                self.change_gate(rows.gate, PortState::flushed);
             }
         }
     }
@@ -151,7 +153,7 @@ impl Node {
     /// A loop through a sub-ring closes over other rings, so a frame can come round by any port.
     fn unsettle_bridge(&self, now: Time) {
         for port in &self.layout.bridge.ports {
-            self.tables[Port::slot(port.interface)].unsettled_until.set(now.0 + Port::SETTLING);
+            self.tables[Port::slot(port.interface)].loop_guard_until.set(now.0 + Port::LOOP_GUARD);
         }
     }
 
@@ -178,7 +180,7 @@ impl Node {
     fn send_raps(&mut self, index: usize, message: Raps) {
         let (bridge, rows) = (&self.model.bridge, &self.layout.bridge);
         let ring = &bridge.rings[index];
-        let is_open = |word: Id<Word>| Gate(self.tables[word].bits.get()).passes(Gate::TRAFFIC);
+        let is_open = |word: Id<Selector>| PortState(self.tables[word].bits.get()).passes(PortState::TRAFFIC);
         let channel =
             rows.rings[index].channel.iter().filter(|(_, gate)| is_open(*gate)).map(|(port, _)| port);
         for &port in ring.ports.iter().chain(channel) {

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use switchback_core::Reason;
-use switchback_core::control::Word;
+use switchback_core::control::Selector;
 use switchback_machines::Time;
 use switchback_machines::linear::{
     Command, Config, FarEnd, FarMode, Group, Input, Mode, Output, Path, Refusal, Start,
@@ -300,14 +300,14 @@ impl Node {
         let takes = |path| position.selector == path && trusts(path);
         let has_failed = |path| self.condition_of(id, path).fail.is_some();
         self.tables[self.layout.groups[id.index()]].bits.set(
-            bit(position.bridge.sends_on(Path::Working), Word::SEND_FIRST)
-                | bit(position.bridge.sends_on(Path::Protection), Word::SEND_SECOND)
-                | bit(takes(Path::Working), Word::TAKE_FIRST)
-                | bit(takes(Path::Protection), Word::TAKE_SECOND)
-                | bit(trusts(Path::Working), Word::TRUST_FIRST)
-                | bit(trusts(Path::Protection), Word::TRUST_SECOND)
-                | bit(has_failed(Path::Protection) && !has_failed(Path::Working), Word::ONLY_FIRST)
-                | bit(has_failed(Path::Working) && !has_failed(Path::Protection), Word::ONLY_SECOND),
+            bit(position.bridge.sends_on(Path::Working), Selector::SEND_FIRST)
+                | bit(position.bridge.sends_on(Path::Protection), Selector::SEND_SECOND)
+                | bit(takes(Path::Working), Selector::TAKE_FIRST)
+                | bit(takes(Path::Protection), Selector::TAKE_SECOND)
+                | bit(trusts(Path::Working), Selector::TRUST_FIRST)
+                | bit(trusts(Path::Protection), Selector::TRUST_SECOND)
+                | bit(has_failed(Path::Protection) && !has_failed(Path::Working), Selector::ONLY_FIRST)
+                | bit(has_failed(Path::Working) && !has_failed(Path::Protection), Selector::ONLY_SECOND),
         );
     }
 }

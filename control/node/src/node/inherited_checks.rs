@@ -2,10 +2,10 @@
 
 use std::collections::HashMap;
 
-use switchback_dataplane::{Order, Outgoing};
 use switchback_machines::Time;
 use switchback_machines::oam::{self, KnownPeer, Mep, Output, Slot};
 use switchback_model::Model;
+use switchback_tables::{OamTxRequest, Outgoing};
 use switchback_wire::Label;
 
 use super::end_points::EndPoint;
@@ -87,7 +87,7 @@ impl Node {
                 Output::Send(message) => {
                     self.outbox
                         .beacon
-                        .extend(heads.iter().map(|head| Order::Send(head.followed_by(&message))));
+                        .extend(heads.iter().map(|head| OamTxRequest::Send(head.followed_by(&message))));
                 }
                 _ => {}
             }

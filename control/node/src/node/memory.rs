@@ -15,11 +15,11 @@ use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use switchback_core::interface::InterfaceId;
-use switchback_dataplane::Journal;
 use switchback_machines::oam::{Continuity, KnownPeer, Mep};
 use switchback_machines::rps::{Rps, Sides};
 use switchback_machines::{Time, erps, linear};
 use switchback_model::{GroupId, SharedRingId};
+use switchback_tables::CheckpointStore;
 
 use super::attachments::Hold;
 use super::{Changed, Monitored, Node, Place};
@@ -111,7 +111,7 @@ impl Node {
             });
             end.path.name(&self.model).len() + if is_plain { PLAIN_END_POINT_ROOM } else { ROOM }
         });
-        let lists = [Journal::LONGEST; LISTS];
+        let lists = [CheckpointStore::LONGEST; LISTS];
         lists.into_iter().chain(std::iter::repeat_n(ROOM, rings)).chain(groups).chain(end_points).collect()
     }
 
@@ -123,7 +123,7 @@ impl Node {
             .chain((0..self.shared_rings.len() as u32).map(|id| Changed::SharedRing(SharedRingId(id))))
             .chain((0..self.groups.len() as u32).map(|id| Changed::Group(GroupId(id))))
             .chain(self.each_end_point().map(|(id, _)| Changed::Mep(id)));
-        let mut room = [0; Journal::LONGEST];
+        let mut room = [0; CheckpointStore::LONGEST];
         all.filter_map(|what| Some(self.record(what)?.1.write(&mut room).ok()?.to_vec())).collect()
     }
 
@@ -133,13 +133,13 @@ impl Node {
         let Place::Transit(id, side) = place else { return true };
         let mut looped = self.looped_transits();
         looped.push((self.model[id].name.clone(), side));
-        postcard::to_slice(&Record::Loopbacks(looped), &mut [0; Journal::LONGEST]).is_ok()
+        postcard::to_slice(&Record::Loopbacks(looped), &mut [0; CheckpointStore::LONGEST]).is_ok()
     }
 
     pub(super) fn save(&mut self, what: Changed) {
         let Some(mut journal) = self.journal.take() else { return };
         if let Some((slot, record)) = self.record(what) {
-            let mut room = [0; Journal::LONGEST];
+            let mut room = [0; CheckpointStore::LONGEST];
             journal.write(slot, record.write(&mut room).unwrap_or_default());
         }
         self.journal = Some(journal);

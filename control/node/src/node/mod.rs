@@ -39,12 +39,12 @@ use reports::{Changed, Reports};
 use rustc_hash::FxHashMap;
 use servers::Servers;
 use stalls::Stalls;
-use switchback_core::control::{Cause, Mark, Point};
+use switchback_core::control::{PuntCause, PuntHeader, PuntSource};
 use switchback_core::interface::InterfaceId;
 use switchback_core::{Id, Reason};
-use switchback_dataplane::{self as dataplane, Journal, Outgoing, Tables};
 use switchback_machines::{Time, linear};
 use switchback_model::{GroupId, Model, PortId, Role, SharedRingId};
+use switchback_tables::{CheckpointStore, OamTxRequest, Outgoing, Tables};
 use transits::FaultReports;
 
 use crate::report::{Event, Moments};
@@ -56,7 +56,7 @@ pub struct Outbox {
     /// Protection messages, to go at once.
     pub frames: Vec<Outgoing>,
     /// OAM, for the beacon.
-    pub beacon: VecDeque<dataplane::Order>,
+    pub beacon: VecDeque<OamTxRequest>,
     /// How many groups have switched.
     pub switches: usize,
     /// While its owner sets this, a group's message that says nothing new waits for [`Node::release_repeats`].
@@ -88,7 +88,7 @@ pub struct Node {
     /// Reads the time between two inputs, for the steps of a switch. Without it they take none.
     pub stopwatch: Option<fn() -> Time>,
     /// Where the machines are saved for the next daemon.
-    pub journal: Option<Journal>,
+    pub journal: Option<CheckpointStore>,
     /// The last daemon's machines, while this node resumes.
     memory: Memory,
     model: Arc<Model>,
@@ -100,7 +100,7 @@ pub struct Node {
     /// By interface.
     carrier: Vec<bool>,
     end_points: Vec<EndPoint>,
-    listeners: FxHashMap<Id<Point>, MepId>,
+    listeners: FxHashMap<Id<PuntSource>, MepId>,
     /// The count of frames that had come by each section which is silent, when it was last looked at.
     section_traffic: FxHashMap<PortId, u64>,
     servers: Servers,
@@ -157,20 +157,20 @@ impl Node {
 
     /// Takes a frame that the core marked for the control thread.
     pub fn receive(&mut self, now: Time, frame: &[u8]) {
-        let Some(mark) = Mark::read(frame) else {
+        let Some(mark) = PuntHeader::read(frame) else {
             return self.count_drop(Reason::BadControl);
         };
         let rest = frame.get(mark.offset.into()..).unwrap_or_default();
-        if self.offer_to_ethernet_ring(now, mark.point, rest) {
+        if self.offer_to_ethernet_ring(now, mark.source, rest) {
             return;
         }
-        match (mark.cause, self.listeners.get(&mark.point).copied()) {
-            (Cause::Message, Some(mep)) => self.deliver(now, mep, frame, mark.offset.into()),
-            (Cause::Expired | Cause::Unwatched, _) if self.offer_labelled_echo(now, rest) => {}
-            (Cause::Message, None) if self.offer_section_echo(now, mark.point, rest) => {}
+        match (mark.cause, self.listeners.get(&mark.source).copied()) {
+            (PuntCause::Message, Some(mep)) => self.deliver(now, mep, frame, mark.offset.into()),
+            (PuntCause::Expired | PuntCause::Unwatched, _) if self.offer_labelled_echo(now, rest) => {}
+            (PuntCause::Message, None) if self.offer_section_echo(now, mark.source, rest) => {}
             // The core has counted it.
-            (Cause::Expired, _) => {}
-            (Cause::Message | Cause::Unwatched, _) => self.count_drop(Reason::UnwantedControl),
+            (PuntCause::Expired, _) => {}
+            (PuntCause::Message | PuntCause::Unwatched, _) => self.count_drop(Reason::UnwantedControl),
         }
     }
 
@@ -238,6 +238,6 @@ impl Node {
     }
 
     fn count_drop(&self, reason: Reason) {
-        self.tables[self.tables.control_lane()].dropped(reason).add(1);
+        self.tables[self.tables.control_stats()].dropped(reason).add(1);
     }
 }

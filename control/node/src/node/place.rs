@@ -1,9 +1,9 @@
 //! The places at which a path can be maintained, and how a message leaves from each.
 
 use switchback_core::mpls::Lse;
-use switchback_dataplane::{Exit, Outgoing};
 use switchback_machines::oam;
 use switchback_model::{Carrier, LspId, Model, PortId, ServiceId, Side, TransitId};
+use switchback_tables::{Exit, Outgoing};
 use switchback_wire::Label;
 use switchback_wire::oam::MepId;
 

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use switchback_api::ProbeRequest;
-use switchback_core::control::Point;
+use switchback_core::control::PuntSource;
 use switchback_core::mpls::{Lse, Path};
 use switchback_core::{Id, Reason};
 use switchback_machines::Time;
@@ -103,7 +103,7 @@ impl Node {
     }
 
     /// Takes an echo message of a section that has no end point, and says whether it was one.
-    pub(super) fn offer_section_echo(&mut self, now: Time, point: Id<Point>, message: &[u8]) -> bool {
+    pub(super) fn offer_section_echo(&mut self, now: Time, point: Id<PuntSource>, message: &[u8]) -> bool {
         let port = (0..)
             .map(PortId)
             .zip(&self.layout.ports)

@@ -4,9 +4,9 @@
 use std::collections::{BTreeSet, VecDeque};
 
 use switchback_core::interface::InterfaceId;
-use switchback_dataplane::Journal;
 use switchback_machines::Time;
 use switchback_model::{GroupId, SharedRingId};
+use switchback_tables::CheckpointStore;
 
 use super::{MepId, Node};
 use crate::report::{Event, Report};
@@ -67,7 +67,7 @@ impl Node {
         }
         let Some(changed) = self.reports.changed.pop_first() else {
             // Every machine counts as changed at the start.
-            self.journal.iter().for_each(Journal::complete);
+            self.journal.iter().for_each(CheckpointStore::complete);
             return None;
         };
         self.save(changed);

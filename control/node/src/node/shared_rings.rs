@@ -1,7 +1,7 @@
 //! Hosting shared rings: section defects and RPS messages in, a few words and messages out.
 
 use switchback_core::Reason;
-use switchback_core::control::Word;
+use switchback_core::control::Selector;
 use switchback_machines::Time;
 use switchback_machines::oam::Server;
 use switchback_machines::rps::{
@@ -175,8 +175,8 @@ impl Node {
             for direction in Direction::BOTH {
                 self.tables[words[direction]].bits.set(
                     match machine.ingress_tunnel(&egress.nodes, direction) {
-                        Some(Tunnel::Working(_)) => Word::SEND_FIRST,
-                        Some(Tunnel::Protection(_)) => Word::SEND_SECOND,
+                        Some(Tunnel::Working(_)) => Selector::SEND_FIRST,
+                        Some(Tunnel::Protection(_)) => Selector::SEND_SECOND,
                         None => hand_over.into(),
                     },
                 );

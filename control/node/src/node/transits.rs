@@ -1,10 +1,10 @@
 //! Telling the ends of each transit LSP that the link or tunnel beneath it has failed or is locked (RFC 6427).
 
 use rustc_hash::FxHashMap;
-use switchback_dataplane::Outgoing;
 use switchback_machines::Time;
 use switchback_machines::oam::{FaultSender, Server};
 use switchback_model::{Carrier, TransitId};
+use switchback_tables::Outgoing;
 use switchback_wire::oam::InterfaceId;
 
 use super::servers::server_of;

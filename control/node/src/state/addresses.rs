@@ -2,7 +2,7 @@
 
 use switchback_api::snapshot::Address;
 use switchback_core::Id;
-use switchback_core::bridge::{Bucket, Port};
+use switchback_core::bridge::{FdbBucket, Port};
 use switchback_wire::Mac;
 
 use super::State;
@@ -14,12 +14,12 @@ impl State {
     pub(super) fn addresses(&self, named: Named) -> Vec<Address> {
         let Some(first) = self.layout.bridge.ports.first() else { return Vec::new() };
         let port = &self.tables[Port::slot(first.interface)];
-        let stations =
-            (0..=port.last_bucket.get()).flat_map(|bucket| &self.tables[Id::<Bucket>::new(bucket)].stations);
+        let stations = (0..=port.last_bucket.get())
+            .flat_map(|bucket| &self.tables[Id::<FdbBucket>::new(bucket)].entries);
         let mut addresses: Vec<_> = stations
             .filter(|station| station.vlan() != 0)
             .filter_map(|station| {
-                let (interface, _) = station.way(&*self.tables, port)?;
+                let (interface, _) = station.egress(&*self.tables, port)?;
                 Some(Address {
                     vlan: station.vlan(),
                     address: Mac(station.address()),

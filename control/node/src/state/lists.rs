@@ -12,7 +12,7 @@ use super::State;
 
 pub(super) type Named<'a> = &'a dyn Fn(&str) -> bool;
 
-pub(super) fn count(count: switchback_dataplane::Count) -> snapshot::Count {
+pub(super) fn count(count: switchback_tables::Count) -> snapshot::Count {
     snapshot::Count { frames: count.frames, bytes: count.bytes }
 }
 

@@ -16,9 +16,9 @@ use std::sync::Arc;
 use switchback_api::snapshot::{self, Timing};
 use switchback_api::{Query, Snapshot, Topic};
 use switchback_core::interface::InterfaceId;
-use switchback_dataplane::{Interface, Tables};
 use switchback_machines::{Time, erps, linear, oam, rps};
 use switchback_model::{GroupId, Model, SharedRingId};
+use switchback_tables::{Interface, Tables};
 
 use crate::node::{MepId, Monitored};
 use crate::report::{Event, StallTotals};

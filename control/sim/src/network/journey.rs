@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::time::Duration;
 
 use switchback_core::bridge::Port;
-use switchback_core::control::{Cause, Mark};
+use switchback_core::control::{PuntCause, PuntHeader};
 use switchback_core::{Reason, Verdict};
 
 use super::{End, Network};
@@ -91,12 +91,12 @@ impl Network {
         let mut expired = false;
         let mut forward = |now| {
             station.forward(now, at.interface, frame, sent, |marked| {
-                expired = Mark::read(marked).is_some_and(|mark| mark.cause == Cause::Expired);
+                expired = PuntHeader::read(marked).is_some_and(|mark| mark.cause == PuntCause::Expired);
             })
         };
         let verdict = match forward(self.now) {
             // That guard soon ends, and would hide a loop that lasts.
-            Verdict::Drop(Reason::CameRound) => forward(self.now + Duration::from_nanos(Port::SETTLING)),
+            Verdict::Drop(Reason::CameRound) => forward(self.now + Duration::from_nanos(Port::LOOP_GUARD)),
             verdict => verdict,
         };
         match verdict {

@@ -11,11 +11,11 @@ use std::time::Duration;
 use switchback_api::{ProbeRequest, Query, Snapshot, Topic};
 use switchback_core::ethernet;
 use switchback_core::interface::InterfaceId;
-use switchback_dataplane::Order as BeaconOrder;
 use switchback_machines::Time;
 use switchback_machines::oam::echo::Answer;
 use switchback_model::Model;
 use switchback_node::{KnownPeers, OperatorCommand, Unfit};
+use switchback_tables::OamTxRequest;
 
 pub use self::journey::{Ending, Journey, Step};
 pub use self::pauses::Pause;
@@ -386,11 +386,11 @@ impl Network {
                 station.originate(now, &outgoing, &mut sent);
             }
             match station.node.outbox.beacon.pop_front() {
-                Some(BeaconOrder::Send(outgoing)) => station.originate(now, &outgoing, &mut sent),
-                Some(BeaconOrder::Repeat { slot, repetition: None }) => {
+                Some(OamTxRequest::Send(outgoing)) => station.originate(now, &outgoing, &mut sent),
+                Some(OamTxRequest::Repeat { slot, repetition: None }) => {
                     drop(station.repetitions.remove(&slot))
                 }
-                Some(BeaconOrder::Repeat { slot, repetition: Some(repetition) }) => {
+                Some(OamTxRequest::Repeat { slot, repetition: Some(repetition) }) => {
                     station.repetitions.insert(slot, (repetition, now));
                     self.repeat(node, slot, &mut sent);
                 }

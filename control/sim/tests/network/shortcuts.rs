@@ -1,15 +1,15 @@
 //! The forwarding core's shortcuts do just what its general code does.
 
 use fastrand::Rng;
-use switchback_core::control::Word;
+use switchback_core::control::Selector;
 use switchback_core::counter::Counter;
 use switchback_core::interface::{Ingress, InterfaceId};
 use switchback_core::mpls::{Lse, Path, Sequence, Service};
 use switchback_core::{Has, Id, Reason, Verdict};
-use switchback_dataplane::{Count, Draft, Interface, Tables, View};
 use switchback_model::Model;
 use switchback_model::reader::Source;
 use switchback_node::compile;
+use switchback_tables::{Count, Interface, Tables, TablesBuilder, View};
 
 const NODE: &str = r#"
 version = 1
@@ -56,7 +56,7 @@ fn tables() -> Tables {
         mtu: if interface.name == "host" { 1500 } else { 1540 },
         queues: 1,
     });
-    let mut draft = Draft::default();
+    let mut draft = TablesBuilder::default();
     compile(&model, &found.collect::<Vec<_>>(), &mut draft).fit().unwrap();
     Tables::private(draft)
 }
@@ -70,7 +70,7 @@ where
 
 /// Throws every switch and lock at random.
 fn scramble(tables: &Tables, mut random: Rng) {
-    rows::<Word>(tables).for_each(|word| word.bits.set(random.u32(..256)));
+    rows::<Selector>(tables).for_each(|word| word.bits.set(random.u32(..256)));
     rows::<Path>(tables).for_each(|path| path.locks.set((random.u8(..8) == 0).into()));
     rows::<Service>(tables).for_each(|service| service.locked.set(random.u8(..8) == 0));
     rows::<Sequence>(tables).for_each(|sequence| sequence.next.set(1));

@@ -10,10 +10,10 @@ use std::time::Duration;
 use switchback_api::{Query, Snapshot, Topic};
 use switchback_core::interface::{Ingress, InterfaceId};
 use switchback_core::{Buffer, Id, Verdict};
-use switchback_dataplane::{self as dataplane, Draft, Interface, Repetition, Tables, View};
 use switchback_machines::Time;
 use switchback_model::Model;
 use switchback_node::{Memory, Node, OperatorCommand, Parts, State, compile};
+use switchback_tables::{Interface, OamTxRequest, PeriodicFrame, Tables, TablesBuilder, View};
 
 /// How long the nodes were without a daemon.
 const PAUSE: Duration = Duration::from_millis(200);
@@ -52,7 +52,7 @@ struct Resumed {
     state: State,
     parts: Parts,
     /// By slot, with when it is next due.
-    repetitions: BTreeMap<u32, (Repetition, Time)>,
+    repetitions: BTreeMap<u32, (PeriodicFrame, Time)>,
 }
 
 impl Resumed {
@@ -68,7 +68,7 @@ impl Resumed {
             let mtu = if name.starts_with("eth") { 1500 } else { 1600 };
             found.push(Interface { name, index: u32::from(id) + 1, address, mtu, queues: 1 });
         }
-        let (model, mut draft) = (Arc::new(model), Draft::default());
+        let (model, mut draft) = (Arc::new(model), TablesBuilder::default());
         let layout = Arc::new(compile(&model, &found, &mut draft).fit().unwrap().layout);
         let parts = Parts { model, layout, tables: Arc::new(Tables::private(draft)) };
         let mut node = Node::new(now, parts.clone(), &down);
@@ -87,7 +87,7 @@ impl Resumed {
             self.node.receive(now, &copy);
         }
         match role.receive(&core, ingress, &mut frame) {
-            Verdict::Control => self.node.receive(now, frame.contents()),
+            Verdict::Punt => self.node.receive(now, frame.contents()),
             verdict => {
                 core.emit(verdict, frame.contents(), &mut Vec::new(), |to, bytes| {
                     sent.push((to, bytes.into()))
@@ -105,8 +105,8 @@ impl Resumed {
         let mut frames = Vec::from_iter(std::mem::take(&mut self.node.outbox.frames));
         for order in std::mem::take(&mut self.node.outbox.beacon) {
             match order {
-                dataplane::Order::Send(frame) => frames.push(frame),
-                dataplane::Order::Repeat { slot, repetition } => {
+                OamTxRequest::Send(frame) => frames.push(frame),
+                OamTxRequest::Repeat { slot, repetition } => {
                     self.repetitions.remove(&slot);
                     self.repetitions.extend(repetition.map(|repetition| (slot, (repetition, now))));
                 }
@@ -116,7 +116,7 @@ impl Resumed {
             frames.push(repetition.frame.clone());
             *due = now + *repetition.gaps.end();
         }
-        let core = View::new(&self.parts.tables, self.parts.tables.control_lane(), || now.0);
+        let core = View::new(&self.parts.tables, self.parts.tables.control_stats(), || now.0);
         let mut sent = Frames::new();
         for frame in &frames {
             core.originate(frame, |to, bytes| sent.push((to, bytes)));

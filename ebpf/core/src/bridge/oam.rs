@@ -1,8 +1,8 @@
 //! The OAM that a bridge port hears: its link's CCMs, and its rings' R-APS.
 
 use super::switch::Header;
-use super::{Gate, Member, Port};
-use crate::control::{Cause, Mark};
+use super::{Member, Port, PortState};
+use crate::control::{PuntCause, PuntHeader};
 use crate::ethernet::{self, HEADER, TAG};
 use crate::interface::Ingress;
 use crate::{Engine, Frame, Reason};
@@ -14,21 +14,21 @@ const RAPS_PREFIX: u32 = 0x0119_a700;
 /// Where the node ID is in an R-APS frame.
 const NODE_ID: usize = HEADER + TAG + 6;
 
-/// A [`Mark`], and then an R-APS frame as far as its reserved bytes.
-pub const COPY_LEN: usize = Mark::LEN + RAPS_LEN;
+/// A [`PuntHeader`], and then an R-APS frame as far as its reserved bytes.
+pub const COPY_LEN: usize = PuntHeader::LEN + RAPS_LEN;
 const RAPS_LEN: usize = 54;
 
 /// The mark for a frame that the link's end point takes: CFM in its VLAN, at its level or below.
 #[inline(always)]
-pub(super) fn link_message(port: &Port, header: &Header, frame: &mut impl Frame) -> Option<Mark> {
-    let point = port.link_point.get();
-    if header.ether_type != CFM || point.is_none() || header.vlan() != port.link_vlan.get() {
+pub(super) fn link_message(port: &Port, header: &Header, frame: &mut impl Frame) -> Option<PuntHeader> {
+    let source = port.link_source.get();
+    if header.ether_type != CFM || source.is_none() || header.vlan() != port.link_vlan.get() {
         return None;
     }
     let offset = if header.tagged { HEADER + TAG } else { HEADER };
     let [first, opcode] = *frame.bytes(offset).ok()?;
     let taken = first >> 5 <= port.link_level.get() && opcode != RAPS_OPCODE;
-    taken.then_some(Mark { point, cause: Cause::Message, offset: offset as u8 })
+    taken.then_some(PuntHeader { source, cause: PuntCause::Message, offset: offset as u8 })
 }
 
 #[inline(always)]
@@ -55,22 +55,24 @@ pub fn copy_for_control(
     let port = engine.row(Port::slot(ingress.interface())).ok()?;
     let header = Header::read(port, frame).ok()?;
     let member = engine.row(Member::slot(ingress.interface(), header.vlan())).ok()?;
-    let point = member.raps_point.get();
-    if point.is_none() || header.ether_type != CFM {
+    let source = member.raps_source.get();
+    if source.is_none() || header.ether_type != CFM {
         return None;
     }
     // A ring hears its own blocked ports. A virtual channel is traffic to the ring that carries it.
     let membership = member.membership();
-    let gate = Gate(engine.row(membership.gate).ok()?.bits.get());
-    if membership.needs == Gate::TRAFFIC && !gate.passes(Gate::TRAFFIC) {
+    let state = PortState(engine.row(membership.state).ok()?.bits.get());
+    if membership.needs == PortState::TRAFFIC && !state.passes(PortState::TRAFFIC) {
         return None;
     }
-    let message = engine.row(point).and_then(|point| point.admit(engine.now())).and_then(|()| frame.bytes(0));
+    let message =
+        engine.row(source).and_then(|source| source.admit(engine.now())).and_then(|()| frame.bytes(0));
     let message: &[u8; RAPS_LEN] =
-        message.map_err(|reason: Reason| engine.lane().dropped(reason).add(1)).ok()?;
+        message.map_err(|reason: Reason| engine.stats().dropped(reason).add(1)).ok()?;
     let mut copy = [0; COPY_LEN];
-    copy[..Mark::LEN]
-        .copy_from_slice(&Mark { point, cause: Cause::Message, offset: Mark::LEN as u8 }.bytes());
-    copy[Mark::LEN..].copy_from_slice(message);
+    copy[..PuntHeader::LEN].copy_from_slice(
+        &PuntHeader { source, cause: PuntCause::Message, offset: PuntHeader::LEN as u8 }.bytes(),
+    );
+    copy[PuntHeader::LEN..].copy_from_slice(message);
     Some(copy)
 }

@@ -1,16 +1,16 @@
 //! A bridge's ports, their VLANs, and the words that block them.
 
-use crate::control::{Point, Word};
+use crate::control::{PuntSource, Selector};
 use crate::ethernet::VLAN_ID;
 use crate::interface::InterfaceId;
 use crate::{Id, Reason, Shared, row};
 
-/// The meaning of a bridge port's [`Word`]. Each ring instance has one for each of its ports, and any other
+/// The meaning of a bridge port's [`Selector`]. Each ring instance has one for each of its ports, and any other
 /// port has one of its own. Zero is closed, so a node forwards nothing until its machines have spoken.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Gate(pub u32);
+pub struct PortState(pub u32);
 
-impl Gate {
+impl PortState {
     /// The protected VLANs pass.
     pub const TRAFFIC: u8 = 1;
     /// R-APS passes through.
@@ -69,9 +69,9 @@ impl Storm {
 
 /// How a [`Port`] sorts frames into VLANs. It is one word, so that no frame sees half a change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Rules(u64);
+pub struct VlanRules(u64);
 
-impl Rules {
+impl VlanRules {
     /// Of the sixteen addresses that IEEE 802.1Q reserves, the one for BPDUs.
     pub const BPDUS: u16 = 1;
     /// The others that a provider's bridge carries for its customers: 0B to 0D, and 0F.
@@ -120,7 +120,7 @@ row! {
         /// Seconds after which a silent address is forgotten.
         pub ageing: Shared<u32>,
         /// Takes the link's CCMs.
-        pub link_point: Shared<Id<Point>>,
+        pub link_source: Shared<Id<PuntSource>>,
         /// Their VLAN, or 0.
         pub link_vlan: Shared<u16>,
         pub link_level: Shared<u8>,
@@ -132,7 +132,7 @@ row! {
         /// The node ID in this node's R-APS, as [`crate::ethernet::address`] gives it.
         pub node_id: Shared<u64>,
         /// Until this time a frame may have come round the ring while its block moved.
-        pub unsettled_until: Shared<u64>,
+        pub loop_guard_until: Shared<u64>,
         /// For broadcast, multicast, unknown unicast and BPDUs. Those can end a storm, so it mustn't crowd them out.
         pub storms: [Storm; 4],
     }
@@ -140,7 +140,7 @@ row! {
 
 impl Port {
     /// For how many nanoseconds a frame that was on its way when a block moved can still come round.
-    pub const SETTLING: u64 = 100_000_000;
+    pub const LOOP_GUARD: u64 = 100_000_000;
 
     #[inline(always)]
     pub const fn slot(interface: InterfaceId) -> Id<Self> {
@@ -148,23 +148,23 @@ impl Port {
     }
 
     #[inline(always)]
-    pub(super) fn rules(&self) -> Rules {
-        Rules(self.rules.get())
+    pub(super) fn rules(&self) -> VlanRules {
+        VlanRules(self.rules.get())
     }
 
-    pub fn set_rules(&self, rules: Rules) {
+    pub fn set_rules(&self, rules: VlanRules) {
         self.rules.set(rules.0);
     }
 
-    /// Takes the settings of `draft`. The cells that the running node writes stay as they are.
-    pub fn configure_as(&self, draft: &Self) {
+    /// Takes the settings of `builder`. The cells that the running node writes stay as they are.
+    pub fn configure_as(&self, builder: &Self) {
         // Each cell is named, so that a new one must be put among the settings or not.
         let Self {
             seed,
             rules,
             last_bucket,
             ageing,
-            link_point,
+            link_source,
             link_vlan,
             link_level,
             in_ring,
@@ -173,14 +173,14 @@ impl Port {
             storms,
             clock: _,
             backlog: _,
-            unsettled_until: _,
-        } = draft;
+            loop_guard_until: _,
+        } = builder;
         self.seed.set(seed.get());
         self.last_bucket.set(last_bucket.get());
         self.ageing.set(ageing.get());
         self.link_vlan.set(link_vlan.get());
         self.link_level.set(link_level.get());
-        self.link_point.set(link_point.get());
+        self.link_source.set(link_source.get());
         self.in_ring.set(in_ring.get());
         self.local_stack.set(local_stack.get());
         self.node_id.set(node_id.get());
@@ -194,8 +194,8 @@ impl Port {
 /// Whether a [`Member`] passes frames, and how they leave. It is one word, so that no frame sees half a change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Membership {
-    pub gate: Id<Word>,
-    /// What the gate must pass: [`Gate::TRAFFIC`] or [`Gate::RAPS`].
+    pub state: Id<Selector>,
+    /// What the gate must pass: [`PortState::TRAFFIC`] or [`PortState::RAPS`].
     pub needs: u8,
     /// The TPID that its frames leave with, or 0 to leave untagged.
     pub tpid: u16,
@@ -214,7 +214,7 @@ row! {
         pub others: Shared<u64>,
         membership: Shared<u64>,
         /// In an R-APS VLAN, takes the copies for a ring's machine.
-        pub raps_point: Shared<Id<Point>>,
+        pub raps_source: Shared<Id<PuntSource>>,
         /// The longest frame that the port can send.
         pub longest: Shared<u16>,
         /// The port set of `others` and this port, or 0 if XDP can't make the copies.
@@ -231,11 +231,11 @@ impl Member {
     #[inline(always)]
     pub fn membership(&self) -> Membership {
         let word = self.membership.get();
-        Membership { gate: Id::new(word as u32), tpid: (word >> 32) as u16, needs: (word >> 48) as u8 }
+        Membership { state: Id::new(word as u32), tpid: (word >> 32) as u16, needs: (word >> 48) as u8 }
     }
 
-    pub fn set_membership(&self, Membership { gate, needs, tpid }: Membership) {
-        self.membership.set(u64::from(gate.index()) | u64::from(tpid) << 32 | u64::from(needs) << 48);
+    pub fn set_membership(&self, Membership { state, needs, tpid }: Membership) {
+        self.membership.set(u64::from(state.index()) | u64::from(tpid) << 32 | u64::from(needs) << 48);
     }
 
     #[inline(always)]

@@ -1,7 +1,7 @@
 //! A frame from a bridge port: into its VLAN, past the gates, and out by one port or by all.
 
-use super::stations::key;
-use super::{Bucket, Egress, Gate, Member, Membership, Port, Rules, bpdu, oam};
+use super::fdb::key;
+use super::{Egress, FdbBucket, Member, Membership, Port, PortState, VlanRules, bpdu, oam};
 use crate::counter::opaque;
 use crate::ethernet::{self, ADDRESSES, CUSTOMER_TAG, PRIORITY, TAG, VLAN_ID};
 use crate::interface::{Ingress, InterfaceId};
@@ -15,7 +15,7 @@ const RESERVED_MASK: u64 = ethernet::address([0xff, 0xff, 0xff, 0xff, 0xff, 0xf0
 
 /// An Ethernet header, as one port reads it.
 pub(super) struct Header {
-    pub rules: Rules,
+    pub rules: VlanRules,
     pub destination: u64,
     source: u64,
     /// Whether it has the port's kind of tag.
@@ -75,7 +75,7 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
         return Err(Reason::BadSource);
     }
     if let Some(mark) = oam::link_message(port, &header, frame) {
-        return mark.hand_over(engine, frame);
+        return mark.punt(engine, frame);
     }
     let is_bpdu = ethernet::is_multicast(header.destination) && bpdu::is_bpdu(header.destination);
     let vlan = if is_bpdu { bpdu::enter(port, &header, frame)? } else { header.joins() };
@@ -83,22 +83,22 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
         return if port.local_stack.get() { Ok(Verdict::Pass) } else { Err(Reason::NotBridged) };
     }
     let member = engine.row(Member::slot(from, vlan))?;
-    let raps_point = member.raps_point.get();
-    if !raps_point.is_none() {
-        engine.row(raps_point)?.relay(engine.now())?;
+    let raps_source = member.raps_source.get();
+    if !raps_source.is_none() {
+        engine.row(raps_source)?.relay(engine.now())?;
     }
-    let (gate, _) = open_gate(engine, member)?;
+    let (state, _) = forwarding_state(engine, member)?;
     let control = header.control & PRIORITY as u16 | vlan;
 
-    if raps_point.is_none() {
+    if raps_source.is_none() {
         let source = key(header.source, vlan);
-        engine.row(Bucket::slot(port, source))?.learn(engine, port, source, from, gate)?;
+        engine.row(FdbBucket::slot(port, source))?.learn(engine, port, source, from, state)?;
         let storm = if ethernet::is_multicast(header.destination) {
             if bpdu::is_bpdu(header.destination) { 3 } else { usize::from(header.destination != BROADCAST) }
         } else {
             let destination = key(header.destination, vlan);
-            let station = engine.row(Bucket::slot(port, destination))?.find(destination);
-            match station.and_then(|station| station.way(engine, port)) {
+            let entry = engine.row(FdbBucket::slot(port, destination))?.find(destination);
+            match entry.and_then(|entry| entry.egress(engine, port)) {
                 Some((to, _)) if to == from => return Err(Reason::Filtered),
                 Some((to, exit)) => return leave(frame, header.tagged, control, to, exit),
                 None => 2,
@@ -141,8 +141,8 @@ pub fn is_for_workers(
     let header = Header::read(port, frame)?;
     let vlan = header.joins();
     let member = engine.row(Member::slot(ingress.interface(), vlan))?;
-    let raps_point = member.raps_point.get();
-    if !raps_point.is_none() && !engine.row(raps_point)?.may_relay(engine.now()) {
+    let raps_source = member.raps_source.get();
+    if !raps_source.is_none() && !engine.row(raps_source)?.may_relay(engine.now()) {
         // A flood is dropped without waking a worker.
         return Ok(false);
     }
@@ -154,7 +154,7 @@ pub fn is_for_workers(
     let stays = must_not_wait
         || is_unfinished(frame)
         || vlan == 0
-        || raps_point.is_none() && open_gate(engine, member).is_err()
+        || raps_source.is_none() && forwarding_state(engine, member).is_err()
         || header.is_link_local()
         || oam::link_message(port, &header, frame).is_some();
     Ok(!stays)
@@ -178,7 +178,7 @@ pub fn flood_ports(engine: &impl Engine, from: InterfaceId, frame: &mut impl Fra
 #[inline(always)]
 pub fn finish_copy(engine: &impl Engine, frame: &mut impl Frame, to: InterfaceId) -> Verdict {
     let outcome = finish(engine, frame, to);
-    engine.lane().settle(outcome, frame.size())
+    engine.stats().count_verdict(outcome, frame.size())
 }
 
 #[inline(always)]
@@ -198,17 +198,17 @@ fn flood_exit<'a>(
     vlan: u16,
 ) -> Result<Egress<'a>, Reason> {
     let member = engine.row(Member::slot(to, vlan))?;
-    let (_, tpid) = open_gate(engine, member)?;
+    let (_, tpid) = forwarding_state(engine, member)?;
     Ok(Egress { member, tpid: bpdu::leave(engine, frame, to, vlan, tpid)? })
 }
 
 /// A member's gate if it is open, and the TPID that frames leave with.
 #[inline(always)]
-fn open_gate(engine: &impl Engine, member: &Member) -> Result<(Gate, u16), Reason> {
-    let Membership { gate, needs, tpid } = member.membership();
-    let gate = Gate(engine.row(gate)?.bits.get());
-    match gate.passes(needs) {
-        true => Ok((gate, tpid)),
+fn forwarding_state(engine: &impl Engine, member: &Member) -> Result<(PortState, u16), Reason> {
+    let Membership { state, needs, tpid } = member.membership();
+    let state = PortState(engine.row(state)?.bits.get());
+    match state.passes(needs) {
+        true => Ok((state, tpid)),
         false if needs == 0 => Err(Reason::NotMember),
         false => Err(Reason::Blocked),
     }

@@ -1,8 +1,8 @@
 //! Zero-loss 1+1 (RFC 8964 section 4.2): numbering a service's frames, and taking the first copy of each.
 
 use super::history::{History, NUMBERS, SILENCE, WINDOW};
-use super::{Entry, Service};
-use crate::control::Word;
+use super::{IlmEntry, Service};
+use crate::control::Selector;
 use crate::counter::{Counter, opaque};
 use crate::{Engine, Frame, Id, Reason, Shared, Verdict, row};
 
@@ -51,7 +51,7 @@ row! {
         pub next: Shared<u64>,
         start: Start,
         /// Its group's.
-        pub word: Shared<Id<Word>>,
+        pub selector: Shared<Id<Selector>>,
         /// The two directions may run on different CPUs, so what they use for each frame shares no cache line.
         apart: [Shared<u64>; 3],
         /// By [`Leg`].
@@ -101,7 +101,7 @@ impl Sequence {
         let own = opaque(leg as usize) % 2;
         // It orders the store before the next load, so two twins on two CPUs can't each be left to the other.
         self.start.first[own].replace_if(0, HEARD | u64::from(number));
-        if engine.row(self.word.get())?.bits.get() & Word::ONLY_FIRST << own != 0 {
+        if engine.row(self.selector.get())?.bits.get() & Selector::ONLY_FIRST << own != 0 {
             return Ok(());
         }
         let other = self.start.first[opaque(own ^ 1) % 2].get();
@@ -146,7 +146,7 @@ impl Sequence {
 /// A hitless service's frame, on either path.
 pub(super) struct Arrival<'a> {
     /// The entry of the service's label, and the service.
-    pub entry: &'a Entry,
+    pub entry: &'a IlmEntry,
     pub service: &'a Service,
     /// A [`Leg`]'s number.
     pub leg: u32,

@@ -6,7 +6,7 @@
 use super::hitless::Arrival;
 use super::pseudowire::CONTROL_WORD;
 use super::switch::{bound, is_for_us};
-use super::{Action, Bound, Context, Entry, Link, Lse, Service};
+use super::{Action, Binding, Context, IlmEntry, Link, Lse, Service};
 use crate::counter::Counter;
 use crate::ethernet::{self, ADDRESSES, HEADER};
 use crate::interface::{Ingress, InterfaceId};
@@ -33,11 +33,11 @@ pub fn switch<T>(
     }
     let top = Lse(u32::from_be(u32::load(&head[HEADER..])));
     match bound(engine, top) {
-        Bound::Swap { from, to, label, counter } if from == ingress.link.get() => {
+        Binding::Swap { from, to, label, counter } if from == ingress.link.get() => {
             let exit = swap(engine, ingress, frame, (top, label), (to, counter))?;
             Some(act(Verdict::Send(exit)))
         }
-        Bound::Entry { entry, within, .. } if within == Context::of(ingress.link.get()) => {
+        Binding::Entry { entry, within, .. } if within == Context::of(ingress.link.get()) => {
             let (entry, open) = engine.row(entry).ok()?.resolve(engine).ok()?;
             match entry.action() {
                 Action::Swap { label, route } if open => {
@@ -71,8 +71,8 @@ fn swap(
     link.write_addresses(head);
     top.swapped(label).0.to_be().store(&mut head[HEADER..]);
     let exit = link.interface();
-    engine.lane().received(ingress.interface()).count(size);
-    engine.lane().sent(exit).count(size);
+    engine.stats().received(ingress.interface()).count(size);
+    engine.stats().sent(exit).count(size);
     engine.count(counter, size);
     Some(exit)
 }
@@ -83,7 +83,7 @@ fn deliver<T>(
     engine: &impl Engine,
     ingress: &Ingress,
     frame: &mut impl Frame,
-    (lsp, open): (&Entry, bool),
+    (lsp, open): (&IlmEntry, bool),
     context: Context,
     act: impl Fn(Verdict) -> T,
 ) -> Option<T> {
@@ -92,13 +92,13 @@ fn deliver<T>(
     if !inner.is_bottom() || inner.label() == Lse::GAL {
         return None;
     }
-    let (size, leg, lane) = (frame.size(), lsp.trusted_leg(engine, open), engine.lane());
+    let (size, leg, stats) = (frame.size(), lsp.trusted_leg(engine, open), engine.stats());
     if !open && leg.is_none() {
         let reason = lsp.admit(engine, false, size).err()?;
-        lane.received(ingress.interface()).count(size);
-        return Some(act(lane.settle(Err(reason), size)));
+        stats.received(ingress.interface()).count(size);
+        return Some(act(stats.count_verdict(Err(reason), size)));
     }
-    let Bound::Entry { entry, within, .. } = bound(engine, inner) else { return None };
+    let Binding::Entry { entry, within, .. } = bound(engine, inner) else { return None };
     let entry = engine.row(entry).ok()?;
     let Action::Deliver(service) = entry.action() else { return None };
     let service = engine.row(service).ok()?;
@@ -111,27 +111,27 @@ fn deliver<T>(
         if engine.row(service.sequence.get()).ok()?.is_starting() {
             return None;
         }
-        lane.received(ingress.interface()).count(size);
+        stats.received(ingress.interface()).count(size);
         engine.count(lsp.counter.get(), size);
         let arrival = Arrival { entry, service, leg, selected: open, at: PAYLOAD };
-        return Some(act(lane.settle(arrival.deliver::<true>(engine, frame), frame.size())));
+        return Some(act(stats.count_verdict(arrival.deliver::<true>(engine, frame), frame.size())));
     }
     if !open || !entry.is_open(engine).ok()? {
         return None;
     }
-    lane.received(ingress.interface()).count(size);
+    stats.received(ingress.interface()).count(size);
     let counters = [lsp.counter.get(), entry.counter.get()];
     engine.count(counters[0], size);
     engine.count(counters[1], size - PAYLOAD as u32);
     let delivered = size - OVERHEAD as u32;
     if !service.takes_as_it_is(delivered) {
-        return Some(act(lane.settle(service.deliver_from(frame, OVERHEAD), frame.size())));
+        return Some(act(stats.count_verdict(service.deliver_from(frame, OVERHEAD), frame.size())));
     }
     let exit = InterfaceId(service.interface.get());
     if let Err(reason) = frame.grow(-(OVERHEAD as i32)) {
-        return Some(act(lane.settle(Err(reason), size)));
+        return Some(act(stats.count_verdict(Err(reason), size)));
     }
-    lane.sent(exit).count(delivered);
+    stats.sent(exit).count(delivered);
     Some(act(Verdict::Send(exit)))
 }
 
@@ -151,11 +151,11 @@ pub fn encapsulate(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Fra
         return None;
     }
 
-    engine.lane().received(ingress.interface()).count(size);
+    engine.stats().received(ingress.interface()).count(size);
     let head = frame.grow(OVERHEAD as i32).and_then(|()| frame.bytes::<OVERHEAD>(0));
     let head = match head {
         Ok(head) => head,
-        Err(reason) => return Some(engine.lane().settle(Err(reason), 0)),
+        Err(reason) => return Some(engine.stats().count_verdict(Err(reason), 0)),
     };
     let inner = Lse(service.label.get());
     let (outer, counter) = path.label(0, inner);
@@ -165,7 +165,7 @@ pub fn encapsulate(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Fra
     inner.0.to_be().store(&mut head[SECOND_LABEL..]);
     0u32.store(&mut head[PAYLOAD..]);
     let exit = link.interface();
-    engine.lane().sent(exit).count(size + OVERHEAD as u32);
+    engine.stats().sent(exit).count(size + OVERHEAD as u32);
     engine.count(service.counter.get(), size);
     engine.count(counter, size + OVERHEAD as u32);
     Some(Verdict::Send(exit))

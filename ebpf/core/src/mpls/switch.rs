@@ -1,8 +1,8 @@
 //! A frame from a network port: down its label stack until a label says where it goes.
 
 use super::hitless::Arrival;
-use super::{Action, Binding, Bound, Context, Entry, Link, Lse, route};
-use crate::control::{Cause, Mark};
+use super::{Action, Binding, Context, IlmEntry, IlmSlot, Link, Lse, nhlfe};
+use crate::control::{PuntCause, PuntHeader};
 use crate::counter::{Counter, opaque};
 use crate::ethernet::{self, ADDRESSES, HEADER, TAG};
 use crate::interface::{Ingress, Role};
@@ -33,13 +33,13 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
     match walk(engine, frame, link, at)? {
         End::Swap { at, entry, to, counter } => swap(engine, frame, at, entry, to, counter),
         End::Route { at, entry, route } => {
-            let (at, verdict) = route::open(engine, frame, route, (at, 0), entry)?;
+            let (at, verdict) = nhlfe::open(engine, frame, route, (at, 0), entry)?;
             frame.write_u32(at, entry.0)?;
             Ok(verdict)
         }
         End::Deliver { at, service } => service.deliver(engine, frame, at),
         End::Hitless(arrival) => arrival.deliver::<false>(engine, frame),
-        End::Control(mark) => mark.hand_over(engine, frame),
+        End::Control(mark) => mark.punt(engine, frame),
     }
 }
 
@@ -63,7 +63,7 @@ pub fn data_label(
             // Without a control word an address can look like a channel header, and taking some of a
             // service's frames past the workers would reorder it. So only the service itself can tell.
             let label = entry.label();
-            let Bound::Entry { entry, .. } = bound(engine, entry) else {
+            let Binding::Entry { entry, .. } = bound(engine, entry) else {
                 return Ok(Some(label));
             };
             let Action::Deliver(service) = engine.row(entry)?.action() else {
@@ -103,10 +103,10 @@ fn find_stack(
 }
 
 #[inline(always)]
-pub(super) fn bound(engine: &impl Engine, entry: Lse) -> Bound {
-    match engine.row(Id::<Binding>::new(entry.label())) {
+pub(super) fn bound(engine: &impl Engine, entry: Lse) -> Binding {
+    match engine.row(Id::<IlmSlot>::new(entry.label())) {
         Ok(binding) => binding.get(),
-        Err(_) => Bound::Nothing,
+        Err(_) => Binding::Nothing,
     }
 }
 
@@ -134,10 +134,10 @@ fn swap(
 /// Where a walk down the stack ended. Acting on it outside the loop keeps the program small.
 enum End<'a> {
     Swap { at: usize, entry: Lse, to: Id<Link>, counter: Id<Counter> },
-    Route { at: usize, entry: Lse, route: Id<route::Route> },
+    Route { at: usize, entry: Lse, route: Id<nhlfe::Route> },
     Deliver { at: usize, service: &'a super::Service },
     Hitless(Arrival<'a>),
-    Control(Mark),
+    Control(PuntHeader),
 }
 
 /// Pops the labels that end here, from the one at `at`.
@@ -161,8 +161,12 @@ fn walk<'a>(
                 }
                 // RFC 5586 section 4.2.1.2: the GAL alone is the section's.
                 Lse::GAL if top.is_bottom() && context == Context::of(link) => {
-                    let point = engine.row(link)?.section.get();
-                    return Ok(End::Control(Mark { point, cause: Cause::Message, offset: next as u8 }));
+                    let source = engine.row(link)?.section.get();
+                    return Ok(End::Control(PuntHeader {
+                        source,
+                        cause: PuntCause::Message,
+                        offset: next as u8,
+                    }));
                 }
                 Lse::GAL | Lse::IPV4_EXPLICIT_NULL | Lse::IPV6_EXPLICIT_NULL => return Err(Reason::BadStack),
                 _ => return Err(Reason::ReservedLabel),
@@ -170,16 +174,16 @@ fn walk<'a>(
         }
 
         let entry = match bound(engine, top) {
-            Bound::Nothing => return Err(Reason::UnknownLabel),
-            Bound::Swap { from, .. } if context != Context::of(from) => return Err(Reason::MisplacedLabel),
-            Bound::Swap { .. } if top.ttl() <= 1 => return expired(engine, link, at),
-            Bound::Swap { to, label, counter, .. } => {
+            Binding::Nothing => return Err(Reason::UnknownLabel),
+            Binding::Swap { from, .. } if context != Context::of(from) => return Err(Reason::MisplacedLabel),
+            Binding::Swap { .. } if top.ttl() <= 1 => return expired(engine, link, at),
+            Binding::Swap { to, label, counter, .. } => {
                 return Ok(End::Swap { at, entry: top.swapped(label), to, counter });
             }
-            Bound::Entry { entry, within, from } if context == within || context == Context::of(from) => {
+            Binding::Entry { entry, within, from } if context == within || context == Context::of(from) => {
                 entry
             }
-            Bound::Entry { .. } => return Err(Reason::MisplacedLabel),
+            Binding::Entry { .. } => return Err(Reason::MisplacedLabel),
         };
         let (entry, open) = engine.row(entry)?.resolve(engine)?;
         let action = entry.action();
@@ -230,8 +234,12 @@ fn walk<'a>(
 
 /// The entry and the service of a hitless pseudowire's `label`, if it belongs in `context`.
 #[inline(always)]
-fn hitless_service(engine: &impl Engine, label: Lse, context: Context) -> Option<(&Entry, &super::Service)> {
-    let Bound::Entry { entry, within, .. } = bound(engine, label) else { return None };
+fn hitless_service(
+    engine: &impl Engine,
+    label: Lse,
+    context: Context,
+) -> Option<(&IlmEntry, &super::Service)> {
+    let Binding::Entry { entry, within, .. } = bound(engine, label) else { return None };
     let entry = engine.row(entry).ok()?;
     let Action::Deliver(service) = entry.action() else { return None };
     let service = engine.row(service).ok()?;
@@ -243,24 +251,28 @@ fn hitless_service(engine: &impl Engine, label: Lse, context: Context) -> Option
 fn message<'a>(
     engine: &impl Engine,
     link: Id<Link>,
-    entry: &Entry,
+    entry: &IlmEntry,
     label: usize,
     start: usize,
 ) -> Result<End<'a>, Reason> {
-    let point = entry.point.get();
-    Ok(End::Control(if point.is_none() {
-        Mark { point: engine.row(link)?.stray.get(), cause: Cause::Unwatched, offset: label as u8 }
+    let source = entry.punt_source.get();
+    Ok(End::Control(if source.is_none() {
+        PuntHeader {
+            source: engine.row(link)?.exception_source.get(),
+            cause: PuntCause::Unwatched,
+            offset: label as u8,
+        }
     } else {
-        Mark { point, cause: Cause::Message, offset: start as u8 }
+        PuntHeader { source, cause: PuntCause::Message, offset: start as u8 }
     }))
 }
 
 #[inline(always)]
 fn expired<'a>(engine: &impl Engine, link: Id<Link>, label: usize) -> Result<End<'a>, Reason> {
-    engine.lane().dropped(Reason::TtlExpired).add(1);
-    Ok(End::Control(Mark {
-        point: engine.row(link)?.stray.get(),
-        cause: Cause::Expired,
+    engine.stats().dropped(Reason::TtlExpired).add(1);
+    Ok(End::Control(PuntHeader {
+        source: engine.row(link)?.exception_source.get(),
+        cause: PuntCause::Expired,
         offset: label as u8,
     }))
 }

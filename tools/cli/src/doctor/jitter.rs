@@ -6,7 +6,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use switchback_daemon::PRIORITY;
-use switchback_dataplane::{pin_to_cpu, real_time};
+use switchback_linux::{pin_to_cpu, real_time};
 use switchback_machines::oam::Continuity;
 use switchback_model::Model;
 use switchback_model::reader::Human;

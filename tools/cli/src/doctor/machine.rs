@@ -7,8 +7,10 @@ use nix::sched::{CpuSet, sched_getaffinity};
 use nix::sys::statfs::{BPF_FS_MAGIC, statfs};
 use nix::unistd::Pid;
 use switchback_daemon::PRIORITY;
-use switchback_dataplane::{Interface, Pins, real_time, survey};
+use switchback_engine::{Pins, survey};
+use switchback_linux::{InterfaceExt, real_time};
 use switchback_model::{Engine, Model};
+use switchback_tables::Interface;
 
 use super::Finding;
 use crate::layout::words;
@@ -137,7 +139,7 @@ pub(super) fn cpus() -> Vec<usize> {
 fn named_cpus(key: &str, wanted: &[usize]) -> Option<Finding> {
     let wanted = Some(wanted).filter(|cpus| !cpus.is_empty())?;
     // An isolated CPU is in no process's own set, but can be asked for.
-    let is_usable = |cpu: usize| thread::spawn(move || switchback_dataplane::pin_to_cpu(cpu).is_ok()).join();
+    let is_usable = |cpu: usize| thread::spawn(move || switchback_linux::pin_to_cpu(cpu).is_ok()).join();
     Some(match wanted.iter().find(|&&cpu| !is_usable(cpu).unwrap_or(false)) {
         Some(cpu) => Finding::failure(
             "cpus",

@@ -1,10 +1,13 @@
 //! The checks of each interface that a node file names.
 
 use switchback_api::socket::Client;
-use switchback_dataplane::survey::{MAX_QUEUES, Occupant, Survey};
-use switchback_dataplane::{self as dataplane, Draft, Interface};
+use switchback_core::interface::MAX_QUEUES;
+use switchback_engine::survey::{AttachedProgram, Survey};
+use switchback_engine::{self as engine};
+use switchback_linux::InterfaceExt;
 use switchback_model::{Engine, Model, Role, Settings, XdpMode};
 use switchback_node::compile;
+use switchback_tables::{Interface, TablesBuilder};
 
 use super::{Finding, Verdict, machine};
 use crate::layout::{counted, words};
@@ -12,7 +15,7 @@ use crate::layout::{counted, words};
 pub(super) fn examine(model: &Model) -> Vec<Finding> {
     let look_up = |name| Interface::look_up(name).unwrap_or_else(|_| Interface::absent(name));
     let interfaces: Vec<_> = model.interfaces.iter().map(|interface| look_up(&interface.name)).collect();
-    let compiled = compile(model, &interfaces, &mut Draft::default());
+    let compiled = compile(model, &interfaces, &mut TablesBuilder::default());
     let shortfalls = [(Verdict::Failure, compiled.unfit), (Verdict::Warning, compiled.warnings)];
     let held = held_by_node(&model.settings);
     // The node makes this one itself.
@@ -21,7 +24,9 @@ pub(super) fn examine(model: &Model) -> Vec<Finding> {
 
     let mut findings = Vec::new();
     for used in model.interfaces.iter().filter(|used| !stacks.contains(used)) {
-        let surveyed = Interface::find(&used.name).and_then(|found| Ok((Survey::of(&found)?, found)));
+        let surveyed = Interface::find(&used.name)
+            .map_err(engine::Error::from)
+            .and_then(|found| Ok((Survey::of(&found)?, found)));
         let found = match surveyed {
             Ok((survey, interface)) => {
                 let port = Port { interface, survey, role: used.role, settings: &model.settings };
@@ -181,7 +186,7 @@ impl Port<'_> {
     }
 
     fn occupant(&self, is_held: bool) -> Finding {
-        let Some(occupant @ Occupant { id, mode, name }) = &self.survey.occupant else {
+        let Some(occupant @ AttachedProgram { id, mode, name }) = &self.survey.occupant else {
             return Finding::ok("xdp", "no other program is attached");
         };
         if is_held {
@@ -198,7 +203,7 @@ impl Port<'_> {
             let found = format!("program {id} is attached, and only root can tell whose it is");
             return Finding::warning("xdp", found, "run this with sudo");
         };
-        let hook = if *mode == dataplane::XdpMode::Generic { "xdpgeneric" } else { "xdp" };
+        let hook = if *mode == engine::XdpMode::Generic { "xdpgeneric" } else { "xdp" };
         Finding::failure(
             "xdp",
             format!("another XDP program is attached: {id} ({name})"),
@@ -209,7 +214,8 @@ impl Port<'_> {
 
 #[cfg(test)]
 mod tests {
-    use switchback_dataplane::survey::{Feature, XdpFeatures};
+    use switchback_linux::ethtool::Feature;
+    use switchback_linux::netdev::XdpFeatures;
 
     use super::*;
 

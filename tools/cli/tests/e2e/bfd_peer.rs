@@ -14,10 +14,11 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use serde_json::Value;
-use switchback_dataplane::Interface;
-use switchback_dataplane::lab::{Receiver, Transmitter};
+use switchback_lab_xdp::Receiver;
+use switchback_linux::{InterfaceExt, Transmitter};
 use switchback_machines::oam::Defect;
 use switchback_plan::Cut;
+use switchback_tables::Interface;
 use switchback_wire::oam::bfd::{Control, Diagnostic};
 use tempfile::TempDir;
 

@@ -1,9 +1,9 @@
 //! One table of frames through a bridge, for each way of forwarding. Hosts stand in for its neighbours.
 
-use switchback_dataplane::Interface;
-use switchback_dataplane::lab::Transmitter;
 use switchback_lab::Frame;
+use switchback_linux::{InterfaceExt, Transmitter};
 use switchback_plan::Toml;
+use switchback_tables::Interface;
 
 use crate::harness::*;
 

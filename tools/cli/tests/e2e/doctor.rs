@@ -5,8 +5,9 @@ use std::process::Stdio;
 use std::time::Duration;
 
 use serde_json::Value;
-use switchback_dataplane::Interface;
-use switchback_dataplane::lab::Bare;
+use switchback_lab_xdp::Bare;
+use switchback_linux::InterfaceExt;
+use switchback_tables::Interface;
 
 use crate::by_hand::Machines;
 use crate::commands::assert_fails;

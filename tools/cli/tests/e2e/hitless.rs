@@ -5,12 +5,12 @@ use std::thread::sleep;
 use std::time::Duration;
 
 use switchback_api::snapshot::Hitless;
-use switchback_dataplane::Interface;
-use switchback_dataplane::lab::Transmitter;
-use switchback_dataplane::pin_to_cpu;
 use switchback_lab::Fault;
 use switchback_lab::meter::{Reading, is_metered};
+use switchback_linux::pin_to_cpu;
+use switchback_linux::{InterfaceExt, Transmitter};
 use switchback_plan::Cut;
+use switchback_tables::Interface;
 
 use crate::harness::*;
 

@@ -7,11 +7,11 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use switchback_dataplane::Interface;
-use switchback_dataplane::lab::Interfaces;
 use switchback_lab::meter::{Pace, Traffic};
+use switchback_linux::{InterfaceExt, Netlink};
 use switchback_machines::linear::Path;
 use switchback_plan::Cut;
+use switchback_tables::Interface;
 
 use crate::harness::*;
 
@@ -222,7 +222,7 @@ fn ports_bounced_under_load_carry_on(engine: Engine) {
         // Often, so that a port goes down in the middle of a batch.
         for (node, port) in [("z", "to-h2"), ("a", "to-h1"), ("a", "to-w"), ("w", "to-z"), ("a", "to-p")] {
             let bounce = || {
-                let (index, mut interfaces) = (Interface::find(port)?.index, Interfaces::open()?);
+                let (index, mut interfaces) = (Interface::find(port)?.index, Netlink::open()?);
                 for up in [false, true].repeat(40) {
                     interfaces.set_up(index, up)?;
                     thread::sleep(Duration::from_millis(4));

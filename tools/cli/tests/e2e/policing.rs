@@ -4,9 +4,10 @@ use std::fs;
 use std::time::{Duration, Instant};
 
 use switchback_api::snapshot::Policing;
-use switchback_dataplane::lab::Transmitter;
-use switchback_dataplane::{Interface, pin_to_cpu};
 use switchback_lab::meter::is_metered;
+use switchback_linux::pin_to_cpu;
+use switchback_linux::{InterfaceExt, Transmitter};
+use switchback_tables::Interface;
 
 use crate::harness::*;
 

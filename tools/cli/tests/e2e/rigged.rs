@@ -6,9 +6,11 @@ use std::time::Duration;
 
 use switchback_api::socket::Client;
 use switchback_api::{Query, Topic};
-use switchback_dataplane::Interface;
-use switchback_dataplane::lab::{Interfaces, Records, Transmitter, Wires};
+use switchback_engine::Records;
 use switchback_lab::{Rig, RigNode};
+use switchback_lab_xdp::Wires;
+use switchback_linux::{InterfaceExt, Netlink, Transmitter};
+use switchback_tables::Interface;
 
 use crate::harness::{Engine, SWITCHBACK, eventually, unique_name};
 
@@ -38,7 +40,7 @@ impl Rigged {
         let rig = Rig::new(&unique_name(), &pairs, 1600).unwrap();
         let open = || {
             let indexes: Vec<_> = far.iter().map(|name| Interface::find(name).unwrap().index).collect();
-            let maps = Wires::attach(&mut Interfaces::open()?, &indexes)?;
+            let maps = Wires::attach(&mut Netlink::open()?, &indexes)?;
             let mut wires = Wires::open(maps)?;
             // The wires only copy: the loopback interface takes no XDP frame.
             indexes.iter().try_for_each(|index| wires.join(*index, 1, 0.0, Duration::ZERO))?;

@@ -8,8 +8,9 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use pattern::{CHECK_SEQUENCE, Frames};
 pub use pattern::{Pattern, Sizes, Span};
-pub use switchback_dataplane::lab::LoadPort as Port;
-use switchback_dataplane::{Interface, monotonic_ns};
+pub use switchback_lab_xdp::LoadPort as Port;
+use switchback_linux::{InterfaceExt, monotonic_ns};
+use switchback_tables::Interface;
 pub use tally::Metered;
 use tally::Tally;
 

@@ -14,9 +14,10 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
-use switchback_dataplane::Interface;
-use switchback_dataplane::lab::{Receiver, Transmitter};
+use switchback_lab_xdp::Receiver;
+use switchback_linux::{InterfaceExt, Transmitter};
 use switchback_plan::Service;
+use switchback_tables::Interface;
 
 pub use self::frame::{Lane, is_metered};
 pub use self::run::Run;

@@ -8,7 +8,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use switchback_dataplane::real_time;
+use switchback_linux::real_time;
 
 use super::frame::Stamp;
 use super::span::{Span, Stalls, now};

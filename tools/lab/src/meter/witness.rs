@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use anyhow::Result;
 use nix::sched::{CpuSet, sched_getaffinity};
 use nix::unistd::Pid;
-use switchback_dataplane::{pin_to_cpu, real_time};
+use switchback_linux::{pin_to_cpu, real_time};
 
 use super::span::{Span, Stalls};
 

@@ -105,17 +105,16 @@ fn a_rings_words_do_not_grow_with_its_lsps() {
         let text = include_str!("../../../../../examples/msrp-steering.toml");
         let text = text.replace("ends = [\"b\", \"d\"]", &format!("ends = ['b', 'd']\ncount = {count}"));
         let model = Plan::parse("words", &text).unwrap().node("b").unwrap().file.model().unwrap();
-        let found =
-            model.interfaces.iter().zip(1..).map(|(interface, index)| switchback_dataplane::Interface {
-                name: interface.name.clone(),
-                index,
-                address: [2; 6],
-                mtu: 1600,
-                queues: 1,
-            });
-        let mut draft = switchback_dataplane::Draft::default();
+        let found = model.interfaces.iter().zip(1..).map(|(interface, index)| switchback_tables::Interface {
+            name: interface.name.clone(),
+            index,
+            address: [2; 6],
+            mtu: 1600,
+            queues: 1,
+        });
+        let mut draft = switchback_tables::TablesBuilder::default();
         switchback_node::compile(&model, &found.collect::<Vec<_>>(), &mut draft);
-        draft.add::<switchback_core::control::Word>().0.index() - 1
+        draft.add::<switchback_core::control::Selector>().0.index() - 1
     };
     assert_eq!(words(1), words(500));
     assert!(words(1) > 2 * 6, "two for each egress, and one for transit");

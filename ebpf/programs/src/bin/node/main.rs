@@ -52,7 +52,7 @@ fn bridge_egress(context: XdpContext) -> u32 {
 #[inline(always)]
 fn send(engine: &Kernel, interface: InterfaceId) -> u32 {
     maps::interfaces.redirect(interface.0.into(), 0).unwrap_or_else(|_| {
-        engine.lane().dropped(Reason::SendFailed).add(1);
+        engine.stats().dropped(Reason::SendFailed).add(1);
         XDP_DROP
     })
 }
@@ -116,7 +116,7 @@ fn receive_any(context: &XdpContext, role: Role) -> Option<u32> {
     }
     let socket = || ingress.interface().socket_key(context.rx_queue_index());
     let dropped = |reason| {
-        engine.lane().dropped(reason).add(1);
+        engine.stats().dropped(reason).add(1);
         XDP_DROP
     };
     let to_worker = || maps::data_sockets.redirect(socket(), 0).unwrap_or_else(|_| dropped(Reason::NoSocket));
@@ -146,7 +146,7 @@ fn receive_any(context: &XdpContext, role: Role) -> Option<u32> {
         Verdict::Send(interface) | Verdict::InOrder(interface) => send(&engine, interface),
         Verdict::Both(set) => broadcast(set, BPF_F_BROADCAST),
         Verdict::Flood { port_set, .. } => broadcast(port_set, BPF_F_BROADCAST | BPF_F_EXCLUDE_INGRESS),
-        Verdict::Control => maps::control_sockets
+        Verdict::Punt => maps::control_sockets
             .redirect(socket(), 0)
             .unwrap_or_else(|_| if unclaimed::keep(context) { XDP_DROP } else { dropped(Reason::NoSocket) }),
         Verdict::Pass => XDP_PASS,

@@ -13,7 +13,7 @@ use aya_ebpf::helpers::{bpf_get_smp_processor_id, bpf_jiffies64, bpf_ktime_get_n
 use aya_ebpf::macros::btf_map;
 use switchback_core::bridge::COPY_LEN;
 use switchback_core::control::Unclaimed;
-use switchback_core::counter::{Counter, Lane};
+use switchback_core::counter::{Counter, PerCpuStats};
 use switchback_core::interface::{MAX_INTERFACES, MAX_PORT_SETS};
 use switchback_core::mpls::Sequence;
 use switchback_core::{Engine, Has, Id, Placed, Reason, Row, Tables, for_each_table};
@@ -24,7 +24,7 @@ pub static WORKERS_FORWARD: Global<u8> = Global::new(0);
 
 /// The size of one lane's part of the counter table.
 #[unsafe(no_mangle)]
-static COUNTERS_PER_LANE: Global<u32> = Global::new(0);
+static COUNTERS_PER_CPU: Global<u32> = Global::new(0);
 
 /// Every interface, by its position.
 #[btf_map]
@@ -59,7 +59,7 @@ impl<L> Has<Counter> for Kernel<L> {
 }
 
 macro_rules! declare {
-    ($($name:ident: $row:ty,)*) => {
+    ($($name:ident = $pin:literal: $row:ty,)*) => {
         $(declare!($name, $row);)*
     };
     (counters, $row:ty) => {};
@@ -107,18 +107,21 @@ fn row_in_place<T: Row + Placed>(id: Id<T>) -> Option<&'static T> {
 }
 
 /// The tables as this CPU sees them. `L` is `()` until its lane has been found.
-pub struct Kernel<L = &'static Lane> {
-    lane: L,
+pub struct Kernel<L = &'static PerCpuStats> {
+    stats: L,
     first_counter: u32,
 }
 
 impl Kernel {
     #[inline(always)]
     pub fn on_this_cpu() -> Option<Self> {
-        static LANELESS: Kernel<()> = Kernel { lane: (), first_counter: 0 };
+        static WITHOUT_STATS: Kernel<()> = Kernel { stats: (), first_counter: 0 };
         // SAFETY: the helper takes no arguments and can't fail.
         let cpu = unsafe { bpf_get_smp_processor_id() };
-        Some(Self { lane: LANELESS.lookup(Id::new(cpu))?, first_counter: cpu * COUNTERS_PER_LANE.load() })
+        Some(Self {
+            stats: WITHOUT_STATS.lookup(Id::new(cpu))?,
+            first_counter: cpu * COUNTERS_PER_CPU.load(),
+        })
     }
 }
 
@@ -134,11 +137,11 @@ impl Engine for Kernel {
     fn roughly_now(&self) -> u64 {
         // SAFETY: the helper takes no arguments and can't fail.
         let tick = unsafe { bpf_jiffies64() };
-        if self.lane.tick.get() != tick {
-            self.lane.tick.set(tick);
-            self.lane.time_in_tick.set(self.now());
+        if self.stats.tick.get() != tick {
+            self.stats.tick.set(tick);
+            self.stats.time_in_tick.set(self.now());
         }
-        self.lane.time_in_tick.get()
+        self.stats.time_in_tick.get()
     }
 
     #[inline(always)]
@@ -160,8 +163,8 @@ impl Engine for Kernel {
     }
 
     #[inline(always)]
-    fn lane(&self) -> &Lane {
-        self.lane
+    fn stats(&self) -> &PerCpuStats {
+        self.stats
     }
 
     #[inline(always)]

@@ -57,7 +57,7 @@ pub fn hand_on(
         return spread_sockets.redirect(queue * ways + way, 0).ok();
     }
     let action = spread_queues.redirect(*spread_cpus.get(way)?, 0).ok()?;
-    engine.lane().spread_out.add(1);
+    engine.stats().spread_out.add(1);
     Some(action)
 }
 
@@ -70,7 +70,7 @@ fn network_spread(context: XdpContext) -> u32 {
 #[inline(always)]
 fn forward(context: &XdpContext) -> Option<u32> {
     let engine = Kernel::on_this_cpu()?;
-    engine.lane().spread_in.add(1);
+    engine.stats().spread_in.add(1);
     let ingress = engine.row(Ingress::slot(context.ingress_ifindex() as u32)).ok()?;
     let mut frame = XdpFrame::new(context, ingress.jumbo.get());
     if let Some(action) = shortcut(&engine, Role::Network, ingress, &mut frame) {
@@ -87,7 +87,7 @@ fn forward(context: &XdpContext) -> Option<u32> {
     // Only a queue's own CPU may write to its sockets. A frame that needs one isn't spread, unless the tables
     // changed while it waited.
     Some(action.unwrap_or_else(|| {
-        engine.lane().dropped(Reason::NoSocket).add(1);
+        engine.stats().dropped(Reason::NoSocket).add(1);
         XDP_DROP
     }))
 }

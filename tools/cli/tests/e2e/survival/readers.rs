@@ -10,7 +10,7 @@ use std::time::{Duration, Instant};
 
 use nix::fcntl::{FcntlArg, fcntl};
 use switchback_api::{Query, Topic};
-use switchback_dataplane::{Mailbox, pin_to_cpu, real_time};
+use switchback_linux::{Mailbox, pin_to_cpu, real_time};
 use switchback_machines::linear::Path;
 use switchback_plan::Cut;
 

@@ -1,0 +1,48 @@
+//! The XDP loader, the AF_XDP workers, the OAM transmitter and the pins, behind a safe API.
+//!
+//! A node fills a [`TablesBuilder`](switchback_tables::Draft) and gives it to [`Dataplane::start`]. From then on it flips
+//! selectors in the shared tables, reads punted frames from [`ControlSockets`], hears of carrier from a [`LinkWatch`], and
+//! sends OAM through the [`OamTx`].
+
+pub mod bpf;
+pub mod survey;
+pub mod xsk;
+
+mod arrays;
+mod checkpoint;
+mod continuity;
+mod dataplane;
+mod error;
+mod isolation;
+mod link_watch;
+mod manifest;
+mod numbering;
+mod oam_queue;
+mod oam_tx;
+mod pins;
+mod ports;
+mod programs;
+mod records;
+mod sender;
+mod setup;
+mod spreading;
+mod stack;
+mod tap;
+mod tx_capture;
+
+pub use continuity::{Standby, continuity_process, run_continuity_process};
+pub use dataplane::{Attachment, Dataplane};
+pub use error::Error;
+pub use link_watch::{Carrier, LinkWatch};
+pub use oam_queue::oam_queue;
+pub use oam_tx::{OamTx, SavedFrames, TxJitter};
+pub use pins::Pins;
+pub use programs::release_start_up_memory;
+pub use records::Records;
+pub use sender::Sender;
+pub use setup::{Setup, XdpMode};
+pub use spreading::Spreading;
+pub use stack::connect_stack;
+pub use tap::Tap;
+pub use tx_capture::Tapped;
+pub use xsk::{ControlSockets, Overflows, SocketChanges};

@@ -1,0 +1,170 @@
+//! Watching the interfaces' carrier.
+//!
+//! The kernel may hold a NIC's link notice back for a second, so carrier is also polled. Polling takes a lock
+//! that other programs can hold for long, so it has its own thread and never delays a notice.
+
+use std::os::fd::{AsFd, AsRawFd, OwnedFd};
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use netlink_packet_core::NetlinkBuffer;
+use netlink_packet_route::link::{LinkFlags, LinkHeader};
+use nix::errno::Errno;
+use nix::poll::{PollFd, PollFlags, ppoll};
+use nix::sys::socket::{
+    AddressFamily, MsgFlags, NetlinkAddr, SockFlag, SockProtocol, SockType, bind, recv, socket,
+};
+use switchback_core::interface::InterfaceId;
+use switchback_linux::{Device, Mailbox, monotonic_ns, real_time};
+use switchback_tables::Interface;
+
+use crate::Error;
+use crate::error::Context;
+
+/// An interface's carrier, which may be what it already was.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Carrier {
+    pub interface: InterfaceId,
+    pub up: bool,
+}
+
+/// The watching threads. Dropping it stops them.
+pub struct LinkWatch {
+    news: Arc<Mailbox<Carrier>>,
+    stop: Arc<Mailbox<()>>,
+    threads: Vec<JoinHandle<()>>,
+}
+
+impl LinkWatch {
+    /// Tells `news` of every interface's carrier now, and then of each change.
+    pub fn start(
+        news: Arc<Mailbox<Carrier>>,
+        interfaces: &[Interface],
+        notices: bool,
+        poll: Option<Duration>,
+        priority: u8,
+    ) -> Result<Self, Error> {
+        let mut watch =
+            Self { news, stop: Mailbox::new(1).doing("make the link watch's mailbox")?, threads: Vec::new() };
+        let netlink = notices.then(subscribe).transpose().doing("subscribe to link notices")?;
+        let mut poller = watch.watcher(interfaces)?;
+        poller.ask_all();
+        if let Some(netlink) = netlink {
+            let mut listener = watch.watcher(interfaces)?;
+            watch.spawn("link-notices", priority, move || listener.listen(&netlink))?;
+        }
+        if let Some(interval) = poll {
+            watch.spawn("link-poll", priority, move || {
+                // At whole multiples of the interval, as the control thread's heartbeat is, so one interrupt wakes both.
+                let left = || interval - Duration::from_nanos(monotonic_ns() % interval.as_nanos() as u64);
+                while rest(&poller.stop, None, Some(left())) {
+                    poller.ask_all();
+                }
+            })?;
+        }
+        Ok(watch)
+    }
+
+    fn watcher(&self, interfaces: &[Interface]) -> Result<Watcher, Error> {
+        let watched = |Interface { name, index, .. }: &Interface| {
+            let device = Device::open(name).doing(format_args!("open interface {name}"))?;
+            Ok(Watched { ifindex: *index, device, told: None })
+        };
+        let interfaces = interfaces.iter().map(watched).collect::<Result<_, Error>>()?;
+        Ok(Watcher { interfaces, news: self.news.clone(), stop: self.stop.clone() })
+    }
+
+    fn spawn(&mut self, name: &str, priority: u8, work: impl FnOnce() + Send + 'static) -> Result<(), Error> {
+        let thread = std::thread::Builder::new().name(name.into()).spawn(move || {
+            // The control thread reports it if this isn't allowed.
+            let _ = real_time(priority);
+            work();
+        });
+        self.threads.push(thread.doing("start the link watch")?);
+        Ok(())
+    }
+}
+
+impl Drop for LinkWatch {
+    fn drop(&mut self) {
+        self.stop.notify();
+        for thread in self.threads.drain(..) {
+            let _ = thread.join();
+        }
+    }
+}
+
+fn subscribe() -> nix::Result<OwnedFd> {
+    let flags = SockFlag::SOCK_CLOEXEC | SockFlag::SOCK_NONBLOCK;
+    let netlink = socket(AddressFamily::Netlink, SockType::Raw, flags, SockProtocol::NetlinkRoute)?;
+    bind(netlink.as_raw_fd(), &NetlinkAddr::new(0, libc::RTMGRP_LINK as u32))?;
+    Ok(netlink)
+}
+
+/// Sleeps until `socket` is readable or `timeout` passes. Returns false once the watch is to stop.
+fn rest(stop: &Mailbox<()>, socket: Option<&OwnedFd>, timeout: Option<Duration>) -> bool {
+    let stop = stop.as_fd();
+    let mut waits = [stop, socket.map_or(stop, AsFd::as_fd)].map(|fd| PollFd::new(fd, PollFlags::POLLIN));
+    // An interrupted sleep is only a short one.
+    let _ = ppoll(&mut waits, timeout.map(Into::into), None);
+    waits[0].any() != Some(true)
+}
+
+struct Watched {
+    ifindex: u32,
+    device: Device,
+    told: Option<bool>,
+}
+
+struct Watcher {
+    interfaces: Vec<Watched>,
+    news: Arc<Mailbox<Carrier>>,
+    stop: Arc<Mailbox<()>>,
+}
+
+impl Watcher {
+    fn tell(&mut self, position: usize, up: bool) {
+        let carrier = Carrier { interface: InterfaceId(position as u8), up };
+        while self.news.send(carrier).is_err() && rest(&self.stop, None, Some(Duration::from_millis(1))) {}
+        self.interfaces[position].told = Some(up);
+    }
+
+    fn ask_all(&mut self) {
+        for position in 0..self.interfaces.len() {
+            let Watched { ifindex, device, .. } = &self.interfaces[position];
+            let up = *ifindex != 0 && device.carrier();
+            if self.interfaces[position].told != Some(up) {
+                self.tell(position, up);
+            }
+        }
+    }
+
+    fn listen(&mut self, netlink: &OwnedFd) {
+        let mut buffer = vec![0; 32 << 10];
+        while rest(&self.stop, Some(netlink), None) {
+            match recv(netlink.as_raw_fd(), &mut buffer, MsgFlags::empty()) {
+                Ok(size) => self.read_notices(&buffer[..size]),
+                // Notices were lost.
+                Err(Errno::ENOBUFS) => {
+                    self.interfaces.iter_mut().for_each(|interface| interface.told = None);
+                    self.ask_all();
+                }
+                Err(_) => {}
+            }
+        }
+    }
+
+    fn read_notices(&mut self, mut bytes: &[u8]) {
+        while let Ok(message) = NetlinkBuffer::new_checked(bytes) {
+            if let Ok(link) = LinkHeader::parse(message.payload())
+                && let Some(position) = self.interfaces.iter().position(|known| known.ifindex == link.index)
+            {
+                let up =
+                    message.message_type() == libc::RTM_NEWLINK && link.flags.contains(LinkFlags::LowerUp);
+                self.tell(position, up);
+            }
+            bytes = bytes.get((message.length() as usize).next_multiple_of(4)..).unwrap_or_default();
+        }
+    }
+}

@@ -1,0 +1,116 @@
+//! A sending queue that carries the node's own frames and no data.
+//!
+//! A packet socket can't name its queue, but the kernel picks one by the sender's CPU (transmit packet steering).
+//! So every CPU is steered to the last queue. Data takes no notice: XDP and the workers count theirs from the first.
+
+use std::path::{Path, PathBuf};
+use std::{fs, io};
+
+use switchback_core::interface::InterfaceId;
+use switchback_linux::InterfaceExt;
+use switchback_tables::{Interface, UsedInterface};
+
+/// The file that lists the CPUs of each of an interface's sending queues.
+fn steering_files(interface: &Interface) -> io::Result<Vec<PathBuf>> {
+    let folder = Path::new("/sys/class/net").join(&interface.name);
+    if fs::read_to_string(folder.join("ifindex"))?.trim().parse() != Ok(interface.index) {
+        return Err(io::Error::other("/sys is that of another network namespace"));
+    }
+    let queues = (0..).map(|queue| folder.join(format!("queues/tx-{queue}")));
+    Ok(queues.take_while(|queue| queue.exists()).map(|queue| queue.join("xps_cpus")).collect())
+}
+
+/// A set of all of `cpus` CPUs, as the kernel reads one.
+fn mask_of(cpus: u32) -> String {
+    let word = |word: u32| format!("{:x}", u32::MAX >> (32 - (cpus - 32 * word).min(32)));
+    (0..cpus.div_ceil(32)).rev().map(word).collect::<Vec<_>>().join(",")
+}
+
+/// The last of several queues, if it alone has CPUs.
+fn sole_queue(masks: &[String]) -> Option<u32> {
+    let first = masks.iter().position(|mask| mask.contains(|digit| !"0,\n".contains(digit)))?;
+    (first != 0 && first + 1 == masks.len()).then_some(first as u32)
+}
+
+/// The queue of an interface that OAM has to itself, as the kernel has it now.
+pub fn oam_queue(name: &str) -> Option<u32> {
+    let files = steering_files(&Interface::find(name).ok()?).ok()?;
+    sole_queue(&files.iter().map(fs::read_to_string).collect::<io::Result<Vec<_>>>().ok()?)
+}
+
+/// One interface's steering. Dropping it puts back what was found.
+struct Steering {
+    interface: Interface,
+    found: Vec<(PathBuf, String)>,
+}
+
+impl Steering {
+    fn steer(&mut self, cpus: u32, data_queues: u32) -> io::Result<()> {
+        let files = steering_files(&self.interface)?;
+        if files.len() <= data_queues as usize {
+            let (name, needed) = (&self.interface.name, data_queues + 1);
+            return Err(io::Error::other(format!(
+                "data may take every queue; run: ethtool -L {name} combined {needed}"
+            )));
+        }
+        let mut masks = files.iter().map(fs::read_to_string).collect::<io::Result<Vec<_>>>()?;
+        // A node that was killed has left it so.
+        if sole_queue(&masks).is_some() {
+            masks.fill("0".into());
+        }
+        self.found = files.iter().cloned().zip(masks).collect();
+        let masks = std::iter::once(mask_of(cpus)).chain(std::iter::repeat("0".into()));
+        files.iter().rev().zip(masks).try_for_each(|(file, mask)| fs::write(file, mask))
+    }
+}
+
+impl Drop for Steering {
+    fn drop(&mut self) {
+        for (file, mask) in &self.found {
+            // The interface may have gone.
+            let _ = fs::write(file, mask);
+        }
+    }
+}
+
+/// The interfaces whose ports ask for such a queue.
+#[derive(Default)]
+pub struct OamQueues(Vec<Steering>);
+
+impl OamQueues {
+    /// Steers those of `used` that are `wanted`, and no other. Data leaves by a queue for each of `workers`, or else for each CPU.
+    pub fn keep(&mut self, used: &[UsedInterface], wanted: &[InterfaceId], workers: Option<u32>) {
+        let wanted = used.iter().filter(|used| wanted.contains(&used.id));
+        let wanted: Vec<_> = wanted.map(|used| &used.interface).collect();
+        self.0.retain(|steering| wanted.contains(&&steering.interface));
+        for interface in wanted {
+            if self.0.iter().all(|steering| steering.interface != *interface) {
+                let steering = self.0.push_mut(Steering { interface: interface.clone(), found: Vec::new() });
+                let cpus = aya::util::nr_cpus().map(|cpus| cpus as u32).map_err(|(_, error)| error);
+                if let Err(why) = cpus.and_then(|cpus| steering.steer(cpus, workers.unwrap_or(cpus))) {
+                    let remedy = match why.kind() {
+                        io::ErrorKind::ReadOnlyFilesystem => "; give the unit ReadWritePaths=/sys/devices",
+                        _ => "",
+                    };
+                    tracing::warn!(
+                        "interface {}: OAM has no queue of its own: {why}{remedy}",
+                        interface.name
+                    );
+                }
+            }
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_mask_has_every_cpu_and_no_more() {
+        assert_eq!(
+            [1, 2, 32, 33, 72].map(mask_of),
+            ["1", "3", "ffffffff", "1,ffffffff", "ff,ffffffff,ffffffff"]
+        );
+    }
+}

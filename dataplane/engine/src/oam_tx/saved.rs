@@ -1,0 +1,61 @@
+//! The copy of the transmitter's periodic frames that it keeps for the continuity process.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use switchback_core::Id;
+use switchback_core::interface::InterfaceId;
+use switchback_tables::{CheckpointStore, Exit, OamTxRequest, Outgoing, PeriodicFrame, Region};
+
+/// Enough for a CCM under a pseudowire's labels, with its gaps.
+const REPETITION_ROOM: usize = 152;
+
+/// A repetition as it is recorded: whether it leaves by a route, that route or interface, its gaps and its bytes.
+type Recorded<'a> = (bool, u32, [Duration; 2], &'a [u8]);
+
+/// A copy of what the beacon repeats.
+pub struct SavedFrames(CheckpointStore);
+
+impl SavedFrames {
+    /// How large a region must be for so many slots.
+    pub(crate) fn words_for(slots: usize) -> usize {
+        CheckpointStore::words_for(std::iter::repeat_n(REPETITION_ROOM, slots))
+    }
+
+    pub(crate) fn over(region: Region) -> Self {
+        Self(CheckpointStore::over(region))
+    }
+
+    /// It makes no system call.
+    pub(crate) fn note(&mut self, slot: u32, repetition: Option<&PeriodicFrame>) {
+        while self.0.slots() <= slot as usize {
+            self.0.add_slot(REPETITION_ROOM);
+        }
+        let mut room = [0; REPETITION_ROOM];
+        let record = repetition.and_then(|PeriodicFrame { frame, gaps }| {
+            let (routed, exit) = match frame.exit {
+                Exit::Interface(interface) => (false, interface.0.into()),
+                Exit::Route(route) => (true, route.index()),
+            };
+            let recorded: Recorded = (routed, exit, [*gaps.start(), *gaps.end()], &frame.bytes);
+            postcard::to_slice(&recorded, &mut room).ok()
+        });
+        self.0.write(slot as usize, record.unwrap_or_default());
+    }
+
+    /// The most frequent come first.
+    pub(crate) fn orders(&self) -> VecDeque<OamTxRequest> {
+        let read = |record: Vec<u8>| {
+            let (routed, exit, [shortest, longest], bytes): Recorded = postcard::from_bytes(&record).ok()?;
+            let exit =
+                if routed { Exit::Route(Id::new(exit)) } else { Exit::Interface(InterfaceId(exit as u8)) };
+            Some(PeriodicFrame { frame: Outgoing { exit, bytes: bytes.into() }, gaps: shortest..=longest })
+        };
+        let mut repetitions: Vec<_> = self.0.records().filter_map(read).collect();
+        repetitions.sort_by_key(|repetition| *repetition.gaps.end());
+        (0..)
+            .zip(repetitions)
+            .map(|(slot, repetition)| OamTxRequest::Repeat { slot, repetition: Some(repetition) })
+            .collect()
+    }
+}

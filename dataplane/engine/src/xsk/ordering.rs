@@ -1,0 +1,160 @@
+//! A worker's share of in-order delivery.
+//!
+//! Two workers' transmit rings keep no order between them. So each service has one worker that sends its frames,
+//! and the others pass theirs to it.
+
+use std::collections::HashMap;
+use std::os::fd::{AsFd, BorrowedFd};
+use std::sync::Arc;
+
+use switchback_core::counter::PerCpuStats;
+use switchback_core::interface::InterfaceId;
+use switchback_core::mpls::{Sequence, Ticket};
+use switchback_core::{Id, Reason};
+use switchback_linux::{Mailbox, monotonic_ns};
+
+use super::resequencer::{Overtaken, Resequencer};
+
+/// How many frames can be on their way to one worker from the others.
+const PASSING: usize = 4096;
+/// Nanoseconds for which a wait is stretched while the missing frame may be in a receive ring, and for which a
+/// port may refuse frames before they are dropped.
+const PATIENCE: u64 = 100_000_000;
+
+type Passed = (InterfaceId, Ticket, Vec<u8>);
+
+struct Line {
+    to: InterfaceId,
+    frames: Resequencer,
+    refused_since: Option<u64>,
+}
+
+pub struct Ordering {
+    /// Every worker's.
+    mailboxes: Arc<[Arc<Mailbox<Passed>>]>,
+    own: usize,
+    /// The workers that have been passed frames, and not woken yet.
+    to_wake: Vec<usize>,
+    lines: HashMap<Id<Sequence>, Line>,
+    /// The lines that hold frames.
+    busy: Vec<Id<Sequence>>,
+}
+
+impl Ordering {
+    /// One for each of so many workers.
+    pub fn for_workers(workers: u32) -> std::io::Result<Vec<Self>> {
+        let room = if workers > 1 { PASSING } else { 1 };
+        let mailboxes: Arc<[_]> = (0..workers).map(|_| Mailbox::new(room)).collect::<Result<_, _>>()?;
+        let ordering = |own| Self {
+            mailboxes: mailboxes.clone(),
+            own,
+            to_wake: Vec::new(),
+            lines: HashMap::new(),
+            busy: Vec::new(),
+        };
+        Ok((0..workers as usize).map(ordering).collect())
+    }
+
+    /// Takes a frame that has the verdict `InOrder(to)`.
+    pub fn take(&mut self, stats: &PerCpuStats, to: InterfaceId, bytes: &[u8]) {
+        let Some((ticket, frame)) = Ticket::split(bytes) else { return };
+        let (owner, passed) =
+            (ticket.sequence.index() as usize % self.mailboxes.len(), (to, ticket, frame.into()));
+        if owner == self.own {
+            self.queue(stats, passed);
+        } else if self.mailboxes[owner].push(passed).is_err() {
+            stats.dropped(Reason::ReceiveRingFull).add(1);
+        } else if !self.to_wake.contains(&owner) {
+            self.to_wake.push(owner);
+        }
+    }
+
+    fn queue(&mut self, stats: &PerCpuStats, (to, Ticket { sequence, number, wait }, frame): Passed) {
+        let new = || Line { to, frames: Resequencer::default(), refused_since: None };
+        let line = self.lines.entry(sequence).or_insert_with(new);
+        let was_empty = line.frames.is_empty();
+        line.to = to;
+        match line.frames.push(monotonic_ns(), number, wait.into(), frame) {
+            Ok(()) if was_empty => self.busy.push(sequence),
+            Ok(()) => {}
+            Err(Overtaken) => stats.dropped(Reason::OutOfOrder).add(1),
+        }
+    }
+
+    /// Gives `send` each frame whose turn has come, and says whether there were any. One that `send` has no room
+    /// for is offered again next time. `caught_up` says that the worker's receive rings are empty.
+    #[inline]
+    pub fn release(
+        &mut self,
+        stats: &PerCpuStats,
+        caught_up: bool,
+        mut send: impl FnMut(InterfaceId, &[u8]) -> bool,
+    ) -> bool {
+        self.to_wake.drain(..).for_each(|worker| self.mailboxes[worker].notify());
+        for _ in 0..PASSING {
+            let Some(passed) = self.mailboxes[self.own].pop() else { break };
+            self.queue(stats, passed);
+        }
+        if self.busy.is_empty() {
+            return false;
+        }
+        let (now, mut released) = (monotonic_ns(), false);
+        self.busy.retain(|sequence| {
+            let Some(Line { to, frames, refused_since }) = self.lines.get_mut(sequence) else { return false };
+            frames.expire(if caught_up { now } else { now.saturating_sub(PATIENCE) });
+            while let Some(frame) = frames.peek() {
+                if send(*to, frame) {
+                    stats.sent(*to).count(frame.len() as u32);
+                    *refused_since = None;
+                } else if frames.is_full() || now > *refused_since.get_or_insert(now) + PATIENCE {
+                    stats.dropped(Reason::SendFailed).add(1);
+                } else {
+                    break;
+                }
+                frames.pop();
+                released = true;
+            }
+            !frames.is_empty()
+        });
+        released
+    }
+
+    /// Whether the worker must wake up by itself soon.
+    pub fn holds_frames(&self) -> bool {
+        !self.busy.is_empty()
+    }
+
+    /// Readable when another worker has passed frames, until [`Self::clear_notification`].
+    pub fn bell(&self) -> BorrowedFd<'_> {
+        self.mailboxes[self.own].as_fd()
+    }
+
+    pub fn clear_notification(&self) {
+        self.mailboxes[self.own].clear_notification();
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_worker_sends_all_of_a_service_in_order_however_little_room_its_port_has() {
+        let (mut workers, stats) = (Ordering::for_workers(2).unwrap(), PerCpuStats::default());
+        for number in [3u32, 1, 2, 0, 5, 4] {
+            let bytes = [[1, number, 0].map(u32::to_be_bytes).concat(), vec![number as u8]].concat();
+            workers[number as usize % 2].take(&stats, InterfaceId(2), &bytes);
+        }
+        assert!(!workers[0].release(&stats, true, |_, _| true));
+        let mut sent = Vec::new();
+        for round in 1..=3 {
+            workers[1].release(&stats, true, |_, frame| {
+                let has_room = sent.len() < 2 * round;
+                sent.extend(has_room.then_some(frame[0]));
+                has_room
+            });
+        }
+        assert_eq!(sent, [0, 1, 2, 3, 4, 5]);
+        assert!(!workers[1].holds_frames());
+    }
+}

@@ -1,0 +1,312 @@
+//! A worker: batches of frames from its queues, through the forwarding core, and out again.
+
+use std::os::fd::AsFd;
+use std::sync::Arc;
+
+use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
+use switchback_core::counter::PerCpuStats;
+use switchback_core::interface::{Ingress, InterfaceId, MAX_INTERFACES, Role};
+use switchback_core::{Buffer, Engine, Frame, Id, Reason, Verdict, bridge, mpls};
+use switchback_linux::{Mailbox, Transmitter, monotonic_ns, prefer_low_latency};
+use switchback_tables::{Tables, View};
+use xsk_rs::FrameDesc;
+
+use super::copies::Copied;
+use super::ordering::Ordering;
+use super::queue::{BATCH, Queue};
+use super::rss::RssSockets;
+use super::shared_umem::SharedUmemRx;
+use super::umem_pool::UmemPool;
+use crate::tx_capture::TxCaptures;
+
+type WorkerView<'a> = View<'a, fn() -> u64>;
+
+/// The kernel's index of each interface by its `InterfaceId`, or 0.
+pub type Ifindexes = [u32; MAX_INTERFACES];
+
+/// What the owner tells a worker.
+pub(super) enum WorkerRequest {
+    /// Serve these queues too.
+    Add(Box<UmemPool>),
+    /// Forward what comes to these sockets on others' queues, or on its own.
+    Share(Vec<SharedUmemRx>),
+    /// The interface of this index no longer exists.
+    Remove(u32),
+    SendBy(Box<Ifindexes>),
+    Stop,
+}
+
+pub(super) struct Worker {
+    pub notes: Arc<Mailbox<WorkerRequest>>,
+    pub copies: Arc<Mailbox<Copied>>,
+    pub workers_forward: bool,
+    /// See [`super::Dimensions::spread_buffers`].
+    pub spread_buffers: usize,
+    /// For an interface that has fewer queues than there are workers.
+    pub transmitter: Transmitter,
+    pub captures: Arc<TxCaptures>,
+}
+
+/// A worker's queues, and which of them each interface is sent to by.
+struct Rings<'a> {
+    pools: Vec<UmemPool>,
+    shares: RssSockets,
+    /// A bank, and a queue of it.
+    exits: [Option<(usize, usize)>; MAX_INTERFACES],
+    ifindexes: Ifindexes,
+    worker: &'a Worker,
+    /// A frame that is worked on outside the UMEM, and its copies.
+    held: Vec<u8>,
+    scratch: Vec<u8>,
+    ordering: Ordering,
+}
+
+impl Worker {
+    /// Forwards until it is told to stop, and sleeps whenever there is nothing to do.
+    pub fn run(&self, tables: &Tables, stats: Id<PerCpuStats>, ordering: Ordering) {
+        let engine: WorkerView = View::new(tables, stats, monotonic_ns);
+        let mut rings = Rings {
+            pools: Vec::new(),
+            shares: RssSockets::default(),
+            exits: [None; MAX_INTERFACES],
+            ifindexes: [0; MAX_INTERFACES],
+            worker: self,
+            held: Vec::new(),
+            scratch: Vec::new(),
+            ordering,
+        };
+        let mut batch = [FrameDesc::default(); BATCH];
+        // Without the privilege it is only less prompt.
+        let _ = prefer_low_latency();
+        loop {
+            while let Some(note) = self.notes.pop() {
+                if !rings.obey(note) {
+                    return;
+                }
+            }
+            let mut idle = rings.shares.is_empty() || !self.forward_shares(&engine, tables, &mut rings);
+            for pool in 0..rings.pools.len() {
+                for queue in 0..rings.pools[pool].queues.len() {
+                    let received = rings.pools[pool].queues[queue].receive(&mut batch);
+                    if received != 0 {
+                        idle = false;
+                        self.forward(&engine, tables, &mut rings, (pool, queue), &batch[..received]);
+                        rings.flush(&engine);
+                    }
+                }
+            }
+            if rings.release_in_order(&engine, idle) {
+                rings.flush(&engine);
+            } else if idle {
+                rings.flush(&engine);
+                self.sleep(&rings);
+            }
+        }
+    }
+
+    fn sleep(&self, Rings { pools, shares, ordering, .. }: &Rings) {
+        let queues = || pools.iter().flat_map(|pool| &pool.queues);
+        // Completions wake nobody, so they are looked for after a while.
+        let soon = queues().any(Queue::is_sending) || ordering.holds_frames();
+        let timeout = if soon { PollTimeout::from(1u8) } else { PollTimeout::NONE };
+        let descriptors =
+            [self.notes.as_fd(), ordering.bell()].into_iter().chain(queues().map(Queue::socket));
+        let descriptors = descriptors.chain(shares.descriptors());
+        let mut waits: Vec<_> = descriptors.map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect();
+        // An interrupted sleep is only a short one.
+        let _ = poll(&mut waits, timeout);
+        if waits[0].any() == Some(true) {
+            self.notes.clear_notification();
+        }
+        if waits[1].any() == Some(true) {
+            ordering.clear_notification();
+        }
+    }
+
+    #[inline(always)]
+    fn decide(
+        &self,
+        engine: &WorkerView,
+        ingress: &Ingress,
+        role: Option<Role>,
+        frame: &mut Buffer,
+    ) -> Verdict {
+        let Some(role) = role else {
+            return engine.stats().count_verdict(Err(Reason::NoService), 0);
+        };
+        if self.workers_forward
+            && let Some(verdict) = role.shortcut(engine, ingress, frame, |verdict| verdict)
+        {
+            return verdict;
+        }
+        // XDP hands over copies that it can't make. A customer can imitate one, so that is believed only where no
+        // customer's frame comes untouched.
+        match role {
+            Role::Bridge if bridge::is_unfinished(frame) => {
+                return Verdict::Flood { from: ingress.interface(), port_set: 0 };
+            }
+            Role::Customer if self.workers_forward => {}
+            Role::Network | Role::Customer if mpls::is_unfinished(frame) => return Verdict::Both(0),
+            _ => {}
+        }
+        let copy = role.copy_for_control(engine, ingress, frame);
+        let verdict = role.receive(engine, ingress, frame);
+        if copy.is_some_and(|copy| self.copies.send(copy).is_err()) {
+            engine.stats().dropped(Reason::ReceiveRingFull).add(1);
+        }
+        verdict
+    }
+
+    /// Says whether there were frames. They lie in another worker's UMEM, so they are copied out.
+    fn forward_shares(&self, engine: &WorkerView, tables: &Tables, rings: &mut Rings) -> bool {
+        let mut shares = std::mem::take(&mut rings.shares);
+        let busy = shares.receive(self.spread_buffers, |ifindex, bytes| {
+            let ingress = &tables[Ingress::slot(ifindex)];
+            let mut frame = WorkerView::copy(bytes, &mut rings.held);
+            let verdict = self.decide(engine, ingress, ingress.role(), &mut frame);
+            let size = frame.size() as usize;
+            rings.send_held(engine, verdict, size);
+            engine.stats().spread_in.add(1);
+        });
+        rings.shares = shares;
+        if busy {
+            rings.flush(engine);
+        }
+        busy
+    }
+
+    #[inline]
+    fn forward(
+        &self,
+        engine: &WorkerView,
+        tables: &Tables,
+        rings: &mut Rings,
+        (own, position): (usize, usize),
+        batch: &[FrameDesc],
+    ) {
+        let ingress = &tables[Ingress::slot(rings.pools[own].queues[position].ifindex)];
+        let role = ingress.role();
+        if role == Some(Role::Bridge) {
+            let (backlog, full) =
+                (&tables[bridge::Port::slot(ingress.interface())].backlog, batch.len() == BATCH);
+            if backlog.get() != full {
+                backlog.set(full);
+            }
+        }
+
+        for &(mut descriptor) in batch {
+            let UmemPool { umem, queues, free, .. } = &mut rings.pools[own];
+            let continues = descriptor.has_more_frames();
+            // SAFETY: the buffer came from the receive ring, so it is this thread's.
+            let mut data = unsafe { umem.data_mut(&mut descriptor) };
+            let size = data.len();
+            data.cursor().set_pos(usize::MAX);
+            let room = data.contents_mut();
+
+            // A frame of several buffers, or one that nearly fills its own, is put together outside the UMEM.
+            let partial = &mut queues[position].partial;
+            if continues || !partial.is_empty() || size + Buffer::GROWTH > room.len() {
+                partial.extend_from_slice(&room[..size]);
+                free.push(descriptor);
+                if !continues {
+                    let mut frame = WorkerView::copy(partial, &mut rings.held);
+                    partial.clear();
+                    let verdict = self.decide(engine, ingress, role, &mut frame);
+                    let size = frame.size() as usize;
+                    rings.send_held(engine, verdict, size);
+                }
+                continue;
+            }
+
+            let mut frame = Buffer::new(room, size);
+            let verdict = self.decide(engine, ingress, role, &mut frame);
+            let size = frame.size() as usize;
+            if let Verdict::Send(to) = verdict
+                && let Some((pool, exit)) = rings.exits[to.index()]
+                && pool == own
+                && queues[exit].has_room(1)
+            {
+                data.cursor().set_pos(size);
+                queues[exit].outgoing.push(descriptor);
+            } else if matches!(verdict, Verdict::Drop(_)) {
+                free.push(descriptor);
+            } else {
+                WorkerView::copy(frame.contents(), &mut rings.held);
+                free.push(descriptor);
+                rings.send_held(engine, verdict, size);
+            }
+        }
+    }
+}
+
+impl Rings<'_> {
+    /// Returns false when it is time to stop.
+    fn obey(&mut self, note: WorkerRequest) -> bool {
+        if let WorkerRequest::Remove(ifindex) = note {
+            self.shares.remove(ifindex);
+        }
+        match note {
+            WorkerRequest::Share(sockets) => self.shares.add(sockets),
+            WorkerRequest::Add(pool) => self.pools.push(*pool),
+            WorkerRequest::Remove(ifindex) => self.pools.retain_mut(|pool| {
+                pool.queues.retain(|queue| queue.ifindex != ifindex);
+                !pool.queues.is_empty()
+            }),
+            WorkerRequest::SendBy(ifindexes) => self.ifindexes = *ifindexes,
+            WorkerRequest::Stop => return false,
+        }
+        self.exits = self.ifindexes.map(|ifindex| {
+            let exit = |(number, pool): (usize, &UmemPool)| {
+                Some((number, pool.queues.iter().position(|queue| queue.ifindex == ifindex)?))
+            };
+            self.pools.iter().enumerate().find_map(exit)
+        });
+        true
+    }
+
+    /// Carries out the verdict on the first `size` bytes of what is held.
+    fn send_held(&mut self, engine: &WorkerView, verdict: Verdict, size: usize) {
+        if let Verdict::InOrder(to) = verdict {
+            return self.ordering.take(engine.stats(), to, &self.held[..size]);
+        }
+        let mut send = send_copy(&mut self.pools, &self.exits, &self.ifindexes, self.worker);
+        engine.emit(verdict, &self.held[..size], &mut self.scratch, |to, frame| {
+            engine.stats().dropped(Reason::SendFailed).add(u64::from(!send(to, frame)));
+        });
+    }
+
+    /// Queues the held-back frames whose turn has come, and says whether there were any.
+    #[inline]
+    fn release_in_order(&mut self, engine: &WorkerView, caught_up: bool) -> bool {
+        let send = send_copy(&mut self.pools, &self.exits, &self.ifindexes, self.worker);
+        self.ordering.release(engine.stats(), caught_up, send)
+    }
+
+    #[inline]
+    fn flush(&mut self, engine: &WorkerView) {
+        for pool in &self.pools {
+            pool.copy_to(&self.worker.captures);
+        }
+        engine.stats().dropped(Reason::SendFailed).add(self.pools.iter_mut().map(UmemPool::flush).sum());
+    }
+}
+
+/// What sends a frame from outside the UMEM, and says whether there was room for it.
+fn send_copy(
+    pools: &mut [UmemPool],
+    exits: &[Option<(usize, usize)>],
+    ifindexes: &Ifindexes,
+    worker: &Worker,
+) -> impl FnMut(InterfaceId, &[u8]) -> bool {
+    |to, frame| {
+        let mut went = false;
+        match exits[to.index()] {
+            Some((pool, queue)) => went = pools[pool].send_copy(queue, frame),
+            None => {
+                worker.captures.copy(ifindexes[to.index()], frame);
+                worker.transmitter.send(&[(ifindexes[to.index()], frame)], |_, taken| went = taken);
+            }
+        }
+        went
+    }
+}

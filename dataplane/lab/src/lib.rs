@@ -1,0 +1,23 @@
+//! What the lab and the benchmarks need of the kernel: wires, test load, the meter's sockets and bare forwarding.
+
+mod bare;
+mod busy_poll;
+mod delay_line;
+mod error;
+mod load;
+mod receiver;
+mod return_hop;
+mod wires;
+
+pub use bare::{Bare, ProgramClock};
+pub use busy_poll::poll_without_sleep;
+pub use delay_line::run_delay_line;
+pub use error::Error;
+pub use load::LoadPort;
+pub use receiver::Receiver;
+pub use return_hop::{ReturnHop, Rewrite};
+use switchback_engine::xsk::RingSizes;
+pub use wires::{WireMaps, Wires};
+
+/// The rings that a node's worker has by default.
+const RINGS: RingSizes = RingSizes { data: 2048, control: 256 };

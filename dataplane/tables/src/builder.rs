@@ -1,0 +1,270 @@
+//! Tables while they are being written, before the kernel sees them.
+
+use std::hash::Hasher;
+
+use serde::{Deserialize, Serialize};
+use siphasher::sip::SipHasher13;
+use switchback_core::interface::{Ingress, InterfaceId, MAX_PORT_SETS, Role};
+use switchback_core::mpls::{Context, Sequence};
+use switchback_core::{Id, Row, ethernet, for_each_table};
+
+use crate::Interface;
+use crate::handles::Handles;
+use crate::table::lengthen;
+
+/// One table of a [`TablesBuilder`].
+#[derive(Default)]
+pub struct TableBuilder<T> {
+    pub(crate) rows: Vec<T>,
+    pub(crate) handles: Handles,
+}
+
+/// A [`TablesBuilder`]'s table of `T`.
+pub trait HasTable<T> {
+    fn table(&mut self) -> &mut TableBuilder<T>;
+}
+
+/// What new rows belong to. A row keeps its handle, and so its counts and its state, from one configuration to
+/// the next as long as its owner takes its rows in the same order.
+#[derive(Clone, Copy, Default)]
+pub struct Owner(u64);
+
+impl Owner {
+    /// The next daemon finds rows by this hash, whichever release it is and whichever compiler built it. So the
+    /// algorithm and the bytes are fixed here, and not left to the standard library.
+    pub fn named(words: &[&str]) -> Self {
+        let mut hasher = SipHasher13::new();
+        for word in words {
+            hasher.write(word.as_bytes());
+            // No UTF-8 has this byte.
+            hasher.write(&[0xff]);
+        }
+        Self(hasher.finish())
+    }
+}
+
+/// An interface that the tables use.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct UsedInterface {
+    pub id: InterfaceId,
+    pub interface: Interface,
+    pub role: Role,
+}
+
+/// What another process needs of a running draft, to make its successor.
+#[derive(Clone, Serialize, Deserialize)]
+pub struct HandleMap {
+    /// Of each table, and then of the contexts.
+    rows: Vec<Vec<(u64, u32)>>,
+    seed: u64,
+    port_sets: Vec<Vec<u8>>,
+}
+
+macro_rules! builder {
+    ($($name:ident = $pin:literal: $row:ty,)*) => {
+        /// Tables that grow as they are written.
+        pub struct TablesBuilder {
+            $(pub(crate) $name: TableBuilder<$row>,)*
+            contexts: Handles,
+            owner: Owner,
+            seed: u64,
+            used: Vec<UsedInterface>,
+            port_sets: Vec<Vec<InterfaceId>>,
+            copies_in_workers: bool,
+            /// The interfaces on which OAM is to have a queue of its own.
+            pub oam_queues: Vec<InterfaceId>,
+            /// The indexes of the interfaces that the node's own stack is kept from.
+            pub isolated: Vec<u32>,
+            pub(crate) spare_buckets: u32,
+        }
+
+        $(
+            impl HasTable<$row> for TablesBuilder {
+                fn table(&mut self) -> &mut TableBuilder<$row> {
+                    &mut self.$name
+                }
+            }
+        )*
+
+        impl TablesBuilder {
+            /// A blank draft, with the handles that `pass` makes from each table's of `self`.
+            fn blank(&mut self, pass: impl Fn(&mut Handles) -> Handles) -> Self {
+                Self {
+                    $($name: TableBuilder { rows: Vec::new(), handles: pass(&mut self.$name.handles) },)*
+                    contexts: pass(&mut self.contexts),
+                    seed: self.seed,
+                    port_sets: self.port_sets.clone(),
+                    ..Self::default()
+                }
+            }
+
+            pub(crate) fn handle_map(&self) -> HandleMap {
+                HandleMap {
+                    rows: vec![$(self.$name.handles.taken_rows(),)* self.contexts.taken_rows()],
+                    seed: self.seed,
+                    port_sets: self.port_sets.iter().map(|set| set.iter().map(|id| id.0).collect()).collect(),
+                }
+            }
+
+            /// The running draft that gave this allotment.
+            pub(crate) fn running(HandleMap { rows, seed, port_sets }: HandleMap) -> Self {
+                let mut handles = rows.into_iter().map(Handles::running);
+                Self {
+                    $($name: TableBuilder { rows: Vec::new(), handles: handles.next().unwrap_or_default() },)*
+                    contexts: handles.next().unwrap_or_default(),
+                    seed,
+                    port_sets: port_sets.into_iter().map(|set| set.into_iter().map(InterfaceId).collect()).collect(),
+                    ..Self::default()
+                }
+            }
+
+            /// Gives the rows that are added from now on to `owner`, and returns the owner until now.
+            pub fn own(&mut self, owner: Owner) -> Owner {
+                $(self.$name.handles.taken = 0;)*
+                std::mem::replace(&mut self.owner, owner)
+            }
+        }
+
+        impl Default for TablesBuilder {
+            fn default() -> Self {
+                Self {
+                    $($name: TableBuilder::default(),)*
+                    contexts: Handles::default(),
+                    owner: Owner::default(),
+                    seed: fastrand::u64(..),
+                    used: Vec::new(),
+                    port_sets: Vec::new(),
+                    copies_in_workers: false,
+                    oam_queues: Vec::new(),
+                    isolated: Vec::new(),
+                    spare_buckets: 0,
+                }
+            }
+        }
+    };
+}
+for_each_table!(builder);
+
+impl TablesBuilder {
+    /// A new blank row. It is never row 0, which stands for none.
+    pub fn add<T: Row>(&mut self) -> (Id<T>, &T)
+    where
+        Self: HasTable<T>,
+    {
+        let Owner(owner) = self.owner;
+        let id = Id::new(self.table().handles.take(owner));
+        (id, self.at(id))
+    }
+
+    /// The row at `id`, which is blank if it hasn't been written.
+    pub fn at<T: Row>(&mut self, id: Id<T>) -> &T
+    where
+        Self: HasTable<T>,
+    {
+        let (rows, index) = (&mut self.table().rows, id.index() as usize);
+        lengthen(rows, index + 1);
+        &rows[index]
+    }
+
+    /// The context of the labels inside a tunnel.
+    pub fn context(&mut self, tunnel: Owner) -> Context {
+        self.contexts.taken = 0;
+        Context(Context::FIRST_TUNNEL.0 + self.contexts.take(tunnel.0))
+    }
+
+    /// Leaves room for a bridge, with this many buckets of addresses, that a later draft may add.
+    pub fn expect_bridge(&mut self, buckets: u32) {
+        self.spare_buckets = buckets;
+    }
+
+    /// A random number that lasts as long as the tables.
+    pub fn seed(&self) -> u64 {
+        self.seed
+    }
+
+    /// Takes an interface into use, and returns the row by which the core knows it.
+    pub fn interface(&mut self, id: InterfaceId, interface: &Interface, role: Role) -> &Ingress {
+        if interface.exists() && self.used.iter().all(|used| used.id != id) {
+            self.used.push(UsedInterface { id, interface: interface.clone(), role });
+        }
+        let row = self.at(Ingress::slot(interface.index));
+        row.interface.set(id.0);
+        row.set_role(role);
+        row.address.set(ethernet::address(interface.address));
+        row.jumbo.set(interface.is_jumbo());
+        row
+    }
+
+    /// Keeps the node's own stack from sending on an interface, and from hearing it.
+    pub fn isolate(&mut self, interface: &Interface) {
+        if interface.exists() && !self.isolated.contains(&interface.index) {
+            self.isolated.push(interface.index);
+        }
+    }
+
+    /// The port set by which XDP sends one copy to each of `members`, or 0 if the workers must make the
+    /// copies. A devmap broadcast can't copy a `jumbo` frame, nor send two copies to one interface.
+    pub fn port_set(&mut self, members: &[InterfaceId], jumbo: bool) -> u16 {
+        let mut set = members.to_vec();
+        set.sort();
+        set.dedup();
+        let position = self.port_sets.iter().position(|known| *known == set).unwrap_or(self.port_sets.len());
+        if jumbo || set.len() < members.len() || position + 1 >= MAX_PORT_SETS {
+            self.copies_in_workers = true;
+            return 0;
+        }
+        if position == self.port_sets.len() {
+            self.port_sets.push(set);
+        }
+        position as u16 + 1
+    }
+
+    pub fn used(&self) -> &[UsedInterface] {
+        &self.used
+    }
+
+    /// The members of port set 1 and of those after it.
+    pub fn port_sets(&self) -> &[Vec<InterfaceId>] {
+        &self.port_sets
+    }
+
+    pub fn copies_in_workers(&self) -> bool {
+        self.copies_in_workers
+    }
+
+    /// How many sources of control frames there are.
+    pub fn sources(&self) -> usize {
+        self.punt_sources.rows.len()
+    }
+
+    /// Each hitless service's row, with a key that stays the same from one start to the next.
+    pub fn sequences(&self) -> impl Iterator<Item = (u64, Id<Sequence>)> + use<> {
+        self.sequences.handles.taken_rows().into_iter().map(|(key, index)| (key, Id::new(index)))
+    }
+
+    /// Only its handles, once its rows are in the tables.
+    pub(crate) fn settled(mut self) -> Self {
+        self.blank(|handles| std::mem::take(handles).settled())
+    }
+
+    /// A blank draft for the configuration that is to replace this one.
+    pub(crate) fn successor(&mut self) -> Self {
+        self.blank(|handles| handles.successor())
+    }
+
+    /// A blank draft for new tables that are to replace those with the handles `last`. It keeps the handles of what is
+    /// [carried over](super::CarryOver), and of the counters and the words that those rows name.
+    pub fn for_new_tables(last: HandleMap) -> Self {
+        let last = Self::running(last);
+        let mut builder = Self { seed: last.seed, ..Self::default() };
+        builder.sequences.handles = last.sequences.handles.successor();
+        builder.counters.handles = last.counters.handles.successor();
+        builder.selectors.handles = last.selectors.handles.successor();
+        builder
+    }
+
+    /// A blank draft for another try at this one.
+    pub(crate) fn retry(mut self) -> Self {
+        self.blank(|handles| std::mem::take(handles).retry())
+    }
+}

@@ -1,0 +1,117 @@
+//! Writing a draft into tables that frames are using.
+//!
+//! No frame may see half a change. So a row whose cells must agree is never rewritten: its new version gets a free
+//! row, and only then do the single words that lead to it change. A row that has a fixed place, such as a bridge's
+//! member, keeps what must agree in one word. Readers load such a word and then the row that it names, and rely on that
+//! dependency for their order.
+//!
+//! Nor may a change undo what the running node has written, such as a clock or a lock.
+
+use std::sync::atomic::Ordering::{Relaxed, Release};
+use std::sync::atomic::fence;
+
+use switchback_core::Row;
+use switchback_core::bridge::Port;
+use switchback_core::mpls::{Binding, IlmSlot};
+
+use crate::builder::TableBuilder;
+use crate::table::{Table, words};
+use crate::{Tables, TablesBuilder};
+
+/// Makes `to` the same as `from`, or blank.
+fn copy<T: Row>(from: Option<&T>, to: &T) {
+    for (index, word) in words(to).iter().enumerate() {
+        let value = from.map_or(0, |from| words(from)[index].load(Relaxed));
+        if word.load(Relaxed) != value {
+            word.store(value, Relaxed);
+        }
+    }
+}
+
+impl<T: Row> TableBuilder<T> {
+    /// Gives up the kept rows that differ from those in `table`, in more than the state that `carry` copies.
+    fn give_up_changed(&mut self, table: &Table<T>, carry: impl Fn(&T, &T)) -> bool {
+        self.handles.give_up(|index| {
+            let (new, old) = (&self.rows[index as usize], &table.rows()[index as usize]);
+            carry(old, new);
+            words(new).iter().zip(words(old)).any(|(new, old)| new.load(Relaxed) != old.load(Relaxed))
+        })
+    }
+
+    /// Writes the rows that nothing leads to yet.
+    fn write_fresh(&self, table: &Table<T>) {
+        for index in self.handles.fresh() {
+            copy(self.rows.get(index as usize), &table.rows()[index as usize]);
+        }
+    }
+
+    /// Writes over the rows that stay in use. One that doesn't stays whole, for the frames that are under way.
+    fn write_kept(&self, table: &Table<T>) {
+        for index in self.handles.kept() {
+            copy(self.rows.get(index as usize), &table.rows()[index as usize]);
+        }
+    }
+
+    /// Writes every word that differs.
+    fn write_over(&self, table: &Table<T>) {
+        for (index, row) in table.rows().iter().enumerate() {
+            copy(self.rows.get(index), row);
+        }
+    }
+}
+
+impl Tables {
+    /// Whether `builder` would rewrite a row in use. If so, it has given those rows up, and must be tried again.
+    pub(crate) fn conflict_with(&self, builder: &mut TablesBuilder) -> bool {
+        let (new, old) = (&builder.links.rows, self.links.rows());
+        builder.links.handles.give_up(|index| !new[index as usize].leads_as(&old[index as usize]))
+            | builder.paths.give_up_changed(&self.paths, |old, new| new.locks.set(old.locks.get()))
+            | builder.services.give_up_changed(&self.services, |old, new| new.locked.set(old.locked.get()))
+            | builder.routes.give_up_changed(&self.routes, |_, _| {})
+            | builder.entries.give_up_changed(&self.entries, |_, _| {})
+    }
+
+    /// A label that is blocked or looped back stays so. The next node gives it its new meaning when that ends.
+    fn write_labels(&self, builder: &TablesBuilder) {
+        let is_diverted = |binding: &IlmSlot| matches!(binding.get(), Binding::Entry { entry, .. } if self[entry].is_override.get());
+        for (index, binding) in self.ilm.rows().iter().enumerate() {
+            let new = builder.ilm.rows.get(index).filter(|new| new.get() != Binding::Nothing);
+            if new.is_none() || !is_diverted(binding) {
+                copy(new, binding);
+            }
+        }
+    }
+
+    /// Makes the tables forward as `builder` says. It must fit them, and not conflict with them. What it keeps of
+    /// counters, words, points, policers, sequences and learned addresses stays as it is.
+    pub(crate) fn revise(&self, builder: &TablesBuilder) {
+        for stats in self.counters.rows().chunks(self.sizes.counters_per_cpu as usize) {
+            builder.counters.handles.fresh().for_each(|index| copy(None, &stats[index as usize]));
+        }
+        builder.selectors.write_fresh(&self.selectors);
+        builder.punt_sources.write_fresh(&self.punt_sources);
+        builder.sequences.write_fresh(&self.sequences);
+        builder.links.write_fresh(&self.links);
+        builder.paths.write_fresh(&self.paths);
+        builder.routes.write_fresh(&self.routes);
+        builder.policers.write_fresh(&self.policers);
+        builder.services.write_fresh(&self.services);
+        builder.entries.write_fresh(&self.entries);
+        fence(Release);
+        self.write_labels(builder);
+        let blank = Port::default();
+        for (index, port) in self.bridge_ports.rows().iter().enumerate() {
+            port.configure_as(builder.bridge_ports.rows.get(index).unwrap_or(&blank));
+        }
+        builder.members.write_over(&self.members);
+        builder.vlans.write_over(&self.vlans);
+        for (index, row) in self.ingress.rows().iter().enumerate() {
+            match builder.ingress.rows.get(index).filter(|new| new.role().is_some()) {
+                Some(new) => copy(Some(new), row),
+                None if row.role().is_some() => row.retire(),
+                None => {}
+            }
+        }
+        builder.links.write_kept(&self.links);
+    }
+}

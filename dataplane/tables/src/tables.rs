@@ -1,0 +1,126 @@
+//! Every table of a node, and the totals of its counters.
+
+use std::convert::Infallible;
+
+use switchback_core::counter::{Counter, PerCpuStats};
+use switchback_core::interface::InterfaceId;
+use switchback_core::{Has, Id, Reason, for_each_table};
+
+use crate::table::Table;
+use crate::{Extent, Region, Sizes, TablesBuilder, WORD};
+
+macro_rules! tables {
+    ($($name:ident = $pin:literal: $row:ty,)*) => {
+        /// Every table. `tables[id]` is a row, whose cells any thread may read and write.
+        pub struct Tables {
+            $(pub(crate) $name: Table<$row>,)*
+            pub(crate) sizes: Sizes,
+        }
+
+        $(
+            impl Has<$row> for Tables {
+                #[inline(always)]
+                fn lookup(&self, id: Id<$row>) -> Option<&$row> {
+                    self.$name.rows().get(id.index() as usize)
+                }
+            }
+        )*
+
+        impl Tables {
+            /// Tables that no kernel sees, with one lane that forwards: the simulator's.
+            pub fn private(builder: TablesBuilder) -> Self {
+                let sizes = Sizes::of(&builder, 0, 1);
+                Self { $($name: Table::private(builder.$name.rows, sizes.$name),)* sizes }
+            }
+
+            /// Tables in shared memory. `open` gives the memory of each.
+            pub fn shared<E>(sizes: Sizes, mut open: impl FnMut(Extent) -> Result<Region, E>) -> Result<Self, E> {
+                Ok(Self { $($name: Table::shared(sizes.$name, open(Extent::of::<$row>($pin, sizes.$name))?),)* sizes })
+            }
+
+            /// The memory of the table `name`, unless it is private.
+            pub fn region(&self, name: &str) -> Option<&Region> {
+                match name {
+                    $($pin => self.$name.region(),)*
+                    _ => None,
+                }
+            }
+        }
+    };
+}
+for_each_table!(tables);
+
+impl<T> std::ops::Index<Id<T>> for Tables
+where
+    Self: Has<T>,
+{
+    type Output = T;
+
+    fn index(&self, id: Id<T>) -> &T {
+        self.lookup(id).expect("a handle comes from the draft that sized its table")
+    }
+}
+
+/// A counter's total over all lanes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Count {
+    pub frames: u64,
+    pub bytes: u64,
+}
+
+impl<'a> FromIterator<&'a Counter> for Count {
+    fn from_iter<I: IntoIterator<Item = &'a Counter>>(counters: I) -> Self {
+        counters.into_iter().fold(Self::default(), |sum, counter| Self {
+            frames: sum.frames + counter.frames.get(),
+            bytes: sum.bytes + counter.bytes.get(),
+        })
+    }
+}
+
+impl Tables {
+    /// Blank tables in ordinary memory, laid out as the kernel's are.
+    pub fn zeroed(sizes: Sizes) -> Self {
+        let Ok(tables) =
+            Self::shared(sizes, |extent| Ok::<_, Infallible>(Region::zeroed(extent.bytes() / WORD)));
+        tables
+    }
+
+    pub fn sizes(&self) -> &Sizes {
+        &self.sizes
+    }
+
+    pub fn total(&self, counter: Id<Counter>) -> Count {
+        self.counters
+            .rows()
+            .iter()
+            .skip(counter.index() as usize)
+            .step_by(self.sizes.counters_per_cpu as usize)
+            .collect()
+    }
+
+    pub fn received(&self, interface: InterfaceId) -> Count {
+        self.stats.rows().iter().map(|stats| stats.received(interface)).collect()
+    }
+
+    pub fn sent(&self, interface: InterfaceId) -> Count {
+        self.stats.rows().iter().map(|stats| stats.sent(interface)).collect()
+    }
+
+    pub fn dropped(&self, reason: Reason) -> u64 {
+        self.stats.rows().iter().map(|stats| stats.dropped(reason).get()).sum()
+    }
+
+    pub fn spread_out(&self) -> u64 {
+        self.stats.rows().iter().map(|stats| stats.spread_out.get()).sum()
+    }
+
+    /// The lane that the control thread alone writes.
+    pub fn control_stats(&self) -> Id<PerCpuStats> {
+        Id::new(self.stats.rows().len() as u32 - 1)
+    }
+
+    /// Those that the OAM transmitter alone writes.
+    pub fn oam_tx_stats(&self) -> Id<PerCpuStats> {
+        Id::new(self.stats.rows().len() as u32 - 2)
+    }
+}

@@ -1,0 +1,155 @@
+//! The table of learned addresses: fixed in size, shared by all CPUs, and free of locks.
+//!
+//! Nothing is ever deleted. A station is dead once it is too old, or its gate has been flushed or closed, and
+//! then its place is free. Two CPUs that learn into one place at once can mix their entries. That sends the
+//! winner's frames to another port of its VLAN until it next speaks.
+
+use super::{Egress, Member, Membership, Port, PortState};
+use crate::counter::opaque;
+use crate::interface::InterfaceId;
+use crate::{Engine, Id, Reason, Shared, Tables, row};
+
+/// An address in a VLAN, as one integer that is never 0.
+#[inline(always)]
+pub(super) const fn key(address: u64, vlan: u16) -> u64 {
+    address | (vlan as u64) << 48
+}
+
+row! {
+    /// Where and when an address was last seen.
+    pub struct FdbEntry {
+        key: Shared<u64>,
+        /// The gate's epoch, and the interface.
+        place: Shared<u32>,
+        seen: Shared<u32>,
+    }
+}
+
+impl FdbEntry {
+    pub fn address(&self) -> [u8; 6] {
+        let [address @ .., _, _] = self.key.get().to_le_bytes();
+        address
+    }
+
+    #[inline(always)]
+    pub fn vlan(&self) -> u16 {
+        (self.key.get() >> 48) as u16
+    }
+
+    #[inline(always)]
+    pub fn interface(&self) -> InterfaceId {
+        InterfaceId(self.place.get() as u8)
+    }
+
+    /// Seconds since it last spoke. Another port's clock may be a tick ahead.
+    #[inline(always)]
+    pub fn age(&self, port: &Port) -> u32 {
+        port.clock.get().saturating_sub(self.seen.get())
+    }
+
+    /// Its port and that port's part in its VLAN, unless the station is dead.
+    #[inline(always)]
+    pub fn egress<'a>(&self, tables: &'a impl Tables, port: &Port) -> Option<(InterfaceId, Egress<'a>)> {
+        let place = self.place.get();
+        let interface = InterfaceId(place as u8);
+        let member = tables.row(Member::slot(interface, self.vlan())).ok()?;
+        let Membership { state, tpid, .. } = member.membership();
+        let state = PortState(tables.row(state).ok()?.bits.get());
+        let live = state.passes(PortState::TRAFFIC) && state.epoch() == PortState(place).epoch();
+        (live && self.age(port) <= port.ageing.get()).then_some((interface, Egress { member, tpid }))
+    }
+
+    /// Whether a frame of this station's that arrives on another `port` has come round a ring, so that the station
+    /// hasn't moved. One that passes the new block before it closes and the old one after it opens does that.
+    #[inline(always)]
+    fn has_come_round(&self, engine: &impl Engine, port: &Port) -> bool {
+        port.in_ring.get()
+            && engine.row(Port::slot(self.interface())).is_ok_and(|own| !own.in_ring.get())
+            && engine.now() < port.loop_guard_until.get()
+            && self.egress(engine, port).is_some()
+    }
+}
+
+row! {
+    /// The places that one address can have.
+    ///
+    /// The programs of two releases share these rows during an upgrade, so neither they nor the hash may change.
+    pub struct FdbBucket {
+        pub entries: [FdbEntry; FdbBucket::PLACES],
+    }
+}
+
+impl FdbBucket {
+    pub const PLACES: usize = 8;
+
+    #[inline(always)]
+    pub(super) fn slot(port: &Port, key: u64) -> Id<Self> {
+        /// 2^64 divided by the golden ratio.
+        const SCATTER: u64 = 0x9e37_79b9_7f4a_7c15;
+        let once = (key ^ port.seed.get()).wrapping_mul(SCATTER);
+        Id::new(((once ^ once >> 32).wrapping_mul(SCATTER) >> 32) as u32 & port.last_bucket.get())
+    }
+
+    #[inline(always)]
+    pub(super) fn find(&self, key: u64) -> Option<&FdbEntry> {
+        let place = self.entries.iter().position(|entry| entry.key.get() == key)?;
+        // One pointer for all eight places, so that the verifier walks what follows once.
+        self.entries.get(opaque(place) % Self::PLACES)
+    }
+
+    /// Notes that `key` is behind `from`. A known station's cache line is written at most once a second.
+    #[inline(always)]
+    pub(super) fn learn(
+        &self,
+        engine: &impl Engine,
+        port: &Port,
+        key: u64,
+        from: InterfaceId,
+        state: PortState,
+    ) -> Result<(), Reason> {
+        let (place, now) = (state.epoch() | u32::from(from.0), port.clock.get());
+        let entry = match self.find(key) {
+            Some(known) if known.place.get() == place && known.seen.get() == now => return Ok(()),
+            Some(known) if known.has_come_round(engine, port) => return Err(Reason::CameRound),
+            Some(known) => known,
+            None => match self.vacancy(engine, port, from) {
+                Some(vacant) => vacant,
+                None => return Ok(()),
+            },
+        };
+        entry.place.set(place);
+        entry.seen.set(now);
+        entry.key.set(key);
+        Ok(())
+    }
+
+    /// A dead station's place. In a full bucket a port may take one living station's, if it has none there.
+    /// So a flood of addresses neither drives out those in use, nor keeps other ports from learning.
+    #[inline(always)]
+    fn vacancy(&self, tables: &impl Tables, port: &Port, from: InterfaceId) -> Option<&FdbEntry> {
+        if let Some(dead) = self.entries.iter().position(|entry| entry.egress(tables, port).is_none()) {
+            return self.entries.get(opaque(dead) % Self::PLACES);
+        }
+        // Places fill from the front, so the last holds the newest arrival: in a flood, the flood's.
+        let absent = self.entries.iter().all(|entry| entry.interface() != from);
+        self.entries.last().filter(|_| absent)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use core::mem::offset_of;
+
+    use super::*;
+    use crate::Placed;
+
+    #[test]
+    fn a_station_has_the_layout_and_the_bucket_that_running_nodes_share() {
+        let offsets = [offset_of!(FdbEntry, key), offset_of!(FdbEntry, place), offset_of!(FdbEntry, seen)];
+        assert_eq!((offsets, size_of::<FdbBucket>(), FdbBucket::SKEW), ([0, 8, 12], 128, 28));
+        let port = Port::default();
+        port.seed.set(7);
+        port.last_bucket.set(0xffff);
+        assert_eq!(FdbBucket::slot(&port, key(0x0100_0000_0002, 100)).index(), 50_226);
+    }
+}
