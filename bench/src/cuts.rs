@@ -4,9 +4,10 @@
 use std::time::Duration;
 
 use anyhow::Result;
+use switchback_interrupt as interrupt;
 use switchback_lab::drill::{OUTAGE_LIMIT, Verdict, describe, strike};
 use switchback_lab::meter::{Meter, Reading, Stream, Traffic};
-use switchback_lab::{TemporaryLab, interrupt, patience};
+use switchback_lab::{TemporaryLab, patience};
 use switchback_plan::{Failure, Plan};
 
 use crate::labs;

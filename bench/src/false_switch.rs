@@ -6,8 +6,9 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
+use switchback_interrupt as interrupt;
 use switchback_lab::meter::{Meter, Pace, Reading, Stalls, Stream, Traffic, Witness};
-use switchback_lab::{TemporaryLab, interrupt, patience};
+use switchback_lab::{TemporaryLab, patience};
 use switchback_plan::Plan;
 
 use crate::Options;

@@ -3,8 +3,9 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use switchback_interrupt as interrupt;
 use switchback_lab::meter::{Meter, Pace, Reading, Stream, Traffic};
-use switchback_lab::{Fault, Lab, interrupt, patience};
+use switchback_lab::{Fault, Lab, patience};
 use switchback_model::Engine;
 use switchback_plan::{Cut, Plan};
 

@@ -31,7 +31,8 @@ use std::process::ExitCode;
 use anyhow::{Context, Result, ensure};
 use clap::Parser;
 use clap::builder::PossibleValuesParser;
-use switchback_lab::{interrupt, require_root};
+use switchback_interrupt as interrupt;
+use switchback_lab::require_root;
 use switchback_model::Engine;
 
 use crate::report::Report;

@@ -7,9 +7,10 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use switchback_api::snapshot::{Event, Timeline};
+use switchback_interrupt as interrupt;
 use switchback_lab::drill::{OUTAGE_LIMIT, Verdict};
 use switchback_lab::meter::{Lane, Meter, Pace, Reading, Stream, Traffic};
-use switchback_lab::{Lab, TemporaryLab, interrupt};
+use switchback_lab::{Lab, TemporaryLab};
 use switchback_model::Engine;
 use switchback_plan::{Cut, Failure, Plan};
 

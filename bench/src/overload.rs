@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use switchback_lab::interrupt;
+use switchback_interrupt as interrupt;
 use switchback_lab::meter::{Pace, Stream, Traffic};
 use switchback_model::Engine;
 use switchback_plan::{Cut, Failure, Plan};

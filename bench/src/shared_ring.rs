@@ -4,7 +4,7 @@ use std::fmt::Write;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use switchback_lab::interrupt;
+use switchback_interrupt as interrupt;
 use switchback_lab::meter::{Lane, Meter, Pace, Reading, Stream, Traffic};
 use switchback_model::Engine;
 use switchback_plan::{Cut, Failure, Plan};

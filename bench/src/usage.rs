@@ -6,7 +6,8 @@ use std::process::Command;
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
-use switchback_lab::{Namespace, interrupt};
+use switchback_interrupt as interrupt;
+use switchback_lab::Namespace;
 
 const MEGABYTE: f64 = 1e6;
 

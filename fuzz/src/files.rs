@@ -5,7 +5,7 @@
 
 use std::time::Duration;
 
-use switchback_decode::{Capture, Channels, Exchange};
+use switchback_capture::decode::{Capture, Channels, Exchange};
 use switchback_model::Model;
 use switchback_model::configuration::Configuration;
 use switchback_model::reader::{BadFile, Source};

@@ -6,9 +6,10 @@
 use std::time::Duration;
 
 use anyhow::{Result, ensure};
+use switchback_interrupt as interrupt;
+use switchback_lab::TemporaryLab;
 use switchback_lab::drill::strike;
 use switchback_lab::meter::{Meter, Pace, Stream, Traffic};
-use switchback_lab::{TemporaryLab, interrupt};
 use switchback_plan::{self as plan, Failure, Plan};
 
 use super::script;

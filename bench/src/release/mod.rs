@@ -6,8 +6,8 @@ mod nodes;
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use switchback_interrupt as interrupt;
 use switchback_lab::drill::{OUTAGE_LIMIT, Verdict, describe};
-use switchback_lab::interrupt;
 use switchback_lab::meter::{Meter, Pace, Reading, Stream, Traffic};
 use switchback_plan::{Cut, Failure};
 

@@ -8,7 +8,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
-use switchback_lab::{TemporaryLab, interrupt};
+use switchback_interrupt as interrupt;
+use switchback_lab::TemporaryLab;
 use switchback_model::{Engine, SOCKET_VARIABLE};
 use switchback_plan::{NodeFile, Plan};
 

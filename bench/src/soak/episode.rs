@@ -6,7 +6,8 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use fastrand::Rng;
 use switchback_api::socket::ClientError;
-use switchback_lab::{Lab, interrupt, patience};
+use switchback_interrupt as interrupt;
+use switchback_lab::{Lab, patience};
 use switchback_model::{Engine, Model};
 use switchback_plan::{Failure, Plan};
 

@@ -10,9 +10,10 @@ use std::time::{Duration, Instant};
 use std::{fs, thread};
 
 use anyhow::{Context, Result, ensure};
+use switchback_interrupt as interrupt;
 use switchback_lab::drill::Verdict;
 use switchback_lab::meter::{Meter, Pace, Reading, Stream, Traffic};
-use switchback_lab::{Lab, interrupt, patience};
+use switchback_lab::{Lab, patience};
 use switchback_model::Engine;
 use switchback_plan::Plan;
 

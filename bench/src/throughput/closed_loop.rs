@@ -5,7 +5,7 @@ use std::thread::sleep;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
-use switchback_lab::interrupt::wait_for;
+use switchback_interrupt::wait_for;
 use switchback_lab_xdp::ReturnHop;
 
 use super::circuit::{Circuit, Napi};

@@ -15,7 +15,7 @@ mod rows;
 use std::collections::BTreeMap;
 
 use anyhow::{Context, Result, ensure};
-use switchback_lab::interrupt;
+use switchback_interrupt as interrupt;
 use switchback_linux::pin_to_cpu;
 
 use self::circuit::{Circuit, Napi};

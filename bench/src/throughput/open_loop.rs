@@ -5,7 +5,7 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result};
-use switchback_lab::interrupt;
+use switchback_interrupt as interrupt;
 use switchback_lab::load::{Length, Load, Outcome, Pattern, Port, Tester};
 
 use super::circuit::Circuit;

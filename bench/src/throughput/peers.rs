@@ -6,7 +6,7 @@ use std::process::{Child, Stdio};
 use std::time::Duration;
 
 use anyhow::{Result, bail, ensure};
-use switchback_lab::interrupt::wait_for;
+use switchback_interrupt::wait_for;
 use switchback_model::Engine;
 use tempfile::TempDir;
 

@@ -8,8 +8,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, anyhow, ensure};
 use switchback_api::socket::PortCapture;
-use switchback_lab::interrupt;
-use switchback_lab::pcapng::{Frame, Source, boot_time};
+use switchback_capture::pcapng::{Frame, Source, boot_time};
+use switchback_interrupt as interrupt;
 
 use crate::socket::Socket;
 
@@ -33,7 +33,7 @@ fn seconds(text: &str) -> Result<Duration> {
 
 impl Output {
     /// Writes the capture until it is to stop, and says how it went.
-    pub fn save(&self, capture: impl Source, place: &str) -> Result<()> {
+    pub fn save(&self, capture: impl Source<Error = anyhow::Error>, place: &str) -> Result<()> {
         let out: Box<dyn Write> = if self.write.as_os_str() == "-" {
             ensure!(!io::stdout().is_terminal(), "give a file with --write, or pipe this into `tshark -r -`");
             Box::new(io::stdout())
@@ -95,6 +95,8 @@ struct Port {
 }
 
 impl Source for Port {
+    type Error = anyhow::Error;
+
     fn directions(&self) -> Vec<(String, String)> {
         self.directions.to_vec()
     }

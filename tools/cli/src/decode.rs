@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use std::process::ExitCode;
 
 use serde::Serialize;
-use switchback_decode::{Assignment, BadCapture, Capture, Channels, Exchange, Line, Totals};
+use switchback_capture::decode::{Assignment, BadCapture, Capture, Channels, Exchange, Line, Totals};
 use switchback_model::reader::BadFile;
 
 use crate::layout::counted;

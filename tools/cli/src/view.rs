@@ -7,7 +7,7 @@ use std::thread;
 use std::time::Duration;
 
 use anyhow::Result;
-use switchback_lab::interrupt;
+use switchback_interrupt as interrupt;
 use switchback_view::{NodeView, Server, Subject};
 
 use crate::socket::Socket;

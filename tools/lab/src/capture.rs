@@ -5,12 +5,12 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use switchback_capture::pcapng::{Frame, Source, boot_time};
 use switchback_engine::Records;
 use switchback_lab_xdp::Wires;
 
 use crate::lab::Lab;
 use crate::meter::now;
-use crate::pcapng::{Frame, Source, boot_time};
 use crate::record::Record;
 
 const POLL: Duration = Duration::from_millis(10);
@@ -83,6 +83,8 @@ impl Capture {
 }
 
 impl Source for Capture {
+    type Error = anyhow::Error;
+
     fn directions(&self) -> Vec<(String, String)> {
         self.directions.iter().map(|way| (way.from.clone(), way.to.clone())).collect()
     }

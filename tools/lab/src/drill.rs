@@ -3,9 +3,9 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use switchback_interrupt as interrupt;
 use switchback_plan::{Cut, Failure};
 
-use crate::interrupt;
 use crate::lab::Lab;
 use crate::meter::{Meter, Reading, Traffic};
 

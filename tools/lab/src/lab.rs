@@ -11,6 +11,7 @@ use std::{env, iter};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
 use switchback_engine::Pins;
+use switchback_interrupt as interrupt;
 use switchback_model::SOCKET_VARIABLE;
 use switchback_model::reader::Name;
 use switchback_plan::Plan;
@@ -18,7 +19,7 @@ use switchback_plan::Plan;
 use crate::namespace::Namespace;
 use crate::process::Process;
 use crate::record::Record;
-use crate::{interrupt, nodes, topology};
+use crate::{nodes, topology};
 
 /// Holds a directory for each lab that is up.
 const LABS: &str = "/run/switchback-lab";

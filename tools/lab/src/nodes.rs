@@ -10,10 +10,10 @@ use switchback_api::Snapshot;
 use switchback_api::socket::Client;
 use switchback_daemon::RELOAD_VARIABLE;
 use switchback_engine::Pins;
+use switchback_interrupt as interrupt;
 use switchback_model::SOCKET_VARIABLE;
 use switchback_plan::{Node, Plan};
 
-use crate::interrupt;
 use crate::lab::Lab;
 use crate::namespace::Namespace;
 use crate::process::Process;

@@ -9,8 +9,8 @@ use anyhow::{Context, Result, bail};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use switchback_api::socket::Client;
+use switchback_interrupt::wait_for;
 
-use crate::interrupt::wait_for;
 use crate::namespace::{Namespace, ip};
 
 const START_TIME: Duration = Duration::from_secs(30);

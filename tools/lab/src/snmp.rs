@@ -8,9 +8,9 @@ use std::time::Duration;
 use std::{env, slice};
 
 use anyhow::{Context, Result, bail, ensure};
+use switchback_interrupt as interrupt;
 use switchback_plan::Node;
 
-use crate::interrupt;
 use crate::lab::Lab;
 use crate::nodes::write_node_files;
 use crate::process::Process;

@@ -6,6 +6,7 @@ use std::{fs, iter, process};
 use anyhow::{Context, Result, bail, ensure};
 use nix::ifaddrs::getifaddrs;
 use nix::net::if_::if_nametoindex;
+use switchback_interrupt as interrupt;
 use switchback_lab_xdp::Wires;
 use switchback_linux::Netlink;
 use switchback_linux::ethtool::prepare_xdp_peer;
@@ -13,7 +14,7 @@ use switchback_plan::{Host, Plan};
 
 use crate::namespace::{Namespace, ip};
 use crate::record::{End, Record};
-use crate::{interrupt, wiring};
+use crate::wiring;
 
 fn namespaces(lab: &str, record: &Record) -> Vec<Namespace> {
     let members = record.members().map(|member| Namespace::of_member(lab, member));

@@ -6,8 +6,9 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use serde::Deserialize;
+use switchback_interrupt as interrupt;
+use switchback_lab::Lab;
 use switchback_lab::meter::{Meter, Pace, Traffic};
-use switchback_lab::{Lab, interrupt};
 use switchback_plan::Cut;
 
 use crate::lock;

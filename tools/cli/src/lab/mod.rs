@@ -15,7 +15,8 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::Subcommand;
-use switchback_lab::{Fault, Lab, TemporaryLab, interrupt, patience};
+use switchback_interrupt as interrupt;
+use switchback_lab::{Fault, Lab, TemporaryLab, patience};
 use switchback_model::Engine;
 use switchback_model::reader::Human;
 use switchback_plan::Plan;

@@ -1,6 +1,6 @@
 //! One table of frames through a bridge, for each way of forwarding. Hosts stand in for its neighbours.
 
-use switchback_lab::Frame;
+use switchback_capture::pcapng::Frame;
 use switchback_linux::{InterfaceExt, Transmitter};
 use switchback_plan::Toml;
 use switchback_tables::Interface;

@@ -8,9 +8,10 @@ use std::sync::{PoisonError, RwLock, RwLockReadGuard, RwLockWriteGuard};
 use std::time::{Duration, Instant};
 use std::{fs, thread};
 
+use switchback_capture::pcapng::Frame;
+use switchback_capture::pcapng::Source;
 use switchback_lab::meter::{Meter, Pace, Reading, Stream, Traffic, is_metered};
-use switchback_lab::pcapng::Source;
-use switchback_lab::{Capture, Frame, Lab, TemporaryLab, patience};
+use switchback_lab::{Capture, Lab, TemporaryLab, patience};
 pub use switchback_model::Engine;
 use switchback_plan::Plan;
 use tempfile::NamedTempFile;

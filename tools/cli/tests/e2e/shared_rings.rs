@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::time::Duration;
 use std::{fs, thread};
 
-use switchback_lab::Frame;
+use switchback_capture::pcapng::Frame;
 use switchback_lab::meter::is_metered;
 use switchback_plan::Cut;
 use switchback_wire::gach::Channel;

@@ -8,13 +8,14 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use pattern::{CHECK_SEQUENCE, Frames};
 pub use pattern::{Pattern, Sizes, Span};
+use switchback_interrupt as interrupt;
 pub use switchback_lab_xdp::LoadPort as Port;
 use switchback_linux::{InterfaceExt, monotonic_ns};
 use switchback_tables::Interface;
 pub use tally::Metered;
 use tally::Tally;
 
-use crate::{Namespace, interrupt};
+use crate::Namespace;
 
 /// The most frames sent at once, which is what the kernel takes in one call in copy mode.
 const BURST: u64 = 32;

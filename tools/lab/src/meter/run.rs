@@ -8,6 +8,7 @@ use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
+use switchback_interrupt as interrupt;
 use switchback_linux::real_time;
 
 use super::frame::Stamp;
@@ -15,7 +16,6 @@ use super::span::{Span, Stalls, now};
 use super::tally::{Sent, Tally};
 use super::witness::Witness;
 use super::{Meter, Pace, Port, Reading, Route, Traffic};
-use crate::interrupt;
 
 /// Above ordinary work, and below every real-time thread of the nodes.
 const SENDER_PRIORITY: u8 = 10;

@@ -1,22 +1,19 @@
 //! Writing captures, of the lab's wires or of a node's port.
 
-use std::io::Write;
-use std::time::Duration;
+use std::io::{self, Write};
+use std::time::{Duration, Instant, SystemTime};
 
-use anyhow::Result;
-use pcap_file::DataLink;
+use nix::time::ClockId;
 use pcap_file::pcapng::PcapNgWriter;
 use pcap_file::pcapng::blocks::enhanced_packet::EnhancedPacketBlock;
 use pcap_file::pcapng::blocks::interface_description::{
     InterfaceDescriptionBlock, InterfaceDescriptionOption,
 };
+use pcap_file::{DataLink, PcapError};
 use switchback_core::record::SNAP_LEN;
-use switchback_linux::monotonic_ns;
+use switchback_interrupt as interrupt;
 
-use crate::interrupt;
-use crate::meter::now;
-
-/// A frame that went one way.
+/// A captured frame, and its direction.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Frame {
     /// Since the Unix epoch.
@@ -37,39 +34,44 @@ pub struct CaptureCount {
 
 /// A capture that is running.
 pub trait Source: Sized {
-    /// From and to, for each way that a frame can go.
+    type Error: From<io::Error>;
+
+    /// The sender and the receiver of each direction that is captured.
     fn directions(&self) -> Vec<(String, String)>;
 
-    /// Waits a moment, and gives the frames that have come. After the `last` call no more do.
-    fn next_frames(&mut self, last: bool) -> Result<Vec<Frame>>;
+    /// Waits briefly, and returns the frames that have arrived. The `last` call ends the capture.
+    fn next_frames(&mut self, last: bool) -> Result<Vec<Frame>, Self::Error>;
 
-    fn missed(&self) -> Result<u64>;
+    fn missed(&self) -> Result<u64, Self::Error>;
 
     /// Writes pcapng, with an interface named `from>to` for each direction, until `limit` frames are written,
     /// `duration` is over or the process is interrupted.
-    fn write(mut self, out: impl Write, limit: u64, duration: Duration) -> Result<CaptureCount> {
-        let (mut writer, directions) = (PcapNgWriter::new(out)?, self.directions());
+    fn write(mut self, out: impl Write, limit: u64, duration: Duration) -> Result<CaptureCount, Self::Error> {
+        let (mut writer, directions) = (PcapNgWriter::new(out).map_err(io_error)?, self.directions());
         for (from, to) in &directions {
             let name = InterfaceDescriptionOption::IfName(format!("{from}>{to}").into());
             let options = vec![name, InterfaceDescriptionOption::IfTsResol(9)];
             let (linktype, snaplen) = (DataLink::ETHERNET, SNAP_LEN as u32);
-            writer.write_pcapng_block(InterfaceDescriptionBlock { linktype, snaplen, options })?;
+            writer
+                .write_pcapng_block(InterfaceDescriptionBlock { linktype, snaplen, options })
+                .map_err(io_error)?;
         }
-        let (mut written, end) = (0, now().saturating_add(duration));
+        let (mut written, start) = (0, Instant::now());
         let mut over = false;
         while written < limit && !over {
-            over = now() >= end || interrupt::raised();
+            over = start.elapsed() >= duration || interrupt::raised();
             let room = usize::try_from(limit - written).unwrap_or(usize::MAX);
             for frame in self.next_frames(over)?.into_iter().take(room) {
                 let direction =
                     directions.iter().position(|(from, to)| (from, to) == (&frame.from, &frame.to));
-                writer.write_pcapng_block(EnhancedPacketBlock {
+                let packet = EnhancedPacketBlock {
                     interface_id: direction.unwrap_or_default() as u32,
                     timestamp: frame.time,
                     original_len: frame.len,
                     data: frame.bytes.into(),
                     options: Vec::new(),
-                })?;
+                };
+                writer.write_pcapng_block(packet).map_err(io_error)?;
                 written += 1;
             }
             writer.get_mut().flush()?;
@@ -81,7 +83,15 @@ pub trait Source: Sized {
     }
 }
 
+fn io_error(error: PcapError) -> io::Error {
+    match error {
+        PcapError::IoError(error) => error,
+        other => io::Error::other(other),
+    }
+}
+
 /// The time of day at which the kernel's monotonic clock read zero.
 pub fn boot_time() -> Duration {
-    now().saturating_sub(Duration::from_nanos(monotonic_ns()))
+    let uptime = ClockId::CLOCK_MONOTONIC.now().expect("Linux has this clock");
+    SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(uptime.into())
 }

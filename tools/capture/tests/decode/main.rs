@@ -10,7 +10,7 @@ use pcap_file::pcapng::blocks::interface_description::{
 };
 use pcap_file::{DataLink, Endianness};
 
-use switchback_decode::*;
+use switchback_capture::decode::*;
 
 const ADDRESSES: &str = "01005e900000 020000000001";
 const IPV6_ADDRESSES: &str = "20010db8000000000000000000000001 20010db8000000000000000000000002";

@@ -44,19 +44,29 @@ const FORMATS: [(&str, Format, &[Channel]); 12] = [
 #[derive(Clone, Copy, Debug)]
 pub struct Assignment(Channel, Format);
 
-impl FromStr for Assignment {
-    type Err = String;
+#[derive(Debug, thiserror::Error)]
+pub enum BadAssignment {
+    #[error("write a type and a protocol, as in 0x7ff8=aps")]
+    Syntax,
+    #[error("{0:?} is not a channel type; use 0 to 65535, or 0x0000 to 0xffff")]
+    ChannelType(String),
+    #[error("unknown protocol {0:?}; use one of {known}", known = FORMATS.map(|(name, ..)| name).join(", "))]
+    Protocol(String),
+}
 
-    fn from_str(text: &str) -> Result<Self, String> {
+impl FromStr for Assignment {
+    type Err = BadAssignment;
+
+    fn from_str(text: &str) -> Result<Self, BadAssignment> {
         let text = text.to_ascii_lowercase();
-        let (number, name) = text.split_once('=').ok_or("write a type and a protocol, as in 0x7ff8=aps")?;
+        let (number, name) = text.split_once('=').ok_or(BadAssignment::Syntax)?;
         let channel =
             number.strip_prefix("0x").map_or_else(|| number.parse(), |hex| u16::from_str_radix(hex, 16));
-        let channel = channel
-            .map_err(|_| format!("{number:?} is not a channel type; use 0 to 65535, or 0x0000 to 0xffff"))?;
-        let (_, format, _) = FORMATS.iter().find(|(known, ..)| *known == name).ok_or_else(|| {
-            format!("unknown protocol {name:?}; use one of {}", FORMATS.map(|(name, ..)| name).join(", "))
-        })?;
+        let channel = channel.map_err(|_| BadAssignment::ChannelType(number.into()))?;
+        let (_, format, _) = FORMATS
+            .iter()
+            .find(|(known, ..)| *known == name)
+            .ok_or_else(|| BadAssignment::Protocol(name.into()))?;
         Ok(Self(Channel(channel), *format))
     }
 }

@@ -13,7 +13,7 @@ use switchback_core::mpls::Lse;
 use switchback_wire::Mac;
 use switchback_wire::gach::Channel;
 
-use crate::channels::{Channels, Format};
+use super::channels::{Channels, Format};
 
 /// More than any real frame has.
 const MOST_HEADERS: usize = 40;

@@ -15,8 +15,8 @@ use switchback_wire::oam::measurement::{ControlCode, Delay, Header, Loss};
 use switchback_wire::oam::pw_status::PwStatus;
 use switchback_wire::{Mac, Malformed, rps};
 
-use crate::channels::Format;
-use crate::layers::Envelope;
+use super::channels::Format;
+use super::layers::Envelope;
 
 #[derive(Clone, Debug, Default)]
 pub struct Message {

@@ -2,13 +2,13 @@
 //!
 //! A [`Capture`] gives frames, and an [`Exchange`] turns them into [`Line`]s.
 
-mod capture;
 mod channels;
 mod exchange;
 mod layers;
 mod message;
+mod reader;
 
-pub use capture::{BadCapture, Capture, Frame};
-pub use channels::{Assignment, Channels};
+pub use channels::{Assignment, BadAssignment, Channels};
 pub use exchange::{Exchange, Kind, Line, Totals};
 pub use layers::Envelope;
+pub use reader::{BadCapture, Capture, Frame};

@@ -1,4 +1,5 @@
-//! Ctrl-C and its kin. They end every wait with an error, so that the lab is taken down on the way out.
+//! Catches SIGINT, SIGTERM and SIGHUP. They end every wait here with an error, so that a command can clean up before it
+//! exits: finish its capture file, or take its lab down.
 
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::{Arc, LazyLock};
@@ -10,7 +11,7 @@ use signal_hook::consts::{SIGHUP, SIGINT, SIGTERM};
 
 static RAISED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
 
-/// From now on, a request to end this process is noted instead of obeyed.
+/// Installs handlers that only record the signal, for [`raised`] to report.
 pub fn catch() -> Result<()> {
     for signal in [SIGINT, SIGTERM, SIGHUP] {
         signal_hook::flag::register(signal, Arc::clone(&RAISED))?;
@@ -27,7 +28,7 @@ pub fn check() -> Result<()> {
     Ok(())
 }
 
-/// Asks `done` every `step` until it agrees, and says whether it did so within `timeout`.
+/// Polls `done` every `step`. Returns whether it became true within `timeout`.
 pub fn wait_for(timeout: Duration, step: Duration, mut done: impl FnMut() -> Result<bool>) -> Result<bool> {
     let deadline = Instant::now() + timeout;
     loop {

@@ -6,9 +6,9 @@ use std::time::Duration;
 use serde::Serialize;
 use serde_json::Value;
 
-use crate::layers::{self, Envelope, Header};
-use crate::message::{Message, time};
-use crate::{Channels, Frame};
+use super::layers::{self, Envelope, Header};
+use super::message::{Message, time};
+use super::{Channels, Frame};
 
 /// Past this many, all are forgotten, and each one's next message is shown as news.
 const MOST_SENDERS: usize = 200_000;
