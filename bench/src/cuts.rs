@@ -5,9 +5,9 @@ use std::time::Duration;
 
 use anyhow::Result;
 use switchback_interrupt as interrupt;
-use switchback_lab::drill::{OUTAGE_LIMIT, Verdict, describe, strike};
+use switchback_lab::drill::{OUTAGE_LIMIT, Verdict, describe, measure_failover};
 use switchback_lab::meter::{Meter, Reading, Stream, Traffic};
-use switchback_lab::{TemporaryLab, patience};
+use switchback_lab::{TemporaryLab, ready_timeout};
 use switchback_plan::{Failure, Plan};
 
 use crate::labs;
@@ -19,30 +19,30 @@ pub const WATCH: Duration = Duration::from_millis(60);
 /// After many groups have switched together, a node takes a while to show it.
 const REPORT_LAG: Duration = Duration::from_secs(3);
 
-/// One lab of a fleet, and its meter.
+/// One lab of a pool, and its meter.
 pub struct Member {
     pub meter: Meter,
     pub lab: TemporaryLab,
 }
 
 /// Copies of one lab.
-pub struct Fleet {
+pub struct LabPool {
     pub members: Vec<Member>,
     /// What is metered around each cut.
     pub traffic: Traffic,
-    patience: Duration,
+    timeout: Duration,
     turn: usize,
 }
 
-impl Fleet {
+impl LabPool {
     pub fn start(plan: &Plan, copies: usize, streams: &[Stream]) -> Result<Self> {
         let start = |_| {
             let lab = labs::start(plan)?;
             Ok(Member { meter: Meter::open(&lab, streams.to_vec())?, lab })
         };
         let members: Vec<_> = (0..copies).map(start).collect::<Result<_>>()?;
-        members.iter().try_for_each(|member| member.lab.await_ready(patience(plan)))?;
-        Ok(Self { members, traffic: Traffic::default(), patience: patience(plan), turn: 0 })
+        members.iter().try_for_each(|member| member.lab.await_ready(ready_timeout(plan)))?;
+        Ok(Self { members, traffic: Traffic::default(), timeout: ready_timeout(plan), turn: 0 })
     }
 
     /// Makes `count` cuts, taking `failures` in turn. Each should make protection switch.
@@ -51,9 +51,9 @@ impl Fleet {
         for failure in failures.iter().cycle().take(count) {
             self.turn = (self.turn + 1) % self.members.len();
             let Member { meter, lab } = &mut self.members[self.turn];
-            lab.await_ready(self.patience)?;
+            lab.await_ready(self.timeout)?;
             let before = lab.switches()?;
-            let (reading, shown) = strike(lab, meter, self.traffic, failure, WATCH)?;
+            let (reading, shown) = measure_failover(lab, meter, self.traffic, failure, WATCH)?;
             let switched = shown || interrupt::wait_for(REPORT_LAG, WATCH, || Ok(lab.switches()? > before))?;
             lab.repair(failure)?;
             cuts.push(Cut { failure: failure.clone(), reading, switched });

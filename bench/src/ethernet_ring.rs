@@ -16,7 +16,7 @@ use switchback_plan::{Cut, Failure, Plan};
 use switchback_tables::Interface;
 
 use crate::Options;
-use crate::cuts::{Fleet, Series};
+use crate::cuts::{LabPool, Series};
 use crate::report::{Bound, Report, Target};
 
 const RING: &str = include_str!("../labs/erps-16.toml");
@@ -36,27 +36,23 @@ fn cuts(kinds: &[Cut]) -> Vec<Failure> {
     WORKING.array_windows().flat_map(|hop| kinds.iter().map(move |cut| link(hop, cut))).collect()
 }
 
-fn start(file: &str, engine: Engine) -> Result<Fleet> {
+fn start(file: &str, engine: Engine) -> Result<LabPool> {
     let mut plan = Plan::parse("erps-16", file)?;
     plan.set_engine(engine);
-    let mut fleet = Fleet::start(&plan, 1, &Stream::through(&plan.services))?;
+    let mut pool = LabPool::start(&plan, 1, &Stream::through(&plan.services))?;
     if engine == Engine::AfXdp {
-        fleet.traffic.pace = AF_XDP_PACE;
+        pool.traffic.pace = AF_XDP_PACE;
     }
-    Ok(fleet)
+    Ok(pool)
 }
 
 pub fn run(options: &Options, report: &mut Report) -> Result<()> {
     let (count, rounds) = if options.quick { (4, 1) } else { (100, 8) };
     for engine in options.engines() {
         let name = format!("ethernet-ring/16-nodes/{engine}");
-        let mut fleet = start(RING, engine)?;
-        fleet.cut(&cuts(&[Cut::Carrier]), count / 2)?.report(
-            report,
-            &format!("{name}/carrier"),
-            Target::None,
-        );
-        fleet.cut(&cuts(&[Cut::Silent]), count / 2)?.report(report, &format!("{name}/silent"), Target::None);
+        let mut pool = start(RING, engine)?;
+        pool.cut(&cuts(&[Cut::Carrier]), count / 2)?.report(report, &format!("{name}/carrier"), Target::None);
+        pool.cut(&cuts(&[Cut::Silent]), count / 2)?.report(report, &format!("{name}/silent"), Target::None);
 
         // The cases take turns on each link. Carrier cuts have no detection time to hide a difference in.
         let [mut few, mut many, mut listed] = [(); 3].map(|()| Series(Vec::new()));
@@ -65,14 +61,14 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
             for (series, addresses, listing) in
                 [(&mut few, FEW, false), (&mut many, MANY, false), (&mut listed, MANY, true)]
             {
-                let lab = Lab::clone(&fleet.members[0].lab);
-                teach(&lab, addresses)?;
+                let lab = Lab::clone(&pool.members[0].lab);
+                fill_fdb(&lab, addresses)?;
                 let Failure::Link { a: node, .. } = &failure[0] else { continue };
-                let mut cut = || fleet.cut(failure, 1);
+                let mut cut = || pool.cut(failure, 1);
                 series.0.extend(if listing { while_listing(&lab, node, cut) } else { cut() }?.0);
             }
         }
-        drop(fleet);
+        drop(pool);
         let vlans =
             start(&RING.replace("vlans = 100", "vlans = \"1-4000\""), engine)?.cut(&failures, rounds)?;
 
@@ -92,7 +88,7 @@ fn learned(lab: &Lab, node: &str) -> Result<usize> {
 }
 
 /// Has the nodes learn `count` addresses. Each cut flushes them again.
-fn teach(lab: &Lab, count: usize) -> Result<()> {
+fn fill_fdb(lab: &Lab, count: usize) -> Result<()> {
     // Bursts, since a node takes one for little more than a single frame would cost it.
     const BURST: usize = 200;
     const PAUSE: Duration = Duration::from_millis(12);

@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use switchback_interrupt as interrupt;
-use switchback_lab::meter::{Meter, Pace, Reading, Stalls, Stream, Traffic, Witness};
-use switchback_lab::{TemporaryLab, patience};
+use switchback_lab::meter::{Meter, Pace, Reading, StallMonitor, Stalls, Stream, Traffic};
+use switchback_lab::{TemporaryLab, ready_timeout};
 use switchback_plan::Plan;
 
 use crate::Options;
@@ -53,10 +53,10 @@ fn load(subjects: &[Subject], report: &mut Report, time: Duration) -> Result<Sta
     let mut meters = subjects.iter().map(Subject::meter).collect::<Result<Vec<_>>>()?;
     let runs =
         meters.iter_mut().map(|meter| meter.start(Traffic { pace: Pace::FlatOut, ..Traffic::default() }));
-    let (runs, witness) = (runs.collect::<Result<Vec<_>>>()?, Witness::start()?);
+    let (runs, stall_monitor) = (runs.collect::<Result<Vec<_>>>()?, StallMonitor::start()?);
     interrupt::sleep(time)?;
     subjects.iter().zip(runs).try_for_each(|(subject, run)| subject.report_load(report, &run.stop()?))?;
-    Ok(witness.stop())
+    Ok(stall_monitor.stop())
 }
 
 fn start_subjects(options: &Options) -> Result<Vec<Subject>> {
@@ -79,7 +79,7 @@ fn start_subjects(options: &Options) -> Result<Vec<Subject>> {
         }
     }
     ensure!(subjects.iter().any(|subject| subject.on_example_timers), "no lab has the example's timers");
-    subjects.iter().try_for_each(|subject| subject.lab.await_ready(patience(&subject.plan)))?;
+    subjects.iter().try_for_each(|subject| subject.lab.await_ready(ready_timeout(&subject.plan)))?;
     Ok(subjects)
 }
 
@@ -123,9 +123,9 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
     // With one engine, its labs have yet to idle.
     if let Some(rest) = (2 * soak).checked_sub(began.elapsed()) {
         watch(&subjects, report, "false-switch/idle", |_| {
-            let witness = Witness::start()?;
+            let stall_monitor = StallMonitor::start()?;
             interrupt::sleep(rest)?;
-            Ok(witness.stop())
+            Ok(stall_monitor.stop())
         })?;
     }
 

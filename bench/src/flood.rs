@@ -12,9 +12,9 @@ use anyhow::{Context, Result, ensure};
 use switchback_api::{Query, Topic};
 use switchback_daemon::{LOG_BURST, LOG_SPACING};
 use switchback_interrupt as interrupt;
-use switchback_lab::drill::strike;
+use switchback_lab::drill::measure_failover;
 use switchback_lab::meter::{Meter, Stream, Traffic};
-use switchback_lab::{Lab, patience};
+use switchback_lab::{Lab, ready_timeout};
 use switchback_linux::real_time;
 use switchback_linux::{InterfaceExt, Transmitter};
 use switchback_model::Model;
@@ -32,7 +32,7 @@ use crate::{Options, labs};
 
 const LAB: &str = include_str!("../labs/flood.toml");
 /// The node that is flooded.
-const VICTIM: &str = "a";
+const FLOODED: &str = "a";
 /// A flood is bursts of this many frames, with a pause after each.
 const BURST: usize = 128;
 const PAUSE: Duration = Duration::from_micros(500);
@@ -149,7 +149,7 @@ fn floods(victim: &Model) -> Vec<Flood> {
 
 /// Sends a flood while `during` runs.
 fn under<T>(lab: &Lab, flood: &Flood, during: impl FnOnce() -> Result<T>) -> Result<T> {
-    let open = || Ok((Interface::find(&format!("to-{VICTIM}"))?.index, Transmitter::open()?));
+    let open = || Ok((Interface::find(&format!("to-{FLOODED}"))?.index, Transmitter::open()?));
     let (port, transmitter) = lab.namespace(flood.from)?.enter(open)?;
     let frames: Vec<_> =
         flood.frames.iter().cycle().take(flood.frames.len() * BURST).map(|it| (port, &it[..])).collect();
@@ -177,7 +177,7 @@ fn under<T>(lab: &Lab, flood: &Flood, during: impl FnOnce() -> Result<T>) -> Res
 /// Whether the group that is measured is at rest at both ends, and how often it has switched.
 fn office(lab: &Lab) -> Result<(bool, u32)> {
     let (mut rests, mut switches) = (true, 0);
-    for node in [VICTIM, "z"] {
+    for node in [FLOODED, "z"] {
         let query = Query { topics: vec![Topic::Groups], name: Some("office".into()) };
         let status = lab.client(node)?.show(query)?.groups.pop().context("the group is gone")?.status;
         rests &= status.is_ready() && status.selector == Path::Working;
@@ -194,8 +194,8 @@ fn cut(lab: &Lab, meter: &mut Meter, count: usize) -> Result<Series> {
     for cut in [plan::Cut::Silent, plan::Cut::Carrier].into_iter().cycle().take(count) {
         let rests = interrupt::wait_for(RECOVERY, Duration::from_millis(50), || Ok(office(lab)?.0))?;
         ensure!(rests, "the flood keeps the other group from coming to rest");
-        let (failure, before) = (Failure::Link { a: VICTIM.into(), b: "w".into(), cut }, office(lab)?.1);
-        let (reading, _) = strike(lab, meter, Traffic::default(), &failure, WATCH)?;
+        let (failure, before) = (Failure::Link { a: FLOODED.into(), b: "w".into(), cut }, office(lab)?.1);
+        let (reading, _) = measure_failover(lab, meter, Traffic::default(), &failure, WATCH)?;
         let switched = office(lab)?.1 > before;
         lab.repair(&failure)?;
         cuts.push(Cut { failure, reading, switched });
@@ -205,21 +205,21 @@ fn cut(lab: &Lab, meter: &mut Meter, count: usize) -> Result<Series> {
 
 fn received(lab: &Lab, from: &str) -> Result<u64> {
     let query = Query { topics: vec![Topic::Ports], name: Some(format!("to-{from}")) };
-    Ok(lab.client(VICTIM)?.show(query)?.ports.pop().context("the port is gone")?.received.frames)
+    Ok(lab.client(FLOODED)?.show(query)?.ports.pop().context("the port is gone")?.received.frames)
 }
 
 fn resident_megabytes(lab: &Lab) -> Result<f64> {
-    status_megabytes(lab.pid(VICTIM)? as u32, ["RssAnon:"]).map(|[own]| own)
+    status_megabytes(lab.pid(FLOODED)? as u32, ["RssAnon:"]).map(|[own]| own)
 }
 
 pub fn run(options: &Options, report: &mut Report) -> Result<()> {
     let mut plan = Plan::parse("flood", LAB)?;
-    let victim = plan.node(VICTIM).context("the lab lacks its victim")?.file.model()?;
+    let victim = plan.node(FLOODED).context("the lab lacks its victim")?.file.model()?;
     let (kinds, cuts, engines) = if options.quick { (3, 1, 1) } else { (6, 2, 2) };
     for engine in options.engines().into_iter().take(engines) {
         plan.set_engine(engine);
         let (began, lab) = (Instant::now(), labs::start(&plan)?);
-        lab.await_ready(patience(&plan))?;
+        lab.await_ready(ready_timeout(&plan))?;
         let office: Vec<_> =
             plan.services.iter().filter(|service| service.name == "office").cloned().collect();
         let (mut meter, memory) = (Meter::open(&lab, Stream::through(&office))?, resident_megabytes(&lab)?);
@@ -241,8 +241,8 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
         let subjects = victim.groups.len() + victim.lsps.len() + 2 * victim.interfaces.len() + 2;
         let allowed =
             subjects as f64 * (f64::from(LOG_BURST) + began.elapsed().div_duration_f64(LOG_SPACING));
-        let lines = fs::read_to_string(lab.log_file(VICTIM))?.lines().count();
-        let events = lab.snapshot(VICTIM)?.events.last().map_or(0, |event| event.number);
+        let lines = fs::read_to_string(lab.log_file(FLOODED))?.lines().count();
+        let events = lab.snapshot(FLOODED)?.events.last().map_or(0, |event| event.number);
         report.add(name("events"), events as f64, Target::None);
         report.add(name("log_lines"), lines as f64, Target::Required(Bound::AtMost(allowed.round())));
         let growth = resident_megabytes(&lab)? - memory;

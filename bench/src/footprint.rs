@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
 use switchback_api::{Query, Topic};
-use switchback_lab::{Rig, patience};
+use switchback_lab::{Testbed, ready_timeout};
 use switchback_model::Engine;
 use switchback_plan::Plan;
 
@@ -57,13 +57,13 @@ impl Form {
         let (file, mut times, mut peak) = (self.file(engine, lsps), Vec::new(), 0.0);
         for round in 0..rounds {
             let name = format!("bench{}{}{lsps}x{round}", std::process::id(), self.name());
-            let rig = Rig::new(&name, &[["eth1", "far1"], ["eth2", "far2"]], 1500)?;
+            let testbed = Testbed::new(&name, &[["eth1", "far1"], ["eth2", "far2"]], 1500)?;
             let began = Instant::now();
-            let node = rig.run_node(&labs::program()?, &file)?;
+            let node = testbed.run_node(&labs::program()?, &file)?;
             times.push(began.elapsed().as_secs_f64());
             let last = Query { topics: vec![Topic::Counters], name: Some(format!("t-{lsps}")) };
             ensure!(!node.client()?.show(last)?.lsps.is_empty(), "the node lacks its last LSP");
-            peak = Processes::of(&rig.namespace)?.memory()?.peak().max(peak);
+            peak = Processes::of(&testbed.namespace)?.memory()?.peak().max(peak);
         }
         Ok((quantile(times, 0.5), peak))
     }
@@ -97,7 +97,7 @@ fn idle(options: &Options, report: &mut Report, engine: Engine) -> Result<()> {
         plan.set_engine(engine);
         plan.set_oam_interval(interval);
         let lab = labs::start(&plan)?;
-        lab.await_ready(patience(&plan))?;
+        lab.await_ready(ready_timeout(&plan))?;
         let node = Processes::of(&lab.namespace("a")?)?;
         let cpu = node.cpu_percent(Duration::from_secs(if options.quick { 1 } else { 4 }))?;
         let memory = node.memory()?;

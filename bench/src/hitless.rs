@@ -5,7 +5,7 @@ use std::time::Duration;
 use anyhow::{Context, Result, ensure};
 use switchback_interrupt as interrupt;
 use switchback_lab::meter::{Meter, Pace, Reading, Stream, Traffic};
-use switchback_lab::{Fault, Lab, patience};
+use switchback_lab::{Fault, Lab, ready_timeout};
 use switchback_model::Engine;
 use switchback_plan::{Cut, Plan};
 
@@ -56,17 +56,17 @@ impl Subject<'_> {
         Ok(())
     }
 
-    /// Meters one unbroken stream each way while `harm` is done.
+    /// Meters one unbroken stream each way while `impair` is done.
     fn measure(
         &mut self,
         report: &mut Report,
         kind: &str,
-        harm: impl FnOnce() -> Result<()>,
+        impair: impl FnOnce() -> Result<()>,
     ) -> Result<Reading> {
         let before = self.lost_on_a_path()?;
         let run = self.meter.start(TRAFFIC)?;
         ensure!(run.await_flow(Duration::from_secs(5))?, "no traffic passes, even without a failure");
-        harm()?;
+        impair()?;
         let reading = run.stop()?;
         let rate = reading.streams[0].sent as f64 / reading.duration.as_secs_f64();
         let none = Target::Required(Bound::AtMost(0.0));
@@ -119,7 +119,7 @@ impl Subject<'_> {
 
 fn with_subject(plan: &Plan, engine: Engine, work: impl FnOnce(Subject) -> Result<()>) -> Result<()> {
     let lab = labs::start(plan)?;
-    lab.await_ready(patience(plan))?;
+    lab.await_ready(ready_timeout(plan))?;
     let meter = Meter::open(&lab, Stream::through(&plan.services))?;
     work(Subject { name: format!("hitless/{engine}"), lab: &lab, meter })
 }

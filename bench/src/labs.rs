@@ -37,11 +37,11 @@ pub fn start_with(plan: &Plan, program: &Path) -> Result<TemporaryLab> {
 
 /// Has the wires between nodes fetch frames in batches, as NICs with interrupt moderation do. Otherwise a node with a
 /// thousand messages to send also carries each one through the wires and the next nodes, and wakes the far end for it.
-pub fn moderate_links(lab: &Lab, plan: &Plan) -> Result<()> {
+pub fn coalesce_links(lab: &Lab, plan: &Plan) -> Result<()> {
     const PERIOD: Duration = Duration::from_micros(200);
     for link in plan.links.iter().filter(|link| link.ends.iter().all(|end| plan.node(&end.name).is_some())) {
         let [a, b] = link.ends.each_ref().map(|end| end.name.as_str());
-        lab.moderate(a, b, PERIOD).and_then(|()| lab.moderate(b, a, PERIOD))?;
+        lab.coalesce(a, b, PERIOD).and_then(|()| lab.coalesce(b, a, PERIOD))?;
     }
     Ok(())
 }

@@ -12,7 +12,6 @@ mod many_groups;
 mod open_vswitch;
 mod overload;
 mod peer_protection;
-mod plots;
 mod release;
 mod report;
 mod restart;

@@ -6,11 +6,11 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use switchback_lab::meter::Stream;
-use switchback_lab::{Lab, patience};
+use switchback_lab::{Lab, ready_timeout};
 use switchback_plan::{Cut, Failure, Plan};
 
 use crate::Options;
-use crate::cuts::{Fleet, Series};
+use crate::cuts::{LabPool, Series};
 use crate::labs::{self, output};
 use crate::report::{Bound, Report, Target, milliseconds};
 
@@ -86,13 +86,13 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
         large.set_engine(engine);
 
         let lab = labs::start(&small)?;
-        lab.await_node("a", patience(&small)).and_then(|()| lab.await_ready(patience(&small)))?;
+        lab.await_node("a", ready_timeout(&small)).and_then(|()| lab.await_ready(ready_timeout(&small)))?;
         let short = time_walks(&lab, FEWER_GROUPS, walks)?;
         drop(lab);
-        let mut fleet = Fleet::start(&large, 1, &Stream::through(&large.services))?;
-        let lab = Lab::clone(&fleet.members[0].lab);
-        labs::moderate_links(&lab, &large)?;
-        lab.await_node("a", patience(&large))?;
+        let mut pool = LabPool::start(&large, 1, &Stream::through(&large.services))?;
+        let lab = Lab::clone(&pool.members[0].lab);
+        labs::coalesce_links(&lab, &large)?;
+        lab.await_node("a", ready_timeout(&large))?;
         let long = time_walks(&lab, GROUPS, walks)?;
         report.add(format!("{name}/walk/{FEWER_GROUPS}-groups_ms"), short, Target::None);
         report.add(format!("{name}/walk/{GROUPS}-groups_ms"), long, Target::None);
@@ -104,8 +104,8 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
         let failure = [Failure::Link { a: "a".into(), b: "w".into(), cut: Cut::Carrier }];
         let (mut quiet, mut loaded, mut totals) = (Series(Vec::new()), Series(Vec::new()), [0; LOADS.len()]);
         for _ in 0..rounds {
-            quiet.0.extend(fleet.cut(&failure, cuts)?.0);
-            let (series, counts) = under_load(&lab, || fleet.cut(&failure, cuts))?;
+            quiet.0.extend(pool.cut(&failure, cuts)?.0);
+            let (series, counts) = under_load(&lab, || pool.cut(&failure, cuts))?;
             loaded.0.extend(series.0);
             totals.iter_mut().zip(counts).for_each(|(total, count)| *total += count);
         }

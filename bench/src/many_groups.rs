@@ -9,13 +9,13 @@ use anyhow::{Context, Result, ensure};
 use switchback_api::snapshot::{Event, Timeline};
 use switchback_interrupt as interrupt;
 use switchback_lab::drill::{OUTAGE_LIMIT, Verdict};
-use switchback_lab::meter::{Lane, Meter, Pace, Reading, Stream, Traffic};
+use switchback_lab::meter::{Flow, Meter, Pace, Reading, Stream, Traffic};
 use switchback_lab::{Lab, TemporaryLab};
 use switchback_model::Engine;
 use switchback_plan::{Cut, Failure, Plan};
 
 use crate::Options;
-use crate::cuts::{Fleet, quantile};
+use crate::cuts::{LabPool, quantile};
 use crate::labs::{self, LINEAR};
 use crate::report::{Bound, Report, Target, milliseconds};
 
@@ -27,7 +27,7 @@ const ENDS: [&str; 2] = ["a", "z"];
 /// How long the meter runs before a cut, and after it.
 const WATCH: Duration = Duration::from_millis(250);
 /// How long a lab may take to come to rest, and the logs to be complete.
-const PATIENCE: Duration = Duration::from_secs(15);
+const TIMEOUT: Duration = Duration::from_secs(15);
 const WAIT_TO_RESTORE: Duration = Duration::from_millis(50);
 const FLIP_LIMIT_US: f64 = 100.0;
 
@@ -87,8 +87,8 @@ fn probes(groups: u32) -> Vec<Stream> {
         let group = number * groups / PROBES - 1;
         let [from, to] =
             [number, number + 1].map(|end| format!("{}{}", ENDS[end as usize % 2], group / PER_HOST));
-        let lane = Lane { vlans: vec![(group % PER_HOST + 1) as u16], source: None };
-        Stream { lanes: vec![lane], ..Stream::new(&from, &to) }
+        let flow = Flow { vlans: vec![(group % PER_HOST + 1) as u16], source: None };
+        Stream { flows: vec![flow], ..Stream::new(&from, &to) }
     };
     (1..=PROBES).map(probe).collect()
 }
@@ -121,10 +121,10 @@ impl Log {
         Ok(Self { node, started, read: 0 })
     }
 
-    /// The flips since `cut`, once there is one for each of `groups` or patience has run out.
+    /// The flips since `cut`, once there is one for each of `groups` or the wait has timed out.
     fn flips(&mut self, lab: &Lab, cut: Instant, groups: u32) -> Result<Vec<Timeline>> {
         let (mut flipped, mut flips) = (HashSet::new(), Vec::new());
-        interrupt::wait_for(PATIENCE, Duration::from_millis(100), || {
+        interrupt::wait_for(TIMEOUT, Duration::from_millis(100), || {
             for event in lab.client(self.node)?.events(self.read)? {
                 self.read = event.number;
                 let timeline = flip(&event).filter(|_| self.started + event.uptime >= cut);
@@ -157,24 +157,24 @@ impl Subject {
     fn start(trial: &Trial, groups: u32, engine: Engine) -> Result<Self> {
         let plan = trial.plan(groups, engine)?;
         let lab = labs::start(&plan)?;
-        labs::moderate_links(&lab, &plan)?;
-        lab.await_ready(PATIENCE)?;
+        labs::coalesce_links(&lab, &plan)?;
+        lab.await_ready(TIMEOUT)?;
         let logs = [Log::open(&lab, ENDS[0])?, Log::open(&lab, ENDS[1])?];
         Ok(Self { groups, meter: Meter::open(&lab, probes(groups))?, logs, lab })
     }
 
     fn cut(&mut self, [a, b]: [&str; 2], cut: Cut) -> Result<Outcome> {
         let Self { groups, meter, logs, lab } = self;
-        lab.await_ready(PATIENCE)?;
+        lab.await_ready(TIMEOUT)?;
         // The last repair's work is then done, though the nodes were at rest before.
         interrupt::sleep(WATCH)?;
         let (before, run) = (lab.switches()?, meter.start(PROBING)?);
-        ensure!(run.await_flow(PATIENCE)?, "no traffic passes, even without a failure");
+        ensure!(run.await_flow(TIMEOUT)?, "no traffic passes, even without a failure");
         interrupt::sleep(WATCH)?;
         let cut_at = Instant::now();
         lab.cut(a, b, cut)?;
         interrupt::sleep(WATCH)?;
-        run.await_flow(PATIENCE)?;
+        run.await_flow(TIMEOUT)?;
         let (reading, mut flips, mut last_flip) = (run.stop()?, Vec::new(), Duration::ZERO);
         for log in logs {
             let own = log.flips(lab, cut_at, *groups)?;
@@ -183,7 +183,7 @@ impl Subject {
             flips.extend(own);
         }
         let expected = before + 2 * u64::from(*groups);
-        interrupt::wait_for(PATIENCE, Duration::from_millis(50), || Ok(lab.switches()? >= expected))?;
+        interrupt::wait_for(TIMEOUT, Duration::from_millis(50), || Ok(lab.switches()? >= expected))?;
         let stray_switches = lab.switches()?.abs_diff(expected);
         lab.heal(a, b)?;
         Ok(Outcome { reading, flips, last_flip, stray_switches })
@@ -192,7 +192,7 @@ impl Subject {
 
 /// Reports the cuts of one kind, and says whether every group was restored in time in each. As in any series of
 /// cuts, one that is late by no more than the machine stalled is shown, and is no fault.
-fn judge(report: &mut Report, name: &str, groups: u32, outcomes: &[Outcome], required: bool) -> bool {
+fn report_cuts(report: &mut Report, name: &str, groups: u32, outcomes: &[Outcome], required: bool) -> bool {
     let is_fault = |Outcome { reading, flips, last_flip, stray_switches }: &&Outcome| {
         Verdict::of(reading).is_fault()
             || *last_flip >= OUTAGE_LIMIT + reading.outage().machine_stall
@@ -223,7 +223,7 @@ fn judge(report: &mut Report, name: &str, groups: u32, outcomes: &[Outcome], req
 }
 
 /// Tries ever more groups, for as long as some kind of cut holds.
-fn climb(options: &Options, report: &mut Report, trial: &Trial, engine: Engine) -> Result<()> {
+fn find_capacity(options: &Options, report: &mut Report, trial: &Trial, engine: Engine) -> Result<()> {
     let name = |kind| format!("many-groups/{engine}/{kind}");
     let (mut most, mut tried) = (vec![0; trial.cuts.len()], 0);
     let (least, aim) = (trial.counts[0], trial.counts[trial.counts.len() - 1]);
@@ -247,7 +247,11 @@ fn climb(options: &Options, report: &mut Report, trial: &Trial, engine: Engine) 
                 trial.cuts.iter().zip(&mut most).filter(|(_, most)| **most == tried)
             {
                 let outcomes = (0..cuts).map(|_| subject.cut(link, cut)).collect::<Result<Vec<_>>>()?;
-                *most = if judge(report, &name(kind), groups, &outcomes, required) { groups } else { *most };
+                *most = if report_cuts(report, &name(kind), groups, &outcomes, required) {
+                    groups
+                } else {
+                    *most
+                };
             }
             anyhow::Ok(())
         };
@@ -276,12 +280,12 @@ fn single_flips(options: &Options, report: &mut Report, engine: Engine) -> Resul
     plan.set_engine(engine);
     plan.set_wait_to_restore(WAIT_TO_RESTORE);
     let (cuts, copies) = if options.quick { (4, 4) } else { (100, 6) };
-    let mut fleet = Fleet::start(&plan, copies, &Stream::through(&plan.services))?;
-    fleet.traffic = PROBING;
+    let mut pool = LabPool::start(&plan, copies, &Stream::through(&plan.services))?;
+    pool.traffic = PROBING;
     let failures = [Cut::Carrier, Cut::Silent].map(|cut| Failure::Link { a: "a".into(), b: "w".into(), cut });
-    fleet.cut(&failures, cuts)?;
+    pool.cut(&failures, cuts)?;
     let mut times = Vec::new();
-    for (member, node) in fleet.members.iter().flat_map(|member| ENDS.map(|node| (member, node))) {
+    for (member, node) in pool.members.iter().flat_map(|member| ENDS.map(|node| (member, node))) {
         times.extend(
             member.lab.snapshot(node)?.events.iter().filter_map(flip).map(|flip| flip_time_us(&flip)),
         );
@@ -301,7 +305,7 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
         if options.groups.is_none() {
             single_flips(options, report, engine)?;
         }
-        TRIALS.iter().try_for_each(|trial| climb(options, report, trial, engine))?;
+        TRIALS.iter().try_for_each(|trial| find_capacity(options, report, trial, engine))?;
     }
     Ok(())
 }

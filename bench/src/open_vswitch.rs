@@ -31,7 +31,7 @@ impl OpenVswitch {
         switch.spawn(&format!("{program} --disable-system"))?;
         switch
             .run("ovs-vsctl --timeout=20 add-br br0 -- set bridge br0 datapath_type=netdev")
-            .with_context(|| format!("{program} last said: {}", switch.last_words()))?;
+            .with_context(|| format!("{program} last said: {}", switch.log_tail()))?;
         Ok(switch)
     }
 
@@ -59,7 +59,7 @@ impl OpenVswitch {
         Ok(())
     }
 
-    fn last_words(&self) -> String {
+    fn log_tail(&self) -> String {
         let log = fs::read_to_string(self.folder.path().join("log")).unwrap_or_default();
         log.lines().last().unwrap_or("nothing").into()
     }

@@ -9,7 +9,7 @@ use switchback_model::Engine;
 use switchback_plan::{Cut, Failure, Plan};
 
 use crate::Options;
-use crate::cuts::{Fleet, Member};
+use crate::cuts::{LabPool, Member};
 use crate::report::{Bound, Report, Target};
 
 /// Each of a's network ports sends a queue of 256 frames in this time: about 70,000 frames/s.
@@ -54,11 +54,11 @@ fn plan(guard: Guard, engine: Engine) -> Result<Plan> {
 
 fn measure(options: &Options, report: &mut Report, name: &str, guard: Guard, engine: Engine) -> Result<()> {
     let (seconds, cuts) = if options.quick { (1, 1) } else { (6, 6) };
-    let mut fleet =
-        Fleet::start(&plan(guard, engine)?, 1, &[Stream::new("h1", "h2"), Stream::new("h3", "h4")])?;
-    fleet.traffic = LOAD;
-    let Member { meter, lab } = &mut fleet.members[0];
-    ["w", "p"].into_iter().try_for_each(|to| lab.moderate("a", to, DRAIN_PERIOD))?;
+    let mut pool =
+        LabPool::start(&plan(guard, engine)?, 1, &[Stream::new("h1", "h2"), Stream::new("h3", "h4")])?;
+    pool.traffic = LOAD;
+    let Member { meter, lab } = &mut pool.members[0];
+    ["w", "p"].into_iter().try_for_each(|to| lab.coalesce("a", to, DRAIN_PERIOD))?;
 
     let (before, run) = (lab.switches()?, meter.start(LOAD)?);
     interrupt::sleep(Duration::from_secs(seconds))?;
@@ -91,7 +91,7 @@ fn measure(options: &Options, report: &mut Report, name: &str, guard: Guard, eng
     }
     let failures = [("a", "w", Cut::Silent), ("w", "a", Cut::OneWay), ("a", "w", Cut::Carrier)];
     let failures = failures.map(|(a, b, cut)| Failure::Link { a: a.into(), b: b.into(), cut });
-    fleet.cut(&failures, cuts)?.report(report, &format!("{name}/cut"), Target::None);
+    pool.cut(&failures, cuts)?.report(report, &format!("{name}/cut"), Target::None);
     Ok(())
 }
 

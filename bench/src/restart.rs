@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result, ensure};
 use switchback_lab::meter::{Meter, Stream, Traffic};
-use switchback_lab::{Lab, patience};
+use switchback_lab::{Lab, ready_timeout};
 use switchback_model::Engine;
 use switchback_plan::Plan;
 
@@ -24,9 +24,9 @@ const WATCH: Duration = Duration::from_millis(150);
 const TIMEOUT: Duration = Duration::from_secs(20);
 const NONE_AT_ALL: Target = Target::Required(Bound::AtMost(0.0));
 
-type Deed = fn(&Lab, &str) -> Result<()>;
+type Operation = fn(&Lab, &str) -> Result<()>;
 
-const DEEDS: [(&str, Deed); 3] = [("restart", restart), ("upgrade", upgrade), ("reload", reload)];
+const OPERATIONS: [(&str, Operation); 3] = [("restart", restart), ("upgrade", upgrade), ("reload", reload)];
 
 fn restart(lab: &Lab, node: &str) -> Result<()> {
     lab.restart(node)?;
@@ -58,14 +58,16 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
             plan.set_engine(engine);
             let lab = labs::start(&plan)?;
             let mut meter = Meter::open(&lab, Stream::through(&plan.services))?;
-            for ((place, node), (verb, deed)) in
-                ["end", "transit"].into_iter().zip(nodes).flat_map(|at| DEEDS.map(|deed| (at, deed)))
+            for ((place, node), (verb, operation)) in ["end", "transit"]
+                .into_iter()
+                .zip(nodes)
+                .flat_map(|at| OPERATIONS.map(|operation| (at, operation)))
             {
                 let name = format!("restart/{kind}/{engine}/{verb}-{place}");
                 let mut cost = Cost::default();
                 for _ in 0..rounds {
-                    lab.await_ready(patience(&plan))?;
-                    cost.add(&lab, &mut meter, || deed(&lab, node)).with_context(|| name.clone())?;
+                    lab.await_ready(ready_timeout(&plan))?;
+                    cost.add(&lab, &mut meter, || operation(&lab, node)).with_context(|| name.clone())?;
                 }
                 // The frames in a killed worker's rings are lost with it.
                 let may_lose = engine == Engine::AfXdp && verb == "restart";
@@ -87,11 +89,11 @@ struct Cost {
 }
 
 impl Cost {
-    fn add(&mut self, lab: &Lab, meter: &mut Meter, deed: impl FnOnce() -> Result<()>) -> Result<()> {
+    fn add(&mut self, lab: &Lab, meter: &mut Meter, operation: impl FnOnce() -> Result<()>) -> Result<()> {
         let (switches, run) = (lab.switches()?, meter.start(Traffic::default())?);
         ensure!(run.await_flow(TIMEOUT)?, "no traffic passes beforehand");
         let began = Instant::now();
-        deed()?;
+        operation()?;
         self.took = self.took.max(began.elapsed());
         std::thread::sleep(WATCH);
         ensure!(run.await_flow(TIMEOUT)?, "traffic does not come back");

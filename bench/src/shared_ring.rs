@@ -5,12 +5,12 @@ use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
 use switchback_interrupt as interrupt;
-use switchback_lab::meter::{Lane, Meter, Pace, Reading, Stream, Traffic};
+use switchback_lab::meter::{Flow, Meter, Pace, Reading, Stream, Traffic};
 use switchback_model::Engine;
 use switchback_plan::{Cut, Failure, Plan};
 
 use crate::Options;
-use crate::cuts::{Fleet, Series};
+use crate::cuts::{LabPool, Series};
 use crate::report::{Bound, Report, Target};
 
 const NODES: usize = 16;
@@ -27,7 +27,7 @@ const VLANS: u16 = 4000;
 /// two rings overload two cores.
 const BACKGROUND_RATE: u32 = 40;
 /// In each stream, when every service is tried once.
-const ROLL_CALL_RATE: u32 = 100;
+const SWEEP_RATE: u32 = 100;
 
 /// The ring, with each pair's hosts half way round from each other, and `service` as the keys of each pair's service.
 fn ring(
@@ -97,35 +97,35 @@ fn sixteen_nodes(
     // On two cores, the nodes of three more rings keep a ring's workers waiting for up to 20 ms.
     let copies = if engine == Engine::AfXdp { 2 } else { 4 };
     let (cuts, copies) = if options.quick { (2, 1) } else { (50, copies) };
-    let mut fleet = Fleet::start(plan, copies, &Stream::through(&plan.services))?;
-    fleet.traffic.pace = TIMED;
+    let mut pool = LabPool::start(plan, copies, &Stream::through(&plan.services))?;
+    pool.traffic.pace = TIMED;
     for (kind, cut) in KINDS {
-        fleet.cut(&working_spans(plan, cut), cuts)?.report(report, &format!("{name}/{kind}"), Target::None);
+        pool.cut(&working_spans(plan, cut), cuts)?.report(report, &format!("{name}/{kind}"), Target::None);
     }
     Ok(())
 }
 
 /// One of the two rings that are compared. Both have the same hosts and carry the same number of frames.
-struct Contender {
+struct Ring {
     plan: Plan,
-    fleet: Fleet,
+    pool: LabPool,
     /// A stream each way for each pair of hosts.
     all_streams: Vec<Stream>,
 }
 
-impl Contender {
+impl Ring {
     fn start(plan: Plan, vlans: u16) -> Result<Self> {
-        let lanes: Vec<_> = (1..=vlans).map(|vlan| Lane { vlans: vec![vlan], ..Lane::default() }).collect();
+        let flows: Vec<_> = (1..=vlans).map(|vlan| Flow { vlans: vec![vlan], ..Flow::default() }).collect();
         let both_ways = |[a, b]: [String; 2]| [Stream::new(&a, &b), Stream::new(&b, &a)];
         let streams = (0..PAIRS).map(hosts).flat_map(both_ways);
-        let all_streams: Vec<_> = streams.map(|stream| Stream { lanes: lanes.clone(), ..stream }).collect();
-        let mut fleet = Fleet::start(&plan, 1, &all_streams[..2])?;
-        fleet.traffic.pace = TIMED;
-        Ok(Self { fleet, plan, all_streams })
+        let all_streams: Vec<_> = streams.map(|stream| Stream { flows: flows.clone(), ..stream }).collect();
+        let mut pool = LabPool::start(&plan, 1, &all_streams[..2])?;
+        pool.traffic.pace = TIMED;
+        Ok(Self { pool, plan, all_streams })
     }
 
     fn meter_all(&self) -> Result<Meter> {
-        Meter::open(&self.fleet.members[0].lab, self.all_streams.clone())
+        Meter::open(&self.pool.members[0].lab, self.all_streams.clone())
     }
 }
 
@@ -137,7 +137,7 @@ fn scale(options: &Options, report: &mut Report, name: &str, engine: Engine) -> 
     let declared: String = (0..PAIRS).map(|pair| lsp(&format!("lsps{pair}"), &count)).collect();
     let many =
         ring(MODES[1], engine, &declared, PAIRS, |pair| format!("vlan = 1\nlsp = 'lsps{pair}'\n{count}"))?;
-    let mut rings = [Contender::start(one, 1)?, Contender::start(many, vlans)?];
+    let mut rings = [Ring::start(one, 1)?, Ring::start(many, vlans)?];
     let mut meters = [rings[0].meter_all()?, rings[1].meter_all()?];
 
     let start =
@@ -153,7 +153,7 @@ fn scale(options: &Options, report: &mut Report, name: &str, engine: Engine) -> 
                 break;
             }
             for (ring, series) in rings.iter_mut().zip(&mut series) {
-                series.0.extend(ring.fleet.cut(std::slice::from_ref(&failure), 1)?.0);
+                series.0.extend(ring.pool.cut(std::slice::from_ref(&failure), 1)?.0);
             }
         }
         series[0].report(report, &format!("{name}/1-lsp/{kind}"), Target::None);
@@ -174,20 +174,20 @@ fn scale(options: &Options, report: &mut Report, name: &str, engine: Engine) -> 
     report.add(format!("{name}/lsps_offered_traffic_during_cuts"), offered as f64, Target::Required(all));
 
     let ([_, many], [_, meter]) = (&rings, &mut meters);
-    let (lab, failure) = (&many.fleet.members[0].lab, &working_spans(&many.plan, Cut::Carrier)[3]);
-    let patience = switchback_lab::patience(&many.plan);
-    lab.await_ready(patience)?;
+    let (lab, failure) = (&many.pool.members[0].lab, &working_spans(&many.plan, Cut::Carrier)[3]);
+    let timeout = switchback_lab::ready_timeout(&many.plan);
+    lab.await_ready(timeout)?;
     lab.inject(failure)?;
     report.add(
         format!("{name}/lsps_working_after_a_cut"),
-        working(&roll_call(meter, vlans)?, lsps),
+        working(&sweep(meter, vlans)?, lsps),
         Target::Required(all),
     );
     lab.repair(failure)?;
-    lab.await_ready(patience)?;
+    lab.await_ready(timeout)?;
     report.add(
         format!("{name}/lsps_working_after_reversion"),
-        working(&roll_call(meter, vlans)?, lsps),
+        working(&sweep(meter, vlans)?, lsps),
         Target::Required(all),
     );
     Ok(())
@@ -199,13 +199,13 @@ fn round(vlans: u16, rate: u32) -> Duration {
 }
 
 /// Sends through every service in both directions.
-fn roll_call(meter: &mut Meter, vlans: u16) -> Result<Reading> {
-    let run = meter.start(Traffic { pace: Pace::PerSecond(ROLL_CALL_RATE), ..Traffic::default() })?;
-    interrupt::sleep(round(vlans, ROLL_CALL_RATE))?;
+fn sweep(meter: &mut Meter, vlans: u16) -> Result<Reading> {
+    let run = meter.start(Traffic { pace: Pace::PerSecond(SWEEP_RATE), ..Traffic::default() })?;
+    interrupt::sleep(round(vlans, SWEEP_RATE))?;
     run.stop()
 }
 
 /// At least this many of the LSPs delivered a frame in each direction.
 fn working(reading: &Reading, lsps: usize) -> f64 {
-    lsps.saturating_sub(reading.streams.iter().map(|stream| stream.dead_lanes).sum()) as f64
+    lsps.saturating_sub(reading.streams.iter().map(|stream| stream.dead_flows).sum()) as f64
 }

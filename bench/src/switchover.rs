@@ -8,7 +8,7 @@ use switchback_model::Engine;
 use switchback_plan::{Cut, Failure, Plan};
 
 use crate::Options;
-use crate::cuts::Fleet;
+use crate::cuts::LabPool;
 use crate::labs::{INTERVALS, LINEAR};
 use crate::report::{Bound, Report, Target};
 
@@ -48,10 +48,10 @@ impl Subject {
 
     /// Measures kinds of cut: each has a name, the failures that it takes in turn, and an aim for its median.
     fn measure(&self, report: &mut Report, kinds: &[(&str, &[Failure], Target)]) -> Result<()> {
-        let mut fleet = Fleet::start(&self.plan, self.copies, &Stream::through(&self.plan.services))?;
+        let mut pool = LabPool::start(&self.plan, self.copies, &Stream::through(&self.plan.services))?;
         for &(kind, failures, median) in kinds {
             let name = format!("{}/{kind}", self.name);
-            fleet.cut(failures, self.cuts).with_context(|| name.clone())?.report(report, &name, median);
+            pool.cut(failures, self.cuts).with_context(|| name.clone())?.report(report, &name, median);
         }
         Ok(())
     }

@@ -14,7 +14,7 @@ use switchback_verify::{Options, network_file_of, read_network_file, verify};
 
 use crate::managed::{Managed, NODE_FILES};
 use crate::samples::{self, LAB_FILES, LABS, MANAGED, Sample};
-use crate::{agentx, pick, requests, story};
+use crate::{agentx, pick, requests, scenario};
 
 const NODE_FILE: u8 = 0;
 const LAB_FILE: u8 = 1;
@@ -143,7 +143,7 @@ pub fn seeds() -> Vec<Vec<u8>> {
         seeds.push(seed(NETWORK_FILE, &[&[choice], without_comments(&text).as_bytes()].concat()));
     }
     for lab in [0, 2, 4, 5] {
-        let frames: Vec<_> = story::arrivals(&LABS[lab]).into_iter().map(|(_, frame)| frame).collect();
+        let frames: Vec<_> = scenario::arrivals(&LABS[lab]).into_iter().map(|(_, frame)| frame).collect();
         seeds.extend(frames.chunks(16).flat_map(captures).map(|capture| seed(CAPTURE, &capture)));
     }
     for store in stores() {

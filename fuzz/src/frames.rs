@@ -10,7 +10,7 @@ use std::time::Duration;
 use switchback_sim::{End, Network};
 
 use crate::samples::{LABS, SETTLING};
-use crate::{pick, story};
+use crate::{pick, scenario};
 
 /// How many inputs a lab takes before it is built again, since forged messages move its protection.
 const LIFE: u32 = 20_000;
@@ -61,7 +61,7 @@ pub fn run(input: &[u8]) {
 
 pub fn seeds() -> Vec<Vec<u8>> {
     let of_lab = |(lab, sample)| {
-        story::arrivals(sample).into_iter().map(move |(end, frame)| [vec![lab, end as u8], frame].concat())
+        scenario::arrivals(sample).into_iter().map(move |(end, frame)| [vec![lab, end as u8], frame].concat())
     };
     (0..).zip(LABS.iter()).flat_map(of_lab).collect()
 }

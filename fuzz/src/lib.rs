@@ -11,7 +11,7 @@ pub mod requests;
 
 mod managed;
 mod samples;
-mod story;
+mod scenario;
 
 pub struct Target {
     pub name: &'static str,

@@ -12,7 +12,7 @@ use switchback_wire::oam::{MepId, bfd, ccm, echo, fault, lock, measurement, pw_s
 use switchback_wire::{erps, linear, rps};
 
 use crate::samples::LABS;
-use crate::{pick, story};
+use crate::{pick, scenario};
 
 const SEPARATOR: &[u8] = b"~~~~";
 const MOST_RECORDS: usize = 16;
@@ -70,7 +70,7 @@ pub fn run(input: &[u8]) {
 pub fn seeds() -> Vec<Vec<u8>> {
     let mut seeds = Vec::new();
     for (lab, sample) in (0..).zip(LABS.iter()) {
-        let (arrivals, mut first) = (story::arrivals(sample), 0);
+        let (arrivals, mut first) = (scenario::arrivals(sample), 0);
         for (node, model) in (0..).zip(&sample.models) {
             let own = first..first + model.interfaces.len();
             let records: Vec<_> = (arrivals.iter().filter(|(end, _)| own.contains(end)))

@@ -8,13 +8,13 @@ use std::time::Duration;
 use anyhow::{Result, ensure};
 use switchback_interrupt as interrupt;
 use switchback_lab::TemporaryLab;
-use switchback_lab::drill::strike;
+use switchback_lab::drill::measure_failover;
 use switchback_lab::meter::{Meter, Pace, Stream, Traffic};
 use switchback_plan::{self as plan, Failure, Plan};
 
 use super::script;
 use crate::Options;
-use crate::cuts::{Cut, Fleet, Series};
+use crate::cuts::{Cut, LabPool, Series};
 use crate::labs::{self, INTERVALS, LINEAR};
 use crate::open_vswitch::OpenVswitch;
 use crate::report::{Bound, Report, Target};
@@ -90,7 +90,7 @@ impl Peer {
         ensure!(ready, "its BFD sessions don't come up");
         // For its flows to move back.
         interrupt::sleep(2 * WATCH)?;
-        let (reading, _) = strike(&self.lab, &mut self.meter, TRAFFIC, failure, WATCH)?;
+        let (reading, _) = measure_failover(&self.lab, &mut self.meter, TRAFFIC, failure, WATCH)?;
         self.lab.repair(failure)?;
         let switched = reading.flowing() && reading.total(|stream| stream.lost) != 0;
         Ok(Cut { failure: failure.clone(), reading, switched })
@@ -107,9 +107,9 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
             plan.set_engine(engine);
             plan.set_oam_interval(interval);
             plan.set_wait_to_restore(Duration::from_millis(50));
-            let mut fleet = Fleet::start(&plan, 1, &Stream::through(&plan.services))?;
-            fleet.traffic = TRAFFIC;
-            ours.push((engine, fleet));
+            let mut pool = LabPool::start(&plan, 1, &Stream::through(&plan.services))?;
+            pool.traffic = TRAFFIC;
+            ours.push((engine, pool));
         }
         for (kind, cut) in [("silent", plan::Cut::Silent), ("carrier", plan::Cut::Carrier)] {
             let failure = [Failure::Link { a: "a".into(), b: "w".into(), cut }];
@@ -117,8 +117,8 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
                 (Series(Vec::new()), Vec::from_iter(ours.iter().map(|_| Series(Vec::new()))));
             for _ in 0..rounds {
                 theirs.0.push(peer.cut(&failure[0])?);
-                for ((_, fleet), series) in ours.iter_mut().zip(&mut series) {
-                    series.0.extend(fleet.cut(&failure, 1)?.0);
+                for ((_, pool), series) in ours.iter_mut().zip(&mut series) {
+                    series.0.extend(pool.cut(&failure, 1)?.0);
                 }
             }
             let mut add = |who: &str, series: &Series, ratio: Option<f64>| {

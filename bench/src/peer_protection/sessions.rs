@@ -25,7 +25,7 @@ use crate::usage::Processes;
 const WIRE: &str = "version = 1\nnodes = ['a', 'z']\nlinks = ['a-z']\n";
 /// A session's cost is the difference between these two numbers of them.
 const COUNTS: [u32; 2] = [1, 101];
-const PATIENCE: Duration = Duration::from_secs(20);
+const TIMEOUT: Duration = Duration::from_secs(20);
 
 #[derive(Clone, Copy)]
 struct Cost {
@@ -52,7 +52,7 @@ fn ours(options: &Options, engine: Engine, sessions: u32) -> Result<Cost> {
         node.file.add("[lsp.oam]").set("interval", "10ms");
     }
     let lab = labs::start(&plan)?;
-    lab.await_ready(PATIENCE)?;
+    lab.await_ready(TIMEOUT)?;
     let cost = Cost::of(&Processes::of(&lab.namespace("a")?)?, options)?;
     let ends = lab.snapshot("a")?.oam;
     let at_rate =
@@ -113,7 +113,7 @@ fn frr(options: &Options, sessions: u32) -> Result<Cost> {
     let _far = Bfdd::start(&lab, ("z", "to-a"), [2, 1], sessions)?;
     let all_up = || Ok(near.sessions_up() == sessions as usize);
     ensure!(
-        interrupt::wait_for(PATIENCE, Duration::from_millis(200), all_up)?,
+        interrupt::wait_for(TIMEOUT, Duration::from_millis(200), all_up)?,
         "its sessions don't all come up"
     );
     // For the poll sequences that move them to their rate.
@@ -121,7 +121,7 @@ fn frr(options: &Options, sessions: u32) -> Result<Cost> {
     Cost::of(&Processes(vec![near.0.id()]), options)
 }
 
-/// Reports a contender's costs, and returns the CPU time of one more session.
+/// Reports a DUT's costs, and returns the CPU time of one more session.
 fn add(report: &mut Report, who: &str, cost: impl Fn(u32) -> Result<Cost>) -> Result<f64> {
     let (one, many, more) = (cost(COUNTS[0])?, cost(COUNTS[1])?, f64::from(COUNTS[1] - COUNTS[0]));
     let cpu_per_session = (many.cpu_percent - one.cpu_percent) / 100.0 * 1e6 / more;

@@ -7,7 +7,7 @@ use anyhow::{Context, Result};
 use fastrand::Rng;
 use switchback_api::socket::ClientError;
 use switchback_interrupt as interrupt;
-use switchback_lab::{Lab, patience};
+use switchback_lab::{Lab, ready_timeout};
 use switchback_model::{Engine, Model};
 use switchback_plan::{Failure, Plan};
 
@@ -62,7 +62,7 @@ pub struct Script<'a> {
     plan: &'a Plan,
     engine: Engine,
     /// A node that is never stopped, so that a leak has time to show.
-    veteran: &'a str,
+    long_lived: &'a str,
     commands: Vec<Disturbance>,
     random: Rng,
 }
@@ -95,12 +95,12 @@ fn commands(node: &str, model: &Model) -> Vec<Disturbance> {
 }
 
 impl<'a> Script<'a> {
-    pub fn new(plan: &'a Plan, engine: Engine, veteran: &'a str, seed: u64) -> Result<Self> {
+    pub fn new(plan: &'a Plan, engine: Engine, long_lived: &'a str, seed: u64) -> Result<Self> {
         let mut all = Vec::new();
         for node in &plan.nodes {
             all.extend(commands(&node.name, &node.file.model()?));
         }
-        Ok(Self { plan, engine, veteran, commands: all, random: Rng::with_seed(seed) })
+        Ok(Self { plan, engine, long_lived, commands: all, random: Rng::with_seed(seed) })
     }
 
     /// One disturbance, or in one episode of four several that concern different nodes.
@@ -117,14 +117,14 @@ impl<'a> Script<'a> {
     }
 
     fn draw_one(&mut self) -> Option<Disturbance> {
-        let Self { plan, veteran, commands, random, .. } = self;
+        let Self { plan, long_lived, commands, random, .. } = self;
         let nodes = || plan.nodes.iter().map(|node| node.name.clone());
         let failures = |wanted: &dyn Fn(&Failure) -> bool| {
             plan.failures.iter().filter(|failure| wanted(failure)).cloned().collect::<Vec<_>>()
         };
         Some(match random.u8(..8) {
             0..=2 => Disturbance::Failure(random.choice(failures(&|failure| {
-                Disturbance::Failure(failure.clone()).node() != Some(veteran)
+                Disturbance::Failure(failure.clone()).node() != Some(long_lived)
             }))?),
             3 => Disturbance::Flap(
                 random.choice(failures(&|failure| matches!(failure, Failure::Link { .. })))?,
@@ -132,9 +132,9 @@ impl<'a> Script<'a> {
             ),
             4 => random.choice(commands.iter())?.clone(),
             5 => Disturbance::Reload(random.choice(nodes())?),
-            _ => {
-                Disturbance::Kill(random.choice(nodes().filter(|node| node != veteran).collect::<Vec<_>>())?)
-            }
+            _ => Disturbance::Kill(
+                random.choice(nodes().filter(|node| node != long_lived).collect::<Vec<_>>())?,
+            ),
         })
     }
 
@@ -193,7 +193,7 @@ impl<'a> Script<'a> {
             Disturbance::Flap(..) => Ok(()),
             Disturbance::Command { node, name, .. } => command(lab, node, name, "clear", None),
             Disturbance::Reload(node) => reload(lab, self.plan, node),
-            Disturbance::Kill(node) => lab.await_node(node, patience(self.plan)),
+            Disturbance::Kill(node) => lab.await_node(node, ready_timeout(self.plan)),
         }
     }
 }

@@ -13,7 +13,7 @@ use anyhow::{Context, Result, ensure};
 use switchback_interrupt as interrupt;
 use switchback_lab::drill::Verdict;
 use switchback_lab::meter::{Meter, Pace, Reading, Stream, Traffic};
-use switchback_lab::{Lab, patience};
+use switchback_lab::{Lab, ready_timeout};
 use switchback_model::Engine;
 use switchback_plan::Plan;
 
@@ -37,14 +37,14 @@ const WATCH: Duration = Duration::from_millis(150);
 /// A node's list of events grows for the first 10,000, and the allocator's arenas with its threads.
 const FLAT_MB: f64 = 4.0;
 
-/// What the veteran's daemon holds.
+/// What the daemon of the node that is never stopped holds.
 #[derive(Clone, Copy, Default)]
-struct Holdings {
+struct Resources {
     megabytes: f64,
     descriptors: usize,
 }
 
-impl Holdings {
+impl Resources {
     fn of(lab: &Lab, node: &str) -> Result<Self> {
         let pid = lab.pid(node)?;
         // The least of several counts leaves out what is open for a moment, such as a client's connection.
@@ -72,7 +72,7 @@ struct Tally {
     stalled: u32,
     too_slow: u32,
     /// After a quarter of the time, and at the end.
-    holdings: [Holdings; 2],
+    holdings: [Resources; 2],
 }
 
 impl Tally {
@@ -134,13 +134,13 @@ fn streams(plan: &Plan) -> Vec<Stream> {
 fn soak(name: &str, plan: &Plan, engine: Engine, seed: u64, time: Duration) -> Result<Tally> {
     let lab = in_turn(plan.nodes.len(), || {
         let lab = labs::start(plan)?;
-        lab.await_nodes(patience(plan)).map(|()| lab)
+        lab.await_nodes(ready_timeout(plan)).map(|()| lab)
     })?;
-    lab.await_ready(patience(plan))?;
+    lab.await_ready(ready_timeout(plan))?;
     let mut ends = plan.links.iter().map(|link| link.ends.each_ref().map(|end| end.name.as_str()));
-    let veteran = ends.find_map(|[a, b]| (a == "h1").then_some(b).or((b == "h1").then_some(a)));
-    let veteran = veteran.context("h1 has no node")?;
-    let mut script = Script::new(plan, engine, veteran, seed)?;
+    let long_lived = ends.find_map(|[a, b]| (a == "h1").then_some(b).or((b == "h1").then_some(a)));
+    let long_lived = long_lived.context("h1 has no node")?;
+    let mut script = Script::new(plan, engine, long_lived, seed)?;
     let mut meter = Meter::open(&lab, streams(plan))?;
     let (began, mut tally, mut early) = (Instant::now(), Tally::default(), None);
     while began.elapsed() < time && tally.stuck == 0 {
@@ -148,12 +148,12 @@ fn soak(name: &str, plan: &Plan, engine: Engine, seed: u64, time: Duration) -> R
         let daemons = episode.iter().filter(|disturbance| disturbance.starts_a_daemon()).count();
         let (reading, rest, flows) = in_turn(daemons, || {
             let run = meter.start(TRAFFIC)?;
-            ensure!(run.await_flow(patience(plan))?, "no traffic passes, even without a failure");
+            ensure!(run.await_flow(ready_timeout(plan))?, "no traffic passes, even without a failure");
             script.play(&lab, &episode).with_context(|| format!("{episode:?}"))?;
             interrupt::sleep(WATCH)?;
-            let rest = lab.await_ready(patience(plan));
+            let rest = lab.await_ready(ready_timeout(plan));
             interrupt::sleep(WATCH)?;
-            let flows = run.await_flow(patience(plan))?;
+            let flows = run.await_flow(ready_timeout(plan))?;
             Ok((run.stop()?, rest, flows))
         })?;
         let mut trouble = tally.count(&episode, script.is_single(&episode), &reading);
@@ -165,10 +165,10 @@ fn soak(name: &str, plan: &Plan, engine: Engine, seed: u64, time: Duration) -> R
             eprintln!("{name}, episode {}: {trouble}: {episode:?}", tally.episodes);
         }
         if early.is_none() && began.elapsed() >= time / 4 {
-            early = Some(Holdings::of(&lab, veteran)?);
+            early = Some(Resources::of(&lab, long_lived)?);
         }
     }
-    let late = Holdings::of(&lab, veteran)?;
+    let late = Resources::of(&lab, long_lived)?;
     Ok(Tally { holdings: [early.unwrap_or(late), late], ..tally })
 }
 

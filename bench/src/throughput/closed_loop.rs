@@ -1,4 +1,4 @@
-//! Saturation. No generator here can saturate XDP, so a fixed number of frames circle through the contender, on
+//! Saturation. No generator here can saturate XDP, so a fixed number of frames circle through the DUT, on
 //! one core, and through a return hop on the other.
 
 use std::thread::sleep;
@@ -8,22 +8,22 @@ use anyhow::{Result, ensure};
 use switchback_interrupt::wait_for;
 use switchback_lab_xdp::ReturnHop;
 
-use super::circuit::{Circuit, Napi};
-use super::contenders::Running;
+use super::dut::Running;
 use super::jobs::{Job, Size, padded};
+use super::setup::{Napi, Setup};
 use crate::report::median;
 
 /// Fewer than a veth's ring holds, so that none is lost.
 const FRAMES: usize = 192;
 const WARM_UP: Duration = Duration::from_millis(4);
-/// How long a contender runs before it is the other's turn.
+/// How long a DUT runs before it is the other's turn.
 pub const SLICE: Duration = Duration::from_millis(15);
 /// Each step is a multiplication that waits for the last, through memory: a few nanoseconds.
-const HANDICAP: u8 = 4;
+const EXTRA_STEPS: u8 = 4;
 
-/// A loop around a contender that has been seen to do its job. Between its turns it takes no CPU time.
+/// A loop around a DUT that has been seen to do its job. Between its turns it takes no CPU time.
 pub struct ClosedLoop<'a> {
-    circuit: &'a Circuit,
+    setup: &'a Setup,
     running: &'a Running<'a>,
     job: Job,
     pub hop: ReturnHop,
@@ -33,12 +33,12 @@ pub struct ClosedLoop<'a> {
 }
 
 /// How many frames went round in how long.
-pub struct Lap {
+pub struct Sample {
     frames: u64,
     time: Duration,
 }
 
-impl Lap {
+impl Sample {
     /// Million frames a second.
     pub fn rate(&self) -> f64 {
         self.frames as f64 / self.time.as_secs_f64() / 1e6
@@ -51,32 +51,32 @@ impl Lap {
 }
 
 impl<'a> ClosedLoop<'a> {
-    pub fn around(circuit: &'a Circuit, running: &'a Running) -> Result<Self> {
-        let job = running.contender.job();
-        let [_, far] = job.exit(circuit);
-        let attach = |port| circuit.rig.namespace.enter(|| Ok(ReturnHop::attach(port, &circuit.feed)?));
-        let (hop, sink) = (attach(far)?, job.copies().then(|| attach(&circuit.sink)).transpose()?);
+    pub fn around(setup: &'a Setup, running: &'a Running) -> Result<Self> {
+        let job = running.dut.job();
+        let [_, far] = job.exit(setup);
+        let attach = |port| setup.testbed.namespace.enter(|| Ok(ReturnHop::attach(port, &setup.feed)?));
+        let (hop, sink) = (attach(far)?, job.copies().then(|| attach(&setup.sink)).transpose()?);
         let mut wakeful = vec![Napi::of(far)?];
-        // In the kernel, the inlet's thread is the whole contender.
-        if !running.contender.runs_in_user_space() {
-            wakeful.push(Napi::of(&circuit.inlet)?);
+        // In the kernel, the inlet's thread is the whole DUT.
+        if !running.dut.runs_in_user_space() {
+            wakeful.push(Napi::of(&setup.inlet)?);
         }
-        let ring = Self { circuit, running, job, hop, _sink: sink, wakeful };
-        running.resumed(|| ring.check_the_work())?;
+        let ring = Self { setup, running, job, hop, _sink: sink, wakeful };
+        running.resumed(|| ring.check_output())?;
         Ok(ring)
     }
 
-    /// The return hop overwrites every header, so it would hide a contender that did nothing.
-    fn check_the_work(&self) -> Result<()> {
-        let Self { circuit, job, hop, .. } = self;
-        let ([going, coming], wanted) = (job.lengths(100), job.result(circuit));
-        let probe = [padded(&job.rewrite(circuit).head, going)];
+    /// The return hop overwrites every header, so it would hide a DUT that did nothing.
+    fn check_output(&self) -> Result<()> {
+        let Self { setup, job, hop, .. } = self;
+        let ([going, coming], wanted) = (job.lengths(100), job.result(setup));
+        let probe = [padded(&job.rewrite(setup).head, going)];
         let mut passes = 0;
-        // Twice, so that a bridge has heard its introductions with its ports open.
+        // Twice, so that a bridge has had its priming frames with its ports open.
         let right = wait_for(Duration::from_secs(5), Duration::ZERO, || {
             hop.open();
-            circuit.send(&circuit.back, &job.introductions())?;
-            circuit.send(&circuit.feed, &probe)?;
+            setup.send(&setup.back, &job.priming_frames())?;
+            setup.send(&setup.feed, &probe)?;
             sleep(Duration::from_millis(5));
             let seen =
                 hop.last_dropped().is_some_and(|(head, size)| head.starts_with(&wanted) && size == coming);
@@ -94,24 +94,24 @@ impl<'a> ClosedLoop<'a> {
     /// Has frames of `size` circle while `measure` runs.
     pub fn turn<T>(&self, size: Size, measure: impl FnOnce() -> Result<T>) -> Result<T> {
         self.running.resumed(|| {
-            self.circuit.keep_awake(&self.wakeful, true)?;
+            self.setup.keep_awake(&self.wakeful, true)?;
             let outcome = self.fill(size).and_then(|()| measure());
             let emptied = self.empty();
-            self.circuit.keep_awake(&self.wakeful, false)?;
+            self.setup.keep_awake(&self.wakeful, false)?;
             emptied.and(outcome)
         })
     }
 
     fn fill(&self, size: Size) -> Result<()> {
-        let Self { circuit, job, hop, .. } = self;
-        // Around a contender that changes nothing, the hop is a bare redirect too.
-        hop.close(Some(&job.rewrite(circuit)).filter(|_| *job != Job::Pass));
+        let Self { setup, job, hop, .. } = self;
+        // Around a DUT that changes nothing, the hop is a bare redirect too.
+        hop.close(Some(&job.rewrite(setup)).filter(|_| *job != Job::Pass));
         // They enter by the return hop, which gives them their headers.
-        let head = job.result(circuit);
+        let head = job.result(setup);
         let seeds: Vec<_> =
             size.lengths().take(FRAMES).map(|length| padded(&head, job.lengths(length)[1])).collect();
         // After a stall the last turn's frames may still fill the ring, and then they stand in for those refused.
-        let _ = circuit.send(job.exit(circuit)[0], &seeds);
+        let _ = setup.send(job.exit(setup)[0], &seeds);
         sleep(WARM_UP);
         Ok(())
     }
@@ -131,22 +131,22 @@ impl<'a> ClosedLoop<'a> {
     pub fn with_slower_hop(&self) -> Result<f64> {
         let rate = |steps| {
             self.hop.handicap(steps);
-            self.time(SLICE).map(|lap| lap.rate())
+            self.time(SLICE).map(|sample| sample.rate())
         };
-        let ratios: Result<Vec<_>> = (0..5).map(|_| Ok(rate(HANDICAP)? / rate(0)?)).collect();
+        let ratios: Result<Vec<_>> = (0..5).map(|_| Ok(rate(EXTRA_STEPS)? / rate(0)?)).collect();
         Ok(median(&ratios?))
     }
 
     /// Only during a turn.
-    pub fn time(&self, span: Duration) -> Result<Lap> {
-        let Self { circuit, job, .. } = self;
-        let count = || anyhow::Ok((circuit.received([job.exit(circuit)[1], &circuit.sink])?, Instant::now()));
+    pub fn time(&self, span: Duration) -> Result<Sample> {
+        let Self { setup, job, .. } = self;
+        let count = || anyhow::Ok((setup.received([job.exit(setup)[1], &setup.sink])?, Instant::now()));
         let (before, start) = count()?;
         sleep(span);
         let (after, end) = count()?;
         let [frames, copies] = [0, 1].map(|port| after[port] - before[port]);
         ensure!(job.copies() || copies <= frames / 100 + 3, "it floods: {copies} copies of {frames} frames");
         // A frame counts only if both its copies arrived.
-        Ok(Lap { frames: if job.copies() { frames.min(copies) } else { frames }, time: end - start })
+        Ok(Sample { frames: if job.copies() { frames.min(copies) } else { frames }, time: end - start })
     }
 }

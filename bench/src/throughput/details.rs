@@ -1,13 +1,13 @@
-//! A contender's figures beside its saturation rate: its time for a frame, its loss and its latency.
+//! A DUT's figures beside its saturation rate: its time for a frame, its loss and its latency.
 
 use anyhow::Result;
 use switchback_lab_xdp::ProgramClock;
 
-use super::circuit::Circuit;
 use super::closed_loop::{ClosedLoop, SLICE};
-use super::contenders::{Contender, Running};
+use super::dut::{Dut, Running};
 use super::jobs::{Job, Size};
 use super::open_loop::{Findings, OpenLoop};
+use super::setup::Setup;
 use super::{Rounds, SATURATION};
 use crate::report::Report;
 
@@ -19,26 +19,26 @@ pub fn in_the_closed_loop(
     sizes: &[Size],
     rounds: &mut Rounds,
 ) -> Result<()> {
-    let contender = running.contender;
+    let dut = running.dut;
     for &size in sizes {
-        let mut add = |figure: &str, value: f64| rounds.add(contender, size, figure, value);
+        let mut add = |figure: &str, value: f64| rounds.add(dut, size, figure, value);
         ring.turn(size, || {
-            if size == Size::Short && contender.job() != Job::Pass {
+            if size == Size::Short && dut.job() != Job::Pass {
                 add("with_slower_hop_ratio", ring.with_slower_hop()?);
             }
-            // The kernel samples user time at its ticks, so this takes a long lap, and is rough even so.
-            if size == Size::Short && contender.runs_in_user_space() {
+            // The kernel samples user time at its ticks, so this takes a long sample, and is rough even so.
+            if size == Size::Short && dut.runs_in_user_space() {
                 let before = running.user_time()?;
-                let lap = ring.time(16 * SLICE)?;
-                add("user_space_ns", lap.share(running.user_time()? - before));
+                let sample = ring.time(16 * SLICE)?;
+                add("user_space_ns", sample.share(running.user_time()? - before));
             }
-            // Timing the programs slows them, so it has a lap of its own.
+            // Timing the programs slows them, so it has a sample of its own.
             let _clock = ProgramClock::start()?;
             if let Some(before) = running.program_time()? {
                 let hop_before = ring.hop.program_time();
-                let lap = ring.time(2 * SLICE)?;
-                add("return_hop_ns", lap.share(ring.hop.program_time() - hop_before));
-                add("program_ns", lap.share(running.program_time()?.unwrap_or(before) - before));
+                let sample = ring.time(2 * SLICE)?;
+                add("return_hop_ns", sample.share(ring.hop.program_time() - hop_before));
+                add("program_ns", sample.share(running.program_time()?.unwrap_or(before) - before));
             }
             Ok(())
         })?;
@@ -46,32 +46,31 @@ pub fn in_the_closed_loop(
     Ok(())
 }
 
-pub fn in_the_open_loop(circuit: &Circuit, running: &Running, rounds: &mut Rounds) -> Result<()> {
-    let contender = running.contender;
-    let loads = Size::ALL.map(|size| Some((size, contender.job().pattern(circuit, size)?)));
+pub fn in_the_open_loop(setup: &Setup, running: &Running, rounds: &mut Rounds) -> Result<()> {
+    let dut = running.dut;
+    let loads = Size::ALL.map(|size| Some((size, dut.job().pattern(setup, size)?)));
     let Some(loads) = loads.into_iter().collect::<Option<Vec<_>>>() else { return Ok(()) };
-    let mut line = OpenLoop::across(circuit)?;
+    let mut line = OpenLoop::across(setup)?;
     for (size, pattern) in loads {
         let Findings { offered, throughput, latency } = running.resumed(|| line.search(&pattern))?;
-        rounds.add(contender, size, OFFERED, offered / 1e6);
-        rounds.add(contender, size, "at_0.1%_loss_mfps", throughput / 1e6);
+        rounds.add(dut, size, OFFERED, offered / 1e6);
+        rounds.add(dut, size, "at_0.1%_loss_mfps", throughput / 1e6);
         for (figure, time) in
             ["latency_median_us", "latency_p99_us"].into_iter().zip(latency.iter().flatten())
         {
-            rounds.add(contender, size, figure, time.as_secs_f64() * 1e6);
+            rounds.add(dut, size, figure, time.as_secs_f64() * 1e6);
         }
     }
     Ok(())
 }
 
-pub fn note_the_generators_limit(contender: Contender, rounds: &Rounds, report: &mut Report) {
-    let is_limited =
-        |size: &Size| rounds.median(contender, *size, OFFERED) < rounds.median(contender, *size, SATURATION);
+pub fn note_generator_limit(dut: Dut, rounds: &Rounds, report: &mut Report) {
+    let is_limited = |size: &Size| rounds.median(dut, *size, OFFERED) < rounds.median(dut, *size, SATURATION);
     let sizes: Vec<_> = Size::ALL.into_iter().filter(is_limited).map(Size::name).collect();
     if !sizes.is_empty() {
         let sizes = sizes.join(", ");
         report.note(format!(
-            "the generator can't saturate {contender}, so it limits the rate at 0.1% loss ({sizes})"
+            "the generator can't saturate {dut}, so it limits the rate at 0.1% loss ({sizes})"
         ));
     }
 }

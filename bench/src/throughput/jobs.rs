@@ -1,11 +1,11 @@
-//! The work that a contender is given: a node file, the frames that go in, and those that must come out.
+//! The work that a DUT is given: a node file, the frames that go in, and those that must come out.
 
 use switchback_lab::load::{Pattern, Sizes, Span};
 use switchback_lab_xdp::Rewrite;
 use switchback_model::Engine;
 use switchback_tables::Interface;
 
-use super::circuit::Circuit;
+use super::setup::Setup;
 
 pub const IN_LABEL: u32 = 100;
 pub const OUT_LABEL: u32 = 500_000;
@@ -115,11 +115,11 @@ impl Job {
         }
     }
 
-    /// The contender's port that frames leave by, and the far end of its veth.
-    pub fn exit(self, circuit: &Circuit) -> [&Interface; 2] {
+    /// The DUT's port that frames leave by, and the far end of its veth.
+    pub fn exit(self, setup: &Setup) -> [&Interface; 2] {
         match self {
-            Self::RingWrap => [&circuit.inlet, &circuit.feed],
-            _ => [&circuit.outlet, &circuit.back],
+            Self::RingWrap => [&setup.inlet, &setup.feed],
+            _ => [&setup.outlet, &setup.back],
         }
     }
 
@@ -128,7 +128,7 @@ impl Job {
         matches!(self, Self::Bridge | Self::HitlessBridge)
     }
 
-    /// The bytes that the contender adds to a frame.
+    /// The bytes that the DUT adds to a frame.
     fn growth(self) -> i32 {
         match self {
             Self::PseudowireIn | Self::Bridge | Self::HitlessBridge => PSEUDOWIRE,
@@ -143,9 +143,8 @@ impl Job {
     }
 
     /// How the frames start as they go in.
-    pub fn rewrite(self, circuit: &Circuit) -> Rewrite {
-        let labelled =
-            |rest: &[u8]| [&circuit.inlet.address[..], &circuit.feed.address, &MPLS, rest].concat();
+    pub fn rewrite(self, setup: &Setup) -> Rewrite {
+        let labelled = |rest: &[u8]| [&setup.inlet.address[..], &setup.feed.address, &MPLS, rest].concat();
         let head = match self {
             Self::Pass | Self::Swap | Self::Labels => labelled(&entry(IN_LABEL, true, 255)),
             Self::RingWrap => {
@@ -164,10 +163,10 @@ impl Job {
     }
 
     /// How a frame must start as it comes out.
-    pub fn result(self, circuit: &Circuit) -> Vec<u8> {
-        let labelled = |rest: &[u8]| [&NEXT_HOP[..], &self.exit(circuit)[0].address, &MPLS, rest].concat();
+    pub fn result(self, setup: &Setup) -> Vec<u8> {
+        let labelled = |rest: &[u8]| [&NEXT_HOP[..], &self.exit(setup)[0].address, &MPLS, rest].concat();
         match self {
-            Self::Pass | Self::Ethernet => self.rewrite(circuit).head,
+            Self::Pass | Self::Ethernet => self.rewrite(setup).head,
             Self::Swap | Self::Labels => labelled(&entry(OUT_LABEL, true, 254)),
             Self::RingWrap => labelled(&entry(RING_LABELS[1], false, 254)),
             Self::PseudowireIn | Self::Bridge | Self::HitlessBridge => {
@@ -178,12 +177,12 @@ impl Job {
     }
 
     /// The generator's frames, for the jobs that limits and peers do too.
-    pub fn pattern(self, circuit: &Circuit, size: Size) -> Option<Pattern> {
+    pub fn pattern(self, setup: &Setup, size: Size) -> Option<Pattern> {
         let plain = Pattern { sizes: size.sizes(), ..Pattern::default() };
         match self {
             Self::Pass | Self::Swap => {
                 let labels = vec![Span::new(IN_LABEL, IN_LABEL)];
-                Some(Pattern { labels, destination: Some(circuit.inlet.address), ..plain })
+                Some(Pattern { labels, destination: Some(setup.inlet.address), ..plain })
             }
             Self::Ethernet => {
                 let [destination, source] = STATIONS.map(Some);
@@ -193,8 +192,8 @@ impl Job {
         }
     }
 
-    /// What the contender must first hear on its outlet.
-    pub fn introductions(self) -> Vec<Vec<u8>> {
+    /// What the DUT must first hear on its outlet.
+    pub fn priming_frames(self) -> Vec<Vec<u8>> {
         // R-APS(NR, RB, DNF) of ring 1 in VLAN 4001, from an owner: it opens the port that a node starts blocked.
         let raps = [
             &[1, 0x19, 0xa7, 0, 0, 1][..],
@@ -210,8 +209,8 @@ impl Job {
         }
     }
 
-    pub fn node_file(self, circuit: &Circuit, engine: Engine) -> String {
-        let [inlet, outlet, spare] = [&circuit.inlet, &circuit.outlet, &circuit.spare].map(|port| &port.name);
+    pub fn node_file(self, setup: &Setup, engine: Engine) -> String {
+        let [inlet, outlet, spare] = [&setup.inlet, &setup.outlet, &setup.spare].map(|port| &port.name);
         let next_hop = NEXT_HOP.map(|byte| format!("{byte:02x}")).join(":");
         let port = |name: &str| format!("[[port]]\nname = '{name}'\nnext_hop = '{next_hop}'\n");
         let lsp = |name: &str, on: &str, label: u32| {

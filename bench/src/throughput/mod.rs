@@ -1,16 +1,16 @@
 //! Frame rates: each engine beside the machine's limits, beside its peers, and beside its own label swap.
 //!
-//! A shared machine's speed can halve from one second to the next. So the two contenders of a row run at once, on
+//! A shared machine's speed can halve from one second to the next. So the two DUTs of a row run at once, on
 //! two like sets of veths, and take turns of a few milliseconds on the same cores. Each round they change sets.
 
-mod circuit;
 mod closed_loop;
-mod contenders;
 mod details;
+mod dut;
 mod jobs;
 mod open_loop;
 mod peers;
 mod rows;
+mod setup;
 
 use std::collections::BTreeMap;
 
@@ -18,12 +18,12 @@ use anyhow::{Context, Result, ensure};
 use switchback_interrupt as interrupt;
 use switchback_linux::pin_to_cpu;
 
-use self::circuit::{Circuit, Napi};
 use self::closed_loop::{ClosedLoop, SLICE};
-use self::contenders::Contender;
+use self::dut::Dut;
 use self::jobs::Size;
 use self::peers::{Peer, Settings};
 use self::rows::Row;
+use self::setup::{Napi, Setup};
 use crate::Options;
 use crate::report::{Report, Target, median};
 
@@ -35,36 +35,36 @@ const SATURATION: &str = "saturation_mfps";
 struct Rounds(BTreeMap<String, Vec<f64>>);
 
 impl Rounds {
-    fn name(contender: Contender, size: Size, figure: &str) -> String {
-        format!("throughput/{contender}/{}/{figure}", size.name())
+    fn name(dut: Dut, size: Size, figure: &str) -> String {
+        format!("throughput/{dut}/{}/{figure}", size.name())
     }
 
-    fn add(&mut self, contender: Contender, size: Size, figure: &str, value: f64) {
-        self.0.entry(Self::name(contender, size, figure)).or_default().push(value);
+    fn add(&mut self, dut: Dut, size: Size, figure: &str, value: f64) {
+        self.0.entry(Self::name(dut, size, figure)).or_default().push(value);
     }
 
-    fn median(&self, contender: Contender, size: Size, figure: &str) -> f64 {
-        self.0.get(&Self::name(contender, size, figure)).map_or(f64::NAN, |values| median(values))
+    fn median(&self, dut: Dut, size: Size, figure: &str) -> f64 {
+        self.0.get(&Self::name(dut, size, figure)).map_or(f64::NAN, |values| median(values))
     }
 }
 
 /// A run in progress.
-struct Contest {
-    circuits: [Circuit; 2],
+struct Comparison {
+    setups: [Setup; 2],
     quick: bool,
     /// Each peer's best settings, or none if it can't run.
     settings: Vec<(Peer, Option<Settings>)>,
     rounds: Rounds,
     /// By a row's name and the size of frame.
     ratios: BTreeMap<(String, Size), Vec<f64>>,
-    /// The contenders whose details this round has.
-    detailed: Vec<Contender>,
+    /// The DUTs whose details this round has.
+    detailed: Vec<Dut>,
 }
 
 pub fn run(options: &Options, report: &mut Report) -> Result<()> {
     let rows = chosen_rows(options)?;
-    let mut contest = Contest {
-        circuits: [Circuit::new('a')?, Circuit::new('b')?],
+    let mut comparison = Comparison {
+        setups: [Setup::new('a')?, Setup::new('b')?],
         quick: options.quick,
         settings: Vec::new(),
         rounds: Rounds::default(),
@@ -72,20 +72,20 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
         detailed: Vec::new(),
     };
     // On a thread of its own, so that later suites aren't pinned.
-    let failed = contest.circuits[0].rig.namespace.clone().enter(|| {
-        pin_to_cpu(contest.circuits[0].testers_cpu)?;
-        contest.hold(&rows, options.rounds.map_or(ROUNDS, usize::from), report)
+    let failed = comparison.setups[0].testbed.namespace.clone().enter(|| {
+        pin_to_cpu(comparison.setups[0].tester_cpu)?;
+        comparison.run(&rows, options.rounds.map_or(ROUNDS, usize::from), report)
     })?;
 
-    for (name, values) in &contest.rounds.0 {
+    for (name, values) in &comparison.rounds.0 {
         report.add_rounds(name, values.clone(), Target::None);
     }
-    for &contender in &contest.detailed {
-        details::note_the_generators_limit(contender, &contest.rounds, report);
+    for &dut in &comparison.detailed {
+        details::note_generator_limit(dut, &comparison.rounds, report);
     }
-    for &size in contest.sizes() {
+    for &size in comparison.sizes() {
         for Row { name, target, .. } in &rows {
-            let ratios = contest.ratios.get(&(name.clone(), size)).cloned().unwrap_or_default();
+            let ratios = comparison.ratios.get(&(name.clone(), size)).cloned().unwrap_or_default();
             match size {
                 Size::Short => report.add_rounds(name, ratios, *target),
                 _ => report.add_rounds(&format!("{name}/{}", size.name()), ratios, Target::None),
@@ -109,22 +109,21 @@ fn chosen_rows(options: &Options) -> Result<Vec<Row>> {
     Ok(rows)
 }
 
-impl Contest {
+impl Comparison {
     fn sizes(&self) -> &'static [Size] {
         if self.quick { &[Size::Short] } else { &Size::ALL }
     }
 
     /// Returns the names of the rows that failed.
-    fn hold(&mut self, rows: &[Row], rounds: usize, report: &mut Report) -> Result<Vec<String>> {
-        let circuit = &self.circuits[0];
-        if !circuit.keep_awake(&[Napi::of(&circuit.back)?], false)? {
+    fn run(&mut self, rows: &[Row], rounds: usize, report: &mut Report) -> Result<Vec<String>> {
+        let setup = &self.setups[0];
+        if !setup.keep_awake(&[Napi::of(&setup.back)?], false)? {
             report.note(
-                "before Linux 6.19 the return hop sleeps when idle, and a contender pays for waking it"
-                    .into(),
+                "before Linux 6.19 the return hop sleeps when idle, and a dut pays for waking it".into(),
             );
         }
         for row in rows {
-            if let Contender::Peer(peer) = row.against
+            if let Dut::Peer(peer) = row.against
                 && self.settings.iter().all(|(known, _)| *known != peer)
             {
                 let settings = self.best_settings(peer, report)?;
@@ -137,14 +136,14 @@ impl Contest {
             self.detailed.clear();
             for row in rows {
                 if !failed.contains(&row.name)
-                    && let Err(error) = self.duel(row)
+                    && let Err(error) = self.run_round(row)
                 {
                     interrupt::check()?;
                     report.note(format!("{} failed in round {round}: {error:#}", row.name));
                     failed.push(row.name.clone());
                 }
             }
-            self.circuits.reverse();
+            self.setups.reverse();
         }
         Ok(failed)
     }
@@ -152,19 +151,19 @@ impl Contest {
     /// Tries a peer's settings, each against the same bare loop, and says how each did. A quick run takes the first
     /// that works.
     fn best_settings(&self, peer: Peer, report: &mut Report) -> Result<Option<Settings>> {
-        let [here, there] = &self.circuits;
-        let bare = Contender::Bare(peer.limit()).start(there, Settings::default())?;
+        let [here, there] = &self.setups;
+        let bare = Dut::Bare(peer.limit()).start(there, Settings::default())?;
         let yardstick = ClosedLoop::around(there, &bare)?;
         let mut best: Option<(f64, Settings)> = None;
         for settings in peer.candidates() {
-            let outcome = Contender::Peer(peer).start(here, settings).and_then(|running| {
+            let outcome = Dut::Peer(peer).start(here, settings).and_then(|running| {
                 take_turns([&ClosedLoop::around(here, &running)?, &yardstick], Size::Short)
             });
             interrupt::check()?;
             let outcome = match outcome {
                 Ok(([rate, _], ratio)) => {
                     best = best.filter(|(best, _)| *best > ratio).or(Some((ratio, settings)));
-                    format!("{rate:.3} million frames/s, {ratio:.3} of {}", bare.contender)
+                    format!("{rate:.3} million frames/s, {ratio:.3} of {}", bare.dut)
                 }
                 Err(error) => format!("can't run: {}", error.root_cause()),
             };
@@ -181,16 +180,16 @@ impl Contest {
     }
 
     /// One round of a row.
-    fn duel(&mut self, row: &Row) -> Result<()> {
-        let known = self.settings.iter().find(|(peer, _)| Contender::Peer(*peer) == row.against);
+    fn run_round(&mut self, row: &Row) -> Result<()> {
+        let known = self.settings.iter().find(|(peer, _)| Dut::Peer(*peer) == row.against);
         let Some(settings) = known.map_or(Some(Settings::default()), |(_, settings)| *settings) else {
             return Ok(());
         };
-        let [here, there] = &self.circuits;
+        let [here, there] = &self.setups;
         let (ours, theirs) = (row.ours.start(here, settings)?, row.against.start(there, settings)?);
         let pair = [(here, &ours), (there, &theirs)];
-        let [first, second] = pair.map(|(circuit, running)| {
-            ClosedLoop::around(circuit, running).with_context(|| running.contender.to_string())
+        let [first, second] = pair.map(|(setup, running)| {
+            ClosedLoop::around(setup, running).with_context(|| running.dut.to_string())
         });
         let loops = [first?, second?];
         for &size in self.sizes() {
@@ -199,14 +198,14 @@ impl Contest {
             self.rounds.add(row.against, size, SATURATION, rates[1]);
             self.ratios.entry((row.name.clone(), size)).or_default().push(ratio);
         }
-        for (ring, (circuit, running)) in loops.into_iter().zip(pair) {
-            if !self.detailed.contains(&running.contender) {
-                self.detailed.push(running.contender);
+        for (ring, (setup, running)) in loops.into_iter().zip(pair) {
+            if !self.detailed.contains(&running.dut) {
+                self.detailed.push(running.dut);
                 let sizes = self.sizes();
                 details::in_the_closed_loop(&ring, running, sizes, &mut self.rounds)?;
                 drop(ring);
                 if !self.quick {
-                    details::in_the_open_loop(circuit, running, &mut self.rounds)?;
+                    details::in_the_open_loop(setup, running, &mut self.rounds)?;
                 }
             }
         }

@@ -8,7 +8,7 @@ use anyhow::{Context, Result};
 use switchback_interrupt as interrupt;
 use switchback_lab::load::{Length, Load, Outcome, Pattern, Port, Tester};
 
-use super::circuit::Circuit;
+use super::setup::Setup;
 
 const MOST_LOSS: f64 = 0.001;
 /// Far shorter than the RFC's minute: in a longer one a shared machine stalls, and the search measures that.
@@ -16,7 +16,7 @@ const TRIAL: Duration = Duration::from_millis(60);
 const HALVINGS: usize = 5;
 
 pub struct OpenLoop<'a> {
-    circuit: &'a Circuit,
+    setup: &'a Setup,
     tester: Tester,
 }
 
@@ -31,12 +31,12 @@ pub struct Findings {
 }
 
 impl<'a> OpenLoop<'a> {
-    pub fn across(circuit: &'a Circuit) -> Result<Self> {
-        let open = || Tester::new(Port::open(&circuit.feed)?, Some(Port::open(&circuit.back)?));
-        let tester = circuit.rig.namespace.enter(open)?;
+    pub fn across(setup: &'a Setup) -> Result<Self> {
+        let open = || Tester::new(Port::open(&setup.feed)?, Some(Port::open(&setup.back)?));
+        let tester = setup.testbed.namespace.enter(open)?;
         // Otherwise the generator keeps the meter's frames waiting until they overflow.
-        circuit.make_urgent(&circuit.back, true)?;
-        Ok(Self { circuit, tester })
+        setup.set_real_time(&setup.back, true)?;
+        Ok(Self { setup, tester })
     }
 
     fn trial(&mut self, pattern: &Pattern, rate: Option<f64>) -> Result<Outcome> {
@@ -70,7 +70,7 @@ impl<'a> OpenLoop<'a> {
 
 impl Drop for OpenLoop<'_> {
     fn drop(&mut self) {
-        let _ = self.circuit.make_urgent(&self.circuit.back, false);
+        let _ = self.setup.set_real_time(&self.setup.back, false);
     }
 }
 

@@ -10,14 +10,14 @@ use switchback_interrupt::wait_for;
 use switchback_model::Engine;
 use tempfile::TempDir;
 
-use super::circuit::Circuit;
 use super::jobs::{IN_LABEL, Job, NEXT_HOP, OUT_LABEL};
+use super::setup::Setup;
 use crate::open_vswitch::OpenVswitch;
 
 const TESTPMD: &str = "/usr/bin/dpdk-testpmd";
 const OVS: &str = "/usr/sbin/ovs-vswitchd";
 const OVS_WITH_DPDK: &str = "/usr/lib/openvswitch-switch-dpdk/ovs-vswitchd-dpdk";
-/// Reserving huge pages would change the whole machine, and no contender has them.
+/// Reserving huge pages would change the whole machine, and no DUT has them.
 const DPDK_OPTIONS: &str = "--no-huge --no-pci --no-shconf --no-telemetry";
 
 /// What the manual of DPDK's AF_XDP driver asks for beside busy polling.
@@ -28,7 +28,7 @@ const LINUX_BRIDGE: &str = "ip link add br0 type bridge stp_state 0 mcast_snoopi
      for port in $in $out $spare; do ip link set $port master br0; done; ip link set br0 up; \
      for hook in /proc/sys/net/bridge/bridge-nf-call-*; do [ ! -e $hook ] || echo 0 > $hook; done";
 /// Peers leave their programs and their interfaces behind.
-const TIDY: &str = "for link in br0 ovs-netdev; do [ ! -e /sys/class/net/$link ] || ip link del $link; done; \
+const CLEANUP: &str = "for link in br0 ovs-netdev; do [ ! -e /sys/class/net/$link ] || ip link del $link; done; \
      for port in $in $out; do for what in xdpdrv xdpgeneric promisc; do ip link set $port $what off; done; done; \
      cd /sys/class/net/$in; echo 0 > napi_defer_hard_irqs; echo 0 > gro_flush_timeout";
 
@@ -52,7 +52,7 @@ pub struct Settings {
 }
 
 pub struct RunningPeer<'a> {
-    circuit: &'a Circuit,
+    setup: &'a Setup,
     testpmd: Option<(Child, TempDir)>,
     switch: Option<OpenVswitch>,
 }
@@ -133,18 +133,18 @@ impl Peer {
         }
     }
 
-    pub fn start(self, circuit: &Circuit, settings: Settings) -> Result<RunningPeer<'_>> {
-        let mut peer = RunningPeer { circuit, testpmd: None, switch: None };
+    pub fn start(self, setup: &Setup, settings: Settings) -> Result<RunningPeer<'_>> {
+        let mut peer = RunningPeer { setup, testpmd: None, switch: None };
         match self {
             Self::Testpmd => peer.start_testpmd(settings)?,
             Self::OpenVswitch => peer.start_switch(settings)?,
-            Self::LinuxBridge => drop(circuit.shell(LINUX_BRIDGE)?),
+            Self::LinuxBridge => drop(setup.shell(LINUX_BRIDGE)?),
         }
         if settings.defers_interrupts {
-            circuit.shell(DEFER_INTERRUPTS)?;
+            setup.shell(DEFER_INTERRUPTS)?;
         }
         if settings.urgent_napi {
-            circuit.make_urgent(&circuit.inlet, true)?;
+            setup.set_real_time(&setup.inlet, true)?;
         }
         Ok(peer)
     }
@@ -162,7 +162,7 @@ impl RunningPeer<'_> {
 
     fn start_testpmd(&mut self, Settings { port, options, .. }: Settings) -> Result<()> {
         require(TESTPMD, "dpdk-dev")?;
-        let Circuit { rig, inlet, outlet, contenders_cpu: cpu, .. } = self.circuit;
+        let Setup { testbed, inlet, outlet, dut_cpu: cpu, .. } = self.setup;
         let folder = TempDir::new()?;
         let words = format!(
             "-oL {TESTPMD} --lcores 0@{cpu},1@{cpu} {DPDK_OPTIONS} -m 128 \
@@ -172,7 +172,7 @@ impl RunningPeer<'_> {
         );
         let path = folder.path().join("log");
         let log = File::create(&path)?;
-        let mut command = rig.namespace.command("stdbuf");
+        let mut command = testbed.namespace.command("stdbuf");
         command.args(words.split_whitespace()).env("RUNTIME_DIRECTORY", folder.path());
         // It forwards until its input ends.
         command.stdin(Stdio::piped()).stdout(log.try_clone()?).stderr(log);
@@ -192,16 +192,16 @@ impl RunningPeer<'_> {
     }
 
     fn start_switch(&mut self, Settings { port, .. }: Settings) -> Result<()> {
-        let Circuit { rig, inlet, outlet, contenders_cpu: cpu, .. } = self.circuit;
+        let Setup { testbed, inlet, outlet, dut_cpu: cpu, .. } = self.setup;
         let mask = format!("pmd-cpu-mask=\"{:x}{}\"", 1 << (cpu % 4), "0".repeat(cpu / 4));
         let extra = format!("dpdk-extra=\"{DPDK_OPTIONS} --legacy-mem -m 768\"");
         let switch = self.switch.insert(if port.starts_with("type=dpdk") {
             require(OVS_WITH_DPDK, "openvswitch-switch-dpdk")?;
             let settings = [&mask, "dpdk-init=true", "per-port-memory=true", &extra];
-            OpenVswitch::start(&rig.namespace, OVS_WITH_DPDK, &settings)?
+            OpenVswitch::start(&testbed.namespace, OVS_WITH_DPDK, &settings)?
         } else {
             require(OVS, "openvswitch-switch")?;
-            OpenVswitch::start(&rig.namespace, OVS, &[&mask])?
+            OpenVswitch::start(&testbed.namespace, OVS, &[&mask])?
         });
         let ports = [(1, inlet), (2, outlet)].map(|(number, interface)| {
             let (name, mtu) = (&interface.name, interface.mtu);
@@ -227,8 +227,8 @@ impl Drop for RunningPeer<'_> {
             let _ = child.kill().and_then(|()| child.wait());
         }
         self.switch = None;
-        let Self { circuit, .. } = self;
-        if let Err(error) = circuit.make_urgent(&circuit.inlet, false).and_then(|()| circuit.shell(TIDY)) {
+        let Self { setup, .. } = self;
+        if let Err(error) = setup.set_real_time(&setup.inlet, false).and_then(|()| setup.shell(CLEANUP)) {
             eprintln!("cannot tidy up after a peer: {error:#}");
         }
     }

@@ -2,7 +2,7 @@
 
 use switchback_model::Engine;
 
-use super::contenders::Contender;
+use super::dut::Dut;
 use super::jobs::Job;
 use super::peers::Peer;
 use crate::report::{Bound, Target};
@@ -10,12 +10,12 @@ use crate::report::{Bound, Target};
 /// A label swap below this share of its limit fails the run.
 const FLOOR: f64 = 0.75;
 
-/// The saturation rate of one contender over that of another.
+/// The saturation rate of one DUT over that of another.
 pub struct Row {
     pub name: String,
     pub engine: Engine,
-    pub ours: Contender,
-    pub against: Contender,
+    pub ours: Dut,
+    pub against: Dut,
     pub target: Target,
     /// `--quick` includes it.
     pub quick: bool,
@@ -25,15 +25,14 @@ pub fn all() -> Vec<Row> {
     let aim = |least| Target::Aim(Bound::AtLeast(least));
     let mut rows = Vec::new();
     for engine in Engine::ALL {
-        let node = |job| Contender::Node(engine, job);
+        let node = |job| Dut::Node(engine, job);
         let mut add = |name: &str, job, against, target, quick| {
             let name = name.replace("ENGINE", &engine.to_string()).replace("JOB", Job::name(job));
             rows.push(Row { name, engine, ours: node(job), against, target, quick });
         };
         let near_the_limit = Target::AimAndRequired(Bound::AtLeast(0.9), Bound::AtLeast(FLOOR));
-        add("ENGINE_vs_bare", Job::Swap, Contender::Bare(engine), near_the_limit, true);
-        let [testpmd, ovs, bridge] =
-            [Peer::Testpmd, Peer::OpenVswitch, Peer::LinuxBridge].map(Contender::Peer);
+        add("ENGINE_vs_bare", Job::Swap, Dut::Bare(engine), near_the_limit, true);
+        let [testpmd, ovs, bridge] = [Peer::Testpmd, Peer::OpenVswitch, Peer::LinuxBridge].map(Dut::Peer);
         if engine == Engine::AfXdp {
             add("af_xdp_vs_testpmd", Job::Swap, testpmd, aim(1.0), true);
             add("af_xdp_vs_ovs", Job::Swap, ovs, aim(1.3), true);

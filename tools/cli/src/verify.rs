@@ -159,15 +159,15 @@ fn services(report: &Report) -> String {
 }
 
 fn findings(report: &Report, all: bool) -> String {
-    let sentence = |Finding { severity, check, message, services, story }: &Finding| {
+    let sentence = |Finding { severity, check, message, services, scenario }: &Finding| {
         let whose =
             if services.is_empty() { String::new() } else { format!("{}: ", some(services, MOST_NAMES)) };
-        let story = match story.as_deref() {
+        let scenario = match scenario.as_deref() {
             None => String::new(),
-            Some([]) => "\n  story: nothing has failed".into(),
-            Some(failures) => format!("\n  story: {}", failures.join(", then ")),
+            Some([]) => "\n  scenario: nothing has failed".into(),
+            Some(failures) => format!("\n  scenario: {}", failures.join(", then ")),
         };
-        format!("{severity}[{check}]: {whose}{message}{story}")
+        format!("{severity}[{check}]: {whose}{message}{scenario}")
     };
     let kinds = report.findings.chunk_by(|a, b| (a.severity, a.check) == (b.severity, b.check));
     lines(kinds.flat_map(|kind| {

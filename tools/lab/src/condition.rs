@@ -15,7 +15,7 @@ pub struct LinkCondition {
     /// Each end's member and port.
     pub ends: [(String, String); 2],
     /// It has been cut so that both ends lose carrier.
-    pub is_dark: bool,
+    pub is_unplugged: bool,
     /// It has none either while a node at one end is off.
     pub has_carrier: bool,
     /// The percentage lost of the frames that each end sends.
@@ -27,7 +27,7 @@ impl Lab {
         let record = self.record()?;
         let link = |link: &Link| LinkCondition {
             ends: link.ends.each_ref().map(|end| (end.member.clone(), end.port.clone())),
-            is_dark: link.dark,
+            is_unplugged: link.unplugged,
             has_carrier: record.has_carrier(link),
             loss: link.loss,
         };

@@ -71,22 +71,22 @@ impl std::fmt::Display for Verdict {
 #[derive(Debug)]
 pub struct Outcome {
     pub failure: Failure,
-    pub strike: Reading,
+    pub failover: Reading,
     /// From the repair until every protection was at rest again.
     pub reversion: Reading,
     /// Whether any node switched because of the failure.
     pub switched: bool,
     /// Why the lab did not come to rest again, if it did not.
-    pub unrest: Option<anyhow::Error>,
+    pub not_at_rest: Option<anyhow::Error>,
 }
 
 impl Outcome {
     pub fn verdict(&self) -> Verdict {
-        Verdict::of(&self.strike).max(Verdict::of(&self.reversion))
+        Verdict::of(&self.failover).max(Verdict::of(&self.reversion))
     }
 
     pub fn is_fault(&self) -> bool {
-        self.verdict().is_fault() || self.unrest.is_some()
+        self.verdict().is_fault() || self.not_at_rest.is_some()
     }
 }
 
@@ -110,18 +110,18 @@ impl Lab {
 
 /// Injects a failure under traffic, and leaves it in place. The meter runs for at least `watch` after
 /// it, and until traffic is back. Also says whether any node switched.
-pub fn strike(
+pub fn measure_failover(
     lab: &Lab,
     meter: &mut Meter,
     traffic: Traffic,
     failure: &Failure,
     watch: Duration,
 ) -> Result<(Reading, bool)> {
-    let survivors = lab.record()?.nodes.into_iter().map(|node| node.name);
-    let survivors: Vec<_> = survivors
+    let others = lab.record()?.nodes.into_iter().map(|node| node.name);
+    let others: Vec<_> = others
         .filter(|name| !matches!(failure, Failure::Node(node) | Failure::SilentNode(node) if node == name))
         .collect();
-    let switches = || survivors.iter().map(|node| Ok(lab.summary(node)?.switches)).sum::<Result<u64>>();
+    let switches = || others.iter().map(|node| Ok(lab.summary(node)?.switches)).sum::<Result<u64>>();
     let before = switches()?;
     let run = meter.start(traffic)?;
     ensure!(run.await_flow(RETURN_TIMEOUT)?, "no traffic passes, even without a failure");
@@ -132,19 +132,19 @@ pub fn strike(
     Ok((run.stop()?, switches()? > before))
 }
 
-/// Puts a lab that is at rest through one failure and back. `patience` is how long the way back may take.
-pub fn exercise(lab: &Lab, meter: &mut Meter, failure: &Failure, patience: Duration) -> Result<Outcome> {
+/// Puts a lab that is at rest through one failure and back. `timeout` is how long the way back may take.
+pub fn exercise(lab: &Lab, meter: &mut Meter, failure: &Failure, timeout: Duration) -> Result<Outcome> {
     let (place, kind) = describe(failure);
-    let (strike, switched) =
-        strike(lab, meter, Traffic::default(), failure, WATCH).with_context(|| format!("{place}, {kind}"))?;
+    let (failover, switched) = measure_failover(lab, meter, Traffic::default(), failure, WATCH)
+        .with_context(|| format!("{place}, {kind}"))?;
     let run = meter.start(Traffic::default())?;
-    if strike.flowing() {
+    if failover.flowing() {
         run.await_flow(RETURN_TIMEOUT)?;
     }
     lab.repair(failure)?;
     interrupt::sleep(WATCH)?;
-    let unrest = lab.await_ready(patience).err();
+    let not_at_rest = lab.await_ready(timeout).err();
     interrupt::sleep(WATCH)?;
     run.await_flow(RETURN_TIMEOUT)?;
-    Ok(Outcome { failure: failure.clone(), strike, reversion: run.stop()?, switched, unrest })
+    Ok(Outcome { failure: failure.clone(), failover, reversion: run.stop()?, switched, not_at_rest })
 }

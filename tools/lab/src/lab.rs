@@ -19,7 +19,7 @@ use switchback_plan::Plan;
 use crate::namespace::Namespace;
 use crate::process::Process;
 use crate::record::Record;
-use crate::{nodes, topology};
+use crate::{node_files, topology};
 
 /// Holds a directory for each lab that is up.
 const LABS: &str = "/run/switchback-lab";
@@ -67,7 +67,7 @@ impl Lab {
         // From here on the namespaces that the record names are this lab's to remove.
         record.save(&lab.directory)?;
         lab.mount_pins()?;
-        nodes::write_node_files(&plan.nodes, &lab.directory)?;
+        node_files::write_node_files(&plan.nodes, &lab.directory)?;
         plan.nodes.iter().try_for_each(|node| lab.set_up_snmp(node))?;
         Record::edit(&lab.directory, |record| topology::build(plan, record))?;
         Record::edit(&lab.directory, |record| lab.start_delay_line(record))?;

@@ -2,20 +2,21 @@
 //! the customers' ports, so that faults are made and outages measured outside the nodes under test.
 
 mod capture;
+mod coalescing;
 mod condition;
 mod delay;
 pub mod drill;
 mod lab;
+mod leftovers;
 pub mod load;
 pub mod meter;
-mod moderation;
 mod namespace;
+mod node_files;
 mod nodes;
 mod process;
 mod record;
-mod rig;
 mod snmp;
-mod survivors;
+mod testbed;
 mod topology;
 mod wiring;
 
@@ -23,6 +24,7 @@ pub use capture::Capture;
 pub use condition::{Condition, LinkCondition};
 pub use lab::{Lab, TemporaryLab, require_root};
 pub use namespace::Namespace;
-pub use nodes::{patience, write_node_files};
-pub use rig::{Rig, RigNode};
+pub use node_files::write_node_files;
+pub use nodes::ready_timeout;
+pub use testbed::{Testbed, TestbedNode};
 pub use wiring::Fault;

@@ -1,7 +1,7 @@
 //! The nodes' daemons: starting and stopping them, and asking how they are.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Context, Result, bail, ensure};
@@ -12,7 +12,7 @@ use switchback_daemon::RELOAD_VARIABLE;
 use switchback_engine::Pins;
 use switchback_interrupt as interrupt;
 use switchback_model::SOCKET_VARIABLE;
-use switchback_plan::{Node, Plan};
+use switchback_plan::Plan;
 
 use crate::lab::Lab;
 use crate::namespace::Namespace;
@@ -23,20 +23,8 @@ const READY_POLL: Duration = Duration::from_millis(25);
 const LOG_LINES_QUOTED: usize = 10;
 
 /// How long a plan's lab may take to come to rest, from cold or after a repair.
-pub fn patience(plan: &Plan) -> Duration {
+pub fn ready_timeout(plan: &Plan) -> Duration {
     plan.wait_to_restore() + Duration::from_secs(30)
-}
-
-/// Writes each node's file as `<node>.toml`, and returns their paths.
-pub fn write_node_files(nodes: &[Node], directory: &Path) -> Result<Vec<PathBuf>> {
-    let write = |node: &Node| {
-        let path = directory.join(format!("{}.toml", node.name));
-        fs::create_dir_all(directory)
-            .and_then(|()| fs::write(&path, node.file.to_string()))
-            .with_context(|| format!("cannot write {}", path.display()))?;
-        Ok(path)
-    };
-    nodes.iter().map(write).collect()
 }
 
 impl Lab {
@@ -44,9 +32,9 @@ impl Lab {
         let daemons: Vec<_> =
             record.nodes.iter().flat_map(|node| [self.daemon(node), node.snmpd]).flatten().collect();
         daemons.iter().for_each(|daemon| daemon.signal(Signal::SIGTERM));
-        let stubborn: Vec<_> = daemons.into_iter().filter(|daemon| !daemon.await_end()).collect();
-        let killed = stubborn.into_iter().try_for_each(Process::kill);
-        record.nodes.iter().map(|node| self.wipe(&node.name)).fold(killed, Result::and)
+        let still_running: Vec<_> = daemons.into_iter().filter(|daemon| !daemon.await_end()).collect();
+        let killed = still_running.into_iter().try_for_each(Process::kill);
+        record.nodes.iter().map(|node| self.remove_leftovers(&node.name)).fold(killed, Result::and)
     }
 
     /// The daemon that the lab started, or else one that has taken its place.
@@ -112,7 +100,7 @@ impl Lab {
     pub fn fail(&self, node: &str) -> Result<()> {
         self.set_power(node, false)?;
         self.kill_daemon(node)?;
-        self.wipe(node)?;
+        self.remove_leftovers(node)?;
         self.kill_snmpd(node)
     }
 
@@ -127,7 +115,7 @@ impl Lab {
     pub(crate) fn fail_silently(&self, node: &str) -> Result<()> {
         self.set_loss_around(node, 100.0)?;
         self.kill_daemon(node)?;
-        self.wipe(node)
+        self.remove_leftovers(node)
     }
 
     /// Undoes [`Self::fail_silently`].

@@ -38,7 +38,8 @@ pub(crate) struct Node {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Link {
     pub ends: [End; 2],
-    pub dark: bool,
+    #[serde(rename = "dark")]
+    pub unplugged: bool,
     /// The percentage lost of the frames that each end sends.
     pub loss: [f64; 2],
     /// For how long those frames are held.
@@ -76,7 +77,7 @@ impl Record {
                 let borrowed_mtu = real.map(|interface| interface.mtu);
                 Ok(End { member: end.name.clone(), port: end.port.clone(), index, borrowed_mtu })
             });
-            links.push(Link { ends: [a?, b?], dark: false, loss: [0.0; 2], delay: [link.delay; 2] });
+            links.push(Link { ends: [a?, b?], unplugged: false, loss: [0.0; 2], delay: [link.delay; 2] });
         }
         let node = |name: &String| Node { name: name.clone(), powered: true, daemon: None, snmpd: None };
         Ok(Self {
@@ -159,6 +160,6 @@ impl Record {
     }
 
     pub fn has_carrier(&self, link: &Link) -> bool {
-        !link.dark && link.ends.iter().all(|end| self.is_powered(&end.member))
+        !link.unplugged && link.ends.iter().all(|end| self.is_powered(&end.member))
     }
 }

@@ -12,7 +12,7 @@ use switchback_interrupt as interrupt;
 use switchback_plan::Node;
 
 use crate::lab::Lab;
-use crate::nodes::write_node_files;
+use crate::node_files::write_node_files;
 use crate::process::Process;
 use crate::record::Record;
 

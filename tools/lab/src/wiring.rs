@@ -38,7 +38,7 @@ impl Lab {
             let (link, side) = record.find_link(a, b)?;
             let link = &mut record.links[link];
             match fault.into() {
-                Fault::Carrier => link.dark = true,
+                Fault::Carrier => link.unplugged = true,
                 Fault::Loss { percent, one_way: true } => link.loss[side] = percent,
                 Fault::Loss { percent, one_way: false } => link.loss = [percent; 2],
             }
@@ -51,7 +51,7 @@ impl Lab {
         self.rewire(|record| {
             let (link, _) = record.find_link(a, b)?;
             let link = &mut record.links[link];
-            (link.dark, link.loss) = (false, [0.0; 2]);
+            (link.unplugged, link.loss) = (false, [0.0; 2]);
             Ok(())
         })
     }

@@ -174,12 +174,15 @@ impl Design {
     }
 
     /// For each node, a number that it shares with those that `links` join it to.
-    pub(crate) fn islands(&self, links: impl IntoIterator<Item = usize>) -> Vec<usize> {
-        let mut islands: Vec<_> = (0..self.nodes.len()).collect();
+    pub(crate) fn components(&self, links: impl IntoIterator<Item = usize>) -> Vec<usize> {
+        let mut components: Vec<_> = (0..self.nodes.len()).collect();
         for link in links {
-            let [kept, gone] = self.links[link].ends.map(|end| islands[end.node]);
-            islands.iter_mut().filter(|island| **island == gone).for_each(|island| *island = kept);
+            let [kept, gone] = self.links[link].ends.map(|end| components[end.node]);
+            components
+                .iter_mut()
+                .filter(|component| **component == gone)
+                .for_each(|component| *component = kept);
         }
-        islands
+        components
     }
 }

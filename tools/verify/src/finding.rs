@@ -96,7 +96,8 @@ pub struct Finding {
     /// The services that the simulator saw suffer from it.
     pub services: Vec<String>,
     /// The fewest failures that bring it about, in order. `None` if it is plain from the files.
-    pub story: Option<Vec<String>>,
+    #[serde(rename = "story")]
+    pub scenario: Option<Vec<String>>,
 }
 
 #[derive(Default)]
@@ -113,7 +114,7 @@ impl Findings {
     }
 
     pub fn add(&mut self, severity: Severity, check: Check, message: String) {
-        self.push(Finding { severity, check, message, services: Vec::new(), story: None });
+        self.push(Finding { severity, check, message, services: Vec::new(), scenario: None });
     }
 
     pub fn error(&mut self, check: Check, message: String) {

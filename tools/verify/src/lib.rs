@@ -38,7 +38,7 @@ impl Default for Options {
     }
 }
 
-/// Verifies a design, or names a service of `options` that it lacks. `progress` hears how many stories are
+/// Verifies a design, or names a service of `options` that it lacks. `progress` hears how many scenarios are
 /// done, and of how many.
 pub fn verify(
     design: &Design,

@@ -9,7 +9,7 @@ import { drawIncidents, drawSteps } from "./timeline.js";
 
 const PAUSE_MS = 200;
 /** A picture that takes longer than this isn't live. */
-const PATIENCE_MS = 10000;
+const TIMEOUT_MS = 10000;
 const REFUSAL_SHOWN_MS = 8000;
 
 /** @type {Picture | undefined} */
@@ -96,7 +96,7 @@ function draw() {
 async function refresh() {
   try {
     picture = /** @type {Picture} */ (
-      await (await ask("picture", { signal: AbortSignal.timeout(PATIENCE_MS) })).json()
+      await (await ask("picture", { signal: AbortSignal.timeout(TIMEOUT_MS) })).json()
     );
     noteRates(picture);
     trouble = "";

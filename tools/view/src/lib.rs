@@ -1,13 +1,13 @@
 //! The web page of a lab or of a node.
 //!
-//! A `watch` keeps what the nodes last said, and `picture` turns that into all that the page draws. The subject is
-//! a `lab`, whose `operator` carries out clicks under the meter, or one `node`, which is only read. `server`
-//! serves the files of `page/` and the picture, to those whom `gate` lets in.
+//! `watch` polls the nodes, `picture` turns their snapshots into all that the page draws, and `server` serves that and
+//! the files of `page/` to the requests that `auth` accepts. The page's subject is one real `node`, which is only
+//! read, or a `lab`. Only that last module uses the lab's crates.
 
-mod gate;
+mod action;
+mod auth;
 mod lab;
 mod node;
-mod operator;
 mod picture;
 mod server;
 mod watch;
@@ -16,9 +16,9 @@ use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use anyhow::Result;
 
+pub use crate::action::Action;
 pub use crate::lab::LabView;
 pub use crate::node::NodeView;
-pub use crate::operator::Action;
 pub use crate::picture::Picture;
 pub use crate::server::Server;
 

@@ -19,7 +19,7 @@ use tokio::sync::Semaphore;
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
-use crate::gate::{Gate, keep_other_sites_out};
+use crate::auth::{Auth, refuse_other_sites};
 use crate::{Subject, lock};
 
 const MOST_CONNECTIONS: usize = 32;
@@ -27,7 +27,7 @@ const MOST_CONNECTIONS: usize = 32;
 const LONGEST_HEAD: usize = 32 << 10;
 const LONGEST_BODY: usize = 4 << 10;
 /// How long a connection may last. Each serves one request.
-const PATIENCE: Duration = Duration::from_secs(20);
+const CONNECTION_TIMEOUT: Duration = Duration::from_secs(20);
 /// A picture serves every page for this long, or for [`PICTURE_LIFE`] times what it cost to take.
 const SHORTEST_LIFE: Duration = Duration::from_millis(150);
 const PICTURE_LIFE: u32 = 3;
@@ -67,31 +67,31 @@ type Refusal = (StatusCode, String);
 /// Holds its address, and serves nothing yet.
 pub struct Server {
     listener: TcpListener,
-    gate: Gate,
+    auth: Auth,
 }
 
 struct Site {
-    gate: Gate,
+    auth: Auth,
     subject: Arc<dyn Subject>,
     /// The last picture, and when it expires.
     picture: Mutex<Option<(Bytes, Instant)>>,
     /// One action is carried out at a time.
-    turn: Arc<Semaphore>,
+    action_slot: Arc<Semaphore>,
 }
 
 impl Server {
     pub fn bind(address: SocketAddr) -> Result<Self> {
         let listener = TcpListener::bind(address)
             .with_context(|| format!("cannot listen on {address}; choose another address with --listen"))?;
-        Ok(Self { listener, gate: Gate::new()? })
+        Ok(Self { listener, auth: Auth::new()? })
     }
 
     /// Serves on a thread of its own until the process ends, and returns the page's address. The token is its
     /// fragment, which a browser sends to nobody.
     pub fn spawn(self, subject: Arc<dyn Subject>) -> Result<String> {
-        let address = format!("http://{}/#{}", self.listener.local_addr()?, self.gate.token);
-        let turn = Semaphore::new(1).into();
-        let site = Arc::new(Site { gate: self.gate, subject, picture: Mutex::default(), turn });
+        let address = format!("http://{}/#{}", self.listener.local_addr()?, self.auth.token);
+        let action_slot = Semaphore::new(1).into();
+        let site = Arc::new(Site { auth: self.auth, subject, picture: Mutex::default(), action_slot });
         let listener =
             Listener { name: "view", most_connections: MOST_CONNECTIONS, workers: 4, refusal: b"" };
         listener.spawn(self.listener, move |stream, _| site.clone().serve(stream))?;
@@ -105,7 +105,7 @@ impl Site {
         let mut http = http1::Builder::new();
         http.keep_alive(false).max_buf_size(LONGEST_HEAD);
         // A client that fails or lingers only loses its connection.
-        let _ = timeout(PATIENCE, http.serve_connection(TokioIo::new(stream), service)).await;
+        let _ = timeout(CONNECTION_TIMEOUT, http.serve_connection(TokioIo::new(stream), service)).await;
     }
 
     async fn answer(
@@ -124,11 +124,11 @@ impl Site {
     }
 
     async fn route(self: Arc<Self>, request: Request<Incoming>) -> Result<Content, Refusal> {
-        keep_other_sites_out(request.headers()).map_err(|why| (StatusCode::FORBIDDEN, why.into()))?;
+        refuse_other_sites(request.headers()).map_err(|why| (StatusCode::FORBIDDEN, why.into()))?;
         let file = FILES.iter().find(|(path, ..)| *path == request.uri().path());
         match (request.method(), request.uri().path(), file) {
             (&Method::GET | &Method::HEAD, _, Some(&(_, media_type, text))) => Ok((media_type, text.into())),
-            (_, "/picture" | "/action", _) if !self.gate.has_token(request.headers()) => Err((
+            (_, "/picture" | "/action", _) if !self.auth.has_token(request.headers()) => Err((
                 StatusCode::UNAUTHORIZED,
                 "open the whole address that the command printed; each run has a new one".into(),
             )),
@@ -164,11 +164,11 @@ impl Site {
         })?;
         let action = serde_json::from_slice(&body.to_bytes())
             .map_err(|error| (StatusCode::BAD_REQUEST, format!("that is no action: {error}")))?;
-        let turn = self.turn.clone().acquire_owned().await.map_err(failed)?;
+        let action_slot = self.action_slot.clone().acquire_owned().await.map_err(failed)?;
         let work = spawn_blocking(move || {
             let outcome = self.subject.act(action);
             *lock(&self.picture) = None;
-            drop(turn);
+            drop(action_slot);
             outcome
         });
         match work.await.map_err(failed)? {

@@ -3,16 +3,22 @@
 use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
+use serde::Serialize;
 use switchback_api::snapshot::{Count, Event, Service};
 use switchback_api::socket::{Client, ClientError};
 use switchback_api::{Query, Snapshot, Topic};
 
-use crate::picture::Rate;
-
 /// Rates are taken over at least this long.
 const RATE_PERIOD: Duration = Duration::from_millis(400);
 /// The far end's confirmation comes after a switch, so the log is read again for this long.
-const AFTERMATH: Duration = Duration::from_secs(1);
+const CONFIRMATION_WAIT: Duration = Duration::from_secs(1);
+
+/// Per second.
+#[derive(Clone, Copy, Serialize)]
+pub struct Rate {
+    pub frames: f64,
+    pub bits: f64,
+}
 
 pub struct Watch {
     pub snapshot: Snapshot,
@@ -52,12 +58,12 @@ impl Watch {
         let last = last.filter(|last| {
             last.snapshot.uptime <= summary.uptime
                 && last.started <= latest
-                && earliest < last.started + AFTERMATH
+                && earliest < last.started + CONFIRMATION_WAIT
         });
 
-        let is_news =
+        let has_switched =
             last.as_ref().is_none_or(|last| last.snapshot.timing.switches != summary.timing.switches);
-        let reads_log = is_news || last.as_ref().is_some_and(|last| asked < last.read_log_until);
+        let reads_log = has_switched || last.as_ref().is_some_and(|last| asked < last.read_log_until);
         let mut topics = vec![Topic::Groups, Topic::Rings, Topic::Oam, Topic::Counters];
         topics.extend(reads_log.then_some(Topic::Events));
         let mut snapshot = client.show(Query { topics, name: None })?;
@@ -73,8 +79,8 @@ impl Watch {
             read_log_until: asked,
         });
         watch.started = watch.started.max(earliest);
-        if is_news {
-            watch.read_log_until = asked + AFTERMATH;
+        if has_switched {
+            watch.read_log_until = asked + CONFIRMATION_WAIT;
         }
         if reads_log {
             watch.switches = switches(events);

@@ -154,10 +154,10 @@ impl Exchange {
         } else if before.last.text == sender.last.text {
             line.kind = Kind::Repeat;
             // A peer can slow a sender down, so its pace is known only once it has repeated itself.
-            let patience = pace.and_then(|(interval, count)| {
+            let detection_time = pace.and_then(|(interval, count)| {
                 Duration::try_from_secs_f64(interval.max(gap).as_secs_f64() * count).ok()
             });
-            sender.deadline = patience.and_then(|patience| now.checked_add(patience));
+            sender.deadline = detection_time.and_then(|detection_time| now.checked_add(detection_time));
             self.deadlines.extend(sender.deadline.map(|deadline| (deadline, number)));
         }
         let is_folded = line.kind == Kind::Repeat && !self.all;

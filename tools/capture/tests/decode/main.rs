@@ -146,7 +146,7 @@ fn a_channel_type_can_be_assigned() {
 
 #[test]
 fn repeats_are_folded_and_a_silence_is_not() {
-    let story = |all| {
+    let lines_of = |all| {
         let (mut exchange, down) = (Exchange::new(Channels::default(), all), BFD.replace("20c0", "2140"));
         let messages = [(0, BFD), (10, BFD), (20, BFD), (500, BFD), (510, BFD), (520, &down)];
         let frames = messages.map(|(at, bfd)| frame(219, at, &format!("0000d101 10000022 {bfd}")));
@@ -155,8 +155,8 @@ fn repeats_are_folded_and_a_silence_is_not() {
     };
     let folded =
         [(Kind::Change, 0, 0), (Kind::Silence, 50, 2), (Kind::Return, 500, 0), (Kind::Change, 520, 1)];
-    assert_eq!(story(false), folded);
-    assert_eq!(story(true).iter().filter(|(kind, ..)| *kind == Kind::Repeat).count(), 3);
+    assert_eq!(lines_of(false), folded);
+    assert_eq!(lines_of(true).iter().filter(|(kind, ..)| *kind == Kind::Repeat).count(), 3);
 }
 
 fn pcap(endianness: Endianness) -> Vec<u8> {

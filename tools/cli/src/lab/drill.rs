@@ -7,7 +7,7 @@ use anyhow::{Result, ensure};
 use serde_json::{Value, json};
 use switchback_lab::drill::{OUTAGE_LIMIT, Outcome, Verdict, describe, exercise};
 use switchback_lab::meter::{Meter, Reading, Stream};
-use switchback_lab::patience;
+use switchback_lab::ready_timeout;
 use switchback_plan::Plan;
 
 use super::progress::Progress;
@@ -44,9 +44,9 @@ pub fn run(plan: &Plan, json: bool) -> Result<ExitCode> {
         if json || progress.is_live() {
             progress.step(format!("[{}/{}] {place}, {kind}, and back", done + 1, plan.failures.len()));
         }
-        let outcome = outcomes.push_mut(exercise(&lab, &mut meter, failure, patience(plan))?);
+        let outcome = outcomes.push_mut(exercise(&lab, &mut meter, failure, ready_timeout(plan))?);
         print(&line(cells(outcome), width))?;
-        if outcome.unrest.is_some() {
+        if outcome.not_at_rest.is_some() {
             break;
         }
     }
@@ -75,35 +75,36 @@ fn line(cells: [String; 11], width: usize) -> String {
 }
 
 fn cells(outcome: &Outcome) -> [String; 11] {
-    let Outcome { failure, strike, reversion, switched, unrest } = outcome;
+    let Outcome { failure, failover, reversion, switched, not_at_rest } = outcome;
     let (place, kind) = describe(failure);
     let time = |duration| format!("{:.1} ms", milliseconds(duration));
     let gap = |reading: &Reading| if reading.flowing() { time(reading.outage().gap) } else { "never".into() };
     let stall =
-        [strike, reversion].map(Reading::outage).map(|outage| outage.machine_stall.max(outage.meter_stall));
+        [failover, reversion].map(Reading::outage).map(|outage| outage.machine_stall.max(outage.meter_stall));
     [
         place,
         kind.into(),
         if *switched { "yes" } else { "no" }.into(),
-        gap(strike),
-        strike.total(|stream| stream.lost).to_string(),
-        (strike.total(|stream| stream.duplicated) + reversion.total(|stream| stream.duplicated)).to_string(),
-        (strike.total(|stream| stream.reordered) + reversion.total(|stream| stream.reordered)).to_string(),
+        gap(failover),
+        failover.total(|stream| stream.lost).to_string(),
+        (failover.total(|stream| stream.duplicated) + reversion.total(|stream| stream.duplicated))
+            .to_string(),
+        (failover.total(|stream| stream.reordered) + reversion.total(|stream| stream.reordered)).to_string(),
         gap(reversion),
         reversion.total(|stream| stream.lost).to_string(),
         if stall == [Duration::ZERO; 2] { "-".into() } else { time(stall[0].max(stall[1])) },
-        if unrest.is_some() { "NOT AT REST".into() } else { outcome.verdict().to_string() },
+        if not_at_rest.is_some() { "NOT AT REST".into() } else { outcome.verdict().to_string() },
     ]
 }
 
 fn summary(plan: &Plan, outcomes: &[Outcome]) -> String {
     let (tried, planned, limit) = (outcomes.len(), plan.failures.len(), OUTAGE_LIMIT.as_millis());
-    if let Some(error) = outcomes.last().and_then(|outcome| outcome.unrest.as_ref()) {
+    if let Some(error) = outcomes.last().and_then(|outcome| outcome.not_at_rest.as_ref()) {
         return format!("\nFailed, and stopped after {tried} of {planned} failures: {error:#}");
     }
     let count =
         |wanted: fn(Verdict) -> bool| outcomes.iter().filter(|outcome| wanted(outcome.verdict())).count();
-    let gaps = outcomes.iter().flat_map(|outcome| [&outcome.strike, &outcome.reversion]);
+    let gaps = outcomes.iter().flat_map(|outcome| [&outcome.failover, &outcome.reversion]);
     let longest = milliseconds(gaps.map(|reading| reading.outage().gap).max().unwrap_or_default());
     match (count(Verdict::is_fault), count(|verdict| verdict == Verdict::MachineStalled)) {
         (0, 0) => format!("\nPassed: {tried} failures, longest outage {longest:.1} ms, limit {limit} ms."),
@@ -120,12 +121,12 @@ fn summary(plan: &Plan, outcomes: &[Outcome]) -> String {
 fn report(plan: &Plan, outcomes: &[Outcome], passed: bool) -> Value {
     let failures = outcomes.iter().map(|outcome| {
         let (place, kind) = describe(&outcome.failure);
-        let mut row = measured(&outcome.strike);
+        let mut row = measured(&outcome.failover);
         row["failure"] = place.into();
         row["kind"] = kind.into();
         row["switched"] = outcome.switched.into();
         row["reversion"] = measured(&outcome.reversion);
-        row["error"] = outcome.unrest.as_ref().map(|error| format!("{error:#}")).into();
+        row["error"] = outcome.not_at_rest.as_ref().map(|error| format!("{error:#}")).into();
         row
     });
     json!({

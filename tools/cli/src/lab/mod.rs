@@ -16,7 +16,7 @@ use std::time::Duration;
 use anyhow::{Context, Result};
 use clap::Subcommand;
 use switchback_interrupt as interrupt;
-use switchback_lab::{Fault, Lab, TemporaryLab, patience};
+use switchback_lab::{Fault, Lab, TemporaryLab, ready_timeout};
 use switchback_model::Engine;
 use switchback_model::reader::Human;
 use switchback_plan::Plan;
@@ -232,7 +232,7 @@ fn start(plan: &Plan, progress: &Progress) -> Result<TemporaryLab> {
 
 fn await_ready(lab: &Lab, plan: &Plan, progress: &Progress) -> Result<()> {
     progress.step("Waiting until every protection is ready".into());
-    lab.await_ready(patience(plan))
+    lab.await_ready(ready_timeout(plan))
 }
 
 fn up(plan: &Plan, file: &Path, wait: bool) -> Result<()> {

@@ -12,7 +12,7 @@ use switchback_model::{Carrier, Model};
 
 use crate::frames::{NODE, WORD, by, customer, from, table, tag};
 use crate::harness::{Engine, TIMEOUT, eventually, share_machine};
-use crate::rigged::{Placed, Rigged};
+use crate::tapped_node::{PortFrame, TappedNode};
 
 const BRIDGE: &str = r#"
 bridge_port = [
@@ -56,7 +56,7 @@ fn mutate(frame: &mut Vec<u8>, random: &mut Rng) {
 }
 
 /// Batches of frames, each for one port, so that the order in which a bridge learns is given.
-fn arbitrary_batches() -> Vec<Vec<Placed>> {
+fn arbitrary_batches() -> Vec<Vec<PortFrame>> {
     let (table, mut random) = (table(), Rng::with_seed(8));
     let bridged = |random: &mut Rng| {
         let mut frame = customer(
@@ -83,9 +83,9 @@ fn arbitrary_batches() -> Vec<Vec<Placed>> {
     PORTS.iter().cycle().take(12 * PORTS.len()).map(batch).collect()
 }
 
-impl Rigged {
+impl TappedNode {
     /// Sends frames on one port, and waits until the node has dealt with all, which is when it takes one more.
-    fn deliver(&mut self, batch: &[Placed]) {
+    fn deliver(&mut self, batch: &[PortFrame]) {
         let port = batch[0].0;
         // Flow control from no address, which no port forwards or learns from.
         let pause = [&[1, 0x80, 0xc2, 0, 0, 1, 0, 0, 0, 0, 0, 0, 0x88, 8][..], &[0; 46]].concat();
@@ -107,7 +107,7 @@ impl Rigged {
 fn the_engines_agree_on_arbitrary_frames() {
     let _shared = share_machine();
     let mut nodes =
-        Engine::ALL.map(|engine| Rigged::start(engine, "native", &PORTS, &format!("{NODE}{BRIDGE}")));
+        Engine::ALL.map(|engine| TappedNode::start(engine, "native", &PORTS, &format!("{NODE}{BRIDGE}")));
     let (mut forwarded, mut sent) = (0, 0);
     for batch in arbitrary_batches() {
         nodes.iter_mut().for_each(|node| node.deliver(&batch));
@@ -154,7 +154,7 @@ fn network_frames() -> Vec<Vec<u8>> {
 
 fn a_customer_injects_no_label_and_no_message(engine: Engine) {
     let _shared = share_machine();
-    let mut node = Rigged::start(engine, "native", &PORTS[..6], NODE);
+    let mut node = TappedNode::start(engine, "native", &PORTS[..6], NODE);
     let mut frames = network_frames();
     frames.push(from("n3", &[(115, 0, 9), (13, 0, 1)], &[FORCE, &[0; 40]]).1);
     let with_tag = |frame: &[u8], vlan| [&frame[..12], &tag(0, vlan), &frame[12..]].concat();
@@ -171,7 +171,7 @@ fn a_customer_injects_no_label_and_no_message(engine: Engine) {
         node.send(&sent.iter().collect::<Vec<_>>());
         node.expect("each is payload of its own service", expected);
     }
-    let heard = |node: &mut Rigged| {
+    let heard = |node: &mut TappedNode| {
         node.client.snapshot().unwrap().groups.iter().any(|it| it.status.received.is_some())
     };
     assert!(node.drops().values().all(|frames| *frames == 0) && !heard(&mut node));
@@ -198,7 +198,7 @@ fn ways_in(model: &Model, carrier: Carrier) -> Vec<(&str, Vec<u32>)> {
 
 fn a_label_is_accepted_only_where_it_belongs(engine: Engine) {
     let _shared = share_machine();
-    let mut node = Rigged::start(engine, "native", &PORTS[..6], NODE);
+    let mut node = TappedNode::start(engine, "native", &PORTS[..6], NODE);
     let model = Model::read(&Source::new("x.toml", format!("version = 1\nname = 'x'\n{NODE}"))).unwrap();
     let sides =
         model.transits.iter().flat_map(|transit| transit.sides).map(|side| (side.in_label, side.over));

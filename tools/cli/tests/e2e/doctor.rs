@@ -52,7 +52,7 @@ impl Report {
     }
 
     /// Each check that isn't ok, as "failure eth1 mtu".
-    fn troubles(&self) -> Vec<String> {
+    fn problems(&self) -> Vec<String> {
         let checks = self.0["checks"].as_array().unwrap().iter().filter(|check| check["result"] != "ok");
         let name = |check: &Value| {
             assert!(check["remedy"].is_string(), "{check}");
@@ -93,7 +93,7 @@ fn the_remedies_make_a_new_machine_fit() {
     let queues = std::thread::available_parallelism().unwrap().get() + 1;
     machines.run("a", "ip link del eth2");
     let report = Report::of(&machines);
-    assert_eq!(report.troubles(), ["failure eth1 mtu", "failure eth2 link", "failure eth0 far end"]);
+    assert_eq!(report.problems(), ["failure eth1 mtu", "failure eth2 link", "failure eth0 far end"]);
     report.says("link", "there is no interface eth2");
     report.says("offloads", "the node will turn off rx-vlan-hw-parse");
 
@@ -103,19 +103,19 @@ fn the_remedies_make_a_new_machine_fit() {
     machines.run("h1", "ethtool -K eth0 gro on tx off");
     machines.run("a", "ip address add 198.51.100.1/24 dev eth0");
     let report = Report::of(&machines);
-    let troubles = [
+    let problems = [
         "failure eth1 mtu",
         "failure eth2 link",
         "warning eth2 queues",
         "warning eth2 mtu",
         "failure eth0 link",
     ];
-    assert_eq!(report.troubles(), troubles);
+    assert_eq!(report.problems(), problems);
     report.says("link", "198.51.100.1 won't answer");
     report.mend(&machines);
     Report::of(&machines).says("driver", "as many receive queues as its far end");
     machines.run("z", &format!("ethtool -L eth2 rx {0} tx {0}", queues - 1));
-    eventually("nothing is left to mend", || Report::of(&machines).troubles().is_empty());
+    eventually("nothing is left to mend", || Report::of(&machines).problems().is_empty());
     let text = machines.run("a", "switchback doctor a.toml --watch 10ms");
     assert!(text.ends_with("\nThis machine can run node a: 0 warnings.\n"), "{text}");
 
@@ -125,7 +125,7 @@ fn the_remedies_make_a_new_machine_fit() {
     machines.start();
     edit(&machines, "100ms", "10s");
     let report = Report::of(&machines);
-    assert_eq!(report.troubles(), [""; 0]);
+    assert_eq!(report.problems(), [""; 0]);
     report.says("xdp", "node a runs here");
     Report::under(&machines, "env SWITCHBACK_SOCKET=/nonexistent/socket").says("xdp", "by another node");
 }
@@ -142,15 +142,15 @@ fn another_program_a_driver_without_xdp_and_an_absent_cpu_are_found() {
     });
     let other = attach.join().unwrap();
     let report = Report::of(&machines);
-    assert_eq!(report.troubles(), ["failure eth1 xdp"]);
+    assert_eq!(report.problems(), ["failure eth1 xdp"]);
     report.says("xdp", "(redirect)");
     drop(other);
 
     machines.run("a", "ip link del eth2");
     machines.run("a", "ip link add eth2 mtu 1600 up type vxlan id 1 dstport 4789");
-    assert_eq!(Report::of(&machines).troubles(), ["warning eth2 driver"]);
+    assert_eq!(Report::of(&machines).problems(), ["warning eth2 driver"]);
     edit(&machines, "version = 1", "version = 1\nxdp_mode = \"native\"\nworker_cpus = [1023]");
-    assert_eq!(Report::of(&machines).troubles(), ["failure cpus", "failure eth2 driver"]);
+    assert_eq!(Report::of(&machines).problems(), ["failure cpus", "failure eth2 driver"]);
 }
 
 #[test]
@@ -160,7 +160,7 @@ fn each_capability_that_is_lacking_is_named() {
     make_fit(&machines);
     let report = Report::under(&machines, "setpriv --bounding-set=-all,+bpf,+perfmon,+net_admin");
     assert_eq!(
-        report.troubles(),
+        report.problems(),
         ["failure privileges", "warning priority", "warning programs", "warning pins"]
     );
     report.says("privileges", "lacks CAP_NET_RAW, CAP_IPC_LOCK");
@@ -186,7 +186,7 @@ fn a_stall_longer_than_the_far_end_waits_is_a_failure() {
         signal(name, pid);
     }
     let report = Report::read(&doctor.wait_with_output().unwrap());
-    assert_eq!(report.troubles(), ["failure jitter"]);
+    assert_eq!(report.problems(), ["failure jitter"]);
     report.says("jitter", "at an interval of 10ms, the far end switches at 20ms");
 }
 
@@ -205,7 +205,7 @@ fn check_and_doctor_read_the_files_that_a_node_file_names() {
     let both_say = |words: &str| {
         assert_fails(&mut machines.command("a", "switchback check a.toml"), 2, words);
         let report = Report::of(&machines);
-        assert_eq!(report.troubles(), ["failure file"]);
+        assert_eq!(report.problems(), ["failure file"]);
         report.says("file", words);
     };
     both_say("password: can't be read");
@@ -218,5 +218,5 @@ fn check_and_doctor_read_the_files_that_a_node_file_names() {
     both_say("can't be used together");
     fs::rename(path("other"), key).unwrap();
     machines.run("a", "switchback check a.toml");
-    assert_eq!(Report::of(&machines).troubles(), [""; 0]);
+    assert_eq!(Report::of(&machines).problems(), [""; 0]);
 }

@@ -1,7 +1,7 @@
 //! One table of frames, through both engines: what goes in at one port, and what must come out or be counted.
 
 use crate::harness::{Engine, eventually, share_machine};
-use crate::rigged::{Placed, Rigged};
+use crate::tapped_node::{PortFrame, TappedNode};
 
 const PORTS: [&str; 6] = ["n1", "n2", "n3", "c1", "c2", "c3"];
 
@@ -59,7 +59,7 @@ pub const WORD: &[u8] = &[0; 4];
 pub type Label = (u32, u32, u32);
 
 pub enum Outcome {
-    Out(Vec<Placed>),
+    Out(Vec<PortFrame>),
     Dropped(&'static str),
     /// Left to the kernel.
     Ignored,
@@ -89,13 +89,13 @@ fn labelled(header: &[u8], labels: &[Label], payload: &[&[u8]]) -> Vec<u8> {
 }
 
 /// A frame that arrives from a neighbour, on a port or on its VLAN 77.
-pub fn from(port: &'static str, labels: &[Label], payload: &[&[u8]]) -> Placed {
+pub fn from(port: &'static str, labels: &[Label], payload: &[&[u8]]) -> PortFrame {
     let tag = if port == "n1-77" { &tag(0, 77)[..] } else { &[] };
     (&port[..2], labelled(&[&POINT_TO_POINT, &[2, 0, 0, 0, 0, 0xee], tag].concat(), labels, payload))
 }
 
 /// A frame as the node sends it by a port.
-pub fn by(port: &'static str, labels: &[Label], payload: &[&[u8]]) -> Placed {
+pub fn by(port: &'static str, labels: &[Label], payload: &[&[u8]]) -> PortFrame {
     let own = [2, 0, 0, 0, 0, port.as_bytes()[1] - b'0'];
     let header = match port {
         "n1-77" => [&[2, 0, 0, 0, 0, 0xaa], &own[..], &tag(5, 77)].concat(),
@@ -105,24 +105,24 @@ pub fn by(port: &'static str, labels: &[Label], payload: &[&[u8]]) -> Placed {
     (&port[..2], labelled(&header, labels, payload))
 }
 
-fn patched((port, mut frame): Placed, at: usize, bytes: &[u8]) -> Placed {
+fn patched((port, mut frame): PortFrame, at: usize, bytes: &[u8]) -> PortFrame {
     frame[at..at + bytes.len()].copy_from_slice(bytes);
     (port, frame)
 }
 
-fn sized((port, mut frame): Placed, size: usize) -> Placed {
+fn sized((port, mut frame): PortFrame, size: usize) -> PortFrame {
     frame.resize(size, 0x55);
     (port, frame)
 }
 
 #[rustfmt::skip]
-pub fn table() -> Vec<(&'static str, Placed, Outcome)> {
+pub fn table() -> Vec<(&'static str, PortFrame, Outcome)> {
     let plain = &customer(&[])[..];
-    let sent = |frames: &[Placed]| Outcome::Out(frames.to_vec());
+    let sent = |frames: &[PortFrame]| Outcome::Out(frames.to_vec());
     let into = |label, tags: &[[u8; 4]]| sent(&[by("n1", &[(1100, 0, 255), (label, 0, 255)], &[WORD, &customer(tags)])]);
     let pw = |label, tags: &[[u8; 4]]| from("n1", &[(100, 0, 9), (label, 0, 9)], &[WORD, &customer(tags)]);
     let slow = |last, ether_type: [u8; 2]| patched(patched(("c1", customer(&[])), 0, &[1, 0x80, 0xc2, 0, 0, last]), 12, &ether_type);
-    let carried = |(_, frame): Placed| sent(&[by("n1", &[(1100, 0, 255), (1300, 0, 255)], &[WORD, &frame])]);
+    let carried = |(_, frame): PortFrame| sent(&[by("n1", &[(1100, 0, 255), (1300, 0, 255)], &[WORD, &frame])]);
     vec![
         ("a swap keeps the class and lowers the TTL", from("n1", &[(200, 5, 64)], &[plain]), sent(&[by("n2", &[(1201, 5, 63)], &[plain])])),
         ("the way back", from("n2", &[(201, 0, 2), (77, 1, 3)], &[plain]), sent(&[by("n1", &[(1200, 0, 1), (77, 1, 3)], &[plain])])),
@@ -197,7 +197,7 @@ pub fn table() -> Vec<(&'static str, Placed, Outcome)> {
 
 fn run_table(engine: Engine, mode: &str) {
     let _shared = share_machine();
-    let mut node = Rigged::start(engine, mode, &PORTS, NODE);
+    let mut node = TappedNode::start(engine, mode, &PORTS, NODE);
 
     let (table, mut counted) = (table(), node.drops());
     for (what, frame, outcome) in &table {
@@ -219,7 +219,7 @@ fn run_table(engine: Engine, mode: &str) {
     let threaded = "for port in n1 n2 n3 c1 c2 c3; do echo 1 > /sys/class/net/$port/threaded; done";
     assert!(
         mode == "generic"
-            || node.rig.namespace.command("sh").args(["-ec", threaded]).status().unwrap().success()
+            || node.testbed.namespace.command("sh").args(["-ec", threaded]).status().unwrap().success()
     );
     node.send(&burst);
     node.expect("all in one burst", expected.concat());

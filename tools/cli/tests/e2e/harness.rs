@@ -11,7 +11,7 @@ use std::{fs, thread};
 use switchback_capture::pcapng::Frame;
 use switchback_capture::pcapng::Source;
 use switchback_lab::meter::{Meter, Pace, Reading, Stream, Traffic, is_metered};
-use switchback_lab::{Capture, Lab, TemporaryLab, patience};
+use switchback_lab::{Capture, Lab, TemporaryLab, ready_timeout};
 pub use switchback_model::Engine;
 use switchback_plan::Plan;
 use tempfile::NamedTempFile;
@@ -169,7 +169,7 @@ impl TestLab {
     /// Waits until every protection is up and at rest.
     #[track_caller]
     pub fn settle(&self) {
-        self.await_ready(patience(&self.plan)).unwrap();
+        self.await_ready(ready_timeout(&self.plan)).unwrap();
     }
 
     /// `switchback lab VERB <this lab> ARGS...`, from words separated by spaces.
@@ -209,11 +209,11 @@ impl TestLab {
     pub fn assert_carries(&self, traffic: Traffic) -> Reading {
         let reading = self.metered(traffic, || thread::sleep(Duration::from_millis(100)));
         for stream in &reading.streams {
-            let faults = (stream.lost, stream.duplicated, stream.reordered, stream.dead_lanes);
+            let faults = (stream.lost, stream.duplicated, stream.reordered, stream.dead_flows);
             assert_eq!(
                 faults,
                 (0, 0, 0, 0),
-                "{} to {}: lost, twice, reordered, dead lanes",
+                "{} to {}: lost, twice, reordered, dead flows",
                 stream.from,
                 stream.to
             );

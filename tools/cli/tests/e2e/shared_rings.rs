@@ -49,7 +49,7 @@ fn tunnel_names(lab: &TestLab) -> HashMap<(String, u32), String> {
 }
 
 /// Every wire between nodes that one frame from h1 crosses, in order.
-fn journey(lab: &TestLab) -> Vec<Frame> {
+fn trace_frame(lab: &TestLab) -> Vec<Frame> {
     lab.metered(LIGHT, || ());
     let (frames, _) = lab.frames_during(|| lab.metered(LIGHT, || thread::sleep(Duration::from_millis(20))));
     let delivered = frames.iter().rfind(|frame| frame.to == "h2" && is_metered(&frame.bytes)).unwrap();
@@ -60,10 +60,10 @@ fn journey(lab: &TestLab) -> Vec<Frame> {
 
 /// Waits until frames from h1 cross `path`, and checks the ring label on each hop.
 #[track_caller]
-fn assert_journey(lab: &TestLab, path: &str, tunnels: &str) -> Vec<Vec<(u32, u8)>> {
+fn assert_path(lab: &TestLab, path: &str, tunnels: &str) -> Vec<Vec<(u32, u8)>> {
     let mut frames = Vec::new();
     eventually(&format!("frames take {path}"), || {
-        frames = journey(lab);
+        frames = trace_frame(lab);
         let nodes =
             frames.iter().take(1).map(|frame| &frame.from).chain(frames.iter().map(|frame| &frame.to));
         nodes.cloned().collect::<Vec<_>>().join("-") == path
@@ -82,7 +82,7 @@ fn cut_b_c(name: &str, engine: Engine, path: &str, tunnels: &str) {
     let ingress = lab.plan.node("a").unwrap().file.model().unwrap();
     let inner = [ingress.lsps[0].out_label.value(), ingress.services[0].out_label.value()];
     let check = |path, tunnels| {
-        for (stack, ttl) in assert_journey(&lab, path, tunnels).iter().zip((1..=12).rev()) {
+        for (stack, ttl) in assert_path(&lab, path, tunnels).iter().zip((1..=12).rev()) {
             // Figure 2: [ring tunnel label | LSP label | service label]. Section 4.3.1.2: a TTL of 2N.
             assert_eq!((stack.len(), stack[0].1, [stack[1].0, stack[2].0]), (3, ttl, inner));
         }
@@ -116,20 +116,20 @@ fn steering_sends_the_other_way_from_the_ingress(engine: Engine) {
 fn either_interconnection_node_stitches_the_lsp(engine: Engine) {
     let lab = TestLab::up(example("msrp-interconnected", engine));
     let through_f = "RcW_a-f(e) RcW_a-f(f) RcW_i(g) RcW_i(h) RcW_i(i)";
-    assert_journey(&lab, "d-e-f-g-h-i", through_f);
+    assert_path(&lab, "d-e-f-g-h-i", through_f);
     lab.fail("f").unwrap();
     let through_a = "RcW_a-f(e) RaP_a-f(d) RaP_a-f(c) RaP_a-f(b) RaP_a-f(a) RaP_i(j) RaP_i(i)";
-    assert_journey(&lab, "d-e-d-c-b-a-j-i", through_a);
+    assert_path(&lab, "d-e-d-c-b-a-j-i", through_a);
     lab.restore("f").unwrap();
     lab.settle();
-    assert_journey(&lab, "d-e-f-g-h-i", through_f);
+    assert_path(&lab, "d-e-f-g-h-i", through_f);
 }
 
 #[test]
 fn an_operator_sees_the_ring_map_and_moves_traffic() {
     let lab = TestLab::up(example("msrp-steering", Engine::Xdp));
     lab.run("b", "switchback command metro manual to-c");
-    assert_journey(&lab, "a-f-e-d", "RaP_d(f) RaP_d(e) RaP_d(d)");
+    assert_path(&lab, "a-f-e-d", "RaP_d(f) RaP_d(e) RaP_d(d)");
     assert!(lab.run("a", "switchback show rings").contains("[a] --- b -/- c --- d --- e --- f --- [a]"));
 
     let file = lab.node_file("b");

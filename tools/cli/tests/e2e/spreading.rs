@@ -4,7 +4,7 @@ use std::path::Path;
 
 use serde_json::Value;
 use switchback_api::{Query, Snapshot, Topic};
-use switchback_lab::{Rig, RigNode};
+use switchback_lab::{Testbed, TestbedNode};
 
 use crate::harness::{
     Engine, LIGHT, SWITCHBACK, TIMEOUT, TestLab, eventually, example_text, plan, relaxed, share_machine,
@@ -43,32 +43,32 @@ const NODE: &str = r#"
     east = { over = "both", in_label = 301, out_label = 301 }
 "#;
 
-fn rig(mtu: u32) -> Rig {
+fn testbed(mtu: u32) -> Testbed {
     let pairs = [["west", "feed"], ["east", "back"], ["north", "other"], ["drop", "customer"]];
-    let rig = Rig::new(&unique_name(), &pairs, mtu).unwrap();
+    let testbed = Testbed::new(&unique_name(), &pairs, mtu).unwrap();
     let gro = "for port in feed back other customer; do ethtool -K $port gro on; done";
-    succeed(rig.namespace.command("sh").args(["-ec", gro]));
-    rig
+    succeed(testbed.namespace.command("sh").args(["-ec", gro]));
+    testbed
 }
 
-fn start(rig: &Rig, engine: Engine, settings: &str) -> RigNode {
-    rig.run_node(Path::new(SWITCHBACK), &format!("engine = '{engine}'\n{settings}\n{NODE}")).unwrap()
+fn start(testbed: &Testbed, engine: Engine, settings: &str) -> TestbedNode {
+    testbed.run_node(Path::new(SWITCHBACK), &format!("engine = '{engine}'\n{settings}\n{NODE}")).unwrap()
 }
 
-fn send(rig: &Rig, linger: &str, words: &str) -> Value {
-    let mut command = rig.namespace.command(SWITCHBACK);
+fn send(testbed: &Testbed, linger: &str, words: &str) -> Value {
+    let mut command = testbed.namespace.command(SWITCHBACK);
     report(command.args(["traffic", "--send", "feed", "--linger", linger]).args(words.split(' ')))
 }
 
-fn snapshot(node: &RigNode) -> Snapshot {
+fn snapshot(node: &TestbedNode) -> Snapshot {
     node.client().unwrap().show(Query { topics: vec![Topic::Counters], name: None }).unwrap()
 }
 
 /// How many frames each CPU takes while `words` are sent, all of which must arrive in order.
 #[track_caller]
-fn taken(rig: &Rig, node: &RigNode, words: &str) -> Vec<u64> {
+fn taken(testbed: &Testbed, node: &TestbedNode, words: &str) -> Vec<u64> {
     let before = snapshot(node).spread;
-    let report = send(rig, "10s", &format!("--count 240 {words}"));
+    let report = send(testbed, "10s", &format!("--count 240 {words}"));
     let [frames, _, lost, reordered, duplicated] = counts(&report);
     assert_eq!([frames, lost, reordered, duplicated], [240, 0, 0, 0], "{words}: {report:#}");
     snapshot(node).spread.iter().zip(before).map(|(after, before)| after.frames - before.frames).collect()
@@ -83,25 +83,25 @@ in_both_engines!(
 
 fn one_queue_is_forwarded_on_two_cpus(engine: Engine) {
     let _machine = share_machine();
-    let rig = rig(1600);
-    let node = start(&rig, engine, "spread_cpus = [0, 1]");
+    let testbed = testbed(1600);
+    let node = start(&testbed, engine, "spread_cpus = [0, 1]");
     for words in [
         "--meter back --labels 100-115 --size imix",
         "--meter customer --labels 200,1000-1015 --control-word --size 128",
         "--meter other --labels 300,1000-1015",
     ] {
-        let taken = taken(&rig, &node, words);
+        let taken = taken(&testbed, &node, words);
         assert!(taken[0] + taken[1] == 240 && taken[0].min(taken[1]) >= 90, "{words}: {taken:?}");
     }
     // The top label has no say.
-    assert_eq!(taken(&rig, &node, "--meter back --labels 100-115,1000").iter().max(), Some(&240));
+    assert_eq!(taken(&testbed, &node, "--meter back --labels 100-115,1000").iter().max(), Some(&240));
 }
 
 fn overload_reorders_nothing_and_every_loss_is_counted(engine: Engine) {
     let _machine = take_machine();
-    let rig = rig(1600);
-    let node = start(&rig, engine, "spread_cpus = [1, 0]");
-    let report = send(&rig, "200ms", "--meter back --labels 100-115 --count 50k");
+    let testbed = testbed(1600);
+    let node = start(&testbed, engine, "spread_cpus = [1, 0]");
+    let report = send(&testbed, "200ms", "--meter back --labels 100-115 --count 50k");
     let [_, flows, _, reordered, duplicated] = counts(&report);
     assert_eq!([flows, reordered, duplicated], [16, 0, 0], "{report:#}");
     let arrived = 50_000 - report["sent"]["refused"].as_u64().unwrap();
@@ -120,10 +120,10 @@ fn a_stalled_workers_ring_holds_as_many_frames_as_is_set() {
     for (settings, held) in
         [("", 2048), ("receive_ring = 4096", 4096), ("receive_ring = 8192\nspread_cpus = [0, 1]", 4096)]
     {
-        let rig = rig(1600);
-        let node = start(&rig, Engine::AfXdp, settings);
+        let testbed = testbed(1600);
+        let node = start(&testbed, Engine::AfXdp, settings);
         signal("-STOP", node.pid());
-        let report = send(&rig, "0s", &format!("--labels 100 --count {SENT}"));
+        let report = send(&testbed, "0s", &format!("--labels 100 --count {SENT}"));
         signal("-CONT", node.pid());
         let arrived = SENT - report["sent"]["refused"].as_u64().unwrap();
         eventually(&format!("{held} frames are forwarded and the rest counted, with {settings:?}"), || {
@@ -164,11 +164,11 @@ fn oam_stays_out_and_a_service_keeps_its_cpu(engine: Engine) {
 fn jumbo_frames_and_generic_mode_lose_nothing(engine: Engine) {
     let _machine = share_machine();
     for (mtu, mode, size) in [(9000, "native", "64,9000"), (1600, "generic", "imix")] {
-        let rig = rig(mtu);
-        let node = start(&rig, engine, &format!("spread_cpus = [0, 1]\nxdp_mode = '{mode}'"));
+        let testbed = testbed(mtu);
+        let node = start(&testbed, engine, &format!("spread_cpus = [0, 1]\nxdp_mode = '{mode}'"));
         for labels in ["100-115", "300,1000-1015"] {
             let taken =
-                taken(&rig, &node, &format!("--meter back --labels {labels} --size {size} --rate 5k"));
+                taken(&testbed, &node, &format!("--meter back --labels {labels} --size {size} --rate 5k"));
             // Here workers make the segment's copies, which the XDP engine's CPUs couldn't hand them.
             assert_eq!(taken[0] + taken[1], if engine == Engine::Xdp { 0 } else { 240 }, "{mode}");
         }
@@ -178,10 +178,10 @@ fn jumbo_frames_and_generic_mode_lose_nothing(engine: Engine) {
 #[test]
 fn cpus_that_cannot_serve_are_refused() {
     let _machine = share_machine();
-    let rig = rig(1600);
+    let testbed = testbed(1600);
     let many = format!("{:?}", Vec::from_iter(0..17));
     for (cpus, reason) in [("[0, 0]", "CPU 0 twice"), (&many, "at most 16"), ("[0, 60000]", "no CPU 60000")] {
-        let outcome = rig.run_node(Path::new(SWITCHBACK), &format!("spread_cpus = {cpus}\n{NODE}"));
+        let outcome = testbed.run_node(Path::new(SWITCHBACK), &format!("spread_cpus = {cpus}\n{NODE}"));
         let error = outcome.err().expect(cpus).to_string();
         assert!(error.contains(reason), "{error}");
     }

@@ -5,7 +5,7 @@ use std::path::Path;
 use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
-use switchback_lab::Rig;
+use switchback_lab::Testbed;
 
 use crate::harness::{
     Engine, Pcap, SWITCHBACK, TestLab, plan, share_machine, signal, stderr, succeed, unique_name,
@@ -20,8 +20,8 @@ const LINE: &str = r#"
     service = [{ name = "line", hosts = ["h1", "h2"], path = "a-z" }]
 "#;
 
-fn traffic(rig: &Rig, words: &str) -> Command {
-    let mut command = rig.namespace.command(SWITCHBACK);
+fn traffic(testbed: &Testbed, words: &str) -> Command {
+    let mut command = testbed.namespace.command(SWITCHBACK);
     command.arg("traffic").args(words.split_whitespace());
     command
 }
@@ -51,7 +51,7 @@ in_both_engines!(labelled_load_crosses_a_swap);
 
 fn labelled_load_crosses_a_swap(engine: Engine) {
     let _machine = share_machine();
-    let rig = Rig::new(&unique_name(), &[["west", "feed"], ["east", "back"]], 1500).unwrap();
+    let testbed = Testbed::new(&unique_name(), &[["west", "feed"], ["east", "back"]], 1500).unwrap();
     let file = format!(
         r#"
         version = 1
@@ -65,8 +65,8 @@ fn labelled_load_crosses_a_swap(engine: Engine) {
         east = {{ port = "east", in_label = 200, out_label = 101 }}
         "#
     );
-    let _node = rig.run_node(Path::new(SWITCHBACK), &file).unwrap();
-    let run = |words| report(&mut traffic(&rig, &format!("--send feed --meter back --rate 20k {words}")));
+    let _node = testbed.run_node(Path::new(SWITCHBACK), &file).unwrap();
+    let run = |words| report(&mut traffic(&testbed, &format!("--send feed --meter back --rate 20k {words}")));
 
     let whole = run("--labels 100,1000-1009 --random --size imix --count 240");
     assert_eq!(counts(&whole), [240, 10, 0, 0, 0], "{whole:#}");
@@ -79,7 +79,7 @@ fn labelled_load_crosses_a_swap(engine: Engine) {
     let part = run("--labels 100-103 --count 200 --linger 500ms");
     assert_eq!(counts(&part), [50, 1, 150, 0, 0], "{part:#}");
 
-    let taken = traffic(&rig, "--send west").output().unwrap();
+    let taken = traffic(&testbed, "--send west").output().unwrap();
     assert_eq!(taken.status.code(), Some(1));
     assert!(stderr(&taken).contains("west already has an XDP program"), "{}", stderr(&taken));
 }
@@ -111,12 +111,12 @@ fn tshark_reads_the_stack_that_was_asked_for_and_the_meter_sees_a_cut() {
 #[test]
 fn a_meter_alone_counts_jumbo_frames_from_another_process_until_it_is_interrupted() {
     let _machine = share_machine();
-    let rig = Rig::new(&unique_name(), &[["feed", "back"]], 9000).unwrap();
-    let mut meter = traffic(&rig, "--meter back --duration 1min --json");
+    let testbed = Testbed::new(&unique_name(), &[["feed", "back"]], 9000).unwrap();
+    let mut meter = traffic(&testbed, "--meter back --duration 1min --json");
     let mut meter = meter.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
     let notice = BufReader::new(meter.stderr.take().unwrap()).lines().next().unwrap().unwrap();
     let sent =
-        traffic(&rig, "--send feed --labels 16-19 --size 64,9018 --count 80 --rate 5k").output().unwrap();
+        traffic(&testbed, "--send feed --labels 16-19 --size 64,9018 --count 80 --rate 5k").output().unwrap();
     signal("-INT", meter.id());
     let metered: Value = serde_json::from_slice(&meter.wait_with_output().unwrap().stdout).unwrap();
 
@@ -124,15 +124,15 @@ fn a_meter_alone_counts_jumbo_frames_from_another_process_until_it_is_interrupte
     assert!(String::from_utf8_lossy(&sent.stdout).contains("Frames  80 in"), "{}", stderr(&sent));
     assert_eq!(counts(&metered), [80, 4, 0, 0, 0]);
     assert_eq!(metered["received"]["bytes"], 40 * (64 + 9018));
-    let links = succeed(rig.namespace.command("ip").args(["-d", "link"]));
+    let links = succeed(testbed.namespace.command("ip").args(["-d", "link"]));
     assert!(!links.contains("xdp") && !links.contains("promiscuity 1"), "{links}");
 }
 
 #[test]
 fn what_cannot_be_sent_is_refused_with_its_reason() {
     let _machine = share_machine();
-    let rig = Rig::new(&unique_name(), &[["feed", "back"], ["dark", "off"]], 1500).unwrap();
-    succeed(rig.namespace.command("ip").args(["link", "set", "off", "down"]));
+    let testbed = Testbed::new(&unique_name(), &[["feed", "back"], ["dark", "off"]], 1500).unwrap();
+    succeed(testbed.namespace.command("ip").args(["link", "set", "off", "down"]));
     for (words, status, reason) in [
         ("", 2, "--send"),
         ("--meter back --rate 5", 2, "--send"),
@@ -150,7 +150,7 @@ fn what_cannot_be_sent_is_refused_with_its_reason() {
         ("--send nothing", 1, "no interface nothing"),
         ("--send no-such-place/feed", 1, "no network namespace no-such-place"),
     ] {
-        let output = traffic(&rig, words).output().unwrap();
+        let output = traffic(&testbed, words).output().unwrap();
         assert_eq!(output.status.code(), Some(status), "{words}: {}", stderr(&output));
         assert!(stderr(&output).contains(reason), "{words}: {}", stderr(&output));
     }

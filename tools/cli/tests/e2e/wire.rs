@@ -4,7 +4,7 @@ use std::process::{Command, Stdio};
 use std::thread;
 use std::time::Duration;
 
-use switchback_lab::meter::{Lane, Meter, Pace, Reading, Stream, Traffic};
+use switchback_lab::meter::{Flow, Meter, Pace, Reading, Stream, Traffic};
 use switchback_lab::{Lab, write_node_files};
 use tempfile::NamedTempFile;
 
@@ -106,13 +106,13 @@ fn swapped_fibres_deliver_to_the_wrong_host() {
 }
 
 #[test]
-fn tagged_and_broadcast_lanes_are_metered_and_short_frames_are_padded() {
+fn tagged_and_broadcast_flows_are_metered_and_short_frames_are_padded() {
     let lab = one_link();
-    let lanes = [vec![], vec![10], vec![4094], vec![10, 20]].map(|vlans| Lane { vlans, source: None }).into();
+    let flows = [vec![], vec![10], vec![4094], vec![10, 20]].map(|vlans| Flow { vlans, source: None }).into();
     let mut meter =
-        Meter::open(&lab, vec![Stream { broadcast: true, lanes, ..Stream::new("h1", "h2") }]).unwrap();
+        Meter::open(&lab, vec![Stream { broadcast: true, flows, ..Stream::new("h1", "h2") }]).unwrap();
     let (frames, reading) = lab.frames_during(|| read(&mut meter, Traffic { frame_len: 0, ..LIGHT }, 100));
-    assert_eq!((reading.streams[0].lost, reading.streams[0].dead_lanes), (0, 0));
+    assert_eq!((reading.streams[0].lost, reading.streams[0].dead_flows), (0, 0));
     let plain =
         frames.iter().find(|frame| frame.from == "h1" && frame.bytes[12..14] == [0x88, 0xb5]).unwrap();
     assert_eq!((&plain.bytes[..6], &plain.bytes[46..]), (&[0xff; 6][..], &[0; 14][..]));

@@ -16,7 +16,7 @@ pub fn is_metered(frame: &[u8]) -> bool {
 
 /// One of the ways that a stream's frames take in turn.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Lane {
+pub struct Flow {
     /// VLAN ids, outermost first.
     pub vlans: Vec<u16>,
     /// A source address other than the host's own.
@@ -35,11 +35,11 @@ pub(super) struct Stamp {
 
 impl Stamp {
     /// Writes a whole frame of at least `len` bytes.
-    pub fn write(self, frame: &mut Vec<u8>, to: [u8; 6], from: [u8; 6], lane: &Lane, len: usize) {
+    pub fn write(self, frame: &mut Vec<u8>, to: [u8; 6], from: [u8; 6], flow: &Flow, len: usize) {
         frame.clear();
         frame.extend_from_slice(&to);
-        frame.extend_from_slice(&lane.source.unwrap_or(from));
-        for vlan in &lane.vlans {
+        frame.extend_from_slice(&flow.source.unwrap_or(from));
+        for vlan in &flow.vlans {
             frame.extend_from_slice(&VLAN_TPID);
             frame.extend_from_slice(&vlan.to_be_bytes());
         }

@@ -6,8 +6,8 @@
 mod frame;
 mod run;
 mod span;
+mod stall_monitor;
 mod tally;
-mod witness;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -19,12 +19,12 @@ use switchback_linux::{InterfaceExt, Transmitter};
 use switchback_plan::Service;
 use switchback_tables::Interface;
 
-pub use self::frame::{Lane, is_metered};
+pub use self::frame::{Flow, is_metered};
 pub use self::run::Run;
 pub use self::span::Stalls;
 pub(crate) use self::span::now;
+pub use self::stall_monitor::StallMonitor;
 pub use self::tally::{Outage, StreamReading};
-pub use self::witness::Witness;
 use crate::lab::Lab;
 
 const BROADCAST: [u8; 6] = [0xff; 6];
@@ -36,25 +36,25 @@ pub struct Stream {
     pub to: String,
     /// Whether to address them to everyone, and not to `to`'s own address.
     pub broadcast: bool,
-    pub lanes: Vec<Lane>,
+    pub flows: Vec<Flow>,
 }
 
 impl Stream {
     /// Untagged unicast frames.
     pub fn new(from: &str, to: &str) -> Self {
-        Self { from: from.into(), to: to.into(), broadcast: false, lanes: vec![Lane::default()] }
+        Self { from: from.into(), to: to.into(), broadcast: false, flows: vec![Flow::default()] }
     }
 
-    /// A stream each way for each pair of hosts, with a lane for each service between them.
+    /// A stream each way for each pair of hosts, with a flow for each service between them.
     pub fn through(services: &[Service]) -> Vec<Self> {
-        let mut lanes = BTreeMap::<_, Vec<_>>::new();
+        let mut flows = BTreeMap::<_, Vec<_>>::new();
         for service in services {
             for (from, to) in [(0, 1), (1, 0)] {
-                let lane = Lane { vlans: service.vlans[from].into_iter().collect(), source: None };
-                lanes.entry((&service.hosts[from], &service.hosts[to])).or_default().push(lane);
+                let flow = Flow { vlans: service.vlans[from].into_iter().collect(), source: None };
+                flows.entry((&service.hosts[from], &service.hosts[to])).or_default().push(flow);
             }
         }
-        lanes.into_iter().map(|((from, to), lanes)| Self { lanes, ..Self::new(from, to) }).collect()
+        flows.into_iter().map(|((from, to), flows)| Self { flows, ..Self::new(from, to) }).collect()
     }
 }
 
@@ -101,7 +101,7 @@ struct Route {
     from: usize,
     to: usize,
     destination: [u8; 6],
-    lanes: Vec<Lane>,
+    flows: Vec<Flow>,
 }
 
 /// The meter, plugged in. It sends nothing until it is started.
@@ -129,10 +129,10 @@ impl Meter {
                 .with_context(|| format!("there is no host {host:?}"))
         };
         let route = |stream: Stream| {
-            ensure!(!stream.lanes.is_empty(), "a stream needs a lane");
+            ensure!(!stream.flows.is_empty(), "a stream needs a flow");
             let (from, to) = (position(&stream.from)?, position(&stream.to)?);
             let destination = if stream.broadcast { BROADCAST } else { ports[to].mac };
-            Ok(Route { from, to, destination, lanes: stream.lanes })
+            Ok(Route { from, to, destination, flows: stream.flows })
         };
         let routes = streams.into_iter().map(route).collect::<Result<_>>()?;
         Ok(Self { ports: ports.into(), routes })

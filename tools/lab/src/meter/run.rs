@@ -13,8 +13,8 @@ use switchback_linux::real_time;
 
 use super::frame::Stamp;
 use super::span::{Span, Stalls, now};
+use super::stall_monitor::StallMonitor;
 use super::tally::{Sent, Tally};
-use super::witness::Witness;
 use super::{Meter, Pace, Port, Reading, Route, Traffic};
 
 /// Above ordinary work, and below every real-time thread of the nodes.
@@ -53,7 +53,7 @@ pub struct Run<'a> {
     shared: Arc<Shared>,
     senders: Vec<JoinHandle<Result<Sending>>>,
     reader: Option<JoinHandle<Result<()>>>,
-    witness: Option<Witness>,
+    stall_monitor: Option<StallMonitor>,
     meter: PhantomData<&'a mut Meter>,
 }
 
@@ -68,12 +68,12 @@ impl<'a> Run<'a> {
             id: fastrand::u32(..),
             ports: Arc::clone(&meter.ports),
             routes: Arc::clone(&meter.routes),
-            tallies: Mutex::new(meter.routes.iter().map(|route| Tally::new(route.lanes.len())).collect()),
+            tallies: Mutex::new(meter.routes.iter().map(|route| Tally::new(route.flows.len())).collect()),
             sending: AtomicBool::new(true),
             reading: AtomicBool::new(true),
         });
-        let witness = Some(Witness::start()?);
-        let mut run = Self { shared, senders: Vec::new(), reader: None, witness, meter: PhantomData };
+        let stall_monitor = Some(StallMonitor::start()?);
+        let mut run = Self { shared, senders: Vec::new(), reader: None, stall_monitor, meter: PhantomData };
         let shared = Arc::clone(&run.shared);
         run.reader = Some(thread::Builder::new().name("meter-read".into()).spawn(move || shared.read())?);
         let count = meter.routes.len();
@@ -104,7 +104,7 @@ impl<'a> Run<'a> {
         shared.reading.store(false, Ordering::Relaxed);
         self.reader.take().map_or(Ok(()), join)?;
 
-        let machine_stalls = self.witness.take().map(Witness::stop).unwrap_or_default();
+        let machine_stalls = self.stall_monitor.take().map(StallMonitor::stop).unwrap_or_default();
         let meter_stalls = Stalls::new(sendings.into_iter().flat_map(|sending| sending.stalls).collect());
         let tallies = std::mem::take(&mut *shared.tallies());
         let streams = tallies.into_iter().zip(&*shared.routes).zip(&sent).map(|((tally, route), &sent)| {
@@ -188,8 +188,8 @@ impl Shared {
                 let port = &self.ports[route.from];
                 for (number, frame) in (sent.frames..).zip(&mut *batch) {
                     let stamp = Stamp { run: self.id, stream: stream as u32, number, sent: sent.during.end };
-                    let lane = &route.lanes[number as usize % route.lanes.len()];
-                    stamp.write(frame, route.destination, port.mac, lane, traffic.frame_len);
+                    let flow = &route.flows[number as usize % route.flows.len()];
+                    stamp.write(frame, route.destination, port.mac, flow, traffic.frame_len);
                 }
                 // A frame that a dark or congested port refuses is lost, as it would be on a wire.
                 let addressed: Vec<_> = batch.iter().map(|frame| (port.index, &frame[..])).collect();

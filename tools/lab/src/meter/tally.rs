@@ -32,8 +32,8 @@ pub struct StreamReading {
     pub misdelivered: u64,
     /// Frames that came back to `from`.
     pub returned: u64,
-    /// Lanes in which no frame arrived.
-    pub dead_lanes: usize,
+    /// Flows in which no frame arrived.
+    pub dead_flows: usize,
     /// Whether frames were arriving at the end.
     pub flowing: bool,
     /// The times between arrivals, in microseconds.
@@ -63,7 +63,7 @@ impl Outage {
 pub(super) struct Tally {
     /// One bit for each frame number.
     seen: Vec<u64>,
-    live_lanes: Vec<bool>,
+    live_flows: Vec<bool>,
     received: u64,
     duplicated: u64,
     reordered: u64,
@@ -80,10 +80,10 @@ pub(super) struct Tally {
 }
 
 impl Tally {
-    pub fn new(lanes: usize) -> Self {
+    pub fn new(flows: usize) -> Self {
         Self {
             seen: Vec::new(),
-            live_lanes: vec![false; lanes],
+            live_flows: vec![false; flows],
             received: 0,
             duplicated: 0,
             reordered: 0,
@@ -108,8 +108,8 @@ impl Tally {
         }
         self.seen[word] |= bit;
         self.received += 1;
-        let lane = stamp.number as usize % self.live_lanes.len();
-        self.live_lanes[lane] = true;
+        let flow = stamp.number as usize % self.live_flows.len();
+        self.live_flows[flow] = true;
         match self.newest {
             Some(newest) if newest.number > stamp.number => self.reordered += 1,
             _ => self.newest = Some(stamp),
@@ -167,7 +167,7 @@ impl Tally {
             reordered: self.reordered,
             misdelivered: self.misdelivered,
             returned: self.returned,
-            dead_lanes: self.live_lanes.iter().filter(|&&live| !live).count(),
+            dead_flows: self.live_flows.iter().filter(|&&live| !live).count(),
             flowing: self.newest.is_some_and(|newest| newest.sent + LAST_STRETCH >= sent.during.end),
             outage: Outage::worst(self.long_gaps.iter().map(outage)),
             gaps: self.gaps,
@@ -184,7 +184,7 @@ mod tests {
         Duration::from_millis(count)
     }
 
-    /// Frames leave a millisecond apart over two lanes, and `numbers` arrive at once.
+    /// Frames leave a millisecond apart over two flows, and `numbers` arrive at once.
     fn tally(numbers: impl IntoIterator<Item = u64>) -> Tally {
         let mut tally = Tally::new(2);
         for number in numbers {
@@ -236,7 +236,7 @@ mod tests {
     }
 
     #[test]
-    fn a_lane_that_delivers_nothing_is_noticed() {
-        assert_eq!(reading((0..200).step_by(2), vec![]).dead_lanes, 1);
+    fn a_flow_that_delivers_nothing_is_noticed() {
+        assert_eq!(reading((0..200).step_by(2), vec![]).dead_flows, 1);
     }
 }

@@ -138,9 +138,9 @@ fn check_roles(design: &Design, members: &[Member], findings: &mut Findings) {
         [] => format!("no RPL owner; set `role = \"owner\"` and `rpl` at one of {}", names(members)),
         [owner] => {
             let far_end = rpl(owner).and_then(|port| design.far(port)).map(|(_, far)| far);
-            let astray =
+            let misplaced =
                 |&&member: &&Member| matches!(role(member), Role::Neighbour(_)) && rpl(member) != far_end;
-            let Some(port) = members.iter().find(astray).and_then(|&member| rpl(member)) else { return };
+            let Some(port) = members.iter().find(misplaced).and_then(|&member| rpl(member)) else { return };
             let (port, owner) = (design.spell(port), design.name(owner.0));
             format!(
                 "an RPL neighbour's block at {port}, which doesn't face the RPL of the owner {owner}; move it"

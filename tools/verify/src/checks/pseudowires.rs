@@ -36,10 +36,10 @@ pub fn check(tracer: &mut Tracer) -> Vec<Service> {
         far(end).map(|far| tracer.is_mutual(entry(end), entry(far), routes[&far].end));
     }
 
-    let mut namesakes = HashMap::<&str, Vec<End>>::new();
-    routes.keys().for_each(|&end| namesakes.entry(&settings(design, end).name).or_default().push(end));
-    let namesakes =
-        |end: End| namesakes[settings(design, end).name.as_str()].iter().filter(move |other| **other != end);
+    let mut same_name = HashMap::<&str, Vec<End>>::new();
+    routes.keys().for_each(|&end| same_name.entry(&settings(design, end).name).or_default().push(end));
+    let same_name =
+        |end: End| same_name[settings(design, end).name.as_str()].iter().filter(move |other| **other != end);
     let mut reach = HashMap::<End, Vec<usize>>::new();
     for (&end, route) in &routes {
         let exits = tracer.route(end.0, settings(design, end).over).exits.clone();
@@ -52,10 +52,10 @@ pub fn check(tracer: &mut Tracer) -> Vec<Service> {
 
     // Labels say where frames go, and a name that both nodes use says where they were meant to.
     let rules: [&dyn Fn(End) -> Option<End>; 4] = [
-        &|end| namesakes(end).copied().find(|&other| faces(end, other)),
+        &|end| same_name(end).copied().find(|&other| faces(end, other)),
         &|end| far(end).filter(|&other| far(other) == Some(end)),
         &far,
-        &|end| namesakes(end).copied().next().filter(|_| namesakes(end).count() == 1),
+        &|end| same_name(end).copied().next().filter(|_| same_name(end).count() == 1),
     ];
     let mut partners = BTreeMap::new();
     for rule in rules {

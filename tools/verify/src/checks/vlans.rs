@@ -11,7 +11,7 @@ use crate::service::{Attachment, Service};
 
 /// A bridge port's part in a VLAN.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-struct Seat {
+struct VlanMember {
     interface: Interface,
     /// The instance that blocks it.
     ring: Option<usize>,
@@ -19,8 +19,8 @@ struct Seat {
     tpid: Option<u16>,
 }
 
-fn seats(design: &Design) -> BTreeMap<u16, Vec<Seat>> {
-    let mut seats = BTreeMap::<_, Vec<_>>::new();
+fn members(design: &Design) -> BTreeMap<u16, Vec<VlanMember>> {
+    let mut members = BTreeMap::<_, Vec<_>>::new();
     for (node, model) in design.nodes.iter().enumerate() {
         let bridge = &model.bridge;
         let plain = bridge.ports.iter().map(|port| (port, None, &port.vlans));
@@ -30,7 +30,7 @@ fn seats(design: &Design) -> BTreeMap<u16, Vec<Seat>> {
         for (port, ring, vlans) in plain.chain(rings) {
             for &vlan in &vlans.0 {
                 let tpid = (port.untagged != Some(vlan)).then_some(port.tpid);
-                seats.entry(vlan).or_default().push(Seat {
+                members.entry(vlan).or_default().push(VlanMember {
                     interface: Interface { node, id: port.interface },
                     ring,
                     tpid,
@@ -38,34 +38,37 @@ fn seats(design: &Design) -> BTreeMap<u16, Vec<Seat>> {
             }
         }
     }
-    seats
+    members
 }
 
-/// VLANs that have the same seats fare alike, and so make one service.
+/// VLANs that have the same members fare alike, and so make one service.
 pub fn check(design: &Design, findings: &mut Findings) -> Vec<Service> {
-    let mut alike = BTreeMap::<Vec<Seat>, Vlans>::new();
-    for (vlan, seats) in seats(design) {
-        alike.entry(seats).or_default().0.insert(vlan);
+    let mut alike = BTreeMap::<Vec<VlanMember>, Vlans>::new();
+    for (vlan, members) in members(design) {
+        alike.entry(members).or_default().0.insert(vlan);
     }
     let mut services: Vec<_> =
-        alike.iter().flat_map(|(seats, vlans)| split(design, seats, vlans, findings)).collect();
+        alike.iter().flat_map(|(members, vlans)| split(design, members, vlans, findings)).collect();
     services.sort_by_key(|service| service.vlans.as_ref().and_then(|vlans| vlans.0.first().copied()));
     services
 }
 
 /// A service for each part of the network in which the VLANs have customers.
-fn split(design: &Design, seats: &[Seat], vlans: &Vlans, findings: &mut Findings) -> Vec<Service> {
+fn split(design: &Design, members: &[VlanMember], vlans: &Vlans, findings: &mut Findings) -> Vec<Service> {
     let Some(&vlan) = vlans.0.first() else { return Vec::new() };
-    let carried = |seat: &Seat| {
-        let (link, far) = design.far(seat.interface)?;
-        seats.iter().any(|other| other.interface == far && other.tpid == seat.tpid).then_some(link)
+    let carried = |member: &VlanMember| {
+        let (link, far) = design.far(member.interface)?;
+        members.iter().any(|other| other.interface == far && other.tpid == member.tpid).then_some(link)
     };
-    let links: Vec<_> = seats.iter().filter_map(carried).collect();
-    let islands = design.islands(links.iter().copied());
+    let links: Vec<_> = members.iter().filter_map(carried).collect();
+    let components = design.components(links.iter().copied());
     let mut parts = BTreeMap::<usize, Vec<Attachment>>::new();
-    for seat in seats.iter().filter(|seat| seat.ring.is_none() && design.far(seat.interface).is_none()) {
-        let attachment = Attachment { interface: seat.interface, tag: seat.tpid.map(|tpid| (tpid, vlan)) };
-        parts.entry(islands[seat.interface.node]).or_default().push(attachment);
+    for member in
+        members.iter().filter(|member| member.ring.is_none() && design.far(member.interface).is_none())
+    {
+        let attachment =
+            Attachment { interface: member.interface, tag: member.tpid.map(|tpid| (tpid, vlan)) };
+        parts.entry(components[member.interface.node]).or_default().push(attachment);
     }
     let ports: Vec<_> = parts.values().map(|part| design.spell(part[0].interface)).collect();
     if parts.len() > 1 {
@@ -81,14 +84,14 @@ fn split(design: &Design, seats: &[Seat], vlans: &Vlans, findings: &mut Findings
     for part in parts.values() {
         check_bpdus(design, part, findings);
     }
-    let service = |(island, attachments): (usize, Vec<Attachment>)| {
+    let service = |(component, attachments): (usize, Vec<Attachment>)| {
         Some(Service {
             name: format!("vlan-{vlans}").replace(' ', ""),
             vlans: Some(vlans.clone()),
             links: links
                 .iter()
                 .copied()
-                .filter(|&link| islands[design.links[link].ends[0].node] == island)
+                .filter(|&link| components[design.links[link].ends[0].node] == component)
                 .collect(),
             mtu: attachments.iter().map(|attachment| design.mtu(attachment.interface)).min()?,
             attachments,

@@ -1,7 +1,7 @@
 //! The real nodes in the simulator, through each failure and each pair of them.
 
 mod probe;
-mod rig;
+mod simulator;
 mod tally;
 mod trial;
 
@@ -10,7 +10,7 @@ use std::sync::{Mutex, PoisonError};
 use std::thread;
 
 use self::probe::Probe;
-use self::rig::Rig;
+use self::simulator::Simulator;
 use self::tally::Tally;
 use self::trial::Trial;
 use crate::design::Design;
@@ -23,21 +23,21 @@ use crate::{Options, Report};
 const MOST_THREADS: usize = 8;
 
 /// Failures in the order in which they strike. Each has been dealt with before the next.
-type Story = Vec<Failure>;
+type Scenario = Vec<Failure>;
 
 /// The shorter ones come first, and the very first is empty.
-fn stories(design: &Design, pairs: bool) -> Vec<Story> {
+fn scenarios(design: &Design, pairs: bool) -> Vec<Scenario> {
     let failures = Failure::all(design);
-    let mut stories = vec![Story::new()];
-    stories.extend(failures.iter().map(|&failure| vec![failure]));
+    let mut scenarios = vec![Scenario::new()];
+    scenarios.extend(failures.iter().map(|&failure| vec![failure]));
     for &first in failures.iter().filter(|_| pairs) {
-        let is_news = |second: &&Failure| match second.element() {
+        let is_distinct = |second: &&Failure| match second.element() {
             Element::Link(link) => !first.breaks(design, link),
             node => node != first.element(),
         };
-        stories.extend(failures.iter().filter(is_news).map(|&second| vec![first, second]));
+        scenarios.extend(failures.iter().filter(is_distinct).map(|&second| vec![first, second]));
     }
-    stories
+    scenarios
 }
 
 /// Gives a report without its findings, which go to `findings`.
@@ -50,22 +50,22 @@ pub(crate) fn run(
 ) -> Report {
     let mut report = Report { nodes: design.nodes.len(), links: design.links.len(), ..Report::default() };
     let probes: Vec<_> = services.iter().map(Probe::all).collect();
-    let mut rig = Rig::new(design, services);
-    let Some(at_rest) = rig.first_start(findings) else { return report };
-    let calm = Trial::calm(&mut rig, services, &probes);
-    drop(rig);
+    let mut sim = Simulator::new(design, services);
+    let Some(at_rest) = sim.first_start(findings) else { return report };
+    let baseline = Trial::baseline(&mut sim, services, &probes);
+    drop(sim);
 
-    let stories = if at_rest { stories(design, options.pairs) } else { vec![Story::new()] };
-    let tally = Mutex::new(Tally::new(design, services, &stories, options.limit, calm.outcomes()));
+    let scenarios = if at_rest { scenarios(design, options.pairs) } else { vec![Scenario::new()] };
+    let tally = Mutex::new(Tally::new(design, services, &scenarios, options.limit, baseline.outcomes()));
     let (next, done) = (AtomicUsize::new(1), AtomicUsize::new(0));
     let work = || {
-        let mut rig = Rig::new(design, services);
+        let mut sim = Simulator::new(design, services);
         loop {
             let number = next.fetch_add(1, Relaxed);
-            let Some(story) = stories.get(number) else { break };
-            let outcomes = calm.after(&mut rig, story).outcomes();
+            let Some(scenario) = scenarios.get(number) else { break };
+            let outcomes = baseline.after(&mut sim, scenario).outcomes();
             tally.lock().unwrap_or_else(PoisonError::into_inner).add(number, outcomes);
-            progress(done.fetch_add(1, Relaxed) + 1, stories.len() - 1);
+            progress(done.fetch_add(1, Relaxed) + 1, scenarios.len() - 1);
         }
     };
     thread::scope(|scope| {
@@ -76,7 +76,7 @@ pub(crate) fn run(
     });
 
     [report.failures, report.pairs] =
-        [1, 2].map(|length| stories.iter().filter(|story| story.len() == length).count());
+        [1, 2].map(|length| scenarios.iter().filter(|scenario| scenario.len() == length).count());
     report.services = tally.into_inner().unwrap_or_else(PoisonError::into_inner).finish(findings);
     report
 }

@@ -7,7 +7,7 @@ use switchback_core::ethernet::{self, ADDRESSES, TAG};
 use switchback_model::Role;
 use switchback_sim::{End, Ending, Journey};
 
-use super::rig::Rig;
+use super::simulator::Simulator;
 use crate::Fate;
 use crate::design::{Design, Interface};
 use crate::service::{Attachment, Service};
@@ -17,7 +17,7 @@ const ETHER_TYPE: u16 = 0x88b6;
 const BROADCAST: [u8; 6] = [0xff; 6];
 
 /// The interfaces at which a frame arrived, from its customer's on.
-pub type Way = Vec<Interface>;
+pub type Path = Vec<Interface>;
 
 /// A frame of the service's full size, from one attachment to another or to all.
 pub struct Probe {
@@ -28,11 +28,11 @@ pub struct Probe {
 
 /// What became of a probe.
 #[derive(Clone, Debug, Default)]
-pub struct Sighting {
+pub struct Observation {
     /// The way of the copy that arrived as it should, and its delay.
-    pub arrival: Option<(Way, Duration)>,
+    pub arrival: Option<(Path, Duration)>,
     /// What went wrong, other than a plain loss.
-    pub mishap: Option<Mishap>,
+    pub fault: Option<Fault>,
     /// Where it was lost, if it didn't arrive.
     pub loss: Option<(usize, Loss)>,
     /// Every interface at which a copy arrived.
@@ -40,11 +40,11 @@ pub struct Sighting {
 }
 
 #[derive(Clone, Debug)]
-pub struct Mishap {
+pub struct Fault {
     pub fate: Fate,
     pub text: String,
     /// It does harm however short a time it lasts.
-    pub grave: bool,
+    pub severe: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -103,19 +103,19 @@ impl Probe {
     }
 
     /// Lets the bridges learn where each of a service's listeners is.
-    pub fn announce(rig: &Rig, service: &Service) {
+    pub fn announce(sim: &Simulator, service: &Service) {
         for (index, &attachment) in service.attachments.iter().enumerate().filter(|_| service.vlans.is_some())
         {
             let frame = frame(BROADCAST, address(index, false), attachment, ethernet::SHORTEST as u16);
-            rig.network.follow(rig.end(attachment.interface), &frame);
+            sim.network.follow(sim.end(attachment.interface), &frame);
         }
     }
 
-    pub fn send(&self, rig: &Rig, service: &Service) -> Sighting {
-        let design = rig.design;
-        let journey = rig.network.follow(rig.end(service.attachments[self.from].interface), &self.frame);
+    pub fn send(&self, sim: &Simulator, service: &Service) -> Observation {
+        let design = sim.design;
+        let journey = sim.network.follow(sim.end(service.attachments[self.from].interface), &self.frame);
         let visited = journey.steps.iter().map(|step| interface(step.at)).collect();
-        let mut sighting = Sighting { visited, ..Sighting::default() };
+        let mut observation = Observation { visited, ..Observation::default() };
         let mut reached = Vec::new();
         for (step, ending) in &journey.endings {
             let node = journey.steps[*step].at.node.index();
@@ -123,26 +123,32 @@ impl Probe {
                 Ending::Left(end, frame) if design.role(interface(*end)) != Role::Network => {
                     match self.examine(design, service, interface(*end), frame, &mut reached) {
                         Ok(end) if self.to == Some(end) => {
-                            sighting.arrival = Some((way(&journey, *step), journey.steps[*step].delay));
+                            observation.arrival = Some((way(&journey, *step), journey.steps[*step].delay));
                         }
                         Ok(_) => {}
-                        Err(mishap) => sighting.note(mishap),
+                        Err(fault) => observation.note(fault),
                     }
                 }
-                Ending::Left(end, _) | Ending::Lost(end) => sighting.lose(node, Loss::Into(interface(*end))),
-                Ending::Kept => sighting.lose(node, Loss::Kept),
+                Ending::Left(end, _) | Ending::Lost(end) => {
+                    observation.lose(node, Loss::Into(interface(*end)))
+                }
+                Ending::Kept => observation.lose(node, Loss::Kept),
                 Ending::Dropped(Reason::TtlExpired | Reason::RateLimited) | Ending::Endless => {
-                    sighting.lose(node, Loss::Dropped(Reason::TtlExpired));
+                    observation.lose(node, Loss::Dropped(Reason::TtlExpired));
                     if let Some(circle) = circle(&way(&journey, *step)) {
-                        let text = format!("go round {}", spell_way(design, circle));
+                        let text = format!("go round {}", spell_path(design, circle));
                         // A TTL makes a passing loop harmless, and wrapping counts on that.
-                        sighting.note(Mishap { fate: Fate::Loop, text, grave: *ending == Ending::Endless });
+                        observation.note(Fault {
+                            fate: Fate::Loop,
+                            text,
+                            severe: *ending == Ending::Endless,
+                        });
                     }
                 }
-                Ending::Dropped(reason) => sighting.lose(node, Loss::Dropped(*reason)),
+                Ending::Dropped(reason) => observation.lose(node, Loss::Dropped(*reason)),
             }
         }
-        sighting
+        observation
     }
 
     /// Which of the service's attachments a frame has come out at, if it is whole and the first to.
@@ -153,30 +159,30 @@ impl Probe {
         interface: Interface,
         frame: &[u8],
         reached: &mut Vec<usize>,
-    ) -> Result<usize, Mishap> {
+    ) -> Result<usize, Fault> {
         let ((addresses, tag, payload), sent) = (parts(frame), parts(&self.frame));
         let exit = Attachment { interface, tag };
-        let mishap = |fate, how: &str| Mishap {
+        let fault = |fate, how: &str| Fault {
             fate,
             text: format!("come out at {}{how}", exit.spell(design)),
-            grave: true,
+            severe: true,
         };
         let own = service.attachments.iter().position(|own| *own == exit).filter(|&own| own != self.from);
         match own {
             _ if (addresses, payload) != (sent.0, sent.2) => {
-                Err(mishap(Fate::Corruption, " with their bytes changed"))
+                Err(fault(Fate::Corruption, " with their bytes changed"))
             }
-            None => Err(mishap(Fate::Misdelivery, ", where they don't belong")),
-            Some(own) if reached.contains(&own) => Err(mishap(Fate::Corruption, " twice")),
+            None => Err(fault(Fate::Misdelivery, ", where they don't belong")),
+            Some(own) if reached.contains(&own) => Err(fault(Fate::Corruption, " twice")),
             Some(own) => Ok(*reached.push_mut(own)),
         }
     }
 }
 
-impl Sighting {
-    fn note(&mut self, mishap: Mishap) {
-        if self.mishap.as_ref().is_none_or(|known| known.fate < mishap.fate) {
-            self.mishap = Some(mishap);
+impl Observation {
+    fn note(&mut self, fault: Fault) {
+        if self.fault.as_ref().is_none_or(|known| known.fate < fault.fate) {
+            self.fault = Some(fault);
         }
     }
 
@@ -210,7 +216,7 @@ impl Loss {
     }
 }
 
-fn way(journey: &Journey, step: usize) -> Way {
+fn way(journey: &Journey, step: usize) -> Path {
     journey.way_to(step).into_iter().map(interface).collect()
 }
 
@@ -220,7 +226,7 @@ fn circle(way: &[Interface]) -> Option<&[Interface]> {
 }
 
 /// As a lab file writes a path: `a-w-z`. Where two nodes have several links, the first names its interface.
-pub fn spell_way(design: &Design, way: &[Interface]) -> String {
+pub fn spell_path(design: &Design, way: &[Interface]) -> String {
     let senders = way.iter().skip(1).filter_map(|&end| Some(design.spell_briefly(design.far(end)?.1)));
     senders.chain(way.last().map(|end| design.name(end.node).into())).collect::<Vec<_>>().join("-")
 }

@@ -1,4 +1,4 @@
-//! One story: its failures strike, and each service's probes are sent again whenever their way may have changed.
+//! One scenario: its failures strike, and each service's probes are sent again whenever their way may have changed.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -6,38 +6,38 @@ use std::time::Duration;
 use switchback_machines::Time;
 use switchback_sim::{Change, Shift};
 
-use super::Story;
-use super::probe::{Mishap, Probe, Sighting, Way};
-use super::rig::{QUIET, Rig};
+use super::Scenario;
+use super::probe::{Fault, Observation, Path, Probe};
+use super::simulator::{QUIET, Simulator};
 use crate::Fate;
 use crate::design::Design;
 use crate::failure::{Element, Failure};
 use crate::service::Service;
 
 /// Changes that follow each other within this time are looked at together.
-const GATHER: Duration = Duration::from_micros(500);
+const BATCH: Duration = Duration::from_micros(500);
 /// While all is well, a check that is slower than this isn't waited for.
-const MOST_WATCH: Duration = Duration::from_secs(1);
+const MAX_OBSERVATION: Duration = Duration::from_secs(1);
 
-/// How a story left one service.
+/// How a scenario left one service.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Outcome {
     pub fate: Fate,
     /// What became of its frames, unless it survives or is cut off.
     pub text: Option<String>,
-    pub ways: Vec<Way>,
+    pub ways: Vec<Path>,
     pub outage: Duration,
 }
 
 /// The traffic that one probe stands for.
 #[derive(Clone)]
 struct Flow {
-    sighting: Arc<Sighting>,
+    observation: Arc<Observation>,
     lost_since: Option<Time>,
     /// The longest since the last failure.
     outage: Duration,
     /// The worst that happened on the way, even if it has passed.
-    grave: Option<Mishap>,
+    severe: Option<Fault>,
 }
 
 #[derive(Clone)]
@@ -47,50 +47,51 @@ pub struct Trial<'a> {
     /// By service, as `flows` is.
     probes: &'a [Vec<Probe>],
     flows: Vec<Vec<Flow>>,
-    story: Story,
+    scenario: Scenario,
 }
 
 impl<'a> Trial<'a> {
-    /// With nothing failed, on a rig that has started.
-    pub fn calm(rig: &mut Rig<'a>, services: &'a [Service], probes: &'a [Vec<Probe>]) -> Self {
-        services.iter().for_each(|service| Probe::announce(rig, service));
+    /// With nothing failed, on a sim that has started.
+    pub fn baseline(sim: &mut Simulator<'a>, services: &'a [Service], probes: &'a [Vec<Probe>]) -> Self {
+        services.iter().for_each(|service| Probe::announce(sim, service));
         let flows = |(service, probes): (&Service, &Vec<Probe>)| {
-            let flow = |sighting| Flow { sighting, lost_since: None, outage: Duration::ZERO, grave: None };
-            probes.iter().map(|probe| flow(Arc::new(probe.send(rig, service)))).collect()
+            let flow =
+                |observation| Flow { observation, lost_since: None, outage: Duration::ZERO, severe: None };
+            probes.iter().map(|probe| flow(Arc::new(probe.send(sim, service)))).collect()
         };
         let flows = services.iter().zip(probes).map(flows).collect();
-        Self { design: rig.design, services, probes, flows, story: Story::new() }
+        Self { design: sim.design, services, probes, flows, scenario: Scenario::new() }
     }
 
-    /// Starts the rig again, to reach this calm once more, and goes on from there.
-    pub fn after(&self, rig: &mut Rig, story: &Story) -> Self {
-        rig.start();
-        self.services.iter().for_each(|service| Probe::announce(rig, service));
+    /// Starts the sim again, to reach this baseline once more, and goes on from there.
+    pub fn after(&self, sim: &mut Simulator, scenario: &Scenario) -> Self {
+        sim.start();
+        self.services.iter().for_each(|service| Probe::announce(sim, service));
         let mut trial = self.clone();
-        story.iter().for_each(|&failure| trial.undergo(rig, failure));
+        scenario.iter().for_each(|&failure| trial.apply(sim, failure));
         trial
     }
 
-    fn undergo(&mut self, rig: &mut Rig, failure: Failure) {
-        let start = rig.network.now();
+    fn apply(&mut self, sim: &mut Simulator, failure: Failure) {
+        let start = sim.network.now();
         let was_lost: Vec<_> = (0..self.services.len()).map(|service| self.is_black_hole(service)).collect();
         for flow in self.flows.iter_mut().flatten() {
             (flow.outage, flow.lost_since) =
-                (Duration::ZERO, flow.sighting.arrival.is_none().then_some(start));
+                (Duration::ZERO, flow.observation.arrival.is_none().then_some(start));
         }
-        self.story.push(failure);
-        rig.strike(failure);
+        self.scenario.push(failure);
+        sim.inject(failure);
         let broken = (0..self.design.links.len()).filter(|&link| failure.breaks(self.design, link));
         let ends: Vec<_> = broken.flat_map(|link| self.design.links[link].ends).collect();
         // A cut only takes copies away, and so can't make a broadcast go wrong.
-        self.look(rig, start, |probe, last| {
+        self.reprobe(sim, start, |probe, last| {
             probe.to.is_some() && last.visited.iter().any(|end| ends.contains(end))
         });
 
-        let (mut end, last) = (start + rig.reaction.min(MOST_WATCH) + QUIET, start + rig.patience);
+        let (mut end, last) = (start + sim.reaction.min(MAX_OBSERVATION) + QUIET, start + sim.timeout);
         loop {
-            while let Some(change) = rig.network.run_until_change(end, GATHER) {
-                self.look_after(rig, &change);
+            while let Some(change) = sim.network.run_until_change(end, BATCH) {
+                self.reprobe_after(sim, &change);
                 end = end.max(change.at + QUIET).min(last);
             }
             let may_return = |service: usize| !was_lost[service] && self.is_black_hole(service);
@@ -102,21 +103,21 @@ impl<'a> Trial<'a> {
     }
 
     /// Sends again each probe that a changed node handled the last time. A flush can only help one that was lost.
-    fn look_after(&mut self, rig: &Rig, change: &Change) {
+    fn reprobe_after(&mut self, sim: &Simulator, change: &Change) {
         let mut shifts = vec![None; self.design.nodes.len()];
         change.nodes.iter().for_each(|(node, shift)| shifts[node.index()] = Some(*shift));
-        self.look(rig, change.at, |probe, last| {
+        self.reprobe(sim, change.at, |probe, last| {
             let is_lost = probe.to.is_some() && last.arrival.is_none();
             let least = Some(if is_lost { Shift::Flush } else { Shift::Any });
             last.visited.iter().any(|end| shifts[end.node] >= least)
         });
     }
 
-    fn look(&mut self, rig: &Rig, now: Time, is_stale: impl Fn(&Probe, &Sighting) -> bool) {
+    fn reprobe(&mut self, sim: &Simulator, now: Time, is_stale: impl Fn(&Probe, &Observation) -> bool) {
         for ((service, probes), flows) in self.services.iter().zip(self.probes).zip(&mut self.flows) {
             for (probe, flow) in probes.iter().zip(flows) {
-                if is_stale(probe, &flow.sighting) {
-                    flow.see(now, probe.send(rig, service));
+                if is_stale(probe, &flow.observation) {
+                    flow.record(now, probe.send(sim, service));
                 }
             }
         }
@@ -130,31 +131,31 @@ impl<'a> Trial<'a> {
     fn ends(&self, service: usize, probe: &Probe) -> Option<[usize; 2]> {
         let nodes = [probe.from, probe.to?].map(|end| self.services[service].attachments[end].interface.node);
         let has_failed =
-            |&node: &usize| self.story.iter().any(|failure| failure.element() == Element::Node(node));
+            |&node: &usize| self.scenario.iter().any(|failure| failure.element() == Element::Node(node));
         (!nodes.iter().any(has_failed)).then_some(nodes)
     }
 
     /// Which nodes are still joined by those of `links` that are whole.
-    fn islands(&self, links: impl Iterator<Item = usize>) -> Vec<usize> {
-        self.design.islands(
-            links.filter(|&link| !self.story.iter().any(|failure| failure.breaks(self.design, link))),
+    fn components(&self, links: impl Iterator<Item = usize>) -> Vec<usize> {
+        self.design.components(
+            links.filter(|&link| !self.scenario.iter().any(|failure| failure.breaks(self.design, link))),
         )
     }
 
-    /// Each probe between living nodes that doesn't arrive, and whether it could have.
+    /// Each probe between running nodes that doesn't arrive, and whether it could have.
     fn losses(&self, service: usize) -> impl Iterator<Item = (Fate, usize)> {
-        let mut islands = None;
+        let mut components = None;
         let flows = self.probes[service].iter().zip(&self.flows[service]).enumerate();
-        flows.filter(|(_, (_, flow))| flow.sighting.arrival.is_none()).filter_map(
+        flows.filter(|(_, (_, flow))| flow.observation.arrival.is_none()).filter_map(
             move |(index, (probe, _))| {
                 let [a, b] = self.ends(service, probe)?;
-                let [own, any] = islands.get_or_insert_with(|| {
+                let [own, any] = components.get_or_insert_with(|| {
                     [
-                        self.islands(self.services[service].links.iter().copied()),
-                        self.islands(0..self.design.links.len()),
+                        self.components(self.services[service].links.iter().copied()),
+                        self.components(0..self.design.links.len()),
                     ]
                 });
-                let fate = match own[a] == own[b] || self.story.is_empty() {
+                let fate = match own[a] == own[b] || self.scenario.is_empty() {
                     true => Fate::BlackHole,
                     false if any[a] == any[b] => Fate::Unprotected,
                     false => Fate::CutOff,
@@ -171,18 +172,18 @@ impl<'a> Trial<'a> {
 
     fn outcome(&self, service: usize) -> Outcome {
         let (probes, flows) = (&self.probes[service], &self.flows[service]);
-        let living = || probes.iter().zip(flows).filter(|(probe, _)| self.ends(service, probe).is_some());
+        let running = || probes.iter().zip(flows).filter(|(probe, _)| self.ends(service, probe).is_some());
         let arriving =
-            || living().filter_map(|(_, flow)| Some((&flow.sighting.arrival.as_ref()?.0, flow.outage)));
-        let mishaps = flows.iter().enumerate().flat_map(|(index, flow)| {
-            [&flow.sighting.mishap, &flow.grave].into_iter().flatten().map(move |mishap| (mishap, index))
+            || running().filter_map(|(_, flow)| Some((&flow.observation.arrival.as_ref()?.0, flow.outage)));
+        let faults = flows.iter().enumerate().flat_map(|(index, flow)| {
+            [&flow.observation.fault, &flow.severe].into_iter().flatten().map(move |fault| (fault, index))
         });
         let source = |probe: usize| {
             self.design.spell(self.services[service].attachments[probes[probe].from].interface)
         };
-        let (fate, text) = match mishaps.rev().max_by_key(|(mishap, _)| mishap.fate) {
-            Some((mishap, probe)) => {
-                (mishap.fate, Some(format!("frames from {} {}", source(probe), mishap.text)))
+        let (fate, text) = match faults.rev().max_by_key(|(fault, _)| fault.fate) {
+            Some((fault, probe)) => {
+                (fault.fate, Some(format!("frames from {} {}", source(probe), fault.text)))
             }
             None => match self.losses(service).min_by_key(|&(fate, _)| std::cmp::Reverse(fate)) {
                 Some((Fate::CutOff, _)) => (Fate::CutOff, None),
@@ -190,7 +191,8 @@ impl<'a> Trial<'a> {
                     (Fate::Unprotected, Some("the network has another way, which no path takes".into()))
                 }
                 Some((fate, probe)) => {
-                    let loss = flows[probe].sighting.loss.map(|(node, loss)| loss.spell(self.design, node));
+                    let loss =
+                        flows[probe].observation.loss.map(|(node, loss)| loss.spell(self.design, node));
                     (
                         fate,
                         Some(format!(
@@ -200,7 +202,7 @@ impl<'a> Trial<'a> {
                         )),
                     )
                 }
-                None if living().next().is_none() => (Fate::CutOff, None),
+                None if running().next().is_none() => (Fate::CutOff, None),
                 None => (Fate::Survives, None),
             },
         };
@@ -210,11 +212,11 @@ impl<'a> Trial<'a> {
 }
 
 impl Flow {
-    fn see(&mut self, now: Time, sighting: Sighting) {
-        if let Some((way, delay)) = &sighting.arrival {
-            let gap = match (self.lost_since.take(), &self.sighting.arrival) {
+    fn record(&mut self, now: Time, observation: Observation) {
+        if let Some((way, delay)) = &observation.arrival {
+            let gap = match (self.lost_since.take(), &self.observation.arrival) {
                 // Copies were already on their way, as they are from a permanent bridge.
-                (None, Some((_, before))) if way.iter().all(|end| self.sighting.visited.contains(end)) => {
+                (None, Some((_, before))) if way.iter().all(|end| self.observation.visited.contains(end)) => {
                     delay.saturating_sub(*before)
                 }
                 (since, _) => now.since(since.unwrap_or(now)) + *delay,
@@ -223,9 +225,9 @@ impl Flow {
         } else {
             self.lost_since.get_or_insert(now);
         }
-        if self.grave.is_none() {
-            self.grave = sighting.mishap.clone().filter(|mishap| mishap.grave);
+        if self.severe.is_none() {
+            self.severe = observation.fault.clone().filter(|fault| fault.severe);
         }
-        self.sighting = Arc::new(sighting);
+        self.observation = Arc::new(observation);
     }
 }

@@ -28,7 +28,7 @@ fn model(plan: &Plan, node: &str) -> Model {
     plan.node(node).unwrap().file.model().unwrap()
 }
 
-/// Asserts a finding that has `words`, and gives its story.
+/// Asserts a finding that has `words`, and gives its scenario.
 #[track_caller]
 fn finds(report: &Report, severity: Severity, check: Check, words: &str) -> Option<String> {
     let mut alike =
@@ -36,7 +36,7 @@ fn finds(report: &Report, severity: Severity, check: Check, words: &str) -> Opti
     let found = alike.find(|finding| finding.message.contains(words));
     let found =
         found.unwrap_or_else(|| panic!("no {check} {severity} says {words:?}: {:#?}", report.findings));
-    found.story.as_ref().map(|story| story.join(", "))
+    found.scenario.as_ref().map(|scenario| scenario.join(", "))
 }
 
 #[track_caller]

@@ -9,12 +9,12 @@ use switchback_api::snapshot::Timeline;
 use super::Watches;
 
 /// What follows a click or a switch within this long is part of the same incident.
-const TOGETHER: Duration = Duration::from_millis(450);
+const INCIDENT_GAP: Duration = Duration::from_millis(450);
 const MOST_INCIDENTS: usize = 20;
 const MOST_SWITCHES: usize = 12;
 
 /// A click that has been carried out.
-pub struct Deed {
+pub struct Click {
     pub at: Instant,
     pub text: String,
 }
@@ -59,35 +59,36 @@ struct Switch {
     confirmed: Option<f64>,
 }
 
-enum Moment<'a> {
-    Deed(&'a str),
+enum Occurrence<'a> {
+    Click(&'a str),
     Switch { node: &'a str, name: &'a str, text: &'a str, steps: Timeline },
 }
 
 pub fn incidents<'a>(
     watches: &'a Watches,
-    deeds: impl Iterator<Item = &'a Deed>,
+    clicks: impl Iterator<Item = &'a Click>,
     measurements: &[Measurement],
 ) -> Vec<Incident> {
     let switches = watches.iter().flat_map(|(node, watch)| {
         watch.switches.iter().filter_map(move |event| {
             let (steps, name, text) = (event.timeline?, &event.name, &event.text);
             let at = watch.started + Duration::from_micros(steps.detected_us);
-            Some((at, Moment::Switch { node, name, text, steps }))
+            Some((at, Occurrence::Switch { node, name, text, steps }))
         })
     });
-    let mut moments: Vec<_> = deeds.map(|deed| (deed.at, Moment::Deed(&deed.text))).chain(switches).collect();
-    moments.sort_by_key(|(at, _)| *at);
-    let together = moments.chunk_by(|(earlier, _), (at, moment)| {
-        *at - *earlier < TOGETHER && matches!(moment, Moment::Switch { .. })
+    let mut occurrences: Vec<_> =
+        clicks.map(|click| (click.at, Occurrence::Click(&click.text))).chain(switches).collect();
+    occurrences.sort_by_key(|(at, _)| *at);
+    let together = occurrences.chunk_by(|(earlier, _), (at, occurrence)| {
+        *at - *earlier < INCIDENT_GAP && matches!(occurrence, Occurrence::Switch { .. })
     });
-    together.rev().take(MOST_INCIDENTS).map(|moments| incident(moments, measurements)).collect()
+    together.rev().take(MOST_INCIDENTS).map(|occurrences| incident(occurrences, measurements)).collect()
 }
 
-fn incident(moments: &[(Instant, Moment)], measurements: &[Measurement]) -> Incident {
-    let (start, end) = (moments[0].0, moments[moments.len() - 1].0);
-    let mut switches = moments.iter().filter_map(|(at, moment)| {
-        let Moment::Switch { node, name, text, steps } = *moment else { return None };
+fn incident(occurrences: &[(Instant, Occurrence)], measurements: &[Measurement]) -> Incident {
+    let (start, end) = (occurrences[0].0, occurrences[occurrences.len() - 1].0);
+    let mut switches = occurrences.iter().filter_map(|(at, occurrence)| {
+        let Occurrence::Switch { node, name, text, steps } = *occurrence else { return None };
         let detected = (*at - start).as_secs_f64() * 1e3;
         let since = |step: u64| detected + step.saturating_sub(steps.detected_us) as f64 / 1e3;
         Some(Switch {
@@ -109,7 +110,7 @@ fn incident(moments: &[(Instant, Moment)], measurements: &[Measurement]) -> Inci
         ..if next.gap_ms > first.gap_ms { next } else { first }
     });
     Incident {
-        action: if let Moment::Deed(text) = moments[0].1 { Some(text.into()) } else { None },
+        action: if let Occurrence::Click(text) = occurrences[0].1 { Some(text.into()) } else { None },
         seconds_ago: start.elapsed().as_secs_f64(),
         outage: worst.filter(|_| runs().any(|run| run.during.contains(&start))),
         switches: switches.by_ref().take(MOST_SWITCHES).collect(),

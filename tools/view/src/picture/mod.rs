@@ -10,10 +10,10 @@ use serde::Serialize;
 use switchback_api::Snapshot;
 use switchback_machines::oam;
 
-pub use self::incidents::{Deed, Measurement, Outage, incidents};
+pub use self::incidents::{Click, Measurement, Outage, incidents};
 pub use self::paths::{Path, Tracer};
 use self::protections::Protection;
-use crate::watch::Watch;
+use crate::watch::{Rate, Watch};
 
 const VERSION: u32 = 1;
 /// The most services in a picture, and the most groups, rings and defects of each node.
@@ -116,13 +116,6 @@ pub struct Flow {
     pub rate: Option<Rate>,
     #[serde(flatten)]
     pub path: Path,
-}
-
-/// In each second.
-#[derive(Clone, Copy, Serialize)]
-pub struct Rate {
-    pub frames: f64,
-    pub bits: f64,
 }
 
 impl Picture {

@@ -33,13 +33,13 @@ impl Lab {
         let _ = umount2(&self.bpffs(), MntFlags::MNT_DETACH);
     }
 
-    fn roll(&self, node: &str) -> PathBuf {
+    fn pid_file(&self, node: &str) -> PathBuf {
         self.socket(node).with_added_extension("continuity")
     }
 
     /// The process id of a node's continuity process.
     pub fn continuity_pid(&self, node: &str) -> Option<u32> {
-        continuity_process(&self.roll(node))
+        continuity_process(&self.pid_file(node))
     }
 
     /// The processes that run a node's file: more than one only during an upgrade.
@@ -49,10 +49,10 @@ impl Lab {
     }
 
     /// Ends all that is left of a node, as a loss of power does.
-    pub(crate) fn wipe(&self, node: &str) -> Result<()> {
+    pub(crate) fn remove_leftovers(&self, node: &str) -> Result<()> {
         self.daemons(node).into_iter().try_for_each(Process::kill)?;
-        let roll = self.roll(node);
-        let line = [OsStr::new(Standby::COMMAND), roll.as_os_str()];
+        let pid_file = self.pid_file(node);
+        let line = [OsStr::new(Standby::COMMAND), pid_file.as_os_str()];
         Process::find(|words| words.get(1..3) == Some(&line)).into_iter().try_for_each(Process::kill)?;
         Pins::remove(&self.pins(node)).with_context(|| format!("cannot remove the pins of node {node}"))
     }

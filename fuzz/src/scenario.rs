@@ -1,4 +1,4 @@
-//! What each sample's interfaces receive in a story of traffic, commands, probes and cuts. Seeds are cut from it.
+//! What each sample's interfaces receive in a scenario of traffic, commands, probes and cuts. Seeds are cut from it.
 
 use std::collections::HashSet;
 use std::time::Duration;
@@ -8,7 +8,7 @@ use switchback_sim::{End, Network};
 
 use crate::samples::{Lab, SETTLING, Sample};
 
-const BEAT: Duration = Duration::from_millis(50);
+const STEP: Duration = Duration::from_millis(50);
 
 /// Frames that a host might send: plain, tagged, and a broadcast.
 fn customer_frames() -> [Vec<u8>; 4] {
@@ -17,7 +17,7 @@ fn customer_frames() -> [Vec<u8>; 4] {
         .map(|(to, tag)| [&to[..], &from, tag, &[8, 0], &[0x45; 46]].concat())
 }
 
-fn tell(sample: &Sample, nodes: &[switchback_sim::NodeId], ends: &[End], network: &mut Network) {
+fn run_scenario(sample: &Sample, nodes: &[switchback_sim::NodeId], ends: &[End], network: &mut Network) {
     network.run(SETTLING);
     for (end, frame) in ends.iter().flat_map(|end| customer_frames().map(|frame| (*end, frame))) {
         network.inject(end, frame);
@@ -29,7 +29,7 @@ fn tell(sample: &Sample, nodes: &[switchback_sim::NodeId], ends: &[End], network
             for ttl in [1, 255] {
                 let (path, trace) = (path.clone(), ttl == 1);
                 let probe =
-                    ProbeRequest { path, sequence: 1, ttl, length: 0, trace, expected: None, wait: BEAT };
+                    ProbeRequest { path, sequence: 1, ttl, length: 0, trace, expected: None, wait: STEP };
                 _ = network.probe(node, probe);
             }
             for verb in ["lock", "unlock"] {
@@ -45,14 +45,14 @@ fn tell(sample: &Sample, nodes: &[switchback_sim::NodeId], ends: &[End], network
                 [("exercise", argument), ("manual", argument), ("force", argument), ("clear", None)]
             {
                 _ = network.command(node, name, verb, argument);
-                network.run(BEAT);
+                network.run(STEP);
             }
         }
     }
     for end in ends.iter().take(4) {
         for up in [false, true] {
             network.set_carrier(*end, up);
-            network.run(2 * BEAT);
+            network.run(2 * STEP);
         }
     }
 }
@@ -62,7 +62,7 @@ pub fn arrivals(sample: &Sample) -> Vec<(usize, Vec<u8>)> {
     let lab = sample.build();
     let ends = sample.all_ends(&lab);
     let Lab { mut network, nodes } = lab;
-    let passages = network.trace(|network| tell(sample, &nodes, &ends, network));
+    let passages = network.trace(|network| run_scenario(sample, &nodes, &ends, network));
     let mut arrivals: Vec<_> = (passages.into_iter())
         .filter_map(|passage| Some((network.fibre(passage.from)?.to, passage.frame)))
         .collect();

@@ -1,4 +1,4 @@
-//! A test rig: one namespace of bare veth pairs, for a node that is fed frames directly rather than by a lab.
+//! A testbed: one namespace of bare veth pairs, for a node that is fed frames directly rather than by a lab.
 
 use std::fs::{self, File};
 use std::path::{Path, PathBuf};
@@ -16,20 +16,20 @@ use crate::namespace::{Namespace, ip};
 const START_TIME: Duration = Duration::from_secs(30);
 
 /// Dropping it removes the namespace.
-pub struct Rig {
+pub struct Testbed {
     pub namespace: Namespace,
     folder: PathBuf,
 }
 
-impl Rig {
+impl Testbed {
     /// Makes a veth pair of each two names, all up and silent. The first of the `n`-th pair has the address
     /// `02:00:00:00:00:0n`, counting from 1.
     pub fn new(name: &str, pairs: &[[&str; 2]], mtu: u32) -> Result<Self> {
-        // Until the folder is made the name may be another's, whose things a dropped rig would remove.
+        // Until the folder is made the name may be another's, whose things a dropped testbed would remove.
         let folder = std::env::temp_dir().join(name);
         fs::create_dir(&folder).with_context(|| format!("cannot make {}", folder.display()))?;
-        let rig = Self { namespace: Namespace::of_member(name, "rig"), folder };
-        ip([format!("netns add {}", rig.namespace)])?;
+        let testbed = Self { namespace: Namespace::of_member(name, "testbed"), folder };
+        ip([format!("netns add {}", testbed.namespace)])?;
         // A kernel without IPv6 is silent already, and refuses to be told.
         let has_ipv6 = Path::new("/proc/sys/net/ipv6/conf").exists();
         let cable = |(number, [near, far]): (u8, &[&str; 2])| {
@@ -42,12 +42,12 @@ impl Rig {
             });
             [pair].into_iter().chain(ends.into_iter().flatten())
         };
-        rig.namespace.enter(|| ip((1..).zip(pairs).flat_map(cable)))?;
-        Ok(rig)
+        testbed.namespace.enter(|| ip((1..).zip(pairs).flat_map(cable)))?;
+        Ok(testbed)
     }
 
     /// Runs `program` on a node file that lacks only its socket and its state directory, and waits until it answers.
-    pub fn run_node(&self, program: &Path, file: &str) -> Result<RigNode> {
+    pub fn run_node(&self, program: &Path, file: &str) -> Result<TestbedNode> {
         let [path, socket, log] = ["node.toml", "socket", "log"].map(|name| self.folder.join(name));
         fs::write(
             &path,
@@ -59,7 +59,7 @@ impl Rig {
             .arg(&path)
             .env(switchback_model::SOCKET_VARIABLE, &socket)
             .stderr(File::create(&log)?);
-        let mut node = RigNode { daemon: command.spawn()?, socket };
+        let mut node = TestbedNode { daemon: command.spawn()?, socket };
         wait_for(START_TIME, Duration::from_millis(10), || {
             Ok(node.answers() || node.daemon.try_wait()?.is_some())
         })?;
@@ -70,20 +70,20 @@ impl Rig {
     }
 }
 
-impl Drop for Rig {
+impl Drop for Testbed {
     fn drop(&mut self) {
         _ = self.namespace.remove();
         _ = fs::remove_dir_all(&self.folder);
     }
 }
 
-/// A daemon in a [`Rig`]. Dropping it stops it.
-pub struct RigNode {
+/// A daemon in a [`Testbed`]. Dropping it stops it.
+pub struct TestbedNode {
     daemon: Child,
     socket: PathBuf,
 }
 
-impl RigNode {
+impl TestbedNode {
     pub fn client(&self) -> Result<Client> {
         Ok(Client::connect(&self.socket)?)
     }
@@ -97,7 +97,7 @@ impl RigNode {
     }
 }
 
-impl Drop for RigNode {
+impl Drop for TestbedNode {
     fn drop(&mut self) {
         if self.daemon.try_wait().is_ok_and(|status| status.is_none()) {
             _ = kill(Pid::from_raw(self.daemon.id() as i32), Signal::SIGTERM);

@@ -1,4 +1,4 @@
-//! A set of veths, and the two cores that every contender is measured on.
+//! A set of veths, and the two cores that every DUT is measured on.
 
 use std::fs::{self, File};
 use std::os::unix::fs::FileExt;
@@ -7,7 +7,7 @@ use std::process;
 use anyhow::{Context, Result, ensure};
 use nix::sched::{CpuSet, sched_getaffinity, sched_setaffinity};
 use nix::unistd::Pid;
-use switchback_lab::Rig;
+use switchback_lab::Testbed;
 use switchback_lab_xdp::poll_without_sleep;
 use switchback_linux::ethtool::prepare_xdp_peer;
 use switchback_linux::{InterfaceExt, Transmitter};
@@ -18,20 +18,20 @@ use crate::labs::output;
 /// Room for a full frame and its labels.
 const MTU: u32 = 1600;
 
-/// Frames go from `feed` to `inlet`, through the contender, and from `outlet` to `back`. A second copy goes from
+/// Frames go from `feed` to `inlet`, through the DUT, and from `outlet` to `back`. A second copy goes from
 /// `spare` to `sink`.
-pub struct Circuit {
-    pub rig: Rig,
+pub struct Setup {
+    pub testbed: Testbed,
     pub inlet: Interface,
     pub outlet: Interface,
     pub spare: Interface,
     pub feed: Interface,
     pub back: Interface,
     pub sink: Interface,
-    /// Runs the contender, and the receiving of its ports.
-    pub contenders_cpu: usize,
+    /// Runs the DUT, and the receiving of its ports.
+    pub dut_cpu: usize,
     /// Runs the return hop or the generator, and the receiving of their ports.
-    pub testers_cpu: usize,
+    pub tester_cpu: usize,
     transmitter: Transmitter,
     /// The namespace's `/proc/net/dev`.
     statistics: File,
@@ -43,52 +43,53 @@ pub struct Napi {
     thread: Pid,
 }
 
-impl Circuit {
+impl Setup {
     pub fn new(letter: char) -> Result<Self> {
         let allowed = sched_getaffinity(Pid::from_raw(0))?;
         let mut cpus = (0..CpuSet::count()).filter(|cpu| allowed.is_set(*cpu) == Ok(true));
-        let (contenders_cpu, testers_cpu) = cpus.next().zip(cpus.next()).context("it needs two CPUs")?;
+        let (dut_cpu, tester_cpu) = cpus.next().zip(cpus.next()).context("it needs two CPUs")?;
         // A NAPI thread is found by its interface's name, so the names are the machine's only ones.
         let names = ["in", "out", "spare", "feed", "back", "sink"]
             .map(|name| format!("{name}{letter}{:x}", process::id()));
         let pairs = [0, 1, 2].map(|pair| [names[pair].as_str(), &names[pair + 3]]);
-        let rig = Rig::new(&format!("loop{}{letter}", process::id()), &pairs, MTU)?;
-        let (transmitter, statistics) =
-            rig.namespace.enter(|| Ok((Transmitter::open()?, File::open("/proc/thread-self/net/dev")?)))?;
+        let testbed = Testbed::new(&format!("loop{}{letter}", process::id()), &pairs, MTU)?;
+        let (transmitter, statistics) = testbed
+            .namespace
+            .enter(|| Ok((Transmitter::open()?, File::open("/proc/thread-self/net/dev")?)))?;
         let [inlet, outlet, spare, feed, back, sink] = names.map(|name| {
-            rig.namespace.enter(|| {
+            testbed.namespace.enter(|| {
                 // With GRO on, a veth keeps its NAPI thread whatever programs come and go.
                 prepare_xdp_peer(&name)?;
                 Ok(Interface::find(&name)?)
             })
         });
-        let circuit = Self {
+        let setup = Self {
             inlet: inlet?,
             outlet: outlet?,
             spare: spare?,
             feed: feed?,
             back: back?,
             sink: sink?,
-            rig,
-            contenders_cpu,
-            testers_cpu,
+            testbed,
+            dut_cpu,
+            tester_cpu,
             transmitter,
             statistics,
         };
-        for port in [&circuit.inlet, &circuit.outlet, &circuit.spare] {
-            circuit.give_thread(port, contenders_cpu)?;
+        for port in [&setup.inlet, &setup.outlet, &setup.spare] {
+            setup.give_thread(port, dut_cpu)?;
         }
         // The sink has no thread, so a copy is freed on the core that sent it, as a NIC's driver would free it.
-        for port in [&circuit.feed, &circuit.back] {
-            circuit.give_thread(port, testers_cpu)?;
+        for port in [&setup.feed, &setup.back] {
+            setup.give_thread(port, tester_cpu)?;
         }
-        Ok(circuit)
+        Ok(setup)
     }
 
-    /// Runs a shell's command in the namespace, with `$in`, `$out` and `$spare` for the contender's ports.
+    /// Runs a shell's command in the namespace, with `$in`, `$out` and `$spare` for the DUT's ports.
     pub fn shell(&self, script: &str) -> Result<String> {
         let ports = [("in", &self.inlet.name), ("out", &self.outlet.name), ("spare", &self.spare.name)];
-        output(self.rig.namespace.command("sh").args(["-ec", script]).envs(ports))
+        output(self.testbed.namespace.command("sh").args(["-ec", script]).envs(ports))
     }
 
     /// Moves an interface's receiving to a thread on `cpu`. Otherwise it would run on the sender's.
@@ -100,14 +101,14 @@ impl Circuit {
     }
 
     /// Makes an interface's thread real-time, so that nothing on its core keeps it waiting, or ordinary again.
-    pub fn make_urgent(&self, interface: &Interface, on: bool) -> Result<()> {
+    pub fn set_real_time(&self, interface: &Interface, on: bool) -> Result<()> {
         let policy = if on { "--fifo --pid 1" } else { "--other --pid 0" };
         self.shell(&format!("chrt {policy} {}", Napi::of(interface)?.thread)).map(drop)
     }
 
     /// Keeps threads awake, as a wire is, so that a sender never pays for waking them. Says whether the kernel can.
     pub fn keep_awake(&self, threads: &[Napi], on: bool) -> Result<bool> {
-        self.rig.namespace.enter(|| Ok(threads.iter().all(|napi| poll_without_sleep(napi.id, on))))
+        self.testbed.namespace.enter(|| Ok(threads.iter().all(|napi| poll_without_sleep(napi.id, on))))
     }
 
     pub fn send(&self, by: &Interface, frames: &[Vec<u8>]) -> Result<()> {

@@ -1,5 +1,7 @@
 //! A whole lab, as the subject of the page.
 
+mod operator;
+
 use std::collections::BTreeMap;
 use std::sync::Mutex;
 use std::time::Instant;
@@ -9,7 +11,7 @@ use switchback_lab::meter::{Meter, Stream};
 use switchback_lab::{Lab, LinkCondition};
 use switchback_plan::Plan;
 
-use crate::operator::Operator;
+use self::operator::Operator;
 use crate::picture::{
     self, End, Flow, Kind, Link, Listed, Member, Picture, Service, Tracer, Watches, find_port,
 };
@@ -80,9 +82,9 @@ fn edge<'a>(links: &'a [Link], host: &str) -> Option<&'a End> {
 }
 
 fn link(condition: &LinkCondition, watches: &Watches) -> Link {
-    let LinkCondition { ends, is_dark, has_carrier, loss } = condition;
+    let LinkCondition { ends, is_unplugged, has_carrier, loss } = condition;
     let fault = match *loss {
-        _ if *is_dark => Some("cut".into()),
+        _ if *is_unplugged => Some("cut".into()),
         [0.0, 0.0] => None,
         [100.0, 100.0] => Some("silent".into()),
         [100.0, 0.0] => Some(format!("cut {} to {}", ends[0].0, ends[1].0)),
@@ -135,9 +137,9 @@ impl Subject for LabView {
         picture.services =
             Listed::of(&services, |planned| service(planned, &picture.links, &tracer, &watches));
 
-        let mut journal = lock(&self.operator.journal);
-        journal.watched = Some(Instant::now());
-        picture.incidents = picture::incidents(&watches, journal.deeds.iter(), &journal.measurements);
+        let mut history = lock(&self.operator.history);
+        history.watched = Some(Instant::now());
+        picture.incidents = picture::incidents(&watches, history.clicks.iter(), &history.measurements);
         Ok(picture)
     }
 

@@ -6,7 +6,7 @@ use anyhow::Result;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 
-use crate::report::Figure;
+use super::Figure;
 
 const WIDTH: u32 = 900;
 const BAR_HEIGHT: u32 = 22;

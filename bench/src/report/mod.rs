@@ -1,13 +1,13 @@
 //! The figures that the suites measure, and what each should be.
 
+mod plots;
+
 use std::path::Path;
 use std::time::Duration;
 use std::{fmt, fs};
 
 use anyhow::Result;
 use serde_json::{Value, json};
-
-use crate::plots;
 
 /// A bound on a figure.
 #[derive(Clone, Copy, Debug)]

@@ -14,26 +14,26 @@ use crate::failure::Failure;
 use crate::finding::{Check, Finding, Findings, Severity};
 use crate::service::Service;
 
-/// Every story starts from the same past.
+/// Every scenario starts from the same past.
 const SEED: u64 = 1;
 /// Longer than any burst of three messages.
 pub const QUIET: Duration = Duration::from_millis(25);
 /// Longer than protection messages and a BFD session that is down take to repeat themselves.
 const REPEAT: Duration = Duration::from_secs(6);
 /// The most that is simulated to see a slow check act, or a path come up.
-const MOST_PATIENCE: Duration = Duration::from_secs(60);
+const MAX_TIMEOUT: Duration = Duration::from_secs(60);
 
-pub struct Rig<'a> {
+pub struct Simulator<'a> {
     pub design: &'a Design,
     pub network: Network,
     nodes: Vec<NodeId>,
     /// The longest that any node takes to act on a silent failure.
     pub reaction: Duration,
     /// The longest that anything takes which will happen at all.
-    pub patience: Duration,
+    pub timeout: Duration,
 }
 
-impl<'a> Rig<'a> {
+impl<'a> Simulator<'a> {
     pub fn new(design: &'a Design, services: &[Service]) -> Self {
         let mut network = Network::new(SEED);
         let addresses = 2 * services.iter().map(|service| service.attachments.len()).sum::<usize>();
@@ -52,22 +52,22 @@ impl<'a> Rig<'a> {
         let flight: Duration = design.links.iter().map(|link| link.delay.unwrap_or(Network::DELAY)).sum();
         let reaction = reaction(design) + flight;
         let hold_up =
-            design.nodes.iter().flat_map(end_points).map(|config| config.hold_up).max().unwrap_or_default();
+            design.nodes.iter().flat_map(meps).map(|config| config.hold_up).max().unwrap_or_default();
         let rings = design.nodes.iter().flat_map(|model| &model.bridge.rings);
         let guard = rings.map(|ring| ring.config.guard).max().unwrap_or_default();
-        let patience = (reaction + hold_up + guard + REPEAT).min(MOST_PATIENCE);
-        let mut rig = Self { design, network, nodes, reaction, patience };
+        let timeout = (reaction + hold_up + guard + REPEAT).min(MAX_TIMEOUT);
+        let mut sim = Self { design, network, nodes, reaction, timeout };
         for link in &design.links {
-            let ends = link.ends.map(|end| rig.end(end));
-            rig.network.connect(ends[0], ends[1]);
+            let ends = link.ends.map(|end| sim.end(end));
+            sim.network.connect(ends[0], ends[1]);
             for end in ends {
-                rig.network
+                sim.network
                     .fibre(end)
                     .into_iter()
                     .for_each(|fibre| fibre.delay = link.delay.unwrap_or(fibre.delay));
             }
         }
-        rig
+        sim
     }
 
     pub fn end(&self, Interface { node, id }: Interface) -> End {
@@ -100,14 +100,14 @@ impl<'a> Rig<'a> {
                 findings.error(Check::Mtu, format!("{} warns: {warning}", snapshot.node));
             }
             if !snapshot.ready {
-                let message = format!("{} never becomes ready: {}", snapshot.node, complaint(&snapshot));
+                let message = format!("{} never becomes ready: {}", snapshot.node, why_not_ready(&snapshot));
                 let (severity, check) = (Severity::Error, Check::Unsettled);
                 findings.push(Finding {
                     severity,
                     check,
                     message,
                     services: Vec::new(),
-                    story: Some(Vec::new()),
+                    scenario: Some(Vec::new()),
                 });
             }
         }
@@ -116,7 +116,7 @@ impl<'a> Rig<'a> {
 
     fn settle(&mut self) -> bool {
         let (start, mut step) = (self.network.now(), QUIET);
-        while self.network.now().since(start) < self.patience {
+        while self.network.now().since(start) < self.timeout {
             self.network.run(step);
             let ready = |&node: &NodeId| self.network.snapshot(node, &[]).is_some_and(|node| node.ready);
             if self.nodes.iter().all(ready) {
@@ -128,7 +128,7 @@ impl<'a> Rig<'a> {
     }
 
     /// Makes a failure strike at the worst moment: just after every continuity check was heard.
-    pub fn strike(&mut self, failure: Failure) {
+    pub fn inject(&mut self, failure: Failure) {
         self.network.refresh_checks();
         match failure {
             Failure::Link { ends, cut: Cut::Carrier, .. } => {
@@ -153,7 +153,7 @@ impl<'a> Rig<'a> {
 }
 
 /// The settings of every maintenance end point of a node.
-fn end_points(model: &Model) -> impl Iterator<Item = Config> {
+fn meps(model: &Model) -> impl Iterator<Item = Config> {
     let mpls = model.ports.iter().map(|port| &port.oam).chain(model.lsps.iter().map(|lsp| &lsp.oam));
     let mpls = mpls
         .chain(model.services.iter().map(|service| &service.oam))
@@ -166,7 +166,7 @@ fn end_points(model: &Model) -> impl Iterator<Item = Config> {
 fn reaction(design: &Design) -> Duration {
     let (mut interval, mut multiplier, mut hold_off) = (Duration::ZERO, 0, Duration::ZERO);
     for model in &design.nodes {
-        for config in end_points(model) {
+        for config in meps(model) {
             // Two ends of BFD use the interval of one and the multiplier of the other.
             let (own_interval, own_multiplier) = match config.continuity {
                 Continuity::Off => continue,
@@ -184,7 +184,7 @@ fn reaction(design: &Design) -> Duration {
 }
 
 /// The first thing that keeps a node from being ready, in its own words.
-fn complaint(node: &Snapshot) -> String {
+fn why_not_ready(node: &Snapshot) -> String {
     let defects = node.oam.iter().filter(|end| !end.status.ready).map(|end| {
         let why = end.status.defects.first().map_or(end.status.state.to_string(), ToString::to_string);
         format!("{} {}: {why}", end.kind, end.name)

@@ -5,60 +5,24 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, Result};
-use serde::Deserialize;
 use switchback_interrupt as interrupt;
 use switchback_lab::Lab;
 use switchback_lab::meter::{Meter, Pace, Traffic};
 use switchback_plan::Cut;
 
-use crate::lock;
-use crate::picture::{Deed, Measurement, Outage};
+use crate::picture::{Click, Measurement, Outage};
+use crate::{Action, lock};
 
 /// The length of a run of the meter without a click.
 const RUN: Duration = Duration::from_secs(1);
 /// How long the meter runs on after a click, in case its effect on traffic is late.
 const WATCH: Duration = Duration::from_millis(400);
 /// How long traffic gets to start, or to come back.
-const PATIENCE: Duration = Duration::from_millis(500);
+const FLOW_TIMEOUT: Duration = Duration::from_millis(500);
 /// The meter stops once no page has asked for this long.
 const UNWATCHED: Duration = Duration::from_secs(5);
 /// How many clicks and runs of the meter are remembered: an hour's runs, and more.
 const KEPT: usize = 4096;
-
-/// The body of `POST /action`.
-#[derive(Deserialize)]
-#[serde(tag = "do", rename_all = "kebab-case", deny_unknown_fields)]
-pub enum Action {
-    Cut {
-        a: String,
-        b: String,
-    },
-    CutSilently {
-        a: String,
-        b: String,
-    },
-    /// From `a` to `b`.
-    CutOneWay {
-        a: String,
-        b: String,
-    },
-    Heal {
-        a: String,
-        b: String,
-    },
-    Fail {
-        node: String,
-    },
-    Restore {
-        node: String,
-    },
-    Command {
-        node: String,
-        name: String,
-        verb: String,
-        argument: Option<String>,
-    },
-}
 
 impl Action {
     /// Returns what was done, in words.
@@ -86,8 +50,8 @@ impl Action {
 }
 
 #[derive(Default)]
-pub struct Journal {
-    pub deeds: Vec<Deed>,
+pub struct History {
+    pub clicks: Vec<Click>,
     pub measurements: Vec<Measurement>,
     /// When a page last asked.
     pub watched: Option<Instant>,
@@ -104,28 +68,28 @@ type Request = (Action, Sender<Result<()>>);
 
 pub struct Operator {
     requests: Sender<Request>,
-    pub journal: Arc<Mutex<Journal>>,
+    pub history: Arc<Mutex<History>>,
 }
 
 struct Work {
     lab: Lab,
     requests: Receiver<Request>,
-    journal: Arc<Mutex<Journal>>,
+    history: Arc<Mutex<History>>,
 }
 
 impl Operator {
     /// `meter` comes with its frames a second in each stream.
     pub fn start(lab: Lab, meter: Option<(Meter, u32)>) -> Result<Self> {
-        let ((sender, requests), journal) = (mpsc::channel(), Arc::default());
-        let work = Work { lab, requests, journal: Arc::clone(&journal) };
+        let ((sender, requests), history) = (mpsc::channel(), Arc::default());
+        let work = Work { lab, requests, history: Arc::clone(&history) };
         std::thread::Builder::new().name("operator".into()).spawn(move || work.run(meter))?;
-        Ok(Self { requests: sender, journal })
+        Ok(Self { requests: sender, history })
     }
 
     /// Returns once it is done, which is before its outage is known.
     pub fn act(&self, action: Action) -> Result<()> {
-        let (asker, answer) = mpsc::channel();
-        let sent = self.requests.send((action, asker)).ok();
+        let (reply_to, answer) = mpsc::channel();
+        let sent = self.requests.send((action, reply_to)).ok();
         sent.and_then(|()| answer.recv().ok()).context("the view is stopping")?
     }
 }
@@ -134,12 +98,12 @@ impl Work {
     fn run(self, mut meter: Option<(Meter, u32)>) {
         let mut click = None;
         while !interrupt::raised() {
-            let is_watched = lock(&self.journal).watched.is_some_and(|at| at.elapsed() < UNWATCHED);
+            let is_watched = lock(&self.history).watched.is_some_and(|at| at.elapsed() < UNWATCHED);
             let Some((running, rate)) = meter.as_mut().filter(|_| is_watched) else {
                 // A click waits for one more look, since its page may have opened meanwhile.
                 match click.take() {
                     Some(click) => self.carry_out(click),
-                    None => click = self.requests.recv_timeout(PATIENCE).ok(),
+                    None => click = self.requests.recv_timeout(FLOW_TIMEOUT).ok(),
                 }
                 continue;
             };
@@ -152,12 +116,12 @@ impl Work {
         }
     }
 
-    fn carry_out(&self, (action, asker): Request) {
+    fn carry_out(&self, (action, reply_to): Request) {
         let at = Instant::now();
         let outcome =
-            action.carry_out(&self.lab).map(|text| keep(&mut lock(&self.journal).deeds, Deed { at, text }));
+            action.carry_out(&self.lab).map(|text| keep(&mut lock(&self.history).clicks, Click { at, text }));
         // The page may have gone.
-        _ = asker.send(outcome);
+        _ = reply_to.send(outcome);
     }
 
     /// One run of the meter. A click has a run of its own, so that no earlier gap is laid to it: this carries out
@@ -165,7 +129,7 @@ impl Work {
     fn measure(&self, meter: &mut Meter, rate: u32, click: &mut Option<Request>) -> Result<()> {
         let run = meter.start(Traffic { pace: Pace::PerSecond(rate), ..Traffic::default() })?;
         let start = Instant::now();
-        let flowed_before = run.await_flow(PATIENCE)?;
+        let flowed_before = run.await_flow(FLOW_TIMEOUT)?;
         match click.take() {
             Some(click) => {
                 self.carry_out(click);
@@ -175,7 +139,7 @@ impl Work {
         }
         if click.is_none() {
             // An outage that is going to end is measured whole.
-            run.await_flow(PATIENCE)?;
+            run.await_flow(FLOW_TIMEOUT)?;
         }
         let (during, reading) = (start..Instant::now(), run.stop()?);
         let outage = Outage {
@@ -185,7 +149,7 @@ impl Work {
             flowed_before,
             flowed_after: reading.flowing(),
         };
-        keep(&mut lock(&self.journal).measurements, Measurement { during, outage });
+        keep(&mut lock(&self.history).measurements, Measurement { during, outage });
         Ok(())
     }
 }

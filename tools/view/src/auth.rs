@@ -9,7 +9,7 @@ use hyper::http::uri::Authority;
 use ring::hmac;
 use ring::rand::{self, SystemRandom};
 
-pub struct Gate {
+pub struct Auth {
     /// Only whoever started the server is told it.
     pub token: String,
     /// Tokens are compared by their tags under this, in constant time.
@@ -17,7 +17,7 @@ pub struct Gate {
     tag: hmac::Tag,
 }
 
-impl Gate {
+impl Auth {
     pub fn new() -> Result<Self> {
         let secret: [u8; 16] = rand::generate(&SystemRandom::new())
             .map_err(|_| anyhow!("the system has no randomness"))?
@@ -34,7 +34,7 @@ impl Gate {
 }
 
 /// Refuses what another site's page had the browser send.
-pub fn keep_other_sites_out(headers: &HeaderMap) -> Result<(), &'static str> {
+pub fn refuse_other_sites(headers: &HeaderMap) -> Result<(), &'static str> {
     let host = headers.get(HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
     let host =
         host.filter(|host| !host.as_str().contains('@')).ok_or("the request has no valid Host header")?;

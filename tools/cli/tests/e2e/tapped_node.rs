@@ -7,7 +7,7 @@ use std::time::Duration;
 use switchback_api::socket::Client;
 use switchback_api::{Query, Topic};
 use switchback_engine::Records;
-use switchback_lab::{Rig, RigNode};
+use switchback_lab::{Testbed, TestbedNode};
 use switchback_lab_xdp::Wires;
 use switchback_linux::{InterfaceExt, Netlink, Transmitter};
 use switchback_tables::Interface;
@@ -15,16 +15,16 @@ use switchback_tables::Interface;
 use crate::harness::{Engine, SWITCHBACK, eventually, unique_name};
 
 /// A frame, and the port that it is on.
-pub type Placed = (&'static str, Vec<u8>);
+pub type PortFrame = (&'static str, Vec<u8>);
 
-pub struct Rigged {
+pub struct TappedNode {
     pub client: Client,
     /// Each with the index of its far end.
     ports: Vec<(&'static str, u32)>,
     tap: Records,
     transmitter: Transmitter,
-    _node: RigNode,
-    pub rig: Rig,
+    _node: TestbedNode,
+    pub testbed: Testbed,
 }
 
 /// Whether a frame is the node's own PSC, by the GAL under an LSP's label.
@@ -32,12 +32,12 @@ fn is_own(frame: &[u8]) -> bool {
     matches!(frame.get(12..21), Some([0x88, 0x47, _, _, _, _, 0, 0, 0xd0..=0xdf]))
 }
 
-impl Rigged {
+impl TappedNode {
     /// `entries` is the node's file after its settings.
     pub fn start(engine: Engine, mode: &str, ports: &[&'static str], entries: &str) -> Self {
         let far: Vec<_> = ports.iter().map(|port| format!("far-{port}")).collect();
         let pairs: Vec<_> = ports.iter().zip(&far).map(|(near, far)| [*near, far.as_str()]).collect();
-        let rig = Rig::new(&unique_name(), &pairs, 1600).unwrap();
+        let testbed = Testbed::new(&unique_name(), &pairs, 1600).unwrap();
         let open = || {
             let indexes: Vec<_> = far.iter().map(|name| Interface::find(name).unwrap().index).collect();
             let maps = Wires::attach(&mut Netlink::open()?, &indexes)?;
@@ -47,21 +47,21 @@ impl Rigged {
             wires.tap_only(&indexes)?;
             Ok((indexes, Wires::tap(maps)?, Transmitter::open()?))
         };
-        let (indexes, tap, transmitter) = rig.namespace.enter(open).unwrap();
+        let (indexes, tap, transmitter) = testbed.namespace.enter(open).unwrap();
         let file = format!("version = 1\nname = 'x'\nengine = '{engine}'\nxdp_mode = '{mode}'\n{entries}");
-        let node = rig.run_node(Path::new(SWITCHBACK), &file).unwrap();
+        let node = testbed.run_node(Path::new(SWITCHBACK), &file).unwrap();
         let ports = ports.iter().copied().zip(indexes).collect();
-        Self { client: node.client().unwrap(), ports, tap, transmitter, _node: node, rig }
+        Self { client: node.client().unwrap(), ports, tap, transmitter, _node: node, testbed }
     }
 
-    pub fn send(&self, frames: &[&Placed]) {
+    pub fn send(&self, frames: &[&PortFrame]) {
         let index = |port| self.ports.iter().find(|(known, _)| *known == port).unwrap().1;
         let frames: Vec<_> = frames.iter().map(|(port, frame)| (index(*port), &frame[..])).collect();
         self.transmitter.send(&frames, |_, went| assert!(went));
     }
 
     /// What it has forwarded since the last call.
-    pub fn frames(&mut self) -> Vec<Placed> {
+    pub fn frames(&mut self) -> Vec<PortFrame> {
         let port = |index| self.ports.iter().find(|(_, known)| *known == index).unwrap().0;
         let frames = self.tap.by_ref().filter(|(_, frame)| !is_own(frame));
         frames.map(|(header, frame)| (port(header.place), frame)).collect()
@@ -69,7 +69,7 @@ impl Rigged {
 
     /// Waits until it has forwarded just these frames, in any order.
     #[track_caller]
-    pub fn expect(&mut self, what: &str, mut expected: Vec<Placed>) {
+    pub fn expect(&mut self, what: &str, mut expected: Vec<PortFrame>) {
         let mut seen = Vec::new();
         eventually(what, || {
             seen.extend(self.frames());

@@ -16,21 +16,21 @@ use super::span::{Span, Stalls};
 const PERIOD: Duration = Duration::from_millis(1);
 const PRIORITY: u8 = 99;
 
-pub struct Witness {
+pub struct StallMonitor {
     stop: Arc<AtomicBool>,
     threads: Vec<JoinHandle<Vec<Span>>>,
 }
 
-impl Witness {
+impl StallMonitor {
     pub fn start() -> Result<Self> {
         let allowed = sched_getaffinity(Pid::from_raw(0))?;
-        let mut witness = Self { stop: Arc::default(), threads: Vec::new() };
+        let mut stall_monitor = Self { stop: Arc::default(), threads: Vec::new() };
         for cpu in (0..CpuSet::count()).filter(|&cpu| allowed.is_set(cpu) == Ok(true)) {
-            let stop = Arc::clone(&witness.stop);
-            let thread = thread::Builder::new().name(format!("witness-{cpu}"));
-            witness.threads.push(thread.spawn(move || watch(cpu, &stop).unwrap_or_default())?);
+            let stop = Arc::clone(&stall_monitor.stop);
+            let thread = thread::Builder::new().name(format!("stall-mon-{cpu}"));
+            stall_monitor.threads.push(thread.spawn(move || watch(cpu, &stop).unwrap_or_default())?);
         }
-        Ok(witness)
+        Ok(stall_monitor)
     }
 
     pub fn stop(mut self) -> Stalls {
@@ -39,13 +39,13 @@ impl Witness {
     }
 }
 
-impl Drop for Witness {
+impl Drop for StallMonitor {
     fn drop(&mut self) {
         self.stop.store(true, Ordering::Relaxed);
     }
 }
 
-/// Without real-time priority lateness proves nothing, so the witness then records no stall.
+/// Without real-time priority lateness proves nothing, so the monitor then records no stall.
 fn watch(cpu: usize, stop: &AtomicBool) -> Result<Vec<Span>> {
     real_time(PRIORITY)?;
     pin_to_cpu(cpu)?;

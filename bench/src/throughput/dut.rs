@@ -1,4 +1,4 @@
-//! Whatever forwards between the circuit's ports: a limit, a node or a peer.
+//! Whatever forwards between the setup's ports: a limit, a node or a peer.
 
 use std::time::Duration;
 use std::{fmt, fs, process};
@@ -6,19 +6,19 @@ use std::{fmt, fs, process};
 use anyhow::{Context, Result};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::{Pid, SysconfVar, sysconf};
-use switchback_lab::RigNode;
+use switchback_lab::TestbedNode;
 use switchback_lab_xdp::Bare;
 use switchback_linux::pin_to_cpu;
 use switchback_model::Engine;
 
-use super::circuit::Circuit;
 use super::jobs::Job;
 use super::peers::{Peer, RunningPeer, Settings};
+use super::setup::Setup;
 use crate::labs;
 use crate::usage::field;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Contender {
+pub enum Dut {
     /// Forwarding that touches no header.
     Bare(Engine),
     Node(Engine, Job),
@@ -27,17 +27,17 @@ pub enum Contender {
 
 /// Forwards until it is dropped.
 pub struct Running<'a> {
-    pub contender: Contender,
+    pub dut: Dut,
     forwarder: Forwarder<'a>,
 }
 
 enum Forwarder<'a> {
     Bare(Box<Bare>),
-    Node(RigNode),
+    Node(TestbedNode),
     Peer(RunningPeer<'a>),
 }
 
-impl fmt::Display for Contender {
+impl fmt::Display for Dut {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::Bare(engine) | Self::Node(engine, _) => write!(f, "{engine}_{}", self.job().name()),
@@ -46,7 +46,7 @@ impl fmt::Display for Contender {
     }
 }
 
-impl Contender {
+impl Dut {
     pub fn job(self) -> Job {
         match self {
             Self::Bare(_) => Job::Pass,
@@ -59,26 +59,26 @@ impl Contender {
         !matches!(self, Self::Bare(Engine::Xdp) | Self::Node(Engine::Xdp, _) | Self::Peer(Peer::LinuxBridge))
     }
 
-    /// Starts it on the contender's core. `settings` are for a peer.
-    pub fn start(self, circuit: &Circuit, settings: Settings) -> Result<Running<'_>> {
-        let Circuit { rig, inlet, outlet, .. } = circuit;
-        let forwarder = rig.namespace.enter(|| {
+    /// Starts it on the DUT's core. `settings` are for a peer.
+    pub fn start(self, setup: &Setup, settings: Settings) -> Result<Running<'_>> {
+        let Setup { testbed, inlet, outlet, .. } = setup;
+        let forwarder = testbed.namespace.enter(|| {
             // What starts from this thread inherits its CPU.
-            pin_to_cpu(circuit.contenders_cpu)?;
+            pin_to_cpu(setup.dut_cpu)?;
             Ok(match self {
                 Self::Bare(Engine::Xdp) => Forwarder::Bare(Bare::redirect(inlet, outlet)?.into()),
                 Self::Bare(Engine::AfXdp) => Forwarder::Bare(Bare::af_xdp(inlet, outlet)?.into()),
                 Self::Node(engine, job) => {
-                    let node = rig.run_node(&labs::program()?, &job.node_file(circuit, engine))?;
+                    let node = testbed.run_node(&labs::program()?, &job.node_file(setup, engine))?;
                     if job == Job::RingWrap {
                         node.client()?.command("ring", "force", Some("clockwise"))?;
                     }
                     Forwarder::Node(node)
                 }
-                Self::Peer(peer) => Forwarder::Peer(peer.start(circuit, settings)?),
+                Self::Peer(peer) => Forwarder::Peer(peer.start(setup, settings)?),
             })
         })?;
-        let running = Running { contender: self, forwarder };
+        let running = Running { dut: self, forwarder };
         running.signal_peer(Signal::SIGSTOP)?;
         Ok(running)
     }

@@ -1,4 +1,4 @@
-//! Wires that take their frames in batches, as a NIC does: by interrupt moderation, or on a thread.
+//! Wires that take their frames in batches, as a NIC does: by interrupt coalescing, or on a thread.
 
 use std::time::Duration;
 
@@ -11,13 +11,13 @@ use crate::record::End;
 impl Lab {
     /// While frames flow, the wire from `from` to `to` fetches them only once in each `period`. A veth's queue
     /// holds 256, so a long period makes a slow port, which drops what doesn't fit as a real one does.
-    pub fn moderate(&self, from: &str, to: &str, period: Duration) -> Result<()> {
+    pub fn coalesce(&self, from: &str, to: &str, period: Duration) -> Result<()> {
         let record = self.record()?;
         let (link, side) = record.find_link(from, to)?;
         let end = &record.links[link].ends[side];
         self.tune(end, "gro_flush_timeout", period.as_nanos())
             .and_then(|()| self.tune(end, "napi_defer_hard_irqs", 2))
-            .with_context(|| format!("cannot moderate the wire from {from} to {to}"))
+            .with_context(|| format!("cannot set coalescing on the wire from {from} to {to}"))
     }
 
     /// Gives the wire from each host a kernel thread. Otherwise a sender carries each frame across the whole
