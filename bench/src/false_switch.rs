@@ -15,7 +15,7 @@ use crate::Options;
 use crate::labs::{self, INTERVALS, LINEAR};
 use crate::report::{Bound, Report, Target, milliseconds};
 
-/// An interval that the examples do not use is loaded for this many times less.
+/// The time under load is divided by this for an interval that the examples do not use.
 const SHORTER: u32 = 10;
 const DISCOUNTS: [&str; 2] = ["discount-on", "discount-off-at-z"];
 const EVENTS_QUOTED: usize = 16;
@@ -120,7 +120,7 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
         eprintln!("{period} for {time:?}");
         watch(&subjects, report, &period, |report| load(pair, report, time))?;
     }
-    // With one engine, its labs have yet to idle.
+    // If only one engine is measured, its labs still need an idle period.
     if let Some(rest) = (2 * soak).checked_sub(began.elapsed()) {
         watch(&subjects, report, "false-switch/idle", |_| {
             let stall_monitor = StallMonitor::start()?;

@@ -57,7 +57,7 @@ fn message(channel: Channel, emit: impl FnOnce(&mut Vec<u8>)) -> Vec<u8> {
     message
 }
 
-/// Valid messages, each of which undoes the one before, so that every one is news.
+/// Valid messages, each of which undoes the one before, so that every one changes state.
 fn messages() -> [Vec<Vec<u8>>; 2] {
     let psc = |(request, path)| {
         let signal = Signal { request, path };
@@ -122,7 +122,7 @@ fn raps(victim: &Model) -> Vec<Vec<u8>> {
     requests.into_iter().zip(1..).map(frame).collect()
 }
 
-/// Copies of the frames, with noise in place of all from `start` on.
+/// Copies of the frames, with random bytes in place of all from `start` on.
 fn spoiled(frames: &[Vec<u8>], start: usize) -> Vec<Vec<u8>> {
     let mut random = fastrand::Rng::with_seed(1);
     let spoil = |frame: &Vec<u8>| {

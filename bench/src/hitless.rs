@@ -1,4 +1,4 @@
-//! That a hitless service loses and duplicates no frame, whatever befalls one of its paths.
+//! That a hitless service loses and duplicates no frame, whatever happens to one of its paths.
 
 use std::time::Duration;
 
@@ -56,7 +56,7 @@ impl Subject<'_> {
         Ok(())
     }
 
-    /// Meters one unbroken stream each way while `impair` is done.
+    /// Meters one unbroken stream each way while `impair` runs.
     fn measure(
         &mut self,
         report: &mut Report,

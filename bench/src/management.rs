@@ -107,7 +107,9 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
             quiet.0.extend(pool.cut(&failure, cuts)?.0);
             let (series, counts) = under_load(&lab, || pool.cut(&failure, cuts))?;
             loaded.0.extend(series.0);
-            totals.iter_mut().zip(counts).for_each(|(total, count)| *total += count);
+            for (total, count) in totals.iter_mut().zip(counts) {
+                *total += count;
+            }
         }
         quiet.report(report, &format!("{name}/quiet"), Target::None);
         loaded.report(report, &format!("{name}/loaded"), Target::None);

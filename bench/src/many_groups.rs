@@ -222,7 +222,7 @@ fn report_cuts(report: &mut Report, name: &str, groups: u32, outcomes: &[Outcome
     faults == 0
 }
 
-/// Tries ever more groups, for as long as some kind of cut holds.
+/// Tries more and more groups, for as long as they recover in time from some kind of cut.
 fn find_capacity(options: &Options, report: &mut Report, trial: &Trial, engine: Engine) -> Result<()> {
     let name = |kind| format!("many-groups/{engine}/{kind}");
     let (mut most, mut tried) = (vec![0; trial.cuts.len()], 0);

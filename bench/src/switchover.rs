@@ -18,7 +18,7 @@ const ONE_PLUS_ONE: [(&str, &str); 2] = [
 ];
 const TWO_TRANSIT: &str = include_str!("../labs/two-transit.toml");
 
-/// Only the way back is hurried, which is not measured.
+/// Only the reversion, which isn't measured, is made faster.
 const WAIT_TO_RESTORE: Duration = Duration::from_millis(50);
 
 const fn aim(median_ms: f64) -> Target {

@@ -30,7 +30,7 @@ const SETS: [&str; 7] = [
     "22.1.2.1.15.3 i 6",
 ];
 
-/// Says its piece, and ignores the answers.
+/// A master agent that sends fixed bytes, and ignores the replies.
 struct Master<Script>(Script);
 
 impl<Script: Read> Read for Master<Script> {

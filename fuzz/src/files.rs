@@ -72,7 +72,9 @@ pub fn run(input: &[u8]) {
     let outcome = match kind % KINDS {
         NODE_FILE => Configuration::new(source(bytes)).map(|configuration| start(configuration.model())),
         LAB_FILE => Plan::read("a", &source(bytes)).map(|plan| {
-            plan.nodes.iter().take(1).for_each(|node| start(&node.file.model().unwrap()));
+            for node in plan.nodes.iter().take(1) {
+                start(&node.file.model().unwrap());
+            }
         }),
         NETWORK_FILE => {
             let [lab, text @ ..] = bytes else { return };

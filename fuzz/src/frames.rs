@@ -17,7 +17,7 @@ const LIFE: u32 = 20_000;
 /// Enough to cross a few links.
 const FLIGHT: Duration = Duration::from_micros(250);
 
-/// More frames than this in one flight are a storm.
+/// If one input causes more frames than this, that is a storm.
 const MOST_IN_FLIGHT: usize = 300;
 /// The EtherType and the opcode of R-APS, with the level between them.
 const RAPS: [u8; 3] = [0x89, 0x02, 40];

@@ -56,7 +56,7 @@ impl ManagedNode for Simulated {
     }
 
     fn notifier(&self) -> Arc<EventNotifier> {
-        // Nobody is to wait for an event.
+        // No request may block waiting for an event.
         let notifier = EventNotifier::default();
         notifier.notify(u64::MAX);
         Arc::new(notifier)

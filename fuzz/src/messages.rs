@@ -63,7 +63,7 @@ pub fn run(input: &[u8]) {
         }
         network.run(Duration::from_millis((*wait).into()));
     }
-    // This puts every event into words.
+    // This formats every event.
     serde_json::to_writer(std::io::sink(), &network.snapshot(id, &Topic::ALL)).unwrap();
 }
 

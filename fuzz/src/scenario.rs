@@ -1,4 +1,4 @@
-//! What each sample's interfaces receive in a scenario of traffic, commands, probes and cuts. Seeds are cut from it.
+//! What each sample's interfaces receive in a scenario of traffic, commands, probes and cuts. Seeds are taken from it.
 
 use std::collections::HashSet;
 use std::time::Duration;

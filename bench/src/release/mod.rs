@@ -17,7 +17,7 @@ use self::nodes::Nodes;
 use crate::Options;
 use crate::report::{Bound, Report, Target, milliseconds};
 
-/// Light enough for debug builds, and still a frame in each half millisecond.
+/// Light enough for debug builds, and still a frame every half millisecond.
 const TRAFFIC: Traffic = Traffic { pace: Pace::PerSecond(2000), frame_len: 60 };
 /// New tables give a silent peer a second's grace, and sessions take their new settings after two.
 const AFTER_UPGRADE: Duration = Duration::from_millis(2600);

@@ -28,7 +28,7 @@ const LABS: [(&str, &str); 3] = [
     ("ethernet-ring", include_str!("../../labs/soak-ladder.toml")),
     ("shared-ring", include_str!("../../labs/soak-shared-ring.toml")),
 ];
-/// Of the first lab. Each of the others has the next.
+/// The first lab's seed. The others count up from it.
 const SEED: u64 = 8032;
 /// In each of a lab's streams. One machine carries all three labs.
 const TRAFFIC: Traffic = Traffic { pace: Pace::PerSecond(500), frame_len: 60 };
@@ -79,7 +79,9 @@ impl Tally {
     /// Counts an episode, and says what was wrong with it, if anything.
     fn count(&mut self, episode: &[Disturbance], single: bool, reading: &Reading) -> Option<String> {
         self.episodes += 1;
-        episode.iter().for_each(|disturbance| self.disturbances[disturbance.kind()] += 1);
+        for disturbance in episode {
+            self.disturbances[disturbance.kind()] += 1;
+        }
         let duplicated = reading.total(|stream| stream.duplicated);
         let returned = reading.total(|stream| stream.returned);
         let misdelivered = reading.total(|stream| stream.misdelivered);

@@ -8,7 +8,8 @@ use std::sync::{Mutex, PoisonError, RwLock};
 static STARTING: Mutex<()> = Mutex::new(());
 static MACHINE: RwLock<()> = RwLock::new(());
 
-/// Runs `work`, which starts so many `daemons`: with one while no other lab starts any, and with more alone.
+/// Runs `work`, which starts a number of `daemons`. One waits until no other lab is starting any. Several also wait
+/// until no other lab is at work.
 pub fn in_turn<T>(daemons: usize, work: impl FnOnce() -> T) -> T {
     let _starting = (daemons > 0).then(|| STARTING.lock().unwrap_or_else(PoisonError::into_inner));
     let _shared = (daemons <= 1).then(|| MACHINE.read().unwrap_or_else(PoisonError::into_inner));

@@ -1,4 +1,4 @@
-//! Whatever forwards between the setup's ports: a limit, a node or a peer.
+//! The device under test (DUT), which forwards between the setup's ports: a bare loop, a node or a peer.
 
 use std::time::Duration;
 use std::{fmt, fs, process};
@@ -25,7 +25,7 @@ pub enum Dut {
     Peer(Peer),
 }
 
-/// Forwards until it is dropped.
+/// A DUT that forwards until this is dropped.
 pub struct Running<'a> {
     pub dut: Dut,
     forwarder: Forwarder<'a>,

@@ -16,7 +16,7 @@ const RING_LABELS: [u32; 2] = [802_004, 801_204];
 /// Two labels and a control word, behind a header of their own.
 const PSEUDOWIRE: i32 = 26;
 
-/// The next hop, and a customer's two stations.
+/// The next hop, and a customer's two MAC addresses.
 pub const NEXT_HOP: [u8; 6] = [2, 0, 0, 0, 1, 0];
 const STATIONS: [[u8; 6]; 2] = [[2, 0, 0, 0, 1, 1], [2, 0, 0, 0, 1, 2]];
 const MPLS: [u8; 2] = [0x88, 0x47];
@@ -192,7 +192,7 @@ impl Job {
         }
     }
 
-    /// What the DUT must first hear on its outlet.
+    /// The frames that the DUT must receive on its outlet before it forwards.
     pub fn priming_frames(self) -> Vec<Vec<u8>> {
         // R-APS(NR, RB, DNF) of ring 1 in VLAN 4001, from an owner: it opens the port that a node starts blocked.
         let raps = [

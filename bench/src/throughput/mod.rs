@@ -119,7 +119,7 @@ impl Comparison {
         let setup = &self.setups[0];
         if !setup.keep_awake(&[Napi::of(&setup.back)?], false)? {
             report.note(
-                "before Linux 6.19 the return hop sleeps when idle, and a dut pays for waking it".into(),
+                "before Linux 6.19 the return hop sleeps when idle, and a DUT pays for waking it".into(),
             );
         }
         for row in rows {

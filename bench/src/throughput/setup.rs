@@ -1,4 +1,4 @@
-//! A set of veths, and the two cores that every DUT is measured on.
+//! The test setup: a set of veths, and the two cores that every device under test (DUT) is measured on.
 
 use std::fs::{self, File};
 use std::os::unix::fs::FileExt;
@@ -48,7 +48,7 @@ impl Setup {
         let allowed = sched_getaffinity(Pid::from_raw(0))?;
         let mut cpus = (0..CpuSet::count()).filter(|cpu| allowed.is_set(*cpu) == Ok(true));
         let (dut_cpu, tester_cpu) = cpus.next().zip(cpus.next()).context("it needs two CPUs")?;
-        // A NAPI thread is found by its interface's name, so the names are the machine's only ones.
+        // A NAPI thread is found by its interface's name, so the names must be unique on the machine.
         let names = ["in", "out", "spare", "feed", "back", "sink"]
             .map(|name| format!("{name}{letter}{:x}", process::id()));
         let pairs = [0, 1, 2].map(|pair| [names[pair].as_str(), &names[pair + 3]]);
@@ -106,7 +106,7 @@ impl Setup {
         self.shell(&format!("chrt {policy} {}", Napi::of(interface)?.thread)).map(drop)
     }
 
-    /// Keeps threads awake, as a wire is, so that a sender never pays for waking them. Says whether the kernel can.
+    /// Makes NAPI threads busy-poll, so that a sender never pays for waking them. Says whether the kernel can.
     pub fn keep_awake(&self, threads: &[Napi], on: bool) -> Result<bool> {
         self.testbed.namespace.enter(|| Ok(threads.iter().all(|napi| poll_without_sleep(napi.id, on))))
     }

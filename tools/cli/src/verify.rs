@@ -63,7 +63,7 @@ pub fn run(args: &Args) -> anyhow::Result<ExitCode> {
         bar.set_position(done as u64);
     };
     let mut report = verify(&design, &options, &progress)
-        .map_err(|message| BadFile::whole(&args.file.display().to_string(), message))?;
+        .map_err(|error| BadFile::whole(&args.file.display().to_string(), error.to_string()))?;
     drop(bar);
 
     for finding in report.findings.iter_mut().filter(|finding| args.allow.contains(&finding.check)) {

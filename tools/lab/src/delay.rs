@@ -45,7 +45,7 @@ impl Lab {
         Ok(())
     }
 
-    /// The life of that process.
+    /// The main function of the delay line's process.
     pub fn hold_frames(&self) -> Result<()> {
         // The process that starts this one holds the record's lock until the record is saved.
         let maps = Record::edit(self.directory(), |record| record.wire_maps())?;

@@ -1,4 +1,4 @@
-//! What outlives a node's daemon: its pins, its continuity process, and the daemon that an upgrade starts.
+//! What is left when a node's daemon exits: its pins, its continuity process, and the daemon that an upgrade starts.
 
 use std::ffi::OsStr;
 use std::fs;

@@ -30,7 +30,7 @@ impl Namespace {
         Self(format!("{lab}-{member}"))
     }
 
-    /// The dot keeps it apart from any node's.
+    /// No node's namespace has a dot there, so the names can't clash.
     pub(crate) fn of_wires(lab: &str) -> Self {
         Self(format!("{lab}.wires"))
     }
@@ -88,7 +88,7 @@ pub(crate) fn ip(lines: impl IntoIterator<Item = String>) -> Result<()> {
         .process_group(0)
         .spawn()
         .context("cannot run `ip`; install iproute2")?;
-    // If `ip` stops reading, its exit status and its own words say why.
+    // If `ip` stops reading, its exit status and its error message say why.
     let _ = child.stdin.take().expect("stdin is piped").write_all((lines.join("\n") + "\n").as_bytes());
     let output = child.wait_with_output()?;
     let complaint = String::from_utf8_lossy(&output.stderr);

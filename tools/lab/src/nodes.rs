@@ -31,7 +31,9 @@ impl Lab {
     pub(crate) fn stop_all(&self, record: &Record) -> Result<()> {
         let daemons: Vec<_> =
             record.nodes.iter().flat_map(|node| [self.daemon(node), node.snmpd]).flatten().collect();
-        daemons.iter().for_each(|daemon| daemon.signal(Signal::SIGTERM));
+        for daemon in &daemons {
+            daemon.signal(Signal::SIGTERM);
+        }
         let still_running: Vec<_> = daemons.into_iter().filter(|daemon| !daemon.await_end()).collect();
         let killed = still_running.into_iter().try_for_each(Process::kill);
         record.nodes.iter().map(|node| self.remove_leftovers(&node.name)).fold(killed, Result::and)
@@ -66,7 +68,7 @@ impl Lab {
         self.spawn_daemon(name, false)
     }
 
-    /// One that `reloads` takes the file as it is on the disk, even in a warm restart.
+    /// With `reloads`, the daemon takes the file as it is on the disk, even in a warm restart.
     fn spawn_daemon(&self, name: &str, reloads: bool) -> Result<()> {
         Record::edit(self.directory(), |record| {
             let mut command = Namespace::of_member(self.name(), name).command(&record.program);
@@ -96,7 +98,7 @@ impl Lab {
         })
     }
 
-    /// Powers a node off: all its links go dark, and its daemon dies without a word.
+    /// Powers a node off: all its links lose carrier, and its daemon is killed before it can tell its peers.
     pub fn fail(&self, node: &str) -> Result<()> {
         self.set_power(node, false)?;
         self.kill_daemon(node)?;
@@ -127,7 +129,9 @@ impl Lab {
     fn set_loss_around(&self, node: &str, percent: f64) -> Result<()> {
         self.rewire(|record| {
             let links = record.links.iter_mut().filter(|link| link.ends.iter().any(|end| end.member == node));
-            links.for_each(|link| link.loss = [percent; 2]);
+            for link in links {
+                link.loss = [percent; 2];
+            }
             Ok(())
         })
     }

@@ -49,7 +49,7 @@ impl Process {
         Ok(Self { pid, started: Stat::read(pid).context("cannot read /proc")?.started })
     }
 
-    /// Those that run with a command line, split into words, that `wanted` picks.
+    /// The processes whose arguments `wanted` accepts.
     pub fn find(wanted: impl Fn(&[&OsStr]) -> bool) -> Vec<Self> {
         let found = |entry: fs::DirEntry| {
             let pid = entry.file_name().to_str()?.parse().ok()?;

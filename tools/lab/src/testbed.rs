@@ -22,15 +22,15 @@ pub struct Testbed {
 }
 
 impl Testbed {
-    /// Makes a veth pair of each two names, all up and silent. The first of the `n`-th pair has the address
+    /// Makes a veth pair of each two names, up and with no IPv6 address. The first of the `n`-th pair has the address
     /// `02:00:00:00:00:0n`, counting from 1.
     pub fn new(name: &str, pairs: &[[&str; 2]], mtu: u32) -> Result<Self> {
-        // Until the folder is made the name may be another's, whose things a dropped testbed would remove.
+        // The folder reserves the name. It comes first, so that dropping this can't remove another testbed's namespace.
         let folder = std::env::temp_dir().join(name);
         fs::create_dir(&folder).with_context(|| format!("cannot make {}", folder.display()))?;
         let testbed = Self { namespace: Namespace::of_member(name, "testbed"), folder };
         ip([format!("netns add {}", testbed.namespace)])?;
-        // A kernel without IPv6 is silent already, and refuses to be told.
+        // A kernel without IPv6 sends no neighbour discovery, and refuses `addrgenmode`.
         let has_ipv6 = Path::new("/proc/sys/net/ipv6/conf").exists();
         let cable = |(number, [near, far]): (u8, &[&str; 2])| {
             let pair = format!(

@@ -10,7 +10,7 @@ use crate::lab::Lab;
 use crate::namespace::Namespace;
 use crate::record::Record;
 
-/// Above the meter and below the nodes. A fault is then made in one go, and not strung out by other work.
+/// Above the meter and below the nodes, so that other work can't preempt a fault that is half injected.
 const PRIORITY: u8 = 11;
 
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -1,19 +1,18 @@
 //! A whole network as it is meant to be: each node's model, and the links between them.
 
 use std::collections::{BTreeMap, HashMap};
-use std::path::Path;
 use std::time::Duration;
 
-use switchback_model::reader::{BadFile, Source};
+use switchback_model::reader::BadFile;
 use switchback_model::{InterfaceId, Model, PortId, Role};
-use switchback_plan::{EndKind, Plan, is_lab_file};
+use switchback_plan::{EndKind, Plan};
 use switchback_wire::Mac;
 
-use crate::network_file::{NETWORK_FILE, is_network_file, read_network_file};
+use crate::error::NotFound;
 
-/// That of a customer's interface, unless a service on it asks for more.
+/// The MTU of a customer's interface, unless a service on it asks for more.
 const USUAL_MTU: u16 = 1500;
-/// That of a link whose own isn't given: any frame fits.
+/// The MTU of a link that doesn't give one, so that any frame fits.
 const AMPLE_MTU: u16 = 10_000;
 
 /// One interface of one node.
@@ -46,22 +45,6 @@ pub struct Design {
 }
 
 impl Design {
-    /// Reads a lab file, a network file, or the network file of a directory.
-    pub fn load(path: &Path) -> Result<Self, BadFile> {
-        let path = if path.is_dir() { &path.join(NETWORK_FILE) } else { path };
-        let source = Source::open(path)?;
-        if is_lab_file(&source) && !is_network_file(&source) {
-            Self::of_lab(&Plan::of_file(path, &source)?)
-        } else if source.mentions("name") && !is_network_file(&source) {
-            let remedy =
-                "list it and its neighbours in a network file, as in `files = [\"a.toml\", \"z.toml\"]`";
-            Err(BadFile::whole(source.name(), format!("is the file of one node; {remedy}")))
-        } else {
-            let directory = path.parent().unwrap_or(path);
-            read_network_file(&source, |file| Model::load(&directory.join(file)))
-        }
-    }
-
     /// A lab, with its external nodes set up as their derived files say.
     pub fn of_lab(plan: &Plan) -> Result<Self, BadFile> {
         let models = plan.all_nodes().map(|node| node.file.model()).collect::<Result<_, _>>()?;
@@ -95,13 +78,15 @@ impl Design {
         self.links.push(link);
     }
 
-    pub(crate) fn find(&self, node: &str, interface: &str) -> Result<Interface, String> {
+    pub(crate) fn find(&self, node: &str, interface: &str) -> Result<Interface, NotFound> {
         let Some(index) = (0..self.nodes.len()).find(|&index| self.name(index) == node) else {
-            return Err(format!("no file has `name = {node:?}`; add the node's file to `files`"));
+            return Err(NotFound::Node(node.into()));
         };
-        let names: Vec<_> = self.nodes[index].interfaces.iter().map(|known| known.name.as_str()).collect();
-        let id = names.iter().position(|name| *name == interface).ok_or_else(|| {
-            format!("node {node} uses no interface {interface:?}; it has {}", names.join(", "))
+        let names = self.nodes[index].interfaces.iter().map(|known| &known.name);
+        let id = names.clone().position(|name| name == interface).ok_or_else(|| NotFound::Interface {
+            node: node.into(),
+            interface: interface.into(),
+            known: names.cloned().collect(),
         })?;
         Ok(Interface { node: index, id: InterfaceId(id as u32) })
     }
@@ -173,7 +158,7 @@ impl Design {
         self.addresses.get(&end).copied().or_else(expected).unwrap_or(made_up)
     }
 
-    /// For each node, a number that it shares with those that `links` join it to.
+    /// The connected components of the graph of `links`: for each node, the number of its component.
     pub(crate) fn components(&self, links: impl IntoIterator<Item = usize>) -> Vec<usize> {
         let mut components: Vec<_> = (0..self.nodes.len()).collect();
         for link in links {

@@ -93,9 +93,9 @@ pub struct Finding {
     pub severity: Severity,
     pub check: Check,
     pub message: String,
-    /// The services that the simulator saw suffer from it.
+    /// The services that it affected in the simulation.
     pub services: Vec<String>,
-    /// The fewest failures that bring it about, in order. `None` if it is plain from the files.
+    /// The fewest failures that cause it, in order. `None` if the files alone show it.
     #[serde(rename = "story")]
     pub scenario: Option<Vec<String>>,
 }

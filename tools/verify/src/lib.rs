@@ -5,8 +5,10 @@
 
 mod checks;
 mod design;
+mod error;
 mod failure;
 mod finding;
+mod load;
 mod network_file;
 mod report;
 mod service;
@@ -15,6 +17,7 @@ mod simulation;
 use std::time::Duration;
 
 pub use design::Design;
+pub use error::NotFound;
 pub use finding::{Check, Finding, Severity};
 pub use network_file::{is_network_file, network_file_of, read_network_file};
 pub use report::{Case, Fate, Report, ServiceReport, Waiver};
@@ -27,7 +30,7 @@ pub struct Options {
     pub pairs: bool,
     /// The longest outage that passes.
     pub limit: Duration,
-    /// The names of the services to simulate. None means all.
+    /// The names of the services to simulate. If it is empty, all are.
     pub services: Vec<String>,
 }
 
@@ -38,18 +41,17 @@ impl Default for Options {
     }
 }
 
-/// Verifies a design, or names a service of `options` that it lacks. `progress` hears how many scenarios are
-/// done, and of how many.
+/// Verifies a design. `progress` is called with the number of scenarios that are done, and their total.
 pub fn verify(
     design: &Design,
     options: &Options,
     progress: &(dyn Fn(usize, usize) + Sync),
-) -> Result<Report, String> {
+) -> Result<Report, NotFound> {
     let mut findings = Findings::default();
     let (mut services, waivers) = checks::run(design, &mut findings);
     let unknown = |name: &&String| !services.iter().any(|service| service.is_called(name));
     if let Some(name) = options.services.iter().find(unknown) {
-        return Err(format!("has no service {name:?}; a bridged VLAN is named as in \"vlan-100\""));
+        return Err(NotFound::Service(name.clone()));
     }
     if !options.services.is_empty() {
         services.retain(|service| options.services.iter().any(|name| service.is_called(name)));

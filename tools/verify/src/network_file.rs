@@ -58,7 +58,7 @@ fn find(design: &Design, text: &str) -> Result<Interface, String> {
     let (node, interface) = text.split_once(':').ok_or_else(|| {
         format!("{text:?} is not an interface; write the node's name first, as in \"a:eth1\"")
     })?;
-    design.find(node.trim(), interface.trim())
+    design.find(node.trim(), interface.trim()).map_err(|error| error.to_string())
 }
 
 fn read_link(table: &Table, design: &mut Design) -> Option<()> {

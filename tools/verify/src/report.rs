@@ -43,11 +43,11 @@ pub struct ServiceReport {
     pub result: Fate,
     /// With nothing failed, from each end to each other that its frames reach.
     pub paths: Vec<String>,
-    /// The failures that the service notices, by what they do to it. Any other changes nothing.
+    /// The failures that affect the service, grouped by their effect.
     pub cases: Vec<Case>,
 }
 
-/// Failures that do the same to a service.
+/// Failures that have the same effect on a service.
 #[derive(Clone, Debug, PartialEq, Serialize)]
 pub struct Case {
     /// Each is one failure, or two joined by `, then `.

@@ -1,4 +1,4 @@
-//! A service as its customer sees it: places between which frames should pass.
+//! A service as its customer sees it: the attachment circuits between which frames should pass.
 
 use std::collections::BTreeSet;
 

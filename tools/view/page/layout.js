@@ -1,5 +1,5 @@
 // Where the members go: distances on the page follow the numbers of hops between them, so that a ring comes out
-// round and two paths as a diamond. No chance is involved, and a network always looks the same.
+// round and two paths as a diamond. Nothing is random, so a network always looks the same.
 
 /** @typedef {{x: number, y: number}} Point */
 /** @typedef {Point & {id: string, hops: Map<string, number>}} Place */
@@ -68,7 +68,7 @@ function spread(places) {
     }
     taken.push(vector);
     places.forEach((place, at) => {
-      // The last term parts twins, such as two hosts of one node.
+      // The last term separates members with equal distances, such as two hosts of one node.
       place[axis] = (vector[at] ?? 0) * Math.sqrt(Math.abs(size - shift)) + Math.sin(at * taken.length) / 100;
     });
   }

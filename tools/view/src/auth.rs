@@ -1,5 +1,5 @@
-//! Who may ask. The server speaks for root, so loopback alone is no defence: other users of the machine can reach
-//! it, and so can any site's page in the user's own browser.
+//! Access control. The server acts as root, so listening on loopback is not enough: other users of the machine can
+//! reach it, and so can any site's page in the user's own browser.
 
 use std::net::IpAddr;
 
@@ -10,9 +10,9 @@ use ring::hmac;
 use ring::rand::{self, SystemRandom};
 
 pub struct Auth {
-    /// Only whoever started the server is told it.
+    /// Printed only for the user who started the server.
     pub token: String,
-    /// Tokens are compared by their tags under this, in constant time.
+    /// Tokens are compared by their HMACs under this key, which takes constant time.
     key: hmac::Key,
     tag: hmac::Tag,
 }

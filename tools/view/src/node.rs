@@ -154,7 +154,7 @@ impl Subject for NodeView {
     fn picture(&self) -> Result<Picture> {
         let mut watches = lock(&self.watches);
         let last = watches.pop_first().map(|(_, watch)| watch);
-        let watch = Watch::look(last, &mut Client::connect(&self.socket)?)?;
+        let watch = Watch::poll(last, &mut Client::connect(&self.socket)?)?;
         let name = watch.snapshot.node.clone();
         watches.insert(name.clone(), watch);
         let watch @ Watch { snapshot: node, .. } = &watches[&name];

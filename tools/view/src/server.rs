@@ -28,7 +28,7 @@ const LONGEST_HEAD: usize = 32 << 10;
 const LONGEST_BODY: usize = 4 << 10;
 /// How long a connection may last. Each serves one request.
 const CONNECTION_TIMEOUT: Duration = Duration::from_secs(20);
-/// A picture serves every page for this long, or for [`PICTURE_LIFE`] times what it cost to take.
+/// A picture is cached for this long, or for [`PICTURE_LIFE`] times as long as it took to make.
 const SHORTEST_LIFE: Duration = Duration::from_millis(150);
 const PICTURE_LIFE: u32 = 3;
 const LONGEST_LIFE: Duration = Duration::from_secs(2);
@@ -64,7 +64,7 @@ type Content = (&'static str, Bytes);
 /// A status, and a sentence for the page to show.
 type Refusal = (StatusCode, String);
 
-/// Holds its address, and serves nothing yet.
+/// A server that is bound to its address, and not yet serving.
 pub struct Server {
     listener: TcpListener,
     auth: Auth,
@@ -87,7 +87,7 @@ impl Server {
     }
 
     /// Serves on a thread of its own until the process ends, and returns the page's address. The token is its
-    /// fragment, which a browser sends to nobody.
+    /// fragment, which a browser never sends in a request.
     pub fn spawn(self, subject: Arc<dyn Subject>) -> Result<String> {
         let address = format!("http://{}/#{}", self.listener.local_addr()?, self.auth.token);
         let action_slot = Semaphore::new(1).into();

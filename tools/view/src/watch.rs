@@ -48,9 +48,9 @@ pub fn delivered(service: &Service) -> Count {
 }
 
 impl Watch {
-    /// Looks at a node again. One that has restarted since `last` is followed afresh.
-    pub fn look(last: Option<Self>, client: &mut Client) -> Result<Self, ClientError> {
-        // The summary is quick, and so pins the node's clock to ours the most closely.
+    /// Polls a node. If it has restarted since `last`, its history is dropped.
+    pub fn poll(last: Option<Self>, client: &mut Client) -> Result<Self, ClientError> {
+        // The summary is quick, so it gives the best estimate of the offset between the node's clock and ours.
         let asked = Instant::now();
         let summary = client.summary()?;
         let start = |at: Instant| at.checked_sub(summary.uptime).unwrap_or(at);
@@ -68,7 +68,7 @@ impl Watch {
         topics.extend(reads_log.then_some(Topic::Events));
         let mut snapshot = client.show(Query { topics, name: None })?;
         let events = std::mem::take(&mut snapshot.events);
-        // A switch between the two requests must be news next time.
+        // A switch between the two requests must still count as new at the next poll.
         snapshot.timing.switches = summary.timing.switches;
 
         let mut watch = last.unwrap_or_else(|| Self {

@@ -11,7 +11,7 @@ use switchback_wire::rps;
 pub(crate) enum Format {
     Psc,
     Rps,
-    /// CCM, pre-standard APS, R-APS and their kin, which an opcode tells apart.
+    /// CCM, pre-standard APS, R-APS and the other Y.1731 messages, which an opcode tells apart.
     Y1731,
     Bfd,
     BfdCv,
@@ -71,7 +71,7 @@ impl FromStr for Assignment {
     }
 }
 
-/// The usual channel types, and the assignments that go before them.
+/// The usual channel types, and the assignments that override them.
 #[derive(Clone, Debug, Default)]
 pub struct Channels(pub Vec<Assignment>);
 

@@ -10,7 +10,7 @@ use super::layers::{self, Envelope, Header};
 use super::message::{Message, time};
 use super::{Channels, Frame};
 
-/// Past this many, all are forgotten, and each one's next message is shown as news.
+/// Past this many senders all are forgotten, and each one's next message is shown as a change.
 const MOST_SENDERS: usize = 200_000;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
@@ -153,7 +153,7 @@ impl Exchange {
             (line.kind, line.text) = (Kind::Return, format!("heard again after {}", time(gap)));
         } else if before.last.text == sender.last.text {
             line.kind = Kind::Repeat;
-            // A peer can slow a sender down, so its pace is known only once it has repeated itself.
+            // A peer can slow a sender down, so its interval is known only once it has repeated itself.
             let detection_time = pace.and_then(|(interval, count)| {
                 Duration::try_from_secs_f64(interval.max(gap).as_secs_f64() * count).ok()
             });

@@ -42,14 +42,14 @@ pub struct Envelope {
     pub labels: Vec<u32>,
 }
 
-/// What some bytes start with.
+/// The kind of header that comes next.
 #[derive(Clone, Copy)]
 pub(crate) enum Header {
     Ethernet,
     Ppp,
     Cooked,
     CookedV2,
-    /// So many bytes that tell nothing, and then the next.
+    /// A number of bytes to skip, and the header that follows them.
     Skip(usize, &'static Header),
     EtherType,
     Tag,

@@ -21,11 +21,11 @@ use super::layers::Envelope;
 #[derive(Clone, Debug, Default)]
 pub struct Message {
     pub protocol: &'static str,
-    /// Tells apart the senders whose messages have one envelope.
+    /// Tells apart senders whose messages have the same addresses, VLANs and labels.
     pub speaker: String,
     /// A message with the same text as its sender's last is a repeat.
     pub text: String,
-    /// What differs in every message, and makes none of them news.
+    /// Fields that differ in every message, and so don't count as a change.
     pub detail: String,
     pub fields: Value,
     /// For a continuity check: the interval that it declares, and how many of those are a failure.
@@ -41,7 +41,7 @@ impl Message {
         Self { speaker: speaker.to_string(), ..self }
     }
 
-    /// A message that breaks its format is still one, and its text says how.
+    /// A malformed message is returned too, with a text that says what is wrong.
     pub fn read(format: Format, body: &[u8], envelope: &Envelope) -> Self {
         let (protocol, message) = match (format, body.get(1).copied()) {
             (Format::Psc, _) => ("PSC", Psc::parse(body).map(psc)),

@@ -55,7 +55,7 @@ pub struct Frame {
     pub length: usize,
 }
 
-/// The input, with the bytes that told its format put back.
+/// The input, with its magic number put back in front.
 type Rewound<R> = Chain<Cursor<Vec<u8>>, R>;
 
 enum Format<R: Read> {

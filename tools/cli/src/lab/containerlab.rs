@@ -61,7 +61,9 @@ impl Options {
         }
         let names = plan.nodes.iter().map(|node| node.name.clone());
         for name in names.filter(|name| self.is_generic(plan, name)).collect::<Vec<_>>() {
-            plan.node_mut(&name).into_iter().for_each(|node| _ = node.file.set("xdp_mode", "generic"));
+            if let Some(node) = plan.node_mut(&name) {
+                node.file.set("xdp_mode", "generic");
+            }
         }
         if self.machines.is_empty() {
             return Ok(vec![(format!("{}{TOPOLOGY_SUFFIX}", plan.name), self.topology(plan, None))]);

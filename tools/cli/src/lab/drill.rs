@@ -1,4 +1,4 @@
-//! `switchback lab drill`: its course, and its table.
+//! `switchback lab drill`: running it, and printing its table.
 
 use std::process::ExitCode;
 use std::time::Duration;

@@ -1,4 +1,4 @@
-//! Frames that nobody should send, to the node of the table in `frames`. All chance is seeded.
+//! Frames that nobody should send, to the node of the table in `frames`. All randomness is seeded.
 
 use std::collections::HashMap;
 use std::thread;
@@ -23,7 +23,7 @@ bridge_port = [
 "#;
 const PORTS: [&str; 9] = ["n1", "n2", "n3", "c1", "c2", "c3", "b1", "b2", "b3"];
 const NETWORK_PORTS: [&str; 4] = ["n1", "n1-77", "n2", "n3"];
-/// Small enough for any ring, and for a source's share of the control thread.
+/// Small enough for any ring, and for the punt rate limit of one source.
 const BATCH: usize = 30;
 /// PSC's forced switch, behind its channel header.
 const FORCE: &[u8] = &[0x10, 0, 0, 0x24, 0x72, 0x80, 1, 1, 0, 0, 0, 0];
@@ -62,7 +62,7 @@ fn arbitrary_batches() -> Vec<Vec<PortFrame>> {
         let mut frame = customer(
             &[[tag(1, 10)], [tag(0, 20)], [[0x88, 0xa8, 0, 10]]][random.usize(..3)][..random.usize(..2)],
         );
-        // So few stations that most are known, and keep moving.
+        // So few MAC addresses that most are known, and keep moving.
         frame[..12].copy_from_slice(&[2, 0, 0, 0, 0, random.u8(..5), 2, 0, 0, 0, 0, random.u8(..4)]);
         frame
     };
@@ -84,7 +84,7 @@ fn arbitrary_batches() -> Vec<Vec<PortFrame>> {
 }
 
 impl TappedNode {
-    /// Sends frames on one port, and waits until the node has dealt with all, which is when it takes one more.
+    /// Sends frames on one port, and then a marker frame. Once that is counted, the node has handled them all.
     fn deliver(&mut self, batch: &[PortFrame]) {
         let port = batch[0].0;
         // Flow control from no address, which no port forwards or learns from.
@@ -110,7 +110,9 @@ fn the_engines_agree_on_arbitrary_frames() {
         Engine::ALL.map(|engine| TappedNode::start(engine, "native", &PORTS, &format!("{NODE}{BRIDGE}")));
     let (mut forwarded, mut sent) = (0, 0);
     for batch in arbitrary_batches() {
-        nodes.iter_mut().for_each(|node| node.deliver(&batch));
+        for node in &mut nodes {
+            node.deliver(&batch);
+        }
         let (mut seen, deadline) = ([Vec::new(), Vec::new()], Instant::now() + TIMEOUT);
         loop {
             for (node, seen) in nodes.iter_mut().zip(&mut seen) {
@@ -214,7 +216,7 @@ fn a_label_is_accepted_only_where_it_belongs(engine: Engine) {
     assert!(NETWORK_PORTS.iter().all(|port| places.contains(&(*port, Vec::new()))) && places.len() > 10);
 
     // An LSP without OAM that is directly on a port may have given way to explicit null. So what it carries is
-    // at home on that port too.
+    // accepted on that port too.
     let is_bare = |label| model.lsps.iter().any(|lsp| lsp.in_label.value() == label && lsp.oam.is_none());
     let frames = |(port, outer): &(&str, Vec<u32>), at_home: bool| -> Vec<_> {
         let is_home = |(home, labels): &(&str, Vec<u32>)| {

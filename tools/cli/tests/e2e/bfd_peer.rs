@@ -86,7 +86,7 @@ impl Relay {
 impl Drop for Relay {
     fn drop(&mut self) {
         self.0.store(true, Relaxed);
-        // A panic there has been printed, and has failed the test by its silence.
+        // A panic in the relay is already printed, and the missing packets have failed the test.
         let _ = self.1.take().map(JoinHandle::join);
     }
 }

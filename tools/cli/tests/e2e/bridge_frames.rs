@@ -41,14 +41,14 @@ const BLOCKED: &[Case] = &[
     ("R-APS isn't forwarded to a block", "east", "RING F 8100efa1 | 8902 e12800200000 F", 100, &[]),
 ];
 
-/// While the daemon is held still, so that both wait for it.
+/// While the daemon is stopped by SIGSTOP, so that both wait for it.
 #[rustfmt::skip]
 const OPENING: &[Case] = &[
     ("the R-APS that opens a port isn't forwarded", "west", "RING F 8100efa1 | 8902 e12800200080 F", 100, &[]),
     ("nor is data that came before it opened", "west", "A B 8100000a | 0800", 100, &[]),
 ];
 
-/// While the daemon is held still. A copy that waited for it could meet a port that had opened meanwhile.
+/// While the daemon is stopped by SIGSTOP. A copy that waited for it could meet a port that had opened meanwhile.
 #[rustfmt::skip]
 const UNDELAYED: &[Case] = &[
     ("a broadcast waits for no worker", "access", "ALL A | 0800", 100, &[("east", C10), ("trunk", C10), ("provider", S10)]),
@@ -176,13 +176,19 @@ fn check(engine: Engine, mode: &str) {
             seen.len() >= expected
         });
     };
-    BLOCKED.chunks(1).for_each(|case| send(case, 1));
+    for case in BLOCKED.chunks(1) {
+        send(case, 1);
+    }
     signal("-STOP", lab.pid("a").unwrap());
-    undelayed.chunks(1).for_each(|case| send(case, 1));
+    for case in undelayed.chunks(1) {
+        send(case, 1);
+    }
     send(OPENING, 1);
     signal("-CONT", lab.pid("a").unwrap());
     lab.settle();
-    OPEN.chunks(1).for_each(|case| send(case, 1));
+    for case in OPEN.chunks(1) {
+        send(case, 1);
+    }
     send(MIXED, 20);
 
     for case in all_cases() {

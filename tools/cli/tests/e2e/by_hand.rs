@@ -33,7 +33,9 @@ impl Machines {
     /// Four, cabled as the example's picture has them.
     pub fn cable() -> Self {
         let mut machines = Self::none();
-        ["h1", "a", "z", "h2"].into_iter().for_each(|member| machines.add(member));
+        for member in ["h1", "a", "z", "h2"] {
+            machines.add(member);
+        }
         let name = &machines.name;
         for (near, far, port) in
             [("a", "z", "eth1"), ("a", "z", "eth2"), ("a", "h1", "eth0"), ("z", "h2", "eth0")]
@@ -63,7 +65,9 @@ impl Machines {
     }
 
     pub fn set_mtu(&self, port: &str) {
-        ["a", "z"].into_iter().for_each(|node| drop(self.run(node, &format!("ip link set {port} mtu 1600"))));
+        for node in ["a", "z"] {
+            self.run(node, &format!("ip link set {port} mtu 1600"));
+        }
     }
 
     pub fn spawn(&mut self, node: &str, words: &str) {

@@ -67,7 +67,9 @@ fn capture_during<const N: usize, T>(
         (Running::start(lab, node, &format!("{words} -w -"), file.reopen().unwrap()), Pcap(file))
     });
     let outcome = action();
-    captures.iter().for_each(|(running, _)| running.signal("-INT"));
+    for (running, _) in &captures {
+        running.signal("-INT");
+    }
     let count = |(running, pcap): (Running, Pcap)| {
         let [written, missed] = running.counts();
         let fields = ["frame.interface_name", "frame.cap_len", "pwach.channel_type", "cfm.opcode"];
@@ -100,7 +102,7 @@ fn a_capture_has_every_frame_both_ways_and_leaves_nothing_behind(engine: Engine)
     // Under an Ethernet header, two labels and the control word.
     assert_eq!([network["a>to-w 359"], network["to-w>a 359"]], [sent; 2], "{network:?}");
     assert_eq!([customer["a>to-h1 333"], customer["to-h1>a 333"]], [sent; 2], "{customer:?}");
-    // BFD, which XDP absorbs and the beacon sends, and PSC, which is the control thread's.
+    // BFD, which XDP absorbs and the OAM transmitter sends, and PSC, which is the control thread's.
     assert!(network.contains_key("a>to-w 0x0022") && network.contains_key("to-w>a 0x0022"), "{network:?}");
     assert!(oam.keys().all(|kind| kind.contains(" 0x00")), "{oam:?}");
     assert!(oam.contains_key("a>to-p 0x0024") && oam.contains_key("to-p>a 0x0024"), "{oam:?}");

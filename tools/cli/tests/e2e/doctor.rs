@@ -28,7 +28,9 @@ fn edit(machines: &Machines, from: &str, to: &str) {
 }
 
 fn make_fit(machines: &Machines) {
-    ["eth1", "eth2"].into_iter().for_each(|port| machines.set_mtu(port));
+    for port in ["eth1", "eth2"] {
+        machines.set_mtu(port);
+    }
     machines.run("h1", "ethtool -K eth0 gro on tx off");
 }
 

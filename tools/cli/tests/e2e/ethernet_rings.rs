@@ -228,7 +228,7 @@ fn tshark_decodes_raps_and_ccm(engine: Engine) {
         pcap.fields(&[], filter, fields).into_iter().map(|row| row.join(" ")).collect()
     };
 
-    // The link a-b is next to neither the failure's deaf end nor the RPL, so c's messages were forwarded to it.
+    // The link a-b is next to neither the end of the one-way cut that receives nothing nor the RPL, so c's messages were forwarded to it.
     let common = ["eth.dst", "vlan.id", "vlan.priority", "cfm.md.level", "cfm.version", "frame.len"];
     let own = [
         "cfm.raps.req.st",

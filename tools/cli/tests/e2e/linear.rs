@@ -208,7 +208,9 @@ fn commands_move_traffic_in_order_of_priority(engine: Engine) {
 fn generic_xdp_forwards_and_protects(engine: Engine) {
     for (name, paths) in [("linear", &["w"][..]), ("linear-1plus1", &["w", "p"])] {
         let mut plan = example(name, engine);
-        plan.nodes.iter_mut().for_each(|node| _ = node.file.set("xdp_mode", "generic"));
+        for node in &mut plan.nodes {
+            node.file.set("xdp_mode", "generic");
+        }
         let lab = TestLab::up(plan);
         assert!(lab.run("a", "ip link show to-w").contains("xdpgeneric"));
         carries_on(&lab, paths);

@@ -4,7 +4,7 @@ use std::time::Duration;
 use std::{fs, thread};
 
 use switchback_lab::Fault;
-use switchback_lab::meter::{Pace, Traffic};
+use switchback_lab::meter::{Meter, Pace, Traffic};
 use switchback_machines::linear::Path;
 use switchback_machines::oam::{Defect, Status};
 use switchback_plan::Cut;
@@ -20,6 +20,15 @@ in_both_engines!(
 
 pub fn status(lab: &TestLab, node: &str, name: &str) -> Status {
     lab.snapshot(node).unwrap().oam.into_iter().find(|end| end.name == name).unwrap().status
+}
+
+/// Meters for longer than a mis-connectivity defect would last if nothing renewed it.
+pub fn assert_nothing_is_misdelivered(meter: &mut Meter) {
+    let run = meter.start(LIGHT).unwrap();
+    thread::sleep(Duration::from_secs(4));
+    let reading = run.stop().unwrap();
+    assert!(reading.total(|stream| stream.sent) > 1000);
+    assert_eq!(reading.total(|stream| stream.misdelivered), 0);
 }
 
 fn selectors(lab: &TestLab) -> [Path; 2] {
@@ -82,12 +91,7 @@ fn swapped_fibres_raise_misconnectivity_and_leak_no_more(engine: Engine) {
         "{engine}: {before} frames reached the wrong customer first, of 2 x 1,000 a second, with checks every 10 ms"
     );
 
-    // For longer than the defect would last if nothing renewed it.
-    let run = meter.start(LIGHT).unwrap();
-    thread::sleep(Duration::from_secs(4));
-    let after = run.stop().unwrap();
-    assert!(after.total(|stream| stream.sent) > 1000);
-    assert_eq!(after.total(|stream| stream.misdelivered), 0);
+    assert_nothing_is_misdelivered(&mut meter);
     assert!(lab.run("z", "switchback show oam office-lsp").contains("MEP 0::10.0.0.1::"));
 
     lab.swap("t", "z", "y").unwrap();

@@ -90,11 +90,19 @@ fn a_cold_start_clears_commands_and_remembers_the_active_path() {
             fs::read_to_string(&paths).is_ok_and(|text| text.contains("protection"))
         });
     }
-    // Or an end could see the links go dark, and store another path.
-    ["a", "z"].into_iter().for_each(|node| signal("-STOP", lab.pid(node).unwrap()));
-    ["a", "z"].into_iter().for_each(|node| lab.fail(node).unwrap());
-    ["a", "z"].into_iter().for_each(|node| lab.restore(node).unwrap());
-    ["a", "z"].into_iter().for_each(|node| lab.await_node(node, Duration::from_secs(20)).unwrap());
+    // Or an end could see the links lose carrier, and store another path.
+    for node in ["a", "z"] {
+        signal("-STOP", lab.pid(node).unwrap());
+    }
+    for node in ["a", "z"] {
+        lab.fail(node).unwrap();
+    }
+    for node in ["a", "z"] {
+        lab.restore(node).unwrap();
+    }
+    for node in ["a", "z"] {
+        lab.await_node(node, Duration::from_secs(20)).unwrap();
+    }
     lab.settle();
     for node in ["a", "z"] {
         let group = lab.snapshot(node).unwrap().groups.remove(0).status;

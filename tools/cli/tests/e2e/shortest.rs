@@ -13,7 +13,7 @@ use switchback_plan::{Cut, Plan};
 
 use self::files::Files;
 use crate::harness::{Engine, LIGHT, TIMEOUT, TestLab, eventually, example, plan, signal, take_machine};
-use crate::oam::status;
+use crate::oam::{assert_nothing_is_misdelivered, status};
 
 in_both_engines!(a_group_protects, an_ethernet_ring_protects);
 
@@ -158,13 +158,7 @@ fn swapped_fibres_stay_blocked_through_a_reboot_and_until_the_new_peer_is_accept
     for node in ["z", "y"] {
         eventually("the swap is found", || status(&lab, node, "lsp-a").defects == [Defect::Misconnectivity]);
     }
-    let mut meter = lab.meter();
-    let run = meter.start(LIGHT).unwrap();
-    // For longer than the defect would last if nothing renewed it.
-    thread::sleep(Duration::from_secs(4));
-    let reading = run.stop().unwrap();
-    assert!(reading.total(|stream| stream.sent) > 1000);
-    assert_eq!(reading.total(|stream| stream.misdelivered), 0);
+    assert_nothing_is_misdelivered(&mut lab.meter());
     assert!(lab.run("z", "switchback show").contains("switchback command lsp:lsp-a accept-peer"));
 
     lab.run("y", "switchback command lsp:lsp-a accept-peer");

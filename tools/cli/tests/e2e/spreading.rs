@@ -93,7 +93,7 @@ fn one_queue_is_forwarded_on_two_cpus(engine: Engine) {
         let taken = taken(&testbed, &node, words);
         assert!(taken[0] + taken[1] == 240 && taken[0].min(taken[1]) >= 90, "{words}: {taken:?}");
     }
-    // The top label has no say.
+    // The top label doesn't affect the choice.
     assert_eq!(taken(&testbed, &node, "--meter back --labels 100-115,1000").iter().max(), Some(&240));
 }
 
@@ -116,7 +116,7 @@ fn overload_reorders_nothing_and_every_loss_is_counted(engine: Engine) {
 fn a_stalled_workers_ring_holds_as_many_frames_as_is_set() {
     const SENT: u64 = 6000;
     let _machine = take_machine();
-    // Two ways have half a ring each, and one label takes one way.
+    // Two RSS buckets have half a ring each, and one label uses one bucket.
     for (settings, held) in
         [("", 2048), ("receive_ring = 4096", 4096), ("receive_ring = 8192\nspread_cpus = [0, 1]", 4096)]
     {

@@ -31,7 +31,7 @@ pub fn report(command: &mut Command) -> Value {
     serde_json::from_str(&succeed(command.arg("--json"))).unwrap()
 }
 
-/// Frames, flows, lost, reordered and duplicated. A frame that a veth refused on a busy machine counts as come.
+/// Frames, flows, lost, reordered and duplicated. A frame that a veth refused on a busy machine counts as received.
 pub fn counts(report: &Value) -> [u64; 5] {
     let refused = report["sent"]["refused"].as_u64().unwrap_or(0);
     let [frames, flows, lost, reordered, duplicated] = ["frames", "flows", "lost", "reordered", "duplicated"]

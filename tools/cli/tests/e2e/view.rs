@@ -77,7 +77,7 @@ impl Drop for View {
     }
 }
 
-/// Waits until the map draws this way from `h1` to `h2`, and the list of services spells it.
+/// Waits until the map draws this path from `h1` to `h2`, and the list of services spells it.
 #[track_caller]
 fn await_path(browser: &Browser, way: &str) {
     let members: Vec<_> = way.split('-').collect();
@@ -299,7 +299,7 @@ fn only_its_own_page_with_the_token_is_obeyed() {
     let head = succeed(curl(view.origin()).arg("--head"));
     assert!(head.contains("default-src 'none'") && head.contains("frame-ancestors 'none'"), "{head}");
 
-    // Past the limit a connection is closed at once, and the server is none the worse.
+    // Past the limit a connection is closed at once, and the server goes on working.
     let connect = |_| TcpStream::connect(view.origin().trim_start_matches("http://")).unwrap();
     let mut idle: Vec<_> = (0..33).map(connect).collect();
     idle[32].set_read_timeout(Some(TIMEOUT / 2)).unwrap();

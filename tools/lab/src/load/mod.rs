@@ -213,7 +213,7 @@ impl Tester {
             while self.meters && receive(&mut self.ports[last], tally) {
                 sent.refused += self.ports[last].flush();
                 busy = true;
-                // Frames from elsewhere mustn't hold the sender up.
+                // Other traffic on the port mustn't delay the sender.
                 if since(now) > CATCH_UP {
                     break;
                 }

@@ -158,7 +158,7 @@ impl Pattern {
     }
 }
 
-/// What a frame says about itself.
+/// The payload that identifies a test frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Stamp {
     /// Tells this run's frames from those of another.

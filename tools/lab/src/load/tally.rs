@@ -7,7 +7,7 @@ use hdrhistogram::Histogram;
 
 use super::pattern::{CHECK_SEQUENCE, Stamp};
 
-/// A flow is named by a label at most.
+/// There are no more flows than labels.
 const MOST_FLOWS: u32 = 1 << 20;
 /// The most flows that are followed, over all runs that are heard.
 const MOST_FOLLOWED: usize = 4 << 20;
@@ -46,7 +46,7 @@ struct Flow {
 }
 
 pub(super) struct Tally {
-    /// The one run that counts, if its sender is here.
+    /// If the sender is in this process, its run. No other is then counted.
     own: Option<u16>,
     /// The flows of the run that was heard last, and of those before.
     current: (u16, Vec<Flow>),

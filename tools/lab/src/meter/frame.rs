@@ -14,7 +14,7 @@ pub fn is_metered(frame: &[u8]) -> bool {
     frame.windows(MARK.len()).any(|window| window == MARK)
 }
 
-/// One of the ways that a stream's frames take in turn.
+/// One combination of VLANs and source address. A stream's frames go through its flows in turn.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Flow {
     /// VLAN ids, outermost first.
@@ -23,10 +23,10 @@ pub struct Flow {
     pub source: Option<[u8; 6]>,
 }
 
-/// What a frame says about itself.
+/// The payload that identifies a test frame.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Stamp {
-    /// Tells this run's frames from the stragglers of another.
+    /// Tells this run's frames from late frames of an earlier one.
     pub run: u32,
     pub stream: u32,
     pub number: u64,

@@ -104,7 +104,7 @@ struct Route {
     flows: Vec<Flow>,
 }
 
-/// The meter, plugged in. It sends nothing until it is started.
+/// The meter, with its sockets open. It sends nothing until it is started.
 pub struct Meter {
     ports: Arc<[Port]>,
     routes: Arc<[Route]>,

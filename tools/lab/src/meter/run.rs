@@ -174,7 +174,7 @@ impl Shared {
 
     fn send(&self, streams: Range<usize>, traffic: Traffic) -> Result<Sending> {
         if traffic.pace != Pace::FlatOut && real_time(SENDER_PRIORITY).is_err() {
-            // The next best. Lateness is recorded either way.
+            // Without real-time priority, at least wake on time. Lateness is recorded either way.
             nix::sys::prctl::set_timerslack(1)?;
         }
         let mut pacer = Pacer::new(traffic.pace);
@@ -191,7 +191,7 @@ impl Shared {
                     let flow = &route.flows[number as usize % route.flows.len()];
                     stamp.write(frame, route.destination, port.mac, flow, traffic.frame_len);
                 }
-                // A frame that a dark or congested port refuses is lost, as it would be on a wire.
+                // A frame that a port refuses because it is down or congested is lost, as it would be on a wire.
                 let addressed: Vec<_> = batch.iter().map(|frame| (port.index, &frame[..])).collect();
                 port.transmitter.send(&addressed, |_, _| ());
             }
@@ -220,7 +220,7 @@ impl Shared {
                     }
                 }
             }
-            // What waits in a socket has arrived, and isn't lost because this thread was kept from it.
+            // Frames that still wait in a socket have arrived, so they are read before the run ends.
             last_rounds += usize::from(is_last);
             if is_last && (!is_behind || last_rounds == LAST_ROUNDS) {
                 return Ok(());

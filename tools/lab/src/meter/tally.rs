@@ -74,7 +74,7 @@ pub(super) struct Tally {
     /// The first and the last arrival.
     arrivals: Option<Span>,
     gaps: Histogram<u64>,
-    /// The notable gaps, and each shorter one that was a record.
+    /// The notable gaps, and each shorter one that was the longest so far.
     long_gaps: Vec<Span>,
     longest: Duration,
 }

@@ -1,4 +1,4 @@
-//! The nodes of each G.8032 ring: what neighbours must agree on, and who looks after the RPL.
+//! The nodes of each G.8032 ring: what neighbours must agree on, and the RPL's owner and neighbour.
 
 use std::collections::{BTreeSet, HashMap};
 use std::time::Duration;
@@ -28,7 +28,7 @@ fn ports(design: &Design, member @ (node, _): Member) -> impl Iterator<Item = In
     ring(design, member).ports.iter().map(move |&port| Interface { node, id: ports[port].interface })
 }
 
-/// The instance on `far` that is most like a member.
+/// The ring instance on `far` that best matches `member`'s.
 fn counterpart(design: &Design, member: Member, far: Interface) -> Option<Member> {
     let own = ring(design, member);
     let others = (0..design.nodes[far.node].bridge.rings.len()).map(|index| (far.node, index));

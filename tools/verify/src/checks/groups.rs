@@ -9,11 +9,13 @@ use super::labels::{Entry, Tracer};
 use super::peers::Peers;
 use crate::finding::Check;
 
-/// Gives each group by one of its ends.
+/// Returns one end of each group.
 pub fn check(tracer: &mut Tracer) -> Vec<(usize, GroupId)> {
     let (mut groups, mut compared) = (Vec::new(), BTreeSet::new());
     for (node, model) in tracer.design.nodes.iter().enumerate() {
-        (0..model.lsps.len() as u32).for_each(|lsp| check_lsp(tracer, node, LspId(lsp)));
+        for lsp in 0..model.lsps.len() as u32 {
+            check_lsp(tracer, node, LspId(lsp));
+        }
         for group in (0..model.groups.len() as u32).map(GroupId) {
             if !compared.contains(&(node, group)) {
                 compared.extend(check_group(tracer, node, group));
@@ -42,7 +44,7 @@ fn check_lsp(tracer: &mut Tracer, node: usize, lsp: LspId) {
     }
 }
 
-/// Gives the group at the far end, if it was compared with one.
+/// Returns the group at the far end, if there is one to compare with.
 fn check_group(tracer: &mut Tracer, node: usize, id: GroupId) -> Option<(usize, GroupId)> {
     let design = tracer.design;
     let name = |(node, id): (usize, GroupId)| {

@@ -27,7 +27,9 @@ pub fn check(design: &Design, findings: &mut Findings) {
         }
     }
     for (node, model) in design.nodes.iter().enumerate() {
-        (0..model.ports.len() as u32).for_each(|port| check_port(design, node, PortId(port), findings));
+        for port in 0..model.ports.len() as u32 {
+            check_port(design, node, PortId(port), findings);
+        }
     }
 }
 

@@ -1,4 +1,4 @@
-//! What is plain from the files alone: settings that two nodes must agree on, and paths that share a risk.
+//! The checks that need no simulation: settings that two nodes must agree on, and paths that share a risk.
 
 mod ethernet_rings;
 mod groups;
@@ -15,7 +15,7 @@ use crate::design::Design;
 use crate::finding::{Check, Findings, Severity};
 use crate::service::Service;
 
-/// Makes every check, and gives the services that the files describe, and the risks that they accept.
+/// Runs every check. Returns the services that the files describe, and the shared risks that they allow.
 pub(crate) fn run(design: &Design, findings: &mut Findings) -> (Vec<Service>, Vec<Waiver>) {
     links::check(design, findings);
     shared_rings::check(design, findings);

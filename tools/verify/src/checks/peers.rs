@@ -67,7 +67,7 @@ impl<'a> Peers<'a> {
         }
     }
 
-    /// Each must expect the name that the other gives itself. `ids` has each one's own, then its peer's.
+    /// Each end must expect the identifier that the other has. `ids` has each end's own, and the one that it expects.
     fn must_know<T: PartialEq + Display>(&mut self, what: &str, ids: [(T, T); 2]) {
         for (near, far) in [(0, 1), (1, 0)] {
             let (expected, given, [near, far]) =

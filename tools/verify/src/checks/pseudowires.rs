@@ -37,7 +37,9 @@ pub fn check(tracer: &mut Tracer) -> Vec<Service> {
     }
 
     let mut same_name = HashMap::<&str, Vec<End>>::new();
-    routes.keys().for_each(|&end| same_name.entry(&settings(design, end).name).or_default().push(end));
+    for &end in routes.keys() {
+        same_name.entry(&settings(design, end).name).or_default().push(end);
+    }
     let same_name =
         |end: End| same_name[settings(design, end).name.as_str()].iter().filter(move |other| **other != end);
     let mut reach = HashMap::<End, Vec<usize>>::new();
@@ -50,7 +52,8 @@ pub fn check(tracer: &mut Tracer) -> Vec<Service> {
     }
     let faces = |a: End, b: End| reach[&a].contains(&b.0) && reach[&b].contains(&a.0);
 
-    // Labels say where frames go, and a name that both nodes use says where they were meant to.
+    // Ends are paired by the first rule that applies. Labels show where frames do go, and a name that both nodes use
+    // shows where they were meant to go.
     let rules: [&dyn Fn(End) -> Option<End>; 4] = [
         &|end| same_name(end).copied().find(|&other| faces(end, other)),
         &|end| far(end).filter(|&other| far(other) == Some(end)),

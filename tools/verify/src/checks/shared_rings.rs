@@ -34,7 +34,9 @@ fn neighbour(design: &Design, member: Member, side: Direction) -> Option<(usize,
 pub fn check(design: &Design, findings: &mut Findings) {
     for (node, model) in design.nodes.iter().enumerate() {
         for member in (0..model.shared_rings.len() as u32).map(|id| (node, SharedRingId(id))) {
-            Direction::BOTH.into_iter().for_each(|side| check_span(design, member, side, findings));
+            for side in Direction::BOTH {
+                check_span(design, member, side, findings);
+            }
         }
     }
 }
@@ -61,7 +63,7 @@ fn check_span(design: &Design, member: Member, side: Direction, findings: &mut F
         );
         return findings.error(Check::Identifiers, message);
     }
-    // One wrong `first_label` spoils them all, so the first is enough.
+    // A wrong `first_label` makes every tunnel's label wrong, so only the first is reported.
     let mut tunnels = own.egresses.iter().flat_map(|egress| Tunnel::ALL.map(|tunnel| (egress, tunnel)));
     let wrong = tunnels.find_map(|(egress, tunnel)| {
         let theirs = other.egresses.iter().find(|theirs| sorted(&theirs.nodes) == sorted(&egress.nodes))?;
@@ -72,7 +74,9 @@ fn check_span(design: &Design, member: Member, side: Direction, findings: &mut F
             format!("{own_name} sends label {sent} on {tunnel}, and {other_name} expects {taken}; {remedy}")
         })
     });
-    wrong.into_iter().for_each(|message| findings.error(Check::Labels, message));
+    if let Some(message) = wrong {
+        findings.error(Check::Labels, message);
+    }
 
     if side == Direction::Clockwise {
         let (mut peers, rings) = (Peers::new(findings, [own_name, other_name]), [own, other]);
@@ -107,7 +111,7 @@ fn interconnections(ring: &SharedRing) -> String {
     format!("{groups:?}")
 }
 
-/// The way across a ring, which may use any span and needs none.
+/// The route across a ring, which may use any span and depends on none.
 pub fn route(design: &Design, node: usize, crossing: Crossing) -> Route {
     let start = (node, crossing.ring);
     let egress = &ring(design, start).egresses[usize::from(crossing.egress)].nodes;

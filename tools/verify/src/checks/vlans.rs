@@ -9,7 +9,7 @@ use crate::design::{Design, Interface};
 use crate::finding::{Check, Findings, Severity};
 use crate::service::{Attachment, Service};
 
-/// A bridge port's part in a VLAN.
+/// A bridge port's membership of a VLAN.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct VlanMember {
     interface: Interface,
@@ -41,7 +41,7 @@ fn members(design: &Design) -> BTreeMap<u16, Vec<VlanMember>> {
     members
 }
 
-/// VLANs that have the same members fare alike, and so make one service.
+/// VLANs with the same member ports are forwarded alike, and so are tested as one service.
 pub fn check(design: &Design, findings: &mut Findings) -> Vec<Service> {
     let mut alike = BTreeMap::<Vec<VlanMember>, Vlans>::new();
     for (vlan, members) in members(design) {

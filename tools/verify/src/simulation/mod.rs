@@ -19,13 +19,13 @@ use crate::finding::Findings;
 use crate::service::Service;
 use crate::{Options, Report};
 
-/// Each has every node's tables in memory.
+/// Each thread has every node's tables in memory.
 const MOST_THREADS: usize = 8;
 
-/// Failures in the order in which they strike. Each has been dealt with before the next.
+/// Failures in the order in which they happen. Protection settles after each before the next.
 type Scenario = Vec<Failure>;
 
-/// The shorter ones come first, and the very first is empty.
+/// The scenario with no failure, then each single failure, then each pair.
 fn scenarios(design: &Design, pairs: bool) -> Vec<Scenario> {
     let failures = Failure::all(design);
     let mut scenarios = vec![Scenario::new()];
@@ -40,7 +40,7 @@ fn scenarios(design: &Design, pairs: bool) -> Vec<Scenario> {
     scenarios
 }
 
-/// Gives a report without its findings, which go to `findings`.
+/// Returns the report without its findings, which are added to `findings`.
 pub(crate) fn run(
     design: &Design,
     services: &[Service],

@@ -1,4 +1,4 @@
-//! The frames that stand for a service's traffic, and what their journeys show.
+//! The test frames that stand for a service's traffic, and what their traces show.
 
 use std::time::Duration;
 
@@ -16,7 +16,7 @@ use crate::service::{Attachment, Service};
 const ETHER_TYPE: u16 = 0x88b6;
 const BROADCAST: [u8; 6] = [0xff; 6];
 
-/// The interfaces at which a frame arrived, from its customer's on.
+/// The interfaces at which a frame arrived, starting with the customer's.
 pub type Path = Vec<Interface>;
 
 /// A frame of the service's full size, from one attachment to another or to all.
@@ -29,7 +29,7 @@ pub struct Probe {
 /// What became of a probe.
 #[derive(Clone, Debug, Default)]
 pub struct Observation {
-    /// The way of the copy that arrived as it should, and its delay.
+    /// The path of the copy that arrived as it should, and its delay.
     pub arrival: Option<(Path, Duration)>,
     /// What went wrong, other than a plain loss.
     pub fault: Option<Fault>,
@@ -43,7 +43,7 @@ pub struct Observation {
 pub struct Fault {
     pub fate: Fate,
     pub text: String,
-    /// It does harm however short a time it lasts.
+    /// It is reported even if it lasts only while protection switches.
     pub severe: bool,
 }
 
@@ -58,8 +58,8 @@ fn interface(end: End) -> Interface {
     Interface { node: end.node.index(), id: end.interface() }
 }
 
-/// An attachment has one address that sends, and one that only listens. So no probe mends what a bridge has
-/// wrongly learned of its destination.
+/// Each attachment has one address to send from and another to receive at. So no probe corrects a stale FDB entry
+/// for another probe's destination, which would hide a missing flush.
 fn address(attachment: usize, sends: bool) -> [u8; 6] {
     let [.., a, b, c] = attachment.to_be_bytes();
     [0x02, 0x5c, sends.into(), a, b, c]
@@ -89,7 +89,7 @@ impl Probe {
     pub fn all(service: &Service) -> Vec<Self> {
         let ends = 0..service.attachments.len();
         let others = |from: usize| ends.clone().filter(move |&to| to != from).map(move |to| (from, Some(to)));
-        // Where this one broadcast doesn't reach, the frames for its sender are lost, and so are flooded.
+        // One broadcast is enough. Wherever it doesn't reach, the frames to its sender are flooded, and test that part.
         let pairs = ends.clone().flat_map(others).chain(service.vlans.as_ref().map(|_| (0, None)));
         let probe = |(from, to): (usize, Option<usize>)| {
             let destination = to.map_or(BROADCAST, |to| address(to, false));
@@ -102,7 +102,7 @@ impl Probe {
         pairs.map(probe).collect()
     }
 
-    /// Lets the bridges learn where each of a service's listeners is.
+    /// Has the bridges learn the address at which each of a service's attachments receives.
     pub fn announce(sim: &Simulator, service: &Service) {
         for (index, &attachment) in service.attachments.iter().enumerate().filter(|_| service.vlans.is_some())
         {
@@ -123,7 +123,8 @@ impl Probe {
                 Ending::Left(end, frame) if design.role(interface(*end)) != Role::Network => {
                     match self.examine(design, service, interface(*end), frame, &mut reached) {
                         Ok(end) if self.to == Some(end) => {
-                            observation.arrival = Some((way(&journey, *step), journey.steps[*step].delay));
+                            observation.arrival =
+                                Some((path_to(&journey, *step), journey.steps[*step].delay));
                         }
                         Ok(_) => {}
                         Err(fault) => observation.note(fault),
@@ -135,9 +136,9 @@ impl Probe {
                 Ending::Kept => observation.lose(node, Loss::Kept),
                 Ending::Dropped(Reason::TtlExpired | Reason::RateLimited) | Ending::Endless => {
                     observation.lose(node, Loss::Dropped(Reason::TtlExpired));
-                    if let Some(circle) = circle(&way(&journey, *step)) {
-                        let text = format!("go round {}", spell_path(design, circle));
-                        // A TTL makes a passing loop harmless, and wrapping counts on that.
+                    if let Some(first_loop) = first_loop(&path_to(&journey, *step)) {
+                        let text = format!("go round {}", spell_path(design, first_loop));
+                        // The TTL makes a transient loop harmless, and wrapping relies on that.
                         observation.note(Fault {
                             fate: Fate::Loop,
                             text,
@@ -151,7 +152,7 @@ impl Probe {
         observation
     }
 
-    /// Which of the service's attachments a frame has come out at, if it is whole and the first to.
+    /// The attachment at which a frame came out. It is a fault if the frame is changed, misdelivered or a duplicate.
     fn examine(
         &self,
         design: &Design,
@@ -194,7 +195,7 @@ impl Observation {
 }
 
 impl Loss {
-    /// Of a frame's several copies, the one with the most weight tells best why none arrived.
+    /// If all of a frame's copies are lost, the loss with the highest weight is the one to report.
     fn weight(self) -> u8 {
         match self {
             Self::Kept => 0,
@@ -216,17 +217,18 @@ impl Loss {
     }
 }
 
-fn way(journey: &Journey, step: usize) -> Path {
+fn path_to(journey: &Journey, step: usize) -> Path {
     journey.way_to(step).into_iter().map(interface).collect()
 }
 
-/// The first stretch of a way that ends where it began.
-fn circle(way: &[Interface]) -> Option<&[Interface]> {
-    (0..way.len()).find_map(|last| Some(&way[way[..last].iter().position(|end| *end == way[last])?..=last]))
+/// The first loop in a path.
+fn first_loop(path: &[Interface]) -> Option<&[Interface]> {
+    (0..path.len())
+        .find_map(|last| Some(&path[path[..last].iter().position(|end| *end == path[last])?..=last]))
 }
 
 /// As a lab file writes a path: `a-w-z`. Where two nodes have several links, the first names its interface.
-pub fn spell_path(design: &Design, way: &[Interface]) -> String {
-    let senders = way.iter().skip(1).filter_map(|&end| Some(design.spell_briefly(design.far(end)?.1)));
-    senders.chain(way.last().map(|end| design.name(end.node).into())).collect::<Vec<_>>().join("-")
+pub fn spell_path(design: &Design, path: &[Interface]) -> String {
+    let senders = path.iter().skip(1).filter_map(|&end| Some(design.spell_briefly(design.far(end)?.1)));
+    senders.chain(path.last().map(|end| design.name(end.node).into())).collect::<Vec<_>>().join("-")
 }

@@ -14,13 +14,13 @@ use crate::failure::Failure;
 use crate::finding::{Check, Finding, Findings, Severity};
 use crate::service::Service;
 
-/// Every scenario starts from the same past.
+/// Every scenario starts from the same state.
 const SEED: u64 = 1;
 /// Longer than any burst of three messages.
 pub const QUIET: Duration = Duration::from_millis(25);
 /// Longer than protection messages and a BFD session that is down take to repeat themselves.
 const REPEAT: Duration = Duration::from_secs(6);
-/// The most that is simulated to see a slow check act, or a path come up.
+/// The longest that is simulated while waiting for a slow check to fail, or for a path to come up.
 const MAX_TIMEOUT: Duration = Duration::from_secs(60);
 
 pub struct Simulator<'a> {
@@ -29,7 +29,7 @@ pub struct Simulator<'a> {
     nodes: Vec<NodeId>,
     /// The longest that any node takes to act on a silent failure.
     pub reaction: Duration,
-    /// The longest that anything takes which will happen at all.
+    /// How long to wait for the network to settle: longer than its timers together.
     pub timeout: Duration,
 }
 
@@ -40,8 +40,12 @@ impl<'a> Simulator<'a> {
         let add = |(node, model): (usize, &Model)| {
             let mut model = model.clone();
             // Probes come all at once, and from few addresses.
-            model.bridge.ports.iter_mut().for_each(|port| port.storm = [None; 3]);
-            model.services.iter_mut().for_each(|service| service.policer = None);
+            for port in &mut model.bridge.ports {
+                port.storm = [None; 3];
+            }
+            for service in &mut model.services {
+                service.policer = None;
+            }
             model.bridge.table_size = (8 * addresses as u32).next_power_of_two().max(1024);
             network.add(model, |name| {
                 let end = design.find(design.name(node), name).expect("the model names its own interfaces");
@@ -61,10 +65,9 @@ impl<'a> Simulator<'a> {
             let ends = link.ends.map(|end| sim.end(end));
             sim.network.connect(ends[0], ends[1]);
             for end in ends {
-                sim.network
-                    .fibre(end)
-                    .into_iter()
-                    .for_each(|fibre| fibre.delay = link.delay.unwrap_or(fibre.delay));
+                if let Some((fibre, delay)) = sim.network.fibre(end).zip(link.delay) {
+                    fibre.delay = delay;
+                }
             }
         }
         sim
@@ -82,8 +85,8 @@ impl<'a> Simulator<'a> {
         self.settle();
     }
 
-    /// As [`Self::start`], with all that the nodes complain of. Says whether they came to rest, unless one
-    /// refuses to start.
+    /// As [`Self::start`], and reports the nodes' errors and warnings. Returns whether they came to rest, or `None` if
+    /// one refuses to start.
     pub fn first_start(&mut self, findings: &mut Findings) -> Option<bool> {
         let design = self.design;
         let refusals = self.network.restart(SEED);
@@ -127,7 +130,7 @@ impl<'a> Simulator<'a> {
         false
     }
 
-    /// Makes a failure strike at the worst moment: just after every continuity check was heard.
+    /// Injects a failure at the worst moment: just after every continuity check was received.
     pub fn inject(&mut self, failure: Failure) {
         self.network.refresh_checks();
         match failure {
@@ -135,24 +138,30 @@ impl<'a> Simulator<'a> {
                 self.network.set_carrier(self.end(ends[0]), false)
             }
             Failure::Link { ends, cut: Cut::Silent, .. } => {
-                ends.into_iter().for_each(|end| self.silence(end))
+                for end in ends {
+                    self.silence(end);
+                }
             }
             Failure::Link { ends, cut: Cut::OneWay, .. } => self.silence(ends[0]),
             Failure::Node { node, silent: false } => self.network.power_off(self.nodes[node]),
             Failure::Node { node, silent: true } => {
                 let links =
                     self.design.links.iter().filter(|link| link.ends.iter().any(|end| end.node == node));
-                links.flat_map(|link| link.ends).for_each(|end| self.silence(end));
+                for end in links.flat_map(|link| link.ends) {
+                    self.silence(end);
+                }
             }
         }
     }
 
     fn silence(&mut self, from: Interface) {
-        self.network.fibre(self.end(from)).into_iter().for_each(|fibre| fibre.loss = 1.0);
+        if let Some(fibre) = self.network.fibre(self.end(from)) {
+            fibre.loss = 1.0;
+        }
     }
 }
 
-/// The settings of every maintenance end point of a node.
+/// The settings of every MEP of a node.
 fn meps(model: &Model) -> impl Iterator<Item = Config> {
     let mpls = model.ports.iter().map(|port| &port.oam).chain(model.lsps.iter().map(|lsp| &lsp.oam));
     let mpls = mpls
@@ -183,7 +192,7 @@ fn reaction(design: &Design) -> Duration {
     interval * multiplier.into() + hold_off
 }
 
-/// The first thing that keeps a node from being ready, in its own words.
+/// The first thing that keeps a node from being ready, as the node reports it.
 fn why_not_ready(node: &Snapshot) -> String {
     let defects = node.oam.iter().filter(|end| !end.status.ready).map(|end| {
         let why = end.status.defects.first().map_or(end.status.state.to_string(), ToString::to_string);

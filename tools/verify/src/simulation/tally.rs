@@ -15,13 +15,13 @@ use crate::finding::{Check, Finding, Findings, Severity};
 use crate::service::Service;
 use crate::{Case, Fate, ServiceReport};
 
-/// Scenarios make one case if they have the same fate and ways, and their outages round up to the same millisecond.
+/// Scenarios make one case if they have the same fate and paths, and their outages round up to the same millisecond.
 type CaseKey = (Fate, Vec<Path>, u128);
 
-/// Each with its scenarios and its longest outage.
+/// Each case's scenarios, and its longest outage.
 type Cases = HashMap<CaseKey, (Vec<usize>, Duration)>;
 
-/// The least is the scenario to tell: the shortest, then the one with the longest outage, then the first.
+/// A finding names the scenario of the lowest rank: the shortest, then the one with the longest outage, then the first.
 type Rank = (usize, Reverse<Duration>, usize);
 
 pub struct Tally<'a> {
@@ -54,7 +54,9 @@ impl<'a> Tally<'a> {
             cases,
             faults: BTreeMap::new(),
         };
-        baseline.iter().enumerate().for_each(|(service, outcome)| tally.note_faults(service, 0, outcome));
+        for (service, outcome) in baseline.iter().enumerate() {
+            tally.note_faults(service, 0, outcome);
+        }
         tally
     }
 
@@ -63,8 +65,8 @@ impl<'a> Tally<'a> {
         for (service, outcome) in outcomes.into_iter().enumerate() {
             if outcome != self.baseline[service] {
                 self.note_faults(service, scenario, &outcome);
-                let likeness = (outcome.fate, outcome.ways, outcome.outage.as_micros().div_ceil(1000));
-                let (scenarios, outage) = self.cases[service].entry(likeness).or_default();
+                let key = (outcome.fate, outcome.paths, outcome.outage.as_micros().div_ceil(1000));
+                let (scenarios, outage) = self.cases[service].entry(key).or_default();
                 scenarios.push(scenario);
                 *outage = outcome.outage.max(*outage);
             }
@@ -119,25 +121,28 @@ impl<'a> Tally<'a> {
         let names: Vec<Arc<str>> =
             (0..scenarios.len()).map(|scenario| steps(scenario).join(", then ").into()).collect();
         let mut spelled = HashMap::new();
-        let mut paths = |ways: Vec<Path>| -> Vec<String> {
-            ways.into_iter()
-                .map(|way| spelled.entry(way).or_insert_with_key(|way| spell_path(design, way)).clone())
+        let mut spell_paths = |paths: Vec<Path>| -> Vec<String> {
+            paths
+                .into_iter()
+                .map(|path| spelled.entry(path).or_insert_with_key(|path| spell_path(design, path)).clone())
                 .collect()
         };
         let report = |((service, baseline), cases): ((&Service, Outcome), Cases)| {
             let mut cases: Vec<_> = cases.into_iter().collect();
-            cases.iter_mut().for_each(|(_, (scenarios, _))| scenarios.sort_unstable());
+            for (_, (scenarios, _)) in &mut cases {
+                scenarios.sort_unstable();
+            }
             cases.sort_by_key(|((fate, ..), (scenarios, _))| (*fate, scenarios[0]));
-            let case = |((result, ways, _), (scenarios, outage)): (CaseKey, (Vec<usize>, Duration))| {
+            let case = |((result, paths, _), (scenarios, outage)): (CaseKey, (Vec<usize>, Duration))| {
                 let failures = scenarios.into_iter().map(|scenario| names[scenario].clone()).collect();
-                Case { failures, result, paths: paths(ways), outage }
+                Case { failures, result, paths: spell_paths(paths), outage }
             };
             ServiceReport {
                 name: service.name.clone(),
                 ends: service.attachments.iter().map(|end| end.spell(design)).collect(),
                 cases: cases.into_iter().map(case).collect(),
                 result: baseline.fate,
-                paths: paths(baseline.ways),
+                paths: spell_paths(baseline.paths),
             }
         };
         services.iter().zip(baseline).zip(cases).map(report).collect()

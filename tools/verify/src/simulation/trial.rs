@@ -1,4 +1,4 @@
-//! One scenario: its failures strike, and each service's probes are sent again whenever their way may have changed.
+//! One scenario: its failures are injected, and each probe is sent again whenever its path may have changed.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -14,9 +14,9 @@ use crate::design::Design;
 use crate::failure::{Element, Failure};
 use crate::service::Service;
 
-/// Changes that follow each other within this time are looked at together.
+/// Forwarding changes that come within this time share one round of probes.
 const BATCH: Duration = Duration::from_micros(500);
-/// While all is well, a check that is slower than this isn't waited for.
+/// While every probe arrives, a continuity check that is slower than this isn't waited for.
 const MAX_OBSERVATION: Duration = Duration::from_secs(1);
 
 /// How a scenario left one service.
@@ -25,7 +25,7 @@ pub struct Outcome {
     pub fate: Fate,
     /// What became of its frames, unless it survives or is cut off.
     pub text: Option<String>,
-    pub ways: Vec<Path>,
+    pub paths: Vec<Path>,
     pub outage: Duration,
 }
 
@@ -34,9 +34,9 @@ pub struct Outcome {
 struct Flow {
     observation: Arc<Observation>,
     lost_since: Option<Time>,
-    /// The longest since the last failure.
+    /// The longest outage since the last failure.
     outage: Duration,
-    /// The worst that happened on the way, even if it has passed.
+    /// The first severe fault, even if it has cleared since.
     severe: Option<Fault>,
 }
 
@@ -51,9 +51,11 @@ pub struct Trial<'a> {
 }
 
 impl<'a> Trial<'a> {
-    /// With nothing failed, on a sim that has started.
+    /// Probes a network that has started, with nothing failed.
     pub fn baseline(sim: &mut Simulator<'a>, services: &'a [Service], probes: &'a [Vec<Probe>]) -> Self {
-        services.iter().for_each(|service| Probe::announce(sim, service));
+        for service in services {
+            Probe::announce(sim, service);
+        }
         let flows = |(service, probes): (&Service, &Vec<Probe>)| {
             let flow =
                 |observation| Flow { observation, lost_since: None, outage: Duration::ZERO, severe: None };
@@ -63,12 +65,16 @@ impl<'a> Trial<'a> {
         Self { design: sim.design, services, probes, flows, scenario: Scenario::new() }
     }
 
-    /// Starts the sim again, to reach this baseline once more, and goes on from there.
+    /// Restarts the network, which brings it back to this baseline, and runs a scenario from there.
     pub fn after(&self, sim: &mut Simulator, scenario: &Scenario) -> Self {
         sim.start();
-        self.services.iter().for_each(|service| Probe::announce(sim, service));
+        for service in self.services {
+            Probe::announce(sim, service);
+        }
         let mut trial = self.clone();
-        scenario.iter().for_each(|&failure| trial.apply(sim, failure));
+        for &failure in scenario {
+            trial.apply(sim, failure);
+        }
         trial
     }
 
@@ -83,7 +89,7 @@ impl<'a> Trial<'a> {
         sim.inject(failure);
         let broken = (0..self.design.links.len()).filter(|&link| failure.breaks(self.design, link));
         let ends: Vec<_> = broken.flat_map(|link| self.design.links[link].ends).collect();
-        // A cut only takes copies away, and so can't make a broadcast go wrong.
+        // A cut only removes copies, so it can't make a broadcast loop or leak.
         self.reprobe(sim, start, |probe, last| {
             probe.to.is_some() && last.visited.iter().any(|end| ends.contains(end))
         });
@@ -105,7 +111,9 @@ impl<'a> Trial<'a> {
     /// Sends again each probe that a changed node handled the last time. A flush can only help one that was lost.
     fn reprobe_after(&mut self, sim: &Simulator, change: &Change) {
         let mut shifts = vec![None; self.design.nodes.len()];
-        change.nodes.iter().for_each(|(node, shift)| shifts[node.index()] = Some(*shift));
+        for (node, shift) in &change.nodes {
+            shifts[node.index()] = Some(*shift);
+        }
         self.reprobe(sim, change.at, |probe, last| {
             let is_lost = probe.to.is_some() && last.arrival.is_none();
             let least = Some(if is_lost { Shift::Flush } else { Shift::Any });
@@ -135,14 +143,14 @@ impl<'a> Trial<'a> {
         (!nodes.iter().any(has_failed)).then_some(nodes)
     }
 
-    /// Which nodes are still joined by those of `links` that are whole.
+    /// The connected components of those of `links` that haven't failed.
     fn components(&self, links: impl Iterator<Item = usize>) -> Vec<usize> {
         self.design.components(
             links.filter(|&link| !self.scenario.iter().any(|failure| failure.breaks(self.design, link))),
         )
     }
 
-    /// Each probe between running nodes that doesn't arrive, and whether it could have.
+    /// Each probe that doesn't arrive though the nodes at its ends are running, with the kind of loss.
     fn losses(&self, service: usize) -> impl Iterator<Item = (Fate, usize)> {
         let mut components = None;
         let flows = self.probes[service].iter().zip(&self.flows[service]).enumerate();
@@ -207,16 +215,18 @@ impl<'a> Trial<'a> {
             },
         };
         let outage = arriving().map(|(_, outage)| outage).max().unwrap_or_default();
-        Outcome { fate, text, ways: arriving().map(|(way, _)| way.clone()).collect(), outage }
+        Outcome { fate, text, paths: arriving().map(|(path, _)| path.clone()).collect(), outage }
     }
 }
 
 impl Flow {
     fn record(&mut self, now: Time, observation: Observation) {
-        if let Some((way, delay)) = &observation.arrival {
+        if let Some((path, delay)) = &observation.arrival {
             let gap = match (self.lost_since.take(), &self.observation.arrival) {
                 // Copies were already on their way, as they are from a permanent bridge.
-                (None, Some((_, before))) if way.iter().all(|end| self.observation.visited.contains(end)) => {
+                (None, Some((_, before)))
+                    if path.iter().all(|end| self.observation.visited.contains(end)) =>
+                {
                     delay.saturating_sub(*before)
                 }
                 (since, _) => now.since(since.unwrap_or(now)) + *delay,

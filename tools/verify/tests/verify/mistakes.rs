@@ -14,7 +14,9 @@ fn set(plan: &mut Plan, node: &str, (table, nth): (&str, usize), setting: &str) 
 
 fn planted(name: &str, node: &str, table: &str, settings: &[&str]) -> Report {
     let mut plan = example(name);
-    settings.iter().for_each(|setting| set(&mut plan, node, (table, 0), setting));
+    for setting in settings {
+        set(&mut plan, node, (table, 0), setting);
+    }
     report(&plan)
 }
 
@@ -260,7 +262,7 @@ fn a_link_across_a_ring_that_no_instance_blocks() {
 
 #[test]
 fn a_loop_that_takes_a_failure_to_close() {
-    // A second way from a to f is harmless while the RPL is blocked, since e lacks the VLAN.
+    // A second path from a to f is harmless while the RPL is blocked, since e lacks the VLAN.
     let mut plan = lab(&example_text("erps")
         .replace("-f-a\"]", "-f-a\", \"a-x-f\"]")
         .replace("\"f\"]", "\"f\", \"x\"]"));

@@ -126,7 +126,7 @@ impl Subject for LabView {
         let mut watches = lock(&self.watches);
         for name in self.plan.nodes.iter().map(|node| &node.name) {
             let last = watches.remove(name);
-            let watch = self.lab.client(name).ok().and_then(|mut client| Watch::look(last, &mut client).ok());
+            let watch = self.lab.client(name).ok().and_then(|mut client| Watch::poll(last, &mut client).ok());
             watches.extend(watch.map(|watch| (name.clone(), watch)));
         }
         let links = condition.links.iter().map(|condition| link(condition, &watches)).collect();

@@ -124,7 +124,7 @@ impl Work {
         _ = reply_to.send(outcome);
     }
 
-    /// One run of the meter. A click has a run of its own, so that no earlier gap is laid to it: this carries out
+    /// One run of the meter. A click has a run of its own, so that no earlier gap is blamed on it: this carries out
     /// the `click` that waits, or else ends at the next and leaves that waiting.
     fn measure(&self, meter: &mut Meter, rate: u32, click: &mut Option<Request>) -> Result<()> {
         let run = meter.start(Traffic { pace: Pace::PerSecond(rate), ..Traffic::default() })?;

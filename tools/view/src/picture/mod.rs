@@ -87,7 +87,7 @@ pub struct Link {
     pub ends: [End; 2],
     /// What is known to be wrong with it, in a word or two.
     pub fault: Option<String>,
-    /// It stands for a way through equipment that can't be seen.
+    /// It stands for a path through equipment that can't be seen.
     pub is_assumed: bool,
 }
 
@@ -99,7 +99,7 @@ pub struct End {
     pub is_cut: bool,
     /// Why a ring keeps traffic off this port.
     blocked: Option<String>,
-    /// With OAM.
+    /// Includes OAM.
     sent: Option<Rate>,
 }
 

@@ -55,7 +55,9 @@ impl Machines {
                 None => format!("veth peer {}", device(ends[1])),
             };
             self.run(machine, &format!("ip link add {} type {kind}", device(ends[0])));
-            ends.iter().for_each(|[node, name, _]| drop(self.run(node, &format!("ip link set {name} up"))));
+            for [node, name, _] in &ends {
+                self.run(node, &format!("ip link set {name} up"));
+            }
         }
         for (name, node) in nodes {
             for command in node["exec"].as_array().into_iter().flatten() {
@@ -71,7 +73,9 @@ fn a_lab_over_two_machines_carries_and_protects_its_service() {
     let mut lab = Machines::for_lab(&example_text("linear").replace("10ms", "100ms").replace("2s", "200ms"));
     let machines = ["198.51.100.1", "198.51.100.2"];
     succeed(&mut lab.export("--machine 198.51.100.1=a,w,p --machine 198.51.100.2=z"));
-    machines.iter().for_each(|machine| lab.add(machine));
+    for machine in &machines {
+        lab.add(machine);
+    }
     lab.run(
         machines[0],
         &format!("ip link add under type veth peer under netns {}-{}", lab.name, machines[1]),

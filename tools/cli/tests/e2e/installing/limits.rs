@@ -163,7 +163,9 @@ fn a_file_past_a_limit_is_refused() {
 fn too_many_rows_are_refused() {
     let (limit, configuration) = (stated("Rows"), Configuration::new(Source::new("n.toml", BARE)).unwrap());
     let mut edit = configuration.edit();
-    (0..=limit).for_each(|row| edit.put("lsp", &format!("l{row}"), Keys::new(), Storage::Volatile));
+    for row in 0..=limit {
+        edit.put("lsp", &format!("l{row}"), Keys::new(), Storage::Volatile);
+    }
     assert!(edit.finish().err().unwrap().to_string().contains(&format!("at most {limit} rows")));
 }
 
@@ -182,7 +184,9 @@ fn a_running_node_refuses_past_its_limits_and_carries_on() {
         let name = format!("g-working-{number}");
         client.command(&name, "lock", None).and_then(|()| client.command(&name, "loopback", None))
     };
-    (1..=loopbacks).for_each(|number| loop_back(number).unwrap());
+    for number in 1..=loopbacks {
+        loop_back(number).unwrap();
+    }
     assert!(
         loop_back(loopbacks + 1)
             .unwrap_err()

@@ -1,4 +1,4 @@
-//! RESTCONF, with real curl as the client and real yanglint as the judge.
+//! RESTCONF, with real curl as the client and real yanglint as the validator.
 
 mod access;
 mod backup;
@@ -29,7 +29,9 @@ fn group(name: &str) -> String {
 /// An example with RESTCONF at every node.
 fn served(name: &str) -> Plan {
     let mut plan = example(name, Engine::Xdp);
-    plan.nodes.iter_mut().for_each(|node| _ = node.file.add("[restconf]"));
+    for node in &mut plan.nodes {
+        node.file.add("[restconf]");
+    }
     plan
 }
 
@@ -155,7 +157,7 @@ impl<'a> Curl<'a> {
         self.send("POST", &format!("{}/external-command", group(name)), input)
     }
 
-    /// Has yanglint judge each datastore.
+    /// Has yanglint validate each datastore.
     #[track_caller]
     fn assert_valid(&self) {
         self.assert_accepted("data", &self.read("data"));

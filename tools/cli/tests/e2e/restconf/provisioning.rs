@@ -49,7 +49,9 @@ fn a_protected_service_is_provisioned_forced_and_deleted_with_curl_alone(engine:
     let mut plan = example("managed", engine);
     // The lab meters only what is protected from the start, so it has to be told of the hosts of "branch".
     plan.services[0].hosts = ["h3".into(), "h4".into()];
-    ["a", "z"].into_iter().for_each(|node| blank(&mut plan, node));
+    for node in ["a", "z"] {
+        blank(&mut plan, node);
+    }
     plan.set_engine(engine);
     let lab = TestLab::start(plan);
     let ends @ [a, z] = &["a", "z"].map(|node| Curl::at(&lab, node));
@@ -62,7 +64,9 @@ fn a_protected_service_is_provisioned_forced_and_deleted_with_curl_alone(engine:
     z.send("PATCH", "data", sample("z")).is(204);
     // An end that waited for the other may have seen its paths fail.
     let at_rest = || {
-        ends.iter().for_each(|end| drop(end.command_group("branch", "clear")));
+        for end in ends {
+            end.command_group("branch", "clear");
+        }
         ends.iter().all(|end| state(end) == "normal") && lab.first_unready().unwrap().is_none()
     };
     eventually("the group is at rest", at_rest);

@@ -42,7 +42,9 @@ fn the_example_of_rfc_8150_protects_traffic_and_is_back_after_a_restart() {
     let Some(mibs) = Mibs::find() else { return };
     let lab = TestLab::up(example("managed", Engine::Xdp));
     let [a, z] = ["a", "z"].map(|node| Manager { lab: &lab, node, mibs: Some(&mibs) });
-    [a, z].into_iter().for_each(type_example);
+    for manager in [a, z] {
+        type_example(manager);
+    }
     assert_protects(&lab);
     assert!(a.get("mplsLpsStatusState.3").starts_with("protfailSFW"));
     assert_eq!(a.get("mplsLpsMeStatusSwitchovers.1.1.1 mplsLpsMeStatusSwitchovers.2.2.2"), "1 0");

@@ -21,7 +21,9 @@ fn watch(name: &str, link: [&str; 2], objects: usize, notifications: [&[&str]; 2
     assert!(walk.lines().count() == objects && walk.contains("idle(1)"), "{walk}");
     let traps = manager.receive_traps();
     lab.cut(link[0], link[1], switchback_lab::Fault::Carrier).unwrap();
-    notifications.into_iter().for_each(|parts| traps.await_one(parts));
+    for parts in notifications {
+        traps.await_one(parts);
+    }
     assert!(!traps.text().contains("Wrong Type"));
 }
 

@@ -14,10 +14,14 @@ fn a_restart_goes_unnoticed_on_every_kind_of_lab(engine: Engine) {
     for (name, nodes) in KINDS {
         let lab = TestLab::up(plan_of(name, engine));
         let lost = unnoticed(&lab, &nodes, || {
-            nodes.iter().for_each(|node| lab.kill_daemon(node).unwrap());
+            for node in &nodes {
+                lab.kill_daemon(node).unwrap();
+            }
             // Longer than a neighbour would wait, were there no continuity process.
             sleep(Duration::from_millis(400));
-            nodes.iter().for_each(|node| start(&lab, node));
+            for node in &nodes {
+                start(&lab, node);
+            }
         });
         // A worker's rings die with it.
         assert!(lost == 0 || engine == Engine::AfXdp, "{name} lost {lost}");
@@ -100,7 +104,7 @@ fn the_continuity_process_is_replaced_if_it_is_killed() {
     assert_eq!(lost, 0);
 }
 
-/// The owner, and then a plain node, forward with nobody at the controls while a link fails and heals.
+/// The owner, and then a plain node, forward without a daemon while a link fails and heals.
 #[test]
 fn a_ring_never_loops_round_a_node_without_a_daemon() {
     let lab = TestLab::up(with_grace(plan_of("erps", Engine::Xdp), "1s"));

@@ -22,7 +22,9 @@ fn cable(lab: &TestLab) {
         ),
     );
     // A node takes its port as soon as that has its name.
-    ["a", "w"].iter().for_each(|node| drop(lab.run(node, "ethtool -L new rx 1 tx 1")));
+    for node in ["a", "w"] {
+        lab.run(node, "ethtool -L new rx 1 tx 1");
+    }
     lab.run("a", "ip link set new name to-w up");
     lab.run("w", "ip link set new name to-a up");
 }

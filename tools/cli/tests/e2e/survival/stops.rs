@@ -1,4 +1,4 @@
-//! A stop that is meant, a daemon too many, and what a lab leaves behind.
+//! A planned stop, a second daemon, and what a lab leaves behind.
 
 use std::path::Path;
 use std::time::Duration;
@@ -11,7 +11,7 @@ fn is_running(pid: u32) -> bool {
     fs::read(format!("/proc/{pid}/cmdline")).is_ok_and(|line| !line.is_empty())
 }
 
-/// With checks so slow that only a message can tell the far ends within the test's patience.
+/// With checks so slow that only a message can tell the far ends before the test times out.
 fn with_slow_checks(name: &str) -> Plan {
     let mut plan = plan_of(name, Engine::Xdp);
     plan.set_oam_interval(Duration::from_secs(10));

@@ -69,7 +69,7 @@ fn a_binary_that_fails_leaves_the_old_one_running(engine: Engine) {
         );
         assert_fails(&mut upgrade(&lab, "a", &script("stuck", &real, &start)), 1, "Is a directory");
 
-        // The file is spoiled after the rehearsal, so the old binary can't come back on that.
+        // The file is spoiled after the dry run, so the old binary can't come back on that.
         let good = fs::read_to_string(lab.node_file("a")).unwrap();
         let program = script("spoiler", &real, &format!("echo nonsense >> $2; exec {real}"));
         assert_fails(&mut upgrade(&lab, "a", &program), 1, "The old binary still runs");
