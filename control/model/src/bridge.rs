@@ -92,7 +92,11 @@ impl LinkCheck {
     pub fn config(&self) -> oam::Config {
         oam::Config {
             continuity: oam::Continuity::Ccm(self.ccm),
-            arming: if self.has_identifiers() { oam::Arming::AtStart } else { oam::Arming::WhenHeard },
+            activation: if self.has_identifiers() {
+                oam::Activation::AtStart
+            } else {
+                oam::Activation::WhenHeard
+            },
             default_interval: self.default_interval,
             hold_up: self.hold_up,
             ..oam::Config::default()

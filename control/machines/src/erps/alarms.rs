@@ -7,8 +7,8 @@ use serde::{Deserialize, Serialize};
 
 use crate::Time;
 
-/// Three and a half repetitions.
-const PATIENCE: Duration = Duration::from_millis(17_500);
+/// Three and a half R-APS intervals.
+const FOP_TIMEOUT: Duration = Duration::from_millis(17_500);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -52,7 +52,7 @@ impl Alarms {
     }
 
     pub fn heard_second_owner(&mut self, now: Time) {
-        self.mismatch_ends = Some(now + PATIENCE);
+        self.mismatch_ends = Some(now + FOP_TIMEOUT);
     }
 
     /// Gives the alarms that came or went. `owner_due_in` is set while the node waits for an owner.
@@ -63,8 +63,9 @@ impl Alarms {
         owner_due_in: Option<Duration>,
     ) -> impl Iterator<Item = (Alarm, bool)> + use<> {
         self.mismatch_ends.take_if(|end| *end <= now);
-        self.timeout_begins = expects_messages.then(|| self.timeout_begins.unwrap_or(now + PATIENCE));
-        self.no_owner_begins = owner_due_in.map(|wait| self.no_owner_begins.unwrap_or(now + wait + PATIENCE));
+        self.timeout_begins = expects_messages.then(|| self.timeout_begins.unwrap_or(now + FOP_TIMEOUT));
+        self.no_owner_begins =
+            owner_due_in.map(|wait| self.no_owner_begins.unwrap_or(now + wait + FOP_TIMEOUT));
         let begun = |at: Option<Time>| at.is_some_and(|at| at <= now);
         let raised = [self.mismatch_ends.is_some(), begun(self.timeout_begins), begun(self.no_owner_begins)];
         let before = std::mem::replace(&mut self.raised, raised);

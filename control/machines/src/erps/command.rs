@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 use switchback_wire::erps::{RingPort, Version};
 
-use super::table::Top;
+use super::table::TopRequest;
 use super::{Ring, State};
 use crate::Time;
 
@@ -40,15 +40,17 @@ impl Ring {
                 if self.command.is_none() && (remote_switch || !self.is_owner()) {
                     return Err(Refusal::NothingToClear);
                 }
-                Top::Clear
+                TopRequest::Clear
             }
             _ if self.config.version == Version::V1 => return Err(Refusal::Version1),
             Command::Force(port) | Command::Manual(port) if !self.config.has_port(port) => {
                 return Err(Refusal::NoSuchPort);
             }
             Command::Force(_) if self.is_forced() => return Err(Refusal::AlreadyForced),
-            Command::Force(port) => Top::Force(port),
-            Command::Manual(port) if matches!(self.state, State::Idle | State::Pending) => Top::Manual(port),
+            Command::Force(port) => TopRequest::Force(port),
+            Command::Manual(port) if matches!(self.state, State::Idle | State::Pending) => {
+                TopRequest::Manual(port)
+            }
             Command::Manual(_) => return Err(Refusal::Outranked(self.state)),
         };
         self.request(now, top);

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use switchback_wire::Mac;
 use switchback_wire::erps::{RingPort, Version};
 
-use super::sender::REPEAT;
+use super::transmitter::REPEAT;
 
 /// A node's part in the ring protection link, with the port that faces it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

@@ -1,4 +1,4 @@
-//! The flush logic (10.1.10): a node flushes when it hears that the block has moved.
+//! The flush logic (10.1.10): a node does an FDB flush when it hears that the block has moved.
 
 use serde::{Deserialize, Serialize};
 use switchback_wire::Mac;
@@ -35,7 +35,7 @@ impl FlushLogic {
         }
     }
 
-    pub fn remembers(&self, port: RingPort) -> bool {
+    pub fn has_pair(&self, port: RingPort) -> bool {
         self.0[port].is_some()
     }
 

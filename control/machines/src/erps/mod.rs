@@ -13,9 +13,10 @@ mod alarms;
 mod command;
 mod config;
 mod flush;
-mod sender;
+mod state;
 mod status;
 mod table;
+mod transmitter;
 
 #[cfg(test)]
 mod tests;
@@ -31,9 +32,10 @@ use self::alarms::Alarms;
 pub use self::command::{Command, Refusal};
 pub use self::config::{Config, Role, Topology};
 use self::flush::FlushLogic;
-use self::sender::Sender;
-pub use self::status::{BlockReason, Counters, PortStatus, State, Status};
-use self::table::Top;
+pub use self::state::State;
+pub use self::status::{BlockReason, Counters, PortStatus, Status};
+use self::table::TopRequest;
+use self::transmitter::Transmitter;
 use crate::Time;
 
 /// How long the Topology_Change signal stays raised (10.1.12).
@@ -69,7 +71,7 @@ pub enum Output {
     },
     /// Send on both ring ports, blocked or not.
     Send(Raps),
-    /// Forget the addresses learned on this instance's ring ports.
+    /// FDB flush: forget the addresses learned on this instance's ring ports.
     Flush,
     /// Tell the instance of the ring that this sub-ring is attached to.
     TopologyChange,
@@ -118,7 +120,7 @@ pub struct Ring {
     topology_change_until: Time,
     flush_logic: FlushLogic,
     flush_wanted: bool,
-    sender: Sender,
+    transmitter: Transmitter,
     alarms: Alarms,
     counters: Counters,
     /// It has not been idle since its cold start.
@@ -147,7 +149,7 @@ impl Ring {
             topology_change_until: now,
             flush_logic: FlushLogic::default(),
             flush_wanted: false,
-            sender: Sender::default(),
+            transmitter: Transmitter::default(),
             alarms: Alarms::default(),
             counters: Counters::default(),
             is_starting: true,
@@ -165,18 +167,22 @@ impl Ring {
 
     /// Takes new timers. One that is running ends as it was set to. If anything else differs, it changes
     /// nothing and returns false.
-    pub fn reconfigure(&mut self, config: Config) -> bool {
-        let Config { guard, hold_off, wait_to_restore, .. } = config;
-        let is_same_ring = Config { guard, hold_off, wait_to_restore, ..self.config } == config;
+    pub fn reconfigure(&mut self, _now: Time, config: &Config) -> bool {
+        let Config { guard, hold_off, wait_to_restore, .. } = *config;
+        let is_same_ring = Config { guard, hold_off, wait_to_restore, ..self.config } == *config;
         if is_same_ring {
-            self.config = config;
+            self.config = *config;
         }
         is_same_ring
     }
 
-    /// Obeys no message until the next [`Input::Timeout`], which is due at once. Those that are waiting were sent
-    /// before this process began, and the blocks that they tell of may be gone.
-    pub fn distrust_waiting_messages(&mut self, now: Time) {
+    pub fn state(&self) -> State {
+        self.state
+    }
+
+    /// Runs the guard timer until the next [`Input::Timeout`], which is due at once. Messages that are already queued
+    /// were sent before this process began, and the blocks that they announce may be gone.
+    pub fn ignore_queued_messages(&mut self, now: Time) {
         self.guard_until.get_or_insert(now);
     }
 
@@ -195,7 +201,7 @@ impl Ring {
                 // 10.1.11
                 self.flush_wanted = true;
                 if propagate {
-                    self.sender.start_event(now, self.message(Request::Event, RingPort::Port0));
+                    self.transmitter.start_event(now, self.message(Request::Event, RingPort::Port0));
                 }
             }
             Input::Command(command) => self.command(now, command)?,
@@ -213,7 +219,7 @@ impl Ring {
         let [port0, port1] = self.ports.map(|port| port.hold_off);
         [port0, port1, self.guard_until, self.wait_to_restore, self.wait_to_block]
             .into_iter()
-            .chain([self.sender.due(), self.alarms.due()])
+            .chain([self.transmitter.due(), self.alarms.due()])
             .flatten()
             .min()
     }
@@ -237,7 +243,10 @@ impl Ring {
             return;
         }
         // With the other port still failed, its row runs again, and opens the one that recovered.
-        self.request(now, if self.any_failed() { Top::SignalFail } else { Top::ClearSignalFail });
+        self.request(
+            now,
+            if self.any_failed() { TopRequest::SignalFail } else { TopRequest::ClearSignalFail },
+        );
     }
 
     fn receive(&mut self, now: Time, port: RingPort, message: Raps) {
@@ -251,19 +260,21 @@ impl Ring {
         // An idle node that hears R-APS(NR) has missed a failure, and the flush that went with it.
         let is_no_request = message.request == Request::NoRequest && !message.rpl_blocked;
         self.flush_wanted |=
-            self.state == State::Idle && is_no_request && self.flush_logic.remembers(port) && !own;
+            self.state == State::Idle && is_no_request && self.flush_logic.has_pair(port) && !own;
         self.flush_wanted |= self.flush_logic.receive(port, &message, self.config.topology) && !own;
         let top = match message.request {
             _ if own => return,
             Request::Event => return,
-            Request::ForcedSwitch => Top::RemoteForce,
-            Request::SignalFail => Top::RemoteSignalFail,
-            Request::ManualSwitch => Top::RemoteManual,
-            Request::NoRequest if message.rpl_blocked => Top::RemoteRplBlocked,
-            Request::NoRequest => Top::RemoteNoRequest { higher: message.node_id > self.config.node_id },
+            Request::ForcedSwitch => TopRequest::RemoteForce,
+            Request::SignalFail => TopRequest::RemoteSignalFail,
+            Request::ManualSwitch => TopRequest::RemoteManual,
+            Request::NoRequest if message.rpl_blocked => TopRequest::RemoteRplBlocked,
+            Request::NoRequest => {
+                TopRequest::RemoteNoRequest { higher: message.node_id > self.config.node_id }
+            }
         };
         self.heard = Some(message);
-        if top == Top::RemoteRplBlocked && self.is_owner() {
+        if top == TopRequest::RemoteRplBlocked && self.is_owner() {
             self.alarms.heard_second_owner(now);
         }
         if self.guard_until.is_some() {
@@ -271,34 +282,34 @@ impl Ring {
         }
         let was_idle = self.state == State::Idle;
         match top {
-            Top::RemoteNoRequest { .. } if was_idle => self.catch_up(now, top),
+            TopRequest::RemoteNoRequest { .. } if was_idle => self.catch_up(now, top),
             _ => self.request(now, top),
         }
         // A version 1 owner may send no BPR, and the flush logic then takes its R-APS(SF) for its R-APS(NR,RB).
-        let ends_idle = was_idle && top == Top::RemoteSignalFail && !message.do_not_flush;
+        let ends_idle = was_idle && top == TopRequest::RemoteSignalFail && !message.do_not_flush;
         self.flush_wanted |= ends_idle && message.version == Version::V1;
-        if let Top::RemoteNoRequest { higher } = top {
+        if let TopRequest::RemoteNoRequest { higher } = top {
             self.answer_no_request(now, higher);
         }
     }
 
-    /// R-APS(NR) in an idle ring says that this node has missed a whole failure, as one that stood still may. Row 15
+    /// R-APS(NR) in an idle ring says that this node has missed a whole failure, as one that was stalled may. Row 15
     /// would leave an RPL neighbour's block beside the sender's until the owner's timer ends.
-    fn catch_up(&mut self, now: Time, top: Top) {
+    fn catch_up(&mut self, now: Time, top: TopRequest) {
         if matches!(self.config.role, Role::Neighbour(_)) {
             self.enter(now, State::Pending);
-            self.request(now, Top::RemoteNoRequest { higher: true });
+            self.request(now, TopRequest::RemoteNoRequest { higher: true });
         } else {
             self.request(now, top);
         }
     }
 
-    /// The sender of R-APS(NR) keeps a block until it hears of a better one. If this node's is that, the ring is in
-    /// two pieces, and the next repetition could be five seconds away.
+    /// The sender of R-APS(NR) keeps its port blocked until it hears a request of higher priority. If this node has one,
+    /// it repeats it at once: the ring is in two pieces until then, and the next periodic message may be 5 s away.
     fn answer_no_request(&mut self, now: Time, higher: bool) {
         let outranks = |own: Raps| own.request != Request::NoRequest || own.rpl_blocked || !higher;
-        if self.sender.repeating().is_some_and(outranks) {
-            self.sender.hasten(now);
+        if self.transmitter.repeating().is_some_and(outranks) {
+            self.transmitter.restart_burst(now);
         }
     }
 
@@ -306,7 +317,7 @@ impl Ring {
         let due = |at: &mut Time| *at <= now;
         if self.guard_until.take_if(due).is_some() {
             // Whatever answered this node's R-APS(NR) came while it wasn't listening.
-            self.sender.hasten(now);
+            self.transmitter.restart_burst(now);
         }
         for port in RingPort::BOTH {
             if self.ports[port].hold_off.take_if(due).is_some() {
@@ -314,50 +325,53 @@ impl Ring {
             }
         }
         if self.wait_to_restore.take_if(due).is_some() {
-            self.request(now, Top::WtrExpires);
+            self.request(now, TopRequest::WtrExpires);
         }
         if self.wait_to_block.take_if(due).is_some() {
-            self.request(now, Top::WtbExpires);
+            self.request(now, TopRequest::WtbExpires);
         }
     }
 
-    /// The priority logic (10.1.1): a request counts unless a lasting local one outranks it.
+    /// The priority logic (10.1.1): a request counts unless a standing local one outranks it.
     ///
     /// Against Table 10-1, an owner whose timer runs still gives way to a higher node ID. Otherwise both would keep
     /// their blocks until the timer ends.
-    fn request(&mut self, now: Time, request: Top) {
-        let outranks = |lasting| match (lasting, request) {
-            (Top::WtrRunning | Top::WtbRunning, Top::RemoteNoRequest { higher: true }) => false,
-            _ => lasting < request,
+    fn request(&mut self, now: Time, request: TopRequest) {
+        let outranks = |standing| match (standing, request) {
+            (
+                TopRequest::WtrRunning | TopRequest::WtbRunning,
+                TopRequest::RemoteNoRequest { higher: true },
+            ) => false,
+            _ => standing < request,
         };
-        if self.lasting().is_some_and(outranks) {
+        if self.standing_request().is_some_and(outranks) {
             return;
         }
         // A command that is overridden is forgotten.
         self.command = match request {
-            Top::Force(port) => Some(Command::Force(port)),
-            Top::Manual(port) => Some(Command::Manual(port)),
+            TopRequest::Force(port) => Some(Command::Force(port)),
+            TopRequest::Manual(port) => Some(Command::Manual(port)),
             _ => None,
         };
         self.step(now, request);
         // A failure that a forced switch hid takes effect as soon as that is over.
         if self.state == State::Pending && self.any_failed() {
-            self.step(now, Top::SignalFail);
+            self.step(now, TopRequest::SignalFail);
         }
     }
 
-    /// The highest of the local requests that last.
-    fn lasting(&self) -> Option<Top> {
+    /// The highest of the standing local requests.
+    fn standing_request(&self) -> Option<TopRequest> {
         match self.command {
-            Some(Command::Force(port)) => Some(Top::Force(port)),
-            _ if self.any_failed() && self.state != State::ForcedSwitch => Some(Top::SignalFail),
-            Some(Command::Manual(port)) => Some(Top::Manual(port)),
-            _ if self.wait_to_restore.is_some() => Some(Top::WtrRunning),
-            _ => self.wait_to_block.map(|_| Top::WtbRunning),
+            Some(Command::Force(port)) => Some(TopRequest::Force(port)),
+            _ if self.any_failed() && self.state != State::ForcedSwitch => Some(TopRequest::SignalFail),
+            Some(Command::Manual(port)) => Some(TopRequest::Manual(port)),
+            _ if self.wait_to_restore.is_some() => Some(TopRequest::WtrRunning),
+            _ => self.wait_to_block.map(|_| TopRequest::WtbRunning),
         }
     }
 
-    fn step(&mut self, now: Time, top: Top) {
+    fn step(&mut self, now: Time, top: TopRequest) {
         let next = self.run_row(now, top);
         self.enter(now, next);
     }
@@ -392,14 +406,15 @@ impl Ring {
     }
 
     fn transmit(&mut self, now: Time) {
-        while let Some(message) = self.sender.poll(now) {
+        while let Some(message) = self.transmitter.poll(now) {
             self.counters.sent += 1;
             self.outputs.push_back(Output::Send(message));
         }
     }
 
     fn update_gate(&mut self, port: RingPort) {
-        let switched_here = matches!(self.lasting(), Some(Top::Force(_) | Top::SignalFail));
+        let switched_here =
+            matches!(self.standing_request(), Some(TopRequest::Force(_) | TopRequest::SignalFail));
         let gate = match self.ports[port].blocked {
             false => Gate::Open,
             true if self.config.topology.is_open_arc() && !switched_here => Gate::RapsOnly,
@@ -415,7 +430,8 @@ impl Ring {
     fn expects_messages(&self) -> bool {
         let cut_off = RingPort::BOTH.iter().all(|&p| self.ports[p].signal_fail || !self.config.has_port(p));
         let holds_rpl = matches!(self.config.role, Role::Owner(rpl) if self.ports[rpl].blocked);
-        let unheard = self.sender.repeating().is_some() && (holds_rpl || self.config.topology.is_open_arc());
+        let unheard =
+            self.transmitter.repeating().is_some() && (holds_rpl || self.config.topology.is_open_arc());
         !cut_off && !unheard
     }
 

@@ -6,31 +6,8 @@ use serde::{Deserialize, Serialize};
 use switchback_wire::Mac;
 use switchback_wire::erps::{Raps, RingPort};
 
-use super::{Alarm, Command, Ring, Role};
+use super::{Alarm, Command, Ring, Role, State};
 use crate::Time;
-
-/// States A to E of the table.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum State {
-    Idle,
-    Protection,
-    ManualSwitch,
-    ForcedSwitch,
-    Pending,
-}
-
-impl fmt::Display for State {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.pad(match self {
-            Self::Idle => "idle",
-            Self::Protection => "protection",
-            Self::ManualSwitch => "manual switch",
-            Self::ForcedSwitch => "forced switch",
-            Self::Pending => "pending",
-        })
-    }
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -92,7 +69,7 @@ pub struct Status {
 }
 
 impl Ring {
-    pub fn status(&self) -> Status {
+    pub fn status(&self, _now: Time) -> Status {
         Status {
             state: self.state,
             since: self.since,
@@ -101,7 +78,7 @@ impl Ring {
             revertive: self.config.revertive,
             ports: RingPort::BOTH.map(|port| self.config.has_port(port).then(|| self.port_status(port))),
             command: self.command,
-            sending: self.sender.repeating(),
+            sending: self.transmitter.repeating(),
             heard: self.heard,
             reverts_at: self.wait_to_restore.or(self.wait_to_block),
             alarms: self.alarms.raised(),

@@ -7,7 +7,7 @@ use crate::Time;
 
 /// The top request. The order is that of Table 10-1, so the least is the most urgent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Top {
+pub enum TopRequest {
     Clear,
     Force(RingPort),
     RemoteForce,
@@ -40,108 +40,112 @@ impl Ring {
     }
 
     /// Rows 2 to 71. Gives the next state.
-    pub(super) fn run_row(&mut self, now: Time, top: Top) -> State {
+    pub(super) fn run_row(&mut self, now: Time, top: TopRequest) -> State {
         use State::{ForcedSwitch as D, Idle as A, ManualSwitch as C, Pending as E, Protection as B};
 
         let next = match (self.state, top) {
             // Rows 3, 17, 31, 59
-            (A | B | C | E, Top::Force(port)) => {
-                self.take(now, port, self.message(Request::ForcedSwitch, port));
+            (A | B | C | E, TopRequest::Force(port)) => {
+                self.move_block(now, port, self.message(Request::ForcedSwitch, port));
                 D
             }
             // Rows 4, 18, 32, 60
-            (A | B | C | E, Top::RemoteForce) => {
-                self.give_way(|_, _| true);
+            (A | B | C | E, TopRequest::RemoteForce) => {
+                self.yield_block(|_, _| true);
                 D
             }
             // Rows 5, 19, 33, 61
-            (A | B | C | E, Top::SignalFail) => {
-                self.take_failed(now);
+            (A | B | C | E, TopRequest::SignalFail) => {
+                self.block_failed_ports(now);
                 B
             }
             // Rows 7, 35, 63
-            (A | C | E, Top::RemoteSignalFail) => {
-                self.give_way(Self::is_sound);
+            (A | C | E, TopRequest::RemoteSignalFail) => {
+                self.yield_block(Self::is_sound);
                 B
             }
             // Rows 8, 64
-            (A | E, Top::RemoteManual) => {
-                self.give_way(Self::is_sound);
+            (A | E, TopRequest::RemoteManual) => {
+                self.yield_block(Self::is_sound);
                 C
             }
             // Rows 9, 65
-            (A | E, Top::Manual(port)) => {
-                self.take(now, port, self.message(Request::ManualSwitch, port));
+            (A | E, TopRequest::Manual(port)) => {
+                self.move_block(now, port, self.message(Request::ManualSwitch, port));
                 C
             }
             // Row 14
-            (A, Top::RemoteRplBlocked) => {
+            (A, TopRequest::RemoteRplBlocked) => {
                 self.unblock_where(Self::is_not_rpl);
                 if !self.is_owner() {
-                    self.sender.stop();
+                    self.transmitter.stop();
                 }
                 A
             }
             // Row 15
-            (A, Top::RemoteNoRequest { higher: true }) if self.config.role == Role::Plain => {
-                self.give_way(Self::is_sound);
+            (A, TopRequest::RemoteNoRequest { higher: true }) if self.config.role == Role::Plain => {
+                self.yield_block(Self::is_sound);
                 A
             }
             // Row 20
-            (B, Top::ClearSignalFail) => {
+            (B, TopRequest::ClearSignalFail) => {
                 self.withdraw(now);
                 self.start_wtr(now);
                 E
             }
             // Rows 28, 42, 56
-            (B | C | D, Top::RemoteRplBlocked) => E,
+            (B | C | D, TopRequest::RemoteRplBlocked) => E,
             // Row 29
-            (B, Top::RemoteNoRequest { .. }) => {
+            (B, TopRequest::RemoteNoRequest { .. }) => {
                 self.start_wtr(now);
                 E
             }
             // Rows 30, 44
-            (C | D, Top::Clear) => {
+            (C | D, TopRequest::Clear) => {
                 self.release(now);
                 E
             }
             // Row 36
-            (C, Top::RemoteManual) if self.blocked_port().is_some() => {
+            (C, TopRequest::RemoteManual) if self.blocked_port().is_some() => {
                 self.release(now);
                 E
             }
             // Rows 43, 57
-            (C | D, Top::RemoteNoRequest { .. }) => {
+            (C | D, TopRequest::RemoteNoRequest { .. }) => {
                 self.start_wtb(now);
                 E
             }
             // Row 45
-            (D, Top::Force(port)) => {
+            (D, TopRequest::Force(port)) => {
                 self.block(port);
                 self.send(now, self.message(Request::ForcedSwitch, port));
                 self.flush_wanted = true;
                 D
             }
             // Rows 58, 66, 68
-            (E, Top::Clear | Top::WtrExpires | Top::WtbExpires) => {
+            (E, TopRequest::Clear | TopRequest::WtrExpires | TopRequest::WtbExpires) => {
                 if let Role::Owner(rpl) = self.config.role {
-                    self.take(now, rpl, Raps { rpl_blocked: true, ..self.message(Request::NoRequest, rpl) });
+                    self.move_block(
+                        now,
+                        rpl,
+                        Raps { rpl_blocked: true, ..self.message(Request::NoRequest, rpl) },
+                    );
                 }
                 A
             }
             // Row 70
-            (E, Top::RemoteRplBlocked) => {
+            (E, TopRequest::RemoteRplBlocked) => {
                 if let Role::Neighbour(rpl) = self.config.role {
                     self.block(rpl);
                 }
                 if !self.is_owner() {
-                    self.give_way(Self::is_not_rpl);
+                    self.yield_block(Self::is_not_rpl);
                 }
                 A
             }
             // Row 71
-            (E, Top::RemoteNoRequest { higher: true }) => {
-                self.give_way(Self::is_sound);
+            (E, TopRequest::RemoteNoRequest { higher: true }) => {
+                self.yield_block(Self::is_sound);
                 E
             }
             (state, _) => state,
@@ -154,7 +158,7 @@ impl Ring {
     }
 
     /// Moves the ring's block to `port`.
-    fn take(&mut self, now: Time, port: RingPort, message: Raps) {
+    fn move_block(&mut self, now: Time, port: RingPort, message: Raps) {
         let already = self.ports[port].blocked;
         self.block(port);
         self.send(now, Raps { do_not_flush: already, ..message });
@@ -165,19 +169,19 @@ impl Ring {
     }
 
     /// With both ports failed, "the failed port" is both, and is already blocked only if both are.
-    fn take_failed(&mut self, now: Time) {
+    fn block_failed_ports(&mut self, now: Time) {
         let failed = RingPort::BOTH.into_iter().filter(|&port| !self.is_sound(port));
         let Some(port) = failed.min_by_key(|&port| self.ports[port].blocked) else { return };
         if !self.is_sound(port.other()) {
             self.block(port.other());
         }
-        self.take(now, port, self.message(Request::SignalFail, port));
+        self.move_block(now, port, self.message(Request::SignalFail, port));
     }
 
     /// Leaves the block to another node.
-    fn give_way(&mut self, ports: fn(&Self, RingPort) -> bool) {
+    fn yield_block(&mut self, ports: fn(&Self, RingPort) -> bool) {
         self.unblock_where(ports);
-        self.sender.stop();
+        self.transmitter.stop();
     }
 
     /// Ends a forced or manual switch.
@@ -212,7 +216,7 @@ impl Ring {
     /// The first copy leaves at once, even if a second row replaces the message straight away: only
     /// R-APS(NR) takes the other nodes out of the forced switch state.
     fn send(&mut self, now: Time, message: Raps) {
-        self.sender.repeat(now, message);
+        self.transmitter.repeat(now, message);
         self.transmit(now);
     }
 

@@ -10,21 +10,13 @@ use super::logic::{Event, Logic, Rules};
 use super::monitor::{Defects, Monitor};
 use super::supervision::Supervision;
 use super::{
-    Alarm, Bridge, Command, Config, Message, Mode, Path, Position, Refusal, Request, Signal, State, Status,
+    Alarm, Bridge, Command, Config, Message, Mode, Path, Position, Refusal, Request, Signal, Start, State,
+    Status,
 };
 use crate::Time;
 
 /// How many messages go at the rapid interval after a change (RFC 6378 section 4.1).
 const RAPID_MESSAGES: u8 = 3;
-
-/// What is known when a group starts (RFC 8234 section 4.1).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Start {
-    /// The path that carried the traffic before a restart, if that is remembered.
-    pub active: Option<Path>,
-    pub working_failed: bool,
-    pub protection_failed: bool,
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Input<'a> {
@@ -121,9 +113,9 @@ impl Group {
 
     /// Takes new timers and a new `sd_protection`. A timer that is running keeps its deadline. If anything
     /// else differs, it changes nothing and returns false.
-    pub fn reconfigure(&mut self, now: Time, config: Config) -> bool {
+    pub fn reconfigure(&mut self, now: Time, config: &Config) -> bool {
         let Config { wait_to_restore, hold_off, rapid_interval, continual_interval, sd_protection, .. } =
-            config;
+            *config;
         let taken = Config {
             wait_to_restore,
             hold_off,
@@ -132,10 +124,10 @@ impl Group {
             sd_protection,
             ..self.config
         };
-        if taken != config {
+        if taken != *config {
             return false;
         }
-        if std::mem::replace(&mut self.config, config).sd_protection != sd_protection {
+        if std::mem::replace(&mut self.config, taken).sd_protection != sd_protection {
             for path in Path::BOTH {
                 let on = self.monitors[path as usize].present().degrade;
                 let _always_taken = self.handle(now, Input::SignalDegrade { path, on });
@@ -144,8 +136,8 @@ impl Group {
         true
     }
 
-    /// Carries on after it was saved and read again. The far end may have been told something newer since, and
-    /// answers at once if that leaves the two on different paths.
+    /// Carries on from a checkpoint, and repeats its message. The far end may have been sent a newer one since the
+    /// checkpoint, and answers at once if the two ends are then on different paths.
     pub fn resume(&mut self, now: Time) {
         if self.config.exchanges_messages() {
             self.send(now);
@@ -255,8 +247,8 @@ impl Group {
     pub fn status(&self, now: Time) -> Status {
         let Position { selector, bridge } = self.position();
         let [working, protection] = Path::BOTH.map(|path| {
-            let spell = if path == selector { Duration::ZERO } else { now.since(self.selected_since) };
-            self.monitors[path as usize].status(spell)
+            let on_standby = if path == selector { Duration::ZERO } else { now.since(self.selected_since) };
+            self.monitors[path as usize].status(on_standby)
         });
         Status {
             mode: self.config.mode,
@@ -269,7 +261,7 @@ impl Group {
             last_command: self.last_command,
             open_commands: Command::ALL
                 .into_iter()
-                .filter(|&command| self.rehearse(command).is_ok())
+                .filter(|&command| self.dry_run(command).is_ok())
                 .collect(),
             frozen: self.frozen,
             restores_in: self.restore_at.map(|at| at.since(now)),
@@ -319,17 +311,17 @@ impl Group {
         }
         // A far end that has just started, or just got its protection path back, has missed what
         // was sent. Left to the continual message, it would be on the wrong path for seconds.
-        let out_of_touch = previous.is_none_or(|previous| {
+        let may_have_missed = previous.is_none_or(|previous| {
             previous != signal && (previous.request == Request::FailProtection || self.paths_differ())
         });
-        if out_of_touch {
+        if may_have_missed {
             self.send_rapidly(now);
         }
         Ok(())
     }
 
-    /// What a command would make of the logic.
-    fn rehearse(&self, command: Command) -> Result<Logic, Refusal> {
+    /// The logic as it would be after a command. Nothing changes.
+    fn dry_run(&self, command: Command) -> Result<Logic, Refusal> {
         let next = match command {
             _ if !command.exists_in(self.config.mode) => return Err(Refusal::NotInPscMode(command)),
             Command::Freeze | Command::ClearFreeze => self.logic,
@@ -340,7 +332,7 @@ impl Group {
     }
 
     fn command(&mut self, now: Time, command: Command) -> Result<(), Refusal> {
-        self.adopt(now, self.rehearse(command)?);
+        self.adopt(now, self.dry_run(command)?);
         if matches!(command, Command::Freeze | Command::ClearFreeze) {
             self.frozen = command == Command::Freeze;
         }
@@ -355,7 +347,7 @@ impl Group {
             }
         }
         if self.restore_at.take_if(|at| *at <= now).is_some() {
-            self.logic.note_wait_over();
+            self.logic.note_wtr_expiry();
             self.step(now, Event::Local);
         }
         self.supervision.expire(now);
@@ -368,7 +360,7 @@ impl Group {
         self.frozen || self.supervision.suspended_by(&self.config).is_some()
     }
 
-    /// Lets the logic act on what it has noted. What a hold prevents stays noted for when it ends.
+    /// Lets the logic act on its noted inputs. Under a freeze or a suspension they stay noted until that ends.
     fn step(&mut self, now: Time, event: Event) {
         let next = self.logic.after(event);
         if !self.frozen && self.forbids(&next).is_none() {

@@ -16,8 +16,8 @@ mod tests;
 
 pub use command::{Command, Refusal, UnknownCommand};
 pub use config::{Config, Mode};
-pub use group::{Group, Input, Output, Start};
-pub use state::{Bridge, Origin, Position, State};
+pub use group::{Group, Input, Output};
+pub use state::{Bridge, Origin, Position, Start, State};
 pub use status::{PathStatus, Status};
 pub use supervision::{Alarm, AlarmCounts, FarEnd, FarMode};
 pub use switchback_wire::linear::{Message, Path, ProtectionType, Request, Signal};

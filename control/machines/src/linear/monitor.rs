@@ -24,7 +24,7 @@ pub(super) struct Monitor {
     degrades: u32,
     switchovers: u32,
     last_switchover: Option<Time>,
-    /// Not counting the spell that is under way.
+    /// Not counting the period on standby that is under way.
     standby_time: Duration,
 }
 
@@ -74,12 +74,12 @@ impl Monitor {
         self.last_switchover = Some(now);
     }
 
-    pub fn count_standby(&mut self, spell: Duration) {
-        self.standby_time += spell;
+    pub fn count_standby(&mut self, on_standby: Duration) {
+        self.standby_time += on_standby;
     }
 
-    /// `spell` is how long the path has now been on standby.
-    pub fn status(&self, spell: Duration) -> PathStatus {
+    /// `on_standby` is how long the path has now been on standby.
+    pub fn status(&self, on_standby: Duration) -> PathStatus {
         PathStatus {
             signal_fail: self.present.fail,
             signal_degrade: self.present.degrade,
@@ -87,7 +87,7 @@ impl Monitor {
             signal_degrades: self.degrades,
             switchovers: self.switchovers,
             last_switchover: self.last_switchover,
-            standby_time: self.standby_time + spell,
+            standby_time: self.standby_time + on_standby,
         }
     }
 }

@@ -43,7 +43,7 @@ pub enum State {
 }
 
 impl State {
-    /// The request that holds the group here. Normal, wait to restore and do not revert have none.
+    /// The request that holds the group here. Normal, wait-to-restore and do not revert have none.
     pub fn cause(self) -> Option<(Request, Origin)> {
         Some(match self {
             Self::LockoutLocal => (Request::Lockout, Origin::Local),
@@ -159,4 +159,13 @@ pub struct Position {
     /// The path that traffic is received from.
     pub selector: Path,
     pub bridge: Bridge,
+}
+
+/// What is known when a group starts (RFC 8234 section 4.1).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Start {
+    /// The path that carried the traffic before a restart, if that is remembered.
+    pub active: Option<Path>,
+    pub working_failed: bool,
+    pub protection_failed: bool,
 }

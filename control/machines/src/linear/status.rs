@@ -24,7 +24,7 @@ pub struct Status {
     /// The commands that would be accepted now.
     pub open_commands: Vec<Command>,
     pub frozen: bool,
-    /// What is left of this end's wait to restore.
+    /// What is left of this end's wait-to-restore.
     pub restores_in: Option<Duration>,
     pub sent: Signal,
     pub received: Option<Signal>,

@@ -6,9 +6,9 @@ use serde::{Deserialize, Serialize};
 use switchback_wire::gach::Channel;
 use switchback_wire::oam::ccm::{self, Ccm, Period};
 
+use super::loc::LocDetector;
 use super::outbox::{Outbox, changed, message, pattern};
 use super::timer::{Timer, lifetime};
-use super::watch::Watch;
 use super::{CcmConfig, Defect, Discard, Jitter, Output, Repetition, Slot, Status, Transport, Verification};
 use crate::Time;
 
@@ -41,10 +41,10 @@ mod long_array {
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(super) struct CcmCheck {
     config: CcmConfig,
-    pub watch: Watch,
+    pub loc: LocDetector,
     path_down: bool,
     mismatches: [Timer; MISMATCHES.len()],
-    stranger: Option<Ccm>,
+    unexpected_peer: Option<Ccm>,
     remote_rdi: bool,
     #[serde(with = "long_array")]
     last_valid: Option<Identity>,
@@ -60,13 +60,13 @@ pub(super) struct CcmCheck {
 }
 
 impl CcmCheck {
-    pub fn new(config: CcmConfig, follows: bool, watch: Watch) -> Self {
+    pub fn new(config: CcmConfig, follows: bool, loc: LocDetector) -> Self {
         Self {
             config,
-            watch,
+            loc,
             path_down: false,
             mismatches: Default::default(),
-            stranger: None,
+            unexpected_peer: None,
             remote_rdi: false,
             last_valid: None,
             published_rdi: None,
@@ -119,7 +119,7 @@ impl CcmCheck {
     }
 
     /// The message that ends the check of a link without identifiers: a CCM with no period.
-    pub fn disabled(&self) -> Option<Vec<u8>> {
+    pub fn disable_message(&self) -> Option<Vec<u8>> {
         self.takes_any_peer().then(|| self.message(None, false))
     }
 
@@ -150,7 +150,7 @@ impl CcmCheck {
             return Err(Discard::Unsupported);
         }
         if any_peer && ccm.period.is_none() {
-            self.watch.disarm();
+            self.loc.disarm();
             return Ok(());
         }
         let wrong = [
@@ -173,7 +173,7 @@ impl CcmCheck {
             // On MPLS a wrong period still holds off loss of continuity. On Ethernet it doesn't.
             Defect::UnexpectedPeriod if config.transport == Transport::Gach => self.hear(now, ccm),
             Defect::UnexpectedPeriod => {}
-            _ => self.stranger = Some(ccm),
+            _ => self.unexpected_peer = Some(ccm),
         }
         Ok(())
     }
@@ -181,7 +181,7 @@ impl CcmCheck {
     fn hear(&mut self, now: Time, ccm: Ccm) {
         self.remote_rdi = ccm.rdi;
         if !self.path_down {
-            self.watch.hear(now, false);
+            self.loc.hear(now, false);
         }
     }
 
@@ -190,12 +190,12 @@ impl CcmCheck {
         if !changed(&mut self.path_down, down) {
             return;
         }
-        // When the path returns, speak at once: the period may be minutes.
-        if down { self.watch.lose() } else { self.published_rdi = None }
+        // When the path returns, send at once: the period may be minutes.
+        if down { self.loc.declare_loss() } else { self.published_rdi = None }
     }
 
     pub fn on_timer(&mut self, now: Time, stalled: Duration) {
-        self.watch.expire(now, stalled, self.detection_time());
+        self.loc.expire(now, stalled, self.detection_time());
         for mismatch in &mut self.mismatches {
             mismatch.expire(now);
         }
@@ -206,7 +206,7 @@ impl CcmCheck {
 
     pub fn deadline(&self) -> Option<Time> {
         let timers = self.mismatches.iter().chain([&self.follow_timer]).filter_map(|timer| timer.deadline());
-        timers.chain(self.watch.deadline(self.detection_time())).min()
+        timers.chain(self.loc.deadline(self.detection_time())).min()
     }
 
     fn detection_time(&self) -> Duration {
@@ -226,12 +226,12 @@ impl CcmCheck {
     }
 
     pub fn failure(&self) -> Option<Defect> {
-        self.misconnection().or(self.watch.defect())
+        self.misconnection().or(self.loc.defect())
     }
 
     /// Tells the fast path whatever has changed.
     pub fn publish(&mut self, out: &mut Outbox) {
-        let steady = self.last_valid.filter(|_| self.watch.is_heard() || self.path_down);
+        let steady = self.last_valid.filter(|_| self.loc.is_heard() || self.path_down);
         if changed(&mut self.published_identity, steady) {
             let mut mask: Identity = [0xff; _];
             mask[Ccm::SEQUENCE].fill(0);
@@ -248,11 +248,14 @@ impl CcmCheck {
         }
     }
 
+    pub fn is_ready(&self) -> bool {
+        self.loc.is_heard() && !self.remote_rdi
+    }
+
     pub fn describe(&self, status: &mut Status) {
-        let heard = self.watch.is_heard();
+        let heard = self.loc.is_heard();
         status.defects.extend(self.present_mismatches());
         status.defects.extend((heard && self.remote_rdi).then_some(Defect::Rdi));
-        status.ready = heard && !self.remote_rdi;
         status.send_interval = Some(self.config.period.duration());
         status.receive_interval = Some(self.peer_period().duration());
         let verification =
@@ -261,7 +264,7 @@ impl CcmCheck {
         status.detection_time = Some(self.detection_time());
         status.stranger = self
             .misconnection()
-            .and(self.stranger)
+            .and(self.unexpected_peer)
             .map(|ccm| format!("MEP {} of MEG {} at level {}", ccm.mep, ccm.meg, ccm.level));
     }
 }

@@ -1,4 +1,4 @@
-//! What a maintenance end point is set to do.
+//! What a MEP is set to do.
 
 use std::num::NonZeroU32;
 use std::ops::RangeInclusive;
@@ -17,7 +17,7 @@ pub struct Config {
     /// This end's MEP ID in BFD, where there is no `meg`.
     pub derived_id: Option<MepId>,
     pub continuity: Continuity,
-    pub arming: Arming,
+    pub activation: Activation,
     /// The interval is the node's to choose. CCMs then follow the peer's period.
     pub default_interval: bool,
     /// How long a path must stay free of defects before its signal fail clears.
@@ -41,16 +41,16 @@ impl Config {
     /// RFC 6478 section 5.3.
     pub const DEFAULT_PW_STATUS_REFRESH: u16 = 600;
 
-    /// The check of a path for which none was asked.
-    pub fn auto(arming: Arming) -> Self {
+    /// The default check, for a path whose file sets no `oam`.
+    pub fn auto(activation: Activation) -> Self {
         let continuity = Continuity::Bfd(BfdConfig::default());
-        Self { continuity, arming, default_interval: true, ..Self::default() }
+        Self { continuity, activation, default_interval: true, ..Self::default() }
     }
 }
 
-/// From when the peer's silence is a failure.
+/// When the detection of loss of continuity is armed: from when the peer's silence is a failure.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Arming {
+pub enum Activation {
     #[default]
     AtStart,
     /// The peer may have no check.

@@ -1,4 +1,4 @@
-//! One face for the continuity check, whichever protocol runs it.
+//! The continuity check, whether BFD or CCM runs it.
 
 use std::time::Duration;
 
@@ -7,9 +7,9 @@ use switchback_wire::gach::Channel;
 
 use super::bfd::Bfd;
 use super::ccm::CcmCheck;
+use super::loc::LocDetector;
 use super::outbox::Outbox;
 use super::timer::{SECOND, lifetime};
-use super::watch::Watch;
 use super::{Config, Continuity, Defect, Discard, KnownPeer, Rate, Refusal, Status};
 use crate::Time;
 
@@ -31,12 +31,12 @@ fn grace(config: &Config) -> Duration {
 
 impl Check {
     pub fn new(now: Time, config: &Config) -> Option<Self> {
-        let watch = Watch::new(now, grace(config), config.arming);
+        let loc = LocDetector::new(now, grace(config), config.activation);
         match config.continuity {
             Continuity::Off => None,
-            Continuity::Bfd(bfd) => Some(Self::Bfd(Box::new(Bfd::new(&bfd, config, watch)))),
+            Continuity::Bfd(bfd) => Some(Self::Bfd(Box::new(Bfd::new(&bfd, config, loc)))),
             Continuity::Ccm(ccm) => {
-                Some(Self::Ccm(Box::new(CcmCheck::new(ccm, config.default_interval, watch))))
+                Some(Self::Ccm(Box::new(CcmCheck::new(ccm, config.default_interval, loc))))
             }
         }
     }
@@ -52,7 +52,7 @@ impl Check {
 
     /// Takes settings that it [can run](Self::can_run), in place of the `old`.
     pub fn configure(&mut self, now: Time, config: &Config, old: Continuity) {
-        self.watch_mut().configure(now, grace(config), config.arming);
+        self.loc_mut().configure(now, grace(config), config.activation);
         match (self, config.continuity) {
             (Self::Bfd(check), Continuity::Bfd(bfd)) => check.configure(&bfd, config),
             (Self::Ccm(check), Continuity::Ccm(ccm)) => {
@@ -64,9 +64,9 @@ impl Check {
 
     /// Takes the place of a check that has ended. A path that had failed stays so until the peer is heard.
     pub fn replace(&mut self, now: Time, old: Self) {
-        if old.watch().is_armed_by_peer() && old.failure().is_some() {
-            self.watch_mut().recall(now);
-            self.watch_mut().lose();
+        if old.loc().is_armed_by_peer() && old.failure().is_some() {
+            self.loc_mut().restore_armed(now);
+            self.loc_mut().declare_loss();
         }
         if let (Self::Bfd(new), Self::Bfd(mut old)) = (self, old) {
             new.replace(&mut old);
@@ -74,16 +74,16 @@ impl Check {
     }
 
     /// The message that tells the peer that this check ends, and that the path doesn't.
-    pub fn disabled(&self) -> Option<Vec<u8>> {
+    pub fn disable_message(&self) -> Option<Vec<u8>> {
         match self {
-            _ if self.watch().is_dormant() => None,
-            Self::Bfd(bfd) => Some(bfd.disabled()),
-            Self::Ccm(ccm) => ccm.disabled(),
+            _ if self.loc().is_dormant() => None,
+            Self::Bfd(bfd) => Some(bfd.disable_message()),
+            Self::Ccm(ccm) => ccm.disable_message(),
         }
     }
 
     pub fn known_peer(&self) -> KnownPeer {
-        let armed = self.watch().is_armed_by_peer();
+        let armed = self.loc().is_armed_by_peer();
         match self {
             Self::Bfd(bfd) => KnownPeer { own_id: bfd.derived_id, armed, learned: bfd.learned },
             Self::Ccm(_) => KnownPeer { armed, ..KnownPeer::default() },
@@ -92,7 +92,7 @@ impl Check {
 
     pub fn restore(&mut self, now: Time, known: KnownPeer) {
         if known.armed {
-            self.watch_mut().recall(now);
+            self.loc_mut().restore_armed(now);
         }
         if let Self::Bfd(bfd) = self {
             (bfd.derived_id, bfd.learned) = (known.own_id, known.learned);
@@ -102,31 +102,31 @@ impl Check {
     pub fn accept_peer(&mut self) -> Result<(), Refusal> {
         match self {
             Self::Bfd(bfd) => bfd.accept_peer(),
-            Self::Ccm(_) => Err(Refusal::NoStranger),
+            Self::Ccm(_) => Err(Refusal::NoUnexpectedPeer),
         }
     }
 
-    /// A path that goes on carrying the peer's traffic, and no check, has a peer without one.
+    /// If the peer's traffic keeps arriving and its check messages don't, the peer runs no check.
     pub fn note_traffic(&mut self, now: Time) {
         let is_held = match self {
             Self::Bfd(bfd) => bfd.is_held(),
             Self::Ccm(ccm) => ccm.is_held(),
         };
-        if !is_held && self.watch_mut().note_traffic(now) {
+        if !is_held && self.loc_mut().note_traffic(now) {
             self.disarm();
         }
     }
 
     pub fn disarm(&mut self) {
-        if !self.watch().is_heard() {
-            self.watch_mut().disarm();
+        if !self.loc().is_heard() {
+            self.loc_mut().disarm();
         }
     }
 
     pub fn rate(&self) -> Rate {
         match self {
             Self::Bfd(bfd) => bfd.rate(),
-            Self::Ccm(ccm) if ccm.watch.is_heard() => Rate::Full,
+            Self::Ccm(ccm) if ccm.loc.is_heard() => Rate::Full,
             Self::Ccm(_) => Rate::Unknown,
         }
     }
@@ -139,22 +139,22 @@ impl Check {
         }
     }
 
-    pub fn watch(&self) -> &Watch {
+    pub fn loc(&self) -> &LocDetector {
         match self {
-            Self::Bfd(bfd) => &bfd.watch,
-            Self::Ccm(ccm) => &ccm.watch,
+            Self::Bfd(bfd) => &bfd.loc,
+            Self::Ccm(ccm) => &ccm.loc,
         }
     }
 
-    pub fn watch_mut(&mut self) -> &mut Watch {
+    pub fn loc_mut(&mut self) -> &mut LocDetector {
         match self {
-            Self::Bfd(bfd) => &mut bfd.watch,
-            Self::Ccm(ccm) => &mut ccm.watch,
+            Self::Bfd(bfd) => &mut bfd.loc,
+            Self::Ccm(ccm) => &mut ccm.loc,
         }
     }
 
-    pub fn prolong(&mut self, at: Time) {
-        self.watch_mut().prolong(at);
+    pub fn refresh(&mut self, at: Time) {
+        self.loc_mut().refresh(at);
     }
 
     pub fn set_path_down(&mut self, down: bool) {
@@ -196,17 +196,24 @@ impl Check {
         }
     }
 
+    pub fn is_ready(&self) -> bool {
+        match self {
+            // A peer that runs a check is heard within the grace period.
+            _ if self.loc().is_unmonitored() => !self.loc().is_starting(),
+            Self::Bfd(bfd) => bfd.is_ready(),
+            Self::Ccm(ccm) => ccm.is_ready(),
+        }
+    }
+
     pub fn describe(&self, status: &mut Status) {
         match self {
             Self::Bfd(bfd) => bfd.describe(status),
             Self::Ccm(ccm) => ccm.describe(status),
         }
-        let watch = self.watch();
-        if watch.is_unmonitored() {
-            // A peer that has a check is heard within the time for starting.
-            status.ready = !watch.is_starting();
+        let loc = self.loc();
+        if loc.is_unmonitored() {
             (status.receive_interval, status.detection_time) = (None, None);
         }
-        (status.dormant, status.known_peer) = (watch.is_dormant(), self.known_peer());
+        (status.dormant, status.known_peer) = (loc.is_dormant(), self.known_peer());
     }
 }

@@ -180,7 +180,7 @@ fn same_node(claimed: NodeId, actual: NodeId) -> bool {
     claimed.node == actual.node && [0, actual.global].contains(&claimed.global)
 }
 
-/// One echo request, from an end point.
+/// One echo request, from a MEP.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Probe {
     pub meg: Option<Meg>,

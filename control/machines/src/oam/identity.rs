@@ -1,4 +1,4 @@
-//! The names by which two ends know each other where the file gives no identifiers.
+//! The MEP IDs and BFD discriminators of a path whose file gives no identifiers.
 //!
 //! An end derives its MEP ID and its discriminator from its node's name and its path. The discriminator has a prefix,
 //! by which the peer knows that a CV message with a derived MEP ID is welcome: other equipment would take one for
@@ -25,7 +25,7 @@ pub enum PathId {
     Pseudowire(u32),
 }
 
-/// What an end point has found out about its peer. It is kept across restarts.
+/// What a MEP has found out about its peer. It is kept across restarts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct KnownPeer {
     /// This end's derived MEP ID. Under another it is another path, of which nothing is known.

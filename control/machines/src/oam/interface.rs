@@ -1,4 +1,4 @@
-//! What passes between a maintenance end point and its node.
+//! What passes between a MEP and its node.
 //!
 //! Messages begin at the associated channel header, or on Ethernet at the CFM header.
 
@@ -7,7 +7,7 @@ use std::time::Duration;
 use serde::{Deserialize, Serialize};
 use switchback_wire::Malformed;
 
-use super::{Defect, PwFaults};
+use super::Condition;
 use crate::Time;
 
 /// A stream of steady messages that the fast path sends and absorbs on a MEP's behalf.
@@ -53,7 +53,7 @@ pub enum Rate {
     Unknown,
     Full,
     /// The peer is heard, but the session is down, and so runs at one second.
-    Fallen,
+    Slow,
 }
 
 /// The state of the layer that carries a path.
@@ -109,22 +109,6 @@ pub struct Pattern {
     pub mask: Vec<u8>,
 }
 
-/// What protection and forwarding must know of a path.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Condition {
-    /// Signal fail, with its first cause.
-    pub fail: Option<Defect>,
-    pub degraded: bool,
-    /// Drop the data that arrives on this path, but not its OAM.
-    pub block_received: bool,
-    /// Put no data on this path.
-    pub block_sent: bool,
-    /// Turn everything that arrives back along the path.
-    pub loopback: bool,
-    /// What the far end of a pseudowire reports.
-    pub far_end: PwFaults,
-}
-
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Discard {
     #[error(transparent)]
@@ -165,5 +149,5 @@ pub enum Refusal {
     #[error("a path in service can't be looped back; lock it at both ends first")]
     NotLocked,
     #[error("no other end point is heard in place of a learned peer, so there is none to accept")]
-    NoStranger,
+    NoUnexpectedPeer,
 }

@@ -70,7 +70,7 @@ pub(super) struct LossMeter {
     /// Outbound and inbound, once a response has given a baseline.
     directions: Option<[Direction; 2]>,
     pub degraded: bool,
-    /// Consecutive seconds that speak against the present value of `degraded`.
+    /// Consecutive seconds that contradict the present value of `degraded`.
     contrary_seconds: u8,
     status: LossStatus,
 }

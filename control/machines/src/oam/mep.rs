@@ -1,4 +1,4 @@
-//! A maintenance end point: all the OAM of one end of a path, and the condition that it adds up to.
+//! A maintenance end point (MEP): all the OAM of one end of a path, and the condition that it adds up to.
 
 use std::time::Duration;
 
@@ -43,7 +43,7 @@ struct Deferred {
 
 /// Work that waits for the frame counters.
 #[derive(Clone, Debug)]
-enum Uncounted {
+enum AwaitingCounts {
     Query,
     Message(Loss),
 }
@@ -68,9 +68,9 @@ pub struct Mep {
     delay: Option<Box<DelayMeter>>,
     pw_status: Option<StatusSignalling>,
     #[serde(skip)]
-    uncounted: Vec<Uncounted>,
+    awaiting_counts: Vec<AwaitingCounts>,
     /// The path has a defect that is signal fail. A lock isn't one, since its OAM goes on.
-    broken: bool,
+    has_defect: bool,
     hold_up: Timer,
     condition: Condition,
     #[serde(skip)]
@@ -94,14 +94,14 @@ impl Mep {
             loss: (config.loss || config.degrade.is_some()).then(|| Box::new(LossMeter::new(config.degrade))),
             delay: config.delay.then(Box::default),
             pw_status: config.pw_status_refresh.map(|refresh| StatusSignalling::new(now, refresh)),
-            uncounted: Vec::new(),
-            broken: false,
+            awaiting_counts: Vec::new(),
+            has_defect: false,
             hold_up: Timer::default(),
             condition: Condition::default(),
             outputs: Outbox::new(),
         };
         mep.restart_measurements(now);
-        mep.conclude(now);
+        mep.update_condition(now);
         mep
     }
 
@@ -112,7 +112,7 @@ impl Mep {
             self.outputs
                 .extend([Output::Repeat { slot, repetition: None }, Output::Expect { slot, pattern: None }]);
         }
-        if let Some(message) = check.disabled() {
+        if let Some(message) = check.disable_message() {
             self.outputs.extend(std::iter::repeat_n(Output::Send(message), LAST_MESSAGE_COPIES));
         }
         self.ended = Some(check);
@@ -137,23 +137,23 @@ impl Mep {
         match &mut self.loss {
             _ if !config.loss && config.degrade.is_none() => self.loss = None,
             Some(meter) => meter.set_degrade(config.degrade),
-            None => self.loss.insert(Box::new(LossMeter::new(config.degrade))).restart(now, !self.broken),
+            None => self.loss.insert(Box::new(LossMeter::new(config.degrade))).restart(now, !self.has_defect),
         }
         match self.delay {
             _ if !config.delay => self.delay = None,
             Some(_) => {}
-            None => self.delay.insert(Box::default()).querier.restart(now, !self.broken),
+            None => self.delay.insert(Box::default()).querier.restart(now, !self.has_defect),
         }
-        self.conclude(now);
+        self.update_condition(now);
     }
 
-    /// Carries on after it was saved and read again, and says anew what to repeat and to expect. A peer that was
+    /// Carries on from a checkpoint, and says again what to repeat and to expect. A peer that was
     /// being heard counts as heard at `heard`.
     pub fn resume(&mut self, now: Time, heard: Time, known: KnownPeer, config: &Config) {
         self.outputs.extend(Slot::ALL.map(|slot| Output::Expect { slot, pattern: None }));
         if let Some(check) = &mut self.check {
             check.restore(now, known);
-            check.prolong(heard);
+            check.refresh(heard);
         }
         let (Some(Check::Bfd(bfd)), Continuity::Bfd(saved), Continuity::Bfd(new)) =
             (&self.check, self.continuity, config.continuity)
@@ -168,60 +168,62 @@ impl Mep {
         self.deferred = Some(Box::new(Deferred { config: config.clone(), due: now, has_begun: false }));
     }
 
-    /// What must be saved beside the end point, and is worth keeping for a cold start.
+    /// What must be saved beside the MEP, and is worth keeping for a cold start.
     pub fn known_peer(&self) -> KnownPeer {
         self.check.as_ref().map(Check::known_peer).unwrap_or_default()
     }
 
     /// Takes what was known before a cold start, if it was of this same path.
-    pub fn recall(&mut self, now: Time, known: KnownPeer) {
+    pub fn restore_peer(&mut self, now: Time, known: KnownPeer) {
         if let Some(check) = self.check.as_mut().filter(|check| check.known_peer().own_id == known.own_id) {
             check.restore(now, known);
-            self.conclude(now);
+            self.update_condition(now);
         }
     }
 
     pub fn handle(&mut self, now: Time, input: Input) {
-        match input {
-            Input::Heard { at, .. } => return self.check.iter_mut().for_each(|check| check.prolong(at)),
-            Input::Message(message) => {
+        match (input, &mut self.check) {
+            (Input::Heard { at, .. }, Some(check)) => return check.refresh(at),
+            (Input::Heard { .. }, None) => return,
+            (Input::Message(message), _) => {
                 if let Err(reason) = self.receive(now, message) {
                     self.outputs.push_back(Output::Discarded(reason));
                 }
             }
-            Input::Timeout { stalled } => self.on_timer(now, stalled),
-            Input::Server(server) => self.server = server,
-            Input::Wake => self.check.iter_mut().for_each(|check| check.watch_mut().wake(now)),
-            Input::Traffic => self.check.iter_mut().for_each(|check| check.note_traffic(now)),
-            Input::Disarm => self.check.iter_mut().for_each(Check::disarm),
-            Input::Frames(counts) => self.on_counts(now, counts),
-            Input::CustomerPort { failed } => {
+            (Input::Timeout { stalled }, _) => self.on_timer(now, stalled),
+            (Input::Server(server), _) => self.server = server,
+            (Input::Wake, Some(check)) => check.loc_mut().wake(now),
+            (Input::Traffic, Some(check)) => check.note_traffic(now),
+            (Input::Disarm, Some(check)) => check.disarm(),
+            (Input::Wake | Input::Traffic | Input::Disarm, None) => {}
+            (Input::Frames(counts), _) => self.on_counts(now, counts),
+            (Input::CustomerPort { failed }, _) => {
                 if let Some(signalling) = &mut self.pw_status {
                     signalling.set_local(now, if failed { PwFaults::CUSTOMER_PORT } else { PwFaults::NONE });
                 }
             }
         }
-        self.conclude(now);
+        self.update_condition(now);
     }
 
     pub fn command(&mut self, now: Time, command: Command) -> Result<(), Refusal> {
         match command {
-            Command::AcceptPeer => self.check.as_mut().ok_or(Refusal::NoStranger)?.accept_peer()?,
+            Command::AcceptPeer => self.check.as_mut().ok_or(Refusal::NoUnexpectedPeer)?.accept_peer()?,
             _ => self.lock.command(now, command)?,
         }
-        self.conclude(now);
+        self.update_condition(now);
         Ok(())
     }
 
-    /// The messages that tell the peer that the path is ending here. CCM has none.
-    pub fn farewell(&self, now: Time) -> Vec<Vec<u8>> {
+    /// The messages that tell the peer that this node is shutting down. CCM has none.
+    pub fn shutdown_messages(&self, now: Time) -> Vec<Vec<u8>> {
         let mut outputs = Outbox::new();
         if let Some(mut signalling) = self.pw_status.clone() {
             signalling.set_local(now, PwFaults::CUSTOMER_PORT);
             signalling.on_timer(now, &mut outputs);
         }
         if let Some(Check::Bfd(bfd)) = self.check.as_ref().filter(|_| !self.is_dormant()) {
-            outputs.push_back(Output::Send(bfd.farewell()));
+            outputs.push_back(Output::Send(bfd.shutdown_message()));
         }
         let sent = |output| if let Output::Send(message) = output { Some(message) } else { None };
         outputs.into_iter().filter_map(sent).collect()
@@ -247,7 +249,7 @@ impl Mep {
 
     /// When the present silence began. Stalls since then are discounted from it.
     pub fn last_heard(&self) -> Time {
-        self.check.as_ref().map_or(Time::ZERO, |check| check.watch().last_heard())
+        self.check.as_ref().map_or(Time::ZERO, |check| check.loc().last_heard())
     }
 
     pub fn condition(&self) -> Condition {
@@ -258,9 +260,14 @@ impl Mep {
         self.check.as_ref().map_or(Rate::Unknown, Check::rate)
     }
 
+    /// See [`Status::ready`].
+    pub fn is_ready(&self) -> bool {
+        self.condition.fail.is_none() && self.check.as_ref().is_none_or(Check::is_ready)
+    }
+
     /// Whether its check is passive, and hasn't begun.
     pub fn is_dormant(&self) -> bool {
-        self.check.as_ref().is_some_and(|check| check.watch().is_dormant())
+        self.check.as_ref().is_some_and(|check| check.loc().is_dormant())
     }
 
     /// Whether what arrives on the path may be somebody else's.
@@ -279,7 +286,7 @@ impl Mep {
         match channel {
             fault::CHANNEL => self.faults.receive(now, Fault::parse(body)?),
             lock::CHANNEL => self.lock.receive(now, self.meg, LockInstruct::parse(body)?)?,
-            LOSS_CHANNEL => self.count_for(Uncounted::Message(Loss::parse(body)?)),
+            LOSS_CHANNEL => self.count_for(AwaitingCounts::Message(Loss::parse(body)?)),
             DELAY_CHANNEL => match Delay::parse(body)? {
                 query if !query.header.response => delay::respond(now, &query, &mut self.outputs),
                 response => self.delay.as_mut().ok_or(Discard::Unsupported)?.receive(now, &response),
@@ -293,23 +300,25 @@ impl Mep {
         Ok(())
     }
 
-    fn count_for(&mut self, work: Uncounted) {
-        self.uncounted.push(work);
+    fn count_for(&mut self, work: AwaitingCounts) {
+        self.awaiting_counts.push(work);
         self.outputs.push_back(Output::CountFrames);
     }
 
     fn on_counts(&mut self, now: Time, counts: Option<FrameCounts>) {
-        for work in self.uncounted.drain(..) {
+        for work in self.awaiting_counts.drain(..) {
             match (work, self.loss.as_mut().zip(counts)) {
-                (Uncounted::Message(query), _) if !query.header.response => {
+                (AwaitingCounts::Message(query), _) if !query.header.response => {
                     loss::respond(&query, counts, &mut self.outputs)
                 }
-                (Uncounted::Message(response), Some((meter, counts))) => meter.receive(&response, counts),
-                (Uncounted::Message(_), None) => {
+                (AwaitingCounts::Message(response), Some((meter, counts))) => {
+                    meter.receive(&response, counts)
+                }
+                (AwaitingCounts::Message(_), None) => {
                     self.outputs.push_back(Output::Discarded(Discard::Unsupported))
                 }
-                (Uncounted::Query, Some((meter, counts))) => meter.query(now, counts, &mut self.outputs),
-                (Uncounted::Query, None) => {}
+                (AwaitingCounts::Query, Some((meter, counts))) => meter.query(now, counts, &mut self.outputs),
+                (AwaitingCounts::Query, None) => {}
             }
         }
     }
@@ -329,7 +338,7 @@ impl Mep {
             check.on_timer(now, stalled);
         }
         if self.loss.as_mut().is_some_and(|meter| meter.querier.is_due(now)) {
-            self.count_for(Uncounted::Query);
+            self.count_for(AwaitingCounts::Query);
         }
         if let Some(meter) = &mut self.delay {
             meter.on_timer(now, &mut self.outputs);
@@ -348,16 +357,16 @@ impl Mep {
         }
     }
 
-    /// Draws the consequences of an input. The condition goes out first, as a switch waits for it.
-    fn conclude(&mut self, now: Time) {
+    /// Follows every input. The condition is the first output, because a switch waits for it.
+    fn update_condition(&mut self, now: Time) {
         let reported = self.reported_failure();
         let detected = self.check.as_mut().and_then(|check| {
             check.set_path_down(reported.is_some());
             check.failure()
         });
-        if changed(&mut self.broken, reported.or(detected).is_some()) {
+        if changed(&mut self.has_defect, reported.or(detected).is_some()) {
             self.restart_measurements(now);
-            if self.broken { self.hold_up.stop() } else { self.recover(now) }
+            if self.has_defect { self.hold_up.stop() } else { self.recover(now) }
         }
 
         let locked = self.lock.defects().next();
@@ -378,7 +387,7 @@ impl Mep {
     }
 
     fn recover(&mut self, now: Time) {
-        let lags = self.standby && self.check.as_ref().is_some_and(|check| check.watch().is_first_contact());
+        let lags = self.standby && self.check.as_ref().is_some_and(|check| check.loc().is_first_contact());
         let hold_up = self.hold_up_time + if lags { STANDBY_LAG } else { Duration::ZERO };
         if !hold_up.is_zero() && !self.is_dormant() {
             self.hold_up.set(now + hold_up);
@@ -390,19 +399,19 @@ impl Mep {
 
     fn restart_measurements(&mut self, now: Time) {
         if let Some(meter) = &mut self.loss {
-            meter.restart(now, !self.broken);
+            meter.restart(now, !self.has_defect);
         }
         if let Some(meter) = &mut self.delay {
-            meter.querier.restart(now, !self.broken);
+            meter.querier.restart(now, !self.has_defect);
         }
     }
 
-    pub fn status(&self) -> Status {
+    pub fn status(&self, _now: Time) -> Status {
         let mut status = Status {
             state: self.state(),
             condition: self.condition,
             defects: self.lock.defects().chain(self.faults.defects()).collect(),
-            ready: true,
+            ready: self.is_ready(),
             fault_location: self.faults.location(),
             loss: self.loss.as_deref().map(LossMeter::status),
             delay: self.delay.as_deref().map(DelayMeter::status),
@@ -417,7 +426,6 @@ impl Mep {
             check.describe(&mut status);
         }
         status.dormant &= !self.condition.block_sent;
-        status.ready &= self.condition.fail.is_none();
         status.defects.sort_unstable();
         status.defects.dedup();
         status
@@ -428,8 +436,8 @@ impl Mep {
             (Condition { block_sent: true, .. }, _) => State::Locked,
             (Condition { fail: Some(_), .. }, _) => State::Failed,
             (Condition { degraded: true, .. }, _) => State::Degraded,
-            (_, Some(check)) if check.watch().is_heard() => State::Up,
-            (_, Some(check)) if !check.watch().is_unmonitored() => State::Starting,
+            (_, Some(check)) if check.loc().is_heard() => State::Up,
+            (_, Some(check)) if !check.loc().is_unmonitored() => State::Starting,
             _ => State::Unmonitored,
         }
     }

@@ -1,6 +1,6 @@
 //! Operations, administration and maintenance.
 //!
-//! [`Mep`] is the end point of a section, an LSP, a pseudowire or an Ethernet link. A node that
+//! [`Mep`] is the maintenance end point (MEP) of a section, an LSP, a pseudowire or an Ethernet link. A node that
 //! switches an LSP runs a [`FaultSender`] for each link or tunnel beneath it, and [`echo`] is LSP
 //! ping for both.
 
@@ -14,6 +14,7 @@ mod delay;
 mod fault;
 mod identity;
 mod interface;
+mod loc;
 mod lock;
 mod loss;
 mod measurement;
@@ -24,14 +25,14 @@ mod status;
 #[cfg(test)]
 mod tests;
 mod timer;
-mod watch;
 
-pub use config::{Arming, BfdConfig, BfdMode, CcmConfig, Config, Continuity, Degrade, Meg, Transport};
+pub use config::{Activation, BfdConfig, BfdMode, CcmConfig, Config, Continuity, Degrade, Meg, Transport};
 pub use fault::FaultSender;
 pub use identity::{KnownPeer, LearnedPeer, PathId, derive_discriminator, derive_mep_id, stable_hash};
 pub use interface::{
-    Command, Condition, Discard, FrameCounts, Input, Jitter, Output, Pattern, Rate, Refusal, Repetition,
-    Server, Slot,
+    Command, Discard, FrameCounts, Input, Jitter, Output, Pattern, Rate, Refusal, Repetition, Server, Slot,
 };
 pub use mep::Mep;
-pub use status::{BfdStatus, Defect, DelayStatus, LossStatus, PwFaults, State, Status, Verification};
+pub use status::{
+    BfdStatus, Condition, Defect, DelayStatus, LossStatus, PwFaults, State, Status, Verification,
+};

@@ -1,4 +1,4 @@
-//! What `show oam` tells of a maintenance end point.
+//! A MEP's condition, and what `show oam` tells of it.
 
 use std::fmt;
 use std::time::Duration;
@@ -7,7 +7,23 @@ use serde::{Deserialize, Serialize};
 use switchback_wire::oam::InterfaceId;
 use switchback_wire::oam::bfd::{self, Diagnostic};
 
-use super::{Condition, KnownPeer};
+use super::KnownPeer;
+
+/// What protection and forwarding must know of a path.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Condition {
+    /// Signal fail, with its first cause.
+    pub fail: Option<Defect>,
+    pub degraded: bool,
+    /// Drop the data that arrives on this path, but not its OAM.
+    pub block_received: bool,
+    /// Put no data on this path.
+    pub block_sent: bool,
+    /// Turn everything that arrives back along the path.
+    pub loopback: bool,
+    /// What the far end of a pseudowire reports.
+    pub far_end: PwFaults,
+}
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Status {

@@ -70,7 +70,7 @@ impl Command {
 }
 
 fn lock_out_working(spans: &mut Sides<Span>, side: Direction) -> Result<(), Refusal> {
-    let served = |side| spans[side].served.map(|claim| claim.request);
+    let served = |side| spans[side].served.map(|top| top.request);
     match (served(side), served(side.opposite())) {
         (Some(request @ Request::LockoutOfProtection), _)
         | (_, Some(request @ Request::LockoutOfProtection)) => {

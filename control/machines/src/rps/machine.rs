@@ -1,10 +1,10 @@
-//! The RPS instance: weighs the node's two spans against the rest of the ring.
+//! The RPS instance: arbitrates between the requests of the node's two spans and those of the rest of the ring.
 
 use std::collections::VecDeque;
 
 use serde::{Deserialize, Serialize};
 
-use super::span::{Claim, Heard, Span};
+use super::span::{Heard, Span, SpanRequest};
 use super::transmitter::Transmitter;
 use super::{
     Command, Config, Direction, Event, Input, Message, Output, Refusal, Request, SideStatus, Sides,
@@ -53,7 +53,7 @@ impl Rps {
 
     /// Takes new timers, which apply when they next start. If more than they differ, it changes nothing and
     /// returns false: that takes a new machine.
-    pub fn reconfigure(&mut self, config: &Config) -> bool {
+    pub fn reconfigure(&mut self, _now: Time, config: &Config) -> bool {
         let is_same_ring = (&self.config.ring, self.config.mode) == (&config.ring, config.mode);
         if is_same_ring {
             self.config = config.clone();
@@ -61,8 +61,8 @@ impl Rps {
         is_same_ring
     }
 
-    /// Carries on after a time without a daemon. A neighbour that lost sight of this node meanwhile has forgotten
-    /// its request, and would forward against it until the next periodic message.
+    /// Carries on from a checkpoint. A neighbour whose span to this node failed meanwhile has forgotten this
+    /// node's request, and would forward against it until the next periodic message.
     pub fn resume(&mut self, now: Time) {
         for side in Direction::BOTH {
             self.transmitters[side].repeat_own(now);
@@ -70,7 +70,7 @@ impl Rps {
     }
 
     pub fn handle(&mut self, now: Time, input: Input) -> Result<(), Refusal> {
-        let (state, modes) = (self.state(), Sides::from_fn(|side| self.spans[side].foreign_mode));
+        let (state, modes) = (self.state(), Sides::from_fn(|side| self.spans[side].mismatched_mode));
         let mut arrival = None;
         let outcome = match input {
             Input::SignalFail { side, failed: true } => {
@@ -98,10 +98,13 @@ impl Rps {
         self.arbitrate(now);
         self.switch();
         self.transmit(now, arrival);
-        for side in Direction::BOTH.into_iter().filter(|side| self.spans[*side].foreign_mode != modes[*side])
+        for side in
+            Direction::BOTH.into_iter().filter(|side| self.spans[*side].mismatched_mode != modes[*side])
         {
-            self.outputs
-                .push_back(Output::Event(Event::ModeMismatch { side, mode: self.spans[side].foreign_mode }));
+            self.outputs.push_back(Output::Event(Event::ModeMismatch {
+                side,
+                mode: self.spans[side].mismatched_mode,
+            }));
         }
         if self.state() != state {
             self.outputs.push_back(Output::Event(Event::Entered(self.state())));
@@ -123,9 +126,9 @@ impl Rps {
     }
 
     pub fn state(&self) -> State {
-        let claims = self.spans.iter().filter_map(|span| span.served);
+        let tops = self.spans.iter().filter_map(|span| span.served);
         // Section 5.3.4: of two requests that coexist, the node's own names the state.
-        match claims.max_by_key(|claim| (claim.own, claim.request)).map(|claim| claim.request) {
+        match tops.max_by_key(|top| (top.own, top.request)).map(|top| top.request) {
             Some(Request::LockoutOfProtection) => State::LockoutOfProtection,
             Some(Request::ForcedSwitch) => State::ForcedSwitch,
             Some(Request::SignalFail) => State::SignalFail,
@@ -138,7 +141,7 @@ impl Rps {
         }
     }
 
-    pub fn status(&self) -> Status {
+    pub fn status(&self, _now: Time) -> Status {
         let ring = &self.config.ring;
         let mut spans = vec![SpanState::Intact; ring.nodes().len()];
         for span in self.switched_spans() {
@@ -158,7 +161,7 @@ impl Rps {
                 command: span.command,
                 lockout_of_working: span.lockout_of_working,
                 restores_at: span.restores_at(),
-                mode_mismatch: span.foreign_mode,
+                mode_mismatch: span.mismatched_mode,
                 sent: self.transmitters[side].message(),
                 received: span.received,
             }
@@ -174,7 +177,7 @@ impl Rps {
     }
 
     fn mode_mismatch(&self) -> bool {
-        self.spans.iter().any(|span| span.foreign_mode.is_some())
+        self.spans.iter().any(|span| span.mismatched_mode.is_some())
     }
 
     fn receive(&mut self, now: Time, side: Direction, message: Message) -> Result<(), Refusal> {
@@ -186,19 +189,19 @@ impl Rps {
             return Err(Refusal::UnknownSpan(message.source, message.destination));
         }
         let span = &mut self.spans[side];
-        span.foreign_mode = Some(message.mode).filter(|mode| *mode != self.config.mode);
+        span.mismatched_mode = Some(message.mode).filter(|mode| *mode != self.config.mode);
         if span.received.replace(message) != Some(message) {
-            span.doubt_long_path(now);
+            span.ignore_long_path(now);
             // A neighbour that has recovered or restarted may have missed what we ask of it.
             for side in Direction::BOTH {
                 let from_neighbour =
                     message.source == ring.neighbour(side) && message.destination == ring.this();
-                if from_neighbour && self.spans[side].served.is_some_and(|claim| claim.own) {
+                if from_neighbour && self.spans[side].served.is_some_and(|top| top.own) {
                     self.transmitters[side].repeat(now);
                 }
             }
         }
-        if self.spans[side].foreign_mode.is_some() { Err(Refusal::ModeMismatch) } else { Ok(()) }
+        if self.spans[side].mismatched_mode.is_some() { Err(Refusal::ModeMismatch) } else { Ok(()) }
     }
 
     /// What the neighbour on `side` has addressed to this node.
@@ -236,15 +239,15 @@ impl Rps {
         for side in Direction::BOTH {
             self.spans[side].expire_timers(now);
         }
-        let claims = Sides::from_fn(|side| {
+        let tops = Sides::from_fn(|side| {
             let heard = self.heard(side);
             // Section 4.3: with a mode mismatch, protection is not activated.
-            self.spans[side].claim(now, &self.config, heard).filter(|_| !self.mode_mismatch())
+            self.spans[side].top_request(now, &self.config, heard).filter(|_| !self.mode_mismatch())
         });
         let passing = self.passing_requests().map(|(_, request)| request);
-        let highest = claims.iter().flatten().map(|claim| claim.request).chain(passing).max();
+        let highest = tops.iter().flatten().map(|top| top.request).chain(passing).max();
         for side in Direction::BOTH {
-            self.spans[side].serve(now, claims[side].filter(|claim| coexists(claim.request, highest)));
+            self.spans[side].serve(now, tops[side].filter(|top| coexists(top.request, highest)));
         }
     }
 
@@ -293,9 +296,9 @@ impl Rps {
     /// The message that this node itself has for `side` (section 5.2.3).
     fn originate(&self, side: Direction) -> Message {
         let (about, request) = match (self.spans[side].served, self.spans[side.opposite()].served) {
-            (Some(Claim { request, own: true }), _) => (side, request),
-            (Some(Claim { own: false, .. }), _) => (side, Request::ReverseRequest),
-            (None, Some(Claim { request, .. })) => (side.opposite(), request),
+            (Some(SpanRequest { request, own: true }), _) => (side, request),
+            (Some(SpanRequest { own: false, .. }), _) => (side, Request::ReverseRequest),
+            (None, Some(SpanRequest { request, .. })) => (side.opposite(), request),
             (None, None) => (side, Request::NoRequest),
         };
         let ring = &self.config.ring;

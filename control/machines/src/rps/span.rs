@@ -10,13 +10,13 @@ use crate::Time;
 /// How long the long path may lag behind the short one.
 ///
 /// A node answers a request by repeating it on the long path, where the answer looks like a request
-/// (RFC 8227 section 5.2.3.2). If answers still in flight after a change were believed, two
+/// (RFC 8227 section 5.2.3.2). If answers still in flight after a change counted as requests, two
 /// neighbours would answer each other for ever.
 const LONG_PATH_LAG: Duration = Duration::from_secs(1);
 
 /// A request about a span, and which of its two ends made it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub(super) struct Claim {
+pub(super) struct SpanRequest {
     pub request: Request,
     pub own: bool,
 }
@@ -55,9 +55,9 @@ pub(super) struct Span {
     /// The last message to arrive over this span.
     pub received: Option<Message>,
     /// The mode of that message, if it isn't ours.
-    pub foreign_mode: Option<Mode>,
+    pub mismatched_mode: Option<Mode>,
     /// The request that the node is acting on.
-    pub served: Option<Claim>,
+    pub served: Option<SpanRequest>,
 }
 
 impl Span {
@@ -81,7 +81,7 @@ impl Span {
         self.wait = None;
     }
 
-    pub fn doubt_long_path(&mut self, now: Time) {
+    pub fn ignore_long_path(&mut self, now: Time) {
         self.doubt_long_path_until = Some(now + LONG_PATH_LAG);
     }
 
@@ -95,8 +95,10 @@ impl Span {
     pub fn recover(&mut self, now: Time, config: &Config) -> bool {
         let had_failed = self.failed();
         if had_failed {
-            self.doubt_long_path(now);
-            if self.was_ever_sound && self.served == Some(Claim { request: Request::SignalFail, own: true }) {
+            self.ignore_long_path(now);
+            if self.was_ever_sound
+                && self.served == Some(SpanRequest { request: Request::SignalFail, own: true })
+            {
                 self.wait = Some(Wait::Until(now + config.wait_to_restore));
             }
         }
@@ -115,7 +117,7 @@ impl Span {
     pub fn expire_timers(&mut self, now: Time) {
         if matches!(self.signal, Signal::HeldOff(time) if time <= now) {
             self.signal = Signal::Failed;
-            (self.received, self.foreign_mode, self.wait) = (None, None, None);
+            (self.received, self.mismatched_mode, self.wait) = (None, None, None);
         }
         if self.restores_at().is_some_and(|time| time <= now) {
             self.wait = None;
@@ -124,9 +126,9 @@ impl Span {
     }
 
     /// The request for this span, before others on the ring have had the chance to preempt it.
-    pub fn claim(&mut self, now: Time, config: &Config, heard: Heard) -> Option<Claim> {
-        if self.served.is_some_and(|claim| claim.own && self.own_request() < Some(claim.request)) {
-            self.doubt_long_path(now);
+    pub fn top_request(&mut self, now: Time, config: &Config, heard: Heard) -> Option<SpanRequest> {
+        if self.served.is_some_and(|top| top.own && self.own_request() < Some(top.request)) {
+            self.ignore_long_path(now);
         }
         let remote = self.remote_request(heard);
         self.wait = match self.wait {
@@ -139,9 +141,9 @@ impl Span {
         let own = self.own_request();
         // Section 5.3.4: in state F a remote forced switch changes nothing.
         if own >= remote || (own == Some(Request::SignalFail) && remote == Some(Request::ForcedSwitch)) {
-            own.map(|request| Claim { request, own: true })
+            own.map(|request| SpanRequest { request, own: true })
         } else {
-            remote.map(|request| Claim { request, own: false })
+            remote.map(|request| SpanRequest { request, own: false })
         }
     }
 
@@ -156,7 +158,7 @@ impl Span {
     }
 
     fn remote_request(&self, Heard { short, long }: Heard) -> Option<Request> {
-        let answering = self.served.is_some_and(|claim| !claim.own);
+        let answering = self.served.is_some_and(|top| !top.own);
         let believe_long_path = match short {
             // Section 5.2.3.2: the long path carries the answer to our own request.
             Some(Request::ReverseRequest) => false,
@@ -168,23 +170,23 @@ impl Span {
             Request::NoRequest | Request::ReverseRequest => None,
             // Section 5.2.4.3: wait-to-restore prolongs a switch, and never starts one.
             Request::WaitToRestore => (self.served)
-                .filter(|claim| claim.request == Request::SignalFail || answering)
-                .filter(|claim| matches!(claim.request, Request::SignalFail | Request::WaitToRestore))
+                .filter(|top| top.request == Request::SignalFail || answering)
+                .filter(|top| matches!(top.request, Request::SignalFail | Request::WaitToRestore))
                 .map(|_| Request::WaitToRestore),
             request => Some(request),
         }
     }
 
-    /// Records what came of this span's claim. A preempted command or wait doesn't come back.
-    pub fn serve(&mut self, now: Time, claim: Option<Claim>) {
-        let request = claim.map(|claim| claim.request);
-        if request < self.served.map(|claim| claim.request) {
-            self.doubt_long_path(now);
+    /// Records what came of this span's top request. A preempted command or wait doesn't come back.
+    pub fn serve(&mut self, now: Time, top: Option<SpanRequest>) {
+        let request = top.map(|top| top.request);
+        if request < self.served.map(|top| top.request) {
+            self.ignore_long_path(now);
         }
         self.command.take_if(|command| request != Some(*command));
         if !matches!(request, Some(Request::WaitToRestore | Request::SignalFail)) {
             self.wait = None;
         }
-        self.served = claim;
+        self.served = top;
     }
 }

@@ -9,7 +9,7 @@ use std::num::NonZeroU32;
 use std::time::Duration;
 
 use switchback_machines::oam::{
-    Arming, BfdConfig, Config, Continuity, PathId, derive_discriminator, derive_mep_id, stable_hash,
+    Activation, BfdConfig, Config, Continuity, PathId, derive_discriminator, derive_mep_id, stable_hash,
 };
 
 use crate::{Carrier, Model, PortId};
@@ -35,7 +35,7 @@ pub(super) fn complete(model: &mut Model) {
 
 /// Whether the node chooses the check's interval.
 fn is_default(oam: &Config) -> bool {
-    oam.arming != Arming::AtStart && oam.default_interval
+    oam.activation != Activation::AtStart && oam.default_interval
 }
 
 /// The interval at which a default check detects no sooner than this one, if the file gives its timing.
@@ -121,13 +121,13 @@ fn pace_paths(model: &mut Model) -> Option<Duration> {
 
 /// Gives a check to each port that has none and may need one. `asks` says that this node's own LSPs depend on them.
 fn add_sections(model: &mut Model, asks: bool) {
-    let wanted = Some(if asks { Arming::WhenHeard } else { Arming::Passive });
-    let mut arming = vec![None; model.ports.len()];
+    let wanted = Some(if asks { Activation::WhenHeard } else { Activation::Passive });
+    let mut activation = vec![None; model.ports.len()];
     let mut slowest = vec![Duration::ZERO; model.ports.len()];
     for side in model.transits.iter().flat_map(|transit| transit.sides) {
         beneath(model, side.over, &mut |port, _| {
             if let Some(port) = port {
-                arming[port.index()] = wanted;
+                activation[port.index()] = wanted;
             }
         });
     }
@@ -136,10 +136,10 @@ fn add_sections(model: &mut Model, asks: bool) {
             let Some(port) = port.map(PortId::index) else { return };
             slowest[port] = slowest[port].max(given_interval(oam).unwrap_or_default());
             if is_default(oam) {
-                arming[port] = wanted;
+                activation[port] = wanted;
             } else if oam.continuity != Continuity::Off {
                 // The far end may have a default check, and too many of them for this one's rate.
-                arming[port].get_or_insert(Arming::Passive);
+                activation[port].get_or_insert(Activation::Passive);
             }
         });
     }
@@ -147,12 +147,14 @@ fn add_sections(model: &mut Model, asks: bool) {
     let mut hold_up = vec![SECTION_HOLD_UP; model.ports.len()];
     for port in model.shared_rings.iter().flat_map(|ring| ring.ports.iter()) {
         hold_up[port.index()] = Duration::ZERO;
-        (arming[port.index()], slowest[port.index()]) = (Some(Arming::WhenHeard), Duration::ZERO);
+        (activation[port.index()], slowest[port.index()]) = (Some(Activation::WhenHeard), Duration::ZERO);
     }
 
-    for ((port, arming), hold_up) in model.ports.iter_mut().zip(arming).zip(hold_up) {
-        port.oam =
-            port.oam.take().or(arming.map(|arming| Box::new(Config { hold_up, ..Config::auto(arming) })));
+    for ((port, activation), hold_up) in model.ports.iter_mut().zip(activation).zip(hold_up) {
+        port.oam = port
+            .oam
+            .take()
+            .or(activation.map(|activation| Box::new(Config { hold_up, ..Config::auto(activation) })));
     }
     let least =
         interval_for(model.ports.iter().filter(|port| port.oam.as_deref().is_some_and(is_default)).count());

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use switchback_machines::linear::{Config, Mode};
-use switchback_machines::oam::{self, Arming};
+use switchback_machines::oam::{self, Activation};
 use switchback_wire::gach::Channel;
 use switchback_wire::linear::ProtectionType;
 
@@ -32,7 +32,7 @@ pub(super) fn read(table: &Table, draft: &mut Draft) {
         for id in [working, protection] {
             let Some(lsp) = draft.model.lsps.get_mut(id.index()) else { return };
             let is_new = lsp.oam.is_none();
-            let oam = lsp.oam.get_or_insert_with(|| Box::new(oam::Config::auto(Arming::WhenHeard)));
+            let oam = lsp.oam.get_or_insert_with(|| Box::new(oam::Config::auto(Activation::WhenHeard)));
             oam.standby = id == protection;
             oam.degrade = degrade.or(oam.degrade);
             if config.sd_protection {

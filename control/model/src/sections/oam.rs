@@ -4,7 +4,7 @@ use std::num::NonZeroU32;
 use std::time::Duration;
 
 use switchback_machines::oam::{
-    Arming, BfdConfig, BfdMode, CcmConfig, Config, Continuity, Degrade, Transport,
+    Activation, BfdConfig, BfdMode, CcmConfig, Config, Continuity, Degrade, Transport,
 };
 use switchback_wire::gach::Channel;
 use switchback_wire::oam::ccm::MegId;
@@ -49,7 +49,7 @@ pub fn read_behaviour(table: &Table, timers: Timers) -> Config {
     }
     Config {
         continuity,
-        arming: if protocol == Protocol::Auto { Arming::WhenHeard } else { Arming::AtStart },
+        activation: if protocol == Protocol::Auto { Activation::WhenHeard } else { Activation::AtStart },
         default_interval: matches!(protocol, Protocol::Auto | Protocol::Ccm) && !table.has("interval"),
         hold_up: read_hold_up(table),
         loss: table.get("loss").unwrap_or(false),

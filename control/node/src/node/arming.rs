@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 use switchback_machines::Time;
-use switchback_machines::oam::{Arming, Defect, Input, KnownPeer};
+use switchback_machines::oam::{Activation, Defect, Input, KnownPeer};
 use switchback_model::{Carrier, Model, PortId};
 
 use super::{MepId, Monitored, Node, Timer};
@@ -32,7 +32,7 @@ impl Node {
         let known = std::mem::take(&mut self.known_peers);
         for end in self.end_points.iter_mut().filter(|_| !known.is_empty()) {
             if let Some(peer) = known.get(&peer_key(&self.model, end.path)) {
-                end.mep.recall(now, *peer);
+                end.mep.restore_peer(now, *peer);
             }
         }
     }
@@ -58,7 +58,7 @@ impl Node {
     /// Whether the check has failed for a silence that may only mean that the peer has none any more.
     pub(super) fn may_lack_peer(&self, id: MepId) -> bool {
         let end = &self.end_points[id.index()];
-        end.config.arming != Arming::AtStart
+        end.config.activation != Activation::AtStart
             && matches!(end.condition.fail, Some(Defect::LossOfContinuity | Defect::NeverHeard))
     }
 

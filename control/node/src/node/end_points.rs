@@ -8,7 +8,7 @@ use switchback_core::{Id, Reason};
 use switchback_machines::Time;
 use switchback_machines::linear::Path;
 use switchback_machines::oam::{
-    self, Arming, Condition, Discard, FrameCounts, Input, Mep, Output, Rate, Slot,
+    self, Activation, Condition, Discard, FrameCounts, Input, Mep, Output, Rate, Slot,
 };
 use switchback_model::{Carrier, GroupId, LspId, PortId, ServiceId};
 use switchback_tables::{OamTxRequest, Outgoing, PeriodicFrame};
@@ -196,7 +196,7 @@ impl Node {
         let ends: Vec<_> = self.each_end_point().filter(is_in_scope).collect();
         let accepted =
             ends.into_iter().filter(|(id, _)| self.give_command(now, *id, oam::Command::AcceptPeer).is_ok());
-        if accepted.count() == 0 { Err(oam::Refusal::NoStranger.to_string()) } else { Ok(()) }
+        if accepted.count() == 0 { Err(oam::Refusal::NoUnexpectedPeer.to_string()) } else { Ok(()) }
     }
 
     fn give_command(&mut self, now: Time, id: MepId, command: oam::Command) -> Result<(), String> {
@@ -274,11 +274,12 @@ impl Node {
         let end = &mut self.end_points[id.index()];
         let has_woken = !end.mep.is_dormant() && !std::mem::replace(&mut end.is_awake, true);
         let is_new_rate = std::mem::replace(&mut end.rate, end.mep.rate()) != end.rate;
-        let (interval, arming, member) = (end.config.continuity.interval(), end.config.arming, end.member);
+        let (interval, activation, member) =
+            (end.config.continuity.interval(), end.config.activation, end.member);
         if has_woken && interval.is_some_and(|interval| self.stalls.watch_for(interval)) {
             self.agenda.set(now, Timer::Heartbeat, self.stalls.next_heartbeat(now));
         }
-        if has_woken && arming == Arming::Passive {
+        if has_woken && activation == Activation::Passive {
             self.wake_sections(now);
         }
         if let Some((group, _)) = member.filter(|(group, _)| is_new_rate && self.has_started(*group)) {

@@ -26,7 +26,7 @@ impl Node {
             self.bridge.listeners.extend(RingPort::BOTH.map(|port| (rows.points[port], (index, port))));
             let config =
                 erps::Config { node_id: self.layout.bridge.node_id, ..self.model.bridge.rings[index].config };
-            let reconfigured = |mut ring: Ring| ring.reconfigure(config).then_some(ring);
+            let reconfigured = |mut ring: Ring| ring.reconfigure(now, &config).then_some(ring);
             let kept = predecessor.as_deref().and_then(|old| {
                 let position = (0..old.bridge.rings.len())
                     .find(|ring| old.ring_ports(*ring) == self.ring_ports(index))?;
@@ -37,7 +37,7 @@ impl Node {
             saved.iter().for_each(|ring| self.restore_gates(rows.gates, ring));
             self.bridge.rings.push(kept.or(saved).unwrap_or_else(|| {
                 let mut ring = Ring::new(now, config);
-                ring.distrust_waiting_messages(now);
+                ring.ignore_queued_messages(now);
                 ring
             }));
         }
@@ -114,7 +114,7 @@ impl Node {
                         });
                     };
                     let (moments, cause) =
-                        (self.time_switch(now, now, flip), self.bridge.rings[ring].status().state);
+                        (self.time_switch(now, now, flip), self.bridge.rings[ring].status(now).state);
                     self.reports
                         .log(Report::Switch(moments, Event::EthernetRingSwitch { ring, output, cause }));
                 }

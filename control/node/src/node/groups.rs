@@ -74,7 +74,7 @@ impl Node {
                 let has_followed = group.follows_mode && kept.config().mode == Mode::Psc;
                 let config =
                     if has_followed { Config { mode: Mode::Psc, ..group.config } } else { group.config };
-                (*kept.config() == config || kept.reconfigure(now, config)).then_some(kept)
+                (*kept.config() == config || kept.reconfigure(now, &config)).then_some(kept)
             });
             let started = kept.is_some();
             let mut machine = kept.unwrap_or_else(|| {
@@ -133,7 +133,7 @@ impl Node {
             let (end, other) = (ends[own], ends[1 - own]);
             let has_better = other.rate == Rate::Full && other.condition.fail.is_none();
             end.condition.fail.is_some()
-                || end.rate == Rate::Fallen && has_better && !machine.is_bidirectional()
+                || end.rate == Rate::Slow && has_better && !machine.is_bidirectional()
         })
     }
 

@@ -74,17 +74,17 @@ impl Node {
         Some(match changed {
             Changed::Carrier(interface) => Report::Carrier(interface, self.carrier[interface.index()]),
             Changed::EthernetRing(ring) => {
-                Report::EthernetRing(ring, Box::new(self.bridge.rings[ring].status()))
+                Report::EthernetRing(ring, Box::new(self.bridge.rings[ring].status(now)))
             }
             Changed::Hold(interface) => Report::Hold(interface, self.attachments.is_held(interface)),
             Changed::Loopbacks => Report::Loopbacks(self.diversions.looped()),
             Changed::Stalls => Report::Stalls(self.stalls.totals),
             Changed::SharedRing(id) => {
-                Report::SharedRing(id, Box::new(self.shared_rings[id.index()].machine.status()))
+                Report::SharedRing(id, Box::new(self.shared_rings[id.index()].machine.status(now)))
             }
             Changed::Mep(id) => {
                 let end = &self.end_points[id.index()];
-                Report::Mep(id, end.path, Box::new(end.mep.status()))
+                Report::Mep(id, end.path, Box::new(end.mep.status(now)))
             }
             Changed::Group(id) => {
                 Report::Group(id, now, Box::new(self.groups[id.index()].machine.status(now)))

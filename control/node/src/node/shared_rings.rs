@@ -44,7 +44,7 @@ impl Node {
             saved.iter_mut().for_each(|(machine, _)| machine.resume(now));
             let kept = kept.or(saved);
             let kept = kept.and_then(|(mut machine, failed)| {
-                machine.reconfigure(&ring.config).then_some((machine, failed))
+                machine.reconfigure(now, &ring.config).then_some((machine, failed))
             });
             let (machine, failed) =
                 kept.unwrap_or_else(|| (Rps::new(now, ring.config.clone()), Sides::default()));
@@ -80,7 +80,7 @@ impl Node {
             let failed = section.condition.fail.is_some() || section.condition.block_sent;
             let is_new = match ring.failed[side] {
                 Some(known) => known != failed,
-                None => failed || section.mep.status().ready,
+                None => failed || section.mep.status(now).ready,
             };
             if is_new {
                 ring.failed[side] = Some(failed);

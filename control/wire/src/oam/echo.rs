@@ -225,7 +225,9 @@ impl Tlv {
     /// The Errored TLVs TLV that returns these to their sender (RFC 8029 section 3.8).
     pub fn errored<'a>(tlvs: impl IntoIterator<Item = &'a Self>) -> Self {
         let mut value = Vec::new();
-        tlvs.into_iter().for_each(|tlv| tlv.emit(&mut value));
+        for tlv in tlvs {
+            tlv.emit(&mut value);
+        }
         Self::Other { kind: ERRORED, value }
     }
 
@@ -246,7 +248,11 @@ impl Tlv {
     }
 
     fn emit(&self, out: &mut Vec<u8>) {
-        let stack = |fecs: &[Fec], out: &mut Vec<u8>| fecs.iter().for_each(|fec| fec.emit(out));
+        let stack = |fecs: &[Fec], out: &mut Vec<u8>| {
+            for fec in fecs {
+                fec.emit(out);
+            }
+        };
         match self {
             Self::TargetFec(fecs) => emit_tlv(TARGET_FEC, out, |out| stack(fecs, out)),
             Self::ReverseFec(fecs) => emit_tlv(REVERSE_FEC, out, |out| stack(fecs, out)),
@@ -322,7 +328,9 @@ impl Echo {
         out.extend(self.sequence.to_be_bytes());
         out.extend(self.sent.to_be_bytes());
         out.extend(self.received.to_be_bytes());
-        self.tlvs.iter().for_each(|tlv| tlv.emit(out));
+        for tlv in &self.tlvs {
+            tlv.emit(out);
+        }
     }
 }
 

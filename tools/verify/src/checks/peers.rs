@@ -3,7 +3,7 @@
 use std::fmt::Display;
 use std::time::Duration;
 
-use switchback_machines::oam::{Arming, BfdConfig, BfdMode, CcmConfig, Config, Continuity};
+use switchback_machines::oam::{Activation, BfdConfig, BfdMode, CcmConfig, Config, Continuity};
 use switchback_model::reader::Human;
 
 use crate::finding::{Check, Findings, Severity};
@@ -86,19 +86,22 @@ impl<'a> Peers<'a> {
         match configs.map(|config| config.continuity) {
             [Continuity::Bfd(a), Continuity::Bfd(b)] => {
                 self.bfd([a, b]);
-                if configs.iter().all(|config| config.arming == Arming::AtStart || !config.default_interval) {
+                if configs
+                    .iter()
+                    .all(|config| config.activation == Activation::AtStart || !config.default_interval)
+                {
                     self.timer("oam.interval", [a.interval, b.interval], "both will use the longer");
                 }
             }
             [Continuity::Ccm(a), Continuity::Ccm(b)] => {
                 self.ccm([a, b], configs.map(|config| config.default_interval))
             }
-            _ if configs
-                .iter()
-                .all(|config| config.continuity == Continuity::Off || config.arming == Arming::Passive) => {}
+            _ if configs.iter().all(|config| {
+                config.continuity == Continuity::Off || config.activation == Activation::Passive
+            }) => {}
             others
                 if configs.iter().all(|config| {
-                    config.continuity == Continuity::Off || config.arming != Arming::AtStart
+                    config.continuity == Continuity::Off || config.activation != Activation::AtStart
                 }) =>
             {
                 let effect = "the path is unmonitored";

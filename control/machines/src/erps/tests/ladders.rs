@@ -99,8 +99,12 @@ fn run(seed: u64) {
     net.run(secs(60) + SETTLE);
     assert_connected(&net, &plans, seed);
 
-    (0..net.links.len()).for_each(|link| net.set_link(link, [true; 2]));
-    net.off.clone().into_iter().for_each(|node| net.power_on(node));
+    for link in 0..net.links.len() {
+        net.set_link(link, [true; 2]);
+    }
+    for node in net.off.clone() {
+        net.power_on(node);
+    }
     net.run(secs(60) + SETTLE);
     assert_connected(&net, &plans, seed);
     for index in 0..net.instances.len() {
@@ -115,7 +119,8 @@ fn run(seed: u64) {
     net.run(SETTLE);
     let (islands, _) = net.islands(|link| net.is_open(link));
     assert!(net.instances.iter().all(|i| islands[i.node as usize - 97] == 0), "apart, seed {seed}");
-    for status in net.instances.iter().flat_map(|instance| &instance.machine).map(Ring::status) {
+    for status in net.instances.iter().flat_map(|instance| &instance.machine).map(|ring| ring.status(net.now))
+    {
         let rests = matches!(status.state, State::Idle | State::ManualSwitch);
         assert!(rests && status.alarms.is_empty(), "{status:?}, seed {seed}");
     }
@@ -124,5 +129,7 @@ fn run(seed: u64) {
 #[test]
 fn no_ladder_ever_loops_and_every_ladder_ends_up_connected() {
     let count = std::env::var("SWITCHBACK_LADDERS").map_or(LADDERS, |count| count.parse().unwrap());
-    (0..count).for_each(run);
+    for seed in 0..count {
+        run(seed);
+    }
 }

@@ -85,7 +85,7 @@ pub struct Network {
     pub off: Vec<char>,
     pub rng: fastrand::Rng,
     name: String,
-    now: Time,
+    pub now: Time,
     queue: BinaryHeap<Reverse<(Time, usize)>>,
     events: Vec<Event>,
 }
@@ -157,7 +157,9 @@ impl Network {
             let delay = self.up_to(LINK_DELAY_US);
             self.links.push(Link { ends, carries: [true; 2], delay });
         }
-        (first..first + count).for_each(|index| self.start(index));
+        for index in first..first + count {
+            self.start(index);
+        }
     }
 
     /// Starts an instance's control process, over whatever gates the last one left.
@@ -174,7 +176,9 @@ impl Network {
         if topology.is_interconnection() {
             let mut links = instance.links.into_iter().flatten();
             let kept = links.find(|&link| self.links[link].carries == [true; 2]).unwrap();
-            self.links[kept].ends.iter_mut().filter(|end| end.0 == index).for_each(|end| end.1 = P0);
+            for end in self.links[kept].ends.iter_mut().filter(|end| end.0 == index) {
+                end.1 = P0;
+            }
             (instance.links, instance.gates) = ([Some(kept), None], [Gate::Closed; 2]);
         }
         self.start(index);
@@ -186,7 +190,9 @@ impl Network {
 
     /// Ends the node's control process. Forwarding goes on as it was.
     pub fn kill(&mut self, node: char) {
-        self.on_node(node).into_iter().for_each(|index| self.instances[index].machine = None);
+        for index in self.on_node(node) {
+            self.instances[index].machine = None;
+        }
     }
 
     pub fn power_off(&mut self, node: char) {
@@ -309,7 +315,9 @@ impl Network {
                     }
                 }
                 Output::Send(message) => {
-                    RingPort::BOTH.into_iter().for_each(|p| self.send(index, p, message))
+                    for port in RingPort::BOTH {
+                        self.send(index, port, message);
+                    }
                 }
                 Output::Flush => self.instances[index].flushes += 1,
                 Output::TopologyChange => {

@@ -239,7 +239,7 @@ fn version_1_refuses_switches_and_always_reverts() {
     owner.hear(P0, from(9, Request::SignalFail));
     owner.hear(P0, from(9, Request::NoRequest));
     assert_eq!(owner.wait(secs(300)), ["300000 block 1; send NR,RB/1; flush"]);
-    assert_eq!(owner.ring.status().sending.map(|message| message.version), Some(Version::V1));
+    assert_eq!(owner.ring.status(owner.now).sending.map(|message| message.version), Some(Version::V1));
 }
 
 #[test]
@@ -248,11 +248,12 @@ fn failures_of_protocol_take_three_and_a_half_repetitions() {
     node.hear(P0, rpl_blocked());
     let mut owner = Node::idle(|config| config.role = Role::Owner(P1));
     owner.hear(P0, rpl_blocked());
-    let mut alarms_after = |span| [&mut node, &mut owner].map(|n| (n.wait(span), n.ring.status().alarms).1);
+    let mut alarms_after =
+        |span| [&mut node, &mut owner].map(|n| (n.wait(span), n.ring.status(n.now).alarms).1);
     assert_eq!(alarms_after(ms(17_499)), [vec![], vec![Alarm::ProvisioningMismatch]]);
     assert_eq!(alarms_after(ms(1)), [vec![Alarm::Timeout], vec![]]);
     node.hear(P1, rpl_blocked());
-    assert_eq!(node.ring.status().alarms, []);
+    assert_eq!(node.ring.status(node.now).alarms, []);
 }
 
 #[test]
@@ -285,5 +286,5 @@ fn an_owner_that_waits_to_restore_gives_way_to_a_higher_node_and_goes_on_waiting
     owner.defect(P0, false);
     owner.wait(secs(1));
     assert_eq!(owner.hear(P1, from(6, Request::NoRequest)), "unblock 0");
-    assert_eq!(owner.ring.status().reverts_at, Some(Time::ZERO + secs(301)));
+    assert_eq!(owner.ring.status(owner.now).reverts_at, Some(Time::ZERO + secs(301)));
 }

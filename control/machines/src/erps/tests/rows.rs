@@ -3,7 +3,7 @@
 
 use super::*;
 use State::{ForcedSwitch as D, Idle as A, ManualSwitch as C, Pending as E, Protection as B};
-use Top::*;
+use TopRequest::*;
 
 /// A role, and whether the ring is revertive.
 type Who = &'static [(Role, bool)];
@@ -49,8 +49,8 @@ const REVERT: &[Case] = &[
     (OWNERS, "bb", "send NR,RB,DNF/1; unblock 0"),
     (OTHERS, "b.", ""),
 ];
-const HIGHER: Top = RemoteNoRequest { higher: true };
-const LOWER: Top = RemoteNoRequest { higher: false };
+const HIGHER: TopRequest = RemoteNoRequest { higher: true };
+const LOWER: TopRequest = RemoteNoRequest { higher: false };
 
 fn config((role, revertive): (Role, bool)) -> Config {
     Config { role, revertive, ..Config::new(node_id(5)) }
@@ -65,20 +65,20 @@ fn fixture(who: (Role, bool), state: State, ports: &str) -> Ring {
         port.blocked = "bF".contains(mark);
         port.signal_fail = "fF".contains(mark);
     }
-    ring.sender.repeat(Time::ZERO, Raps { level: 0, ..ring.message(Request::NoRequest, P0) });
+    ring.transmitter.repeat(Time::ZERO, Raps { level: 0, ..ring.message(Request::NoRequest, P0) });
     ring.finish(Time::ZERO);
     ring.outputs.clear();
     ring
 }
 
-fn check(state: State, top: Top, cases: &[Case], next: State) {
+fn check(state: State, top: TopRequest, cases: &[Case], next: State) {
     for (who, ports, expected) in cases.iter().flat_map(|&(who, p, e)| who.iter().map(move |&w| (w, p, e))) {
         let mut ring = fixture(who, state, ports);
         ring.step(Time::ZERO, top);
         ring.finish(Time::ZERO);
         let mut done = actions(&mut ring);
         let effects = [
-            (ring.sender.repeating().is_none(), "stop sending"),
+            (ring.transmitter.repeating().is_none(), "stop sending"),
             (ring.guard_until == Some(Time::ZERO + ms(500)), "start guard"),
             (ring.wait_to_restore == Some(Time::ZERO + secs(300)), "start WTR"),
             (ring.wait_to_block == Some(Time::ZERO + ms(5500)), "start WTB"),

@@ -59,7 +59,7 @@ impl Network {
     }
 
     fn alarmed(&self, alarm: Alarm) -> String {
-        let has = |ring: &Ring| ring.status().alarms.contains(&alarm);
+        let has = |ring: &Ring| ring.status(self.now).alarms.contains(&alarm);
         self.instances.iter().filter(|i| i.machine.as_ref().is_some_and(has)).map(|i| i.node).collect()
     }
 
@@ -82,7 +82,8 @@ fn in_an_idle_ring_only_the_owner_sends_and_nobody_flushes() {
     let mut net = Network::idle(&[six()]);
     net.run(secs(60));
     net.expect("AAAAAA", "af fa");
-    let sending: Vec<_> = net.instances.iter().flat_map(|i| i.machine.as_ref()?.status().sending).collect();
+    let sending: Vec<_> =
+        net.instances.iter().flat_map(|i| i.machine.as_ref()?.status(net.now).sending).collect();
     assert_eq!(sending.iter().map(Raps::to_string).collect::<Vec<_>>(), ["NR,RB"]);
     assert_eq!(net.flushed() + &net.alarmed(Alarm::Timeout), "");
 }

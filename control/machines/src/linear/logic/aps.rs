@@ -109,7 +109,7 @@ impl Logic {
             Cell::Note(2) if self.defect().is_none() && far.request == Request::NoRequest => self.recover(),
             Cell::Note(1 | 2) => self.aps_reevaluate_in(State::Normal),
             Cell::Note(3) => self.aps_reevaluate_in(self.after_switch_command()),
-            Cell::Note(4 | 6) => self.end_wait(),
+            Cell::Note(4 | 6) => self.end_wtr(),
             Cell::Note(5) => self.aps_reevaluate_in(Self::resting_on(self.sent.path)),
             Cell::Note(7) if far.path == Path::Protection => self.enter(State::DegradeWorkingRemote),
             Cell::Note(8) if far.path == Path::Working => self.enter(State::DegradeProtectionRemote),

@@ -32,12 +32,12 @@ pub(super) enum Event {
 enum Local {
     Clear,
     DefectCleared,
-    WaitOver,
+    WtrExpired,
     Request(Request),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
-enum WaitTimer {
+enum WtrTimer {
     Stopped,
     Running,
     /// It has run out, and that has not been acted on.
@@ -65,9 +65,9 @@ pub(super) struct Logic {
     failed: [bool; 2],
     /// First come, first served.
     degrades: [Option<Degrade>; 2],
-    wait: WaitTimer,
+    wait: WtrTimer,
     /// Whether this end's working path has recovered since traffic left it. Only such an end times
-    /// the wait to restore (RFC 7271 section 11, RFC 7347 section 7.4).
+    /// the wait-to-restore (RFC 7271 section 11, RFC 7347 section 7.4).
     recovered: bool,
     duplicating: bool,
 }
@@ -83,7 +83,7 @@ impl Logic {
             started: false,
             failed: [start.working_failed, start.protection_failed],
             degrades: [None; 2],
-            wait: WaitTimer::Stopped,
+            wait: WtrTimer::Stopped,
             recovered: false,
             duplicating: false,
         };
@@ -122,7 +122,7 @@ impl Logic {
     }
 
     pub fn is_waiting(&self) -> bool {
-        self.wait == WaitTimer::Running
+        self.wait == WtrTimer::Running
     }
 
     /// Whether a selector bridge feeds both paths (RFC 7271 section 7.3).
@@ -165,9 +165,9 @@ impl Logic {
         }
     }
 
-    pub fn note_wait_over(&mut self) {
+    pub fn note_wtr_expiry(&mut self) {
         if self.is_waiting() {
-            self.wait = WaitTimer::Expired;
+            self.wait = WtrTimer::Expired;
         }
     }
 
@@ -176,8 +176,8 @@ impl Logic {
         if self.local_cause().is_some_and(|cause| self.has_cleared(cause)) {
             self.act(Local::DefectCleared);
         }
-        if self.wait == WaitTimer::Expired {
-            self.act(Local::WaitOver);
+        if self.wait == WtrTimer::Expired {
+            self.act(Local::WtrExpired);
         }
         if event == Event::Remote && self.remote.is_some() {
             self.act_on_remote();
@@ -254,7 +254,7 @@ impl Logic {
     /// Goes to `state` and sends what it generally sends.
     fn enter(&mut self, state: State) {
         self.state = state;
-        self.wait = WaitTimer::Stopped;
+        self.wait = WtrTimer::Stopped;
         self.sent.path = state.path().unwrap_or(self.sent.path);
         self.sent.request = match (state, state.cause()) {
             (State::WaitToRestore, _) => Request::WaitToRestore,
@@ -271,18 +271,18 @@ impl Logic {
         self.sent.request = Request::NoRequest;
     }
 
-    /// Starts the wait to restore, or stays on protection for good.
+    /// Starts the wait-to-restore, or stays on protection for good.
     fn recover(&mut self) {
         if self.rules.revertive {
             self.enter(State::WaitToRestore);
-            self.wait = WaitTimer::Running;
+            self.wait = WtrTimer::Running;
         } else {
             self.enter(State::DoNotRevert);
         }
     }
 
     /// Ends this end's wait. A bidirectional end then lets the far end go first.
-    fn end_wait(&mut self) {
+    fn end_wtr(&mut self) {
         self.enter_silently(if self.rules.bidirectional { State::WaitToRestore } else { State::Normal });
     }
 

@@ -1,7 +1,7 @@
 //! Pre-standard APS, by the rules of RFC 7347 sections 7.4 to 8.3.
 //!
 //! The RFC has one NR state for an end that follows the far end. Here it is split by cause into the
-//! remote states, and into wait to restore with no timer running.
+//! remote states, and into wait-to-restore with no timer running.
 
 use super::{Degrade, Event, Local, Logic, Origin, Path, Request, State};
 

@@ -85,7 +85,7 @@ impl Logic {
             }
             Cell::Note(5 | 16 | 17) => self.enter(State::Normal),
             Cell::Note(7) => self.recover(),
-            Cell::Note(9) => self.end_wait(),
+            Cell::Note(9) => self.end_wtr(),
             Cell::Note(10 | 11) => self.enter(State::LockoutRemote),
             Cell::Note(12) => self.enter(State::FailProtectionRemote),
             Cell::Note(13) => self.enter(State::FailWorkingRemote),

@@ -57,7 +57,7 @@ pub(super) const R_DNR: Request = Request::DoNotRevert;
 pub(super) const NR: Request = Request::NoRequest;
 pub(super) const OC: Local = Local::Clear;
 pub(super) const SFDC: Local = Local::DefectCleared;
-pub(super) const WTREXP: Local = Local::WaitOver;
+pub(super) const WTREXP: Local = Local::WtrExpired;
 
 pub(super) const fn l(request: Request) -> Local {
     Local::Request(request)

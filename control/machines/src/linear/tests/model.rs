@@ -35,8 +35,8 @@ impl End {
         }
     }
 
-    fn end_wait(&mut self) {
-        self.logic.note_wait_over();
+    fn end_wtr(&mut self) {
+        self.logic.note_wtr_expiry();
         self.logic = self.logic.after(Event::Local);
     }
 
@@ -56,7 +56,7 @@ struct World {
 enum Action {
     Send,
     Deliver,
-    WaitOver,
+    WtrExpired,
     ToggleFail(Path),
     ToggleDegrade(Path),
     Command(Command),
@@ -83,7 +83,7 @@ fn settle(mut ends: [End; 2], turns: Turns) -> Option<[End; 2]> {
         }
         if ends == before {
             match ends.iter_mut().find(|end| end.logic.is_waiting()) {
-                Some(end) => end.end_wait(),
+                Some(end) => end.end_wtr(),
                 None => return Some(ends),
             }
         }
@@ -181,7 +181,7 @@ impl Model for TwoEnds {
             let mut offer = |action| actions.push((at, action));
             offer(if end.incoming.is_some() { Action::Deliver } else { Action::Send });
             if end.logic.is_waiting() {
-                offer(Action::WaitOver);
+                offer(Action::WtrExpired);
             }
             // Two like ends are interchangeable, so the first input need only be tried at one.
             let mirrored = at == 1 && world.inputs_left == self.inputs && self.rules[0] == self.rules[1];
@@ -211,7 +211,7 @@ impl Model for TwoEnds {
         match action {
             Action::Send => end.incoming = Some(before.ends[1 - at].logic.sent()),
             Action::Deliver => end.deliver(),
-            Action::WaitOver => end.end_wait(),
+            Action::WtrExpired => end.end_wtr(),
             Action::ToggleFail(path) => {
                 end.defects[path as usize].fail ^= true;
                 end.declare(path);
@@ -228,10 +228,12 @@ impl Model for TwoEnds {
                     protection_failed: end.failed(Path::Protection),
                 };
                 end.logic = Logic::new(self.rules[at], start);
-                Path::BOTH.into_iter().for_each(|path| end.declare(path));
+                for path in Path::BOTH {
+                    end.declare(path);
+                }
             }
         }
-        world.inputs_left -= u8::from(!matches!(action, Action::Send | Action::Deliver | Action::WaitOver));
+        world.inputs_left -= u8::from(!matches!(action, Action::Send | Action::Deliver | Action::WtrExpired));
         (world.ends != before.ends).then_some(world)
     }
 

@@ -7,7 +7,7 @@ use crate::linear::*;
 fn new_timers_leave_the_selector_and_the_command_alone() {
     let mut end = End::new(APS);
     let before = end.steps("FS").status();
-    assert!(end.group.reconfigure(end.now, Config { wait_to_restore: ms(9000), ..APS }));
+    assert!(end.group.reconfigure(end.now, &Config { wait_to_restore: ms(9000), ..APS }));
     assert_eq!((end.group.poll_output(), end.status()), (None, before));
     assert_eq!(end.steps("SF-W OC /SF-W").status().restores_in, Some(ms(9000)));
 }
@@ -16,7 +16,7 @@ fn new_timers_leave_the_selector_and_the_command_alone() {
 fn another_protocol_needs_another_group() {
     for other in [PSC, non_revertive(APS), of_type(ProtectionType::OnePlusOne, APS)] {
         let mut end = End::new(APS);
-        assert!(!end.group.reconfigure(end.now, Config { hold_off: ms(100), ..other }));
+        assert!(!end.group.reconfigure(end.now, &Config { hold_off: ms(100), ..other }));
         assert_eq!(*end.group.config(), APS);
     }
 }
@@ -25,7 +25,7 @@ fn another_protocol_needs_another_group() {
 fn a_standing_degrade_counts_once_sd_protection_is_on() {
     let mut end = End::new(Config { sd_protection: false, ..APS });
     assert_eq!(end.steps("SD-W").position().selector, Path::Working);
-    assert!(end.group.reconfigure(end.now, APS));
+    assert!(end.group.reconfigure(end.now, &APS));
     let status = end.status();
     assert_eq!((status.state, status.working.signal_degrades), (State::DegradeWorkingLocal, 1));
 }

@@ -14,9 +14,9 @@ use switchback_wire::oam::bfd::{CV_CHANNEL, Control, Diagnostic, State};
 use self::publish::Published;
 use self::session::{Role, Session};
 use super::identity::{has_derived_prefix, is_derived};
+use super::loc::LocDetector;
 use super::outbox::{changed, message};
 use super::timer::{SECOND, Timer, earliest, lifetime};
-use super::watch::Watch;
 use super::{
     BfdConfig, BfdMode, BfdStatus, Config, Defect, Discard, LearnedPeer, Meg, Rate, Refusal, Status,
     Verification, derive_discriminator,
@@ -24,15 +24,15 @@ use super::{
 use crate::Time;
 
 /// A session that ends because its path does.
-const FAREWELL: (State, Diagnostic) = (State::AdminDown, Diagnostic::PATH_DOWN);
+const PATH_SHUTDOWN: (State, Diagnostic) = (State::AdminDown, Diagnostic::PATH_DOWN);
 /// A session that ends while its path goes on (RFC 6428 section 3.6).
-const DISABLED: (State, Diagnostic) = (State::AdminDown, Diagnostic::ADMIN_DOWN);
+const SESSION_DISABLED: (State, Diagnostic) = (State::AdminDown, Diagnostic::ADMIN_DOWN);
 /// How long a session may take to come up once the peer is heard: two packets at the starting rate.
 const HANDSHAKE: Duration = Duration::from_secs(2);
 
-/// Who was heard in place of the peer.
+/// What was heard in place of the peer: a mis-connectivity.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
-enum Stranger {
+enum UnexpectedPeer {
     Discriminator(u32),
     Mep(Option<MepId>),
 }
@@ -48,11 +48,11 @@ pub(super) struct Bfd {
     source: Option<Session>,
     source_init: Timer,
     sink_repeat: Timer,
-    pub watch: Watch,
+    pub loc: LocDetector,
     /// A failure was reported from outside BFD.
     path_down: bool,
     misconnected: Timer,
-    stranger: Option<Stranger>,
+    unexpected_peer: Option<UnexpectedPeer>,
     verified_cv: Option<Control>,
     #[serde(skip)]
     published: Published,
@@ -63,7 +63,7 @@ pub(super) struct Bfd {
     pub learned: Option<LearnedPeer>,
     /// The session has gone down in a failure, or is overdue to come up.
     #[serde(skip)]
-    fallen: bool,
+    slowed: bool,
     #[serde(skip)]
     handshake: Timer,
     /// The learned peer's last discriminator, just after it has taken another.
@@ -82,13 +82,14 @@ fn discriminators(bfd: &BfdConfig, config: &Config) -> [u32; 2] {
 }
 
 /// The identifiers or the derived MEP ID with which connectivity is verified.
-fn names(bfd: &BfdConfig, config: &Config) -> (Option<Meg>, Option<MepId>) {
+fn cv_identifiers(bfd: &BfdConfig, config: &Config) -> (Option<Meg>, Option<MepId>) {
     (config.meg.filter(|_| bfd.verify), config.derived_id.filter(|_| bfd.verify && config.meg.is_none()))
 }
 
 impl Bfd {
-    pub fn new(bfd: &BfdConfig, config: &Config, watch: Watch) -> Self {
-        let ([own, of_source], (meg, derived_id)) = (discriminators(bfd, config), names(bfd, config));
+    pub fn new(bfd: &BfdConfig, config: &Config, loc: LocDetector) -> Self {
+        let ([own, of_source], (meg, derived_id)) =
+            (discriminators(bfd, config), cv_identifiers(bfd, config));
         let (role, source) = match bfd.mode {
             BfdMode::Coordinated => (Role::Coordinated, None),
             BfdMode::Independent => (Role::Sink, Some(Session::new(Role::Source, bfd, of_source))),
@@ -100,15 +101,15 @@ impl Bfd {
             source,
             source_init: Timer::default(),
             sink_repeat: Timer::default(),
-            watch,
+            loc,
             path_down: false,
             misconnected: Timer::default(),
-            stranger: None,
+            unexpected_peer: None,
             verified_cv: None,
             published: Published::default(),
             derived_id,
             learned: None,
-            fallen: false,
+            slowed: false,
             handshake: Timer::default(),
             peers_former_discriminator: None,
             changeover: Timer::default(),
@@ -117,14 +118,14 @@ impl Bfd {
 
     /// Whether the session can carry on with these settings.
     pub fn can_run(&self, bfd: &BfdConfig, config: &Config) -> bool {
-        let (meg, derived_id) = names(bfd, config);
+        let (meg, derived_id) = cv_identifiers(bfd, config);
         (self.channel, self.source.is_some(), self.meg)
             == (bfd.channel, bfd.mode == BfdMode::Independent, meg)
             && self.derived_id.is_none_or(|own| Some(own) == derived_id)
     }
 
     pub fn configure(&mut self, bfd: &BfdConfig, config: &Config) {
-        (_, self.derived_id) = names(bfd, config);
+        (_, self.derived_id) = cv_identifiers(bfd, config);
         for (session, discriminator) in self.sessions().zip(discriminators(bfd, config)) {
             session.configure(bfd, discriminator);
         }
@@ -169,15 +170,15 @@ impl Bfd {
 
     pub fn accept_peer(&mut self) -> Result<(), Refusal> {
         if self.learned.is_none() || !self.misconnected.is_running() {
-            return Err(Refusal::NoStranger);
+            return Err(Refusal::NoUnexpectedPeer);
         }
         self.forget_peer();
         if let Some(source) = &mut self.source {
             source.go_down(Diagnostic::MISCONNECTIVITY);
             source.remote_discriminator = 0;
         }
-        // The stranger may go on addressing another end point until it is told to accept this one.
-        (self.misconnected, self.stranger) = (Timer::default(), None);
+        // The new peer may go on addressing another MEP until it is told to accept this one.
+        (self.misconnected, self.unexpected_peer) = (Timer::default(), None);
         self.update_hold();
         Ok(())
     }
@@ -197,7 +198,7 @@ impl Bfd {
         if packet.authenticated {
             return Err(Discard::Unsupported);
         }
-        self.watch.wake(now);
+        self.loc.wake(now);
         match source {
             None => self.receive_cc(now, packet),
             Some(source) => self.receive_cv(now, packet, source),
@@ -213,13 +214,13 @@ impl Bfd {
             former.into_iter().chain([peer]).any(|peer| peer.may_have(packet.my_discriminator))
         };
         if !self.learned.is_none_or(may_be_peers) {
-            return self.misconnect(now, Stranger::Discriminator(packet.my_discriminator));
+            return self.misconnect(now, UnexpectedPeer::Discriminator(packet.my_discriminator));
         }
         if self.session.former_discriminator.is_some() && addressee == self.session.discriminator {
             self.changeover.set(self.changeover.deadline().unwrap_or(now + lifetime(SECOND)));
         }
         if addressee == 0 && self.misconnected.is_running() {
-            // It can't be told from the stranger's.
+            // It can't be told from the unexpected peer's.
             return;
         }
         // Before it knows a discriminator, a source is told from a sink by asking for no packets.
@@ -236,7 +237,7 @@ impl Bfd {
         } else if addressee == 0 || self.session.answers_to(addressee) {
             self.hear(now, packet);
         } else {
-            self.misconnect(now, Stranger::Discriminator(packet.my_discriminator));
+            self.misconnect(now, UnexpectedPeer::Discriminator(packet.my_discriminator));
         }
     }
 
@@ -244,17 +245,17 @@ impl Bfd {
     fn hear(&mut self, now: Time, packet: Control) {
         let was_up = self.session.state == State::Up;
         self.session.receive(packet);
-        self.fallen |= was_up && packet.state == State::Down && packet.diagnostic != Diagnostic::NONE;
+        self.slowed |= was_up && packet.state == State::Down && packet.diagnostic != Diagnostic::NONE;
         match (packet.state, packet.diagnostic) {
             // Any other AdminDown says nothing of the path (RFC 5880 section 6.8.16).
-            FAREWELL => {
-                self.fallen |= was_up;
-                return self.watch.lose();
+            PATH_SHUTDOWN => {
+                self.slowed |= was_up;
+                return self.loc.declare_loss();
             }
-            DISABLED => {
-                // Its next session may have another name.
+            SESSION_DISABLED => {
+                // Its next session may have another MEP ID.
                 self.forget_peer();
-                if self.watch.disarm() {
+                if self.loc.disarm() {
                     return;
                 }
             }
@@ -262,7 +263,7 @@ impl Bfd {
         }
         if !self.session.held {
             // Only with CV does a peer keep our discriminator through a failure.
-            self.watch.hear(now, packet.your_discriminator == 0 && self.expected_id().is_some());
+            self.loc.hear(now, packet.your_discriminator == 0 && self.expected_id().is_some());
         }
     }
 
@@ -274,9 +275,9 @@ impl Bfd {
             (Some(peer), Some(source)) if source == peer => {}
             // A peer without identifiers stops once it has heard ours.
             (_, Some(source)) if is_for_us && self.meg.is_some() && is_derived(source) => return,
-            (Some(_), _) => return self.misconnect(now, Stranger::Mep(source)),
-            (None, _) if is_misaddressed => return self.misconnect(now, Stranger::Mep(source)),
-            // A fibre that is looped for a test leads to no peer.
+            (Some(_), _) => return self.misconnect(now, UnexpectedPeer::Mep(source)),
+            (None, _) if is_misaddressed => return self.misconnect(now, UnexpectedPeer::Mep(source)),
+            // On a fibre that is looped for a test, this end hears itself, and must not learn that as its peer.
             (None, Some(_)) if is_for_us && !self.misconnected.is_running() && source != self.derived_id => {}
             (None, _) => return,
         }
@@ -287,24 +288,27 @@ impl Bfd {
         if self.meg.is_none() {
             self.learned = source.map(|id| LearnedPeer { id, discriminator: packet.my_discriminator });
         }
-        // Two ends that had each learned a stranger's discriminator would refuse each other for ever.
+        // Two ends that had each learned a wrong discriminator would refuse each other for ever.
         self.session.remote_discriminator = packet.my_discriminator;
         if is_misaddressed {
-            self.misconnect(now, Stranger::Discriminator(packet.my_discriminator));
+            self.misconnect(now, UnexpectedPeer::Discriminator(packet.my_discriminator));
         } else {
             self.verified_cv = Some(packet);
-            self.watch.prolong(now);
+            self.loc.refresh(now);
         }
     }
 
     /// Sections 3.7.2 and 3.7.4.2.
-    fn misconnect(&mut self, now: Time, stranger: Stranger) {
+    fn misconnect(&mut self, now: Time, unexpected: UnexpectedPeer) {
         self.misconnected.set(now + lifetime(SECOND));
-        if !matches!((self.stranger, stranger), (Some(Stranger::Mep(_)), Stranger::Discriminator(_))) {
-            self.stranger = Some(stranger);
+        if !matches!(
+            (self.unexpected_peer, unexpected),
+            (Some(UnexpectedPeer::Mep(_)), UnexpectedPeer::Discriminator(_))
+        ) {
+            self.unexpected_peer = Some(unexpected);
         }
         if let Some(peer) = self.learned {
-            // A stranger that has learned nobody sees by this that the packets aren't meant for it.
+            // An unexpected peer that has learned no peer itself sees by this that the packets aren't meant for it.
             self.session.remote_discriminator = peer.discriminator;
         }
         self.update_hold();
@@ -323,14 +327,14 @@ impl Bfd {
         if self.session.held {
             self.go_down(if self.path_down { Diagnostic::PATH_DOWN } else { Diagnostic::MISCONNECTIVITY });
         } else if was_held {
-            // Speak at once, so that the path doesn't wait a second to recover.
+            // Send at once, so that the path doesn't wait a second to recover.
             self.published.repeat_now();
         }
     }
 
     fn go_down(&mut self, diagnostic: Diagnostic) {
-        self.fallen |= self.session.state == State::Up;
-        self.watch.lose();
+        self.slowed |= self.session.state == State::Up;
+        self.loc.declare_loss();
         self.session.go_down(diagnostic);
         // Section 3.7 keeps the peer's discriminator. Without CV nothing could correct a wrong
         // one, so it is forgotten as in RFC 5880.
@@ -340,11 +344,11 @@ impl Bfd {
     }
 
     pub fn on_timer(&mut self, now: Time, stalled: Duration) {
-        if self.watch.expire(now, stalled, self.session.detection_time()) {
+        if self.loc.expire(now, stalled, self.session.detection_time()) {
             self.go_down(Diagnostic::DETECTION_TIME_EXPIRED);
         }
         if self.misconnected.expire(now) {
-            self.stranger = None;
+            self.unexpected_peer = None;
             self.update_hold();
         }
         if self.source_init.expire(now)
@@ -355,19 +359,21 @@ impl Bfd {
         if self.sink_repeat.expire(now) {
             self.published.repeat_sink_now();
         }
-        self.fallen |= self.handshake.expire(now);
+        self.slowed |= self.handshake.expire(now);
         if self.changeover.expire(now) {
             self.peers_former_discriminator = None;
-            self.sessions().for_each(|session| session.former_discriminator = None);
+            for session in self.sessions() {
+                session.former_discriminator = None;
+            }
         }
     }
 
     /// Notes whether the session has come up, or has yet to.
     pub fn time_handshake(&mut self, now: Time) {
-        self.fallen &= !self.session.is_settled();
+        self.slowed &= !self.session.is_settled();
         let is_coming_up =
-            self.watch.is_heard() && self.session.state != State::Up && self.session.slows_down();
-        if !is_coming_up || self.fallen {
+            self.loc.is_heard() && self.session.state != State::Up && self.session.slows_down();
+        if !is_coming_up || self.slowed {
             self.handshake.stop();
         } else if !self.handshake.is_running() {
             self.handshake.set(now + HANDSHAKE);
@@ -375,8 +381,8 @@ impl Bfd {
     }
 
     pub fn rate(&self) -> Rate {
-        match self.watch.is_heard() {
-            true if self.fallen && self.session.slows_down() => Rate::Fallen,
+        match self.loc.is_heard() {
+            true if self.slowed && self.session.slows_down() => Rate::Slow,
             true if self.session.state == State::Up => Rate::Full,
             _ => Rate::Unknown,
         }
@@ -389,7 +395,7 @@ impl Bfd {
 
     pub fn deadline(&self) -> Option<Time> {
         earliest([
-            self.watch.deadline(self.session.detection_time()),
+            self.loc.deadline(self.session.detection_time()),
             self.misconnected.deadline(),
             self.source_init.deadline(),
             self.sink_repeat.deadline(),
@@ -399,20 +405,20 @@ impl Bfd {
     }
 
     pub fn failure(&self) -> Option<Defect> {
-        if self.misconnected.is_running() { Some(Defect::Misconnectivity) } else { self.watch.defect() }
+        if self.misconnected.is_running() { Some(Defect::Misconnectivity) } else { self.loc.defect() }
     }
 
     fn sender(&self) -> &Session {
         self.source.as_ref().unwrap_or(&self.session)
     }
 
-    pub fn farewell(&self) -> Vec<u8> {
-        self.last_message(FAREWELL)
+    pub fn shutdown_message(&self) -> Vec<u8> {
+        self.last_message(PATH_SHUTDOWN)
     }
 
     /// The message that ends the session and leaves the path in service.
-    pub fn disabled(&self) -> Vec<u8> {
-        self.last_message(DISABLED)
+    pub fn disable_message(&self) -> Vec<u8> {
+        self.last_message(SESSION_DISABLED)
     }
 
     fn last_message(&self, (state, diagnostic): (State, Diagnostic)) -> Vec<u8> {
@@ -420,16 +426,19 @@ impl Bfd {
         message(self.channel, |out| packet.emit(out))
     }
 
+    /// Whether both ends are up, at the agreed rate.
+    pub fn is_ready(&self) -> bool {
+        [&self.session, self.sender()]
+            .iter()
+            .all(|session| session.is_settled() && session.remote.unwrap_or_default().state == State::Up)
+    }
+
     pub fn describe(&self, status: &mut Status) {
         let remote = self.sender().remote.unwrap_or_default();
-        let heard = self.watch.is_heard();
+        let heard = self.loc.is_heard();
         if heard && remote.state != State::Up && remote.diagnostic != Diagnostic::NONE {
             status.defects.push(Defect::Rdi);
         }
-        status.ready = self.session.is_settled()
-            && self.sender().is_settled()
-            && remote.state == State::Up
-            && self.session.remote.is_some_and(|packet| packet.state == State::Up);
         let has_cv =
             self.verified_cv.is_some_and(|cv| cv.my_discriminator == self.session.remote_discriminator);
         status.verification = heard.then_some(match self.learned {
@@ -449,10 +458,10 @@ impl Bfd {
             remote_diagnostic: remote.diagnostic,
             remote_discriminator: self.session.remote_discriminator,
         });
-        status.stranger = self.stranger.map(|stranger| match stranger {
-            Stranger::Discriminator(discriminator) => format!("BFD session {discriminator:#010x}"),
-            Stranger::Mep(Some(id)) => format!("MEP {id}"),
-            Stranger::Mep(None) => "a MEP with an unknown kind of identifier".into(),
+        status.stranger = self.unexpected_peer.map(|unexpected| match unexpected {
+            UnexpectedPeer::Discriminator(discriminator) => format!("BFD session {discriminator:#010x}"),
+            UnexpectedPeer::Mep(Some(id)) => format!("MEP {id}"),
+            UnexpectedPeer::Mep(None) => "a MEP with an unknown kind of identifier".into(),
         });
     }
 }

@@ -36,7 +36,7 @@ impl Published {
 impl Bfd {
     /// Tells the fast path whatever has changed.
     pub fn publish(&mut self, now: Time, out: &mut Outbox) {
-        if self.watch.is_dormant() {
+        if self.loc.is_dormant() {
             return;
         }
         self.publish_expectations(out);
@@ -54,14 +54,16 @@ impl Bfd {
             }
         }
         // A final goes last: the peer may count on the new rate from the moment it arrives.
-        self.source.iter_mut().chain([&mut self.session]).filter_map(Session::take_final).for_each(send);
+        for packet in self.source.iter_mut().chain([&mut self.session]).filter_map(Session::take_final) {
+            send(packet);
+        }
     }
 
     fn publish_repetitions(&mut self, out: &mut Outbox) {
         let (packet, interval) = (self.sender().packet(), self.sender().send_interval());
         let jitter = Jitter { least_percent: if packet.multiplier == 1 { 10 } else { 0 }, most_percent: 25 };
         let unpolled = Control { poll: false, ..packet };
-        // CV goes first, so that a stranger is named before its session can come up.
+        // CV goes first, so that an unexpected peer is identified before its session can come up.
         let cv = self.id_to_send().map(|id| (unpolled, id));
         if changed(&mut self.published.cv, cv) {
             let repetition = cv.map(|(packet, id)| Repetition {
@@ -82,7 +84,7 @@ impl Bfd {
     }
 
     fn publish_expectations(&mut self, out: &mut Outbox) {
-        let steady = self.session.steady_packet().filter(|_| self.watch.is_heard() || self.session.held);
+        let steady = self.session.steady_packet().filter(|_| self.loc.is_heard() || self.session.held);
         if changed(&mut self.published.expected_cc, steady) {
             let pattern = steady.map(|packet| {
                 let mut body = Vec::new();

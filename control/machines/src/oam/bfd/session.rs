@@ -14,7 +14,7 @@ pub(in crate::oam) enum Role {
     Coordinated,
     /// Figure 8: sends, and asks for nothing back.
     Source,
-    /// Figure 9: listens, and speaks only of changes.
+    /// Figure 9: receives, and sends only when its state changes.
     Sink,
 }
 

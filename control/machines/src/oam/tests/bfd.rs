@@ -79,7 +79,7 @@ fn steady_messages_never_reach_the_machine() {
         let mut pair = Pair::steady(config);
         pair.run(ms(10_000));
         pair.assert_ready();
-        assert_eq!(pair[A].handed_over + pair[Z].handed_over, 0);
+        assert_eq!(pair[A].punted + pair[Z].punted, 0);
         // Jitter shortens each interval by up to a quarter.
         assert!((3031..4040).contains(&pair[A].sent_on(CC_CHANNEL).count()));
         assert!((10..14).contains(&pair[A].sent_on(CV_CHANNEL).count()));
@@ -269,7 +269,7 @@ fn swapped_paths_are_blocked_at_the_first_check_and_recover_when_put_right() {
 }
 
 #[test]
-fn ends_that_learned_strangers_discriminators_find_each_other() {
+fn ends_that_learned_wrong_discriminators_find_each_other() {
     for verify in [true, false] {
         let config = |end| bfd(end, BfdConfig { verify, ..fast() });
         let mut pair = Pair::new(config);
@@ -343,7 +343,9 @@ fn packets_that_section_6_8_6_discards_change_nothing() {
     ];
     for edit in edits {
         let mut bad = good.clone();
-        edit.iter().for_each(|(at, value)| bad[*at] = *value);
+        for (at, value) in edit {
+            bad[*at] = *value;
+        }
         pair.deliver(A, &bad);
     }
     assert_eq!(pair[A].discards.len(), edits.len());

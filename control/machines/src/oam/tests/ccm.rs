@@ -10,14 +10,14 @@ fn one_way_cut_is_loss_at_one_end_and_rdi_at_the_other() {
     for transport in TRANSPORTS {
         let mut pair = Pair::steady(|end| ccm(ccm_config(end, transport)));
         pair.run(ms(1000));
-        assert_eq!((pair[A].handed_over, pair[A].sent.len()), (0, 300));
+        assert_eq!((pair[A].punted, pair[A].sent.len()), (0, 300));
 
         pair[A].cut = true;
         pair.run(ms(1000));
         let (at, condition) = pair[Z].conditions[0];
         assert_eq!(condition.fail, Some(Defect::LossOfContinuity));
         assert_eq!(at, pair[Z].mep.last_heard() + Period::Ms3_3.duration() * 7 / 2);
-        assert_eq!((pair[A].status().defects, pair[A].handed_over), (vec![Defect::Rdi], 1));
+        assert_eq!((pair[A].status().defects, pair[A].punted), (vec![Defect::Rdi], 1));
 
         pair[A].cut = false;
         pair.run(ms(5));
@@ -75,7 +75,7 @@ fn ieee_peer_with_sequence_numbers_and_extra_tlvs_is_absorbed() {
         pair.deliver(A, &pdu);
         pair.run(ms(100));
     }
-    assert_eq!((pair[A].handed_over, pair[A].status().state), (1, State::Up));
+    assert_eq!((pair[A].punted, pair[A].status().state), (1, State::Up));
     assert_eq!(pair[A].conditions, []);
 }
 

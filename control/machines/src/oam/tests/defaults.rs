@@ -13,7 +13,7 @@ fn named(node: &str, label: u32, config: Config) -> Config {
 }
 
 fn auto(end: usize) -> Config {
-    named(["a", "z"][end], 100, Config::auto(Arming::WhenHeard))
+    named(["a", "z"][end], 100, Config::auto(Activation::WhenHeard))
 }
 
 fn in_mode(mode: BfdMode, config: Config) -> Config {
@@ -31,8 +31,9 @@ fn link(end: usize, period: Option<Period>, peer_mep: u16) -> Config {
     let period_or_default = period.unwrap_or(CcmConfig::DEFAULT_PERIOD);
     let config =
         ccm(CcmConfig { period: period_or_default, peer_mep, ..ccm_config(end, Transport::Ethernet) });
-    let arming = if peer_mep == CcmConfig::ANY_PEER { Arming::WhenHeard } else { Arming::AtStart };
-    Config { default_interval: period.is_none(), arming, ..config }
+    let activation =
+        if peer_mep == CcmConfig::ANY_PEER { Activation::WhenHeard } else { Activation::AtStart };
+    Config { default_interval: period.is_none(), activation, ..config }
 }
 
 fn default_link(end: usize) -> Config {
@@ -77,7 +78,7 @@ fn a_peer_that_turns_its_check_off_is_not_taken_for_a_failure() {
 
 #[test]
 fn only_traffic_that_lasts_shows_that_a_silent_peer_has_no_check() {
-    let required = |end| Config { arming: Arming::AtStart, ..auto(end) };
+    let required = |end| Config { activation: Activation::AtStart, ..auto(end) };
     for (config, disarms) in [(auto as fn(usize) -> Config, true), (default_link, true), (required, false)] {
         let mut pair = Pair::steady(config);
         pair.restart(Z, Config::default());
@@ -100,7 +101,7 @@ fn a_peer_that_was_heard_before_a_cold_start_is_expected_after_it() {
     for (config, fail) in [(auto(A), Some(Defect::NeverHeard)), (named("a", 101, auto(A)), None)] {
         pair.restart(A, config);
         let now = pair.now;
-        pair[A].mep.recall(now, known);
+        pair[A].mep.restore_peer(now, known);
         pair.run(ms(4000));
         assert_eq!(pair[A].fail(), fail);
     }
@@ -108,7 +109,7 @@ fn a_peer_that_was_heard_before_a_cold_start_is_expected_after_it() {
 
 #[test]
 fn a_passive_end_says_nothing_until_it_is_spoken_to() {
-    let passive = |end| Config { arming: Arming::Passive, ..auto(end) };
+    let passive = |end| Config { activation: Activation::Passive, ..auto(end) };
     let mut pair = Pair::new(passive);
     pair.run(ms(10_000));
     assert!(pair.ends.iter().all(|end| end.sent.is_empty() && end.mep.poll_timeout().is_none()));
@@ -119,12 +120,12 @@ fn a_passive_end_says_nothing_until_it_is_spoken_to() {
 }
 
 #[test]
-fn a_stranger_is_blocked_until_it_is_accepted_and_the_peer_may_restart() {
+fn an_unexpected_peer_is_blocked_until_it_is_accepted_and_the_peer_may_restart() {
     for mode in [BfdMode::Coordinated, BfdMode::Independent] {
         for stranger in [named("z", 101, auto(Z)), named("y", 100, auto(Z)), router(7)] {
             let mut pair = Pair::steady(|end| in_mode(mode, auto(end)));
             assert_eq!(pair[A].status().verification, Some(Verification::Learned));
-            assert_eq!(pair.command(A, Command::AcceptPeer), Err(Refusal::NoStranger));
+            assert_eq!(pair.command(A, Command::AcceptPeer), Err(Refusal::NoUnexpectedPeer));
             pair.restart(Z, in_mode(mode, auto(Z)));
             pair.run(ms(5000));
             pair.assert_ready();
@@ -201,14 +202,14 @@ fn ccms_without_an_interval_follow_the_peer_and_return_to_the_default() {
 }
 
 #[test]
-fn the_rate_has_fallen_from_a_one_way_cut_until_the_session_is_up_again() {
+fn the_rate_is_slow_from_a_one_way_cut_until_the_session_is_up_again() {
     let mut pair = Pair::steady(auto);
     assert_eq!(pair[A].mep.rate(), Rate::Full);
     pair[A].cut = true;
     pair.run(ms(31));
-    assert_eq!((pair[A].mep.rate(), pair[A].fail()), (Rate::Fallen, None));
+    assert_eq!((pair[A].mep.rate(), pair[A].fail()), (Rate::Slow, None));
     pair.run(ms(10_000));
-    assert_eq!(pair[A].mep.rate(), Rate::Fallen);
+    assert_eq!(pair[A].mep.rate(), Rate::Slow);
     pair[A].cut = false;
     pair.run(ms(1100));
     assert_eq!(pair[A].mep.rate(), Rate::Full);
@@ -219,7 +220,7 @@ fn the_rate_has_fallen_from_a_one_way_cut_until_the_session_is_up_again() {
     pair.run(ms(1900));
     assert_eq!(pair[A].mep.rate(), Rate::Unknown);
     pair.run(ms(200));
-    assert_eq!(pair[A].mep.rate(), Rate::Fallen);
+    assert_eq!(pair[A].mep.rate(), Rate::Slow);
 }
 
 #[test]

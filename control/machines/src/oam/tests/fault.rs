@@ -113,7 +113,7 @@ fn lock_takes_both_ends_out_of_service_and_leaves_their_oam_running() {
 }
 
 #[test]
-fn lock_instruct_from_a_stranger_is_refused() {
+fn lock_instruct_from_an_unexpected_peer_is_refused() {
     let mut pair = Pair::new(|end| Config { meg: Some(meg(end, 1 + end as u16)), ..Config::default() });
     pair.command(A, Command::Lock).unwrap();
     pair.run(ms(10));

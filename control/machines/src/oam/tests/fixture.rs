@@ -80,7 +80,7 @@ pub struct End {
     pub conditions: Vec<(Time, Condition)>,
     pub discards: Vec<Discard>,
     /// How many messages reached the machine.
-    pub handed_over: usize,
+    pub punted: usize,
 }
 
 impl End {
@@ -95,7 +95,7 @@ impl End {
             sent: Vec::new(),
             conditions: Vec::new(),
             discards: Vec::new(),
-            handed_over: 0,
+            punted: 0,
         }
     }
 
@@ -104,7 +104,7 @@ impl End {
     }
 
     pub fn status(&self) -> Status {
-        self.mep.status()
+        self.mep.status(Time::ZERO)
     }
 
     /// The bodies of the messages sent on one channel.
@@ -150,7 +150,7 @@ impl Pair {
         pair.assert_ready();
         for end in &mut pair.ends {
             assert_eq!(end.conditions, []);
-            (end.sent, end.handed_over) = (Vec::new(), 0);
+            (end.sent, end.punted) = (Vec::new(), 0);
         }
         pair
     }
@@ -163,7 +163,9 @@ impl Pair {
     }
 
     pub fn cut_both(&mut self, cut: bool) {
-        self.ends.iter_mut().for_each(|end| end.cut = cut);
+        for end in &mut self.ends {
+            end.cut = cut;
+        }
     }
 
     pub fn restart(&mut self, end: usize, config: Config) {
@@ -193,7 +195,7 @@ impl Pair {
         if let Some(slot) = self[end].patterns.iter().position(absorbs) {
             self[end].stamps[slot] = self.now;
         } else {
-            self[end].handed_over += 1;
+            self[end].punted += 1;
             self.input(end, Input::Message(&message));
         }
     }

@@ -47,7 +47,9 @@ pub fn specimens() -> Vec<Specimen> {
     }
 
     let mut sender = FaultSender::new(65000, interface(4));
-    [Server::Failed, Server::Locked].into_iter().for_each(|server| sender.handle(Time::ZERO, server));
+    for server in [Server::Failed, Server::Locked] {
+        sender.handle(Time::ZERO, server);
+    }
     let mut fault = || sender.poll_output().unwrap();
 
     let named = |local| Config { meg: Some(Meg { local, peer: local }), ..fast_bfd(A) };

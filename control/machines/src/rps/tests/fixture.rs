@@ -92,7 +92,7 @@ impl Fixture {
     }
 
     pub fn signalled(&self, side: Direction) -> Message {
-        self.rps.status().sides[side].sent.unwrap()
+        self.rps.status(self.now).sides[side].sent.unwrap()
     }
 
     pub fn switched(&self) -> bool {

@@ -13,7 +13,7 @@ const SPAN_DELAY: Duration = Duration::from_micros(400);
 pub struct Network {
     pub nodes: Vec<Rps>,
     pub messages_sent: usize,
-    now: Time,
+    pub now: Time,
     /// Whether the fibre that leaves each node on each side is cut.
     cut: Vec<Sides<bool>>,
     /// By time, then in order of scheduling.
@@ -118,7 +118,7 @@ impl Network {
             SpanState::Severed => 'S',
             SpanState::Switched => 'w',
         };
-        self.nodes[node].status().spans.into_iter().map(letter).collect()
+        self.nodes[node].status(self.now).spans.into_iter().map(letter).collect()
     }
 
     /// The spans that are switched, having checked that both their ends agree.

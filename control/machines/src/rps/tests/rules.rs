@@ -111,13 +111,13 @@ fn a_mode_mismatch_is_reported_and_keeps_protection_off_until_it_ends() {
     let mut node = Fixture::idle();
     let message = Message { mode: Mode::Steering, ..message(1, 2, SignalFail) };
     assert_eq!(node.input(Input::Received { side: OTHER, message }), Err(Refusal::ModeMismatch));
-    assert_eq!(node.rps.status().sides[OTHER].mode_mismatch, Some(Mode::Steering));
+    assert_eq!(node.rps.status(node.now).sides[OTHER].mode_mismatch, Some(Mode::Steering));
     node.signal_fail(SAME, true);
     assert_eq!(node.command(Command::ForcedSwitch(SAME)), Err(Refusal::ModeMismatch));
     assert!(!node.switched());
 
     node.short(OTHER, NoRequest);
-    assert_eq!(node.rps.status().sides[OTHER].mode_mismatch, None);
+    assert_eq!(node.rps.status(node.now).sides[OTHER].mode_mismatch, None);
     assert_eq!(node.rps.state(), State::SignalFail);
 }
 
@@ -171,7 +171,7 @@ fn a_failure_under_lockout_shows_in_the_map_but_switches_nothing() {
     let mut node = Fixture::idle();
     node.passing(SAME, LockoutOfProtection);
     node.signal_fail(OTHER, true);
-    assert_eq!(node.rps.status().spans[5], SpanState::Severed);
+    assert_eq!(node.rps.status(node.now).spans[5], SpanState::Severed);
     assert!(!node.switched());
 }
 

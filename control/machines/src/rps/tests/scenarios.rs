@@ -49,7 +49,7 @@ fn figure_10_every_map_shows_a_b_severed() {
 fn figure_15_the_ends_of_a_cut_signal_each_other_through_the_rest() {
     let ring = ring_with_cuts(&[B]);
     assert_eq!(ring.states(), "BFFBBB");
-    let sent = |node: usize, side| ring.nodes[node].status().sides[side].sent;
+    let sent = |node: usize, side| ring.nodes[node].status(ring.now).sides[side].sent;
     let fail =
         |from, to| Some(Message { mode: Mode::Steering, ..message(from + 1, to + 1, Request::SignalFail) });
     assert_eq!([sent(A, Clockwise), sent(C, Clockwise), sent(C, Anticlockwise)], [fail(C, B); 3]);
@@ -179,7 +179,7 @@ fn an_exercise_is_answered_and_moves_nothing() {
     let mut ring = Network::new(6);
     command(&mut ring, B, Command::Exercise(Clockwise));
     assert_eq!((ring.states().as_str(), ring.switched_spans()), ("BIIBBB", vec![]));
-    let answer = ring.nodes[B].status().sides.clockwise.received.unwrap();
+    let answer = ring.nodes[B].status(ring.now).sides.clockwise.received.unwrap();
     assert_eq!(answer.request, Request::ReverseRequest);
 }
 

@@ -36,12 +36,12 @@ impl Schedule {
 
 /// The repeated message and the flush event, neither of which disturbs the other.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct Sender {
+pub struct Transmitter {
     repeated: Option<Schedule>,
     event: Option<Schedule>,
 }
 
-impl Sender {
+impl Transmitter {
     pub fn repeat(&mut self, now: Time, message: Raps) {
         if self.repeating() != Some(message) {
             self.repeated = Some(Schedule::new(now, message));
@@ -49,7 +49,7 @@ impl Sender {
     }
 
     /// Sends the repeated message in a new burst, unless one is under way.
-    pub fn hasten(&mut self, now: Time) {
+    pub fn restart_burst(&mut self, now: Time) {
         if let Some(schedule) = self.repeated.as_mut().filter(|schedule| schedule.burst_left == 0) {
             *schedule = Schedule::new(now, schedule.message);
         }

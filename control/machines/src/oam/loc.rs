@@ -1,14 +1,14 @@
-//! The watch for loss of continuity, which BFD and CCM share.
+//! Detection of loss of continuity (LOC), which BFD and CCM share.
 
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
-use super::{Arming, Defect};
+use super::{Activation, Defect};
 use crate::Time;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-enum Hearing {
+enum PeerState {
     Starting,
     NeverHeard,
     Heard,
@@ -17,12 +17,12 @@ enum Hearing {
     Dormant,
 }
 
-/// Two signs of life that are further apart than this say nothing of the time between them.
+/// Traffic with a longer gap than this doesn't show that the path has worked throughout.
 const LONGEST_BETWEEN_TRAFFIC: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Watch {
-    hearing: Hearing,
+pub(super) struct LocDetector {
+    peer: PeerState,
     last_heard: Time,
     /// How much of the present silence this node wasn't running for.
     stalled: Duration,
@@ -34,42 +34,42 @@ pub(super) struct Watch {
     optional: bool,
     /// It was heard before this node started.
     #[serde(skip)]
-    recalled: bool,
+    heard_before_start: bool,
     /// When other traffic first came from the peer during the present silence.
     #[serde(skip)]
     first_traffic: Option<Time>,
 }
 
-impl Watch {
-    pub fn new(now: Time, grace: Duration, arming: Arming) -> Self {
+impl LocDetector {
+    pub fn new(now: Time, grace: Duration, activation: Activation) -> Self {
         Self {
-            hearing: if arming == Arming::Passive { Hearing::Dormant } else { Hearing::Starting },
+            peer: if activation == Activation::Passive { PeerState::Dormant } else { PeerState::Starting },
             last_heard: now,
             stalled: Duration::ZERO,
             grace,
             first_contact: false,
-            optional: arming != Arming::AtStart,
-            recalled: false,
+            optional: activation != Activation::AtStart,
+            heard_before_start: false,
             first_traffic: None,
         }
     }
 
-    pub fn configure(&mut self, now: Time, grace: Duration, arming: Arming) {
-        (self.grace, self.optional) = (grace, arming != Arming::AtStart);
-        if arming != Arming::Passive {
+    pub fn configure(&mut self, now: Time, grace: Duration, activation: Activation) {
+        (self.grace, self.optional) = (grace, activation != Activation::AtStart);
+        if activation != Activation::Passive {
             self.wake(now);
         }
     }
 
     pub fn wake(&mut self, now: Time) {
         if self.is_dormant() {
-            (self.hearing, self.last_heard) = (Hearing::Starting, now);
+            (self.peer, self.last_heard) = (PeerState::Starting, now);
         }
     }
 
     /// The peer was heard before this node started.
-    pub fn recall(&mut self, now: Time) {
-        self.recalled = true;
+    pub fn restore_armed(&mut self, now: Time) {
+        self.heard_before_start = true;
         self.wake(now);
     }
 
@@ -80,7 +80,7 @@ impl Watch {
 
     /// Whether the peer is known to run the check.
     fn is_armed(&self) -> bool {
-        self.recalled || matches!(self.hearing, Hearing::Heard | Hearing::Lost)
+        self.heard_before_start || matches!(self.peer, PeerState::Heard | PeerState::Lost)
     }
 
     /// Whether silence says nothing of the path.
@@ -91,12 +91,12 @@ impl Watch {
     /// The peer has ended its check. Says whether this end may do without it.
     pub fn disarm(&mut self) -> bool {
         if self.optional && !self.is_dormant() {
-            (self.hearing, self.recalled, self.first_traffic) = (Hearing::NeverHeard, false, None);
+            (self.peer, self.heard_before_start, self.first_traffic) = (PeerState::NeverHeard, false, None);
         }
         self.optional
     }
 
-    /// Takes a sign that the path works, and says whether it has for so long that the peer can have no check.
+    /// Notes that traffic has arrived. Returns true once it has for the whole grace period, so the peer runs no check.
     pub fn note_traffic(&mut self, now: Time) -> bool {
         if self.defect().is_none() {
             return false;
@@ -107,27 +107,27 @@ impl Watch {
 
     /// A valid message ends any loss. `restarted` says that its sender doesn't know us.
     pub fn hear(&mut self, now: Time, restarted: bool) {
-        if self.hearing != Hearing::Heard {
-            self.first_contact = restarted || self.hearing != Hearing::Lost;
-            (self.hearing, self.first_traffic) = (Hearing::Heard, None);
+        if self.peer != PeerState::Heard {
+            self.first_contact = restarted || self.peer != PeerState::Lost;
+            (self.peer, self.first_traffic) = (PeerState::Heard, None);
         }
-        self.prolong(now);
+        self.refresh(now);
     }
 
-    /// An absorbed message prolongs continuity, but can't restore it.
-    pub fn prolong(&mut self, at: Time) {
+    /// A message that the fast path absorbed restarts the detection time, but can't clear a loss.
+    pub fn refresh(&mut self, at: Time) {
         if self.is_heard() && at > self.last_heard {
             self.last_heard = at;
             self.stalled = Duration::ZERO;
         }
     }
 
-    /// Distrusts the path until the peer is heard again.
-    pub fn lose(&mut self) {
-        self.hearing = match self.hearing {
-            Hearing::Starting | Hearing::NeverHeard => Hearing::NeverHeard,
-            Hearing::Heard | Hearing::Lost => Hearing::Lost,
-            Hearing::Dormant => Hearing::Dormant,
+    /// Declares loss of continuity until the peer is heard again.
+    pub fn declare_loss(&mut self) {
+        self.peer = match self.peer {
+            PeerState::Starting | PeerState::NeverHeard => PeerState::NeverHeard,
+            PeerState::Heard | PeerState::Lost => PeerState::Lost,
+            PeerState::Dormant => PeerState::Dormant,
         };
     }
 
@@ -136,38 +136,38 @@ impl Watch {
         self.stalled = stalled;
         let due = self.deadline(detection).is_some_and(|deadline| deadline <= now);
         if due {
-            self.lose();
+            self.declare_loss();
         }
         due
     }
 
     pub fn deadline(&self, detection: Duration) -> Option<Time> {
-        match self.hearing {
-            Hearing::Starting => Some(self.last_heard + self.grace + self.stalled),
-            Hearing::Heard => Some(self.last_heard + detection + self.stalled),
-            Hearing::NeverHeard | Hearing::Lost | Hearing::Dormant => None,
+        match self.peer {
+            PeerState::Starting => Some(self.last_heard + self.grace + self.stalled),
+            PeerState::Heard => Some(self.last_heard + detection + self.stalled),
+            PeerState::NeverHeard | PeerState::Lost | PeerState::Dormant => None,
         }
     }
 
     pub fn defect(&self) -> Option<Defect> {
-        match self.hearing {
+        match self.peer {
             _ if self.is_unmonitored() => None,
-            Hearing::Starting | Hearing::Heard | Hearing::Dormant => None,
-            Hearing::NeverHeard => Some(Defect::NeverHeard),
-            Hearing::Lost => Some(Defect::LossOfContinuity),
+            PeerState::Starting | PeerState::Heard | PeerState::Dormant => None,
+            PeerState::NeverHeard => Some(Defect::NeverHeard),
+            PeerState::Lost => Some(Defect::LossOfContinuity),
         }
     }
 
     pub fn is_heard(&self) -> bool {
-        self.hearing == Hearing::Heard
+        self.peer == PeerState::Heard
     }
 
     pub fn is_starting(&self) -> bool {
-        self.hearing == Hearing::Starting
+        self.peer == PeerState::Starting
     }
 
     pub fn is_dormant(&self) -> bool {
-        self.hearing == Hearing::Dormant
+        self.peer == PeerState::Dormant
     }
 
     /// Whether the present continuity began with the start of this node or of the peer.
