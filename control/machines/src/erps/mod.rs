@@ -176,6 +176,12 @@ impl Ring {
         is_same_ring
     }
 
+    /// Carries on from a checkpoint, and sends its R-APS request in a new burst. A node that blocked a port meanwhile
+    /// would otherwise keep the ring in two pieces until the next periodic message.
+    pub fn resume(&mut self, now: Time) {
+        self.transmitter.restart_burst(now);
+    }
+
     pub fn state(&self) -> State {
         self.state
     }

@@ -33,8 +33,11 @@ impl Node {
                 reconfigured(old.bridge.rings[position].clone())
             });
             let name = (self.model.bridge.rings[index].name.clone(), self.ring_port_names(index));
-            let saved = self.memory.ethernet_rings.remove(&name).and_then(reconfigured);
-            saved.iter().for_each(|ring| self.restore_gates(rows.gates, ring));
+            let mut saved = self.memory.ethernet_rings.remove(&name).and_then(reconfigured);
+            if let Some(ring) = &mut saved {
+                ring.resume(now);
+                self.restore_gates(rows.gates, ring);
+            }
             self.bridge.rings.push(kept.or(saved).unwrap_or_else(|| {
                 let mut ring = Ring::new(now, config);
                 ring.ignore_queued_messages(now);

@@ -184,6 +184,24 @@ fn an_owner_that_slept_through_a_failure_and_its_repair_closes_no_loop() {
     }
 }
 
+/// A node that starts from cold blocks a port until it hears a better request, and its own R-APS(NR) is lost with the
+/// old tables.
+#[test]
+fn an_ethernet_ring_node_repeats_its_request_as_soon_as_it_restarts() {
+    let mut lab = up(include_str!("../../../../examples/erps.toml"), 1);
+    let (forced, rebooted) = (lab.node("b"), lab.node("e"));
+    lab.network.command(forced, "metro", "force", Some("to-c")).unwrap();
+    lab.network.run(ms(100));
+    lab.network.kill_daemon(forced);
+    lab.network.power_off(rebooted);
+    lab.network.power_on(rebooted).unwrap();
+    lab.network.run(Duration::from_secs(2));
+    assert_eq!(lab.send("h1", station(1), BROADCAST, None), "");
+    lab.network.start_daemon(forced, false);
+    lab.network.run(ms(10));
+    assert_eq!(lab.send("h1", station(1), BROADCAST, None), "h2");
+}
+
 #[test]
 fn groups_and_shared_rings_come_to_rest_after_any_storm_of_restarts() {
     let at = |nodes: [&str; 2], name: &str, port: Option<&str>| {

@@ -76,6 +76,17 @@ fn a_new_message_is_sent_three_times_and_then_every_five_seconds() {
 }
 
 #[test]
+fn a_warm_restart_repeats_the_nodes_request_at_once_and_a_silent_node_stays_silent() {
+    let mut node = Node::idle(|_| ());
+    node.ring.resume(node.now);
+    assert!(node.wait(secs(1)).is_empty());
+    node.defect(P1, true);
+    node.wait(secs(1));
+    node.ring.resume(node.now);
+    assert_eq!(node.wait(secs(6)), ["0 send SF/1", "3 send SF/1", "6 send SF/1", "5006 send SF/1"]);
+}
+
+#[test]
 fn an_event_is_one_burst_beside_the_repeated_message() {
     let mut node = Node::idle(|_| ());
     assert_eq!(node.input(Input::TopologyChange { propagate: true }), "flush; send Event/0");
