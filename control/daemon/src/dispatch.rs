@@ -79,14 +79,14 @@ impl Dispatch {
         (sender, beacon): (&Sender, &OamTx),
     ) -> usize {
         let ration = self.rush.ration(now, std::mem::take(&mut node.outbox.switches), is_behind);
-        node.outbox.holds_repeats = self.rush.rationing.is_some();
-        node.release_repeats(ration);
+        node.outbox.defers_repeats = self.rush.rationing.is_some();
+        node.send_deferred_repeats(ration);
         self.frames.extend(node.outbox.frames.drain(..));
         let count = self.frames.len().saturating_sub(MOST_WAITING).max(FRAMES_AT_ONCE).min(self.frames.len());
         sender.send(self.frames.range(..count));
         self.frames.drain(..count);
 
-        let orders = &mut node.outbox.beacon;
+        let orders = &mut node.outbox.oam_tx;
         if ration >= orders.len() {
             beacon.submit(orders);
         } else {

@@ -10,7 +10,7 @@ use switchback_engine::{
 };
 use switchback_linux::{InterfaceExt, Mailbox};
 use switchback_model::{Engine, Model, Role, Settings, XdpMode};
-use switchback_node::{Compiled, Memory, Node, Parts, compile};
+use switchback_node::{Checkpoint, Compiled, Node, Parts, compile};
 use switchback_tables::{Interface, TablesBuilder};
 use switchback_wire::Mac;
 
@@ -261,7 +261,8 @@ impl Forwarding {
     }
 
     fn open_journal(&self, pins: &Pins, node: &mut Node) -> Result<(), engine::Error> {
-        node.journal = Some(pins.create_checkpoint(Memory::VERSION, &node.journal_rooms())?);
+        node.checkpoint_store =
+            Some(pins.create_checkpoint(Checkpoint::VERSION, &node.checkpoint_slot_sizes())?);
         pins.write(
             INTERFACES,
             &self.model.interfaces.iter().map(|interface| &interface.name).collect::<Vec<_>>(),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use switchback_engine::{self as engine, Pins, continuity_process};
 use switchback_model::Settings;
-use switchback_node::Memory;
+use switchback_node::Checkpoint;
 
 /// The file that names the continuity process of the node with this control socket.
 pub fn roll_path(socket: &Path) -> PathBuf {
@@ -26,8 +26,9 @@ pub fn view_pins(name: &str, socket: &Path) -> Option<Pins> {
 
 /// Whether a start of that node would be a warm restart.
 pub fn is_left_running(name: &str, socket: &Path) -> bool {
-    view_pins(name, socket)
-        .is_some_and(|pins| !pins.load_checkpoint(Memory::VERSION).is_ok_and(|records| records.is_empty()))
+    view_pins(name, socket).is_some_and(|pins| {
+        !pins.load_checkpoint(Checkpoint::VERSION).is_ok_and(|records| records.is_empty())
+    })
 }
 
 /// The node's pins, with a warning if they fall short.
@@ -51,15 +52,15 @@ pub fn find_pins(settings: &Settings) -> Result<(Option<Arc<Pins>>, Option<Strin
 }
 
 /// `None` if no daemon has left anything.
-pub fn recall(pins: &Pins) -> Option<Memory> {
-    match pins.load_checkpoint(Memory::VERSION) {
-        Ok(records) => (!records.is_empty()).then(|| Memory::read(&records)),
+pub fn recall(pins: &Pins) -> Option<Checkpoint> {
+    match pins.load_checkpoint(Checkpoint::VERSION) {
+        Ok(records) => (!records.is_empty()).then(|| Checkpoint::read(&records)),
         Err(found) => {
-            let ours = Memory::VERSION;
+            let ours = Checkpoint::VERSION;
             tracing::warn!(
                 "the last daemon's state is of version {found}, not {ours}, so sessions and commands start anew"
             );
-            Some(Memory::default())
+            Some(Checkpoint::default())
         }
     }
 }

@@ -168,8 +168,8 @@ fn serve(path: &Path, file: Result<Source, BadFile>, surfaces: &[Surface]) -> Re
     let started = now();
     node.epoch =
         SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default().saturating_sub(started.since(Time::ZERO));
-    (node.remembered, node.known_peers) = (remembered.paths.clone(), remembered.peers.clone());
-    node.stopwatch = Some(now);
+    (node.previous_paths, node.known_peers) = (remembered.paths.clone(), remembered.peers.clone());
+    node.clock = Some(now);
     match memory.or(is_adopted.then(Default::default)) {
         Some(memory) => node.resume(started, memory, is_adopted),
         None => node.start(started, None),

@@ -120,7 +120,7 @@ pub fn stop(control: Control, management: Arc<Management>) {
     supervisor::notify_if_room("STOPPING=1");
     let Control { mut node, sender, beacon, instructions, news, .. } = control;
     drop(beacon);
-    node.bid_farewell(now());
+    node.shut_down(now());
     sender.send(&node.outbox.frames);
     std::thread::sleep(LAST_FRAMES);
     management.forwarding().dataplane.detach();

@@ -13,7 +13,7 @@ use switchback_api::handle::{Applied, Startup, link_for};
 use switchback_engine::ControlSockets;
 use switchback_model::configuration::Configuration;
 use switchback_model::reader::{BadFile, Source};
-use switchback_node::Memory;
+use switchback_node::Checkpoint;
 
 use crate::forwarding::{Forwarding, Generation};
 use crate::socket::ControlSocket;
@@ -27,7 +27,7 @@ pub struct Start {
     pub startup: Startup,
     pub socket: ControlSocket,
     /// What the last daemon has left, in a warm restart.
-    pub memory: Option<Memory>,
+    pub memory: Option<Checkpoint>,
     pub forwarding: Forwarding,
     pub sockets: ControlSockets,
     pub generation: Generation,

@@ -25,7 +25,7 @@ use nix::unistd::Pid;
 use switchback_api::handle::Startup;
 use switchback_api::socket::{Reply, answer};
 use switchback_model::Settings;
-use switchback_node::Memory;
+use switchback_node::Checkpoint;
 
 use crate::forwarding::Forwarding;
 use crate::supervisor::{self, PREDECESSOR, RUNNING};
@@ -50,7 +50,7 @@ fn terms(settings: &Settings) -> String {
     let (name, socket, state) = (&settings.name, settings.socket_path(), settings.state_path());
     format!(
         "state version {}, node {name}, socket {}, store {}",
-        Memory::VERSION,
+        Checkpoint::VERSION,
         socket.display(),
         state.display()
     )

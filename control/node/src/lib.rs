@@ -6,12 +6,14 @@
 
 mod command;
 mod compile;
+mod entity;
 mod node;
 mod report;
 mod state;
 
 pub use command::OperatorCommand;
 pub use compile::{Compiled, Layout, Parts, Unfit, bpdu_vlan, compile};
-pub use node::{KnownPeers, Memory, Node, Outbox};
+pub use entity::KnownPeers;
+pub use node::{Checkpoint, Node, Outbox};
 pub use report::{Event, Report};
 pub use state::State;

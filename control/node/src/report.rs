@@ -6,26 +6,29 @@ use switchback_core::interface::InterfaceId;
 use switchback_machines::{Time, erps, linear, oam, rps};
 use switchback_model::{GroupId, SharedRingId};
 
-use crate::node::{MepId, Monitored, Place};
+use crate::entity::{MaintenanceEntity, MaintenancePoint, MepId};
+
+/// How many probes may await their replies. One more forgets the oldest.
+pub const MOST_PROBES: usize = 256;
 
 #[derive(Debug)]
 pub enum Report {
     Event(Time, Event),
     /// An event that moved traffic.
-    Switch(Moments, Event),
+    Switch(SwitchTimestamps, Event),
     /// The far end has confirmed a group's switch, at this time.
-    Confirmed(Moments, GroupId, Time),
+    Confirmed(SwitchTimestamps, GroupId, Time),
     /// So many events were dropped, because they came faster than they were taken.
     EventsLost(u64),
     Group(GroupId, Time, Box<linear::Status>),
     SharedRing(SharedRingId, Box<rps::Status>),
-    Mep(MepId, Monitored, Box<oam::Status>),
+    Mep(MepId, MaintenanceEntity, Box<oam::Status>),
     EthernetRing(usize, Box<erps::Status>),
     Carrier(InterfaceId, bool),
     /// Whether a customer's port must be down, because its far end has failed.
     Hold(InterfaceId, bool),
     /// Every place that is looped back.
-    Loopbacks(Vec<Place>),
+    Loopbacks(Vec<MaintenancePoint>),
     /// The answer to the probe with this handle.
     Answer(u32, Box<oam::echo::Answer>),
     Stalls(StallTotals),
@@ -33,7 +36,7 @@ pub enum Report {
 
 /// When a switch's cause was known, when the machine decided, and when the word was stored.
 #[derive(Clone, Copy, Debug)]
-pub struct Moments {
+pub struct SwitchTimestamps {
     pub detected: Time,
     pub decided: Time,
     pub flipped: Time,
@@ -51,7 +54,7 @@ pub enum Event {
         held: bool,
     },
     Condition {
-        path: Monitored,
+        path: MaintenanceEntity,
         from: oam::Condition,
         to: oam::Condition,
     },

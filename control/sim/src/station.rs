@@ -7,7 +7,7 @@ use switchback_core::interface::{Ingress, InterfaceId};
 use switchback_core::{Buffer, Id, Verdict};
 use switchback_machines::Time;
 use switchback_model::Model;
-use switchback_node::{Compiled, Event, KnownPeers, Memory, Node, Parts, Report, State, Unfit, compile};
+use switchback_node::{Checkpoint, Compiled, Event, KnownPeers, Node, Parts, Report, State, Unfit, compile};
 use switchback_tables::{Interface, Outgoing, PeriodicFrame, Tables, TablesBuilder, View};
 use switchback_wire::Mac;
 
@@ -118,14 +118,15 @@ impl Station {
     pub fn resume(&mut self, now: Time, ports: &[Port], down: &[InterfaceId], adopt: bool) {
         let Some(unclaimed) = self.unclaimed.take() else { return };
         let (records, parts) = (self.node.records(), self.parts.clone());
-        let fit = records.iter().zip(self.node.journal_rooms()).all(|(record, room)| record.len() <= room);
+        let fit =
+            records.iter().zip(self.node.checkpoint_slot_sizes()).all(|(record, room)| record.len() <= room);
         assert!(fit, "a record is too long for its place in the journal");
         let next = Self::build(now, &parts.model, ports, down, adopt.then(|| parts.clone()));
         *self = next.expect("the model has run on these ports");
         if !adopt {
             self.follow_earlier_life(now);
         }
-        self.node.resume(now, Memory::read(&records), adopt);
+        self.node.resume(now, Checkpoint::read(&records), adopt);
         for frame in unclaimed.iter().filter(|_| adopt) {
             self.node.receive(now, frame);
         }

@@ -5,7 +5,7 @@ use switchback_model::reader::choose;
 use switchback_model::{EthernetRing, Model};
 use switchback_wire::erps::RingPort;
 
-use crate::node::Monitored;
+use crate::entity::MaintenanceEntity;
 
 type Verb = fn(Option<RingPort>) -> Option<Command>;
 
@@ -23,7 +23,8 @@ pub(super) fn parse(
     verb: &str,
     port: Option<&str>,
 ) -> Result<Command, String> {
-    let names: Vec<_> = ring.ports.iter().map(|&port| Monitored::BridgePort(port).name(model)).collect();
+    let names: Vec<_> =
+        ring.ports.iter().map(|&port| MaintenanceEntity::BridgePort(port).name(model)).collect();
     let side = names.iter().position(|name| Some(*name) == port).map(|side| RingPort::BOTH[side]);
     choose(verb, &VERBS)?(side)
         .ok_or_else(|| format!("`{verb}` takes the ring port to block: {}", names.join(" or ")))

@@ -5,7 +5,7 @@ use switchback_machines::oam::Command;
 use switchback_model::{Carrier, GroupId, LspId, Model, PortId, ServiceId, TransitId};
 
 use super::OperatorCommand;
-use crate::node::{Monitored, Place};
+use crate::entity::{MaintenanceEntity, MaintenancePoint};
 
 impl OperatorCommand {
     /// The command that sends an echo request. Its answer is reported under `handle`.
@@ -19,8 +19,10 @@ impl OperatorCommand {
             ));
         }
         match find(model, &request.path)? {
-            Place::End(path) => Ok(OperatorCommand::Probe { path, handle, request: Box::new(request) }),
-            Place::Transit(..) => {
+            MaintenancePoint::End(path) => {
+                Ok(OperatorCommand::Probe { path, handle, request: Box::new(request) })
+            }
+            MaintenancePoint::Transit(..) => {
                 Err(format!("{:?} only passes through this node; probe it from an end", request.path))
             }
         }
@@ -42,23 +44,27 @@ pub(super) fn parse(
         return Ok(OperatorCommand::AcceptPeers(Carrier::Group(GroupId(group as u32))));
     }
     let place = match (find(model, name)?, side) {
-        (Place::End(Monitored::Section(port)), None) if accepting => {
+        (MaintenancePoint::End(MaintenanceEntity::Section(port)), None) if accepting => {
             return Ok(OperatorCommand::AcceptPeers(Carrier::Port(port)));
         }
-        (Place::Transit(..), _) if accepting => {
+        (MaintenancePoint::Transit(..), _) if accepting => {
             Err(format!("{name:?} only passes through this node; give the command at its ends"))
         }
-        (Place::Transit(..), _) if !looping => {
+        (MaintenancePoint::Transit(..), _) if !looping => {
             Err(format!("{name:?} only passes through this node; lock it at its ends"))
         }
-        (Place::Transit(id, _), Some("west")) => Ok(Place::Transit(id, 0)),
-        (Place::Transit(id, _), Some("east")) => Ok(Place::Transit(id, 1)),
-        (Place::Transit(..), _) => Err("add the side whose frames are turned back: west or east".into()),
-        (Place::End(_), Some(side)) => Err(format!("the end of a path has no sides, so leave out {side:?}")),
-        (Place::End(Monitored::Section(_)), _) if looping => {
+        (MaintenancePoint::Transit(id, _), Some("west")) => Ok(MaintenancePoint::Transit(id, 0)),
+        (MaintenancePoint::Transit(id, _), Some("east")) => Ok(MaintenancePoint::Transit(id, 1)),
+        (MaintenancePoint::Transit(..), _) => {
+            Err("add the side whose frames are turned back: west or east".into())
+        }
+        (MaintenancePoint::End(_), Some(side)) => {
+            Err(format!("the end of a path has no sides, so leave out {side:?}"))
+        }
+        (MaintenancePoint::End(MaintenanceEntity::Section(_)), _) if looping => {
             Err("a port can't be looped back; name one of its LSPs".into())
         }
-        (Place::End(path), _) if path.oam(model).is_none() => {
+        (MaintenancePoint::End(path), _) if path.oam(model).is_none() => {
             Err(format!("{name:?} has no OAM end point; give it an `oam` table in the node's file"))
         }
         (place, None) => Ok(place),
@@ -67,15 +73,16 @@ pub(super) fn parse(
 }
 
 /// The path that `NAME` or `KIND:NAME` names.
-fn find(model: &Model, text: &str) -> Result<Place, String> {
+fn find(model: &Model, text: &str) -> Result<MaintenancePoint, String> {
     let (kind, name) = text.split_once(':').map_or((None, text), |(kind, name)| (Some(kind), name));
     let ids = |count: usize| 0..count as u32;
-    let end = |kind, path: Monitored| (kind, path.name(model), Place::End(path));
-    let lsps = ids(model.lsps.len()).map(|id| end("lsp", Monitored::Lsp(LspId(id))));
+    let end = |kind, path: MaintenanceEntity| (kind, path.name(model), MaintenancePoint::End(path));
+    let lsps = ids(model.lsps.len()).map(|id| end("lsp", MaintenanceEntity::Lsp(LspId(id))));
     let transits = (ids(model.transits.len()).map(TransitId))
-        .map(|id| ("lsp", model[id].name.as_str(), Place::Transit(id, 0)));
-    let services = ids(model.services.len()).map(|id| end("service", Monitored::Service(ServiceId(id))));
-    let ports = ids(model.ports.len()).map(|id| end("port", Monitored::Section(PortId(id))));
+        .map(|id| ("lsp", model[id].name.as_str(), MaintenancePoint::Transit(id, 0)));
+    let services =
+        ids(model.services.len()).map(|id| end("service", MaintenanceEntity::Service(ServiceId(id))));
+    let ports = ids(model.ports.len()).map(|id| end("port", MaintenanceEntity::Section(PortId(id))));
     let found = (lsps.chain(transits).chain(services).chain(ports))
         .filter(|&(own_kind, own_name, _)| own_name == name && kind.is_none_or(|kind| kind == own_kind));
     match found.collect::<Vec<_>>()[..] {

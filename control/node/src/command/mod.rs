@@ -8,16 +8,16 @@ use switchback_api::ProbeRequest;
 use switchback_machines::{erps, linear, oam, rps};
 use switchback_model::{Carrier, GroupId, Model, SharedRingId};
 
-use crate::node::{Monitored, Place};
+use crate::entity::{MaintenanceEntity, MaintenancePoint};
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum OperatorCommand {
     Group(GroupId, linear::Command),
-    Maintain(Place, oam::Command),
+    Maintain(MaintenancePoint, oam::Command),
     /// Of every end point at or above a port or a group.
     AcceptPeers(Carrier),
     Probe {
-        path: Monitored,
+        path: MaintenanceEntity,
         handle: u32,
         request: Box<ProbeRequest>,
     },

@@ -1,30 +1,16 @@
 //! Checks that nobody asked for: waking the passive ones, and finding out that a peer no longer has one.
 
-use std::collections::BTreeMap;
 use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 use switchback_machines::Time;
-use switchback_machines::oam::{Activation, Defect, Input, KnownPeer};
-use switchback_model::{Carrier, Model, PortId};
+use switchback_machines::oam::{Activation, Defect, Input};
+use switchback_model::{Carrier, PortId};
 
-use super::{MepId, Monitored, Node, Timer};
+use super::{MaintenanceEntity, MepId, Node, Timer, peer_key};
 
 /// How often the traffic of a silent section is looked at.
 const LOOK_INTERVAL: Duration = Duration::from_secs(2);
-
-/// By [`peer_key`].
-pub type KnownPeers = BTreeMap<String, KnownPeer>;
-
-/// An end point's path as a command names it, such as `lsp:NAME`.
-pub fn peer_key(model: &Model, path: Monitored) -> String {
-    let kind = match path {
-        Monitored::Section(_) => "port",
-        Monitored::Service(_) => "service",
-        Monitored::Lsp(_) | Monitored::BridgePort(_) => path.kind(),
-    };
-    format!("{kind}:{}", path.name(model))
-}
 
 impl Node {
     /// Tells the end points what they knew before a cold start, or under their old names.
@@ -52,7 +38,9 @@ impl Node {
 
     /// Sections come first among the end points.
     fn sections(&self) -> impl Iterator<Item = MepId> {
-        self.each_end_point().take_while(|(_, path)| matches!(path, Monitored::Section(_))).map(|(id, _)| id)
+        self.each_end_point()
+            .take_while(|(_, path)| matches!(path, MaintenanceEntity::Section(_)))
+            .map(|(id, _)| id)
     }
 
     /// Whether the check has failed for a silence that may only mean that the peer has none any more.
@@ -81,7 +69,7 @@ impl Node {
     /// A section has no messages of its own to show that it works, so this counts those of its LSPs.
     pub(super) fn look_for_section_traffic(&mut self, now: Time) {
         let silent = |id: MepId| match self.end_points[id.index()].path {
-            Monitored::Section(port) if self.may_lack_peer(id) => Some((port, id)),
+            MaintenanceEntity::Section(port) if self.may_lack_peer(id) => Some((port, id)),
             _ => None,
         };
         let silent: Vec<_> = self.sections().filter_map(silent).collect();

@@ -8,7 +8,7 @@ use switchback_machines::Time;
 use switchback_machines::oam::{Input, PwFaults};
 use switchback_model::ServiceId;
 
-use super::{Changed, MepId, Monitored, Node, Timer};
+use super::{Changed, MaintenanceEntity, MepId, Node, Timer};
 use crate::compile::interface_id;
 use crate::report::Event;
 
@@ -50,7 +50,7 @@ impl Attachments {
 impl Node {
     pub(super) fn add_attachments(&mut self) {
         for (id, end) in self.each_end_point().collect::<Vec<_>>() {
-            let Monitored::Service(service) = end else { continue };
+            let MaintenanceEntity::Service(service) = end else { continue };
             let service = &self.model[service];
             let interface = interface_id(service.interface);
             if service.oam.as_ref().is_some_and(|oam| oam.pw_status_refresh.is_some()) {

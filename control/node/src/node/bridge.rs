@@ -15,7 +15,7 @@ use switchback_tables::{Exit, Outgoing};
 use switchback_wire::erps::RingPort;
 use switchback_wire::oam::ccm;
 
-use super::{MepId, Monitored, Node, Timer};
+use super::{MaintenanceEntity, MepId, Node, Timer};
 
 /// The step of the clock that addresses age by.
 const TICK: Duration = Duration::from_secs(1);
@@ -53,7 +53,7 @@ impl Node {
         );
         bytes.extend(ccm::ETHERTYPE.to_be_bytes());
         let head = Outgoing { exit: Exit::Interface(rows.interface), bytes };
-        self.add_end_point(now, Monitored::BridgePort(port), &check.config(), head, rows.point)
+        self.add_end_point(now, MaintenanceEntity::BridgePort(port), &check.config(), head, rows.point)
     }
 
     /// R-APS has arrived by a port.

@@ -13,35 +13,40 @@ use switchback_machines::rps::Tunnel;
 use switchback_model::{Carrier, PortId};
 use switchback_wire::Label;
 
-use super::{Changed, Node, Place};
+use super::{Changed, MaintenancePoint, Node};
 use crate::compile::MOST_LOOPBACKS;
 
 #[derive(Default)]
 pub struct Diversions {
     /// Each label that this node has diverted, and whether it still does.
     labels: HashMap<Label, bool>,
-    loops: HashMap<Place, Id<IlmEntry>>,
+    loops: HashMap<MaintenancePoint, Id<IlmEntry>>,
     /// The sections whose data isn't let in, and those on which none is sent.
     deaf: HashSet<PortId>,
     mute: HashSet<PortId>,
 }
 
 impl Diversions {
-    pub fn looped(&self) -> Vec<Place> {
+    pub fn looped(&self) -> Vec<MaintenancePoint> {
         self.loops.keys().copied().collect()
     }
 }
 
 impl Node {
-    pub(super) fn maintain(&mut self, now: Time, place: Place, command: Command) -> Result<(), String> {
+    pub(super) fn maintain(
+        &mut self,
+        now: Time,
+        place: MaintenancePoint,
+        command: Command,
+    ) -> Result<(), String> {
         let loops = &self.diversions.loops;
         let is_new = command == Command::Loopback && !loops.contains_key(&place);
         if is_new && (loops.len() == MOST_LOOPBACKS || !self.can_save_loopback(place)) {
             return Err(format!("{} paths are looped back already; clear one first", loops.len()));
         }
         match place {
-            Place::End(path) => self.command_end_point(now, path, command),
-            Place::Transit(..) => {
+            MaintenancePoint::End(path) => self.command_end_point(now, path, command),
+            MaintenancePoint::Transit(..) => {
                 self.set_loopback(place, command == Command::Loopback);
                 Ok(())
             }
@@ -51,8 +56,8 @@ impl Node {
     /// The name and the side of each transit LSP that is looped back. An end point's loopback is in its condition.
     pub(super) fn looped_transits(&self) -> Vec<(String, usize)> {
         let name = |place| match place {
-            Place::Transit(transit, side) => Some((self.model[transit].name.clone(), side)),
-            Place::End(_) => None,
+            MaintenancePoint::Transit(transit, side) => Some((self.model[transit].name.clone(), side)),
+            MaintenancePoint::End(_) => None,
         };
         self.diversions.looped().into_iter().filter_map(name).collect()
     }
@@ -60,13 +65,16 @@ impl Node {
     pub(super) fn loop_transits(&mut self, looped: &[(String, usize)]) {
         for &(ref name, side) in looped {
             if let Some(index) = self.model.transits.iter().position(|transit| transit.name == *name) {
-                self.set_loopback(Place::Transit(switchback_model::TransitId(index as u32), side), true);
+                self.set_loopback(
+                    MaintenancePoint::Transit(switchback_model::TransitId(index as u32), side),
+                    true,
+                );
             }
         }
     }
 
     /// Turns what arrives at a place back the way that it came, or lets it go on again.
-    pub(super) fn set_loopback(&mut self, place: Place, on: bool) {
+    pub(super) fn set_loopback(&mut self, place: MaintenancePoint, on: bool) {
         let Some(side) = place.side(&self.model) else { return };
         let loops = &mut self.diversions.loops;
         if !on {
@@ -90,7 +98,7 @@ impl Node {
             | set(&mut self.diversions.mute, condition.block_sent)
         {
             let model = self.model.clone();
-            for (place, side) in Place::all(&model) {
+            for (place, side) in MaintenancePoint::all(&model) {
                 self.rebind(side.in_label, Some(place));
             }
             for egress in model.shared_rings.iter().flat_map(|ring| &ring.egresses) {
@@ -117,7 +125,7 @@ impl Node {
     }
 
     /// Gives a label the meaning that it should have now. A ring tunnel's label has no place.
-    fn rebind(&mut self, label: Label, place: Option<Place>) {
+    fn rebind(&mut self, label: Label, place: Option<MaintenancePoint>) {
         let binding = &self.tables[Id::<IlmSlot>::new(label.value())];
         let Diversions { labels, loops, deaf, mute } = &mut self.diversions;
         let Some(&original) = self.layout.bindings.get(&label) else { return };
@@ -131,7 +139,9 @@ impl Node {
             [within, Context::of(from)].contains(&Context::of(self.layout.ports[port.index()].link))
         };
         let leaves_on = |port: &PortId| match place {
-            Some(Place::Transit(id, side)) => self.model[id].sides[1 - side].over == Carrier::Port(*port),
+            Some(MaintenancePoint::Transit(id, side)) => {
+                self.model[id].sides[1 - side].over == Carrier::Port(*port)
+            }
             _ => false,
         };
         let blocked = deaf.iter().any(arrives_on) || mute.iter().any(leaves_on);

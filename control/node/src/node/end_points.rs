@@ -14,32 +14,13 @@ use switchback_model::{Carrier, GroupId, LspId, PortId, ServiceId};
 use switchback_tables::{OamTxRequest, Outgoing, PeriodicFrame};
 
 use super::probes::is_echo;
-use super::{Changed, Node, Place, Timer};
+use super::{Changed, MaintenanceEntity, MaintenancePoint, MepId, Node, Timer};
 use crate::compile::EndRows;
 use crate::report::Event;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-pub struct MepId(u32);
-
-impl MepId {
-    pub fn index(self) -> usize {
-        self.0 as usize
-    }
-}
-
-/// What an end point watches.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Monitored {
-    Section(PortId),
-    Lsp(LspId),
-    Service(ServiceId),
-    /// The link of the bridge's port with this index.
-    BridgePort(usize),
-}
-
 pub struct EndPoint {
     pub mep: Mep,
-    pub path: Monitored,
+    pub path: MaintenanceEntity,
     /// Where its messages go, and what stands before each.
     pub(super) head: Outgoing,
     pub(super) point: Id<PuntSource>,
@@ -87,27 +68,29 @@ impl EndPoint {
 impl Node {
     pub(super) fn add_end_points(&mut self, now: Time) {
         let (model, layout) = (self.model.clone(), self.layout.clone());
-        let sections =
-            (0..).map(|id| Monitored::Section(PortId(id))).zip(layout.ports.iter().map(|rows| rows.section));
-        let lsps = (0..).map(|id| Monitored::Lsp(LspId(id))).zip(layout.lsps.iter().map(|rows| rows.point));
+        let sections = (0..)
+            .map(|id| MaintenanceEntity::Section(PortId(id)))
+            .zip(layout.ports.iter().map(|rows| rows.section));
+        let lsps =
+            (0..).map(|id| MaintenanceEntity::Lsp(LspId(id))).zip(layout.lsps.iter().map(|rows| rows.point));
         let services = (0..)
-            .map(|id| Monitored::Service(ServiceId(id)))
+            .map(|id| MaintenanceEntity::Service(ServiceId(id)))
             .zip(layout.services.iter().map(|rows| rows.end.point));
         for (path, point) in sections.chain(lsps).chain(services) {
             if let Some(config) = path.oam(&model) {
-                self.add_end_point(now, path, config, self.head(Place::End(path), None), point);
+                self.add_end_point(now, path, config, self.head(MaintenancePoint::End(path), None), point);
             }
         }
     }
 
-    pub(super) fn each_end_point(&self) -> impl Iterator<Item = (MepId, Monitored)> {
+    pub(super) fn each_end_point(&self) -> impl Iterator<Item = (MepId, MaintenanceEntity)> {
         (0..).map(MepId).zip(self.end_points.iter().map(|end| end.path))
     }
 
     pub(super) fn add_end_point(
         &mut self,
         now: Time,
-        path: Monitored,
+        path: MaintenanceEntity,
         config: &oam::Config,
         head: Outgoing,
         point: Id<PuntSource>,
@@ -155,16 +138,16 @@ impl Node {
     /// Gives a G-ACh message to the protocol that it belongs to.
     pub(super) fn deliver(&mut self, now: Time, id: MepId, frame: &[u8], start: usize) {
         let message = frame.get(start..).unwrap_or_default();
-        if let Monitored::Section(port) = self.end_points[id.index()].path
+        if let MaintenanceEntity::Section(port) = self.end_points[id.index()].path
             && self.offer_to_shared_rings(now, port, message)
         {
             return;
         }
         let end = &self.end_points[id.index()];
-        if !matches!(end.path, Monitored::BridgePort(_)) && is_echo(message) {
+        if !matches!(end.path, MaintenanceEntity::BridgePort(_)) && is_echo(message) {
             // As many labels stand before a message that arrives as before one that leaves.
             let ttl = frame.get(start.saturating_sub(end.head.bytes.len()) + Lse::SIZE - 1);
-            return self.receive_echo(now, Place::End(end.path), ttl <= Some(&1), message);
+            return self.receive_echo(now, MaintenancePoint::End(end.path), ttl <= Some(&1), message);
         }
         let member = end.member;
         if !member.is_some_and(|(group, path)| self.offer_to_group(now, group, path, message)) {
@@ -175,7 +158,7 @@ impl Node {
     pub(super) fn command_end_point(
         &mut self,
         now: Time,
-        path: Monitored,
+        path: MaintenanceEntity,
         command: oam::Command,
     ) -> Result<(), String> {
         let (id, _) =
@@ -186,11 +169,11 @@ impl Node {
     /// Accepts the new peer of each end point at or above a port or a group that hears one.
     pub(super) fn accept_peers(&mut self, now: Time, scope: Carrier) -> Result<(), String> {
         let model = self.model.clone();
-        let is_in_scope = |&(id, path): &(MepId, Monitored)| {
+        let is_in_scope = |&(id, path): &(MepId, MaintenanceEntity)| {
             let own_group = self.end_points[id.index()].member.map(|(group, _)| Carrier::Group(group));
             let outer =
                 |over: &Carrier| if let Carrier::Lsp(lsp) = over { Some(model[*lsp].over) } else { None };
-            let carriers = || std::iter::successors(Place::End(path).carrier(&model), outer);
+            let carriers = || std::iter::successors(MaintenancePoint::End(path).carrier(&model), outer);
             own_group == Some(scope) || carriers().any(|carrier| carrier == scope)
         };
         let ends: Vec<_> = self.each_end_point().filter(is_in_scope).collect();
@@ -238,10 +221,10 @@ impl Node {
                 Output::Repeat { slot, repetition } => {
                     let end = &mut self.end_points[id.index()];
                     end.repetitions[slot as usize] = repetition;
-                    self.outbox.beacon.push_back(end.repeat(slot));
+                    self.outbox.oam_tx.push_back(end.repeat(slot));
                 }
                 Output::Send(message) => {
-                    self.outbox.beacon.push_back(OamTxRequest::Send(end.frame(&message)))
+                    self.outbox.oam_tx.push_back(OamTxRequest::Send(end.frame(&message)))
                 }
                 Output::Expect { slot, pattern } => {
                     let (bytes, mask) =
@@ -261,7 +244,7 @@ impl Node {
         }
         self.agenda.set(now, Timer::Mep(id), self.end_points[id.index()].mep.poll_timeout());
         self.note_check_state(now, id);
-        if let Monitored::Section(port) = self.end_points[id.index()].path {
+        if let MaintenanceEntity::Section(port) = self.end_points[id.index()].path {
             self.tell_rings_of_section(now, port);
             if self.may_lack_peer(id) {
                 self.watch_section_traffic(now, port);
@@ -306,24 +289,24 @@ impl Node {
             self.path_changed(now, group, path, from, to);
         }
         if from.loopback != to.loopback {
-            self.set_loopback(Place::End(path), to.loopback);
+            self.set_loopback(MaintenancePoint::End(path), to.loopback);
         }
 
         self.condition_changed(now, path, to);
         match path {
-            Monitored::Section(port) => self.block_section(port, to),
-            Monitored::Service(service) if from.far_end != to.far_end => {
+            MaintenanceEntity::Section(port) => self.block_section(port, to),
+            MaintenanceEntity::Service(service) if from.far_end != to.far_end => {
                 self.far_end_changed(now, service, to.far_end)
             }
             _ => {}
         }
     }
 
-    fn rows_of(&self, path: Monitored) -> Option<EndRows> {
+    fn rows_of(&self, path: MaintenanceEntity) -> Option<EndRows> {
         match path {
-            Monitored::Section(_) | Monitored::BridgePort(_) => None,
-            Monitored::Lsp(lsp) => Some(self.layout.lsps[lsp.index()]),
-            Monitored::Service(service) => Some(self.layout.services[service.index()].end),
+            MaintenanceEntity::Section(_) | MaintenanceEntity::BridgePort(_) => None,
+            MaintenanceEntity::Lsp(lsp) => Some(self.layout.lsps[lsp.index()]),
+            MaintenanceEntity::Service(service) => Some(self.layout.services[service.index()].end),
         }
     }
 
@@ -340,12 +323,12 @@ impl Node {
     }
 
     /// Keeps data off a path, or lets it on again.
-    pub(super) fn lock(&self, path: Monitored, locked: bool) {
+    pub(super) fn lock(&self, path: MaintenanceEntity, locked: bool) {
         let carrier = match path {
-            Monitored::BridgePort(_) => return,
-            Monitored::Section(port) => Carrier::Port(port),
-            Monitored::Lsp(lsp) => Carrier::Lsp(lsp),
-            Monitored::Service(service) => {
+            MaintenanceEntity::BridgePort(_) => return,
+            MaintenanceEntity::Section(port) => Carrier::Port(port),
+            MaintenanceEntity::Lsp(lsp) => Carrier::Lsp(lsp),
+            MaintenanceEntity::Service(service) => {
                 return self.tables[self.layout.services[service.index()].row].locked.set(locked);
             }
         };

@@ -116,10 +116,10 @@ impl Node {
                             _ => old.passing(passes(gate)).flushed(),
                         });
                     };
-                    let (moments, cause) =
+                    let (timestamps, cause) =
                         (self.time_switch(now, now, flip), self.bridge.rings[ring].status(now).state);
                     self.reports
-                        .log(Report::Switch(moments, Event::EthernetRingSwitch { ring, output, cause }));
+                        .log(Report::Switch(timestamps, Event::EthernetRingSwitch { ring, output, cause }));
                 }
                 Output::Flush => {
                     gates.into_iter().for_each(|gate| self.change_gate(gate, PortState::flushed))

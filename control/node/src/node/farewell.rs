@@ -11,7 +11,7 @@ use super::Node;
 
 impl Node {
     /// Leaves the node's last frames in the outbox. Stop the beacon first, and don't run the node again.
-    pub fn bid_farewell(&mut self, now: Time) {
+    pub fn shut_down(&mut self, now: Time) {
         self.report_all_servers_failed(now);
 
         for index in 0..self.bridge.rings.len() {

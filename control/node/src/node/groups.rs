@@ -15,7 +15,7 @@ use switchback_wire::gach::Channel;
 use switchback_wire::linear::Message;
 
 use super::{Changed, MepId, Node, Timer};
-use crate::report::{Event, Moments, Report};
+use crate::report::{Event, Report, SwitchTimestamps};
 
 /// How long a far end must keep to APS mode before a group that has followed it to PSC mode goes back. One that follows
 /// too has come to PSC mode by then.
@@ -34,7 +34,7 @@ pub struct Protection {
     /// When the selected path's defect began, while its hold-off runs.
     held_off: Option<Time>,
     /// The last switch, until the far end confirms it.
-    unconfirmed: Option<Moments>,
+    unconfirmed: Option<SwitchTimestamps>,
     /// What it last said.
     message: Option<Message>,
 }
@@ -80,7 +80,8 @@ impl Node {
             let mut machine = kept.unwrap_or_else(|| {
                 let [working_failed, protection_failed] =
                     conditions.map(|condition| condition.fail.is_some());
-                let active = old.map(|old| old.position().selector).or(self.remembered.remove(&group.name));
+                let active =
+                    old.map(|old| old.position().selector).or(self.previous_paths.remove(&group.name));
                 Group::new(now, group.config, Start { active, working_failed, protection_failed })
             });
             let failed = self.signal_fails(&machine, end_points);
@@ -224,9 +225,9 @@ impl Node {
 
     fn note_confirmation(&mut self, now: Time, id: GroupId) {
         let group = &mut self.groups[id.index()];
-        let agrees = |_: &mut Moments| group.machine.is_confirmed();
-        if let Some(moments) = group.unconfirmed.take_if(agrees) {
-            self.reports.log(Report::Confirmed(moments, id, now.max(moments.flipped)));
+        let agrees = |_: &mut SwitchTimestamps| group.machine.is_confirmed();
+        if let Some(timestamps) = group.unconfirmed.take_if(agrees) {
+            self.reports.log(Report::Confirmed(timestamps, id, now.max(timestamps.flipped)));
         }
     }
 
@@ -235,18 +236,18 @@ impl Node {
             match output {
                 Output::Switch { position, cause } => {
                     let detected = self.groups[id.index()].held_off.take().unwrap_or(now);
-                    let moments = self.time_switch(now, detected, || self.write_group_word(id));
+                    let timestamps = self.time_switch(now, detected, || self.write_group_word(id));
                     let group = &mut self.groups[id.index()];
                     if std::mem::replace(&mut group.started, true) {
-                        group.unconfirmed = Some(moments);
+                        group.unconfirmed = Some(timestamps);
                         self.outbox.switches += 1;
                         self.reports
-                            .log(Report::Switch(moments, Event::Switch { group: id, position, cause }));
+                            .log(Report::Switch(timestamps, Event::Switch { group: id, position, cause }));
                     }
                 }
                 Output::Send(message) => {
                     let is_repeat = self.groups[id.index()].message.replace(message) == Some(message);
-                    if is_repeat && self.outbox.holds_repeats {
+                    if is_repeat && self.outbox.defers_repeats {
                         self.repeats.push_back(id);
                     } else {
                         self.send_message(id);
@@ -281,7 +282,7 @@ impl Node {
     }
 
     /// Sends up to `most` of the repeats that were held. Each is its group's newest message, so none is stale.
-    pub fn release_repeats(&mut self, most: usize) {
+    pub fn send_deferred_repeats(&mut self, most: usize) {
         for _ in 0..most {
             let Some(id) = self.repeats.pop_front() else { return };
             self.send_message(id);

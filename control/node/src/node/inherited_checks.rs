@@ -9,7 +9,7 @@ use switchback_tables::{OamTxRequest, Outgoing};
 use switchback_wire::Label;
 
 use super::end_points::EndPoint;
-use super::{MepId, Monitored, Node, peer_key};
+use super::{MaintenanceEntity, MepId, Node, peer_key};
 
 /// What a far end knows a path by, which a new name doesn't change.
 #[derive(PartialEq, Eq, Hash)]
@@ -20,12 +20,14 @@ enum PathKey<'a> {
 }
 
 impl<'a> PathKey<'a> {
-    fn of(model: &'a Model, path: Monitored) -> Self {
+    fn of(model: &'a Model, path: MaintenanceEntity) -> Self {
         match path {
-            Monitored::Section(port) => Self::Link(&model[model[port].interface].name, model[port].vlan),
-            Monitored::BridgePort(_) => Self::Link(path.name(model), None),
-            Monitored::Lsp(lsp) => Self::Label(model[lsp].in_label),
-            Monitored::Service(service) => Self::Label(model[service].in_label),
+            MaintenanceEntity::Section(port) => {
+                Self::Link(&model[model[port].interface].name, model[port].vlan)
+            }
+            MaintenanceEntity::BridgePort(_) => Self::Link(path.name(model), None),
+            MaintenanceEntity::Lsp(lsp) => Self::Label(model[lsp].in_label),
+            MaintenanceEntity::Service(service) => Self::Label(model[service].in_label),
         }
     }
 }
@@ -35,7 +37,9 @@ impl Node {
     pub(super) fn inherit_end_points(&mut self, now: Time, old: &mut Self) {
         let (model, mut paths) = (self.model.clone(), None);
         let index_paths = || {
-            Monitored::all(&model).map(|path| (PathKey::of(&model, path), path)).collect::<HashMap<_, _>>()
+            MaintenanceEntity::all(&model)
+                .map(|path| (PathKey::of(&model, path), path))
+                .collect::<HashMap<_, _>>()
         };
         for was in &mut old.end_points {
             let Some(&id) = self.listeners.get(&was.point) else {
@@ -60,7 +64,7 @@ impl Node {
             (end.condition, end.repetitions) = (was.condition, std::mem::take(&mut was.repetitions));
             if end.head != was.head {
                 let repeated = Slot::ALL.into_iter().filter(|slot| end.repetitions[*slot as usize].is_some());
-                self.outbox.beacon.extend(repeated.map(|slot| end.repeat(slot)));
+                self.outbox.oam_tx.extend(repeated.map(|slot| end.repeat(slot)));
             }
         }
     }
@@ -68,7 +72,7 @@ impl Node {
     /// Takes back this node's locks, once its successor has put on its own.
     pub(super) fn release_locks(&self) {
         for end in self.end_points.iter().filter(|end| end.condition.block_sent) {
-            if !matches!(end.path, Monitored::Service(_)) {
+            if !matches!(end.path, MaintenanceEntity::Service(_)) {
                 self.lock(end.path, false);
             }
         }
@@ -79,14 +83,14 @@ impl Node {
         while let Some(output) = was.mep.poll_output() {
             match output {
                 Output::Repeat { slot, .. } if was.repetitions[slot as usize].take().is_some() => {
-                    self.outbox.beacon.push_back(was.repeat(slot));
+                    self.outbox.oam_tx.push_back(was.repeat(slot));
                 }
                 Output::Expect { slot, .. } => {
                     self.tables[was.point].patterns[slot as usize].expect(&[], &[])
                 }
                 Output::Send(message) => {
                     self.outbox
-                        .beacon
+                        .oam_tx
                         .extend(heads.iter().map(|head| OamTxRequest::Send(head.followed_by(&message))));
                 }
                 _ => {}

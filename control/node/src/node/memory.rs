@@ -22,7 +22,7 @@ use switchback_model::{GroupId, SharedRingId};
 use switchback_tables::CheckpointStore;
 
 use super::attachments::Hold;
-use super::{Changed, Monitored, Node, Place};
+use super::{Changed, MaintenanceEntity, MaintenancePoint, Node};
 
 /// How long peers may seem silent while new tables, which have heard nobody, wait to replace the old.
 const CHANGE_OVER: Duration = Duration::from_secs(1);
@@ -60,7 +60,7 @@ impl Record<'_> {
 
 /// The machines of the last daemon, by name.
 #[derive(Default)]
-pub struct Memory {
+pub struct Checkpoint {
     holds: Vec<(String, Hold)>,
     loopbacks: Vec<(String, usize)>,
     pub(super) ethernet_rings: HashMap<(String, Vec<String>), erps::Ring>,
@@ -69,7 +69,7 @@ pub struct Memory {
     end_points: HashMap<(u8, String), (Mep, KnownPeer)>,
 }
 
-impl Memory {
+impl Checkpoint {
     /// A running daemon hands over only to a binary with its own version, so no field of a record may change.
     pub const VERSION: u64 = 1;
 
@@ -98,8 +98,8 @@ impl Memory {
 }
 
 impl Node {
-    /// The room that each slot of [`Self::journal`] needs.
-    pub fn journal_rooms(&self) -> Vec<usize> {
+    /// The room that each slot of [`Self::checkpoint_store`] needs.
+    pub fn checkpoint_slot_sizes(&self) -> Vec<usize> {
         let rings = self.model.bridge.rings.len() + self.model.shared_rings.len();
         let groups = self.model.groups.iter().map(|group| GROUP_ROOM + group.name.len());
         let end_points = self.end_points.iter().map(|end| {
@@ -129,20 +129,20 @@ impl Node {
 
     /// Whether the record of loopbacks can take one more. With the longest names it is full a few short of the
     /// limit on their number.
-    pub(super) fn can_save_loopback(&self, place: Place) -> bool {
-        let Place::Transit(id, side) = place else { return true };
+    pub(super) fn can_save_loopback(&self, place: MaintenancePoint) -> bool {
+        let MaintenancePoint::Transit(id, side) = place else { return true };
         let mut looped = self.looped_transits();
         looped.push((self.model[id].name.clone(), side));
         postcard::to_slice(&Record::Loopbacks(looped), &mut [0; CheckpointStore::LONGEST]).is_ok()
     }
 
     pub(super) fn save(&mut self, what: Changed) {
-        let Some(mut journal) = self.journal.take() else { return };
+        let Some(mut journal) = self.checkpoint_store.take() else { return };
         if let Some((slot, record)) = self.record(what) {
             let mut room = [0; CheckpointStore::LONGEST];
             journal.write(slot, record.write(&mut room).unwrap_or_default());
         }
-        self.journal = Some(journal);
+        self.checkpoint_store = Some(journal);
     }
 
     fn record(&self, what: Changed) -> Option<(usize, Record<'_>)> {
@@ -189,24 +189,24 @@ impl Node {
     }
 
     /// The kind and the name under which an end point is saved.
-    fn key_of(&self, path: Monitored) -> (u8, &str) {
+    fn key_of(&self, path: MaintenanceEntity) -> (u8, &str) {
         let kind = match path {
-            Monitored::Section(_) => 0,
-            Monitored::Lsp(_) => 1,
-            Monitored::Service(_) => 2,
-            Monitored::BridgePort(_) => 3,
+            MaintenanceEntity::Section(_) => 0,
+            MaintenanceEntity::Lsp(_) => 1,
+            MaintenanceEntity::Service(_) => 2,
+            MaintenanceEntity::BridgePort(_) => 3,
         };
         (kind, path.name(&self.model))
     }
 
     pub(super) fn ring_port_names(&self, ring: usize) -> Vec<String> {
         let ports = self.model.bridge.rings[ring].ports.iter();
-        ports.map(|port| Monitored::BridgePort(*port).name(&self.model).into()).collect()
+        ports.map(|port| MaintenanceEntity::BridgePort(*port).name(&self.model).into()).collect()
     }
 
     /// Starts in the place of a daemon that has ended, with its tables if they are `adopted`. Each machine that
     /// `memory` has, and whose settings allow it, carries on.
-    pub fn resume(&mut self, now: Time, mut memory: Memory, adopted: bool) {
+    pub fn resume(&mut self, now: Time, mut memory: Checkpoint, adopted: bool) {
         let heard = if adopted { now } else { now + CHANGE_OVER };
         for (id, path) in self.each_end_point().collect::<Vec<_>>() {
             let (kind, name) = self.key_of(path);
@@ -224,6 +224,6 @@ impl Node {
         self.loop_transits(&memory.loopbacks);
         self.memory = memory;
         self.start(now, None);
-        self.memory = Memory::default();
+        self.memory = Checkpoint::default();
     }
 }

@@ -25,15 +25,11 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use agenda::Agenda;
-pub use arming::{KnownPeers, peer_key};
 use attachments::Attachments;
 use diversions::Diversions;
 use end_points::EndPoint;
-pub use end_points::{MepId, Monitored};
 use groups::Protection;
-pub use memory::Memory;
-pub use place::Place;
-pub use probes::MOST_PROBES;
+pub use memory::Checkpoint;
 use probes::Probes;
 use reports::{Changed, Reports};
 use rustc_hash::FxHashMap;
@@ -47,7 +43,8 @@ use switchback_model::{GroupId, Model, PortId, Role, SharedRingId};
 use switchback_tables::{CheckpointStore, OamTxRequest, Outgoing, Tables};
 use transits::FaultReports;
 
-use crate::report::{Event, Moments};
+use crate::entity::{KnownPeers, MaintenanceEntity, MaintenancePoint, MepId, peer_key};
+use crate::report::{Event, SwitchTimestamps};
 use crate::{Layout, OperatorCommand, Parts};
 
 /// What a node wants sent. Its owner empties this after each call.
@@ -56,11 +53,11 @@ pub struct Outbox {
     /// Protection messages, to go at once.
     pub frames: Vec<Outgoing>,
     /// OAM, for the beacon.
-    pub beacon: VecDeque<OamTxRequest>,
+    pub oam_tx: VecDeque<OamTxRequest>,
     /// How many groups have switched.
     pub switches: usize,
-    /// While its owner sets this, a group's message that says nothing new waits for [`Node::release_repeats`].
-    pub holds_repeats: bool,
+    /// While its owner sets this, a group's message that says nothing new waits for [`Node::send_deferred_repeats`].
+    pub defers_repeats: bool,
 }
 
 /// Whose time has come.
@@ -82,15 +79,15 @@ pub struct Node {
     /// The time of day at [`Time::ZERO`], since the Unix epoch. LSP ping's time stamps count from it.
     pub epoch: Duration,
     /// The path that each group, by name, was on before a cold start (RFC 8234 section 4.1).
-    pub remembered: BTreeMap<String, linear::Path>,
+    pub previous_paths: BTreeMap<String, linear::Path>,
     /// What each end point, by its kind and name, knew of its peer before a cold start.
     pub known_peers: KnownPeers,
     /// Reads the time between two inputs, for the steps of a switch. Without it they take none.
-    pub stopwatch: Option<fn() -> Time>,
+    pub clock: Option<fn() -> Time>,
     /// Where the machines are saved for the next daemon.
-    pub journal: Option<CheckpointStore>,
+    pub checkpoint_store: Option<CheckpointStore>,
     /// The last daemon's machines, while this node resumes.
-    memory: Memory,
+    memory: Checkpoint,
     model: Arc<Model>,
     layout: Arc<Layout>,
     tables: Arc<Tables>,
@@ -130,11 +127,11 @@ impl Node {
             section_traffic: FxHashMap::default(),
             servers: Servers::default(),
             epoch: Duration::ZERO,
-            remembered: BTreeMap::new(),
+            previous_paths: BTreeMap::new(),
             known_peers: KnownPeers::new(),
-            stopwatch: None,
-            journal: None,
-            memory: Memory::default(),
+            clock: None,
+            checkpoint_store: None,
+            memory: Checkpoint::default(),
             fault_reports: FaultReports::default(),
             attachments: Attachments::default(),
             diversions: Diversions::default(),
@@ -201,7 +198,7 @@ impl Node {
 
     /// Whether repeats or the beacon's orders are waiting.
     pub fn has_unsent(&self) -> bool {
-        !self.repeats.is_empty() || !self.outbox.beacon.is_empty()
+        !self.repeats.is_empty() || !self.outbox.oam_tx.is_empty()
     }
 
     /// When [`Self::expire`] is next due.
@@ -230,11 +227,11 @@ impl Node {
     }
 
     /// Times `flip`, which stores the words of a switch whose cause was known at `detected`.
-    fn time_switch(&self, now: Time, detected: Time, flip: impl FnOnce()) -> Moments {
-        let read = || self.stopwatch.map_or(now, |read| read());
+    fn time_switch(&self, now: Time, detected: Time, flip: impl FnOnce()) -> SwitchTimestamps {
+        let read = || self.clock.map_or(now, |read| read());
         let decided = read();
         flip();
-        Moments { detected, decided, flipped: read() }
+        SwitchTimestamps { detected, decided, flipped: read() }
     }
 
     fn count_drop(&self, reason: Reason) {

@@ -16,22 +16,21 @@ use switchback_wire::gach::Channel;
 use switchback_wire::oam::NodeId;
 use switchback_wire::oam::echo::{CHANNEL, Downstream};
 
-use super::{Monitored, Node, Place};
-
-/// How many probes may await their replies. One more forgets the oldest.
-pub const MOST_PROBES: usize = 256;
+use super::{MaintenanceEntity, MaintenancePoint, Node};
+use crate::report::MOST_PROBES;
 
 pub struct Probes {
     /// The place of each incoming label, in the labels' order.
-    places: Vec<(Label, Place)>,
-    waiting: VecDeque<(Monitored, Probe)>,
+    places: Vec<(Label, MaintenancePoint)>,
+    waiting: VecDeque<(MaintenanceEntity, Probe)>,
     /// Each with its probe's handle, until it is reported.
     pub answers: VecDeque<(u32, Answer)>,
 }
 
 impl Probes {
     pub fn new(model: &Model) -> Self {
-        let mut places: Vec<_> = Place::all(model).map(|(place, side)| (side.in_label, place)).collect();
+        let mut places: Vec<_> =
+            MaintenancePoint::all(model).map(|(place, side)| (side.in_label, place)).collect();
         places.sort_unstable_by_key(|(label, _)| *label);
         Self { places, waiting: VecDeque::new(), answers: VecDeque::new() }
     }
@@ -50,11 +49,11 @@ impl Node {
     pub(super) fn send_probe(
         &mut self,
         now: Time,
-        path: Monitored,
+        path: MaintenanceEntity,
         handle: u32,
         request: &ProbeRequest,
     ) -> Result<(), String> {
-        let (place, meg) = (Place::End(path), path.oam(&self.model).and_then(|oam| oam.meg));
+        let (place, meg) = (MaintenancePoint::End(path), path.oam(&self.model).and_then(|oam| oam.meg));
         // The first hop of a trace is checked against this node's own label.
         let own = (request.ttl == 1 && request.trace).then(|| self.downstream(None, place));
         let expected = request.expected.clone().or(own);
@@ -94,7 +93,7 @@ impl Node {
             let (_, place) =
                 places[places.binary_search_by_key(&entry.label(), |(label, _)| label.value()).ok()?];
             // Without the GAL, only a pseudowire's own end can tell a message from data.
-            let plain = !entry.is_bottom() || matches!(place, Place::End(_));
+            let plain = !entry.is_bottom() || matches!(place, MaintenancePoint::End(_));
             (plain && is_echo(message)).then_some((place, entry.ttl() <= 1, message))
         });
         found
@@ -108,17 +107,25 @@ impl Node {
             .map(PortId)
             .zip(&self.layout.ports)
             .find(|(_, rows)| is_echo(message) && rows.section == point);
-        let place = port.map(|(port, _)| Place::End(Monitored::Section(port)));
+        let place = port.map(|(port, _)| MaintenancePoint::End(MaintenanceEntity::Section(port)));
         place.map(|place| self.receive_echo(now, place, true, message)).is_some()
     }
 
-    pub(super) fn receive_echo(&mut self, now: Time, place: Place, ttl_expired: bool, message: &[u8]) {
+    pub(super) fn receive_echo(
+        &mut self,
+        now: Time,
+        place: MaintenancePoint,
+        ttl_expired: bool,
+        message: &[u8],
+    ) {
         let settings = &self.model.settings;
         let (meg, role) = match place {
-            Place::End(path) => (path.oam(&self.model).and_then(|oam| oam.meg), Role::End { ttl_expired }),
-            Place::Transit(id, side) => {
+            MaintenancePoint::End(path) => {
+                (path.oam(&self.model).and_then(|oam| oam.meg), Role::End { ttl_expired })
+            }
+            MaintenancePoint::Transit(id, side) => {
                 let meg = self.model[id].ends.as_deref().map(|&[local, peer]| Meg { local, peer });
-                (meg, Role::Transit(self.downstream(Some(place), Place::Transit(id, 1 - side))))
+                (meg, Role::Transit(self.downstream(Some(place), MaintenancePoint::Transit(id, 1 - side))))
             }
         };
         let responder = Responder {
@@ -136,8 +143,11 @@ impl Node {
             }
             Ok(Received::Reply(reply)) => {
                 // A reply counts only on the reverse of the path that was probed (section 3.4.3).
-                let answered = |(position, (path, probe)): (usize, &(Monitored, Probe))| {
-                    Some((position, probe.answer(now, &reply).filter(|_| place == Place::End(*path))?))
+                let answered = |(position, (path, probe)): (usize, &(MaintenanceEntity, Probe))| {
+                    Some((
+                        position,
+                        probe.answer(now, &reply).filter(|_| place == MaintenancePoint::End(*path))?,
+                    ))
                 };
                 let Some((position, answer)) = self.probes.waiting.iter().enumerate().find_map(answered)
                 else {
@@ -150,7 +160,7 @@ impl Node {
         }
     }
 
-    fn downstream(&self, arrival: Option<Place>, onward: Place) -> Downstream {
+    fn downstream(&self, arrival: Option<MaintenancePoint>, onward: MaintenancePoint) -> Downstream {
         Downstream {
             mtu: self.mtu(onward),
             ingress: arrival.map_or(0, |place| self.number_at(place)),
@@ -159,12 +169,12 @@ impl Node {
         }
     }
 
-    fn number_at(&self, place: Place) -> u32 {
+    fn number_at(&self, place: MaintenancePoint) -> u32 {
         place.carrier(&self.model).map_or(0, |carrier| self.interface_number(carrier))
     }
 
     /// The most bytes, from a place's own label on, that every path of its carrier takes.
-    fn mtu(&self, place: Place) -> u16 {
+    fn mtu(&self, place: MaintenancePoint) -> u16 {
         let room = |carrier: Carrier| {
             let paths = self.tables[self.layout.routes[&carrier]].paths.iter().map(|path| path.get());
             let room = |path: &Path| self.tables[path.link.get()].mtu.get() - path.overhead();

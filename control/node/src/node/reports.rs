@@ -67,7 +67,7 @@ impl Node {
         }
         let Some(changed) = self.reports.changed.pop_first() else {
             // Every machine counts as changed at the start.
-            self.journal.iter().for_each(CheckpointStore::complete);
+            self.checkpoint_store.iter().for_each(CheckpointStore::complete);
             return None;
         };
         self.save(changed);

@@ -6,7 +6,7 @@ use switchback_machines::Time;
 use switchback_machines::oam::{Condition, Input, Server};
 use switchback_model::{Carrier, Model, PortId};
 
-use super::{MepId, Monitored, Node};
+use super::{MaintenanceEntity, MepId, Node};
 use crate::compile::interface_id;
 
 #[derive(Default)]
@@ -17,15 +17,15 @@ pub struct Servers {
 }
 
 impl Servers {
-    pub fn add(&mut self, model: &Model, path: Monitored, mep: MepId) {
+    pub fn add(&mut self, model: &Model, path: MaintenanceEntity, mep: MepId) {
         let over = match path {
-            Monitored::Section(port) => {
+            MaintenanceEntity::Section(port) => {
                 self.sections.insert(port, mep);
                 return;
             }
-            Monitored::BridgePort(_) => return,
-            Monitored::Lsp(lsp) => model[lsp].over,
-            Monitored::Service(service) => model[service].over,
+            MaintenanceEntity::BridgePort(_) => return,
+            MaintenanceEntity::Lsp(lsp) => model[lsp].over,
+            MaintenanceEntity::Service(service) => model[service].over,
         };
         self.clients.entry(server_of(model, over)).or_default().1.push(mep);
     }
@@ -54,17 +54,17 @@ impl Node {
         }
     }
 
-    pub(super) fn condition_changed(&mut self, now: Time, path: Monitored, condition: Condition) {
+    pub(super) fn condition_changed(&mut self, now: Time, path: MaintenanceEntity, condition: Condition) {
         let state = match condition {
             Condition { block_sent: true, .. } => Server::Locked,
             Condition { fail: Some(_), .. } => Server::Failed,
             _ => Server::Up,
         };
         match path {
-            Monitored::Section(port) => self.set_server(now, Carrier::Port(port), state),
-            Monitored::Lsp(lsp) => self.set_server(now, Carrier::Lsp(lsp), state),
-            Monitored::Service(_) => {}
-            Monitored::BridgePort(port) => self.bridge_link_changed(now, port, condition),
+            MaintenanceEntity::Section(port) => self.set_server(now, Carrier::Port(port), state),
+            MaintenanceEntity::Lsp(lsp) => self.set_server(now, Carrier::Lsp(lsp), state),
+            MaintenanceEntity::Service(_) => {}
+            MaintenanceEntity::BridgePort(port) => self.bridge_link_changed(now, port, condition),
         }
     }
 

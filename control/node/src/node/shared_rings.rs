@@ -137,9 +137,9 @@ impl Node {
         while let Some(output) = self.shared_rings[id.index()].machine.poll_output() {
             match output {
                 Output::Switch => {
-                    let moments = self.time_switch(now, now, || self.write_ring_words(id));
+                    let timestamps = self.time_switch(now, now, || self.write_ring_words(id));
                     let cause = self.shared_rings[id.index()].machine.state();
-                    self.reports.log(Report::Switch(moments, Event::SharedRingSwitch { ring: id, cause }));
+                    self.reports.log(Report::Switch(timestamps, Event::SharedRingSwitch { ring: id, cause }));
                     self.tell_ring_clients(now, id);
                 }
                 Output::Send { side, message } => {

@@ -37,7 +37,7 @@ impl Node {
     }
 
     fn inherit(&mut self, now: Time, old: &mut Self) {
-        (self.epoch, self.stopwatch) = (old.epoch, old.stopwatch);
+        (self.epoch, self.clock) = (old.epoch, old.clock);
         self.outbox = std::mem::take(&mut old.outbox);
         self.stalls.inherit(&mut old.stalls);
         if let Some(due) = old.agenda.next() {

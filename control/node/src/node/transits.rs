@@ -8,7 +8,7 @@ use switchback_tables::Outgoing;
 use switchback_wire::oam::InterfaceId;
 
 use super::servers::server_of;
-use super::{Node, Place, Timer};
+use super::{MaintenancePoint, Node, Timer};
 
 /// One server layer's reports.
 struct Reporter {
@@ -30,7 +30,7 @@ impl Node {
         for (id, transit) in (0..).map(TransitId).zip(&model.transits) {
             for side in (0..2).filter(|_| transit.ais) {
                 let server = server_of(&model, transit.sides[side].over);
-                let head = self.head(Place::Transit(id, 1 - side), None);
+                let head = self.head(MaintenancePoint::Transit(id, 1 - side), None);
                 let interface =
                     InterfaceId { node: model.settings.node_id, interface: self.interface_number(server) };
                 let FaultReports { reporters, positions } = &mut self.fault_reports;

@@ -7,11 +7,11 @@ use switchback_machines::oam::Defect;
 
 use super::State;
 use super::lists::Named;
-use crate::node::Monitored;
+use crate::entity::MaintenanceEntity;
 
 impl State {
     fn bridge_port_name(&self, port: usize) -> &str {
-        Monitored::BridgePort(port).name(&self.model)
+        MaintenanceEntity::BridgePort(port).name(&self.model)
     }
 
     pub(super) fn ethernet_rings(&self, now: Time, named: Named) -> impl Iterator<Item = EthernetRing> {
@@ -38,7 +38,7 @@ impl State {
     }
 
     fn ring_link(&self, port: usize) -> RingLink {
-        let checked = self.end_points.values().find(|(path, _)| *path == Monitored::BridgePort(port));
+        let checked = self.end_points.values().find(|(path, _)| *path == MaintenanceEntity::BridgePort(port));
         let carrier = self.interfaces[self.model.bridge.ports[port].interface.index()].1;
         let defect =
             checked.map_or((!carrier).then_some(Defect::ServerFailed), |(_, check)| check.condition.fail);

@@ -6,12 +6,13 @@ use switchback_core::interface::InterfaceId;
 use switchback_machines::oam::echo::Answer;
 
 use super::State;
-use crate::node::{MOST_PROBES, Place};
+use crate::entity::MaintenancePoint;
+use crate::report::MOST_PROBES;
 
 #[derive(Default)]
 pub(super) struct Maintenance {
     held: BTreeSet<InterfaceId>,
-    loopbacks: Vec<Place>,
+    loopbacks: Vec<MaintenancePoint>,
     answers: VecDeque<(u32, Answer)>,
 }
 
@@ -20,7 +21,7 @@ impl Maintenance {
         let _ = if held { self.held.insert(interface) } else { self.held.remove(&interface) };
     }
 
-    pub fn set_loopbacks(&mut self, places: Vec<Place>) {
+    pub fn set_loopbacks(&mut self, places: Vec<MaintenancePoint>) {
         self.loopbacks = places;
     }
 
@@ -47,8 +48,10 @@ impl State {
         });
         let looped = self.maintenance.loopbacks.iter().map(|place| {
             let (name, side) = match *place {
-                Place::End(path) => (path.name(&self.model), ""),
-                Place::Transit(id, side) => (self.model[id].name.as_str(), [" west", " east"][side]),
+                MaintenancePoint::End(path) => (path.name(&self.model), ""),
+                MaintenancePoint::Transit(id, side) => {
+                    (self.model[id].name.as_str(), [" west", " east"][side])
+                }
             };
             format!("{name} is looped back; to end that, run: switchback command {name} clear-loopback{side}")
         });

@@ -20,7 +20,7 @@ use switchback_machines::{Time, erps, linear, oam, rps};
 use switchback_model::{GroupId, Model, SharedRingId};
 use switchback_tables::{Interface, Tables};
 
-use crate::node::{MepId, Monitored};
+use crate::entity::{MaintenanceEntity, MepId};
 use crate::report::{Event, StallTotals};
 use crate::{KnownPeers, Layout, Parts, Report};
 
@@ -35,7 +35,7 @@ pub struct State {
     /// Each with the time of its report.
     groups: BTreeMap<GroupId, (Time, linear::Status)>,
     shared_rings: BTreeMap<SharedRingId, rps::Status>,
-    end_points: BTreeMap<MepId, (Monitored, oam::Status)>,
+    end_points: BTreeMap<MepId, (MaintenanceEntity, oam::Status)>,
     known_peers: KnownPeers,
     ethernet_rings: BTreeMap<usize, erps::Status>,
     maintenance: maintenance::Maintenance,
@@ -98,16 +98,17 @@ impl State {
                 let (kind, name, text) = self.describe(&event);
                 return Some(self.record(at, kind, name, text));
             }
-            Report::Switch(moments, event) => {
+            Report::Switch(timestamps, event) => {
                 let group = if let Event::Switch { group, .. } = event { Some(group) } else { None };
-                let number = self.apply(now, Report::Event(moments.flipped, event)).map(|event| event.number);
+                let number =
+                    self.apply(now, Report::Event(timestamps.flipped, event)).map(|event| event.number);
                 self.last_switches.extend(group.zip(number));
-                self.time_switch(moments);
+                self.time_switch(timestamps);
                 return self.events.back();
             }
-            Report::Confirmed(moments, group, at) => {
+            Report::Confirmed(timestamps, group, at) => {
                 self.record(at, "group", self.model[group].name.clone(), "the far end confirms".into());
-                self.confirm_switch(group, moments, at);
+                self.confirm_switch(group, timestamps, at);
                 return self.events.back();
             }
             Report::EventsLost(count) => {

@@ -5,7 +5,7 @@ use switchback_machines::oam::{self, KnownPeer, Verification};
 
 use super::State;
 use crate::KnownPeers;
-use crate::node::{Monitored, peer_key};
+use crate::entity::{MaintenanceEntity, peer_key};
 
 impl State {
     /// What is worth keeping for a cold start.
@@ -16,9 +16,9 @@ impl State {
     /// Takes over what was known, of the paths that are still there.
     pub fn adopt_known_peers(&mut self, mut known: KnownPeers) {
         if !known.is_empty() {
-            let paths = Monitored::all(&self.model);
-            let may_have_peer = |path: &Monitored| {
-                matches!(path, Monitored::BridgePort(_)) || path.oam(&self.model).is_some()
+            let paths = MaintenanceEntity::all(&self.model);
+            let may_have_peer = |path: &MaintenanceEntity| {
+                matches!(path, MaintenanceEntity::BridgePort(_)) || path.oam(&self.model).is_some()
             };
             let keys = paths.filter(may_have_peer).map(|path| peer_key(&self.model, path));
             self.known_peers = keys.filter_map(|key| known.remove_entry(&key)).collect();
@@ -26,7 +26,7 @@ impl State {
     }
 
     /// Logs what is new of an end point's peer. Says whether anything was.
-    pub(super) fn note_peer(&mut self, now: Time, path: Monitored, peer: KnownPeer) -> bool {
+    pub(super) fn note_peer(&mut self, now: Time, path: MaintenanceEntity, peer: KnownPeer) -> bool {
         if peer.is_empty() && self.known_peers.is_empty() {
             return false;
         }

@@ -5,7 +5,7 @@ use switchback_machines::Time;
 use switchback_model::GroupId;
 
 use super::State;
-use crate::report::Moments;
+use crate::report::SwitchTimestamps;
 
 impl State {
     fn microseconds(&self, at: Time) -> u64 {
@@ -13,15 +13,15 @@ impl State {
     }
 
     /// Gives the newest event the timeline of its switch.
-    pub(super) fn time_switch(&mut self, moments: Moments) {
-        self.switch_times.add(moments.flipped.since(moments.detected));
-        let timeline = self.timeline(moments, None);
+    pub(super) fn time_switch(&mut self, timestamps: SwitchTimestamps) {
+        self.switch_times.add(timestamps.flipped.since(timestamps.detected));
+        let timeline = self.timeline(timestamps, None);
         self.events.back_mut().into_iter().for_each(|event| event.timeline = Some(timeline));
     }
 
     /// Completes the timeline of a group's switch, in the newest event and in the switch's own.
-    pub(super) fn confirm_switch(&mut self, group: GroupId, moments: Moments, at: Time) {
-        let (open, closed) = (self.timeline(moments, None), self.timeline(moments, Some(at)));
+    pub(super) fn confirm_switch(&mut self, group: GroupId, timestamps: SwitchTimestamps, at: Time) {
+        let (open, closed) = (self.timeline(timestamps, None), self.timeline(timestamps, Some(at)));
         self.events.back_mut().into_iter().for_each(|event| event.timeline = Some(closed));
         let find = |number| self.events.binary_search_by_key(number, |event| event.number).ok();
         if let Some(switch) = self.last_switches.get(&group).and_then(find)
@@ -31,7 +31,11 @@ impl State {
         }
     }
 
-    fn timeline(&self, Moments { detected, decided, flipped }: Moments, confirmed: Option<Time>) -> Timeline {
+    fn timeline(
+        &self,
+        SwitchTimestamps { detected, decided, flipped }: SwitchTimestamps,
+        confirmed: Option<Time>,
+    ) -> Timeline {
         Timeline {
             detected_us: self.microseconds(detected),
             decided_us: self.microseconds(decided),

@@ -385,7 +385,7 @@ impl Network {
             for outgoing in std::mem::take(&mut station.node.outbox.frames) {
                 station.originate(now, &outgoing, &mut sent);
             }
-            match station.node.outbox.beacon.pop_front() {
+            match station.node.outbox.oam_tx.pop_front() {
                 Some(OamTxRequest::Send(outgoing)) => station.originate(now, &outgoing, &mut sent),
                 Some(OamTxRequest::Repeat { slot, repetition: None }) => {
                     drop(station.repetitions.remove(&slot))

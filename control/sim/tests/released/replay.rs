@@ -12,7 +12,7 @@ use switchback_core::interface::{Ingress, InterfaceId};
 use switchback_core::{Buffer, Id, Verdict};
 use switchback_machines::Time;
 use switchback_model::Model;
-use switchback_node::{Memory, Node, OperatorCommand, Parts, State, compile};
+use switchback_node::{Checkpoint, Node, OperatorCommand, Parts, State, compile};
 use switchback_tables::{Interface, OamTxRequest, PeriodicFrame, Tables, TablesBuilder, View};
 
 /// How long the nodes were without a daemon.
@@ -72,7 +72,7 @@ impl Resumed {
         let layout = Arc::new(compile(&model, &found, &mut draft).fit().unwrap().layout);
         let parts = Parts { model, layout, tables: Arc::new(Tables::private(draft)) };
         let mut node = Node::new(now, parts.clone(), &down);
-        node.resume(now, Memory::read(&saved.records), false);
+        node.resume(now, Checkpoint::read(&saved.records), false);
         let state = State::new(now, parts.clone(), found, Vec::new());
         Self { node, state, parts, repetitions: BTreeMap::new() }
     }
@@ -103,7 +103,7 @@ impl Resumed {
             self.node.expire(now);
         }
         let mut frames = Vec::from_iter(std::mem::take(&mut self.node.outbox.frames));
-        for order in std::mem::take(&mut self.node.outbox.beacon) {
+        for order in std::mem::take(&mut self.node.outbox.oam_tx) {
             match order {
                 OamTxRequest::Send(frame) => frames.push(frame),
                 OamTxRequest::Repeat { slot, repetition } => {

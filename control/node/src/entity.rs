@@ -1,0 +1,121 @@
+//! Maintenance entities and maintenance points (RFC 6371 section 3): what OAM monitors, and where it acts.
+
+use std::collections::BTreeMap;
+
+use switchback_machines::oam::{self, KnownPeer};
+use switchback_model::{Carrier, LspId, Model, PortId, ServiceId, Side, TransitId};
+use switchback_wire::Label;
+
+/// The index of one of the node's maintenance end points (MEPs).
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub struct MepId(pub(crate) u32);
+
+impl MepId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// A path or a link that a MEP can monitor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum MaintenanceEntity {
+    Section(PortId),
+    Lsp(LspId),
+    Service(ServiceId),
+    /// The link of the bridge's port with this index.
+    BridgePort(usize),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum MaintenancePoint {
+    /// The end of a path, with or without a MEP.
+    End(MaintenanceEntity),
+    /// An intermediate point (MIP): the west (0) or east (1) side of a transit LSP.
+    Transit(TransitId, usize),
+}
+
+impl MaintenancePoint {
+    /// Every point that has a label, with that label's side.
+    pub(crate) fn all(model: &Model) -> impl Iterator<Item = (Self, Side)> {
+        let lsps = (0..model.lsps.len() as u32).map(|id| Self::End(MaintenanceEntity::Lsp(LspId(id))));
+        let services =
+            (0..model.services.len() as u32).map(|id| Self::End(MaintenanceEntity::Service(ServiceId(id))));
+        let transits = (0..model.transits.len() as u32)
+            .flat_map(|id| [0, 1].map(|side| Self::Transit(TransitId(id), side)));
+        lsps.chain(services).chain(transits).filter_map(|point| Some((point, point.side(model)?)))
+    }
+
+    /// Its labels and what carries them. A section has none.
+    pub(crate) fn side(self, model: &Model) -> Option<Side> {
+        let side = |in_label: Label, out_label: Label, over| Some(Side { in_label, out_label, over });
+        match self {
+            Self::End(MaintenanceEntity::Lsp(id)) => {
+                side(model[id].in_label, model[id].out_label, model[id].over)
+            }
+            Self::End(MaintenanceEntity::Service(id)) => {
+                side(model[id].in_label, model[id].out_label, model[id].over)
+            }
+            Self::End(_) => None,
+            Self::Transit(id, side) => Some(model[id].sides[side]),
+        }
+    }
+
+    pub(crate) fn carrier(self, model: &Model) -> Option<Carrier> {
+        match self {
+            Self::End(MaintenanceEntity::Section(port)) => Some(Carrier::Port(port)),
+            _ => self.side(model).map(|side| side.over),
+        }
+    }
+}
+
+impl MaintenanceEntity {
+    /// Every entity that may have a MEP.
+    pub(crate) fn all(model: &Model) -> impl Iterator<Item = Self> {
+        let ids = |count: usize| 0..count as u32;
+        (ids(model.ports.len()).map(|id| Self::Section(PortId(id))))
+            .chain(ids(model.lsps.len()).map(|id| Self::Lsp(LspId(id))))
+            .chain(ids(model.services.len()).map(|id| Self::Service(ServiceId(id))))
+            .chain((0..model.bridge.ports.len()).map(Self::BridgePort))
+    }
+
+    /// As the snapshot and the log call it.
+    pub(crate) fn kind(self) -> &'static str {
+        match self {
+            Self::Section(_) => "section",
+            Self::Lsp(_) => "lsp",
+            Self::Service(_) => "pseudowire",
+            Self::BridgePort(_) => "link",
+        }
+    }
+
+    pub(crate) fn name(self, model: &Model) -> &str {
+        match self {
+            Self::Section(id) => &model[id].name,
+            Self::Lsp(id) => &model[id].name,
+            Self::Service(id) => &model[id].name,
+            Self::BridgePort(port) => &model[model.bridge.ports[port].interface].name,
+        }
+    }
+
+    pub(crate) fn oam(self, model: &Model) -> Option<&oam::Config> {
+        match self {
+            Self::Section(id) => model[id].oam.as_deref(),
+            Self::Lsp(id) => model[id].oam.as_deref(),
+            Self::Service(id) => model[id].oam.as_deref(),
+            Self::BridgePort(_) => None,
+        }
+    }
+}
+
+/// By [`peer_key`].
+pub type KnownPeers = BTreeMap<String, KnownPeer>;
+
+/// A MEP's entity as a command names it, such as `lsp:NAME`.
+pub fn peer_key(model: &Model, path: MaintenanceEntity) -> String {
+    let kind = match path {
+        MaintenanceEntity::Section(_) => "port",
+        MaintenanceEntity::Service(_) => "service",
+        MaintenanceEntity::Lsp(_) | MaintenanceEntity::BridgePort(_) => path.kind(),
+    };
+    format!("{kind}:{}", path.name(model))
+}
