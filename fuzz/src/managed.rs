@@ -4,9 +4,8 @@ use std::fs;
 use std::sync::{Arc, LazyLock, Mutex};
 
 use switchback_api::handle::{EventNotifier, ManagedNode, Startup};
-use switchback_api::snapshot::Event;
-use switchback_api::{ApiError, Handle, ProbeRequest, Query, Snapshot, Topic};
-use switchback_machines::oam::echo::Answer;
+use switchback_api::snapshot::{Event, EventKind};
+use switchback_api::{ApiError, Handle, ProbeReply, ProbeRequest, Query, Snapshot, Topic};
 use switchback_model::Model;
 use switchback_model::reader::Source;
 use switchback_plan::Plan;
@@ -35,7 +34,7 @@ impl ManagedNode for Simulated {
         network.command(*node, name, verb, argument).map_err(ApiError::Refused)
     }
 
-    fn probe(&self, request: ProbeRequest) -> Result<Option<Answer>, ApiError> {
+    fn probe(&self, request: ProbeRequest) -> Result<Option<ProbeReply>, ApiError> {
         let (network, node) = &mut *self.0.lock().unwrap();
         network.probe(*node, request).map_err(ApiError::Refused)
     }
@@ -48,7 +47,7 @@ impl ManagedNode for Simulated {
         Ok(())
     }
 
-    fn record(&self, _: &str, _: &str, _: String) {}
+    fn record(&self, _: EventKind, _: &str, _: String) {}
 
     fn events_after(&self, number: u64) -> Vec<Event> {
         let events = self.snapshot(&Query { topics: vec![Topic::Events], name: None }).events;

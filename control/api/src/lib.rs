@@ -13,5 +13,5 @@ mod probe;
 
 pub use error::ApiError;
 pub use handle::Handle;
-pub use probe::ProbeRequest;
+pub use probe::{ProbeReply, ProbeRequest};
 pub use snapshot::{Query, Snapshot, Topic};

@@ -1,9 +1,10 @@
-//! Echo requests.
+//! LSP ping: an echo request, and its reply.
 
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use switchback_wire::oam::echo::Downstream;
+use switchback_wire::oam::NodeId;
+use switchback_wire::oam::echo::{Downstream, ReturnCode};
 
 /// One echo request of `switchback ping` or `switchback trace`.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -16,7 +17,7 @@ pub struct ProbeRequest {
     pub length: u16,
     /// Ask each transit node where the path goes on.
     pub trace: bool,
-    /// What the hop before gave as its way onward.
+    /// The downstream mapping that the previous hop returned.
     pub expected: Option<Downstream>,
     /// How long to wait for the reply.
     pub wait: Duration,
@@ -26,4 +27,16 @@ impl ProbeRequest {
     pub const LONGEST_WAIT: Duration = Duration::from_secs(20);
     /// More labels than any path pushes.
     pub const MOST_LABELS: usize = 16;
+}
+
+/// What came back for a probe, as `ping --json` prints it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct ProbeReply {
+    pub code: ReturnCode,
+    pub from: Option<NodeId>,
+    pub round_trip: Duration,
+    /// Where the path goes on from a transit node.
+    pub downstream: Option<Downstream>,
+    /// The reply came back on this path, but from the end of another (RFC 6426 section 3.4.3).
+    pub wrong_reverse_path: bool,
 }

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
-use switchback_api::snapshot::Event;
+use switchback_api::snapshot::{Event, EventKind};
 use switchback_api::store::Store;
 use switchback_api::{ApiError, Handle, Query, Topic};
 use switchback_machines::linear::Path;
@@ -86,5 +86,5 @@ fn update<T: Serialize + PartialEq>(
 }
 
 fn may_change_them(event: &Event) -> bool {
-    !["node", "port", "ring"].contains(&event.kind.as_str()) || event.missed.is_some()
+    ![EventKind::Node, EventKind::Port, EventKind::Ring].contains(&event.kind) || event.missed.is_some()
 }

@@ -36,7 +36,7 @@ use start::Start;
 pub use stderr::QueuedStderr;
 pub use surfaces::Surface;
 use switchback_api::handle::ManagedNode;
-use switchback_api::snapshot::Runtime;
+use switchback_api::snapshot::{EventKind, Runtime};
 use switchback_api::{ApiError, Handle};
 use switchback_engine::{self as engine};
 use switchback_linux::{Mailbox, monotonic_ns};
@@ -219,7 +219,7 @@ fn serve(path: &Path, file: Result<Source, BadFile>, surfaces: &[Surface]) -> Re
         } else {
             "rebuilt the tables, whose layout or size has changed"
         };
-        management.record("node", &settings.name, format!("warm restart: {tables}"));
+        management.record(EventKind::Node, &settings.name, format!("warm restart: {tables}"));
     }
     if let Some(why) = not_applied {
         handle.raise_file_not_applied(&why);

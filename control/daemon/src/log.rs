@@ -6,7 +6,7 @@
 use std::collections::HashMap;
 use std::time::Duration;
 
-use switchback_api::snapshot::Event;
+use switchback_api::snapshot::{Event, EventKind};
 
 /// How many lines one group, ring, path or port may log at once.
 pub const LOG_BURST: u32 = 200;
@@ -25,7 +25,7 @@ struct Allowance {
 #[derive(Default)]
 pub struct Log {
     /// By kind and name.
-    subjects: HashMap<(String, String), Allowance>,
+    subjects: HashMap<(EventKind, String), Allowance>,
     kept_by_last_sweep: usize,
 }
 
@@ -36,7 +36,7 @@ impl Log {
             self.subjects.retain(|_, allowance| allowance.paid_at > *now);
             self.kept_by_last_sweep = self.subjects.len();
         }
-        let allowance = self.subjects.entry((kind.clone(), name.clone())).or_default();
+        let allowance = self.subjects.entry((*kind, name.clone())).or_default();
         let debt = allowance.paid_at.saturating_sub(*now) + LOG_SPACING;
         if debt > LOG_SPACING * LOG_BURST {
             allowance.left_out += 1;
@@ -59,7 +59,7 @@ mod tests {
 
     fn event(name: &str, milliseconds: u64) -> Event {
         let uptime = Duration::from_millis(milliseconds);
-        Event { uptime, kind: "group".into(), name: name.into(), text: "flaps".into(), ..Event::default() }
+        Event { uptime, kind: EventKind::Group, name: name.into(), text: "flaps".into(), ..Event::default() }
     }
 
     #[test]

@@ -8,12 +8,11 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, RwLock, RwLockReadGuard};
 use std::time::Duration;
 
 use switchback_api::handle::{EventNotifier, ManagedNode, lock};
-use switchback_api::snapshot::{Event, Runtime, Spread};
-use switchback_api::{ApiError, ProbeRequest, Query, Snapshot, Topic};
+use switchback_api::snapshot::{Event, EventKind, Runtime, Spread};
+use switchback_api::{ApiError, ProbeReply, ProbeRequest, Query, Snapshot, Topic};
 use switchback_core::Reason;
 use switchback_engine::{Overflows, Spreading, Tap, TxJitter};
 use switchback_linux::Mailbox;
-use switchback_machines::oam::echo::Answer;
 use switchback_model::Model;
 use switchback_node::{OperatorCommand, Report, State};
 
@@ -136,7 +135,7 @@ impl Management {
         if !forwarding.is_ending && forwarding.is_outdated() {
             let model = forwarding.model().clone();
             self.change(&mut forwarding, &model, Occasion::Interfaces)?;
-            self.record("node", &model.settings.name, "followed a change of its interfaces".into());
+            self.record(EventKind::Node, &model.settings.name, "followed a change of its interfaces".into());
         }
         let outcome = forwarding.tend();
         self.follow_warnings(&forwarding);
@@ -171,7 +170,7 @@ impl Management {
             ApiError::Invalid(format!("the node has no interface {port:?}; it has {names}"))
         })?;
         drop(forwarding);
-        self.record("command", port, format!("capture from {who}"));
+        self.record(EventKind::Command, port, format!("capture from {who}"));
         Ok(tap)
     }
 
@@ -258,7 +257,7 @@ impl ManagedNode for Management {
         snapshot
     }
 
-    fn probe(&self, request: ProbeRequest) -> Result<Option<Answer>, ApiError> {
+    fn probe(&self, request: ProbeRequest) -> Result<Option<ProbeReply>, ApiError> {
         static HANDLES: AtomicU32 = AtomicU32::new(1);
         let (handle, wait) = (HANDLES.fetch_add(1, Relaxed), request.wait);
         let model = self.model();
@@ -283,7 +282,7 @@ impl ManagedNode for Management {
         let words = [verb].into_iter().chain(argument).collect::<Vec<_>>().join(" ");
         let result = outcome.as_ref().map_or_else(|why| format!("refused: {why}"), |()| "done".into());
         let text = format!("{} from {who}: {result}", words.escape_debug());
-        let event = self.state().record(given, "command", name.into(), text).clone();
+        let event = self.state().record(given, EventKind::Command, name.into(), text).clone();
         self.announce(&event);
         outcome.map_err(ApiError::Refused)
     }
@@ -304,7 +303,7 @@ impl ManagedNode for Management {
         if ended { Ok(()) } else { Err(ApiError::Stopping.to_string()) }
     }
 
-    fn record(&self, kind: &str, name: &str, text: String) {
+    fn record(&self, kind: EventKind, name: &str, text: String) {
         let event = self.state().record(now(), kind, name.into(), text).clone();
         self.announce(&event);
     }

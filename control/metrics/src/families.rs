@@ -1,8 +1,7 @@
 //! Which metrics there are, and where in the snapshot each comes from.
 
-use serde::Serialize;
 use switchback_api::Snapshot;
-use switchback_api::snapshot::{Copies, Count, Mep};
+use switchback_api::snapshot::{Copies, Count, Group, Mep, ProtectionKind, ProtectionSummary, json_name};
 use switchback_machines::linear::Path;
 use switchback_machines::oam::{self, Verification};
 
@@ -17,15 +16,6 @@ pub fn of(snapshot: &Snapshot) -> Exposition {
     traffic(&mut out, snapshot);
     hitless(&mut out, snapshot);
     out
-}
-
-/// A state's word, as `show --json` spells it.
-fn word(state: impl Serialize) -> String {
-    match serde_json::to_value(state).unwrap_or_default() {
-        serde_json::Value::String(word) => word,
-        serde_json::Value::Object(variant) => variant.into_iter().map(|(word, _)| word).collect(),
-        other => other.to_string(),
-    }
 }
 
 fn sample<const N: usize>(labels: [(&'static str, &str); N], value: impl Into<f64>) -> Sample {
@@ -56,32 +46,26 @@ fn node(out: &mut Exposition, snapshot: &Snapshot) {
     }
     let alarms = snapshot.alarms.iter().map(|alarm| sample([("alarm", &alarm.name.to_string())], 1));
     out.add("node_alarm", "A fault of the node as a whole. `switchback show` gives its cause.", alarms);
-    let help = "Time from detecting the cause of a switch to flipping its word, hold-off included.";
+    let help = "Time from detecting the cause of a switch to moving the traffic, hold-off included.";
     out.add_histogram("switch_duration_seconds", help, &timing.switches);
 }
 
 fn groups(out: &mut Exposition, snapshot: &Snapshot) {
-    let groups = || snapshot.groups.iter().map(|group| (group.name.as_str(), &group.status));
+    let groups: Vec<_> = snapshot.groups.iter().map(ProtectionSummary::from).collect();
     let paths = || {
-        groups().flat_map(|(name, status)| {
+        snapshot.groups.iter().flat_map(|Group { name, status, .. }| {
             [(name, "working", status.working), (name, "protection", status.protection)]
         })
     };
-    out.add(
-        "group_state",
-        "1 for a protection group's present state.",
-        groups().map(|(name, status)| sample([("group", name), ("state", &word(status.state))], 1)),
-    );
+    out.add("group_state", "1 for a protection group's present state.", states("group", &groups));
     out.add(
         "group_on_protection",
         "1 while traffic is taken from the protection path.",
-        groups().map(|(name, status)| sample([("group", name)], status.selector == Path::Protection)),
+        groups
+            .iter()
+            .map(|group| sample([("group", group.name)], group.active_path == Some(Path::Protection))),
     );
-    out.add(
-        "group_switches_total",
-        "Moves of the selector, either way.",
-        groups().map(|(name, status)| sample([("group", name)], status.switches())),
-    );
+    out.add("group_switches_total", "Moves of the selector, either way.", switches("group", &groups));
     out.add(
         "group_signal_fail",
         "1 while the path has failed.",
@@ -92,41 +76,37 @@ fn groups(out: &mut Exposition, snapshot: &Snapshot) {
         "1 while the path is degraded.",
         paths().map(|(name, path, status)| sample([("group", name), ("path", path)], status.signal_degrade)),
     );
-    out.add(
-        "group_alarm",
-        "1 for each present mismatch or failure of protocol.",
-        groups().flat_map(|(name, status)| {
-            status.alarms.iter().map(move |alarm| sample([("group", name), ("alarm", &word(alarm))], 1))
-        }),
-    );
+    out.add("group_alarm", "1 for each present mismatch or failure of protocol.", alarms("group", &groups));
 }
 
 fn rings(out: &mut Exposition, snapshot: &Snapshot) {
-    let ethernet = snapshot
-        .ethernet_rings
-        .iter()
-        .map(|ring| (&ring.name, word(ring.status.state), ring.status.counters.switches));
-    let shared =
-        snapshot.shared_rings.iter().map(|ring| (&ring.name, word(ring.status.state), ring.status.switches));
-    let rings: Vec<_> = ethernet.chain(shared).collect();
+    let rings: Vec<_> = snapshot.protections().filter(|it| it.kind == ProtectionKind::Ring).collect();
+    out.add("ring_state", "1 for a ring node's present state.", states("ring", &rings));
+    out.add("ring_switches_total", "Times that this node moved a ring's traffic.", switches("ring", &rings));
     out.add(
-        "ring_state",
-        "1 for a ring node's present state.",
-        rings.iter().map(|(name, state, _)| sample([("ring", name), ("state", state)], 1)),
+        "ring_alarm",
+        "1 for each present failure of protocol on an Ethernet ring.",
+        alarms("ring", &rings),
     );
-    out.add(
-        "ring_switches_total",
-        "Times that this node moved a ring's traffic.",
-        rings.iter().map(|(name, _, switches)| sample([("ring", name)], *switches as f64)),
-    );
-    let alarms = snapshot.ethernet_rings.iter().flat_map(|ring| {
-        ring.status.alarms.iter().map(|alarm| sample([("ring", &ring.name), ("alarm", &word(alarm))], 1))
-    });
-    out.add("ring_alarm", "1 for each present failure of protocol on an Ethernet ring.", alarms);
+}
+
+fn states(label: &'static str, protections: &[ProtectionSummary]) -> impl Iterator<Item = Sample> {
+    protections.iter().map(move |it| sample([(label, it.name), ("state", &json_name(it.state))], 1))
+}
+
+fn switches(label: &'static str, protections: &[ProtectionSummary]) -> impl Iterator<Item = Sample> {
+    protections.iter().map(move |it| sample([(label, it.name)], it.switches as f64))
+}
+
+fn alarms(label: &'static str, protections: &[ProtectionSummary]) -> impl Iterator<Item = Sample> {
+    protections.iter().flat_map(move |it| {
+        let names = it.alarms.iter().filter_map(|alarm| alarm.name.as_deref());
+        names.map(move |alarm| sample([(label, it.name), ("alarm", alarm)], 1))
+    })
 }
 
 fn oam(out: &mut Exposition, snapshot: &Snapshot) {
-    let of = |end: &Mep, value: f64| sample([("name", &end.name), ("kind", &end.kind)], value);
+    let of = |end: &Mep, value: f64| sample([("name", &end.name), ("kind", &end.kind.to_string())], value);
     let ends = || snapshot.oam.iter();
     out.add(
         "oam_up",
@@ -147,10 +127,9 @@ fn oam(out: &mut Exposition, snapshot: &Snapshot) {
         ends().filter_map(verified),
     );
     let defects = ends().flat_map(|end| {
-        end.status
-            .defects
-            .iter()
-            .map(|defect| sample([("name", &end.name), ("kind", &end.kind), ("defect", &word(defect))], 1))
+        end.status.defects.iter().map(|defect| {
+            sample([("name", &end.name), ("kind", &end.kind.to_string()), ("defect", &json_name(defect))], 1)
+        })
     });
     out.add("oam_defect", "1 for each present defect.", defects);
     let losses = ends().filter_map(|end| Some(of(end, end.status.loss?.lost_inbound as f64)));
@@ -222,11 +201,11 @@ fn hitless(out: &mut Exposition, snapshot: &Snapshot) {
 
 /// The frames and bytes of each item, as received and as sent.
 fn counts(out: &mut Exposition, kind: &'static str, items: Vec<(&String, Count, Count)>) {
-    let ways = || {
+    let directions = || {
         items.iter().flat_map(|(name, received, sent)| [(name, "received", received), (name, "sent", sent)])
     };
     for unit in ["frames", "bytes"] {
-        let samples = ways().map(|(name, direction, count)| {
+        let samples = directions().map(|(name, direction, count)| {
             sample(
                 [(kind, name), ("direction", direction)],
                 if unit == "frames" { count.frames } else { count.bytes } as f64,

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeMap;
 
+use switchback_api::snapshot::MepKind;
 use switchback_machines::oam::{self, KnownPeer};
 use switchback_model::{Carrier, LspId, Model, PortId, ServiceId, Side, TransitId};
 use switchback_wire::Label;
@@ -79,12 +80,12 @@ impl MaintenanceEntity {
     }
 
     /// As the snapshot and the log call it.
-    pub(crate) fn kind(self) -> &'static str {
+    pub(crate) fn kind(self) -> MepKind {
         match self {
-            Self::Section(_) => "section",
-            Self::Lsp(_) => "lsp",
-            Self::Service(_) => "pseudowire",
-            Self::BridgePort(_) => "link",
+            Self::Section(_) => MepKind::Section,
+            Self::Lsp(_) => MepKind::Lsp,
+            Self::Service(_) => MepKind::Pseudowire,
+            Self::BridgePort(_) => MepKind::Link,
         }
     }
 
@@ -115,7 +116,8 @@ pub fn peer_key(model: &Model, path: MaintenanceEntity) -> String {
     let kind = match path {
         MaintenanceEntity::Section(_) => "port",
         MaintenanceEntity::Service(_) => "service",
-        MaintenanceEntity::Lsp(_) | MaintenanceEntity::BridgePort(_) => path.kind(),
+        MaintenanceEntity::Lsp(_) => "lsp",
+        MaintenanceEntity::BridgePort(_) => "link",
     };
     format!("{kind}:{}", path.name(model))
 }

@@ -16,4 +16,4 @@ pub use compile::{Compiled, Layout, Parts, Unfit, bpdu_vlan, compile};
 pub use entity::KnownPeers;
 pub use node::{Checkpoint, Node, Outbox};
 pub use report::{Event, Report};
-pub use state::State;
+pub use state::{State, group_status};

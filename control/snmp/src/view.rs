@@ -3,8 +3,9 @@
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
+use switchback_api::snapshot::{GroupStatus, MepKind, MepStatus};
 use switchback_api::{Query, Snapshot, Topic};
-use switchback_machines::{Time, linear, oam};
+use switchback_machines::Time;
 use switchback_model::configuration::Configuration;
 use switchback_model::{Lsp, LspId};
 
@@ -34,9 +35,9 @@ impl Configured {
 
 pub struct View {
     configured: Arc<Configured>,
-    groups: HashMap<String, linear::Status>,
-    /// The end points of LSPs.
-    end_points: HashMap<String, oam::Status>,
+    groups: HashMap<String, GroupStatus>,
+    /// The MEPs of LSPs.
+    meps: HashMap<String, MepStatus>,
     pub rings: Rings,
     /// When the master's sysUpTime was zero.
     pub master_started: Time,
@@ -53,11 +54,11 @@ impl View {
     }
 
     pub fn of(configured: Arc<Configured>, snapshot: Snapshot, master_started: Time) -> Self {
-        let of_lsps = snapshot.oam.into_iter().filter(|end| end.kind == "lsp");
+        let of_lsps = snapshot.oam.into_iter().filter(|end| end.kind == MepKind::Lsp);
         Self {
             configured,
             groups: snapshot.groups.into_iter().map(|group| (group.name, group.status)).collect(),
-            end_points: of_lsps.map(|end| (end.name, end.status)).collect(),
+            meps: of_lsps.map(|end| (end.name, end.status)).collect(),
             rings: Rings::new(snapshot.ethernet_rings, snapshot.shared_rings),
             master_started,
         }
@@ -83,17 +84,17 @@ impl View {
         &self.configured.configuration.model()[id]
     }
 
-    pub fn group(&self, name: &str) -> Option<&linear::Status> {
+    pub fn group(&self, name: &str) -> Option<&GroupStatus> {
         self.groups.get(name)
     }
 
     /// `None` for a domain that runs no group.
-    pub fn status(&self, domain: &Domain) -> Option<&linear::Status> {
+    pub fn status(&self, domain: &Domain) -> Option<&GroupStatus> {
         self.group(domain.group.as_ref()?)
     }
 
-    pub fn end_point(&self, lsp: LspId) -> Option<&oam::Status> {
-        self.end_points.get(&self.lsp(lsp).name)
+    pub fn mep(&self, lsp: LspId) -> Option<&MepStatus> {
+        self.meps.get(&self.lsp(lsp).name)
     }
 
     pub fn created(&self, domain: &[u32; 1]) -> Option<Time> {

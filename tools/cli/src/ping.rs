@@ -6,8 +6,8 @@ use std::time::{Duration, Instant};
 
 use anyhow::Result;
 use serde_json::json;
+use switchback_api::ProbeReply;
 use switchback_api::ProbeRequest;
-use switchback_machines::oam::echo::Answer;
 use switchback_model::reader::Human;
 use switchback_wire::oam::echo::ReturnCode;
 
@@ -83,7 +83,7 @@ impl Probing {
         }
     }
 
-    fn report(&self, key: &str, number: u32, answer: Option<&Answer>) -> Result<()> {
+    fn report(&self, key: &str, number: u32, answer: Option<&ProbeReply>) -> Result<()> {
         let line = match answer {
             _ if self.json => {
                 let mut line = json!({ "version": JSON_VERSION, key: number, "answer": answer });
@@ -103,7 +103,7 @@ fn milliseconds(time: Duration) -> String {
     format!("{:.3} ms", time.as_secs_f64() * 1e3)
 }
 
-fn describe(answer: &Answer) -> String {
+fn describe(answer: &ProbeReply) -> String {
     let from = answer.from.map_or("(no node_id)".into(), |node| node.to_string());
     let mut line = format!("{from:<18} {:>10}  {}", milliseconds(answer.round_trip), answer.code);
     if let Some(onward) = &answer.downstream {
@@ -121,7 +121,7 @@ fn describe(answer: &Answer) -> String {
     line
 }
 
-fn is_good(answer: &Answer) -> bool {
+fn is_good(answer: &ProbeReply) -> bool {
     matches!(answer.code, ReturnCode::EGRESS | ReturnCode::LABEL_SWITCHED) && !answer.wrong_reverse_path
 }
 

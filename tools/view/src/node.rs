@@ -6,7 +6,7 @@ use std::sync::Mutex;
 
 use anyhow::Result;
 use switchback_api::Snapshot;
-use switchback_api::snapshot::{self, Count, Port};
+use switchback_api::snapshot::{self, Count, Port, PortRole};
 use switchback_api::socket::Client;
 use switchback_machines::rps::{Direction, SpanState};
 
@@ -60,7 +60,8 @@ impl Drawing<'_> {
 
     fn add_port(&mut self, node: &Snapshot, port: &Port) {
         let far = beyond(node, &port.name);
-        let kind = if port.role == "network" || is_on_ring(node, port) { Kind::Outside } else { Kind::Host };
+        let kind =
+            if port.role == PortRole::Network || is_on_ring(node, port) { Kind::Outside } else { Kind::Host };
         self.add(&far, far.strip_prefix("beyond ").unwrap_or(&far), kind);
         let ends = [(&node.node, Some(&*port.name)), (&far, None)]
             .map(|(member, interface)| End::new(member, interface, !port.carrier, self.watches));
@@ -165,7 +166,8 @@ impl Subject for NodeView {
         drawing.add_protections(node);
         let mut picture = Picture::new(&name, false, drawing.members, drawing.links);
         let tracer = Tracer::new(&picture.links, &watches, HashSet::new());
-        let bridged = node.ports.iter().filter(|port| port.role == "bridge" && !is_on_ring(node, port));
+        let bridged =
+            node.ports.iter().filter(|port| port.role == PortRole::Bridge && !is_on_ring(node, port));
         let carried = bridged.map(Carried::Bridged).chain(node.services.iter().map(Carried::Pseudowire));
         picture.services = Listed::of(carried, |it| service(watch, it, &tracer));
         picture.incidents = picture::incidents(&watches, std::iter::empty(), &[]);

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::time::{Duration, Instant};
 
 use serde::Serialize;
-use switchback_api::snapshot::{Count, Event, Service};
+use switchback_api::snapshot::{Count, Event, EventKind, Service};
 use switchback_api::socket::{Client, ClientError};
 use switchback_api::{Query, Snapshot, Topic};
 
@@ -35,7 +35,7 @@ pub struct Watch {
 fn switches(mut events: Vec<Event>) -> Vec<Event> {
     let mut seen = HashSet::new();
     events.retain(|event| {
-        let is_first = |flipped| event.kind != "group" || seen.insert((event.name.clone(), flipped));
+        let is_first = |flipped| event.kind != EventKind::Group || seen.insert((event.name.clone(), flipped));
         event.timeline.map(|steps| steps.flipped_us).is_some_and(is_first)
     });
     events
@@ -114,14 +114,18 @@ mod tests {
     #[test]
     fn a_confirmation_is_no_second_switch() {
         let steps = Timeline { detected_us: 1, decided_us: 2, flipped_us: 3, confirmed_us: Some(3) };
-        let events = [("group", "a", Some(steps)), ("group", "b", Some(steps)), ("group", "a", Some(steps))];
+        let events = [
+            (EventKind::Group, "a", Some(steps)),
+            (EventKind::Group, "b", Some(steps)),
+            (EventKind::Group, "a", Some(steps)),
+        ];
         let events = events.into_iter().chain([
-            ("port", "c", None),
-            ("ring", "d", Some(steps)),
-            ("ring", "d", Some(steps)),
+            (EventKind::Port, "c", None),
+            (EventKind::Ring, "d", Some(steps)),
+            (EventKind::Ring, "d", Some(steps)),
         ]);
-        let event = |(kind, name, timeline): (&str, &str, _)| Event {
-            kind: kind.into(),
+        let event = |(kind, name, timeline): (EventKind, &str, _)| Event {
+            kind,
             name: name.into(),
             timeline,
             ..Event::default()

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::sync::Mutex;
 
 use super::{ManagedNode, lock};
-use crate::snapshot::{Alarm, AlarmName};
+use crate::snapshot::{Alarm, AlarmName, EventKind};
 
 #[derive(Default)]
 pub struct Alarms(Mutex<BTreeMap<AlarmName, String>>);
@@ -24,7 +24,7 @@ impl Alarms {
                 format!("alarm {name} cleared")
             }
         };
-        node.record("node", subject, event);
+        node.record(EventKind::Node, subject, event);
     }
 
     pub fn list(&self) -> Vec<Alarm> {

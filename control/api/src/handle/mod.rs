@@ -21,13 +21,12 @@ pub use applied::{Applied, link_for};
 pub use notifier::EventNotifier;
 pub use startup::Startup;
 use startup::Unsaved;
-use switchback_machines::oam::echo::Answer;
 use switchback_model::Model;
 use switchback_model::configuration::{Change, Configuration, Edit};
 
-use crate::snapshot::{AlarmName, Event};
+use crate::snapshot::{AlarmName, Event, EventKind};
 use crate::store::{Staged, Store};
-use crate::{ApiError, ProbeRequest, Query, Snapshot};
+use crate::{ApiError, ProbeReply, ProbeRequest, Query, Snapshot};
 
 /// The store's file of rows and notes.
 const ROWS: &str = "rows";
@@ -40,7 +39,7 @@ pub trait ManagedNode: Send + Sync {
     /// Carries out a command that `who` gave, and logs it.
     fn command(&self, who: &str, name: &str, verb: &str, argument: Option<&str>) -> Result<(), ApiError>;
     /// Sends an echo request, and waits for its answer.
-    fn probe(&self, _request: ProbeRequest) -> Result<Option<Answer>, ApiError> {
+    fn probe(&self, _request: ProbeRequest) -> Result<Option<ProbeReply>, ApiError> {
         Err(ApiError::Refused("this node has no paths to probe".into()))
     }
     /// Moves the node to `model`, or with `dry_run` only says whether it could. A refusal changes nothing.
@@ -50,7 +49,7 @@ pub trait ManagedNode: Send + Sync {
         Err("this node has no daemon to replace".into())
     }
     /// Adds an event to the log.
-    fn record(&self, kind: &str, name: &str, text: String);
+    fn record(&self, kind: EventKind, name: &str, text: String);
     /// The kept events whose number is higher than `number`.
     fn events_after(&self, number: u64) -> Vec<Event>;
     /// Notified of the number of each new event.
@@ -140,7 +139,7 @@ impl Handle {
     }
 
     /// Sends an echo request. `None` means that no reply came in time.
-    pub fn probe(&self, request: ProbeRequest) -> Result<Option<Answer>, ApiError> {
+    pub fn probe(&self, request: ProbeRequest) -> Result<Option<ProbeReply>, ApiError> {
         self.node()?.probe(request)
     }
 
@@ -192,9 +191,9 @@ impl Handle {
         let (turn, node) = (lock(&self.0.turn), self.node()?);
         let name = self.configuration().model().settings.name.clone();
         let what = format!("upgrade to {} from {who}", program.display().to_string().escape_debug());
-        node.record("command", &name, what.clone());
+        node.record(EventKind::Command, &name, what.clone());
         node.upgrade(&self.0.path, program, client).map_err(|why| {
-            node.record("command", &name, format!("{what}: refused: {}", why.escape_debug()));
+            node.record(EventKind::Command, &name, format!("{what}: refused: {}", why.escape_debug()));
             ApiError::Refused(why)
         })?;
         // No transaction may begin in what is left of this process.
@@ -247,7 +246,7 @@ impl Handle {
         // The old one is dropped by the caller, so no reader waits for that.
         *lock(&self.0.current) = (Arc::new(after), revision);
         if is_logged {
-            node.record("configuration", &name, describe(who, &changes));
+            node.record(EventKind::Configuration, &name, describe(who, &changes));
         }
         Ok(changes)
     }

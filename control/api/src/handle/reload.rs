@@ -7,7 +7,7 @@ use switchback_model::reader::Source;
 
 use super::{Applied, Handle, lock, startup};
 use crate::ApiError;
-use crate::snapshot::AlarmName;
+use crate::snapshot::{AlarmName, EventKind};
 use crate::store::StoreError;
 
 /// The tables of a node file that a surface reads once, as it starts.
@@ -63,7 +63,7 @@ impl Handle {
                 let reason = refusal.to_string();
                 let first_line = reason.lines().next().unwrap_or_default();
                 let text = format!("reload from {who}: refused: {first_line}");
-                self.node()?.record("command", &before.model().settings.name, text);
+                self.node()?.record(EventKind::Command, &before.model().settings.name, text);
                 self.raise_file_not_applied(&reason);
             }
         }

@@ -1,25 +1,57 @@
 //! Events, and the timing of switches.
 
+use std::fmt;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 
+use super::oam::MepKind;
+use super::seconds::Seconds;
+
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Event {
+pub struct Event<D = Duration> {
     /// Counts from 1.
     pub number: u64,
     /// The node's uptime when it happened.
-    pub uptime: Duration,
-    /// `group`, `port`, `lsp` and so on.
-    pub kind: String,
+    pub uptime: D,
+    pub kind: EventKind,
     pub name: String,
     pub text: String,
     /// For a switch, and for its confirmation.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub timeline: Option<Timeline>,
-    /// For an event that stands in for so many others, which the reader will never get.
+    /// For an event that marks a gap: how many events the reader has missed.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub missed: Option<u64>,
+}
+
+impl Event {
+    pub fn in_seconds(self) -> Event<Seconds> {
+        let Self { number, uptime, kind, name, text, timeline, missed } = self;
+        Event { number, uptime: uptime.into(), kind, name, text, timeline, missed }
+    }
+}
+
+/// What an event is about.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum EventKind {
+    #[default]
+    Node,
+    Configuration,
+    Command,
+    Port,
+    Group,
+    Ring,
+    /// A MEP, which is named by its layer.
+    #[serde(untagged)]
+    Mep(MepKind),
+}
+
+impl fmt::Display for EventKind {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
 }
 
 /// The steps of one switch, in microseconds of the node's uptime.
@@ -29,7 +61,7 @@ pub struct Timeline {
     pub detected_us: u64,
     /// The machine asked for it.
     pub decided_us: u64,
-    /// Its word was stored.
+    /// Traffic moved to the other path.
     pub flipped_us: u64,
     /// The far end's message named the same path. Only bidirectional linear protection confirms.
     pub confirmed_us: Option<u64>,
@@ -37,9 +69,9 @@ pub struct Timeline {
 
 /// A histogram of the time from detected to flipped.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct SwitchTimes {
+pub struct SwitchTimes<D = Duration> {
     pub count: u64,
-    pub total: Duration,
+    pub total: D,
     /// How many took no longer than each of [`Self::BOUNDS`].
     pub within: [u64; 8],
 }
@@ -55,9 +87,8 @@ impl SwitchTimes {
     pub fn add(&mut self, time: Duration) {
         self.count += 1;
         self.total += time;
-        self.within
-            .iter_mut()
-            .zip(Self::BOUNDS)
-            .for_each(|(count, bound)| *count += u64::from(time <= bound));
+        for (count, bound) in self.within.iter_mut().zip(Self::BOUNDS) {
+            *count += u64::from(time <= bound);
+        }
     }
 }

@@ -1,21 +1,34 @@
 //! A node's state at one moment, as every management surface reads it.
+//!
+//! These types are the public JSON: the name of each field is its key on the control socket and in `show --json`.
+//! The machines' enums and the protocols' messages appear in it as they are, and `tests/released` holds their spelling.
+//!
+//! `D` is the type of a duration: [`Duration`], or [`Seconds`] in what a command prints.
 
 mod erps;
 mod events;
-mod hitless;
+mod linear;
+mod oam;
 mod rps;
+mod seconds;
+mod summary;
+mod traffic;
 
 use std::fmt;
 use std::time::Duration;
 
-pub use erps::{Address, EthernetRing, RingLink};
-pub use events::{Event, SwitchTimes, Timeline};
-pub use hitless::{Copies, Hitless};
-pub use rps::{Crossing, RingNode, SharedRing};
+pub use erps::{Address, EthernetRing, EthernetRingStatus, RingCounters, RingLink, RingPortStatus};
+pub use events::{Event, EventKind, SwitchTimes, Timeline};
+pub use linear::{AlarmCounts, Group, GroupStatus, PathStatus};
+pub use oam::{BfdStatus, Condition, DelayStatus, LossStatus, Mep, MepKind, MepStatus};
+pub use rps::{RingNode, SharedRing, SharedRingStatus, SideStatus};
+pub use seconds::Seconds;
 use serde::{Deserialize, Serialize};
-use switchback_machines::{linear, oam};
-use switchback_model::{Engine, Policer};
-use switchback_wire::{Label, Mac};
+pub use summary::{
+    Protection, ProtectionAlarm, ProtectionKind, ProtectionState, ProtectionSummary, json_name,
+};
+use switchback_model::Engine;
+pub use traffic::{Copies, Count, Crossing, Drops, Hitless, Lsp, Policing, Port, PortRole, Service};
 
 /// A part of a [`Snapshot`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -47,33 +60,63 @@ pub struct Query {
 }
 
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Snapshot {
+pub struct Snapshot<D = Duration> {
     pub node: String,
     pub engine: Engine,
     #[serde(flatten)]
     pub runtime: Runtime,
     pub spread: Vec<Spread>,
-    pub uptime: Duration,
-    /// Every path is up, and every protection is at rest and in touch with its far end.
+    pub uptime: D,
+    /// Every path is up, and every group and ring is in its normal state and hears its far end.
     pub ready: bool,
     /// How often any protection has moved traffic.
     pub switches: u64,
-    pub timing: Timing,
+    pub timing: Timing<D>,
     /// An older daemon gives none.
     #[serde(default)]
     pub alarms: Vec<Alarm>,
     pub warnings: Vec<String>,
-    pub groups: Vec<Group>,
-    pub ethernet_rings: Vec<EthernetRing>,
+    pub groups: Vec<Group<D>>,
+    pub ethernet_rings: Vec<EthernetRing<D>>,
     pub addresses: Vec<Address>,
-    pub shared_rings: Vec<SharedRing>,
-    pub oam: Vec<Mep>,
+    pub shared_rings: Vec<SharedRing<D>>,
+    pub oam: Vec<Mep<D>>,
     pub services: Vec<Service>,
     pub ports: Vec<Port>,
     pub lsps: Vec<Lsp>,
     pub drops: Vec<Drops>,
     /// Oldest first.
-    pub events: Vec<Event>,
+    pub events: Vec<Event<D>>,
+}
+
+impl<D> Snapshot<D> {
+    /// Whether the lists of a topic are all empty.
+    pub fn lacks(&self, topic: Topic) -> bool {
+        match topic {
+            Topic::Groups => self.groups.is_empty(),
+            Topic::Rings => self.ethernet_rings.is_empty() && self.shared_rings.is_empty(),
+            Topic::Oam => self.oam.is_empty(),
+            Topic::Services => self.services.is_empty(),
+            Topic::Ports => self.ports.is_empty(),
+            Topic::Counters => {
+                self.ports.is_empty()
+                    && self.lsps.is_empty()
+                    && self.services.is_empty()
+                    && self.drops.is_empty()
+            }
+            Topic::Events => self.events.is_empty(),
+            Topic::Addresses => self.addresses.is_empty(),
+        }
+    }
+}
+
+impl Snapshot {
+    /// Every ring, and then every group.
+    pub fn protections(&self) -> impl Iterator<Item = ProtectionSummary<'_>> {
+        (self.ethernet_rings.iter().map(ProtectionSummary::from))
+            .chain(self.shared_rings.iter().map(ProtectionSummary::from))
+            .chain(self.groups.iter().map(ProtectionSummary::from))
+    }
 }
 
 /// A fault of the node as a whole. It goes on protecting.
@@ -115,7 +158,7 @@ pub struct Spread {
     pub frames: u64,
 }
 
-/// What the machine granted.
+/// What the kernel and the drivers allow the node.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Runtime {
     /// XDP runs in the drivers, not in generic mode.
@@ -125,112 +168,15 @@ pub struct Runtime {
     pub real_time: bool,
 }
 
-/// How punctual the node has been since it started.
+/// How late the real-time threads have run since the node started.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Timing {
+pub struct Timing<D = Duration> {
     /// How often the control thread was run a millisecond late or more.
     pub stalls: u64,
-    pub longest_stall: Duration,
+    pub longest_stall: D,
     /// The most that a continuity frame was sent late.
-    pub latest_send: Duration,
+    pub latest_send: D,
     /// The longest time between two frames of the fastest continuity check.
-    pub longest_send_gap: Duration,
-    pub switches: SwitchTimes,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Count {
-    pub frames: u64,
-    pub bytes: u64,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Group {
-    pub name: String,
-    pub working_lsp: String,
-    pub protection_lsp: String,
-    #[serde(flatten)]
-    pub status: linear::Status,
-}
-
-/// A maintenance end point.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Mep {
-    /// That of its port, LSP or service.
-    pub name: String,
-    /// `section`, `lsp`, `pseudowire` or `link`.
-    pub kind: String,
-    #[serde(flatten)]
-    pub status: oam::Status,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Service {
-    pub name: String,
-    pub port: String,
-    pub vlan: Option<u16>,
-    pub over: String,
-    pub in_label: Label,
-    pub out_label: Label,
-    pub control_word: bool,
-    /// The customer's frames, into the pseudowire.
-    pub sent: Count,
-    /// The pseudowire's payloads.
-    pub received: Count,
-    /// Frames that seem to have a control word though `control_word` is off.
-    pub unexpected_control_words: u64,
-    pub policer: Option<Policing>,
-    pub hitless: Option<Box<Hitless>>,
-}
-
-/// A service's policer, and the frames that it didn't find green.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Policing {
-    #[serde(flatten)]
-    pub profile: Policer,
-    /// Sent in the yellow class.
-    pub yellow: Count,
-    /// Dropped.
-    pub red: Count,
-}
-
-/// An interface.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Port {
-    pub name: String,
-    pub role: String,
-    /// The `[[port]]` entries that are on it.
-    pub ports: Vec<String>,
-    pub address: Mac,
-    pub mtu: u32,
-    pub queues: u32,
-    /// The sending queue that the node's own frames have to themselves.
-    pub oam_queue: Option<u32>,
-    pub carrier: bool,
-    pub received: Count,
-    pub sent: Count,
-}
-
-/// The end of an LSP, or one direction of an LSP that passes through.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Lsp {
-    pub name: String,
-    pub transit: bool,
-    /// What it arrives on.
-    pub over: String,
-    /// If that is a shared ring, how frames go back across it.
-    #[serde(skip_serializing_if = "Option::is_none")]
-    pub crossing: Option<Crossing>,
-    pub in_label: Label,
-    pub out_label: Label,
-    pub received: Count,
-    pub sent: Count,
-}
-
-/// The frames dropped for one reason.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Drops {
-    pub name: String,
-    pub frames: u64,
-    pub meaning: String,
+    pub longest_send_gap: D,
+    pub switches: SwitchTimes<D>,
 }

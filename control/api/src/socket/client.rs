@@ -5,12 +5,12 @@ use std::os::unix::net::UnixStream;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use switchback_machines::oam::echo::Answer;
+use serde::de::DeserializeOwned;
 use switchback_model::configuration::Change;
 
 use super::capture::PortCapture;
 use super::protocol::{Reply, Request};
-use crate::{ProbeRequest, Query, Snapshot, Topic};
+use crate::{ProbeReply, ProbeRequest, Query, Snapshot, Topic};
 
 /// How long a node may take to answer.
 const PATIENCE: Duration = Duration::from_secs(30);
@@ -51,7 +51,12 @@ impl Client {
     }
 
     pub fn show(&mut self, query: Query) -> Result<Snapshot, ClientError> {
-        match self.ask(&Request::Show(query))? {
+        self.show_as(query)
+    }
+
+    /// The same with durations of the type `D`.
+    pub fn show_as<D: DeserializeOwned>(&mut self, query: Query) -> Result<Snapshot<D>, ClientError> {
+        match self.ask_as(&Request::Show(query))? {
             Reply::Snapshot(snapshot) => Ok(*snapshot),
             _ => Err(wrong_reply()),
         }
@@ -108,7 +113,7 @@ impl Client {
     }
 
     /// Has the node send one echo request. `None` means that no reply came in time.
-    pub fn probe(&mut self, request: ProbeRequest) -> Result<Option<Answer>, ClientError> {
+    pub fn probe(&mut self, request: ProbeRequest) -> Result<Option<ProbeReply>, ClientError> {
         match self.ask(&Request::Probe(request))? {
             Reply::Answer(answer) => Ok(answer),
             _ => Err(wrong_reply()),
@@ -116,6 +121,10 @@ impl Client {
     }
 
     fn ask(&mut self, request: &Request) -> Result<Reply, ClientError> {
+        self.ask_as(request)
+    }
+
+    fn ask_as<D: DeserializeOwned>(&mut self, request: &Request) -> Result<Reply<D>, ClientError> {
         let mut line = serde_json::to_string(request).map_err(io::Error::from)? + "\n";
         // A node that refuses the connection says why before it closes it, so the answer counts first.
         let written = self.0.get_mut().write_all(line.as_bytes());

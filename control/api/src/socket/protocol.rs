@@ -3,14 +3,14 @@
 
 use std::io::{self, BufWriter, Write};
 use std::path::PathBuf;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
-use switchback_machines::oam::echo::Answer;
 use switchback_model::configuration::Change;
 
 use crate::ApiError;
 use crate::snapshot::Event;
-use crate::{ProbeRequest, Query, Snapshot};
+use crate::{ProbeReply, ProbeRequest, Query, Snapshot};
 
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -41,10 +41,10 @@ pub enum Request {
 
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
-pub enum Reply {
-    Snapshot(Box<Snapshot>),
+pub enum Reply<D = Duration> {
+    Snapshot(Box<Snapshot<D>>),
     /// What came back for a probe, if anything did in time.
-    Answer(Option<Answer>),
+    Answer(Option<ProbeReply>),
     Events(Vec<Event>),
     Done,
     Changes(Vec<Change>),

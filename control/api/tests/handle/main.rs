@@ -11,7 +11,7 @@ use std::sync::{Arc, Mutex};
 
 use serde_json::json;
 use switchback_api::handle::{EventNotifier, ManagedNode, Startup};
-use switchback_api::snapshot::Event;
+use switchback_api::snapshot::{Event, EventKind};
 use switchback_api::{ApiError, Handle, Query, Snapshot};
 use switchback_model::Model;
 use switchback_model::configuration::{Change, Storage};
@@ -47,10 +47,10 @@ impl ManagedNode for Stage {
         Ok(())
     }
 
-    fn record(&self, kind: &str, name: &str, text: String) {
+    fn record(&self, kind: EventKind, name: &str, text: String) {
         let mut events = self.events.lock().unwrap();
         let number = events.len() as u64 + 1;
-        events.push(Event { number, kind: kind.into(), name: name.into(), text, ..Event::default() });
+        events.push(Event { number, kind, name: name.into(), text, ..Event::default() });
         self.notifier.notify(number);
     }
 

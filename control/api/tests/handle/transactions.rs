@@ -4,6 +4,7 @@ use std::sync::atomic::Ordering::Relaxed;
 use std::thread;
 use std::time::Duration;
 
+use switchback_api::snapshot::EventKind;
 use switchback_api::{ApiError, Query};
 use switchback_model::configuration::Storage::{NonVolatile, Volatile};
 
@@ -18,7 +19,10 @@ fn a_change_reaches_the_node_and_the_log_and_wakes_who_waits() {
         daemon.add(1, Volatile, false).unwrap();
         waiting.join().unwrap()
     });
-    assert_eq!((&*events[0].kind, &*events[0].text), ("configuration", "changed by a test: add service v1"));
+    assert_eq!(
+        (events[0].kind, &*events[0].text),
+        (EventKind::Configuration, "changed by a test: add service v1")
+    );
     assert_eq!(daemon.services(), ["office", "v1"]);
     assert_eq!((daemon.handle.revision().number, daemon.handle.last_event()), (2, 1));
 }

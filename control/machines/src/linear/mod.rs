@@ -18,6 +18,6 @@ pub use command::{Command, Refusal, UnknownCommand};
 pub use config::{Config, Mode};
 pub use group::{Group, Input, Output};
 pub use state::{Bridge, Origin, Position, Start, State};
-pub use status::{PathStatus, Status};
+pub use status::{AlarmContext, PathStatus, Status};
 pub use supervision::{Alarm, AlarmCounts, FarEnd, FarMode};
 pub use switchback_wire::linear::{Message, Path, ProtectionType, Request, Signal};

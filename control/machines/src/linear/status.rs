@@ -64,8 +64,20 @@ impl Status {
         let heard = self.received.is_some() || !self.protection_type.is_bidirectional();
         heard && self.alarms.is_empty() && !self.working.signal_fail && !self.protection.signal_fail
     }
+}
 
-    /// One of [`Self::alarms`] as a sentence: what is wrong, and what the group does about it.
+/// What it takes to explain a group's alarms.
+pub struct AlarmContext {
+    pub mode: Mode,
+    pub protection_type: ProtectionType,
+    pub revertive: bool,
+    pub selector: Path,
+    pub far_end: Option<FarEnd>,
+    pub suspended_by: Option<Alarm>,
+}
+
+impl AlarmContext {
+    /// An alarm as a sentence: what is wrong, and what the group does about it.
     pub fn explain(&self, alarm: Alarm) -> String {
         let reverts = |revertive| if revertive { "revertive" } else { "non-revertive" };
         let detail = match (alarm, self.far_end) {

@@ -101,15 +101,6 @@ pub struct Status {
     pub switches: u64,
 }
 
-impl Status {
-    /// At rest, with both spans sound and both neighbours heard.
-    pub fn is_ready(&self) -> bool {
-        let sound =
-            |side: &SideStatus| !side.signal_fail && side.received.is_some() && side.mode_mismatch.is_none();
-        matches!(self.state, State::Idle | State::LockoutOfWorking) && self.sides.iter().all(sound)
-    }
-}
-
 /// Something for the log.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Event {

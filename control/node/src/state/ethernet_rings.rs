@@ -1,6 +1,8 @@
 //! Ethernet rings in the snapshot and in the log.
 
-use switchback_api::snapshot::{EthernetRing, RingLink};
+use switchback_api::snapshot::{
+    EthernetRing, EthernetRingStatus, EventKind, RingCounters, RingLink, RingPortStatus,
+};
 use switchback_machines::Time;
 use switchback_machines::erps::{self, Gate, Output, Topology};
 use switchback_machines::oam::Defect;
@@ -31,7 +33,7 @@ impl State {
                     attached_to: ring.attached_to.first().map(|&above| rings[above].name.clone()),
                     links: ring.ports.iter().map(|&port| self.ring_link(port)).collect(),
                     reverts_in: status.reverts_at.map(|at| at.since(now)),
-                    status: status.clone(),
+                    status: ring_status(status.clone()),
                 }
             },
         )
@@ -57,11 +59,7 @@ impl State {
         self.ethernet_rings.len() == rings.len() && self.ethernet_rings.iter().all(rests)
     }
 
-    pub(super) fn describe_ethernet_ring(
-        &self,
-        index: usize,
-        output: Output,
-    ) -> (&'static str, String, String) {
+    pub(super) fn describe_ethernet_ring(&self, index: usize, output: Output) -> (EventKind, String, String) {
         let ring = &self.model.bridge.rings[index];
         let text = match output {
             Output::Gate { port, gate } => {
@@ -74,6 +72,37 @@ impl State {
             Output::Send(message) => format!("sends R-APS({message})"),
             Output::Flush | Output::TopologyChange => "flushed".into(),
         };
-        ("ring", ring.name.clone(), text)
+        (EventKind::Ring, ring.name.clone(), text)
+    }
+}
+
+fn ring_status(status: erps::Status) -> EthernetRingStatus {
+    EthernetRingStatus {
+        state: status.state,
+        since: status.since,
+        node_id: status.node_id,
+        role: status.role,
+        revertive: status.revertive,
+        ports: status.ports.map(|port| port.map(port_status)),
+        command: status.command,
+        sending: status.sending,
+        heard: status.heard,
+        reverts_at: status.reverts_at,
+        alarms: status.alarms,
+        counters: counters(status.counters),
+    }
+}
+
+fn port_status(port: erps::PortStatus) -> RingPortStatus {
+    RingPortStatus { blocked: port.blocked, signal_fail: port.signal_fail }
+}
+
+fn counters(counters: erps::Counters) -> RingCounters {
+    RingCounters {
+        sent: counters.sent,
+        received: counters.received,
+        wrong_level: counters.wrong_level,
+        flushes: counters.flushes,
+        switches: counters.switches,
     }
 }

@@ -1,6 +1,7 @@
 //! The event log: what happened, in an operator's words.
 
 use switchback_api::snapshot;
+use switchback_api::snapshot::EventKind;
 use switchback_machines::Time;
 use switchback_machines::oam::Condition;
 use switchback_model::GroupId;
@@ -14,7 +15,7 @@ const KEPT_PER_GROUP: usize = 6;
 
 impl State {
     /// Adds to the log.
-    pub fn record(&mut self, at: Time, kind: &str, name: String, text: String) -> &snapshot::Event {
+    pub fn record(&mut self, at: Time, kind: EventKind, name: String, text: String) -> &snapshot::Event {
         let number = self.last_event() + 1;
         while self.events.len() >= KEPT + KEPT_PER_GROUP * self.model.groups.len() {
             self.events.pop_front();
@@ -22,7 +23,7 @@ impl State {
         self.events.push_back_mut(snapshot::Event {
             number,
             uptime: at.since(self.started),
-            kind: kind.into(),
+            kind,
             name,
             text,
             timeline: None,
@@ -54,7 +55,7 @@ impl State {
             snapshot::Event {
                 number: next.number - 1,
                 uptime: next.uptime,
-                kind: "node".into(),
+                kind: EventKind::Node,
                 name: self.model.settings.name.clone(),
                 text: format!("{missed} events were missed, since only the latest are kept"),
                 timeline: None,
@@ -65,19 +66,19 @@ impl State {
     }
 
     /// The kind and name of an event's subject, and what happened to it.
-    pub(super) fn describe(&self, event: &Event) -> (&'static str, String, String) {
-        let of_group = |group: GroupId, text| ("group", self.model[group].name.clone(), text);
+    pub(super) fn describe(&self, event: &Event) -> (EventKind, String, String) {
+        let of_group = |group: GroupId, text| (EventKind::Group, self.model[group].name.clone(), text);
         match *event {
             Event::Carrier { interface, up } => {
                 let text = if up { "carrier is back" } else { "carrier lost" };
-                ("port", self.interface_name(interface).into(), text.into())
+                (EventKind::Port, self.interface_name(interface).into(), text.into())
             }
             Event::Hold { interface, held } => {
                 let text = if held { "taken down, since the far end has failed" } else { "let up again" };
-                ("port", self.interface_name(interface).into(), text.into())
+                (EventKind::Port, self.interface_name(interface).into(), text.into())
             }
             Event::Condition { path, from, to } => {
-                (path.kind(), path.name(&self.model).into(), describe_change(from, to))
+                (EventKind::Mep(path.kind()), path.name(&self.model).into(), describe_change(from, to))
             }
             Event::Switch { group, position, cause } => of_group(
                 group,
@@ -93,13 +94,13 @@ impl State {
                 (kind, name, format!("{text}: {cause}"))
             }
             Event::SharedRingSwitch { ring, cause } => {
-                ("ring", self.model[ring].name.clone(), format!("tunnels set: {cause}"))
+                (EventKind::Ring, self.model[ring].name.clone(), format!("tunnels set: {cause}"))
             }
             Event::SharedRing(id, event) => {
-                ("ring", self.model[id].name.clone(), self.describe_shared_ring(id, event))
+                (EventKind::Ring, self.model[id].name.clone(), self.describe_shared_ring(id, event))
             }
             Event::Stall(length) => {
-                ("node", self.model.settings.name.clone(), format!("stalled for {length:.1?}"))
+                (EventKind::Node, self.model.settings.name.clone(), format!("stalled for {length:.1?}"))
             }
         }
     }

@@ -1,6 +1,7 @@
 //! The lists of a snapshot. Each takes only the items that `named` accepts.
 
 use switchback_api::snapshot;
+use switchback_api::snapshot::PortRole;
 use switchback_core::Reason;
 use switchback_core::interface::InterfaceId;
 use switchback_machines::Time;
@@ -52,8 +53,8 @@ impl State {
             let name = path.name(&self.model);
             named(name).then(|| snapshot::Mep {
                 name: name.into(),
-                kind: path.kind().into(),
-                status: status.clone(),
+                kind: path.kind(),
+                status: super::oam::mep_status(status.clone()),
             })
         })
     }
@@ -73,33 +74,46 @@ impl State {
             unexpected_control_words: self.tables.total(rows.suspects).frames,
             policer: service.policer.zip(rows.colours).map(|(profile, colours)| {
                 let [yellow, red] = colours.map(|counter| count(self.tables.total(counter)));
-                snapshot::Policing { profile, yellow, red }
+                snapshot::Policing {
+                    cir: profile.cir.0,
+                    cbs: profile.cbs,
+                    pir: profile.pir.0,
+                    pbs: profile.pbs,
+                    yellow_class: profile.yellow_class,
+                    yellow,
+                    red,
+                }
             }),
             hitless: service.hitless.map(|hitless| Box::new(self.hitless(hitless, rows.sequence))),
         })
     }
 
     pub(super) fn ports(&self, named: Named) -> impl Iterator<Item = snapshot::Port> {
-        let interfaces = (0..)
-            .map(InterfaceId)
-            .zip(&self.interfaces)
-            .filter(|(id, _)| self.model.interfaces[id.index()].role != Role::Unused);
-        interfaces.filter(|(_, (interface, _))| named(&interface.name)).map(|(id, (interface, carrier))| {
-            snapshot::Port {
-                name: interface.name.clone(),
-                role: self.model.interfaces[id.index()].role.to_string(),
-                ports: (self.model.ports.iter().filter(|port| port.interface.index() == id.index()))
-                    .map(|port| port.name.clone())
-                    .collect(),
-                address: Mac(interface.address),
-                mtu: interface.mtu,
-                queues: interface.queues,
-                oam_queue: None,
-                carrier: *carrier,
-                received: count(self.tables.received(id)),
-                sent: count(self.tables.sent(id)),
-            }
-        })
+        let interfaces = (0..).map(InterfaceId).zip(&self.interfaces);
+        interfaces.filter(|(_, (interface, _))| named(&interface.name)).filter_map(
+            |(id, (interface, carrier))| {
+                let role = match self.model.interfaces[id.index()].role {
+                    Role::Network => PortRole::Network,
+                    Role::Customer => PortRole::Customer,
+                    Role::Bridge => PortRole::Bridge,
+                    Role::Unused => return None,
+                };
+                Some(snapshot::Port {
+                    name: interface.name.clone(),
+                    role,
+                    ports: (self.model.ports.iter().filter(|port| port.interface.index() == id.index()))
+                        .map(|port| port.name.clone())
+                        .collect(),
+                    address: Mac(interface.address),
+                    mtu: interface.mtu,
+                    queues: interface.queues,
+                    oam_queue: None,
+                    carrier: *carrier,
+                    received: count(self.tables.received(id)),
+                    sent: count(self.tables.sent(id)),
+                })
+            },
+        )
     }
 
     pub(super) fn lsps(&self, named: Named) -> impl Iterator<Item = snapshot::Lsp> {

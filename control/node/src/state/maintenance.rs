@@ -2,8 +2,8 @@
 
 use std::collections::{BTreeSet, VecDeque};
 
+use switchback_api::ProbeReply;
 use switchback_core::interface::InterfaceId;
-use switchback_machines::oam::echo::Answer;
 
 use super::State;
 use crate::entity::MaintenancePoint;
@@ -13,7 +13,7 @@ use crate::report::MOST_PROBES;
 pub(super) struct Maintenance {
     held: BTreeSet<InterfaceId>,
     loopbacks: Vec<MaintenancePoint>,
-    answers: VecDeque<(u32, Answer)>,
+    answers: VecDeque<(u32, ProbeReply)>,
 }
 
 impl Maintenance {
@@ -26,7 +26,7 @@ impl Maintenance {
     }
 
     /// An answer that comes too late is never taken, so only the latest are kept.
-    pub fn keep_answer(&mut self, handle: u32, answer: Answer) {
+    pub fn keep_answer(&mut self, handle: u32, answer: ProbeReply) {
         if self.answers.len() == MOST_PROBES {
             self.answers.pop_front();
         }
@@ -36,7 +36,7 @@ impl Maintenance {
 
 impl State {
     /// The answer to a probe, once it has come.
-    pub fn take_answer(&mut self, handle: u32) -> Option<Answer> {
+    pub fn take_answer(&mut self, handle: u32) -> Option<ProbeReply> {
         let answers = &mut self.maintenance.answers;
         answers.remove(answers.iter().position(|(own, _)| *own == handle)?).map(|(_, answer)| answer)
     }

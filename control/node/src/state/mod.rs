@@ -4,8 +4,10 @@ mod addresses;
 mod ethernet_rings;
 mod events;
 mod hitless;
+mod linear;
 mod lists;
 mod maintenance;
+mod oam;
 mod peers;
 mod shared_rings;
 mod switches;
@@ -13,10 +15,11 @@ mod switches;
 use std::collections::{BTreeMap, VecDeque};
 use std::sync::Arc;
 
-use switchback_api::snapshot::{self, Timing};
+pub use linear::group_status;
+use switchback_api::snapshot::{self, EventKind, GroupStatus, SharedRingStatus, Timing};
 use switchback_api::{Query, Snapshot, Topic};
 use switchback_core::interface::InterfaceId;
-use switchback_machines::{Time, erps, linear, oam, rps};
+use switchback_machines::{self as machines, Time, erps};
 use switchback_model::{GroupId, Model, SharedRingId};
 use switchback_tables::{Interface, Tables};
 
@@ -33,9 +36,9 @@ pub struct State {
     /// Each with its carrier.
     interfaces: Vec<(Interface, bool)>,
     /// Each with the time of its report.
-    groups: BTreeMap<GroupId, (Time, linear::Status)>,
-    shared_rings: BTreeMap<SharedRingId, rps::Status>,
-    end_points: BTreeMap<MepId, (MaintenanceEntity, oam::Status)>,
+    groups: BTreeMap<GroupId, (Time, GroupStatus)>,
+    shared_rings: BTreeMap<SharedRingId, SharedRingStatus>,
+    end_points: BTreeMap<MepId, (MaintenanceEntity, machines::oam::Status)>,
     known_peers: KnownPeers,
     ethernet_rings: BTreeMap<usize, erps::Status>,
     maintenance: maintenance::Maintenance,
@@ -107,19 +110,26 @@ impl State {
                 return self.events.back();
             }
             Report::Confirmed(timestamps, group, at) => {
-                self.record(at, "group", self.model[group].name.clone(), "the far end confirms".into());
+                self.record(
+                    at,
+                    EventKind::Group,
+                    self.model[group].name.clone(),
+                    "the far end confirms".into(),
+                );
                 self.confirm_switch(group, timestamps, at);
                 return self.events.back();
             }
             Report::EventsLost(count) => {
                 let text = format!("{count} events came too fast to be recorded");
-                self.record(now, "node", self.model.settings.name.clone(), text);
+                self.record(now, EventKind::Node, self.model.settings.name.clone(), text);
                 let event = self.events.back_mut()?;
                 event.missed = Some(count);
                 return Some(event);
             }
-            Report::Group(id, at, status) => drop(self.groups.insert(id, (at, *status))),
-            Report::SharedRing(id, status) => drop(self.shared_rings.insert(id, *status)),
+            Report::Group(id, at, status) => drop(self.groups.insert(id, (at, group_status(*status)))),
+            Report::SharedRing(id, status) => {
+                drop(self.shared_rings.insert(id, shared_rings::ring_status(*status)))
+            }
             Report::Mep(id, path, status) => {
                 let peer = status.known_peer;
                 if status.dormant {
@@ -135,7 +145,7 @@ impl State {
             Report::Carrier(interface, up) => self.interfaces[interface.index()].1 = up,
             Report::Hold(interface, held) => self.maintenance.set_hold(interface, held),
             Report::Loopbacks(places) => self.maintenance.set_loopbacks(places),
-            Report::Answer(handle, answer) => self.maintenance.keep_answer(handle, *answer),
+            Report::Answer(handle, answer) => self.maintenance.keep_answer(handle, oam::probe_reply(*answer)),
             Report::Stalls(totals) => self.stalls = totals,
         }
         None
@@ -194,7 +204,7 @@ impl State {
 
     fn is_ready(&self, now: Time) -> bool {
         let at_rest =
-            |group: &linear::Status| group.is_ready() && group.state != linear::State::WaitToRestore;
+            |group: &GroupStatus| group.is_ready() && group.state != machines::linear::State::WaitToRestore;
         self.groups.len() == self.model.groups.len()
             && self.groups.values().all(|(_, group)| at_rest(group))
             && self.shared_rings_are_ready()

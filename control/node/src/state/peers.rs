@@ -1,5 +1,6 @@
 //! What the end points know of their peers: what to store of it, and what an operator should be told.
 
+use switchback_api::snapshot::EventKind;
 use switchback_machines::Time;
 use switchback_machines::oam::{self, KnownPeer, Verification};
 
@@ -44,7 +45,7 @@ impl State {
             );
         }
         if !changes.is_empty() {
-            self.record(now, path.kind(), path.name(&self.model).into(), changes.join("; "));
+            self.record(now, EventKind::Mep(path.kind()), path.name(&self.model).into(), changes.join("; "));
         }
         !changes.is_empty()
     }

@@ -1,6 +1,6 @@
 //! Shared rings in the snapshot and in the log.
 
-use switchback_api::snapshot::{Crossing, RingNode, SharedRing};
+use switchback_api::snapshot::{Crossing, RingNode, SharedRing, SharedRingStatus, SideStatus};
 use switchback_machines::Time;
 use switchback_machines::rps::{self, Event, Sides};
 use switchback_model::{Carrier, SharedRingId};
@@ -43,7 +43,7 @@ impl State {
 
     pub(super) fn shared_rings_are_ready(&self) -> bool {
         self.shared_rings.len() == self.model.shared_rings.len()
-            && self.shared_rings.values().all(rps::Status::is_ready)
+            && self.shared_rings.values().all(SharedRingStatus::is_ready)
     }
 
     pub(super) fn describe_shared_ring(&self, id: SharedRingId, event: Event) -> String {
@@ -70,5 +70,30 @@ impl State {
                 }
             }
         }
+    }
+}
+
+pub fn ring_status(status: rps::Status) -> SharedRingStatus {
+    SharedRingStatus {
+        node: status.node,
+        mode: status.mode,
+        state: status.state,
+        sides: Sides::from_fn(|side| side_status(&status.sides[side])),
+        spans: status.spans,
+        switches: status.switches,
+    }
+}
+
+fn side_status(side: &rps::SideStatus) -> SideStatus {
+    SideStatus {
+        neighbour: side.neighbour,
+        signal_fail: side.signal_fail,
+        switched: side.switched,
+        command: side.command,
+        lockout_of_working: side.lockout_of_working,
+        restores_at: side.restores_at,
+        mode_mismatch: side.mode_mismatch,
+        sent: side.sent,
+        received: side.received,
     }
 }

@@ -7,6 +7,7 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::time::Duration;
 
 use serde_json::{Value, json};
+use switchback_api::snapshot::MepKind;
 use switchback_model::configuration::{Configuration, Edit, Keys, Storage};
 use switchback_wire::oam::ccm::{MegId, Period};
 
@@ -17,10 +18,10 @@ use crate::tree::{Path, each, instances, key_of, merge, settle};
 
 /// The sections that have an `oam` table, with the leaf that names such an entry, and with the kind of its end
 /// point, which is also its domain unless a client chose one.
-pub const LAYERS: [(&str, &str, &str); 3] = [
-    ("lsp", "switchback-oam:lsp", "lsp"),
-    ("port", "switchback-oam:port", "section"),
-    ("service", "switchback-oam:service", "pseudowire"),
+pub const LAYERS: [(&str, &str, MepKind); 3] = [
+    ("lsp", "switchback-oam:lsp", MepKind::Lsp),
+    ("port", "switchback-oam:port", MepKind::Section),
+    ("service", "switchback-oam:service", MepKind::Pseudowire),
 ];
 
 const DOMAIN_NOTES: &str = "restconf-domains";
@@ -259,7 +260,7 @@ pub fn domains(configuration: &Configuration) -> Value {
     // Names that a client chose come first.
     tables.sort_by_key(|(note, ..)| note.is_null());
     for (note, (_, leaf, usual_domain), name, table) in tables {
-        let domain_name = note.get("domain").cloned().unwrap_or(usual_domain.into());
+        let domain_name = note.get("domain").cloned().unwrap_or(json!(usual_domain));
         let new_domain = || json!({"technology": MPLS_TP, "md-name-string": domain_name, "mas": {}});
         let domain = domains.entry(domain_key(&domain_name)).or_insert_with(new_domain);
         let written = &note["association"];

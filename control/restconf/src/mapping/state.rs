@@ -4,10 +4,9 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use serde_json::{Value, json};
-use switchback_api::snapshot::{Count, EthernetRing, Group, SharedRing};
+use switchback_api::snapshot::{Count, EthernetRing, Group, MepStatus, PathStatus, SharedRing};
 use switchback_api::{Query, Snapshot, Topic};
 use switchback_machines::rps::{self, Direction};
-use switchback_machines::{linear, oam};
 
 use super::associations::LAYERS;
 use super::keys::text;
@@ -78,18 +77,23 @@ pub fn add(tree: &mut Value, snapshot: &Snapshot) {
         }
         add(&SERVICES, &service.name, json!({"state": state}));
     }
-    snapshot.groups.iter().for_each(|it| add(&GROUPS, &it.name, group(it)));
-    snapshot.shared_rings.iter().for_each(|it| add(&SHARED, &it.name, shared_ring(it)));
-    snapshot.ethernet_rings.iter().for_each(|it| add(&ETHERNET_RINGS, &it.name, ethernet_ring(it)));
+    for it in &snapshot.groups {
+        add(&GROUPS, &it.name, group(it));
+    }
+    for it in &snapshot.shared_rings {
+        add(&SHARED, &it.name, shared_ring(it));
+    }
+    for it in &snapshot.ethernet_rings {
+        add(&ETHERNET_RINGS, &it.name, ethernet_ring(it));
+    }
 
-    let end_points: HashMap<_, _> =
-        snapshot.oam.iter().map(|end| ((&end.kind[..], end.name.clone()), &end.status)).collect();
+    let meps: HashMap<_, _> =
+        snapshot.oam.iter().map(|end| ((end.kind, end.name.clone()), &end.status)).collect();
     for domain in each_mut(tree.get_mut(DOMAINS).and_then(|domains| domains.get_mut("domain"))) {
         for association in each_mut(domain.pointer_mut("/mas/ma")) {
-            let status = LAYERS
-                .iter()
-                .find_map(|(_, leaf, kind)| end_points.get(&(*kind, text(association.get(leaf)?)?)));
-            merge(association, json!({"switchback-oam:state": status.copied().map(end_point)}));
+            let status =
+                LAYERS.iter().find_map(|(_, leaf, kind)| meps.get(&(*kind, text(association.get(leaf)?)?)));
+            merge(association, json!({"switchback-oam:state": status.copied().map(mep)}));
         }
     }
 }
@@ -151,7 +155,7 @@ fn node(snapshot: &Snapshot) -> Value {
 }
 
 fn group(Group { working_lsp, protection_lsp, status, .. }: &Group) -> Value {
-    let path = |lsp: &str, path: &linear::PathStatus| {
+    let path = |lsp: &str, path: &PathStatus| {
         json!({
             "lsp": lsp,
             "signal-fail": path.signal_fail,
@@ -204,9 +208,8 @@ fn shared_ring(SharedRing { nodes, restores_in, status, .. }: &SharedRing) -> Va
     })
 }
 
-fn ethernet_ring(EthernetRing { links, reverts_in, status, .. }: &EthernetRing) -> Value {
-    let ports = links.iter().zip(status.ports.iter().flatten());
-    let ports = ports.map(|(link, port)| {
+fn ethernet_ring(ring @ EthernetRing { reverts_in, status, .. }: &EthernetRing) -> Value {
+    let ports = ring.ports().map(|(link, port)| {
         json!({
             "interface": link.interface,
             "signal-fail": port.signal_fail,
@@ -224,7 +227,7 @@ fn ethernet_ring(EthernetRing { links, reverts_in, status, .. }: &EthernetRing) 
     }})
 }
 
-fn end_point(status: &oam::Status) -> Value {
+fn mep(status: &MepStatus) -> Value {
     json!({
         "health": status.state,
         "defect": words(&status.defects),

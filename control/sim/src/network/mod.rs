@@ -8,11 +8,11 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
+use switchback_api::ProbeReply;
 use switchback_api::{ProbeRequest, Query, Snapshot, Topic};
 use switchback_core::ethernet;
 use switchback_core::interface::InterfaceId;
 use switchback_machines::Time;
-use switchback_machines::oam::echo::Answer;
 use switchback_model::Model;
 use switchback_node::{KnownPeers, OperatorCommand, Unfit};
 use switchback_tables::OamTxRequest;
@@ -260,7 +260,7 @@ impl Network {
     }
 
     /// Sends an echo request as `switchback ping` does, and runs for as long as it waits.
-    pub fn probe(&mut self, node: NodeId, request: ProbeRequest) -> Result<Option<Answer>, String> {
+    pub fn probe(&mut self, node: NodeId, request: ProbeRequest) -> Result<Option<ProbeReply>, String> {
         let (handle, wait) = (self.scheduled as u32, request.wait);
         let order = OperatorCommand::probe(&self.machines[node.0].model, request, handle)?;
         self.carry_out(node, &order)?;

@@ -2,7 +2,8 @@
 
 use std::time::Duration;
 
-use switchback_machines::linear::{Alarm, Bridge, Command, Path, State, Status};
+use switchback_api::snapshot::GroupStatus;
+use switchback_machines::linear::{Alarm, Bridge, Command, Path, State};
 use switchback_plan::{Cut, Failure, Plan};
 
 use crate::harness::{Lab, ms};
@@ -61,7 +62,7 @@ fn variants(mode: &str) -> impl Iterator<Item = (Extent, String)> {
     TYPES.into_iter().flat_map(extents)
 }
 
-fn statuses(lab: &mut Lab) -> [Status; 2] {
+fn statuses(lab: &mut Lab) -> [GroupStatus; 2] {
     ["a", "z"].map(|node| lab.snapshot(node).groups.remove(0).status)
 }
 

@@ -1,9 +1,9 @@
 //! OAM across real nodes: fault reports, degrade, mis-connection, maintenance and ping.
 
-use switchback_api::ProbeRequest;
+use switchback_api::snapshot::MepStatus;
+use switchback_api::{ProbeReply, ProbeRequest};
 use switchback_machines::linear::Path;
-use switchback_machines::oam::echo::Answer;
-use switchback_machines::oam::{Defect, PwFaults, State, Status};
+use switchback_machines::oam::{Defect, PwFaults, State};
 use switchback_plan::{Cut, Failure, Plan};
 use switchback_wire::oam::echo::ReturnCode;
 
@@ -44,7 +44,7 @@ fn cut(a: &str, b: &str, cut: Cut) -> Failure {
 }
 
 impl Lab {
-    fn oam(&mut self, node: &str, name: &str) -> Status {
+    fn oam(&mut self, node: &str, name: &str) -> MepStatus {
         self.snapshot(node).oam.into_iter().find(|end| end.name == name).unwrap().status
     }
 
@@ -60,7 +60,7 @@ impl Lab {
         outcome
     }
 
-    fn ping(&mut self, node: &str, path: &str) -> Option<Answer> {
+    fn ping(&mut self, node: &str, path: &str) -> Option<ProbeReply> {
         self.network.probe(self.node(node), request(path)).unwrap()
     }
 
@@ -86,7 +86,7 @@ fn request(path: &str) -> ProbeRequest {
 }
 
 /// The last octet of the node ID that answered, and its return code.
-fn who(answer: Option<Answer>) -> Option<(u8, ReturnCode)> {
+fn who(answer: Option<ProbeReply>) -> Option<(u8, ReturnCode)> {
     answer.map(|answer| (answer.from.unwrap().node.octets()[3], answer.code))
 }
 

@@ -8,6 +8,7 @@ mod replay;
 
 use std::time::Duration;
 
+use switchback_api::snapshot::GroupStatus;
 use switchback_machines::linear::{self, Path};
 use switchback_machines::oam::{self, Defect};
 use switchback_machines::{erps, rps};
@@ -35,7 +36,7 @@ fn linear() -> Replay {
     Replay::resume("linear", &["a", "t", "z"])
 }
 
-fn group(replay: &mut Replay, node: &str, name: &str) -> linear::Status {
+fn group(replay: &mut Replay, node: &str, name: &str) -> GroupStatus {
     replay.snapshot(node).groups.into_iter().find(|group| group.name == name).unwrap().status
 }
 

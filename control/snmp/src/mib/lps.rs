@@ -1,6 +1,7 @@
 //! MPLS-LPS-MIB (RFC 8150).
 
-use switchback_machines::linear::{Alarm, AlarmCounts, Path, PathStatus, Signal, State, Status};
+use switchback_api::snapshot::{AlarmCounts, GroupStatus, PathStatus};
+use switchback_machines::linear::{Alarm, Path, Signal, State};
 
 use super::{Notification, mpls, next_free, notification};
 use crate::rows::{COMMAND, COMMANDS, Domain, Me, MeIndex, Member, Row};
@@ -61,7 +62,7 @@ fn last_command(view: &View, domain: &Domain) -> Value {
 }
 
 /// A domain that runs no group has no protection path, and has exchanged nothing.
-fn status_cell(column: u32, status: Option<&Status>) -> Option<Value> {
+fn status_cell(column: u32, status: Option<&GroupStatus>) -> Option<Value> {
     let received = status.and_then(|status| status.received).unwrap_or_default();
     let sent = status.map(|status| status.sent).unwrap_or_default();
     let request = |signal: Signal| Value::Integer(signal.request.psc_fields().0.into());
@@ -84,11 +85,11 @@ fn is_counted(alarm: Alarm) -> bool {
     matches!(alarm, Alarm::NoResponse | Alarm::Timeout)
 }
 
-fn is_raised(status: Option<&Status>, alarm: Alarm) -> bool {
+fn is_raised(status: Option<&GroupStatus>, alarm: Alarm) -> bool {
     status.is_some_and(|status| status.alarms.contains(&alarm))
 }
 
-fn times_raised(status: Option<&Status>, alarm: Alarm) -> u32 {
+fn times_raised(status: Option<&GroupStatus>, alarm: Alarm) -> u32 {
     let counts: AlarmCounts = status.map(|status| status.alarm_counts).unwrap_or_default();
     match alarm {
         Alarm::RevertiveMismatch => counts.revertive_mismatches,
@@ -109,7 +110,7 @@ fn path_status(view: &View, member: Member) -> Option<(PathStatus, bool)> {
 
 fn me_cell(view: &View, column: u32, index: &MeIndex, me: &Me) -> Value {
     let (path, selected) = path_status(view, me.member).unwrap_or_else(|| {
-        let end = view.rows().path_of(index, me).and_then(|lsp| view.end_point(lsp));
+        let end = view.rows().path_of(index, me).and_then(|lsp| view.mep(lsp));
         let condition = end.map(|end| end.condition).unwrap_or_default();
         let (signal_fail, signal_degrade) = (condition.fail.is_some(), condition.degraded);
         (PathStatus { signal_fail, signal_degrade, ..PathStatus::default() }, false)

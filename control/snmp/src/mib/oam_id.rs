@@ -47,7 +47,7 @@ fn reasons_down(view: &View, index: u32, meg: &Meg) -> [bool; 4] {
         me_down = false;
         let lsp = me.tunnel.and_then(|tunnel| view.rows().tunnels.get(&tunnel));
         path_down |= lsp.is_none();
-        if let Some(end) = lsp.and_then(|lsp| view.end_point(*lsp)) {
+        if let Some(end) = lsp.and_then(|lsp| view.mep(*lsp)) {
             // The graver defects are reported from beneath, and the others found by the continuity check.
             path_down |= end.condition.fail.is_some_and(|defect| defect <= Defect::LockReport);
             oam_down |=

@@ -47,8 +47,12 @@ fn entry(root: &[u32], table: usize) -> Oid {
 impl Rings {
     pub fn new(ethernet: Vec<EthernetRing>, shared: Vec<SharedRing>) -> Self {
         let mut rings = Self::default();
-        ethernet.iter().for_each(|ring| rings.add_ethernet(ring));
-        shared.iter().for_each(|ring| rings.add_shared(ring));
+        for ring in &ethernet {
+            rings.add_ethernet(ring);
+        }
+        for ring in &shared {
+            rings.add_shared(ring);
+        }
         rings
     }
 
@@ -76,7 +80,7 @@ impl Rings {
             Value::Counter(status.counters.flushes as u32),
         ];
         self.0[ETHERNET_RINGS].insert(index(&ring.name, &[]), cells);
-        for ((number, link), port) in (1..).zip(&ring.links).zip(status.ports.iter().flatten()) {
+        for (number, (link, port)) in (1..).zip(ring.ports()) {
             let blocked = match port.blocked {
                 None => 1,
                 Some(BlockReason::Rpl) => 2,

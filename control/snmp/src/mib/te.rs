@@ -65,7 +65,7 @@ const UNKNOWN: i32 = 4;
 const LOWER_LAYER_DOWN: i32 = 7;
 
 fn admin_status(view: &View, lsp: LspId) -> i32 {
-    match view.end_point(lsp).map(|end| end.condition) {
+    match view.mep(lsp).map(|end| end.condition) {
         Some(condition) if condition.loopback => TESTING,
         Some(condition) if condition.fail == Some(Defect::Locked) => DOWN,
         _ => UP,
@@ -73,7 +73,7 @@ fn admin_status(view: &View, lsp: LspId) -> i32 {
 }
 
 fn oper_status(view: &View, lsp: LspId) -> i32 {
-    let Some(end) = view.end_point(lsp) else { return UNKNOWN };
+    let Some(end) = view.mep(lsp) else { return UNKNOWN };
     match (end.state, end.condition.fail) {
         _ if end.condition.loopback => TESTING,
         (_, Some(Defect::ServerFailed | Defect::ServerLocked)) => LOWER_LAYER_DOWN,

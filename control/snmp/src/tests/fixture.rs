@@ -4,12 +4,13 @@ use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
 use switchback_api::handle::{EventNotifier, ManagedNode, Startup};
-use switchback_api::snapshot::{self, Event};
+use switchback_api::snapshot::{self, Event, EventKind};
 use switchback_api::{ApiError, Handle, Query, Snapshot};
 use switchback_machines::Time;
 use switchback_machines::linear::{Group, Input, Start};
 use switchback_model::Model;
 use switchback_model::reader::Source;
+use switchback_node::group_status;
 use switchback_plan::Plan;
 use tempfile::TempDir;
 
@@ -78,7 +79,7 @@ impl ManagedNode for Node {
             name: name.clone(),
             working_lsp: String::new(),
             protection_lsp: String::new(),
-            status: group.status(Time::ZERO),
+            status: group_status(group.status(Time::ZERO)),
         };
         Snapshot { groups: groups.iter().map(group).collect(), ..Snapshot::default() }
     }
@@ -102,7 +103,7 @@ impl ManagedNode for Node {
         Ok(())
     }
 
-    fn record(&self, _: &str, _: &str, _: String) {}
+    fn record(&self, _: EventKind, _: &str, _: String) {}
 
     fn events_after(&self, _: u64) -> Vec<Event> {
         Vec::new()

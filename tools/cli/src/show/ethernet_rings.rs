@@ -1,7 +1,9 @@
 //! `show rings` for G.8032, and `show addresses`.
 
-use switchback_api::snapshot::{Address, EthernetRing, RingLink};
-use switchback_machines::erps::{PortStatus, State, Status};
+use switchback_api::snapshot::{
+    Address, EthernetRing, EthernetRingStatus, ProtectionSummary, RingLink, RingPortStatus,
+};
+use switchback_machines::erps::State;
 use switchback_wire::erps::Raps;
 
 use crate::layout::{age, counted, fields, lines, paragraphs, table, words};
@@ -9,8 +11,8 @@ use crate::layout::{age, counted, fields, lines, paragraphs, table, words};
 /// A row for each ring port, so that a block and its reason stand beside the interface.
 pub fn list(rings: &[EthernetRing]) -> String {
     let rows = rings.iter().flat_map(|ring| {
-        ports(ring).map(|(link, port)| {
-            let Status { role, state, .. } = ring.status;
+        ring.ports().map(|(link, port)| {
+            let EthernetRingStatus { role, state, .. } = ring.status;
             [
                 ring.name.clone(),
                 role.to_string(),
@@ -25,7 +27,7 @@ pub fn list(rings: &[EthernetRing]) -> String {
 }
 
 pub fn detail(ring: &EthernetRing) -> String {
-    let Status { state, role, node_id, revertive, sending, heard, counters, .. } = &ring.status;
+    let EthernetRingStatus { state, role, node_id, revertive, sending, heard, counters, .. } = &ring.status;
     let shape = match ring.virtual_channel {
         None => "ring",
         Some(true) => "sub-ring with a virtual channel",
@@ -40,7 +42,7 @@ pub fn detail(ring: &EthernetRing) -> String {
     let port = |(label, (link, port)): (_, (&RingLink, _))| {
         (label, format!("{}: {}", link.interface, traffic(link, port)))
     };
-    facts.extend(["Port 0", "Port 1"].into_iter().zip(ports(ring)).map(port));
+    facts.extend(["Port 0", "Port 1"].into_iter().zip(ring.ports()).map(port));
     let from =
         |message: Raps| format!("{message} from {}, port {}", message.node_id, message.blocked_port as u8);
     let wrong_level =
@@ -71,11 +73,7 @@ pub fn addresses(addresses: &[Address]) -> String {
     table([">VLAN", "Address", "Port", ">Age (s)"], addresses.iter().map(row))
 }
 
-fn ports(ring: &EthernetRing) -> impl Iterator<Item = (&RingLink, PortStatus)> {
-    ring.links.iter().zip(ring.status.ports.into_iter().flatten())
-}
-
-fn traffic(link: &RingLink, port: PortStatus) -> String {
+fn traffic(link: &RingLink, port: RingPortStatus) -> String {
     let state = port.blocked.map_or("forwarding".into(), |reason| format!("BLOCKED: {reason}"));
     link.defect.map_or(state.clone(), |defect| format!("{state} ({defect})"))
 }
@@ -83,7 +81,7 @@ fn traffic(link: &RingLink, port: PortStatus) -> String {
 /// Where the block is if it isn't here, what the ring is waiting for, and its alarms.
 fn notes(ring: &EthernetRing) -> impl Iterator<Item = String> {
     let status = &ring.status;
-    let open_here = ports(ring).all(|(_, port)| port.blocked.is_none());
+    let open_here = ring.ports().all(|(_, port)| port.blocked.is_none());
     let elsewhere = status
         .heard
         .filter(|_| open_here)
@@ -95,5 +93,5 @@ fn notes(ring: &EthernetRing) -> impl Iterator<Item = String> {
     [elsewhere, reverts, stays]
         .into_iter()
         .flatten()
-        .chain(status.alarms.iter().map(|alarm| alarm.to_string()))
+        .chain(ProtectionSummary::from(ring).alarms.into_iter().map(|alarm| alarm.text))
 }

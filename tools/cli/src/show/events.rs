@@ -29,7 +29,7 @@ pub fn follow(socket: &Path, name: Option<&str>, as_json: bool) -> anyhow::Resul
                 continue;
             }
             let [time, subject, text] = cells(&event);
-            let line = if as_json { json::line(&event)? } else { format!("{time:>13}  {subject}: {text}") };
+            let line = if as_json { json::line(event)? } else { format!("{time:>13}  {subject}: {text}") };
             if !crate::print_while_read(line + "\n")? {
                 return Ok(());
             }

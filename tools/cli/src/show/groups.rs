@@ -1,31 +1,32 @@
 //! `show groups`.
 
-use switchback_api::snapshot::Group;
-use switchback_machines::linear::{PathStatus, Status};
+use switchback_api::snapshot::{Group, GroupStatus, PathStatus, ProtectionSummary};
 
+use super::state;
 use crate::layout::{age, counted, fields, lines, paragraphs, table, words};
 
-pub fn list<'a>(groups: impl IntoIterator<Item = &'a Group> + Clone) -> String {
-    let rows = groups.clone().into_iter().map(|Group { name, status, .. }| {
-        [
+pub fn list<'a>(groups: impl IntoIterator<Item = &'a Group>) -> String {
+    let (mut rows, mut alarms) = (Vec::new(), Vec::new());
+    for group @ Group { name, status, .. } in groups {
+        let summary = ProtectionSummary::from(group);
+        rows.push([
             name.clone(),
             status.protection_type.to_string(),
             status.mode.to_string(),
-            status.selector.to_string(),
+            words(summary.active_path),
             health(&status.working).into(),
             health(&status.protection).into(),
-            status.switches().to_string(),
-            state(status),
-        ]
-    });
-    let alarms = groups.into_iter().flat_map(|Group { name, status, .. }| {
-        status.alarms.iter().map(move |&alarm| format!("{name}: {}", status.explain(alarm)))
-    });
+            summary.switches.to_string(),
+            state_and_freeze(&summary, status),
+        ]);
+        alarms.extend(summary.alarms.iter().map(|alarm| format!("{name}: {}", alarm.text)));
+    }
     let headings = ["Group", "Type", "Mode", "Active", "Working", "Protection", ">Switches", "State"];
     paragraphs([table(headings, rows), lines(alarms)])
 }
 
-pub fn detail(Group { name, working_lsp, protection_lsp, status }: &Group) -> String {
+pub fn detail(group @ Group { name, working_lsp, protection_lsp, status }: &Group) -> String {
+    let summary = ProtectionSummary::from(group);
     let reverts = |revertive| if revertive { "revertive" } else { "non-revertive" };
     let far_end = status
         .far_end
@@ -43,7 +44,7 @@ pub fn detail(Group { name, working_lsp, protection_lsp, status }: &Group) -> St
     let counts =
         counts.into_iter().filter(|(_, count)| *count > 0).map(|(what, count)| format!("{what} {count}"));
     let facts = [
-        ("State", state(status)),
+        ("State", state_and_freeze(&summary, status)),
         ("Takes from", status.selector.to_string()),
         ("Sends on", status.bridge.to_string()),
         ("Command", words(status.command)),
@@ -55,14 +56,12 @@ pub fn detail(Group { name, working_lsp, protection_lsp, status }: &Group) -> St
         ("Receiving", words(status.received)),
         ("Alarms so far", words(counts)),
     ];
-    let alarms = status.alarms.iter().map(|&alarm| ("Alarm", status.explain(alarm)));
+    let alarms = summary.alarms.into_iter().map(|alarm| ("Alarm", alarm.text));
     fields(&format!("Group {name}"), facts.into_iter().chain(alarms))
 }
 
-fn state(status: &Status) -> String {
-    let restores = status.restores_in.map(|left| format!("{} left", age(left)));
-    let frozen = status.frozen.then(|| "frozen".to_owned());
-    words([Some(status.state.to_string()), restores, frozen].into_iter().flatten())
+fn state_and_freeze(summary: &ProtectionSummary, status: &GroupStatus) -> String {
+    state(summary) + if status.frozen { ", frozen" } else { "" }
 }
 
 fn health(path: &PathStatus) -> &'static str {

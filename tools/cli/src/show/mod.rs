@@ -13,10 +13,11 @@ mod traffic;
 use std::process::ExitCode;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use switchback_api::snapshot::ProtectionSummary;
 use switchback_api::socket::ClientError;
 use switchback_api::{Query, Snapshot, Topic};
 
-use crate::layout::paragraphs;
+use crate::layout::{age, paragraphs};
 use crate::socket::Socket;
 
 #[derive(clap::Args)]
@@ -75,18 +76,16 @@ pub fn run(Args { topic, name, json, follow, socket }: &Args) -> anyhow::Result<
         None if *json => Topic::ALL.into(),
         None => summary::TOPICS.into(),
     };
-    let snapshot = socket.connect()?.show(Query { topics: topics.clone(), name: name.clone() })?;
-    // Something with a good name may have had no event yet.
-    if let (Some(topic), Some(name)) = (*topic, name)
-        && topic != Topic::Events
-        && list(topic, &snapshot).is_empty()
-    {
-        let (word, _, noun) = describe(topic);
-        let message = format!("there is no {noun} {name:?}; `switchback show {word}` lists them");
-        return Err(ClientError::Invalid(message).into());
+    let (mut client, query) = (socket.connect()?, Query { topics: topics.clone(), name: name.clone() });
+    if *json {
+        let snapshot = client.show_as(query)?;
+        refuse_unknown_name(&snapshot, *topic, name.as_deref())?;
+        crate::print(json::render(snapshot, &topics)?)?;
+        return Ok(ExitCode::SUCCESS);
     }
+    let snapshot = client.show(query)?;
+    refuse_unknown_name(&snapshot, *topic, name.as_deref())?;
     crate::print(match *topic {
-        _ if *json => json::render(snapshot, &topics)?,
         None => summary::render(&snapshot),
         Some(topic) => match if name.is_some() { detail(topic, &snapshot) } else { list(topic, &snapshot) } {
             text if text.is_empty() => match describe(topic).2 {
@@ -97,6 +96,23 @@ pub fn run(Args { topic, name, json, follow, socket }: &Args) -> anyhow::Result<
         },
     })?;
     Ok(ExitCode::SUCCESS)
+}
+
+fn refuse_unknown_name<D>(
+    snapshot: &Snapshot<D>,
+    topic: Option<Topic>,
+    name: Option<&str>,
+) -> Result<(), ClientError> {
+    match (topic, name) {
+        // Something with a good name may have had no event yet.
+        (Some(topic), Some(name)) if topic != Topic::Events && snapshot.lacks(topic) => {
+            let (word, _, noun) = describe(topic);
+            Err(ClientError::Invalid(format!(
+                "there is no {noun} {name:?}; `switchback show {word}` lists them"
+            )))
+        }
+        _ => Ok(()),
+    }
 }
 
 /// A topic, with a line for each item.
@@ -125,5 +141,13 @@ fn detail(topic: Topic, snapshot: &Snapshot) -> String {
             paragraphs(snapshot.ethernet_rings.iter().map(ethernet_rings::detail))
         }
         _ => list(topic, snapshot),
+    }
+}
+
+/// The state of a group or a ring, with what is left of its wait-to-restore.
+fn state(summary: &ProtectionSummary) -> String {
+    match summary.restores_in {
+        Some(left) => format!("{}, {} left", summary.state, age(left)),
+        None => summary.state.to_string(),
     }
 }

@@ -1,15 +1,15 @@
 //! `show oam`.
 
-use switchback_api::snapshot::Mep;
-use switchback_machines::oam::{BfdStatus, DelayStatus, LossStatus, PwFaults, Status};
+use switchback_api::snapshot::{BfdStatus, DelayStatus, LossStatus, Mep, MepStatus};
+use switchback_machines::oam::PwFaults;
 
 use crate::layout::{brief, fields, table, words};
 
-pub fn list<'a>(end_points: impl IntoIterator<Item = &'a Mep>) -> String {
-    let rows = end_points.into_iter().map(|Mep { name, kind, status }| {
+pub fn list<'a>(meps: impl IntoIterator<Item = &'a Mep>) -> String {
+    let rows = meps.into_iter().map(|Mep { name, kind, status }| {
         [
             name.clone(),
-            kind.clone(),
+            kind.to_string(),
             status.state.to_string(),
             words(status.send_interval.map(brief)),
             words(status.receive_interval.map(brief)),
@@ -67,7 +67,7 @@ pub fn detail(Mep { name, kind, status }: &Mep) -> String {
     fields(&format!("End point {name} ({kind})"), facts)
 }
 
-fn defects(status: &Status) -> String {
+fn defects(status: &MepStatus) -> String {
     let far_end = Some(status.condition.far_end).filter(|&faults| faults != PwFaults::NONE);
     words(
         status

@@ -1,36 +1,30 @@
 //! `show rings`, for MPLS-TP shared rings.
 
-use switchback_api::snapshot::SharedRing;
-use switchback_machines::rps::{Direction, Message, NodeId, SideStatus, SpanState};
+use switchback_api::snapshot::{ProtectionSummary, SharedRing, SideStatus};
+use switchback_machines::rps::{Direction, Message, SpanState};
 
-use crate::layout::{age, counted, fields, paragraphs, table, words};
+use crate::layout::{counted, fields, paragraphs, table, words};
 
 /// Where the map of a long ring is folded.
 const MAP_WIDTH: usize = 72;
 
 pub fn list(rings: &[SharedRing]) -> String {
-    paragraphs(rings.iter().map(|ring| paragraphs([summary(ring), map(ring), sides(ring)])))
+    paragraphs(rings.iter().map(|ring| paragraphs([heading(ring), map(ring), sides(ring)])))
 }
 
-fn summary(ring: &SharedRing) -> String {
+fn heading(ring: &SharedRing) -> String {
     let status = &ring.status;
-    let state = [Some(status.state.to_string()), ring.restores_in.map(|left| format!("{} left", age(left)))];
+    let summary = ProtectionSummary::from(ring);
     let frames = format!(
         "{} working, {} protection",
         ring.received_on_working.frames, ring.received_on_protection.frames
     );
     let facts = [
-        ("State", words(state.into_iter().flatten())),
-        ("Switches", status.switches.to_string()),
+        ("State", super::state(&summary)),
+        ("Switches", summary.switches.to_string()),
         ("Frames received", frames),
     ];
-    let alarms = status.sides.iter().filter_map(|side| {
-        let (neighbour, mode) = (name(ring, side.neighbour), side.mode_mismatch?);
-        Some((
-            "Alarm",
-            format!("{neighbour} uses {mode}, so protection is off here; give every node the same `mode`"),
-        ))
-    });
+    let alarms = summary.alarms.into_iter().map(|alarm| ("Alarm", alarm.text));
     let nodes = counted(ring.nodes.len() as u64, "node", "nodes");
     let title = format!("Shared ring {}: {}, {nodes}, this one's ID {}", ring.name, status.mode, status.node);
     fields(&title, facts.into_iter().chain(alarms))
@@ -64,7 +58,8 @@ fn map(ring: &SharedRing) -> String {
 fn sides(ring: &SharedRing) -> String {
     let message = |message: Option<Message>| {
         words(
-            message.map(|m| format!("{} {}>{}", m.request, name(ring, m.source), name(ring, m.destination))),
+            message
+                .map(|m| format!("{} {}>{}", m.request, ring.name_of(m.source), ring.name_of(m.destination))),
         )
     };
     let rows = Direction::BOTH.map(|direction| {
@@ -88,8 +83,4 @@ fn condition(side: &SideStatus) -> String {
         side.lockout_of_working.then(|| "lockout of working".into()),
     ];
     words(facts.into_iter().flatten())
-}
-
-fn name(ring: &SharedRing, id: NodeId) -> String {
-    ring.nodes.iter().find(|node| node.id == id).map_or_else(|| id.to_string(), |node| node.name.clone())
 }

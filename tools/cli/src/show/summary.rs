@@ -1,8 +1,7 @@
 //! `show` with no topic: one screen, however large the node, with trouble first.
 
-use switchback_api::snapshot::{Runtime, Timing};
+use switchback_api::snapshot::{ProtectionSummary, Runtime, Timing};
 use switchback_api::{Snapshot, Topic};
-use switchback_machines::linear::State;
 
 use super::{groups, oam, traffic};
 use crate::layout::{age, brief, counted, fields, lines, paragraphs, words};
@@ -12,16 +11,16 @@ const MOST_ROWS: usize = 10;
 
 pub fn render(snapshot: &Snapshot) -> String {
     let mut groups: Vec<_> = snapshot.groups.iter().collect();
-    groups.sort_by_key(|group| group.status.is_ready() && group.status.state == State::Normal);
-    let mut end_points: Vec<_> = snapshot.oam.iter().collect();
-    end_points.sort_by_key(|end_point| end_point.status.ready && end_point.status.defects.is_empty());
+    groups.sort_by_cached_key(|group| group.status.is_ready() && ProtectionSummary::from(*group).is_normal);
+    let mut meps: Vec<_> = snapshot.oam.iter().collect();
+    meps.sort_by_key(|mep| mep.status.ready && mep.status.defects.is_empty());
     paragraphs([
         heading(snapshot),
         lines(snapshot.alarms.iter().map(|alarm| format!("Alarm {alarm}"))),
         lines(snapshot.warnings.iter().map(|warning| format!("Warning: {warning}"))),
         groups::list(groups.iter().copied().take(MOST_ROWS)) + &rest(groups.len(), "groups"),
         super::list(Topic::Rings, snapshot),
-        oam::list(end_points.iter().copied().take(MOST_ROWS)) + &rest(end_points.len(), "oam"),
+        oam::list(meps.iter().copied().take(MOST_ROWS)) + &rest(meps.len(), "oam"),
         traffic::ports(&snapshot.ports),
     ])
 }
@@ -51,7 +50,10 @@ fn heading(snapshot: &Snapshot) -> String {
     let facts = [
         ("Uptime", age(snapshot.uptime)),
         ("Engine", words(engine.into_iter().flatten())),
-        ("Spread", words(snapshot.spread.iter().map(|way| format!("{} to CPU {}", way.frames, way.cpu)))),
+        (
+            "Spread",
+            words(snapshot.spread.iter().map(|spread| format!("{} to CPU {}", spread.frames, spread.cpu))),
+        ),
         ("Switches", snapshot.switches.to_string()),
         ("Stalls", stalls),
         ("OAM sending", words(sending)),

@@ -2,6 +2,7 @@
 
 use switchback_api::Snapshot;
 use switchback_api::snapshot::{Count, Policing, Port, Service};
+use switchback_model::Rate;
 
 use crate::layout::{lines, paragraphs, table, words};
 
@@ -31,13 +32,13 @@ pub fn services(services: &[Service]) -> String {
 
 fn policers(services: &[Service]) -> String {
     let rows = services.iter().filter_map(|service| {
-        let Policing { profile, yellow, red } = service.policer?;
+        let Policing { cir, cbs, pir, pbs, yellow, red, .. } = service.policer?;
         Some([
             service.name.clone(),
-            profile.cir.to_string(),
-            profile.cbs.to_string(),
-            profile.pir.to_string(),
-            profile.pbs.to_string(),
+            Rate(cir).to_string(),
+            cbs.to_string(),
+            Rate(pir).to_string(),
+            pbs.to_string(),
             yellow.frames.to_string(),
             red.frames.to_string(),
         ])
@@ -58,7 +59,7 @@ pub fn ports(ports: &[Port]) -> String {
     let rows = ports.iter().map(|port| {
         [
             port.name.clone(),
-            port.role.clone(),
+            port.role.to_string(),
             if port.carrier { "up" } else { "down" }.into(),
             port.address.to_string(),
             port.mtu.to_string(),

@@ -5,7 +5,7 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use fastrand::Rng;
-use switchback_api::snapshot::Count;
+use switchback_api::snapshot::{Count, PortRole};
 use switchback_api::{Query, Topic};
 use switchback_model::reader::Source;
 use switchback_model::{Carrier, Model};
@@ -99,7 +99,7 @@ impl TappedNode {
     /// By port. A network port's count would include the node's own messages.
     fn sent_to_customers(&mut self) -> Vec<Count> {
         let ports = self.client.show(Query { topics: vec![Topic::Ports], name: None }).unwrap().ports;
-        ports.into_iter().filter(|port| port.role != "network").map(|port| port.sent).collect()
+        ports.into_iter().filter(|port| port.role != PortRole::Network).map(|port| port.sent).collect()
     }
 }
 

@@ -14,6 +14,7 @@ use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
 use serde_json::Value;
+use switchback_api::snapshot::{EventKind, MepKind};
 use switchback_lab_xdp::Receiver;
 use switchback_linux::{InterfaceExt, Transmitter};
 use switchback_machines::oam::Defect;
@@ -151,7 +152,14 @@ fn frr_comes_up_agrees_on_a_rate_and_sees_a_failure() {
             && theirs["remote-id"] == ours.bfd.unwrap().discriminator
     };
     eventually("both are up at the agreed rates", agreed);
-    let events = || lab.snapshot("a").unwrap().events.iter().filter(|event| event.kind == "lsp").count();
+    let events = || {
+        lab.snapshot("a")
+            .unwrap()
+            .events
+            .iter()
+            .filter(|event| event.kind == EventKind::Mep(MepKind::Lsp))
+            .count()
+    };
     let before = events();
     thread::sleep(Duration::from_secs(2));
     assert!(events() == before && agreed() && bfdd.session()["uptime"].as_u64() >= Some(2));

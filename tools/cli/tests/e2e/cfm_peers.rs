@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
+use switchback_api::snapshot::{EventKind, MepKind};
 use switchback_machines::oam::{Defect, State};
 use switchback_plan::Cut;
 use switchback_wire::oam::ccm::Ccm;
@@ -82,7 +83,14 @@ fn open_vswitch_and_a_node_watch_each_other(engine: Engine) {
     both_up();
 
     // Neither end flaps, though its CCMs carry a sequence number that counts up.
-    let events = || lab.snapshot("a").unwrap().events.iter().filter(|event| event.kind == "link").count();
+    let events = || {
+        lab.snapshot("a")
+            .unwrap()
+            .events
+            .iter()
+            .filter(|event| event.kind == EventKind::Mep(MepKind::Link))
+            .count()
+    };
     let flaps = || switch.run("ovs-vsctl get interface to-a cfm_flap_count");
     let before = (events(), flaps());
     std::thread::sleep(std::time::Duration::from_secs(2));

@@ -3,10 +3,11 @@
 use std::time::Duration;
 use std::{fs, thread};
 
+use switchback_api::snapshot::MepStatus;
 use switchback_lab::Fault;
 use switchback_lab::meter::{Meter, Pace, Traffic};
 use switchback_machines::linear::Path;
-use switchback_machines::oam::{Defect, Status};
+use switchback_machines::oam::Defect;
 use switchback_plan::Cut;
 
 use crate::harness::*;
@@ -18,7 +19,7 @@ in_both_engines!(
     customer_port_follows_the_far_one,
 );
 
-pub fn status(lab: &TestLab, node: &str, name: &str) -> Status {
+pub fn status(lab: &TestLab, node: &str, name: &str) -> MepStatus {
     lab.snapshot(node).unwrap().oam.into_iter().find(|end| end.name == name).unwrap().status
 }
 

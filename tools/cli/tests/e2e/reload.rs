@@ -2,6 +2,7 @@
 
 use std::fs;
 use std::time::Duration;
+use switchback_api::snapshot::EventKind;
 
 use crate::commands::assert_fails;
 use crate::harness::{Engine, LIGHT, TestLab, eventually, example, example_text, plan, relaxed, signal};
@@ -71,8 +72,9 @@ fn a_hundred_additions_and_a_new_timer_disturb_no_session_and_no_command() {
         }
     });
     let after = node.snapshot().unwrap();
-    let news =
-        after.events[seen..].iter().filter(|event| event.kind != "configuration" && event.kind != "node");
+    let news = after.events[seen..]
+        .iter()
+        .filter(|event| event.kind != EventKind::Configuration && event.kind != EventKind::Node);
     assert_eq!(news.map(|event| &event.text).collect::<Vec<_>>(), [""; 0]);
     let state = after.groups[0].status.state.to_string();
     assert_eq!((reading.total(|stream| stream.lost), &*state), (0, "forced switch"));

@@ -4,7 +4,7 @@ use std::collections::{HashMap, HashSet, VecDeque};
 
 use serde::Serialize;
 use switchback_api::Snapshot;
-use switchback_api::snapshot::{Crossing, Group, Lsp, Service, SharedRing};
+use switchback_api::snapshot::{Crossing, Group, Lsp, PortRole, Service, SharedRing};
 use switchback_machines::linear::{self, Bridge};
 use switchback_machines::rps::{Direction, Mode, SpanState};
 use switchback_wire::Label;
@@ -272,7 +272,7 @@ impl<'a> Tracer<'a> {
             let Some((node, port)) = self.nodes.get(&*end.member).zip(end.port.as_deref()) else {
                 return true;
             };
-            super::find_port(node.snapshot, port).is_some_and(|port| port.role == "bridge")
+            super::find_port(node.snapshot, port).is_some_and(|port| port.role == PortRole::Bridge)
                 && !vlan.is_some_and(|vlan| blocks_vlan(node.snapshot, port, vlan))
         };
         let (mut seen, mut ways) = (HashSet::from([from]), VecDeque::from([Path::from(from)]));

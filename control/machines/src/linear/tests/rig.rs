@@ -213,7 +213,9 @@ impl End {
 
     pub fn alarms(&self) -> Vec<String> {
         let status = self.status();
-        status.alarms.iter().map(|&alarm| status.explain(alarm)).collect()
+        let Status { mode, protection_type, revertive, selector, far_end, suspended_by, .. } = status;
+        let context = AlarmContext { mode, protection_type, revertive, selector, far_end, suspended_by };
+        status.alarms.iter().map(|&alarm| context.explain(alarm)).collect()
     }
 }
 

@@ -3,6 +3,7 @@
 use std::collections::HashSet;
 
 use switchback_api::Topic;
+use switchback_api::snapshot::MepStatus;
 use switchback_machines::oam::{Defect, Verification};
 use switchback_sim::{Network, NodeId, Port};
 use switchback_wire::Mac;
@@ -73,7 +74,7 @@ impl Pairs {
         }
     }
 
-    fn ends(&mut self, node: usize) -> Vec<switchback_machines::oam::Status> {
+    fn ends(&mut self, node: usize) -> Vec<MepStatus> {
         let snapshot = self.network.snapshot(self.nodes[node], &[Topic::Oam]).unwrap();
         snapshot.oam.into_iter().map(|end| end.status).collect()
     }

@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
+use switchback_api::snapshot::{EventKind, GroupStatus, MepKind};
 use switchback_lab::Fault;
 use switchback_lab::meter::{Meter, Stream};
-use switchback_machines::linear::{Path, State, Status};
+use switchback_machines::linear::{Path, State};
 
 use super::*;
 
@@ -18,7 +19,7 @@ fn type_example(manager: Manager) {
     succeed(manager.command("sh -ec").arg(script.unwrap()).env("ENDS", ends));
 }
 
-fn status(lab: &TestLab, node: &str, group: &str) -> Option<Status> {
+fn status(lab: &TestLab, node: &str, group: &str) -> Option<GroupStatus> {
     lab.snapshot(node).unwrap().groups.into_iter().find(|found| found.name == group).map(|found| found.status)
 }
 
@@ -95,7 +96,9 @@ fn commands_and_thresholds_reach_a_running_group_and_every_surface_sees_them() {
 
     let history = || {
         let events = lab.snapshot("a").unwrap().events.into_iter();
-        events.filter(|event| ["lsp", "group"].contains(&&event.kind[..])).collect::<Vec<_>>()
+        events
+            .filter(|event| [EventKind::Mep(MepKind::Lsp), EventKind::Group].contains(&event.kind))
+            .collect::<Vec<_>>()
     };
     let before = history();
     let reading = lab.metered(LIGHT, || {

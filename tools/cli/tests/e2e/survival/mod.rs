@@ -10,6 +10,7 @@ mod upgrades;
 use std::fs;
 use std::process::Command;
 
+use switchback_api::snapshot::EventKind;
 use switchback_plan::Plan;
 
 use crate::ethernet_rings::{at_most_once, ring_plan};
@@ -57,7 +58,9 @@ fn group_state(lab: &TestLab, node: &str) -> String {
 /// All that the sessions, groups and rings of `nodes` have logged.
 fn protocol_events(lab: &TestLab, nodes: &[&str]) -> Vec<String> {
     let events = nodes.iter().flat_map(|node| lab.snapshot(node).unwrap().events);
-    let events = events.filter(|event| !["node", "command", "configuration"].contains(&&*event.kind));
+    let events = events.filter(|event| {
+        ![EventKind::Node, EventKind::Command, EventKind::Configuration].contains(&event.kind)
+    });
     events.map(|event| format!("{} {}: {}", event.kind, event.name, event.text)).collect()
 }
 

@@ -1,0 +1,134 @@
+//! Ports, LSPs and services, with their counters.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+use switchback_machines::rps::Direction;
+use switchback_wire::{Label, Mac};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Count {
+    pub frames: u64,
+    pub bytes: u64,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Service {
+    pub name: String,
+    pub port: String,
+    pub vlan: Option<u16>,
+    pub over: String,
+    pub in_label: Label,
+    pub out_label: Label,
+    pub control_word: bool,
+    /// The customer's frames, into the pseudowire.
+    pub sent: Count,
+    /// The pseudowire's payloads.
+    pub received: Count,
+    /// Frames that seem to have a control word though `control_word` is off.
+    pub unexpected_control_words: u64,
+    pub policer: Option<Policing>,
+    pub hitless: Option<Box<Hitless>>,
+}
+
+/// A service's policer, and the frames that it didn't find green.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Policing {
+    /// The committed rate in bits per second, and its burst size in bytes.
+    pub cir: u64,
+    pub cbs: u32,
+    /// The peak rate and its burst size.
+    pub pir: u64,
+    pub pbs: u32,
+    /// The traffic class of the frames between the two rates.
+    pub yellow_class: u8,
+    /// Sent in the yellow class.
+    pub yellow: Count,
+    /// Dropped.
+    pub red: Count,
+}
+
+/// An interface.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Port {
+    pub name: String,
+    pub role: PortRole,
+    /// The `[[port]]` entries that are on it.
+    pub ports: Vec<String>,
+    pub address: Mac,
+    pub mtu: u32,
+    pub queues: u32,
+    /// The transmit queue that is reserved for the node's own frames.
+    pub oam_queue: Option<u32>,
+    pub carrier: bool,
+    pub received: Count,
+    pub sent: Count,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum PortRole {
+    Network,
+    Customer,
+    Bridge,
+}
+
+impl fmt::Display for PortRole {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(f)
+    }
+}
+
+/// The end of an LSP, or one direction of an LSP that passes through.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Lsp {
+    pub name: String,
+    pub transit: bool,
+    /// What it arrives on.
+    pub over: String,
+    /// If that is a shared ring, how frames go back across it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub crossing: Option<Crossing>,
+    pub in_label: Label,
+    pub out_label: Label,
+    pub received: Count,
+    pub sent: Count,
+}
+
+/// The frames dropped for one reason.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Drops {
+    pub name: String,
+    pub frames: u64,
+    pub meaning: String,
+}
+/// An LSP's route across a shared ring from this node.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Crossing {
+    /// One node, or those of an interconnection group.
+    pub egress: Vec<String>,
+    /// That of the working tunnel.
+    pub direction: Direction,
+}
+
+/// What duplicate elimination has measured of a hitless service's two paths.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Hitless {
+    pub in_order: bool,
+    pub working: Copies,
+    pub protection: Copies,
+    /// By how many seconds the protection path is the slower, as last measured. Negative if it is the faster.
+    pub delay_difference: Option<f64>,
+    /// Frames from a far end that isn't hitless, which were taken from the selected path alone.
+    pub unnumbered: u64,
+}
+
+/// What one path has brought.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Copies {
+    pub received: u64,
+    /// Those that came first, and so were delivered.
+    pub first: u64,
+    /// Frames that only the other path has brought. On the slower path, that includes those still under way.
+    pub lost: u64,
+}
