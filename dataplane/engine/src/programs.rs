@@ -89,7 +89,7 @@ impl Programs {
         // Nothing here is relocated against the kernel's types, and reading them takes longer than all the rest.
         loader.btf(None);
         loader.override_global("WORKERS_FORWARD", &workers_forward, true);
-        loader.override_global("COUNTERS_PER_LANE", &sizes.counters_per_cpu, true);
+        loader.override_global("COUNTERS_PER_CPU", &sizes.counters_per_cpu, true);
         loader.override_global("SPREAD_WAYS", &ways, true);
         let shares = MAX_INTERFACES as u32 * MAX_QUEUES * ways * u32::from(workers_forward);
         loader.map_max_entries("spread_sockets", shares.max(1));
