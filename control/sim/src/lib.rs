@@ -1,10 +1,10 @@
 //! A whole network of real nodes on virtual time.
 //!
 //! Each node is the daemon's own [`switchback_node::Node`] with the real forwarding core on its real tables. Only
-//! the clock, the fibres and the OAM sender are simulated, and all chance comes from one seed.
+//! the clock, the fibres and the OAM transmitter are simulated, and all chance comes from one seed.
 
 mod network;
-mod station;
+mod sim_node;
 
 pub use network::{Change, End, Ending, Fibre, Journey, Network, NodeId, Passage, Pause, Step};
-pub use station::{Port, Shift};
+pub use sim_node::{Port, ReloadError, Shift};

@@ -71,7 +71,7 @@ impl Numbering {
 mod tests {
     use switchback_core::mpls::{NUMBERS, Sequence};
     use switchback_core::{Id, Reason};
-    use switchback_tables::{Owner, Sizes, Tables, View};
+    use switchback_tables::{Owner, View};
 
     use super::*;
 
@@ -81,9 +81,7 @@ mod tests {
         builder.own(Owner::named(&["service", "office"]));
         builder.add::<Sequence>();
         numbering.resume(&mut builder);
-        let mut running = RunningTables::new(Tables::zeroed(Sizes::of(&builder, 0, 1)));
-        running.commit(builder);
-        running
+        RunningTables::private(builder, 0)
     }
 
     #[test]

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use switchback_core::Id;
 use switchback_core::mpls::Sequence;
 
-use crate::{HandleMap, Tables, TablesBuilder};
+use crate::{HandleMap, Sizes, Tables, TablesBuilder};
 
 /// A change needs more rows than a table was made with.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -35,6 +35,12 @@ impl RunningTables {
     /// New tables, which have had no [`Self::commit`].
     pub fn new(tables: Tables) -> Self {
         Self { tables: Arc::new(tables), handles: TablesBuilder::default() }
+    }
+
+    /// As [`Tables::private`], with room for `spare` more LSPs or services: the simulator's.
+    pub fn private(mut builder: TablesBuilder, spare: u32) -> Self {
+        let sizes = Sizes::of(&builder, spare, 1);
+        Self { tables: Arc::new(Tables::with_rows_of(&mut builder, sizes)), handles: builder.settled() }
     }
 
     /// Takes on the handles with which the last daemon ran these same tables.

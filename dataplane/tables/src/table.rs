@@ -57,9 +57,9 @@ impl Extent {
 
 pub enum Table<T> {
     Private(Vec<T>),
-    /// The `rows` lie in the `region`.
+    /// The `rows` lie in the region.
     Shared {
-        region: Region,
+        _region: Region,
         rows: NonNull<[T]>,
     },
 }
@@ -86,14 +86,7 @@ impl<T: Row> Table<T> {
     {
         let extent = Extent::of::<T>("", size);
         let words = NonNull::from(&region.words()[extent.start() / WORD..extent.bytes() / WORD]);
-        Self::Shared { rows: NonNull::slice_from_raw_parts(words.cast(), size as usize), region }
-    }
-
-    pub fn region(&self) -> Option<&Region> {
-        match self {
-            Self::Private(_) => None,
-            Self::Shared { region, .. } => Some(region),
-        }
+        Self::Shared { rows: NonNull::slice_from_raw_parts(words.cast(), size as usize), _region: region }
     }
 
     #[inline(always)]

@@ -1,13 +1,11 @@
 //! Every table of a node, and the totals of its counters.
 
-use std::convert::Infallible;
-
 use switchback_core::counter::{Counter, PerCpuStats};
 use switchback_core::interface::InterfaceId;
 use switchback_core::{Has, Id, Reason, for_each_table};
 
 use crate::table::Table;
-use crate::{Extent, Region, Sizes, TablesBuilder, WORD};
+use crate::{Extent, Region, Sizes, TablesBuilder};
 
 macro_rules! tables {
     ($($name:ident = $pin:literal: $row:ty,)*) => {
@@ -27,23 +25,14 @@ macro_rules! tables {
         )*
 
         impl Tables {
-            /// Tables that no kernel sees, with one lane that forwards: the simulator's.
-            pub fn private(builder: TablesBuilder) -> Self {
-                let sizes = Sizes::of(&builder, 0, 1);
-                Self { $($name: Table::private(builder.$name.rows, sizes.$name),)* sizes }
+            /// Tables in ordinary memory, which take the rows of `builder`.
+            pub(crate) fn with_rows_of(builder: &mut TablesBuilder, sizes: Sizes) -> Self {
+                Self { $($name: Table::private(std::mem::take(&mut builder.$name.rows), sizes.$name),)* sizes }
             }
 
             /// Tables in shared memory. `open` gives the memory of each.
             pub fn shared<E>(sizes: Sizes, mut open: impl FnMut(Extent) -> Result<Region, E>) -> Result<Self, E> {
                 Ok(Self { $($name: Table::shared(sizes.$name, open(Extent::of::<$row>($pin, sizes.$name))?),)* sizes })
-            }
-
-            /// The memory of the table `name`, unless it is private.
-            pub fn region(&self, name: &str) -> Option<&Region> {
-                match name {
-                    $($pin => self.$name.region(),)*
-                    _ => None,
-                }
             }
         }
     };
@@ -78,11 +67,10 @@ impl<'a> FromIterator<&'a Counter> for Count {
 }
 
 impl Tables {
-    /// Blank tables in ordinary memory, laid out as the kernel's are.
-    pub fn zeroed(sizes: Sizes) -> Self {
-        let Ok(tables) =
-            Self::shared(sizes, |extent| Ok::<_, Infallible>(Region::zeroed(extent.bytes() / WORD)));
-        tables
+    /// Tables that no kernel sees, for one thread that forwards and with no room to spare.
+    pub fn private(mut builder: TablesBuilder) -> Self {
+        let sizes = Sizes::of(&builder, 0, 1);
+        Self::with_rows_of(&mut builder, sizes)
     }
 
     pub fn sizes(&self) -> &Sizes {

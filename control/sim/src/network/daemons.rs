@@ -1,25 +1,27 @@
 //! Daemons that die and come back, while their nodes go on forwarding.
 
 use super::{Network, NodeId};
-use crate::station::Sent;
+use crate::sim_node::Sent;
 
 impl Network {
     /// Kills a node's daemon. Its tables go on forwarding, and its continuity frames go on.
     pub fn kill_daemon(&mut self, node: NodeId) {
-        self.machines[node.0].station.iter_mut().for_each(|station| station.kill_daemon());
+        if let Some(sim_node) = &mut self.machines[node.0].sim_node {
+            sim_node.kill_daemon();
+        }
     }
 
     /// What a node has saved for its next daemon.
     pub fn records(&self, node: NodeId) -> Vec<Vec<u8>> {
-        self.machines[node.0].station.iter().flat_map(|station| station.node.records()).collect()
+        self.machines[node.0].sim_node.iter().flat_map(|sim_node| sim_node.node.records()).collect()
     }
 
     /// Stops the continuity frames of a node that has no daemon.
     pub fn end_grace(&mut self, node: NodeId) {
-        if let Some(station) = &mut self.machines[node.0].station
-            && !station.has_daemon()
+        if let Some(sim_node) = &mut self.machines[node.0].sim_node
+            && !sim_node.has_daemon()
         {
-            station.repetitions.clear();
+            sim_node.periodic.clear();
         }
     }
 
@@ -27,9 +29,9 @@ impl Network {
     pub fn start_daemon(&mut self, node: NodeId, adopt: bool) {
         let down = self.without_carrier(node);
         let machine = &mut self.machines[node.0];
-        if let Some(station) = &mut machine.station {
-            station.resume(self.now, &machine.ports, &down, adopt);
+        if let Some(sim_node) = &mut machine.sim_node {
+            sim_node.resume(self.now, &machine.ports, &down, adopt);
         }
-        self.settle(node, Sent::new());
+        self.send_pending(node, Sent::new());
     }
 }

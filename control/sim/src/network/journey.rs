@@ -8,7 +8,7 @@ use switchback_core::control::{PuntCause, PuntHeader};
 use switchback_core::{Reason, Verdict};
 
 use super::{End, Network};
-use crate::station::Sent;
+use crate::sim_node::Sent;
 
 /// Beyond one arrival for each fibre, more than any TTL allows.
 const SPARE_STEPS: usize = 1024;
@@ -87,10 +87,10 @@ impl Network {
 
     /// Runs a frame through one node's core, and says why if nothing is sent.
     fn forward(&self, at: End, frame: &[u8], sent: &mut Sent) -> Option<Ending> {
-        let Some(station) = &self.machines[at.node.0].station else { return Some(Ending::Lost(at)) };
+        let Some(sim_node) = &self.machines[at.node.0].sim_node else { return Some(Ending::Lost(at)) };
         let mut expired = false;
         let mut forward = |now| {
-            station.forward(now, at.interface, frame, sent, |marked| {
+            sim_node.forward(now, at.interface, frame, sent, |marked| {
                 expired = PuntHeader::read(marked).is_some_and(|mark| mark.cause == PuntCause::Expired);
             })
         };

@@ -1,8 +1,9 @@
-//! The fibres between the nodes, and the queue of all that is yet to happen.
+//! The fibres between the nodes, and the queue of events.
 
 mod daemons;
 mod journey;
 mod pauses;
+mod reloads;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -20,7 +21,7 @@ use switchback_tables::OamTxRequest;
 pub use self::journey::{Ending, Journey, Step};
 pub use self::pauses::Pause;
 use crate::Port;
-use crate::station::{Sent, Shift, Station};
+use crate::sim_node::{Sent, Shift, SimNode};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct NodeId(usize);
@@ -51,7 +52,7 @@ impl End {
 pub struct Fibre {
     pub to: End,
     pub delay: Duration,
-    /// The share of frames that it loses without a sign: 1 for a silent cut.
+    /// The share of frames that it loses with no loss of carrier: 1 for a silent cut.
     pub loss: f64,
     /// When it last delivered, so that a shorter delay reorders nothing.
     busy_until: Time,
@@ -73,18 +74,18 @@ pub struct Change {
     pub nodes: BTreeMap<NodeId, Shift>,
 }
 
-enum Happening {
+enum SimEvent {
     Arrival(End, Vec<u8>),
-    /// A frame for the control thread, which has waited for it.
-    Marked(NodeId, Vec<u8>),
+    /// A punted frame that has waited for a paused control thread.
+    Punted(NodeId, Vec<u8>),
     Wake(NodeId),
     Repeat(NodeId, u32),
 }
 
-impl Happening {
+impl SimEvent {
     fn node(&self) -> NodeId {
         let (Self::Arrival(End { node, .. }, _)
-        | Self::Marked(node, _)
+        | Self::Punted(node, _)
         | Self::Wake(node)
         | Self::Repeat(node, _)) = self;
         *node
@@ -97,11 +98,13 @@ struct Machine {
     /// By interface: whether it has been unplugged.
     unplugged: Vec<bool>,
     /// `None` while it is powered off.
-    station: Option<Station>,
+    sim_node: Option<SimNode>,
     /// What its store has, as of the last time that it went off.
     peers: KnownPeers,
-    /// Until when it stands still.
+    /// Until when it is paused.
     pause: Option<(Time, Pause)>,
+    /// The room that its tables have for reloads.
+    spare: u32,
 }
 
 pub struct Network {
@@ -110,7 +113,7 @@ pub struct Network {
     machines: Vec<Machine>,
     fibres: HashMap<End, Fibre>,
     /// By time, and then in the order of scheduling.
-    queue: BTreeMap<(Time, u64), Happening>,
+    queue: BTreeMap<(Time, u64), SimEvent>,
     scheduled: u64,
     delivered: Vec<Passage>,
     trace: Option<Vec<Passage>>,
@@ -149,9 +152,10 @@ impl Network {
             model: Arc::new(model),
             unplugged: vec![false; ports.len()],
             ports,
-            station: None,
+            sim_node: None,
             peers: KnownPeers::new(),
             pause: None,
+            spare: 0,
         });
         NodeId(self.machines.len() - 1)
     }
@@ -163,7 +167,7 @@ impl Network {
         Some(End { node, interface: InterfaceId(position as u8) })
     }
 
-    /// Lays a link. What is sent on an interface without one is [`Self::delivered`].
+    /// Adds a link. What is sent on an interface without one is [`Self::delivered`].
     pub fn connect(&mut self, a: End, b: End) {
         for (from, to) in [(a, b), (b, a)] {
             self.fibres.insert(from, Fibre { to, delay: Self::DELAY, loss: 0.0, busy_until: Time::ZERO });
@@ -181,23 +185,25 @@ impl Network {
         for end in ends.into_iter().flatten() {
             self.machines[end.node.0].unplugged[end.interface.index()] = !up;
         }
-        ends.into_iter().flatten().for_each(|end| self.tell_carrier(end));
+        for end in ends.into_iter().flatten() {
+            self.tell_carrier(end);
+        }
     }
 
     /// Starts a node from cold, whether or not it was running.
     pub fn power_on(&mut self, node: NodeId) -> Result<(), Unfit> {
         let down = self.without_carrier(node);
         self.store_peers(node);
-        let Machine { model, ports, peers, station, .. } = &mut self.machines[node.0];
-        let station = station.insert(Station::start(self.now, model, ports, &down, peers.clone())?);
+        let Machine { model, ports, peers, sim_node, spare, .. } = &mut self.machines[node.0];
+        let sim_node = sim_node.insert(SimNode::start(self.now, model, ports, &down, peers.clone(), *spare)?);
         if self.now > Self::START {
-            station.follow_earlier_life(self.now);
+            sim_node.assume_earlier_tables(self.now);
         }
         self.power_changed(node);
         Ok(())
     }
 
-    /// Begins again: mends every link, and starts all nodes from cold at one moment. Says which nodes refuse to.
+    /// Resets the network: repairs every link, and starts all nodes from cold at one moment. Says which nodes refuse to.
     pub fn restart(&mut self, seed: u64) -> Vec<(NodeId, Unfit)> {
         let (machines, fibres) = (std::mem::take(&mut self.machines), std::mem::take(&mut self.fibres));
         *self = Self { machines, fibres, ..Self::new(seed) };
@@ -208,20 +214,29 @@ impl Network {
         for (node, machine) in (0..).map(NodeId).zip(&mut self.machines) {
             machine.unplugged.fill(false);
             // The old tables go first, so that the new ones get their memory.
-            (machine.station, machine.peers, machine.pause) = (None, KnownPeers::new(), None);
-            match Station::start(self.now, &machine.model, &machine.ports, &[], KnownPeers::new()) {
-                Ok(station) => machine.station = Some(station),
+            (machine.sim_node, machine.peers, machine.pause) = (None, KnownPeers::new(), None);
+            match SimNode::start(
+                self.now,
+                &machine.model,
+                &machine.ports,
+                &[],
+                KnownPeers::new(),
+                machine.spare,
+            ) {
+                Ok(sim_node) => machine.sim_node = Some(sim_node),
                 Err(unfit) => refusals.push((node, unfit)),
             }
         }
-        (0..self.machines.len()).for_each(|node| self.settle(NodeId(node), Sent::new()));
+        for node in 0..self.machines.len() {
+            self.send_pending(NodeId(node), Sent::new());
+        }
         refusals
     }
 
     /// Stops a node, and its neighbours lose carrier.
     pub fn power_off(&mut self, node: NodeId) {
         self.store_peers(node);
-        self.machines[node.0].station = None;
+        self.machines[node.0].sim_node = None;
         self.power_changed(node);
     }
 
@@ -234,9 +249,9 @@ impl Network {
 
     fn store_peers(&mut self, node: NodeId) {
         let machine = &mut self.machines[node.0];
-        if let Some(station) = &mut machine.station {
-            station.publish(self.now);
-            machine.peers = station.state.known_peers().clone();
+        if let Some(sim_node) = &mut machine.sim_node {
+            sim_node.publish(self.now);
+            machine.peers = sim_node.state.known_peers().clone();
         }
     }
 
@@ -249,13 +264,13 @@ impl Network {
         argument: Option<&str>,
     ) -> Result<(), String> {
         let order = OperatorCommand::parse(&self.machines[node.0].model, name, verb, argument)?;
-        self.carry_out(node, &order)
+        self.execute(node, &order)
     }
 
-    fn carry_out(&mut self, node: NodeId, order: &OperatorCommand) -> Result<(), String> {
-        let station = self.machines[node.0].station.as_mut().filter(|station| station.has_daemon());
-        let outcome = station.ok_or("the node is off")?.node.command(self.now, order);
-        self.settle(node, Sent::new());
+    fn execute(&mut self, node: NodeId, order: &OperatorCommand) -> Result<(), String> {
+        let sim_node = self.machines[node.0].sim_node.as_mut().filter(|sim_node| sim_node.has_daemon());
+        let outcome = sim_node.ok_or("the node is off")?.node.command(self.now, order);
+        self.send_pending(node, Sent::new());
         outcome
     }
 
@@ -263,23 +278,23 @@ impl Network {
     pub fn probe(&mut self, node: NodeId, request: ProbeRequest) -> Result<Option<ProbeReply>, String> {
         let (handle, wait) = (self.scheduled as u32, request.wait);
         let order = OperatorCommand::probe(&self.machines[node.0].model, request, handle)?;
-        self.carry_out(node, &order)?;
+        self.execute(node, &order)?;
         self.run(wait);
-        let station = self.machines[node.0].station.as_mut().ok_or("the node is off")?;
-        station.publish(self.now);
-        Ok(station.state.take_answer(handle))
+        let sim_node = self.machines[node.0].sim_node.as_mut().ok_or("the node is off")?;
+        sim_node.publish(self.now);
+        Ok(sim_node.state.take_answer(handle))
     }
 
     /// A node's snapshot with the lists of `topics`, or `None` while it is off.
     pub fn snapshot(&mut self, node: NodeId, topics: &[Topic]) -> Option<Snapshot> {
-        let station = self.machines[node.0].station.as_mut()?;
-        station.publish(self.now);
-        Some(station.state.snapshot(self.now, &Query { topics: topics.to_vec(), name: None }))
+        let sim_node = self.machines[node.0].sim_node.as_mut()?;
+        sim_node.publish(self.now);
+        Some(sim_node.state.snapshot(self.now, &Query { topics: topics.to_vec(), name: None }))
     }
 
     /// Makes a frame arrive at `end` now.
     pub fn inject(&mut self, end: End, frame: Vec<u8>) {
-        self.schedule(self.now, Happening::Arrival(end, frame));
+        self.schedule(self.now, SimEvent::Arrival(end, frame));
     }
 
     /// Takes the frames that have left by interfaces without a link: the customers'.
@@ -287,10 +302,10 @@ impl Network {
         std::mem::take(&mut self.delivered)
     }
 
-    /// Runs `story`, and returns every frame that entered a fibre meanwhile.
-    pub fn trace(&mut self, story: impl FnOnce(&mut Self)) -> Vec<Passage> {
+    /// Runs `scenario`, and returns every frame that entered a fibre meanwhile.
+    pub fn trace(&mut self, scenario: impl FnOnce(&mut Self)) -> Vec<Passage> {
         self.trace = Some(Vec::new());
-        story(self);
+        scenario(self);
         self.trace.take().unwrap_or_default()
     }
 
@@ -302,10 +317,10 @@ impl Network {
     /// Runs until `end`, or until `gather` after some node's forwarding may have changed.
     pub fn run_until_change(&mut self, mut end: Time, gather: Duration) -> Option<Change> {
         let mut change = Change { at: self.now, nodes: BTreeMap::new() };
-        let mut unasked = 0..self.machines.len();
-        while let Some(node) = unasked.next().map(NodeId).or_else(|| self.step(end)) {
+        let mut unpolled = 0..self.machines.len();
+        while let Some(node) = unpolled.next().map(NodeId).or_else(|| self.step(end)) {
             if let Some(shift) =
-                self.machines[node.0].station.as_mut().and_then(|station| station.publish(self.now))
+                self.machines[node.0].sim_node.as_mut().and_then(|sim_node| sim_node.publish(self.now))
             {
                 end = end.min(self.now + gather);
                 change.at = self.now;
@@ -319,85 +334,83 @@ impl Network {
     pub fn refresh_checks(&mut self) {
         self.instant = true;
         for node in (0..self.machines.len()).map(NodeId) {
-            let (Some(station), mut sent) = (&self.machines[node.0].station, Sent::new()) else { continue };
-            for (repetition, _) in station.repetitions.values() {
-                station.originate(self.now, &repetition.frame, &mut sent);
+            let (Some(sim_node), mut sent) = (&self.machines[node.0].sim_node, Sent::new()) else { continue };
+            for (repetition, _) in sim_node.periodic.values() {
+                sim_node.originate(self.now, &repetition.frame, &mut sent);
             }
-            self.settle(node, sent);
+            self.send_pending(node, sent);
         }
         self.run(Duration::ZERO);
         self.instant = false;
     }
 
-    /// Does what comes next, and says at which node. If that is after `end`, it goes to `end` instead.
+    /// Handles the next event, and says at which node. If none is due by `end`, it advances the clock to `end` instead.
     fn step(&mut self, end: Time) -> Option<NodeId> {
         let Some(next) = self.queue.first_entry().filter(|next| next.key().0 <= end) else {
             self.now = self.now.max(end);
             return None;
         };
         self.now = next.key().0;
-        let happening = next.remove();
-        let node = happening.node();
-        self.happen(happening);
+        let event = next.remove();
+        let node = event.node();
+        self.handle(event);
         Some(node)
     }
 
-    fn happen(&mut self, happening: Happening) {
-        let node = happening.node();
-        let Some(happening) = self.unless_paused(happening) else { return };
+    fn handle(&mut self, event: SimEvent) {
+        let node = event.node();
+        let Some(event) = self.unless_paused(event) else { return };
         let (now, machine, mut sent) = (self.now, &mut self.machines[node.0], Sent::new());
-        let Some(station) = &mut machine.station else { return };
-        match happening {
-            Happening::Arrival(End { interface, .. }, frame) if !machine.unplugged[interface.index()] => {
-                station.receive(now, interface, &frame, &mut sent);
+        let Some(sim_node) = &mut machine.sim_node else { return };
+        match event {
+            SimEvent::Arrival(End { interface, .. }, frame) if !machine.unplugged[interface.index()] => {
+                sim_node.receive(now, interface, &frame, &mut sent);
             }
-            Happening::Marked(_, frame) => station.node.receive(now, &frame),
-            Happening::Wake(_) if station.wake.take_if(|wake| *wake == now).is_some() => {
-                station.node.expire(now)
+            SimEvent::Punted(_, frame) => sim_node.node.receive(now, &frame),
+            SimEvent::Wake(_) if sim_node.wake.take_if(|wake| *wake == now).is_some() => {
+                sim_node.node.expire(now)
             }
-            Happening::Repeat(_, slot)
-                if station.repetitions.get(&slot).is_some_and(|(_, due)| *due == now) =>
-            {
+            SimEvent::Repeat(_, slot) if sim_node.periodic.get(&slot).is_some_and(|(_, due)| *due == now) => {
                 self.repeat(node, slot, &mut sent);
             }
             _ => return,
         }
-        self.settle(node, sent);
+        self.send_pending(node, sent);
     }
 
-    /// Sends a slot's frame, as the beacon would.
+    /// Sends a slot's frame, as the OAM transmitter would.
     fn repeat(&mut self, node: NodeId, slot: u32, sent: &mut Sent) {
-        let Some(station) = &mut self.machines[node.0].station else { return };
-        let Some((repetition, _)) = station.repetitions.remove(&slot) else { return };
-        station.originate(self.now, &repetition.frame, sent);
+        let Some(sim_node) = &mut self.machines[node.0].sim_node else { return };
+        let Some((repetition, _)) = sim_node.periodic.remove(&slot) else { return };
+        sim_node.originate(self.now, &repetition.frame, sent);
         let gap = self
             .random
             .u64(repetition.gaps.start().as_nanos() as u64..=repetition.gaps.end().as_nanos() as u64);
         let due = self.now + Duration::from_nanos(gap);
-        station.repetitions.insert(slot, (repetition, due));
-        self.schedule(due, Happening::Repeat(node, slot));
+        sim_node.periodic.insert(slot, (repetition, due));
+        self.schedule(due, SimEvent::Repeat(node, slot));
     }
 
-    /// Sends what a node has to send, and books its next wake-up.
-    fn settle(&mut self, node: NodeId, mut sent: Sent) {
+    /// Sends what a node has to send, and schedules its next wake-up.
+    fn send_pending(&mut self, node: NodeId, mut sent: Sent) {
         let now = self.now;
-        while let Some(station) = &mut self.machines[node.0].station {
-            for outgoing in std::mem::take(&mut station.node.outbox.frames) {
-                station.originate(now, &outgoing, &mut sent);
+        while let Some(sim_node) = &mut self.machines[node.0].sim_node {
+            for outgoing in std::mem::take(&mut sim_node.node.outbox.frames) {
+                sim_node.originate(now, &outgoing, &mut sent);
             }
-            match station.node.outbox.oam_tx.pop_front() {
-                Some(OamTxRequest::Send(outgoing)) => station.originate(now, &outgoing, &mut sent),
+            match sim_node.node.outbox.oam_tx.pop_front() {
+                Some(OamTxRequest::Send(outgoing)) => sim_node.originate(now, &outgoing, &mut sent),
                 Some(OamTxRequest::Repeat { slot, repetition: None }) => {
-                    drop(station.repetitions.remove(&slot))
+                    sim_node.periodic.remove(&slot);
                 }
                 Some(OamTxRequest::Repeat { slot, repetition: Some(repetition) }) => {
-                    station.repetitions.insert(slot, (repetition, now));
+                    sim_node.periodic.insert(slot, (repetition, now));
                     self.repeat(node, slot, &mut sent);
                 }
                 None => {
-                    let due = station.node.poll_timeout().filter(|_| station.has_daemon());
-                    if let Some(due) = due.filter(|due| station.wake.replace(*due) != Some(*due)) {
-                        self.schedule(due, Happening::Wake(node));
+                    let due = sim_node.node.poll_timeout().filter(|_| sim_node.has_daemon());
+                    if let Some(due) = due.filter(|due| sim_node.wake.replace(*due) != Some(*due)) {
+                        self.schedule(due, SimEvent::Wake(node));
                     }
                     break;
                 }
@@ -424,18 +437,18 @@ impl Network {
                 fibre.busy_until = fibre.busy_until.max(self.now + fibre.delay);
             }
             let (at, to) = (if self.instant { self.now } else { fibre.busy_until }, fibre.to);
-            self.schedule(at, Happening::Arrival(to, frame));
+            self.schedule(at, SimEvent::Arrival(to, frame));
         }
     }
 
-    fn schedule(&mut self, at: Time, happening: Happening) {
+    fn schedule(&mut self, at: Time, event: SimEvent) {
         self.scheduled += 1;
-        self.queue.insert((at, self.scheduled), happening);
+        self.queue.insert((at, self.scheduled), event);
     }
 
     fn has_carrier(&self, end: End) -> bool {
         let far_is_on =
-            self.fibres.get(&end).is_none_or(|fibre| self.machines[fibre.to.node.0].station.is_some());
+            self.fibres.get(&end).is_none_or(|fibre| self.machines[fibre.to.node.0].sim_node.is_some());
         far_is_on && !self.machines[end.node.0].unplugged[end.interface.index()]
     }
 
@@ -445,11 +458,11 @@ impl Network {
 
     fn tell_carrier(&mut self, end: End) {
         let up = self.has_carrier(end);
-        if let Some(station) = &mut self.machines[end.node.0].station
-            && station.has_daemon()
+        if let Some(sim_node) = &mut self.machines[end.node.0].sim_node
+            && sim_node.has_daemon()
         {
-            station.node.carrier(self.now, end.interface, up);
-            self.settle(end.node, Sent::new());
+            sim_node.node.carrier(self.now, end.interface, up);
+            self.send_pending(end.node, Sent::new());
         }
     }
 

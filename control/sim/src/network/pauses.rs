@@ -1,9 +1,9 @@
-//! Nodes that stand still for a while, as a virtual machine does when its host has no CPU for it.
+//! Nodes that are paused for a while, as a virtual machine does when its host has no CPU for it.
 
 use std::time::Duration;
 
-use super::{End, Happening, Network, NodeId};
-use crate::station::Sent;
+use super::{End, Network, NodeId, SimEvent};
+use crate::sim_node::Sent;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Pause {
@@ -20,34 +20,34 @@ impl Network {
         self.machines[node.0].pause = Some((self.now + span, pause));
     }
 
-    /// Gives back what can happen now, and puts off what its node is not running for.
-    pub(super) fn unless_paused(&mut self, happening: Happening) -> Option<Happening> {
-        let (now, node) = (self.now, happening.node());
+    /// Returns an event that can be handled now, and postpones one whose node is paused.
+    pub(super) fn unless_paused(&mut self, event: SimEvent) -> Option<SimEvent> {
+        let (now, node) = (self.now, event.node());
         let machine = &mut self.machines[node.0];
         let Some((until, pause)) = machine.pause.filter(|(until, _)| now < *until) else {
-            return Some(happening);
+            return Some(event);
         };
-        let station = machine.station.as_mut()?;
-        match (&happening, pause) {
-            (Happening::Arrival(..), Pause::FramesAreLost) => return None,
-            (Happening::Arrival(End { interface, .. }, frame), Pause::DaemonOnly) => {
-                let (mut sent, mut marked) = (Sent::new(), Vec::new());
-                station.forward(now, *interface, frame, &mut sent, |frame| marked.push(frame.to_vec()));
-                for frame in marked {
-                    self.schedule(until, Happening::Marked(node, frame));
+        let sim_node = machine.sim_node.as_mut()?;
+        match (&event, pause) {
+            (SimEvent::Arrival(..), Pause::FramesAreLost) => return None,
+            (SimEvent::Arrival(End { interface, .. }, frame), Pause::DaemonOnly) => {
+                let (mut sent, mut punted) = (Sent::new(), Vec::new());
+                sim_node.forward(now, *interface, frame, &mut sent, |frame| punted.push(frame.to_vec()));
+                for frame in punted {
+                    self.schedule(until, SimEvent::Punted(node, frame));
                 }
                 for (interface, frame) in sent {
                     self.transmit(End { node, interface }, frame);
                 }
                 return None;
             }
-            (Happening::Arrival(..) | Happening::Marked(..), _) => {}
-            (Happening::Wake(_), _) => *station.wake.as_mut().filter(|wake| **wake == now)? = until,
-            (Happening::Repeat(_, slot), _) => {
-                station.repetitions.get_mut(slot).filter(|(_, due)| *due == now)?.1 = until
+            (SimEvent::Arrival(..) | SimEvent::Punted(..), _) => {}
+            (SimEvent::Wake(_), _) => *sim_node.wake.as_mut().filter(|wake| **wake == now)? = until,
+            (SimEvent::Repeat(_, slot), _) => {
+                sim_node.periodic.get_mut(slot).filter(|(_, due)| *due == now)?.1 = until
             }
         }
-        self.schedule(until, happening);
+        self.schedule(until, event);
         None
     }
 }

@@ -24,6 +24,12 @@ pub fn model(name: &str, text: &str) -> Model {
     Model::read(&Source::new(name, text)).unwrap_or_else(|bad| panic!("{bad}"))
 }
 
+fn port(plan: &Plan, node: &str, name: &str) -> Port {
+    let mut ends = plan.links.iter().flat_map(|link| link.ends.iter().map(|end| (end, link.mtu)));
+    let (end, mtu) = ends.find(|(end, _)| end.name == node && end.port == name).unwrap();
+    Port { address: end.mac, mtu: mtu.into() }
+}
+
 pub struct Lab {
     pub network: Network,
     pub plan: Plan,
@@ -60,23 +66,37 @@ impl Lab {
         let mut network = Network::new(seed);
         let mut nodes = HashMap::new();
         for node in &plan.nodes {
-            let port = |name: &str| {
-                let mut ends = plan.links.iter().flat_map(|link| link.ends.iter().map(|end| (end, link.mtu)));
-                let (end, mtu) = ends.find(|(end, _)| end.name == node.name && end.port == name).unwrap();
-                Port { address: end.mac, mtu: mtu.into() }
-            };
             let own = files.iter().find(|(name, _)| *name == node.name);
             let model = own.map_or_else(|| node.file.model().unwrap(), |(name, text)| model(name, text));
-            nodes.insert(node.name.clone(), network.add(model, port));
+            nodes.insert(node.name.clone(), network.add(model, |name| port(&plan, &node.name, name)));
         }
-        for link in plan.links.iter().filter(|link| link.ends.iter().all(|end| end.kind == EndKind::Node)) {
+        let mut lab = Self { network, plan, nodes };
+        lab.connect();
+        lab
+    }
+
+    /// Adds each link that is missing, if both its nodes use it.
+    fn connect(&mut self) {
+        for link in
+            self.plan.links.iter().filter(|link| link.ends.iter().all(|end| end.kind == EndKind::Node))
+        {
             if let [Some(a), Some(b)] =
-                link.ends.each_ref().map(|end| network.end(nodes[&end.name], &end.port))
+                link.ends.each_ref().map(|end| self.network.end(self.nodes[&end.name], &end.port))
+                && self.network.fibre(a).is_none()
             {
-                network.connect(a, b);
+                self.network.connect(a, b);
             }
         }
-        Self { network, plan, nodes }
+    }
+
+    /// Reloads every node at one moment, with its file in `plan`.
+    pub fn reload(&mut self, plan: Plan) {
+        for node in &plan.nodes {
+            let port = |name: &str| port(&plan, &node.name, name);
+            self.network.reload(self.nodes[&node.name], &node.file.model().unwrap(), port).unwrap();
+        }
+        self.plan = plan;
+        self.connect();
     }
 
     pub fn node(&self, name: &str) -> NodeId {

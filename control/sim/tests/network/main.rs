@@ -10,6 +10,7 @@ mod hitless;
 mod linear;
 mod oam;
 mod policing;
+mod reloads;
 mod restarts;
 mod shared_rings;
 mod shortcuts;

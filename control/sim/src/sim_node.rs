@@ -1,0 +1,265 @@
+//! One simulated machine: a node, its tables and its state, from power-on to power-off.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
+use switchback_core::interface::{Ingress, InterfaceId};
+use switchback_core::{Buffer, Id, Verdict};
+use switchback_machines::Time;
+use switchback_model::{Model, Role};
+use switchback_node::{Checkpoint, Compiled, Event, KnownPeers, Node, Parts, Report, State, Unfit, compile};
+use switchback_tables::{
+    Interface, Outgoing, PeriodicFrame, PrepareError, RunningTables, TableFull, TablesBuilder, View,
+};
+use switchback_wire::Mac;
+
+/// What a real node would learn of an interface from the kernel.
+#[derive(Clone, Copy, Debug)]
+pub struct Port {
+    pub address: Mac,
+    pub mtu: u32,
+}
+
+/// Why a node refused another configuration.
+#[derive(Debug, thiserror::Error)]
+pub enum ReloadError {
+    #[error("the node is off")]
+    Off,
+    #[error("{0}")]
+    TooManyInterfaces(String),
+    #[error(transparent)]
+    Unfit(Unfit),
+    #[error(transparent)]
+    Full(TableFull),
+}
+
+/// Frames to send, each with its interface.
+pub type Sent = Vec<(InterfaceId, Vec<u8>)>;
+
+/// How a node's forwarding may have changed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Shift {
+    /// Its bridge has flushed its FDB, and nothing more.
+    Flush,
+    Any,
+}
+
+pub struct SimNode {
+    pub node: Node,
+    pub state: State,
+    /// What the OAM transmitter repeats in each slot, and when it next does.
+    pub periodic: BTreeMap<u32, (PeriodicFrame, Time)>,
+    /// When the node has asked to be woken.
+    pub wake: Option<Time>,
+    parts: Parts,
+    running: RunningTables,
+    spare: u32,
+    /// While it has no daemon, the punted frames that wait for the next.
+    unclaimed: Option<Vec<Vec<u8>>>,
+    /// How often each Ethernet ring had flushed at its last report.
+    flushes: BTreeMap<usize, u64>,
+}
+
+fn ifindex(interface: InterfaceId) -> u32 {
+    u32::from(interface.0) + 1
+}
+
+/// What the daemon would look up for each of the model's interfaces.
+fn look_up(model: &Model, ports: &[Port]) -> Vec<Interface> {
+    let interfaces = (0..).map(InterfaceId).zip(&model.interfaces).zip(ports);
+    interfaces
+        .map(|((id, interface), port)| match interface.role {
+            Role::Unused => Interface::absent(&interface.name),
+            _ => Interface {
+                name: interface.name.clone(),
+                index: ifindex(id),
+                address: port.address.0,
+                mtu: port.mtu,
+                queues: 1,
+            },
+        })
+        .collect()
+}
+
+impl SimNode {
+    /// A cold start. `peers` is what its store has from before, and `spare` is as in a node file.
+    pub fn start(
+        now: Time,
+        model: &Arc<Model>,
+        ports: &[Port],
+        down: &[InterfaceId],
+        peers: KnownPeers,
+        spare: u32,
+    ) -> Result<Self, Unfit> {
+        let mut sim_node = Self::with_new_tables(now, model, ports, down, spare)?;
+        sim_node.state.adopt_known_peers(peers.clone());
+        sim_node.node.known_peers = peers;
+        sim_node.node.start(now, None);
+        Ok(sim_node)
+    }
+
+    fn with_new_tables(
+        now: Time,
+        model: &Arc<Model>,
+        ports: &[Port],
+        down: &[InterfaceId],
+        spare: u32,
+    ) -> Result<Self, Unfit> {
+        let (interfaces, mut builder) = (look_up(model, ports), TablesBuilder::default());
+        let Compiled { layout, warnings, .. } = compile(model, &interfaces, &mut builder).fit()?;
+        let running = RunningTables::private(builder, spare);
+        let parts =
+            Parts { model: model.clone(), layout: Arc::new(layout), tables: running.tables().clone() };
+        Ok(Self {
+            node: Node::new(now, parts.clone(), down),
+            state: State::new(now, parts.clone(), interfaces, warnings),
+            periodic: BTreeMap::new(),
+            wake: None,
+            parts,
+            running,
+            spare,
+            unclaimed: None,
+            flushes: BTreeMap::new(),
+        })
+    }
+
+    /// Revises the tables as the daemon does, or fails and changes nothing. Returns the warnings.
+    fn revise(&mut self, mut model: Model, interfaces: &[Interface]) -> Result<Vec<String>, ReloadError> {
+        // The bridge keeps its node ID, whatever becomes of the port whose address it was.
+        let node_id = Some(self.parts.layout.bridge.node_id).filter(|id| *id != Mac::default());
+        model.bridge.node_id = model.bridge.node_id.or(node_id);
+        let prepared = self.running.prepare(|builder| compile(&model, interfaces, builder).fit());
+        let (builder, Compiled { layout, warnings, .. }) = prepared.map_err(|error| match error {
+            PrepareError::Write(unfit) => ReloadError::Unfit(unfit),
+            PrepareError::Full(full) => ReloadError::Full(full),
+        })?;
+        self.running.commit(builder);
+        (self.parts.model, self.parts.layout) = (Arc::new(model), Arc::new(layout));
+        Ok(warnings)
+    }
+
+    /// Moves to a `model` that numbers its interfaces as the running one does.
+    pub fn reload(
+        &mut self,
+        now: Time,
+        model: Model,
+        ports: &[Port],
+        down: &[InterfaceId],
+    ) -> Result<(), ReloadError> {
+        let interfaces = look_up(&model, ports);
+        let warnings = self.revise(model, &interfaces)?;
+        let mut next = Node::new(now, self.parts.clone(), down);
+        next.start(now, Some(&mut self.node));
+        self.publish(now);
+        self.state.succeed(self.parts.clone(), interfaces, warnings);
+        self.node = next;
+        self.flushes.clear();
+        Ok(())
+    }
+
+    /// Has hitless services allow for frames that earlier tables delivered, as a daemon that makes new tables must.
+    pub fn assume_earlier_tables(&self, now: Time) {
+        for service in self.parts.layout.services.iter().filter(|service| !service.sequence.is_none()) {
+            self.parts.tables[service.sequence].start_at(now.0);
+        }
+    }
+
+    pub fn has_daemon(&self) -> bool {
+        self.unclaimed.is_none()
+    }
+
+    pub fn kill_daemon(&mut self) {
+        self.unclaimed.get_or_insert_default();
+        self.wake = None;
+    }
+
+    /// Starts the next daemon, unless there is one. It revises the tables if it is to `adopt` them, or else makes new ones.
+    pub fn resume(&mut self, now: Time, ports: &[Port], down: &[InterfaceId], adopt: bool) {
+        let Some(unclaimed) = self.unclaimed.take() else { return };
+        let (records, model) = (self.node.records(), self.parts.model.clone());
+        let fit =
+            records.iter().zip(self.node.checkpoint_slot_sizes()).all(|(record, room)| record.len() <= room);
+        assert!(fit, "a record is too long for its slot in the checkpoint store");
+        if adopt {
+            let interfaces = look_up(&model, ports);
+            self.running.adopt(self.running.handle_map());
+            let warnings =
+                self.revise(Model::clone(&model), &interfaces).expect("the model is in these tables");
+            self.node = Node::new(now, self.parts.clone(), down);
+            self.state = State::new(now, self.parts.clone(), interfaces, warnings);
+            self.periodic.clear();
+            self.flushes.clear();
+        } else {
+            *self = Self::with_new_tables(now, &model, ports, down, self.spare)
+                .expect("the model has run on these ports");
+            self.assume_earlier_tables(now);
+        }
+        self.node.resume(now, Checkpoint::read(&records), adopt);
+        for frame in unclaimed.iter().filter(|_| adopt) {
+            self.node.receive(now, frame);
+        }
+        self.node.expire(now);
+    }
+
+    /// Runs a frame through the core, and gives the node what is punted.
+    pub fn receive(&mut self, now: Time, interface: InterfaceId, frame: &[u8], sent: &mut Sent) {
+        let mut punted = Vec::new();
+        self.forward(now, interface, frame, sent, |frame| punted.push(frame.to_vec()));
+        for frame in punted {
+            match &mut self.unclaimed {
+                Some(unclaimed) => unclaimed.push(frame),
+                None => self.node.receive(now, &frame),
+            }
+        }
+    }
+
+    /// Runs a frame through the core alone. `punt` gets the frames for the control thread.
+    pub fn forward(
+        &self,
+        now: Time,
+        interface: InterfaceId,
+        frame: &[u8],
+        sent: &mut Sent,
+        mut punt: impl FnMut(&[u8]),
+    ) -> Verdict {
+        let engine = View::new(&self.parts.tables, Id::new(0), || now.0);
+        let ingress = &self.parts.tables[Ingress::slot(ifindex(interface))];
+        let Some(role) = ingress.role() else { return Verdict::Pass };
+        let mut scratch = Vec::with_capacity(frame.len() + Buffer::GROWTH);
+        let mut frame = View::<fn() -> u64>::copy(frame, &mut scratch);
+        let copy = role.copy_for_control(&engine, ingress, &mut frame);
+        let verdict = role.receive(&engine, ingress, &mut frame);
+        engine.emit(verdict, frame.contents(), &mut Vec::new(), |to, bytes| sent.push((to, bytes.to_vec())));
+        if let Some(copy) = copy {
+            punt(&copy);
+        }
+        if verdict == Verdict::Punt {
+            punt(frame.contents());
+        }
+        verdict
+    }
+
+    pub fn originate(&self, now: Time, outgoing: &Outgoing, sent: &mut Sent) {
+        let engine = View::new(&self.parts.tables, self.parts.tables.control_stats(), || now.0);
+        engine.originate(outgoing, |to, bytes| sent.push((to, bytes)));
+    }
+
+    /// Brings the state up to date, and says how the node may have changed its tables since the last time.
+    pub fn publish(&mut self, now: Time) -> Option<Shift> {
+        let mut shift = None;
+        while let Some(report) = self.node.poll_report(now) {
+            shift = shift.max(match &report {
+                // A ring port that blocks or unblocks is reported as a switch too.
+                Report::Event(_, Event::EthernetRing { .. }) => None,
+                Report::Switch(..) | Report::Event(..) | Report::EventsLost(_) => Some(Shift::Any),
+                Report::EthernetRing(ring, status) => {
+                    let flushes = status.counters.flushes;
+                    (self.flushes.insert(*ring, flushes) != Some(flushes)).then_some(Shift::Flush)
+                }
+                _ => None,
+            });
+            self.state.apply(now, report);
+        }
+        shift
+    }
+}
