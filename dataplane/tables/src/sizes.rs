@@ -71,6 +71,8 @@ impl Sizes {
                 sizes.fdb = builder.spare_buckets;
             }
         }
+        // The running node writes to these entries, so a reload moves them to free rows. That mustn't use up `spare`.
+        sizes.entries += builder.entries.rows.iter().filter(|entry| entry.is_override.get()).count() as u32;
         sizes.ingress = Ingress::SLOTS;
         sizes.stats = forwarders + SENDERS;
         // Whole cache lines, so that no two lanes share one.

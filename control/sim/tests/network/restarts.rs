@@ -239,12 +239,14 @@ fn every_loopback_that_is_accepted_survives_a_restart() {
         );
         let mut network = Network::new(1);
         let model = Model::read(&Source::new("t.toml", &text)).unwrap();
-        let node = network.add(model, |_| Port { address: Mac([2, 0, 0, 0, 0, 1]), mtu: 1500 });
+        let node = network.add(model.clone(), |_| Port { address: Mac([2, 0, 0, 0, 0, 1]), mtu: 1500 });
         network.power_on(node).unwrap();
         let looped = (0..70).filter(|&n| network.command(node, &name(n), "loopback", Some("west")).is_ok());
         assert_eq!(looped.count(), accepted);
+        // Neither takes any of `spare`, of which these tables have none.
         network.kill_daemon(node);
         network.start_daemon(node, true);
+        network.reload(node, &model, |name| unreachable!("{name} is in use")).unwrap();
         let warnings = network.snapshot(node, &[]).unwrap().warnings;
         assert_eq!(warnings.iter().filter(|warning| warning.contains("looped back")).count(), accepted);
     }
