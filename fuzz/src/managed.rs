@@ -3,9 +3,10 @@
 use std::fs;
 use std::sync::{Arc, LazyLock, Mutex};
 
+use switchback_api::command::Words;
 use switchback_api::handle::{EventNotifier, ManagedNode, Startup};
 use switchback_api::snapshot::{Event, EventKind};
-use switchback_api::{ApiError, Handle, ProbeReply, ProbeRequest, Query, Snapshot, Topic};
+use switchback_api::{ApiError, Command, Handle, ProbeReply, ProbeRequest, Query, Snapshot, Topic};
 use switchback_model::Model;
 use switchback_model::reader::Source;
 use switchback_plan::Plan;
@@ -29,18 +30,19 @@ impl ManagedNode for Simulated {
         network.snapshot(*node, &query.topics).unwrap()
     }
 
-    fn command(&self, _: &str, name: &str, verb: &str, argument: Option<&str>) -> Result<(), ApiError> {
+    fn command(&self, _: &str, command: &Command) -> Result<(), ApiError> {
         let (network, node) = &mut *self.0.lock().unwrap();
-        network.command(*node, name, verb, argument).map_err(ApiError::Refused)
+        let Words { name, verb, argument } = command.words();
+        network.command(*node, &name, &verb, argument.as_deref()).map_err(ApiError::host)
     }
 
     fn probe(&self, request: ProbeRequest) -> Result<Option<ProbeReply>, ApiError> {
         let (network, node) = &mut *self.0.lock().unwrap();
-        network.probe(*node, request).map_err(ApiError::Refused)
+        network.probe(*node, request).map_err(ApiError::host)
     }
 
-    fn apply(&self, model: Arc<Model>, dry_run: bool) -> Result<(), String> {
-        let next = samples::alone(&model)?;
+    fn apply(&self, model: Arc<Model>, dry_run: bool) -> Result<(), ApiError> {
+        let next = samples::alone(&model).map_err(ApiError::host)?;
         if !dry_run {
             *self.0.lock().unwrap() = next;
         }
@@ -83,7 +85,7 @@ impl Managed {
             fs::write(folder.path().join("rows"), rows).unwrap();
         }
         let startup = Startup::load(path, Source::new("a.toml", text))?;
-        let running = samples::alone(startup.configuration.model()).map_err(ApiError::Refused)?;
+        let running = samples::alone(startup.configuration.model()).map_err(ApiError::host)?;
         let node = Arc::new(Simulated(running.into()));
         Ok(Self { handle: Handle::new(&node, startup), _node: node, folder })
     }

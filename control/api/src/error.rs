@@ -1,7 +1,9 @@
 //! Why a request to a node had no effect.
 
+use switchback_machines::{erps, linear, oam, rps};
 use switchback_model::reader::BadFile;
 
+use crate::command::InvalidRequest;
 use crate::store::StoreError;
 
 /// Why a command or a change had no effect.
@@ -10,14 +12,48 @@ pub enum ApiError {
     /// The configuration would not be valid.
     #[error(transparent)]
     Bad(#[from] BadFile),
-    /// The request makes no sense, such as a command for a name that doesn't exist.
-    #[error("{0}")]
-    Invalid(String),
-    /// It makes sense, but not now or not on this machine.
-    #[error("{0}")]
-    Refused(String),
+    #[error(transparent)]
+    Invalid(#[from] InvalidRequest),
+    #[error(transparent)]
+    Refused(#[from] Rejection),
     #[error(transparent)]
     Store(#[from] StoreError),
     #[error("the node is stopping")]
     Stopping,
+}
+
+/// Why a valid request can't be carried out now, or on this machine.
+#[derive(Debug, thiserror::Error)]
+pub enum Rejection {
+    #[error(transparent)]
+    Group(#[from] linear::Refusal),
+    #[error(transparent)]
+    EthernetRing(#[from] erps::Refusal),
+    #[error(transparent)]
+    SharedRing(#[from] rps::Refusal),
+    #[error(transparent)]
+    Mep(#[from] oam::Refusal),
+    #[error("{0} paths are looped back already; clear one first")]
+    TooManyLoopbacks(usize),
+    #[error("the request takes {length} bytes with its labels, and the path has room for {mtu}")]
+    ProbeTooLong { length: usize, mtu: u16 },
+    #[error("too many commands are waiting; try again")]
+    Busy,
+    #[error("`{0}` can't change while the node runs; stop the node and start it again, or change it back")]
+    NeedsRestart(&'static str),
+    #[error("`{0}` can't change while the node runs; apply it with `switchback upgrade`, or change it back")]
+    NeedsUpgrade(&'static str),
+    /// A change can't be undone, because another has followed it.
+    #[error("the configuration has changed again since")]
+    Superseded,
+    /// The interfaces, the kernel or another binary don't allow it. The daemon's own error says why.
+    #[error(transparent)]
+    Host(Box<dyn std::error::Error + Send + Sync>),
+}
+
+impl ApiError {
+    /// A [`Rejection::Host`].
+    pub fn host(cause: impl Into<Box<dyn std::error::Error + Send + Sync>>) -> Self {
+        Rejection::Host(cause.into()).into()
+    }
 }

@@ -3,6 +3,7 @@
 //! Inside the daemon every management surface has a [`Handle`]. Another process has a [`socket::Client`] on the control
 //! socket. Both give the same [`Snapshot`].
 
+pub mod command;
 pub mod handle;
 pub mod snapshot;
 pub mod socket;
@@ -11,7 +12,8 @@ pub mod store;
 mod error;
 mod probe;
 
-pub use error::ApiError;
+pub use command::{Command, InvalidRequest};
+pub use error::{ApiError, Rejection};
 pub use handle::Handle;
 pub use probe::{ProbeReply, ProbeRequest};
 pub use snapshot::{Query, Snapshot, Topic};

@@ -27,6 +27,11 @@ impl ProbeRequest {
     pub const LONGEST_WAIT: Duration = Duration::from_secs(20);
     /// More labels than any path pushes.
     pub const MOST_LABELS: usize = 16;
+
+    pub fn is_in_range(&self) -> bool {
+        let labels = self.expected.as_ref().map_or(0, |hop| hop.labels.len());
+        self.ttl != 0 && labels <= Self::MOST_LABELS && self.wait <= Self::LONGEST_WAIT
+    }
 }
 
 /// What came back for a probe, as `ping --json` prints it.

@@ -1,12 +1,14 @@
-//! A port's frames on their way to a client, for as long as it stays connected.
+//! Sends a port's frames to a client, for as long as it stays connected.
 
 use std::io::{self, ErrorKind, Read};
 use std::os::unix::net::UnixStream;
 use std::sync::Weak;
 use std::time::Duration;
 
-use switchback_api::ApiError;
+use switchback_api::handle::ManagedNode;
+use switchback_api::snapshot::EventKind;
 use switchback_api::socket::{Captured, CapturedFrame, Reply, answer};
+use switchback_api::{ApiError, InvalidRequest};
 use switchback_engine::{Tap, Tapped};
 
 use crate::management::Management;
@@ -23,22 +25,47 @@ pub fn serve(
     port: &str,
     only_oam: bool,
 ) -> io::Result<()> {
-    let mut tap =
-        match node.upgrade().ok_or(ApiError::Stopping).and_then(|node| node.tap(who, port, only_oam)) {
-            Ok(tap) => tap,
-            Err(refusal) => return answer(stream, &Reply::from(refusal)),
-        };
+    let mut tap = match open(node, who, port, only_oam) {
+        Ok(tap) => tap,
+        Err(error) => return answer(stream, &Reply::from(error)),
+    };
     let outcome = answer(stream, &Reply::Done).and_then(|()| follow(stream, &mut tap, port));
     if let Some(node) = node.upgrade() {
-        node.untap(&mut tap);
+        close(&node, &mut tap);
     }
     outcome?;
     while send(stream, &mut tap)? != 0 {}
     Captured { frames: Vec::new(), missed: tap.missed(), is_last: true }.write(stream)
 }
 
+fn open(node: &Weak<Management>, who: &str, port: &str, only_oam: bool) -> Result<Tap, ApiError> {
+    let node = node.upgrade().ok_or(ApiError::Stopping)?;
+    let mut forwarding = node.forwarding();
+    if forwarding.is_exiting {
+        return Err(ApiError::Stopping);
+    }
+    let dataplane = &mut forwarding.dataplane;
+    let Some(tap) = dataplane.tap(port, only_oam).map_err(ApiError::host)? else {
+        let interfaces = dataplane.interface_names().into_iter().map(Into::into).collect();
+        return Err(InvalidRequest::NoInterface { name: port.into(), interfaces }.into());
+    };
+    drop(forwarding);
+    node.record(EventKind::Command, port, format!("capture from {who}"));
+    Ok(tap)
+}
+
+fn close(node: &Management, tap: &mut Tap) {
+    let mut forwarding = node.forwarding();
+    // The next daemon may have put its own programs in place by now.
+    if !forwarding.is_exiting
+        && let Err(error) = forwarding.dataplane.untap(tap)
+    {
+        tracing::warn!("{error}");
+    }
+}
+
 fn follow(mut stream: &UnixStream, tap: &mut Tap, port: &str) -> io::Result<()> {
-    // An interface that is made again is another.
+    // An interface that is created again has a new index, and the capture ends.
     while nix::net::if_::if_nametoindex(port) == Ok(tap.ifindex()) {
         let is_busy = send(stream, tap)? > BUSY;
         stream.set_read_timeout(Some(if is_busy { Duration::from_micros(1) } else { POLL }))?;

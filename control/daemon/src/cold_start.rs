@@ -1,5 +1,5 @@
-//! Remembers across a cold start each group's active path (RFC 8234 section 4.1), and what each end point has found
-//! out about its peer.
+//! Remembers across a cold start each group's active path (RFC 8234 section 4.1), and what each MEP has learned
+//! of its peer.
 
 use std::collections::BTreeMap;
 use std::sync::Weak;
@@ -8,7 +8,7 @@ use std::time::Duration;
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 use switchback_api::snapshot::{Event, EventKind};
-use switchback_api::store::Store;
+use switchback_api::store::{Store, StoreError};
 use switchback_api::{ApiError, Handle, Query, Topic};
 use switchback_machines::linear::Path;
 use switchback_node::KnownPeers;
@@ -18,30 +18,31 @@ use crate::management::Management;
 const PATHS: &str = "paths";
 const PEERS: &str = "peers";
 /// The least time between two writes, so that a flapping path doesn't wear the disk.
-const REST: Duration = Duration::from_millis(100);
+const WRITE_SPACING: Duration = Duration::from_millis(100);
 const RETRY: Duration = Duration::from_secs(10);
 
 /// What the store has.
-pub struct Remembered {
+pub struct ColdStartState {
     /// The active path of each group, by name.
     pub paths: BTreeMap<String, Path>,
     pub peers: KnownPeers,
 }
 
-impl Remembered {
+impl ColdStartState {
     /// Losing these costs a switch, or has the peers learned anew, so damage doesn't stop the node.
-    pub fn recall(store: &Store) -> Self {
+    pub fn load(store: &Store) -> Self {
         Self { paths: read(store, PATHS, "active paths"), peers: read(store, PEERS, "end points' peers") }
     }
 
     /// Keeps the store up to date for as long as the node runs.
-    pub fn keep(mut self, handle: &Handle, node: &Weak<Management>) -> Result<(), ApiError> {
+    pub fn keep_stored(mut self, handle: &Handle, node: &Weak<Management>) -> Result<(), ApiError> {
         let (mut seen, mut is_failing) = (handle.last_event(), false);
-        // The first look needs no event: the last daemon may have died before it could store a switch.
+        // The first pass needs no event: the last daemon may have died before it could store a switch.
         loop {
             let groups = handle.snapshot(&Query { topics: vec![Topic::Groups], name: None })?.groups;
             let paths = groups.into_iter().map(|group| (group.name, group.status.selector)).collect();
-            let (store, peers) = (handle.store(), node.upgrade().ok_or(ApiError::Stopping)?.known_peers());
+            let peers = node.upgrade().ok_or(ApiError::Stopping)?.monitor.state().known_peers().clone();
+            let store = handle.store();
             let outcome = update(store, PATHS, &mut self.paths, paths).and(update(
                 store,
                 PEERS,
@@ -54,7 +55,7 @@ impl Remembered {
                 tracing::warn!("{error}");
             }
             is_failing = outcome.is_err();
-            std::thread::sleep(REST);
+            std::thread::sleep(WRITE_SPACING);
             loop {
                 let events = handle.events(seen, RETRY)?;
                 seen = events.last().map_or(seen, |event| event.number);
@@ -77,9 +78,9 @@ fn update<T: Serialize + PartialEq>(
     file: &str,
     stored: &mut T,
     present: T,
-) -> Result<(), String> {
+) -> Result<(), StoreError> {
     if present != *stored {
-        store.write(file, &present).map_err(|error| error.to_string())?;
+        store.write(file, &present)?;
         *stored = present;
     }
     Ok(())

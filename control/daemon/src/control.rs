@@ -10,13 +10,14 @@ use std::time::Duration;
 
 use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Token};
+use switchback_api::Rejection;
 use switchback_engine::{Carrier, ControlSockets, OamTx, Sender};
 use switchback_linux::{Mailbox, Timer, real_time};
 use switchback_machines::Time;
 use switchback_node::{Node, OperatorCommand, Report};
 
-use crate::dispatch::Dispatch;
 use crate::forwarding::Generation;
+use crate::pacing::Pacer;
 use crate::upgrade::Successor;
 use crate::{PRIORITY, now};
 
@@ -27,48 +28,48 @@ const REPORTS_AT_ONCE: usize = 256;
 
 const FRAMES_OR_TIME: Token = Token(0);
 const CARRIER: Token = Token(1);
-const INSTRUCTIONS: Token = Token(2);
+const REQUESTS: Token = Token(2);
 
 /// Where the outcome of a command goes.
-pub type Asker = std::sync::mpsc::Sender<Result<(), String>>;
+pub type ReplyTo = std::sync::mpsc::Sender<Result<(), Rejection>>;
 
-pub enum Instruction {
-    Command(OperatorCommand, Asker),
-    /// Hands over to the node of a new configuration.
-    Succeed(Box<Generation>, Asker),
-    /// Only answers, after the reports that are due.
-    Echo(Asker),
+pub enum ControlRequest {
+    Command(OperatorCommand, ReplyTo),
+    /// Replaces the node with that of a new configuration.
+    ApplyConfig(Box<Generation>, ReplyTo),
+    /// Does nothing, and replies after the reports that are due.
+    Sync(ReplyTo),
     /// Sets the flag at once, which shows that this thread is alive.
-    Pulse(Arc<AtomicBool>),
-    End(Ending),
+    Heartbeat(Arc<AtomicBool>),
+    Exit(Exit),
 }
 
-pub enum Ending {
+pub enum Exit {
     /// The far ends are told, and forwarding ends.
-    Stop,
+    Shutdown,
     /// Forwarding goes on, for this binary or for whichever is started next.
-    Leave(Option<Successor>),
+    KeepForwarding(Option<Successor>),
 }
 
-pub enum News {
+pub enum ControlEvent {
     Report(Report),
     /// The statuses reported so far show the outcome of every event reported so far.
     CaughtUp,
-    /// Holds the node that has stopped, with its last reports. It comes before any of the next one's.
-    Succeeded(Box<Generation>),
+    /// Has the node that has stopped, with its last reports. It comes before any of the next one's.
+    ConfigApplied(Box<Generation>),
     /// It comes after the reports of all that the command changed.
-    Outcome(Asker, Result<(), String>),
+    Reply(ReplyTo, Result<(), Rejection>),
 }
 
 pub struct Control {
     pub node: Node,
     pub sockets: ControlSockets,
     pub sender: Sender,
-    pub beacon: OamTx,
+    pub oam_tx: OamTx,
     pub carrier: Arc<Mailbox<Carrier>>,
-    pub instructions: Arc<Mailbox<Instruction>>,
-    pub news: Arc<Mailbox<News>>,
-    /// Whether anything has been reported since the last [`News::CaughtUp`].
+    pub requests: Arc<Mailbox<ControlRequest>>,
+    pub events: Arc<Mailbox<ControlEvent>>,
+    /// Whether anything has been reported since the last [`ControlEvent::CaughtUp`].
     pub has_reported: bool,
 }
 
@@ -77,29 +78,28 @@ fn register(poll: &Poll, descriptor: BorrowedFd, token: Token) -> io::Result<()>
 }
 
 impl Control {
-    /// The beacon runs on until the caller drops it, so even a panic leaves no gap in its frames.
-    pub fn run(&mut self) -> io::Result<Ending> {
+    /// The OAM transmitter runs on until the caller drops it, so even a panic leaves no gap in its frames.
+    pub fn run(&mut self) -> io::Result<Exit> {
         // The daemon has warned if this isn't allowed.
         let _ = real_time(PRIORITY);
         let outcome = catch_unwind(AssertUnwindSafe(|| self.serve()));
         let outcome = outcome.unwrap_or_else(|_| Err(io::Error::other("the control thread crashed")));
-        self.news.notify();
+        self.events.notify();
         outcome
     }
 
-    fn serve(&mut self) -> io::Result<Ending> {
+    fn serve(&mut self) -> io::Result<Exit> {
         let (mut poll, timer) = (Poll::new()?, Timer::new()?);
         let sockets = self.sockets.descriptors().chain([timer.as_fd()]).map(|fd| (fd, FRAMES_OR_TIME));
-        for (fd, token) in
-            sockets.chain([(self.carrier.as_fd(), CARRIER), (self.instructions.as_fd(), INSTRUCTIONS)])
+        for (fd, token) in sockets.chain([(self.carrier.as_fd(), CARRIER), (self.requests.as_fd(), REQUESTS)])
         {
             register(&poll, fd, token)?;
         }
 
-        let mut events = Events::with_capacity(64);
-        let mut outcomes = VecDeque::new();
+        let mut ready = Events::with_capacity(64);
+        let mut replies = VecDeque::new();
         let mut armed = None;
-        let (mut dispatch, mut behind) = (Dispatch::default(), false);
+        let (mut pacer, mut behind) = (Pacer::default(), false);
         loop {
             // The clock is read first: whatever arrived before it is then seen before a timer can miss it.
             let now = now();
@@ -108,35 +108,40 @@ impl Control {
             }
             self.sockets.drain(|frame| self.node.receive(now, frame));
             self.node.expire(now);
-            if events.iter().any(|event| event.token() == INSTRUCTIONS) {
-                while let Some(instruction) = self.instructions.pop() {
-                    match instruction {
-                        Instruction::Command(order, asker) => {
-                            outcomes.push_back(News::Outcome(asker, self.node.command(now, &order)));
+            if ready.iter().any(|event| event.token() == REQUESTS) {
+                while let Some(request) = self.requests.pop() {
+                    match request {
+                        ControlRequest::Command(command, reply_to) => {
+                            replies.push_back(ControlEvent::Reply(
+                                reply_to,
+                                self.node.command(now, &command).map_err(|why| Rejection::Host(why.into())),
+                            ));
                         }
-                        Instruction::Succeed(mut next, asker) => {
+                        ControlRequest::ApplyConfig(mut next, reply_to) => {
                             next.sockets
                                 .descriptors()
                                 .try_for_each(|fd| register(&poll, fd, FRAMES_OR_TIME))?;
                             self.sockets.update(&mut next.sockets);
                             std::mem::swap(&mut self.node, &mut next.node);
                             self.node.start(now, Some(&mut next.node));
-                            outcomes.push_front(News::Succeeded(next));
-                            outcomes.push_back(News::Outcome(asker, Ok(())));
+                            replies.push_front(ControlEvent::ConfigApplied(next));
+                            replies.push_back(ControlEvent::Reply(reply_to, Ok(())));
                         }
-                        Instruction::Echo(asker) => outcomes.push_back(News::Outcome(asker, Ok(()))),
-                        Instruction::Pulse(flag) => flag.store(true, Relaxed),
-                        Instruction::End(ending) => {
-                            dispatch.finish(&mut self.node, &self.sender);
+                        ControlRequest::Sync(reply_to) => {
+                            replies.push_back(ControlEvent::Reply(reply_to, Ok(())))
+                        }
+                        ControlRequest::Heartbeat(flag) => flag.store(true, Relaxed),
+                        ControlRequest::Exit(exit) => {
+                            pacer.finish(&mut self.node, &self.sender);
                             while self.node.poll_report(now).is_some() {}
-                            return Ok(ending);
+                            return Ok(exit);
                         }
                     }
                 }
             }
 
-            let ration = dispatch.send(now, &mut self.node, behind, (&self.sender, &self.beacon));
-            behind = !self.publish(now, &mut outcomes, ration.min(REPORTS_AT_ONCE)) || self.node.has_unsent();
+            let budget = pacer.send(now, &mut self.node, behind, &self.sender, &self.oam_tx);
+            behind = !self.publish(now, &mut replies, budget.min(REPORTS_AT_ONCE)) || self.node.has_unsent();
 
             let wake = self.node.poll_timeout().into_iter().chain(behind.then(|| now + RETRY)).min();
             if let Some(at) = wake
@@ -144,11 +149,11 @@ impl Control {
             {
                 timer.set(at.0)?;
             }
-            if dispatch.is_urgent() {
-                // The beacon has the same priority, and may be waiting for this CPU.
+            if pacer.is_urgent() {
+                // The OAM transmitter has the same priority, and may be waiting for this CPU.
                 std::thread::yield_now();
             }
-            match poll.poll(&mut events, dispatch.is_urgent().then_some(Duration::ZERO)) {
+            match poll.poll(&mut ready, pacer.is_urgent().then_some(Duration::ZERO)) {
                 Err(error) if error.kind() != io::ErrorKind::Interrupted => return Err(error),
                 _ => {}
             }
@@ -156,20 +161,20 @@ impl Control {
     }
 
     /// Passes up to `most` reports on, and says whether that was all of them.
-    fn publish(&mut self, now: Time, outcomes: &mut VecDeque<News>, most: usize) -> bool {
+    fn publish(&mut self, now: Time, replies: &mut VecDeque<ControlEvent>, most: usize) -> bool {
         let (mut passed, mut finished) = (0, false);
-        while !finished && passed < most && !self.news.is_full() {
-            let first = outcomes.pop_front_if(|news| matches!(news, News::Succeeded(_)));
-            let report = first.or_else(|| self.node.poll_report(now).map(News::Report));
+        while !finished && passed < most && !self.events.is_full() {
+            let first = replies.pop_front_if(|event| matches!(event, ControlEvent::ConfigApplied(_)));
+            let report = first.or_else(|| self.node.poll_report(now).map(ControlEvent::Report));
             let had_reported = std::mem::replace(&mut self.has_reported, report.is_some());
-            match report.or(had_reported.then_some(News::CaughtUp)).or_else(|| outcomes.pop_front()) {
+            match report.or(had_reported.then_some(ControlEvent::CaughtUp)).or_else(|| replies.pop_front()) {
                 // Nothing else fills this mailbox, and it has room.
-                Some(news) => passed += usize::from(self.news.push(news).is_ok()),
+                Some(event) => passed += usize::from(self.events.push(event).is_ok()),
                 None => finished = true,
             }
         }
         if passed != 0 {
-            self.news.notify();
+            self.events.notify();
         }
         finished
     }

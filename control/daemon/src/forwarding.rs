@@ -14,7 +14,7 @@ use switchback_node::{Checkpoint, Compiled, Node, Parts, compile};
 use switchback_tables::{Interface, TablesBuilder};
 use switchback_wire::Mac;
 
-use crate::{PRIORITY, StartError, inheritance, now};
+use crate::{DaemonError, PRIORITY, now, warm_restart};
 
 /// The pinned note that names the interfaces, in the order of their numbers in the tables.
 const INTERFACES: &str = "interfaces";
@@ -32,14 +32,14 @@ pub struct Generation {
     pub sockets: SocketChanges,
 }
 
-/// What moves the dataplane.
+/// Why a model is applied.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Occasion {
+pub enum ApplyMode {
     /// An operator's change, which is refused if it can't work.
-    Change,
+    Operator,
     /// The same, only to see whether it would be.
     DryRun,
-    /// The interfaces have changed, and the node must make the best of them.
+    /// The interfaces have changed, and the node runs on with whatever still works.
     Interfaces,
 }
 
@@ -52,12 +52,12 @@ pub struct Forwarding {
     watch: Option<(LinkWatch, Vec<u32>)>,
     pub dataplane: Dataplane,
     pins: Option<Arc<Pins>>,
-    /// The bridge's. Unless the model gives one it stays, whatever becomes of the port whose address it was.
+    /// The bridge's. Unless the model gives one, it is kept even if the port whose address it was goes.
     node_id: Option<Mac>,
     /// Its tables are the last daemon's.
     pub is_adopted: bool,
-    /// The control thread has been told to end, and would take no new node.
-    pub is_ending: bool,
+    /// The control thread has been told to exit, and would take no new node.
+    pub is_exiting: bool,
 }
 
 fn setup(settings: &Settings, pins: Option<Arc<Pins>>) -> Setup {
@@ -108,27 +108,25 @@ fn refuse_missing(
     model: &Model,
     found: &[Interface],
     is_used: impl Fn(&str) -> bool,
-) -> Result<(), StartError> {
+) -> Result<(), DaemonError> {
     // The node makes this one itself.
     let is_stack = |name: &str| {
         model.bridge.ports.iter().any(|port| port.stack.is_some() && model[port.interface].name == name)
     };
     match missing(model, found).find(|name| !is_used(name) && !is_stack(name)) {
-        Some(name) => Err(StartError::Refused(format!(
-            "there is no interface {name}; `ip link` lists those that exist"
-        ))),
+        Some(name) => Err(DaemonError::NoInterface(name.into())),
         None => Ok(()),
     }
 }
 
 impl Forwarding {
-    /// Adopts the last daemon's tables if it can. A node that `has_run` here makes the best of the interfaces, where
-    /// a new one is refused.
+    /// Adopts the last daemon's tables if it can. A node that `has_run` here runs with whatever interfaces work, where
+    /// a new one is refused if any doesn't.
     pub fn start(
         mut model: Arc<Model>,
         pins: Option<Arc<Pins>>,
         has_run: bool,
-    ) -> Result<(Self, ControlSockets, Generation), StartError> {
+    ) -> Result<(Self, ControlSockets, Generation), DaemonError> {
         connect_stack(&model)?;
         let setup = setup(&model.settings, pins.clone());
         let names = pins.as_ref().and_then(|pins| pins.read::<Vec<String>>(INTERFACES));
@@ -139,17 +137,17 @@ impl Forwarding {
         let mut adopted = None;
         if let Some(model) = names.and_then(|names| model.with_interfaces(names).ok()) {
             let interfaces = look_up(&model)?;
-            let found = Dataplane::adopt(&setup, |draft| compile(&model, &interfaces, draft))?;
+            let found = Dataplane::adopt(&setup, |builder| compile(&model, &interfaces, builder))?;
             adopted = found.map(|found| (Arc::new(model), interfaces, found));
         }
         let is_adopted = adopted.as_ref().is_some_and(|(.., (dataplane, ..))| dataplane.is_adopted());
         let (model, interfaces, (dataplane, sockets, compiled)) = match adopted {
             Some(adopted) => adopted,
             None => {
-                let (interfaces, mut draft) = (look_up(&model)?, TablesBuilder::default());
-                let compiled = compile(&model, &interfaces, &mut draft);
+                let (interfaces, mut builder) = (look_up(&model)?, TablesBuilder::default());
+                let compiled = compile(&model, &interfaces, &mut builder);
                 let compiled = if has_run { compiled } else { compiled.fit()? };
-                let (dataplane, sockets) = Dataplane::start(&setup, draft)?;
+                let (dataplane, sockets) = Dataplane::start(&setup, builder)?;
                 (model, interfaces, (dataplane, sockets, compiled))
             }
         };
@@ -163,29 +161,31 @@ impl Forwarding {
             pins,
             node_id,
             is_adopted,
-            is_ending: false,
+            is_exiting: false,
         };
         let generation = forwarding.generation(compiled, SocketChanges::default());
         Ok((forwarding, sockets, generation))
     }
 
     /// Does as much of a start as can be done beside a daemon that runs.
-    pub fn rehearse(model: &Model) -> Result<(), StartError> {
-        let (interfaces, mut draft) = (look_up(model)?, TablesBuilder::default());
-        let pins = inheritance::view_pins(&model.settings.name, &model.settings.socket_path());
+    pub fn dry_run(model: &Model) -> Result<(), DaemonError> {
+        let (interfaces, mut builder) = (look_up(model)?, TablesBuilder::default());
+        let pins = warm_restart::view_pins(&model.settings.name, &model.settings.socket_path());
         let [named, unused] = [INTERFACES, UNUSED].map(|note| {
             pins.as_ref().and_then(|pins| pins.read::<BTreeSet<String>>(note)).unwrap_or_default()
         });
         refuse_missing(model, &interfaces, |name| named.contains(name) && !unused.contains(name))?;
-        compile(model, &interfaces, &mut draft).fit()?;
-        Ok(Dataplane::dry_run(&setup(&model.settings, None), &draft)?)
+        compile(model, &interfaces, &mut builder).fit()?;
+        Ok(Dataplane::dry_run(&setup(&model.settings, None), &builder)?)
     }
 
-    /// Starts the continuity process again if it was killed, and frees the journals that are obsolete.
-    pub fn tend(&mut self) -> Result<(), engine::Error> {
+    /// Starts the continuity process again if it was killed, and frees the checkpoints that are obsolete.
+    pub fn housekeeping(&mut self) -> Result<(), engine::Error> {
         self.dataplane.housekeeping();
-        self.pins.iter().for_each(|pins| pins.prune_checkpoints());
-        if !self.is_ending
+        if let Some(pins) = &self.pins {
+            pins.prune_checkpoints();
+        }
+        if !self.is_exiting
             && self.dataplane.standby().map(Standby::restart_if_dead).transpose()? == Some(true)
         {
             tracing::warn!("the continuity process had ended, and was started again");
@@ -203,32 +203,34 @@ impl Forwarding {
     }
 
     /// Forwards as `model` says, unless it is a dry run, and gives the node that is to run it.
-    pub fn change(&mut self, model: &Model, occasion: Occasion) -> Result<Option<Generation>, StartError> {
-        if self.is_ending {
-            return Err(StartError::Refused(ApiError::Stopping.to_string()));
+    pub fn change(&mut self, model: &Model, mode: ApplyMode) -> Result<Option<Generation>, DaemonError> {
+        if self.is_exiting {
+            return Err(ApiError::Stopping.into());
         }
-        let mut model = model.with_interfaces_of(&self.model).map_err(StartError::Refused)?;
+        let mut model = model.with_interfaces_of(&self.model).map_err(DaemonError::TooManyInterfaces)?;
         model.bridge.node_id = model.bridge.node_id.or(self.node_id);
-        if occasion == Occasion::Change {
+        if mode == ApplyMode::Operator {
             connect_stack(&model)?;
         }
         let interfaces = look_up(&model)?;
         refuse_missing(&model, &interfaces, |name| {
             self.model.interfaces.iter().any(|old| old.name == name && old.role != Role::Unused)
         })?;
-        let (draft, compiled) = self.dataplane.prepare(|draft| {
-            let compiled = compile(&model, &interfaces, draft);
-            if occasion == Occasion::Interfaces {
+        let (builder, compiled) = self.dataplane.prepare(|builder| {
+            let compiled = compile(&model, &interfaces, builder);
+            if mode == ApplyMode::Interfaces {
                 Ok(compiled)
             } else {
-                compiled.fit().map_err(StartError::from)
+                compiled.fit().map_err(DaemonError::from)
             }
         })?;
-        if occasion == Occasion::DryRun {
+        if mode == ApplyMode::DryRun {
             return Ok(None);
         }
-        let sockets = self.dataplane.apply(draft)?;
-        self.dataplane.standby().inspect(|standby| standby.set_grace(model.settings.restart_grace));
+        let sockets = self.dataplane.apply(builder)?;
+        if let Some(standby) = self.dataplane.standby() {
+            standby.set_grace(model.settings.restart_grace);
+        }
         (self.model, self.interfaces) = (Arc::new(model), interfaces);
         Ok(Some(self.generation(compiled, sockets)))
     }
@@ -249,7 +251,7 @@ impl Forwarding {
             tables: self.dataplane.tables().clone(),
         };
         let mut node = Node::new(now(), parts.clone(), &down.map(|(id, _)| id).collect::<Vec<_>>());
-        let unsaved = self.pins.as_ref().and_then(|pins| self.open_journal(pins, &mut node).err());
+        let unsaved = self.pins.as_ref().and_then(|pins| self.create_checkpoint_store(pins, &mut node).err());
         let unsaved = unsaved.map(|error| format!("{error}; a restart would lose sessions and commands"));
         Generation {
             node,
@@ -260,7 +262,7 @@ impl Forwarding {
         }
     }
 
-    fn open_journal(&self, pins: &Pins, node: &mut Node) -> Result<(), engine::Error> {
+    fn create_checkpoint_store(&self, pins: &Pins, node: &mut Node) -> Result<(), engine::Error> {
         node.checkpoint_store =
             Some(pins.create_checkpoint(Checkpoint::VERSION, &node.checkpoint_slot_sizes())?);
         pins.write(
@@ -278,7 +280,7 @@ impl Forwarding {
         let (settings, indexes) =
             (&self.model.settings, self.interfaces.iter().map(|found| found.index).collect());
         if self.watch.as_ref().is_none_or(|(_, watched)| *watched != indexes) {
-            // The old one stops first, so that it can't contradict the new, which starts by telling all.
+            // The old one stops first, so that it can't contradict the new, which starts by reporting every interface.
             self.watch = None;
             let watch = LinkWatch::start(
                 self.carrier.clone(),

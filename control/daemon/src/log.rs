@@ -1,6 +1,6 @@
 //! Keeps the log's growth bounded, however fast a neighbour can make events.
 //!
-//! Each subject has an allowance of its own, so one that flaps can't crowd the others out. The events that
+//! Each subject has a token bucket of its own, so one that flaps can't crowd the others out. The events that
 //! management reads are bounded by their number, and lose nothing here.
 
 use std::collections::HashMap;
@@ -12,40 +12,40 @@ use switchback_api::snapshot::{Event, EventKind};
 pub const LOG_BURST: u32 = 200;
 /// After those, it gets one line in each such period.
 pub const LOG_SPACING: Duration = Duration::from_secs(2);
-/// The subjects that are no longer in debt are forgotten once there are this many, or twice as many as last time.
+/// Subjects whose buckets are full are forgotten once there are this many, or twice as many as last time.
 const FEWEST_TO_SWEEP: usize = 1024;
 
 #[derive(Default)]
-struct Allowance {
-    /// The uptime by which its lines are paid for.
-    paid_at: Duration,
+struct TokenBucket {
+    /// The uptime at which it will be full again.
+    full_at: Duration,
     left_out: u64,
 }
 
 #[derive(Default)]
 pub struct Log {
     /// By kind and name.
-    subjects: HashMap<(EventKind, String), Allowance>,
+    subjects: HashMap<(EventKind, String), TokenBucket>,
     kept_by_last_sweep: usize,
 }
 
 impl Log {
-    /// The line for an event, unless its subject has had its share.
+    /// The line for an event, unless its subject is over its rate.
     pub fn line(&mut self, Event { uptime: now, kind, name, text, .. }: &Event) -> Option<String> {
         if self.subjects.len() >= FEWEST_TO_SWEEP.max(2 * self.kept_by_last_sweep) {
-            self.subjects.retain(|_, allowance| allowance.paid_at > *now);
+            self.subjects.retain(|_, bucket| bucket.full_at > *now);
             self.kept_by_last_sweep = self.subjects.len();
         }
-        let allowance = self.subjects.entry((*kind, name.clone())).or_default();
-        let debt = allowance.paid_at.saturating_sub(*now) + LOG_SPACING;
-        if debt > LOG_SPACING * LOG_BURST {
-            allowance.left_out += 1;
+        let bucket = self.subjects.entry((*kind, name.clone())).or_default();
+        let refill_time = bucket.full_at.saturating_sub(*now) + LOG_SPACING;
+        if refill_time > LOG_SPACING * LOG_BURST {
+            bucket.left_out += 1;
             return None;
         }
-        allowance.paid_at = *now + debt;
+        bucket.full_at = *now + refill_time;
         let mut line = format!("{kind} {}: {text}", name.escape_debug());
-        match std::mem::take(&mut allowance.left_out) {
-            0 if debt + LOG_SPACING <= LOG_SPACING * LOG_BURST => {}
+        match std::mem::take(&mut bucket.left_out) {
+            0 if refill_time + LOG_SPACING <= LOG_SPACING * LOG_BURST => {}
             0 => line += " (its events come too fast to log all; `switchback show events` has the latest)",
             count => line += &format!(" (after {count} of its events that were not logged)"),
         }

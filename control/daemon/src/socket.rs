@@ -11,14 +11,13 @@ use std::time::Duration;
 use nix::sys::socket::{getsockopt, sockopt::PeerCredentials};
 use switchback_api::Handle;
 use switchback_api::socket::{ConnectionRequest, Reply, answer, answer_requests};
-use switchback_api::store::root_hint;
 
 use crate::management::Management;
-use crate::{capture, spawn};
+use crate::{DaemonError, capture, spawn};
 
 const MOST_CLIENTS: usize = 64;
 /// How long a client may stay silent, or leave an answer unread.
-const PATIENCE: Duration = Duration::from_secs(60);
+const CLIENT_TIMEOUT: Duration = Duration::from_secs(60);
 
 /// The listening socket. Dropping it removes its files.
 pub struct ControlSocket {
@@ -28,9 +27,8 @@ pub struct ControlSocket {
 }
 
 impl ControlSocket {
-    pub fn bind(path: &Path) -> Result<Self, String> {
-        let failed =
-            |error: io::Error| format!("can't listen at {}: {error}{}", path.display(), root_hint(&error));
+    pub fn bind(path: &Path) -> Result<Self, DaemonError> {
+        let failed = |error| DaemonError::Listen(path.into(), error);
         if let Some(folder) = path.parent() {
             DirBuilder::new().recursive(true).mode(0o700).create(folder).map_err(failed)?;
         }
@@ -41,12 +39,7 @@ impl ControlSocket {
         match lock.try_lock() {
             Ok(()) => {}
             Err(TryLockError::Error(error)) => return Err(failed(error)),
-            Err(TryLockError::WouldBlock) => {
-                return Err(format!(
-                    "another node listens at {}; stop it, or set another control_socket",
-                    path.display()
-                ));
-            }
+            Err(TryLockError::WouldBlock) => return Err(DaemonError::SocketTaken(path.into())),
         }
         if fs::symlink_metadata(path).is_ok_and(|file| file.file_type().is_socket()) {
             fs::remove_file(path).map_err(failed)?;
@@ -60,7 +53,7 @@ impl ControlSocket {
     pub fn serve(&self, node: Handle, management: Weak<Management>) -> io::Result<()> {
         let listener = self.listener.try_clone()?;
         let accept = move || {
-            // Each client's thread holds a share of this, so the shares count them.
+            // Each client's thread holds a clone of this, so its reference count says how many there are.
             let node = Arc::new(node);
             loop {
                 let Ok((stream, _)) = listener.accept() else {
@@ -93,8 +86,8 @@ impl Drop for ControlSocket {
 }
 
 fn serve_client(stream: &UnixStream, node: &Handle, management: &Weak<Management>) -> io::Result<()> {
-    stream.set_read_timeout(Some(PATIENCE))?;
-    stream.set_write_timeout(Some(PATIENCE))?;
+    stream.set_read_timeout(Some(CLIENT_TIMEOUT))?;
+    stream.set_write_timeout(Some(CLIENT_TIMEOUT))?;
     // The file's mode keeps others out too, but it is set a moment after the socket listens.
     let peer = getsockopt(stream, PeerCredentials)?;
     if ![0, nix::unistd::geteuid().as_raw()].contains(&peer.uid()) {

@@ -17,17 +17,14 @@ use switchback_node::Checkpoint;
 
 use crate::forwarding::{Forwarding, Generation};
 use crate::socket::ControlSocket;
-use crate::{StartError, inheritance, supervisor};
-
-/// Set for a warm restart that is to choose its configuration as a cold start does.
-pub const RELOAD_VARIABLE: &str = "SWITCHBACK_RELOAD";
+use crate::{DaemonError, supervisor, warm_restart};
 
 /// A node that has its store, its socket and its ports, and is yet to run.
 pub struct Start {
     pub startup: Startup,
     pub socket: ControlSocket,
     /// What the last daemon has left, in a warm restart.
-    pub memory: Option<Checkpoint>,
+    pub checkpoint: Option<Checkpoint>,
     pub forwarding: Forwarding,
     pub sockets: ControlSockets,
     pub generation: Generation,
@@ -38,14 +35,14 @@ pub struct Start {
 
 impl Start {
     /// `file` is what could be read at `path`.
-    pub fn choose(path: &Path, file: Result<Source, BadFile>) -> Result<Self, StartError> {
+    pub fn choose(path: &Path, file: Result<Source, BadFile>) -> Result<Self, DaemonError> {
         let applied = if supervisor::has_predecessor() { None } else { Applied::find(path) };
         let Some(applied) = applied else { return Self::attempt(path, file, false) };
         if file.as_ref().is_ok_and(|file| file.text() == applied.text) {
             return Self::attempt(path, file, true);
         }
-        let is_warm = inheritance::is_left_running(&applied.node, &applied.socket);
-        if is_warm && std::env::var_os(RELOAD_VARIABLE).is_none() {
+        let is_warm = warm_restart::is_left_running(&applied.node, &applied.socket);
+        if is_warm && std::env::var_os(supervisor::RELOAD_VARIABLE).is_none() {
             return match Self::attempt(path, Ok(applied.into_source()), true) {
                 Ok(start) => Ok(start.instead_of(match file.and_then(Configuration::new) {
                     Ok(_) => format!("{} has changed, and was not reloaded", path.display()),
@@ -72,14 +69,24 @@ impl Start {
     }
 
     /// A configuration that `has_run` here is not refused for what the interfaces have become since.
-    fn attempt(path: &Path, source: Result<Source, BadFile>, has_run: bool) -> Result<Self, StartError> {
+    fn attempt(path: &Path, source: Result<Source, BadFile>, has_run: bool) -> Result<Self, DaemonError> {
         let mut startup = Startup::load(path.into(), source.map_err(ApiError::Bad)?)?;
         startup.link = Some(link_for(path));
         let model = startup.configuration.model().clone();
-        let socket = ControlSocket::bind(&model.settings.socket_path()).map_err(StartError::Refused)?;
-        let (pins, pins_warning) = inheritance::find_pins(&model.settings)?;
-        let memory = pins.as_deref().and_then(inheritance::recall);
-        let (forwarding, sockets, generation) = Forwarding::start(model, pins, has_run || memory.is_some())?;
-        Ok(Self { startup, socket, memory, forwarding, sockets, generation, pins_warning, not_applied: None })
+        let socket = ControlSocket::bind(&model.settings.socket_path())?;
+        let (pins, pins_warning) = warm_restart::find_pins(&model.settings)?;
+        let checkpoint = pins.as_deref().and_then(warm_restart::load_checkpoint);
+        let (forwarding, sockets, generation) =
+            Forwarding::start(model, pins, has_run || checkpoint.is_some())?;
+        Ok(Self {
+            startup,
+            socket,
+            checkpoint,
+            forwarding,
+            sockets,
+            generation,
+            pins_warning,
+            not_applied: None,
+        })
     }
 }

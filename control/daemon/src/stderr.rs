@@ -1,4 +1,4 @@
-//! The way to standard error. Lines wait in a bounded queue for a thread of their own, so a reader that is slow or has
+//! Standard error, without blocking. Lines wait in a bounded queue for a thread of their own, so a reader that is slow or has
 //! stopped holds nothing up. Lines that don't fit are counted, and the reader is told.
 
 use std::io::{self, Write};
@@ -128,17 +128,17 @@ impl Queue {
                 "WARN {count} lines are missing here, as the log didn't take them; see `switchback show events`\n"
             )
         };
-        // Those that a full disk refuses are told of too, once it takes lines again.
-        let mut untold = 0;
+        // Those that a full disk refuses are reported too, once it takes lines again.
+        let mut unreported = 0;
         loop {
             let (lines, lost) = self.take();
             for line in lines {
-                let is_told = untold == 0 || write(notice(untold).as_bytes());
-                untold = if is_told { u64::from(!write(&line)) } else { untold + 1 };
+                let is_reported = unreported == 0 || write(notice(unreported).as_bytes());
+                unreported = if is_reported { u64::from(!write(&line)) } else { unreported + 1 };
             }
-            untold += lost;
-            if lost != 0 && write(notice(untold).as_bytes()) {
-                untold = 0;
+            unreported += lost;
+            if lost != 0 && write(notice(unreported).as_bytes()) {
+                unreported = 0;
             }
         }
     }
@@ -151,7 +151,7 @@ mod tests {
     use super::*;
 
     #[test]
-    fn a_reader_that_stops_holds_nothing_up_and_is_told_what_it_missed() {
+    fn a_reader_that_stops_holds_nothing_up_and_is_reported_what_it_missed() {
         const LINES: usize = 3 * QUEUE_BYTES / 1000;
         let (queue, (reader, writer)) = (Arc::<Queue>::default(), io::pipe().unwrap());
         let shared = queue.clone();

@@ -8,6 +8,8 @@ use std::time::Duration;
 
 /// Set for a daemon whose standard input is a socket to the one that it replaces.
 pub const PREDECESSOR: &str = "SWITCHBACK_PREDECESSOR";
+/// Set for a warm restart that is to choose its configuration as a cold start does.
+pub const RELOAD_VARIABLE: &str = "SWITCHBACK_RELOAD";
 /// The line that the predecessor waits for. Anything else is why the start failed.
 pub const RUNNING: &str = "running";
 /// How long a predecessor may take to hang up once it has been told.
@@ -18,7 +20,7 @@ pub fn notify(state: &str) {
     send(state, true);
 }
 
-/// The same without waiting, for a moment at which nothing switches.
+/// The same without waiting, for use while no control thread runs.
 pub fn notify_if_room(state: &str) {
     send(state, false);
 }
@@ -60,7 +62,7 @@ pub fn tell_predecessor(line: &str) {
 }
 
 /// Says that this daemon runs, and waits for the predecessor to hang up. One that has timed out kills this process first.
-pub fn relieve_predecessor() {
+pub fn confirm_to_predecessor() {
     tell_predecessor(RUNNING);
     let wait = |mut socket: UnixStream| {
         socket.set_read_timeout(Some(HANG_UP_TIMEOUT))?;

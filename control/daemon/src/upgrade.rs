@@ -1,12 +1,13 @@
 //! Handing a running node to another binary.
 //!
-//! 1. The new binary rehearses, while the old one runs on.
-//! 2. The old daemon saves all, and runs its own binary afresh as a go-between. That frees every socket and lock at
-//!    once. The kernel forwards, and the continuity process sends.
-//! 3. The go-between starts the new binary, as a warm restart. If that runs, the go-between ends. If not, it
-//!    becomes the daemon again, by a warm restart of its own on the configuration that it had.
+//! 1. Preflight: the new binary makes a dry run, while the old one runs on.
+//! 2. The old daemon saves its checkpoint, and executes its own binary again as a handover process. That closes every
+//!    socket and lock at once. The kernel forwards, and the continuity process sends OAM.
+//! 3. The handover process starts the new binary, as a warm restart. If that runs, the handover process exits. If not,
+//!    it becomes the daemon again, by a warm restart on the configuration that it had.
 //!
-//! So two daemons are never at the controls together. The words and options here are the same in every release.
+//! So two daemons never control the node together. The options and lines that pass between the binaries are the same
+//! in every release.
 
 use std::ffi::OsString;
 use std::fs::File;
@@ -15,7 +16,7 @@ use std::os::fd::OwnedFd;
 use std::os::unix::net::UnixStream;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
-use std::process::{Child, Command, Stdio};
+use std::process::{Child, Command, ExitStatus, Stdio};
 use std::time::{Duration, Instant};
 
 use nix::sys::memfd::{MFdFlags, memfd_create};
@@ -28,25 +29,46 @@ use switchback_model::Settings;
 use switchback_node::Checkpoint;
 
 use crate::forwarding::Forwarding;
-use crate::supervisor::{self, PREDECESSOR, RUNNING};
-use crate::{RELOAD_VARIABLE, StartError, Surface, signals, stderr};
+use crate::supervisor::{self, PREDECESSOR, RELOAD_VARIABLE, RUNNING};
+use crate::{DaemonError, Surface, signals, stderr};
 
-/// How long the new binary may take to rehearse, and then to start.
-const PATIENCE: Duration = Duration::from_secs(10);
+/// How long the new binary may take for its dry run, and then to start.
+const START_TIMEOUT: Duration = Duration::from_secs(10);
 /// The least grace period during an upgrade: enough for the new binary to hang, and the old one to come back.
-pub const GRACE: Duration = PATIENCE.saturating_mul(2);
+pub const GRACE: Duration = START_TIMEOUT.saturating_mul(2);
 const POLL: Duration = Duration::from_millis(5);
-/// How much of a failed rehearsal's output is quoted, from its end.
+/// How much of a failed dry run's output is quoted, from its end.
 const QUOTED: u64 = 2048;
 
-/// A binary that has rehearsed, and the client that waits to hear that it runs.
+/// Why an upgrade didn't begin.
+#[derive(Debug, thiserror::Error)]
+pub enum UpgradeError {
+    #[error("nothing is pinned, so frames would be lost; mount a BPF file system and restart")]
+    NotPinned,
+    #[error("the daemon is process 1, and its container would end with it; replace the container")]
+    ProcessOne,
+    #[error("can't run {0}: {1}")]
+    CannotRun(PathBuf, io::Error),
+    #[error("{0} didn't get ready within {START_TIMEOUT:?}")]
+    Timeout(PathBuf),
+    #[error("{program} can't run this node ({status}): {output}")]
+    DryRunFailed { program: PathBuf, status: ExitStatus, output: String },
+    #[error("{0} isn't a Switchback that can take over a node")]
+    NotSwitchback(PathBuf),
+    #[error(
+        "{program} would run with {theirs}, and this daemon has {ours}; stop the node and start it again"
+    )]
+    Mismatch { program: PathBuf, theirs: String, ours: String },
+}
+
+/// A binary that has passed the preflight, and the client that waits for the outcome.
 pub struct Successor {
     pub program: PathBuf,
     pub client: UnixStream,
 }
 
 /// What two daemons must agree on for one to take over from the other.
-fn terms(settings: &Settings) -> String {
+fn identity(settings: &Settings) -> String {
     let (name, socket, state) = (&settings.name, settings.socket_path(), settings.state_path());
     format!(
         "state version {}, node {name}, socket {}, store {}",
@@ -57,55 +79,52 @@ fn terms(settings: &Settings) -> String {
 }
 
 /// The new binary's side of step 1. It touches nothing, and gives the line to print.
-pub fn rehearse(startup: &Startup, surfaces: &[Surface]) -> Result<String, StartError> {
+pub fn dry_run(startup: &Startup, surfaces: &[Surface]) -> Result<String, DaemonError> {
     let model = startup.configuration.model();
-    surfaces.iter().try_for_each(|surface| (surface.check)(model)).map_err(StartError::Refused)?;
-    Forwarding::rehearse(model)?;
-    Ok(format!("{RUNNING} on: {}", terms(&model.settings)))
+    surfaces.iter().try_for_each(|surface| (surface.check)(model)).map_err(DaemonError::Surface)?;
+    Forwarding::dry_run(model)?;
+    Ok(format!("{RUNNING} on: {}", identity(&model.settings)))
 }
 
 /// The old daemon's side of step 1.
-pub fn audition(program: &Path, file: &Path, settings: &Settings) -> Result<(), String> {
-    let name = program.display();
+pub fn preflight(program: &Path, file: &Path, settings: &Settings) -> Result<(), UpgradeError> {
     if std::process::id() == 1 {
-        return Err(
-            "the daemon is process 1, and its container would end with it; replace the container".into()
-        );
+        return Err(UpgradeError::ProcessOne);
     }
     let run = || -> io::Result<_> {
-        let mut output = File::from(memfd_create("rehearsal", MFdFlags::MFD_CLOEXEC)?);
+        let mut output = File::from(memfd_create("dry-run", MFdFlags::MFD_CLOEXEC)?);
         let mut command = Command::new(program);
         command.arg("run").arg(file).arg("--rehearse").env_remove(PREDECESSOR);
         let mut child =
             command.stdin(Stdio::null()).stdout(output.try_clone()?).stderr(output.try_clone()?).spawn()?;
-        let deadline = Instant::now() + PATIENCE;
+        let deadline = Instant::now() + START_TIMEOUT;
         while child.try_wait()?.is_none() && Instant::now() < deadline {
             std::thread::sleep(POLL);
         }
         let status = child.try_wait()?;
-        end(&mut child);
+        kill_child(&mut child);
         let mut bytes = Vec::new();
         output.seek(io::SeekFrom::Start(output.metadata()?.len().saturating_sub(QUOTED)))?;
         output.take(QUOTED).read_to_end(&mut bytes)?;
         Ok((status, String::from_utf8_lossy(&bytes).into_owned()))
     };
-    let (status, output) = run().map_err(|error| format!("can't run {name}: {error}"))?;
-    let offered = output.lines().find_map(|line| line.strip_prefix(RUNNING)?.strip_prefix(" on: "));
-    match (status, offered) {
-        (None, _) => Err(format!("{name} didn't get ready within {PATIENCE:?}")),
+    let (status, output) = run().map_err(|error| UpgradeError::CannotRun(program.into(), error))?;
+    let (program, ours) = (program.into(), identity(settings));
+    let theirs = output.lines().find_map(|line| line.strip_prefix(RUNNING)?.strip_prefix(" on: "));
+    match (status, theirs) {
+        (None, _) => Err(UpgradeError::Timeout(program)),
         (Some(status), _) if !status.success() => {
-            Err(format!("{name} can't run this node ({status}): {}", output.trim()))
+            Err(UpgradeError::DryRunFailed { program, status, output: output.trim().into() })
         }
-        (_, None) => Err(format!("{name} isn't a Switchback that can take over a node")),
-        (_, Some(offered)) if offered != terms(settings) => Err(format!(
-            "{name} would run with {offered}, and this daemon has {}; stop the node and start it again",
-            terms(settings)
-        )),
+        (_, None) => Err(UpgradeError::NotSwitchback(program)),
+        (_, Some(theirs)) if theirs != ours => {
+            Err(UpgradeError::Mismatch { program, theirs: theirs.into(), ours })
+        }
         _ => Ok(()),
     }
 }
 
-fn end(child: &mut Child) {
+fn kill_child(child: &mut Child) {
     // It may have ended by itself.
     let _ = child.kill().and_then(|()| child.wait());
 }
@@ -119,7 +138,7 @@ fn run_again(file: &Path) -> Command {
 }
 
 /// Step 2. It returns only if it fails.
-pub fn step_aside(file: &Path, Successor { program, client }: Successor) -> io::Error {
+pub fn exec_handover(file: &Path, Successor { program, client }: Successor) -> io::Error {
     stderr::flush();
     run_again(file).arg("--hand-to").arg(program).stdin(OwnedFd::from(client)).exec()
 }
@@ -129,7 +148,7 @@ pub fn hand_over(file: &Path, program: &Path) -> io::Result<()> {
     let client = supervisor::socket_on_stdin()?;
     // The client may have gone, or stopped reading, and the node mustn't wait for it.
     client.set_nonblocking(true)?;
-    let tell = |reply| drop(answer(&client, &reply));
+    let tell = |reply| _ = answer(&client, &reply);
     match start(file, program) {
         Ok(pid) => {
             supervisor::notify(&format!("MAINPID={pid}"));
@@ -160,9 +179,10 @@ fn start(file: &Path, program: &Path) -> io::Result<u32> {
         .env(PREDECESSOR, "1")
         .stdin(OwnedFd::from(theirs))
         .spawn()?;
-    let rest = supervisor::watchdog_interval().unwrap_or(PATIENCE).min(PATIENCE / 10);
-    ours.set_read_timeout(Some(rest))?;
-    let (deadline, mut reader, mut line) = (Instant::now() + PATIENCE, BufReader::new(ours), String::new());
+    let poll_interval = supervisor::watchdog_interval().unwrap_or(START_TIMEOUT).min(START_TIMEOUT / 10);
+    ours.set_read_timeout(Some(poll_interval))?;
+    let (deadline, mut reader, mut line) =
+        (Instant::now() + START_TIMEOUT, BufReader::new(ours), String::new());
     let why = loop {
         match reader.read_line(&mut line) {
             Ok(_) if line.trim() == RUNNING => return Ok(child.id()),
@@ -171,10 +191,10 @@ fn start(file: &Path, program: &Path) -> io::Result<u32> {
             Err(error) if !matches!(error.kind(), ErrorKind::WouldBlock | ErrorKind::Interrupted) => {
                 break error.to_string();
             }
-            Err(_) if Instant::now() > deadline => break format!("it didn't run within {PATIENCE:?}"),
+            Err(_) if Instant::now() > deadline => break format!("it didn't run within {START_TIMEOUT:?}"),
             Err(_) => supervisor::notify_if_room("WATCHDOG=1"),
         }
     };
-    end(&mut child);
+    kill_child(&mut child);
     Err(io::Error::other(why))
 }

@@ -40,21 +40,21 @@ impl Listener {
         socket: TcpListener,
         serve: impl Fn(TcpStream, SocketAddr) -> Serving,
     ) {
-        let places = Arc::new(Semaphore::new(self.most_connections));
+        let permits = Arc::new(Semaphore::new(self.most_connections));
         loop {
             let Ok((stream, peer)) = socket.accept().await else {
                 // Out of descriptors, most likely.
                 tokio::time::sleep(Duration::from_millis(100)).await;
                 continue;
             };
-            let Ok(place) = places.clone().try_acquire_owned() else {
+            let Ok(permit) = permits.clone().try_acquire_owned() else {
                 let _ = stream.into_std().and_then(|mut stream| stream.write(self.refusal));
                 continue;
             };
             let serving = serve(stream, peer);
             tokio::spawn(async move {
                 serving.await;
-                drop(place);
+                drop(permit);
             });
         }
     }

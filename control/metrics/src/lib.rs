@@ -18,7 +18,7 @@ use tokio::net::TcpStream;
 
 const MOST_CONNECTIONS: usize = 16;
 /// How long a connection may last. Each serves one scrape.
-const PATIENCE: Duration = Duration::from_secs(30);
+const CONNECTION_TIMEOUT: Duration = Duration::from_secs(30);
 
 /// Serves `/metrics` on a thread of its own, if the node file has `[metrics]`.
 pub fn start(node: &Handle) -> Result<(), String> {
@@ -36,7 +36,7 @@ async fn serve(stream: TcpStream, node: Handle) {
     let service = service_fn(|request| std::future::ready(Ok::<_, Infallible>(answer(&node, &request))));
     let connection = http1::Builder::new().keep_alive(false).serve_connection(TokioIo::new(stream), service);
     // A client that fails or lingers only loses its connection.
-    let _ = tokio::time::timeout(PATIENCE, connection).await;
+    let _ = tokio::time::timeout(CONNECTION_TIMEOUT, connection).await;
 }
 
 fn answer<Body>(node: &Handle, request: &Request<Body>) -> Response<String> {
@@ -56,6 +56,6 @@ fn answer<Body>(node: &Handle, request: &Request<Body>) -> Response<String> {
 
 fn scrape(node: &Handle) -> Result<String, String> {
     let topics = vec![Topic::Groups, Topic::Rings, Topic::Oam, Topic::Counters];
-    let snapshot = node.snapshot(&Query { topics, name: None }).map_err(|refusal| refusal.to_string())?;
+    let snapshot = node.snapshot(&Query { topics, name: None }).map_err(|error| error.to_string())?;
     families::of(&snapshot).text().map_err(|error| error.to_string())
 }

@@ -10,7 +10,7 @@ use switchback_model::configuration::Configuration;
 
 use crate::error::Error;
 use crate::json::Json;
-use crate::mapping::{self, Command, state};
+use crate::mapping::{self, state};
 use crate::schema::library;
 use crate::tree::{Content, Filter, Operation, Outcome, Path, decode_input, merge};
 
@@ -40,17 +40,17 @@ enum Failure {
 }
 
 impl From<ApiError> for Failure {
-    fn from(refusal: ApiError) -> Self {
-        Self::Node(refusal)
+    fn from(error: ApiError) -> Self {
+        Self::Node(error)
     }
 }
 
 impl From<ApiError> for Error {
-    fn from(refusal: ApiError) -> Self {
-        match refusal {
-            ApiError::Bad(_) | ApiError::Invalid(_) => Self::invalid(refusal.to_string()),
-            ApiError::Refused(why) => Self::denied(why),
-            _ => Self::failed(refusal.to_string()),
+    fn from(error: ApiError) -> Self {
+        match error {
+            ApiError::Bad(_) | ApiError::Invalid(_) => Self::invalid(error.to_string()),
+            ApiError::Refused(_) => Self::denied(error.to_string()),
+            _ => Self::failed(error.to_string()),
         }
     }
 }
@@ -120,7 +120,7 @@ impl Datastore {
             Ok((_, revision)) => Ok((outcome, revision.into())),
             Err(Failure::Request(error)) => Err(error),
             Err(Failure::Node(ApiError::Bad(bad))) => Err(mapping::explain(&bad, &new)),
-            Err(Failure::Node(refusal)) => Err(refusal.into()),
+            Err(Failure::Node(error)) => Err(error.into()),
         }
     }
 
@@ -130,9 +130,8 @@ impl Datastore {
         if entry.find(&self.tree()?.0).is_none() {
             return Err(Error::not_found(format!("there is no {entry}")).at(&entry));
         }
-        let Command { name, verb, argument } = Command::new(path, &decode_input(path, body)?);
-        self.node
-            .command(who, &name, &verb, argument.as_deref())
-            .map_err(|refusal| Error::from(refusal).at(&entry))
+        let command = mapping::command(path, &decode_input(path, body)?);
+        let command = command.ok_or_else(|| Error::invalid("the action names no command").at(path))?;
+        self.node.command(who, &command).map_err(|error| Error::from(error).at(&entry))
     }
 }

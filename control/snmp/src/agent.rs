@@ -5,13 +5,13 @@ use std::time::{Duration, Instant};
 
 use nix::time::ClockId;
 use switchback_api::snapshot::AlarmName;
-use switchback_api::{ApiError, Handle};
+use switchback_api::{ApiError, Command, Handle, Rejection};
 use switchback_machines::Time;
 use switchback_model::Snmp;
 use switchback_model::configuration::Overlay;
 
 use crate::mib;
-use crate::rows::{self, Order};
+use crate::rows::{self, GroupCommand};
 use crate::tree::Tree;
 use crate::value::{Error, Failure, Oid, VarBind};
 use crate::view::View;
@@ -51,12 +51,12 @@ struct Set {
 }
 
 impl From<ApiError> for Failure {
-    fn from(refusal: ApiError) -> Self {
-        let error = match refusal {
+    fn from(error: ApiError) -> Self {
+        let status = match error {
             ApiError::Bad(_) | ApiError::Invalid(_) | ApiError::Refused(_) => Error::InconsistentValue,
             ApiError::Store(_) | ApiError::Stopping => Error::ResourceUnavailable,
         };
-        error.at(1, refusal.to_string().lines().next().unwrap_or_default())
+        status.at(1, error.to_string().lines().next().unwrap_or_default())
     }
 }
 
@@ -145,16 +145,16 @@ impl Agent {
     }
 
     /// One transaction for all of a set's rows. Returns its commands.
-    fn write(&self, set: &mut Set, dry_run: bool) -> Result<Vec<Order>, Failure> {
-        let (mut orders, mut change) = (Vec::new(), None);
+    fn write(&self, set: &mut Set, dry_run: bool) -> Result<Vec<GroupCommand>, Failure> {
+        let (mut commands, mut change) = (Vec::new(), None);
         self.node.transact(WHO, dry_run, |edit| {
-            orders = rows::write(edit, &set.bindings)?;
+            commands = rows::write(edit, &set.bindings)?;
             let overlays = [edit.before().overlay(), edit.overlay()];
             change = (!dry_run && overlays[0] != overlays[1]).then(|| overlays.map(Overlay::clone));
             Ok::<_, Failure>(())
         })?;
         set.change = change;
-        Ok(orders)
+        Ok(commands)
     }
 
     /// RFC 2741 section 7.2.4.1. Only here can a set be given its exact error.
@@ -164,9 +164,9 @@ impl Agent {
             return Err(Error::NotWritable.at(1, "the node file has `read_only = true`"));
         }
         let mut set = Set { bindings, ..Set::default() };
-        let orders = self.write(&mut set, true)?;
+        let commands = self.write(&mut set, true)?;
         self.look();
-        for Order { position, group, command } in orders {
+        for GroupCommand { position, group, command } in commands {
             let status = self.view.group(&group);
             if !status.is_some_and(|status| status.open_commands.contains(&command)) {
                 let state = status
@@ -184,13 +184,13 @@ impl Agent {
         let mut set = self.set.take().ok_or_else(|| Error::CommitFailed.at(0, "no set has been tested"))?;
         // What happened before the set is notified as the old enable bits say.
         self.look();
-        let outcome = self.write(&mut set, false).and_then(|orders| {
-            orders.into_iter().try_for_each(|Order { position, group, command }| {
-                let outcome = self.node.command(WHO, &group, command.verb(), None);
-                outcome.map_err(|refusal| Failure { position, ..refusal.into() })?;
+        let outcome = self.write(&mut set, false).and_then(|commands| {
+            for GroupCommand { position, group, command } in commands {
+                let outcome = self.node.command(WHO, &Command::Group { name: group, verb: command });
+                outcome.map_err(|error| Failure { position, ..error.into() })?;
                 set.commanded.get_or_insert(position);
-                Ok(())
-            })
+            }
+            Ok(())
         });
         self.set = Some(set);
         self.look();
@@ -203,12 +203,12 @@ impl Agent {
         if let Some([before, after]) = change {
             let outcome = self.node.transact(WHO, false, |edit| {
                 if *edit.overlay() != after {
-                    return Err(ApiError::Refused("the configuration has changed again since".into()));
+                    return Err(ApiError::Refused(Rejection::Superseded));
                 }
                 edit.replace_all(before);
                 Ok(())
             });
-            outcome.map_err(|refusal| Failure { error: Error::UndoFailed, ..refusal.into() })?;
+            outcome.map_err(|error| Failure { error: Error::UndoFailed, ..error.into() })?;
         }
         commanded
             .map_or(Ok(()), |position| Err(Error::UndoFailed.at(position, "a command can't be taken back")))

@@ -39,11 +39,11 @@ use crate::output::{print, print_while_read, tell};
 #[command(name = "switchback", version, propagate_version = true)]
 struct Cli {
     #[command(subcommand)]
-    command: Command,
+    action: Action,
 }
 
 #[derive(Subcommand)]
-enum Command {
+enum Action {
     /// Run a node in the foreground, until SIGINT or SIGTERM
     Run(run::Args),
     /// Validate a node file or a lab file, and touch nothing
@@ -53,8 +53,7 @@ enum Command {
     /// Serve a read-only web page of a running node
     View(view::Args),
     /// Give an operator's command to a running node
-    #[command(name = "command")]
-    Order(command::Args),
+    Command(command::Args),
     /// Apply what has changed in a running node's file, all or nothing
     Reload(reload::Args),
     /// Check a path end to end with LSP ping
@@ -84,25 +83,25 @@ enum Command {
 }
 
 fn main() -> ExitCode {
-    let outcome = match Cli::parse().command {
-        Command::Run(args) => run::run(&args),
-        Command::Check(args) => check::run(&args),
-        Command::Show(args) => show::run(&args),
-        Command::View(args) => view::run(&args),
-        Command::Reload(args) => reload::run(&args),
-        Command::Order(args) => command::run(&args),
-        Command::Ping(args) => ping::ping(&args),
-        Command::Trace(args) => ping::trace(&args),
-        Command::Upgrade(args) => upgrade::run(&args),
-        Command::Continuity(args) => run::continuity(&args),
-        Command::Doctor(args) => doctor::run(&args),
-        Command::Example(args) => example::run(&args),
-        Command::Generate(args) => generate::run(&args),
-        Command::Verify(args) => verify::run(&args),
-        Command::Capture(args) => capture::run(&args),
-        Command::Decode(args) => decode::run(&args),
-        Command::Traffic(args) => traffic::run(&args),
-        Command::Lab(args) => lab::run(args),
+    let outcome = match Cli::parse().action {
+        Action::Run(args) => run::run(&args),
+        Action::Check(args) => check::run(&args),
+        Action::Show(args) => show::run(&args),
+        Action::View(args) => view::run(&args),
+        Action::Reload(args) => reload::run(&args),
+        Action::Command(args) => command::run(&args),
+        Action::Ping(args) => ping::ping(&args),
+        Action::Trace(args) => ping::trace(&args),
+        Action::Upgrade(args) => upgrade::run(&args),
+        Action::Continuity(args) => run::continuity(&args),
+        Action::Doctor(args) => doctor::run(&args),
+        Action::Example(args) => example::run(&args),
+        Action::Generate(args) => generate::run(&args),
+        Action::Verify(args) => verify::run(&args),
+        Action::Capture(args) => capture::run(&args),
+        Action::Decode(args) => decode::run(&args),
+        Action::Traffic(args) => traffic::run(&args),
+        Action::Lab(args) => lab::run(args),
     };
     outcome.unwrap_or_else(|error| report(&error, std::io::stderr()))
 }

@@ -6,7 +6,7 @@ use std::process::ExitCode;
 
 use switchback_api::ApiError;
 use switchback_api::handle::Startup;
-use switchback_daemon::{QueuedStderr, StartError};
+use switchback_daemon::{DaemonError, QueuedStderr};
 use switchback_model::reader::{BadFile, Source};
 use switchback_plan::is_lab_file;
 
@@ -18,8 +18,8 @@ pub struct Args {
     #[arg(value_name = "NODE.toml")]
     file: PathBuf,
     /// Only find out whether this binary could take the running node over
-    #[arg(long, hide = true)]
-    rehearse: bool,
+    #[arg(long = "rehearse", hide = true)]
+    dry_run: bool,
     /// Start this binary as the node, and carry on only if it fails
     #[arg(long, hide = true)]
     hand_to: Option<PathBuf>,
@@ -27,7 +27,7 @@ pub struct Args {
 
 #[derive(clap::Args)]
 pub struct ContinuityArgs {
-    roll: PathBuf,
+    pid_file: PathBuf,
 }
 
 /// Runs one of a node's processes. Nothing that it says, its last error included, waits for the log's reader.
@@ -52,16 +52,16 @@ fn stderr_is_journal() -> bool {
     stream.is_ok_and(|stream| std::env::var("JOURNAL_STREAM") == Ok(stream))
 }
 
-pub fn run(Args { file, rehearse, hand_to }: &Args) -> anyhow::Result<ExitCode> {
+pub fn run(Args { file, dry_run, hand_to }: &Args) -> anyhow::Result<ExitCode> {
     with_log(|| {
         let path = std::path::absolute(file)?;
         let outcome = match hand_to {
-            Some(program) => switchback_daemon::hand_over(file, program).map_err(StartError::from),
-            None if *rehearse => rehearse_upgrade(path, file),
+            Some(program) => switchback_daemon::hand_over(file, program).map_err(DaemonError::from),
+            None if *dry_run => dry_run_upgrade(path, file),
             None => switchback_daemon::run(&path, open_node_file(file), &SURFACES),
         };
         match outcome {
-            Err(StartError::Configuration(ApiError::Bad(bad))) => Err(bad.into()),
+            Err(DaemonError::Api(ApiError::Bad(bad))) => Err(bad.into()),
             outcome => Ok(outcome?),
         }
     })
@@ -76,11 +76,11 @@ fn open_node_file(file: &Path) -> Result<Source, BadFile> {
     Ok(source)
 }
 
-fn rehearse_upgrade(path: PathBuf, file: &Path) -> Result<(), StartError> {
+fn dry_run_upgrade(path: PathBuf, file: &Path) -> Result<(), DaemonError> {
     let startup = Startup::preview(path, open_node_file(file).map_err(ApiError::Bad)?)?;
-    Ok(crate::print(format_args!("{}\n", switchback_daemon::rehearse(&startup, &SURFACES)?))?)
+    Ok(crate::print(format_args!("{}\n", switchback_daemon::dry_run(&startup, &SURFACES)?))?)
 }
 
-pub fn continuity(ContinuityArgs { roll }: &ContinuityArgs) -> anyhow::Result<ExitCode> {
-    with_log(|| Ok(switchback_daemon::stand_by(roll)?))
+pub fn continuity(ContinuityArgs { pid_file }: &ContinuityArgs) -> anyhow::Result<ExitCode> {
+    with_log(|| Ok(switchback_daemon::run_continuity_process(pid_file)?))
 }

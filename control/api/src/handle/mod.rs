@@ -1,4 +1,4 @@
-//! The one way in for every management surface: the control socket, SNMP, RESTCONF and metrics.
+//! The single entry point for every management surface: the control socket, SNMP, RESTCONF and metrics.
 //!
 //! A [`Handle`] reads the one snapshot, and changes the one configuration by transaction. A change is
 //! validated as a node file, written to the store, applied to the node and only then committed, so it
@@ -26,27 +26,27 @@ use switchback_model::configuration::{Change, Configuration, Edit};
 
 use crate::snapshot::{AlarmName, Event, EventKind};
 use crate::store::{Staged, Store};
-use crate::{ApiError, ProbeReply, ProbeRequest, Query, Snapshot};
+use crate::{ApiError, Command, ProbeReply, ProbeRequest, Query, Snapshot};
 
 /// The store's file of rows and notes.
 const ROWS: &str = "rows";
 /// How many changes of one transaction the log names.
 const LOGGED_CHANGES: usize = 10;
 
-/// What a [`Handle`] needs of a node: the daemon's, or one that a test stands in for it.
+/// What a [`Handle`] needs of a node: the daemon's, or a test's stand-in.
 pub trait ManagedNode: Send + Sync {
     fn snapshot(&self, query: &Query) -> Snapshot;
     /// Carries out a command that `who` gave, and logs it.
-    fn command(&self, who: &str, name: &str, verb: &str, argument: Option<&str>) -> Result<(), ApiError>;
+    fn command(&self, who: &str, command: &Command) -> Result<(), ApiError>;
     /// Sends an echo request, and waits for its answer.
     fn probe(&self, _request: ProbeRequest) -> Result<Option<ProbeReply>, ApiError> {
-        Err(ApiError::Refused("this node has no paths to probe".into()))
+        Err(ApiError::host("this node has no paths to probe"))
     }
     /// Moves the node to `model`, or with `dry_run` only says whether it could. A refusal changes nothing.
-    fn apply(&self, model: Arc<Model>, dry_run: bool) -> Result<(), String>;
+    fn apply(&self, model: Arc<Model>, dry_run: bool) -> Result<(), ApiError>;
     /// Begins to hand the node, which runs from `file`, to `program`. Unless this fails, `client` is answered.
-    fn upgrade(&self, _file: &Path, _program: &Path, _client: UnixStream) -> Result<(), String> {
-        Err("this node has no daemon to replace".into())
+    fn upgrade(&self, _file: &Path, _program: &Path, _client: UnixStream) -> Result<(), ApiError> {
+        Err(ApiError::host("this node has no daemon to replace"))
     }
     /// Adds an event to the log.
     fn record(&self, kind: EventKind, name: &str, text: String);
@@ -79,7 +79,7 @@ struct Shared {
     unstarted: Mutex<BTreeSet<&'static str>>,
     current: Mutex<(Arc<Configuration>, Revision)>,
     /// Held for the whole of a transaction.
-    turn: Mutex<()>,
+    transaction: Mutex<()>,
 }
 
 /// Locks a mutex, even one whose last holder panicked.
@@ -104,7 +104,7 @@ impl Handle {
             alarms: Alarms::default(),
             unstarted: Mutex::default(),
             current,
-            turn: Mutex::new(()),
+            transaction: Mutex::new(()),
         }))
     }
 
@@ -134,8 +134,8 @@ impl Handle {
     }
 
     /// Gives a command, and logs it with `who`. When this returns, snapshots show its effect.
-    pub fn command(&self, who: &str, name: &str, verb: &str, argument: Option<&str>) -> Result<(), ApiError> {
-        self.node()?.command(who, name, verb, argument)
+    pub fn command(&self, who: &str, command: &Command) -> Result<(), ApiError> {
+        self.node()?.command(who, command)
     }
 
     /// Sends an echo request. `None` means that no reply came in time.
@@ -169,7 +169,7 @@ impl Handle {
         self.0.notifier.latest()
     }
 
-    /// Makes the changes of `edit`, all or none. Transactions take turns, so what `edit` reads stays true.
+    /// Makes the changes of `edit`, all or none. Transactions run one at a time, so what `edit` reads stays true.
     /// With `dry_run` it only says what would change, or why it would be refused. The revision is this transaction's own,
     /// though another may have followed by the time that it is read.
     pub fn transact<E: From<ApiError>>(
@@ -178,7 +178,7 @@ impl Handle {
         dry_run: bool,
         edit: impl FnOnce(&mut Edit) -> Result<(), E>,
     ) -> Result<(Vec<Change>, Revision), E> {
-        let _turn = lock(&self.0.turn);
+        let _transaction = lock(&self.0.transaction);
         let before = self.configuration();
         let mut draft = before.edit();
         edit(&mut draft)?;
@@ -186,18 +186,21 @@ impl Handle {
         Ok((self.commit(who, dry_run, &before, after, None)?, self.revision()))
     }
 
-    /// Hands the node to `program`. Unless that is refused here, `client` hears how it went.
+    /// Hands the node to `program`. Unless that is refused here, the outcome is sent to `client`.
     pub fn upgrade(&self, who: &str, program: &Path, client: UnixStream) -> Result<(), ApiError> {
-        let (turn, node) = (lock(&self.0.turn), self.node()?);
+        let (transaction, node) = (lock(&self.0.transaction), self.node()?);
         let name = self.configuration().model().settings.name.clone();
         let what = format!("upgrade to {} from {who}", program.display().to_string().escape_debug());
         node.record(EventKind::Command, &name, what.clone());
-        node.upgrade(&self.0.path, program, client).map_err(|why| {
-            node.record(EventKind::Command, &name, format!("{what}: refused: {}", why.escape_debug()));
-            ApiError::Refused(why)
+        node.upgrade(&self.0.path, program, client).inspect_err(|error| {
+            node.record(
+                EventKind::Command,
+                &name,
+                format!("{what}: refused: {}", error.to_string().escape_debug()),
+            );
         })?;
         // No transaction may begin in what is left of this process.
-        std::mem::forget(turn);
+        std::mem::forget(transaction);
         Ok(())
     }
 
@@ -214,11 +217,11 @@ impl Handle {
         let changes = before.changes_to(&after);
         let stored = after.overlay().non_volatile();
         // Written first, so that a full disk is found while nothing has changed.
-        let is_news = stored != before.overlay().non_volatile();
-        let staged = is_news.then(|| self.0.store.stage(ROWS, &stored)).transpose()?;
-        let moves = !changes.is_empty();
-        if moves {
-            node.apply(after.model().clone(), dry_run).map_err(ApiError::Refused)?;
+        let rows_changed = stored != before.overlay().non_volatile();
+        let staged = rows_changed.then(|| self.0.store.stage(ROWS, &stored)).transpose()?;
+        let model_changed = !changes.is_empty();
+        if model_changed {
+            node.apply(after.model().clone(), dry_run)?;
         }
         if dry_run {
             return Ok(changes);
@@ -233,12 +236,12 @@ impl Handle {
             save_file().and_then(|()| save_rows())
         };
         if let Err(error) = saved {
-            if moves && let Err(why) = node.apply(before.model().clone(), false) {
+            if model_changed && let Err(why) = node.apply(before.model().clone(), false) {
                 tracing::error!("a change that couldn't be stored couldn't be undone either: {why}");
             }
             return Err(error.into());
         }
-        let is_logged = moves || before.overlay() != after.overlay();
+        let is_logged = model_changed || before.overlay() != after.overlay();
         let name = after.model().settings.name.clone();
         let last = self.revision();
         let revision =

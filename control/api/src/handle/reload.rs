@@ -6,9 +6,9 @@ use switchback_model::configuration::{Change, Configuration, Overlay};
 use switchback_model::reader::Source;
 
 use super::{Applied, Handle, lock, startup};
-use crate::ApiError;
 use crate::snapshot::{AlarmName, EventKind};
 use crate::store::StoreError;
+use crate::{ApiError, Rejection};
 
 /// The tables of a node file that a surface reads once, as it starts.
 const READ_AT_START: [&str; 3] = ["snmp", "restconf", "metrics"];
@@ -22,7 +22,7 @@ impl Handle {
         }
         if unsaved.lapsed_rows > 0 {
             // A surface may be storing rows of its own.
-            let _turn = lock(&self.0.turn);
+            let _transaction = lock(&self.0.transaction);
             unsaved.drop_lapsed_rows(&self.0.store, self.configuration().overlay());
         }
     }
@@ -50,7 +50,7 @@ impl Handle {
 
     /// Reads the node's file again. With `discard`, all that other surfaces have added goes too.
     pub fn reload(&self, who: &str, dry_run: bool, discard: bool) -> Result<Vec<Change>, ApiError> {
-        let _turn = lock(&self.0.turn);
+        let _transaction = lock(&self.0.transaction);
         let before = self.configuration();
         let outcome = self.read_file(&before, discard).and_then(|(after, applied)| {
             needs_no_restart(&before, &after, &lock(&self.0.unstarted))?;
@@ -59,8 +59,8 @@ impl Handle {
         match &outcome {
             _ if dry_run => {}
             Ok(_) => self.clear_alarm(AlarmName::FileNotApplied),
-            Err(refusal) => {
-                let reason = refusal.to_string();
+            Err(error) => {
+                let reason = error.to_string();
                 let first_line = reason.lines().next().unwrap_or_default();
                 let text = format!("reload from {who}: refused: {first_line}");
                 self.node()?.record(EventKind::Command, &before.model().settings.name, text);
@@ -89,7 +89,7 @@ impl Handle {
         table: &'static str,
         start: impl FnOnce(&Self) -> Result<(), String>,
     ) -> Result<(), String> {
-        let _turn = lock(&self.0.turn);
+        let _transaction = lock(&self.0.transaction);
         start(self)?;
         lock(&self.0.unstarted).remove(table);
         Ok(())
@@ -120,15 +120,10 @@ fn needs_no_restart(
         (key, !unstarted.contains(key) && before.settings().get(key) != after.settings().get(key))
     });
     match settings.into_iter().chain(surfaces).find(|(_, changed)| *changed) {
-        Some((key, _)) => {
-            let remedy = match key {
-                "name" | "control_socket" | "state_directory" => "stop the node and start it again",
-                _ => "apply it with `switchback upgrade`",
-            };
-            Err(ApiError::Refused(format!(
-                "`{key}` can't change while the node runs; {remedy}, or change it back"
-            )))
+        Some((key @ ("name" | "control_socket" | "state_directory"), _)) => {
+            Err(Rejection::NeedsRestart(key).into())
         }
+        Some((key, _)) => Err(Rejection::NeedsUpgrade(key).into()),
         None => Ok(()),
     }
 }

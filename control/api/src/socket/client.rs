@@ -13,7 +13,7 @@ use super::protocol::{Reply, Request};
 use crate::{ProbeReply, ProbeRequest, Query, Snapshot, Topic};
 
 /// How long a node may take to answer.
-const PATIENCE: Duration = Duration::from_secs(30);
+const REPLY_TIMEOUT: Duration = Duration::from_secs(30);
 
 #[derive(Debug, thiserror::Error)]
 pub enum ClientError {
@@ -46,7 +46,7 @@ impl Client {
             ErrorKind::PermissionDenied => ClientError::Forbidden(socket.into()),
             _ => error.into(),
         })?;
-        stream.set_read_timeout(Some(PATIENCE))?;
+        stream.set_read_timeout(Some(REPLY_TIMEOUT))?;
         Ok(Self(BufReader::new(stream)))
     }
 

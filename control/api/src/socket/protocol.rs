@@ -58,10 +58,10 @@ pub enum Reply<D = Duration> {
 }
 
 impl From<ApiError> for Reply {
-    fn from(refusal: ApiError) -> Self {
-        match refusal {
-            ApiError::Bad(_) | ApiError::Invalid(_) => Self::Invalid(refusal.to_string()),
-            _ => Self::Refused(refusal.to_string()),
+    fn from(error: ApiError) -> Self {
+        match error {
+            ApiError::Bad(_) | ApiError::Invalid(_) => Self::Invalid(error.to_string()),
+            _ => Self::Refused(error.to_string()),
         }
     }
 }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use super::protocol::{Reply, Request, answer};
-use crate::Handle;
+use crate::{ApiError, Command, Handle};
 
 /// The longest request, in bytes.
 const LONGEST_REQUEST: u64 = 64 << 10;
@@ -41,7 +41,11 @@ pub fn answer_requests(
                 node.snapshot(&query).map(|snapshot| Reply::Snapshot(Box::new(snapshot)))
             }
             Ok(Request::Command { name, verb, argument }) => {
-                node.command(who, &name, &verb, argument.as_deref()).map(|()| Reply::Done)
+                let command = Command::parse(node.configuration().model(), &name, &verb, argument.as_deref());
+                command
+                    .map_err(ApiError::from)
+                    .and_then(|command| node.command(who, &command))
+                    .map(|()| Reply::Done)
             }
             Ok(Request::EventsAfter(number)) => node.events(number, EVENT_WAIT).map(Reply::Events),
             Ok(Request::Probe(request)) => node.probe(request).map(Reply::Answer),

@@ -12,7 +12,7 @@ use std::sync::{Arc, Mutex};
 use serde_json::json;
 use switchback_api::handle::{EventNotifier, ManagedNode, Startup};
 use switchback_api::snapshot::{Event, EventKind};
-use switchback_api::{ApiError, Handle, Query, Snapshot};
+use switchback_api::{ApiError, Command, Handle, InvalidRequest, Query, Snapshot};
 use switchback_model::Model;
 use switchback_model::configuration::{Change, Storage};
 use switchback_model::reader::Source;
@@ -21,25 +21,25 @@ use tempfile::TempDir;
 const EXAMPLE: &str = include_str!("../../../../examples/two-machines/a.toml");
 
 #[derive(Default)]
-struct Stage {
+struct FakeNode {
     model: Mutex<Arc<Model>>,
     refuses: AtomicBool,
     events: Mutex<Vec<Event>>,
     notifier: Arc<EventNotifier>,
 }
 
-impl ManagedNode for Stage {
+impl ManagedNode for FakeNode {
     fn snapshot(&self, _: &Query) -> Snapshot {
         Snapshot::default()
     }
 
-    fn command(&self, _: &str, name: &str, _: &str, _: Option<&str>) -> Result<(), ApiError> {
-        Err(ApiError::Invalid(name.into()))
+    fn command(&self, _: &str, command: &Command) -> Result<(), ApiError> {
+        Err(ApiError::Invalid(InvalidRequest::NoGroupOrRing(command.words().name)))
     }
 
-    fn apply(&self, model: Arc<Model>, dry_run: bool) -> Result<(), String> {
+    fn apply(&self, model: Arc<Model>, dry_run: bool) -> Result<(), ApiError> {
         if self.refuses.load(Relaxed) {
-            return Err("the MTU is too small".into());
+            return Err(ApiError::host("the MTU is too small"));
         }
         if !dry_run {
             *self.model.lock().unwrap() = model;
@@ -83,7 +83,7 @@ fn edit_file(machine: &TempDir, from: &str, to: &str) {
 }
 
 struct Daemon {
-    node: Arc<Stage>,
+    node: Arc<FakeNode>,
     handle: Handle,
 }
 
@@ -92,7 +92,7 @@ impl Daemon {
         let path = machine.as_ref().join("a.toml");
         let startup = Startup::load(path.clone(), Source::open(&path)?)?;
         let node =
-            Arc::new(Stage { model: startup.configuration.model().clone().into(), ..Stage::default() });
+            Arc::new(FakeNode { model: startup.configuration.model().clone().into(), ..FakeNode::default() });
         let handle = Handle::new(&node, startup);
         handle.save_startup();
         Ok(Self { handle, node })

@@ -47,7 +47,9 @@ fn transactions_at_the_same_time_all_take_effect() {
     let machine = machine();
     let daemon = &Daemon::start(&machine).unwrap();
     thread::scope(|scope| {
-        (1..=8).for_each(|vlan| drop(scope.spawn(move || daemon.add(vlan, NonVolatile, false).unwrap())))
+        for vlan in 1..=8 {
+            scope.spawn(move || daemon.add(vlan, NonVolatile, false).unwrap());
+        }
     });
     assert_eq!(daemon.services().len(), 9);
 }

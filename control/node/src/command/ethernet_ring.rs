@@ -1,31 +1,26 @@
-//! The words of a command to an Ethernet ring.
+//! A command to an Ethernet ring.
 
+use switchback_api::InvalidRequest;
+use switchback_api::command::EthernetRingVerb;
 use switchback_machines::erps::Command;
-use switchback_model::reader::choose;
 use switchback_model::{EthernetRing, Model};
 use switchback_wire::erps::RingPort;
 
 use crate::entity::MaintenanceEntity;
 
-type Verb = fn(Option<RingPort>) -> Option<Command>;
-
-const VERBS: [(&str, Verb); 3] = [
-    ("force", |port| port.map(Command::Force)),
-    ("manual", |port| port.map(Command::Manual)),
-    // A node has one switch at most, so a port would add nothing.
-    ("clear", |_| Some(Command::Clear)),
-];
-
-/// Reads `VERB [PORT]`.
-pub(super) fn parse(
+pub(super) fn resolve(
     model: &Model,
     ring: &EthernetRing,
-    verb: &str,
+    verb: EthernetRingVerb,
     port: Option<&str>,
-) -> Result<Command, String> {
-    let names: Vec<_> =
-        ring.ports.iter().map(|&port| MaintenanceEntity::BridgePort(port).name(model)).collect();
-    let side = names.iter().position(|name| Some(*name) == port).map(|side| RingPort::BOTH[side]);
-    choose(verb, &VERBS)?(side)
-        .ok_or_else(|| format!("`{verb}` takes the ring port to block: {}", names.join(" or ")))
+) -> Result<Command, InvalidRequest> {
+    let names = || ring.ports.iter().map(|&port| MaintenanceEntity::BridgePort(port).name(model));
+    let port = names().position(|name| Some(name) == port).map(|index| RingPort::BOTH[index]);
+    let command = match verb {
+        EthernetRingVerb::Force => port.map(Command::Force),
+        EthernetRingVerb::Manual => port.map(Command::Manual),
+        // A node has one switch at most, so a port would add nothing.
+        EthernetRingVerb::Clear => Some(Command::Clear),
+    };
+    command.ok_or_else(|| InvalidRequest::PortNeeded { verb, ports: names().map(Into::into).collect() })
 }

@@ -1,103 +1,84 @@
-//! An operator's words for maintaining a path: which one, and what to do there.
+//! A command or a probe for an LSP, a service or a port.
 
-use switchback_api::ProbeRequest;
+use switchback_api::command::{PathKind, PathName, Side};
+use switchback_api::{InvalidRequest, ProbeRequest};
 use switchback_machines::oam::Command;
-use switchback_model::{Carrier, GroupId, LspId, Model, PortId, ServiceId, TransitId};
+use switchback_model::{Carrier, LspId, Model, PortId, ServiceId, TransitId};
 
-use super::OperatorCommand;
-use crate::entity::{MaintenanceEntity, MaintenancePoint};
+use super::{OperatorCommand, find_group};
+use crate::entity::MaintenanceEntity;
+use crate::entity::MaintenancePoint::{self, End, Transit};
 
 impl OperatorCommand {
-    /// The command that sends an echo request. Its answer is reported under `handle`.
-    pub fn probe(model: &Model, request: ProbeRequest, handle: u32) -> Result<Self, String> {
-        let labels = request.expected.as_ref().map_or(0, |hop| hop.labels.len());
-        if request.ttl == 0 || labels > ProbeRequest::MOST_LABELS || request.wait > ProbeRequest::LONGEST_WAIT
-        {
-            let (labels, wait) = (ProbeRequest::MOST_LABELS, ProbeRequest::LONGEST_WAIT);
-            return Err(format!(
-                "a probe has a TTL of 1 or more, at most {labels} labels, and a wait of at most {wait:?}"
-            ));
+    /// The command that sends an echo request. Its reply is reported under `handle`.
+    pub fn probe(model: &Model, request: ProbeRequest, handle: u32) -> Result<Self, InvalidRequest> {
+        if !request.is_in_range() {
+            return Err(InvalidRequest::ProbeOutOfRange);
         }
-        match find(model, &request.path)? {
-            MaintenancePoint::End(path) => {
-                Ok(OperatorCommand::Probe { path, handle, request: Box::new(request) })
-            }
-            MaintenancePoint::Transit(..) => {
-                Err(format!("{:?} only passes through this node; probe it from an end", request.path))
-            }
+        match find(model, &request.path.as_str().into())? {
+            End(path) => Ok(Self::Probe { path, handle, request: Box::new(request) }),
+            Transit(..) => Err(InvalidRequest::ProbeAtTransit(request.path)),
         }
     }
 }
 
-/// Reads `switchback command NAME VERB [SIDE]` for a verb of RFC 6435, or `accept-peer`.
-pub(super) fn parse(
+/// A verb of RFC 6435, or `accept-peer`.
+pub(super) fn resolve(
     model: &Model,
-    name: &str,
+    path: &PathName,
     command: Command,
-    side: Option<&str>,
-) -> Result<OperatorCommand, String> {
+    side: Option<Side>,
+) -> Result<OperatorCommand, InvalidRequest> {
     let looping = matches!(command, Command::Loopback | Command::ClearLoopback);
     let accepting = command == Command::AcceptPeer;
-    if let Some(group) =
-        model.groups.iter().position(|group| accepting && side.is_none() && group.name == name)
+    if accepting
+        && (path.kind, side) == (None, None)
+        && let Some(group) = find_group(model, &path.name)
     {
-        return Ok(OperatorCommand::AcceptPeers(Carrier::Group(GroupId(group as u32))));
+        return Ok(OperatorCommand::AcceptPeers(Carrier::Group(group)));
     }
-    let place = match (find(model, name)?, side) {
-        (MaintenancePoint::End(MaintenanceEntity::Section(port)), None) if accepting => {
+    let point = match (find(model, path)?, side) {
+        (End(MaintenanceEntity::Section(port)), None) if accepting => {
             return Ok(OperatorCommand::AcceptPeers(Carrier::Port(port)));
         }
-        (MaintenancePoint::Transit(..), _) if accepting => {
-            Err(format!("{name:?} only passes through this node; give the command at its ends"))
-        }
-        (MaintenancePoint::Transit(..), _) if !looping => {
-            Err(format!("{name:?} only passes through this node; lock it at its ends"))
-        }
-        (MaintenancePoint::Transit(id, _), Some("west")) => Ok(MaintenancePoint::Transit(id, 0)),
-        (MaintenancePoint::Transit(id, _), Some("east")) => Ok(MaintenancePoint::Transit(id, 1)),
-        (MaintenancePoint::Transit(..), _) => {
-            Err("add the side whose frames are turned back: west or east".into())
-        }
-        (MaintenancePoint::End(_), Some(side)) => {
-            Err(format!("the end of a path has no sides, so leave out {side:?}"))
-        }
-        (MaintenancePoint::End(MaintenanceEntity::Section(_)), _) if looping => {
-            Err("a port can't be looped back; name one of its LSPs".into())
-        }
-        (MaintenancePoint::End(path), _) if path.oam(model).is_none() => {
-            Err(format!("{name:?} has no OAM end point; give it an `oam` table in the node's file"))
-        }
-        (place, None) => Ok(place),
+        (Transit(..), _) if accepting => Err(InvalidRequest::AcceptPeerAtTransit(path.to_string())),
+        (Transit(..), _) if !looping => Err(InvalidRequest::LockAtTransit(path.to_string())),
+        (Transit(id, _), Some(Side::West)) => Ok(Transit(id, 0)),
+        (Transit(id, _), Some(Side::East)) => Ok(Transit(id, 1)),
+        (Transit(..), None) => Err(InvalidRequest::SideNeeded),
+        (End(_), Some(side)) => Err(InvalidRequest::UnexpectedSide(side.word().into())),
+        (End(MaintenanceEntity::Section(_)), _) if looping => Err(InvalidRequest::LoopbackOfPort),
+        (End(entity), _) if entity.oam(model).is_none() => Err(InvalidRequest::NoMep(path.to_string())),
+        (point, None) => Ok(point),
     }?;
-    Ok(OperatorCommand::Maintain(place, command))
+    Ok(OperatorCommand::Maintain(point, command))
 }
 
-/// The path that `NAME` or `KIND:NAME` names.
-fn find(model: &Model, text: &str) -> Result<MaintenancePoint, String> {
-    let (kind, name) = text.split_once(':').map_or((None, text), |(kind, name)| (Some(kind), name));
+fn find(
+    model: &Model,
+    path @ PathName { kind, name }: &PathName,
+) -> Result<MaintenancePoint, InvalidRequest> {
     let ids = |count: usize| 0..count as u32;
-    let end = |kind, path: MaintenanceEntity| (kind, path.name(model), MaintenancePoint::End(path));
-    let lsps = ids(model.lsps.len()).map(|id| end("lsp", MaintenanceEntity::Lsp(LspId(id))));
+    let end = |kind, entity: MaintenanceEntity| (kind, entity.name(model), End(entity));
+    let lsps = ids(model.lsps.len()).map(|id| end(PathKind::Lsp, MaintenanceEntity::Lsp(LspId(id))));
     let transits = (ids(model.transits.len()).map(TransitId))
-        .map(|id| ("lsp", model[id].name.as_str(), MaintenancePoint::Transit(id, 0)));
+        .map(|id| (PathKind::Lsp, model[id].name.as_str(), Transit(id, 0)));
     let services =
-        ids(model.services.len()).map(|id| end("service", MaintenanceEntity::Service(ServiceId(id))));
-    let ports = ids(model.ports.len()).map(|id| end("port", MaintenanceEntity::Section(PortId(id))));
+        ids(model.services.len()).map(|id| end(PathKind::Service, MaintenanceEntity::Service(ServiceId(id))));
+    let ports = ids(model.ports.len()).map(|id| end(PathKind::Port, MaintenanceEntity::Section(PortId(id))));
     let found = (lsps.chain(transits).chain(services).chain(ports))
         .filter(|&(own_kind, own_name, _)| own_name == name && kind.is_none_or(|kind| kind == own_kind));
     match found.collect::<Vec<_>>()[..] {
-        [(.., place)] => Ok(place),
+        [(.., point)] => Ok(point),
         [(first, ..), (second, ..), ..] => {
-            Err(format!("{name:?} names two things; write {first}:{name} or {second}:{name}"))
+            Err(InvalidRequest::AmbiguousPath { name: name.clone(), kinds: [first, second] })
         }
-        [] => Err(match model.groups.iter().find(|group| group.name == name) {
+        [] => Err(match find_group(model, name).map(|id| &model[id]) {
             Some(group) => {
-                let [working, protection] = [group.working, group.protection].map(|lsp| &model[lsp].name);
-                format!("{name:?} is a group; name one of its LSPs, {working} or {protection}")
+                let lsps = [group.working, group.protection].map(|lsp| model[lsp].name.clone());
+                InvalidRequest::GroupForPath { name: name.clone(), lsps }
             }
-            None => {
-                format!("there is no LSP, service or port {text:?}; `switchback show counters` lists them")
-            }
+            None => InvalidRequest::NoPath(path.to_string()),
         }),
     }
 }

@@ -1,10 +1,10 @@
-//! An operator's command, once its words have been understood.
+//! An operator's command, with the names in it looked up in the model.
 
 mod ethernet_ring;
 mod maintenance;
 mod shared_ring;
 
-use switchback_api::ProbeRequest;
+use switchback_api::{Command, InvalidRequest, ProbeRequest};
 use switchback_machines::{erps, linear, oam, rps};
 use switchback_model::{Carrier, GroupId, Model, SharedRingId};
 
@@ -26,27 +26,31 @@ pub enum OperatorCommand {
 }
 
 impl OperatorCommand {
-    /// Reads `switchback command NAME VERB [ARGUMENT]`.
-    pub fn parse(model: &Model, name: &str, verb: &str, argument: Option<&str>) -> Result<Self, String> {
-        if let Some(command) = oam::Command::from_verb(verb) {
-            return maintenance::parse(model, name, command, argument);
+    /// Looks up the names in a command.
+    pub fn resolve(model: &Model, command: &Command) -> Result<Self, InvalidRequest> {
+        let unknown = |name: &String| InvalidRequest::NoGroupOrRing(name.clone());
+        match command {
+            Command::Group { name, verb } => {
+                Ok(Self::Group(find_group(model, name).ok_or_else(|| unknown(name))?, *verb))
+            }
+            Command::EthernetRing { name, verb, port } => {
+                let rings = &model.bridge.rings;
+                let ring = rings.iter().position(|ring| ring.name == *name).ok_or_else(|| unknown(name))?;
+                Ok(Self::EthernetRing(
+                    ring,
+                    ethernet_ring::resolve(model, &rings[ring], *verb, port.as_deref())?,
+                ))
+            }
+            Command::SharedRing { name, verb, span } => {
+                let mut rings = (0..).map(SharedRingId).zip(&model.shared_rings);
+                let (id, ring) = rings.find(|(_, ring)| ring.name == *name).ok_or_else(|| unknown(name))?;
+                Ok(Self::SharedRing(id, shared_ring::resolve(model, ring, *verb, span.as_ref())?))
+            }
+            Command::Path { path, verb, side } => maintenance::resolve(model, path, *verb, *side),
         }
-        if let Some(ring) = model.bridge.rings.iter().position(|ring| ring.name == name) {
-            let command = ethernet_ring::parse(model, &model.bridge.rings[ring], verb, argument)?;
-            return Ok(Self::EthernetRing(ring, command));
-        }
-        if let Some((id, ring)) =
-            (0..).map(SharedRingId).zip(&model.shared_rings).find(|(_, ring)| ring.name == name)
-        {
-            return Ok(Self::SharedRing(id, shared_ring::parse(model, ring, verb, argument)?));
-        }
-        let Some(group) = model.groups.iter().position(|group| group.name == name) else {
-            return Err(format!("there is no group or ring {name:?}; `switchback show` lists them"));
-        };
-        if let Some(argument) = argument {
-            return Err(format!("a group's command takes nothing after the verb, so leave out {argument:?}"));
-        }
-        let command = verb.parse().map_err(|unknown: linear::UnknownCommand| unknown.to_string())?;
-        Ok(Self::Group(GroupId(group as u32), command))
     }
+}
+
+fn find_group(model: &Model, name: &str) -> Option<GroupId> {
+    model.groups.iter().position(|group| group.name == name).map(|index| GroupId(index as u32))
 }

@@ -1,39 +1,40 @@
-//! The words of a command to a shared ring.
+//! A command to a shared ring.
 
+use switchback_api::InvalidRequest;
+use switchback_api::command::{SharedRingVerb, Span};
 use switchback_machines::rps::{Command, Direction};
-use switchback_model::reader::choose;
 use switchback_model::{Model, SharedRing};
 
-type Verb = fn(Option<Direction>) -> Option<Command>;
-
-const VERBS: [(&str, Verb); 6] = [
-    // It acts on the whole ring, so the span matters only to the signalling.
-    ("lockout", |side| Some(Command::LockoutOfProtection(side.unwrap_or(Direction::Clockwise)))),
-    ("lockout-of-working", |side| side.map(Command::LockoutOfWorking)),
-    ("force", |side| side.map(Command::ForcedSwitch)),
-    ("manual", |side| side.map(Command::ManualSwitch)),
-    ("exercise", |side| side.map(Command::Exercise)),
-    ("clear", |side| Some(Command::Clear(side))),
-];
-
-/// Reads `VERB [PORT]`. A span can be named by its port, by its direction or by the neighbour.
-pub(super) fn parse(
+pub(super) fn resolve(
     model: &Model,
     ring: &SharedRing,
-    verb: &str,
-    span: Option<&str>,
-) -> Result<Command, String> {
-    let port = |side| model[ring.ports[side]].name.as_str();
-    let ports = Direction::BOTH.map(port).join(" or ");
-    let find = |word: &str| {
-        let by =
-            |name: &dyn Fn(Direction) -> String| Direction::BOTH.into_iter().find(|side| name(*side) == word);
-        by(&|side| port(side).into())
-            .or_else(|| by(&|side| side.to_string()))
-            .or_else(|| by(&|side| ring.name_of(ring.config.ring.neighbour(side)).into()))
-            .ok_or_else(|| format!("{word:?} is not a span of ring {} here; use {ports}", ring.name))
+    verb: SharedRingVerb,
+    span: Option<&Span>,
+) -> Result<Command, InvalidRequest> {
+    let port = |side| model[ring.ports[side]].name.clone();
+    let ports = Direction::BOTH.map(port);
+    let side = match span {
+        None => None,
+        Some(Span::Direction(side)) => Some(*side),
+        Some(Span::Named(name)) => {
+            let by_port = Direction::BOTH.into_iter().find(|&side| port(side) == *name);
+            let by_neighbour = Direction::BOTH
+                .into_iter()
+                .find(|&side| ring.name_of(ring.config.ring.neighbour(side)) == name);
+            let Some(side) = by_port.or(by_neighbour) else {
+                return Err(InvalidRequest::NoSpan { span: name.clone(), ring: ring.name.clone(), ports });
+            };
+            Some(side)
+        }
     };
-    let command = choose(verb, &VERBS)?;
-    command(span.map(find).transpose()?)
-        .ok_or_else(|| format!("{verb} addresses one span; add its port, {ports}"))
+    let command = match verb {
+        // It acts on the whole ring, so the span matters only to the signalling.
+        SharedRingVerb::Lockout => Some(Command::LockoutOfProtection(side.unwrap_or(Direction::Clockwise))),
+        SharedRingVerb::LockoutOfWorking => side.map(Command::LockoutOfWorking),
+        SharedRingVerb::Force => side.map(Command::ForcedSwitch),
+        SharedRingVerb::Manual => side.map(Command::ManualSwitch),
+        SharedRingVerb::Exercise => side.map(Command::Exercise),
+        SharedRingVerb::Clear => Some(Command::Clear(side)),
+    };
+    command.ok_or(InvalidRequest::SpanNeeded { verb, ports })
 }

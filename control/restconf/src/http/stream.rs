@@ -17,8 +17,8 @@ use super::Server;
 use crate::error::Error;
 use crate::limits::MAX_STREAMS;
 
-/// How soon a stream's place is free after its client has gone.
-const PATIENCE: Duration = Duration::from_millis(250);
+/// How long a stream waits for events before it checks whether its client has gone.
+const EVENT_WAIT: Duration = Duration::from_millis(250);
 /// A comment at this interval finds a client that has vanished, and keeps a firewall's state alive.
 const KEEP_ALIVE: Duration = Duration::from_secs(15);
 
@@ -35,15 +35,15 @@ impl futures_core::Stream for Messages {
 impl Server {
     /// Each stream has a thread, so a slow client holds up only its own.
     pub(super) fn subscribe(&self) -> Result<Response, Error> {
-        let place = self.streams.clone().try_acquire_owned();
-        let place = place.map_err(|_| {
+        let permit = self.streams.clone().try_acquire_owned();
+        let permit = permit.map_err(|_| {
             Error::denied(format!("{MAX_STREAMS} event streams are open, which is the limit"))
         })?;
         let (node, (sender, receiver)) = (self.datastore.node.clone(), mpsc::channel(16));
         let last = node.last_event();
         let thread = std::thread::Builder::new().name("restconf-events".into());
         thread
-            .spawn(move || (relay(&node, last, &sender), drop(place)))
+            .spawn(move || (relay(&node, last, &sender), drop(permit)))
             .map_err(|error| Error::failed(error.to_string()))?;
         Ok(([(CONTENT_TYPE, "text/event-stream")], Body::from_stream(Messages(receiver))).into_response())
     }
@@ -57,7 +57,7 @@ fn relay(node: &Handle, mut last: u64, client: &mpsc::Sender<String>) -> Option<
             client.blocking_send(":\n\n".into()).ok()?;
             comment_due = Instant::now() + KEEP_ALIVE;
         }
-        let events = node.events(last, PATIENCE).ok()?;
+        let events = node.events(last, EVENT_WAIT).ok()?;
         let Some(newest) = events.last() else { continue };
         last = newest.number;
         // Worked out each time, since the wall clock may have been set meanwhile.

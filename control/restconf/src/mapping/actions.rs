@@ -1,6 +1,11 @@
-//! Actions are the words of `switchback command`.
+//! YANG actions, as the node's commands.
 
+use serde::Deserialize;
 use serde_json::Value;
+use switchback_api::Command;
+use switchback_api::command::{EthernetRingVerb, PathKind, PathName, SharedRingVerb, Span};
+use switchback_machines::oam;
+use switchback_machines::rps::Direction;
 
 use super::keys::text;
 use crate::schema::standard::{LINEAR, LINEAR_COMMANDS, RING_COMMANDS, SHARED_RINGS};
@@ -10,32 +15,33 @@ const LSPS: &str = "switchback:lsps";
 const PORTS: &str = "switchback:ports";
 const SERVICES: &str = "switchback:services";
 
-pub struct Command {
-    pub name: String,
-    pub verb: String,
-    pub argument: Option<String>,
+/// The command of the action at `path`, whose input has been checked against the schema.
+pub fn command(path: &Path, input: &Value) -> Option<Command> {
+    let name = text(&path.parent().key_leaves().first()?.1)?;
+    let accept_peer = |kind, name| Command::Path {
+        path: PathName { kind: Some(kind), name },
+        verb: oam::Command::AcceptPeer,
+        side: None,
+    };
+    Some(match path.members().next()? {
+        LINEAR => Command::Group { name, verb: choice(&input["command-type"], LINEAR_COMMANDS)? },
+        SHARED_RINGS => {
+            let verb = choice(&input["command-type"], RING_COMMANDS)?;
+            // ITU-T's action names no span.
+            let default = (verb != SharedRingVerb::Clear).then_some(Direction::Clockwise);
+            let side = Direction::deserialize(&input["switchback-protection:side"]).ok().or(default);
+            Command::SharedRing { name, verb, span: side.map(Span::Direction) }
+        }
+        LSPS => accept_peer(PathKind::Lsp, name),
+        PORTS => accept_peer(PathKind::Port, name),
+        SERVICES => accept_peer(PathKind::Service, name),
+        _ => {
+            let verb = choice(&input["command"], EthernetRingVerb::ALL.map(|verb| (verb.word(), verb)))?;
+            Command::EthernetRing { name, verb, port: text(&input["port"]) }
+        }
+    })
 }
 
-impl Command {
-    /// From the action at `path`, and its checked input.
-    pub fn new(path: &Path, input: &Value) -> Self {
-        let name = path.parent().key_leaves().first().and_then(|(_, name)| text(name)).unwrap_or_default();
-        let verb = |commands: &[(&str, &str)]| {
-            commands.iter().find(|(name, _)| input["command-type"] == *name).map(|(_, verb)| verb.to_string())
-        };
-        let accept_peer =
-            |kind| Self { name: format!("{kind}:{name}"), verb: "accept-peer".into(), argument: None };
-        let (verb, argument) = match path.members().next() {
-            Some(LINEAR) => (verb(&LINEAR_COMMANDS), None),
-            Some(SHARED_RINGS) => {
-                let usual = (input["command-type"] != "clear").then(|| "clockwise".into());
-                (verb(&RING_COMMANDS), text(&input["switchback-protection:side"]).or(usual))
-            }
-            Some(LSPS) => return accept_peer("lsp"),
-            Some(PORTS) => return accept_peer("port"),
-            Some(SERVICES) => return accept_peer("service"),
-            _ => (text(&input["command"]), text(&input["port"])),
-        };
-        Self { name, verb: verb.unwrap_or_default(), argument }
-    }
+fn choice<T, const N: usize>(leaf: &Value, choices: [(&str, T); N]) -> Option<T> {
+    choices.into_iter().find(|(name, _)| leaf == name).map(|(_, choice)| choice)
 }

@@ -11,7 +11,7 @@ pub mod state;
 
 use std::collections::BTreeMap;
 
-pub use actions::Command;
+pub use actions::command;
 use associations::Index;
 use keys::{extend, from_keys, text, to_keys};
 use sections::SECTIONS;

@@ -3,6 +3,9 @@
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
+use switchback_api::command::SharedRingVerb;
+use switchback_machines::linear;
+
 use super::types::Form;
 use super::{Base, Kind, Node, Type, When, compile};
 
@@ -22,25 +25,25 @@ pub const PROTECTION_TYPES: [(&str, &str, bool); 4] = [
 ];
 
 /// Each with its verb in `switchback command`.
-pub const LINEAR_COMMANDS: [(&str, &str); 8] = [
-    ("lockout-of-protection", "lockout"),
-    ("forced-switch", "force"),
-    ("manual-switch-to-protection", "manual"),
-    ("manual-switch-to-working", "manual-to-working"),
-    ("exercise", "exercise"),
-    ("freeze", "freeze"),
-    ("clear-freeze", "clear-freeze"),
-    ("clear", "clear"),
+pub const LINEAR_COMMANDS: [(&str, linear::Command); 8] = [
+    ("lockout-of-protection", linear::Command::Lockout),
+    ("forced-switch", linear::Command::Force),
+    ("manual-switch-to-protection", linear::Command::Manual),
+    ("manual-switch-to-working", linear::Command::ManualToWorking),
+    ("exercise", linear::Command::Exercise),
+    ("freeze", linear::Command::Freeze),
+    ("clear-freeze", linear::Command::ClearFreeze),
+    ("clear", linear::Command::Clear),
 ];
 
 /// As ITU-T's module spells them.
-pub const RING_COMMANDS: [(&str, &str); 6] = [
-    ("lockout-of-prototection", "lockout"),
-    ("lockout-of-working", "lockout-of-working"),
-    ("forced-switch", "force"),
-    ("MANUAL_SWITCH", "manual"),
-    ("EXERCISE", "exercise"),
-    ("clear", "clear"),
+pub const RING_COMMANDS: [(&str, SharedRingVerb); 6] = [
+    ("lockout-of-prototection", SharedRingVerb::Lockout),
+    ("lockout-of-working", SharedRingVerb::LockoutOfWorking),
+    ("forced-switch", SharedRingVerb::Force),
+    ("MANUAL_SWITCH", SharedRingVerb::Manual),
+    ("EXERCISE", SharedRingVerb::Exercise),
+    ("clear", SharedRingVerb::Clear),
 ];
 
 /// That of a node file. ITU-T's is one second, with which a silent cut costs three and a half.
@@ -161,7 +164,7 @@ fn hold_off() -> Node {
     leaf("hold-off-time", Type { unit: Some(Duration::from_millis(1)), ..base.into() })
 }
 
-fn external_command(commands: &[(&str, &str)]) -> Node {
+fn external_command<Verb>(commands: &[(&str, Verb)]) -> Node {
     let command = leaf("command-type", Base::words(commands.iter().map(|(name, _)| *name))).required();
     Node::new("external-command", Kind::Action, vec![command])
 }

@@ -9,8 +9,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
-use switchback_api::ProbeReply;
-use switchback_api::{ProbeRequest, Query, Snapshot, Topic};
+use switchback_api::{Command, ProbeReply, ProbeRequest, Query, Snapshot, Topic};
 use switchback_core::ethernet;
 use switchback_core::interface::InterfaceId;
 use switchback_machines::Time;
@@ -27,7 +26,7 @@ use crate::sim_node::{Sent, Shift, SimNode};
 pub struct NodeId(usize);
 
 impl NodeId {
-    /// Nodes count from 0, in the order in which they were added.
+    /// Nodes count from 0, in the command in which they were added.
     pub fn index(self) -> usize {
         self.0
     }
@@ -112,7 +111,7 @@ pub struct Network {
     random: fastrand::Rng,
     machines: Vec<Machine>,
     fibres: HashMap<End, Fibre>,
-    /// By time, and then in the order of scheduling.
+    /// By time, and then in the command of scheduling.
     queue: BTreeMap<(Time, u64), SimEvent>,
     scheduled: u64,
     delivered: Vec<Passage>,
@@ -263,13 +262,16 @@ impl Network {
         verb: &str,
         argument: Option<&str>,
     ) -> Result<(), String> {
-        let order = OperatorCommand::parse(&self.machines[node.0].model, name, verb, argument)?;
-        self.execute(node, &order)
+        let model = &self.machines[node.0].model;
+        let command = Command::parse(model, name, verb, argument)
+            .and_then(|command| OperatorCommand::resolve(model, &command))
+            .map_err(|error| error.to_string())?;
+        self.execute(node, &command)
     }
 
-    fn execute(&mut self, node: NodeId, order: &OperatorCommand) -> Result<(), String> {
+    fn execute(&mut self, node: NodeId, command: &OperatorCommand) -> Result<(), String> {
         let sim_node = self.machines[node.0].sim_node.as_mut().filter(|sim_node| sim_node.has_daemon());
-        let outcome = sim_node.ok_or("the node is off")?.node.command(self.now, order);
+        let outcome = sim_node.ok_or("the node is off")?.node.command(self.now, command);
         self.send_pending(node, Sent::new());
         outcome
     }
@@ -277,8 +279,9 @@ impl Network {
     /// Sends an echo request as `switchback ping` does, and runs for as long as it waits.
     pub fn probe(&mut self, node: NodeId, request: ProbeRequest) -> Result<Option<ProbeReply>, String> {
         let (handle, wait) = (self.scheduled as u32, request.wait);
-        let order = OperatorCommand::probe(&self.machines[node.0].model, request, handle)?;
-        self.execute(node, &order)?;
+        let command = OperatorCommand::probe(&self.machines[node.0].model, request, handle)
+            .map_err(|error| error.to_string())?;
+        self.execute(node, &command)?;
         self.run(wait);
         let sim_node = self.machines[node.0].sim_node.as_mut().ok_or("the node is off")?;
         sim_node.publish(self.now);

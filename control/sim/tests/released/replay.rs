@@ -7,7 +7,7 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::Duration;
 
-use switchback_api::{Query, Snapshot, Topic};
+use switchback_api::{Command, Query, Snapshot, Topic};
 use switchback_core::interface::{Ingress, InterfaceId};
 use switchback_core::{Buffer, Id, Verdict};
 use switchback_machines::Time;
@@ -154,7 +154,8 @@ impl Replay {
 
     pub fn command(&mut self, node: &str, name: &str, verb: &str) {
         let Resumed { node, parts, .. } = self.nodes.get_mut(node).unwrap();
-        node.command(self.now, &OperatorCommand::parse(&parts.model, name, verb, None).unwrap()).unwrap();
+        let command = Command::parse(&parts.model, name, verb, None).unwrap();
+        node.command(self.now, &OperatorCommand::resolve(&parts.model, &command).unwrap()).unwrap();
     }
 
     /// In steps of a millisecond.

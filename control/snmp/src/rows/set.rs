@@ -15,7 +15,7 @@ use crate::value::{Failure, VarBind, dotted};
 
 /// A command in a set.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Order {
+pub struct GroupCommand {
     pub position: u16,
     pub group: String,
     pub command: Command,
@@ -32,7 +32,7 @@ enum Target {
 }
 
 /// Makes the edit that a set asks for, and returns the commands to give after it.
-pub fn write(edit: &mut Edit, bindings: &[VarBind]) -> Result<Vec<Order>, Failure> {
+pub fn write(edit: &mut Edit, bindings: &[VarBind]) -> Result<Vec<GroupCommand>, Failure> {
     let mut targets = BTreeMap::<_, Vec<Write>>::new();
     for (position, binding @ (name, value)) in (1..=u16::MAX).zip(bindings) {
         let (target, column) = aim(binding).map_err(|error| error.at(position, dotted(name)))?;
@@ -48,11 +48,11 @@ pub fn write(edit: &mut Edit, bindings: &[VarBind]) -> Result<Vec<Order>, Failur
     targets.iter().try_for_each(|(target, writes)| draft.apply(*target, writes))?;
     targets.iter().try_for_each(|(target, writes)| draft.check(*target, writes[0].position))?;
     let formed = draft.regroup(&targets)?;
-    let orders = draft.orders(&targets)?;
+    let commands = draft.commands(&targets)?;
     if draft.rows != before || !formed.is_empty() {
         draft.rows.store(&before, &formed, edit);
     }
-    Ok(orders)
+    Ok(commands)
 }
 
 /// Finds a binding's row and column, with the errors of RFC 3416 section 4.2.5 in their order.
@@ -242,8 +242,8 @@ impl Draft<'_> {
         Ok(formed)
     }
 
-    fn orders(&self, targets: &Targets) -> Result<Vec<Order>, Failure> {
-        let mut orders = Vec::new();
+    fn commands(&self, targets: &Targets) -> Result<Vec<GroupCommand>, Failure> {
+        let mut commands = Vec::new();
         for (target, writes) in targets {
             let (Target::Domain(index), Some(&Write { position, value, .. })) =
                 (target, writes.iter().find(|write| write.column == COMMAND))
@@ -258,8 +258,12 @@ impl Draft<'_> {
             let group = group.ok_or_else(idle)?;
             let given =
                 COMMANDS.into_iter().filter(|(number, _)| value.to_integer(*number..=*number).is_ok());
-            orders.extend(given.map(|(_, command)| Order { position, group: group.clone(), command }));
+            commands.extend(given.map(|(_, command)| GroupCommand {
+                position,
+                group: group.clone(),
+                command,
+            }));
         }
-        Ok(orders)
+        Ok(commands)
     }
 }

@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use switchback_api::handle::{EventNotifier, ManagedNode, Startup};
 use switchback_api::snapshot::{self, Event, EventKind};
-use switchback_api::{ApiError, Handle, Query, Snapshot};
+use switchback_api::{ApiError, Command, Handle, Query, Rejection, Snapshot};
 use switchback_machines::Time;
 use switchback_machines::linear::{Group, Input, Start};
 use switchback_model::Model;
@@ -84,11 +84,12 @@ impl ManagedNode for Node {
         Snapshot { groups: groups.iter().map(group).collect(), ..Snapshot::default() }
     }
 
-    fn command(&self, _: &str, name: &str, verb: &str, _: Option<&str>) -> Result<(), ApiError> {
-        self.input(name, Input::Command(verb.parse().unwrap())).map_err(ApiError::Refused)
+    fn command(&self, _: &str, command: &Command) -> Result<(), ApiError> {
+        let Command::Group { name, verb } = command else { panic!("SNMP gave {command:?}") };
+        Ok(self.input(name, Input::Command(*verb))?)
     }
 
-    fn apply(&self, model: Arc<Model>, dry_run: bool) -> Result<(), String> {
+    fn apply(&self, model: Arc<Model>, dry_run: bool) -> Result<(), ApiError> {
         let mut groups = self.groups.lock().unwrap();
         let running = model.groups.iter().map(|group| {
             let kept = groups.get(&group.name).filter(|old| *old.config() == group.config).cloned();
@@ -115,9 +116,9 @@ impl ManagedNode for Node {
 }
 
 impl Node {
-    pub fn input(&self, group: &str, input: Input) -> Result<(), String> {
+    pub fn input(&self, group: &str, input: Input) -> Result<(), Rejection> {
         let mut groups = self.groups.lock().unwrap();
-        groups.get_mut(group).unwrap().handle(Time::ZERO, input).map_err(|refusal| refusal.to_string())
+        groups.get_mut(group).unwrap().handle(Time::ZERO, input).map_err(Rejection::Group)
     }
 }
 

@@ -1,4 +1,4 @@
-//! What the last daemon has left for this one: pins, and the machines in its journals.
+//! What the last daemon has left for this one: pins, and the machines in its checkpoints.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -8,12 +8,12 @@ use switchback_model::Settings;
 use switchback_node::Checkpoint;
 
 /// The file that names the continuity process of the node with this control socket.
-pub fn roll_path(socket: &Path) -> PathBuf {
+pub fn pid_file(socket: &Path) -> PathBuf {
     socket.with_added_extension("continuity")
 }
 
 fn held_by_continuity_process(socket: &Path) -> Option<Pins> {
-    Pins::held_at(format!("/proc/{}/fd/0", continuity_process(&roll_path(socket))?).as_ref())
+    Pins::held_at(format!("/proc/{}/fd/0", continuity_process(&pid_file(socket))?).as_ref())
 }
 
 /// The pins of the node with this name and control socket, without a claim to them.
@@ -52,7 +52,7 @@ pub fn find_pins(settings: &Settings) -> Result<(Option<Arc<Pins>>, Option<Strin
 }
 
 /// `None` if no daemon has left anything.
-pub fn recall(pins: &Pins) -> Option<Checkpoint> {
+pub fn load_checkpoint(pins: &Pins) -> Option<Checkpoint> {
     match pins.load_checkpoint(Checkpoint::VERSION) {
         Ok(records) => (!records.is_empty()).then(|| Checkpoint::read(&records)),
         Err(found) => {

@@ -5,7 +5,7 @@ use switchback_model::{Engine, Model, Role};
 use switchback_tables::Interface;
 
 /// A sentence for each such port among those whose role is `wanted`, as they are now.
-pub fn warnings(model: &Model, native_xdp: bool, wanted: impl Fn(Role) -> bool) -> Vec<String> {
+pub fn find(model: &Model, native_xdp: bool, wanted: impl Fn(Role) -> bool) -> Vec<String> {
     let redirects = native_xdp && model.settings.engine == Engine::Xdp;
     let warning = |port: &switchback_model::Interface| {
         let interface = Interface::find(&port.name).ok().filter(Interface::refuses_redirects)?;

@@ -7,18 +7,18 @@ use switchback_core::interface::InterfaceId;
 use switchback_linux::InterfaceExt;
 use switchback_tables::Interface;
 
-/// Dropping it lets the ports up again.
-pub struct Holds {
+/// Dropping it brings the ports up again.
+pub struct HeldPorts {
     interfaces: Vec<Interface>,
     held: BTreeSet<InterfaceId>,
 }
 
-impl Holds {
+impl HeldPorts {
     pub fn new(interfaces: Vec<Interface>) -> Self {
         Self { interfaces, held: BTreeSet::new() }
     }
 
-    /// Follows the interfaces, which keep their numbers. One that is no longer used can still be let up.
+    /// Follows the interfaces, which keep their numbers. One that is no longer used can still be brought up.
     pub fn update(&mut self, interfaces: &[Interface]) {
         let known = std::mem::replace(&mut self.interfaces, interfaces.to_vec());
         for (interface, known) in
@@ -29,14 +29,18 @@ impl Holds {
     }
 
     pub fn set(&mut self, id: InterfaceId, held: bool) {
-        let _ = if held { self.held.insert(id) } else { self.held.remove(&id) };
+        if held {
+            self.held.insert(id);
+        } else {
+            self.held.remove(&id);
+        }
         if let Err(error) = self.interfaces[id.index()].set_up(!held) {
             tracing::warn!("{error}");
         }
     }
 }
 
-impl Drop for Holds {
+impl Drop for HeldPorts {
     fn drop(&mut self) {
         for id in self.held.clone() {
             self.set(id, false);

@@ -1,0 +1,100 @@
+//! The last steps of a daemon's start: it opens the node to management, and tells systemd that it runs.
+
+use std::io;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::mpsc::Receiver;
+use std::sync::{Arc, Weak};
+use std::time::Duration;
+
+use switchback_api::{ApiError, Handle};
+use switchback_engine::Standby;
+
+use crate::cold_start::ColdStartState;
+use crate::control::Exit;
+use crate::management::Management;
+use crate::socket::ControlSocket;
+use crate::{DaemonError, Surface, spawn, supervisor, surfaces};
+
+/// The last steps of a start, once the control thread runs.
+pub struct Launch {
+    pub node: Weak<Management>,
+    pub handle: Handle,
+    pub socket: Arc<ControlSocket>,
+    pub surfaces: Vec<Surface>,
+    pub cold_start: ColdStartState,
+    /// Has an item when SIGHUP has come.
+    pub reloads: Receiver<()>,
+    pub is_warm: bool,
+}
+
+impl Launch {
+    /// If a step fails, the node ends as it began: forwarding, or not.
+    pub fn run(self) -> Result<(), DaemonError> {
+        let (node, exit) =
+            (self.node.clone(), if self.is_warm { Exit::KeepForwarding(None) } else { Exit::Shutdown });
+        match self.activate_standby().and_then(|()| Ok(self.open()?)) {
+            Err(why) if node.upgrade().is_some_and(|node| node.exit(exit)) => Err(why),
+            _ => Ok(()),
+        }
+    }
+
+    /// Makes this daemon's continuity process the one that takes over after a crash.
+    fn activate_standby(&self) -> Result<(), DaemonError> {
+        let management = self.node.upgrade().ok_or(ApiError::Stopping)?;
+        // The last daemon's continuity process ends when the PID file changes, so OAM must be sent from here by then.
+        management.control.sync()?;
+        Ok(management.forwarding().dataplane.standby().map_or(Ok(()), Standby::write_pid_file)?)
+    }
+
+    /// Lets management in, and says that the node runs. The configuration is stored before the control socket
+    /// answers anyone.
+    fn open(self) -> io::Result<()> {
+        let Self { node, handle, socket, surfaces, cold_start, reloads, .. } = self;
+        // Until an upgrade can no longer be undone, the stored configuration is what the old binary would come back on.
+        let is_upgrade = supervisor::has_predecessor();
+        if !is_upgrade {
+            handle.save_startup();
+        }
+        let (own_handle, management) = (handle.clone(), node.clone());
+        spawn("paths", move || cold_start.keep_stored(&own_handle, &management))?;
+        surfaces::start_all(&handle, &surfaces)?;
+        if is_upgrade {
+            supervisor::confirm_to_predecessor();
+            handle.save_startup();
+        }
+        socket.serve(handle.clone(), node.clone())?;
+        spawn("reloads", move || reload_on_request(&handle, reloads))?;
+        supervisor::notify("READY=1");
+        if let Some(interval) = supervisor::watchdog_interval() {
+            spawn("watchdog", move || feed_watchdog(&node, interval))?;
+        }
+        Ok(())
+    }
+}
+
+/// Tells systemd that the node is well, for as long as the control thread answers.
+fn feed_watchdog(node: &Weak<Management>, interval: Duration) {
+    let answered = Arc::new(AtomicBool::new(true));
+    while let Some(node) = node.upgrade() {
+        let has_answered = answered.swap(false, Relaxed);
+        // A mailbox that is full of commands doesn't mean that the thread hangs.
+        if has_answered && !node.control.heartbeat(answered.clone()) {
+            answered.store(true, Relaxed);
+        }
+        drop(node);
+        if has_answered {
+            supervisor::notify("WATCHDOG=1");
+        }
+        std::thread::sleep(interval);
+    }
+}
+
+fn reload_on_request(handle: &Handle, requests: Receiver<()>) {
+    for () in requests {
+        match handle.reload("SIGHUP", false, false) {
+            Ok(changes) if changes.is_empty() => tracing::info!("reload: nothing to change"),
+            Ok(_) => {}
+            Err(error) => tracing::error!("reload refused: {error}"),
+        }
+    }
+}

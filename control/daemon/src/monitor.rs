@@ -1,0 +1,104 @@
+//! Keeps the node's state from the control thread's reports, logs its events, and wakes those who follow them.
+
+use std::sync::{Arc, Mutex, MutexGuard};
+use std::time::Duration;
+
+use switchback_api::Query;
+use switchback_api::handle::{EventNotifier, lock};
+use switchback_api::snapshot::{Event, EventKind};
+use switchback_linux::Mailbox;
+use switchback_machines::Time;
+use switchback_node::{Report, State};
+
+use crate::control::ControlEvent;
+use crate::forwarding::Generation;
+use crate::held_ports::HeldPorts;
+use crate::log::Log;
+use crate::now;
+
+/// How often it checks that the control thread is still running.
+const EXIT_POLL: Duration = Duration::from_millis(200);
+
+pub struct Monitor {
+    state: Mutex<State>,
+    log: Mutex<Log>,
+    pub notifier: Arc<EventNotifier>,
+}
+
+impl Monitor {
+    pub fn new(state: State) -> Self {
+        Self { state: Mutex::new(state), log: Mutex::default(), notifier: Arc::default() }
+    }
+
+    pub fn state(&self) -> MutexGuard<'_, State> {
+        lock(&self.state)
+    }
+
+    /// Adds an event that doesn't come from the control thread.
+    pub fn record(&self, at: Time, kind: EventKind, name: String, text: String) {
+        let event = self.state().record(at, kind, name, text).clone();
+        self.publish();
+        self.log(&event);
+    }
+
+    /// Takes the control thread's events until it `has_exited`.
+    pub fn run(
+        &self,
+        events: &Mailbox<ControlEvent>,
+        held_ports: &mut HeldPorts,
+        has_exited: impl Fn() -> bool,
+    ) {
+        while !has_exited() {
+            events.wait(Some(EXIT_POLL));
+            while let Some(event) = events.pop() {
+                match event {
+                    ControlEvent::Report(report) => self.apply(report, held_ports),
+                    ControlEvent::CaughtUp => {
+                        self.state().catch_up();
+                        self.publish();
+                    }
+                    ControlEvent::ConfigApplied(generation) => self.reconfigure(*generation, held_ports),
+                    // The caller may have timed out.
+                    ControlEvent::Reply(reply_to, outcome) => _ = reply_to.send(outcome),
+                }
+            }
+        }
+    }
+
+    fn apply(&self, report: Report, held_ports: &mut HeldPorts) {
+        if let Report::Hold(interface, held) = report {
+            held_ports.set(interface, held);
+        }
+        let event = self.state().apply(now(), report).cloned();
+        if let Some(event) = event {
+            self.log(&event);
+        }
+    }
+
+    /// The generation's `node` is the one that has stopped, and the rest is of the new configuration.
+    fn reconfigure(&self, generation: Generation, held_ports: &mut HeldPorts) {
+        let Generation { mut node, parts, interfaces, warnings, .. } = generation;
+        while let Some(report) = node.poll_report(now()) {
+            self.apply(report, held_ports);
+        }
+        held_ports.update(&interfaces);
+        let known = self.state().snapshot(now(), &Query::default()).warnings;
+        for warning in warnings.iter().filter(|warning| !known.contains(warning)) {
+            tracing::warn!("{warning}");
+        }
+        self.state().succeed(parts, interfaces, warnings);
+    }
+
+    /// Wakes those who wait for events, if there are any for them.
+    fn publish(&self) {
+        let number = self.state().last_published();
+        self.notifier.notify(number);
+    }
+
+    fn log(&self, event: &Event) {
+        let line = lock(&self.log).line(event);
+        if let Some(line) = line {
+            tracing::info!("{line}");
+        }
+    }
+}
