@@ -6,6 +6,10 @@ use switchback_api::snapshot::MepKind;
 use switchback_machines::oam::{self, KnownPeer};
 use switchback_model::{Carrier, LspId, Model, PortId, ServiceId, Side, TransitId};
 use switchback_wire::Label;
+use switchback_wire::oam::MepId as WireMepId;
+
+/// Interface numbers from here on stand for tunnels, and those below for ports.
+const FIRST_TUNNEL_NUMBER: u32 = 1 << 20;
 
 /// The index of one of the node's maintenance end points (MEPs).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -61,7 +65,8 @@ impl MaintenancePoint {
         }
     }
 
-    pub(crate) fn carrier(self, model: &Model) -> Option<Carrier> {
+    /// Its server layer. A section counts as its own.
+    pub(crate) fn over(self, model: &Model) -> Option<Carrier> {
         match self {
             Self::End(MaintenanceEntity::Section(port)) => Some(Carrier::Port(port)),
             _ => self.side(model).map(|side| side.over),
@@ -120,4 +125,25 @@ pub fn peer_key(model: &Model, path: MaintenanceEntity) -> String {
         MaintenanceEntity::BridgePort(_) => "link",
     };
     format!("{kind}:{}", path.name(model))
+}
+
+/// The nearest layer at or beneath `server` whose state is known: an LSP without OAM is as good as what carries it.
+pub fn monitored_server(model: &Model, server: Carrier) -> Carrier {
+    match server {
+        Carrier::Lsp(lsp) if model[lsp].oam.is_none() => monitored_server(model, model[lsp].over),
+        _ => server,
+    }
+}
+
+/// A server layer's IF_Num (RFC 6370 section 4): a port's `if_num` or else its position in the file, and a tunnel's by its label.
+pub fn interface_number(model: &Model, server: Carrier) -> u32 {
+    match server {
+        Carrier::Port(id) => match model[id].oam.as_ref().and_then(|oam| oam.meg).map(|meg| meg.local) {
+            Some(WireMepId::Section { interface, .. }) => interface,
+            _ => model[id].if_num.unwrap_or(id.0 + 1),
+        },
+        Carrier::Lsp(id) => FIRST_TUNNEL_NUMBER + model[id].in_label.value(),
+        Carrier::Group(id) => interface_number(model, Carrier::Lsp(model[id].working)),
+        Carrier::Ring(_) => 0,
+    }
 }

@@ -6,14 +6,20 @@
 
 mod command;
 mod compile;
+mod compiler;
 mod entity;
+mod layout;
 mod node;
+mod protocols;
 mod report;
 mod state;
 
 pub use command::OperatorCommand;
-pub use compile::{Compiled, Layout, Parts, Unfit, bpdu_vlan, compile};
+pub use compile::{Compiled, Unfit, compile};
+pub use compiler::bpdu_vlan;
 pub use entity::KnownPeers;
-pub use node::{Checkpoint, Node, Outbox};
+pub use layout::{Layout, Parts};
+pub use node::Node;
+pub use protocols::{Checkpoint, Outbox};
 pub use report::{Event, Report};
 pub use state::{State, group_status};

@@ -1,4 +1,4 @@
-//! What a node tells the keeper of its state. Reports are plain values: words are made off the control thread.
+//! What a node reports to its [`State`](crate::State). Reports are plain values: text is made off the control thread.
 
 use std::time::Duration;
 
@@ -27,14 +27,14 @@ pub enum Report {
     Carrier(InterfaceId, bool),
     /// Whether a customer's port must be down, because its far end has failed.
     Hold(InterfaceId, bool),
-    /// Every place that is looped back.
+    /// Every point that is looped back.
     Loopbacks(Vec<MaintenancePoint>),
     /// The answer to the probe with this handle.
     Answer(u32, Box<oam::echo::Answer>),
     Stalls(StallTotals),
 }
 
-/// When a switch's cause was known, when the machine decided, and when the word was stored.
+/// When a switch's cause was known, when the machine decided, and when the selector was stored.
 #[derive(Clone, Copy, Debug)]
 pub struct SwitchTimestamps {
     pub detected: Time,

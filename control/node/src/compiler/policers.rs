@@ -1,0 +1,48 @@
+//! The policers of services.
+
+use switchback_core::Id;
+use switchback_core::counter::Counter;
+use switchback_core::ethernet::{HEADER, TAG};
+use switchback_core::mpls::{Lse, Policer};
+use switchback_model::Service;
+use switchback_tables::Owner;
+
+use super::Compiler;
+
+impl Compiler<'_> {
+    /// The policer of a service whose green frames have `label`, and the counters of its yellow and its red ones.
+    pub fn policer(&mut self, service: &Service, label: Lse) -> Option<(Id<Policer>, [Id<Counter>; 2])> {
+        let profile = service.policer?;
+        self.own("policer", &service.name);
+        let [yellow, red] = [self.counter(), self.counter()];
+        // A row keeps its tokens for as long as its settings last. Other settings get another, which starts full.
+        let (peak, committed) =
+            (format!("{} {}", profile.pir.0, profile.pbs), format!("{} {}", profile.cir.0, profile.cbs));
+        let labels = format!("{} {}", label.0, profile.yellow_class);
+        self.builder.own(Owner::named(&["buckets", &service.name, &peak, &committed, &labels]));
+        let (id, row) = self.builder.add::<Policer>();
+        row.peak.set(profile.pir.0, profile.pbs);
+        if (profile.cir, profile.cbs) != (profile.pir, profile.pbs) {
+            row.committed.set(profile.cir.0, profile.cbs);
+        }
+        row.yellow_label.set(label.with(Lse::CLASS, Lse::new(0, profile.yellow_class, false, 0)).0);
+        row.yellow.set(yellow);
+        row.red.set(red);
+        Some((id, [yellow, red]))
+    }
+
+    /// Warns of the first burst size that a service's longest frames don't fit (RFC 2698 section 2).
+    pub fn check_bursts(&self) -> Vec<String> {
+        let warning = |service: &Service| {
+            let profile = service.policer.filter(|_| self.interfaces[service.interface.index()].exists())?;
+            let (name, longest) = (&service.name, self.mtu_of(service) + (HEADER + TAG) as u32);
+            (profile.cbs.min(profile.pbs) < longest).then(|| {
+                format!(
+                    "service {name:?}: its longest frames never fit its policer's burst size; \
+                     set `cbs` and `pbs` to {longest} or more"
+                )
+            })
+        };
+        self.model.services.iter().find_map(warning).into_iter().collect()
+    }
+}

@@ -1,0 +1,303 @@
+//! A node: it hands each frame, carrier change, timer and command to the protocol that it is for.
+
+use std::collections::BTreeMap;
+use std::time::Duration;
+
+use switchback_core::Reason;
+use switchback_core::control::PuntHeader;
+use switchback_core::interface::InterfaceId;
+use switchback_machines::Time;
+use switchback_machines::linear::Path;
+use switchback_model::Role;
+use switchback_tables::CheckpointStore;
+
+use crate::command::OperatorCommand;
+use crate::entity::KnownPeers;
+use crate::layout::Parts;
+use crate::protocols::oam::Oam;
+use crate::protocols::{
+    Changed, Checkpoint, Context, Message, Outbox, Protections, Protocol, Queues, Record, Saved, Signal,
+    Timer,
+};
+use crate::report::{Event, Report};
+
+pub struct Node {
+    pub outbox: Outbox,
+    /// The time of day at [`Time::ZERO`], since the Unix epoch. LSP ping's time stamps count from it.
+    pub epoch: Duration,
+    /// The path that each group, by name, was on before a cold start (RFC 8234 section 4.1).
+    pub previous_paths: BTreeMap<String, Path>,
+    /// What each MEP knew of its peer before a cold start.
+    pub known_peers: KnownPeers,
+    /// Times the steps of a switch. Without it they take no time.
+    pub clock: Option<fn() -> Time>,
+    /// Where the machines are saved for a warm restart.
+    pub checkpoint_store: Option<CheckpointStore>,
+    parts: Parts,
+    queues: Queues,
+    /// By interface.
+    carrier: Vec<bool>,
+    oam: Oam,
+    protections: Protections,
+}
+
+impl Node {
+    /// Builds a node and writes no table, so any thread may do it. [`Self::start`] or [`Self::resume`] comes next.
+    /// Every interface has carrier but those that are `down`.
+    pub fn new(now: Time, parts: Parts, down: &[InterfaceId]) -> Self {
+        let interfaces = (0..parts.model.interfaces.len() as u8).map(InterfaceId);
+        Self {
+            outbox: Outbox::default(),
+            epoch: Duration::ZERO,
+            previous_paths: BTreeMap::new(),
+            known_peers: KnownPeers::new(),
+            clock: None,
+            checkpoint_store: None,
+            queues: Queues::new(parts.model.settings.stall_discount),
+            carrier: interfaces.map(|id| !down.contains(&id)).collect(),
+            oam: Oam::new(now, &parts),
+            protections: Protections::new(now, &parts),
+            parts,
+        }
+    }
+
+    /// Starts from cold, or takes over from the `old` node of the last configuration. That one keeps only its
+    /// reports, and must not be run again.
+    pub fn start(&mut self, now: Time, mut old: Option<&mut Self>) {
+        if let Some(old) = &mut old {
+            (self.epoch, self.clock) = (old.epoch, old.clock);
+            self.outbox = std::mem::take(&mut old.outbox);
+            self.queues.stalls.inherit(&mut old.queues.stalls);
+            if let Some(due) = old.poll_timeout() {
+                self.queues.note_lateness(due, now);
+            }
+            // Carrier that the old node was told of is newer than what was looked up for this one.
+            let told = old.carrier.iter().zip(&old.parts.model.interfaces);
+            for (carrier, (told, interface)) in self.carrier.iter_mut().zip(told) {
+                if interface.role != Role::Unused {
+                    *carrier = *told;
+                }
+            }
+        }
+        self.start_protocols(now, Saved::default(), old);
+    }
+
+    /// Makes a warm restart, on the last daemon's tables if they are `adopted`. Each machine in the checkpoint
+    /// carries on, if its settings allow that.
+    pub fn resume(&mut self, now: Time, checkpoint: Checkpoint, adopted: bool) {
+        self.start_protocols(now, Saved { checkpoint, is_warm: true, adopted, ..Saved::default() }, None);
+    }
+
+    fn start_protocols(&mut self, now: Time, mut saved: Saved, old: Option<&mut Self>) {
+        saved.previous_paths = std::mem::take(&mut self.previous_paths);
+        saved.known_peers = std::mem::take(&mut self.known_peers);
+        for interface in 0..self.carrier.len() as u8 {
+            self.queues.reports.changed(Changed::Carrier(InterfaceId(interface)));
+        }
+        let (old_oam, mut old) = old.map(|old| (&mut old.oam, &mut old.protections)).unzip();
+        // An Ethernet ring's ports have their states before the first defect arrives. The others start after OAM,
+        // and so learn of both paths at once: two that are down would otherwise be a switch there and back.
+        self.run_protections(now, |p, cx| {
+            p.erps.start(cx, &mut saved, old.as_mut().map(|old| &mut old.erps))
+        });
+        self.run_oam(now, |oam, cx| oam.start(cx, &mut saved, old_oam));
+        self.run_protections(now, |p, cx| {
+            p.linear.start(cx, &mut saved, old.as_mut().map(|old| &mut old.linear));
+            p.rps.start(cx, &mut saved, old.as_mut().map(|old| &mut old.rps));
+        });
+        self.queues.set_heartbeat(now);
+    }
+
+    /// Tells the far ends that this node is stopping, so that they switch at once and not after a timeout. The last
+    /// frames are left in the outbox. Stop the OAM transmitter first, and don't run the node again.
+    pub fn shut_down(&mut self, now: Time) {
+        self.run_protections(now, Protections::shut_down);
+        self.run_oam(now, Oam::shut_down);
+    }
+
+    /// Takes a frame that the forwarding core has punted.
+    pub fn receive(&mut self, now: Time, frame: &[u8]) {
+        let Some(header) = PuntHeader::read(frame) else {
+            return self.run_oam(now, |_, cx| cx.count_drop(Reason::BadControl));
+        };
+        let message = Message { header, frame, entity: self.oam.entity_of(header) };
+        let is_taken = self.offer(now, &message, |p| &mut p.erps)
+            || self.offer(now, &message, |p| &mut p.linear)
+            || self.offer(now, &message, |p| &mut p.rps);
+        if !is_taken {
+            self.run_oam(now, |oam, cx| oam.on_message(cx, &message));
+        }
+    }
+
+    /// Gives a message to a protocol if it claims it, and says whether it did.
+    fn offer<P: Protocol>(
+        &mut self,
+        now: Time,
+        message: &Message,
+        protocol: impl Fn(&mut Protections) -> &mut P,
+    ) -> bool {
+        let is_claimed = self.run_protections(now, |p, cx| protocol(p).claims(cx, message));
+        if is_claimed {
+            self.run_protections(now, |p, cx| protocol(p).on_message(cx, message));
+        }
+        is_claimed
+    }
+
+    /// Takes an interface's carrier, changed or not.
+    pub fn carrier(&mut self, now: Time, interface: InterfaceId, up: bool) {
+        let is_used = self.parts.model.interfaces[interface.index()].role != Role::Unused;
+        if is_used && std::mem::replace(&mut self.carrier[interface.index()], up) != up {
+            self.queues.reports.log(Report::Event(now, Event::Carrier { interface, up }));
+            self.queues.reports.changed(Changed::Carrier(interface));
+            self.run_oam(now, |oam, cx| oam.on_signal(cx, Signal::Carrier(interface)));
+        }
+    }
+
+    /// Carries out a command, or says why not.
+    pub fn command(&mut self, now: Time, command: &OperatorCommand) -> Result<(), String> {
+        use crate::protocols::oam::Command;
+        match command.clone() {
+            OperatorCommand::Maintain(point, command) => {
+                self.run_oam(now, |oam, cx| oam.command(cx, &Command::Maintain(point, command)))
+            }
+            OperatorCommand::AcceptPeers(scope) => {
+                self.run_oam(now, |oam, cx| oam.command(cx, &Command::AcceptPeers(scope)))
+            }
+            OperatorCommand::Probe { path: entity, handle, request } => {
+                self.run_oam(now, |oam, cx| oam.command(cx, &Command::Probe { entity, handle, request }))
+            }
+            OperatorCommand::Group(id, command) => {
+                self.run_protections(now, |p, cx| p.linear.command(cx, &(id, command)))
+            }
+            OperatorCommand::EthernetRing(id, command) => {
+                self.run_protections(now, |p, cx| p.erps.command(cx, &(id, command)))
+            }
+            OperatorCommand::SharedRing(id, command) => {
+                self.run_protections(now, |p, cx| p.rps.command(cx, &(id, command)))
+            }
+        }
+    }
+
+    /// When [`Self::expire`] is next due.
+    pub fn poll_timeout(&self) -> Option<Time> {
+        self.queues.timers.next()
+    }
+
+    /// Runs the timers that are due. Give the node what has arrived first.
+    pub fn expire(&mut self, now: Time) {
+        if let Some(due) = self.poll_timeout() {
+            self.queues.note_lateness(due, now);
+        }
+        while let Some(timer) = self.queues.timers.pop(now) {
+            match timer {
+                Timer::Heartbeat => self.queues.set_heartbeat(now),
+                Timer::Oam(timer) => self.run_oam(now, |oam, cx| oam.on_timer(cx, timer)),
+                Timer::Group(id) => self.run_protections(now, |p, cx| p.linear.on_timer(cx, id)),
+                Timer::Erps(timer) => self.run_protections(now, |p, cx| p.erps.on_timer(cx, timer)),
+                Timer::SharedRing(id) => self.run_protections(now, |p, cx| p.rps.on_timer(cx, id)),
+            }
+        }
+    }
+
+    /// Whether deferred repeats or requests to the OAM transmitter are waiting.
+    pub fn has_unsent(&self) -> bool {
+        self.protections.linear.has_deferred_repeats() || !self.outbox.oam_tx.is_empty()
+    }
+
+    /// Sends up to `most` of the repeats that [`Outbox::defers_repeats`] has kept back.
+    pub fn send_deferred_repeats(&mut self, most: usize) {
+        self.protections.linear.send_deferred_repeats(&mut self.outbox, most);
+    }
+
+    /// The next report for the node's [`State`](crate::State). A machine is saved as its status is reported.
+    pub fn poll_report(&mut self, now: Time) -> Option<Report> {
+        if let Some(report) = self.queues.reports.pop() {
+            return Some(report);
+        }
+        let Some(changed) = self.queues.reports.pop_changed() else {
+            // Every machine counts as changed at the start, so all have been saved.
+            if let Some(store) = &self.checkpoint_store {
+                store.complete();
+            }
+            return None;
+        };
+        if let Some(mut store) = self.checkpoint_store.take() {
+            if let Some(record) = self.record(changed) {
+                record.save(&mut store, &self.parts.model, changed);
+            }
+            self.checkpoint_store = Some(store);
+        }
+        Some(match changed {
+            Changed::Carrier(interface) => Report::Carrier(interface, self.carrier[interface.index()]),
+            Changed::Stalls => Report::Stalls(self.queues.stalls.totals()),
+            Changed::Oam(id) => self.oam.report(now, id),
+            Changed::Group(id) => self.protections.linear.report(now, id),
+            Changed::EthernetRing(id) => self.protections.erps.report(now, id),
+            Changed::SharedRing(id) => self.protections.rps.report(now, id),
+        })
+    }
+
+    fn record(&self, changed: Changed) -> Option<Record<'_>> {
+        let model = &self.parts.model;
+        match changed {
+            Changed::Carrier(_) | Changed::Stalls => None,
+            Changed::Oam(id) => Some(self.oam.record(model, id)),
+            Changed::Group(id) => Some(self.protections.linear.record(model, id)),
+            Changed::EthernetRing(id) => Some(self.protections.erps.record(model, id)),
+            Changed::SharedRing(id) => Some(self.protections.rps.record(model, id)),
+        }
+    }
+
+    /// How many bytes each slot of [`Self::checkpoint_store`] needs.
+    pub fn checkpoint_slot_sizes(&self) -> Vec<usize> {
+        let model = &self.parts.model;
+        let size = |slot| match slot {
+            Changed::Oam(id) => self.oam.record_size(model, id),
+            Changed::Group(id) => self.protections.linear.record_size(model, id),
+            Changed::EthernetRing(id) => self.protections.erps.record_size(model, id),
+            Changed::SharedRing(id) => self.protections.rps.record_size(model, id),
+            Changed::Carrier(_) | Changed::Stalls => 0,
+        };
+        Checkpoint::slots(model, self.oam.mep_count()).map(size).collect()
+    }
+
+    /// What a complete checkpoint would hold now, in the order of its slots.
+    pub fn records(&self) -> Vec<Vec<u8>> {
+        let mut buffer = [0; CheckpointStore::LONGEST];
+        let slots = Checkpoint::slots(&self.parts.model, self.oam.mep_count());
+        slots.filter_map(|slot| Some(self.record(slot)?.encode(&mut buffer).ok()?.to_vec())).collect()
+    }
+
+    /// Runs OAM, whose defects go straight to the protection protocols.
+    fn run_oam<T>(&mut self, now: Time, call: impl FnOnce(&mut Oam, &mut Context) -> T) -> T {
+        let (mut cx, oam, protections) = self.split(now);
+        cx.clients = Some(protections);
+        call(oam, &mut cx)
+    }
+
+    /// Runs protection protocols, and then gives OAM their signals.
+    fn run_protections<T>(&mut self, now: Time, call: impl FnOnce(&mut Protections, &mut Context) -> T) -> T {
+        let (mut cx, oam, protections) = self.split(now);
+        let outcome = call(protections, &mut cx);
+        cx.clients = Some(protections);
+        oam.take_signals(&mut cx, 0);
+        outcome
+    }
+
+    fn split(&mut self, now: Time) -> (Context<'_>, &mut Oam, &mut Protections) {
+        let cx = Context {
+            now,
+            epoch: self.epoch,
+            clock: self.clock,
+            model: &self.parts.model,
+            layout: &self.parts.layout,
+            tables: &self.parts.tables,
+            carrier: &self.carrier,
+            outbox: &mut self.outbox,
+            queues: &mut self.queues,
+            checkpoint_store: self.checkpoint_store.as_mut(),
+            clients: None,
+        };
+        (cx, &mut self.oam, &mut self.protections)
+    }
+}

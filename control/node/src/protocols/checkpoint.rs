@@ -1,0 +1,148 @@
+//! The checkpoint: what a node saves for a warm restart, and in which slots.
+//!
+//! Each machine is saved whole under its name, when its status is reported. So a command is saved before it is
+//! confirmed, and a switch never waits for a save.
+//!
+//! A machine's fields are the format, which the previous release must be able to read if an upgrade fails. So new data
+//! goes after the record, where an older reader doesn't look and an older writer leaves nothing.
+//!
+//! Times are those of the monotonic clock, which runs for as long as the pins last.
+
+use std::borrow::Cow;
+use std::collections::{BTreeMap, HashMap};
+
+use serde::{Deserialize, Serialize};
+use switchback_core::interface::InterfaceId;
+use switchback_machines::oam::{KnownPeer, Mep};
+use switchback_machines::rps::{Rps, Sides};
+use switchback_machines::{erps, linear};
+use switchback_model::{GroupId, Model, SharedRingId};
+use switchback_tables::CheckpointStore;
+
+use super::{Changed, OamId};
+use crate::entity::{KnownPeers, MepId};
+
+#[derive(Serialize, Deserialize)]
+pub enum Record<'a> {
+    /// By interface.
+    Holds(Vec<(String, Hold)>),
+    /// Each transit LSP and its side.
+    Loopbacks(Vec<(String, usize)>),
+    /// With its ports' names.
+    EthernetRing(&'a str, Vec<String>, Cow<'a, erps::Ring>),
+    /// With the signal fail of each span.
+    SharedRing(&'a str, Cow<'a, Rps>, Sides<Option<bool>>),
+    Group(&'a str, Cow<'a, linear::Group>),
+    /// With the kind of its entity. Its [`KnownPeer`] follows the record.
+    Mep(u8, &'a str, Cow<'a, Mep>),
+}
+
+/// Whether a customer's port is held down because the far end's has failed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub enum Hold {
+    #[default]
+    Free,
+    Held,
+    /// It has been let up, and has no carrier yet.
+    ComingUp,
+}
+
+impl Record<'_> {
+    pub const USUAL_SIZE: usize = 1024;
+
+    /// Writes it, and what follows it, to the start of `buffer`.
+    pub fn encode<'a>(&self, buffer: &'a mut [u8]) -> postcard::Result<&'a mut [u8]> {
+        match self {
+            Self::Mep(.., mep) => postcard::to_slice(&(self, mep.known_peer()), buffer),
+            _ => postcard::to_slice(self, buffer),
+        }
+    }
+
+    /// Writes it to the slot of `owner`.
+    pub fn save(&self, store: &mut CheckpointStore, model: &Model, owner: Changed) {
+        if let Some(slot) = Checkpoint::slot(model, owner) {
+            store.write(slot, self.encode(&mut [0; CheckpointStore::LONGEST]).unwrap_or_default());
+        }
+    }
+}
+
+/// The last daemon's machines, by name.
+#[derive(Default)]
+pub struct Checkpoint {
+    pub(super) holds: Vec<(String, Hold)>,
+    pub(super) loopbacks: Vec<(String, usize)>,
+    pub(super) ethernet_rings: HashMap<(String, Vec<String>), erps::Ring>,
+    pub(super) shared_rings: HashMap<String, (Rps, Sides<Option<bool>>)>,
+    pub(super) groups: HashMap<String, linear::Group>,
+    pub(super) meps: HashMap<(u8, String), (Mep, KnownPeer)>,
+}
+
+impl Checkpoint {
+    /// A running daemon hands over only to a binary with its own version, so no field of a record may change.
+    pub const VERSION: u64 = 1;
+
+    /// A later record replaces an earlier one of the same machine. A machine without one starts from cold.
+    pub fn read(records: &[Vec<u8>]) -> Self {
+        let mut checkpoint = Self::default();
+        for (record, rest) in records.iter().filter_map(|bytes| postcard::take_from_bytes(bytes).ok()) {
+            match record {
+                Record::Holds(holds) => checkpoint.holds = holds,
+                Record::Loopbacks(loopbacks) => checkpoint.loopbacks = loopbacks,
+                Record::EthernetRing(name, ports, ring) => {
+                    checkpoint.ethernet_rings.insert((name.into(), ports), ring.into_owned());
+                }
+                Record::SharedRing(name, ring, failed) => {
+                    checkpoint.shared_rings.insert(name.into(), (ring.into_owned(), failed));
+                }
+                Record::Group(name, group) => {
+                    checkpoint.groups.insert(name.into(), group.into_owned());
+                }
+                Record::Mep(kind, name, mep) => {
+                    let known = postcard::from_bytes(rest).unwrap_or_default();
+                    checkpoint.meps.insert((kind, name.into()), (mep.into_owned(), known));
+                }
+            }
+        }
+        checkpoint
+    }
+
+    /// The owner of each slot, in order. The holds of all ports share the first.
+    pub(crate) fn slots(model: &Model, meps: usize) -> impl Iterator<Item = Changed> {
+        let ids = |count: usize| 0..count as u32;
+        ([OamId::Hold(InterfaceId(0)), OamId::Loopbacks].map(Changed::Oam).into_iter())
+            .chain((0..model.bridge.rings.len()).map(Changed::EthernetRing))
+            .chain(ids(model.shared_rings.len()).map(|id| Changed::SharedRing(SharedRingId(id))))
+            .chain(ids(model.groups.len()).map(|id| Changed::Group(GroupId(id))))
+            .chain(ids(meps).map(|id| Changed::Oam(OamId::Mep(MepId(id)))))
+    }
+
+    /// The position of `owner` in [`Self::slots`].
+    fn slot(model: &Model, owner: Changed) -> Option<usize> {
+        let ethernet_rings = 2;
+        let shared_rings = ethernet_rings + model.bridge.rings.len();
+        let groups = shared_rings + model.shared_rings.len();
+        let meps = groups + model.groups.len();
+        match owner {
+            Changed::Carrier(_) | Changed::Stalls => None,
+            Changed::Oam(OamId::Hold(_)) => Some(0),
+            Changed::Oam(OamId::Loopbacks) => Some(1),
+            Changed::EthernetRing(index) => Some(ethernet_rings + index),
+            Changed::SharedRing(id) => Some(shared_rings + id.index()),
+            Changed::Group(id) => Some(groups + id.index()),
+            Changed::Oam(OamId::Mep(id)) => Some(meps + id.index()),
+        }
+    }
+}
+
+/// What a starting node has from earlier daemons. Each protocol takes its own out.
+#[derive(Default)]
+pub struct Saved {
+    pub is_warm: bool,
+    /// Empty unless the restart is warm.
+    pub checkpoint: Checkpoint,
+    /// The tables are the last daemon's, and so have been forwarding all along.
+    pub adopted: bool,
+    /// From the store on disk, like `known_peers`: the path that each group was on.
+    pub previous_paths: BTreeMap<String, linear::Path>,
+    pub known_peers: KnownPeers,
+}

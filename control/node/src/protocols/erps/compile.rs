@@ -1,0 +1,44 @@
+//! The rings' part of the bridge: a state for each ring port, and the VLANs that it blocks.
+
+use switchback_core::Id;
+use switchback_core::bridge::PortState;
+use switchback_core::control::Selector;
+use switchback_wire::erps::RingPort;
+
+use crate::compiler::{Compiler, VlanMember};
+use crate::layout::RingRows;
+
+pub fn rings(compiler: &mut Compiler) {
+    let rings = &compiler.model.bridge.rings;
+    for ring in rings {
+        compiler.own("ethernet ring", &ring.name);
+        let states: [Id<Selector>; 2] = std::array::from_fn(|_| compiler.builder.add().0);
+        let sources = std::array::from_fn(|_| compiler.builder.add().0);
+        for &vlan in &ring.vlans.0 {
+            let members =
+                ring.ports.iter().zip(states).map(|(&port, state)| VlanMember::for_traffic(port, state));
+            compiler.vlans.entry(vlan).or_default().extend(members);
+        }
+        compiler.layout.bridge.rings.push(RingRows { states, sources, virtual_channel: Vec::new() });
+    }
+
+    // R-APS keeps to its own ring's ports, but for a virtual channel, which joins the VLAN of that number.
+    for (index, ring) in rings.iter().enumerate() {
+        let rows = &mut compiler.layout.bridge.rings[index];
+        let own = |(&port, side): (&usize, RingPort)| VlanMember {
+            port,
+            state: rows.states[side],
+            needs: PortState::RAPS,
+            raps_source: rows.sources[side],
+        };
+        let mut members: Vec<_> = ring.ports.iter().zip(RingPort::BOTH).map(own).collect();
+        if ring.ends_virtual_channel() {
+            let channel = compiler.vlans.remove(&ring.raps_vlan).unwrap_or_default();
+            rows.virtual_channel = channel.iter().map(|member| (member.port, member.state)).collect();
+            members.extend(
+                channel.into_iter().map(|member| VlanMember { raps_source: rows.sources[1], ..member }),
+            );
+        }
+        compiler.broadcast_domain(ring.raps_vlan, &members);
+    }
+}

@@ -1,0 +1,253 @@
+//! G.8032 Ethernet rings (ERPS): link defects and R-APS in; port states, FDB flushes and R-APS out.
+//!
+//! The state table, with the guard, hold-off and wait-to-restore timers, is in [`switchback_machines::erps`].
+
+mod bridge;
+mod compile;
+mod raps;
+
+use std::borrow::Cow;
+use std::time::Duration;
+
+use rustc_hash::FxHashMap;
+use switchback_core::bridge::PortState;
+use switchback_core::control::{PuntSource, Selector};
+use switchback_core::interface::InterfaceId;
+use switchback_core::{Id, Reason};
+use switchback_machines::Time;
+use switchback_machines::erps::{Command, Config, Gate, Input, Output, Refusal, Ring};
+use switchback_model::Model;
+use switchback_wire::erps::{Raps, RingPort};
+
+use super::{Changed, Context, Indication, Message, Protocol, Record, Saved, Signal};
+use crate::compiler::Compiler;
+use crate::entity::MaintenanceEntity;
+use crate::layout::Parts;
+use crate::report::{Event, Report};
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Timer {
+    Ring(usize),
+    /// The clock by which FDB entries age.
+    Ageing,
+}
+
+/// All that a ring's machine depends on besides its settings.
+#[derive(PartialEq)]
+struct Ports {
+    states: [Id<Selector>; 2],
+    interfaces: Vec<InterfaceId>,
+}
+
+pub struct EthernetRings {
+    /// Empty until the start.
+    machines: Vec<Ring>,
+    ports: Vec<Ports>,
+    /// The ring and the ring port whose R-APS each source punts.
+    sources: FxHashMap<Id<PuntSource>, (usize, RingPort)>,
+}
+
+impl Protocol for EthernetRings {
+    type Id = usize;
+    type Timer = Timer;
+    type Command = (usize, Command);
+
+    fn compile(compiler: &mut Compiler) {
+        compile::rings(compiler);
+    }
+
+    fn new(_: Time, Parts { model, layout, .. }: &Parts) -> Self {
+        let mut rings = Self { machines: Vec::new(), ports: Vec::new(), sources: FxHashMap::default() };
+        for (index, (ring, rows)) in model.bridge.rings.iter().zip(&layout.bridge.rings).enumerate() {
+            let interfaces = ring.ports.iter().map(|port| layout.bridge.ports[*port].interface).collect();
+            rings.ports.push(Ports { states: rows.states, interfaces });
+            rings.sources.extend(RingPort::BOTH.map(|port| (rows.sources[port], (index, port))));
+        }
+        rings
+    }
+
+    fn start(&mut self, cx: &mut Context, saved: &mut Saved, old: Option<&mut Self>) {
+        let now = cx.now;
+        if !cx.model.bridge.ports.is_empty() {
+            self.on_timer(cx, Timer::Ageing);
+        }
+        for (index, (ring, ports)) in cx.model.bridge.rings.iter().zip(&self.ports).enumerate() {
+            let config = Config { node_id: cx.layout.bridge.node_id, ..ring.config };
+            let reconfigured = |mut machine: Ring| machine.reconfigure(now, &config).then_some(machine);
+            let mut old_rings = old.iter().flat_map(|old| old.ports.iter().zip(&old.machines));
+            let kept = old_rings.find(|(old, _)| *old == ports).map(|(_, machine)| machine.clone());
+            let key = (ring.name.clone(), port_names(cx.model, index));
+            let mut resumed = saved.checkpoint.ethernet_rings.remove(&key).and_then(reconfigured);
+            if let Some(machine) = &mut resumed {
+                machine.resume(now);
+                restore_port_states(cx, ports.states, machine);
+            }
+            self.machines.push(kept.and_then(reconfigured).or(resumed).unwrap_or_else(|| {
+                let mut machine = Ring::new(now, config);
+                machine.ignore_queued_messages(now);
+                machine
+            }));
+        }
+        for ring in 0..self.machines.len() {
+            self.run_outputs(cx, ring);
+        }
+    }
+
+    fn on_defect(&mut self, cx: &mut Context, entity: MaintenanceEntity, indication: Indication) {
+        let (MaintenanceEntity::BridgePort(link), Indication::Condition(condition)) = (entity, indication)
+        else {
+            return;
+        };
+        bridge::apply_link_condition(cx, link, condition);
+        for (index, ring) in cx.model.bridge.rings.iter().enumerate() {
+            if let Some(side) = ring.ports.iter().position(|&own| own == link) {
+                self.tell(
+                    cx,
+                    index,
+                    Input::Defect { port: RingPort::BOTH[side], present: condition.fail.is_some() },
+                );
+            }
+        }
+    }
+
+    fn claims(&mut self, _: &mut Context, message: &Message) -> bool {
+        self.sources.contains_key(&message.header.source)
+    }
+
+    fn on_message(&mut self, cx: &mut Context, message: &Message) {
+        let (index, port) = self.sources[&message.header.source];
+        let ring = &cx.model.bridge.rings[index];
+        match Raps::parse_frame(message.body(), ring.ring_id) {
+            Ok(message) => {
+                self.tell(cx, index, Input::Received { port, message });
+                if let Some(&link) = ring.ports.get(port as usize) {
+                    cx.signal(Signal::Traffic { over: MaintenanceEntity::BridgePort(link), also: None });
+                }
+            }
+            Err(Raps::WRONG_RING) => cx.count_drop(Reason::WrongRing),
+            Err(_) => cx.count_drop(Reason::BadControl),
+        }
+    }
+
+    fn on_timer(&mut self, cx: &mut Context, timer: Timer) {
+        match timer {
+            Timer::Ring(ring) => self.tell(cx, ring, Input::Timeout),
+            Timer::Ageing => {
+                bridge::set_ageing_clock(cx);
+                cx.set_timer(super::Timer::Erps(timer), Some(cx.now + bridge::AGEING_STEP));
+            }
+        }
+    }
+
+    fn command(&mut self, cx: &mut Context, &(ring, command): &Self::Command) -> Result<(), String> {
+        self.handle(cx, ring, Input::Command(command)).map_err(|refusal| refusal.to_string())
+    }
+
+    fn report(&self, now: Time, ring: usize) -> Report {
+        Report::EthernetRing(ring, Box::new(self.machines[ring].status(now)))
+    }
+
+    fn record<'a>(&'a self, model: &'a Model, ring: usize) -> Record<'a> {
+        let name = &model.bridge.rings[ring].name;
+        Record::EthernetRing(name, port_names(model, ring), Cow::Borrowed(&self.machines[ring]))
+    }
+
+    fn shut_down(&mut self, cx: &mut Context) {
+        for ring in 0..self.machines.len() {
+            let machine = &mut self.machines[ring];
+            machine.reconfigure(cx.now, &Config { hold_off: Duration::ZERO, ..*machine.config() });
+            for port in RingPort::BOTH {
+                self.tell(cx, ring, Input::Defect { port, present: true });
+            }
+        }
+    }
+}
+
+impl EthernetRings {
+    fn handle(&mut self, cx: &mut Context, ring: usize, input: Input) -> Result<(), Refusal> {
+        let outcome = self.machines[ring].handle(cx.now, input);
+        self.run_outputs(cx, ring);
+        outcome
+    }
+
+    /// For any input but a command, which alone can be refused.
+    fn tell(&mut self, cx: &mut Context, ring: usize, input: Input) {
+        let _ = self.handle(cx, ring, input);
+    }
+
+    fn run_outputs(&mut self, cx: &mut Context, ring: usize) {
+        let (states, mut has_unblocked) = (self.ports[ring].states, false);
+        while let Some(output) = self.machines[ring].poll_output() {
+            if matches!(output, Output::Gate { .. } | Output::Flush) {
+                bridge::start_loop_guard(cx);
+            }
+            match output {
+                Output::Gate { port, gate } => {
+                    has_unblocked |= gate == Gate::Open;
+                    // What was learned behind a blocked port would be stale by the time that it opens again.
+                    let flush = gate != Gate::Open;
+                    let timestamps = cx.time_switch(cx.now, || {
+                        bridge::set_port_state(cx, states[port], passes(gate), flush)
+                    });
+                    let cause = self.machines[ring].state();
+                    cx.log(Report::Switch(timestamps, Event::EthernetRingSwitch { ring, output, cause }));
+                }
+                Output::Flush => {
+                    for state in states {
+                        bridge::flush_fdb(cx, state);
+                    }
+                }
+                Output::Send(message) => raps::send(cx, ring, message),
+                Output::TopologyChange => self.signal_topology_change(cx, ring),
+                Output::State(_) | Output::Alarm { .. } => cx.event(Event::EthernetRing { ring, output }),
+            }
+        }
+        let machine = &self.machines[ring];
+        if has_unblocked
+            && RingPort::BOTH.iter().filter_map(|&port| machine.gate(port)).all(|gate| gate == Gate::Open)
+        {
+            raps::withdraw_unsent(cx, ring);
+        }
+        cx.set_timer(super::Timer::Erps(Timer::Ring(ring)), machine.poll_timeout());
+        // A ring is saved before its messages leave. If it resumed in an older state than it had announced, it could
+        // open a port that other nodes count on to be blocked.
+        let model = cx.model;
+        cx.save(Changed::EthernetRing(ring), || self.record(model, ring));
+        cx.changed(Changed::EthernetRing(ring));
+    }
+
+    /// Flushes what a sub-ring is attached to: rings, or else another network behind ports of this node.
+    fn signal_topology_change(&mut self, cx: &mut Context, index: usize) {
+        let sub_ring = &cx.model.bridge.rings[index];
+        for &above in &sub_ring.attached_to {
+            self.tell(cx, above, Input::TopologyChange { propagate: sub_ring.propagate_tc });
+        }
+        for (port, rows) in cx.model.bridge.ports.iter().zip(&cx.layout.bridge.ports) {
+            if sub_ring.attached_to.is_empty() && !port.vlans.0.is_disjoint(&sub_ring.vlans.0) {
+                bridge::flush_fdb(cx, rows.state);
+            }
+        }
+    }
+}
+
+fn passes(gate: Gate) -> u8 {
+    match gate {
+        Gate::Open => PortState::TRAFFIC | PortState::RAPS,
+        Gate::RapsOnly => PortState::RAPS,
+        Gate::Closed => 0,
+    }
+}
+
+/// Sets the ports as a saved machine had them, blocks first, and keeps their FDB entries.
+fn restore_port_states(cx: &Context, states: [Id<Selector>; 2], machine: &Ring) {
+    let mut ports = RingPort::BOTH.map(|port| (states[port], machine.gate(port).map_or(0, passes)));
+    ports.sort_by_key(|(_, passes)| *passes);
+    for (state, passes) in ports {
+        bridge::set_port_state(cx, state, passes, false);
+    }
+}
+
+fn port_names(model: &Model, ring: usize) -> Vec<String> {
+    let ports = model.bridge.rings[ring].ports.iter();
+    ports.map(|port| MaintenanceEntity::BridgePort(*port).name(model).into()).collect()
+}

@@ -1,0 +1,180 @@
+//! The protocols that a node runs, each in a folder of its own behind [`Protocol`].
+//!
+//! ```text
+//!     linear      erps      rps        each stores its selectors
+//!        ^ Indication        | Signal
+//!        | at once           v when the call returns
+//!                 oam                  MEPs, AIS, loopback, LSP ping
+//! ```
+//!
+//! No protocol can reach another's state. A defect goes up in a direct call, so the selector is stored before OAM
+//! does anything else about it.
+
+pub mod erps;
+pub mod linear;
+pub mod oam;
+pub mod rps;
+
+mod checkpoint;
+mod context;
+mod gach;
+mod queues;
+
+pub use checkpoint::{Checkpoint, Record, Saved};
+pub use context::{Context, Outbox};
+pub use queues::Queues;
+use switchback_core::control::PuntHeader;
+use switchback_core::interface::InterfaceId;
+use switchback_machines::Time;
+use switchback_machines::oam::{Condition, Rate, Server};
+use switchback_model::{Carrier, GroupId, Model, SharedRingId};
+
+use crate::compiler::Compiler;
+use crate::entity::{MaintenanceEntity, MepId};
+use crate::layout::Parts;
+use crate::report::Report;
+
+/// All of one protocol's machines on a node, and their part of the tables.
+pub trait Protocol: Sized {
+    /// One machine, or whatever else has a status and a checkpoint record of its own.
+    type Id;
+    type Timer;
+    type Command;
+
+    /// Adds the protocol's rows to the tables, and notes them in the layout.
+    fn compile(compiler: &mut Compiler);
+
+    /// Does all that needs no table and no earlier state, so that the control thread doesn't have to.
+    fn new(now: Time, parts: &Parts) -> Self;
+
+    /// Starts each machine, and writes its selectors. A machine carries on from the `old` configuration's or from
+    /// the checkpoint if its settings allow that, and otherwise starts from cold.
+    fn start(&mut self, cx: &mut Context, saved: &mut Saved, old: Option<&mut Self>);
+
+    /// Takes what OAM has found out about any of the node's entities. It may come before [`Self::start`].
+    fn on_defect(&mut self, _cx: &mut Context, _entity: MaintenanceEntity, _indication: Indication) {}
+
+    /// Whether a message is this protocol's. OAM takes any signals from here before [`Self::on_message`], and gets
+    /// every message that no other protocol claims.
+    fn claims(&mut self, _cx: &mut Context, _message: &Message) -> bool {
+        true
+    }
+
+    fn on_message(&mut self, cx: &mut Context, message: &Message);
+
+    fn on_timer(&mut self, cx: &mut Context, timer: Self::Timer);
+
+    /// Carries out an operator's command, or says why not.
+    fn command(&mut self, cx: &mut Context, command: &Self::Command) -> Result<(), String>;
+
+    /// The status of something that was marked by [`Context::changed`].
+    fn report(&self, now: Time, id: Self::Id) -> Report;
+
+    /// What to save of it for a warm restart.
+    fn record<'a>(&'a self, model: &'a Model, id: Self::Id) -> Record<'a>;
+
+    /// The most bytes that its record can take.
+    fn record_size(&self, _model: &Model, _id: Self::Id) -> usize {
+        Record::USUAL_SIZE
+    }
+
+    /// Queues the messages that make the far ends switch away from a node that is stopping.
+    fn shut_down(&mut self, _cx: &mut Context) {}
+}
+
+/// The protocols above OAM.
+pub struct Protections {
+    pub erps: erps::EthernetRings,
+    pub linear: linear::Groups,
+    pub rps: rps::SharedRings,
+}
+
+impl Protections {
+    pub fn new(now: Time, parts: &Parts) -> Self {
+        Self {
+            erps: Protocol::new(now, parts),
+            linear: Protocol::new(now, parts),
+            rps: Protocol::new(now, parts),
+        }
+    }
+
+    fn on_defect(&mut self, cx: &mut Context, entity: MaintenanceEntity, indication: Indication) {
+        self.erps.on_defect(cx, entity, indication);
+        self.linear.on_defect(cx, entity, indication);
+        self.rps.on_defect(cx, entity, indication);
+    }
+
+    pub fn shut_down(&mut self, cx: &mut Context) {
+        self.erps.shut_down(cx);
+        self.linear.shut_down(cx);
+        self.rps.shut_down(cx);
+    }
+}
+
+/// What OAM tells the protection protocols of a maintenance entity.
+#[derive(Clone, Copy, Debug)]
+pub enum Indication {
+    /// Signal fail, signal degrade and their consequent actions: at the start, and on each change.
+    Condition(Condition),
+    /// Its continuity check runs at another rate.
+    Rate(Rate),
+    /// Whether the peer is heard, and hears this end.
+    Ready(bool),
+}
+
+/// What OAM is told by the node and by the protection protocols.
+#[derive(Clone, Copy, Debug)]
+pub enum Signal {
+    /// An interface's entry in [`Context::carrier`] may have changed.
+    Carrier(InterfaceId),
+    /// The state of a server layer such as a group or a ring, changed or not, for the LSPs and pseudowires over it.
+    Server(Carrier, Server),
+    /// A protection message has come over this entity. If that shows that the peer runs no continuity check there,
+    /// it runs none on `also` either.
+    Traffic { over: MaintenanceEntity, also: Option<MaintenanceEntity> },
+}
+
+/// A frame that the forwarding core has punted.
+pub struct Message<'a> {
+    pub header: PuntHeader,
+    pub frame: &'a [u8],
+    /// The entity on whose associated channel or link it came, if that has a MEP.
+    pub entity: Option<MaintenanceEntity>,
+}
+
+impl Message<'_> {
+    /// The frame from the header's offset on.
+    fn body(&self) -> &[u8] {
+        self.frame.get(self.header.offset.into()..).unwrap_or_default()
+    }
+}
+
+/// Timers that are due at the same time run in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Timer {
+    Heartbeat,
+    Oam(oam::Timer),
+    Group(GroupId),
+    Erps(erps::Timer),
+    SharedRing(SharedRingId),
+}
+
+/// Something whose status is newer than its last report. They are reported in this order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Changed {
+    Carrier(InterfaceId),
+    Stalls,
+    Oam(OamId),
+    Group(GroupId),
+    EthernetRing(usize),
+    SharedRing(SharedRingId),
+}
+
+/// The parts of OAM that have a status.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum OamId {
+    /// Whether a customer's port is held down.
+    Hold(InterfaceId),
+    Loopbacks,
+    Mep(MepId),
+}

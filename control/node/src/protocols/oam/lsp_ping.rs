@@ -1,0 +1,196 @@
+//! LSP ping and trace (RFC 6426): answering requests, and sending the operator's.
+
+use std::collections::VecDeque;
+use std::time::Duration;
+
+use switchback_api::ProbeRequest;
+use switchback_core::control::PuntSource;
+use switchback_core::mpls::{Lse, Path};
+use switchback_core::{Id, Reason};
+use switchback_machines::Time;
+use switchback_machines::oam::Meg;
+use switchback_machines::oam::echo::{Probe, Received, Responder, Role};
+use switchback_model::{Carrier, Model, PortId};
+use switchback_wire::Label;
+use switchback_wire::gach::Channel;
+use switchback_wire::oam::NodeId;
+use switchback_wire::oam::echo::{CHANNEL, Downstream};
+
+use crate::entity::{MaintenanceEntity, MaintenancePoint, interface_number};
+use crate::protocols::{Context, Message, gach};
+use crate::report::MOST_PROBES;
+
+pub struct LspPing {
+    /// The maintenance point of each incoming label, in the labels' order.
+    points: Vec<(Label, MaintenancePoint)>,
+    waiting: VecDeque<(MaintenanceEntity, Probe)>,
+}
+
+impl LspPing {
+    pub fn new(model: &Model) -> Self {
+        let mut points: Vec<_> =
+            MaintenancePoint::all(model).map(|(point, side)| (side.in_label, point)).collect();
+        points.sort_unstable_by_key(|(label, _)| *label);
+        Self { points, waiting: VecDeque::new() }
+    }
+
+    pub fn send(
+        &mut self,
+        cx: &mut Context,
+        entity: MaintenanceEntity,
+        handle: u32,
+        request: &ProbeRequest,
+    ) -> Result<(), String> {
+        let point = MaintenancePoint::End(entity);
+        // The first hop of a trace is checked against this node's own label.
+        let own = (request.ttl == 1 && request.trace).then(|| downstream(cx, None, point));
+        let probe = Probe {
+            meg: entity.oam(cx.model).and_then(|oam| oam.meg),
+            handle,
+            sequence: request.sequence,
+            sent: cx.now,
+            length: request.length.into(),
+            expected: request.expected.clone().or(own),
+        };
+        let encapsulation = gach::encapsulation(cx.model, cx.layout, point, Some(request.ttl));
+        let frame = encapsulation.followed_by(&probe.request(time_of_day(cx)));
+        let (length, mtu) = (frame.bytes.len(), mtu(cx, point));
+        if length > mtu.into() {
+            return Err(format!(
+                "the request takes {length} bytes with its labels, and the path has room for {mtu}"
+            ));
+        }
+        cx.outbox.frames.push(frame);
+        if self.waiting.len() == MOST_PROBES {
+            self.waiting.pop_front();
+        }
+        self.waiting.push_back((entity, probe));
+        Ok(())
+    }
+
+    /// Takes a MEP's message if it is an echo message, and says whether it was. `label_bytes` stand before it, as
+    /// before one that the MEP sends.
+    pub fn offer_at_mep(
+        &mut self,
+        cx: &mut Context,
+        entity: MaintenanceEntity,
+        label_bytes: usize,
+        message: &Message,
+    ) -> bool {
+        if matches!(entity, MaintenanceEntity::BridgePort(_)) || !is_echo(message.body()) {
+            return false;
+        }
+        let ttl =
+            message.frame.get(usize::from(message.header.offset).saturating_sub(label_bytes) + Lse::SIZE - 1);
+        self.receive(cx, MaintenancePoint::End(entity), ttl <= Some(&1), message.body());
+        true
+    }
+
+    /// The same for a section that has no MEP.
+    pub fn offer_on_section(&mut self, cx: &mut Context, source: Id<PuntSource>, message: &[u8]) -> bool {
+        let port = cx.layout.ports.iter().position(|rows| rows.section == source);
+        let Some(port) = port.filter(|_| is_echo(message)) else { return false };
+        self.receive(
+            cx,
+            MaintenancePoint::End(MaintenanceEntity::Section(PortId(port as u32))),
+            true,
+            message,
+        );
+        true
+    }
+
+    /// The same for a frame, from its path's label on, whose TTL has expired or whose path has no MEP.
+    pub fn offer_labelled(&mut self, cx: &mut Context, stack: &[u8]) -> bool {
+        let Some((entry, rest)) = split_label(stack) else { return false };
+        let Ok(position) = self.points.binary_search_by_key(&entry.label(), |(label, _)| label.value())
+        else {
+            return false;
+        };
+        let (_, point) = self.points[position];
+        let message = match split_label(rest) {
+            // Without the GAL, only a pseudowire's own end can tell a message from data.
+            _ if entry.is_bottom() => matches!(point, MaintenancePoint::End(_)).then_some(rest),
+            Some((gal, message)) if gal.label() == Lse::GAL && gal.is_bottom() => Some(message),
+            _ => None,
+        };
+        let Some(message) = message.filter(|message| is_echo(message)) else { return false };
+        self.receive(cx, point, entry.ttl() <= 1, message);
+        true
+    }
+
+    fn receive(&mut self, cx: &mut Context, point: MaintenancePoint, ttl_expired: bool, message: &[u8]) {
+        let (model, settings) = (cx.model, &cx.model.settings);
+        let (meg, role) = match point {
+            MaintenancePoint::End(entity) => {
+                (entity.oam(model).and_then(|oam| oam.meg), Role::End { ttl_expired })
+            }
+            MaintenancePoint::Transit(id, side) => {
+                let meg = model[id].ends.as_deref().map(|&[local, peer]| Meg { local, peer });
+                (meg, Role::Transit(downstream(cx, Some(point), MaintenancePoint::Transit(id, 1 - side))))
+            }
+        };
+        let responder = Responder {
+            node: (!settings.node_id.is_unspecified())
+                .then_some(NodeId { global: settings.global_id, node: settings.node_id }),
+            meg,
+            label: point.side(model).map(|side| side.in_label),
+            ingress: number_at(model, point),
+            role,
+        };
+        match responder.receive(time_of_day(cx), message) {
+            Ok(Received::Request(reply)) => {
+                let encapsulation = gach::encapsulation(model, cx.layout, point, Some(u8::MAX));
+                cx.outbox.frames.extend(reply.map(|reply| encapsulation.followed_by(&reply)));
+            }
+            Ok(Received::Reply(reply)) => {
+                for (position, (entity, probe)) in self.waiting.iter().enumerate() {
+                    // A reply counts only on the reverse of the path that was probed (section 3.4.3).
+                    if point == MaintenancePoint::End(*entity)
+                        && let Some(answer) = probe.answer(cx.now, &reply)
+                    {
+                        self.waiting.remove(position);
+                        return cx.queues.reports.answer(reply.handle, answer);
+                    }
+                }
+                cx.count_drop(Reason::UnwantedControl);
+            }
+            Err(_) => cx.count_drop(Reason::BadControl),
+        }
+    }
+}
+
+fn is_echo(message: &[u8]) -> bool {
+    Channel::parse(message).is_ok_and(|(channel, _)| channel == CHANNEL)
+}
+
+/// The label stack entry that `bytes` start with, and what follows it.
+fn split_label(bytes: &[u8]) -> Option<(Lse, &[u8])> {
+    bytes.split_first_chunk().map(|(entry, rest)| (Lse(u32::from_be_bytes(*entry)), rest))
+}
+
+fn downstream(cx: &Context, arrival: Option<MaintenancePoint>, onward: MaintenancePoint) -> Downstream {
+    Downstream {
+        mtu: mtu(cx, onward),
+        ingress: arrival.map_or(0, |point| number_at(cx.model, point)),
+        egress: number_at(cx.model, onward),
+        labels: onward.side(cx.model).map(|side| side.out_label).into_iter().collect(),
+    }
+}
+
+fn number_at(model: &Model, point: MaintenancePoint) -> u32 {
+    point.over(model).map_or(0, |over| interface_number(model, over))
+}
+
+/// The most bytes, from a point's own label on, that every path of its server layer takes.
+fn mtu(cx: &Context, point: MaintenancePoint) -> u16 {
+    let room = |over: Carrier| {
+        let paths = cx.tables[cx.layout.routes[&over]].paths.iter().map(|path| path.get());
+        let room = |path: &Path| cx.tables[path.link.get()].mtu.get() - path.overhead();
+        paths.filter(|path| !path.is_none()).map(|path| room(&cx.tables[path])).min()
+    };
+    point.over(cx.model).and_then(room).map_or(0, |room| room.try_into().unwrap_or(u16::MAX))
+}
+
+fn time_of_day(cx: &Context) -> Duration {
+    cx.epoch + cx.now.since(Time::ZERO)
+}

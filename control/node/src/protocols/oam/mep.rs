@@ -1,0 +1,228 @@
+//! One MEP: its machine, the frames that the OAM transmitter repeats for it, and those that the fast path absorbs.
+
+use std::time::Duration;
+
+use switchback_core::control::PuntSource;
+use switchback_core::{Id, Reason, ethernet};
+use switchback_machines::Time;
+use switchback_machines::oam::{
+    self, Activation, Condition, Continuity, Defect, Discard, FrameCounts, Input, KnownPeer, Output, Rate,
+    Repetition, Slot,
+};
+use switchback_model::{Carrier, LinkCheck, Model};
+use switchback_tables::{Exit, OamTxRequest, Outgoing, PeriodicFrame};
+use switchback_wire::oam::ccm;
+
+use crate::entity::{MaintenanceEntity, MaintenancePoint};
+use crate::layout::{BridgePortRows, Parts};
+use crate::protocols::{Context, Record, gach};
+
+const CCM_PRIORITY: u8 = 7;
+/// The most bytes in the record of a MEP with no CCM and no measurement, besides its name.
+const PLAIN_RECORD_SIZE: usize = 640;
+
+pub struct Mep {
+    pub machine: oam::Mep,
+    pub entity: MaintenanceEntity,
+    pub config: oam::Config,
+    /// Where its messages go, and what stands before each.
+    pub encapsulation: Outgoing,
+    pub source: Id<PuntSource>,
+    /// What has been acted on of the machine's state, as are the next three.
+    pub condition: Condition,
+    pub rate: Rate,
+    pub is_ready: bool,
+    pub is_awake: bool,
+    /// What the OAM transmitter repeats in each [`Slot`].
+    repetitions: [Option<Repetition>; 2],
+}
+
+impl Mep {
+    /// `None` if the entity has no OAM.
+    pub fn new(now: Time, Parts { model, layout, .. }: &Parts, entity: MaintenanceEntity) -> Option<Self> {
+        let (config, encapsulation) = if let MaintenanceEntity::BridgePort(index) = entity {
+            let port = &model.bridge.ports[index];
+            let check = port.check.as_ref()?;
+            (check.config(), ccm_encapsulation(layout.bridge.ports[index], port.tpid, check))
+        } else {
+            (
+                entity.oam(model)?.clone(),
+                gach::encapsulation(model, layout, MaintenancePoint::End(entity), None),
+            )
+        };
+        Some(Self {
+            machine: oam::Mep::new(now, config.clone()),
+            entity,
+            config,
+            encapsulation,
+            source: layout.punt_source(entity),
+            condition: Condition::default(),
+            rate: Rate::Unknown,
+            is_ready: false,
+            is_awake: false,
+            repetitions: [None, None],
+        })
+    }
+
+    /// Carries out the machine's outputs up to its next change of condition, and returns that.
+    pub fn run_until_condition(&mut self, cx: &mut Context) -> Option<Condition> {
+        loop {
+            match self.machine.poll_output()? {
+                Output::Condition(condition) => return Some(condition),
+                Output::Repeat { slot, repetition } => {
+                    self.repetitions[slot as usize] = repetition;
+                    self.transmit(cx, slot);
+                }
+                Output::Send(message) => {
+                    cx.outbox.oam_tx.push_back(OamTxRequest::Send(self.encapsulation.followed_by(&message)));
+                }
+                Output::Expect { slot, pattern } => {
+                    let (bytes, mask) =
+                        pattern.map(|pattern| (pattern.bytes, pattern.mask)).unwrap_or_default();
+                    cx.tables[self.source].patterns[slot as usize].expect(&bytes, &mask);
+                }
+                Output::CountFrames => {
+                    let counts = cx.layout.end(self.entity).map(|rows| FrameCounts {
+                        sent: cx.tables.total(rows.sent).frames,
+                        received: cx.tables.total(rows.received).frames,
+                    });
+                    self.machine.handle(cx.now, Input::Frames(counts));
+                }
+                Output::Discarded(Discard::Malformed(_)) => cx.count_drop(Reason::BadControl),
+                Output::Discarded(_) => cx.count_drop(Reason::UnwantedControl),
+            }
+        }
+    }
+
+    /// Tells the OAM transmitter what a slot is to repeat. It numbers slots by punt source, which outlasts a reload.
+    fn transmit(&self, cx: &mut Context, slot: Slot) {
+        let repetition =
+            self.repetitions[slot as usize].as_ref().map(|Repetition { message, interval, jitter }| {
+                let less = |percent: u8| -> Duration { *interval * u32::from(100 - percent) / 100 };
+                PeriodicFrame {
+                    frame: self.encapsulation.followed_by(message),
+                    gaps: less(jitter.most_percent)..=less(jitter.least_percent),
+                }
+            });
+        cx.outbox
+            .oam_tx
+            .push_back(OamTxRequest::Repeat { slot: 2 * self.source.index() + slot as u32, repetition });
+    }
+
+    /// Tells the machine when the fast path last absorbed each kind of message.
+    pub fn read_absorbed(&mut self, cx: &Context) -> &oam::Mep {
+        for (slot, pattern) in Slot::ALL.into_iter().zip(&cx.tables[self.source].patterns) {
+            self.machine.handle(cx.now, Input::Heard { slot, at: Time(pattern.heard.get()) });
+        }
+        &self.machine
+    }
+
+    /// Whether a default check has failed for a silence that may only mean that the peer no longer runs one.
+    pub fn may_lack_peer(&self) -> bool {
+        self.config.activation != Activation::AtStart
+            && matches!(self.condition.fail, Some(Defect::LossOfContinuity | Defect::NeverHeard))
+    }
+
+    /// Whether it monitors `scope`, one of that group's LSPs, or anything that `scope` carries.
+    pub fn is_at_or_above(&self, cx: &Context, scope: Carrier) -> bool {
+        let beneath =
+            |over: &Carrier| if let Carrier::Lsp(lsp) = over { Some(cx.model[*lsp].over) } else { None };
+        let mut layers = std::iter::successors(MaintenancePoint::End(self.entity).over(cx.model), beneath);
+        cx.layout.member(self.entity).is_some_and(|(group, _)| Carrier::Group(group) == scope)
+            || layers.any(|layer| layer == scope)
+    }
+
+    /// Keeps data off the entity (RFC 6435), or lets it on again. A path counts its locks, and a service has a flag.
+    pub fn lock(&self, Parts { layout, tables, .. }: &Parts, locked: bool) {
+        let layer = match self.entity {
+            MaintenanceEntity::BridgePort(_) => return,
+            MaintenanceEntity::Section(port) => Carrier::Port(port),
+            MaintenanceEntity::Lsp(lsp) => Carrier::Lsp(lsp),
+            MaintenanceEntity::Service(id) => {
+                return tables[layout.services[id.index()].row].locked.set(locked);
+            }
+        };
+        for path in layout.paths.get(&layer).into_iter().flatten() {
+            let locks = &tables[*path].locks;
+            locks.set(if locked { locks.get() + 1 } else { locks.get() - 1 });
+        }
+    }
+
+    /// Takes over the machine of the last configuration.
+    pub fn inherit(&mut self, cx: &mut Context, old: &mut Self) {
+        if self.config != old.config {
+            // After a change of labels, either encapsulation may be the only one that reaches the peer.
+            let mut encapsulations = vec![old.encapsulation.clone(), self.encapsulation.clone()];
+            encapsulations.dedup();
+            old.end_check(cx, &self.config, &encapsulations);
+            old.machine.reconfigure(cx.now, &self.config);
+        }
+        std::mem::swap(&mut self.machine, &mut old.machine);
+        (self.condition, self.repetitions) = (old.condition, std::mem::take(&mut old.repetitions));
+        for slot in Slot::ALL {
+            if self.encapsulation != old.encapsulation && self.repetitions[slot as usize].is_some() {
+                self.transmit(cx, slot);
+            }
+        }
+    }
+
+    /// Ends the continuity check unless it can run with the `next` settings, and tells the peer so by each of
+    /// `encapsulations`.
+    pub fn end_check(&mut self, cx: &mut Context, next: &oam::Config, encapsulations: &[Outgoing]) {
+        self.machine.end_check(next);
+        while let Some(output) = self.machine.poll_output() {
+            match output {
+                Output::Repeat { slot, .. } if self.repetitions[slot as usize].take().is_some() => {
+                    self.transmit(cx, slot)
+                }
+                Output::Expect { slot, .. } => {
+                    cx.tables[self.source].patterns[slot as usize].expect(&[], &[])
+                }
+                Output::Send(message) => {
+                    let frames =
+                        encapsulations.iter().map(|encapsulation| encapsulation.followed_by(&message));
+                    cx.outbox.oam_tx.extend(frames.map(OamTxRequest::Send));
+                }
+                _ => {}
+            }
+        }
+    }
+
+    /// Takes up the machine from a checkpoint, if it has one. A peer that was being heard counts as heard at `heard`.
+    pub fn resume(&mut self, cx: &Context, saved: Option<(oam::Mep, KnownPeer)>, heard: Time) {
+        if let Some((machine, known)) = saved {
+            (self.condition, self.machine) = (machine.condition(), machine);
+            self.machine.resume(cx.now, heard, known, &self.config);
+        } else {
+            for pattern in &cx.tables[self.source].patterns {
+                pattern.expect(&[], &[]);
+            }
+        }
+    }
+
+    /// With its entity's name, the key of its record.
+    pub fn record_kind(&self) -> u8 {
+        match self.entity {
+            MaintenanceEntity::Section(_) => 0,
+            MaintenanceEntity::Lsp(_) => 1,
+            MaintenanceEntity::Service(_) => 2,
+            MaintenanceEntity::BridgePort(_) => 3,
+        }
+    }
+
+    pub fn record_size(&self, model: &Model) -> usize {
+        let oam::Config { loss, delay, degrade, continuity, .. } = self.config;
+        let is_plain = !(loss || delay || degrade.is_some() || matches!(continuity, Continuity::Ccm(_)));
+        self.entity.name(model).len() + if is_plain { PLAIN_RECORD_SIZE } else { Record::USUAL_SIZE }
+    }
+}
+
+/// The Ethernet header of a link's CCMs.
+fn ccm_encapsulation(port: BridgePortRows, tpid: u16, check: &LinkCheck) -> Outgoing {
+    let mut bytes = [ccm::destination(check.ccm.level).0, port.address.0].concat();
+    if let Some(vlan) = check.vlan {
+        bytes.extend(ethernet::tag(tpid, CCM_PRIORITY, vlan).to_be_bytes());
+    }
+    bytes.extend(ccm::ETHERTYPE.to_be_bytes());
+    Outgoing { exit: Exit::Interface(port.interface), bytes }
+}
