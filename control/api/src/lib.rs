@@ -10,10 +10,12 @@ pub mod socket;
 pub mod store;
 
 mod error;
+mod lookup;
 mod probe;
 
 pub use command::{Command, InvalidRequest};
 pub use error::{ApiError, Rejection};
 pub use handle::Handle;
+pub use lookup::{SentFrame, TestFrame};
 pub use probe::{ProbeReply, ProbeRequest};
 pub use snapshot::{Query, Snapshot, Topic};

@@ -11,7 +11,9 @@ use std::time::Duration;
 use switchback_api::command::Words;
 use switchback_api::handle::{EventNotifier, ManagedNode, lock};
 use switchback_api::snapshot::{Event, EventKind};
-use switchback_api::{ApiError, Command, ProbeReply, ProbeRequest, Query, Snapshot, Topic};
+use switchback_api::{
+    ApiError, Command, ProbeReply, ProbeRequest, Query, SentFrame, Snapshot, TestFrame, Topic,
+};
 use switchback_model::Model;
 use switchback_node::OperatorCommand;
 
@@ -103,6 +105,10 @@ impl ManagedNode for Management {
             snapshot.warnings.extend(port_warnings::find(&model, self.host.runtime.native_xdp, |_| true));
         }
         snapshot
+    }
+
+    fn look_up(&self, interface: &str, frame: TestFrame) -> Vec<SentFrame> {
+        self.monitor.state().look_up(interface, frame)
     }
 
     fn probe(&self, request: ProbeRequest) -> Result<Option<ProbeReply>, ApiError> {

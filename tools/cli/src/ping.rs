@@ -109,7 +109,7 @@ fn describe(answer: &ProbeReply) -> String {
     if let Some(onward) = &answer.downstream {
         let labels: Vec<_> = onward.labels.iter().map(ToString::to_string).collect();
         line += &format!(
-            ", on with label {} by interface {}, MTU {}",
+            ": swaps to label {} and sends it on interface {}, MTU {}",
             labels.join("/"),
             onward.egress,
             onward.mtu

@@ -26,7 +26,7 @@ use switchback_model::configuration::{Change, Configuration, Edit};
 
 use crate::snapshot::{AlarmName, Event, EventKind};
 use crate::store::{Staged, Store};
-use crate::{ApiError, Command, ProbeReply, ProbeRequest, Query, Snapshot};
+use crate::{ApiError, Command, ProbeReply, ProbeRequest, Query, SentFrame, Snapshot, TestFrame};
 
 /// The store's file of rows and notes.
 const ROWS: &str = "rows";
@@ -41,6 +41,10 @@ pub trait ManagedNode: Send + Sync {
     /// Sends an echo request, and waits for its answer.
     fn probe(&self, _request: ProbeRequest) -> Result<Option<ProbeReply>, ApiError> {
         Err(ApiError::host("this node has no paths to probe"))
+    }
+    /// What the tables would send if this frame arrived on an interface. A node without tables sends nothing.
+    fn look_up(&self, _interface: &str, _frame: TestFrame) -> Vec<SentFrame> {
+        Vec::new()
     }
     /// Moves the node to `model`, or with `dry_run` only says whether it could. A refusal changes nothing.
     fn apply(&self, model: Arc<Model>, dry_run: bool) -> Result<(), ApiError>;
@@ -141,6 +145,10 @@ impl Handle {
     /// Sends an echo request. `None` means that no reply came in time.
     pub fn probe(&self, request: ProbeRequest) -> Result<Option<ProbeReply>, ApiError> {
         self.node()?.probe(request)
+    }
+
+    pub fn look_up(&self, interface: &str, frame: TestFrame) -> Result<Vec<SentFrame>, ApiError> {
+        Ok(self.node()?.look_up(interface, frame))
     }
 
     pub fn store(&self) -> &Store {

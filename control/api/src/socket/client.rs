@@ -10,7 +10,7 @@ use switchback_model::configuration::Change;
 
 use super::capture::PortCapture;
 use super::protocol::{Reply, Request};
-use crate::{ProbeReply, ProbeRequest, Query, Snapshot, Topic};
+use crate::{ProbeReply, ProbeRequest, Query, SentFrame, Snapshot, TestFrame, Topic};
 
 /// How long a node may take to answer.
 const REPLY_TIMEOUT: Duration = Duration::from_secs(30);
@@ -116,6 +116,14 @@ impl Client {
     pub fn probe(&mut self, request: ProbeRequest) -> Result<Option<ProbeReply>, ClientError> {
         match self.ask(&Request::Probe(request))? {
             Reply::Answer(answer) => Ok(answer),
+            _ => Err(wrong_reply()),
+        }
+    }
+
+    /// What the node would send if this frame arrived on an interface that is not a bridge port.
+    pub fn look_up(&mut self, interface: &str, frame: TestFrame) -> Result<Vec<SentFrame>, ClientError> {
+        match self.ask(&Request::LookUp { interface: interface.into(), frame })? {
+            Reply::WouldSend(frames) => Ok(frames),
             _ => Err(wrong_reply()),
         }
     }

@@ -10,7 +10,7 @@ use switchback_model::configuration::Change;
 
 use crate::ApiError;
 use crate::snapshot::Event;
-use crate::{ProbeReply, ProbeRequest, Query, Snapshot};
+use crate::{ProbeReply, ProbeRequest, Query, SentFrame, Snapshot, TestFrame};
 
 #[derive(Debug, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
@@ -19,6 +19,11 @@ pub enum Request {
     /// The events whose number is higher. If there are none, the node waits a while for one.
     EventsAfter(u64),
     Probe(ProbeRequest),
+    /// Where the tables would send a frame that arrived on this interface.
+    LookUp {
+        interface: String,
+        frame: TestFrame,
+    },
     Command {
         name: String,
         verb: String,
@@ -46,6 +51,7 @@ pub enum Reply<D = Duration> {
     /// What came back for a probe, if anything did in time.
     Answer(Option<ProbeReply>),
     Events(Vec<Event>),
+    WouldSend(Vec<SentFrame>),
     Done,
     Changes(Vec<Change>),
     Upgraded {

@@ -48,6 +48,7 @@ pub fn answer_requests(
                     .map(|()| Reply::Done)
             }
             Ok(Request::EventsAfter(number)) => node.events(number, EVENT_WAIT).map(Reply::Events),
+            Ok(Request::LookUp { interface, frame }) => node.look_up(&interface, frame).map(Reply::WouldSend),
             Ok(Request::Probe(request)) => node.probe(request).map(Reply::Answer),
             Ok(Request::Reload { dry_run, discard }) => {
                 node.reload(who, dry_run, discard).map(Reply::Changes)

@@ -6,6 +6,7 @@ mod events;
 mod hitless;
 mod linear;
 mod lists;
+mod lookup;
 mod maintenance;
 mod oam;
 mod peers;

@@ -1,9 +1,9 @@
 //! The fibres between the nodes, and the queue of events.
 
 mod daemons;
-mod journey;
 mod pauses;
 mod reloads;
+mod topology;
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
@@ -17,7 +17,6 @@ use switchback_model::Model;
 use switchback_node::{KnownPeers, OperatorCommand, Unfit};
 use switchback_tables::OamTxRequest;
 
-pub use self::journey::{Ending, Journey, Step};
 pub use self::pauses::Pause;
 use crate::Port;
 use crate::sim_node::{Sent, Shift, SimNode};

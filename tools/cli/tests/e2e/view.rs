@@ -8,8 +8,10 @@ use std::time::Duration;
 use std::{fs, thread};
 
 use serde_json::{Value, json};
+use switchback_api::TestFrame;
 use switchback_lab::Lab;
 use switchback_lab::meter::is_metered;
+use switchback_plan::Cut;
 use tempfile::TempDir;
 
 use crate::browser::{Browser, ENTER, TAB, curl};
@@ -40,6 +42,12 @@ impl View {
         let file = folder.path().join(format!("{name}.toml"));
         fs::write(&file, example_text(example)).unwrap();
         Self::start(lab_command(&file, "view --rate 1000"), Some(folder))
+    }
+
+    fn of_node(lab: &Lab, node: &str) -> Self {
+        let mut command = Command::new(SWITCHBACK);
+        command.arg("view").arg("--socket").arg(lab.socket(node));
+        Self::start(command, None)
     }
 
     fn origin(&self) -> &str {
@@ -136,9 +144,7 @@ fn cut_a_linear_lab_by_mouse(browser: &Browser) {
     browser.await_text("#notice", "Not done: refused");
 
     // The same page on one node, where nothing can be pressed but the node itself.
-    let mut command = Command::new(SWITCHBACK);
-    command.arg("view").arg("--socket").arg(lab.socket("a"));
-    let node = View::start(command, None);
+    let node = View::of_node(&lab, "a");
     browser.open(&node.address);
     browser.await_text(".way", "to-h1 › a › to-p");
     browser.await_text(".incident .what", "takes from protection");
@@ -151,7 +157,6 @@ fn cut_a_linear_lab_by_mouse(browser: &Browser) {
 fn cut_a_ring_by_keyboard(browser: &Browser) {
     let lab = TestLab::up(example("erps", Engine::Xdp));
     let view = View::of_lab(lab.name(), "erps");
-    browser.complaints();
     browser.open(&view.address);
     await_path(browser, "h1-a-b-c-d-h2");
     browser.await_text("[data-link='f-a']", "blocked at a by metro: RPL");
@@ -204,7 +209,7 @@ fn drawn_hops(picture: &Value) -> BTreeSet<[String; 2]> {
     ways.flat_map(|way| way.array_windows::<2>().cloned().collect::<Vec<_>>()).collect()
 }
 
-/// The page works paths out from the nodes' state, so they are checked against the frames on the wires.
+/// The page asks the nodes' tables for paths, so they are checked against the frames on the wires.
 fn paths_are_those_of_the_frames(example_name: &str, actions: &[Value]) {
     let lab = TestLab::up(example(example_name, Engine::Xdp));
     let view = View::of_lab(lab.name(), example_name);
@@ -259,6 +264,54 @@ fn a_protected_segment_is_drawn_as_it_runs() {
 #[test]
 fn a_permanent_bridge_is_drawn_as_it_runs() {
     paths_are_those_of_the_frames("linear-1plus1", &[cut("w", "z")]);
+}
+
+/// Waits until a node's own page has this path and these copies for its first service.
+#[track_caller]
+fn await_flow(view: &View, hops: &[&str], copies: Value) {
+    eventually(&format!("the path is {hops:?}"), || {
+        let flow = view.picture()["services"]["items"][0]["flows"][0].take();
+        flow["hops"] == json!(hops) && flow["copies"] == copies && flow["is_lost"] == false
+    });
+}
+
+#[test]
+fn a_nodes_own_page_follows_its_ring_map_to_the_egress() {
+    let lab = TestLab::up(example("msrp-wrapping", Engine::Xdp));
+    let view = View::of_node(&lab, "a");
+    await_flow(&view, &["beyond to-h1", "a", "b", "c", "d"], json!([]));
+    lab.cut("b", "c", Cut::Carrier).unwrap();
+    await_flow(&view, &["beyond to-h1", "a", "b", "a", "f", "e", "d", "c", "d"], json!([]));
+}
+
+#[test]
+fn a_nodes_own_page_draws_the_selected_copy_as_the_path() {
+    let lab = TestLab::up(example("linear-1plus1", Engine::Xdp));
+    let view = View::of_node(&lab, "a");
+    await_flow(&view, &["beyond to-h1", "a", "beyond to-w"], json!([["a", "beyond to-p"]]));
+    lab.run("a", "switchback command office force");
+    await_flow(&view, &["beyond to-h1", "a", "beyond to-p"], json!([["a", "beyond to-w"]]));
+}
+
+#[test]
+fn looking_a_frame_up_counts_nothing_and_takes_no_sequence_number() {
+    const LOOKUPS: u64 = 500;
+    let lab = TestLab::up(example("hitless", Engine::Xdp));
+    let mut node = lab.client("a").unwrap();
+    let mut look_up = |interface, frame| node.look_up(interface, frame).unwrap();
+    let office = || TestFrame::OfService("office".into());
+    let copies = look_up("to-h1", office());
+    assert_eq!(Vec::from_iter(copies.iter().map(|copy| &copy.interface)), ["to-w", "to-p"]);
+    for _ in 0..LOOKUPS {
+        assert_eq!(look_up("to-h1", office()), copies);
+        assert_eq!(look_up("to-w", TestFrame::Bytes(vec![0; 3])), []);
+    }
+    assert_eq!(look_up("nowhere", office()), []);
+    assert_eq!(look_up("to-h1", TestFrame::OfService("nothing".into())), []);
+    // The host's own stack may have sent a few frames.
+    let snapshot = lab.snapshot("a").unwrap();
+    assert!(snapshot.services[0].sent.frames < LOOKUPS, "{:?}", snapshot.services);
+    assert!(snapshot.drops.iter().all(|drops| drops.name != "truncated" || drops.frames == 0));
 }
 
 #[test]

@@ -5,20 +5,20 @@ use std::collections::BTreeSet;
 use switchback_machines::linear::{Config, Mode};
 use switchback_model::{Carrier, Group, GroupId, LspId};
 
-use super::labels::{Entry, Tracer};
+use super::labels::{Entry, Resolver};
 use super::peers::Peers;
 use crate::finding::Check;
 
 /// Returns one end of each group.
-pub fn check(tracer: &mut Tracer) -> Vec<(usize, GroupId)> {
+pub fn check(resolver: &mut Resolver) -> Vec<(usize, GroupId)> {
     let (mut groups, mut compared) = (Vec::new(), BTreeSet::new());
-    for (node, model) in tracer.design.nodes.iter().enumerate() {
+    for (node, model) in resolver.design.nodes.iter().enumerate() {
         for lsp in 0..model.lsps.len() as u32 {
-            check_lsp(tracer, node, LspId(lsp));
+            check_lsp(resolver, node, LspId(lsp));
         }
         for group in (0..model.groups.len() as u32).map(GroupId) {
             if !compared.contains(&(node, group)) {
-                compared.extend(check_group(tracer, node, group));
+                compared.extend(check_group(resolver, node, group));
                 groups.push((node, group));
             }
         }
@@ -26,41 +26,41 @@ pub fn check(tracer: &mut Tracer) -> Vec<(usize, GroupId)> {
     groups
 }
 
-fn far_lsp(tracer: &mut Tracer, node: usize, lsp: LspId) -> Option<(usize, LspId)> {
-    match tracer.route(node, Carrier::Lsp(lsp)).end? {
+fn far_lsp(resolver: &mut Resolver, node: usize, lsp: LspId) -> Option<(usize, LspId)> {
+    match resolver.route(node, Carrier::Lsp(lsp)).end? {
         (far, Entry::Lsp(lsp)) => Some((far, lsp)),
         _ => None,
     }
 }
 
-fn check_lsp(tracer: &mut Tracer, node: usize, lsp: LspId) {
-    let Some(far) = far_lsp(tracer, node, lsp) else { return };
-    let (ends, back) = ([(node, lsp), far], tracer.route(far.0, Carrier::Lsp(far.1)).end);
+fn check_lsp(resolver: &mut Resolver, node: usize, lsp: LspId) {
+    let Some(far) = far_lsp(resolver, node, lsp) else { return };
+    let (ends, back) = ([(node, lsp), far], resolver.route(far.0, Carrier::Lsp(far.1)).end);
     let entries = ends.map(|(node, lsp)| (node, Entry::Lsp(lsp)));
-    if tracer.is_mutual(entries[0], entries[1], back) && ends[0] < ends[1] {
-        let names = entries.map(|entry| tracer.name(entry));
-        let configs = ends.map(|(node, lsp)| tracer.design.nodes[node][lsp].oam.as_deref());
-        Peers::new(tracer.findings, names).oam(configs);
+    if resolver.is_mutual(entries[0], entries[1], back) && ends[0] < ends[1] {
+        let names = entries.map(|entry| resolver.name(entry));
+        let configs = ends.map(|(node, lsp)| resolver.design.nodes[node][lsp].oam.as_deref());
+        Peers::new(resolver.findings, names).oam(configs);
     }
 }
 
 /// Returns the group at the far end, if there is one to compare with.
-fn check_group(tracer: &mut Tracer, node: usize, id: GroupId) -> Option<(usize, GroupId)> {
-    let design = tracer.design;
+fn check_group(resolver: &mut Resolver, node: usize, id: GroupId) -> Option<(usize, GroupId)> {
+    let design = resolver.design;
     let name = |(node, id): (usize, GroupId)| {
         format!("group {} at {}", design.nodes[node][id].name, design.name(node))
     };
     let (group, own) = (&design.nodes[node][id], name((node, id)));
     let lsps = [group.working, group.protection];
 
-    let ends = [far_lsp(tracer, node, lsps[0])?, far_lsp(tracer, node, lsps[1])?];
-    let far = match ends.map(|(far, lsp)| Some((far, tracer.group_of(far, lsp)?))) {
+    let ends = [far_lsp(resolver, node, lsps[0])?, far_lsp(resolver, node, lsps[1])?];
+    let far = match ends.map(|(far, lsp)| Some((far, resolver.group_of(far, lsp)?))) {
         [Some(a), Some(b)] if a == b => a,
         _ => {
-            let [a, b] = ends.map(|(far, lsp)| tracer.name((far, Entry::Lsp(lsp))));
+            let [a, b] = ends.map(|(far, lsp)| resolver.name((far, Entry::Lsp(lsp))));
             let message =
                 format!("the paths of {own} end at {a} and {b}, which are not one group; make them one");
-            tracer.findings.error(Check::Roles, message);
+            resolver.findings.error(Check::Roles, message);
             return None;
         }
     };
@@ -70,14 +70,14 @@ fn check_group(tracer: &mut Tracer, node: usize, id: GroupId) -> Option<(usize, 
             "the working path of {own} is the protection path of {}; swap them at one end",
             name(far)
         );
-        tracer.findings.error(Check::Roles, message);
+        resolver.findings.error(Check::Roles, message);
     }
     let as_run = |own: &Group, other: &Group| match other.config.mode {
         Mode::Psc if own.follows_mode => Config { mode: Mode::Psc, ..own.config },
         _ => own.config,
     };
     compare(
-        &mut Peers::new(tracer.findings, [own, name(far)]),
+        &mut Peers::new(resolver.findings, [own, name(far)]),
         [as_run(group, far_group), as_run(far_group, group)],
     );
     Some(far)

@@ -1,12 +1,17 @@
-//! Tracing each label from the node that sends it to the entry that takes it.
+//! Matching each `out_label` in the files with the entry that receives it at the next node.
+//!
+//! That pairs the two ends of each LSP and service, and gives the links that they may use in any failure.
 
+use std::cell::OnceCell;
 use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::rc::Rc;
 
-use switchback_model::{Carrier, GroupId, LspId, Model, ServiceId, Side, TransitId};
+use switchback_machines::rps::Direction;
+use switchback_model::{Carrier, Crossing, GroupId, LspId, Model, ServiceId, Side, TransitId};
 use switchback_wire::Label;
 
-use super::shared_rings;
+use super::ilm::Ilm;
+use super::shared_rings::{neighbour, ring};
 use crate::design::Design;
 use crate::failure::Element;
 use crate::finding::{Check, Findings};
@@ -39,29 +44,31 @@ impl Entry {
     }
 }
 
-/// Where frames go that are handed to a carrier, or sent with a label.
+/// Where a carrier or a label leads.
 #[derive(Clone, Debug, Default)]
 pub struct Route {
     /// The LSP or the service at which the label ends.
     pub end: Option<(usize, Entry)>,
-    /// Each node at which what it carries may come out, and from which carrier there.
+    /// Each node at which its payload may come out, with the carrier that it comes out of there.
     pub exits: Vec<(usize, Carrier)>,
     /// Every link that it may use.
     pub links: BTreeSet<usize>,
-    /// What it can't do without, less the nodes at its ends.
+    /// Its single points of failure, other than the nodes at its ends.
     pub needs: BTreeSet<Element>,
 }
 
-pub struct Tracer<'a> {
+pub struct Resolver<'a> {
     pub design: &'a Design,
     pub findings: &'a mut Findings,
     /// By node.
     labels: Vec<HashMap<Label, Entry>>,
+    /// By node. Each is compiled when it is first asked.
+    ilms: Vec<OnceCell<Ilm<'a>>>,
     groups: BTreeMap<(usize, LspId), GroupId>,
     routes: HashMap<(usize, Carrier), Rc<Route>>,
 }
 
-impl<'a> Tracer<'a> {
+impl<'a> Resolver<'a> {
     pub fn new(design: &'a Design, findings: &'a mut Findings) -> Self {
         let labels = |model| Entry::all(model).map(|entry| (entry.side(model).in_label, entry)).collect();
         let groups = design.nodes.iter().enumerate().flat_map(|(node, model)| {
@@ -69,7 +76,8 @@ impl<'a> Tracer<'a> {
             groups.flat_map(move |(id, group)| [group.working, group.protection].map(|lsp| ((node, lsp), id)))
         });
         let (labels, groups) = (design.nodes.iter().map(labels).collect(), groups.collect());
-        Self { design, findings, labels, groups, routes: HashMap::new() }
+        let ilms = design.nodes.iter().map(|_| OnceCell::new()).collect();
+        Self { design, findings, labels, ilms, groups, routes: HashMap::new() }
     }
 
     pub fn group_of(&self, node: usize, lsp: LspId) -> Option<GroupId> {
@@ -90,7 +98,7 @@ impl<'a> Tracer<'a> {
         if let Some(known) = self.routes.get(&(node, carrier)) {
             return known.clone();
         }
-        // Tunnels can be made to ride on each other, and then lead nowhere.
+        // This ends the recursion if two tunnels are carried over each other.
         self.routes.insert((node, carrier), Rc::default());
         let route = Rc::new(match carrier {
             Carrier::Port(port) => {
@@ -101,21 +109,21 @@ impl<'a> Tracer<'a> {
                     needs: [Element::Link(link)].into(),
                 })
             }
-            Carrier::Lsp(lsp) => self.trace(node, Entry::Lsp(lsp)),
+            Carrier::Lsp(lsp) => self.resolve(node, Entry::Lsp(lsp)),
             Carrier::Group(group) => {
                 let group = &self.design.nodes[node][group];
                 let [a, b] = [group.working, group.protection].map(|lsp| self.route(node, Carrier::Lsp(lsp)));
                 let exits = if a.exits.is_empty() { &b.exits } else { &a.exits }.clone();
                 Route { end: None, exits, links: &a.links | &b.links, needs: &a.needs & &b.needs }
             }
-            Carrier::Ring(crossing) => shared_rings::route(self.design, node, crossing),
+            Carrier::Ring(crossing) => ring_route(self.design, node, crossing),
         });
         self.routes.insert((node, carrier), route.clone());
         route
     }
 
     /// Follows the `out_label` of an LSP or a service, through every transit LSP that swaps it.
-    pub fn trace(&mut self, node: usize, start: Entry) -> Route {
+    pub fn resolve(&mut self, node: usize, start: Entry) -> Route {
         let (design, mut route) = (self.design, Route::default());
         let (mut senders, mut seen, mut goes_on) = (vec![(node, start)], HashSet::new(), true);
         while let Some(sender @ (near, entry)) = senders.pop() {
@@ -126,11 +134,11 @@ impl<'a> Tracer<'a> {
             goes_on &= !hop.exits.is_empty();
             for &(far, carrier) in &hop.exits {
                 if out_label < Label::FIRST_UNRESERVED {
-                    // Explicit null: what is beneath is read as if it had come bare.
+                    // After explicit null, the next label is read as if it had arrived on the port.
                     route.exits.push((far, carrier));
                     continue;
                 }
-                match (start, self.taker(sender, out_label, far, carrier)) {
+                match (start, self.receiver(sender, out_label, far, carrier)) {
                     (_, Some(Entry::Transit(id, side))) => {
                         route.needs.extend((hop.exits.len() == 1).then_some(Element::Node(far)));
                         let next = (far, Entry::Transit(id, 1 - side));
@@ -164,7 +172,7 @@ impl<'a> Tracer<'a> {
     }
 
     /// The entry of `node` that accepts a label from `carrier`. It is a finding if there is none.
-    fn taker(
+    fn receiver(
         &mut self,
         sender: (usize, Entry),
         label: Label,
@@ -172,8 +180,9 @@ impl<'a> Tracer<'a> {
         carrier: Carrier,
     ) -> Option<Entry> {
         let (model, at) = (&self.design.nodes[node], self.design.name(node));
+        let ilm = self.ilms[node].get_or_init(|| Ilm::of(model));
         let problem = match self.labels[node].get(&label) {
-            Some(&entry) if accepts(model, entry.side(model).over, carrier) => return Some(entry),
+            Some(&entry) if ilm.accepts(label, carrier) => return Some(entry),
             Some(&entry) => {
                 let [arrival, expected] = [carrier, entry.side(model).over].map(|over| spell(model, over));
                 format!(
@@ -204,13 +213,25 @@ impl<'a> Tracer<'a> {
     }
 }
 
-/// Whether a label that is bound `over` one carrier is taken from `arrival`, as the forwarding core has it.
-fn accepts(model: &Model, over: Carrier, arrival: Carrier) -> bool {
-    match (over, arrival) {
-        (Carrier::Ring(own), Carrier::Ring(other)) => own.ring == other.ring,
-        (Carrier::Lsp(lsp), Carrier::Port(_)) => model[lsp].oam.is_none() && model[lsp].over == arrival,
-        _ => over == arrival,
+/// The route across a ring, which may use any span and depends on none.
+fn ring_route(design: &Design, node: usize, crossing: Crossing) -> Route {
+    let start = (node, crossing.ring);
+    let egress = &ring(design, start).egresses[usize::from(crossing.egress)].nodes;
+    let (mut route, mut members) = (Route::default(), vec![start]);
+    for side in Direction::BOTH {
+        let mut member = start;
+        while let Some((link, next)) = neighbour(design, member, side) {
+            route.links.insert(link);
+            if members.contains(&next) {
+                break;
+            }
+            if egress.contains(&ring(design, next).config.ring.this()) {
+                route.exits.push((next.0, Carrier::Ring(Crossing { ring: next.1, ..crossing })));
+            }
+            member = *members.push_mut(next);
+        }
     }
+    route
 }
 
 fn spell(model: &Model, carrier: Carrier) -> String {

@@ -2,6 +2,7 @@
 
 mod ethernet_rings;
 mod groups;
+mod ilm;
 mod labels;
 mod links;
 mod peers;
@@ -20,10 +21,10 @@ pub(crate) fn run(design: &Design, findings: &mut Findings) -> (Vec<Service>, Ve
     links::check(design, findings);
     shared_rings::check(design, findings);
     ethernet_rings::check(design, findings);
-    let mut tracer = labels::Tracer::new(design, findings);
-    let groups = groups::check(&mut tracer);
-    let waivers = shared_risk::check(&mut tracer, &groups);
-    let mut services = pseudowires::check(&mut tracer);
+    let mut resolver = labels::Resolver::new(design, findings);
+    let groups = groups::check(&mut resolver);
+    let waivers = shared_risk::check(&mut resolver, &groups);
+    let mut services = pseudowires::check(&mut resolver);
     services.extend(vlans::check(design, findings));
     for host in &design.unserved_hosts {
         let message = format!("host {host} is in no service and no VLAN; add it to one, or remove it");

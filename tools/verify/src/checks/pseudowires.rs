@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, HashMap};
 
 use switchback_model::{self as model, PwMode, ServiceId};
 
-use super::labels::{Entry, Route, Tracer};
+use super::labels::{Entry, Resolver, Route};
 use super::peers::Peers;
 use crate::design::{Design, Interface};
 use crate::finding::Check;
@@ -21,19 +21,19 @@ fn settings(design: &Design, (node, id): End) -> &model::Service {
     &design.nodes[node][id]
 }
 
-pub fn check(tracer: &mut Tracer) -> Vec<Service> {
-    let design = tracer.design;
+pub fn check(resolver: &mut Resolver) -> Vec<Service> {
+    let design = resolver.design;
     let ends = design.nodes.iter().enumerate();
     let ends =
         ends.flat_map(|(node, model)| (0..model.services.len() as u32).map(move |id| (node, ServiceId(id))));
     let routes: BTreeMap<End, Route> =
-        ends.map(|end| (end, tracer.trace(end.0, Entry::Service(end.1)))).collect();
+        ends.map(|end| (end, resolver.resolve(end.0, Entry::Service(end.1)))).collect();
     let far = |end: End| match routes[&end].end? {
         (node, Entry::Service(id)) => Some((node, id)),
         _ => None,
     };
     for &end in routes.keys() {
-        far(end).map(|far| tracer.is_mutual(entry(end), entry(far), routes[&far].end));
+        far(end).map(|far| resolver.is_mutual(entry(end), entry(far), routes[&far].end));
     }
 
     let mut same_name = HashMap::<&str, Vec<End>>::new();
@@ -44,7 +44,7 @@ pub fn check(tracer: &mut Tracer) -> Vec<Service> {
         |end: End| same_name[settings(design, end).name.as_str()].iter().filter(move |other| **other != end);
     let mut reach = HashMap::<End, Vec<usize>>::new();
     for (&end, route) in &routes {
-        let exits = tracer.route(end.0, settings(design, end).over).exits.clone();
+        let exits = resolver.route(end.0, settings(design, end).over).exits.clone();
         reach.insert(
             end,
             route.end.map_or_else(|| exits.iter().map(|exit| exit.0).collect(), |far| vec![far.0]),
@@ -72,32 +72,33 @@ pub fn check(tracer: &mut Tracer) -> Vec<Service> {
     }
 
     for &end in routes.keys().filter(|end| !partners.contains_key(end)) {
-        let message = format!("{} has no far end; add it, or correct the labels", tracer.name(entry(end)));
-        tracer.findings.error(Check::Labels, message);
+        let message = format!("{} has no far end; add it, or correct the labels", resolver.name(entry(end)));
+        resolver.findings.error(Check::Labels, message);
     }
     for (&end, &partner) in &partners {
         if let Some(other) = far(end).filter(|&other| other != partner && far(other) == Some(end)) {
-            let [end, other, partner] = [end, other, partner].map(|end| tracer.name(entry(end)));
+            let [end, other, partner] = [end, other, partner].map(|end| resolver.name(entry(end)));
             let message =
                 format!("the labels of {end} join it to {other}, and not to {partner}; correct them");
-            tracer.findings.error(Check::Labels, message);
+            resolver.findings.error(Check::Labels, message);
         }
     }
     let pairs = partners.into_iter().filter(|(a, b)| a < b);
-    pairs.map(|(a, b)| join(tracer, [a, b], [&routes[&a], &routes[&b]])).collect()
+    pairs.map(|(a, b)| join(resolver, [a, b], [&routes[&a], &routes[&b]])).collect()
 }
 
 /// Compares two ends, and makes one service of them.
-fn join(tracer: &mut Tracer, ends: [End; 2], routes: [&Route; 2]) -> Service {
-    let design = tracer.design;
-    let (names, services) = (ends.map(|end| tracer.name(entry(end))), ends.map(|end| settings(design, end)));
+fn join(resolver: &mut Resolver, ends: [End; 2], routes: [&Route; 2]) -> Service {
+    let design = resolver.design;
+    let (names, services) =
+        (ends.map(|end| resolver.name(entry(end))), ends.map(|end| settings(design, end)));
     let attachments = [0, 1].map(|end| Attachment {
         interface: Interface { node: ends[end].0, id: services[end].interface },
         tag: services[end].vlan.map(|vlan| (services[end].tpid, vlan)),
     });
     let mtus = [0, 1].map(|end| services[end].mtu.unwrap_or_else(|| design.mtu(attachments[end].interface)));
 
-    let mut peers = Peers::new(tracer.findings, names);
+    let mut peers = Peers::new(resolver.findings, names);
     peers.must_agree(Check::Modes, "control_word", services.map(|service| service.control_word));
     let mode = |service: &model::Service| if service.mode == PwMode::Raw { "raw" } else { "tagged" };
     peers.must_agree(Check::Modes, "mode", services.map(mode));

@@ -1,9 +1,8 @@
 //! Neighbours on a shared ring: their maps of it, their modes, and the labels of their tunnels.
 
 use switchback_machines::rps::{Direction, NodeId, Tunnel};
-use switchback_model::{Carrier, Crossing, SharedRing, SharedRingId};
+use switchback_model::{SharedRing, SharedRingId};
 
-use super::labels::Route;
 use super::peers::Peers;
 use crate::design::Design;
 use crate::finding::{Check, Findings};
@@ -11,7 +10,7 @@ use crate::finding::{Check, Findings};
 /// A node, and one of its rings.
 type Member = (usize, SharedRingId);
 
-fn ring(design: &Design, (node, id): Member) -> &SharedRing {
+pub fn ring(design: &Design, (node, id): Member) -> &SharedRing {
     &design.nodes[node][id]
 }
 
@@ -20,7 +19,7 @@ fn name(design: &Design, member: Member) -> String {
 }
 
 /// The link on one side, and the ring beyond it. Of two rings on one span, it is the one with more of our nodes.
-fn neighbour(design: &Design, member: Member, side: Direction) -> Option<(usize, Member)> {
+pub fn neighbour(design: &Design, member: Member, side: Direction) -> Option<(usize, Member)> {
     let own = ring(design, member);
     let (link, far, port) = design.far_port(member.0, own.ports[side])?;
     let rings = (0..).map(SharedRingId).zip(&design.nodes[far].shared_rings);
@@ -109,25 +108,4 @@ fn interconnections(ring: &SharedRing) -> String {
         ring.egresses[ring.node_count()..].iter().map(|group| sorted(&group.nodes)).collect();
     groups.sort();
     format!("{groups:?}")
-}
-
-/// The route across a ring, which may use any span and depends on none.
-pub fn route(design: &Design, node: usize, crossing: Crossing) -> Route {
-    let start = (node, crossing.ring);
-    let egress = &ring(design, start).egresses[usize::from(crossing.egress)].nodes;
-    let (mut route, mut members) = (Route::default(), vec![start]);
-    for side in Direction::BOTH {
-        let mut member = start;
-        while let Some((link, next)) = neighbour(design, member, side) {
-            route.links.insert(link);
-            if members.contains(&next) {
-                break;
-            }
-            if egress.contains(&ring(design, next).config.ring.this()) {
-                route.exits.push((next.0, Carrier::Ring(Crossing { ring: next.1, ..crossing })));
-            }
-            member = *members.push_mut(next);
-        }
-    }
-    route
 }

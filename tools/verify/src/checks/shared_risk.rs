@@ -4,19 +4,19 @@ use std::collections::BTreeMap;
 
 use switchback_model::{Carrier, GroupId};
 
-use super::labels::Tracer;
+use super::labels::Resolver;
 use crate::Waiver;
 use crate::failure::Element;
 use crate::finding::Check;
 
-pub fn check(tracer: &mut Tracer, groups: &[(usize, GroupId)]) -> Vec<Waiver> {
-    let design = tracer.design;
+pub fn check(resolver: &mut Resolver, groups: &[(usize, GroupId)]) -> Vec<Waiver> {
+    let design = resolver.design;
     let allowed = (0..design.links.len()).filter(|&link| design.links[link].allow_shared_risk);
     let mut waived: BTreeMap<usize, Vec<String>> = allowed.map(|link| (link, Vec::new())).collect();
     for &(node, id) in groups {
         let group = &design.nodes[node][id];
         let [working, protection] =
-            [group.working, group.protection].map(|lsp| tracer.route(node, Carrier::Lsp(lsp)));
+            [group.working, group.protection].map(|lsp| resolver.route(node, Carrier::Lsp(lsp)));
         let mut shared = &working.needs & &protection.needs;
         for (&link, groups) in &mut waived {
             if shared.remove(&Element::Link(link)) {
@@ -37,7 +37,7 @@ pub fn check(tracer: &mut Tracer, groups: &[(usize, GroupId)]) -> Vec<Waiver> {
             let risks: Vec<_> = shared.iter().map(|risk| risk.spell(design)).collect();
             let (name, at, risks) = (&group.name, design.name(node), risks.join(" and "));
             let message = format!("both paths of group {name} at {at} cross {risks}; {remedy}");
-            tracer.findings.error(Check::SharedRisk, message);
+            resolver.findings.error(Check::SharedRisk, message);
         }
     }
 
@@ -46,7 +46,7 @@ pub fn check(tracer: &mut Tracer, groups: &[(usize, GroupId)]) -> Vec<Waiver> {
     for link in idle.chain(design.unused_waivers.iter().cloned()) {
         let message =
             format!("link {link} has `allow_shared_risk`, and no group has both paths on it; remove that");
-        tracer.findings.error(Check::SharedRisk, message);
+        resolver.findings.error(Check::SharedRisk, message);
     }
     used.into_iter().map(|(link, groups)| Waiver { link: design.spell_link(link), groups }).collect()
 }

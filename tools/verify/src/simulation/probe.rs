@@ -5,7 +5,8 @@ use std::time::Duration;
 use switchback_core::Reason;
 use switchback_core::ethernet::{self, ADDRESSES, TAG};
 use switchback_model::Role;
-use switchback_sim::{End, Ending, Journey};
+use switchback_sim::End;
+use switchback_trace::{Ending, PacketTrace};
 
 use super::simulator::Simulator;
 use crate::Fate;
@@ -49,7 +50,7 @@ pub struct Fault {
 
 #[derive(Clone, Copy, Debug)]
 pub enum Loss {
-    Kept,
+    NotForwarded,
     Dropped(Reason),
     Into(Interface),
 }
@@ -107,24 +108,24 @@ impl Probe {
         for (index, &attachment) in service.attachments.iter().enumerate().filter(|_| service.vlans.is_some())
         {
             let frame = frame(BROADCAST, address(index, false), attachment, ethernet::SHORTEST as u16);
-            sim.network.follow(sim.end(attachment.interface), &frame);
+            PacketTrace::follow(&sim.network, sim.end(attachment.interface), frame);
         }
     }
 
     pub fn send(&self, sim: &Simulator, service: &Service) -> Observation {
         let design = sim.design;
-        let journey = sim.network.follow(sim.end(service.attachments[self.from].interface), &self.frame);
-        let visited = journey.steps.iter().map(|step| interface(step.at)).collect();
+        let start = sim.end(service.attachments[self.from].interface);
+        let trace = PacketTrace::follow(&sim.network, start, self.frame.clone());
+        let visited = trace.steps.iter().map(|step| interface(step.at)).collect();
         let mut observation = Observation { visited, ..Observation::default() };
         let mut reached = Vec::new();
-        for (step, ending) in &journey.endings {
-            let node = journey.steps[*step].at.node.index();
+        for (step, ending) in &trace.endings {
+            let node = trace.steps[*step].at.node.index();
             match ending {
                 Ending::Left(end, frame) if design.role(interface(*end)) != Role::Network => {
                     match self.examine(design, service, interface(*end), frame, &mut reached) {
                         Ok(end) if self.to == Some(end) => {
-                            observation.arrival =
-                                Some((path_to(&journey, *step), journey.steps[*step].delay));
+                            observation.arrival = Some((path_to(&trace, *step), trace.steps[*step].delay));
                         }
                         Ok(_) => {}
                         Err(fault) => observation.note(fault),
@@ -133,16 +134,16 @@ impl Probe {
                 Ending::Left(end, _) | Ending::Lost(end) => {
                     observation.lose(node, Loss::Into(interface(*end)))
                 }
-                Ending::Kept => observation.lose(node, Loss::Kept),
-                Ending::Dropped(Reason::TtlExpired | Reason::RateLimited) | Ending::Endless => {
+                Ending::NotForwarded => observation.lose(node, Loss::NotForwarded),
+                Ending::Dropped(Reason::TtlExpired | Reason::RateLimited) | Ending::Looping => {
                     observation.lose(node, Loss::Dropped(Reason::TtlExpired));
-                    if let Some(first_loop) = first_loop(&path_to(&journey, *step)) {
+                    if let Some(first_loop) = first_loop(&path_to(&trace, *step)) {
                         let text = format!("go round {}", spell_path(design, first_loop));
                         // The TTL makes a transient loop harmless, and wrapping relies on that.
                         observation.note(Fault {
                             fate: Fate::Loop,
                             text,
-                            severe: *ending == Ending::Endless,
+                            severe: *ending == Ending::Looping,
                         });
                     }
                 }
@@ -198,7 +199,7 @@ impl Loss {
     /// If all of a frame's copies are lost, the loss with the highest weight is the one to report.
     fn weight(self) -> u8 {
         match self {
-            Self::Kept => 0,
+            Self::NotForwarded => 0,
             Self::Dropped(Reason::Blocked | Reason::Filtered | Reason::NotSelected | Reason::Duplicate) => 1,
             Self::Into(_) => 2,
             Self::Dropped(_) => 3,
@@ -208,7 +209,7 @@ impl Loss {
     pub fn spell(self, design: &Design, node: usize) -> String {
         let name = design.name(node);
         match self {
-            Self::Kept => format!("get no further than {name}"),
+            Self::NotForwarded => format!("get no further than {name}"),
             Self::Dropped(reason) => {
                 format!("are dropped at {name} as `{}`: {}", reason.name(), reason.meaning())
             }
@@ -217,8 +218,8 @@ impl Loss {
     }
 }
 
-fn path_to(journey: &Journey, step: usize) -> Path {
-    journey.way_to(step).into_iter().map(interface).collect()
+fn path_to(trace: &PacketTrace<End>, step: usize) -> Path {
+    trace.steps_to(step).into_iter().map(|step| interface(trace.steps[step].at)).collect()
 }
 
 /// The first loop in a path.

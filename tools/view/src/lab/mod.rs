@@ -13,7 +13,7 @@ use switchback_plan::Plan;
 
 use self::operator::Operator;
 use crate::picture::{
-    self, End, Flow, Kind, Link, Listed, Member, Picture, Service, Tracer, Watches, find_port,
+    self, End, Flow, Kind, Link, Listed, Member, Network, Path, Picture, Service, Watches, find_port,
 };
 use crate::watch::{Watch, delivered};
 use crate::{Action, Subject, lock};
@@ -100,7 +100,7 @@ fn link(condition: &LinkCondition, watches: &Watches) -> Link {
 fn service(
     planned: &switchback_plan::Service,
     links: &[Link],
-    tracer: &Tracer,
+    network: &Network,
     watches: &Watches,
 ) -> Service {
     let flow = |[from, to]: [usize; 2]| {
@@ -113,8 +113,11 @@ fn service(
                 false => node.services.iter().find(|service| service.name == *name).map(delivered),
             })
         });
-        let path =
-            if planned.bridged { tracer.bridged(from, to, vlan) } else { tracer.pseudowire(from, name) };
+        let path = if planned.bridged {
+            network.bridged(from, to, vlan)
+        } else {
+            Path::of(network.pseudowire(from, name))
+        };
         Flow { from: from.clone(), rate, path }
     };
     Service { name: planned.name.clone(), flows: [[0, 1], [1, 0]].map(flow).into() }
@@ -124,18 +127,23 @@ impl Subject for LabView {
     fn picture(&self) -> Result<Picture> {
         let condition = self.lab.condition().context("the lab is not up")?;
         let mut watches = lock(&self.watches);
+        let mut clients = BTreeMap::new();
         for name in self.plan.nodes.iter().map(|node| &node.name) {
             let last = watches.remove(name);
-            let watch = self.lab.client(name).ok().and_then(|mut client| Watch::poll(last, &mut client).ok());
-            watches.extend(watch.map(|watch| (name.clone(), watch)));
+            if let Ok(mut client) = self.lab.client(name)
+                && let Ok(watch) = Watch::poll(last, &mut client)
+            {
+                watches.insert(name.clone(), watch);
+                clients.insert(name.clone(), client);
+            }
         }
         let links = condition.links.iter().map(|condition| link(condition, &watches)).collect();
         let mut picture = Picture::new(self.lab.name(), true, self.members(&condition.off, &watches), links);
-        let tracer =
-            Tracer::new(&picture.links, &watches, condition.off.iter().map(String::as_str).collect());
+        let network = Network::new(&picture.members, &picture.links, &watches, clients);
         let services = self.services(&picture.links, &watches);
         picture.services =
-            Listed::of(&services, |planned| service(planned, &picture.links, &tracer, &watches));
+            Listed::of(&services, |planned| service(planned, &picture.links, &network, &watches));
+        picture.note_too_old(&network.into_too_old());
 
         let mut history = lock(&self.operator.history);
         history.watched = Some(Instant::now());

@@ -1,17 +1,17 @@
-//! All that the page draws, as `GET /picture` gives it. `page/picture.d.ts` has the same types.
+//! All that the page draws, as `GET /picture` gives it. `page/picture.d.ts` is generated from these types.
 
 mod incidents;
 mod paths;
 mod protections;
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde::Serialize;
 use switchback_api::Snapshot;
 use switchback_machines::oam;
 
 pub use self::incidents::{Click, Measurement, Outage, incidents};
-pub use self::paths::{Path, Tracer};
+pub use self::paths::{Branch, Network, Outcome, Path};
 use self::protections::Protection;
 use crate::watch::{Rate, Watch};
 
@@ -122,6 +122,16 @@ impl Picture {
     pub fn new(name: &str, is_lab: bool, members: Vec<Member>, links: Vec<Link>) -> Self {
         let services = Listed { items: Vec::new(), more: 0 };
         Self { version: VERSION, name: name.into(), is_lab, members, links, services, incidents: Vec::new() }
+    }
+
+    /// Lists, among their defects, why paths end at these nodes.
+    pub fn note_too_old(&mut self, nodes: &BTreeSet<String>) {
+        const NOTE: &str = "paths are drawn only as far as this node, since its release can't report where it sends a \
+                            frame; run `switchback upgrade` there";
+        let members = self.members.iter_mut().filter(|member| nodes.contains(&member.id));
+        for status in members.filter_map(|member| member.status.as_mut()) {
+            status.defects.items.push(NOTE.into());
+        }
     }
 }
 

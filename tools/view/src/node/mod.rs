@@ -1,6 +1,8 @@
 //! One real node, as the subject of the page. It is drawn with as much of its network as it knows.
 
-use std::collections::{BTreeSet, HashSet};
+mod far_side;
+
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Mutex;
 
@@ -8,10 +10,11 @@ use anyhow::Result;
 use switchback_api::Snapshot;
 use switchback_api::snapshot::{self, Count, Port, PortRole};
 use switchback_api::socket::Client;
-use switchback_machines::rps::{Direction, SpanState};
+use switchback_machines::rps::SpanState;
 
+use self::far_side::{beyond, exit};
 use crate::picture::{
-    self, End, Flow, Kind, Link, Listed, Member, Picture, Service, Tracer, Watches, find_port, interface_of,
+    self, End, Flow, Kind, Link, Listed, Member, Network, Picture, Service, Watches, find_port,
 };
 use crate::watch::{Watch, delivered};
 use crate::{Action, Subject, lock};
@@ -25,24 +28,6 @@ impl NodeView {
     pub fn new(socket: PathBuf) -> Self {
         Self { socket, watches: Mutex::default() }
     }
-}
-
-/// The member at the other end of an interface. Only a shared ring gives a neighbour's name, and a space keeps the
-/// others apart from any name.
-fn beyond(node: &Snapshot, interface: &str) -> String {
-    let neighbours = node.shared_rings.iter().flat_map(|ring| {
-        let sides =
-            [(Direction::Clockwise, ring.nodes.get(1)), (Direction::Anticlockwise, ring.nodes.last())];
-        sides.into_iter().filter(move |(side, _)| interface_of(node, &ring.ports[*side]) == Some(interface))
-    });
-    let named = neighbours.filter_map(|(_, neighbour)| neighbour).next();
-    named.map_or_else(|| format!("beyond {interface}"), |neighbour| neighbour.name.clone())
-}
-
-/// The interface that an LSP leaves by, unless it crosses a ring.
-fn exit<'a>(node: &'a Snapshot, lsp: &str) -> Option<&'a str> {
-    let over = &node.lsps.iter().find(|end| end.name == lsp && !end.transit)?.over;
-    interface_of(node, over).or_else(|| exit(node, over).filter(|_| over != lsp))
 }
 
 struct Drawing<'a> {
@@ -121,7 +106,7 @@ impl Drawing<'_> {
 /// What a customer's interface leads into.
 enum Carried<'a> {
     Pseudowire(&'a snapshot::Service),
-    /// A bridge knows no way beyond itself.
+    /// A bridge knows no path beyond itself.
     Bridged(&'a Port),
 }
 
@@ -129,18 +114,19 @@ fn is_on_ring(node: &Snapshot, port: &Port) -> bool {
     node.ethernet_rings.iter().flat_map(|ring| &ring.links).any(|link| link.interface == port.name)
 }
 
-fn service(watch: &Watch, carried: Carried, tracer: &Tracer) -> Service {
+fn service(watch: &Watch, carried: Carried, network: &Network) -> Service {
     let node = &watch.snapshot;
     let (name, customer, path, [inward, outward]) = match carried {
-        Carried::Pseudowire(snapshot::Service { name, port, .. }) => {
+        Carried::Pseudowire(snapshot::Service { name, port, over, .. }) => {
             let counts: [fn(&snapshot::Service) -> Count; 2] = [|service| service.sent, delivered];
             let rate = |count| watch.rate(|node| node.services.iter().find(|it| it.name == *name).map(count));
-            (name.clone(), port, tracer.pseudowire(&beyond(node, port), name), counts.map(rate))
+            let path = far_side::path(node, over, network.pseudowire(&beyond(node, port), name));
+            (name.clone(), port, path, counts.map(rate))
         }
         Carried::Bridged(Port { name, .. }) => {
             let counts: [fn(&Port) -> Count; 2] = [|port| port.received, |port| port.sent];
             let rate = |count| watch.rate(|node| find_port(node, name).map(count));
-            let path = tracer.bridged(&beyond(node, name), &node.node, None);
+            let path = network.bridged(&beyond(node, name), &node.node, None);
             (format!("bridge port {name}"), name, path, counts.map(rate))
         }
     };
@@ -155,21 +141,26 @@ impl Subject for NodeView {
     fn picture(&self) -> Result<Picture> {
         let mut watches = lock(&self.watches);
         let last = watches.pop_first().map(|(_, watch)| watch);
-        let watch = Watch::poll(last, &mut Client::connect(&self.socket)?)?;
+        let mut client = Client::connect(&self.socket)?;
+        let watch = Watch::poll(last, &mut client)?;
         let name = watch.snapshot.node.clone();
         watches.insert(name.clone(), watch);
         let watch @ Watch { snapshot: node, .. } = &watches[&name];
 
         let mut drawing = Drawing { watches: &watches, members: Vec::new(), links: Vec::new() };
         drawing.add(&name, &name, Kind::Node);
-        node.ports.iter().for_each(|port| drawing.add_port(node, port));
+        for port in &node.ports {
+            drawing.add_port(node, port);
+        }
         drawing.add_protections(node);
         let mut picture = Picture::new(&name, false, drawing.members, drawing.links);
-        let tracer = Tracer::new(&picture.links, &watches, HashSet::new());
+        let network =
+            Network::new(&picture.members, &picture.links, &watches, [(name.clone(), client)].into());
         let bridged =
             node.ports.iter().filter(|port| port.role == PortRole::Bridge && !is_on_ring(node, port));
         let carried = bridged.map(Carried::Bridged).chain(node.services.iter().map(Carried::Pseudowire));
-        picture.services = Listed::of(carried, |it| service(watch, it, &tracer));
+        picture.services = Listed::of(carried, |it| service(watch, it, &network));
+        picture.note_too_old(&network.into_too_old());
         picture.incidents = picture::incidents(&watches, std::iter::empty(), &[]);
         Ok(picture)
     }

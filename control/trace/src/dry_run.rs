@@ -1,0 +1,119 @@
+//! The forwarding core on a node's tables, with no effect on them.
+
+use switchback_core::control::{PuntSource, Selector};
+use switchback_core::counter::{Counter, PerCpuStats};
+use switchback_core::interface::{Ingress, InterfaceId, Role, Vlan};
+use switchback_core::{Buffer, Engine, Has, Id, Reason, Tables, Verdict, bridge, mpls};
+
+/// An engine that reads a node's tables and never writes to them.
+///
+/// Every row that the core would write is replaced by a blank one. So nothing is counted, no policer or punt rate
+/// limit is charged, and a hitless service takes no sequence number: its frame is forwarded as in plain 1+1.
+pub struct DryRun<'a, T> {
+    tables: &'a T,
+    /// If set, it stands in for every selector.
+    selector: Option<Selector>,
+    stats: PerCpuStats,
+    counter: Counter,
+    punt_source: PuntSource,
+    policer: mpls::Policer,
+    sequence: mpls::Sequence,
+}
+
+impl<'a, T: Tables> DryRun<'a, T> {
+    pub fn new(tables: &'a T) -> Self {
+        Self {
+            tables,
+            selector: None,
+            stats: PerCpuStats::default(),
+            counter: Counter::default(),
+            punt_source: PuntSource::default(),
+            policer: mpls::Policer::default(),
+            sequence: mpls::Sequence::default(),
+        }
+    }
+
+    /// Forwards as if every selector had these bits.
+    pub fn with_selectors(mut self, bits: u32) -> Self {
+        self.selector.get_or_insert_default().bits.set(bits);
+        self
+    }
+
+    /// The frames that the node would send for one that arrives on the interface with this kernel index. A bridge port
+    /// forwards nothing here, since a bridge can't forward without learning.
+    pub fn forward(self, ifindex: u32, frame: &[u8]) -> Result<Vec<(InterfaceId, Vec<u8>)>, Reason> {
+        let ingress = self.row(Ingress::slot(ifindex))?;
+        let Some(role @ (Role::Network | Role::Customer)) = ingress.role() else { return Ok(Vec::new()) };
+        let (verdict, frame) = process(frame, |frame| role.receive(&self, ingress, frame));
+        match verdict {
+            Verdict::Send(interface) => Ok(vec![(interface, frame)]),
+            Verdict::InOrder(interface) => Ok(vec![(interface, frame[mpls::Ticket::LEN..].to_vec())]),
+            Verdict::Both(_) => {
+                let copy = |second| match process(&frame, |copy| mpls::finish_copy(&self, copy, second)) {
+                    (Verdict::Send(interface), copy) => Some((interface, copy)),
+                    _ => None,
+                };
+                Ok([false, true].into_iter().filter_map(copy).collect())
+            }
+            Verdict::Drop(reason) => Err(reason),
+            Verdict::Flood { .. } | Verdict::Punt | Verdict::Absorbed | Verdict::Pass => Ok(Vec::new()),
+        }
+    }
+}
+
+/// Runs part of the core on a copy of `frame`. Returns the verdict, and the frame as the core left it.
+fn process(frame: &[u8], core: impl FnOnce(&mut Buffer) -> Verdict) -> (Verdict, Vec<u8>) {
+    let mut bytes = [frame, &[0; Buffer::GROWTH]].concat();
+    let mut buffer = Buffer::new(&mut bytes, frame.len());
+    (core(&mut buffer), buffer.contents().to_vec())
+}
+
+/// Says where the rows of each table come from. A table that isn't listed fails to compile, so that a new one is never
+/// written by mistake.
+macro_rules! rows {
+    (real: $($real:ty),*; blank: $($field:ident: $blank:ty),*; none: $($none:ty),*;) => {
+        $(impl<T: Tables> Has<$real> for DryRun<'_, T> {
+            fn lookup(&self, id: Id<$real>) -> Option<&$real> {
+                self.tables.lookup(id)
+            }
+        })*
+        $(impl<T> Has<$blank> for DryRun<'_, T> {
+            fn lookup(&self, _: Id<$blank>) -> Option<&$blank> {
+                Some(&self.$field)
+            }
+        })*
+        $(impl<T> Has<$none> for DryRun<'_, T> {
+            fn lookup(&self, _: Id<$none>) -> Option<&$none> {
+                None
+            }
+        })*
+    };
+}
+
+rows! {
+    real: Ingress, Vlan, mpls::IlmSlot, mpls::IlmEntry, mpls::Route, mpls::Path, mpls::Link, mpls::Service;
+    blank: stats: PerCpuStats, counter: Counter, punt_source: PuntSource, policer: mpls::Policer,
+        sequence: mpls::Sequence;
+    none: bridge::Port, bridge::Member, bridge::FdbBucket;
+}
+
+impl<T: Tables> Has<Selector> for DryRun<'_, T> {
+    fn lookup(&self, id: Id<Selector>) -> Option<&Selector> {
+        self.selector.as_ref().or_else(|| self.tables.lookup(id))
+    }
+}
+
+impl<T: Tables> Engine for DryRun<'_, T> {
+    /// Only the blank rows are compared with the time.
+    fn now(&self) -> u64 {
+        0
+    }
+
+    fn stats(&self) -> &PerCpuStats {
+        &self.stats
+    }
+
+    fn first_counter(&self) -> u32 {
+        0
+    }
+}
