@@ -68,9 +68,10 @@ impl Browser {
 
     pub fn open(&self, address: &str) {
         // An address that differs only in its fragment would load nothing.
-        for url in ["about:blank", address] {
-            self.post("/url", json!({"url": url}));
-        }
+        self.post("/url", json!({"url": "about:blank"}));
+        // The last page may have complained until just now that its server had gone.
+        self.complaints();
+        self.post("/url", json!({"url": address}));
     }
 
     /// The value of a JavaScript expression in the page.
