@@ -5,7 +5,8 @@ import { drawLegend, drawMap } from "./map.js";
 import { drawDefects, drawNode, drawServices, health, noteRates } from "./panels.js";
 import { drawIncidents, drawSteps } from "./timeline.js";
 
-/** @import { Controls, Picture } from "./picture" */
+/** @import { Controls } from "./controls" */
+/** @import { Picture } from "./picture" */
 
 const PAUSE_MS = 200;
 /** A picture that takes longer than this isn't live. */
@@ -47,7 +48,8 @@ const controls = {
     draw();
   },
   toggle({ ends: [a, b], fault }) {
-    const cut = find("cuts").querySelector(":checked")?.getAttribute("value") ?? "cut";
+    const chosen = find("cuts").querySelector(":checked")?.getAttribute("value");
+    const cut = chosen === "cut-silently" || chosen === "cut-one-way" ? chosen : "cut";
     controls.act({ do: fault ? "heal" : cut, a: a.member, b: b.member });
   },
   async act(action) {
@@ -95,9 +97,7 @@ function draw() {
 
 async function refresh() {
   try {
-    picture = /** @type {Picture} */ (
-      await (await ask("picture", { signal: AbortSignal.timeout(TIMEOUT_MS) })).json()
-    );
+    picture = /** @type {Picture} */ (await (await ask("picture", { signal: AbortSignal.timeout(TIMEOUT_MS) })).json());
     noteRates(picture);
     trouble = "";
   } catch (error) {

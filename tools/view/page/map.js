@@ -5,7 +5,8 @@ import { layOut } from "./layout.js";
 import { frameRate } from "./units.js";
 
 /** @import { Point } from "./layout.js" */
-/** @import { Controls, End, Flow, Link, Member, Picture } from "./picture" */
+/** @import { Controls } from "./controls" */
+/** @import { End, Flow, Link, Member, Picture } from "./picture" */
 
 const RADIUS = 24;
 /** How far to the right of its link a direction's traffic is drawn. */

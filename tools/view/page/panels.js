@@ -3,7 +3,8 @@
 import { html, svg } from "./dom.js";
 import { age, bitRate, counted, frameRate } from "./units.js";
 
-/** @import { Controls, Flow, Member, Picture, Protection, Service } from "./picture" */
+/** @import { Controls } from "./controls" */
+/** @import { Flow, Member, Picture, Protection, Service } from "./picture" */
 
 /** How many pictures a sparkline spans. */
 const SAMPLES = 80;

@@ -4,6 +4,7 @@ use serde::Deserialize;
 
 /// The body of `POST /action`.
 #[derive(Deserialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(tag = "do", rename_all = "kebab-case", deny_unknown_fields)]
 pub enum Action {
     Cut {

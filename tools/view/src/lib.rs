@@ -10,6 +10,8 @@ mod lab;
 mod node;
 mod picture;
 mod server;
+#[cfg(test)]
+mod typescript;
 mod watch;
 
 use std::sync::{Mutex, MutexGuard, PoisonError};

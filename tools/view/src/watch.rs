@@ -15,6 +15,7 @@ const CONFIRMATION_WAIT: Duration = Duration::from_secs(1);
 
 /// Per second.
 #[derive(Clone, Copy, Serialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Rate {
     pub frames: f64,
     pub bits: f64,

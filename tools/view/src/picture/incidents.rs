@@ -26,6 +26,7 @@ pub struct Measurement {
 }
 
 #[derive(Clone, Copy, Serialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Outage {
     /// The longest gap in any stream.
     pub gap_ms: f64,
@@ -38,6 +39,7 @@ pub struct Outage {
 }
 
 #[derive(Serialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Incident {
     /// The click, if there was one.
     action: Option<String>,
@@ -49,6 +51,7 @@ pub struct Incident {
 
 /// Its steps are in milliseconds from the start of the incident.
 #[derive(Serialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
 struct Switch {
     node: String,
     name: String,

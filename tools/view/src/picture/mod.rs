@@ -23,6 +23,7 @@ pub const MOST_LISTED: usize = 100;
 pub type Watches = BTreeMap<String, Watch>;
 
 #[derive(Serialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Picture {
     version: u32,
     pub name: String,
@@ -37,6 +38,7 @@ pub struct Picture {
 
 /// The first [`MOST_LISTED`] items.
 #[derive(Serialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Listed<T> {
     items: Vec<T>,
     more: usize,
@@ -50,6 +52,7 @@ impl<T> Listed<T> {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
 #[serde(rename_all = "kebab-case")]
 pub enum Kind {
     Node,
@@ -63,6 +66,7 @@ pub enum Kind {
 }
 
 #[derive(Serialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Member {
     /// What links and paths call it.
     pub id: String,
@@ -73,6 +77,7 @@ pub struct Member {
 }
 
 #[derive(Serialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
 struct Status {
     ready: bool,
     /// How many alarms the node as a whole has. They are the first of its defects.
@@ -83,6 +88,7 @@ struct Status {
 }
 
 #[derive(Serialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Link {
     pub ends: [End; 2],
     /// What is known to be wrong with it, in a word or two.
@@ -92,6 +98,7 @@ pub struct Link {
 }
 
 #[derive(Serialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
 pub struct End {
     pub member: String,
     pub port: Option<String>,
@@ -104,6 +111,7 @@ pub struct End {
 }
 
 #[derive(Serialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Service {
     pub name: String,
     /// One each way.
@@ -111,6 +119,7 @@ pub struct Service {
 }
 
 #[derive(Serialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Flow {
     pub from: String,
     pub rate: Option<Rate>,

@@ -15,6 +15,7 @@ use super::protections::blocks_vlan;
 use super::{End, Kind, Link, Member, Watches, find_port};
 
 #[derive(Clone, Default, Serialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Path {
     /// The members that it visits, as far as it gets or can be seen. A wrap visits some twice.
     hops: Vec<String>,

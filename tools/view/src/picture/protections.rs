@@ -11,6 +11,7 @@ use switchback_machines::rps::Direction;
 use super::{Listed, interface_of};
 
 #[derive(Serialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
 pub struct Protection {
     name: String,
     kind: String,
@@ -24,6 +25,7 @@ pub struct Protection {
 
 /// A command that the page offers, in the words of `switchback command`.
 #[derive(Serialize)]
+#[cfg_attr(test, derive(ts_rs::TS))]
 struct Button {
     verb: &'static str,
     argument: Option<String>,
