@@ -155,25 +155,16 @@ impl Node {
 
     /// Carries out a command, or says why not.
     pub fn command(&mut self, now: Time, command: &OperatorCommand) -> Result<(), String> {
-        use crate::protocols::oam::Command;
-        match command.clone() {
-            OperatorCommand::Maintain(point, command) => {
-                self.run_oam(now, |oam, cx| oam.command(cx, &Command::Maintain(point, command)))
+        match command {
+            OperatorCommand::Oam(command) => self.run_oam(now, |oam, cx| oam.command(cx, command)),
+            OperatorCommand::Group(command) => {
+                self.run_protections(now, |p, cx| p.linear.command(cx, command))
             }
-            OperatorCommand::AcceptPeers(scope) => {
-                self.run_oam(now, |oam, cx| oam.command(cx, &Command::AcceptPeers(scope)))
+            OperatorCommand::EthernetRing(command) => {
+                self.run_protections(now, |p, cx| p.erps.command(cx, command))
             }
-            OperatorCommand::Probe { path: entity, handle, request } => {
-                self.run_oam(now, |oam, cx| oam.command(cx, &Command::Probe { entity, handle, request }))
-            }
-            OperatorCommand::Group(id, command) => {
-                self.run_protections(now, |p, cx| p.linear.command(cx, &(id, command)))
-            }
-            OperatorCommand::EthernetRing(id, command) => {
-                self.run_protections(now, |p, cx| p.erps.command(cx, &(id, command)))
-            }
-            OperatorCommand::SharedRing(id, command) => {
-                self.run_protections(now, |p, cx| p.rps.command(cx, &(id, command)))
+            OperatorCommand::SharedRing(command) => {
+                self.run_protections(now, |p, cx| p.rps.command(cx, command))
             }
         }
     }

@@ -1,4 +1,5 @@
-//! The incoming label map (ILM, RFC 3031). It binds each label: of the LSPs that end here, of those that pass through, and of services.
+//! The incoming label map (ILM, RFC 3031). It binds the labels of the LSPs that end here, of those that pass through,
+//! and of services.
 
 use switchback_core::control::Selector;
 use switchback_core::ethernet::{self, HEADER, TAG};
@@ -98,8 +99,8 @@ impl Compiler<'_> {
         counter
     }
 
-    /// RFC 8227 section 4.4.5: the gate of an LSP that an interconnection group stitches. While it is shut, frames go
-    /// back into the first ring with the label that they came with, for the group's other node to stitch.
+    /// RFC 8227 section 4.4.5: the gate of an LSP that an interconnection group stitches. While it is closed, frames
+    /// go back into the first ring with the label that they came with, for the group's other node to stitch.
     fn interconnection_gate(&mut self, from: Side, to: Side, counter: Id<Counter>) -> Option<Gate> {
         let (Carrier::Ring(first), Carrier::Ring(second)) = (from.over, to.over) else { return None };
         let (ring, group) = (&self.model[first.ring], first.interconnection?);

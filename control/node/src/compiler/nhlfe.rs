@@ -154,8 +154,8 @@ impl Compiler<'_> {
         *self.contexts.entry(server).or_insert_with(|| self.builder.context(owner))
     }
 
-    /// The link on which those labels may also come bare, because the hop before swapped the LSP's label for
-    /// explicit null. An LSP with OAM needs its own label, so that its gate can't be passed by.
+    /// The link on which those labels may also come with no tunnel label, because the hop before swapped
+    /// that for explicit null. An LSP with OAM needs its own label, or its frames could bypass a block.
     pub fn bare_link(&self, server: Carrier) -> Id<Link> {
         match server {
             Carrier::Lsp(id) if self.model[id].oam.is_none() => match self.model[id].over {

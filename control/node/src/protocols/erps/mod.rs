@@ -3,19 +3,21 @@
 //! The state table, with the guard, hold-off and wait-to-restore timers, is in [`switchback_machines::erps`].
 
 mod bridge;
+mod command;
 mod compile;
 mod raps;
 
 use std::borrow::Cow;
 use std::time::Duration;
 
+pub use command::Command;
 use rustc_hash::FxHashMap;
 use switchback_core::bridge::PortState;
 use switchback_core::control::{PuntSource, Selector};
 use switchback_core::interface::InterfaceId;
 use switchback_core::{Id, Reason};
 use switchback_machines::Time;
-use switchback_machines::erps::{Command, Config, Gate, Input, Output, Refusal, Ring};
+use switchback_machines::erps::{Config, Gate, Input, Output, Refusal, Ring};
 use switchback_model::Model;
 use switchback_wire::erps::{Raps, RingPort};
 
@@ -50,7 +52,7 @@ pub struct EthernetRings {
 impl Protocol for EthernetRings {
     type Id = usize;
     type Timer = Timer;
-    type Command = (usize, Command);
+    type Command = Command;
 
     fn compile(compiler: &mut Compiler) {
         compile::rings(compiler);
@@ -139,8 +141,8 @@ impl Protocol for EthernetRings {
         }
     }
 
-    fn command(&mut self, cx: &mut Context, &(ring, command): &Self::Command) -> Result<(), String> {
-        self.handle(cx, ring, Input::Command(command)).map_err(|refusal| refusal.to_string())
+    fn command(&mut self, cx: &mut Context, &Command { ring, action }: &Command) -> Result<(), String> {
+        self.handle(cx, ring, Input::Command(action)).map_err(|refusal| refusal.to_string())
     }
 
     fn report(&self, now: Time, ring: usize) -> Report {

@@ -2,15 +2,17 @@
 //!
 //! The state tables, with hold-off and wait-to-restore, are in [`switchback_machines::linear`].
 
+mod command;
 mod group;
 
 use std::borrow::Cow;
 use std::collections::{HashMap, VecDeque};
 
+pub use command::Command;
 use group::Group;
 use switchback_core::Reason;
 use switchback_machines::Time;
-use switchback_machines::linear::{Command, Input, Path};
+use switchback_machines::linear::{Input, Path};
 use switchback_model::{GroupId, Model};
 use switchback_wire::gach::Channel;
 
@@ -46,7 +48,7 @@ impl Groups {
 impl Protocol for Groups {
     type Id = GroupId;
     type Timer = GroupId;
-    type Command = (GroupId, Command);
+    type Command = Command;
 
     /// Each group has one selector, which the ILM entries of its two LSPs and its NHLFE all read.
     fn compile(compiler: &mut Compiler) {
@@ -115,8 +117,9 @@ impl Protocol for Groups {
         let _ = self.groups[id.index()].handle(cx, &mut self.deferred, Input::Timeout);
     }
 
-    fn command(&mut self, cx: &mut Context, &(id, command): &Self::Command) -> Result<(), String> {
-        let outcome = self.groups[id.index()].handle(cx, &mut self.deferred, Input::Command(command));
+    fn command(&mut self, cx: &mut Context, command: &Command) -> Result<(), String> {
+        let outcome =
+            self.groups[command.group.index()].handle(cx, &mut self.deferred, Input::Command(command.action));
         outcome.map_err(|refusal| refusal.to_string())
     }
 

@@ -4,6 +4,7 @@
 //! BFD, CCM and the measurements themselves are in [`switchback_machines::oam`].
 
 mod attachments;
+mod command;
 mod fault_reports;
 mod loopbacks;
 mod lsp_ping;
@@ -14,13 +15,13 @@ mod start;
 use std::borrow::Cow;
 
 use attachments::Attachments;
+pub use command::Command;
 use fault_reports::FaultReports;
 use loopbacks::Loopbacks;
 use lsp_ping::LspPing;
 use mep::Mep;
 use rustc_hash::FxHashMap;
 use section_traffic::SectionTraffic;
-use switchback_api::ProbeRequest;
 use switchback_core::control::{PuntCause, PuntHeader, PuntSource};
 use switchback_core::interface::InterfaceId;
 use switchback_core::{Id, Reason};
@@ -35,18 +36,6 @@ use crate::compiler::Compiler;
 use crate::entity::{MaintenanceEntity, MaintenancePoint, MepId, monitored_server};
 use crate::layout::{Parts, interface_id};
 use crate::report::{Event, Report};
-
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Command {
-    Maintain(MaintenancePoint, oam::Command),
-    /// Of every MEP at or above a port or a group.
-    AcceptPeers(Carrier),
-    Probe {
-        entity: MaintenanceEntity,
-        handle: u32,
-        request: Box<ProbeRequest>,
-    },
-}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum Timer {

@@ -2,15 +2,17 @@
 //!
 //! The protocol's logic, with hold-off and wait-to-restore, is in [`switchback_machines::rps`].
 
+mod command;
 mod compile;
 mod ring;
 
 use std::borrow::Cow;
 
+pub use command::Command;
 use ring::SharedRing;
 use switchback_core::Reason;
 use switchback_machines::Time;
-use switchback_machines::rps::{self, Command, Direction, Input};
+use switchback_machines::rps::{self, Direction, Input};
 use switchback_model::{Model, PortId, SharedRingId};
 use switchback_wire::gach::Channel;
 use switchback_wire::rps::CHANNEL;
@@ -29,7 +31,7 @@ pub struct SharedRings {
 impl Protocol for SharedRings {
     type Id = SharedRingId;
     type Timer = SharedRingId;
-    type Command = (SharedRingId, Command);
+    type Command = Command;
 
     fn compile(compiler: &mut Compiler) {
         compile::ring_tunnels(compiler);
@@ -89,8 +91,8 @@ impl Protocol for SharedRings {
         let _ = self.rings[id.index()].handle(cx, Input::Timeout);
     }
 
-    fn command(&mut self, cx: &mut Context, &(id, command): &Self::Command) -> Result<(), String> {
-        self.rings[id.index()].handle(cx, Input::Command(command)).map_err(|refusal| refusal.to_string())
+    fn command(&mut self, cx: &mut Context, &Command { ring, action }: &Command) -> Result<(), String> {
+        self.rings[ring.index()].handle(cx, Input::Command(action)).map_err(|refusal| refusal.to_string())
     }
 
     fn report(&self, now: Time, id: SharedRingId) -> Report {
