@@ -148,7 +148,7 @@ pub fn hand_over(file: &Path, program: &Path) -> io::Result<()> {
     let client = supervisor::socket_on_stdin()?;
     // The client may have gone, or stopped reading, and the node mustn't wait for it.
     client.set_nonblocking(true)?;
-    let tell = |reply| _ = answer(&client, &reply);
+    let reply = |outcome| _ = answer(&client, &outcome);
     match start(file, program) {
         Ok(pid) => {
             supervisor::notify(&format!("MAINPID={pid}"));
@@ -158,13 +158,13 @@ pub fn hand_over(file: &Path, program: &Path) -> io::Result<()> {
                 kill(Pid::from_raw(pid as i32), Signal::try_from(signal.ssi_signo as i32)?)?;
             }
             tracing::info!("process {pid} has taken over");
-            tell(Reply::Upgraded { pid });
+            reply(Reply::Upgraded { pid });
             Ok(())
         }
         Err(why) => {
             let why = format!("{} failed to start: {why}", program.display());
             tracing::error!("{why}; this binary carries on");
-            tell(Reply::Refused(why));
+            reply(Reply::Refused(why));
             stderr::flush();
             Err(run_again(file).stdin(Stdio::null()).exec())
         }

@@ -31,7 +31,11 @@ fn node(out: &mut Exposition, snapshot: &Snapshot) {
     ];
     out.add("info", "The node's name, engine and version.", [sample(about, 1)]);
     for (name, help, value) in [
-        ("ready", "Whether every path is up and every protection is at rest.", snapshot.ready.into()),
+        (
+            "ready",
+            "Whether every path is up and every group and ring is in its normal state.",
+            snapshot.ready.into(),
+        ),
         ("uptime_seconds", "Time since the node started.", snapshot.uptime.as_secs_f64()),
         ("warnings", "How many warnings `switchback show` lists.", snapshot.warnings.len() as f64),
         ("stalls_total", "Times that the control thread ran 1 ms late or more.", timing.stalls as f64),

@@ -10,8 +10,8 @@ use switchback_model::configuration::Configuration;
 
 use crate::error::Error;
 use crate::json::Json;
+use crate::library;
 use crate::mapping::{self, state};
-use crate::schema::library;
 use crate::tree::{Content, Filter, Operation, Outcome, Path, decode_input, merge};
 
 /// What tells one state of the configuration from another (RFC 8040 section 3.4.1), across restarts too.

@@ -3,8 +3,6 @@
 use axum::http::StatusCode;
 use serde_json::{Value, json};
 
-use crate::tree::Path;
-
 /// How many errors one reply lists.
 pub const MAX_ERRORS: usize = 20;
 /// A message may quote a request, and so is cut to this many characters.
@@ -15,6 +13,12 @@ const MAX_MESSAGE: usize = 800;
 pub struct Error {
     pub status: StatusCode,
     errors: Vec<Value>,
+}
+
+/// What an error can concern.
+pub trait ErrorPath {
+    /// The `error-path`, if it can be written as an instance-identifier.
+    fn error_path(&self) -> Option<String>;
 }
 
 macro_rules! kinds {
@@ -56,8 +60,8 @@ impl Error {
     }
 
     /// Names the node that the error concerns.
-    pub fn at(self, path: &Path) -> Self {
-        match path.instance_identifier() {
+    pub fn at(self, path: &impl ErrorPath) -> Self {
+        match path.error_path() {
             Some(identifier) => self.with("error-path", &identifier),
             None => self,
         }

@@ -7,6 +7,7 @@ mod datastore;
 mod error;
 mod http;
 mod json;
+mod library;
 pub mod limits;
 mod mapping;
 mod schema;

@@ -22,8 +22,8 @@ const WHO: &str = "SNMP";
 /// taking views, and stays linear in the size of the node.
 const VIEW_LIFE: u32 = 20;
 const OLDEST_VIEW: Duration = Duration::from_secs(1);
-/// A session's coming up is no event of its own, but follows one. So the node is watched for this long after each.
-const AFTERMATH: Duration = Duration::from_secs(1);
+/// A BFD session logs no event when it comes up, but does so soon after one. So the node is polled for this long after each.
+const WATCH_AFTER_EVENT: Duration = Duration::from_secs(1);
 /// Enough for every group of a full node to fail, switch and return.
 const MOST_NOTIFICATIONS: usize = 1 << 17;
 
@@ -88,8 +88,8 @@ impl Agent {
     }
 
     /// Says why there is no session with the master, or that there is one.
-    pub fn set_trouble(&self, trouble: Option<String>) {
-        match trouble {
+    pub fn set_session_error(&self, error: Option<String>) {
+        match error {
             Some(text) => self.node.raise_alarm(AlarmName::SnmpDown, text),
             None => self.node.clear_alarm(AlarmName::SnmpDown),
         }
@@ -104,17 +104,17 @@ impl Agent {
     pub fn watch(&mut self) -> bool {
         let (latest, now) = (self.node.last_event(), Instant::now());
         if std::mem::replace(&mut self.last_event, latest) != latest {
-            self.watch_until = Some(now + AFTERMATH);
+            self.watch_until = Some(now + WATCH_AFTER_EVENT);
         }
         if self.watch_until.is_some() && now >= self.view_expires {
             self.watch_until.take_if(|until| *until <= now);
-            self.look();
+            self.refresh();
         }
         !self.stopping
     }
 
     /// Takes a new view, and queues a notification for each difference from the last.
-    fn look(&mut self) {
+    fn refresh(&mut self) {
         let configured = self.view.configured(self.node.configuration(), now());
         let began = read_clock(ClockId::CLOCK_THREAD_CPUTIME_ID);
         let Ok(snapshot) = self.node.snapshot(&View::query()) else {
@@ -139,7 +139,7 @@ impl Agent {
 
     pub fn tree(&mut self) -> Tree<'_> {
         if Instant::now() >= self.view_expires || !self.view.shows(&self.node.configuration()) {
-            self.look();
+            self.refresh();
         }
         mib::tree(&self.settings, &self.view)
     }
@@ -165,7 +165,7 @@ impl Agent {
         }
         let mut set = Set { bindings, ..Set::default() };
         let commands = self.write(&mut set, true)?;
-        self.look();
+        self.refresh();
         for GroupCommand { position, group, command } in commands {
             let status = self.view.group(&group);
             if !status.is_some_and(|status| status.open_commands.contains(&command)) {
@@ -183,7 +183,7 @@ impl Agent {
     pub fn commit(&mut self) -> Result<(), Failure> {
         let mut set = self.set.take().ok_or_else(|| Error::CommitFailed.at(0, "no set has been tested"))?;
         // What happened before the set is notified as the old enable bits say.
-        self.look();
+        self.refresh();
         let outcome = self.write(&mut set, false).and_then(|commands| {
             for GroupCommand { position, group, command } in commands {
                 let outcome = self.node.command(WHO, &Command::Group { name: group, verb: command });
@@ -193,7 +193,7 @@ impl Agent {
             Ok(())
         });
         self.set = Some(set);
-        self.look();
+        self.refresh();
         outcome.map_err(|failure| Failure { error: Error::CommitFailed, ..failure })
     }
 

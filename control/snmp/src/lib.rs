@@ -6,6 +6,8 @@
 mod agent;
 mod agentx;
 mod mib;
+mod oids;
+mod ring_rows;
 mod rows;
 #[cfg(test)]
 mod tests;

@@ -9,7 +9,7 @@ use switchback_machines::Time;
 use switchback_model::configuration::Configuration;
 use switchback_model::{Lsp, LspId};
 
-use crate::mib::rings::Rings;
+use crate::ring_rows::RingRows;
 use crate::rows::{Domain, Rows};
 use crate::value::Value;
 
@@ -38,7 +38,7 @@ pub struct View {
     groups: HashMap<String, GroupStatus>,
     /// The MEPs of LSPs.
     meps: HashMap<String, MepStatus>,
-    pub rings: Rings,
+    pub rings: RingRows,
     /// When the master's sysUpTime was zero.
     pub master_started: Time,
 }
@@ -59,7 +59,7 @@ impl View {
             configured,
             groups: snapshot.groups.into_iter().map(|group| (group.name, group.status)).collect(),
             meps: of_lsps.map(|end| (end.name, end.status)).collect(),
-            rings: Rings::new(snapshot.ethernet_rings, snapshot.shared_rings),
+            rings: RingRows::new(snapshot.ethernet_rings, snapshot.shared_rings),
             master_started,
         }
     }

@@ -1,4 +1,4 @@
-//! Plain-text tables, and the words for values in them.
+//! Plain-text tables, and the text of the values in them.
 
 use std::fmt::Display;
 use std::time::Duration;
@@ -44,7 +44,7 @@ pub fn lines(sentences: impl IntoIterator<Item = String>) -> String {
 }
 
 /// The items with commas between, which for `None` is nothing.
-pub fn words(items: impl IntoIterator<Item = impl Display>) -> String {
+pub fn commas(items: impl IntoIterator<Item = impl Display>) -> String {
     items.into_iter().map(|item| item.to_string()).collect::<Vec<_>>().join(", ")
 }
 

@@ -11,7 +11,7 @@ use switchback_lab::load::{self, Length, Load, Metered, Pattern, Sent, Sizes, Sp
 use switchback_model::reader::Human;
 use switchback_wire::Mac;
 
-use crate::layout::{brief, fields, paragraphs, words};
+use crate::layout::{brief, commas, fields, paragraphs};
 use crate::print;
 
 const JSON_VERSION: u32 = 1;
@@ -215,7 +215,7 @@ fn metered_text(metered: &Metered) -> String {
             ("Lost", format!("{} ({share:.3}%)", metered.lost)),
             ("Reordered", metered.reordered.to_string()),
             ("Duplicated", metered.duplicated.to_string()),
-            ("Latency", words(latency)),
+            ("Latency", commas(latency)),
             ("Others", if_any(metered.others, "not of this load")),
             ("Overflowed", if_any(metered.overflowed, "dropped while the meter was behind")),
         ],

@@ -10,7 +10,7 @@ use switchback_api::socket::ClientError;
 use crate::socket::Socket;
 
 /// How long the old binary may take to come back, after a new one has failed.
-const RETURN: Duration = Duration::from_secs(10);
+const ROLLBACK_TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(clap::Args)]
 pub struct Args {
@@ -27,14 +27,14 @@ pub fn run(Args { program, socket }: &Args) -> anyhow::Result<ExitCode> {
     match socket.connect()?.upgrade(program.clone()) {
         Ok(pid) => {
             crate::print(format_args!("The node now runs {}, as process {pid}.\n", program.display()))?;
-            // Such as of a surface whose port is taken.
+            // The new daemon may have alarms, as for a surface whose port is taken.
             let summary = socket.connect().and_then(|mut client| client.summary());
             for alarm in summary.map(|summary| summary.alarms).unwrap_or_default() {
                 crate::tell(format_args!("Alarm {alarm}"));
             }
         }
         Err(ClientError::Refused(why)) => {
-            let deadline = Instant::now() + RETURN;
+            let deadline = Instant::now() + ROLLBACK_TIMEOUT;
             while !socket.connect().is_ok_and(|mut client| client.summary().is_ok()) {
                 if Instant::now() > deadline {
                     bail!("{why}\nThe old binary doesn't answer either; see the node's log.");

@@ -36,7 +36,7 @@ impl Listen {
     }
 }
 
-/// Prints the page's address, and serves it until Ctrl-C, which `then` speaks of.
+/// Prints the page's address, and serves it until Ctrl-C. `then` says what else that does.
 pub fn serve(server: Server, subject: impl Subject, then: &str) -> Result<()> {
     interrupt::catch()?;
     crate::print(server.spawn(Arc::new(subject))? + "\n")?;

@@ -1,6 +1,6 @@
 //! The copy of the node file that was last applied, which a node comes back on when its file can't be used.
 //!
-//! The copy is in the store, and only a sound file says where that is. So a link leads to it from the default state
+//! The copy is in the store, and only a valid file says where that is. So a link leads to it from the default state
 //! directory, under a name that follows from the file's path.
 
 use std::fs::{self, DirBuilder};
@@ -38,7 +38,7 @@ impl Applied {
         Self { file, node: settings.name.clone(), socket: settings.socket_path(), text }
     }
 
-    /// The copy of the file at `path`, if there is a sound one.
+    /// The copy of the file at `path`, if there is an undamaged one.
     pub fn find(path: &Path) -> Option<Self> {
         let copy = fs::read_link(link_for(path)).ok()?;
         match Store::of_another(copy.parent()?.into()).read::<Self>(APPLIED) {

@@ -26,6 +26,6 @@ impl EventNotifier {
     }
 
     pub(super) fn wait_past(&self, number: u64, timeout: Duration) {
-        drop(self.changed.wait_timeout_while(lock(&self.latest), timeout, |latest| *latest <= number));
+        let _woken = self.changed.wait_timeout_while(lock(&self.latest), timeout, |latest| *latest <= number);
     }
 }

@@ -19,7 +19,7 @@ use crate::error::Error;
 /// A wrong password holds its connection this long, which slows a client that keeps trying.
 const PENALTY: Duration = Duration::from_millis(500);
 
-pub struct Gate {
+pub struct Authenticator {
     scheme: &'static str,
     is_plain: bool,
     /// Credentials are compared by their tags under this, in constant time.
@@ -42,7 +42,7 @@ pub struct Caller {
     pub origin: String,
 }
 
-impl Gate {
+impl Authenticator {
     pub fn new(settings: &Restconf) -> Result<Self, String> {
         let key = hmac::Key::generate(hmac::HMAC_SHA256, &SystemRandom::new())
             .map_err(|_| "the system has no randomness")?;
@@ -62,7 +62,12 @@ impl Gate {
         !self.users.is_empty()
     }
 
-    pub async fn admit(&self, peer: SocketAddr, uid: Option<u32>, head: &Parts) -> Result<Caller, Error> {
+    pub async fn authenticate(
+        &self,
+        peer: SocketAddr,
+        uid: Option<u32>,
+        head: &Parts,
+    ) -> Result<Caller, Error> {
         let host = head.headers.get(HOST).and_then(|host| Authority::try_from(host.as_bytes()).ok());
         let host = host.filter(|host| !host.as_str().contains('@'));
         let host = host.ok_or_else(|| Error::bad_request("the request has no valid Host header"))?;

@@ -61,7 +61,7 @@ impl Server {
     async fn connect(self: Arc<Self>, socket: TcpStream, peer: SocketAddr) -> Option<()> {
         socket.set_nodelay(true).ok()?;
         setsockopt(&socket, sockopt::TcpUserTimeout, &(BODY_TIMEOUT.as_millis() as u32)).ok()?;
-        let uid = if self.gate.has_users() { None } else { peer::uid(&socket).ok() };
+        let uid = if self.authenticator.has_users() { None } else { peer::uid(&socket).ok() };
         match self.tls.clone() {
             Some(tls) => {
                 let socket = tokio::time::timeout(HEAD_TIMEOUT, tls.accept(socket)).await.ok()?.ok()?;

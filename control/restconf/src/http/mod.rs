@@ -13,7 +13,7 @@ mod stream;
 use std::net::SocketAddr;
 use std::sync::Arc;
 
-use access::{Caller, Gate};
+use access::{Authenticator, Caller};
 use axum::extract::Request;
 use axum::http::header::{CACHE_CONTROL, CONTENT_TYPE, WWW_AUTHENTICATE, X_CONTENT_TYPE_OPTIONS};
 use axum::http::request::Parts;
@@ -32,7 +32,7 @@ const YANG_JSON: &str = "application/yang-data+json";
 
 pub struct Server {
     datastore: Datastore,
-    gate: Gate,
+    authenticator: Authenticator,
     tls: Option<TlsAcceptor>,
     streams: Arc<Semaphore>,
     large_bodies: Arc<Semaphore>,
@@ -51,7 +51,7 @@ impl Server {
     pub fn new(node: Handle, settings: &Restconf) -> Result<Self, String> {
         Ok(Self {
             datastore: Datastore::new(node),
-            gate: Gate::new(settings)?,
+            authenticator: Authenticator::new(settings)?,
             tls: settings.tls.as_ref().map(connections::acceptor).transpose()?,
             streams: Arc::new(Semaphore::new(MAX_STREAMS)),
             large_bodies: Arc::new(Semaphore::new(1)),
@@ -74,7 +74,7 @@ impl Server {
         request: Request,
     ) -> Result<Response, Error> {
         let (head, body) = request.into_parts();
-        let caller = self.gate.admit(peer, uid, &head).await?;
+        let caller = self.authenticator.authenticate(peer, uid, &head).await?;
         let (body, permit) = body::read(body, &head.method, &caller, &self.large_bodies).await?;
         let call = Call { head, caller, body, _permit: permit };
         let work = tokio::task::spawn_blocking(move || self.respond(&call));

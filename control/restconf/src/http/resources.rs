@@ -10,7 +10,7 @@ use super::conditions::validators;
 use super::{Call, Server, YANG_JSON, json_response, query};
 use crate::error::Error;
 use crate::json::Json;
-use crate::schema::library::{self, DATASTORES, LIBRARY_REVISION, STREAM};
+use crate::library::{self, DATASTORES, LIBRARY_REVISION, STREAM};
 use crate::schema::{Kind, ROOT};
 use crate::tree::{Content, Operation, Outcome, Path};
 

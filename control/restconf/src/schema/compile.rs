@@ -9,7 +9,7 @@ use switchback_model::reader::{Name, read_text};
 use switchback_wire::Mac;
 use switchback_wire::oam::ccm::MegId;
 
-use super::library::OWN;
+use super::own::OWN;
 use super::statement::Statement;
 use super::types::Form;
 use super::{Base, Kind, Node, Type, When};

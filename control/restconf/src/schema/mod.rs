@@ -2,7 +2,7 @@
 //! standard modules that it implements.
 
 mod compile;
-pub mod library;
+pub mod own;
 pub mod standard;
 mod statement;
 mod types;

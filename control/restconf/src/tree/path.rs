@@ -5,7 +5,7 @@ use std::fmt;
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, percent_decode_str, utf8_percent_encode};
 use serde_json::Value;
 
-use crate::error::Error;
+use crate::error::{Error, ErrorPath};
 use crate::schema::{Kind, Node, ROOT, spell};
 
 const RESERVED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_').remove(b'~');
@@ -148,5 +148,11 @@ impl fmt::Display for Path {
             Some(key) => write!(f, "/{}={key}", node.member),
             None => write!(f, "/{}", node.member),
         })
+    }
+}
+
+impl ErrorPath for Path {
+    fn error_path(&self) -> Option<String> {
+        self.instance_identifier()
     }
 }

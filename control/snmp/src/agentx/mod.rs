@@ -37,7 +37,10 @@ pub fn serve(socket: &Path, mut agent: Agent) {
         });
         if let Err(error) = outcome {
             let remedy = "it needs `master agentx` in snmpd.conf; trying until it answers";
-            agent.set_trouble(Some(format!("no master agent at {}: {error}; {remedy}", socket.display())));
+            agent.set_session_error(Some(format!(
+                "no master agent at {}: {error}; {remedy}",
+                socket.display()
+            )));
             std::thread::sleep(RECONNECT);
         }
     }
@@ -161,7 +164,7 @@ impl<'a, Stream: Read + Write> Session<'a, Stream> {
             (Some(Sent::Open { .. }), 0) => {
                 tracing::info!("SNMP: the master agent has opened session {}", ids.session);
                 self.id = Some(ids.session);
-                self.agent.set_trouble(None);
+                self.agent.set_session_error(None);
                 self.agent.set_master_uptime(Duration::from_millis(u64::from(uptime) * 10));
                 self.register(self.agent.subtrees())?;
             }

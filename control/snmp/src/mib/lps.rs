@@ -3,19 +3,16 @@
 use switchback_api::snapshot::{AlarmCounts, GroupStatus, PathStatus};
 use switchback_machines::linear::{Alarm, Path, Signal, State};
 
-use super::{Notification, mpls, next_free, notification};
+use super::{Notification, next_free, notification};
+use crate::oids::{
+    CONFIG_ENTRY, LPS_MODULE, LPS_OBJECTS, ME_CONFIG_ENTRY, ME_STATUS_ENTRY, NOTIFICATION_ENABLE,
+    STATUS_ENTRY,
+};
 use crate::rows::{COMMAND, COMMANDS, Domain, Me, MeIndex, Member, Row};
 use crate::tree::{Tree, instance};
 use crate::value::Value;
 use crate::view::View;
 
-pub const MODULE: [u32; 9] = mpls![22];
-pub const OBJECTS: [u32; 10] = mpls![22, 1];
-pub const CONFIG_ENTRY: [u32; 12] = mpls![22, 1, 2, 1];
-const STATUS_ENTRY: [u32; 12] = mpls![22, 1, 3, 1];
-pub const ME_CONFIG_ENTRY: [u32; 12] = mpls![22, 1, 4, 1];
-const ME_STATUS_ENTRY: [u32; 12] = mpls![22, 1, 5, 1];
-pub const NOTIFICATION_ENABLE: u32 = 6;
 const CREATION_TIME: u32 = 14;
 const CURRENT: u32 = 1;
 const SWITCHOVERS: u32 = 4;
@@ -36,7 +33,7 @@ const MOST_CHANGES: u32 = 16;
 
 pub fn add<'a>(tree: &mut Tree<'a>, view: &'a View) {
     let rows = view.rows();
-    tree.add_scalar(&OBJECTS, 1, || next_free(rows.domains.keys().map(|index| index[0])));
+    tree.add_scalar(&LPS_OBJECTS, 1, || next_free(rows.domains.keys().map(|index| index[0])));
     tree.add_columns(&CONFIG_ENTRY, 2..=16, &rows.domains, |column, index, domain| match column {
         COMMAND => Some(last_command(view, domain)),
         CREATION_TIME => Some(view.stamp(view.created(index))),
@@ -49,7 +46,7 @@ pub fn add<'a>(tree: &mut Tree<'a>, view: &'a View) {
     tree.add_columns(&ME_STATUS_ENTRY, 1..=6, &rows.mes, |column, index, me| {
         Some(me_cell(view, column, index, me))
     });
-    tree.add_scalar(&OBJECTS, NOTIFICATION_ENABLE, || Value::Octets(vec![rows.enabled]));
+    tree.add_scalar(&LPS_OBJECTS, NOTIFICATION_ENABLE, || Value::Octets(vec![rows.enabled]));
 }
 
 fn last_command(view: &View, domain: &Domain) -> Value {
@@ -141,7 +138,7 @@ pub fn notifications(old: &View, new: &View) -> Vec<Notification> {
         notifications.extend(steps(before, now).map(|count| {
             let objects = [(SWITCHOVERS, Value::Counter(count)), (CURRENT, me_cell(new, CURRENT, index, me))];
             let objects = objects.map(|(column, value)| (instance(&ME_STATUS_ENTRY, column, index), value));
-            notification(&MODULE, SWITCHOVER_EVENT, objects)
+            notification(&LPS_MODULE, SWITCHOVER_EVENT, objects)
         }));
     }
     for index in new.rows().domains.keys() {
@@ -156,7 +153,7 @@ pub fn notifications(old: &View, new: &View) -> Vec<Notification> {
                 (0..changes).rev().map(|ago| Value::truth(is == (ago % 2 == 0))).collect()
             };
             let of_value =
-                |value| notification(&MODULE, event, [(instance(&STATUS_ENTRY, column, index), value)]);
+                |value| notification(&LPS_MODULE, event, [(instance(&STATUS_ENTRY, column, index), value)]);
             notifications.extend(values.into_iter().map(of_value));
         }
     }

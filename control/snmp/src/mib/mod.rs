@@ -1,32 +1,32 @@
 //! The MIB modules, each of which reads its objects from a [`View`] and compares two for its notifications.
 
-pub mod lps;
-pub mod oam_id;
-pub mod rings;
-pub mod te;
+mod lps;
+mod oam_id;
+mod rings;
+mod te;
 
 use std::collections::BTreeSet;
 
 use switchback_model::Snmp;
 
+use crate::oids;
 use crate::tree::{Tree, instance};
 use crate::value::{Oid, Value, VarBind};
 use crate::view::View;
 
 const SNMP_TRAP_OID: [u32; 11] = [1, 3, 6, 1, 6, 3, 1, 1, 4, 1, 0];
 
-/// A name under mplsStdMIB (RFC 3811).
-macro_rules! mpls {
-    ($($number:literal),+) => { [1, 3, 6, 1, 2, 1, 10, 166, $($number),+] };
-}
-use mpls;
-
 /// The bindings of a notification, less the sysUpTime that the master adds.
 pub type Notification = Vec<VarBind>;
 
 /// What to register with the master.
 pub fn subtrees(settings: &Snmp) -> Vec<Oid> {
-    vec![te::TABLE.into(), oam_id::MODULE.into(), lps::MODULE.into(), settings.ring_mib_root.clone()]
+    vec![
+        oids::TUNNEL_TABLE.into(),
+        oids::OAM_ID_MODULE.into(),
+        oids::LPS_MODULE.into(),
+        settings.ring_mib_root.clone(),
+    ]
 }
 
 pub fn tree<'a>(settings: &Snmp, view: &'a View) -> Tree<'a> {
@@ -34,13 +34,13 @@ pub fn tree<'a>(settings: &Snmp, view: &'a View) -> Tree<'a> {
     te::add(&mut tree, view);
     oam_id::add(&mut tree, view);
     lps::add(&mut tree, view);
-    view.rings.add(&mut tree, &settings.ring_mib_root);
+    rings::add(&mut tree, &view.rings, &settings.ring_mib_root);
     tree
 }
 
 pub fn notifications(settings: &Snmp, old: &View, new: &View) -> Vec<Notification> {
     let mut notifications = lps::notifications(old, new);
-    notifications.extend(new.rings.notifications(&old.rings, &settings.ring_mib_root));
+    notifications.extend(rings::notifications(&old.rings, &new.rings, &settings.ring_mib_root));
     notifications.extend(oam_id::notifications(old, new));
     notifications
 }

@@ -2,16 +2,13 @@
 
 use switchback_machines::oam::{Defect, State};
 
-use super::{Notification, mpls, next_free, notification};
+use super::{Notification, next_free, notification};
+use crate::oids::{ME_ENTRY, MEG_ENTRY, OAM_ID_MODULE, OAM_ID_OBJECTS};
 use crate::rows::{Meg, Row};
 use crate::tree::{Tree, instance};
 use crate::value::Value;
 use crate::view::View;
 
-pub const MODULE: [u32; 9] = mpls![21];
-const OBJECTS: [u32; 10] = mpls![21, 1];
-pub const MEG_ENTRY: [u32; 12] = mpls![21, 1, 2, 1];
-pub const ME_ENTRY: [u32; 12] = mpls![21, 1, 5, 1];
 const MEG_NAME: u32 = 2;
 const OPER_STATUS: u32 = 10;
 const SUB_OPER_STATUS: u32 = 11;
@@ -19,12 +16,12 @@ const ME_NAME: u32 = 3;
 
 pub fn add<'a>(tree: &mut Tree<'a>, view: &'a View) {
     let rows = view.rows();
-    tree.add_scalar(&OBJECTS, 1, || next_free(rows.megs.keys().map(|index| index[0])));
+    tree.add_scalar(&OAM_ID_OBJECTS, 1, || next_free(rows.megs.keys().map(|index| index[0])));
     tree.add_columns(&MEG_ENTRY, 2..=13, &rows.megs, |column, [index], meg| {
         meg_cell(view, column, *index, meg)
     });
-    tree.add_scalar(&OBJECTS, 3, || next_free(rows.mes.keys().map(|index| index[1])));
-    tree.add_scalar(&OBJECTS, 4, || next_free(rows.mes.keys().map(|index| index[2])));
+    tree.add_scalar(&OAM_ID_OBJECTS, 3, || next_free(rows.mes.keys().map(|index| index[1])));
+    tree.add_scalar(&OAM_ID_OBJECTS, 4, || next_free(rows.mes.keys().map(|index| index[2])));
     tree.add_columns(&ME_ENTRY, 3..=11, &rows.mes, |column, _, me| me.read(column));
 }
 
@@ -68,7 +65,7 @@ pub fn notifications<'a>(old: &'a View, new: &'a View) -> impl Iterator<Item = N
         let (me_index, me) = new.rows().mes_of(index).next()?;
         let me_name = (instance(&ME_ENTRY, ME_NAME, me_index), me.read(ME_NAME)?);
         Some(notification(
-            &MODULE,
+            &OAM_ID_MODULE,
             1,
             [of_meg(MEG_NAME)?, me_name, of_meg(OPER_STATUS)?, of_meg(SUB_OPER_STATUS)?],
         ))

@@ -3,31 +3,19 @@
 use switchback_machines::oam::{Defect, State};
 use switchback_model::LspId;
 
-use super::mpls;
-use crate::rows::{StorageType, TunnelIndex};
-use crate::tree::{Tree, instance};
-use crate::value::{Oid, Value};
+use crate::oids::{TUNNEL_ENTRY, TUNNEL_NAME};
+use crate::rows::StorageType;
+use crate::tree::Tree;
+use crate::value::Value;
 use crate::view::View;
 
-pub const TABLE: [u32; 11] = mpls![3, 2, 2];
-const ENTRY: [u32; 12] = mpls![3, 2, 2, 1];
-const NAME: u32 = 5;
 /// The size of an SnmpAdminString.
 const MAX_TEXT: usize = 255;
 
-/// A RowPointer names the row's first accessible column.
-pub fn pointer(tunnel: &TunnelIndex) -> Oid {
-    instance(&ENTRY, NAME, tunnel)
-}
-
-pub fn pointed_at(pointer: &[u32]) -> Option<TunnelIndex> {
-    pointer.strip_prefix(&ENTRY)?.strip_prefix(&[NAME])?.try_into().ok()
-}
-
 pub fn add<'a>(tree: &mut Tree<'a>, view: &'a View) {
     // The columns between are a history that the node doesn't keep.
-    for columns in [NAME..=27, 34..=37] {
-        tree.add_columns(&ENTRY, columns, &view.rows().tunnels, |column, _, lsp| {
+    for columns in [TUNNEL_NAME..=27, 34..=37] {
+        tree.add_columns(&TUNNEL_ENTRY, columns, &view.rows().tunnels, |column, _, lsp| {
             Some(cell(view, column, *lsp))
         });
     }
@@ -36,7 +24,7 @@ pub fn add<'a>(tree: &mut Tree<'a>, view: &'a View) {
 fn cell(view: &View, column: u32, id: LspId) -> Value {
     let lsp = view.lsp(id);
     match column {
-        NAME => Value::text(&lsp.name, MAX_TEXT),
+        TUNNEL_NAME => Value::text(&lsp.name, MAX_TEXT),
         6 => Value::text(&format!("in label {}, out label {}", lsp.in_label, lsp.out_label), MAX_TEXT),
         // IsIf and LocalProtectInUse.
         7 | 16 => Value::truth(false),

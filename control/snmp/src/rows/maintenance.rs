@@ -9,7 +9,7 @@ use switchback_machines::oam::{CcmConfig, Config, Continuity};
 
 use super::TunnelIndex;
 use super::row::{Life, Row};
-use crate::mib::te;
+use crate::oids;
 use crate::value::{Error, Value};
 
 const MAX_NAME: usize = 48;
@@ -182,7 +182,7 @@ impl Row for Me {
             5 | 6 => Value::Unsigned(self.meps[column as usize - 5]),
             7 => integer(MEP),
             8 => integer(DOWN),
-            9 => Value::Oid(te::pointer(&self.tunnel?)),
+            9 => Value::Oid(oids::tunnel_pointer(&self.tunnel?)),
             _ => return None,
         })
     }
@@ -194,7 +194,9 @@ impl Row for Me {
             (5 | 6, _) => self.meps[column as usize - 5] = value.to_unsigned(0..=u32::MAX)?,
             (7, _) => drop(value.to_integer(MEP..=MEP)?),
             (8, _) => drop(value.to_integer(DOWN..=DOWN)?),
-            (9, Value::Oid(pointer)) => self.tunnel = Some(te::pointed_at(pointer).ok_or(Error::WrongValue)?),
+            (9, Value::Oid(pointer)) => {
+                self.tunnel = Some(oids::pointed_tunnel(pointer).ok_or(Error::WrongValue)?)
+            }
             (9, _) => return Err(Error::WrongType),
             _ => return Err(Error::NotWritable),
         }

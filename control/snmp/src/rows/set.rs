@@ -9,7 +9,7 @@ use switchback_model::{LspId, Model};
 
 use super::row::{self, Row, StorageType, Write};
 use super::{ALL_NOTIFICATIONS, COMMAND, COMMANDS, Domain, Me, MeIndex, Meg, Member, Rows};
-use crate::mib::{lps, oam_id};
+use crate::oids;
 use crate::value::Error::{self, InconsistentName, InconsistentValue, ResourceUnavailable};
 use crate::value::{Failure, VarBind, dotted};
 
@@ -61,15 +61,15 @@ fn aim((name, value): &VarBind) -> Result<(Target, u32), Error> {
         numbers.try_into().ok().filter(|_| !numbers.contains(&0)).ok_or(Error::NoCreation)
     }
     let under = |entry: &[u32]| name.strip_prefix(entry)?.split_first().map(|(column, rest)| (*column, rest));
-    if let Some((column, rest)) = under(&oam_id::MEG_ENTRY) {
+    if let Some((column, rest)) = under(&oids::MEG_ENTRY) {
         Meg::check(column, value).and_then(|()| Ok((Target::Meg(index(rest)?), column)))
-    } else if let Some((column, rest)) = under(&oam_id::ME_ENTRY) {
+    } else if let Some((column, rest)) = under(&oids::ME_ENTRY) {
         Me::check(column, value).and_then(|()| Ok((Target::Me(index(rest)?), column)))
-    } else if let Some((column, rest)) = under(&lps::CONFIG_ENTRY) {
+    } else if let Some((column, rest)) = under(&oids::CONFIG_ENTRY) {
         Domain::check(column, value).and_then(|()| Ok((Target::Domain(index(rest)?), column)))
-    } else if let Some((column, rest)) = under(&lps::ME_CONFIG_ENTRY) {
+    } else if let Some((column, rest)) = under(&oids::ME_CONFIG_ENTRY) {
         Member::default().write(column, value).and_then(|()| Ok((Target::Member(index(rest)?), column)))
-    } else if let Some((column @ lps::NOTIFICATION_ENABLE, rest)) = under(&lps::OBJECTS) {
+    } else if let Some((column @ oids::NOTIFICATION_ENABLE, rest)) = under(&oids::LPS_OBJECTS) {
         value.to_octets(0..=1)?;
         if rest == [0] { Ok((Target::Enable, column)) } else { Err(Error::NoCreation) }
     } else {

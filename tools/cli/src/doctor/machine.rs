@@ -13,7 +13,7 @@ use switchback_model::{Engine, Model};
 use switchback_tables::Interface;
 
 use super::Finding;
-use crate::layout::words;
+use crate::layout::commas;
 
 const OLDEST_KERNEL: [u32; 2] = [6, 1];
 /// AF_XDP takes frames of several buffers from here on.
@@ -80,10 +80,10 @@ fn missing_capabilities() -> Vec<&'static str> {
 
 fn privileges(missing: &[&str]) -> Finding {
     match missing {
-        [] => Finding::ok("privileges", words(CAPABILITIES.map(|(name, _)| name))),
+        [] => Finding::ok("privileges", commas(CAPABILITIES.map(|(name, _)| name))),
         _ => Finding::failure(
             "privileges",
-            format!("this process lacks {}", words(missing)),
+            format!("this process lacks {}", commas(missing)),
             "run the node, and this, with sudo; or grant those, as with a container's --cap-add",
         ),
     }
@@ -144,9 +144,9 @@ fn named_cpus(key: &str, wanted: &[usize]) -> Option<Finding> {
         Some(cpu) => Finding::failure(
             "cpus",
             format!("CPU {cpu} is absent, offline or outside this cgroup"),
-            format!("change `{key}`; this process runs on {}", words(cpus())),
+            format!("change `{key}`; this process runs on {}", commas(cpus())),
         ),
-        None => Finding::ok("cpus", format!("`{key}` can run on {}", words(wanted))),
+        None => Finding::ok("cpus", format!("`{key}` can run on {}", commas(wanted))),
     })
 }
 

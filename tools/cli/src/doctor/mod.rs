@@ -70,7 +70,7 @@ impl Finding {
     }
 
     /// From one of the node's own messages, whose remedy follows a semicolon.
-    fn told(check: &'static str, result: Verdict, message: &str) -> Self {
+    fn from_message(check: &'static str, result: Verdict, message: &str) -> Self {
         let (found, remedy) = message.split_once("; ").unwrap_or((message, "change that in the node file"));
         Self { result, ..Self::warning(check, found, remedy) }
     }
@@ -92,7 +92,9 @@ pub fn run(Args { file, watch, json }: &Args) -> anyhow::Result<ExitCode> {
     }
     let model = Model::read(&source)?;
     let mut findings = vec![];
-    findings.extend(model.cautions().iter().map(|caution| Finding::told("file", Verdict::Warning, caution)));
+    findings.extend(
+        model.cautions().iter().map(|caution| Finding::from_message("file", Verdict::Warning, caution)),
+    );
     if let Err(why) = crate::surfaces::read_named_files(&model) {
         findings.push(Finding::failure("file", why, "mend that file, or its path in the node file"));
     }

@@ -10,7 +10,7 @@ use switchback_node::compile;
 use switchback_tables::{Interface, TablesBuilder};
 
 use super::{Finding, Verdict, machine};
-use crate::layout::{counted, words};
+use crate::layout::{commas, counted};
 
 pub(super) fn examine(model: &Model) -> Vec<Finding> {
     let look_up = |name| Interface::look_up(name).unwrap_or_else(|_| Interface::absent(name));
@@ -36,7 +36,7 @@ pub(super) fn examine(model: &Model) -> Vec<Finding> {
                 found.extend([port.offloads(), port.occupant(held.contains(&used.name))]);
                 found
             }
-            Err(error) => vec![Finding::told("link", Verdict::Failure, &error.to_string())],
+            Err(error) => vec![Finding::from_message("link", Verdict::Failure, &error.to_string())],
         };
         findings.extend(found.into_iter().map(|finding| finding.on(&used.name)));
     }
@@ -62,7 +62,7 @@ impl Port<'_> {
     fn link(&self) -> Finding {
         let (name, Survey { up, enslaved, addresses, .. }) = (&self.interface.name, &self.survey);
         if self.role != Role::Network && !addresses.is_empty() {
-            let found = format!("the node takes every frame here, so {} won't answer", words(addresses));
+            let found = format!("the node takes every frame here, so {} won't answer", commas(addresses));
             let remedy =
                 format!("name another interface; or log in by another, and run: ip address flush dev {name}");
             Finding::failure("link", found, remedy)
@@ -161,7 +161,7 @@ impl Port<'_> {
         let mut findings = Vec::new();
         for (result, messages) in shortfalls {
             let own = messages.iter().filter_map(|message| message.strip_prefix(&prefix));
-            findings.extend(own.map(|message| Finding::told("mtu", *result, message)));
+            findings.extend(own.map(|message| Finding::from_message("mtu", *result, message)));
         }
         if findings.is_empty() {
             findings.push(Finding::ok("mtu", self.interface.mtu));
@@ -172,7 +172,7 @@ impl Port<'_> {
     fn offloads(&self) -> Finding {
         let named = |changeable: bool| {
             let features = self.survey.hiding.iter().filter(|feature| feature.changeable == changeable);
-            words(features.map(|feature| &feature.name))
+            commas(features.map(|feature| &feature.name))
         };
         match (named(false).as_str(), named(true).as_str()) {
             ("", "") => Finding::ok("offloads", "none hides frames or tags"),

@@ -6,7 +6,7 @@ use switchback_api::snapshot::{
 use switchback_machines::erps::State;
 use switchback_wire::erps::Raps;
 
-use crate::layout::{age, counted, fields, lines, paragraphs, table, words};
+use crate::layout::{age, commas, counted, fields, lines, paragraphs, table};
 
 /// A row for each ring port, so that a block and its reason stand beside the interface.
 pub fn list(rings: &[EthernetRing]) -> String {
@@ -48,15 +48,18 @@ pub fn detail(ring: &EthernetRing) -> String {
     let wrong_level =
         (counters.wrong_level > 0).then(|| format!(", {} at another level", counters.wrong_level));
     facts.extend([
-        ("Kind", words(kind.into_iter().flatten())),
+        ("Kind", commas(kind.into_iter().flatten())),
         ("VLANs", ring.vlans.clone()),
         ("R-APS", format!("VLAN {}, ring ID {}", ring.raps_vlan, ring.ring_id.value())),
-        ("Sending", words(sending)),
-        ("Last heard", words(heard.map(from))),
-        ("Messages", format!("{} sent, {} received{}", counters.sent, counters.received, words(wrong_level))),
+        ("Sending", commas(sending)),
+        ("Last heard", commas(heard.map(from))),
+        (
+            "Messages",
+            format!("{} sent, {} received{}", counters.sent, counters.received, commas(wrong_level)),
+        ),
         (
             "So far",
-            words([
+            commas([
                 counted(counters.switches, "switch", "switches"),
                 counted(counters.flushes, "flush", "flushes"),
             ]),

@@ -3,7 +3,7 @@
 use switchback_api::snapshot::{Group, GroupStatus, PathStatus, ProtectionSummary};
 
 use super::state;
-use crate::layout::{age, counted, fields, lines, paragraphs, table, words};
+use crate::layout::{age, commas, counted, fields, lines, paragraphs, table};
 
 pub fn list<'a>(groups: impl IntoIterator<Item = &'a Group>) -> String {
     let (mut rows, mut alarms) = (Vec::new(), Vec::new());
@@ -13,7 +13,7 @@ pub fn list<'a>(groups: impl IntoIterator<Item = &'a Group>) -> String {
             name.clone(),
             status.protection_type.to_string(),
             status.mode.to_string(),
-            words(summary.active_path),
+            commas(summary.active_path),
             health(&status.working).into(),
             health(&status.protection).into(),
             summary.switches.to_string(),
@@ -47,14 +47,14 @@ pub fn detail(group @ Group { name, working_lsp, protection_lsp, status }: &Grou
         ("State", state_and_freeze(&summary, status)),
         ("Takes from", status.selector.to_string()),
         ("Sends on", status.bridge.to_string()),
-        ("Command", words(status.command)),
+        ("Command", commas(status.command)),
         ("Working", path(working_lsp, &status.working)),
         ("Protection", path(protection_lsp, &status.protection)),
         ("This end", format!("{}, {}, {}", status.protection_type, status.mode, reverts(status.revertive))),
         ("Far end", far_end.unwrap_or_else(|| "not heard".into())),
         ("Sending", status.sent.to_string()),
-        ("Receiving", words(status.received)),
-        ("Alarms so far", words(counts)),
+        ("Receiving", commas(status.received)),
+        ("Alarms so far", commas(counts)),
     ];
     let alarms = summary.alarms.into_iter().map(|alarm| ("Alarm", alarm.text));
     fields(&format!("Group {name}"), facts.into_iter().chain(alarms))

@@ -3,7 +3,7 @@
 use switchback_api::snapshot::{BfdStatus, DelayStatus, LossStatus, Mep, MepStatus};
 use switchback_machines::oam::PwFaults;
 
-use crate::layout::{brief, fields, table, words};
+use crate::layout::{brief, commas, fields, table};
 
 pub fn list<'a>(meps: impl IntoIterator<Item = &'a Mep>) -> String {
     let rows = meps.into_iter().map(|Mep { name, kind, status }| {
@@ -11,12 +11,12 @@ pub fn list<'a>(meps: impl IntoIterator<Item = &'a Mep>) -> String {
             name.clone(),
             kind.to_string(),
             status.state.to_string(),
-            words(status.send_interval.map(brief)),
-            words(status.receive_interval.map(brief)),
-            words(status.detection_time.map(brief)),
-            words(status.loss.and_then(|loss| loss.inbound_percent).map(percent)),
-            words(status.delay.filter(|delay| delay.samples > 0).map(|delay| brief(delay.last))),
-            words(status.verification),
+            commas(status.send_interval.map(brief)),
+            commas(status.receive_interval.map(brief)),
+            commas(status.detection_time.map(brief)),
+            commas(status.loss.and_then(|loss| loss.inbound_percent).map(percent)),
+            commas(status.delay.filter(|delay| delay.samples > 0).map(|delay| brief(delay.last))),
+            commas(status.verification),
             defects(status),
         ]
     });
@@ -51,25 +51,25 @@ pub fn detail(Mep { name, kind, status }: &Mep) -> String {
     let facts = [
         ("State", status.state.to_string()),
         ("Defects", defects(status)),
-        ("Effect", words(effects.into_iter().filter_map(|(applies, effect)| applies.then_some(effect)))),
-        ("Peer", words(status.verification)),
-        ("Learned peer", words(&status.learned_peer)),
-        ("Heard instead", words(&status.stranger)),
-        ("Fault is at", words(status.fault_location)),
-        ("Sends every", words(status.send_interval.map(brief))),
-        ("Expects every", words(status.receive_interval.map(brief))),
-        ("Detects in", words(status.detection_time.map(brief))),
-        ("BFD here", words(status.bfd.map(near))),
-        ("BFD last heard", words(status.bfd.map(far))),
-        ("Loss", words(status.loss.map(loss))),
-        ("Two-way delay", words(status.delay.map(delay))),
+        ("Effect", commas(effects.into_iter().filter_map(|(applies, effect)| applies.then_some(effect)))),
+        ("Peer", commas(status.verification)),
+        ("Learned peer", commas(&status.learned_peer)),
+        ("Heard instead", commas(&status.stranger)),
+        ("Fault is at", commas(status.fault_location)),
+        ("Sends every", commas(status.send_interval.map(brief))),
+        ("Expects every", commas(status.receive_interval.map(brief))),
+        ("Detects in", commas(status.detection_time.map(brief))),
+        ("BFD here", commas(status.bfd.map(near))),
+        ("BFD last heard", commas(status.bfd.map(far))),
+        ("Loss", commas(status.loss.map(loss))),
+        ("Two-way delay", commas(status.delay.map(delay))),
     ];
     fields(&format!("End point {name} ({kind})"), facts)
 }
 
 fn defects(status: &MepStatus) -> String {
     let far_end = Some(status.condition.far_end).filter(|&faults| faults != PwFaults::NONE);
-    words(
+    commas(
         status
             .defects
             .iter()
@@ -91,7 +91,7 @@ fn loss(loss: LossStatus) -> String {
     let totals =
         format!("{lost_inbound} of {sent_by_peer} frames inbound, {lost_outbound} of {sent} outbound");
     let recent = inbound_percent.map(|share| format!("{} inbound in the last second", percent(share)));
-    words([Some(totals), recent, refused.map(refusal)].into_iter().flatten())
+    commas([Some(totals), recent, refused.map(refusal)].into_iter().flatten())
 }
 
 fn delay(delay: DelayStatus) -> String {

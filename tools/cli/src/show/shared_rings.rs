@@ -3,7 +3,7 @@
 use switchback_api::snapshot::{ProtectionSummary, SharedRing, SideStatus};
 use switchback_machines::rps::{Direction, Message, SpanState};
 
-use crate::layout::{counted, fields, paragraphs, table, words};
+use crate::layout::{commas, counted, fields, paragraphs, table};
 
 /// Where the map of a long ring is folded.
 const MAP_WIDTH: usize = 72;
@@ -52,12 +52,12 @@ fn map(ring: &SharedRing) -> String {
     }
     let legend = [SpanState::Intact, SpanState::Severed, SpanState::Switched]
         .map(|span| format!("{} {span}", symbol(span)));
-    format!("  {}\n  clockwise; {}\n", lines.join("\n  "), words(legend))
+    format!("  {}\n  clockwise; {}\n", lines.join("\n  "), commas(legend))
 }
 
 fn sides(ring: &SharedRing) -> String {
     let message = |message: Option<Message>| {
-        words(
+        commas(
             message
                 .map(|m| format!("{} {}>{}", m.request, ring.name_of(m.source), ring.name_of(m.destination))),
         )
@@ -82,5 +82,5 @@ fn condition(side: &SideStatus) -> String {
         side.command.map(|command| command.to_string()),
         side.lockout_of_working.then(|| "lockout of working".into()),
     ];
-    words(facts.into_iter().flatten())
+    commas(facts.into_iter().flatten())
 }

@@ -4,7 +4,7 @@ use switchback_api::snapshot::{ProtectionSummary, Runtime, Timing};
 use switchback_api::{Snapshot, Topic};
 
 use super::{groups, oam, traffic};
-use crate::layout::{age, brief, counted, fields, lines, paragraphs, words};
+use crate::layout::{age, brief, commas, counted, fields, lines, paragraphs};
 
 pub const TOPICS: [Topic; 4] = [Topic::Groups, Topic::Rings, Topic::Oam, Topic::Ports];
 const MOST_ROWS: usize = 10;
@@ -49,14 +49,14 @@ fn heading(snapshot: &Snapshot) -> String {
     let title = format!("Node {}: {}", snapshot.node, if snapshot.ready { "ready" } else { "not ready" });
     let facts = [
         ("Uptime", age(snapshot.uptime)),
-        ("Engine", words(engine.into_iter().flatten())),
+        ("Engine", commas(engine.into_iter().flatten())),
         (
             "Spread",
-            words(snapshot.spread.iter().map(|spread| format!("{} to CPU {}", spread.frames, spread.cpu))),
+            commas(snapshot.spread.iter().map(|spread| format!("{} to CPU {}", spread.frames, spread.cpu))),
         ),
         ("Switches", snapshot.switches.to_string()),
         ("Stalls", stalls),
-        ("OAM sending", words(sending)),
+        ("OAM sending", commas(sending)),
     ];
     fields(&title, facts)
 }

@@ -4,14 +4,14 @@ use switchback_api::Snapshot;
 use switchback_api::snapshot::{Count, Policing, Port, Service};
 use switchback_model::Rate;
 
-use crate::layout::{lines, paragraphs, table, words};
+use crate::layout::{commas, lines, paragraphs, table};
 
 pub fn services(services: &[Service]) -> String {
     let rows = services.iter().map(|service| {
         [
             service.name.clone(),
             service.port.clone(),
-            words(service.vlan),
+            commas(service.vlan),
             service.over.clone(),
             service.in_label.to_string(),
             service.out_label.to_string(),

@@ -2,34 +2,16 @@
 //! its capabilities and streams.
 
 use std::hash::{DefaultHasher, Hash, Hasher};
-use std::sync::LazyLock;
 
 use serde_json::{Value, json};
 
-use super::statement::Statement;
+use crate::schema::own::{OWN, Own};
 use crate::tree::{instances, leaf_list};
 
 pub const LIBRARY_REVISION: &str = "2019-01-04";
 pub const STREAM: &str = "/restconf/streams/NETCONF/json";
 pub const DATASTORES: [&str; 3] =
     ["ietf-datastores:running", "ietf-datastores:intended", "ietf-datastores:operational"];
-
-pub(super) struct Own {
-    text: &'static str,
-    pub statement: Statement,
-}
-
-pub(super) static OWN: LazyLock<[Own; 6]> = LazyLock::new(|| {
-    [
-        include_str!("../../../../yang/switchback-types.yang"),
-        include_str!("../../../../yang/switchback.yang"),
-        include_str!("../../../../yang/switchback-oam.yang"),
-        include_str!("../../../../yang/switchback-protection.yang"),
-        include_str!("../../../../yang/switchback-ethernet-ring.yang"),
-        include_str!("../../../../yang/switchback-deviations.yang"),
-    ]
-    .map(|text| Own { text, statement: Statement::parse(text) })
-});
 
 const DEVIATIONS: &str = "switchback-deviations";
 const IETF: &str = "urn:ietf:params:xml:ns:yang";
@@ -56,16 +38,6 @@ const STANDARD: [(&str, &str, &str, Use); 11] = [
     ("ietf-inet-types", "2013-07-15", IETF, Use::Imported),
     ("ietf-yang-types", "2013-07-15", IETF, Use::Imported),
 ];
-
-impl Own {
-    fn revision(&self) -> &str {
-        self.statement.get("revision").unwrap_or_default()
-    }
-
-    fn file(&self) -> String {
-        format!("{}@{}.yang", self.statement.argument, self.revision())
-    }
-}
 
 /// The text of an own module, by `name@revision.yang` or `name.yang`.
 pub fn source(file: &str) -> Option<&'static str> {
