@@ -33,6 +33,8 @@ pub enum Rejection {
     SharedRing(#[from] rps::Refusal),
     #[error(transparent)]
     Mep(#[from] oam::Refusal),
+    #[error("the path has no OAM end point")]
+    NoMep,
     #[error("{0} paths are looped back already; clear one first")]
     TooManyLoopbacks(usize),
     #[error("the request takes {length} bytes with its labels, and the path has room for {mtu}")]

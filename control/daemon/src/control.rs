@@ -112,10 +112,8 @@ impl Control {
                 while let Some(request) = self.requests.pop() {
                     match request {
                         ControlRequest::Command(command, reply_to) => {
-                            replies.push_back(ControlEvent::Reply(
-                                reply_to,
-                                self.node.command(now, &command).map_err(|why| Rejection::Host(why.into())),
-                            ));
+                            replies
+                                .push_back(ControlEvent::Reply(reply_to, self.node.command(now, &command)));
                         }
                         ControlRequest::ApplyConfig(mut next, reply_to) => {
                             next.sockets

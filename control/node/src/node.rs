@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::time::Duration;
 
+use switchback_api::Rejection;
 use switchback_core::Reason;
 use switchback_core::control::PuntHeader;
 use switchback_core::interface::InterfaceId;
@@ -154,7 +155,7 @@ impl Node {
     }
 
     /// Carries out a command, or says why not.
-    pub fn command(&mut self, now: Time, command: &OperatorCommand) -> Result<(), String> {
+    pub fn command(&mut self, now: Time, command: &OperatorCommand) -> Result<(), Rejection> {
         match command {
             OperatorCommand::Oam(command) => self.run_oam(now, |oam, cx| oam.command(cx, command)),
             OperatorCommand::Group(command) => {

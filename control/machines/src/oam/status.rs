@@ -44,7 +44,7 @@ pub struct Status {
     pub verification: Option<Verification>,
     /// The MEP ID that was learned, and is expected.
     pub learned_peer: Option<String>,
-    /// Who is heard in place of the peer, during mis-connectivity.
+    /// The unexpected peer that is heard, during mis-connectivity.
     pub stranger: Option<String>,
     /// The interface that an AIS or lock report names.
     pub fault_location: Option<InterfaceId>,

@@ -23,6 +23,7 @@ mod queues;
 pub use checkpoint::{Checkpoint, Record, Saved};
 pub use context::{Context, Outbox};
 pub use queues::Queues;
+use switchback_api::Rejection;
 use switchback_core::control::PuntHeader;
 use switchback_core::interface::InterfaceId;
 use switchback_machines::Time;
@@ -65,7 +66,7 @@ pub trait Protocol: Sized {
     fn on_timer(&mut self, cx: &mut Context, timer: Self::Timer);
 
     /// Carries out an operator's command, or says why not.
-    fn command(&mut self, cx: &mut Context, command: &Self::Command) -> Result<(), String>;
+    fn command(&mut self, cx: &mut Context, command: &Self::Command) -> Result<(), Rejection>;
 
     /// The status of something that was marked by [`Context::changed`].
     fn report(&self, now: Time, id: Self::Id) -> Report;

@@ -270,7 +270,8 @@ impl Network {
 
     fn execute(&mut self, node: NodeId, command: &OperatorCommand) -> Result<(), String> {
         let sim_node = self.machines[node.0].sim_node.as_mut().filter(|sim_node| sim_node.has_daemon());
-        let outcome = sim_node.ok_or("the node is off")?.node.command(self.now, command);
+        let outcome =
+            sim_node.ok_or("the node is off")?.node.command(self.now, command).map_err(|why| why.to_string());
         self.send_pending(node, Sent::new());
         outcome
     }

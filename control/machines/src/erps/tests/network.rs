@@ -113,8 +113,8 @@ impl Network {
     pub fn add(&mut self, plan: &Plan) {
         let (first, count) = (self.instances.len(), plan.path.len());
         let ring = self.instances.last().map_or(0, |instance| instance.ring + 1);
-        for (place, node) in plan.path.chars().enumerate() {
-            let interconnection = plan.virtual_channel.is_some() && (place == 0 || place == count - 1);
+        for (position, node) in plan.path.chars().enumerate() {
+            let interconnection = plan.virtual_channel.is_some() && (position == 0 || position == count - 1);
             let topology = plan.virtual_channel.map_or(Topology::Ring, |virtual_channel| Topology::SubRing {
                 virtual_channel,
                 interconnection,
@@ -140,8 +140,8 @@ impl Network {
                 wake: None,
             });
         }
-        for place in 0..count - usize::from(plan.virtual_channel.is_some()) {
-            let (near, far) = (first + place, first + (place + 1) % count);
+        for position in 0..count - usize::from(plan.virtual_channel.is_some()) {
+            let (near, far) = (first + position, first + (position + 1) % count);
             let near_port = if self.instances[near].config.has_port(P1) { P1 } else { P0 };
             let ends = [(near, near_port), (far, P0)];
             let on_rpl = ends.iter().all(|end| plan.rpl.contains(self.instances[end.0].node));

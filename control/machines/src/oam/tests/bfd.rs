@@ -274,10 +274,10 @@ fn ends_that_learned_wrong_discriminators_find_each_other() {
         let config = |end| bfd(end, BfdConfig { verify, ..fast() });
         let mut pair = Pair::new(config);
         for end in [A, Z] {
-            let stranger = Control { multiplier: 3, my_discriminator: 99, ..Control::default() };
+            let unexpected = Control { multiplier: 3, my_discriminator: 99, ..Control::default() };
             pair.ends[end]
                 .mep
-                .handle(pair.now, Input::Message(&message(CC_CHANNEL, |out| stranger.emit(out))));
+                .handle(pair.now, Input::Message(&message(CC_CHANNEL, |out| unexpected.emit(out))));
         }
         pair.run(ms(10_000));
         pair.assert_ready();

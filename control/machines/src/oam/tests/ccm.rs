@@ -35,9 +35,9 @@ fn each_mismatch_has_its_defect_and_ends_after_three_and_a_half_of_its_periods()
         (CcmConfig { local_mep: 1, ..peer }, Defect::UnexpectedMep),
         (peer, Defect::UnexpectedPeriod),
     ];
-    for (stranger, defect) in cases {
+    for (unexpected, defect) in cases {
         let mut pair = Pair::steady(|end| ccm(ccm_config(end, Transport::Gach)));
-        let mut other = Pair::new(|_| ccm(stranger));
+        let mut other = Pair::new(|_| ccm(unexpected));
         other.run(ms(0));
         pair.deliver(A, &other[A].sent[0].1);
         pair.run(ms(349));

@@ -1,4 +1,4 @@
-//! End points whose files give no identifiers, no interval, or nothing at all.
+//! MEPs whose files give no identifiers, no interval, or nothing at all.
 
 use std::num::NonZeroU32;
 
@@ -122,7 +122,7 @@ fn a_passive_end_says_nothing_until_it_is_spoken_to() {
 #[test]
 fn an_unexpected_peer_is_blocked_until_it_is_accepted_and_the_peer_may_restart() {
     for mode in [BfdMode::Coordinated, BfdMode::Independent] {
-        for stranger in [named("z", 101, auto(Z)), named("y", 100, auto(Z)), router(7)] {
+        for unexpected in [named("z", 101, auto(Z)), named("y", 100, auto(Z)), router(7)] {
             let mut pair = Pair::steady(|end| in_mode(mode, auto(end)));
             assert_eq!(pair[A].status().verification, Some(Verification::Learned));
             assert_eq!(pair.command(A, Command::AcceptPeer), Err(Refusal::NoUnexpectedPeer));
@@ -131,8 +131,8 @@ fn an_unexpected_peer_is_blocked_until_it_is_accepted_and_the_peer_may_restart()
             pair.assert_ready();
             assert!(pair[A].conditions.iter().all(|(_, condition)| !condition.block_received));
 
-            let is_switchback = stranger.derived_id.is_some();
-            pair.restart(Z, if is_switchback { in_mode(mode, stranger) } else { stranger });
+            let is_switchback = unexpected.derived_id.is_some();
+            pair.restart(Z, if is_switchback { in_mode(mode, unexpected) } else { unexpected });
             pair.run(LATENCY * 2);
             pair[A].conditions.clear();
             pair.run(ms(60_000));
@@ -250,7 +250,7 @@ fn a_warm_restart_changes_no_packet_while_the_last_daemons_may_still_be_sent() {
     pair.run(ms(1900));
     assert!(pair[Z].sent_on(CC_CHANNEL).all(|(_, body)| body == &old[4..]));
 
-    // Nor does one that is overtaken by the change pass for a stranger's.
+    // Nor does one that is overtaken by the change pass for an unexpected peer's.
     pair.run(ms(101));
     pair.deliver(A, &old);
     pair.run(ms(10_000));

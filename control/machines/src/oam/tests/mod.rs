@@ -1,4 +1,4 @@
-//! Two end points on a simulated clock, and their messages before tshark.
+//! Two MEPs on a simulated clock, and their messages as tshark reads them.
 
 mod bfd;
 mod ccm;

@@ -1,4 +1,4 @@
-//! Changing a running end point.
+//! Changing a running MEP.
 
 use std::num::NonZeroU32;
 

@@ -209,7 +209,9 @@ fn disturb(ring: &mut Network, random: &mut fastrand::Rng) {
         0 => ring.set_span(node, random.u8(..3) == 0),
         1 => ring.set_fibre(node, side, random.u8(..3) == 0, Duration::from_micros(random.u64(..12_000))),
         // A refusal is one of the histories.
-        _ => drop(ring.command(node, commands[random.usize(..commands.len())])),
+        _ => {
+            let _may_be_refused = ring.command(node, commands[random.usize(..commands.len())]);
+        }
     }
     ring.run(Duration::from_micros(10u64.pow(random.u32(2..7)) * random.u64(..10)));
 }

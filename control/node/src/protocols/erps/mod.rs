@@ -12,6 +12,7 @@ use std::time::Duration;
 
 pub use command::Command;
 use rustc_hash::FxHashMap;
+use switchback_api::Rejection;
 use switchback_core::bridge::PortState;
 use switchback_core::control::{PuntSource, Selector};
 use switchback_core::interface::InterfaceId;
@@ -141,8 +142,8 @@ impl Protocol for EthernetRings {
         }
     }
 
-    fn command(&mut self, cx: &mut Context, &Command { ring, action }: &Command) -> Result<(), String> {
-        self.handle(cx, ring, Input::Command(action)).map_err(|refusal| refusal.to_string())
+    fn command(&mut self, cx: &mut Context, &Command { ring, action }: &Command) -> Result<(), Rejection> {
+        self.handle(cx, ring, Input::Command(action)).map_err(Rejection::from)
     }
 
     fn report(&self, now: Time, ring: usize) -> Report {

@@ -10,6 +10,7 @@ use std::collections::{HashMap, VecDeque};
 
 pub use command::Command;
 use group::Group;
+use switchback_api::Rejection;
 use switchback_core::Reason;
 use switchback_machines::Time;
 use switchback_machines::linear::{Input, Path};
@@ -117,10 +118,10 @@ impl Protocol for Groups {
         let _ = self.groups[id.index()].handle(cx, &mut self.deferred, Input::Timeout);
     }
 
-    fn command(&mut self, cx: &mut Context, command: &Command) -> Result<(), String> {
+    fn command(&mut self, cx: &mut Context, command: &Command) -> Result<(), Rejection> {
         let outcome =
             self.groups[command.group.index()].handle(cx, &mut self.deferred, Input::Command(command.action));
-        outcome.map_err(|refusal| refusal.to_string())
+        outcome.map_err(Rejection::from)
     }
 
     fn report(&self, now: Time, id: GroupId) -> Report {

@@ -5,6 +5,7 @@
 
 use std::collections::{HashMap, HashSet};
 
+use switchback_api::Rejection;
 use switchback_core::Id;
 use switchback_core::control::Selector;
 use switchback_core::mpls::{self, Action, Binding, Gate, IlmEntry, IlmSlot};
@@ -67,14 +68,14 @@ impl Loopbacks {
 
     /// Refuses a loopback for which there is no entry, or no room in the checkpoint. With the longest names the
     /// record is full a few loopbacks short of their limit.
-    pub fn check_room(&self, model: &Model, point: MaintenancePoint) -> Result<(), String> {
+    pub fn check_room(&self, model: &Model, point: MaintenancePoint) -> Result<(), Rejection> {
         let mut transits = self.transits(model);
         transits.extend(transit_name(model, point));
         let can_be_saved = Record::Loopbacks(transits).encode(&mut [0; CheckpointStore::LONGEST]).is_ok();
         if self.loops.contains_key(&point) || self.loops.len() < MOST_LOOPBACKS && can_be_saved {
             Ok(())
         } else {
-            Err(format!("{} paths are looped back already; clear one first", self.loops.len()))
+            Err(Rejection::TooManyLoopbacks(self.loops.len()))
         }
     }
 

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 use std::time::Duration;
 
-use switchback_api::ProbeRequest;
+use switchback_api::{ProbeRequest, Rejection};
 use switchback_core::control::PuntSource;
 use switchback_core::mpls::{Lse, Path};
 use switchback_core::{Id, Reason};
@@ -40,7 +40,7 @@ impl LspPing {
         entity: MaintenanceEntity,
         handle: u32,
         request: &ProbeRequest,
-    ) -> Result<(), String> {
+    ) -> Result<(), Rejection> {
         let point = MaintenancePoint::End(entity);
         // The first hop of a trace is checked against this node's own label.
         let own = (request.ttl == 1 && request.trace).then(|| downstream(cx, None, point));
@@ -56,9 +56,7 @@ impl LspPing {
         let frame = encapsulation.followed_by(&probe.request(time_of_day(cx)));
         let (length, mtu) = (frame.bytes.len(), mtu(cx, point));
         if length > mtu.into() {
-            return Err(format!(
-                "the request takes {length} bytes with its labels, and the path has room for {mtu}"
-            ));
+            return Err(Rejection::ProbeTooLong { length, mtu });
         }
         cx.outbox.frames.push(frame);
         if self.waiting.len() == MOST_PROBES {

@@ -22,6 +22,7 @@ use lsp_ping::LspPing;
 use mep::Mep;
 use rustc_hash::FxHashMap;
 use section_traffic::SectionTraffic;
+use switchback_api::Rejection;
 use switchback_core::control::{PuntCause, PuntHeader, PuntSource};
 use switchback_core::interface::InterfaceId;
 use switchback_core::{Id, Reason};
@@ -161,7 +162,7 @@ impl Protocol for Oam {
         }
     }
 
-    fn command(&mut self, cx: &mut Context, command: &Command) -> Result<(), String> {
+    fn command(&mut self, cx: &mut Context, command: &Command) -> Result<(), Rejection> {
         match *command {
             Command::Maintain(point, command) => {
                 if command == oam::Command::Loopback {
@@ -171,11 +172,11 @@ impl Protocol for Oam {
                     self.loopbacks.set(cx, point, command == oam::Command::Loopback);
                     return Ok(());
                 };
-                let id = self.mep_of(cx, entity).ok_or("the path has no OAM end point")?;
+                let id = self.mep_of(cx, entity).ok_or(Rejection::NoMep)?;
                 self.command_mep(cx, id, command)
             }
             Command::AcceptPeers(scope) => {
-                let mut outcome = Err(oam::Refusal::NoUnexpectedPeer.to_string());
+                let mut outcome = Err(oam::Refusal::NoUnexpectedPeer.into());
                 for id in self.ids() {
                     if self.meps[id.index()].is_at_or_above(cx, scope) {
                         outcome = self.command_mep(cx, id, oam::Command::AcceptPeer).or(outcome);
@@ -332,8 +333,8 @@ impl Oam {
         self.take_signals(cx, first);
     }
 
-    fn command_mep(&mut self, cx: &mut Context, id: MepId, command: oam::Command) -> Result<(), String> {
-        self.meps[id.index()].machine.command(cx.now, command).map_err(|refusal| refusal.to_string())?;
+    fn command_mep(&mut self, cx: &mut Context, id: MepId, command: oam::Command) -> Result<(), Rejection> {
+        self.meps[id.index()].machine.command(cx.now, command)?;
         self.run_outputs(cx, id);
         Ok(())
     }

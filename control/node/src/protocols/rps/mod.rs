@@ -10,6 +10,7 @@ use std::borrow::Cow;
 
 pub use command::Command;
 use ring::SharedRing;
+use switchback_api::Rejection;
 use switchback_core::Reason;
 use switchback_machines::Time;
 use switchback_machines::rps::{self, Direction, Input};
@@ -91,8 +92,8 @@ impl Protocol for SharedRings {
         let _ = self.rings[id.index()].handle(cx, Input::Timeout);
     }
 
-    fn command(&mut self, cx: &mut Context, &Command { ring, action }: &Command) -> Result<(), String> {
-        self.rings[ring.index()].handle(cx, Input::Command(action)).map_err(|refusal| refusal.to_string())
+    fn command(&mut self, cx: &mut Context, &Command { ring, action }: &Command) -> Result<(), Rejection> {
+        self.rings[ring.index()].handle(cx, Input::Command(action)).map_err(Rejection::from)
     }
 
     fn report(&self, now: Time, id: SharedRingId) -> Report {
