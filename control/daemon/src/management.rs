@@ -121,7 +121,7 @@ impl ManagedNode for Management {
         loop {
             // The node times the round trip, so this wait adds nothing to it.
             std::thread::sleep(PROBE_POLL);
-            let reply = self.monitor.state().take_answer(handle);
+            let reply = self.monitor.state().take_probe_reply(handle);
             if reply.is_some() || now() >= deadline {
                 return Ok(reply);
             }

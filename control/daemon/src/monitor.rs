@@ -86,7 +86,7 @@ impl Monitor {
         for warning in warnings.iter().filter(|warning| !known.contains(warning)) {
             tracing::warn!("{warning}");
         }
-        self.state().succeed(parts, interfaces, warnings);
+        self.state().reconfigure(parts, interfaces, warnings);
     }
 
     /// Wakes those who wait for events, if there are any for them.

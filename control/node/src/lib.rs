@@ -20,6 +20,7 @@ pub use compiler::bpdu_vlan;
 pub use entity::KnownPeers;
 pub use layout::{Layout, Parts};
 pub use node::Node;
+pub use protocols::linear::status::group_status;
 pub use protocols::{Checkpoint, Outbox};
 pub use report::{Event, Report};
-pub use state::{State, group_status};
+pub use state::State;

@@ -151,7 +151,7 @@ impl SimNode {
         let mut next = Node::new(now, self.parts.clone(), down);
         next.start(now, Some(&mut self.node));
         self.publish(now);
-        self.state.succeed(self.parts.clone(), interfaces, warnings);
+        self.state.reconfigure(self.parts.clone(), interfaces, warnings);
         self.node = next;
         self.flushes.clear();
         Ok(())

@@ -32,7 +32,7 @@ impl fmt::Display for BlockReason {
     }
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PortStatus {
     pub blocked: Option<BlockReason>,
     pub signal_fail: bool,
@@ -48,7 +48,7 @@ pub struct Counters {
     pub switches: u64,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Status {
     pub state: State,
     /// When it entered that state.

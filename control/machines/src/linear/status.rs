@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use super::{Alarm, AlarmCounts, Bridge, Command, FarEnd, Mode, Path, ProtectionType, Signal, State};
 use crate::Time;
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Status {
     pub mode: Mode,
     /// The type in use, which after a mismatch may be the far end's.

@@ -4,7 +4,6 @@
 
 use std::time::Duration;
 
-use serde::{Deserialize, Serialize};
 use switchback_wire::Label;
 use switchback_wire::gach::Channel;
 use switchback_wire::oam::echo::{CHANNEL, Downstream, Echo, Fec, ReturnCode, Tlv};
@@ -194,7 +193,7 @@ pub struct Probe {
 }
 
 /// What came back for a probe.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Answer {
     pub code: ReturnCode,
     pub from: Option<NodeId>,

@@ -25,7 +25,7 @@ pub struct Condition {
     pub far_end: PwFaults,
 }
 
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq)]
 pub struct Status {
     pub state: State,
     pub condition: Condition,
@@ -51,10 +51,8 @@ pub struct Status {
     pub loss: Option<LossStatus>,
     pub delay: Option<DelayStatus>,
     /// A passive check that nobody has asked for, on a path that isn't locked.
-    #[serde(skip)]
     pub dormant: bool,
     /// For the next cold start.
-    #[serde(skip)]
     pub known_peer: KnownPeer,
 }
 
@@ -153,7 +151,7 @@ impl fmt::Display for Defect {
 }
 
 /// In independent mode, the local values are the sink's and the remote ones the peer's sink's.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct BfdStatus {
     pub state: bfd::State,
     pub diagnostic: Diagnostic,

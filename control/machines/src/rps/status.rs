@@ -74,7 +74,7 @@ impl fmt::Display for SpanState {
     }
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SideStatus {
     pub neighbour: NodeId,
     pub signal_fail: bool,
@@ -88,7 +88,7 @@ pub struct SideStatus {
     pub received: Option<Message>,
 }
 
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Status {
     pub node: NodeId,
     pub mode: Mode,

@@ -9,6 +9,9 @@
 //!
 //! No protocol can reach another's state. A defect goes up in a direct call, so the selector is stored before OAM
 //! does anything else about it.
+//!
+//! Each folder's `status` runs off the control thread. It keeps the protocol's reports, and makes its part of the
+//! snapshot and the text of its events.
 
 pub mod erps;
 pub mod linear;
@@ -19,6 +22,7 @@ mod checkpoint;
 mod context;
 mod gach;
 mod queues;
+mod view;
 
 pub use checkpoint::{Checkpoint, Record, Saved};
 pub use context::{Context, Outbox};
@@ -29,6 +33,7 @@ use switchback_core::interface::InterfaceId;
 use switchback_machines::Time;
 use switchback_machines::oam::{Condition, Rate, Server};
 use switchback_model::{Carrier, GroupId, Model, SharedRingId};
+pub use view::{NodeView, count};
 
 use crate::compiler::Compiler;
 use crate::entity::{MaintenanceEntity, MepId};

@@ -1,215 +1,220 @@
 //! What is known of a node, kept off its control thread: the reports so far, and the counters in the tables.
 
-mod addresses;
-mod ethernet_rings;
+mod describe;
 mod events;
+mod fdb;
 mod hitless;
-mod linear;
-mod lists;
 mod lookup;
-mod maintenance;
-mod oam;
-mod peers;
-mod shared_rings;
-mod switches;
+mod traffic;
 
-use std::collections::{BTreeMap, VecDeque};
-use std::sync::Arc;
+use describe::describe;
+use events::EventLog;
+use switchback_api::snapshot::{self, EventKind, Timing};
+use switchback_api::{ProbeReply, Query, SentFrame, Snapshot, TestFrame, Topic};
+use switchback_machines::Time;
+use switchback_tables::Interface;
 
-pub use linear::group_status;
-use switchback_api::snapshot::{self, EventKind, GroupStatus, SharedRingStatus, Timing};
-use switchback_api::{Query, Snapshot, Topic};
-use switchback_core::interface::InterfaceId;
-use switchback_machines::{self as machines, Time, erps};
-use switchback_model::{GroupId, Model, SharedRingId};
-use switchback_tables::{Interface, Tables};
-
-use crate::entity::{MaintenanceEntity, MepId};
+use crate::protocols::oam::maintenance::Maintenance;
+use crate::protocols::{NodeView, erps, linear, oam, rps};
 use crate::report::{Event, StallTotals};
-use crate::{KnownPeers, Layout, Parts, Report};
+use crate::{KnownPeers, Parts, Report};
 
 pub struct State {
-    model: Arc<Model>,
-    layout: Arc<Layout>,
-    tables: Arc<Tables>,
-    started: Time,
-    warnings: Vec<String>,
+    parts: Parts,
     /// Each with its carrier.
     interfaces: Vec<(Interface, bool)>,
-    /// Each with the time of its report.
-    groups: BTreeMap<GroupId, (Time, GroupStatus)>,
-    shared_rings: BTreeMap<SharedRingId, SharedRingStatus>,
-    end_points: BTreeMap<MepId, (MaintenanceEntity, machines::oam::Status)>,
+    warnings: Vec<String>,
+    statuses: Statuses,
     known_peers: KnownPeers,
-    ethernet_rings: BTreeMap<usize, erps::Status>,
-    maintenance: maintenance::Maintenance,
     stalls: StallTotals,
-    switch_times: snapshot::SwitchTimes,
-    events: VecDeque<snapshot::Event>,
-    /// The number of the first event that is ahead of the statuses: they may not show yet what it tells of.
-    first_ahead: Option<u64>,
-    /// The number of each group's last switch among the events.
-    last_switches: BTreeMap<GroupId, u64>,
+    events: EventLog,
+}
+
+/// What the protocols have reported under the present configuration.
+#[derive(Default)]
+struct Statuses {
+    linear: linear::status::Statuses,
+    erps: erps::status::Statuses,
+    rps: rps::status::Statuses,
+    oam: oam::status::Statuses,
+    maintenance: Maintenance,
+}
+
+/// An interface counts as up until a report says otherwise.
+fn with_carrier(interfaces: Vec<Interface>) -> Vec<(Interface, bool)> {
+    interfaces.into_iter().map(|interface| (interface, true)).collect()
 }
 
 impl State {
-    pub fn new(
-        now: Time,
-        Parts { model, layout, tables }: Parts,
-        interfaces: Vec<Interface>,
-        warnings: Vec<String>,
-    ) -> Self {
+    pub fn new(now: Time, parts: Parts, interfaces: Vec<Interface>, warnings: Vec<String>) -> Self {
         Self {
-            model,
-            layout,
-            tables,
-            started: now,
+            events: EventLog::new(now, &parts.model),
+            parts,
+            interfaces: with_carrier(interfaces),
             warnings,
-            interfaces: interfaces.into_iter().map(|interface| (interface, true)).collect(),
-            groups: BTreeMap::new(),
-            shared_rings: BTreeMap::new(),
-            end_points: BTreeMap::new(),
+            statuses: Statuses::default(),
             known_peers: KnownPeers::new(),
-            ethernet_rings: BTreeMap::new(),
-            maintenance: Default::default(),
             stalls: StallTotals::default(),
-            switch_times: snapshot::SwitchTimes::default(),
-            events: VecDeque::new(),
-            first_ahead: None,
-            last_switches: BTreeMap::new(),
         }
     }
 
-    /// Moves on to another configuration, whose node reports everything anew. The log carries on.
-    pub fn succeed(&mut self, parts: Parts, interfaces: Vec<Interface>, warnings: Vec<String>) {
-        let (events, stalls) = (std::mem::take(&mut self.events), self.stalls);
-        let known_peers = std::mem::take(&mut self.known_peers);
-        *self = Self {
-            events,
-            first_ahead: self.first_ahead,
-            stalls,
-            switch_times: self.switch_times,
-            ..Self::new(self.started, parts, interfaces, warnings)
-        };
-        self.adopt_known_peers(known_peers);
+    /// Moves to another configuration, whose node reports every status again. The events are kept.
+    pub fn reconfigure(&mut self, parts: Parts, interfaces: Vec<Interface>, warnings: Vec<String>) {
+        self.events.reconfigure(&parts.model);
+        self.known_peers = oam::peers::retain(std::mem::take(&mut self.known_peers), &parts.model);
+        self.statuses = Statuses::default();
+        (self.parts, self.interfaces, self.warnings) = (parts, with_carrier(interfaces), warnings);
     }
 
-    /// Takes a report in, and returns it in words if it is an event.
+    fn view<'a>(&'a self, now: Time, name: Option<&'a str>) -> NodeView<'a> {
+        let Parts { model, layout, tables } = &self.parts;
+        NodeView { now, model, layout, tables, interfaces: &self.interfaces, name }
+    }
+
+    /// Takes a report in, and returns the event that it makes, if any.
     pub fn apply(&mut self, now: Time, report: Report) -> Option<&snapshot::Event> {
-        self.first_ahead.get_or_insert(self.last_event() + 1);
+        self.events.withhold();
+        let (model, statuses) = (&self.parts.model, &mut self.statuses);
         match report {
-            Report::Event(at, event) => {
-                let (kind, name, text) = self.describe(&event);
-                return Some(self.record(at, kind, name, text));
-            }
+            Report::Event(at, event) => return Some(self.record_event(at, &event)),
             Report::Switch(timestamps, event) => {
                 let group = if let Event::Switch { group, .. } = event { Some(group) } else { None };
-                let number =
-                    self.apply(now, Report::Event(timestamps.flipped, event)).map(|event| event.number);
-                self.last_switches.extend(group.zip(number));
-                self.time_switch(timestamps);
-                return self.events.back();
+                let timeline = self.events.note_switch(group, timestamps);
+                let event = self.record_event(timestamps.flipped, &event);
+                event.timeline = Some(timeline);
+                return Some(event);
             }
             Report::Confirmed(timestamps, group, at) => {
-                self.record(
-                    at,
-                    EventKind::Group,
-                    self.model[group].name.clone(),
-                    "the far end confirms".into(),
-                );
-                self.confirm_switch(group, timestamps, at);
-                return self.events.back();
+                let (timeline, name) =
+                    (self.events.confirm_switch(group, timestamps, at), model[group].name.clone());
+                let event = self.events.record(at, EventKind::Group, name, "the far end confirms".into());
+                event.timeline = Some(timeline);
+                return Some(event);
             }
             Report::EventsLost(count) => {
                 let text = format!("{count} events came too fast to be recorded");
-                self.record(now, EventKind::Node, self.model.settings.name.clone(), text);
-                let event = self.events.back_mut()?;
+                let event = self.events.record(now, EventKind::Node, model.settings.name.clone(), text);
                 event.missed = Some(count);
                 return Some(event);
             }
-            Report::Group(id, at, status) => drop(self.groups.insert(id, (at, group_status(*status)))),
-            Report::SharedRing(id, status) => {
-                drop(self.shared_rings.insert(id, shared_rings::ring_status(*status)))
-            }
-            Report::Mep(id, path, status) => {
-                let peer = status.known_peer;
-                if status.dormant {
-                    self.end_points.remove(&id);
-                } else {
-                    self.end_points.insert(id, (path, *status));
-                }
-                if self.note_peer(now, path, peer) {
-                    return self.events.back();
+            Report::Mep(id, entity, status) => {
+                let change = oam::peers::update(&mut self.known_peers, model, entity, status.known_peer);
+                statuses.oam.update(id, entity, *status);
+                if let Some(text) = change {
+                    return Some(self.events.record(
+                        now,
+                        EventKind::Mep(entity.kind()),
+                        entity.name(model).into(),
+                        text,
+                    ));
                 }
             }
-            Report::EthernetRing(ring, status) => drop(self.ethernet_rings.insert(ring, *status)),
+            Report::Group(id, at, status) => statuses.linear.update(id, at, *status),
+            Report::EthernetRing(ring, status) => statuses.erps.update(ring, *status),
+            Report::SharedRing(id, status) => statuses.rps.update(id, *status),
+            Report::Hold(interface, held) => statuses.maintenance.set_held(interface, held),
+            Report::Loopbacks(points) => statuses.maintenance.loopbacks = points,
+            Report::Answer(handle, answer) => statuses.maintenance.keep_reply(handle, *answer),
             Report::Carrier(interface, up) => self.interfaces[interface.index()].1 = up,
-            Report::Hold(interface, held) => self.maintenance.set_hold(interface, held),
-            Report::Loopbacks(places) => self.maintenance.set_loopbacks(places),
-            Report::Answer(handle, answer) => self.maintenance.keep_answer(handle, oam::probe_reply(*answer)),
             Report::Stalls(totals) => self.stalls = totals,
         }
         None
     }
 
+    fn record_event(&mut self, at: Time, event: &Event) -> &mut snapshot::Event {
+        let (kind, name, text) = describe(self.view(at, None), event);
+        self.events.record(at, kind, name, text)
+    }
+
+    /// Adds an event that isn't the node's own, such as a command.
+    pub fn record(&mut self, at: Time, kind: EventKind, name: String, text: String) -> &snapshot::Event {
+        self.events.record(at, kind, name, text)
+    }
+
+    /// Call it when the node has no more reports. A node reports events before the statuses that they changed, so
+    /// followers get an event only after this.
+    pub fn catch_up(&mut self) {
+        self.events.publish();
+    }
+
+    /// The number of the latest event that followers may have: a snapshot shows the outcome of all up to it.
+    pub fn last_published(&self) -> u64 {
+        self.events.last_published()
+    }
+
+    /// The published events whose number is higher than `number`.
+    pub fn events_after(&self, number: u64) -> Vec<snapshot::Event> {
+        self.events.after(number, &self.parts.model.settings.name)
+    }
+
+    /// The reply to a probe, once it has come.
+    pub fn take_probe_reply(&mut self, handle: u32) -> Option<ProbeReply> {
+        self.statuses.maintenance.take_reply(handle)
+    }
+
+    /// What to keep for a cold start.
+    pub fn known_peers(&self) -> &KnownPeers {
+        &self.known_peers
+    }
+
+    /// Takes what was known before a cold start.
+    pub fn adopt_known_peers(&mut self, known: KnownPeers) {
+        self.known_peers = oam::peers::retain(known, &self.parts.model);
+    }
+
+    /// The frames that the node would send if this one arrived on an interface. There are none if it would be dropped,
+    /// or if the node has no such interface or service.
+    pub fn look_up(&self, interface: &str, frame: TestFrame) -> Vec<SentFrame> {
+        lookup::look_up(self.view(Time::ZERO, None), interface, frame)
+    }
+
     /// The snapshot, less what only a daemon knows.
     pub fn snapshot(&self, now: Time, query: &Query) -> Snapshot {
-        let named = |name: &str| query.name.as_deref().is_none_or(|wanted| wanted == name);
-        let asks = |topics: &[Topic]| topics.iter().any(|topic| query.topics.contains(topic));
-        fn list<T>(asked: bool, items: impl Iterator<Item = T>) -> Vec<T> {
-            if asked { items.collect() } else { Vec::new() }
-        }
-        Snapshot {
-            node: self.model.settings.name.clone(),
-            engine: self.model.settings.engine,
-            runtime: snapshot::Runtime::default(),
-            spread: Vec::new(),
-            uptime: now.since(self.started),
-            ready: self.is_ready(now),
-            switches: self.groups.values().map(|(_, group)| u64::from(group.switches())).sum::<u64>()
-                + self.ethernet_rings.values().map(|ring| ring.counters.switches).sum::<u64>()
-                + self.shared_rings.values().map(|ring| ring.switches).sum::<u64>(),
+        let view = self.view(now, query.name.as_deref());
+        let (model, Statuses { linear, erps, rps, oam, maintenance }) = (view.model, &self.statuses);
+        let warnings =
+            self.warnings.iter().cloned().chain(maintenance.warnings(view)).chain(oam.warnings(model));
+        let mut snapshot = Snapshot {
+            node: model.settings.name.clone(),
+            engine: model.settings.engine,
+            uptime: now.since(self.events.started),
+            ready: linear.are_ready(model) && rps.are_ready(model) && erps.are_ready(view) && oam.are_ready(),
+            switches: linear.switches() + erps.switches() + rps.switches(),
             timing: Timing {
                 stalls: self.stalls.count,
                 longest_stall: self.stalls.longest,
-                switches: self.switch_times,
+                switches: self.events.switch_times,
                 ..Timing::default()
             },
-            alarms: Vec::new(),
-            warnings: self
-                .warnings
-                .iter()
-                .cloned()
-                .chain(self.maintenance_warnings())
-                .chain(self.peer_warnings())
-                .collect(),
-            groups: list(asks(&[Topic::Groups]), self.groups(now, &named)),
-            ethernet_rings: list(asks(&[Topic::Rings]), self.ethernet_rings(now, &named)),
-            addresses: if asks(&[Topic::Addresses]) { self.addresses(&named) } else { Vec::new() },
-            shared_rings: list(asks(&[Topic::Rings]), self.shared_rings(now, &named)),
-            oam: list(asks(&[Topic::Oam]), self.end_points(&named)),
-            services: list(asks(&[Topic::Services, Topic::Counters]), self.services(&named)),
-            ports: list(asks(&[Topic::Ports, Topic::Counters]), self.ports(&named)),
-            lsps: list(asks(&[Topic::Counters]), self.lsps(&named)),
-            drops: list(asks(&[Topic::Counters]), self.drops(&named)),
-            events: list(
-                asks(&[Topic::Events]),
-                self.events.iter().filter(|event| named(&event.name)).cloned(),
-            ),
+            warnings: warnings.collect(),
+            ..Snapshot::default()
+        };
+        let asks = |topic| query.topics.contains(&topic);
+        if asks(Topic::Groups) {
+            snapshot.groups = linear.list(view);
         }
-    }
-
-    fn interface_name(&self, id: InterfaceId) -> &str {
-        &self.interfaces[id.index()].0.name
-    }
-
-    fn is_ready(&self, now: Time) -> bool {
-        let at_rest =
-            |group: &GroupStatus| group.is_ready() && group.state != machines::linear::State::WaitToRestore;
-        self.groups.len() == self.model.groups.len()
-            && self.groups.values().all(|(_, group)| at_rest(group))
-            && self.shared_rings_are_ready()
-            && self.ethernet_rings_are_ready(now)
-            && self.end_points.values().all(|(_, end_point)| end_point.ready)
+        if asks(Topic::Rings) {
+            snapshot.ethernet_rings = erps.list(view, |link| oam.condition(link));
+            snapshot.shared_rings = rps.list(view);
+        }
+        if asks(Topic::Oam) {
+            snapshot.oam = oam.list(view);
+        }
+        if asks(Topic::Addresses) {
+            snapshot.addresses = fdb::addresses(view);
+        }
+        if asks(Topic::Services) || asks(Topic::Counters) {
+            snapshot.services = traffic::services(view);
+        }
+        if asks(Topic::Ports) || asks(Topic::Counters) {
+            snapshot.ports = traffic::ports(view);
+        }
+        if asks(Topic::Counters) {
+            (snapshot.lsps, snapshot.drops) = (traffic::lsps(view), traffic::drops(view));
+        }
+        if asks(Topic::Events) {
+            snapshot.events = self.events.iter().filter(|event| view.wants(&event.name)).cloned().collect();
+        }
+        snapshot
     }
 }

@@ -285,7 +285,7 @@ impl Network {
         self.run(wait);
         let sim_node = self.machines[node.0].sim_node.as_mut().ok_or("the node is off")?;
         sim_node.publish(self.now);
-        Ok(sim_node.state.take_answer(handle))
+        Ok(sim_node.state.take_probe_reply(handle))
     }
 
     /// A node's snapshot with the lists of `topics`, or `None` while it is off.

@@ -2,6 +2,8 @@
 //!
 //! The state table, with the guard, hold-off and wait-to-restore timers, is in [`switchback_machines::erps`].
 
+pub mod status;
+
 mod bridge;
 mod command;
 mod compile;

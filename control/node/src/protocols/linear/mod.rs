@@ -2,6 +2,8 @@
 //!
 //! The state tables, with hold-off and wait-to-restore, are in [`switchback_machines::linear`].
 
+pub mod status;
+
 mod command;
 mod group;
 

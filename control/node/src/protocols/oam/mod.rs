@@ -3,6 +3,10 @@
 //!
 //! BFD, CCM and the measurements themselves are in [`switchback_machines::oam`].
 
+pub mod maintenance;
+pub mod peers;
+pub mod status;
+
 mod attachments;
 mod command;
 mod fault_reports;

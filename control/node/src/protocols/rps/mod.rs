@@ -2,6 +2,8 @@
 //!
 //! The protocol's logic, with hold-off and wait-to-restore, is in [`switchback_machines::rps`].
 
+pub mod status;
+
 mod command;
 mod compile;
 mod ring;

@@ -1,0 +1,139 @@
+//! Services, ports, LSPs and drops in the snapshot, with their counters from the tables.
+
+use switchback_api::snapshot::{self, PortRole};
+use switchback_core::Reason;
+use switchback_core::interface::InterfaceId;
+use switchback_model::{Carrier, Role};
+use switchback_wire::Mac;
+
+use super::hitless::hitless;
+use crate::protocols::{NodeView, count};
+
+fn name_of(view: NodeView, carrier: Carrier) -> String {
+    match carrier {
+        Carrier::Port(id) => view.model[id].name.clone(),
+        Carrier::Lsp(id) => view.model[id].name.clone(),
+        Carrier::Ring(crossing) => view.model[crossing.ring].name.clone(),
+        Carrier::Group(id) => view.model[id].name.clone(),
+    }
+}
+
+pub fn services(view: NodeView) -> Vec<snapshot::Service> {
+    let services = view.model.services.iter().zip(&view.layout.services);
+    services
+        .filter(|(service, _)| view.wants(&service.name))
+        .map(|(service, rows)| snapshot::Service {
+            name: service.name.clone(),
+            port: view.model[service.interface].name.clone(),
+            vlan: service.vlan,
+            over: name_of(view, service.over),
+            in_label: service.in_label,
+            out_label: service.out_label,
+            control_word: service.control_word,
+            sent: view.total(rows.end.sent),
+            received: view.total(rows.end.received),
+            unexpected_control_words: view.tables.total(rows.suspects).frames,
+            policer: service.policer.zip(rows.colours).map(|(profile, colours)| {
+                let [yellow, red] = colours.map(|counter| view.total(counter));
+                snapshot::Policing {
+                    cir: profile.cir.0,
+                    cbs: profile.cbs,
+                    pir: profile.pir.0,
+                    pbs: profile.pbs,
+                    yellow_class: profile.yellow_class,
+                    yellow,
+                    red,
+                }
+            }),
+            hitless: service.hitless.map(|settings| Box::new(hitless(view, settings, rows.sequence))),
+        })
+        .collect()
+}
+
+pub fn ports(view: NodeView) -> Vec<snapshot::Port> {
+    let interfaces = (0..).map(InterfaceId).zip(view.interfaces);
+    interfaces
+        .filter(|(_, (interface, _))| view.wants(&interface.name))
+        .filter_map(|(id, (interface, carrier))| {
+            let role = match view.model.interfaces[id.index()].role {
+                Role::Network => PortRole::Network,
+                Role::Customer => PortRole::Customer,
+                Role::Bridge => PortRole::Bridge,
+                Role::Unused => return None,
+            };
+            Some(snapshot::Port {
+                name: interface.name.clone(),
+                role,
+                ports: (view.model.ports.iter().filter(|port| port.interface.index() == id.index()))
+                    .map(|port| port.name.clone())
+                    .collect(),
+                address: Mac(interface.address),
+                mtu: interface.mtu,
+                queues: interface.queues,
+                oam_queue: None,
+                carrier: *carrier,
+                received: count(view.tables.received(id)),
+                sent: count(view.tables.sent(id)),
+            })
+        })
+        .collect()
+}
+
+pub fn lsps(view: NodeView) -> Vec<snapshot::Lsp> {
+    let ends = view.model.lsps.iter().zip(&view.layout.lsps).filter(|(lsp, _)| view.wants(&lsp.name));
+    let ends = ends.map(|(lsp, rows)| snapshot::Lsp {
+        name: lsp.name.clone(),
+        transit: false,
+        over: name_of(view, lsp.over),
+        crossing: crossing(view, lsp.over),
+        in_label: lsp.in_label,
+        out_label: lsp.out_label,
+        received: view.total(rows.received),
+        sent: view.total(rows.sent),
+    });
+    let transits = view
+        .model
+        .transits
+        .iter()
+        .zip(&view.layout.transits)
+        .filter(|(transit, _)| view.wants(&transit.name));
+    ends.chain(transits.flat_map(move |(transit, counters)| {
+        [0, 1].map(|side| {
+            let (from, to, total) =
+                (transit.sides[side], transit.sides[1 - side], view.total(counters[side]));
+            snapshot::Lsp {
+                name: transit.name.clone(),
+                transit: true,
+                over: name_of(view, from.over),
+                crossing: crossing(view, from.over),
+                in_label: from.in_label,
+                out_label: to.out_label,
+                received: total,
+                sent: total,
+            }
+        })
+    }))
+    .collect()
+}
+
+pub fn drops(view: NodeView) -> Vec<snapshot::Drops> {
+    Reason::ALL
+        .iter()
+        .filter(|reason| view.wants(reason.name()))
+        .map(|reason| snapshot::Drops {
+            name: reason.name().into(),
+            frames: view.tables.dropped(*reason),
+            meaning: reason.meaning().into(),
+        })
+        .collect()
+}
+
+fn crossing(view: NodeView, carrier: Carrier) -> Option<snapshot::Crossing> {
+    let Carrier::Ring(crossing) = carrier else { return None };
+    let ring = &view.model[crossing.ring];
+    let nodes = ring.egresses[usize::from(crossing.egress)].nodes.iter();
+    Some(snapshot::Crossing {
+        egress: nodes.map(|node| ring.name_of(*node).into()).collect(),
+        direction: crossing.direction,
+    })
+}
