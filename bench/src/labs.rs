@@ -35,7 +35,7 @@ pub fn start_with(plan: &Plan, program: &Path) -> Result<TemporaryLab> {
     Lab::start(&Plan { name, ..plan.clone() }, program)
 }
 
-/// Has the wires between nodes fetch frames in batches, as NICs with interrupt moderation do. Otherwise a node with a
+/// Has the wires between nodes fetch frames in batches, as NICs with interrupt coalescing do. Otherwise a node with a
 /// thousand messages to send also carries each one through the wires and the next nodes, and wakes the far end for it.
 pub fn coalesce_links(lab: &Lab, plan: &Plan) -> Result<()> {
     const PERIOD: Duration = Duration::from_micros(200);

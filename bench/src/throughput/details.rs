@@ -14,7 +14,7 @@ use crate::report::Report;
 const OFFERED: &str = "generator_mfps";
 
 pub fn in_the_closed_loop(
-    ring: &ClosedLoop,
+    closed_loop: &ClosedLoop,
     running: &Running,
     sizes: &[Size],
     rounds: &mut Rounds,
@@ -22,22 +22,22 @@ pub fn in_the_closed_loop(
     let dut = running.dut;
     for &size in sizes {
         let mut add = |figure: &str, value: f64| rounds.add(dut, size, figure, value);
-        ring.turn(size, || {
+        closed_loop.turn(size, || {
             if size == Size::Short && dut.job() != Job::Pass {
-                add("with_slower_hop_ratio", ring.with_slower_hop()?);
+                add("with_slower_hop_ratio", closed_loop.with_slower_hop()?);
             }
             // The kernel samples user time at its ticks, so this takes a long sample, and is rough even so.
             if size == Size::Short && dut.runs_in_user_space() {
                 let before = running.user_time()?;
-                let sample = ring.time(16 * SLICE)?;
+                let sample = closed_loop.time(16 * SLICE)?;
                 add("user_space_ns", sample.share(running.user_time()? - before));
             }
             // Timing the programs slows them, so it has a sample of its own.
             let _clock = ProgramClock::start()?;
             if let Some(before) = running.program_time()? {
-                let hop_before = ring.hop.program_time();
-                let sample = ring.time(2 * SLICE)?;
-                add("return_hop_ns", sample.share(ring.hop.program_time() - hop_before));
+                let hop_before = closed_loop.hop.program_time();
+                let sample = closed_loop.time(2 * SLICE)?;
+                add("return_hop_ns", sample.share(closed_loop.hop.program_time() - hop_before));
                 add("program_ns", sample.share(running.program_time()?.unwrap_or(before) - before));
             }
             Ok(())

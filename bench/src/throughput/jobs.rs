@@ -18,7 +18,7 @@ const PSEUDOWIRE: i32 = 26;
 
 /// The next hop, and a customer's two MAC addresses.
 pub const NEXT_HOP: [u8; 6] = [2, 0, 0, 0, 1, 0];
-const STATIONS: [[u8; 6]; 2] = [[2, 0, 0, 0, 1, 1], [2, 0, 0, 0, 1, 2]];
+const CUSTOMER_MACS: [[u8; 6]; 2] = [[2, 0, 0, 0, 1, 1], [2, 0, 0, 0, 1, 2]];
 const MPLS: [u8; 2] = [0x88, 0x47];
 /// VLAN 100, and IEEE 802's second EtherType for local experiments.
 const CUSTOMERS_TYPE: [u8; 6] = [0x81, 0, 0, 100, 0x88, 0xb6];
@@ -152,10 +152,10 @@ impl Job {
             }
             Self::PseudowireOut | Self::Selector | Self::HitlessSelector => {
                 let stack = [entry(IN_LABEL, false, 255), entry(SERVICE_LABEL, true, 255), [0; 4]].concat();
-                labelled(&[stack, customers_head(STATIONS)].concat())
+                labelled(&[stack, customers_head(CUSTOMER_MACS)].concat())
             }
             Self::PseudowireIn | Self::Bridge | Self::HitlessBridge | Self::Ethernet => {
-                customers_head(STATIONS)
+                customers_head(CUSTOMER_MACS)
             }
         };
         let labels = if self == Self::Labels { MANY_LABELS } else { 0 };
@@ -172,7 +172,7 @@ impl Job {
             Self::PseudowireIn | Self::Bridge | Self::HitlessBridge => {
                 labelled(&[entry(OUT_LABEL, false, 255), entry(SERVICE_LABEL, true, 255)].concat())
             }
-            Self::PseudowireOut | Self::Selector | Self::HitlessSelector => customers_head(STATIONS),
+            Self::PseudowireOut | Self::Selector | Self::HitlessSelector => customers_head(CUSTOMER_MACS),
         }
     }
 
@@ -185,7 +185,7 @@ impl Job {
                 Some(Pattern { labels, destination: Some(setup.inlet.address), ..plain })
             }
             Self::Ethernet => {
-                let [destination, source] = STATIONS.map(Some);
+                let [destination, source] = CUSTOMER_MACS.map(Some);
                 Some(Pattern { vlan: Some(Span::new(100, 100)), destination, source, ..plain })
             }
             _ => None,
@@ -201,7 +201,7 @@ impl Job {
             &[0x81, 0, 0x0f, 0xa1, 0x89, 0x02, 0xe1, 40, 0, 32, 0, 0xc0],
             &NEXT_HOP,
         ];
-        let answer = customers_head([STATIONS[1], STATIONS[0]]);
+        let answer = customers_head([CUSTOMER_MACS[1], CUSTOMER_MACS[0]]);
         if self == Self::Ethernet {
             vec![padded(&raps.concat(), 60), padded(&answer, 60)]
         } else {

@@ -198,12 +198,12 @@ impl Comparison {
             self.rounds.add(row.against, size, SATURATION, rates[1]);
             self.ratios.entry((row.name.clone(), size)).or_default().push(ratio);
         }
-        for (ring, (setup, running)) in loops.into_iter().zip(pair) {
+        for (closed_loop, (setup, running)) in loops.into_iter().zip(pair) {
             if !self.detailed.contains(&running.dut) {
                 self.detailed.push(running.dut);
                 let sizes = self.sizes();
-                details::in_the_closed_loop(&ring, running, sizes, &mut self.rounds)?;
-                drop(ring);
+                details::in_the_closed_loop(&closed_loop, running, sizes, &mut self.rounds)?;
+                drop(closed_loop);
                 if !self.quick {
                     details::in_the_open_loop(setup, running, &mut self.rounds)?;
                 }
@@ -217,8 +217,8 @@ impl Comparison {
 fn take_turns(loops: [&ClosedLoop; 2], size: Size) -> Result<([f64; 2], f64)> {
     let mut rates = [Vec::new(), Vec::new()];
     for _ in 0..if size == Size::Short { 11 } else { 3 } {
-        for (ring, rates) in loops.iter().zip(&mut rates) {
-            rates.push(ring.turn(size, || ring.time(SLICE))?.rate());
+        for (closed_loop, rates) in loops.iter().zip(&mut rates) {
+            rates.push(closed_loop.turn(size, || closed_loop.time(SLICE))?.rate());
         }
     }
     let medians = rates.each_ref().map(|rates| median(rates));

@@ -163,10 +163,9 @@ impl Design {
         let mut components: Vec<_> = (0..self.nodes.len()).collect();
         for link in links {
             let [kept, gone] = self.links[link].ends.map(|end| components[end.node]);
-            components
-                .iter_mut()
-                .filter(|component| **component == gone)
-                .for_each(|component| *component = kept);
+            for component in components.iter_mut().filter(|component| **component == gone) {
+                *component = kept;
+            }
         }
         components
     }

@@ -67,7 +67,7 @@ const OPEN: &[Case] = &[
     ("a priority tag joins the untagged VLAN", "access", "B A 81006000 | 0800", 100, &[("west", "8100600a")]),
     ("an S-tag becomes a C-tag", "provider", "B D 88a8400a | 0800", 100, &[("west", "8100400a")]),
     ("a frame for its own port is filtered", "west", "B E 8100000a | 0800", 100, &[]),
-    ("a station moves", "east", "A B 8100000a | 0800", 100, &[("access", "")]),
+    ("an address moves", "east", "A B 8100000a | 0800", 100, &[("access", "")]),
     ("and is found there", "access", "B A | 0800", 100, &[("east", C10)]),
     ("each VLAN learns alone", "trunk", "B A 81000014 | 0800", 100, &[("west", C20), ("east", C20), ("qinq", ""), ("provider", S20)]),
     ("a C-tag is payload to an 802.1ad port", "qinq", "A E | 81000005 0800", 100, &[("trunk", C20)]),

@@ -72,10 +72,10 @@ fn a_hundred_additions_and_a_new_timer_disturb_no_session_and_no_command() {
         }
     });
     let after = node.snapshot().unwrap();
-    let news = after.events[seen..]
+    let unexpected = after.events[seen..]
         .iter()
         .filter(|event| event.kind != EventKind::Configuration && event.kind != EventKind::Node);
-    assert_eq!(news.map(|event| &event.text).collect::<Vec<_>>(), [""; 0]);
+    assert_eq!(unexpected.map(|event| &event.text).collect::<Vec<_>>(), [""; 0]);
     let state = after.groups[0].status.state.to_string();
     assert_eq!((reading.total(|stream| stream.lost), &*state), (0, "forced switch"));
 }

@@ -177,9 +177,9 @@ fn provisioned(name: &str) -> TestLab {
         plan.nodes[index].file.set("node_id", &format!("10.0.0.{}", index + 1)[..]);
     }
     let lab = TestLab::start(plan);
-    bodies
-        .iter()
-        .for_each(|(node, body)| drop(Curl::at(&lab, node).request("PUT", "data", body.as_bytes()).is(204)));
+    for (node, body) in bodies.iter() {
+        Curl::at(&lab, node).request("PUT", "data", body.as_bytes()).is(204);
+    }
     lab.settle();
     lab.assert_carries(LIGHT);
     lab
