@@ -6,6 +6,7 @@
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, ensure};
+use switchback_config::value::TimeOrOff;
 use switchback_interrupt as interrupt;
 use switchback_lab::meter::{Meter, Pace, Reading, StallMonitor, Stalls, Stream, Traffic};
 use switchback_lab::{TemporaryLab, ready_timeout};
@@ -67,11 +68,11 @@ fn start_subjects(options: &Options) -> Result<Vec<Subject>> {
             for discount in DISCOUNTS {
                 let mut plan = example.clone();
                 plan.set_oam_interval(interval);
-                let on_example_timers = plan.nodes[0].file.model()? == example.nodes[0].file.model()?;
+                let on_example_timers = plan.nodes[0].model()? == example.nodes[0].model()?;
                 plan.set_engine(engine);
                 for node in plan.nodes.iter_mut().filter(|node| node.name == "z" && discount != "discount-on")
                 {
-                    node.file.set("stall_discount", "off");
+                    node.file.settings.stall_discount = Some(TimeOrOff(Duration::ZERO));
                 }
                 let name = format!("false-switch/{engine}/{label}/{discount}");
                 subjects.push(Subject { name, lab: labs::start(&plan)?, plan, on_example_timers });

@@ -214,7 +214,7 @@ fn resident_megabytes(lab: &Lab) -> Result<f64> {
 
 pub fn run(options: &Options, report: &mut Report) -> Result<()> {
     let mut plan = Plan::parse("flood", LAB)?;
-    let victim = plan.node(FLOODED).context("the lab lacks its victim")?.file.model()?;
+    let victim = plan.node(FLOODED).context("the lab lacks its victim")?.model()?;
     let (kinds, cuts, engines) = if options.quick { (3, 1, 1) } else { (6, 2, 2) };
     for engine in options.engines().into_iter().take(engines) {
         plan.set_engine(engine);

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
+use switchback_config::value::{Flag, Time};
 use switchback_interrupt as interrupt;
 use switchback_lab::meter::{Meter, Pace, Reading, Stream, Traffic};
 use switchback_lab::{Fault, Lab, ready_timeout};
@@ -139,9 +140,10 @@ pub fn run(options: &Options, report: &mut Report) -> Result<()> {
             subject.lose(report, "loss-10-percent-5ms-apart", span, Target::None)
         })?;
         if engine == Engine::AfXdp && !options.quick {
-            for service in plan.nodes.iter_mut().flat_map(|node| node.file.tables_mut("service")) {
+            for service in plan.nodes.iter_mut().flat_map(|node| &mut node.file.service) {
                 // Longer than a stall of a shared machine.
-                service.set("in_order", true).set("in_order_wait", Duration::from_millis(100));
+                service.settings.in_order = Some(Flag(true));
+                service.settings.in_order_wait = Some(Time(Duration::from_millis(100)));
             }
             with_subject(&plan, engine, |mut subject| {
                 subject.lab.delay("a", "p", LAG, false)?;

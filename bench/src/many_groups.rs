@@ -87,7 +87,8 @@ fn probes(groups: u32) -> Vec<Stream> {
         let group = number * groups / PROBES - 1;
         let [from, to] =
             [number, number + 1].map(|end| format!("{}{}", ENDS[end as usize % 2], group / PER_HOST));
-        let flow = Flow { vlans: vec![(group % PER_HOST + 1) as u16], source: None };
+        let flow =
+            Flow { tpid: Default::default(), vlans: vec![(group % PER_HOST + 1) as u16], source: None };
         Stream { flows: vec![flow], ..Stream::new(&from, &to) }
     };
     (1..=PROBES).map(probe).collect()

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use anyhow::{Context, Result};
+use switchback_config::value::Flag;
 use switchback_lab::meter::Stream;
 use switchback_model::Engine;
 use switchback_plan::{Cut, Failure, Plan};
@@ -69,7 +70,7 @@ impl Subject {
             ],
         )?;
         for node in &mut self.plan.nodes {
-            node.file.set("netlink", false);
+            node.file.settings.netlink = Some(Flag(false));
         }
         self.measure(report, &[("carrier-no-netlink", &carrier, Target::None)])
     }

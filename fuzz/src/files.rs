@@ -6,9 +6,9 @@
 use std::time::Duration;
 
 use switchback_capture::decode::{Capture, Channels, Exchange};
+use switchback_config::file::{BadFile, Source};
 use switchback_model::Model;
 use switchback_model::configuration::Configuration;
-use switchback_model::reader::{BadFile, Source};
 use switchback_plan::Plan;
 use switchback_verify::{Options, network_file_of, read_network_file, verify};
 
@@ -73,7 +73,7 @@ pub fn run(input: &[u8]) {
         NODE_FILE => Configuration::new(source(bytes)).map(|configuration| start(configuration.model())),
         LAB_FILE => Plan::read("a", &source(bytes)).map(|plan| {
             for node in plan.nodes.iter().take(1) {
-                start(&node.file.model().unwrap());
+                start(&node.model().unwrap());
             }
         }),
         NETWORK_FILE => {

@@ -38,7 +38,7 @@ pub struct Lab {
 impl Sample {
     fn new(text: &str) -> Self {
         let plan = Plan::parse("sample", text).unwrap();
-        Self { models: plan.nodes.iter().map(|node| node.file.model().unwrap()).collect(), plan }
+        Self { models: plan.nodes.iter().map(|node| node.model().unwrap()).collect(), plan }
     }
 
     /// Adds one of its nodes to `network`, running.

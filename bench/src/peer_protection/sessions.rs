@@ -9,6 +9,7 @@ use anyhow::{Result, ensure};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use serde_json::Value;
+use switchback_config::file::parse;
 use switchback_interrupt as interrupt;
 use switchback_lab::Lab;
 use switchback_model::Engine;
@@ -46,10 +47,10 @@ fn ours(options: &Options, engine: Engine, sessions: u32) -> Result<Cost> {
     let mut plan = Plan::parse("wire", WIRE)?;
     plan.set_engine(engine);
     for (node, port) in plan.nodes.iter_mut().zip(["to-z", "to-a"]) {
-        node.file.add("[[port]]").set("name", port).set("point_to_point", true);
-        let lsps = node.file.add_named("[[lsp]]", "watched", Some(sessions));
-        lsps.set("port", port).set("in_label", 100).set("out_label", 100);
-        node.file.add("[lsp.oam]").set("interval", "10ms");
+        node.file.port.push(parse(&format!("name = '{port}'\npoint_to_point = true"))?);
+        let lsps =
+            format!("name = 'watched'\ncount = {sessions}\nport = '{port}'\nin_label = 100\nout_label = 100");
+        node.file.lsp.push(parse(&format!("{lsps}\noam.interval = '10ms'"))?);
     }
     let lab = labs::start(&plan)?;
     lab.await_ready(TIMEOUT)?;

@@ -8,10 +8,11 @@ use std::time::Duration;
 
 use anyhow::{Context, Result, ensure};
 use serde_json::{Value, json};
+use switchback_config::node::NodeFile;
 use switchback_interrupt as interrupt;
 use switchback_lab::TemporaryLab;
 use switchback_model::{Engine, SOCKET_VARIABLE};
-use switchback_plan::{NodeFile, Plan};
+use switchback_plan::Plan;
 
 use super::networks::{Files, Network};
 use crate::labs;
@@ -46,8 +47,7 @@ impl Nodes {
         // This build lays the wires. The release may not read its node files, so the nodes first get empty ones.
         let mut plan = Plan::parse("release", &network.lab_file())?;
         for node in &mut plan.nodes {
-            node.file = NodeFile::default();
-            node.file.set("version", 1).set("name", node.name.as_str());
+            node.file = NodeFile { name: node.file.name.clone(), ..NodeFile::default() };
         }
         let lab = labs::start_with(&plan, released)?;
         for node in NODES {

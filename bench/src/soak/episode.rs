@@ -98,7 +98,7 @@ impl<'a> Script<'a> {
     pub fn new(plan: &'a Plan, engine: Engine, long_lived: &'a str, seed: u64) -> Result<Self> {
         let mut all = Vec::new();
         for node in &plan.nodes {
-            all.extend(commands(&node.name, &node.file.model()?));
+            all.extend(commands(&node.name, &node.model()?));
         }
         Ok(Self { plan, engine, long_lived, commands: all, random: Rng::with_seed(seed) })
     }

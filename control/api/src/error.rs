@@ -1,7 +1,7 @@
 //! Why a request to a node had no effect.
 
+use switchback_config::file::BadFile;
 use switchback_machines::{erps, linear, oam, rps};
-use switchback_model::reader::BadFile;
 
 use crate::command::InvalidRequest;
 use crate::store::StoreError;
@@ -42,9 +42,9 @@ pub enum Rejection {
     #[error("too many commands are waiting; try again")]
     Busy,
     #[error("`{0}` can't change while the node runs; stop the node and start it again, or change it back")]
-    NeedsRestart(&'static str),
+    NeedsRestart(String),
     #[error("`{0}` can't change while the node runs; apply it with `switchback upgrade`, or change it back")]
-    NeedsUpgrade(&'static str),
+    NeedsUpgrade(String),
     /// A change can't be undone, because another has followed it.
     #[error("the configuration has changed again since")]
     Superseded,

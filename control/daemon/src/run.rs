@@ -12,9 +12,9 @@ use nix::unistd::Pid;
 use switchback_api::Handle;
 use switchback_api::handle::ManagedNode;
 use switchback_api::snapshot::EventKind;
+use switchback_config::file::{BadFile, Source};
 use switchback_linux::Mailbox;
 use switchback_machines::Time;
-use switchback_model::reader::{BadFile, Source};
 use switchback_node::{Checkpoint, Node, State};
 
 use crate::cold_start::ColdStartState;
@@ -89,7 +89,7 @@ impl Daemon {
         let (model, is_warm, is_adopted) =
             (startup.configuration.model().clone(), checkpoint.is_some(), forwarding.is_adopted);
         let settings = &model.settings;
-        for warning in model.cautions().into_iter().chain(warnings.iter().cloned()) {
+        for warning in model.warnings().into_iter().chain(warnings.iter().cloned()) {
             tracing::warn!("{warning}");
         }
         forwarding.watch()?;

@@ -10,9 +10,9 @@ use std::path::Path;
 
 use switchback_api::ApiError;
 use switchback_api::handle::{Applied, Startup, link_for};
+use switchback_config::file::{BadFile, Source};
 use switchback_engine::ControlSockets;
 use switchback_model::configuration::Configuration;
-use switchback_model::reader::{BadFile, Source};
 use switchback_node::Checkpoint;
 
 use crate::forwarding::{Forwarding, Generation};

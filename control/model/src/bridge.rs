@@ -1,7 +1,5 @@
 //! The learning bridge, and the G.8032 rings that it forwards for.
 
-use std::collections::BTreeSet;
-use std::fmt;
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
@@ -9,7 +7,7 @@ use switchback_machines::{erps, oam};
 use switchback_wire::Mac;
 use switchback_wire::erps::RingId;
 
-use crate::InterfaceId;
+use crate::{InterfaceId, Vlans};
 
 /// A node's one bridge. It has no ports unless the file names some.
 ///
@@ -133,20 +131,5 @@ impl EthernetRing {
     /// Whether this node is one end of the ring's R-APS virtual channel.
     pub fn ends_virtual_channel(&self) -> bool {
         self.config.topology == erps::Topology::SubRing { virtual_channel: true, interconnection: true }
-    }
-}
-
-/// A set of VLAN IDs, written as `10-20, 30`.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Vlans(pub BTreeSet<u16>);
-
-impl fmt::Display for Vlans {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let ids: Vec<u16> = self.0.iter().copied().collect();
-        let range = |run: &[u16]| match run {
-            [first, .., last] => format!("{first}-{last}"),
-            _ => run[0].to_string(),
-        };
-        f.pad(&ids.chunk_by(|a, b| a + 1 == *b).map(range).collect::<Vec<_>>().join(", "))
     }
 }

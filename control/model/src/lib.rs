@@ -1,28 +1,27 @@
-//! The node file and the validated model of a node.
+//! The validated model of a node.
 //!
-//! [`Model`] is what a node compiles. [`sections`] has a reader for each section of the file, and
-//! [`reader`] the machinery under them, which lab files use too.
+//! [`resolve`] turns a node file into the [`Model`] that a node compiles. [`configuration`] lays the changes of SNMP
+//! and RESTCONF over the file.
 
 pub mod configuration;
-pub mod limits;
-pub mod reader;
-pub mod sections;
-pub mod timers;
+pub mod resolve;
 
 mod bridge;
-mod cautions;
+mod ids;
 mod model;
-mod policer;
 mod restconf;
 mod settings;
 mod shared_ring;
 mod snmp;
+mod warnings;
 
 pub use bridge::*;
+pub use ids::*;
 pub use model::*;
-pub use policer::{Policer, Rate};
 pub use restconf::{Password, Restconf, Tls, User};
-pub use sections::hitless::Hitless;
-pub use settings::{DEFAULT_SOCKET, Engine, SOCKET_VARIABLE, Settings, XdpMode};
+pub use settings::{DEFAULT_SOCKET, SOCKET_VARIABLE, Settings};
 pub use shared_ring::{Crossing, Egress, SharedRing};
 pub use snmp::{DERIVED_INDEXES, Domain, Snmp, derived_index};
+// The types of the model's fields that are as the file has them.
+pub use switchback_config::node::{Engine, PwMode, TtlModel, XdpMode};
+pub use switchback_config::value::{Rate, Vlans};

@@ -1,17 +1,23 @@
 //! The validated model of a node: plain data, in which every reference is an index that exists.
 
 use std::ops::Index;
+use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+use switchback_config::limits::MAX_INTERFACES;
 use switchback_machines::{linear, oam};
 use switchback_wire::oam::MepId;
 use switchback_wire::{Label, Mac};
 
-use crate::{Crossing, Policer, Settings, SharedRing};
+use crate::{
+    Crossing, GroupId, InterfaceId, LspId, PortId, PwMode, Rate, ServiceId, Settings, SharedRing,
+    SharedRingId, TransitId, TtlModel,
+};
 
 /// Everything that a node file says, with defaults filled in and counted entries spelled out.
 ///
 /// Every `in_label` is unreserved and used once. `over` never loops, and leads to a port through
-/// at most [`MAX_LSP_DEPTH`](crate::limits::MAX_LSP_DEPTH) LSPs and one group.
+/// at most [`MAX_LSP_DEPTH`](switchback_config::limits::MAX_LSP_DEPTH) LSPs and one group.
 #[derive(Clone, Debug, Default, PartialEq)]
 pub struct Model {
     pub settings: Settings,
@@ -29,18 +35,8 @@ pub struct Model {
     pub snmp: Option<crate::Snmp>,
 }
 
-macro_rules! ids {
+macro_rules! index_by {
     ($($id:ident => $list:ident: $item:ty,)*) => {$(
-        #[doc = concat!("An index into [`Model::", stringify!($list), "`]. `model[id]` looks it up.")]
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
-        pub struct $id(pub u32);
-
-        impl $id {
-            pub const fn index(self) -> usize {
-                self.0 as usize
-            }
-        }
-
         impl Index<$id> for Model {
             type Output = $item;
 
@@ -51,7 +47,7 @@ macro_rules! ids {
     )*};
 }
 
-ids! {
+index_by! {
     InterfaceId => interfaces: Interface,
     PortId => ports: Port,
     LspId => lsps: Lsp,
@@ -79,10 +75,9 @@ impl Model {
             interfaces[index].role = interface.role;
             moved.push(InterfaceId(index as u32));
         }
-        if interfaces.len() > crate::limits::MAX_INTERFACES {
-            let most = crate::limits::MAX_INTERFACES;
+        if interfaces.len() > MAX_INTERFACES {
             return Err(format!(
-                "the node has used {most} interfaces since it started; restart it to use another"
+                "the node has used {MAX_INTERFACES} interfaces since it started; restart it to use another"
             ));
         }
         let mut model = Self { interfaces, ..self.clone() };
@@ -146,7 +141,7 @@ pub struct Port {
 
 /// What a label stack is handed to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub enum Carrier {
+pub enum ServerLayer {
     Port(PortId),
     Lsp(LspId),
     Group(GroupId),
@@ -161,22 +156,12 @@ pub struct Lsp {
     /// May be an explicit null.
     pub out_label: Label,
     /// A port, a ring or another LSP, never a group.
-    pub over: Carrier,
+    pub over: ServerLayer,
     pub ttl: u8,
     /// `None` copies the inner label's.
     pub traffic_class: Option<u8>,
     pub ttl_model: TtlModel,
     pub oam: Option<Box<oam::Config>>,
-}
-
-/// How an LSP's TTL relates to that of the label inside it (RFC 3443 section 2).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum TtlModel {
-    /// The LSP counts as one hop.
-    #[default]
-    Pipe,
-    /// The TTL is copied out on push and back in on pop.
-    Uniform,
 }
 
 /// An LSP that passes through. A frame that arrives with one side's `in_label` leaves by the other
@@ -197,7 +182,7 @@ pub struct Side {
     pub in_label: Label,
     /// May be an explicit null.
     pub out_label: Label,
-    pub over: Carrier,
+    pub over: ServerLayer,
 }
 
 /// A linear protection group. Its LSPs belong to no other group, and carry nothing but the group.
@@ -223,7 +208,7 @@ pub struct Service {
     /// The tag's EtherType: 0x8100 or 0x88a8.
     pub tpid: u16,
     /// An LSP or a group, never a port.
-    pub over: Carrier,
+    pub over: ServerLayer,
     pub in_label: Label,
     pub out_label: Label,
     pub control_word: bool,
@@ -237,13 +222,23 @@ pub struct Service {
     /// Meters what enters the pseudowire.
     pub policer: Option<Policer>,
     /// Only over a 1+1 group, and with the control word.
-    pub hitless: Option<crate::Hitless>,
+    pub hitless: Option<Hitless>,
 }
 
-/// Whether the service-delimiting tag crosses the pseudowire (RFC 4448 section 4.4).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum PwMode {
-    #[default]
-    Raw,
-    Tagged,
+/// The four parameters of RFC 2698 section 2, with the burst sizes in bytes. `pir` is at least `cir`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
+pub struct Policer {
+    pub cir: Rate,
+    pub cbs: u32,
+    pub pir: Rate,
+    pub pbs: u32,
+    /// The traffic class of the frames between the two rates.
+    pub yellow_class: u8,
+}
+
+/// Packet replication and elimination (RFC 8964).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Hitless {
+    /// For how long a frame waits for earlier ones. `None` delivers frames as they come.
+    pub in_order_wait: Option<Duration>,
 }

@@ -4,10 +4,6 @@ use std::fmt;
 use std::net::{Ipv4Addr, SocketAddr};
 use std::path::PathBuf;
 
-use toml::de::DeValue;
-
-use crate::reader::Value;
-
 /// The `[restconf]` table, which turns the server on. Beyond loopback it has TLS and users.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Restconf {
@@ -48,17 +44,6 @@ pub enum Password {
     Text(String),
     /// Its first line.
     File(PathBuf),
-}
-
-/// Every character counts, and no error repeats any.
-impl Value for Password {
-    fn read(value: &DeValue) -> Result<Self, String> {
-        match value.as_str() {
-            None => Err("expected text in quotes".into()),
-            Some(text) if text.trim().is_empty() => Err("is empty; give one".into()),
-            Some(text) => Ok(Self::Text(text.into())),
-        }
-    }
 }
 
 impl fmt::Debug for Password {

@@ -38,11 +38,6 @@ pub struct Domain {
     pub name: Option<String>,
 }
 
-impl Domain {
-    /// The size of mplsLpsConfigDomainName, in bytes.
-    pub const MAX_NAME: usize = 32;
-}
-
 /// The indexes that a node gives the rows which no manager has numbered.
 pub const DERIVED_INDEXES: RangeInclusive<u32> = 10_000_000..=10_000_000 + Label::MAX.value();
 

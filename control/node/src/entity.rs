@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use switchback_api::snapshot::MepKind;
 use switchback_machines::oam::{self, KnownPeer};
-use switchback_model::{Carrier, LspId, Model, PortId, ServiceId, Side, TransitId};
+use switchback_model::{LspId, Model, PortId, ServerLayer, ServiceId, Side, TransitId};
 use switchback_wire::Label;
 use switchback_wire::oam::MepId as WireMepId;
 
@@ -66,9 +66,9 @@ impl MaintenancePoint {
     }
 
     /// Its server layer. A section counts as its own.
-    pub(crate) fn over(self, model: &Model) -> Option<Carrier> {
+    pub(crate) fn over(self, model: &Model) -> Option<ServerLayer> {
         match self {
-            Self::End(MaintenanceEntity::Section(port)) => Some(Carrier::Port(port)),
+            Self::End(MaintenanceEntity::Section(port)) => Some(ServerLayer::Port(port)),
             _ => self.side(model).map(|side| side.over),
         }
     }
@@ -128,22 +128,22 @@ pub fn peer_key(model: &Model, path: MaintenanceEntity) -> String {
 }
 
 /// The nearest layer at or beneath `server` whose state is known: an LSP without OAM is as good as what carries it.
-pub fn monitored_server(model: &Model, server: Carrier) -> Carrier {
+pub fn monitored_server(model: &Model, server: ServerLayer) -> ServerLayer {
     match server {
-        Carrier::Lsp(lsp) if model[lsp].oam.is_none() => monitored_server(model, model[lsp].over),
+        ServerLayer::Lsp(lsp) if model[lsp].oam.is_none() => monitored_server(model, model[lsp].over),
         _ => server,
     }
 }
 
 /// A server layer's IF_Num (RFC 6370 section 4): a port's `if_num` or else its position in the file, and a tunnel's by its label.
-pub fn interface_number(model: &Model, server: Carrier) -> u32 {
+pub fn interface_number(model: &Model, server: ServerLayer) -> u32 {
     match server {
-        Carrier::Port(id) => match model[id].oam.as_ref().and_then(|oam| oam.meg).map(|meg| meg.local) {
+        ServerLayer::Port(id) => match model[id].oam.as_ref().and_then(|oam| oam.meg).map(|meg| meg.local) {
             Some(WireMepId::Section { interface, .. }) => interface,
             _ => model[id].if_num.unwrap_or(id.0 + 1),
         },
-        Carrier::Lsp(id) => FIRST_TUNNEL_NUMBER + model[id].in_label.value(),
-        Carrier::Group(id) => interface_number(model, Carrier::Lsp(model[id].working)),
-        Carrier::Ring(_) => 0,
+        ServerLayer::Lsp(id) => FIRST_TUNNEL_NUMBER + model[id].in_label.value(),
+        ServerLayer::Group(id) => interface_number(model, ServerLayer::Lsp(model[id].working)),
+        ServerLayer::Ring(_) => 0,
     }
 }

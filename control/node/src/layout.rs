@@ -11,7 +11,7 @@ use switchback_core::interface::InterfaceId;
 use switchback_core::mpls::{Binding, IlmEntry, Link, Path, Route, Sequence, Service};
 use switchback_machines::linear;
 use switchback_machines::rps::{Direction, Sides};
-use switchback_model::{Carrier, GroupId, Model, SharedRing};
+use switchback_model::{GroupId, Model, ServerLayer, SharedRing};
 use switchback_tables::Tables;
 use switchback_wire::{Label, Mac};
 
@@ -39,9 +39,9 @@ pub struct Layout {
     pub bridge: BridgeRows,
     pub shared_rings: Vec<SharedRingRows>,
     /// The route of each server layer that something sends on.
-    pub routes: HashMap<Carrier, Id<Route>>,
+    pub routes: HashMap<ServerLayer, Id<Route>>,
     /// The paths that put labels on each port that has OAM, and those that push the label of each LSP that has.
-    pub paths: HashMap<Carrier, Vec<Id<Path>>>,
+    pub paths: HashMap<ServerLayer, Vec<Id<Path>>>,
     /// The ILM: each incoming label's binding, unless it is blocked or looped back.
     pub bindings: FxHashMap<Label, Binding>,
     /// Spare entries, for the labels that are looped back.

@@ -6,12 +6,15 @@ use std::process::Command;
 use std::{fs, mem};
 
 use serde_json::{Value, json};
-use switchback_model::Model;
-use switchback_model::configuration::{Configuration, Keys, Storage};
-use switchback_model::limits::{
+use switchback_config::file::Keys;
+use switchback_config::file::Source;
+use switchback_config::limits::{
     MAX_ETHERNET_RINGS, MAX_GROUPS, MAX_INTERFACES, MAX_LABELS, MAX_OAM_SESSIONS, MAX_PORTS,
 };
-use switchback_model::reader::Source;
+use switchback_config::node::Entry;
+use switchback_config::{EntryId, Section};
+use switchback_model::Model;
+use switchback_model::configuration::{Configuration, Storage};
 use switchback_plan::Plan;
 
 use crate::error::Error;
@@ -85,7 +88,7 @@ fn put_all(configuration: &Configuration, body: &[u8]) -> Configuration {
 }
 
 fn keys(configuration: &Configuration, section: &str, name: &str) -> Value {
-    configuration.entry(section, name).unwrap().keys.into()
+    configuration.entry(section.parse().unwrap(), name).unwrap().entry.keys().into()
 }
 
 /// The same file with its entries deleted by management.
@@ -99,8 +102,8 @@ fn reordered(configuration: &Configuration, settings: &Configuration) -> Model {
     for section in
         ["port", "lsp", "transit", "group", "service", "shared_ring", "bridge_port", "ethernet_ring"]
     {
-        for entry in configuration.entries(section) {
-            edit.put(section, &entry.name, entry.keys, Storage::Volatile);
+        for entry in configuration.entries(section.parse().unwrap()) {
+            edit.put(entry, Storage::Volatile);
         }
     }
     Model::clone(edit.finish().unwrap().model())
@@ -148,7 +151,7 @@ fn a_files_spellings_are_served_in_canonical_form() {
     assert_eq!(instance(&node, "switchback:ports/port=eth1"), port);
     assert_eq!(instance(&node, "switchback:lsps/lsp=w")["out-label"], 0);
     assert_eq!(instance(&node, "switchback:services/service=s-12")["vlan"], 111);
-    let policer = json!({"cir": "1.5 Mbps", "pir": "2M", "pbs": 30000, "yellow-class": 0});
+    let policer = json!({"cir": "1.5Mbit/s", "pir": "2Mbit/s", "pbs": 30000, "yellow-class": 0});
     assert_eq!(instance(&node, "switchback:services/service=s-12")["policer"], policer);
     assert_eq!(instance(&node, "switchback-ethernet-ring:bridge-ports/bridge-port=eth5")["vlans"], "10-12");
     let group = instance(&node, GROUP);
@@ -212,7 +215,14 @@ fn an_association_keeps_what_its_client_wrote_until_another_surface_changes_it()
 
     lsp["oam"]["interval"] = "1min".into();
     let mut other = node.edit();
-    other.put("lsp", "branch-working", mem::take(lsp.as_object_mut().unwrap()), Storage::NonVolatile);
+    other.put(
+        Entry::from_keys(
+            &EntryId::new(Section::Lsp, "branch-working"),
+            mem::take(lsp.as_object_mut().unwrap()),
+        )
+        .unwrap(),
+        Storage::NonVolatile,
+    );
     let changed = instance(&other.finish().unwrap(), path);
     assert_eq!(
         (&changed["itut-mpls-tp-oam:cc-period"], &changed["switchback-oam:meg-id"]),

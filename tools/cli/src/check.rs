@@ -3,8 +3,8 @@
 use std::path::PathBuf;
 use std::process::ExitCode;
 
+use switchback_config::file::{BadFile, Source};
 use switchback_model::Model;
-use switchback_model::reader::{BadFile, Source};
 use switchback_plan::{Plan, is_lab_file};
 use switchback_verify::{Design, is_network_file};
 
@@ -26,8 +26,8 @@ pub fn run(Args { file, skip_files }: &Args) -> anyhow::Result<ExitCode> {
         describe_lab(&Plan::of_file(file, &source)?)
     } else {
         let model = Model::read(&source)?;
-        for caution in model.cautions() {
-            crate::tell(format_args!("{}: warning: {caution}", source.name()));
+        for warning in model.warnings() {
+            crate::tell(format_args!("{}: warning: {warning}", source.name()));
         }
         if !skip_files && let Err(why) = crate::surfaces::read_named_files(&model) {
             let remedy = "to check a node file without the files that it names, add `--skip-files`";

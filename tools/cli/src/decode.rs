@@ -7,7 +7,7 @@ use std::process::ExitCode;
 
 use serde::Serialize;
 use switchback_capture::decode::{Assignment, BadCapture, Capture, Channels, Exchange, Line, Totals};
-use switchback_model::reader::BadFile;
+use switchback_config::file::BadFile;
 
 use crate::layout::counted;
 

@@ -30,7 +30,7 @@ use std::process::ExitCode;
 
 use clap::{Parser, Subcommand};
 use switchback_api::socket::ClientError;
-use switchback_model::reader::BadFile;
+use switchback_config::file::BadFile;
 
 use crate::output::{print, print_while_read, tell};
 

@@ -8,7 +8,7 @@ use anyhow::Result;
 use serde_json::json;
 use switchback_api::ProbeReply;
 use switchback_api::ProbeRequest;
-use switchback_model::reader::Human;
+use switchback_config::value::Human;
 use switchback_wire::oam::echo::ReturnCode;
 
 use crate::print;

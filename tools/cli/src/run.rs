@@ -6,8 +6,8 @@ use std::process::ExitCode;
 
 use switchback_api::ApiError;
 use switchback_api::handle::Startup;
+use switchback_config::file::{BadFile, Source};
 use switchback_daemon::{DaemonError, QueuedStderr};
-use switchback_model::reader::{BadFile, Source};
 use switchback_plan::is_lab_file;
 
 use crate::surfaces::SURFACES;

@@ -6,9 +6,9 @@ use std::time::Duration;
 use anyhow::Result;
 use serde_json::{Value, json};
 use switchback_api::socket::ClientError;
+use switchback_config::value::Human;
 use switchback_interrupt as interrupt;
 use switchback_lab::load::{self, Length, Load, Metered, Pattern, Sent, Sizes, Span, Tester};
-use switchback_model::reader::Human;
 use switchback_wire::Mac;
 
 use crate::layout::{brief, commas, fields, paragraphs};

@@ -5,7 +5,8 @@ use std::process::ExitCode;
 
 use indicatif::{ProgressBar, ProgressFinish};
 use serde::Serialize;
-use switchback_model::reader::{BadFile, Human};
+use switchback_config::file::BadFile;
+use switchback_config::value::Human;
 use switchback_verify::{
     Case, Check, Design, Fate, Finding, Options, Report, ServiceReport, Severity, Waiver, verify,
 };

@@ -10,10 +10,10 @@ use std::process::Command;
 use std::{env, iter};
 
 use anyhow::{Context, Result, anyhow, bail, ensure};
+use switchback_config::value::Name;
 use switchback_engine::Pins;
 use switchback_interrupt as interrupt;
 use switchback_model::SOCKET_VARIABLE;
-use switchback_model::reader::Name;
 use switchback_plan::Plan;
 
 use crate::namespace::Namespace;
@@ -67,8 +67,13 @@ impl Lab {
         // From here on the namespaces that the record names are this lab's to remove.
         record.save(&lab.directory)?;
         lab.mount_pins()?;
-        node_files::write_node_files(&plan.nodes, &lab.directory)?;
-        plan.nodes.iter().try_for_each(|node| lab.set_up_snmp(node))?;
+        // A lab's nodes keep their state in the lab, whatever the design says of real machines.
+        let mut nodes = plan.nodes.clone();
+        for node in &mut nodes {
+            node.file.settings.state_directory = None;
+        }
+        node_files::write_node_files(&nodes, &lab.directory)?;
+        nodes.iter().try_for_each(|node| lab.set_up_snmp(node))?;
         Record::edit(&lab.directory, |record| topology::build(plan, record))?;
         Record::edit(&lab.directory, |record| lab.start_delay_line(record))?;
         for node in &plan.nodes {

@@ -8,6 +8,7 @@ use std::time::Duration;
 use std::{env, slice};
 
 use anyhow::{Context, Result, bail, ensure};
+use switchback_config::value::SocketPath;
 use switchback_interrupt as interrupt;
 use switchback_plan::Node;
 
@@ -52,8 +53,8 @@ impl Lab {
     pub(crate) fn set_up_snmp(&self, node: &Node) -> Result<()> {
         let (mut node, directory) = (node.clone(), self.snmp_directory(&node.name));
         let socket = self.directory().join(format!("{}.agentx", node.name)).display().to_string();
-        let Some(table) = node.file.tables_mut("snmp").next() else { return Ok(()) };
-        table.set("agentx_socket", socket.as_str());
+        let Some(table) = &mut node.file.snmp else { return Ok(()) };
+        table.agentx_socket = Some(SocketPath(socket.as_str().into()));
         write_node_files(slice::from_ref(&node), self.directory())?;
         find("snmpd").and(find("snmpget"))?;
 

@@ -2,176 +2,142 @@
 
 use std::collections::BTreeSet;
 
-use switchback_model::reader::{Name, Names, Table};
-use switchback_model::sections::{VLANS, bridge, ethernet_ring, link_check};
-use switchback_model::{Bridge, Vlans};
+use switchback_config::file::{Names, Table};
+use switchback_config::lab::{self, LabFile};
+use switchback_config::limits::VLANS;
+use switchback_config::node::{self, BridgePort, LinkCheck, LinkCheckSettings, LinkContinuity, RplRole};
+use switchback_config::refuse;
+use switchback_config::value::{Flag, Given, Number, OneOrMore, Vlans};
+use switchback_model::resolve::{ethernet_ring, link_check};
 
 use crate::lock::{Pool, entry};
-use crate::lsp::meg_id;
 use crate::network::Network;
+use crate::oam::meg_id;
+use crate::route::ends;
 use crate::vlan::Bridged;
-use crate::{Cut, Failure, Keys, Service, Toml};
+use crate::{Cut, Failure, Service};
 
 /// Rings take their R-APS VLANs from here up, unless they name one.
 const FIRST_RAPS_VLAN: u32 = 4001;
 
-struct Ring {
-    name: String,
-    /// A ring's ends with the node that it starts with.
+struct Ring<'a> {
+    keys: &'a lab::EthernetRing,
+    /// A closed ring's path ends with the node that it starts with.
     path: Vec<usize>,
     /// The owner, then the node at the RPL's other end.
     rpl: [usize; 2],
-    neighbour: bool,
     vlans: Vlans,
     raps_vlan: u16,
-    sub_ring: Option<SubRing>,
-    /// What every node's entry has.
-    settings: Keys,
-    /// What every ring port's entry has.
-    port: Keys,
-    oam: Option<Keys>,
+    /// For a sub-ring, the ring above.
+    attached_to: Option<usize>,
+    /// `None` if CCMs are turned off.
+    oam: Option<lab::RingCheck>,
 }
 
-struct SubRing {
-    attached_to: usize,
-    virtual_channel: bool,
-    propagate_tc: bool,
-}
-
-/// Writes the bridges into the nodes' files. Gives the services to meter, and the failures to drill.
-pub(crate) fn read_all(top: &Table, network: &mut Network) -> (Vec<Service>, Vec<Failure>) {
-    let settings = top.table("bridge", |table| {
-        Some(table.capture(|| bridge::read_settings(table, &mut Bridge::default())).1)
-    });
-    let bridged = Bridged::read(top, network);
-
-    let mut in_use = bridged.vlans.clone();
-    top.preview("ethernet_ring", |table| {
-        in_use.0.extend(table.get::<Vlans>("vlans").unwrap_or_default().0);
-        in_use.0.extend(table.number("raps_vlan", VLANS));
-    });
-    in_use.0.into_iter().for_each(|vlan| network.numbers.reserve(Pool::RapsVlans, vlan.into()));
+/// Adds the bridges to the nodes' files. Gives the services to meter, and the failures to drill.
+pub(crate) fn add_all(top: Table, lab: &LabFile, network: &mut Network) -> (Vec<Service>, Vec<Failure>) {
+    let bridged = Bridged::of(top, lab, network);
+    let mut in_use = bridged.vlans.0.clone();
+    for ring in &lab.ethernet_ring {
+        in_use.extend(ring.vlans.iter().flat_map(|vlans| &vlans.0));
+        in_use.extend(ring.raps_vlan.get());
+    }
+    for vlan in in_use {
+        network.numbers.reserve(Pool::RapsVlans, vlan.into());
+    }
 
     let (mut rings, mut names) = (Vec::<Ring>::new(), Names::new("Ethernet ring"));
-    top.each("ethernet_ring", |table| {
-        let ring = read_ring(table, network, &rings, &names, &bridged.vlans);
-        rings.extend(ring.filter(|ring| names.declare(table, "name", &ring.name, rings.len()).is_some()));
-    });
+    for (table, keys) in top.entries("ethernet_ring", &lab.ethernet_ring) {
+        let ring = ring(table, keys, network, &rings, &names, &bridged.vlans);
+        rings.extend(ring.filter(|_| names.declare(table, "name", &keys.name, rings.len()).is_some()));
+    }
     // A virtual channel is traffic to every ring above its own.
     for index in 0..rings.len() {
-        let Some(SubRing { attached_to, virtual_channel: true, .. }) = rings[index].sub_ring else {
-            continue;
-        };
-        let (vlan, mut above) = (rings[index].raps_vlan, Some(attached_to));
+        let Ring { keys, raps_vlan, attached_to, .. } = rings[index];
+        let mut above = attached_to.filter(|_| keys.virtual_channel.get() == Some(true));
         while let Some(ring) = above {
-            rings[ring].vlans.0.insert(vlan);
-            above = rings[ring].sub_ring.as_ref().map(|sub_ring| sub_ring.attached_to);
+            rings[ring].vlans.0.insert(raps_vlan);
+            above = rings[ring].attached_to;
         }
     }
 
-    if let Some(settings) = settings.map(Keys::from) {
-        network.nodes.iter_mut().for_each(|node| _ = node.file.add("[bridge]").set_all(&settings));
+    let links = add_ring_ports(network, &rings);
+    for ring in &rings {
+        ring.add_entries(network);
     }
-    let links = write_ring_ports(network, &rings);
-    rings.iter().for_each(|ring| ring.write(network, &rings));
-    let served = bridged.write_ports(network);
+    let served = bridged.add_ports(network);
     (bridged.services, failures(network, &links, &served))
 }
 
-fn read_ring(
-    table: &Table,
+fn ring<'a>(
+    table: Table,
+    keys: &'a lab::EthernetRing,
     network: &mut Network,
     rings: &[Ring],
     names: &Names<usize>,
     all: &Vlans,
-) -> Option<Ring> {
-    let name = table.get(table.required("name", "\"metro\"")).map(|Name(name)| name);
-    let path = table.get_with(table.required("path", "\"a-b-c-d-a\""), |text: String| {
-        let path = network.chain(&text)?;
-        network.check_route(&path[1..])?;
-        network.check_route(&path[..path.len() - 1])?;
-        match path[..] {
-            [first, last] | [first, _, last] if first == last => {
-                Err("a ring needs three nodes or more".into())
-            }
-            _ => Ok(path),
-        }
-    });
-    let rpl = table.get_with(table.required("rpl", "\"a-d\""), |text: String| {
-        let on_path = |[a, b]: &[usize; 2]| {
-            path.as_ref()
-                .is_none_or(|path| path.array_windows().any(|hop| [[*a, *b], [*b, *a]].contains(hop)))
-        };
-        let rpl = network.chain(&text)?.try_into().ok().filter(on_path);
-        rpl.ok_or_else(|| format!("{text:?} is not a link of the ring; name the owner, then the next node"))
-    });
-    let neighbour = table.get("neighbour").unwrap_or(false);
-    let vlans = table.get("vlans").unwrap_or_else(|| all.clone());
-    if vlans.0.is_empty() {
-        table.required("vlans", "\"100\"`, or a `[[vlan]]");
+) -> Option<Ring<'a>> {
+    let vlans = keys.vlans.as_ref().unwrap_or(all).clone();
+    if vlans.0.is_empty() && keys.vlans.is_none() {
+        table.missing("vlans", "\"100\"`, or a `[[vlan]]");
     }
-    let raps_vlan = table.number("raps_vlan", VLANS);
-    let settings = table.capture(|| ethernet_ring::read_config(table, network.timers)).1.into();
-    let port = table.capture(|| bridge::read_tag(table)).1.into();
-    let oam = read_oam(table);
+    ethernet_ring::config(table, &keys.settings, network.timers);
+    refuse!(
+        table,
+        keys.ports,
+        [forward_bpdus, bpdu_vlan],
+        "is for a customer's port; move it to a `[[vlan]]`"
+    );
+    // CCMs run on every ring link, unless they are turned off.
+    let oam = keys.oam.clone().unwrap_or_default();
+    let is_on =
+        link_check::unnamed(table.table("oam"), &oam.settings).is_some() && keys.ccm.get() != Some(false);
 
-    let sub_ring = match &path {
-        Some(path) if path.first() == path.last() => {
-            let remedy = "remove it, or leave the ring's last link out of `path`";
-            table.refuse(
-                &["attached_to", "virtual_channel", "propagate_tc"],
-                &format!("is for a sub-ring; {remedy}"),
+    let path = table.check("path", path(network, &keys.path))?;
+    let rpl = table.check("rpl", rpl(network, &keys.rpl, &path));
+    let attached_to = if path.first() == path.last() {
+        let why = "is for a sub-ring; remove it, or leave the ring's last link out of `path`";
+        refuse!(table, keys, [attached_to, virtual_channel, propagate_tc], why);
+        None
+    } else {
+        table.require("virtual_channel", keys.virtual_channel, "true");
+        let example = "\"major\"`, or close the ring in `path`, as in `path = \"a-b-c-a\"";
+        let name = table.require("attached_to", keys.attached_to.as_ref(), example)?;
+        let above = table.check("attached_to", names.find(name))?;
+        if let Some(end) = ends(&path).into_iter().find(|end| !rings[above].path.contains(end)) {
+            table.error(
+                "attached_to",
+                format!("{} is not in ring {name:?}; end the sub-ring on it", network.spell(&[end])),
             );
-            None
         }
-        _ => Some(read_sub_ring(table, network, path.as_deref(), rings, names)?),
+        Some(above)
     };
-    let name = name?;
-    let raps_vlan = raps_vlan.unwrap_or_else(|| {
+    let raps_vlan = keys.raps_vlan.get().unwrap_or_else(|| {
         let (usual, range) =
             (FIRST_RAPS_VLAN + rings.len() as u32, FIRST_RAPS_VLAN..=u32::from(*VLANS.end()));
-        network.numbers.take_one(Pool::RapsVlans, &entry::ethernet_ring(&name), usual, range) as u16
+        network.numbers.take_one(Pool::RapsVlans, &entry::ethernet_ring(&keys.name), usual, range) as u16
     });
-    Some(Ring { name, path: path?, rpl: rpl?, neighbour, vlans, raps_vlan, sub_ring, settings, port, oam })
+    Some(Ring { keys, path, rpl: rpl?, vlans, raps_vlan, attached_to, oam: is_on.then_some(oam) })
 }
 
-/// CCMs run on every ring link, unless they are turned off.
-fn read_oam(ring: &Table) -> Option<Keys> {
-    let check = ring.table("oam", |table| {
-        let meg = |text: String| text.parse::<switchback_wire::oam::ccm::MegId>();
-        let ((check, _), keys) =
-            table.capture(|| (link_check::read_behaviour(table), table.get_with("meg_id", meg)));
-        Some(check.map(|_| keys))
-    });
-    let is_on = ring.get("ccm").unwrap_or(true);
-    check.unwrap_or(Some(Vec::new())).filter(|_| is_on).map(Keys::from)
+fn path(network: &Network, text: &str) -> Result<Vec<usize>, String> {
+    let path = network.chain(text)?;
+    network.check_route(&path[1..])?;
+    network.check_route(&path[..path.len() - 1])?;
+    match path[..] {
+        [first, last] | [first, _, last] if first == last => Err("a ring needs three nodes or more".into()),
+        _ => Ok(path),
+    }
 }
 
-fn read_sub_ring(
-    table: &Table,
-    network: &Network,
-    path: Option<&[usize]>,
-    rings: &[Ring],
-    names: &Names<usize>,
-) -> Option<SubRing> {
-    let example = "\"major\"`, or close the ring in `path`, as in `path = \"a-b-c-a\"";
-    let attached_to = table.get_with(table.required("attached_to", example), |name: String| {
-        let index = names.find(&name)?;
-        let mut ends = path.into_iter().flat_map(|path| [path[0], path[path.len() - 1]]);
-        match ends.find(|end| !rings[index].path.contains(end)) {
-            Some(end) => {
-                Err(format!("{} is not in ring {name:?}; end the sub-ring on it", network.spell(&[end])))
-            }
-            None => Ok(index),
-        }
-    });
-    let virtual_channel = table.get(table.required("virtual_channel", "true"));
-    let propagate_tc = table.get("propagate_tc").unwrap_or(true);
-    Some(SubRing { attached_to: attached_to?, virtual_channel: virtual_channel?, propagate_tc })
+fn rpl(network: &Network, text: &str, path: &[usize]) -> Result<[usize; 2], String> {
+    let on_path = |&[a, b]: &[usize; 2]| path.array_windows().any(|hop| [[a, b], [b, a]].contains(hop));
+    let rpl = network.chain(text)?.try_into().ok().filter(on_path);
+    rpl.ok_or_else(|| format!("{text:?} is not a link of the ring; name the owner, then the next node"))
 }
 
 /// Instances that share a link share its ports, as the first of them describes those. Gives the links.
-fn write_ring_ports(network: &mut Network, rings: &[Ring]) -> Vec<[usize; 2]> {
+fn add_ring_ports(network: &mut Network, rings: &[Ring]) -> Vec<[usize; 2]> {
     let mut links = Vec::new();
     for ring in rings {
         for &[a, b] in ring.path.array_windows() {
@@ -183,55 +149,72 @@ fn write_ring_ports(network: &mut Network, rings: &[Ring]) -> Vec<[usize; 2]> {
             let meg = meg_id(network.take_path_numbers(&link, 1, ring.oam.is_some()).at(0));
             let [a, b] = if network.is_reversed(&link, [a, b]) { [b, a] } else { [a, b] };
             for (node, other, mep, peer) in [(a, b, 1, 2), (b, a, 2, 1)] {
-                let interface = network.interface(node, other);
-                let file = &mut network.nodes[node].file;
-                file.add("[[bridge_port]]").set("interface", interface.as_str()).set_all(&ring.port);
-                if let Some(oam) = &ring.oam {
-                    let table = file.add("[bridge_port.oam]").set("meg_id", meg.as_str()).set_all(oam);
-                    table.set("mep_id", mep).set("peer_mep_id", peer);
-                } else {
-                    file.add("[bridge_port.oam]").set("continuity", "off");
-                }
+                let oam = match ring.oam.clone() {
+                    Some(lab::RingCheck { meg_id, settings }) => LinkCheck {
+                        meg_id: meg_id.or(meg),
+                        settings,
+                        mep_id: Some(Number(mep)),
+                        peer_mep_id: Some(Number(peer)),
+                    },
+                    None => LinkCheck {
+                        settings: LinkCheckSettings {
+                            continuity: Some(LinkContinuity::Off),
+                            ..Default::default()
+                        },
+                        ..LinkCheck::default()
+                    },
+                };
+                let port = BridgePort {
+                    interface: network.interface(node, other),
+                    vlans: None,
+                    untagged: ring.keys.untagged,
+                    settings: ring.keys.ports.clone(),
+                    oam: Some(oam),
+                };
+                network.nodes[node].file.bridge_port.push(port);
             }
         }
     }
     links
 }
 
-impl Ring {
-    fn write(&self, network: &mut Network, rings: &[Ring]) {
+impl Ring<'_> {
+    fn add_entries(&self, network: &mut Network) {
+        let keys = self.keys;
         for node in self.path.iter().copied().collect::<BTreeSet<_>>() {
             let hops = self.path.array_windows().flat_map(|&[a, b]| [[a, b], [b, a]]);
             let mut neighbours: Vec<_> = hops.filter(|hop| hop[0] == node).map(|hop| hop[1]).collect();
             // R-APS messages number a node's two ports.
             if let [first, second] = neighbours[..]
                 && network
-                    .is_reversed(&entry::ring_ports(&self.name, &network.nodes[node].name), [first, second])
+                    .is_reversed(&entry::ring_ports(&keys.name, &network.nodes[node].name), [first, second])
             {
                 neighbours.reverse();
             }
             let facing = |other: usize| network.interface(node, other);
             let ports: Vec<_> = neighbours.into_iter().map(facing).collect();
-            let role = match self.rpl {
-                [owner, other] if owner == node => Some(("owner", facing(other))),
-                [owner, other] if other == node && self.neighbour => Some(("neighbour", facing(owner))),
-                _ => None,
-            };
-            let entry = network.nodes[node].file.add_named("[[ethernet_ring]]", &self.name, None);
-            entry.set("ports", Toml::list(ports.iter().map(String::as_str)));
-            entry.set("vlans", self.vlans.to_string().as_str()).set("raps_vlan", u32::from(self.raps_vlan));
-            if let Some((role, rpl)) = role {
-                entry.set("role", role).set("rpl", rpl.as_str());
-            }
-            if let Some(SubRing { attached_to, virtual_channel, propagate_tc }) = self.sub_ring {
-                entry.set("sub_ring", true).set("virtual_channel", virtual_channel);
-                if ports.len() == 1 {
-                    entry
-                        .set("attached_to", rings[attached_to].name.as_str())
-                        .set("propagate_tc", propagate_tc);
+            let (role, rpl) = match self.rpl {
+                [owner, other] if owner == node => Some((RplRole::Owner, facing(other))),
+                [owner, other] if other == node && keys.neighbour.get() == Some(true) => {
+                    Some((RplRole::Neighbour, facing(owner)))
                 }
+                _ => None,
             }
-            entry.set_all(&self.settings);
+            .unzip();
+            let is_end = ports.len() == 1;
+            network.nodes[node].file.ethernet_ring.push(node::EthernetRing {
+                name: keys.name.clone(),
+                ports: OneOrMore(ports),
+                vlans: self.vlans.clone(),
+                raps_vlan: Number(self.raps_vlan),
+                role,
+                rpl,
+                sub_ring: self.attached_to.map(|_| Flag(true)),
+                virtual_channel: keys.virtual_channel,
+                attached_to: keys.attached_to.clone().filter(|_| is_end),
+                propagate_tc: is_end.then(|| keys.propagate_tc.unwrap_or(Flag(true))),
+                settings: keys.settings.clone(),
+            });
         }
     }
 }

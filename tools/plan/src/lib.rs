@@ -2,7 +2,7 @@
 //!
 //! A lab file names nodes, links, hosts and services. [`Plan`] adds labels, identifiers, addresses
 //! and each node's file, and a [`Lock`] keeps those numbers from one export to the next.
-//! To add a kind of protection, read its section in `derive`.
+//! To add a kind of protection, give it a section in `LabFile` and a step in `derive`.
 
 mod drill;
 mod ethernet_ring;
@@ -12,11 +12,13 @@ mod interfaces;
 mod lock;
 mod lsp;
 mod network;
-mod node_file;
 mod numbers;
+mod oam;
 mod ports;
+mod ring;
 mod ring_labels;
 mod ring_lsp;
+mod route;
 mod service;
 mod shared_ring;
 mod static_label;
@@ -27,13 +29,15 @@ mod vlan;
 use std::path::Path;
 use std::time::Duration;
 
+use switchback_config::file::{self, BadFile, Source, Table};
+use switchback_config::lab::LabFile;
+use switchback_config::node::{Continuity, LinkContinuity};
+use switchback_config::value::{Flag, Name, Time};
 use switchback_model::Engine;
-use switchback_model::reader::{self, BadFile, Name, Source, Table};
 
 pub use export::{Changes, Export, NETWORK_FILES, TOPOLOGY_SUFFIX};
 pub use lock::Lock;
 use network::Network;
-pub use node_file::{Keys, NodeFile, Toml};
 use numbers::{Numbers, Reserved};
 pub use topology::*;
 
@@ -72,8 +76,8 @@ impl Plan {
         let plan = Self::derive(name, source, lock)?;
         name.parse::<Name>().map_err(|why| refuse(format!("a lab is named after its file, and {why}")))?;
         // This is what holds a lab to the limits of a node.
-        for Node { name, file } in &plan.nodes {
-            if let Some(problem) = file.model().err().and_then(|bad| bad.problems.into_iter().next()) {
+        for node @ Node { name, .. } in &plan.nodes {
+            if let Some(problem) = node.model().err().and_then(|bad| bad.problems.into_iter().next()) {
                 return Err(refuse(format!("node {name}: {}: {}", problem.key, problem.message)));
             }
         }
@@ -86,12 +90,13 @@ impl Plan {
         if source.mentions("name") && !is_lab_file(source) {
             return Err(refuse("is a node file, not a lab file; start it with `switchback run`".into()));
         }
-        let pass = |reserved| {
-            reader::read(source, |top| Some(derive(name, top, Numbers::new(lock.clone(), reserved))))
-        };
-        // How many labels a static one stands for is known only once its entry has been read.
-        let (plan, static_labels) = pass(Reserved::new())?;
-        if static_labels.is_empty() { plan } else { pass(static_labels)?.0 }.map_err(refuse)
+        let plan = file::load(source, |lab: LabFile, top| {
+            let pass = |reserved| derive(name, top, &lab, Numbers::new(lock.clone(), reserved));
+            // How many labels a static one stands for is known only once its LSP has been laid.
+            let (plan, static_labels) = pass(Reserved::new());
+            Some(if static_labels.is_empty() || !top.is_sound() { plan } else { pass(static_labels).0 })
+        });
+        plan?.map_err(refuse)
     }
 
     /// Those that the lab runs, and then the external ones.
@@ -109,20 +114,31 @@ impl Plan {
 
     pub fn set_engine(&mut self, engine: Engine) {
         for node in &mut self.nodes {
-            node.file.set("engine", engine.name());
+            node.file.settings.engine = Some(engine);
         }
     }
 
     /// Sets the rate of every continuity check.
     pub fn set_oam_interval(&mut self, interval: Duration) {
-        for oam in self.nodes.iter_mut().flat_map(|node| node.file.tables_mut("oam")) {
-            oam.set("interval", interval);
+        for Node { file, .. } in &mut self.nodes {
+            let ports = file.port.iter_mut().filter_map(|port| Some(&mut port.oam.as_mut()?.settings));
+            let lsps = file.lsp.iter_mut().filter_map(|lsp| Some(&mut lsp.oam.as_mut()?.settings));
+            let services =
+                file.service.iter_mut().filter_map(|service| Some(&mut service.oam.as_mut()?.settings));
+            for oam in ports.chain(lsps).chain(services).filter(|oam| oam.continuity != Some(Continuity::Off))
+            {
+                oam.interval = Some(Time(interval));
+            }
+            let links = file.bridge_port.iter_mut().filter_map(|port| Some(&mut port.oam.as_mut()?.settings));
+            for oam in links.filter(|oam| oam.continuity != Some(LinkContinuity::Off)) {
+                oam.interval = Some(Time(interval));
+            }
         }
     }
 
     /// The longest of any group or ring.
     pub fn wait_to_restore(&self) -> Duration {
-        let models = self.nodes.iter().filter_map(|node| node.file.model().ok());
+        let models = self.nodes.iter().filter_map(|node| node.model().ok());
         models
             .flat_map(|model| {
                 let groups = model.groups.into_iter().map(|group| group.config.wait_to_restore);
@@ -137,28 +153,33 @@ impl Plan {
 
     /// Sets it for every group and ring, inside the standards' range or not.
     pub fn set_wait_to_restore(&mut self, time: Duration) {
-        for node in &mut self.nodes {
-            node.file.set("lab_timers", true);
-            for kind in ["group", "shared_ring", "ethernet_ring"] {
-                for entry in node.file.tables_mut(kind) {
-                    entry.set("wait_to_restore", time);
-                }
+        for Node { file, .. } in &mut self.nodes {
+            file.settings.lab_timers = Some(Flag(true));
+            let groups = file.group.iter_mut().map(|group| &mut group.settings.wait_to_restore);
+            let shared_rings = file.shared_ring.iter_mut().map(|ring| &mut ring.settings.wait_to_restore);
+            let ethernet_rings = file.ethernet_ring.iter_mut().map(|ring| &mut ring.settings.wait_to_restore);
+            for timer in groups.chain(shared_rings).chain(ethernet_rings) {
+                *timer = Some(Time(time));
             }
         }
     }
 }
 
 /// Gives the plan, or why it can't be numbered, and the static labels.
-fn derive(name: &str, top: &Table, numbers: Numbers) -> (Result<Plan, String>, Reserved) {
-    let mut network = Network::read(top, numbers);
-    surfaces::read(top, &mut network);
-    let shared_rings = shared_ring::SharedRings::read(top, &mut network);
-    let groups = group::read_all(top, &mut network);
-    let mut services = service::read_all(top, &mut network, &groups, &shared_rings);
+fn derive(name: &str, top: Table, lab: &LabFile, numbers: Numbers) -> (Result<Plan, String>, Reserved) {
+    let mut network = Network::new(top, lab, numbers);
+    surfaces::add_all(top, lab, &mut network);
+    let shared_rings = shared_ring::SharedRings::add_all(top, lab, &mut network);
+    let groups = group::add_all(top, lab, &mut network);
+    let mut services = service::add_all(top, lab, &mut network, &groups, &shared_rings);
     let mut failures = drill::failures(&network, &services, shared_rings.failures(&network));
-    let (bridged, ring_failures) = ethernet_ring::read_all(top, &mut network);
+    let (bridged, ring_failures) = ethernet_ring::add_all(top, lab, &mut network);
     services.extend(bridged);
     failures.extend(ring_failures);
-    let static_labels = network.static_labels.check(top, &network.nodes, &network.numbers.old);
+    let static_labels = network.static_labels.check(
+        top,
+        &network.names(&Vec::from_iter(0..network.nodes.len())),
+        &network.numbers.old,
+    );
     (network.into_plan(name, services, failures), static_labels)
 }

@@ -1,77 +1,15 @@
 //! Lays an LSP along a route: its labels, its two ends and the transit nodes between.
 
 use std::net::Ipv4Addr;
-use std::time::Duration;
 
-use switchback_machines::oam::{BfdConfig, Continuity};
-use switchback_model::reader::Table;
-use switchback_model::sections::oam::read_behaviour;
-use switchback_model::timers::Timers;
+use switchback_config::lab;
+use switchback_config::node::{self, LspIds, Side, TransitId, TransitSide};
+use switchback_config::value::{MplsLabel, NodeId, Number, OutLabel};
 
-use crate::Keys;
-use crate::group::ends;
-use crate::lock::{Part, Pool, Series, entry};
+use crate::lock::{Part, Pool, entry};
 use crate::network::Network;
-
-/// An `oam` table of a lab file: everything but the identifiers, which the lab derives.
-#[derive(Clone)]
-pub(crate) struct Oam {
-    keys: Keys,
-    continuity: Continuity,
-}
-
-impl Default for Oam {
-    fn default() -> Self {
-        Self { keys: Keys::default(), continuity: Continuity::Bfd(BfdConfig::default()) }
-    }
-}
-
-impl Oam {
-    pub fn read(parent: &Table, timers: Timers) -> Option<Self> {
-        parent.table("oam", |table| {
-            let derived = ["meg_id", "mep_id", "peer_mep_id", "discriminator"];
-            table.refuse(&derived, "is derived by the lab; remove it");
-            let (config, keys) = table.capture(|| read_behaviour(table, timers));
-            Some(Self { keys: keys.into(), continuity: config.continuity })
-        })
-    }
-
-    /// The same, but checking no more often than every `interval`.
-    pub fn no_faster_than(&self, interval: Duration) -> Self {
-        let mut slower = self.clone();
-        match self.continuity {
-            Continuity::Bfd(bfd) => _ = slower.keys.set("interval", bfd.interval.max(interval)),
-            Continuity::Ccm(ccm) => _ = slower.keys.set("interval", ccm.period.duration().max(interval)),
-            Continuity::Off => {}
-        }
-        slower
-    }
-
-    /// Fills a node's `oam` table for one member of the paths that `key` and `numbers` identify.
-    pub fn write(
-        &self,
-        table: &mut Keys,
-        key: &str,
-        (numbers, member): (&Series, u32),
-        peer: Ipv4Addr,
-        is_first_end: bool,
-    ) {
-        table.set_all(&self.keys).set("peer_node_id", peer).set(key, numbers.at(member));
-        if let Continuity::Ccm(_) = self.continuity {
-            // The members of a count share a MEG ID, and their MEP IDs count up.
-            let [own, other] = if is_first_end { [1, 2] } else { [2, 1] };
-            table.set("meg_id", meg_id(numbers.at(0)).as_str());
-            table.set("mep_id", own + member).set("peer_mep_id", other + member);
-        }
-    }
-}
-
-pub(crate) const MEG_PREFIX: &str = "icc:SWBLAB";
-
-/// The MEG ID of the CCMs on the path that has this number.
-pub(crate) fn meg_id(number: u32) -> String {
-    format!("{MEG_PREFIX}{number:07}")
-}
+use crate::oam::{Oam, PathEnd, foreign_global_id};
+use crate::route::ends;
 
 /// One LSP, or with `count` that many side by side.
 pub(crate) struct Lsp<'a> {
@@ -81,10 +19,11 @@ pub(crate) struct Lsp<'a> {
     /// The group that carries each hop of the route, or `None` for the link.
     pub over: &'a [Option<&'a str>],
     pub oam: &'a Oam,
+    pub settings: &'a lab::Lsps,
 }
 
 impl Lsp<'_> {
-    pub fn write(&self, network: &mut Network) {
+    pub fn add(&self, network: &mut Network) {
         let (path, count) = (entry::lsp(self.name), self.count.unwrap_or(1));
         let (mut route, mut over) = (self.route.to_vec(), self.over.to_vec());
         if network.is_reversed(&path, ends(&route)) {
@@ -94,51 +33,81 @@ impl Lsp<'_> {
         let stops: Vec<_> = route.iter().map(|&node| vec![node]).collect();
         let labels = network.take_labels(&path, &stops, count);
         let tunnels = network.numbers.take(&[Pool::Paths], &path, count);
-        let [first_id, last_id] = ends(&route).map(|node| network.nodes[node].id);
+        let [first, last] = ends(&route);
 
         for Part { name, count, member } in
             Part::all(self.name, self.count, labels.iter().flatten().chain([&tunnels]))
         {
             // The west side and the east side of each node on the route.
-            let mut sides = vec![[Keys::default(), Keys::default()]; route.len()];
+            let mut sides = vec![[None, None]; route.len()];
             for (hop, &[west, east]) in route.array_windows().enumerate() {
                 let [to_west, to_east] = labels[hop].each_ref().map(|labels| labels.at(member));
-                let mut side = |node, neighbour, in_label, out_label| {
-                    let mut side = Keys::default();
-                    match over.get(hop).copied().flatten() {
-                        Some(group) => side.set("over", group),
-                        None => side.set("port", network.port(node, neighbour).as_str()),
-                    };
-                    side.set("in_label", in_label).set("out_label", out_label);
-                    side
+                let group = over.get(hop).copied().flatten();
+                let mut side = |node, neighbour, labels| Side {
+                    over: group.map(Into::into),
+                    port: group.is_none().then(|| network.port(node, neighbour)),
+                    ..labelled_side(labels)
                 };
-                sides[hop][1] = side(west, east, to_west, to_east);
-                sides[hop + 1][0] = side(east, west, to_east, to_west);
+                sides[hop][1] = Some(side(west, east, [to_west, to_east]));
+                sides[hop + 1][0] = Some(side(east, west, [to_east, to_west]));
             }
 
-            for (position, (&node, [west, east])) in route.iter().zip(&sides).enumerate() {
-                let file = &mut network.nodes[node].file;
-                if position == 0 || position == route.len() - 1 {
-                    file.add_named("[[lsp]]", &name, count).set_all(west).set_all(east);
-                    let peer = if position == 0 { last_id } else { first_id };
-                    self.oam.write(
-                        file.add("[lsp.oam]"),
-                        "tunnel_num",
-                        (&tunnels, member),
-                        peer,
-                        position == 0,
-                    );
-                } else {
-                    let mut id = Keys::default();
-                    id.set("west_node_id", first_id)
-                        .set("east_node_id", last_id)
-                        .set("tunnel_num", tunnels.at(member));
-                    file.add_named("[[transit]]", &name, count)
-                        .set("west", west)
-                        .set("east", east)
-                        .set("id", &id);
+            let (name, count) = (name.as_str(), count.map(Number));
+            for (&node, sides) in route.iter().zip(sides) {
+                let [own, west_end, east_end] = [node, first, last].map(|node| &network.nodes[node].file);
+                match sides {
+                    [Some(west), Some(east)] => {
+                        let id = TransitId {
+                            west_node_id: west_end.node_id.unwrap_or(NodeId(Ipv4Addr::UNSPECIFIED)),
+                            east_node_id: east_end.node_id.unwrap_or(NodeId(Ipv4Addr::UNSPECIFIED)),
+                            west_global_id: foreign_global_id(own, west_end),
+                            east_global_id: foreign_global_id(own, east_end),
+                            tunnel_num: Number(tunnels.at(member)),
+                            east_tunnel_num: None,
+                            lsp_num: None,
+                        };
+                        let [west, east] =
+                            [west, east].map(|side| TransitSide { side, interconnection: None });
+                        let (settings, id) = (self.settings.transits.clone(), Some(Box::new(id)));
+                        network.nodes[node].file.transit.push(node::Transit {
+                            name: name.into(),
+                            count,
+                            west,
+                            east,
+                            settings,
+                            id,
+                        });
+                    }
+                    [west, east] => {
+                        let (is_first, side) = (node == first, west.or(east).unwrap_or_default());
+                        let peer = if is_first { east_end } else { west_end };
+                        let oam = self
+                            .oam
+                            .at(PathEnd { own, peer, is_first, numbers: &tunnels, member }, tunnel_ids);
+                        let settings = self.settings.ends.clone();
+                        network.nodes[node].file.lsp.push(node::Lsp {
+                            name: name.into(),
+                            count,
+                            side,
+                            settings,
+                            oam: Some(oam),
+                        });
+                    }
                 }
             }
         }
     }
+}
+
+/// A side that has only its incoming and its outgoing label.
+pub(crate) fn labelled_side([in_label, out_label]: [u32; 2]) -> Side {
+    Side {
+        in_label: MplsLabel(in_label),
+        out_label: OutLabel::Unreserved(MplsLabel(out_label)),
+        ..Side::default()
+    }
+}
+
+pub(crate) fn tunnel_ids(number: u32) -> LspIds {
+    LspIds { tunnel_num: Some(Number(number)), ..LspIds::default() }
 }

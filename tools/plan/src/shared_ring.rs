@@ -1,64 +1,65 @@
 //! `[[shared_ring]]`: MPLS-TP shared rings, and the groups that join them.
 
-use switchback_machines::rps::{Direction, NodeId, Sides, Tunnel};
-use switchback_model::reader::{Name, Names, Table};
-use switchback_model::sections::shared_ring::{read_behaviour, read_ids, read_nodes};
+use switchback_config::file::{self, Names, Table};
+use switchback_config::lab::{self, LabFile};
+use switchback_config::node::{self, Interconnection, SharedRingSettings};
+use switchback_config::value::{Given, List, Name, Number};
+use switchback_machines::rps::{NodeId, Sides, Tunnel};
+use switchback_model::resolve::shared_ring::{check_nodes, configure, node_ids};
 
 use crate::lock::{Pool, Series, entry};
-use crate::lsp::Oam;
 use crate::network::Network;
+use crate::oam::Oam;
+use crate::ring::Ring;
 use crate::ring_labels::{Egress, RingLabels};
-use crate::ring_lsp::RingLsps;
-use crate::{Cut, Failure, Keys, Lock, Toml};
+use crate::ring_lsp::{Course, RingLsp};
+use crate::route::{Transport, ends, oriented};
+use crate::{Cut, Failure, Lock};
 
 pub(crate) struct SharedRings {
-    pub names: Names<usize>,
+    names: Names<usize>,
     /// `None` for a ring that has errors.
-    pub list: Vec<Option<Ring>>,
-    pub lsps: RingLsps,
-}
-
-pub(crate) struct Ring {
-    pub name: String,
-    /// Clockwise.
-    pub nodes: Vec<usize>,
-    ids: Vec<NodeId>,
-    labels: RingLabels,
-    /// What the lab file says for every node's file.
-    settings: Keys,
+    list: Vec<Option<Ring>>,
+    lsp_names: Names<usize>,
+    /// Each `[[shared_ring.lsp]]` with its `count`, and `None` if it has errors.
+    lsps: Vec<Option<(Transport, Option<u32>)>>,
 }
 
 impl SharedRings {
-    pub fn read(top: &Table, network: &mut Network) -> Self {
-        let mut rings =
-            Self { names: Names::new("shared ring"), list: Vec::new(), lsps: RingLsps::default() };
-        top.each("shared_ring", |table| {
-            let ring = rings.read_ring(table, network);
-            table.each("lsp", |table| rings.lsps.read(table, network, ring.as_ref()));
+    pub fn add_all(top: Table, lab: &LabFile, network: &mut Network) -> Self {
+        let (names, lsp_names) = (Names::new("shared ring"), Names::new("ring LSP"));
+        let mut rings = Self { names, list: Vec::new(), lsp_names, lsps: Vec::new() };
+        for (table, keys) in top.entries("shared_ring", &lab.shared_ring) {
+            let ring = rings.ring(table, keys, network);
+            for (table, keys) in table.entries("lsp", &keys.lsp) {
+                if rings.lsp_names.declare(table, "name", &keys.name, rings.lsps.len()).is_some() {
+                    rings.lsps.push(
+                        add_lsp(table, keys, network, ring.as_ref()).map(|lsp| (lsp, keys.count.get())),
+                    );
+                }
+            }
             rings.list.push(ring);
-        });
-        for ring in rings.list.iter().flatten() {
-            ring.write(network, &rings);
+        }
+        for (ring, keys) in rings.list.iter().zip(&lab.shared_ring) {
+            if let Some(ring) = ring {
+                rings.add_entries(ring, &keys.settings, network);
+            }
         }
         rings
     }
 
-    fn read_ring(&mut self, table: &Table, network: &mut Network) -> Option<Ring> {
-        let name = table.get(table.required("name", "\"metro\"")).map(|Name(name)| name);
-        let name = name.filter(|name| self.names.declare(table, "name", name, self.list.len()).is_some());
-        let names = read_nodes(table);
-        let ids = read_ids(table, names.as_ref().map(Vec::len));
-        let ((_, labels), settings) =
-            table.capture(|| (read_behaviour(table, network.timers), RingLabels::read(table)));
-        let oam = Oam::read(table, network.timers).unwrap_or_else(|| network.oam.clone());
+    fn ring(&mut self, table: Table, keys: &lab::SharedRing, network: &mut Network) -> Option<Ring> {
+        let is_new = self.names.declare(table, "name", &keys.name, self.list.len());
+        let ids = keys.ids.as_ref().and_then(|ids| table.check("ids", node_ids(ids, keys.nodes.len())));
+        _ = configure(table, &keys.settings, network.timers);
+        let oam = Oam::of(table, &keys.oam, network.timers).unwrap_or_else(|| network.oam.clone());
 
-        let nodes: Result<Vec<usize>, _> = names?.iter().map(|name| network.node_names.find(name)).collect();
-        let nodes = nodes.and_then(|nodes| {
-            spans(&nodes).try_for_each(|span| network.check_route(&span))?;
-            Ok(nodes)
-        });
-        let nodes = nodes.map_err(|why| table.error("nodes", why)).ok()?;
-        let name = name?;
+        let nodes = table.check(
+            "nodes",
+            check_nodes(&keys.nodes).and_then(|()| network.node_names.find_all(&keys.nodes)),
+        )?;
+        table.check("nodes", spans(&nodes).try_for_each(|span| network.check_route(&span)))?;
+        let name = is_new.map(|()| keys.name.to_string())?;
         let (pool, members) = (Pool::RingIds(name.clone()), network.names(&nodes));
         let members: Vec<_> = members.iter().map(|node| entry::node(node)).collect();
         let Some(ids) = ids.or_else(|| self.derived_ids(&network.numbers.old, &pool, &nodes, &members))
@@ -76,7 +77,7 @@ impl SharedRings {
         for span in spans(&nodes) {
             network.watch_link(span, &oam);
         }
-        Some(Ring { name, nodes, ids, labels, settings: settings.into() })
+        Some(Ring { name, nodes, ids })
     }
 
     /// A node that is new to the ring gets an ID that no adjoining ring has, so that labels differ and a shared span
@@ -108,6 +109,36 @@ impl SharedRings {
         members.iter().map(id).collect()
     }
 
+    /// What carries a service between `nodes` that names rings or a ring's LSP.
+    pub fn transport(
+        &self,
+        table: Table,
+        keys: &lab::Service,
+        network: &mut Network,
+        nodes: [usize; 2],
+    ) -> Option<Transport> {
+        if let Some(names) = &keys.ring {
+            let rings = table.check("ring", self.names.find_all(&names.0))?;
+            let rings = rings.into_iter().map(|ring| self.list[ring].as_ref()).collect::<Option<_>>()?;
+            let course =
+                table.check("ring", Course::new(network, rings, nodes, keys.direction.map(Into::into)))?;
+            let (name, settings) = (&format!("{}-lsp", keys.name), &network.lsps.ends.clone());
+            return Some(course.add(network, &RingLsp { name, count: None, oam: None, settings }));
+        }
+        let (lsp, lsps) = self.lsps[table.check("lsp", self.lsp_names.find(keys.lsp.as_ref()?))?].as_ref()?;
+        let transport = match (lsps, oriented(&lsp.working, nodes).zip(oriented(&lsp.protection, nodes))) {
+            (Some(lsps), _) if keys.count.get().map(u32::from) != Some(*lsps) => {
+                Err(format!("there are {lsps} of it; give the service `count = {lsps}`"))
+            }
+            (_, Some((working, protection))) => Ok(Transport { working, protection, ..lsp.clone() }),
+            (_, None) => {
+                let ends = network.names(&ends(&lsp.working)).join(" and ");
+                Err(format!("ends at {ends}, and the hosts are elsewhere; name an LSP between their nodes"))
+            }
+        };
+        table.check("lsp", transport)
+    }
+
     /// Each way to lose a span or a node.
     pub fn failures(&self, network: &Network) -> Vec<Failure> {
         let mut failures = Vec::new();
@@ -123,84 +154,85 @@ impl SharedRings {
         }
         failures
     }
-}
 
-fn spans(nodes: &[usize]) -> impl Iterator<Item = [usize; 2]> {
-    nodes.iter().zip(nodes.iter().cycle().skip(1)).map(|(a, b)| [*a, *b])
-}
-
-impl Ring {
-    /// The nodes that it has in common with another ring, in the order in which the lab got them.
-    pub fn shared_with(&self, network: &Network, other: &Self) -> Vec<usize> {
-        let mut shared: Vec<_> =
-            self.nodes.iter().copied().filter(|node| other.nodes.contains(node)).collect();
-        shared.sort_by_key(|&node| network.nodes[node].mac_number);
-        shared
-    }
-
-    /// Every other node, going round from `start`.
-    pub fn round_from(&self, start: usize, direction: Direction) -> Vec<usize> {
-        let mut nodes = self.nodes.clone();
-        if direction == Direction::Anticlockwise {
-            nodes.reverse();
-        }
-        let at = nodes.iter().position(|node| *node == start).unwrap_or_default();
-        nodes.rotate_left(at);
-        nodes.split_off(1)
-    }
-
-    /// Each pair of nodes that joins it to another ring, with its egress number, in the order of those.
-    fn interconnections(&self, network: &mut Network, rings: &SharedRings) -> Vec<(u32, Vec<usize>)> {
+    /// Each pair of nodes that joins a ring to another ring, with its egress number, in the order of those.
+    fn interconnections(&self, ring: &Ring, network: &mut Network) -> Vec<(u32, Vec<usize>)> {
         let mut pairs: Vec<_> =
-            rings.list.iter().flatten().map(|other| self.shared_with(network, other)).collect();
+            self.list.iter().flatten().map(|other| ring.shared_with(network, other)).collect();
         pairs.retain(|shared| shared.len() == 2);
         pairs.sort_unstable();
         pairs.dedup();
         let number = |pair: Vec<usize>| {
             let entry = entry::interconnection([0, 1].map(|end| network.nodes[pair[end]].name.as_str()));
-            (network.numbers.take(&[Pool::Interconnections(self.name.clone())], &entry, 1).at(0), pair)
+            (network.numbers.take(&[Pool::Interconnections(ring.name.clone())], &entry, 1).at(0), pair)
         };
         let mut numbered: Vec<_> = pairs.into_iter().map(number).collect();
         numbered.sort_unstable();
         numbered
     }
 
-    fn write(&self, network: &mut Network, rings: &SharedRings) {
-        let pairs = self.interconnections(network, rings);
-        let ids = self.ids.iter().map(|id| u32::from(id.value()));
-        let members: Vec<Egress> = network.names(&self.nodes).into_iter().zip(ids).collect();
+    /// Adds a ring's entry to the file of each of its nodes.
+    fn add_entries(&self, ring: &Ring, settings: &SharedRingSettings, network: &mut Network) {
+        let pairs = self.interconnections(ring, network);
+        let ids = ring.ids.iter().map(|id| u32::from(id.value()));
+        let members: Vec<Egress> = network.names(&ring.nodes).into_iter().zip(ids).collect();
         let groups: Vec<Egress> = pairs.iter().map(|(number, pair)| (network.spell(pair), *number)).collect();
-        let mut settings = self.settings.clone();
-        if let Some(labels) = self.labels.keeping(&members, &groups) {
-            settings.set("labels", labels);
-        }
-        let names = |nodes: &[usize]| Toml::list(network.names(nodes).iter().map(String::as_str));
-        let mut layout = Keys::default();
-        layout
-            .set("nodes", names(&self.nodes))
-            .set("ids", Toml::list(self.ids.iter().map(|id| u32::from(id.value()))));
-        if !pairs.is_empty() {
-            let group = |(_, pair): &(u32, Vec<usize>)| {
-                Toml::from(
-                    &*Keys::default().set("name", network.spell(pair).as_str()).set("nodes", names(pair)),
-                )
-            };
-            layout.set("interconnection", Toml::list(pairs.iter().map(group)));
-        }
-        for (&node, member) in self.nodes.iter().zip(&members) {
+        let labels = RingLabels(settings);
+        let names = |nodes: &[usize]| List::from_iter(network.names(nodes).into_iter().map(Name::from));
+        let group = |(_, pair): &(u32, Vec<usize>)| Interconnection {
+            name: network.spell(pair).into(),
+            nodes: names(pair),
+        };
+        let entry = node::SharedRing {
+            name: ring.name.as_str().into(),
+            nodes: names(&ring.nodes),
+            ids: Some(ring.ids.iter().map(|id| Number(id.value())).collect()),
+            interconnection: pairs.iter().map(group).collect(),
+            settings: SharedRingSettings { labels: labels.keeping(&members, &groups), ..settings.clone() },
+            ..node::SharedRing::default()
+        };
+        for (&node, member) in ring.nodes.iter().zip(&members) {
             let egresses = members.iter().chain(&groups);
             let labels =
-                egresses.flat_map(|egress| Tunnel::ALL.map(|tunnel| self.labels.get(member, tunnel, egress)));
-            network.static_labels.note_ring_labels(node, &self.name, labels);
-            let ports = Sides::from_fn(|side| network.port(node, self.round_from(node, side)[0]));
-            let entry =
-                network.nodes[node].file.add_named("[[shared_ring]]", &self.name, None).set_all(&layout);
-            entry
-                .set("clockwise_port", ports.clockwise.as_str())
-                .set("anticlockwise_port", ports.anticlockwise.as_str());
-            entry.set_all(&settings);
+                egresses.flat_map(|egress| Tunnel::ALL.map(|tunnel| labels.get(member, tunnel, egress)));
+            network.static_labels.note_ring_labels(node, &ring.name, labels);
+            let Sides { clockwise, anticlockwise } =
+                Sides::from_fn(|side| network.port(node, ring.round_from(node, side)[0]));
+            let entry = node::SharedRing {
+                clockwise_port: clockwise,
+                anticlockwise_port: anticlockwise,
+                ..entry.clone()
+            };
+            network.nodes[node].file.shared_ring.push(entry);
         }
     }
+}
+
+fn add_lsp(
+    table: Table,
+    keys: &lab::RingLsp,
+    network: &mut Network,
+    ring: Option<&Ring>,
+) -> Option<Transport> {
+    let oam = Oam::of(table, &keys.oam, network.timers);
+    let ends = match table.check("ends", network.node_names.find_all(&keys.ends))?[..] {
+        [a, b] if a != b => Ok([a, b]),
+        _ => Err("an LSP has two ends; name two nodes of the ring".into()),
+    };
+    let ends = table.check("ends", ends)?;
+    let course =
+        table.check("ends", Course::new(network, vec![ring?], ends, keys.direction.map(Into::into)))?;
+    let settings = &file::overridden(&network.lsps.ends, &keys.settings);
+    Some(
+        course.add(
+            network,
+            &RingLsp { name: &keys.name, count: keys.count.get(), oam: oam.as_ref(), settings },
+        ),
+    )
+}
+
+fn spans(nodes: &[usize]) -> impl Iterator<Item = [usize; 2]> {
+    nodes.iter().zip(nodes.iter().cycle().skip(1)).map(|(a, b)| [*a, *b])
 }
 
 #[cfg(test)]
@@ -236,7 +268,7 @@ mod tests {
     fn both_nodes_of_a_group_stitch_an_lsp_with_the_same_labels() {
         let plan = Plan::parse("rings", TWO_RINGS).unwrap();
         assert_eq!(plan.services[0].working.join("-"), "d-e-f-g-h-i");
-        let [a, f] = ["a", "f"].map(|name| plan.node(name).unwrap().file.model().unwrap().transits);
+        let [a, f] = ["a", "f"].map(|name| plan.node(name).unwrap().model().unwrap().transits);
         assert_eq!((a.len(), a), (1, f));
     }
 

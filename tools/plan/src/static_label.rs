@@ -4,11 +4,12 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use rangemap::RangeMap;
-use switchback_model::reader::{Name, Names, Place, Table};
+use switchback_config::file::{Names, Place, Table};
+use switchback_config::lab::{self, LabFile};
+use switchback_config::refuse;
 use switchback_wire::Label;
 
 use crate::lock::{Lock, Pool, Series, entry};
-use crate::network::LabNode;
 use crate::numbers::Reserved;
 
 #[derive(Default)]
@@ -44,14 +45,14 @@ pub(crate) struct Slot {
 }
 
 impl StaticLabels {
-    pub fn read(top: &Table, nodes: &Names<usize>) -> Self {
+    pub fn of(top: Table, lab: &LabFile, nodes: &Names<usize>) -> Self {
         let mut labels = Self::default();
-        top.each("static_label", |table| {
-            if let Some(label) = StaticLabel::read(table, nodes) {
+        for (table, keys) in top.entries("static_label", &lab.static_label) {
+            if let Some(label) = StaticLabel::of(table, keys, nodes) {
                 labels.by_path.entry((label.node, label.path.clone())).or_default().push(labels.list.len());
                 labels.list.push(label);
             }
-        });
+        }
         labels
     }
 
@@ -77,12 +78,12 @@ impl StaticLabels {
     }
 
     /// Reports each that matches nothing or clashes, and gives the labels that they take.
-    pub fn check(&self, top: &Table, nodes: &[LabNode], lock: &Lock) -> Reserved {
+    pub fn check(&self, top: Table, nodes: &[String], lock: &Lock) -> Reserved {
         let is_sound = top.is_sound();
         let mut taken = HashMap::<usize, RangeMap<u32, Place>>::new();
         let mut slots = HashMap::new();
         for label in &self.list {
-            let error = |message| top.error_at(label.place, "static_label.label", message);
+            let error = |message| top.error_at(label.place, message);
             let Some(slot) = &label.slot else {
                 if is_sound {
                     error(label.unmatched(nodes));
@@ -90,30 +91,26 @@ impl StaticLabels {
                 continue;
             };
             if let Some(first) = slots.insert((&slot.nodes, &slot.entry), label.place) {
-                error(format!(
-                    "{} has its label {} already; remove one of them",
-                    label.path,
-                    top.line(first)
-                ));
+                top.clash(label.place, first, |line| {
+                    format!("{} has its label {line} already; remove one of them", label.path)
+                });
             }
             let run = label.label..label.label + slot.count;
             for &node in &slot.nodes {
-                let (name, taken) = (&nodes[node].name, taken.entry(node).or_default());
-                let other = taken.overlapping(&run).next().map(|(other, place)| {
-                    format!(
-                        "label {} at {name} is also given {}; pick another",
-                        other.start.max(run.start),
-                        top.line(*place)
-                    )
-                });
-                if let Some(message) = other.or_else(|| self.clash(slot, &run, (node, name), lock)) {
+                let (name, taken) = (&nodes[node], taken.entry(node).or_default());
+                if let Some((other, place)) = taken.overlapping(&run).next() {
+                    let twice = other.start.max(run.start);
+                    top.clash(label.place, *place, |line| {
+                        format!("label {twice} at {name} is also given {line}; pick another")
+                    });
+                } else if let Some(message) = self.clash(slot, &run, (node, name), lock) {
                     error(message);
                 }
                 taken.insert(run.clone(), label.place);
             }
         }
         let reserve = |(node, labels): (usize, RangeMap<u32, Place>)| {
-            (Pool::Labels(nodes[node].name.clone()), labels.into_iter().map(|(run, _)| run).collect())
+            (Pool::Labels(nodes[node].clone()), labels.into_iter().map(|(run, _)| run).collect())
         };
         taken.into_iter().map(reserve).collect()
     }
@@ -146,33 +143,29 @@ impl StaticLabels {
 }
 
 impl StaticLabel {
-    fn read(table: &Table, nodes: &Names<usize>) -> Option<Self> {
-        let node = table.get_with(table.required("node", "\"a\""), |name: String| nodes.find(&name));
-        let lsp = table.get("lsp").map(|Name(name)| entry::lsp(&name));
-        let service = table.get("service").map(|Name(name)| entry::service(&name));
-        match table.has("lsp") {
-            true => table.refuse(&["service"], "contradicts `lsp`; remove one of them"),
-            false => _ = table.required("service", "\"office\"` or `lsp = \"office-working\""),
-        }
-        let from = table.get_with("from", |name: String| nodes.find(&name));
-        let range = Label::FIRST_UNRESERVED.value()..=Label::MAX.value();
-        let label = table.number(table.required("label", "5000"), range);
-        Some(Self {
-            node: node?,
-            path: lsp.or(service)?,
-            from,
-            label: label?,
-            place: table.place("label"),
-            slot: None,
-        })
+    fn of(table: Table, keys: &lab::StaticLabel, nodes: &Names<usize>) -> Option<Self> {
+        let node = table.check("node", nodes.find(&keys.node));
+        let from = keys.from.as_ref().and_then(|name| table.check("from", nodes.find(name)));
+        let path = match &keys.lsp {
+            Some(lsp) => {
+                refuse!(table, keys, [service], "contradicts `lsp`; remove one of them");
+                entry::lsp(lsp)
+            }
+            None => entry::service(table.require(
+                "service",
+                keys.service.as_ref(),
+                "\"office\"` or `lsp = \"office-working\"",
+            )?),
+        };
+        Some(Self { node: node?, path, from, label: keys.label.0, place: table.place("label"), slot: None })
     }
 
-    fn unmatched(&self, nodes: &[LabNode]) -> String {
-        let (path, node) = (&self.path, &nodes[self.node].name);
+    fn unmatched(&self, nodes: &[String]) -> String {
+        let (path, node) = (&self.path, &nodes[self.node]);
         match self.from {
             Some(from) => format!(
                 "no {path} reaches {node} from an end at {}; correct the name, `node` or `from`",
-                nodes[from].name
+                nodes[from]
             ),
             None => format!(
                 "no {path} ends at {node}; correct the name or `node`, or at a transit node add `from`, the end that sends"

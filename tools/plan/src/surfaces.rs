@@ -1,27 +1,30 @@
 //! The tables that turn a management surface on. Each goes into the files of the `nodes` that it names, or of all.
 
-use switchback_model::reader::Table;
-use switchback_model::sections::{metrics, restconf, snmp};
+use switchback_config::file::Table;
+use switchback_config::lab::{LabFile, OnNodes};
+use switchback_config::node::NodeFile;
+use switchback_model::resolve;
 
 use crate::network::Network;
 
-pub(crate) fn read(top: &Table, network: &mut Network) {
-    copy(top, network, "[snmp]", snmp::read_behaviour);
-    copy(top, network, "[restconf]", restconf::read);
-    copy(top, network, "[metrics]", metrics::read);
+pub(crate) fn add_all(top: Table, lab: &LabFile, network: &mut Network) {
+    if let Some(restconf) = &lab.restconf {
+        resolve::management::restconf(top.table("restconf"), &restconf.settings);
+    }
+    copy(top.table("snmp"), &lab.snmp, network, |file| &mut file.snmp);
+    copy(top.table("restconf"), &lab.restconf, network, |file| &mut file.restconf);
+    copy(top.table("metrics"), &lab.metrics, network, |file| &mut file.metrics);
 }
 
-fn copy<T>(top: &Table, network: &mut Network, header: &'static str, read_keys: fn(&Table) -> T) {
-    top.table(header.trim_matches(['[', ']']), |table| {
-        let nodes = table.get_with("nodes", |names: Vec<String>| {
-            names.iter().map(|name| network.node_names.find(name)).collect::<Result<Vec<_>, _>>()
-        });
-        let settings = table.capture(|| read_keys(table)).1.into();
-        for (index, node) in network.nodes.iter_mut().enumerate() {
-            if nodes.as_ref().is_none_or(|nodes| nodes.contains(&index)) {
-                node.file.add(header).set_all(&settings);
-            }
-        }
-        Some(())
-    });
+fn copy<T: Clone>(
+    table: Table,
+    keys: &Option<OnNodes<T>>,
+    network: &mut Network,
+    field: fn(&mut NodeFile) -> &mut Option<T>,
+) {
+    let Some(OnNodes { nodes, settings }) = keys else { return };
+    let nodes = nodes.as_ref().and_then(|names| table.check("nodes", network.node_names.find_all(names)));
+    for node in nodes.unwrap_or_else(|| (0..network.nodes.len()).collect()) {
+        *field(&mut network.nodes[node].file) = Some(settings.clone());
+    }
 }

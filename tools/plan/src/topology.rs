@@ -3,9 +3,13 @@
 use std::net::Ipv4Addr;
 use std::time::Duration;
 
+use switchback_config::file::{BadFile, Source};
+use switchback_config::node::NodeFile;
+use switchback_config::value::Tpid;
+use switchback_model::Model;
 use switchback_wire::Mac;
 
-use crate::{Lock, NodeFile};
+use crate::Lock;
 
 /// The most that a link may delay a frame.
 pub const LONGEST_DELAY: Duration = Duration::from_secs(1);
@@ -36,6 +40,13 @@ pub struct Plan {
 pub struct Node {
     pub name: String,
     pub file: NodeFile,
+}
+
+impl Node {
+    /// What the node will make of its file's text.
+    pub fn model(&self) -> Result<Model, BadFile> {
+        Model::read(&Source::new("the derived node file", self.file.to_string()))
+    }
 }
 
 /// A customer's machine: an ordinary Linux stack with one link.
@@ -88,6 +99,8 @@ pub struct Service {
     pub hosts: [String; 2],
     /// The tag that each host's frames need.
     pub vlans: [Option<u16>; 2],
+    /// The EtherType of those tags.
+    pub tpid: Tpid,
     /// Whether it is a learning bridge's VLAN, and not a pseudowire.
     pub bridged: bool,
     /// The VLAN that the bridges carry it in, if the hosts' frames have no tag to say so.

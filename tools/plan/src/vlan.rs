@@ -2,95 +2,87 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use switchback_model::Vlans;
-use switchback_model::reader::Table;
-use switchback_model::sections::{VLANS, bridge};
+use switchback_config::file::{self, Table};
+use switchback_config::lab::{self, LabFile};
+use switchback_config::node::{BridgePort, Management, ManagementSettings};
+use switchback_config::refuse;
+use switchback_config::value::{Given, Subnet, Vlan, Vlans};
+use switchback_model::resolve::bridge::{MANAGEMENT_INTERFACE, check_bpdus};
+use switchback_model::resolve::link_check;
 
+use crate::Service;
 use crate::lock::{Pool, entry};
 use crate::network::{ADDRESSES, Network, address_in};
-use crate::{Keys, Service};
 
 /// A node's management address ends in this plus its number.
 const MANAGEMENT_OFFSET: u32 = 100;
 /// The last of them is the one before the subnet's broadcast address.
 const MOST_MANAGED: u32 = 254 - MANAGEMENT_OFFSET;
-/// The interface that a node makes for its own stack.
-const MANAGEMENT_INTERFACE: &str = "mgmt";
 
 /// What all of a file's entries come to.
 #[derive(Default)]
 pub(crate) struct Bridged {
     pub vlans: Vlans,
     pub services: Vec<Service>,
-    /// By host.
-    attachments: BTreeMap<usize, Attachment>,
+    /// By host, its port on its node's bridge.
+    ports: BTreeMap<usize, BridgePort>,
     /// The VLAN that the nodes' own stacks join.
     management: Option<u16>,
 }
 
-/// A host's port on its node's bridge.
-#[derive(Default)]
-struct Attachment {
-    tagged: Vlans,
-    untagged: Option<u16>,
-    keys: Keys,
-}
-
 impl Bridged {
-    pub fn read(top: &Table, network: &mut Network) -> Self {
+    pub fn of(top: Table, lab: &LabFile, network: &mut Network) -> Self {
         let mut bridged = Self::default();
-        top.each("vlan", |table| {
-            let service = bridged.read_vlan(table, network);
+        for (table, keys) in top.entries("vlan", &lab.vlan) {
+            let service = bridged.add_vlan(table, keys, network);
             bridged.services.extend(service);
-        });
+        }
+        for (table, keys) in top.entries("node", &lab.node).filter(|_| bridged.management.is_none()) {
+            refuse!(
+                table,
+                keys,
+                [management],
+                "needs a `[[vlan]]` with `management = true`; add one, or remove it"
+            );
+        }
         bridged
     }
 
-    /// Writes each host's port into its node's file, and gives those nodes.
-    pub fn write_ports(&self, network: &mut Network) -> BTreeSet<usize> {
-        self.attachments.iter().for_each(|(&host, attachment)| attachment.write(network, host));
-        self.attachments.keys().map(|&host| network.hosts[host].node).collect()
+    /// Adds each host's port to its node's file, and gives those nodes.
+    pub fn add_ports(&self, network: &mut Network) -> BTreeSet<usize> {
+        for (&host, port) in &self.ports {
+            let (node, interface) = (network.hosts[host].node, network.host_interface(host));
+            network.nodes[node].file.bridge_port.push(BridgePort { interface, ..port.clone() });
+        }
+        self.ports.keys().map(|&host| network.hosts[host].node).collect()
     }
 
-    fn read_vlan(&mut self, table: &Table, network: &mut Network) -> Option<Service> {
-        let id = table.number(table.required("id", "100"), VLANS);
-        let hosts = table.get_with(table.required("hosts", "[\"h1\", \"h2\"]"), |names: Vec<String>| {
-            names.iter().map(|name| network.host_names.find(name)).collect::<Result<Vec<_>, _>>()
-        });
-        let tagged = table.get("tagged").unwrap_or(false);
-        let management = table.get("management").unwrap_or(false);
-        let keys = Keys::from(
-            table
-                .capture(|| {
-                    let bpdu_vlan: Option<u16> = table.number("bpdu_vlan", VLANS);
-                    (
-                        bridge::read_tag(table),
-                        bridge::read_storm(table),
-                        bridge::read_link_local(table),
-                        bpdu_vlan,
-                    )
-                })
-                .1,
-        );
-        let (id, hosts) = (id?, hosts?);
+    fn add_vlan(&mut self, table: Table, keys: &lab::BridgedVlan, network: &mut Network) -> Option<Service> {
+        check_bpdus(table, &keys.ports);
+        if let Some(oam) = &keys.oam {
+            link_check::check(table.table("oam"), oam);
+        }
+        let hosts = table.check("hosts", network.host_names.find_all(&keys.hosts))?;
+        let (id, tagged) = (keys.id.0, keys.tagged.get().unwrap_or(false));
         if !self.vlans.0.insert(id) {
             table.error("id", format!("VLAN {id} already has an entry; list all its hosts in one"));
         }
         for &host in &hosts {
-            let attachment = self.attachments.entry(host).or_default();
-            attachment.keys.set_all(&keys);
+            let port = self.ports.entry(host).or_default();
+            port.settings = file::overridden(&port.settings, &keys.ports);
+            port.oam = keys.oam.clone().or(port.oam.take());
             if tagged {
-                attachment.tagged.0.insert(id);
-            } else if let Some(other) = attachment.untagged.replace(id) {
+                port.vlans.get_or_insert_default().0.insert(id);
+            } else if let Some(other) = port.untagged.replace(keys.id).get() {
                 let host = &network.hosts[host].host.name;
-                table.error(
+                table.unwanted(
                     "hosts",
-                    format!("{host} is already untagged in VLAN {other}; add `tagged = true`"),
+                    &format!("{host} is already untagged in VLAN {other}; add `tagged = true`"),
                 );
             }
         }
-        if management {
-            self.join_nodes(id, network).unwrap_or_else(|why| table.error("management", why));
+        if keys.management.get() == Some(true) {
+            table.check("management", self.join_nodes(keys.id, network));
         }
 
         let mut present =
@@ -99,6 +91,7 @@ impl Bridged {
             name: format!("vlan-{id}"),
             hosts: [present.next()?, present.next_back()?].map(|host| host.host.name.clone()),
             vlans: [tagged.then_some(id); 2],
+            tpid: keys.ports.tag.unwrap_or_default().tpid(),
             bridged: true,
             untagged_vlan: (!tagged).then_some(id),
             working: Vec::new(),
@@ -107,8 +100,8 @@ impl Bridged {
     }
 
     /// Puts each node's own stack into a VLAN.
-    fn join_nodes(&mut self, vlan: u16, network: &mut Network) -> Result<(), String> {
-        if let Some(other) = self.management.replace(vlan) {
+    fn join_nodes(&mut self, vlan: Vlan, network: &mut Network) -> Result<(), String> {
+        if let Some(other) = self.management.replace(vlan.0) {
             return Err(format!(
                 "the nodes are already in VLAN {other}, and can join only one; remove it here"
             ));
@@ -136,25 +129,10 @@ impl Bridged {
                     host.name
                 ));
             }
-            node.file
-                .add("[management]")
-                .set("vlan", u32::from(vlan))
-                .set("address", format!("{address}/24").as_str());
+            let address = node.management.address.or(Some(Subnet(address, 24)));
+            let settings = ManagementSettings { address, interface: node.management.interface.clone() };
+            node.file.management = Some(Management { vlan, settings });
         }
         Ok(())
-    }
-}
-
-impl Attachment {
-    fn write(&self, network: &mut Network, host: usize) {
-        let (node, interface) = (network.hosts[host].node, network.host_interface(host));
-        let entry = network.nodes[node].file.add("[[bridge_port]]").set("interface", interface.as_str());
-        if !self.tagged.0.is_empty() {
-            entry.set("vlans", self.tagged.to_string().as_str());
-        }
-        if let Some(vlan) = self.untagged {
-            entry.set("untagged", u32::from(vlan));
-        }
-        entry.set_all(&self.keys);
     }
 }

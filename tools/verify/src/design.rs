@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, HashMap};
 use std::time::Duration;
 
-use switchback_model::reader::BadFile;
+use switchback_config::file::BadFile;
 use switchback_model::{InterfaceId, Model, PortId, Role};
 use switchback_plan::{EndKind, Plan};
 use switchback_wire::Mac;
@@ -47,7 +47,7 @@ pub struct Design {
 impl Design {
     /// A lab, with its external nodes set up as their derived files say.
     pub fn of_lab(plan: &Plan) -> Result<Self, BadFile> {
-        let models = plan.all_nodes().map(|node| node.file.model()).collect::<Result<_, _>>()?;
+        let models = plan.all_nodes().map(|node| node.model()).collect::<Result<_, _>>()?;
         let mut design = Self { nodes: models, ..Self::default() };
         for link in plan.links.iter().chain(&plan.external_links) {
             let [a, b] = link.ends.each_ref().map(|end| &end.name);

@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
+use switchback_config::file::{BadFile, Source};
 use switchback_model::Model;
-use switchback_model::reader::{BadFile, Source};
 use switchback_plan::{Plan, is_lab_file};
 
 use crate::design::Design;

@@ -1,8 +1,8 @@
 //! Reads the words of `switchback command`. Nothing past the control socket sees them.
 
+use switchback_config::value::choose;
 use switchback_machines::rps::Direction;
 use switchback_machines::{linear, oam};
-use switchback_model::reader::choose;
 use switchback_model::{Model, SharedRing};
 
 use super::{Command, EthernetRingVerb, InvalidRequest, PathName, SharedRingVerb, Side, Span};

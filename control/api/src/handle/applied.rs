@@ -9,8 +9,8 @@ use std::os::unix::fs::{DirBuilderExt, symlink};
 use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
+use switchback_config::file::Source;
 use switchback_model::Settings;
-use switchback_model::reader::Source;
 
 use crate::store::{Store, StoreError};
 

@@ -2,16 +2,13 @@
 
 use std::collections::BTreeSet;
 
+use switchback_config::file::Source;
 use switchback_model::configuration::{Change, Configuration, Overlay};
-use switchback_model::reader::Source;
 
 use super::{Applied, Handle, lock, startup};
 use crate::snapshot::{AlarmName, EventKind};
 use crate::store::StoreError;
 use crate::{ApiError, Rejection};
-
-/// The tables of a node file that a surface reads once, as it starts.
-const READ_AT_START: [&str; 3] = ["snmp", "restconf", "metrics"];
 
 impl Handle {
     /// Stores what the node has started from. Call it once the node runs, and before any reload.
@@ -102,28 +99,22 @@ fn needs_no_restart(
     after: &Configuration,
     unstarted: &BTreeSet<&str>,
 ) -> Result<(), ApiError> {
-    let (old, new) = (&before.model().settings, &after.model().settings);
-    let settings = [
-        ("name", old.name != new.name),
-        ("spare", old.spare != new.spare),
-        ("control_socket", old.control_socket != new.control_socket),
-        ("state_directory", old.state_directory != new.state_directory),
-        ("engine", old.engine != new.engine),
-        ("xdp_mode", old.xdp_mode != new.xdp_mode),
-        ("worker_cpus", old.worker_cpus != new.worker_cpus),
-        ("spread_cpus", old.spread_cpus != new.spread_cpus),
-        ("receive_ring", old.receive_ring != new.receive_ring),
-        ("netlink", old.netlink != new.netlink),
-        ("carrier_poll", old.carrier_poll != new.carrier_poll),
+    let (old, new) = (before.model(), after.model());
+    let mut keys = old.settings.needing_restart(&new.settings);
+    let surfaces = [
+        ("snmp", old.snmp != new.snmp),
+        ("restconf", old.restconf != new.restconf),
+        ("metrics", old.metrics != new.metrics),
     ];
-    let surfaces = READ_AT_START.map(|key| {
-        (key, !unstarted.contains(key) && before.settings().get(key) != after.settings().get(key))
-    });
-    match settings.into_iter().chain(surfaces).find(|(_, changed)| *changed) {
-        Some((key @ ("name" | "control_socket" | "state_directory"), _)) => {
-            Err(Rejection::NeedsRestart(key).into())
-        }
-        Some((key, _)) => Err(Rejection::NeedsUpgrade(key).into()),
-        None => Ok(()),
+    keys.extend(
+        surfaces
+            .into_iter()
+            .filter(|(key, differs)| *differs && !unstarted.contains(key))
+            .map(|(key, _)| key.into()),
+    );
+    // An upgrade finds the running node by these.
+    match keys.iter().find(|key| ["name", "control_socket", "state_directory"].contains(&key.as_str())) {
+        Some(key) => Err(Rejection::NeedsRestart(key.clone()).into()),
+        None => keys.into_iter().next().map_or(Ok(()), |key| Err(Rejection::NeedsUpgrade(key).into())),
     }
 }

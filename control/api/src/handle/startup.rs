@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use switchback_config::file::Source;
 use switchback_model::configuration::{Configuration, Overlay};
-use switchback_model::reader::Source;
 
 use super::{Applied, ROWS};
 use crate::ApiError;

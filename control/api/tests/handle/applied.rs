@@ -6,8 +6,8 @@ use std::os::unix::fs::{PermissionsExt, symlink};
 use switchback_api::Query;
 use switchback_api::handle::Startup;
 use switchback_api::snapshot::AlarmName::{self, ConfigurationNotStored, FileNotApplied};
+use switchback_config::file::Source;
 use switchback_model::configuration::Storage::NonVolatile;
-use switchback_model::reader::Source;
 
 use crate::{Daemon, edit_file, machine, rows_file};
 

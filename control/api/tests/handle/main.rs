@@ -13,9 +13,10 @@ use serde_json::json;
 use switchback_api::handle::{EventNotifier, ManagedNode, Startup};
 use switchback_api::snapshot::{Event, EventKind};
 use switchback_api::{ApiError, Command, Handle, InvalidRequest, Query, Snapshot};
+use switchback_config::file::Source;
+use switchback_config::node::Service;
 use switchback_model::Model;
 use switchback_model::configuration::{Change, Storage};
-use switchback_model::reader::Source;
 use tempfile::TempDir;
 
 const EXAMPLE: &str = include_str!("../../../../examples/two-machines/a.toml");
@@ -100,9 +101,9 @@ impl Daemon {
 
     /// Adds the service `v<vlan>`, with labels of 100 more.
     fn add(&self, vlan: u32, storage: Storage, dry_run: bool) -> Result<Vec<Change>, ApiError> {
-        let keys = json!({"interface": "eth0", "vlan": vlan, "over": "office", "in_label": 100 + vlan, "out_label": 100 + vlan});
+        let keys = json!({"name": format!("v{vlan}"), "interface": "eth0", "vlan": vlan, "over": "office", "in_label": 100 + vlan, "out_label": 100 + vlan});
         let (changes, revision) = self.handle.transact("a test", dry_run, |edit| {
-            edit.put("service", &format!("v{vlan}"), serde_json::from_value(keys).unwrap(), storage);
+            edit.put(serde_json::from_value::<Service>(keys).unwrap(), storage);
             Ok::<_, ApiError>(())
         })?;
         assert_eq!(revision, self.handle.revision());

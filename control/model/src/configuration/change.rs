@@ -5,17 +5,16 @@ use std::fmt;
 use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
+use switchback_config::file::{Keys, to_keys};
+use switchback_config::{EntryId, Section};
 
-use super::spelling::{same_entry, same_key};
-use super::{Configuration, Keys, find};
-use crate::reader::EntryId;
+use super::{Configuration, find};
 
 /// What becomes of one entry. It names keys and never their values, which may be secrets.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Change {
     pub action: Action,
-    /// `node` stands for all of the file that is not a named entry.
-    pub section: String,
+    pub section: Subject,
     pub name: String,
     /// The keys that differ, for [`Action::Change`].
     pub keys: Vec<String>,
@@ -29,9 +28,22 @@ pub enum Action {
     Remove,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Subject {
+    /// All of the file that is not a named entry.
+    Node,
+    #[serde(untagged)]
+    Entry(Section),
+}
+
 impl fmt::Display for Change {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         let Self { action, section, name, keys } = self;
+        let section = match section {
+            Subject::Node => "node",
+            Subject::Entry(section) => section.name(),
+        };
         match action {
             Action::Add => write!(f, "add {section} {name}"),
             Action::Change => write!(f, "change {section} {name}: {}", keys.join(", ")),
@@ -43,33 +55,38 @@ impl fmt::Display for Change {
 impl Configuration {
     /// What it takes to get from this configuration to `next`.
     pub fn changes_to(&self, next: &Self) -> Vec<Change> {
-        let mut ids: BTreeSet<_> = self.overlay.rows.keys().chain(next.overlay.rows.keys()).collect();
+        let mut ids: BTreeSet<_> =
+            self.overlay.rows.keys().chain(next.overlay.rows.keys()).cloned().collect();
         let mut changes = Vec::new();
-        if !Arc::ptr_eq(&self.file, &next.file) && self.file.source.text() != next.file.source.text() {
-            let in_files = self.file.ids().chain(next.file.ids());
-            ids.extend(in_files.filter(|id| self.file.entry_text(id) != next.file.entry_text(id)));
-            let node = EntryId::new("node", &self.model.settings.name);
-            changes.extend(change(&node, Some(self.settings()), Some(next.settings())));
+        if !Arc::ptr_eq(&self.file, &next.file) && self.file.content != next.file.content {
+            for section in Section::ALL {
+                let names: BTreeSet<_> = self.file.names(section).chain(next.file.names(section)).collect();
+                let in_files = names.into_iter().map(|name| EntryId::new(section, name));
+                ids.extend(in_files.filter(|id| self.file.entry(id) != next.file.entry(id)));
+            }
+            let [old, new] = [self, next].map(|side| side.file.content.without_entries());
+            if old != new {
+                let (name, keys) =
+                    (self.model.settings.name.clone(), differing(&to_keys(&old), &to_keys(&new)));
+                changes.push(Change { action: Action::Change, section: Subject::Node, name, keys });
+            }
         }
         for id in ids {
-            let [old, new] =
-                [self, next].map(|side| find(&side.file, &side.overlay, id).map(|entry| entry.keys));
-            changes.extend(change(id, old.as_ref(), new.as_ref()));
+            let (action, keys) =
+                match [self, next].map(|side| Some(find(&side.file, &side.overlay, &id)?.entry)) {
+                    [old, new] if old == new => continue,
+                    [Some(old), Some(new)] => (Action::Change, differing(&old.keys(), &new.keys())),
+                    [None, _] => (Action::Add, Vec::new()),
+                    [_, None] => (Action::Remove, Vec::new()),
+                };
+            changes.push(Change { action, section: Subject::Entry(id.section), name: id.name, keys });
         }
         changes
     }
 }
 
-fn change(id: &EntryId, old: Option<&Keys>, new: Option<&Keys>) -> Option<Change> {
-    let (action, keys) = match (old, new) {
-        _ if same_entry(old, new) => return None,
-        (Some(old), Some(new)) => {
-            let keys: BTreeSet<_> =
-                old.keys().chain(new.keys()).filter(|&key| !same_key(key, old, new)).collect();
-            (Action::Change, keys.into_iter().cloned().collect())
-        }
-        (None, _) => (Action::Add, Vec::new()),
-        (_, None) => (Action::Remove, Vec::new()),
-    };
-    Some(Change { action, section: id.section.clone(), name: id.name.clone(), keys })
+fn differing(old: &Keys, new: &Keys) -> Vec<String> {
+    let keys: BTreeSet<_> =
+        old.keys().chain(new.keys()).filter(|&key| old.get(key) != new.get(key)).collect();
+    keys.into_iter().cloned().collect()
 }

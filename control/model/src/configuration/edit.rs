@@ -1,11 +1,13 @@
 //! Changes that take effect together or not at all.
 
 use serde_json::Value;
+use switchback_config::file::BadFile;
+use switchback_config::limits::MAX_ROWS;
+use switchback_config::node::Entry;
+use switchback_config::{EntryId, Section};
 
 use super::overlay::Row;
-use super::{Configuration, Entry, Keys, Overlay, Storage, find};
-use crate::limits::MAX_ROWS;
-use crate::reader::{BadFile, EntryId, naming_key};
+use super::{Configuration, Current, Overlay, Storage, find};
 
 /// A configuration being changed. Nothing is checked until [`Self::finish`].
 pub struct Edit<'a> {
@@ -29,18 +31,18 @@ impl<'a> Edit<'a> {
     }
 
     /// An entry with the edit so far.
-    pub fn entry(&self, section: &str, name: &str) -> Option<Entry> {
+    pub fn entry(&self, section: Section, name: &str) -> Option<Current> {
         find(&self.before.file, &self.overlay, &EntryId::new(section, name))
     }
 
     /// Adds an entry, or replaces all of it.
-    pub fn put(&mut self, section: &str, name: &str, mut keys: Keys, storage: Storage) {
-        keys.retain(|key, value| key != naming_key(section) && !value.is_null());
-        self.set(EntryId::new(section, name), Some(keys), storage);
+    pub fn put(&mut self, entry: impl Into<Entry>, storage: Storage) {
+        let entry = entry.into();
+        self.set(entry.id(), Some(entry), storage);
     }
 
     /// Returns whether there was such an entry. `storage` is how long one of the file's stays deleted.
-    pub fn delete(&mut self, section: &str, name: &str, storage: Storage) -> bool {
+    pub fn delete(&mut self, section: Section, name: &str, storage: Storage) -> bool {
         let exists = self.entry(section, name).is_some();
         if exists {
             self.set(EntryId::new(section, name), None, storage);
@@ -77,12 +79,12 @@ impl<'a> Edit<'a> {
         Ok(after)
     }
 
-    fn set(&mut self, id: EntryId, keys: Option<Keys>, storage: Storage) {
+    fn set(&mut self, id: EntryId, entry: Option<Entry>, storage: Storage) {
         let shadows = self.before.file.entry(&id);
-        if keys == shadows {
+        if entry == shadows {
             self.overlay.rows.remove(&id);
         } else {
-            self.overlay.rows.insert(id, Row { keys, shadows, storage });
+            self.overlay.rows.insert(id, Row { entry, shadows, storage });
         }
     }
 }

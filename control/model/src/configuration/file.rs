@@ -1,101 +1,41 @@
-//! A valid node file, taken apart into entries when one is first asked for.
+//! A valid node file, whose entries can be looked up by name.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 use std::sync::OnceLock;
 
-use serde_json::Value;
-
-use super::series;
-use crate::reader::{EntryId, Keys, Source};
+use switchback_config::file::Source;
+use switchback_config::node::{Entry, NodeFile, Position, SeriesNames};
+use switchback_config::{EntryId, Section};
 
 pub(super) struct File {
+    /// Kept so that an error can name a line.
     pub source: Source,
-    parts: OnceLock<Parts>,
-}
-
-#[derive(Default)]
-struct Parts {
-    /// As JSON text, which takes a tenth of the memory of a tree.
-    entries: BTreeMap<EntryId, Box<str>>,
-    /// The `count` of each entry that has one. Its members are in `entries`, and it is not.
-    series: BTreeMap<EntryId, i64>,
-    settings: Keys,
+    pub content: NodeFile,
+    pub series: SeriesNames,
+    /// For each section, built when management first asks for one of its entries.
+    indexes: [OnceLock<BTreeMap<String, Position>>; Section::ALL.len()],
 }
 
 impl File {
-    pub fn new(source: Source) -> Self {
-        Self { source, parts: OnceLock::new() }
+    pub fn new(source: Source, content: NodeFile, series: SeriesNames) -> Self {
+        Self { source, content, series, indexes: Default::default() }
     }
 
-    pub fn ids(&self) -> impl Iterator<Item = &EntryId> {
-        self.parts().entries.keys()
+    /// Each member of a series has a name of its own.
+    pub fn names(&self, section: Section) -> impl Iterator<Item = &str> {
+        self.index(section).keys().map(String::as_str)
     }
 
-    /// Text that is equal for equal entries.
-    pub fn entry_text(&self, id: &EntryId) -> Option<&str> {
-        self.parts().entries.get(id).map(AsRef::as_ref)
+    pub fn has(&self, id: &EntryId) -> bool {
+        self.index(id.section).contains_key(&id.name)
     }
 
-    pub fn entry(&self, id: &EntryId) -> Option<Keys> {
-        serde_json::from_str(self.entry_text(id)?).ok()
+    pub fn entry(&self, id: &EntryId) -> Option<Entry> {
+        let position = *self.index(id.section).get(&id.name)?;
+        Some(self.content.entry(id.section, position, &self.series).with_usual_ccm_interval())
     }
 
-    pub fn settings(&self) -> &Keys {
-        &self.parts().settings
+    fn index(&self, section: Section) -> &BTreeMap<String, Position> {
+        self.indexes[section as usize].get_or_init(|| self.content.positions(section).into_iter().collect())
     }
-
-    /// The file with `rows` in place of its entries. A series that they touch is written out in full.
-    pub fn amended(&self, mut rows: BTreeMap<EntryId, Option<Keys>>) -> Source {
-        let touched: BTreeSet<_> = rows.keys().filter_map(|id| self.series_of(id)).collect();
-        for (series, &count) in touched {
-            rows.entry(series.clone()).or_insert(None);
-            for id in (1..=count).map(|number| member_id(series, number)) {
-                rows.entry(id).or_insert_with_key(|id| self.entry(id));
-            }
-        }
-        self.source.amended(rows)
-    }
-
-    fn series_of(&self, id: &EntryId) -> Option<(&EntryId, &i64)> {
-        let (name, number) = id.name.rsplit_once('-')?;
-        let (series, count) = self.parts().series.get_key_value(&EntryId::new(&id.section, name))?;
-        (1..=*count).contains(&number.parse().ok()?).then_some((series, count))
-    }
-
-    fn parts(&self) -> &Parts {
-        self.parts.get_or_init(|| {
-            let (mut parts, mut counted) = (Parts::default(), Vec::new());
-            let text = |keys| Value::Object(keys).to_string().into();
-            parts.settings = self.source.take_apart(|id, mut keys| {
-                let Some(count) = keys.remove("count").as_ref().and_then(series::number) else {
-                    return drop(parts.entries.insert(id, text(keys)));
-                };
-                if id.section == "port" {
-                    keys.entry("interface").or_insert(id.name.as_str().into());
-                }
-                parts.series.insert(id.clone(), count);
-                counted.push((id, count, keys));
-            });
-            let is_series = |key: &str, name: &str| {
-                let sections: &[_] = if key == "port" { &["port"] } else { &["lsp", "group"] };
-                let ids = || sections.iter().map(|section| EntryId::new(section, name));
-                !ids().any(|id| parts.entries.contains_key(&id))
-                    && ids().any(|id| {
-                        parts.series.contains_key(&id) || parts.entries.contains_key(&member_id(&id, 1))
-                    })
-            };
-            let mut members = Vec::new();
-            for (id, count, keys) in &counted {
-                let member =
-                    |offset| (member_id(id, offset + 1), text(series::member(keys, offset, &is_series)));
-                members.extend((0..*count).map(member));
-            }
-            parts.entries.extend(members);
-            parts
-        })
-    }
-}
-
-fn member_id(series: &EntryId, number: i64) -> EntryId {
-    EntryId { section: series.section.clone(), name: format!("{}-{number}", series.name) }
 }

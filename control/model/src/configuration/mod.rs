@@ -1,34 +1,31 @@
-//! A running node's configuration: its file, and the rows that management has laid over that.
+//! A running node's configuration: its file, and the rows that SNMP and RESTCONF have laid over that.
 //!
-//! A row replaces, deletes or adds one named entry of a section. It remembers what the file said of
-//! that entry when it was made, and lapses once the file says something else. So the last edit of
-//! an entry wins, whichever way it was made.
+//! A row replaces, deletes or adds one named entry of a section. It keeps a copy of the file's entry as it was when the
+//! row was made. If the user then edits that entry in the file, the row is dropped, so the latest edit always wins.
 
 mod change;
 mod edit;
 mod file;
 mod overlay;
-mod series;
-mod spelling;
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
-pub use change::{Action, Change};
+pub use change::{Action, Change, Subject};
 pub use edit::Edit;
 use file::File;
 pub use overlay::{Overlay, Storage};
+use switchback_config::file::{BadFile, Source, check, load};
+use switchback_config::node::{Entry, NodeFile, SeriesNames};
+use switchback_config::{EntryId, Section};
 
 use crate::Model;
-pub use crate::reader::Keys;
-use crate::reader::{BadFile, EntryId, Source};
+use crate::resolve::{Entries, Override, resolve};
 
-/// One `[[section]]` entry as it now stands.
+/// An entry as it now stands. It has no defaults filled in: the model has those.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Entry {
-    pub name: String,
-    /// Without the key that names it, and without defaults: the model has those.
-    pub keys: Keys,
+pub struct Current {
+    pub entry: Entry,
     /// `None` if it is as the file has it.
     pub storage: Option<Storage>,
 }
@@ -44,23 +41,31 @@ pub struct Configuration {
 impl Configuration {
     /// A file, which must be valid on its own.
     pub fn new(source: Source) -> Result<Self, BadFile> {
-        let model = Arc::new(Model::read(&source)?);
-        Ok(Self { file: Arc::new(File::new(source)), overlay: Overlay::default(), model })
+        let (content, series, model) = load(&source, |file: NodeFile, top| {
+            let series = SeriesNames::of(&file);
+            let model = resolve(Entries { file: &file, series: &series, overrides: &[] }, top);
+            Some((file, series, model))
+        })?;
+        let file = Arc::new(File::new(source, content, series));
+        Ok(Self { file, overlay: Overlay::default(), model: Arc::new(model) })
     }
 
-    /// This file under another overlay, less the rows that have lapsed.
+    /// This file under another overlay, less the rows whose entries have been edited in the file.
     pub fn with_overlay(&self, mut overlay: Overlay) -> Result<Self, BadFile> {
-        overlay
-            .rows
-            .retain(|id, row| spelling::same_entry(row.shadows.as_ref(), self.file.entry(id).as_ref()));
-        let rows = |overlay: &Overlay| -> BTreeMap<_, _> {
-            overlay.rows.iter().map(|(id, row)| (id.clone(), row.keys.clone())).collect()
-        };
-        let model = match rows(&overlay) {
-            rows_now if rows_now == rows(&self.overlay) => self.model.clone(),
-            rows_now => Arc::new(Model::read(&self.file.amended(rows_now))?),
-        };
+        overlay.rows.retain(|id, row| row.shadows == self.file.entry(id));
+        let [new, old] =
+            [&overlay, &self.overlay].map(|side| side.rows.iter().map(|(id, row)| (id, &row.entry)));
+        let model = if new.eq(old) { self.model.clone() } else { Arc::new(self.resolve_with(&overlay)?) };
         Ok(Self { file: self.file.clone(), overlay, model })
+    }
+
+    fn resolve_with(&self, overlay: &Overlay) -> Result<Model, BadFile> {
+        let rows = overlay.rows.iter();
+        let overrides: Vec<_> = rows
+            .map(|(id, row)| Override { id, entry: row.entry.as_ref(), is_in_file: row.shadows.is_some() })
+            .collect();
+        let entries = Entries { file: &self.file.content, series: &self.file.series, overrides: &overrides };
+        check(&self.file.source, |top| Some(resolve(entries, top)))
     }
 
     pub fn model(&self) -> &Arc<Model> {
@@ -71,26 +76,21 @@ impl Configuration {
         &self.overlay
     }
 
-    /// What the file has besides named entries.
-    pub fn settings(&self) -> &Keys {
-        self.file.settings()
-    }
-
     /// Each member of a series is an entry of its own. A `bridge_port` is named by its interface.
-    pub fn entry(&self, section: &str, name: &str) -> Option<Entry> {
+    pub fn entry(&self, section: Section, name: &str) -> Option<Current> {
         find(&self.file, &self.overlay, &EntryId::new(section, name))
     }
 
     /// Whether the file has this entry, whatever has been laid over it.
-    pub fn is_in_file(&self, section: &str, name: &str) -> bool {
-        self.file.entry_text(&EntryId::new(section, name)).is_some()
+    pub fn is_in_file(&self, section: Section, name: &str) -> bool {
+        self.file.has(&EntryId::new(section, name))
     }
 
     /// A section's entries, in the order of their names.
-    pub fn entries(&self, section: &str) -> Vec<Entry> {
-        let ids = self.file.ids().chain(self.overlay.rows.keys()).filter(|id| id.section == section);
-        let ids: BTreeSet<_> = ids.collect();
-        ids.into_iter().filter_map(|id| find(&self.file, &self.overlay, id)).collect()
+    pub fn entries(&self, section: Section) -> impl Iterator<Item = Entry> {
+        let rows = self.overlay.rows.keys().filter(|id| id.section == section).map(|id| id.name.as_str());
+        let names: BTreeSet<_> = self.file.names(section).chain(rows).collect();
+        names.into_iter().filter_map(move |name| Some(self.entry(section, name)?.entry))
     }
 
     pub fn edit(&self) -> Edit<'_> {
@@ -98,10 +98,9 @@ impl Configuration {
     }
 }
 
-fn find(file: &File, overlay: &Overlay, id: &EntryId) -> Option<Entry> {
-    let (keys, storage) = match overlay.rows.get(id) {
-        Some(row) => (row.keys.clone()?, Some(row.storage)),
-        None => (file.entry(id)?, None),
-    };
-    Some(Entry { name: id.name.clone(), keys, storage })
+fn find(file: &File, overlay: &Overlay, id: &EntryId) -> Option<Current> {
+    Some(match overlay.rows.get(id) {
+        Some(row) => Current { entry: row.entry.clone()?, storage: Some(row.storage) },
+        None => Current { entry: file.entry(id)?, storage: None },
+    })
 }

@@ -1,9 +1,13 @@
 //! Rows that management lays over a file.
 
 use serde_json::{Value, json};
+use switchback_config::EntryId;
+use switchback_config::Section::{self, Group, Lsp, Service};
+use switchback_config::file::Keys;
+use switchback_config::file::{BadFile, Source};
+use switchback_config::node::Entry;
 use switchback_model::configuration::Storage::{NonVolatile, Volatile};
-use switchback_model::configuration::{Configuration, Edit, Keys, Overlay};
-use switchback_model::reader::{BadFile, EntryId, Source};
+use switchback_model::configuration::{Configuration, Edit, Overlay};
 
 use crate::{EXAMPLE, PORTS, edited};
 
@@ -13,6 +17,10 @@ fn file(text: &str) -> Configuration {
 
 fn keys(value: Value) -> Keys {
     serde_json::from_value(value).unwrap()
+}
+
+fn entry(section: Section, name: &str, keys: Keys) -> Entry {
+    Entry::from_keys(&EntryId::new(section, name), keys).unwrap_or_else(|bad| panic!("{bad}"))
 }
 
 fn change(before: &Configuration, edit: impl FnOnce(&mut Edit)) -> Result<Configuration, BadFile> {
@@ -30,9 +38,9 @@ fn voice(label: u32) -> Keys {
 }
 
 fn with_hold_off(before: &Configuration) -> Configuration {
-    let mut group = before.entry("group", "office").unwrap().keys;
+    let mut group = before.entry(Group, "office").unwrap().entry.keys();
     group.insert("hold_off".into(), "1s".into());
-    change(before, |edit| edit.put("group", "office", group, NonVolatile)).unwrap()
+    change(before, |edit| edit.put(entry(Group, "office", group), NonVolatile)).unwrap()
 }
 
 #[test]
@@ -70,9 +78,10 @@ fn every_spelling_that_the_reader_takes_as_equal_keeps_the_rows() {
             ("ethernet_ring", "hold_off", json!("900ms")),
             ("bridge_port", "storm", json!({"broadcast": 9})),
         ] {
-            for mut entry in plain.entries(section) {
-                entry.keys.insert(key.into(), value.clone());
-                edit.put(section, &entry.name, entry.keys, NonVolatile);
+            for old in plain.entries(section.parse().unwrap()) {
+                let mut keys = old.keys();
+                keys.insert(key.into(), value.clone());
+                edit.put(Entry::from_keys(&old.id(), keys).unwrap(), NonVolatile);
             }
         }
     });
@@ -124,10 +133,8 @@ fn every_spelling_that_the_reader_takes_as_equal_keeps_the_rows() {
 fn rows_add_replace_and_delete_entries() {
     let before = file(EXAMPLE);
     let after = change(&with_hold_off(&before), |edit| {
-        edit.put("service", "voice", voice(50), Volatile);
-        assert!(
-            edit.delete("service", "office", NonVolatile) && !edit.delete("service", "video", NonVolatile)
-        );
+        edit.put(entry(Service, "voice", voice(50)), Volatile);
+        assert!(edit.delete(Service, "office", NonVolatile) && !edit.delete(Service, "video", NonVolatile));
     });
     let after = after.unwrap();
     assert_eq!(
@@ -139,7 +146,7 @@ fn rows_add_replace_and_delete_entries() {
         (model.groups[0].config.hold_off.as_secs(), model.services.len(), model.services[0].vlan),
         (1, 1, Some(5))
     );
-    let origins = [("lsp", "office-working"), ("group", "office"), ("service", "voice")];
+    let origins = [(Lsp, "office-working"), (Group, "office"), (Service, "voice")];
     let origins = origins.map(|(section, name)| after.entry(section, name).unwrap().storage);
     assert_eq!(origins, [None, Some(NonVolatile), Some(Volatile)]);
     assert_eq!(after.overlay().non_volatile().row_count(), 2);
@@ -148,8 +155,8 @@ fn rows_add_replace_and_delete_entries() {
 #[test]
 fn a_problem_in_a_row_names_the_row_and_not_a_line() {
     let before = file(EXAMPLE);
-    let bad = change(&before, |edit| edit.put("service", "voice", voice(1001), Volatile)).err().unwrap();
-    assert_eq!(bad.problems[0].row, Some(EntryId::new("service", "voice")));
+    let bad = change(&before, |edit| edit.put(entry(Service, "voice", voice(1001)), Volatile)).err().unwrap();
+    assert_eq!(bad.problems[0].row, Some(EntryId::new(Service, "voice")));
     assert!(
         bad.to_string()
             .starts_with("service \"voice\": service.in_label: duplicate label 1001, also on line 36"),
@@ -157,10 +164,10 @@ fn a_problem_in_a_row_names_the_row_and_not_a_line() {
     );
 
     let both = change(&before, |edit| {
-        ["a", "b"].into_iter().for_each(|name| edit.put("service", name, voice(50), Volatile))
+        ["a", "b"].into_iter().for_each(|name| edit.put(entry(Service, name, voice(50)), Volatile))
     });
     assert!(both.err().unwrap().to_string().contains("duplicate label 50, also in service \"a\""));
-    let in_use = change(&before, |edit| _ = edit.delete("group", "office", Volatile)).err().unwrap();
+    let in_use = change(&before, |edit| _ = edit.delete(Group, "office", Volatile)).err().unwrap();
     assert_eq!((&*in_use.problems[0].key, in_use.problems[0].line), ("service.over", 70));
 }
 
@@ -172,7 +179,8 @@ fn text_in_a_row_stays_text() {
     {
         let mut row = voice(50);
         row.insert(key.into(), 1500.into());
-        assert!(change(&file(EXAMPLE), |edit| edit.put(section, name, row, Volatile)).is_err());
+        let id = section.parse().map(|section| EntryId::new(section, name));
+        assert!(!id.is_ok_and(|id| Entry::from_keys(&id, row).is_ok()));
     }
 }
 
@@ -191,9 +199,10 @@ fn a_row_lasts_until_the_file_changes_that_entry() {
 #[test]
 fn putting_back_what_the_file_says_leaves_no_row() {
     let before = file(EXAMPLE);
-    let original = before.entry("group", "office").unwrap().keys;
+    let original = before.entry(Group, "office").unwrap().entry.keys();
     let after =
-        change(&with_hold_off(&before), |edit| edit.put("group", "office", original, NonVolatile)).unwrap();
+        change(&with_hold_off(&before), |edit| edit.put(entry(Group, "office", original), NonVolatile))
+            .unwrap();
     assert_eq!((after.overlay().row_count(), after.model()), (0, before.model()));
 }
 
@@ -234,11 +243,8 @@ const SERIES: &str = r#"
 fn a_series_spelled_out_means_what_its_count_did() {
     let counted = file(&[PORTS, SERIES].concat());
     let spelled = change(&file("version = 1\nname = \"n\"\nnode_id = \"10.0.0.1\""), |edit| {
-        for section in ["port", "lsp", "group", "transit", "service"] {
-            counted
-                .entries(section)
-                .into_iter()
-                .for_each(|entry| edit.put(section, &entry.name, entry.keys, Volatile));
+        for entry in Section::ALL.into_iter().flat_map(|section| counted.entries(section)) {
+            edit.put(Entry::from_keys(&entry.id(), entry.keys()).unwrap(), Volatile);
         }
     });
     assert_eq!(spelled.unwrap().model(), counted.model());
@@ -247,9 +253,9 @@ fn a_series_spelled_out_means_what_its_count_did() {
 #[test]
 fn changing_one_group_of_a_series_moves_no_snmp_index() {
     let before = file(&[PORTS, SERIES].concat());
-    let mut group = before.entry("group", "g-2").unwrap().keys;
+    let mut group = before.entry(Group, "g-2").unwrap().entry.keys();
     group.insert("hold_off".into(), "1s".into());
-    let after = change(&before, |edit| edit.put("group", "g-2", group, Volatile)).unwrap();
+    let after = change(&before, |edit| edit.put(entry(Group, "g-2", group), Volatile)).unwrap();
     let indexes: Vec<_> = after.model().groups.iter().map(|group| group.domain.index).collect();
     assert_eq!(indexes, [20, 21, 22]);
 }
@@ -257,7 +263,7 @@ fn changing_one_group_of_a_series_moves_no_snmp_index() {
 #[test]
 fn one_member_of_a_series_can_go_alone() {
     let before = file(&[PORTS, SERIES].concat());
-    let after = change(&before, |edit| assert!(edit.delete("service", "s-2", Volatile))).unwrap();
+    let after = change(&before, |edit| assert!(edit.delete(Service, "s-2", Volatile))).unwrap();
     assert_eq!(changes(&before, &after), ["remove service s-2"]);
     assert_eq!(after.model().services, [0, 2].map(|index| before.model().services[index].clone()));
 }

@@ -205,3 +205,24 @@ fn hitless_is_refused_where_it_could_not_work() {
         assert_refused(&one_plus_one(keys), key, &format!("service.{key}"), says);
     }
 }
+
+#[test]
+fn several_mistakes_in_one_entry_are_reported_at_once() {
+    let keys = "mode = 'pcs'\nrevertive = 7\nholdoff = '1s'\nrapid_interval = '1h'";
+    let bad = read(&edited("mode = \"psc\"", keys)).unwrap_err();
+    let keys: Vec<_> = bad.problems.iter().map(|problem| &problem.key[..]).collect();
+    assert_eq!(keys, ["group.mode", "group.revertive", "group.holdoff", "group.rapid_interval"], "{bad}");
+}
+
+#[test]
+fn a_bad_value_causes_no_error_in_the_keys_that_depend_on_it() {
+    for (from, to, key) in [
+        ("point_to_point = true", "vlan = 5000\npriority = 3\npoint_to_point = true", "port.vlan"),
+        ("peer_node_id = \"10.0.0.2\"", "peer_node_id = 'z'", "lsp.oam.peer_node_id"),
+        ("mode = \"psc\"", "mode = 'pre'\nlevel = 3", "group.mode"),
+        // The example that stands in for it is a label that another LSP has.
+        ("in_label = 1002", "in_label = 'x'", "lsp.in_label"),
+    ] {
+        assert_refused(&edited(from, to), to.lines().next().unwrap(), key, "");
+    }
+}

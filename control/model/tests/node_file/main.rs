@@ -1,5 +1,6 @@
 //! Node files, from their text to the model or the errors.
 
+mod defaults;
 mod editing;
 mod errors;
 mod ethernet_rings;
@@ -10,8 +11,8 @@ mod shared_rings;
 mod size;
 mod snmp;
 
+use switchback_config::file::{BadFile, Source};
 use switchback_model::Model;
-use switchback_model::reader::{BadFile, Source};
 
 /// The hand-written example, which most tests change in one place.
 const EXAMPLE: &str = include_str!("../../../../examples/two-machines/a.toml");

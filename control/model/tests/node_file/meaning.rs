@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use switchback_machines::linear::{self, Mode};
 use switchback_machines::oam::{BfdConfig, Continuity, Degrade};
-use switchback_model::{Carrier, Engine, GroupId, LspId, PortId, PwMode, Role, TtlModel, XdpMode};
+use switchback_model::{Engine, GroupId, LspId, PortId, PwMode, Role, ServerLayer, TtlModel, XdpMode};
 use switchback_wire::gach::Channel;
 use switchback_wire::{Label, Mac};
 
@@ -21,7 +21,7 @@ fn the_example_has_the_standards_defaults() {
     let lsp = &model[model.groups[0].protection];
     assert_eq!(
         (lsp.over, lsp.in_label.value(), lsp.out_label.value()),
-        (Carrier::Port(PortId(1)), 1002, 2002)
+        (ServerLayer::Port(PortId(1)), 1002, 2002)
     );
     assert_eq!((lsp.ttl, lsp.traffic_class, lsp.ttl_model), (255, None, TtlModel::Pipe));
     let oam = lsp.oam.as_deref().unwrap();
@@ -33,7 +33,7 @@ fn the_example_has_the_standards_defaults() {
     let service = &model.services[0];
     assert_eq!(
         (service.over, service.control_word, service.mode),
-        (Carrier::Group(GroupId(0)), true, PwMode::Raw)
+        (ServerLayer::Group(GroupId(0)), true, PwMode::Raw)
     );
 }
 
@@ -83,8 +83,8 @@ fn the_itu_flavour_takes_ccm_and_pre_standard_aps() {
 #[test]
 fn four_lsps_nest_whatever_their_order_in_the_file() {
     let over: Vec<_> = model(&nested(4)).lsps.iter().map(|lsp| lsp.over).collect();
-    let inside = |index| Carrier::Lsp(LspId(index));
-    assert_eq!(over, [inside(1), inside(2), inside(3), Carrier::Port(PortId(0))]);
+    let inside = |index| ServerLayer::Lsp(LspId(index));
+    assert_eq!(over, [inside(1), inside(2), inside(3), ServerLayer::Port(PortId(0))]);
 }
 
 #[test]
@@ -100,7 +100,10 @@ fn a_transit_lsp_can_cross_a_group_and_leave_with_an_explicit_null() {
         out_label = "explicit-null"
     "#;
     let transit = &model(&[EXAMPLE, transit].concat()).transits[0];
-    assert_eq!(transit.sides.map(|side| side.over), [Carrier::Group(GroupId(0)), Carrier::Port(PortId(0))]);
+    assert_eq!(
+        transit.sides.map(|side| side.over),
+        [ServerLayer::Group(GroupId(0)), ServerLayer::Port(PortId(0))]
+    );
     assert_eq!((transit.sides[1].out_label, transit.ais), (Label::IPV4_EXPLICIT_NULL, true));
     assert_eq!(
         transit.ends.as_ref().unwrap().map(|end| end.to_string()),
@@ -133,7 +136,7 @@ fn counted_entries_number_their_names_labels_and_vlans_and_pair_up() {
     );
     let services: Vec<_> =
         model.services.iter().map(|s| (&*s.name, s.vlan.unwrap(), s.in_label.value(), s.over)).collect();
-    let over = |index| Carrier::Group(GroupId(index));
+    let over = |index| ServerLayer::Group(GroupId(index));
     assert_eq!(
         services,
         [
@@ -160,9 +163,9 @@ fn a_hundred_thousand_transit_lsps_take_one_entry() {
 }
 
 #[test]
-fn protection_that_would_not_protect_gets_a_caution() {
-    assert!(model(EXAMPLE).cautions().is_empty());
+fn protection_that_would_not_protect_gets_a_warning() {
+    assert!(model(EXAMPLE).warnings().is_empty());
     let text = edited("port = \"west-duct\"", "port = \"east-duct\"");
-    let [shared] = &model(&text).cautions()[..] else { panic!("expected one caution") };
+    let [shared] = &model(&text).warnings()[..] else { panic!("expected one warning") };
     assert!(shared.contains("both LSPs leave by eth1"), "{shared}");
 }

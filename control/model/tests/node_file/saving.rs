@@ -1,6 +1,6 @@
 //! A file as people save it reads like a clean one.
 
-use switchback_model::reader::BadFile;
+use switchback_config::file::BadFile;
 use switchback_model::{Model, Password};
 
 use crate::{EXAMPLE, edited, model};

@@ -1,9 +1,9 @@
 //! Shared rings, and the LSPs that cross them.
 
+use switchback_config::file::Problem;
 use switchback_machines::rps::Direction::{Anticlockwise, Clockwise};
 use switchback_machines::rps::{Mode, Tunnel};
-use switchback_model::Carrier;
-use switchback_model::reader::Problem;
+use switchback_model::ServerLayer;
 
 use crate::read;
 
@@ -62,7 +62,7 @@ fn an_lsp_takes_the_shorter_way_and_in_a_tie_both_ends_take_the_same_side() {
     {
         let text = NODE_A.replace("egress = \"d\"", &format!("egress = {egress:?}"));
         let model = read(&format!("{text}node = {this:?}")).unwrap();
-        let Carrier::Ring(crossing) = model.lsps[0].over else { panic!("not on the ring") };
+        let ServerLayer::Ring(crossing) = model.lsps[0].over else { panic!("not on the ring") };
         assert_eq!(crossing.direction, expected, "{this} to {egress}");
     }
 }

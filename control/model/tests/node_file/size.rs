@@ -41,14 +41,14 @@ fn overlapping_vlan_ranges_are_not_spelled_out_one_by_one() {
 }
 
 #[test]
-fn after_a_syntax_error_reading_stops_at_many_hidden_problems() {
+fn syntax_errors_hide_other_problems_however_many() {
     let lsp =
         |n| format!("[[lsp]]\nname = 'l{n}'\nport = 'eth1'\nin_label = {n}\nout_label = {n}\nttl = 0\n");
     let text = |count| {
         format!("{PORTS}[[lsp]]\nname = x\n{}[[service]]\nname = y", (16..count).map(lsp).collect::<String>())
     };
     assert_eq!(read(&text(100)).unwrap_err().problems.len(), 2);
-    assert_eq!(read(&text(1000)).unwrap_err().problems.len(), 1);
+    assert_eq!(read(&text(1000)).unwrap_err().problems.len(), 2);
 }
 
 #[test]

@@ -1,7 +1,7 @@
 //! `[snmp]`, and what lets a manager make a group with one entry.
 
 use switchback_machines::oam::Degrade;
-use switchback_model::{Carrier, GroupId, Snmp};
+use switchback_model::{GroupId, ServerLayer, Snmp};
 
 use crate::{EXAMPLE, PORTS, edited, model, read};
 
@@ -30,7 +30,7 @@ fn the_ring_root_is_an_oid_clear_of_the_standard_modules() {
 #[test]
 fn what_names_a_working_lsp_rides_its_group() {
     let over = |name: &str| edited("over = \"office\"", &format!("over = {name:?}"));
-    assert_eq!(model(&over("office-working")).services[0].over, Carrier::Group(GroupId(0)));
+    assert_eq!(model(&over("office-working")).services[0].over, ServerLayer::Group(GroupId(0)));
     assert!(problem(&over("office-protection")).contains("carries only group \"office\""));
 }
 

@@ -2,14 +2,14 @@
 
 use switchback_core::Id;
 use switchback_core::mpls::{Binding, IlmSlot, Leg, Sequence};
-use switchback_model::{Carrier, Service};
+use switchback_model::{ServerLayer, Service};
 
 use super::Compiler;
 
 impl Compiler<'_> {
     /// The row that numbers and eliminates a service's frames, or none if it isn't hitless.
     pub fn sequence(&mut self, service: &Service) -> Id<Sequence> {
-        let (Some(_), Carrier::Group(group)) = (service.hitless, service.over) else { return Id::NONE };
+        let (Some(_), ServerLayer::Group(group)) = (service.hitless, service.over) else { return Id::NONE };
         let (selector, group) = (self.layout.groups[group.index()], &self.model[group]);
         for (lsp, leg) in [(group.working, Leg::Working), (group.protection, Leg::Protection)] {
             let slot = Id::<IlmSlot>::new(self.model[lsp].in_label.value());

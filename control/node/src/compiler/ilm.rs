@@ -6,7 +6,7 @@ use switchback_core::ethernet::{self, HEADER, TAG};
 use switchback_core::mpls::{Action, Binding, Gate, IlmEntry, IlmSlot, Lse, Service};
 use switchback_core::{Id, counter::Counter};
 use switchback_machines::linear::Path;
-use switchback_model::{Carrier, Crossing, LspId, PwMode, Side, TtlModel};
+use switchback_model::{Crossing, LspId, PwMode, ServerLayer, Side, TtlModel};
 use switchback_wire::Label;
 
 use super::Compiler;
@@ -25,7 +25,7 @@ impl Compiler<'_> {
     pub fn bind_entry(
         &mut self,
         label: Label,
-        over: Carrier,
+        over: ServerLayer,
         action: Action,
         counter: Id<Counter>,
     ) -> &IlmEntry {
@@ -47,7 +47,7 @@ impl Compiler<'_> {
         EndRows { sent: self.counter(), received: self.counter(), source, gate }
     }
 
-    fn bind_end(&mut self, label: Label, over: Carrier, action: Action, end: EndRows, selector: bool) {
+    fn bind_end(&mut self, label: Label, over: ServerLayer, action: Action, end: EndRows, selector: bool) {
         let entry = self.bind_entry(label, over, action, end.received);
         entry.punt_source.set(end.source);
         entry.set_gate(Gate::on(end.gate.0, end.gate.1, selector));
@@ -64,7 +64,8 @@ impl Compiler<'_> {
             });
             let end = self.end(lsp.oam.is_some(), selector);
             self.layout.lsps.push(end);
-            let into = self.context(member.map_or(Carrier::Lsp(id), |(group, _)| Carrier::Group(group)));
+            let into =
+                self.context(member.map_or(ServerLayer::Lsp(id), |(group, _)| ServerLayer::Group(group)));
             let action = Action::Pop { into, uniform: lsp.ttl_model == TtlModel::Uniform };
             self.bind_end(lsp.in_label, lsp.over, action, end, member.is_some());
         }
@@ -86,7 +87,7 @@ impl Compiler<'_> {
     /// The label swap of one direction of a transit LSP.
     fn swap(&mut self, from: Side, to: Side) -> Id<Counter> {
         let (counter, label, route) = (self.counter(), to.out_label.value(), self.route(to.over));
-        if let (Carrier::Port(arrival), Carrier::Port(exit)) = (from.over, to.over) {
+        if let (ServerLayer::Port(arrival), ServerLayer::Port(exit)) = (from.over, to.over) {
             let [arrival, exit] = [arrival, exit].map(|port| self.layout.ports[port.index()].link);
             self.bind(from.in_label, Binding::Swap { from: arrival, to: exit, label, counter });
         } else {
@@ -102,10 +103,10 @@ impl Compiler<'_> {
     /// RFC 8227 section 4.4.5: the gate of an LSP that an interconnection group stitches. While it is closed, frames
     /// go back into the first ring with the label that they came with, for the group's other node to stitch.
     fn interconnection_gate(&mut self, from: Side, to: Side, counter: Id<Counter>) -> Option<Gate> {
-        let (Carrier::Ring(first), Carrier::Ring(second)) = (from.over, to.over) else { return None };
+        let (ServerLayer::Ring(first), ServerLayer::Ring(second)) = (from.over, to.over) else { return None };
         let (ring, group) = (&self.model[first.ring], first.interconnection?);
         let direction = ring.shorter_way(&ring.egresses[usize::from(group)]);
-        let route = self.route(Carrier::Ring(Crossing { egress: group, direction, ..first }));
+        let route = self.route(ServerLayer::Ring(Crossing { egress: group, direction, ..first }));
         let mask = SharedRingRows::via_partner(
             usize::from(second.interconnection?) - self.model[second.ring].node_count(),
         );

@@ -15,7 +15,7 @@ use switchback_core::counter::Counter;
 use switchback_core::interface::{Role, Vlan};
 use switchback_core::mpls::{Context, Link};
 use switchback_core::{Id, ethernet};
-use switchback_model::{self as model, Carrier, Model};
+use switchback_model::{self as model, Model, ServerLayer};
 use switchback_tables::{Interface, Owner, TablesBuilder};
 
 use crate::layout::{Layout, PortRows, interface_id};
@@ -27,7 +27,7 @@ pub struct Compiler<'a> {
     /// The members of each of the bridge's VLANs, until [`Self::bridge_vlans`] writes them.
     pub vlans: BTreeMap<u16, Vec<VlanMember>>,
     interfaces: &'a [Interface],
-    contexts: HashMap<Carrier, Context>,
+    contexts: HashMap<ServerLayer, Context>,
 }
 
 impl<'a> Compiler<'a> {
@@ -88,7 +88,7 @@ impl<'a> Compiler<'a> {
             self.claim(port.interface, port.tpid, port.vlan, link.index());
             self.builder.oam_queues.extend(port.oam_queue.then_some(interface_id(port.interface)));
             self.layout.ports.push(PortRows { link, section });
-            self.route(Carrier::Port(id));
+            self.route(ServerLayer::Port(id));
         }
     }
 }

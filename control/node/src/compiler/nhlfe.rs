@@ -5,7 +5,7 @@ use switchback_core::Id;
 use switchback_core::control::Selector;
 use switchback_core::mpls::{Context, Link, Lse, Path, Push, Route};
 use switchback_machines::rps::{Direction, Tunnel};
-use switchback_model::{Carrier, Crossing, LspId, PortId, SharedRingId, TtlModel};
+use switchback_model::{Crossing, LspId, PortId, ServerLayer, SharedRingId, TtlModel};
 use switchback_tables::Owner;
 
 use super::Compiler;
@@ -27,19 +27,19 @@ pub(super) struct Nhlfe {
 }
 
 /// Stands for a whole ring, since an LSP's label is accepted whichever tunnel brings it.
-pub fn any_crossing(ring: SharedRingId) -> Carrier {
-    Carrier::Ring(Crossing { ring, egress: 0, direction: Direction::Clockwise, interconnection: None })
+pub fn any_crossing(ring: SharedRingId) -> ServerLayer {
+    ServerLayer::Ring(Crossing { ring, egress: 0, direction: Direction::Clockwise, interconnection: None })
 }
 
 impl Compiler<'_> {
-    pub(super) fn nhlfe(&self, server: Carrier) -> Nhlfe {
+    pub(super) fn nhlfe(&self, server: ServerLayer) -> Nhlfe {
         match server {
-            Carrier::Port(port) => Nhlfe {
+            ServerLayer::Port(port) => Nhlfe {
                 stacks: vec![Stack { port, labels: Vec::new() }],
                 selector: Id::NONE,
                 duplicates: false,
             },
-            Carrier::Lsp(id) => {
+            ServerLayer::Lsp(id) => {
                 let lsp = &self.model[id];
                 let class = if lsp.traffic_class.is_none() { Lse::CLASS } else { 0 };
                 let ttl = if lsp.ttl_model == TtlModel::Uniform { Lse::TTL } else { 0 };
@@ -54,12 +54,15 @@ impl Compiler<'_> {
                 }
                 nhlfe
             }
-            Carrier::Ring(crossing) => self.ring_nhlfe(crossing),
-            Carrier::Group(id) => {
+            ServerLayer::Ring(crossing) => self.ring_nhlfe(crossing),
+            ServerLayer::Group(id) => {
                 let group = &self.model[id];
                 let lsps = [group.working, group.protection];
                 Nhlfe {
-                    stacks: lsps.into_iter().flat_map(|lsp| self.nhlfe(Carrier::Lsp(lsp)).stacks).collect(),
+                    stacks: lsps
+                        .into_iter()
+                        .flat_map(|lsp| self.nhlfe(ServerLayer::Lsp(lsp)).stacks)
+                        .collect(),
                     selector: self.layout.groups[id.index()],
                     duplicates: group.config.protection_type.has_permanent_bridge()
                         || group.config.sd_protection,
@@ -90,12 +93,12 @@ impl Compiler<'_> {
     }
 
     /// The owner of a server layer's route and context, which doesn't depend on which of its clients is compiled first.
-    fn owner(&self, server: Carrier) -> Owner {
+    fn owner(&self, server: ServerLayer) -> Owner {
         match server {
-            Carrier::Port(id) => Owner::named(&["over port", &self.model[id].name]),
-            Carrier::Lsp(id) => Owner::named(&["over lsp", &self.model[id].name]),
-            Carrier::Group(id) => Owner::named(&["over group", &self.model[id].name]),
-            Carrier::Ring(Crossing { ring, egress, direction, interconnection }) => Owner::named(&[
+            ServerLayer::Port(id) => Owner::named(&["over port", &self.model[id].name]),
+            ServerLayer::Lsp(id) => Owner::named(&["over lsp", &self.model[id].name]),
+            ServerLayer::Group(id) => Owner::named(&["over group", &self.model[id].name]),
+            ServerLayer::Ring(Crossing { ring, egress, direction, interconnection }) => Owner::named(&[
                 "over ring",
                 &self.model[ring].name,
                 &format!("{egress:?} {direction:?} {interconnection:?}"),
@@ -104,7 +107,7 @@ impl Compiler<'_> {
     }
 
     /// The route into a server layer, which all that it carries share.
-    pub fn route(&mut self, server: Carrier) -> Id<Route> {
+    pub fn route(&mut self, server: ServerLayer) -> Id<Route> {
         if let Some(route) = self.layout.routes.get(&server) {
             return *route;
         }
@@ -135,31 +138,32 @@ impl Compiler<'_> {
         for (push, lsp) in stack.labels.iter().rev() {
             path.push(*push);
             if let Some(lsp) = lsp.filter(|lsp| self.model[*lsp].oam.is_some()) {
-                self.layout.paths.entry(Carrier::Lsp(lsp)).or_default().push(id);
+                self.layout.paths.entry(ServerLayer::Lsp(lsp)).or_default().push(id);
             }
         }
         if self.model[stack.port].oam.is_some() && !stack.labels.is_empty() {
-            self.layout.paths.entry(Carrier::Port(stack.port)).or_default().push(id);
+            self.layout.paths.entry(ServerLayer::Port(stack.port)).or_default().push(id);
         }
         id
     }
 
     /// The context in which the labels that a server layer brings are accepted.
-    pub fn context(&mut self, server: Carrier) -> Context {
-        if let Carrier::Port(port) = server {
+    pub fn context(&mut self, server: ServerLayer) -> Context {
+        if let ServerLayer::Port(port) = server {
             return Context::of(self.layout.ports[port.index()].link);
         }
-        let server = if let Carrier::Ring(crossing) = server { any_crossing(crossing.ring) } else { server };
+        let server =
+            if let ServerLayer::Ring(crossing) = server { any_crossing(crossing.ring) } else { server };
         let owner = self.owner(server);
         *self.contexts.entry(server).or_insert_with(|| self.builder.context(owner))
     }
 
     /// The link on which those labels may also come with no tunnel label, because the hop before swapped
     /// that for explicit null. An LSP with OAM needs its own label, or its frames could bypass a block.
-    pub fn bare_link(&self, server: Carrier) -> Id<Link> {
+    pub fn bare_link(&self, server: ServerLayer) -> Id<Link> {
         match server {
-            Carrier::Lsp(id) if self.model[id].oam.is_none() => match self.model[id].over {
-                Carrier::Port(port) => self.layout.ports[port.index()].link,
+            ServerLayer::Lsp(id) if self.model[id].oam.is_none() => match self.model[id].over {
+                ServerLayer::Port(port) => self.layout.ports[port.index()].link,
                 _ => Id::NONE,
             },
             _ => Id::NONE,

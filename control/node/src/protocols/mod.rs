@@ -32,7 +32,7 @@ use switchback_core::control::PuntHeader;
 use switchback_core::interface::InterfaceId;
 use switchback_machines::Time;
 use switchback_machines::oam::{Condition, Rate, Server};
-use switchback_model::{Carrier, GroupId, Model, SharedRingId};
+use switchback_model::{ServerLayer, GroupId, Model, SharedRingId};
 pub use view::{NodeView, count};
 
 use crate::compiler::Compiler;

@@ -3,18 +3,18 @@
 use switchback_api::snapshot::{self, PortRole};
 use switchback_core::Reason;
 use switchback_core::interface::InterfaceId;
-use switchback_model::{Carrier, Role};
+use switchback_model::{ServerLayer, Role};
 use switchback_wire::Mac;
 
 use super::hitless::hitless;
 use crate::protocols::{NodeView, count};
 
-fn name_of(view: NodeView, carrier: Carrier) -> String {
+fn name_of(view: NodeView, carrier: ServerLayer) -> String {
     match carrier {
-        Carrier::Port(id) => view.model[id].name.clone(),
-        Carrier::Lsp(id) => view.model[id].name.clone(),
-        Carrier::Ring(crossing) => view.model[crossing.ring].name.clone(),
-        Carrier::Group(id) => view.model[id].name.clone(),
+        ServerLayer::Port(id) => view.model[id].name.clone(),
+        ServerLayer::Lsp(id) => view.model[id].name.clone(),
+        ServerLayer::Ring(crossing) => view.model[crossing.ring].name.clone(),
+        ServerLayer::Group(id) => view.model[id].name.clone(),
     }
 }
 
@@ -128,8 +128,8 @@ pub fn drops(view: NodeView) -> Vec<snapshot::Drops> {
         .collect()
 }
 
-fn crossing(view: NodeView, carrier: Carrier) -> Option<snapshot::Crossing> {
-    let Carrier::Ring(crossing) = carrier else { return None };
+fn crossing(view: NodeView, carrier: ServerLayer) -> Option<snapshot::Crossing> {
+    let ServerLayer::Ring(crossing) = carrier else { return None };
     let ring = &view.model[crossing.ring];
     let nodes = ring.egresses[usize::from(crossing.egress)].nodes.iter();
     Some(snapshot::Crossing {

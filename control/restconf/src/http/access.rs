@@ -11,7 +11,7 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use ring::hmac;
 use ring::rand::SystemRandom;
-use switchback_model::reader::read_to_string;
+use switchback_config::file::read_to_string;
 use switchback_model::{Password, Restconf, User};
 
 use crate::error::Error;

@@ -8,7 +8,9 @@ use std::time::Duration;
 
 use serde_json::{Value, json};
 use switchback_api::snapshot::MepKind;
-use switchback_model::configuration::{Configuration, Edit, Keys, Storage};
+use switchback_config::Section;
+use switchback_config::file::Keys;
+use switchback_model::configuration::{Configuration, Edit, Storage};
 use switchback_wire::oam::ccm::{MegId, Period};
 
 use super::keys::{extend, from_file, from_keys, key, number, text, time, time_to_file, to_keys, type_of};
@@ -18,10 +20,10 @@ use crate::tree::{Path, each, instances, key_of, merge, settle};
 
 /// The sections that have an `oam` table, with the leaf that names such an entry, and with the kind of its end
 /// point, which is also its domain unless a client chose one.
-pub const LAYERS: [(&str, &str, MepKind); 3] = [
-    ("lsp", "switchback-oam:lsp", MepKind::Lsp),
-    ("port", "switchback-oam:port", MepKind::Section),
-    ("service", "switchback-oam:service", MepKind::Pseudowire),
+pub const LAYERS: [(Section, &str, MepKind); 3] = [
+    (Section::Lsp, "switchback-oam:lsp", MepKind::Lsp),
+    (Section::Port, "switchback-oam:port", MepKind::Section),
+    (Section::Service, "switchback-oam:service", MepKind::Pseudowire),
 ];
 
 const DOMAIN_NOTES: &str = "restconf-domains";
@@ -67,7 +69,7 @@ pub struct Association<'a> {
 /// A tree's associations, by the section and the name of what they watch.
 pub struct Index<'a> {
     domains: &'a Value,
-    watching: BTreeMap<(&'static str, String), Association<'a>>,
+    watching: BTreeMap<(Section, String), Association<'a>>,
 }
 
 impl<'a> Index<'a> {
@@ -91,19 +93,22 @@ impl<'a> Index<'a> {
         Ok(Self { domains, watching })
     }
 
-    pub fn of(&self, section: &'static str, name: &str) -> Option<Association<'a>> {
+    pub fn of(&self, section: Section, name: &str) -> Option<Association<'a>> {
         self.watching.get(&(section, name.into())).copied()
     }
 
     /// How a group names the association of an LSP.
     pub fn reference_to(&self, lsp: &Value) -> Value {
-        text(lsp).and_then(|lsp| self.of("lsp", &lsp)).map_or(Value::Null, |Association { domain, nodes }| {
-            json!({
-                "technology": MPLS_TP,
-                "md-name-string": domain["md-name-string"],
-                "ma-name-string": nodes["ma-name-string"],
-            })
-        })
+        text(lsp).and_then(|lsp| self.of(Section::Lsp, &lsp)).map_or(
+            Value::Null,
+            |Association { domain, nodes }| {
+                json!({
+                    "technology": MPLS_TP,
+                    "md-name-string": domain["md-name-string"],
+                    "ma-name-string": nodes["ma-name-string"],
+                })
+            },
+        )
     }
 
     /// The LSP of the association that a group names.
@@ -135,7 +140,7 @@ impl<'a> Index<'a> {
         }
         for ((section, name), association) in &self.watching {
             let (key, note) = (format!("{section}/{name}"), association.note());
-            if old.of(section, name).is_none_or(|old| old.note() != note) {
+            if old.of(*section, name).is_none_or(|old| old.note() != note) {
                 edit.put_note(
                     ASSOCIATION_NOTES,
                     &key,
@@ -167,7 +172,7 @@ impl<'a> Association<'a> {
         let (path, nodes) = (self.path(), self.nodes);
         let refuse = |message: &str| Error::invalid(message).at(&path);
         let mut keys = to_keys(path.node(), nodes);
-        keys.retain(|key, _| LAYERS.iter().all(|(section, ..)| key != section));
+        keys.retain(|key, _| LAYERS.iter().all(|(section, ..)| key != section.name()));
 
         let mut meps = each(&nodes["mep"]).map(|(_, mep)| mep);
         let mep = meps.next().unwrap_or(&Value::Null);
@@ -247,13 +252,14 @@ pub fn domains(configuration: &Configuration) -> Value {
 
     let mut tables = Vec::new();
     for layer @ (section, ..) in LAYERS {
-        for mut entry in configuration.entries(section) {
+        for entry in configuration.entries(section) {
+            let name = entry.id().name;
             let implied = || {
-                (section == "lsp" && protected.contains(&entry.name)).then(|| json!({"continuity": "auto"}))
+                (section == Section::Lsp && protected.contains(&name)).then(|| json!({"continuity": "auto"}))
             };
-            if let Some(Value::Object(table)) = entry.keys.remove("oam").or_else(implied) {
-                let note = overlay.note(ASSOCIATION_NOTES, &format!("{section}/{}", entry.name));
-                tables.push((note.map_or(&Value::Null, |(note, _)| note), layer, entry.name, table));
+            if let Some(Value::Object(table)) = entry.keys().remove("oam").or_else(implied) {
+                let note = overlay.note(ASSOCIATION_NOTES, &format!("{section}/{name}"));
+                tables.push((note.map_or(&Value::Null, |(note, _)| note), layer, name, table));
             }
         }
     }
@@ -288,8 +294,7 @@ pub fn domains(configuration: &Configuration) -> Value {
 fn describe(domain: &Value, nodes: &mut Value, table: &Keys, written: &Value, node_name: &str) {
     let path = path_of(domain, nodes);
     let node = path.node();
-    let (mut keys, protocol) =
-        (table.clone(), text(key(table, "continuity")).unwrap_or_default().to_lowercase());
+    let (mut keys, protocol) = (table.clone(), text(key(table, "continuity")).unwrap_or_default());
     let is_ccm = protocol == "ccm";
     keys.insert("continuity".into(), if is_ccm || protocol == "auto" { &protocol[..] } else { "bfd" }.into());
 

@@ -3,23 +3,16 @@
 use std::time::Duration;
 
 use serde_json::{Map, Value};
-use switchback_model::configuration::Keys;
-use switchback_model::reader::{Human, choose, read_text};
+use switchback_config::file::Keys;
+use switchback_config::value::Human;
 
 use crate::schema::{Base, Kind, Node, Type, spell};
 use crate::tree::{each, instances, leaf_list};
 
 /// Own nodes that aren't simply a key of their name.
 const APART: [&str; 5] = ["exact-wait-to-restore", "member", "point-to-point", "port0", "port1"];
-/// Other words that a file may have for a value.
-const SYNONYMS: [(&str, &str); 4] = [
-    ("explicit-null", "0"),
-    ("ipv6-explicit-null", "2"),
-    ("neighbor", "neighbour"),
-    ("counterclockwise", "anticlockwise"),
-];
 
-fn own_children(node: &Node) -> impl Iterator<Item = (&Node, String)> {
+pub fn own_children(node: &Node) -> impl Iterator<Item = (&Node, String)> {
     let is_key = |child: &&Node| {
         child.module.starts_with("switchback") && child.config && !APART.contains(&&child.name[..])
     };
@@ -69,18 +62,11 @@ pub fn to_file(leaf: &Type, value: &Value) -> Value {
     }
 }
 
-/// Takes every spelling that a valid file may have. A time is rounded up to the leaf's unit.
+/// A time is rounded up to the leaf's unit.
 pub fn from_file(leaf: &Type, value: &Value) -> Option<Value> {
-    let text = text(value)?;
-    let text = match (&leaf.base, leaf.unit) {
-        (_, Some(unit)) => time(value)?.as_nanos().div_ceil(unit.as_nanos()).to_string(),
-        (Base::Boolean, _) => flag(value)?.to_string(),
-        (Base::Integer { .. }, _) if number(value).is_none() => choose(&text, &SYNONYMS).ok()?.into(),
-        (Base::Words(words), _) => {
-            let words: Vec<_> = words.iter().map(|word| (&word[..], &word[..])).chain(SYNONYMS).collect();
-            choose(&text, &words).ok()?.into()
-        }
-        _ => text,
+    let text = match leaf.unit {
+        Some(unit) => time(value)?.as_nanos().div_ceil(unit.as_nanos()).to_string(),
+        None => text(value)?,
     };
     leaf.base.parse(&text).ok()
 }
@@ -102,12 +88,8 @@ pub fn number(value: &Value) -> Option<u64> {
     })
 }
 
-pub fn flag(value: &Value) -> Option<bool> {
-    read_text(&text(value)?).ok()
-}
-
 pub fn time(value: &Value) -> Option<Duration> {
-    read_text(&text(value)?).ok()
+    value.as_str()?.parse().ok().map(|Human(time)| time)
 }
 
 pub fn time_to_file(time: Duration) -> Value {

@@ -1,13 +1,15 @@
 //! Between a node's configuration and the data tree, both ways.
 //!
 //! An edit is made on the tree. Both trees are then turned into node-file entries, and only the keys that differ
-//! are written, so an entry keeps its spelling and whatever the modules don't cover.
+//! are written, so an entry keeps whatever the modules don't cover.
 
 mod actions;
 mod associations;
 mod keys;
 mod sections;
 pub mod state;
+#[cfg(test)]
+mod tests;
 
 use std::collections::BTreeMap;
 
@@ -16,8 +18,11 @@ use associations::Index;
 use keys::{extend, from_keys, text, to_keys};
 use sections::SECTIONS;
 use serde_json::{Value, json};
-use switchback_model::configuration::{Configuration, Edit, Keys, Storage};
-use switchback_model::reader::{BadFile, Problem};
+use switchback_config::EntryId;
+use switchback_config::file::Keys;
+use switchback_config::file::{BadFile, Problem};
+use switchback_config::node::Entry;
+use switchback_model::configuration::{Configuration, Edit, Storage};
 
 use crate::error::Error;
 use crate::schema::standard::DOMAINS;
@@ -30,10 +35,11 @@ pub fn tree(configuration: &Configuration) -> Result<Value, Error> {
     let mut tree = json!({});
     for section in &SECTIONS {
         let list = section.path(None).node();
-        let entries = configuration.entries(section.name).into_iter().map(|entry| {
-            let mut nodes = from_keys(list, &entry.keys);
-            merge(&mut nodes, (section.nodes)(list, &entry.keys, &associations));
-            nodes[&list.keys()[0]] = entry.name.into();
+        let entries = configuration.entries(section.name).map(|entry| {
+            let keys = entry.keys();
+            let mut nodes = from_keys(list, &keys);
+            merge(&mut nodes, (section.nodes)(list, &keys, &associations));
+            nodes[&list.keys()[0]] = entry.id().name.into();
             nodes
         });
         tree[section.container][section.list] = instances(list.keys(), entries);
@@ -44,7 +50,7 @@ pub fn tree(configuration: &Configuration) -> Result<Value, Error> {
     Ok(tree)
 }
 
-type Entries = BTreeMap<(&'static str, String), Keys>;
+type Entries = BTreeMap<EntryId, Keys>;
 
 fn entries(tree: &Value, associations: &Index) -> Result<Entries, Error> {
     let mut entries = Entries::new();
@@ -57,7 +63,7 @@ fn entries(tree: &Value, associations: &Index) -> Result<Entries, Error> {
             if let Some(association) = associations.of(section.name, &name) {
                 keys.insert("oam".into(), association.table()?.into());
             }
-            entries.insert((section.name, name), keys);
+            entries.insert(EntryId { section: section.name, name }, keys);
         }
     }
     Ok(entries)
@@ -67,18 +73,31 @@ fn entries(tree: &Value, associations: &Index) -> Result<Entries, Error> {
 pub fn stage(edit: &mut Edit, old: &Value, new: &Value) -> Result<(), Error> {
     let (old_associations, associations) = (Index::new(&old[DOMAINS])?, Index::new(&new[DOMAINS])?);
     let (mut before, after) = (entries(old, &old_associations)?, entries(new, &associations)?);
+    let mut refused: Option<BadFile> = None;
     for (id, keys) in after {
-        let (was, (section, name)) = (before.remove(&id).unwrap_or_default(), id);
-        if was != keys {
-            let (mut written, storage) =
-                edit.entry(section, &name).map(|entry| (entry.keys, entry.storage)).unwrap_or_default();
-            rewrite(&mut written, &was, keys);
-            // A row that SNMP made volatile stays so.
-            edit.put(section, &name, written, storage.unwrap_or(Storage::NonVolatile));
+        let was = before.remove(&id).unwrap_or_default();
+        if was == keys {
+            continue;
+        }
+        let current = edit.entry(id.section, &id.name);
+        let mut written = current.as_ref().map(|current| current.entry.keys()).unwrap_or_default();
+        rewrite(&mut written, &was, keys);
+        // A row that SNMP made volatile stays so.
+        let storage = current.and_then(|current| current.storage).unwrap_or(Storage::NonVolatile);
+        match (Entry::from_keys(&id, written), &mut refused) {
+            (Ok(entry), _) => edit.put(entry, storage),
+            (Err(bad), None) => refused = Some(bad),
+            (Err(bad), Some(all)) => all.problems.extend(bad.problems),
+        }
+        if refused.as_ref().is_some_and(BadFile::is_full) {
+            break;
         }
     }
-    for (section, name) in before.keys() {
-        edit.delete(section, name, Storage::NonVolatile);
+    if let Some(bad) = refused {
+        return Err(explain(&bad, new));
+    }
+    for id in before.keys() {
+        edit.delete(id.section, &id.name, Storage::NonVolatile);
     }
     associations.note_changes(&old_associations, edit);
     Ok(())
@@ -92,12 +111,12 @@ fn rewrite(written: &mut Keys, old: &Keys, new: Keys) {
             (Some(Value::Object(written)), Some(Value::Object(old)), Value::Object(new)) => {
                 rewrite(written, old, new)
             }
-            (.., value) => drop(written.insert(key, value)),
+            (.., value) => _ = written.insert(key, value),
         }
     }
 }
 
-/// What the node file's reader refused, with each problem at its place in `tree`.
+/// What the configuration's checks refused, with each problem at its place in `tree`.
 pub fn explain(bad: &BadFile, tree: &Value) -> Error {
     let associations = Index::new(&tree[DOMAINS]).ok();
     let explain = |Problem { row, key, message, line, .. }: &Problem| {

@@ -3,11 +3,11 @@
 use std::time::Duration;
 
 use serde_json::{Value, json};
-use switchback_model::configuration::Keys;
-use switchback_model::reader::choose;
+use switchback_config::Section;
+use switchback_config::file::Keys;
 
 use super::associations::Index;
-use super::keys::{flag, from_file, key, number, text, time, time_to_file, to_file, type_of};
+use super::keys::{from_file, key, number, text, time, time_to_file, to_file, type_of};
 use crate::error::Error;
 use crate::schema::Node;
 use crate::schema::standard::{LINEAR, PROTECTION_TYPES, SHARED_RINGS};
@@ -16,8 +16,9 @@ use crate::tree::{Path, each, instances};
 const EXACT_WAIT: &str = "switchback-protection:exact-wait-to-restore";
 const MEMBER: &str = "switchback-protection:member";
 
-pub struct Section {
-    pub name: &'static str,
+/// A section of the node file, as a YANG list.
+pub struct SectionList {
+    pub name: Section,
     pub container: &'static str,
     pub list: &'static str,
     /// An entry's other nodes, from its keys. A null is no node.
@@ -26,33 +27,37 @@ pub struct Section {
     pub keys: fn(&Path, &Value, &Index) -> Result<Value, Error>,
 }
 
-const fn plain(name: &'static str, container: &'static str, list: &'static str) -> Section {
-    Section { name, container, list, nodes: |_, _, _| json!({}), keys: |_, _, _| Ok(json!({})) }
+const fn plain(name: Section, container: &'static str, list: &'static str) -> SectionList {
+    SectionList { name, container, list, nodes: |_, _, _| json!({}), keys: |_, _, _| Ok(json!({})) }
 }
 
-const PORTS: Section =
-    Section { nodes: port_nodes, keys: port_keys, ..plain("port", "switchback:ports", "port") };
-pub const LSPS: Section = plain("lsp", "switchback:lsps", "lsp");
-pub const TRANSITS: Section = plain("transit", "switchback:transits", "transit");
-pub const SERVICES: Section = plain("service", "switchback:services", "service");
-pub const GROUPS: Section =
-    Section { nodes: group_nodes, keys: group_keys, ..plain("group", LINEAR, "mpls-tp-linear-protection") };
-pub const SHARED: Section = Section {
+const PORTS: SectionList =
+    SectionList { nodes: port_nodes, keys: port_keys, ..plain(Section::Port, "switchback:ports", "port") };
+pub const LSPS: SectionList = plain(Section::Lsp, "switchback:lsps", "lsp");
+pub const TRANSITS: SectionList = plain(Section::Transit, "switchback:transits", "transit");
+pub const SERVICES: SectionList = plain(Section::Service, "switchback:services", "service");
+pub const GROUPS: SectionList = SectionList {
+    nodes: group_nodes,
+    keys: group_keys,
+    ..plain(Section::Group, LINEAR, "mpls-tp-linear-protection")
+};
+pub const SHARED: SectionList = SectionList {
     nodes: shared_ring_nodes,
     keys: shared_ring_keys,
-    ..plain("shared_ring", SHARED_RINGS, "mpls-tp-shared-ring-protection")
+    ..plain(Section::SharedRing, SHARED_RINGS, "mpls-tp-shared-ring-protection")
 };
-pub const ETHERNET_RINGS: Section = Section {
+pub const ETHERNET_RINGS: SectionList = SectionList {
     nodes: ethernet_ring_nodes,
     keys: ethernet_ring_keys,
-    ..plain("ethernet_ring", "switchback-ethernet-ring:rings", "ring")
+    ..plain(Section::EthernetRing, "switchback-ethernet-ring:rings", "ring")
 };
-const BRIDGE_PORTS: Section = plain("bridge_port", "switchback-ethernet-ring:bridge-ports", "bridge-port");
+const BRIDGE_PORTS: SectionList =
+    plain(Section::BridgePort, "switchback-ethernet-ring:bridge-ports", "bridge-port");
 
-pub const SECTIONS: [Section; 8] =
+pub const SECTIONS: [SectionList; 8] =
     [PORTS, LSPS, TRANSITS, SERVICES, GROUPS, SHARED, ETHERNET_RINGS, BRIDGE_PORTS];
 
-impl Section {
+impl SectionList {
     /// Of the whole list, or of the entry under `key`.
     pub fn path(&self, key: Option<&str>) -> Path {
         Path::default().then(self.container, None).then(self.list, key)
@@ -61,7 +66,7 @@ impl Section {
 
 /// A file may say `point_to_point = false` beside its `next_hop`, which would be two cases of a choice.
 fn port_nodes(_: &Node, keys: &Keys, _: &Index) -> Value {
-    json!({"point-to-point": flag(key(keys, "point_to_point")).filter(|on| *on)})
+    json!({"point-to-point": key(keys, "point_to_point").as_bool().filter(|on| *on)})
 }
 
 fn port_keys(_: &Path, entry: &Value, _: &Index) -> Result<Value, Error> {
@@ -94,9 +99,8 @@ fn timer_keys(path: &Path, entry: &Value) -> Result<Value, Error> {
 }
 
 fn group_nodes(node: &Node, keys: &Keys, associations: &Index) -> Value {
-    let is_on = |name, default| flag(key(keys, name)).unwrap_or(default);
-    let types = PROTECTION_TYPES.map(|(_, in_file, _)| (in_file, in_file));
-    let in_file = text(key(keys, "type")).and_then(|word| choose(&word, &types).ok()).unwrap_or("1:1");
+    let is_on = |name, default| key(keys, name).as_bool().unwrap_or(default);
+    let in_file = key(keys, "type").as_str().unwrap_or("1:1");
     let kind = PROTECTION_TYPES.iter().find(|known| (known.1, known.2) == (in_file, is_on("messages", true)));
     let mut nodes = timer_nodes(node, keys);
     nodes["protection-type"] = kind.map(|(name, ..)| *name).into();
@@ -159,10 +163,8 @@ fn shared_ring_keys(path: &Path, entry: &Value, _: &Index) -> Result<Value, Erro
 }
 
 fn ethernet_ring_nodes(_: &Node, keys: &Keys, _: &Index) -> Value {
-    match key(keys, "ports") {
-        ports @ Value::Array(_) => json!({"port0": text(&ports[0]), "port1": text(&ports[1])}),
-        only => json!({"port0": text(only)}),
-    }
+    let ports = key(keys, "ports");
+    json!({"port0": ports[0], "port1": ports[1]})
 }
 
 fn ethernet_ring_keys(_: &Path, entry: &Value, _: &Index) -> Result<Value, Error> {

@@ -10,7 +10,7 @@ use switchback_machines::rps::{self, Direction};
 
 use super::associations::LAYERS;
 use super::keys::text;
-use super::sections::{ETHERNET_RINGS, GROUPS, LSPS, SERVICES, SHARED, Section, TRANSITS};
+use super::sections::{ETHERNET_RINGS, GROUPS, LSPS, SERVICES, SHARED, SectionList, TRANSITS};
 use crate::schema::standard::DOMAINS;
 use crate::tree::{Path, each_mut, instances, leaf_list, merge};
 
@@ -38,7 +38,7 @@ pub fn query(path: &Path) -> Query {
 /// State of an entry that the tree lacks is left out.
 pub fn add(tree: &mut Value, snapshot: &Snapshot) {
     merge(tree, json!({NODE: node(snapshot)}));
-    let mut add = |section: &Section, name: &str, state: Value| {
+    let mut add = |section: &SectionList, name: &str, state: Value| {
         if let Some(entry) = tree.pointer_mut(&format!("/{}/{}/{name}", section.container, section.list)) {
             merge(entry, state);
         }

@@ -1,11 +1,10 @@
 //! Builds schema nodes from Switchback's own modules, which keep to a small part of YANG.
 
-use std::net::Ipv4Addr;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
+use switchback_config::value::{Name, NodeId, Rate, read_text};
 use switchback_model::Vlans;
-use switchback_model::reader::{Name, read_text};
 use switchback_wire::Mac;
 use switchback_wire::oam::ccm::MegId;
 
@@ -168,8 +167,9 @@ fn form_of(typedef: &str) -> Option<Form> {
             false => Ok(text.into()),
         },
         "mac-address" => |text| text.parse::<Mac>().map(|address| address.to_string()),
-        "node-id" => |text| read_text::<Ipv4Addr>(text).map(|id| id.to_string()),
+        "node-id" => |text| read_text::<NodeId>(text).map(|id| id.0.to_string()),
         "vlans" => |text| read_text::<Vlans>(text).map(|vlans| vlans.to_string()),
+        "rate" => |text| text.trim().parse::<Rate>().map(|rate| rate.to_string()),
         "meg-id" => |text| text.parse::<MegId>().map(String::from),
         _ => return None,
     })
@@ -179,5 +179,5 @@ fn form_of(typedef: &str) -> Option<Form> {
 pub fn name(text: &str) -> Result<String, String> {
     let series = text.rsplit_once('-').filter(|(_, number)| number.bytes().all(|byte| byte.is_ascii_digit()));
     let is_member = series.is_some_and(|(series, _)| series.parse::<Name>().is_ok());
-    if is_member { Ok(text.into()) } else { text.parse().map(|Name(name)| name) }
+    if is_member { Ok(text.into()) } else { text.parse::<Name>().map(|_| text.into()) }
 }

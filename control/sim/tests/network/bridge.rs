@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use switchback_api::Topic;
-use switchback_plan::{Plan, Toml};
+use switchback_config::file::parse;
+use switchback_plan::Plan;
 
 use crate::harness::{Lab, ms};
 
@@ -114,11 +115,12 @@ fn ring_with(ports: &[(&str, &str, Keys)]) -> Lab {
     );
     let mut plan = Plan::parse("ring", &text).unwrap();
     for (name, at, keys) in ports {
-        let port = plan.node_mut(at).unwrap().file.add("[[bridge_port]]");
-        port.set("interface", format!("to-{name}").as_str());
-        for (key, value) in *keys {
-            port.set(key, Toml((*value).into()));
-        }
+        let keys: String = keys.iter().map(|(key, value)| format!("{key} = {value}\n")).collect();
+        plan.node_mut(at)
+            .unwrap()
+            .file
+            .bridge_port
+            .push(parse(&format!("interface = 'to-{name}'\n{keys}")).unwrap());
     }
     Lab::up(plan, 1)
 }

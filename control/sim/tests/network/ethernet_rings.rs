@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use switchback_config::value::Number;
 use switchback_plan::{Cut, Failure, Plan};
 
 use crate::bridge::{BROADCAST, station};
@@ -70,7 +71,7 @@ fn instances_block_their_own_vlans() {
 fn a_node_with_another_ring_id_names_the_mistake_and_opens_no_loop() {
     let mut plan = Plan::parse("lab", RING).unwrap();
     plan.set_oam_interval(Duration::from_secs(1));
-    plan.node_mut("c").unwrap().file.tables_mut("ethernet_ring").for_each(|ring| _ = ring.set("ring_id", 2));
+    plan.node_mut("c").unwrap().file.ethernet_ring[0].settings.ring_id = Some(Number(2));
     let mut lab = Lab::build(plan, 1);
     for node in ["a", "b", "c", "d", "e", "f"] {
         lab.network.power_on(lab.node(node)).unwrap();

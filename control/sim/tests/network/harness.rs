@@ -4,9 +4,9 @@ use std::collections::HashMap;
 use std::time::Duration;
 
 use switchback_api::{Snapshot, Topic};
+use switchback_config::file::Source;
 use switchback_machines::Time;
 use switchback_model::Model;
-use switchback_model::reader::Source;
 use switchback_plan::{Cut, EndKind, Failure, Plan};
 use switchback_sim::{End, Network, NodeId, Port};
 
@@ -67,7 +67,7 @@ impl Lab {
         let mut nodes = HashMap::new();
         for node in &plan.nodes {
             let own = files.iter().find(|(name, _)| *name == node.name);
-            let model = own.map_or_else(|| node.file.model().unwrap(), |(name, text)| model(name, text));
+            let model = own.map_or_else(|| node.model().unwrap(), |(name, text)| model(name, text));
             nodes.insert(node.name.clone(), network.add(model, |name| port(&plan, &node.name, name)));
         }
         let mut lab = Self { network, plan, nodes };
@@ -93,7 +93,7 @@ impl Lab {
     pub fn reload(&mut self, plan: Plan) {
         for node in &plan.nodes {
             let port = |name: &str| port(&plan, &node.name, name);
-            self.network.reload(self.nodes[&node.name], &node.file.model().unwrap(), port).unwrap();
+            self.network.reload(self.nodes[&node.name], &node.model().unwrap(), port).unwrap();
         }
         self.plan = plan;
         self.connect();

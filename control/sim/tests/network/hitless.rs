@@ -80,11 +80,9 @@ fn either_end_may_start_again_from_cold() {
 #[test]
 fn a_far_end_that_is_not_hitless_gets_plain_protection_and_is_named() {
     let mut plan = example("hitless");
-    plan.node_mut("a")
-        .unwrap()
-        .file
-        .tables_mut("service")
-        .for_each(|service| _ = service.set("hitless", false));
+    for service in &mut plan.node_mut("a").unwrap().file.service {
+        service.settings.hitless = None;
+    }
     let mut lab = Lab::up(plan, 5);
     lab.drill();
     let Hitless { unnumbered, working, .. } = hitless(&mut lab, "z");
@@ -160,7 +158,7 @@ fn nothing_is_delivered_from_a_locked_path() {
     let mut lab = Lab::up(example("hitless"), 8);
     // The far end never hears of the lock, and goes on sending.
     lab.set_loss("z", "p", 1.0);
-    let model = lab.plan.node("z").unwrap().file.model().unwrap();
+    let model = lab.plan.node("z").unwrap().model().unwrap();
     lab.network.command(lab.node("z"), &model[model.groups[0].protection].name, "lock", None).unwrap();
     assert_lossless(&mut lab, ms(50));
     let Hitless { working, protection, .. } = hitless(&mut lab, "z");

@@ -3,6 +3,8 @@
 use std::time::Duration;
 
 use switchback_api::snapshot::GroupStatus;
+use switchback_config::file::{overridden, parse};
+use switchback_config::value::NodeId;
 use switchback_machines::linear::{Alarm, Bridge, Command, Path, State};
 use switchback_plan::{Cut, Failure, Plan};
 
@@ -310,7 +312,9 @@ fn a_forced_switch_with_protection_cut_one_way_is_an_outage_in_psc_mode_alone() 
 /// A running lab in which `z`'s group has one setting of its own.
 fn mismatched(settings: &str, key: &str, value: &str) -> Lab {
     let mut plan = plan(Extent::Trail, settings);
-    plan.node_mut("z").unwrap().file.tables_mut("group").for_each(|group| _ = group.set(key, value));
+    for group in &mut plan.node_mut("z").unwrap().file.group {
+        group.settings = overridden(&group.settings, &parse(&format!("{key} = '{value}'")).unwrap());
+    }
     running(plan)
 }
 
@@ -350,7 +354,7 @@ fn psc_ends_of_different_types_converge_and_protect() {
 #[test]
 fn a_stranger_on_the_protection_path_cannot_command_the_group() {
     let mut plan = plan(Extent::Trail, "");
-    plan.node_mut("z").unwrap().file.set("node_id", "10.9.9.9");
+    plan.node_mut("z").unwrap().file.node_id = Some(NodeId([10, 9, 9, 9].into()));
     let mut lab = running(plan);
     command(&mut lab, "z", "force").unwrap();
     lab.network.run(ms(100));

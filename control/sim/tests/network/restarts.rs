@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
+use switchback_config::file::Source;
 use switchback_model::Model;
-use switchback_model::reader::Source;
 use switchback_plan::{Cut, Failure};
 use switchback_sim::{Network, Port};
 use switchback_wire::Mac;

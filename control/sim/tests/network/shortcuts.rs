@@ -1,13 +1,13 @@
 //! The forwarding core's shortcuts do just what its general code does.
 
 use fastrand::Rng;
+use switchback_config::file::Source;
 use switchback_core::control::Selector;
 use switchback_core::counter::Counter;
 use switchback_core::interface::{Ingress, InterfaceId};
 use switchback_core::mpls::{Lse, Path, Sequence, Service};
 use switchback_core::{Has, Id, Reason, Verdict};
 use switchback_model::Model;
-use switchback_model::reader::Source;
 use switchback_node::compile;
 use switchback_tables::{Count, Interface, Tables, TablesBuilder, View};
 

@@ -4,20 +4,21 @@ use std::ops::RangeInclusive;
 use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
+use switchback_config::Section;
+use switchback_config::node::{self, Architecture, GroupMode, GroupSettings, Listed};
+use switchback_config::value::{Flag, MAX_DOMAIN_NAME, Number, Time};
 use switchback_machines::linear::{Command, Config, Mode, ProtectionType};
 use switchback_machines::oam::Degrade;
 use switchback_model::Group;
-use switchback_model::configuration::{Configuration, Keys, Storage};
-use switchback_model::reader::Human;
+use switchback_model::configuration::{Configuration, Storage};
 
 use super::row::{Life, Row, StorageType};
 use crate::value::{Error, Value};
 
-const MAX_NAME: usize = switchback_model::Domain::MAX_NAME;
-
 const NAME: u32 = 2;
 const MODE: u32 = 3;
 const TYPE: u32 = 4;
+const REVERTIVE: u32 = 5;
 /// mplsLpsConfigSdThreshold, SdBadSeconds and SdGoodSeconds.
 const DEGRADE: RangeInclusive<u32> = 6..=8;
 pub const COMMAND: u32 = 13;
@@ -35,39 +36,26 @@ pub const COMMANDS: [(u32, Command); 8] = [
     (9, Command::ClearFreeze),
 ];
 
-/// How a column's number is spelled in a node file.
-enum Spelling {
-    Word(&'static [&'static str]),
-    FalseOrTrue,
-    Number,
-    TimeIn(Duration),
-}
+/// mplsLpsConfigMode, ProtectionType and Revertive.
+const ENUMERATIONS: RangeInclusive<u32> = 3..=5;
 
-/// Columns 3 to 12: each one's key, range and spelling.
-static SETTINGS: [(&str, RangeInclusive<u32>, Spelling); 10] = [
-    ("mode", 1..=2, Spelling::Word(&["psc", "aps"])),
-    ("type", 1..=3, Spelling::Word(&["1+1-unidirectional", "1:1", "1+1"])),
-    ("revertive", 1..=2, Spelling::FalseOrTrue),
-    ("sd_threshold", 0..=100, Spelling::Number),
-    ("sd_bad_seconds", 2..=10, Spelling::Number),
-    ("sd_good_seconds", 2..=10, Spelling::Number),
-    ("wait_to_restore", 5..=12, Spelling::TimeIn(Duration::from_mins(1))),
-    ("hold_off", 0..=100, Spelling::TimeIn(Duration::from_millis(100))),
-    ("continual_interval", 1..=20, Spelling::TimeIn(Duration::from_secs(1))),
-    ("rapid_interval", 1000..=20_000, Spelling::TimeIn(Duration::from_micros(1))),
-];
+/// The ranges of columns 3 to 12.
+const RANGES: [RangeInclusive<u32>; 10] =
+    [1..=2, 1..=3, 1..=2, 0..=100, 2..=10, 2..=10, 5..=12, 0..=100, 1..=20, 1000..=20_000];
+/// The units of the last four: WaitToRestore, HoldOff, ContinualTxInterval and RapidTxInterval.
+const UNITS: [Duration; 4] =
+    [Duration::from_mins(1), Duration::from_millis(100), Duration::from_secs(1), Duration::from_micros(1)];
+const FIRST_TIME: usize = RANGES.len() - UNITS.len();
 
 fn slot(column: u32) -> Option<usize> {
-    Some(column.checked_sub(MODE)? as usize).filter(|&slot| slot < SETTINGS.len())
+    Some(column.checked_sub(MODE)? as usize).filter(|&slot| slot < RANGES.len())
 }
 
-/// The values of [`SETTINGS`]. A lab's timer that is out of range reads as the nearest that is in it.
+/// The values of columns 3 to 12. A lab's timer that is out of range reads as the nearest that is in it.
 fn settings(config: &Config, degrade: Degrade) -> [u32; 10] {
     let time = |slot: usize, time: Duration| {
-        let (_, range, Spelling::TimeIn(unit)) = &SETTINGS[slot] else {
-            unreachable!("the last four are times")
-        };
-        (time.div_duration_f64(*unit).round() as u32).clamp(*range.start(), *range.end())
+        let (range, unit) = (&RANGES[slot], UNITS[slot - FIRST_TIME]);
+        (time.div_duration_f64(unit).round() as u32).clamp(*range.start(), *range.end())
     };
     [
         if config.mode == Mode::Psc { 1 } else { APS },
@@ -91,8 +79,8 @@ fn settings(config: &Config, degrade: Degrade) -> [u32; 10] {
 pub struct Domain {
     pub name: String,
     settings: [u32; 10],
-    /// Its entry, with whatever another surface has put there that no column stands for.
-    pub(super) keys: Keys,
+    /// Its entry's settings, with whatever another surface has put there that no column stands for.
+    pub(super) keys: GroupSettings,
     pub life: Life,
     /// The group that it runs.
     #[serde(skip)]
@@ -104,21 +92,21 @@ impl Default for Domain {
         let mut domain = Self {
             name: String::new(),
             settings: settings(&Config::DEFAULT, Degrade::default()),
-            keys: Keys::new(),
+            keys: GroupSettings::default(),
             life: Life { active: false, storage: StorageType::NonVolatile },
             group: None,
         };
         // The MIB has no way to turn the detection of signal degrade off.
-        DEGRADE.for_each(|column| domain.spell(column));
+        domain.write_degrade();
         domain
     }
 }
 
 impl Domain {
     pub(super) fn of_group(configuration: &Configuration, group: &Group) -> Self {
-        let entry = configuration.entry("group", &group.name).expect("each group has an entry");
+        let entry = configuration.entry(Section::Group, &group.name).expect("each group has an entry");
         let storage = match entry.storage {
-            _ if configuration.is_in_file("group", &group.name) => StorageType::Permanent,
+            _ if configuration.is_in_file(Section::Group, &group.name) => StorageType::Permanent,
             Some(Storage::Volatile) => StorageType::Volatile,
             _ => StorageType::NonVolatile,
         };
@@ -126,43 +114,50 @@ impl Domain {
         Self {
             name: group.domain.name.as_ref().unwrap_or(&group.name).clone(),
             settings: settings(&group.config, degrade.unwrap_or_default()),
-            keys: entry.keys,
+            keys: node::Group::of(&entry.entry).map(|group| group.settings.clone()).unwrap_or_default(),
             life: Life { active: true, storage },
             group: Some(group.name.clone()),
         }
     }
 
-    /// Writes a column into the entry.
-    fn spell(&mut self, column: u32) {
-        let slot = (column - MODE) as usize;
-        let ((key, _, spelling), number) = (&SETTINGS[slot], self.settings[slot]);
-        let value = match spelling {
-            Spelling::Word(words) => words[number as usize - 1].into(),
-            Spelling::FalseOrTrue => (number == 2).into(),
-            Spelling::Number => number.into(),
-            Spelling::TimeIn(unit) => Human(*unit * number).to_string().into(),
-        };
-        self.keys.insert((*key).into(), value);
+    /// A group's three thresholds replace those of its LSPs together.
+    fn write_degrade(&mut self) {
+        let [_, _, _, threshold, bad, good, ..] = self.settings.map(|number| number as u8);
+        self.keys.sd_threshold = Some(Number(threshold));
+        [self.keys.sd_bad_seconds, self.keys.sd_good_seconds] =
+            [bad, good].map(|seconds| Some(Number(seconds)));
     }
 
+    /// Writes a column's new number into the entry.
     fn change(&mut self, column: u32, number: u32) {
-        self.spell(column);
+        let keys = &mut self.keys;
         match column {
             MODE => {
-                self.keys.retain(|key, _| !["capabilities_tlv", "channel", "level"].contains(&key.as_str()));
-                self.keys.insert("sd_protection".into(), (number == APS).into());
+                keys.mode = Some(if number == APS { GroupMode::Aps } else { GroupMode::Psc });
+                keys.sd_protection = Some(Flag(number == APS));
+                (keys.capabilities_tlv, keys.channel, keys.level) = (None, None, None);
             }
-            TYPE => drop(self.keys.remove("messages")),
-            // A group's three keys replace those of its LSPs together.
-            _ if DEGRADE.contains(&column) => DEGRADE.for_each(|column| self.spell(column)),
-            _ => {}
+            TYPE => {
+                let types = [
+                    Architecture::OnePlusOneUnidirectional,
+                    Architecture::OneToOne,
+                    Architecture::OnePlusOne,
+                ];
+                (keys.architecture, keys.messages) = (Some(types[number as usize - 1]), None);
+            }
+            REVERTIVE => keys.revertive = Some(Flag(number == 2)),
+            _ if DEGRADE.contains(&column) => self.write_degrade(),
+            _ => {
+                let timer = (column - MODE) as usize - FIRST_TIME;
+                let timers = [
+                    &mut keys.wait_to_restore,
+                    &mut keys.hold_off,
+                    &mut keys.continual_interval,
+                    &mut keys.rapid_interval,
+                ];
+                *timers[timer] = Some(Time(UNITS[timer] * number));
+            }
         }
-    }
-}
-
-impl Spelling {
-    fn is_enumeration(&self) -> bool {
-        matches!(self, Self::Word(_) | Self::FalseOrTrue)
     }
 }
 
@@ -187,11 +182,11 @@ impl Row for Domain {
 
     fn read_column(&self, column: u32) -> Option<Value> {
         if column == NAME {
-            return Some(Value::text(&self.name, MAX_NAME));
+            return Some(Value::text(&self.name, MAX_DOMAIN_NAME));
         }
         let slot = slot(column)?;
         let number = self.settings[slot];
-        Some(if SETTINGS[slot].2.is_enumeration() {
+        Some(if ENUMERATIONS.contains(&column) {
             Value::Integer(number as i32)
         } else {
             Value::Unsigned(number)
@@ -200,14 +195,14 @@ impl Row for Domain {
 
     fn write_column(&mut self, column: u32, value: &Value) -> Result<(), Error> {
         match column {
-            NAME => self.name = value.to_text(0..=MAX_NAME)?,
+            NAME => self.name = value.to_text(0..=MAX_DOMAIN_NAME)?,
             // A command is given to the group, and is no part of the row. noCmd(1) can't be written.
-            COMMAND => drop(value.to_integer(2..=9)?),
+            COMMAND => _ = value.to_integer(2..=9)?,
             _ => {
                 let slot = slot(column).ok_or(Error::NotWritable)?;
-                let (_, range, spelling) = &SETTINGS[slot];
-                let read = if spelling.is_enumeration() { Value::to_integer } else { Value::to_unsigned };
-                let number = read(value, range.clone())?;
+                let read =
+                    if ENUMERATIONS.contains(&column) { Value::to_integer } else { Value::to_unsigned };
+                let number = read(value, RANGES[slot].clone())?;
                 if std::mem::replace(&mut self.settings[slot], number) != number {
                     self.change(column, number);
                 }

@@ -61,7 +61,7 @@ impl Rows {
         for group in &model.groups {
             rows.domains.remove(&[group.domain.index]);
         }
-        rows.recall_members(configuration);
+        rows.load_members(configuration);
         for group in &model.groups {
             rows.domains.insert([group.domain.index], Domain::of_group(configuration, group));
             for (lsp, path) in [group.working, group.protection].into_iter().zip(Path::BOTH) {

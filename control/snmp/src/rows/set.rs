@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use switchback_config::limits::{MAX_GROUPS, MAX_OAM_SESSIONS};
 use switchback_machines::linear::{Command, Path};
 use switchback_model::configuration::Edit;
-use switchback_model::limits::{MAX_GROUPS, MAX_OAM_SESSIONS};
 use switchback_model::{LspId, Model};
 
 use super::row::{self, Row, StorageType, Write};

@@ -4,9 +4,11 @@ use std::collections::BTreeMap;
 
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use switchback_config::Section;
+use switchback_config::node::{self, Listed};
+use switchback_config::value::{Name, Number, read_text};
 use switchback_model::LspId;
 use switchback_model::configuration::{Configuration, Edit, Storage};
-use switchback_model::reader::Name;
 
 use super::row::{Row, StorageType};
 use super::{ALL_NOTIFICATIONS, Member, Rows};
@@ -19,7 +21,7 @@ const MEMBERS: &str = "snmp-member/1";
 const DOMAINS: &str = "snmp-domain/1";
 const ENABLED: &str = "snmp-enabled/1";
 
-fn recall<const N: usize, T: DeserializeOwned>(
+fn load_notes<const N: usize, T: DeserializeOwned>(
     configuration: &Configuration,
     table: &str,
 ) -> BTreeMap<[u32; N], T> {
@@ -31,7 +33,7 @@ fn recall<const N: usize, T: DeserializeOwned>(
 }
 
 /// Makes `notes` all that a table has.
-fn keep<'a, const N: usize, T: Serialize + 'a>(
+fn save_notes<'a, const N: usize, T: Serialize + 'a>(
     edit: &mut Edit,
     table: &str,
     notes: impl IntoIterator<Item = (&'a [u32; N], &'a T, StorageType)>,
@@ -58,10 +60,10 @@ impl Rows {
         let from_the_start = configuration.model().snmp.as_ref().is_some_and(|snmp| snmp.notifications);
         let default = if from_the_start { ALL_NOTIFICATIONS } else { 0 };
         let mut rows = Self {
-            megs: recall(configuration, MEGS),
-            mes: recall(configuration, MES),
-            domains: recall(configuration, DOMAINS),
-            enabled: recall(configuration, ENABLED).remove(&[0]).unwrap_or(default),
+            megs: load_notes(configuration, MEGS),
+            mes: load_notes(configuration, MES),
+            domains: load_notes(configuration, DOMAINS),
+            enabled: load_notes(configuration, ENABLED).remove(&[0]).unwrap_or(default),
             ..Self::default()
         };
         // A volatile MEG takes its MEs with it.
@@ -70,8 +72,8 @@ impl Rows {
     }
 
     /// Puts MEs into the domains that are there so far.
-    pub(super) fn recall_members(&mut self, configuration: &Configuration) {
-        for (index, member) in recall::<3, Member>(configuration, MEMBERS) {
+    pub(super) fn load_members(&mut self, configuration: &Configuration) {
+        for (index, member) in load_notes::<3, Member>(configuration, MEMBERS) {
             if let Some(me) = self.mes.get_mut(&index)
                 && (member.domain == 0 || self.domains.contains_key(&[member.domain]))
             {
@@ -88,35 +90,38 @@ impl Rows {
             if let Some(group) = &old.group
                 && self.domains.get(index).is_none_or(|new| new.group.is_none())
             {
-                edit.delete("group", group, Storage::NonVolatile);
+                edit.delete(Section::Group, group, Storage::NonVolatile);
             }
         }
         for (index, domain) in &mut self.domains {
             let paths = formed.get(&index[0]);
-            if let Some([working, protection]) = paths {
-                domain.keys.insert("working".into(), model[*working].name.as_str().into());
-                domain.keys.insert("protection".into(), model[*protection].name.as_str().into());
-                domain.keys.insert("snmp_index".into(), index[0].into());
+            if paths.is_some() {
+                domain.keys.snmp_index = Some(Number(index[0]));
                 domain.group.get_or_insert_with(|| group_name(edit, index[0], &domain.name));
             }
             if let Some(group) = &domain.group
                 && (paths.is_some() || before.domains.get(index) != Some(domain))
             {
-                let title = (domain.name != *group).then(|| domain.name.clone());
-                domain.keys.insert("snmp_name".into(), title.into());
-                edit.put("group", group, domain.keys.clone(), domain.life.storage.into());
+                domain.keys.snmp_name = read_text(&domain.name).ok().filter(|_| domain.name != *group);
+                let old = edit.before().entry(Section::Group, group);
+                let mut entry = old.and_then(|old| node::Group::of(&old.entry).cloned()).unwrap_or_default();
+                (entry.name, entry.settings) = (group.as_str().into(), domain.keys.clone());
+                if let Some(paths) = paths {
+                    [entry.working, entry.protection] = paths.map(|lsp| model[lsp].name.as_str().into());
+                }
+                edit.put(entry, domain.life.storage.into());
             }
         }
 
         let is_running = |domain| self.domains.get(&[domain]).is_some_and(|domain| domain.group.is_some());
         let members =
             self.mes.iter().filter(|(_, me)| me.member != Member::default() && !is_running(me.member.domain));
-        keep(edit, MEMBERS, members.map(|(index, me)| (index, &me.member, me.life.storage)));
-        keep(edit, MEGS, made(&self.megs));
-        keep(edit, MES, made(&self.mes));
-        keep(edit, DOMAINS, made(&self.domains).filter(|(_, domain, _)| domain.group.is_none()));
+        save_notes(edit, MEMBERS, members.map(|(index, me)| (index, &me.member, me.life.storage)));
+        save_notes(edit, MEGS, made(&self.megs));
+        save_notes(edit, MES, made(&self.mes));
+        save_notes(edit, DOMAINS, made(&self.domains).filter(|(_, domain, _)| domain.group.is_none()));
         if self.enabled != before.enabled {
-            keep(edit, ENABLED, [(&[0], &self.enabled, StorageType::NonVolatile)]);
+            save_notes(edit, ENABLED, [(&[0], &self.enabled, StorageType::NonVolatile)]);
         }
     }
 }
@@ -124,12 +129,13 @@ impl Rows {
 /// The domain's name if that can be a group's and is free, or else one made of its index.
 fn group_name(edit: &Edit, index: u32, name: &str) -> String {
     let exists = |name: &str| {
-        let sections = ["group", "lsp", "transit", "shared_ring", "ethernet_ring"];
-        sections.iter().any(|section| edit.entry(section, name).is_some())
+        let sections =
+            [Section::Group, Section::Lsp, Section::Transit, Section::SharedRing, Section::EthernetRing];
+        sections.into_iter().any(|section| edit.entry(section, name).is_some())
     };
     // `office` would hide the series `office-1`, `office-2`, ... from the entries that name it.
     let is_free = |name: &String| !exists(name) && !exists(&format!("{name}-1"));
-    let own = name.parse().ok().map(|Name(name)| name);
+    let own = name.parse::<Name>().ok().map(|name| name.to_string());
     let numbered = (2..).map(|attempt| format!("domain-{index}.{attempt}"));
     let mut names = own.into_iter().chain([format!("domain-{index}")]).chain(numbered);
     names.find(is_free).expect("the names never end")

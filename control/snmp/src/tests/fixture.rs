@@ -6,10 +6,11 @@ use std::sync::{Arc, Mutex};
 use switchback_api::handle::{EventNotifier, ManagedNode, Startup};
 use switchback_api::snapshot::{self, Event, EventKind};
 use switchback_api::{ApiError, Command, Handle, Query, Rejection, Snapshot};
+use switchback_config::file::Source;
+use switchback_config::value::FullPath;
 use switchback_machines::Time;
 use switchback_machines::linear::{Group, Input, Start};
 use switchback_model::Model;
-use switchback_model::reader::Source;
 use switchback_node::group_status;
 use switchback_plan::Plan;
 use tempfile::TempDir;
@@ -138,7 +139,7 @@ impl Manager {
     pub fn of_lab(edit: impl FnOnce(&str) -> String) -> Self {
         let (mut plan, state) = (Plan::parse("managed", &edit(MANAGED)).unwrap(), TempDir::new().unwrap());
         let file = &mut plan.node_mut("a").unwrap().file;
-        file.set("state_directory", state.path().to_str().unwrap());
+        file.settings.state_directory = Some(FullPath(state.path().into()));
         Self::start(file.to_string(), state)
     }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use switchback_machines::linear::Mode;
 use switchback_machines::oam::Continuity;
-use switchback_model::Carrier;
+use switchback_model::ServerLayer;
 use tempfile::TempDir;
 
 use super::fixture::Manager;
@@ -26,7 +26,11 @@ fn rows_that_snmp_made_in_the_release_are_read() {
     manager.reads("domain.2.7 s waiting domain.10.7 u 5 domain.15.7 i 2 enable.0 x a0");
     let model = manager.model();
     let branch = model.services.iter().find(|service| service.name == "branch").unwrap();
-    assert!(matches!(branch.over, Carrier::Group(id) if model[id].name == "domain-3"), "{:?}", branch.over);
+    assert!(
+        matches!(branch.over, ServerLayer::Group(id) if model[id].name == "domain-3"),
+        "{:?}",
+        branch.over
+    );
 }
 
 #[test]

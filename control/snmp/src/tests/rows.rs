@@ -3,10 +3,13 @@
 use std::time::Duration;
 
 use switchback_api::ApiError;
+use switchback_config::Section;
+use switchback_config::file::parse;
+use switchback_config::node::{Entry, Group};
 use switchback_machines::linear::{Config, Input, Mode, Path, ProtectionType};
 use switchback_machines::oam::Degrade;
-use switchback_model::Carrier;
-use switchback_model::configuration::{Keys, Storage};
+use switchback_model::ServerLayer;
+use switchback_model::configuration::Storage;
 
 use super::fixture::*;
 use crate::value::Error::*;
@@ -16,8 +19,8 @@ use crate::value::Value;
 fn carrier(manager: &Manager) -> String {
     let model = manager.model();
     match model.services.iter().find(|service| service.name == "branch").unwrap().over {
-        Carrier::Group(id) => model[id].name.clone(),
-        Carrier::Lsp(id) => model[id].name.clone(),
+        ServerLayer::Group(id) => model[id].name.clone(),
+        ServerLayer::Lsp(id) => model[id].name.clone(),
         other => panic!("{other:?}"),
     }
 }
@@ -244,9 +247,11 @@ fn only_non_volatile_rows_are_back_after_a_restart() {
 fn a_domain_stays_stored_while_a_stored_service_names_it() {
     let mut manager = Manager::with_example();
     let moved = manager.handle.transact("test", false, |edit| {
-        let mut keys = edit.entry("service", "branch").unwrap().keys;
-        keys.insert("over".into(), "LPDomain3".into());
-        edit.put("service", "branch", keys, Storage::NonVolatile);
+        let Entry::Service(mut service) = edit.entry(Section::Service, "branch").unwrap().entry else {
+            panic!("no service")
+        };
+        service.over = "LPDomain3".into();
+        edit.put(*service, Storage::NonVolatile);
         Ok::<_, ApiError>(())
     });
     moved.unwrap();
@@ -295,17 +300,16 @@ fn any_name_makes_a_group_and_takes_no_other_entrys_place() {
 fn what_another_surface_does_shows_in_the_tables() {
     let mut manager = Manager::with_example();
     let delete = |edit: &mut switchback_model::configuration::Edit| {
-        assert!(edit.delete("group", "LPDomain3", Storage::NonVolatile));
+        assert!(edit.delete(Section::Group, "LPDomain3", Storage::NonVolatile));
         Ok::<_, ApiError>(())
     };
     manager.handle.transact("test", false, delete).unwrap();
     assert_eq!(manager.get("domain.15.3"), Value::NoSuchInstance);
     manager.reads("member.1.1.1.1 u 0");
 
-    let keys = [("working", "branch-working"), ("protection", "branch-protection"), ("mode", "pre-standard")];
-    let keys: Keys = keys.into_iter().map(|(key, value)| (key.into(), value.into())).collect();
+    let group: Group = parse("name = 'theirs'\nworking = 'branch-working'\nprotection = 'branch-protection'\nmode = 'pre-standard'").unwrap();
     let put = manager.handle.transact("test", false, |edit| {
-        edit.put("group", "theirs", keys, Storage::NonVolatile);
+        edit.put(group, Storage::NonVolatile);
         Ok::<_, ApiError>(())
     });
     put.unwrap();

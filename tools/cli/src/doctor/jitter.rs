@@ -5,11 +5,11 @@
 use std::thread;
 use std::time::{Duration, Instant};
 
+use switchback_config::value::Human;
 use switchback_daemon::PRIORITY;
 use switchback_linux::{pin_to_cpu, real_time};
 use switchback_machines::oam::Continuity;
 use switchback_model::Model;
-use switchback_model::reader::Human;
 
 use super::{Finding, machine};
 use crate::layout::brief;

@@ -10,8 +10,9 @@ use std::time::Duration;
 
 use serde::Serialize;
 use serde_json::json;
+use switchback_config::file::{BadFile, Source};
+use switchback_config::value::Human;
 use switchback_model::Model;
-use switchback_model::reader::{BadFile, Human, Source};
 use switchback_plan::is_lab_file;
 
 use crate::layout::counted;
@@ -32,8 +33,7 @@ pub struct Args {
 }
 
 fn watch_time(text: &str) -> Result<Duration, String> {
-    let Human(time) = text.parse()?;
-    switchback_model::timers::bounded(time, Duration::from_millis(10)..=Duration::from_hours(1))
+    text.parse::<Human>()?.within(Duration::from_millis(10)..=Duration::from_hours(1))
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
@@ -93,7 +93,7 @@ pub fn run(Args { file, watch, json }: &Args) -> anyhow::Result<ExitCode> {
     let model = Model::read(&source)?;
     let mut findings = vec![];
     findings.extend(
-        model.cautions().iter().map(|caution| Finding::from_message("file", Verdict::Warning, caution)),
+        model.warnings().iter().map(|warning| Finding::from_message("file", Verdict::Warning, warning)),
     );
     if let Err(why) = crate::surfaces::read_named_files(&model) {
         findings.push(Finding::failure("file", why, "mend that file, or its path in the node file"));

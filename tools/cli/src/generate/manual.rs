@@ -5,9 +5,11 @@ use std::io;
 use clap::Command;
 use clap_mangen::Man;
 use clap_mangen::roff::{Roff, bold, italic, roman};
+use serde_json::Value as Json;
+use switchback_config::schema;
 use switchback_model::{DEFAULT_SOCKET, SOCKET_VARIABLE};
 
-use super::schema::{self, File, Key};
+use super::schema::{File, files};
 
 const SOURCE: &str = concat!("switchback ", env!("CARGO_PKG_VERSION"));
 const MANUAL: &str = "Switchback Manual";
@@ -21,9 +23,7 @@ pub(super) fn pages(command: Command) -> io::Result<Vec<(String, Vec<u8>)>> {
     let mut pages = Vec::new();
     add_command(&command, &mut pages)?;
     pages[0].1.extend(reference().to_roff().bytes());
-    pages.extend(
-        schema::files().map(|file| (format!("man5/switchback-{}.toml.5", file.kind), file_page(&file))),
-    );
+    pages.extend(files().map(|file| (format!("man5/switchback-{}.toml.5", file.kind), file_page(&file))));
     Ok(pages)
 }
 
@@ -60,7 +60,10 @@ fn reference() -> Roff {
             roff.control("TP", []).text([bold(*term)]).text([roman(*meaning)]);
         }
     }
-    add_see_also(&mut roff, &[("switchback-node.toml", 5), ("switchback-lab.toml", 5)]);
+    add_see_also(
+        &mut roff,
+        &[("switchback-node.toml", 5), ("switchback-lab.toml", 5), ("switchback-network.toml", 5)],
+    );
     roff
 }
 
@@ -86,33 +89,34 @@ fn file_page(file: &File) -> Vec<u8> {
     let name = format!("switchback-{}.toml", file.kind);
     let mut roff = Roff::new();
     roff.control("TH", [&name, "5", NO_DATE, SOURCE, MANUAL]);
-    roff.control("SH", ["NAME"]).text([roman(format!("{name} - {}", file.summary))]);
+    roff.control("SH", ["NAME"]).text([roman(format!("{name} - {}", file.summary().trim_end_matches('.')))]);
     roff.control("SH", ["DESCRIPTION"]).text([roman(
         "The file is TOML. A duration has a unit: \"3.3ms\", \"10 s\" or \"5min\". An unknown key is an error, \
          and `switchback check FILE` reports each error with its line and remedy.",
     )]);
     roff.control("SH", ["KEYS"]);
-    add_keys(&mut roff, "", &file.keys);
+    add_keys(&mut roff, "", &file.schema);
     add_see_also(&mut roff, &[("switchback", 1), ("switchback-check", 1), ("switchback-example", 1)]);
     roff.render().into_bytes()
 }
 
 /// A table's own keys come before its sub-tables, as in a file.
-fn add_keys(roff: &mut Roff, prefix: &str, keys: &[Key]) {
-    for key in keys.iter().filter(|key| key.kind.keys().is_none()) {
-        let need = if key.required { ", required" } else { "" };
-        roff.control("TP", []).text([
-            bold(key.name),
-            roman(" = "),
-            italic(key.kind.to_string()),
-            roman(need),
-        ]);
-        roff.text([roman(key.meaning)]);
+fn add_keys(roff: &mut Roff, prefix: &str, table: &Json) {
+    let keys = schema::keys(table);
+    let plain = |markdown: &str| markdown.replace('`', "");
+    let meaning = |key: &schema::Key| match key.meaning_and_default() {
+        (meaning, Some(default)) => plain(&format!("{meaning} Default: {default}.")),
+        (meaning, None) => plain(&meaning),
+    };
+    for key in keys.iter().filter(|key| key.table().is_none()) {
+        let need = if key.is_required { ", required" } else { "" };
+        roff.control("TP", []).text([bold(key.name), roman(" = "), italic(plain(key.values())), roman(need)]);
+        roff.text([roman(meaning(key))]);
     }
-    for (key, keys) in keys.iter().filter_map(|key| Some((key, key.kind.keys()?))) {
+    for (key, table) in keys.iter().filter_map(|key| Some((key, key.table()?))) {
         let path = format!("{prefix}{}", key.name);
-        let header = if key.kind.repeats() { format!("[[{path}]]") } else { format!("[{path}]") };
-        roff.control("SS", [header.as_str()]).text([roman(key.meaning)]);
-        add_keys(roff, &format!("{path}."), keys);
+        let header = if key.has_entries() { format!("[[{path}]]") } else { format!("[{path}]") };
+        roff.control("SS", [header.as_str()]).text([roman(meaning(key))]);
+        add_keys(roff, &format!("{path}."), table);
     }
 }

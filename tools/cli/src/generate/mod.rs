@@ -1,5 +1,6 @@
 //! `switchback generate`: what a package installs beside the binary, for those who have only the binary.
 
+mod key_tables;
 mod manual;
 mod schema;
 
@@ -29,12 +30,18 @@ enum What {
     },
     /// Write the man pages, into man1 and man5
     Man(Destination),
-    /// Write the JSON Schemas of the node file and the lab file
+    /// Write the JSON Schemas of the node, lab and network files
     Schemas(Destination),
     /// Write Switchback's own YANG modules
     Yang(Destination),
     /// Write Switchback's own MIB module
     Mibs(Destination),
+    /// Rewrite the tables of keys in the manual's pages, and print those that change
+    #[command(hide = true)]
+    KeyTables {
+        /// The manual's folder
+        directory: PathBuf,
+    },
 }
 
 #[derive(clap::Args)]
@@ -56,6 +63,7 @@ pub fn run(Args { what }: &Args) -> Result<ExitCode> {
                 schema::files().map(|file| (format!("{}.schema.json", file.kind), file.json_schema()));
             write_files(&to.directory, &files)?;
         }
+        What::KeyTables { directory } => key_tables::update(directory)?,
         What::Yang(to) => write_files(&to.directory, built_in::YANG)?,
         What::Mibs(to) => write_files(&to.directory, built_in::MIBS)?,
     }

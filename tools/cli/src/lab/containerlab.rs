@@ -4,7 +4,8 @@ use std::net::IpAddr;
 use std::str::FromStr;
 
 use serde_json::Value;
-use switchback_model::reader::BadFile;
+use switchback_config::file::BadFile;
+use switchback_config::node::XdpMode;
 use switchback_plan::{End, EndKind, Link, Plan, TOPOLOGY_SUFFIX};
 
 /// Containerlab's own choice, clear of other overlays on 4789.
@@ -62,7 +63,7 @@ impl Options {
         let names = plan.nodes.iter().map(|node| node.name.clone());
         for name in names.filter(|name| self.is_generic(plan, name)).collect::<Vec<_>>() {
             if let Some(node) = plan.node_mut(&name) {
-                node.file.set("xdp_mode", "generic");
+                node.file.settings.xdp_mode = Some(XdpMode::Generic);
             }
         }
         if self.machines.is_empty() {

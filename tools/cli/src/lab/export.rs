@@ -5,7 +5,7 @@ use std::io::ErrorKind;
 use std::path::{Path, PathBuf};
 
 use anyhow::{Context, Result, bail};
-use switchback_model::reader::{BadFile, Source};
+use switchback_config::file::{BadFile, Source};
 use switchback_plan::{Changes, Export, Lock, TOPOLOGY_SUFFIX};
 use switchback_verify::network_file_of;
 
@@ -39,7 +39,7 @@ pub fn run(Args { lab, directory, reuse_freed, options }: &Args) -> Result<()> {
     let nodes = export.plan.all_nodes().map(|node| (format!("{}.toml", node.name), node.file.to_string()));
     let files: Vec<_> = nodes.chain([network_file_of(&export.plan)?]).chain(topologies).collect();
     refuse_to_overwrite(design, directory, &files)?;
-    let changes = export.changes()?;
+    let changes = export.changes();
 
     // No file gets a number before the lock file has it.
     fs::create_dir_all(directory).with_context(|| format!("cannot write {}", directory.display()))?;

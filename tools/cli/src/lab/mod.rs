@@ -15,10 +15,10 @@ use std::time::Duration;
 
 use anyhow::{Context, Result};
 use clap::Subcommand;
+use switchback_config::value::Human;
 use switchback_interrupt as interrupt;
 use switchback_lab::{Fault, Lab, TemporaryLab, ready_timeout};
 use switchback_model::Engine;
-use switchback_model::reader::Human;
 use switchback_plan::Plan;
 
 use self::progress::Progress;

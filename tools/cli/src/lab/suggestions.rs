@@ -10,7 +10,7 @@ const SURFACES: [fn(&Model) -> Vec<String>; 3] = [snmp, restconf, metrics];
 
 /// Lines to add to the report of `lab up`, for the first node with each surface.
 pub fn for_lab(plan: &Plan, file: &Path) -> String {
-    let models: Vec<_> = plan.nodes.iter().filter_map(|node| node.file.model().ok()).collect();
+    let models: Vec<_> = plan.nodes.iter().filter_map(|node| node.model().ok()).collect();
     let mut lines = String::new();
     for surface in SURFACES {
         let mut offers = models.iter().map(|model| (&model.settings.name, surface(model)));

@@ -7,8 +7,8 @@ use std::time::{Duration, Instant};
 use fastrand::Rng;
 use switchback_api::snapshot::{Count, PortRole};
 use switchback_api::{Query, Topic};
-use switchback_model::reader::Source;
-use switchback_model::{Carrier, Model};
+use switchback_config::file::Source;
+use switchback_model::{Model, ServerLayer};
 
 use crate::frames::{NODE, WORD, by, customer, from, table, tag};
 use crate::harness::{Engine, TIMEOUT, eventually, share_machine};
@@ -187,14 +187,14 @@ fn a_customer_injects_no_label_and_no_message(engine: Engine) {
 }
 
 /// The labels that lead into a carrier, and the port that they arrive on: once for each of a group's paths.
-fn ways_in(model: &Model, carrier: Carrier) -> Vec<(&str, Vec<u32>)> {
+fn ways_in(model: &Model, carrier: ServerLayer) -> Vec<(&str, Vec<u32>)> {
     match carrier {
-        Carrier::Port(port) => vec![(model[port].name.as_str(), Vec::new())],
-        Carrier::Lsp(lsp) => (ways_in(model, model[lsp].over).into_iter())
+        ServerLayer::Port(port) => vec![(model[port].name.as_str(), Vec::new())],
+        ServerLayer::Lsp(lsp) => (ways_in(model, model[lsp].over).into_iter())
             .map(|(port, labels)| (port, [labels, vec![model[lsp].in_label.value()]].concat()))
             .collect(),
-        Carrier::Group(group) => ways_in(model, Carrier::Lsp(model[group].working)),
-        Carrier::Ring(_) => unreachable!("the node has no ring"),
+        ServerLayer::Group(group) => ways_in(model, ServerLayer::Lsp(model[group].working)),
+        ServerLayer::Ring(_) => unreachable!("the node has no ring"),
     }
 }
 

@@ -15,6 +15,7 @@ use std::time::Duration;
 
 use serde_json::Value;
 use switchback_api::snapshot::{EventKind, MepKind};
+use switchback_config::file::parse;
 use switchback_lab_xdp::Receiver;
 use switchback_linux::{InterfaceExt, Transmitter};
 use switchback_machines::oam::Defect;
@@ -130,9 +131,11 @@ impl Drop for Bfdd {
 fn frr_comes_up_agrees_on_a_rate_and_sees_a_failure() {
     let mut plan = plan(LAB, Engine::Xdp);
     let file = &mut plan.nodes[0].file;
-    file.add("[[port]]").set("name", "to-h1").set("point_to_point", true);
-    file.add("[[lsp]]").set("name", "frr").set("port", "to-h1").set("in_label", 100).set("out_label", 100);
-    file.add("[lsp.oam]").set("interval", "50ms");
+    file.port.push(parse("name = 'to-h1'\npoint_to_point = true").unwrap());
+    file.lsp.push(
+        parse("name = 'frr'\nport = 'to-h1'\nin_label = 100\nout_label = 100\noam.interval = '50ms'")
+            .unwrap(),
+    );
     let lab = TestLab::start(plan);
     lab.run("h1", &format!("ip link add udp type veth peer udp netns {}", lab.namespace("h2").unwrap()));
     for (host, address) in [("h1", "198.51.100.1/24"), ("h2", "198.51.100.2/24")] {

@@ -1,8 +1,8 @@
 //! One table of frames through a bridge, for each way of forwarding. Hosts stand in for its neighbours.
 
 use switchback_capture::pcapng::Frame;
+use switchback_config::file::parse;
 use switchback_linux::{InterfaceExt, Transmitter};
-use switchback_plan::Toml;
 use switchback_tables::Interface;
 
 use crate::harness::*;
@@ -127,21 +127,19 @@ fn bridged_frames_in_generic_xdp(engine: Engine) {
 fn start(engine: Engine, mode: &str) -> TestLab {
     let mut plan = plan(LAB, engine);
     let file = &mut plan.nodes[0].file;
-    file.set("xdp_mode", mode);
-    file.add("[bridge]").set("node_id", "02:00:00:00:00:aa");
-    let ring =
-        file.add_named("[[ethernet_ring]]", "ring", None).set("vlans", "10, 20").set("raps_vlan", 4001);
-    ring.set("ports", Toml("[\"to-west\", \"to-east\"]".into()));
+    file.settings.xdp_mode = Some(mode.parse().unwrap());
+    file.bridge = Some(parse("node_id = '02:00:00:00:00:aa'").unwrap());
+    file.ethernet_ring.push(
+        parse("name = 'ring'\nports = ['to-west', 'to-east']\nvlans = '10, 20'\nraps_vlan = 4001").unwrap(),
+    );
     for (host, tag, key, vlans) in [
         ("access", "802.1q", "untagged", "10"),
         ("trunk", "802.1q", "vlans", "10, 20"),
         ("qinq", "802.1ad", "untagged", "20"),
         ("provider", "802.1ad", "vlans", "10, 20"),
     ] {
-        file.add("[[bridge_port]]")
-            .set("interface", format!("to-{host}").as_str())
-            .set("tag", tag)
-            .set(key, vlans);
+        file.bridge_port
+            .push(parse(&format!("interface = 'to-{host}'\ntag = '{tag}'\n{key} = '{vlans}'")).unwrap());
     }
     TestLab::start(plan)
 }

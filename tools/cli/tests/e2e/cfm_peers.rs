@@ -4,6 +4,7 @@ use std::path::Path;
 use std::process::{Child, Command, Stdio};
 
 use switchback_api::snapshot::{EventKind, MepKind};
+use switchback_config::file::parse;
 use switchback_machines::oam::{Defect, State};
 use switchback_plan::Cut;
 use switchback_wire::oam::ccm::Ccm;
@@ -74,8 +75,9 @@ impl Drop for OpenVswitch<'_> {
 
 fn open_vswitch_and_a_node_watch_each_other(engine: Engine) {
     let mut plan = plan(LAB, engine);
-    let oam = plan.nodes[0].file.add("[bridge_port.oam]").set("interval", "100ms").set("level", 0);
-    oam.set("meg_id", "ovs/ovs").set("mep_id", 1).set("peer_mep_id", 2);
+    let oam =
+        parse("interval = '100ms'\nlevel = 0\nmeg_id = 'ovs/ovs'\nmep_id = 1\npeer_mep_id = 2").unwrap();
+    plan.nodes[0].file.bridge_port.last_mut().unwrap().oam = Some(oam);
     let lab = TestLab::start(plan);
     let switch = OpenVswitch::start(&lab);
     let ours = || lab.snapshot("a").unwrap().oam.remove(0).status;

@@ -78,7 +78,7 @@ fn decodes(name: &str, engine: Engine, protection_type: &str) {
     lab.settle();
     let pcap = Pcap::save(capture);
 
-    let [a, z] = ["a", "z"].map(|node| lab.plan.node(node).unwrap().file.model().unwrap());
+    let [a, z] = ["a", "z"].map(|node| lab.plan.node(node).unwrap().model().unwrap());
     let (group, service) = (&a.groups[0], &a.services[0]);
     let [working, protection] = [group.working, group.protection].map(|lsp| a[lsp].out_label.value());
     let (pseudowire, swapped) = (service.out_label.value(), z[z.groups[0].working].in_label.value());

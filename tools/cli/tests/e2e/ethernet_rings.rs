@@ -4,6 +4,7 @@ use std::collections::BTreeSet;
 use std::thread;
 use std::time::Duration;
 
+use switchback_config::value::Time;
 use switchback_lab::meter::{Meter, Reading, Stream};
 use switchback_machines::erps::State;
 use switchback_plan::{Cut, Failure, Plan};
@@ -23,8 +24,8 @@ in_both_engines!(
 pub fn ring_plan(text: &str, engine: Engine) -> Plan {
     let mut plan = relaxed(plan(text, engine));
     plan.set_wait_to_restore(Duration::from_millis(400));
-    for ring in plan.nodes.iter_mut().flat_map(|node| node.file.tables_mut("ethernet_ring")) {
-        ring.set("guard", Duration::from_millis(100));
+    for ring in plan.nodes.iter_mut().flat_map(|node| &mut node.file.ethernet_ring) {
+        ring.settings.guard = Some(Time(Duration::from_millis(100)));
     }
     plan
 }

@@ -81,7 +81,7 @@ fn copies_that_race_on_two_cores_are_delivered_once_across_the_wrap(engine: Engi
     const FRAMES: u32 = 20_000;
     const BURST: u32 = 200;
     let lab = lab_with("", engine);
-    let z = lab.plan.node("z").unwrap().file.model().unwrap();
+    let z = lab.plan.node("z").unwrap().model().unwrap();
     let (group, service) = (&z.groups[0], &z.services[0]);
     let received = || [paths(&lab, "z").working, paths(&lab, "z").protection].map(|path| path.received);
     // The hosts' own frames would count too.

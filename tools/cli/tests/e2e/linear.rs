@@ -7,6 +7,7 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
+use switchback_config::node::{BfdMode, XdpMode};
 use switchback_lab::meter::{Pace, Traffic};
 use switchback_linux::{InterfaceExt, Netlink};
 use switchback_machines::linear::Path;
@@ -166,8 +167,8 @@ fn one_way_cut_moves_the_far_selector_too_when_it_slows_the_check(engine: Engine
 
 fn one_way_cut_moves_the_receiving_selector_alone(engine: Engine) {
     let mut plan = example("linear-1plus1-uni", engine);
-    for oam in plan.nodes.iter_mut().flat_map(|node| node.file.tables_mut("oam")) {
-        oam.set("bfd_mode", "independent");
+    for lsp in plan.nodes.iter_mut().flat_map(|node| &mut node.file.lsp) {
+        lsp.oam.as_mut().unwrap().settings.bfd_mode = Some(BfdMode::Independent);
     }
     let lab = TestLab::up(plan);
     let switches = || ["a", "z"].map(|node| lab.summary(node).unwrap().switches);
@@ -209,7 +210,7 @@ fn generic_xdp_forwards_and_protects(engine: Engine) {
     for (name, paths) in [("linear", &["w"][..]), ("linear-1plus1", &["w", "p"])] {
         let mut plan = example(name, engine);
         for node in &mut plan.nodes {
-            node.file.set("xdp_mode", "generic");
+            node.file.settings.xdp_mode = Some(XdpMode::Generic);
         }
         let lab = TestLab::up(plan);
         assert!(lab.run("a", "ip link show to-w").contains("xdpgeneric"));

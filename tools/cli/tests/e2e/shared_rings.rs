@@ -36,7 +36,7 @@ fn labels(frame: &Frame) -> (Vec<(u32, u8)>, &[u8]) {
 fn tunnel_names(lab: &TestLab) -> HashMap<(String, u32), String> {
     let mut names = HashMap::new();
     for node in &lab.plan.nodes {
-        for egress in node.file.model().unwrap().shared_rings.iter().flat_map(|ring| &ring.egresses) {
+        for egress in node.model().unwrap().shared_rings.iter().flat_map(|ring| &ring.egresses) {
             for (tunnel, label) in ["RcW", "RaP", "RaW", "RcP"].iter().zip(egress.in_labels) {
                 names.insert(
                     (node.name.clone(), label.value()),
@@ -79,7 +79,7 @@ fn assert_path(lab: &TestLab, path: &str, tunnels: &str) -> Vec<Vec<(u32, u8)>> 
 /// Annex A's ring before b-c is cut, while it is, and after it has healed.
 fn cut_b_c(name: &str, engine: Engine, path: &str, tunnels: &str) {
     let lab = TestLab::up(example(name, engine));
-    let ingress = lab.plan.node("a").unwrap().file.model().unwrap();
+    let ingress = lab.plan.node("a").unwrap().model().unwrap();
     let inner = [ingress.lsps[0].out_label.value(), ingress.services[0].out_label.value()];
     let check = |path, tunnels| {
         for (stack, ttl) in assert_path(&lab, path, tunnels).iter().zip((1..=12).rev()) {

@@ -121,7 +121,7 @@ fn assert_agrees(lab: &TestLab, name: &str, service: &Value, failure: Option<&Fa
     let mut paths = predicted(service, failure);
     paths.sort_by_key(|path| path.split('-').next() != Some(&home.ends[1].name));
     let expected: Vec<_> = paths.iter().map(|path| hops(path)).collect();
-    let model = lab.plan.node(&home.ends[1].name).unwrap().file.model().unwrap();
+    let model = lab.plan.node(&home.ends[1].name).unwrap().model().unwrap();
     let sends_twice = model.groups.iter().any(|group| group.config.protection_type.has_permanent_bridge());
     // A hitless service takes the first copy, whatever its group has selected.
     let takes_either = model.services.iter().any(|service| service.hitless.is_some());

@@ -108,7 +108,9 @@ fn swapped_fibres_deliver_to_the_wrong_host() {
 #[test]
 fn tagged_and_broadcast_flows_are_metered_and_short_frames_are_padded() {
     let lab = one_link();
-    let flows = [vec![], vec![10], vec![4094], vec![10, 20]].map(|vlans| Flow { vlans, source: None }).into();
+    let flows = [vec![], vec![10], vec![4094], vec![10, 20]]
+        .map(|vlans| Flow { tpid: Default::default(), vlans, source: None })
+        .into();
     let mut meter =
         Meter::open(&lab, vec![Stream { broadcast: true, flows, ..Stream::new("h1", "h2") }]).unwrap();
     let (frames, reading) = lab.frames_during(|| read(&mut meter, Traffic { frame_len: 0, ..LIGHT }, 100));

@@ -2,9 +2,10 @@
 
 use std::time::Duration;
 
+use switchback_config::value::Tpid;
+
 /// IEEE 802's first EtherType for local experiments.
 const ETHER_TYPE: u16 = 0x88b5;
-const VLAN_TPID: [u8; 2] = [0x81, 0x00];
 /// Follows the EtherType, so that the meter's frames can be found in a capture.
 const MARK: &[u8; 8] = b"SB-METER";
 const STAMP_LEN: usize = 24;
@@ -19,6 +20,8 @@ pub fn is_metered(frame: &[u8]) -> bool {
 pub struct Flow {
     /// VLAN ids, outermost first.
     pub vlans: Vec<u16>,
+    /// The EtherType of those tags.
+    pub tpid: Tpid,
     /// A source address other than the host's own.
     pub source: Option<[u8; 6]>,
 }
@@ -40,7 +43,7 @@ impl Stamp {
         frame.extend_from_slice(&to);
         frame.extend_from_slice(&flow.source.unwrap_or(from));
         for vlan in &flow.vlans {
-            frame.extend_from_slice(&VLAN_TPID);
+            frame.extend_from_slice(&flow.tpid.0.to_be_bytes());
             frame.extend_from_slice(&vlan.to_be_bytes());
         }
         frame.extend_from_slice(&ETHER_TYPE.to_be_bytes());
@@ -54,7 +57,7 @@ impl Stamp {
 
     pub fn read(frame: &[u8]) -> Option<Self> {
         let mut rest = frame.get(12..)?;
-        while rest.starts_with(&VLAN_TPID) {
+        while [Tpid::CUSTOMER, Tpid::SERVICE].iter().any(|tpid| rest.starts_with(&tpid.0.to_be_bytes())) {
             rest = rest.get(4..)?;
         }
         let stamp = rest.get(2..)?.strip_prefix(MARK)?.get(..STAMP_LEN)?;

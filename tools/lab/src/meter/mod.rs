@@ -50,7 +50,11 @@ impl Stream {
         let mut flows = BTreeMap::<_, Vec<_>>::new();
         for service in services {
             for (from, to) in [(0, 1), (1, 0)] {
-                let flow = Flow { vlans: service.vlans[from].into_iter().collect(), source: None };
+                let flow = Flow {
+                    vlans: service.vlans[from].into_iter().collect(),
+                    tpid: service.tpid,
+                    source: None,
+                };
                 flows.entry((&service.hosts[from], &service.hosts[to])).or_default().push(flow);
             }
         }

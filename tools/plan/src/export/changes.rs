@@ -3,9 +3,9 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
-use switchback_model::reader::{BadFile, Source};
+use switchback_config::file::to_keys;
 
-use super::folder::{Folder, parse};
+use super::folder::Folder;
 use crate::Plan;
 use crate::lock::{Lock, Pool};
 
@@ -20,18 +20,16 @@ pub struct Changes {
 type Entries = BTreeMap<String, BTreeMap<String, String>>;
 
 /// For each node, how its file differs from that in the folder.
-pub(super) fn of_files(folder: &Folder, plan: &Plan) -> Result<Vec<Changes>, BadFile> {
+pub(super) fn of_files(folder: &Folder, plan: &Plan) -> Vec<Changes> {
     let mut all = Vec::new();
     for node in plan.all_nodes() {
         let lines = match folder.nodes.get(&node.name) {
-            Some(old) => {
-                compare(&entries(old), &entries(&parse(&Source::new(&node.name, node.file.to_string()))?))
-            }
+            Some(old) => compare(&entries(old), &entries(&to_keys(&node.file).into())),
             None => vec!["is new in this folder".into()],
         };
         all.push(Changes { subject: format!("node {}", node.name), lines });
     }
-    Ok(all)
+    all
 }
 
 /// For each pool that changes, the numbers that are taken and freed.

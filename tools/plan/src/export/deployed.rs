@@ -3,15 +3,15 @@
 use std::collections::BTreeMap;
 
 use serde_json::Value;
+use switchback_config::limits::MAX_LABELS;
 use switchback_machines::rps::Tunnel;
-use switchback_model::limits::MAX_LABELS;
+use switchback_model::resolve::shared_ring::{DEFAULT_FIRST_LABEL, INTERCONNECTIONS, LABELS_PER_TUNNEL};
 use switchback_wire::Mac;
 
 use super::folder::{Folder, list};
 use crate::lock::{Lock, Pool, Series, entry, member_name};
-use crate::lsp::MEG_PREFIX;
 use crate::network::{ADDRESSES, NODE_IDS, mac_numbers, number_in};
-use crate::ring_labels::{FIRST_LABEL, INTERCONNECTIONS, LABELS_PER_TUNNEL};
+use crate::oam::MEG_PREFIX;
 
 #[derive(Default)]
 pub(super) struct Deployed {
@@ -42,7 +42,9 @@ impl Deployed {
             deployed.read_paths(folder, node, file, design);
             deployed.read_ports(node, file);
             deployed.read_bridge(folder, node, file);
-            list(&file["shared_ring"]).iter().for_each(|ring| _ = deployed.read_shared_ring(ring));
+            for ring in list(&file["shared_ring"]) {
+                deployed.read_shared_ring(ring);
+            }
         }
         deployed.read_topologies(&folder.topologies);
         deployed
@@ -159,7 +161,7 @@ impl Deployed {
         for (node, id) in nodes.iter().zip(list(&ring["ids"])) {
             self.note(Pool::RingIds(name.into()), &entry::node(node.as_str()?), number(id));
         }
-        let first_label = number(&ring["first_label"]).unwrap_or(FIRST_LABEL);
+        let first_label = number(&ring["first_label"]).unwrap_or(DEFAULT_FIRST_LABEL);
         for (group, place) in list(&ring["interconnection"]).iter().zip(INTERCONNECTIONS) {
             let suffix = format!("_{}", group["name"].as_str()?);
             let is_own =

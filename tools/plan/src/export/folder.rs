@@ -5,8 +5,9 @@ use std::fs;
 use std::path::Path;
 
 use serde_json::Value;
-use switchback_model::reader::{BadFile, Name, Source};
-use toml::de::{DeTable, DeValue};
+use switchback_config::file::{self, BadFile, Source};
+use switchback_config::node::NodeFile;
+use switchback_config::value::Name;
 
 use crate::Plan;
 use crate::interfaces::port_name;
@@ -50,8 +51,10 @@ impl Folder {
             Some(listed) => files = listed.iter().filter_map(Value::as_str).map(String::from).collect(),
             None => files.retain(|file| is_there(file)),
         }
-        for node in
-            files.iter().filter_map(|file| file.strip_suffix(".toml")?.parse().ok()).map(|Name(node)| node)
+        for node in files
+            .iter()
+            .filter_map(|file| file.strip_suffix(".toml")?.parse::<Name>().ok())
+            .map(|node| node.to_string())
         {
             let file = read(&format!("{node}.toml"))?;
             if file["name"] == node {
@@ -115,29 +118,17 @@ fn topologies(directory: &Path, lab: &str) -> Result<Vec<String>, BadFile> {
     Ok(found.into_iter().rev().map(|(_, text)| text).collect())
 }
 
-/// A file as it is written, with its counts not spelled out.
-pub(super) fn parse(source: &Source) -> Result<Value, BadFile> {
+/// A file's keys, with its counts not spelled out. A node file's values get their usual spelling. Any other TOML is
+/// taken as it is, so that one mistake in a deployed file loses none of its numbers.
+fn parse(source: &Source) -> Result<Value, BadFile> {
     source.check_size()?;
-    let table = DeTable::parse(source.text()).map_err(|error| {
-        let before = error.span().and_then(|span| source.text().get(..span.start)).unwrap_or_default();
-        let line = before.matches('\n').count() + 1;
-        BadFile::whole(source.name(), format!("is not TOML on line {line}: {}", error.message()))
-    })?;
-    Ok(plain(&DeValue::Table(table.into_inner())))
-}
-
-fn plain(value: &DeValue) -> Value {
-    match value {
-        DeValue::String(text) => text.as_ref().into(),
-        DeValue::Integer(number) => i64::from_str_radix(number.as_str(), number.radix()).ok().into(),
-        DeValue::Float(number) => number.as_str().into(),
-        DeValue::Boolean(flag) => (*flag).into(),
-        DeValue::Datetime(time) => time.to_string().into(),
-        DeValue::Array(items) => items.iter().map(|item| plain(item.get_ref())).collect(),
-        DeValue::Table(keys) => {
-            keys.iter().map(|(key, value)| (key.get_ref().to_string(), plain(value.get_ref()))).collect()
-        }
-    }
+    file::load(source, |file: NodeFile, _| Some(file::to_keys(&file).into())).or_else(|_| {
+        toml::from_str(source.text()).map_err(|error| {
+            let before = error.span().and_then(|span| source.text().get(..span.start)).unwrap_or_default();
+            let line = before.matches('\n').count() + 1;
+            BadFile::whole(source.name(), format!("is not TOML on line {line}: {}", error.message()))
+        })
+    })
 }
 
 pub(super) fn list(value: &Value) -> &[Value] {

@@ -10,7 +10,7 @@ pub use changes::Changes;
 use deployed::Deployed;
 use folder::Folder;
 pub use folder::{NETWORK_FILES, TOPOLOGY_SUFFIX};
-use switchback_model::reader::{BadFile, Source};
+use switchback_config::file::{BadFile, Source};
 
 use crate::Plan;
 use crate::lock::{Lock, Pool, Series};
@@ -74,11 +74,11 @@ impl Export {
     }
 
     /// Against the folder's files, for every node. Without those, what changes in the lock. `None` for a first export.
-    pub fn changes(&self) -> Result<Option<Vec<Changes>>, BadFile> {
+    pub fn changes(&self) -> Option<Vec<Changes>> {
         if self.replaces_files() {
-            return changes::of_files(&self.folder, &self.plan).map(Some);
+            return Some(changes::of_files(&self.folder, &self.plan));
         }
-        Ok(self.previous.as_ref().map(|previous| changes::of_numbers(previous, &self.plan.lock)))
+        self.previous.as_ref().map(|previous| changes::of_numbers(previous, &self.plan.lock))
     }
 }
 

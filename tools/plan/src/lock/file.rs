@@ -7,7 +7,11 @@ use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use rangemap::RangeSet;
-use switchback_model::reader::{self, BadFile, Names, Source, Table, quote};
+use schemars::JsonSchema;
+use serde::Deserialize;
+use switchback_config::file::{self, BadFile, Names, Source, Table};
+use switchback_config::value::{Text, Version};
+use toml_writer::ToTomlValue;
 
 use super::{Lock, Pool, Series};
 
@@ -20,6 +24,53 @@ version = 1
 const CONFLICT_MARKERS: [&str; 3] = ["<<<<<<<", "=======", ">>>>>>>"];
 const REMEDY: &str = "is left as it is; restore it from version control, or move it away and export into the folder \
                       of the deployed node files, whose numbers are then kept";
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct LockFile {
+    #[serde(rename = "version")]
+    _version: Version,
+    #[serde(default)]
+    ends: Vec<Ends>,
+    #[serde(default)]
+    pool: Vec<PoolEntry>,
+    /// The last line, which shows that the file is whole.
+    end: Option<End>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct End {}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct Ends {
+    #[schemars(example = &"lsp office-working")]
+    of: Text,
+    #[schemars(example = &"a")]
+    first: Text,
+    #[schemars(example = &"z")]
+    last: Text,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct PoolEntry {
+    #[schemars(example = &"labels at a")]
+    of: Text,
+    #[serde(default)]
+    held: Vec<Held>,
+    freed: Option<Text>,
+}
+
+#[derive(Deserialize, JsonSchema)]
+#[serde(deny_unknown_fields)]
+struct Held {
+    #[schemars(example = &"service office")]
+    by: Text,
+    #[schemars(example = &"1001")]
+    numbers: Text,
+}
 
 impl Lock {
     /// Where a lab file's lock file belongs: `metro.lock` for `metro.toml`. A pipe has no such place.
@@ -48,68 +99,55 @@ impl Lock {
                 format!("has a merge conflict on line {}; {remedy}", index + 1),
             ));
         }
-        let mut is_whole = false;
-        let lock = reader::read(source, |top| {
+        let lock = file::load(source, |file: LockFile, top| {
             let (mut lock, mut pools) = (Self::default(), Names::new("pool"));
-            top.each("ends", |table| _ = lock.read_ends(table));
-            top.each("pool", |table| _ = lock.read_pool(table, &mut pools));
-            is_whole = top.table("end", |_| Some(())).is_some();
-            Some(lock)
-        });
-        match lock {
-            Ok(_) if !is_whole => {
-                Err(BadFile::whole(source.name(), "is cut short: it lacks its last line, `[end]`".into()))
+            for Ends { of, first, last } in &file.ends {
+                lock.ends.insert(of.to_string(), [first, last].map(Text::to_string));
             }
-            lock => lock,
-        }
-        .map_err(|bad| bad.and(REMEDY.into()))
+            for (table, keys) in top.entries("pool", &file.pool) {
+                lock.add_pool(table, keys, &mut pools);
+            }
+            Some(file.end.map(|End {}| lock))
+        });
+        let cut_short =
+            || BadFile::whole(source.name(), "is cut short: it lacks its last line, `[end]`".into());
+        lock.and_then(|lock| lock.ok_or_else(cut_short)).map_err(|bad| bad.and(REMEDY.into()))
     }
 
-    fn read_ends(&mut self, table: &Table) -> Option<()> {
-        let [entry, first, last] = ["of", "first", "last"].map(|key| table.get(table.required(key, "\"a\"")));
-        self.ends.insert(entry?, [first?, last?]);
-        Some(())
-    }
-
-    fn read_pool(&mut self, table: &Table, pools: &mut Names<()>) -> Option<()> {
-        let pool =
-            table.get_with(table.required("of", "\"labels at a\""), |text: String| text.parse::<Pool>());
-        let pool = pool.filter(|pool| pools.declare(table, "of", &pool.to_string(), ()).is_some());
+    fn add_pool(&mut self, table: Table, keys: &PoolEntry, pools: &mut Names<()>) -> Option<()> {
+        let pool: Pool = table.check("of", keys.of.parse())?;
+        pools.declare(table, "of", &pool.to_string(), ())?;
         let mut entries = Names::new("entry");
-        table.each("held", |table| {
-            let entry = table.get::<String>(table.required("by", "\"service office\""));
-            let entry = entry.filter(|entry| entries.declare(table, "by", entry, ()).is_some());
-            let series = self.read_unused(table, table.required("numbers", "\"1001\""), pool.as_ref());
-            if let (Some(pool), Some(entry), Some(series)) = (&pool, entry, series) {
-                self.hold(pool, &entry, series);
+        for (table, Held { by, numbers }) in table.entries("held", &keys.held) {
+            if entries.declare(table, "by", by, ()).is_some()
+                && let Some(series) = table.check("numbers", self.unused(numbers, &pool))
+            {
+                self.hold(&pool, by, series);
             }
-        });
-        let freed = self.read_unused(table, "freed", pool.as_ref())?;
-        let ledger = self.pools.entry(pool?).or_default();
+        }
+        let freed = table.check("freed", self.unused(keys.freed.as_ref()?, &pool))?;
+        let ledger = self.pools.entry(pool).or_default();
         ledger.freed.extend(freed.runs().iter().cloned());
         ledger.used.extend(freed.runs().iter().cloned());
         Some(())
     }
 
     /// Two branches that each took the next number can merge without a conflict, and this is what finds it.
-    fn read_unused(&self, table: &Table, key: &'static str, pool: Option<&Pool>) -> Option<Series> {
-        table.get_with(key, |text: String| {
-            let series: Series = text.parse()?;
-            let Some(pool) = pool else { return Ok(series) };
-            let (earlier, mut own) = (self.pools.get(pool).map(|ledger| &ledger.used), RangeSet::new());
-            for run in series.runs() {
-                if !(pool.range().contains(&run.start) && pool.range().contains(&(run.end - 1))) {
-                    return Err(format!("{text} is out of the range of {pool}"));
-                }
-                let other = earlier.into_iter().chain([&own]).find_map(|used| used.overlapping(run).next());
-                if let Some(twice) = other.map(|other| other.start.max(run.start)) {
-                    let holder = self.holder(pool, twice).unwrap_or("this entry");
-                    return Err(format!("{twice} is among the {pool} twice, since {holder} has it too"));
-                }
-                own.insert(run.clone());
+    fn unused(&self, text: &str, pool: &Pool) -> Result<Series, String> {
+        let series: Series = text.parse()?;
+        let (earlier, mut own) = (self.pools.get(pool).map(|ledger| &ledger.used), RangeSet::new());
+        for run in series.runs() {
+            if !(pool.range().contains(&run.start) && pool.range().contains(&(run.end - 1))) {
+                return Err(format!("{text} is out of the range of {pool}"));
             }
-            Ok(series)
-        })
+            let other = earlier.into_iter().chain([&own]).find_map(|used| used.overlapping(run).next());
+            if let Some(twice) = other.map(|other| other.start.max(run.start)) {
+                let holder = self.holder(pool, twice).unwrap_or("this entry");
+                return Err(format!("{twice} is among the {pool} twice, since {holder} has it too"));
+            }
+            own.insert(run.clone());
+        }
+        Ok(series)
     }
 
     /// Replaces the file in one step, so that a crash or a full disk leaves the old one.
@@ -125,8 +163,10 @@ impl Lock {
     }
 }
 
+/// One number to a line, so that version control can merge two branches' locks.
 impl fmt::Display for Lock {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let quote = |text: &str| toml_writer::TomlStringBuilder::new(text).as_basic().to_toml_value();
         writeln!(f, "{HEADING}\nends = [")?;
         for (entry, [first, last]) in &self.ends {
             writeln!(
@@ -145,7 +185,9 @@ impl fmt::Display for Lock {
             }
             writeln!(f, "]")?;
             let mut freed = Series::default();
-            ledger.freed.iter().for_each(|run| freed.push(run.start, run.end - run.start));
+            for run in ledger.freed.iter() {
+                freed.push(run.start, run.end - run.start);
+            }
             if freed.count() > 0 {
                 writeln!(f, "freed = \"{freed}\"")?;
             }

@@ -7,7 +7,7 @@ mod series;
 
 use std::collections::BTreeMap;
 
-pub(crate) use pool::Pool;
+pub(crate) use pool::{MAX_NODES, Pool};
 use rangemap::RangeSet;
 pub(crate) use series::{Part, Series, member_name};
 

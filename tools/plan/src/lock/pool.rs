@@ -4,12 +4,14 @@ use std::fmt;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
 
+use switchback_config::limits::VLANS;
 use switchback_machines::rps::NodeId;
-use switchback_model::sections::VLANS;
 use switchback_wire::Label;
 
-use crate::network::MAX_NODES;
-use crate::ring_labels::INTERCONNECTIONS;
+use switchback_model::resolve::shared_ring::INTERCONNECTIONS;
+
+/// Room for a ring of 127 nodes, and for hosts in one /24.
+pub(crate) const MAX_NODES: usize = 250;
 
 /// Numbers of one kind, each of which only one entry may have.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]

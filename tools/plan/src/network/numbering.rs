@@ -25,7 +25,9 @@ impl Network {
             let Some(first) = self.static_labels.find(path, &slot) else {
                 return self.numbers.take(&pools, &slot.entry, count);
             };
-            pools.iter().for_each(|pool| self.numbers.hold(pool, &slot.entry, Series::new(first, count)));
+            for pool in &pools {
+                self.numbers.hold(pool, &slot.entry, Series::new(first, count));
+            }
             Series::new(first, count)
         };
         (0..last).map(|hop| [take(hop, east, last), take(hop + 1, west, 0)]).collect()

@@ -2,15 +2,16 @@
 
 use std::time::Duration;
 
-use switchback_model::reader::Table;
+use switchback_config::file::Table;
+use switchback_config::node::{Port, SectionIds};
+use switchback_config::value::{Flag, Given, InterfaceName, MacAddress, Name, Number};
 
 use super::numbering::mac;
 use super::{HEADROOM, HOST_MTU, LabHost, LabNode, Network};
 use crate::interfaces::port_name;
 use crate::lock::{Pool, Series, entry};
-use crate::lsp::Oam;
-use crate::ports::{self, Identity, Port};
-use crate::{End, EndKind, Failure, Keys, Link, Node, Plan, Service};
+use crate::oam::{Oam, PathEnd};
+use crate::{End, EndKind, Failure, Link, Node, Plan, Service, ports};
 
 /// A link's section OAM.
 pub(super) struct Section {
@@ -41,20 +42,24 @@ impl Network {
         let first_end = nodes[usize::from(self.is_reversed(&entry, nodes))];
         // It is an IF_Num at both nodes, as the numbers of their other ports are.
         let pools = nodes.map(|node| Pool::Ports(self.nodes[node].name.clone()));
-        pools.iter().for_each(|ports| self.numbers.skip_past(Pool::Paths, ports));
+        for ports in &pools {
+            self.numbers.skip_past(Pool::Paths, ports);
+        }
         let number = self.numbers.take(&[Pool::Paths], &entry, 1);
         if !self.numbers.is_first_export() {
-            pools.into_iter().for_each(|ports| self.numbers.reserve(ports, number.at(0)));
+            for ports in pools {
+                self.numbers.reserve(ports, number.at(0));
+            }
         }
         Section { oam, number, first_end }
     }
 
     /// The name of a node's MPLS port to a neighbour. Its first use puts it in the node's file.
-    pub fn port(&mut self, node: usize, neighbour: usize) -> String {
+    pub fn port(&mut self, node: usize, neighbour: usize) -> Name {
         let other = self.nodes[neighbour].name.clone();
         let is_new = self.nodes[node].ports.iter().all(|port| port.neighbour != neighbour);
         if is_new && let Some(link) = self.link([node, neighbour]) {
-            let LabNode { name, file, ports, ports_place, .. } = &mut self.nodes[node];
+            let LabNode { name, ports, .. } = &mut self.nodes[node];
             let pool = Pool::Ports(name.clone());
             let number = if self.links[link].section.is_some() {
                 self.numbers.skip(pool, 1);
@@ -62,26 +67,23 @@ impl Network {
             } else {
                 Some(self.numbers.take(&[pool], &entry::port(&other), 1).at(0))
             };
-            if ports.is_empty() {
-                *ports_place = file.end();
-            }
             ports.push(LabPort { neighbour, link, number });
         }
-        port_name(&other)
+        port_name(&other).into()
     }
 
     /// A node's interface towards a neighbour.
-    pub fn interface(&self, node: usize, neighbour: usize) -> String {
-        self.interfaces.get(&self.nodes[node].name, &self.nodes[neighbour].name)
+    pub fn interface(&self, node: usize, neighbour: usize) -> InterfaceName {
+        self.interfaces.get(&self.nodes[node].name, &self.nodes[neighbour].name).into()
     }
 
     /// The interface of a host's node that leads to it.
-    pub fn host_interface(&self, host: usize) -> String {
+    pub fn host_interface(&self, host: usize) -> InterfaceName {
         let LabHost { host, node, .. } = &self.hosts[host];
-        self.interfaces.get(&self.nodes[*node].name, &host.name)
+        self.interfaces.get(&self.nodes[*node].name, &host.name).into()
     }
 
-    pub(super) fn check_interfaces(&self, top: &Table) {
+    pub(super) fn check_interfaces(&self, top: Table) {
         let name = |node: usize| self.nodes[node].name.as_str();
         let links = self.links.iter().map(|link| link.nodes.map(name)).flat_map(|[a, b]| [[a, b], [b, a]]);
         let hosts = self.hosts.iter().map(|host| [name(host.node), &host.host.name]);
@@ -92,42 +94,31 @@ impl Network {
     fn describe(&self, node: usize, port: &LabPort) -> Port {
         let (link, far) = (&self.links[port.link], &self.nodes[port.neighbour]);
         let (name, interface) = (port_name(&far.name), self.interface(node, port.neighbour));
-        let mut keys = Keys::default();
-        keys.set("name", name.as_str());
-        if interface != name {
-            keys.set("interface", interface.as_str());
+        let derived = MacAddress(mac(far.mac_number, self.nodes[node].mac_number));
+        let oam = link.section.as_ref().map(|Section { oam, number, first_end }| {
+            let (own, peer) = (&self.nodes[node].file, &far.file);
+            let end = PathEnd { own, peer, is_first: node == *first_end, numbers: number, member: 0 };
+            oam.at(end, |number| SectionIds { if_num: Some(Number(number)), peer_if_num: None })
+        });
+        Port {
+            interface: (*interface != name).then_some(interface),
+            name: name.into(),
+            settings: link.keys.settings.clone(),
+            next_hop: link
+                .is_addressed()
+                .then(|| link.keys.next_hop.filter(|_| far.external).unwrap_or(derived)),
+            point_to_point: (!link.is_addressed()).then_some(Flag(true)),
+            oam,
+            ..Port::default()
         }
-        if let Some(vlan) = link.vlan {
-            keys.set("vlan", u32::from(vlan));
-        }
-        if link.oam_queue {
-            keys.set("oam_queue", true);
-        }
-        let next_hop = link
-            .next_hop
-            .filter(|_| far.external)
-            .unwrap_or(mac(far.mac_number, self.nodes[node].mac_number));
-        match link.addressed {
-            true => keys.set("next_hop", next_hop.to_string().as_str()),
-            false => keys.set("point_to_point", true),
-        };
-        let identity = match &link.section {
-            Some(Section { oam, number, first_end }) => {
-                let mut table = Keys::default();
-                oam.write(&mut table, "if_num", (number, 0), far.id, node == *first_end);
-                Identity::Section(table)
-            }
-            None => Identity::Plain { number: port.number.unwrap_or_default() },
-        };
-        Port { keys, identity }
     }
 
     /// A node's end of a link to `other`, which has that name and MAC number. `real` is this machine's interface.
-    fn end(&self, node: usize, (other, number): (&str, u32), real: Option<&String>) -> End {
+    fn end(&self, node: usize, (other, number): (&str, u32), real: Option<&str>) -> End {
         let LabNode { name, external, mac_number, .. } = &self.nodes[node];
         let interface = self.interfaces.get(name, other);
         let (kind, port) = match real {
-            Some(real) if *external => (EndKind::External, real.clone()),
+            Some(real) if *external => (EndKind::External, real.into()),
             _ => (EndKind::Node, interface.clone()),
         };
         End { name: name.clone(), kind, interface, port, mac: mac(*mac_number, number) }
@@ -143,16 +134,16 @@ impl Network {
                 self.end(
                     node,
                     (&self.nodes[other].name, self.nodes[other].mac_number),
-                    link.interface.as_ref(),
+                    link.keys.interface.as_deref(),
                 )
             };
             let is_laid = link.nodes.iter().any(|&node| !self.nodes[node].external);
             if is_laid { &mut links } else { &mut external_links }.push(Link {
                 ends: [end(a, b), end(b, a)],
-                mtu: link.mtu.unwrap_or(link_mtu),
-                delay: link.delay.unwrap_or_default(),
-                queues: link.queues.unwrap_or(1),
-                allow_shared_risk: link.allow_shared_risk,
+                mtu: link.keys.mtu.get().unwrap_or(link_mtu),
+                delay: link.keys.delay.get().unwrap_or_default(),
+                queues: link.keys.queues.get().unwrap_or(1),
+                allow_shared_risk: link.keys.allow_shared_risk.get().unwrap_or(false),
                 vni: 0,
             });
         }
@@ -162,7 +153,7 @@ impl Network {
             let own =
                 End { name: host.name.clone(), kind: EndKind::Host, interface: port.clone(), port, mac };
             if self.is_present(entry) { &mut links } else { &mut external_links }.push(Link {
-                ends: [own, self.end(*node, (&host.name, *mac_number), interface.as_ref())],
+                ends: [own, self.end(*node, (&host.name, *mac_number), interface.as_deref())],
                 mtu: *mtu,
                 delay: Duration::ZERO,
                 queues: 1,
@@ -185,9 +176,9 @@ impl Network {
         failures: Vec<Failure>,
     ) -> Result<Plan, String> {
         for node in 0..self.nodes.len() {
-            let ports = self.nodes[node].ports.iter().map(|port| self.describe(node, port)).collect();
-            let LabNode { file, ports_place, .. } = &mut self.nodes[node];
-            ports::write(file, *ports_place, ports);
+            let ports =
+                self.nodes[node].ports.iter().map(|port| (self.describe(node, port), port.number)).collect();
+            self.nodes[node].file.port = ports::in_order(ports);
         }
         let [links, external_links] = self.lay_links();
         let hosts =

@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::path::Path;
 
 use switchback_machines::linear::Mode;
-use switchback_model::{Carrier, Model, Side};
+use switchback_model::{Model, ServerLayer, Side};
 use switchback_plan::{Cut, Failure, Plan};
 use switchback_wire::linear::ProtectionType;
 
@@ -54,7 +54,8 @@ fn the_linear_examples_differ_in_type_and_mode_alone() {
 
 /// Follows the LSP that `from` has on `port` through each node's own file, and returns the nodes met.
 fn follow(plan: &Plan, from: &str, port: &str) -> String {
-    let on = |model: &Model, over, port: &str| matches!(over, Carrier::Port(id) if model[id].name == port);
+    let on =
+        |model: &Model, over, port: &str| matches!(over, ServerLayer::Port(id) if model[id].name == port);
     let start = model(plan, from);
     let lsp = start.lsps.iter().find(|lsp| on(&start, lsp.over, port)).unwrap();
     let (mut trail, mut label) = (vec![from.to_owned(), port[3..].to_owned()], lsp.out_label);
@@ -68,7 +69,7 @@ fn follow(plan: &Plan, from: &str, port: &str) -> String {
         }
         let mut crossings = node.transits.iter().flat_map(|t| [t.sides, [t.sides[1], t.sides[0]]]);
         let crossing = crossings.find(|[side, _]| side.in_label == label && on(&node, side.over, &back));
-        let Some([_, Side { out_label, over: Carrier::Port(next), .. }]) = crossing else {
+        let Some([_, Side { out_label, over: ServerLayer::Port(next), .. }]) = crossing else {
             panic!("{here} doesn't switch label {label} from {previous}");
         };
         label = out_label;
@@ -96,7 +97,7 @@ fn the_segment_is_protected_between_transit_nodes() {
     assert_eq!(follow(&plan, "b", "to-p"), "b-p-y");
     assert!(model(&plan, "a").groups.is_empty());
     let (b, y) = (model(&plan, "b").transits[0].sides[1], model(&plan, "y").transits[0].sides[0]);
-    assert!(matches!((b.over, y.over), (Carrier::Group(_), Carrier::Group(_))));
+    assert!(matches!((b.over, y.over), (ServerLayer::Group(_), ServerLayer::Group(_))));
     assert_eq!((b.in_label, b.out_label), (y.out_label, y.in_label));
     let nodes: Vec<_> = plan.failures.iter().filter(|failure| matches!(failure, Failure::Node(_))).collect();
     assert_eq!((nodes, plan.failures.len()), (vec![&Failure::Node("w".into())], 8));

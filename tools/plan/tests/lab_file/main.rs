@@ -17,5 +17,5 @@ fn plan(text: &str) -> Plan {
 }
 
 fn model(plan: &Plan, node: &str) -> Model {
-    plan.node(node).unwrap().file.model().unwrap()
+    plan.node(node).unwrap().model().unwrap()
 }

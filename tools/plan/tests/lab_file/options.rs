@@ -83,7 +83,7 @@ fn an_external_node_is_reached_by_real_interfaces_and_never_failed() {
     "#;
     let plan = plan(&[LINEAR, external].concat());
     assert!(plan.node("w").is_none() && !plan.failures.contains(&Failure::Node("w".into())));
-    assert_eq!(plan.external_nodes[0].file.model().unwrap().transits.len(), 1);
+    assert_eq!(plan.external_nodes[0].model().unwrap().transits.len(), 1);
     let end = &plan.links[0].ends[1];
     assert_eq!((end.kind, &*end.port), (EndKind::External, "eth1"));
     assert_eq!(model(&plan, "a").ports[0].next_hop.to_string(), "02:00:5e:00:00:09");
@@ -96,4 +96,27 @@ fn the_drill_spares_what_an_unprotected_service_needs() {
     ));
     assert_eq!(plan.services[1].working, ["z", "p", "a"]);
     assert_eq!(plan.failures.len(), 7);
+}
+
+#[test]
+fn a_node_files_settings_reach_the_nodes_that_they_concern() {
+    let text = LINEAR.replace("version = 1", "version = 1\nglobal_id = 7\nlsp = { ttl = 9, ais = false }");
+    let text = text
+        .replace("type = ", "snmp_name = 'Head office'\nsd_threshold = 5\nlsp.traffic_class = 6\ntype = ");
+    let plan = plan(&format!(
+        "{text}vlan = 10\ntpid = 0x88a8\n[[node]]\nname = 'z'\nglobal_id = 8\nbridge.node_id = '02:00:00:00:00:09'\n\
+         [[link]]\nbetween = 'a-w'\nvlan = 7\ntpid = 0x88a8\npriority = 5"
+    ));
+    let [a, w, z] = ["a", "w", "z"].map(|node| model(&plan, node));
+    assert_eq!([&a, &w].map(|node| (node.ports[0].tpid, node.ports[0].priority)), [(0x88a8, 5); 2]);
+    assert_eq!((a.services[0].tpid, z.services[0].tpid, plan.services[0].tpid.0), (0x88a8, 0x88a8, 0x88a8));
+    assert_eq!((a.lsps[0].ttl, z.lsps[1].traffic_class, w.transits[0].ais), (9, Some(6), false));
+    assert_eq!(z.groups[0].domain.name.as_deref(), Some("Head office"));
+    assert_eq!((a.bridge.node_id.is_some(), z.bridge.node_id.is_some()), (false, true));
+
+    // Each end and each transit node knows the other operator's Global_ID.
+    let [west, east] = [&a, &z].map(|node| node.lsps[0].oam.as_ref().unwrap().meg.unwrap());
+    assert_eq!((a.settings.global_id, z.settings.global_id), (7, 8));
+    assert_eq!((west.local, west.peer), (east.peer, east.local));
+    assert_eq!(w.transits[0].ends.as_deref(), Some(&[west.local, east.local]));
 }

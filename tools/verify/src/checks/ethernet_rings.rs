@@ -3,9 +3,9 @@
 use std::collections::{BTreeSet, HashMap};
 use std::time::Duration;
 
+use switchback_config::value::Human;
 use switchback_machines::erps::{Role, Topology};
 use switchback_model::EthernetRing;
-use switchback_model::reader::Human;
 
 use super::peers::Peers;
 use crate::design::{Design, Interface};

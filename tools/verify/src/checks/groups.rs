@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use switchback_machines::linear::{Config, Mode};
-use switchback_model::{Carrier, Group, GroupId, LspId};
+use switchback_model::{Group, GroupId, LspId, ServerLayer};
 
 use super::labels::{Entry, Resolver};
 use super::peers::Peers;
@@ -27,7 +27,7 @@ pub fn check(resolver: &mut Resolver) -> Vec<(usize, GroupId)> {
 }
 
 fn far_lsp(resolver: &mut Resolver, node: usize, lsp: LspId) -> Option<(usize, LspId)> {
-    match resolver.route(node, Carrier::Lsp(lsp)).end? {
+    match resolver.route(node, ServerLayer::Lsp(lsp)).end? {
         (far, Entry::Lsp(lsp)) => Some((far, lsp)),
         _ => None,
     }
@@ -35,7 +35,7 @@ fn far_lsp(resolver: &mut Resolver, node: usize, lsp: LspId) -> Option<(usize, L
 
 fn check_lsp(resolver: &mut Resolver, node: usize, lsp: LspId) {
     let Some(far) = far_lsp(resolver, node, lsp) else { return };
-    let (ends, back) = ([(node, lsp), far], resolver.route(far.0, Carrier::Lsp(far.1)).end);
+    let (ends, back) = ([(node, lsp), far], resolver.route(far.0, ServerLayer::Lsp(far.1)).end);
     let entries = ends.map(|(node, lsp)| (node, Entry::Lsp(lsp)));
     if resolver.is_mutual(entries[0], entries[1], back) && ends[0] < ends[1] {
         let names = entries.map(|entry| resolver.name(entry));

@@ -6,7 +6,7 @@ use switchback_core::control::Selector;
 use switchback_core::ethernet;
 use switchback_core::mpls::Lse;
 use switchback_machines::rps::{Direction, Tunnel};
-use switchback_model::{Carrier, Model, PortId};
+use switchback_model::{Model, PortId, ServerLayer};
 use switchback_node::compile;
 use switchback_tables::{Interface, Tables, TablesBuilder};
 use switchback_trace::DryRun;
@@ -33,7 +33,7 @@ impl<'a> Ilm<'a> {
     }
 
     /// Whether the node accepts a label that comes out of `carrier`, whatever state its protection is in.
-    pub fn accepts(&self, label: Label, carrier: Carrier) -> bool {
+    pub fn accepts(&self, label: Label, carrier: ServerLayer) -> bool {
         let (port, mut labels) = self.encapsulation(carrier);
         labels.push(label);
         let port = &self.model[port];
@@ -56,16 +56,16 @@ impl<'a> Ilm<'a> {
     }
 
     /// A port on which a carrier's frames arrive, and their labels, outermost first.
-    fn encapsulation(&self, carrier: Carrier) -> (PortId, Vec<Label>) {
+    fn encapsulation(&self, carrier: ServerLayer) -> (PortId, Vec<Label>) {
         match carrier {
-            Carrier::Port(port) => (port, Vec::new()),
-            Carrier::Lsp(lsp) => {
+            ServerLayer::Port(port) => (port, Vec::new()),
+            ServerLayer::Lsp(lsp) => {
                 let (port, mut labels) = self.encapsulation(self.model[lsp].over);
                 labels.push(self.model[lsp].in_label);
                 (port, labels)
             }
-            Carrier::Group(group) => self.encapsulation(Carrier::Lsp(self.model[group].working)),
-            Carrier::Ring(crossing) => {
+            ServerLayer::Group(group) => self.encapsulation(ServerLayer::Lsp(self.model[group].working)),
+            ServerLayer::Ring(crossing) => {
                 let ring = &self.model[crossing.ring];
                 let own = ring.egresses.iter().find(|egress| egress.nodes == [ring.config.ring.this()]);
                 let own = own.expect("each node of a ring is an egress");

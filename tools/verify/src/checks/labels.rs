@@ -7,7 +7,7 @@ use std::collections::{BTreeMap, BTreeSet, HashMap, HashSet};
 use std::rc::Rc;
 
 use switchback_machines::rps::Direction;
-use switchback_model::{Carrier, Crossing, GroupId, LspId, Model, ServiceId, Side, TransitId};
+use switchback_model::{Crossing, GroupId, LspId, Model, ServerLayer, ServiceId, Side, TransitId};
 use switchback_wire::Label;
 
 use super::ilm::Ilm;
@@ -50,7 +50,7 @@ pub struct Route {
     /// The LSP or the service at which the label ends.
     pub end: Option<(usize, Entry)>,
     /// Each node at which its payload may come out, with the carrier that it comes out of there.
-    pub exits: Vec<(usize, Carrier)>,
+    pub exits: Vec<(usize, ServerLayer)>,
     /// Every link that it may use.
     pub links: BTreeSet<usize>,
     /// Its single points of failure, other than the nodes at its ends.
@@ -65,7 +65,7 @@ pub struct Resolver<'a> {
     /// By node. Each is compiled when it is first asked.
     ilms: Vec<OnceCell<Ilm<'a>>>,
     groups: BTreeMap<(usize, LspId), GroupId>,
-    routes: HashMap<(usize, Carrier), Rc<Route>>,
+    routes: HashMap<(usize, ServerLayer), Rc<Route>>,
 }
 
 impl<'a> Resolver<'a> {
@@ -94,29 +94,30 @@ impl<'a> Resolver<'a> {
         }
     }
 
-    pub fn route(&mut self, node: usize, carrier: Carrier) -> Rc<Route> {
+    pub fn route(&mut self, node: usize, carrier: ServerLayer) -> Rc<Route> {
         if let Some(known) = self.routes.get(&(node, carrier)) {
             return known.clone();
         }
         // This ends the recursion if two tunnels are carried over each other.
         self.routes.insert((node, carrier), Rc::default());
         let route = Rc::new(match carrier {
-            Carrier::Port(port) => {
+            ServerLayer::Port(port) => {
                 self.design.far_port(node, port).map_or_else(Route::default, |(link, far, port)| Route {
                     end: None,
-                    exits: vec![(far, Carrier::Port(port))],
+                    exits: vec![(far, ServerLayer::Port(port))],
                     links: [link].into(),
                     needs: [Element::Link(link)].into(),
                 })
             }
-            Carrier::Lsp(lsp) => self.resolve(node, Entry::Lsp(lsp)),
-            Carrier::Group(group) => {
+            ServerLayer::Lsp(lsp) => self.resolve(node, Entry::Lsp(lsp)),
+            ServerLayer::Group(group) => {
                 let group = &self.design.nodes[node][group];
-                let [a, b] = [group.working, group.protection].map(|lsp| self.route(node, Carrier::Lsp(lsp)));
+                let [a, b] =
+                    [group.working, group.protection].map(|lsp| self.route(node, ServerLayer::Lsp(lsp)));
                 let exits = if a.exits.is_empty() { &b.exits } else { &a.exits }.clone();
                 Route { end: None, exits, links: &a.links | &b.links, needs: &a.needs & &b.needs }
             }
-            Carrier::Ring(crossing) => ring_route(self.design, node, crossing),
+            ServerLayer::Ring(crossing) => ring_route(self.design, node, crossing),
         });
         self.routes.insert((node, carrier), route.clone());
         route
@@ -147,9 +148,10 @@ impl<'a> Resolver<'a> {
                     }
                     (Entry::Lsp(_), Some(end @ Entry::Lsp(lsp))) => {
                         route.end = Some((far, end));
-                        route
-                            .exits
-                            .push((far, self.group_of(far, lsp).map_or(Carrier::Lsp(lsp), Carrier::Group)));
+                        route.exits.push((
+                            far,
+                            self.group_of(far, lsp).map_or(ServerLayer::Lsp(lsp), ServerLayer::Group),
+                        ));
                     }
                     (Entry::Service(_), Some(end @ Entry::Service(_))) => route.end = Some((far, end)),
                     (_, Some(other)) => {
@@ -177,7 +179,7 @@ impl<'a> Resolver<'a> {
         sender: (usize, Entry),
         label: Label,
         node: usize,
-        carrier: Carrier,
+        carrier: ServerLayer,
     ) -> Option<Entry> {
         let (model, at) = (&self.design.nodes[node], self.design.name(node));
         let ilm = self.ilms[node].get_or_init(|| Ilm::of(model));
@@ -226,7 +228,7 @@ fn ring_route(design: &Design, node: usize, crossing: Crossing) -> Route {
                 break;
             }
             if egress.contains(&ring(design, next).config.ring.this()) {
-                route.exits.push((next.0, Carrier::Ring(Crossing { ring: next.1, ..crossing })));
+                route.exits.push((next.0, ServerLayer::Ring(Crossing { ring: next.1, ..crossing })));
             }
             member = *members.push_mut(next);
         }
@@ -234,11 +236,11 @@ fn ring_route(design: &Design, node: usize, crossing: Crossing) -> Route {
     route
 }
 
-fn spell(model: &Model, carrier: Carrier) -> String {
+fn spell(model: &Model, carrier: ServerLayer) -> String {
     match carrier {
-        Carrier::Port(id) => format!("port {}", model[id].name),
-        Carrier::Lsp(id) => format!("LSP {}", model[id].name),
-        Carrier::Group(id) => format!("group {}", model[id].name),
-        Carrier::Ring(crossing) => format!("ring {}", model[crossing.ring].name),
+        ServerLayer::Port(id) => format!("port {}", model[id].name),
+        ServerLayer::Lsp(id) => format!("LSP {}", model[id].name),
+        ServerLayer::Group(id) => format!("group {}", model[id].name),
+        ServerLayer::Ring(crossing) => format!("ring {}", model[crossing.ring].name),
     }
 }

@@ -3,8 +3,8 @@
 use std::fmt::Display;
 use std::time::Duration;
 
+use switchback_config::value::Human;
 use switchback_machines::oam::{Activation, BfdConfig, BfdMode, CcmConfig, Config, Continuity};
-use switchback_model::reader::Human;
 
 use crate::finding::{Check, Findings, Severity};
 

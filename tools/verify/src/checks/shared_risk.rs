@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 
-use switchback_model::{Carrier, GroupId};
+use switchback_model::{GroupId, ServerLayer};
 
 use super::labels::Resolver;
 use crate::Waiver;
@@ -16,7 +16,7 @@ pub fn check(resolver: &mut Resolver, groups: &[(usize, GroupId)]) -> Vec<Waiver
     for &(node, id) in groups {
         let group = &design.nodes[node][id];
         let [working, protection] =
-            [group.working, group.protection].map(|lsp| resolver.route(node, Carrier::Lsp(lsp)));
+            [group.working, group.protection].map(|lsp| resolver.route(node, ServerLayer::Lsp(lsp)));
         let mut shared = &working.needs & &protection.needs;
         for (&link, groups) in &mut waived {
             if shared.remove(&Element::Link(link)) {

@@ -5,7 +5,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 use std::time::Duration;
 
-use switchback_model::reader::Human;
+use switchback_config::value::Human;
 
 use super::Scenario;
 use super::probe::{Path, spell_path};

@@ -1,15 +1,23 @@
 //! Each mistake is planted in an example, as an operator would make it in one node's file.
 
+use switchback_config::file::{Keys, parse, to_keys};
 use switchback_model::Model;
-use switchback_plan::{Plan, Toml};
+use switchback_plan::Plan;
 use switchback_verify::{Check, Report, Severity};
 
 use crate::*;
 
 /// Sets `key = value` in the `nth` table of a kind in a node's file.
 fn set(plan: &mut Plan, node: &str, (table, nth): (&str, usize), setting: &str) {
-    let (key, value) = setting.split_once(" = ").unwrap();
-    plan.node_mut(node).unwrap().file.tables_mut(table).nth(nth).unwrap().set(key, Toml(value.into()));
+    let file = &mut plan.node_mut(node).unwrap().file;
+    let mut keys = to_keys(file);
+    let entries = keys.iter_mut().filter_map(|(section, list)| Some((section, list.as_array_mut()?)));
+    let tables = entries.flat_map(|(section, list)| {
+        list.iter_mut()
+            .filter_map(move |entry| if section == table { Some(entry) } else { entry.get_mut(table) })
+    });
+    { tables }.nth(nth).unwrap().as_object_mut().unwrap().extend(parse::<Keys>(setting).unwrap());
+    *file = serde_json::from_value(keys.into()).unwrap();
 }
 
 fn planted(name: &str, node: &str, table: &str, settings: &[&str]) -> Report {
@@ -27,7 +35,7 @@ fn edited(name: &str, from: &str, to: &str) -> Report {
 }
 
 fn model(plan: &Plan, node: &str) -> Model {
-    plan.node(node).unwrap().file.model().unwrap()
+    plan.node(node).unwrap().model().unwrap()
 }
 
 /// Asserts a finding that has `words`, and gives its scenario.
@@ -231,7 +239,7 @@ fn bridge_ports_with_different_tags_are_named_by_their_key() {
     let mut plan = lab(&example_text("erps").replace("-f-a\"]", "-f-a\", \"a-c\"]"));
     for (node, port, tag) in [("a", "to-c", "802.1q"), ("c", "to-a", "802.1ad")] {
         let file = &mut plan.node_mut(node).unwrap().file;
-        file.add("[[bridge_port]]").set("interface", port).set("vlans", 7).set("tag", tag);
+        file.bridge_port.push(parse(&format!("interface = '{port}'\nvlans = 7\ntag = '{tag}'")).unwrap());
     }
     refuses(&report(&plan), Check::Vlans, "`tag` is 802.1q for a:to-c, and 802.1ad for c:to-a");
 }
@@ -255,7 +263,11 @@ fn a_sub_ring_that_keeps_its_changes_to_itself() {
 fn a_link_across_a_ring_that_no_instance_blocks() {
     let mut plan = lab(&example_text("erps").replace("-f-a\"]", "-f-a\", \"a-c\"]"));
     for (node, port) in [("a", "to-c"), ("c", "to-a")] {
-        plan.node_mut(node).unwrap().file.add("[[bridge_port]]").set("interface", port).set("vlans", 100);
+        plan.node_mut(node)
+            .unwrap()
+            .file
+            .bridge_port
+            .push(parse(&format!("interface = '{port}'\nvlans = 100")).unwrap());
     }
     assert_eq!(refuses(&report(&plan), Check::Loop, "go round").unwrap(), "");
 }
@@ -267,7 +279,11 @@ fn a_loop_that_takes_a_failure_to_close() {
         .replace("-f-a\"]", "-f-a\", \"a-x-f\"]")
         .replace("\"f\"]", "\"f\", \"x\"]"));
     for (node, port) in [("a", "to-x"), ("x", "to-a"), ("x", "to-f"), ("f", "to-x")] {
-        plan.node_mut(node).unwrap().file.add("[[bridge_port]]").set("interface", port).set("vlans", 100);
+        plan.node_mut(node)
+            .unwrap()
+            .file
+            .bridge_port
+            .push(parse(&format!("interface = '{port}'\nvlans = 100")).unwrap());
     }
     set(&mut plan, "e", ("ethernet_ring", 0), "vlans = 101");
     let report = report(&plan);

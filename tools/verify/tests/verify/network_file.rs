@@ -1,6 +1,6 @@
 use std::fs;
 
-use switchback_model::reader::Source;
+use switchback_config::file::Source;
 use switchback_verify::{Check, Design, Options};
 use tempfile::TempDir;
 

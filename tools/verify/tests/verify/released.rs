@@ -69,7 +69,7 @@ fn a_released_node_file_keeps_its_meaning() {
 fn a_released_lab_file_gives_the_labels_that_it_gave() {
     let plan = Plan::load(&file("lab.toml")).unwrap_or_else(|bad| panic!("{bad}"));
     assert_eq!((plan.nodes.len(), plan.hosts.len(), plan.links.len()), (8, 6, 18));
-    let model = plan.node("a").unwrap().file.model().unwrap();
+    let model = plan.node("a").unwrap().model().unwrap();
     let lsps = model.lsps.iter().map(|lsp| (&lsp.name[..], lsp.in_label, lsp.out_label));
     let services =
         model.services.iter().map(|service| (&service.name[..], service.in_label, service.out_label));
@@ -87,7 +87,7 @@ fn a_released_lab_file_gives_the_labels_that_it_gave() {
         (1008, 5002, "branch"),
     ];
     assert_eq!(labels, released);
-    assert_eq!(plan.node("z").unwrap().file.model().unwrap().settings.engine, Engine::AfXdp);
+    assert_eq!(plan.node("z").unwrap().model().unwrap().settings.engine, Engine::AfXdp);
 }
 
 #[test]

@@ -52,6 +52,7 @@ impl LabView {
                 name: name.clone(),
                 hosts: hosts.try_into().ok()?,
                 vlans: [None; 2],
+                tpid: Default::default(),
                 bridged: false,
                 untagged_vlan: None,
                 working: Vec::new(),

@@ -10,7 +10,7 @@ use switchback_machines::linear::{
     self, Config, FarEnd, FarMode, Input, Message, Mode, Output, Path, Refusal, Start,
 };
 use switchback_machines::oam::{Condition, Rate, Server};
-use switchback_model::{Carrier, GroupId};
+use switchback_model::{GroupId, ServerLayer};
 use switchback_tables::{Outgoing, Tables};
 use switchback_wire::gach::Channel;
 
@@ -256,7 +256,10 @@ impl Group {
     fn signal_clients(&self, cx: &mut Context) {
         let selected = self.conditions[self.machine.position().selector as usize];
         let failed = self.machine.has_failed() && selected.fail.is_some();
-        cx.signal(Signal::Server(Carrier::Group(self.id), if failed { Server::Failed } else { Server::Up }));
+        cx.signal(Signal::Server(
+            ServerLayer::Group(self.id),
+            if failed { Server::Failed } else { Server::Up },
+        ));
     }
 
     /// Sends the newest message.

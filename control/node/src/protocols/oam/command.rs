@@ -3,7 +3,7 @@
 use switchback_api::command::{PathKind, PathName, Side};
 use switchback_api::{InvalidRequest, ProbeRequest};
 use switchback_machines::oam;
-use switchback_model::{Carrier, GroupId, LspId, Model, PortId, ServiceId, TransitId};
+use switchback_model::{GroupId, LspId, Model, PortId, ServerLayer, ServiceId, TransitId};
 
 use crate::entity::MaintenanceEntity;
 use crate::entity::MaintenancePoint::{self, End, Transit};
@@ -12,7 +12,7 @@ use crate::entity::MaintenancePoint::{self, End, Transit};
 pub enum Command {
     Maintain(MaintenancePoint, oam::Command),
     /// Of every MEP at or above a port or a group.
-    AcceptPeers(Carrier),
+    AcceptPeers(ServerLayer),
     Probe {
         entity: MaintenanceEntity,
         handle: u32,
@@ -45,11 +45,11 @@ impl Command {
             && (path.kind, side) == (None, None)
             && let Some(group) = find_group(model, &path.name)
         {
-            return Ok(Self::AcceptPeers(Carrier::Group(group)));
+            return Ok(Self::AcceptPeers(ServerLayer::Group(group)));
         }
         let point = match (find(model, path)?, side) {
             (End(MaintenanceEntity::Section(port)), None) if accepting => {
-                return Ok(Self::AcceptPeers(Carrier::Port(port)));
+                return Ok(Self::AcceptPeers(ServerLayer::Port(port)));
             }
             (Transit(..), _) if accepting => Err(InvalidRequest::AcceptPeerAtTransit(path.to_string())),
             (Transit(..), _) if !looping => Err(InvalidRequest::LockAtTransit(path.to_string())),

@@ -3,7 +3,7 @@
 
 use rustc_hash::FxHashMap;
 use switchback_machines::oam::{FaultSender, Server};
-use switchback_model::{Carrier, TransitId};
+use switchback_model::{ServerLayer, TransitId};
 use switchback_tables::Outgoing;
 use switchback_wire::oam::InterfaceId;
 
@@ -22,7 +22,7 @@ struct Reporter {
 
 pub struct FaultReports {
     reporters: Vec<Reporter>,
-    positions: FxHashMap<Carrier, usize>,
+    positions: FxHashMap<ServerLayer, usize>,
 }
 
 impl FaultReports {
@@ -49,7 +49,7 @@ impl FaultReports {
     }
 
     /// Takes the state of a server layer, changed or not.
-    pub fn set_server(&mut self, cx: &mut Context, server: Carrier, state: Server) {
+    pub fn set_server(&mut self, cx: &mut Context, server: ServerLayer, state: Server) {
         if let Some(&position) = self.positions.get(&server) {
             self.reporters[position].state = state;
             self.run(cx, position);

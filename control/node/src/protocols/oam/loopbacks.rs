@@ -11,7 +11,7 @@ use switchback_core::control::Selector;
 use switchback_core::mpls::{self, Action, Binding, Gate, IlmEntry, IlmSlot};
 use switchback_machines::oam::Condition;
 use switchback_machines::rps::Tunnel;
-use switchback_model::{Carrier, Model, PortId, TransitId};
+use switchback_model::{Model, PortId, ServerLayer, TransitId};
 use switchback_tables::CheckpointStore;
 use switchback_wire::Label;
 
@@ -141,7 +141,7 @@ impl Loopbacks {
         };
         let leaves_on = |port: &PortId| match point {
             Some(MaintenancePoint::Transit(id, side)) => {
-                cx.model[id].sides[1 - side].over == Carrier::Port(*port)
+                cx.model[id].sides[1 - side].over == ServerLayer::Port(*port)
             }
             _ => false,
         };

@@ -10,7 +10,7 @@ use switchback_core::{Id, Reason};
 use switchback_machines::Time;
 use switchback_machines::oam::Meg;
 use switchback_machines::oam::echo::{Probe, Received, Responder, Role};
-use switchback_model::{Carrier, Model, PortId};
+use switchback_model::{Model, PortId, ServerLayer};
 use switchback_wire::Label;
 use switchback_wire::gach::Channel;
 use switchback_wire::oam::NodeId;
@@ -181,7 +181,7 @@ fn number_at(model: &Model, point: MaintenancePoint) -> u32 {
 
 /// The most bytes, from a point's own label on, that every path of its server layer takes.
 fn mtu(cx: &Context, point: MaintenancePoint) -> u16 {
-    let room = |over: Carrier| {
+    let room = |over: ServerLayer| {
         let paths = cx.tables[cx.layout.routes[&over]].paths.iter().map(|path| path.get());
         let room = |path: &Path| cx.tables[path.link.get()].mtu.get() - path.overhead();
         paths.filter(|path| !path.is_none()).map(|path| room(&cx.tables[path])).min()

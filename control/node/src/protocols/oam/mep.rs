@@ -9,7 +9,7 @@ use switchback_machines::oam::{
     self, Activation, Condition, Continuity, Defect, Discard, FrameCounts, Input, KnownPeer, Output, Rate,
     Repetition, Slot,
 };
-use switchback_model::{Carrier, LinkCheck, Model};
+use switchback_model::{LinkCheck, Model, ServerLayer};
 use switchback_tables::{Exit, OamTxRequest, Outgoing, PeriodicFrame};
 use switchback_wire::oam::ccm;
 
@@ -124,11 +124,12 @@ impl Mep {
     }
 
     /// Whether it monitors `scope`, one of that group's LSPs, or anything that `scope` carries.
-    pub fn is_at_or_above(&self, cx: &Context, scope: Carrier) -> bool {
-        let beneath =
-            |over: &Carrier| if let Carrier::Lsp(lsp) = over { Some(cx.model[*lsp].over) } else { None };
+    pub fn is_at_or_above(&self, cx: &Context, scope: ServerLayer) -> bool {
+        let beneath = |over: &ServerLayer| {
+            if let ServerLayer::Lsp(lsp) = over { Some(cx.model[*lsp].over) } else { None }
+        };
         let mut layers = std::iter::successors(MaintenancePoint::End(self.entity).over(cx.model), beneath);
-        cx.layout.member(self.entity).is_some_and(|(group, _)| Carrier::Group(group) == scope)
+        cx.layout.member(self.entity).is_some_and(|(group, _)| ServerLayer::Group(group) == scope)
             || layers.any(|layer| layer == scope)
     }
 
@@ -136,8 +137,8 @@ impl Mep {
     pub fn lock(&self, Parts { layout, tables, .. }: &Parts, locked: bool) {
         let layer = match self.entity {
             MaintenanceEntity::BridgePort(_) => return,
-            MaintenanceEntity::Section(port) => Carrier::Port(port),
-            MaintenanceEntity::Lsp(lsp) => Carrier::Lsp(lsp),
+            MaintenanceEntity::Section(port) => ServerLayer::Port(port),
+            MaintenanceEntity::Lsp(lsp) => ServerLayer::Lsp(lsp),
             MaintenanceEntity::Service(id) => {
                 return tables[layout.services[id.index()].row].locked.set(locked);
             }

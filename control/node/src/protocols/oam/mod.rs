@@ -33,7 +33,7 @@ use switchback_core::{Id, Reason};
 use switchback_machines::Time;
 use switchback_machines::linear::Path;
 use switchback_machines::oam::{self, Activation, Condition, Defect, Input, Server};
-use switchback_model::{Carrier, Model, PortId};
+use switchback_model::{Model, PortId, ServerLayer};
 use switchback_tables::CheckpointStore;
 
 use super::{Changed, Context, Indication, Message, OamId, Protocol, Record, Saved, Signal};
@@ -71,7 +71,7 @@ pub struct Oam {
     /// In the order of [`MaintenanceEntity::all`], so sections come first.
     meps: Vec<Mep>,
     by_source: FxHashMap<Id<PuntSource>, MepId>,
-    clients: FxHashMap<Carrier, Clients>,
+    clients: FxHashMap<ServerLayer, Clients>,
     attachments: Attachments,
     fault_reports: FaultReports,
     loopbacks: Loopbacks,
@@ -296,7 +296,7 @@ impl Oam {
             if interface_id(port.interface) == interface {
                 match self.mep_of(cx, MaintenanceEntity::Section(id)) {
                     Some(mep) => self.tell(cx, mep, Input::Server(state)),
-                    None => self.set_server(cx, Carrier::Port(id), state),
+                    None => self.set_server(cx, ServerLayer::Port(id), state),
                 }
             }
         }
@@ -311,7 +311,7 @@ impl Oam {
     }
 
     /// Passes the state of a server layer, changed or not, to the MEPs and the transit LSPs over it.
-    fn set_server(&mut self, cx: &mut Context, server: Carrier, state: Server) {
+    fn set_server(&mut self, cx: &mut Context, server: ServerLayer, state: Server) {
         self.fault_reports.set_server(cx, server, state);
         if let Some(clients) = self.clients.get_mut(&server)
             && clients.told.replace(state) != Some(state)
@@ -391,10 +391,10 @@ impl Oam {
         };
         match entity {
             MaintenanceEntity::Section(port) => {
-                self.set_server(cx, Carrier::Port(port), state);
+                self.set_server(cx, ServerLayer::Port(port), state);
                 self.loopbacks.block_section(cx, port, to);
             }
-            MaintenanceEntity::Lsp(lsp) => self.set_server(cx, Carrier::Lsp(lsp), state),
+            MaintenanceEntity::Lsp(lsp) => self.set_server(cx, ServerLayer::Lsp(lsp), state),
             MaintenanceEntity::Service(id) if from.far_end != to.far_end && cx.model[id].follow_far_end => {
                 let interface = interface_id(cx.model[id].interface);
                 self.attachments.set_far_end(interface, to.far_end);

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use rustc_hash::FxHashMap;
 use switchback_core::Id;
-use switchback_model::{Carrier, PortId};
+use switchback_model::{PortId, ServerLayer};
 
 use super::Timer;
 use crate::protocols::Context;
@@ -45,7 +45,7 @@ fn count_arrivals(cx: &Context, ports: &[PortId]) -> FxHashMap<PortId, u64> {
     let sides = transits
         .flat_map(|(transit, rows)| [0, 1].map(|side| (transit.sides[side].over, rows[side], Id::NONE)));
     for (over, counter, source) in ends.chain(sides) {
-        if let Carrier::Port(port) = over
+        if let ServerLayer::Port(port) = over
             && let Some((sampled, frames)) = counts.get_mut(&port)
             && *sampled < SAMPLED_LSPS
         {

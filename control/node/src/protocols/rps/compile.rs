@@ -6,7 +6,7 @@
 use switchback_core::Id;
 use switchback_core::mpls::{Action, Binding, Gate, IlmEntry};
 use switchback_machines::rps::{Mode, Sides, Tunnel};
-use switchback_model::{Carrier, Egress, SharedRing, SharedRingId};
+use switchback_model::{Egress, ServerLayer, SharedRing, SharedRingId};
 
 use crate::compiler::{Compiler, any_crossing};
 use crate::layout::SharedRingRows;
@@ -62,7 +62,7 @@ fn bind_tunnel(compiler: &mut Compiler, id: SharedRingId, egress: &Egress, tunne
         }
     }
     let action = tunnel_action(compiler, id, egress, tunnel);
-    compiler.bind_entry(label, Carrier::Port(from), action, counter).set_gate(gate);
+    compiler.bind_entry(label, ServerLayer::Port(from), action, counter).set_gate(gate);
 }
 
 /// What this node does with a frame that is in `tunnel`.
@@ -71,7 +71,7 @@ fn tunnel_action(compiler: &mut Compiler, id: SharedRingId, egress: &Egress, tun
     if ends_here(ring, egress, tunnel) {
         return Action::Pop { into: compiler.context(any_crossing(id)), uniform: false };
     }
-    let route = compiler.route(Carrier::Port(ring.ports[tunnel.direction()]));
+    let route = compiler.route(ServerLayer::Port(ring.ports[tunnel.direction()]));
     Action::Swap { label: egress.out_label(tunnel).value(), route }
 }
 

@@ -6,7 +6,7 @@ use switchback_core::control::Selector;
 use switchback_machines::Time;
 use switchback_machines::oam::Server;
 use switchback_machines::rps::{Config, Direction, Input, NodeId, Output, Refusal, Rps, Sides, Tunnel};
-use switchback_model::{Carrier, Crossing, SharedRingId};
+use switchback_model::{Crossing, ServerLayer, SharedRingId};
 use switchback_tables::Outgoing;
 use switchback_wire::rps::CHANNEL;
 
@@ -37,7 +37,7 @@ impl SharedRing {
     pub fn new(now: Time, Parts { model, layout, .. }: &Parts, id: SharedRingId) -> Self {
         let mut crossings: Vec<_> = (layout.routes.keys())
             .filter_map(|over| match over {
-                Carrier::Ring(crossing) if crossing.ring == id => Some(*crossing),
+                ServerLayer::Ring(crossing) if crossing.ring == id => Some(*crossing),
                 _ => None,
             })
             .collect();
@@ -175,7 +175,7 @@ impl SharedRing {
         for &crossing in &self.crossings {
             let egress = &cx.model[self.id].egresses[usize::from(crossing.egress)];
             let state = if self.reaches(&egress.nodes) { Server::Up } else { Server::Failed };
-            cx.signal(Signal::Server(Carrier::Ring(crossing), state));
+            cx.signal(Signal::Server(ServerLayer::Ring(crossing), state));
         }
     }
 

@@ -282,7 +282,7 @@ fn a_reload_keeps_the_live_state_of_all_that_it_does_not_change() {
 #[test]
 fn a_reload_that_needs_more_rows_than_are_spare_is_refused_and_changes_nothing() {
     let mut lab = Lab::up(example("linear"), 1);
-    let model = example("hitless").nodes[0].file.model().unwrap();
+    let model = example("hitless").nodes[0].model().unwrap();
     let refusal = lab.network.reload(lab.node("a"), &model, |name| unreachable!("{name} is in use"));
     assert!(matches!(refusal, Err(ReloadError::Full(_))), "{refusal:?}");
     lab.assert_carries();

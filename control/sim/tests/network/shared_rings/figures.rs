@@ -34,7 +34,7 @@ fn annex_a(mode: &str, ingress: &str) -> Plan {
 fn journey(lab: &mut Lab) -> String {
     let mut names = HashMap::new();
     for node in &lab.plan.nodes {
-        for egress in node.file.model().unwrap().shared_rings.iter().flat_map(|ring| &ring.egresses) {
+        for egress in node.model().unwrap().shared_rings.iter().flat_map(|ring| &ring.egresses) {
             for (tunnel, label) in ["RcW", "RaP", "RaW", "RcP"].iter().zip(egress.in_labels) {
                 names.insert(
                     (lab.node(&node.name), label.value()),

@@ -4,8 +4,10 @@ mod figures;
 mod seeded;
 
 use switchback_api::snapshot::SharedRing;
+use switchback_config::file::parse;
+use switchback_config::node::RingMode;
 use switchback_machines::rps::{Mode, State};
-use switchback_plan::{Cut, Failure, Keys, Plan};
+use switchback_plan::{Cut, Failure, Plan};
 
 use crate::harness::{Lab, example, ms};
 
@@ -52,8 +54,8 @@ fn a_span_or_a_node_comes_back_with_hardly_a_gap() {
 #[test]
 fn a_node_in_another_mode_is_named_by_its_neighbours() {
     let mut plan = example("msrp-steering");
-    for ring in plan.node_mut("b").unwrap().file.tables_mut("shared_ring") {
-        ring.set("mode", "wrapping");
+    for ring in &mut plan.node_mut("b").unwrap().file.shared_ring {
+        ring.settings.mode = Some(RingMode::Wrapping);
     }
     let mut lab = Lab::build(plan, 1);
     for node in ["a", "b", "c", "d", "e", "f"] {
@@ -104,7 +106,7 @@ fn a_rings_words_do_not_grow_with_its_lsps() {
     let words = |count: u32| {
         let text = include_str!("../../../../../examples/msrp-steering.toml");
         let text = text.replace("ends = [\"b\", \"d\"]", &format!("ends = ['b', 'd']\ncount = {count}"));
-        let model = Plan::parse("words", &text).unwrap().node("b").unwrap().file.model().unwrap();
+        let model = Plan::parse("words", &text).unwrap().node("b").unwrap().model().unwrap();
         let found = model.interfaces.iter().zip(1..).map(|(interface, index)| switchback_tables::Interface {
             name: interface.name.clone(),
             index,
@@ -167,32 +169,31 @@ fn an_lsp_from_elsewhere_is_protected_while_it_crosses_the_ring() {
         .replace("at = \"a\"", "at = 'x'");
     let mut plan = Plan::parse("elsewhere", &text).unwrap();
     let side = |way: &[(&str, &str)], in_label: u32, out_label: u32| {
-        let mut keys = Keys::default();
-        way.iter().for_each(|(key, value)| _ = keys.set(key, *value));
-        keys.set("in_label", in_label).set("out_label", out_label).clone()
+        let way: String = way.iter().map(|(key, value)| format!("{key} = '{value}'\n")).collect();
+        format!("{way}in_label = {in_label}\nout_label = {out_label}\n")
     };
     for (node, port) in [("x", "to-a"), ("a", "to-x")] {
-        plan.node_mut(node).unwrap().file.add_named("[[port]]", port, None).set("point_to_point", true);
+        plan.node_mut(node)
+            .unwrap()
+            .file
+            .port
+            .push(parse(&format!("name = '{port}'\npoint_to_point = true")).unwrap());
     }
     let (west, east) =
         (side(&[("port", "to-x")], 101, 100), side(&[("ring", "metro"), ("egress", "d")], 102, 103));
     plan.node_mut("a")
         .unwrap()
         .file
-        .add_named("[[transit]]", "lsp1", None)
-        .set("west", &west)
-        .set("east", &east);
+        .transit
+        .push(parse(&format!("name = 'lsp1'\n[west]\n{west}[east]\n{east}")).unwrap());
     for (node, host, lsp) in [
         ("x", "to-h1", side(&[("port", "to-a")], 100, 101)),
         ("d", "to-h2", side(&[("ring", "metro"), ("egress", "a")], 103, 102)),
     ] {
         let file = &mut plan.node_mut(node).unwrap().file;
-        file.add_named("[[lsp]]", "lsp1", None).set_all(&lsp);
-        file.add_named("[[service]]", "office", None).set_all(&side(
-            &[("interface", host), ("over", "lsp1")],
-            200,
-            200,
-        ));
+        file.lsp.push(parse(&format!("name = 'lsp1'\n{lsp}")).unwrap());
+        let service = side(&[("interface", host), ("over", "lsp1")], 200, 200);
+        file.service.push(parse(&format!("name = 'office'\n{service}")).unwrap());
     }
     plan.failures = vec![cut("a", "b", Cut::Silent), Failure::Node("c".into())];
     Lab::up(plan, 1).drill();

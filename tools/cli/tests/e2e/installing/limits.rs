@@ -5,9 +5,10 @@ use std::io::{Read, Write};
 use std::net::TcpStream;
 use std::os::unix::net::UnixStream;
 
+use switchback_config::file::Source;
+use switchback_config::node::Lsp;
 use switchback_model::Model;
-use switchback_model::configuration::{Configuration, Keys, Storage};
-use switchback_model::reader::Source;
+use switchback_model::configuration::{Configuration, Storage};
 use tempfile::TempDir;
 
 use super::{CHECKOUT, switchback};
@@ -164,7 +165,7 @@ fn too_many_rows_are_refused() {
     let (limit, configuration) = (stated("Rows"), Configuration::new(Source::new("n.toml", BARE)).unwrap());
     let mut edit = configuration.edit();
     for row in 0..=limit {
-        edit.put("lsp", &format!("l{row}"), Keys::new(), Storage::Volatile);
+        edit.put(Lsp { name: format!("l{row}").into(), ..Lsp::default() }, Storage::Volatile);
     }
     assert!(edit.finish().err().unwrap().to_string().contains(&format!("at most {limit} rows")));
 }

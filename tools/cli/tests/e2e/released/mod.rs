@@ -2,6 +2,7 @@
 
 use std::fs;
 
+use switchback_config::value::Flag;
 use switchback_machines::linear::Path;
 
 use crate::harness::{Engine, TestLab, example};
@@ -9,8 +10,8 @@ use crate::harness::{Engine, TestLab, example};
 #[test]
 fn a_cold_start_takes_the_active_path_that_the_release_stored() {
     let mut plan = example("linear", Engine::Xdp);
-    for group in plan.nodes.iter_mut().flat_map(|node| node.file.tables_mut("group")) {
-        group.set("revertive", false);
+    for group in plan.nodes.iter_mut().flat_map(|node| &mut node.file.group) {
+        group.settings.revertive = Some(Flag(false));
     }
     let (lab, ends) = (TestLab::up(plan), ["a", "z"]);
     let active = || ends.map(|node| lab.snapshot(node).unwrap().groups[0].status.selector);

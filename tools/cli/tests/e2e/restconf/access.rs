@@ -6,7 +6,7 @@ use std::net::TcpStream;
 use std::process::Command;
 
 use serde_json::json;
-use switchback_plan::Toml;
+use switchback_config::file::parse;
 use switchback_restconf::limits::{
     MAX_BODY, MAX_CONNECTIONS, MAX_HEAD, MAX_NESTING, MAX_PUT_BODY, MAX_STREAMS,
 };
@@ -50,12 +50,9 @@ fn over_tls_a_reader_reads_a_writer_writes_and_nobody_else_gets_in() {
     let users = format!(
         r#"[{{ name = "reader", password = "lens " }}, {{ name = "writer", password_file = "{password}", access = "read-write" }}]"#
     );
-    let table = plan.node_mut("a").unwrap().file.add("[restconf]");
-    table
-        .set("listen", "0.0.0.0:8080")
-        .set("certificate", &certificate[..])
-        .set("key", &key[..])
-        .set("user", Toml(users));
+    let keys =
+        format!("listen = '0.0.0.0:8080'\ncertificate = '{certificate}'\nkey = '{key}'\nuser = {users}");
+    plan.node_mut("a").unwrap().file.restconf = Some(parse(&keys).unwrap());
     let lab = TestLab::up(plan);
     let plain = Curl::at(&lab, "a");
     assert!(!plain.command("data").output().unwrap().status.success());

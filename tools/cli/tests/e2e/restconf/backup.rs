@@ -1,5 +1,6 @@
 //! Saving a configuration, and putting it back.
 
+use switchback_config::file::parse;
 use switchback_restconf::limits::MAX_BODY;
 
 use super::{Curl, served};
@@ -9,12 +10,8 @@ use crate::harness::TestLab;
 fn a_saved_configuration_over_the_limit_of_other_bodies_is_put_back() {
     let mut plan = served("linear");
     let file = &mut plan.node_mut("a").unwrap().file;
-    file.add("[[lsp]]")
-        .set("name", "l".repeat(58).as_str())
-        .set("count", 20_000)
-        .set("port", "to-w")
-        .set("in_label", 100_000)
-        .set("out_label", 100_000);
+    let keys = "count = 20_000\nport = 'to-w'\nin_label = 100_000\nout_label = 100_000";
+    file.lsp.push(parse(&format!("name = '{}'\n{keys}", "l".repeat(58))).unwrap());
     let lab = TestLab::up(plan);
     let a = Curl::at(&lab, "a");
     let save = || a.get("data?content=config").is(200).body;

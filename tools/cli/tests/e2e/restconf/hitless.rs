@@ -14,7 +14,7 @@ const SERVICE: &str = "data/switchback:services/service=office";
 #[test]
 fn both_paths_show_in_restconf_and_the_metrics_and_the_keys_can_be_edited() {
     let mut plan = served("hitless");
-    plan.node_mut("z").unwrap().file.add("[metrics]");
+    plan.node_mut("z").unwrap().file.metrics = Some(Default::default());
     let lab = TestLab::up(plan);
     lab.metered(LIGHT, || std::thread::sleep(Duration::from_millis(100)));
     let z = Curl::at(&lab, "z");

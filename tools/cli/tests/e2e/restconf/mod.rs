@@ -13,7 +13,8 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 
 use serde_json::{Value, json};
-use switchback_plan::{NodeFile, Plan};
+use switchback_config::file::parse;
+use switchback_plan::Plan;
 
 use crate::harness::{Engine, TestLab, eventually, example, stderr, succeed};
 
@@ -30,16 +31,14 @@ fn group(name: &str) -> String {
 fn served(name: &str) -> Plan {
     let mut plan = example(name, Engine::Xdp);
     for node in &mut plan.nodes {
-        node.file.add("[restconf]");
+        node.file.restconf.get_or_insert_default();
     }
     plan
 }
 
 /// Gives a node a file with RESTCONF and no entry.
 fn blank(plan: &mut Plan, name: &str) {
-    let mut file = NodeFile::default();
-    file.set("version", 1).set("name", name).set("lab_timers", true);
-    file.add("[restconf]");
+    let file = parse(&format!("version = 1\nname = '{name}'\nlab_timers = true\n[restconf]")).unwrap();
     plan.node_mut(name).unwrap().file = file;
 }
 

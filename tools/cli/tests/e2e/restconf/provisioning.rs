@@ -8,6 +8,7 @@ use serde_json::{Value, json};
 
 use super::{Curl, DOMAINS, GROUPS, REPOSITORY, blank, group, served};
 use crate::harness::{Engine, LIGHT, TestLab, eventually, example, metered_frames, succeed};
+use switchback_config::value::NodeId;
 
 const METRO: &str = "domain=itut-mpls-tp-oam%3Ampls-tp,metro";
 
@@ -174,7 +175,7 @@ fn provisioned(name: &str) -> TestLab {
     let mut plan = served(name);
     for (index, (node, _)) in bodies.iter().enumerate() {
         blank(&mut plan, node);
-        plan.nodes[index].file.set("node_id", &format!("10.0.0.{}", index + 1)[..]);
+        plan.nodes[index].file.node_id = Some(NodeId([10, 0, 0, index as u8 + 1].into()));
     }
     let lab = TestLab::start(plan);
     for (node, body) in bodies.iter() {

@@ -82,7 +82,7 @@ fn any_two_surfaces_make_ends_that_protect_together_with_their_defaults() {
         eventually("the agent is there", || {
             set(format!("{NAME}.3 s g {ROW_STATUS}.3 i 4")).output().unwrap().status.success()
         });
-        let lsps = lab.plan.node(node).unwrap().file.model().unwrap().lsps;
+        let lsps = lab.plan.node(node).unwrap().model().unwrap().lsps;
         for (name, path) in [("branch-working", 1), ("branch-protection", 2)] {
             let me = 10_000_000 + lsps.iter().find(|lsp| lsp.name == name).unwrap().in_label.value();
             succeed(&mut set(format!("{ME_DOMAIN}.{me}.1.1 u 3 {ME_PATH}.{me}.1.1 i {path}")));

@@ -11,6 +11,7 @@ use std::fs;
 use std::process::Command;
 
 use switchback_api::snapshot::EventKind;
+use switchback_config::value::read_text;
 use switchback_plan::Plan;
 
 use crate::ethernet_rings::{at_most_once, ring_plan};
@@ -26,7 +27,7 @@ fn plan_of(name: &str, engine: Engine) -> Plan {
 
 fn with_grace(mut plan: Plan, grace: &str) -> Plan {
     for node in &mut plan.nodes {
-        node.file.set("restart_grace", grace);
+        node.file.settings.restart_grace = Some(read_text(grace).unwrap());
     }
     plan
 }

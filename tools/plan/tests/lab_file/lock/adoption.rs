@@ -118,7 +118,7 @@ fn changes_are_told_for_each_node() {
     let first = plan(&services(&["office", "bank"]));
     let edited = services(&["bank", "clinic"]).replace("vlan = 98", "vlan = 7");
     let told = |folder: &Path| -> Vec<String> {
-        let changes = try_export(&edited, Some(&first.lock), folder).unwrap().changes().unwrap().unwrap();
+        let changes = try_export(&edited, Some(&first.lock), folder).unwrap().changes().unwrap();
         changes.iter().map(|Changes { subject, lines }| format!("{subject}: {}", lines.join("; "))).collect()
     };
     let at_an_end = "changes service bank: vlan 98 -> 7; adds service clinic; removes service office";

@@ -10,9 +10,9 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
+use switchback_config::file::{BadFile, Source};
 use switchback_machines::oam::{Config, Continuity};
 use switchback_model::Model;
-use switchback_model::reader::{BadFile, Source};
 use switchback_plan::{Export, Lock, Plan};
 use switchback_wire::oam::MepId;
 use tempfile::TempDir;
@@ -101,7 +101,7 @@ fn identifiers(oam: &Config) -> Vec<(&'static str, String)> {
 }
 
 fn in_node_files(plan: &Plan) -> Numbers {
-    numbers(plan.all_nodes().map(|node| node.file.model().unwrap()))
+    numbers(plan.all_nodes().map(|node| node.model().unwrap()))
 }
 
 /// What only the lab and containerlab use.

@@ -1,0 +1,39 @@
+//! From a struct back to its keys, or to a file's text.
+
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+use serde_json::{Map, Value as Json};
+use toml_edit::{Item, Table};
+
+/// The keys that are set, each in its usual spelling.
+pub fn to_keys(table: &impl Serialize) -> Map<String, Json> {
+    let table = toml::Table::try_from(table).expect("a file's structs are TOML tables");
+    toml::Value::Table(table).try_into().expect("a file has no dates")
+}
+
+/// A file as an operator would lay it out: a header for each section's entry and each `oam`, and other tables inline.
+pub fn to_toml(file: &impl Serialize) -> String {
+    let mut document = toml_edit::ser::to_document(file).expect("a file's structs are TOML tables");
+    for (_, section) in document.iter_mut() {
+        give_header(section);
+        for entry in section.as_array_of_tables_mut().into_iter().flat_map(|entries| entries.iter_mut()) {
+            if let Some(oam) = Table::get_mut(entry, "oam") {
+                give_header(oam);
+            }
+        }
+    }
+    document.to_string()
+}
+
+fn give_header(item: &mut Item) {
+    let table = std::mem::take(item).into_table().map(Item::Table);
+    let entries = table.or_else(|item| item.into_array_of_tables().map(Item::ArrayOfTables));
+    *item = entries.unwrap_or_else(|value| value);
+}
+
+/// `base`, with each key that `other` sets taken from `other`.
+pub fn overridden<T: Serialize + DeserializeOwned>(base: &T, other: &T) -> T {
+    let mut keys = to_keys(base);
+    keys.extend(to_keys(other));
+    T::deserialize(keys).expect("a table reads what it has written")
+}

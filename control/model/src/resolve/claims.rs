@@ -1,0 +1,104 @@
+//! What only one entry may have: a label, an interface's role, a VLAN of an interface.
+
+use std::hash::Hash;
+
+use rustc_hash::FxHashMap;
+use switchback_config::file::{Place, Table};
+use switchback_config::limits::{MAX_INTERFACES, MAX_LABELS};
+use switchback_wire::Label;
+use switchback_wire::oam::MepId;
+
+use crate::{Interface, InterfaceId, Role, ServerLayer};
+
+/// Who has taken what. Each method reports a clash, and then returns `None`.
+#[derive(Default)]
+pub(super) struct Claims {
+    in_labels: FxHashMap<Label, Place>,
+    out_labels: FxHashMap<(ServerLayer, Label), Place>,
+    vlans: FxHashMap<(InterfaceId, Option<u16>), Place>,
+    mep_ids: FxHashMap<MepId, Place>,
+    interfaces: Vec<(Interface, Place)>,
+}
+
+impl Claims {
+    /// How many more incoming labels the node can hold.
+    pub fn label_room(&self) -> usize {
+        MAX_LABELS.saturating_sub(self.in_labels.len())
+    }
+
+    /// Claims a label in the node's one label space.
+    pub fn in_label(&mut self, table: Table, key: &'static str, label: Label) -> Option<()> {
+        claim(&mut self.in_labels, table, key, label, |line| {
+            format!("duplicate label {label}, also {line}; a node has one label space, so pick another")
+        })
+    }
+
+    /// Claims an `out_label` on its server layer, since the far end couldn't tell two alike apart.
+    pub fn out_label(&mut self, table: Table, over: ServerLayer, label: Label) -> Option<()> {
+        if label < Label::FIRST_UNRESERVED {
+            return Some(());
+        }
+        claim(&mut self.out_labels, table, "out_label", (over, label), |line| {
+            format!("duplicate label {label}, also sent the same way {line}; pick another")
+        })
+    }
+
+    pub fn vlan(&mut self, table: Table, interface: InterfaceId, vlan: Option<u16>) -> Option<()> {
+        let key = if vlan.is_some() { "vlan" } else { "interface" };
+        let name = &self.interfaces[interface.index()].0.name;
+        claim(&mut self.vlans, table, key, (interface, vlan), |line| match vlan {
+            Some(vlan) => format!("VLAN {vlan} of {name} is already used {line}; pick another"),
+            None => format!("{name} is already used without a VLAN {line}; give each entry its own `vlan`"),
+        })
+    }
+
+    /// Claims a MEP's identifier, since verification can't tell two paths with the same one apart.
+    pub fn mep_id(&mut self, table: Table, key: &'static str, id: MepId) -> Option<()> {
+        claim(&mut self.mep_ids, table, key, id, |line| {
+            format!("duplicate end point {id}, also {line}; give each path its own numbers")
+        })
+    }
+
+    /// Finds or adds the interface that `key` names.
+    pub fn interface(
+        &mut self,
+        table: Table,
+        key: &'static str,
+        name: &str,
+        role: Role,
+    ) -> Option<InterfaceId> {
+        match self.interfaces.iter().zip(0..).find(|((known, _), _)| known.name == name) {
+            Some(((known, _), index)) if known.role == role => return Some(InterfaceId(index)),
+            Some(((known, place), _)) => table.clash(table.place(key), *place, |line| {
+                format!(
+                    "{name} is a {} interface {line}, and can have only one role; use another",
+                    known.role
+                )
+            }),
+            None if self.interfaces.len() == MAX_INTERFACES => table
+                .error(key, format!("a node has at most {MAX_INTERFACES} interfaces; share them by VLAN")),
+            None => {
+                self.interfaces.push((Interface { name: name.into(), role }, table.place(key)));
+                return Some(InterfaceId(self.interfaces.len() as u32 - 1));
+            }
+        }
+        None
+    }
+
+    pub fn into_interfaces(self) -> Vec<Interface> {
+        self.interfaces.into_iter().map(|(interface, _)| interface).collect()
+    }
+}
+
+fn claim<K: Eq + Hash>(
+    taken: &mut FxHashMap<K, Place>,
+    table: Table,
+    key: &'static str,
+    wanted: K,
+    message: impl FnOnce(String) -> String,
+) -> Option<()> {
+    let place = table.place(key);
+    let Some(first) = taken.insert(wanted, place) else { return Some(()) };
+    table.clash(place, first, message);
+    None
+}

@@ -1,0 +1,74 @@
+//! A model under construction, and the names that its entries refer to each other by.
+
+use rustc_hash::FxHashMap;
+use switchback_config::file::{Names, Table};
+use switchback_config::limits::MAX_OAM_SESSIONS;
+use switchback_wire::Label;
+
+use super::claims::Claims;
+use super::nesting::Nesting;
+use super::timers::Timers;
+use crate::{GroupId, LspId, Model, PortId, ServerLayer, Settings, SharedRingId};
+
+/// Once the file has shown a problem, the model's indices may point anywhere.
+pub(super) struct Resolver {
+    pub model: Model,
+    pub timers: Timers,
+    pub claims: Claims,
+    pub nesting: Nesting,
+    pub ports: Names<PortId>,
+    /// LSPs and groups, which `over` can name, and transit LSPs, which it can't.
+    pub paths: Names<Option<ServerLayer>>,
+    /// A ring that has errors stands for `None`.
+    pub shared_rings: Names<Option<SharedRingId>>,
+    pub services: Names<()>,
+    /// By SNMP index, the group that has it and its working LSP's label.
+    pub domains: FxHashMap<u32, (String, Label)>,
+    /// The group that each working LSP stands for, once all groups are added.
+    pub protected: FxHashMap<LspId, GroupId>,
+    pub hitless_services: usize,
+    meps: usize,
+}
+
+impl Resolver {
+    pub fn new(settings: Settings) -> Self {
+        Self {
+            timers: Timers { lab: settings.lab_timers },
+            model: Model { settings, ..Model::default() },
+            claims: Claims::default(),
+            nesting: Nesting::default(),
+            ports: Names::new("port"),
+            paths: Names::new("LSP or group"),
+            shared_rings: Names::new("shared ring"),
+            services: Names::new("service"),
+            domains: FxHashMap::default(),
+            protected: FxHashMap::default(),
+            hitless_services: 0,
+            meps: 0,
+        }
+    }
+
+    /// The LSP or group of this name. A group's working LSP stands for the group, so that what an LSP carries becomes
+    /// protected when a group is made of it.
+    pub fn path(&self, name: &str) -> Result<ServerLayer, String> {
+        match self.paths.get(name) {
+            Some(Some(ServerLayer::Lsp(lsp))) if let Some(&group) = self.protected.get(&lsp) => {
+                Ok(ServerLayer::Group(group))
+            }
+            None if self.ports.get(name).is_some() => {
+                Err(format!("{name:?} is a port; name an LSP or a group here"))
+            }
+            _ => (self.paths.find(name)?)
+                .ok_or_else(|| format!("{name:?} only passes through this node; name an LSP that ends here")),
+        }
+    }
+
+    /// Counts a MEP against the limit.
+    pub fn count_mep(&mut self, table: Table, key: &'static str) {
+        self.meps += 1;
+        if self.meps > MAX_OAM_SESSIONS {
+            let remedy = "watch a tunnel that carries many paths, and not each path";
+            table.error(key, format!("a node has at most {MAX_OAM_SESSIONS} MEPs; {remedy}"));
+        }
+    }
+}

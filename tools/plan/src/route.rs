@@ -1,0 +1,22 @@
+//! Routes, which are lists of a lab's nodes.
+
+/// What carries a service, and the nodes that it then crosses.
+#[derive(Clone)]
+pub(crate) struct Transport {
+    /// The LSP or group.
+    pub name: String,
+    /// Whether each member of the service has one of its own.
+    pub is_counted: bool,
+    pub working: Vec<usize>,
+    pub protection: Vec<usize>,
+}
+
+pub(crate) fn ends(route: &[usize]) -> [usize; 2] {
+    [route[0], route[route.len() - 1]]
+}
+
+/// The route from the first of `wanted` to the second, if those are its ends.
+pub(crate) fn oriented(route: &[usize], wanted: [usize; 2]) -> Option<Vec<usize>> {
+    let backwards = route.iter().rev().copied().collect();
+    [route.to_vec(), backwards].into_iter().find(|route| ends(route) == wanted)
+}
