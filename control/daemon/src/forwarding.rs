@@ -65,8 +65,8 @@ fn setup(settings: &Settings, pins: Option<Arc<Pins>>) -> Setup {
         workers_forward: settings.engine == Engine::AfXdp,
         mode: match settings.xdp_mode {
             XdpMode::Auto => None,
-            XdpMode::Native => Some(engine::XdpMode::Native),
-            XdpMode::Generic => Some(engine::XdpMode::Generic),
+            XdpMode::Native => Some(engine::XdpHook::Native),
+            XdpMode::Generic => Some(engine::XdpHook::Generic),
         },
         worker_cpus: match settings.engine {
             Engine::AfXdp if !settings.spread_cpus.is_empty() => settings.spread_cpus.clone(),

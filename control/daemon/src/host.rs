@@ -36,7 +36,7 @@ impl Host {
         let attachment = dataplane.attachment();
         let real_time = std::thread::spawn(|| switchback_linux::real_time(PRIORITY).is_ok());
         let runtime = Runtime {
-            native_xdp: attachment.mode == engine::XdpMode::Native,
+            native_xdp: attachment.mode == engine::XdpHook::Native,
             zero_copy: attachment.zero_copy,
             workers: attachment.workers,
             real_time: real_time.join().unwrap_or(false),

@@ -31,7 +31,7 @@ fn set_constant(instruction: &mut Instruction, value: u32) {
     instruction[4..].copy_from_slice(&value.to_ne_bytes());
 }
 
-/// Each table that has a placeholder, by that.
+/// Each table that has a placeholder, keyed by that placeholder.
 pub struct Arrays(BTreeMap<u64, (Extent, Map)>);
 
 impl Arrays {

@@ -1,8 +1,8 @@
 //! The continuity process, which repeats a dead daemon's OAM frames for a grace period (RFC 8227 section 5.2).
 //!
 //! It sleeps for as long as the daemon lives, so either can be killed without a gap in the frames. The two share a
-//! file in memory, and are always the same binary. All that one release must know of another's is the roll: a file
-//! that holds the id of the process on duty. One that finds another id there, or none, ends.
+//! file in memory, and are always the same binary. Releases share only the PID file, which names the current
+//! continuity process. One that finds another PID there, or none, exits.
 
 use std::fs::{self, File};
 use std::io;
@@ -25,19 +25,19 @@ use crate::manifest::pinned_tables;
 use crate::programs::SOCKET_MAPS;
 use crate::{Error, OamTx, Pins, SavedFrames, Sender};
 
-// The words of the shared file's head, after the lifeline.
+// The words of the shared file's head, after the mutex of the [`ParentDeathWatch`].
 const READY: usize = ParentDeathWatch::BYTES.div_ceil(WORD);
 const GRACE_MS: usize = READY + 1;
-/// For each, its number of queues above its index.
+/// For each interface, its number of queues in the upper half and its index in the lower.
 const INTERFACES: usize = GRACE_MS + 1;
 const HEAD_WORDS: usize = INTERFACES + MAX_INTERFACES;
-/// Where the repetitions start: on a page's boundary, whatever its size.
+/// Where the periodic frames start: on a page boundary, for any page size.
 const HEAD_BYTES: usize = 64 << 10;
 
-/// How often a process that is sending looks at the roll.
+/// How often a process that is sending reads the PID file.
 const PID_POLL: Duration = Duration::from_millis(5);
 /// How long the process may take to start.
-const PATIENCE: Duration = Duration::from_secs(5);
+const START_TIMEOUT: Duration = Duration::from_secs(5);
 
 /// A file in memory, whose pages cost nothing until they are used.
 fn shared_file(bytes: usize) -> io::Result<File> {
@@ -46,18 +46,18 @@ fn shared_file(bytes: usize) -> io::Result<File> {
     Ok(file)
 }
 
-/// The daemon's hold on its continuity process. Dropping it starts the grace period, as dying does.
+/// The daemon's handle on its continuity process. Dropping it starts the grace period, as the daemon's death does.
 pub struct Standby {
     pins: Arc<Pins>,
     pid_file: PathBuf,
     file: File,
     head: Region,
     process: Child,
-    _lifeline: ParentDeathWatch,
+    _death_watch: ParentDeathWatch,
 }
 
 impl Standby {
-    /// The word that makes this program call [`run_continuity_process`], with the roll's path after it.
+    /// The subcommand that calls [`run_continuity_process`], with the PID file's path after it.
     pub const COMMAND: &str = "continuity";
 
     pub(crate) fn start(
@@ -68,10 +68,11 @@ impl Standby {
     ) -> io::Result<(Self, SavedFrames)> {
         let words = SavedFrames::words_for(slots);
         let file = shared_file(HEAD_BYTES + words * WORD)?;
-        let repetitions = SavedFrames::over(map_region(&file, HEAD_BYTES, words)?);
-        let (head, _lifeline) = (map_region(&file, 0, HEAD_WORDS)?, ParentDeathWatch::hold(&file, priority)?);
+        let frames = SavedFrames::over(map_region(&file, HEAD_BYTES, words)?);
+        let (head, _death_watch) =
+            (map_region(&file, 0, HEAD_WORDS)?, ParentDeathWatch::hold(&file, priority)?);
         let process = spawn(&pins, &pid_file, &file)?;
-        Ok((Self { pins, pid_file, file, head, process, _lifeline }, repetitions))
+        Ok((Self { pins, pid_file, file, head, process, _death_watch }, frames))
     }
 
     pub fn set_grace(&self, grace: Duration) {
@@ -83,15 +84,14 @@ impl Standby {
         for UsedInterface { id, interface, .. } in used {
             words[id.index()] = u64::from(interface.queues) << 32 | u64::from(interface.index);
         }
-        self.head.words()[INTERFACES..]
-            .iter()
-            .zip(words)
-            .for_each(|(word, value)| word.store(value, Relaxed));
+        for (word, value) in self.head.words()[INTERFACES..].iter().zip(words) {
+            word.store(value, Relaxed);
+        }
     }
 
-    /// Waits until the process is ready, and puts it on the roll. That ends the last daemon's.
+    /// Waits until the process is ready, and writes its PID to the file. That ends the last daemon's process.
     pub fn write_pid_file(&mut self) -> Result<(), Error> {
-        let (deadline, pid) = (Instant::now() + PATIENCE, self.process.id());
+        let (deadline, pid) = (Instant::now() + START_TIMEOUT, self.process.id());
         while self.head.words()[READY].load(Acquire) != u64::from(pid) {
             if Instant::now() > deadline || !matches!(self.process.try_wait(), Ok(None)) {
                 return Err(Error::ContinuityNotStarted);
@@ -113,7 +113,7 @@ impl Standby {
     }
 
     /// Ends the process, so that no frame follows the daemon's last.
-    pub(crate) fn dismiss(mut self) {
+    pub(crate) fn stop(mut self) {
         // Each fails only if it is gone already.
         let _ = self.process.kill().and_then(|()| self.process.wait());
         let _ = fs::remove_file(&self.pid_file);
@@ -131,7 +131,7 @@ fn read_pid_file(pid_file: &Path) -> Option<u32> {
     fs::read_to_string(pid_file).ok()?.trim().parse().ok()
 }
 
-/// The id of the continuity process that is on the roll, if it runs. Its standard input is its node's pins.
+/// The PID of the continuity process that the file names, if it runs. Its standard input is its node's pins.
 pub fn continuity_process(pid_file: &Path) -> Option<u32> {
     let ending =
         [Standby::COMMAND.as_bytes(), b"\0", pid_file.as_os_str().as_encoded_bytes(), b"\0"].concat();
@@ -139,13 +139,13 @@ pub fn continuity_process(pid_file: &Path) -> Option<u32> {
         .filter(|pid| fs::read(format!("/proc/{pid}/cmdline")).is_ok_and(|line| line.ends_with(&ending)))
 }
 
-/// The life of the continuity process.
+/// The main function of the continuity process.
 pub fn run_continuity_process(pid_file: &Path, priority: u8) -> Result<(), Error> {
     let pins = Pins::held_at(Path::new("/proc/self/fd/0")).ok_or(Error::ContinuityWithoutNode)?;
     let file = File::from(io::stdout().as_fd().try_clone_to_owned().doing("use the shared file")?);
     let words =
         (file.metadata().doing("use the shared file")?.len() as usize).saturating_sub(HEAD_BYTES) / WORD;
-    let repetitions = map_region(&file, HEAD_BYTES, words).doing("map the shared file")?;
+    let frames = map_region(&file, HEAD_BYTES, words).doing("map the shared file")?;
     let head = map_region(&file, 0, HEAD_WORDS).doing("map the shared file")?;
     let tables = Arc::new(pinned_tables(&pins)?);
     let ifindexes = Arc::new(std::array::from_fn(|_| Default::default()));
@@ -166,14 +166,17 @@ pub fn run_continuity_process(pid_file: &Path, priority: u8) -> Result<(), Error
     // The dead daemon's sockets take frames until the kernel gets round to closing them, tens of milliseconds on.
     for (id, word) in (0..).map(InterfaceId).zip(&head.words()[INTERFACES..]) {
         for key in (0..(word.load(Relaxed) >> 32) as u32).map(|queue| id.socket_key(queue)) {
-            socket_maps.iter_mut().for_each(|sockets| drop(sockets.unset(key)));
+            for sockets in &mut socket_maps {
+                // It fails only if the kernel has closed the socket already.
+                let _ = sockets.unset(key);
+            }
         }
     }
-    let mut orders = SavedFrames::over(repetitions).orders();
+    let mut requests = SavedFrames::over(frames).requests();
     while Instant::now() < deadline {
-        oam_tx.submit(&mut orders);
-        std::thread::sleep(if orders.is_empty() { PID_POLL } else { PID_POLL / 20 });
-        if orders.is_empty() && read_pid_file(pid_file) != Some(std::process::id()) {
+        oam_tx.submit(&mut requests);
+        std::thread::sleep(if requests.is_empty() { PID_POLL } else { PID_POLL / 20 });
+        if requests.is_empty() && read_pid_file(pid_file) != Some(std::process::id()) {
             return Ok(());
         }
     }

@@ -22,19 +22,19 @@ use crate::tx_capture::TxCaptures;
 use crate::xsk::{Dimensions, Workers};
 use crate::{
     ControlSockets, Error, OamTx, Overflows, Pins, SavedFrames, Sender, Setup, SocketChanges, Spreading,
-    Standby, Tap, XdpMode,
+    Standby, Tap, XdpHook,
 };
 
-/// How the dataplane came to run.
+/// The modes that the dataplane runs in.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Attachment {
-    pub mode: XdpMode,
+    pub mode: XdpHook,
     pub zero_copy: bool,
     pub workers: u32,
 }
 
-/// Attached programs and running workers. Dropping it leaves the interfaces as they were found, unless it is to
-/// [outlive](Self::outlive) its daemon.
+/// Attached programs and running workers. Dropping it leaves the interfaces as they were found, unless it is
+/// [persistent](Self::set_persistent).
 pub struct Dataplane {
     oam_queues: OamQueues,
     ports: Ports,
@@ -59,7 +59,7 @@ pub struct Dataplane {
 
 impl Drop for Dataplane {
     fn drop(&mut self) {
-        if !self.ports.stay {
+        if !self.ports.persistent {
             self.detach();
         } else if let Some(found) = self.found_isolated.take() {
             self.isolation.add(&found);
@@ -141,7 +141,7 @@ impl Dataplane {
     ) -> Result<Option<(Self, ControlSockets, T)>, Error> {
         let (sizes, dimensions) = (last.sizes, last.dimensions.clone());
         let mut ports = Ports::new(setup.mode, setup.pins.clone());
-        ports.stay = true;
+        ports.persistent = true;
         let programs = Programs::load_over(&sizes, setup.workers_forward, &setup.spread_cpus, &pins.maps())?;
         let numbering = Numbering::open(setup.numbers.clone());
         let (mut dataplane, sockets) = Self::assemble(setup, ports, programs, sizes, dimensions, numbering)?;
@@ -201,10 +201,10 @@ impl Dataplane {
         mut sockets: ControlSockets,
         builder: TablesBuilder,
     ) -> Result<(Self, ControlSockets), Error> {
-        // Now, so that taking over is quick.
+        // Verified here, so that taking over is quick.
         builder.used().iter().try_for_each(|used| self.programs.verify_ingress(used.role))?;
         // Adopted programs send a worker frames as soon as it has a socket.
-        self.workers.send_by(ifindexes_of(builder.used()));
+        self.workers.set_ifindexes(ifindexes_of(builder.used()));
         sockets.update(&mut self.apply(builder)?);
         for used in &self.used {
             self.isolation.clear_stale(used.interface.index);
@@ -212,7 +212,7 @@ impl Dataplane {
         Ok((self, sockets))
     }
 
-    /// Replaces the last daemon's programs. Call it once the words have been written.
+    /// Replaces the last daemon's programs. Call it once the selectors have been written.
     pub fn take_over(&mut self) -> Result<(), Error> {
         // Taking it closes the old tables once their programs have been replaced.
         let carry_over = self.carry_over.as_mut().map(std::mem::take);
@@ -223,10 +223,10 @@ impl Dataplane {
         self.ports.take_over(&self.used, &mut self.programs)
     }
 
-    /// Starts the continuity process, if there are pins for it to work from. `pid_file` names the one on duty.
+    /// Starts the continuity process, if there are pins for it to work from.
     pub fn start_standby(&mut self, pid_file: PathBuf, priority: u8) -> Result<Option<SavedFrames>, Error> {
         let Some(pins) = self.pins.clone() else { return Ok(None) };
-        // An end point repeats two frames.
+        // A MEP repeats up to two frames.
         let started =
             Standby::start(pins, pid_file, 2 * self.tables().sizes().punt_sources as usize, priority);
         let (standby, repetitions) = started.doing("start the continuity process")?;
@@ -240,21 +240,23 @@ impl Dataplane {
     }
 
     /// Whether forwarding goes on when this is dropped. At first it does if it was going on before.
-    pub fn set_persistent(&mut self, stays: bool) {
-        self.ports.stay = stays && self.pins.is_some();
+    pub fn set_persistent(&mut self, persistent: bool) {
+        self.ports.persistent = persistent && self.pins.is_some();
     }
 
     /// Ends the continuity process, gives the interfaces back and removes the pins.
     pub fn detach(&mut self) {
-        self.standby.take().into_iter().for_each(Standby::dismiss);
+        if let Some(standby) = self.standby.take() {
+            standby.stop();
+        }
         self.oam_queues = OamQueues::default();
         self.isolation.retain(&[]);
-        self.ports.give_back();
-        self.numbering.note(&self.running, true);
+        self.ports.release();
+        self.numbering.save(&self.running, true);
         self.pins = None;
     }
 
-    /// Has the kernel do without the AF_XDP sockets, so that closing them a moment later loses no frame.
+    /// Has XDP stop using the AF_XDP sockets, so that closing them a moment later loses no frame.
     pub fn withdraw_sockets(&mut self) {
         self.workers.withdraw(&self.used, &mut self.programs);
     }
@@ -290,17 +292,20 @@ impl Dataplane {
     pub fn apply(&mut self, builder: TablesBuilder) -> Result<SocketChanges, Error> {
         check(builder.used())?;
         // Tables that a crash leaves half revised must not be adopted.
-        self.pins.iter().for_each(|pins| pins.forget(MANIFEST));
+        if let Some(pins) = &self.pins {
+            pins.forget(MANIFEST);
+        }
         let (before, wanted) = (self.isolation.held(), builder.isolated.clone());
         self.isolation.add(&wanted);
         let outcome = self.revise(builder);
         self.isolation.retain(if outcome.is_ok() { &wanted } else { &before });
         self.isolation.flush_autoconfiguration();
-        self.numbering.note(&self.running, false);
-        self.pins
-            .iter()
-            .filter(|_| outcome.is_ok() || !self.used.is_empty())
-            .for_each(|pins| self.write_manifest(pins));
+        self.numbering.save(&self.running, false);
+        if let Some(pins) = &self.pins
+            && (outcome.is_ok() || !self.used.is_empty())
+        {
+            self.write_manifest(pins);
+        }
         outcome
     }
 
@@ -308,7 +313,7 @@ impl Dataplane {
         let used = builder.used();
         // A program leaves an interface alone until the tables name it, so all that can fail comes first.
         let taken = self.ports.take(used, &mut self.programs)?;
-        let native = self.ports.mode() == XdpMode::Native;
+        let native = self.ports.mode() == XdpHook::Native;
         self.workers.serve(used, self.workers_forward && native, &mut self.programs)?;
         // Generic XDP's copies share their bytes, so there the workers make them.
         self.programs.open_exits(used, if native { builder.port_sets() } else { &[] })?;
@@ -316,9 +321,13 @@ impl Dataplane {
         self.spreading.open_queues(&mut self.programs.object, copies_in_workers)?;
 
         let ifindexes = ifindexes_of(used);
-        self.standby.iter().for_each(|standby| standby.use_interfaces(used));
-        self.ifindexes.iter().zip(ifindexes).for_each(|(cell, ifindex)| cell.store(ifindex, Relaxed));
-        self.workers.send_by(ifindexes);
+        if let Some(standby) = &self.standby {
+            standby.use_interfaces(used);
+        }
+        for (cell, ifindex) in self.ifindexes.iter().zip(ifindexes) {
+            cell.store(ifindex, Relaxed);
+        }
+        self.workers.set_ifindexes(ifindexes);
         self.used = used.to_vec();
         let oam_queues = builder.oam_queues.clone();
         self.running.commit(builder);
@@ -354,19 +363,19 @@ impl Dataplane {
         self.programs.set_tapped(ifindex, on).and(self.ports.renew_program(ifindex, &mut self.programs))
     }
 
-    /// Turns off again any offload that would hide frames from XDP. Call it now and then.
+    /// Turns off again any offload that would hide frames from XDP. Call it periodically.
     pub fn check_offloads(&mut self) {
         self.ports.check_offloads();
     }
 
-    /// Puts back filters that were removed, and notes hitless services' numbers. Call it now and then.
+    /// Puts back tc filters that were deleted, and saves hitless services' sequence numbers. Call it periodically.
     pub fn housekeeping(&mut self) {
-        self.isolation.add(&self.isolation.held());
+        self.isolation.repair();
         self.isolation.flush_autoconfiguration();
-        self.numbering.note(&self.running, false);
+        self.numbering.save(&self.running, false);
     }
 
-    /// What the interfaces lack that the last draft asked for.
+    /// Why any interface isn't isolated as the configuration asks.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
         self.isolation.warnings()
     }
@@ -375,7 +384,7 @@ impl Dataplane {
         self.running.tables()
     }
 
-    /// The control thread's way to send.
+    /// Opens the control thread's sender.
     pub fn sender(&self) -> Result<Sender, Error> {
         Sender::open(
             self.ifindexes.clone(),
@@ -385,7 +394,7 @@ impl Dataplane {
         )
     }
 
-    /// Starts the thread that repeats OAM, and keeps the continuity process's `copy` up to date.
+    /// Starts the OAM transmitter, which keeps the continuity process's `copy` up to date.
     pub fn oam_tx(&self, priority: u8, copy: Option<SavedFrames>) -> Result<OamTx, Error> {
         let tables = self.tables();
         let sender = Sender::open(
@@ -416,7 +425,9 @@ impl Dataplane {
 
 fn ifindexes_of(used: &[UsedInterface]) -> [u32; MAX_INTERFACES] {
     let mut ifindexes = [0; MAX_INTERFACES];
-    used.iter().for_each(|used| ifindexes[used.id.index()] = used.interface.index);
+    for used in used {
+        ifindexes[used.id.index()] = used.interface.index;
+    }
     ifindexes
 }
 

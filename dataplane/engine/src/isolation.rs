@@ -7,12 +7,12 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::sync::Arc;
 
-use switchback_linux::{Netlink, autoconf};
+use switchback_linux::{Netlink, TcWatch, autoconf};
 
 use crate::Pins;
 
-/// The name of the pinned note, which has [`Isolation::held`].
-const NOTE: &str = "isolated";
+/// The name of the pinned record, which has [`Isolation::held`].
+const RECORD: &str = "isolated";
 
 pub struct Isolation {
     /// By the index of each isolated interface: whether a daemon made its qdisc.
@@ -22,13 +22,15 @@ pub struct Isolation {
     /// The interfaces that have been open to the stack since they were last flushed.
     unflushed: BTreeSet<u32>,
     pins: Option<Arc<Pins>>,
+    /// `None` if the kernel refused it.
+    watch: Option<TcWatch>,
 }
 
 impl Isolation {
     /// Holds the interfaces that the last daemon left isolated.
     pub fn new(pins: Option<Arc<Pins>>) -> Self {
-        let held = pins.as_ref().and_then(|pins| pins.read(NOTE)).unwrap_or_default();
-        Self { held, faults: BTreeMap::new(), unflushed: BTreeSet::new(), pins }
+        let held = pins.as_ref().and_then(|pins| pins.read(RECORD)).unwrap_or_default();
+        Self { held, faults: BTreeMap::new(), unflushed: BTreeSet::new(), pins, watch: TcWatch::open().ok() }
     }
 
     pub fn held(&self) -> Vec<u32> {
@@ -39,7 +41,7 @@ impl Isolation {
         self.faults.values().cloned()
     }
 
-    /// Isolates these interfaces too, or mends their filters.
+    /// Isolates these interfaces too, or repairs their filters.
     pub fn add(&mut self, ifindexes: &[u32]) {
         let before = self.held.clone();
         for &ifindex in ifindexes {
@@ -60,7 +62,14 @@ impl Isolation {
                 self.faults.insert(ifindex, fault);
             }
         }
-        self.note_change(&before);
+        self.save_change(&before);
+    }
+
+    /// Puts back filters that were deleted, and tries again where they were refused. Otherwise it sends the kernel nothing.
+    pub fn repair(&mut self) {
+        let saw_deletion = self.watch.as_ref().is_none_or(TcWatch::saw_deletion);
+        let ifindexes = if saw_deletion { self.held() } else { self.faults.keys().copied().collect() };
+        self.add(&ifindexes);
     }
 
     /// Deletes what newly isolated interfaces have from router advertisements, which would be a black hole. This can't
@@ -86,7 +95,7 @@ impl Isolation {
             self.faults.remove(&ifindex);
             release(ifindex, made_qdisc);
         }
-        self.note_change(&before);
+        self.save_change(&before);
     }
 
     /// Removes from an interface that isn't held the filters of a node whose pins were lost.
@@ -96,9 +105,9 @@ impl Isolation {
         }
     }
 
-    fn note_change(&self, before: &BTreeMap<u32, bool>) {
+    fn save_change(&self, before: &BTreeMap<u32, bool>) {
         if let Some(pins) = self.pins.as_ref().filter(|_| self.held != *before)
-            && let Err(error) = pins.write(NOTE, &self.held)
+            && let Err(error) = pins.write(RECORD, &self.held)
         {
             tracing::warn!("{error}");
         }

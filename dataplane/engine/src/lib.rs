@@ -1,8 +1,8 @@
 //! The XDP loader, the AF_XDP workers, the OAM transmitter and the pins, behind a safe API.
 //!
-//! A node fills a [`TablesBuilder`](switchback_tables::Draft) and gives it to [`Dataplane::start`]. From then on it flips
-//! selectors in the shared tables, reads punted frames from [`ControlSockets`], hears of carrier from a [`LinkWatch`], and
-//! sends OAM through the [`OamTx`].
+//! A node fills a [`TablesBuilder`](switchback_tables::TablesBuilder) and gives it to [`Dataplane::start`]. From then
+//! on it flips selectors in the shared tables, reads punted frames from [`ControlSockets`], hears of carrier from a
+//! [`LinkWatch`], and sends OAM through the [`OamTx`].
 
 pub mod bpf;
 pub mod survey;
@@ -40,7 +40,7 @@ pub use pins::Pins;
 pub use programs::release_start_up_memory;
 pub use records::Records;
 pub use sender::Sender;
-pub use setup::{Setup, XdpMode};
+pub use setup::{Setup, XdpHook};
 pub use spreading::Spreading;
 pub use stack::connect_stack;
 pub use tap::Tap;

@@ -12,11 +12,9 @@ use netlink_packet_core::NetlinkBuffer;
 use netlink_packet_route::link::{LinkFlags, LinkHeader};
 use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, ppoll};
-use nix::sys::socket::{
-    AddressFamily, MsgFlags, NetlinkAddr, SockFlag, SockProtocol, SockType, bind, recv, socket,
-};
+use nix::sys::socket::{MsgFlags, recv};
 use switchback_core::interface::InterfaceId;
-use switchback_linux::{Device, Mailbox, monotonic_ns, real_time};
+use switchback_linux::{Device, Mailbox, monotonic_ns, real_time, subscribe};
 use switchback_tables::Interface;
 
 use crate::Error;
@@ -31,25 +29,29 @@ pub struct Carrier {
 
 /// The watching threads. Dropping it stops them.
 pub struct LinkWatch {
-    news: Arc<Mailbox<Carrier>>,
+    events: Arc<Mailbox<Carrier>>,
     stop: Arc<Mailbox<()>>,
     threads: Vec<JoinHandle<()>>,
 }
 
 impl LinkWatch {
-    /// Tells `news` of every interface's carrier now, and then of each change.
+    /// Tells `events` of every interface's carrier now, and then of each change.
     pub fn start(
-        news: Arc<Mailbox<Carrier>>,
+        events: Arc<Mailbox<Carrier>>,
         interfaces: &[Interface],
         notices: bool,
         poll: Option<Duration>,
         priority: u8,
     ) -> Result<Self, Error> {
-        let mut watch =
-            Self { news, stop: Mailbox::new(1).doing("make the link watch's mailbox")?, threads: Vec::new() };
-        let netlink = notices.then(subscribe).transpose().doing("subscribe to link notices")?;
+        let mut watch = Self {
+            events,
+            stop: Mailbox::new(1).doing("make the link watch's mailbox")?,
+            threads: Vec::new(),
+        };
+        let netlink =
+            notices.then(|| subscribe(libc::RTMGRP_LINK)).transpose().doing("subscribe to link notices")?;
         let mut poller = watch.watcher(interfaces)?;
-        poller.ask_all();
+        poller.poll_all();
         if let Some(netlink) = netlink {
             let mut listener = watch.watcher(interfaces)?;
             watch.spawn("link-notices", priority, move || listener.listen(&netlink))?;
@@ -58,8 +60,8 @@ impl LinkWatch {
             watch.spawn("link-poll", priority, move || {
                 // At whole multiples of the interval, as the control thread's heartbeat is, so one interrupt wakes both.
                 let left = || interval - Duration::from_nanos(monotonic_ns() % interval.as_nanos() as u64);
-                while rest(&poller.stop, None, Some(left())) {
-                    poller.ask_all();
+                while wait(&poller.stop, None, Some(left())) {
+                    poller.poll_all();
                 }
             })?;
         }
@@ -69,10 +71,10 @@ impl LinkWatch {
     fn watcher(&self, interfaces: &[Interface]) -> Result<Watcher, Error> {
         let watched = |Interface { name, index, .. }: &Interface| {
             let device = Device::open(name).doing(format_args!("open interface {name}"))?;
-            Ok(Watched { ifindex: *index, device, told: None })
+            Ok(Watched { ifindex: *index, device, reported: None })
         };
         let interfaces = interfaces.iter().map(watched).collect::<Result<_, Error>>()?;
-        Ok(Watcher { interfaces, news: self.news.clone(), stop: self.stop.clone() })
+        Ok(Watcher { interfaces, events: self.events.clone(), stop: self.stop.clone() })
     }
 
     fn spawn(&mut self, name: &str, priority: u8, work: impl FnOnce() + Send + 'static) -> Result<(), Error> {
@@ -95,18 +97,11 @@ impl Drop for LinkWatch {
     }
 }
 
-fn subscribe() -> nix::Result<OwnedFd> {
-    let flags = SockFlag::SOCK_CLOEXEC | SockFlag::SOCK_NONBLOCK;
-    let netlink = socket(AddressFamily::Netlink, SockType::Raw, flags, SockProtocol::NetlinkRoute)?;
-    bind(netlink.as_raw_fd(), &NetlinkAddr::new(0, libc::RTMGRP_LINK as u32))?;
-    Ok(netlink)
-}
-
 /// Sleeps until `socket` is readable or `timeout` passes. Returns false once the watch is to stop.
-fn rest(stop: &Mailbox<()>, socket: Option<&OwnedFd>, timeout: Option<Duration>) -> bool {
+fn wait(stop: &Mailbox<()>, socket: Option<&OwnedFd>, timeout: Option<Duration>) -> bool {
     let stop = stop.as_fd();
     let mut waits = [stop, socket.map_or(stop, AsFd::as_fd)].map(|fd| PollFd::new(fd, PollFlags::POLLIN));
-    // An interrupted sleep is only a short one.
+    // A signal only cuts the sleep short.
     let _ = ppoll(&mut waits, timeout.map(Into::into), None);
     waits[0].any() != Some(true)
 }
@@ -114,41 +109,43 @@ fn rest(stop: &Mailbox<()>, socket: Option<&OwnedFd>, timeout: Option<Duration>)
 struct Watched {
     ifindex: u32,
     device: Device,
-    told: Option<bool>,
+    reported: Option<bool>,
 }
 
 struct Watcher {
     interfaces: Vec<Watched>,
-    news: Arc<Mailbox<Carrier>>,
+    events: Arc<Mailbox<Carrier>>,
     stop: Arc<Mailbox<()>>,
 }
 
 impl Watcher {
-    fn tell(&mut self, position: usize, up: bool) {
+    fn report(&mut self, position: usize, up: bool) {
         let carrier = Carrier { interface: InterfaceId(position as u8), up };
-        while self.news.send(carrier).is_err() && rest(&self.stop, None, Some(Duration::from_millis(1))) {}
-        self.interfaces[position].told = Some(up);
+        while self.events.send(carrier).is_err() && wait(&self.stop, None, Some(Duration::from_millis(1))) {}
+        self.interfaces[position].reported = Some(up);
     }
 
-    fn ask_all(&mut self) {
+    fn poll_all(&mut self) {
         for position in 0..self.interfaces.len() {
             let Watched { ifindex, device, .. } = &self.interfaces[position];
             let up = *ifindex != 0 && device.carrier();
-            if self.interfaces[position].told != Some(up) {
-                self.tell(position, up);
+            if self.interfaces[position].reported != Some(up) {
+                self.report(position, up);
             }
         }
     }
 
     fn listen(&mut self, netlink: &OwnedFd) {
         let mut buffer = vec![0; 32 << 10];
-        while rest(&self.stop, Some(netlink), None) {
+        while wait(&self.stop, Some(netlink), None) {
             match recv(netlink.as_raw_fd(), &mut buffer, MsgFlags::empty()) {
                 Ok(size) => self.read_notices(&buffer[..size]),
                 // Notices were lost.
                 Err(Errno::ENOBUFS) => {
-                    self.interfaces.iter_mut().for_each(|interface| interface.told = None);
-                    self.ask_all();
+                    for interface in &mut self.interfaces {
+                        interface.reported = None;
+                    }
+                    self.poll_all();
                 }
                 Err(_) => {}
             }
@@ -162,7 +159,7 @@ impl Watcher {
             {
                 let up =
                     message.message_type() == libc::RTM_NEWLINK && link.flags.contains(LinkFlags::LowerUp);
-                self.tell(position, up);
+                self.report(position, up);
             }
             bytes = bytes.get((message.length() as usize).next_multiple_of(4)..).unwrap_or_default();
         }

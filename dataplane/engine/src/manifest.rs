@@ -7,7 +7,7 @@ use crate::error::Context;
 use crate::xsk::Dimensions;
 use crate::{Error, Pins, Setup, programs};
 
-/// The name of the note.
+/// The name of its pinned record.
 pub const MANIFEST: &str = "manifest";
 
 /// What two daemons must agree on to share tables.
@@ -52,7 +52,7 @@ pub fn cpu_count() -> Result<u32, Error> {
 
 /// The tables of a daemon that is this same binary.
 pub fn pinned_tables(pins: &Pins) -> Result<Tables, Error> {
-    // The manifest begins so, and the rest of it can be megabytes.
+    // Only the start of the manifest is decoded, since the rest can be megabytes.
     let (_, sizes) = pins.read::<(Shape, Sizes)>(MANIFEST).ok_or(Error::NotPinned)?;
     Tables::shared(sizes, |extent| pins.table(extent))
 }

@@ -1,4 +1,5 @@
-//! A file that says roughly which number each hitless service has reached, for a cold start to keep clear of.
+//! A file with the approximate sequence number of each hitless service, so that a cold start can begin well clear of
+//! it.
 //!
 //! A far end drops numbers that are a little behind those that it has delivered, until it has had half a second of
 //! silence. A node can be back sooner than that, but a machine can't, so the file needn't outlast a reboot.
@@ -10,51 +11,51 @@ use std::{fs, io};
 use switchback_core::mpls::WINDOW;
 use switchback_tables::{RunningTables, TablesBuilder};
 
-/// How far a cold start's first number is from the last one noted: 81 million, which is many seconds' worth. Starts in
-/// a row don't come back to where one began. The half window keeps new numbers off the far end's record of the copies
-/// that are still under way.
+/// How far a cold start's first number is from the last one saved: 81 million, which is many seconds of traffic.
+/// Repeated starts don't return to where one began. The extra half window keeps new numbers from overwriting the far
+/// end's history of the copies that are still in flight.
 const JUMP: u64 = 1237 * WINDOW as u64 + WINDOW as u64 / 2;
-/// A service's progress is noted once it is so many frames.
+/// The file is written once a service has sent this many frames more.
 const STEP: u64 = WINDOW as u64 / 4;
 
 pub struct Numbering {
     path: PathBuf,
     /// What the file has: each service's next number, by the key of its row.
-    noted: BTreeMap<u64, u64>,
+    saved: BTreeMap<u64, u64>,
     /// The last write failed, and that has been logged.
     is_failing: bool,
 }
 
 impl Numbering {
     pub fn open(path: PathBuf) -> Self {
-        let noted = fs::read(&path).ok().and_then(|bytes| postcard::from_bytes(&bytes).ok());
-        Self { path, noted: noted.unwrap_or_default(), is_failing: false }
+        let saved = fs::read(&path).ok().and_then(|bytes| postcard::from_bytes(&bytes).ok());
+        Self { path, saved: saved.unwrap_or_default(), is_failing: false }
     }
 
     /// Gives each service of `builder` that the file has a first number which its far end takes for new.
     pub fn resume(&self, builder: &mut TablesBuilder) {
         for (key, id) in builder.sequences() {
-            if let Some(next) = self.noted.get(&key) {
+            if let Some(next) = self.saved.get(&key) {
                 builder.at(id).next.set(next.wrapping_add(JUMP));
             }
         }
     }
 
     /// Brings the file up to date with the `running` services: `exactly`, or once one is far ahead of it.
-    pub fn note(&mut self, running: &RunningTables, exactly: bool) {
+    pub fn save(&mut self, running: &RunningTables, exactly: bool) {
         let reached: BTreeMap<_, _> =
             running.sequences().map(|(key, id)| (key, running.tables()[id].next.get())).collect();
         let step = if exactly { 1 } else { STEP };
         if reached
             .iter()
-            .all(|(key, next)| self.noted.get(key).is_some_and(|noted| next.wrapping_sub(*noted) < step))
+            .all(|(key, next)| self.saved.get(key).is_some_and(|saved| next.wrapping_sub(*saved) < step))
         {
             return;
         }
         let outcome = self.write(&reached);
         let was_failing = std::mem::replace(&mut self.is_failing, outcome.is_err());
         match outcome {
-            Ok(()) => self.noted = reached,
+            Ok(()) => self.saved = reached,
             Err(_) if was_failing => {}
             Err(error) => tracing::warn!("can't write {}: {error}", self.path.display()),
         }
@@ -91,12 +92,12 @@ mod tests {
         let far_end = cold_start(&Numbering::open(path.clone())).tables().clone();
         let (engine, mut random) = (View::new(&far_end, Id::new(0), || 1 << 40), fastrand::Rng::with_seed(1));
         let mut in_flight = Vec::new();
-        for life in 0..30 {
+        for start in 0..30 {
             let mut numbering = Numbering::open(path.clone());
             let running = cold_start(&numbering);
             let send = |_| {
                 let number = running.tables()[id].next.fetch_add(1) as u32 % NUMBERS;
-                assert_eq!(far_end[id].eliminate(&engine, number, 0, 60), Ok(()), "life {life}");
+                assert_eq!(far_end[id].eliminate(&engine, number, 0, 60), Ok(()), "start {start}");
                 number
             };
             let mut sent: Vec<_> = (0..1000).map(send).collect();
@@ -104,11 +105,11 @@ mod tests {
                 assert_eq!(
                     far_end[id].eliminate(&engine, number, 1, 60),
                     Err(Reason::Duplicate),
-                    "life {life}"
+                    "start {start}"
                 );
             }
             sent.extend((0..random.u32(..WINDOW)).map(send));
-            numbering.note(&running, false);
+            numbering.save(&running, false);
             // It is killed before it saves these.
             sent.extend((0..random.u32(..WINDOW / 8)).map(send));
             in_flight = sent.split_off(sent.len() - 1000);

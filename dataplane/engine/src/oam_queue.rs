@@ -1,7 +1,8 @@
 //! A sending queue that carries the node's own frames and no data.
 //!
-//! A packet socket can't name its queue, but the kernel picks one by the sender's CPU (transmit packet steering).
-//! So every CPU is steered to the last queue. Data takes no notice: XDP and the workers count theirs from the first.
+//! A packet socket can't name its queue, but the kernel picks one by the sender's CPU (XPS, transmit packet
+//! steering). So every CPU is steered to the last queue. Data isn't affected: XDP and the workers count their queues
+//! from the first.
 
 use std::path::{Path, PathBuf};
 use std::{fs, io};
@@ -20,7 +21,7 @@ fn steering_files(interface: &Interface) -> io::Result<Vec<PathBuf>> {
     Ok(queues.take_while(|queue| queue.exists()).map(|queue| queue.join("xps_cpus")).collect())
 }
 
-/// A set of all of `cpus` CPUs, as the kernel reads one.
+/// A mask of the first `cpus` CPUs, in the kernel's format.
 fn mask_of(cpus: u32) -> String {
     let word = |word: u32| format!("{:x}", u32::MAX >> (32 - (cpus - 32 * word).min(32)));
     (0..cpus.div_ceil(32)).rev().map(word).collect::<Vec<_>>().join(",")
@@ -54,7 +55,7 @@ impl Steering {
             )));
         }
         let mut masks = files.iter().map(fs::read_to_string).collect::<io::Result<Vec<_>>>()?;
-        // A node that was killed has left it so.
+        // A node that was killed has left this steering behind.
         if sole_queue(&masks).is_some() {
             masks.fill("0".into());
         }

@@ -1,6 +1,6 @@
 //! A node's folder on the BPF file system: all that outlives its daemon, and nothing that outlives the machine.
 //!
-//! It holds each map under `maps/`, each interface's link, and arrays of plain bytes: notes and journals.
+//! It holds each map under `maps/`, each interface's link, and arrays of plain bytes: records and checkpoint stores.
 
 use std::fs::{self, DirBuilder, File, TryLockError};
 use std::io::{self, ErrorKind};
@@ -19,7 +19,7 @@ use crate::Error;
 use crate::bpf::{self, map_table, mappable_array};
 use crate::error::Context;
 
-/// The version of the folder's arrangement and of its notes. A note of another version counts as missing.
+/// The version of the folder's arrangement and of its records. A record of another version counts as missing.
 const VERSION: u64 = 1;
 const MAPS: &str = "maps";
 pub(crate) const LINK: &str = "link-";
@@ -30,7 +30,7 @@ pub struct Pins {
 }
 
 impl Pins {
-    /// Names another folder to keep nodes' folders in.
+    /// The environment variable that names another folder to keep nodes' folders in.
     pub const VARIABLE: &str = "SWITCHBACK_PINS";
 
     /// The folder of the node `name` in this network namespace, unless no BPF file system is mounted for it.
@@ -85,7 +85,7 @@ impl Pins {
         let _ = Self::remove(&self.path);
     }
 
-    /// The folder for another process to hold, without this one's claim.
+    /// The folder for another process to hold, without this one's lock.
     pub(crate) fn share(&self) -> io::Result<File> {
         File::open(path_of(&self.folder))
     }
@@ -159,9 +159,9 @@ impl Pins {
         map_region(array.fd(), 0, info.max_entries() as usize).ok()
     }
 
-    /// Leaves a note for the next daemon.
-    pub fn write(&self, name: &str, note: &impl Serialize) -> Result<(), Error> {
-        let bytes = postcard::to_stdvec(note).doing(format_args!("write the note `{name}`"))?;
+    /// Pins a record for the next daemon.
+    pub fn write(&self, name: &str, record: &impl Serialize) -> Result<(), Error> {
+        let bytes = postcard::to_stdvec(record).doing(format_args!("write the record `{name}`"))?;
         let fill = |region: Region| {
             region.words()[0].store(VERSION, Relaxed);
             region.words()[1].store(bytes.len() as u64, Relaxed);
@@ -183,7 +183,7 @@ fn path_of(descriptor: &impl AsFd) -> PathBuf {
 
 fn unpin(path: &Path) -> io::Result<()> {
     if path.file_name().is_some_and(|name| name.as_encoded_bytes().starts_with(LINK.as_bytes())) {
-        // Failing this, removing the pin still detaches it, a little later.
+        // If this fails, removing the pin still detaches the link, a little later.
         let _ = bpf::detach(path);
     }
     fs::remove_file(path)

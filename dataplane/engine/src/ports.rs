@@ -11,13 +11,13 @@ use switchback_tables::UsedInterface;
 
 use crate::error::Context;
 use crate::pins::LINK;
-use crate::programs::{Programs, Refusal};
-use crate::{Error, Pins, XdpMode};
+use crate::programs::{AttachError, Programs};
+use crate::{Error, Pins, XdpHook};
 
 /// What has been done to an interface. It is pinned, for whichever daemon gives the interface back.
 #[derive(Default, Serialize, Deserialize)]
-struct Alterations {
-    mode: Option<XdpMode>,
+struct Changes {
+    mode: Option<XdpHook>,
     offloads: Vec<String>,
     promiscuous: bool,
 }
@@ -28,7 +28,7 @@ pub struct Port {
     ifindex: u32,
     /// `None` while it runs the last daemon's program.
     role: Option<Role>,
-    alterations: Alterations,
+    changes: Changes,
     pins: Option<Arc<Pins>>,
     /// A link that can't be pinned.
     link: Option<XdpLink>,
@@ -43,7 +43,7 @@ impl Port {
         format!("{LINK}{}", self.ifindex)
     }
 
-    fn note_name(&self) -> String {
+    fn record_name(&self) -> String {
         format!("port-{}", self.ifindex)
     }
 
@@ -56,12 +56,12 @@ impl Port {
     /// Turns off the offloads that hide frames or tags, and names them.
     fn turn_off_offloads(&mut self) -> std::io::Result<Vec<String>> {
         let changed = self.device()?.1.turn_off_hiding()?;
-        self.alterations.offloads.retain(|name| !changed.contains(name));
-        self.alterations.offloads.extend(changed.iter().cloned());
+        self.changes.offloads.retain(|name| !changed.contains(name));
+        self.changes.offloads.extend(changed.iter().cloned());
         Ok(changed)
     }
 
-    /// Puts the program that it should have in the place of the one that it has.
+    /// Replaces its program with the one for `role`.
     fn replace_program(&mut self, role: Role, programs: &mut Programs) -> Result<(), Error> {
         // A link that isn't pinned is lost if this fails later.
         programs.ingress(self.ifindex, role)?;
@@ -75,8 +75,8 @@ impl Port {
         Ok(())
     }
 
-    fn note(&self) -> Result<(), Error> {
-        self.pins.as_ref().map_or(Ok(()), |pins| pins.write(&self.note_name(), &self.alterations))
+    fn save(&self) -> Result<(), Error> {
+        self.pins.as_ref().map_or(Ok(()), |pins| pins.write(&self.record_name(), &self.changes))
     }
 }
 
@@ -84,14 +84,15 @@ impl Drop for Port {
     fn drop(&mut self) {
         self.link = None;
         if let Some(pins) = &self.pins {
-            [self.link_name(), self.note_name()].iter().for_each(|name| pins.forget(name));
+            pins.forget(&self.link_name());
+            pins.forget(&self.record_name());
         }
         // These fail if the interface is gone, when there is nothing to restore.
-        if self.alterations.promiscuous {
+        if self.changes.promiscuous {
             let _ = Netlink::open().and_then(|mut netlink| netlink.set_promiscuous(self.ifindex, false));
         }
-        let was_on = |name: &str| self.alterations.offloads.iter().any(|off| off == name);
-        if !self.alterations.offloads.is_empty() {
+        let was_on = |name: &str| self.changes.offloads.iter().any(|off| off == name);
+        if !self.changes.offloads.is_empty() {
             let _ = self.device().and_then(|(_, device)| device.set_features(true, was_on));
         }
     }
@@ -100,25 +101,25 @@ impl Drop for Port {
 pub struct Ports {
     /// A frame can't be redirected from a native port to one that isn't, so the mode is the whole node's. `None`
     /// leaves it to the first interfaces.
-    mode: Option<XdpMode>,
+    mode: Option<XdpHook>,
     pins: Option<Arc<Pins>>,
     held: Vec<Port>,
     /// Whether dropping this leaves the interfaces as they are, for the next daemon.
-    pub stay: bool,
+    pub persistent: bool,
 }
 
 impl Ports {
     /// Holds the interfaces that the last daemon left, unless they are in another mode than the one wanted.
-    pub fn new(mode: Option<XdpMode>, pins: Option<Arc<Pins>>) -> Self {
+    pub fn new(mode: Option<XdpHook>, pins: Option<Arc<Pins>>) -> Self {
         let inherit = |ifindex| {
             let mut port =
-                Port { ifindex, role: None, alterations: Default::default(), pins: pins.clone(), link: None };
-            port.alterations = pins.as_ref()?.read(&port.note_name())?;
-            mode.is_none_or(|mode| port.alterations.mode == Some(mode)).then_some(port)
+                Port { ifindex, role: None, changes: Default::default(), pins: pins.clone(), link: None };
+            port.changes = pins.as_ref()?.read(&port.record_name())?;
+            mode.is_none_or(|mode| port.changes.mode == Some(mode)).then_some(port)
         };
         let held: Vec<_> = pins.iter().flat_map(|pins| pins.numbered(LINK)).filter_map(inherit).collect();
-        let mode = mode.or(held.first().and_then(|port| port.alterations.mode));
-        Self { mode, pins, stay: !held.is_empty(), held }
+        let mode = mode.or(held.first().and_then(|port| port.changes.mode));
+        Self { mode, pins, persistent: !held.is_empty(), held }
     }
 
     /// Whether an interface still runs the last daemon's program.
@@ -126,8 +127,8 @@ impl Ports {
         self.held.iter().any(|port| port.role.is_none())
     }
 
-    pub fn mode(&self) -> XdpMode {
-        self.mode.unwrap_or(XdpMode::Native)
+    pub fn mode(&self) -> XdpHook {
+        self.mode.unwrap_or(XdpHook::Native)
     }
 
     /// Takes over those of `used` that aren't held yet. Dropping the result gives them back.
@@ -138,15 +139,15 @@ impl Ports {
         let new = used.iter().filter(|used| !self.held.iter().any(|port| port.is(used)));
         match new.map(|used| self.take_one(used, programs)).collect::<Result<Vec<_>, _>>() {
             Ok(taken) => {
-                self.mode = self.mode.or((!taken.is_empty()).then_some(XdpMode::Native));
+                self.mode = self.mode.or((!taken.is_empty()).then_some(XdpHook::Native));
                 Ok(taken)
             }
-            Err(Refusal::ByDriver(error)) if self.mode.is_none() => {
+            Err(AttachError::ByDriver(error)) if self.mode.is_none() => {
                 tracing::warn!("{error}; falling back to generic XDP");
-                self.mode = Some(XdpMode::Generic);
+                self.mode = Some(XdpHook::Generic);
                 self.take(used, programs)
             }
-            Err(Refusal::ByDriver(error) | Refusal::Other(error)) => Err(error),
+            Err(AttachError::ByDriver(error) | AttachError::Other(error)) => Err(error),
         }
     }
 
@@ -178,9 +179,11 @@ impl Ports {
         port.role.map_or(Ok(()), |role| port.replace_program(role, programs))
     }
 
-    pub fn give_back(&mut self) {
+    pub fn release(&mut self) {
         self.held.clear();
-        self.pins.take().inspect(|pins| pins.remove_all());
+        if let Some(pins) = self.pins.take() {
+            pins.remove_all();
+        }
     }
 
     pub fn check_offloads(&mut self) {
@@ -190,8 +193,8 @@ impl Ports {
                 tracing::warn!(
                     "interface {name}: {feature} hides frames or tags from XDP, so it is off again"
                 );
-                // Without the note, another daemon would only leave it off.
-                let _ = port.note();
+                // If this isn't saved, another daemon only fails to turn it on again.
+                let _ = port.save();
             }
         }
     }
@@ -200,19 +203,19 @@ impl Ports {
         &self,
         UsedInterface { interface, role, .. }: &UsedInterface,
         programs: &mut Programs,
-    ) -> Result<Port, Refusal> {
+    ) -> Result<Port, AttachError> {
         let (name, ifindex) = (&interface.name, interface.index);
-        let alterations = Alterations { mode: Some(self.mode()), ..Default::default() };
-        let mut port = Port { ifindex, role: Some(*role), alterations, pins: self.pins.clone(), link: None };
+        let changes = Changes { mode: Some(self.mode()), ..Default::default() };
+        let mut port = Port { ifindex, role: Some(*role), changes, pins: self.pins.clone(), link: None };
         // Some drivers take no program while such an offload is on.
         port.turn_off_offloads().doing(format_args!("turn off VLAN and receive offloads on {name}"))?;
         let link = programs.attach(interface, *role, self.mode())?;
         if !port.device().doing(format_args!("open interface {name}"))?.1.has_flag(libc::IFF_PROMISC) {
             let made = Netlink::open().and_then(|mut netlink| netlink.set_promiscuous(ifindex, true));
             made.doing(format_args!("make {name} promiscuous"))?;
-            port.alterations.promiscuous = true;
+            port.changes.promiscuous = true;
         }
-        port.note()?;
+        port.save()?;
         match &self.pins {
             None => port.link = Some(link),
             Some(pins) => {
@@ -226,12 +229,12 @@ impl Ports {
 
 impl Drop for Ports {
     fn drop(&mut self) {
-        if self.stay {
+        if self.persistent {
             for port in &mut self.held {
-                (port.pins, port.alterations) = Default::default();
+                (port.pins, port.changes) = Default::default();
             }
         } else {
-            self.give_back();
+            self.release();
         }
     }
 }

@@ -15,7 +15,7 @@ use switchback_tables::{Interface, Sizes, Tables, UsedInterface};
 use crate::arrays::Arrays;
 use crate::bpf::{map, map_table, program};
 use crate::error::Context;
-use crate::{Error, Pins, XdpMode};
+use crate::{Error, Pins, XdpHook};
 
 pub const SOCKET_MAPS: [&str; 2] = ["data_sockets", "control_sockets"];
 /// Ends the name of each program that also copies frames for a capture.
@@ -25,7 +25,7 @@ fn object_file() -> &'static [u8] {
     aya::include_bytes_aligned!(concat!(env!("OUT_DIR"), "/node"))
 }
 
-/// Gives back what reading the node file and loading the programs has left. Call it before any real-time thread
+/// Frees the memory that reading the node file and loading the programs has left. Call it before any real-time thread
 /// that allocates is busy.
 pub fn release_start_up_memory() {
     // SAFETY: the object file is included as plain bytes.
@@ -49,13 +49,13 @@ const fn programs_of(role: Role) -> (&'static str, &'static str) {
 }
 
 /// Why a program wasn't attached.
-pub enum Refusal {
-    /// Generic mode may do.
+pub enum AttachError {
+    /// The driver refused it, so generic mode may work.
     ByDriver(Error),
     Other(Error),
 }
 
-impl From<Error> for Refusal {
+impl From<Error> for AttachError {
     fn from(error: Error) -> Self {
         Self::Other(error)
     }
@@ -84,15 +84,15 @@ impl Programs {
         spread_cpus: &[usize],
         pinned: &[(String, PathBuf)],
     ) -> Result<Self, Error> {
-        let (workers_forward, ways) = (u8::from(workers_forward), spread_cpus.len() as u32);
+        let (workers_forward, rss_buckets) = (u8::from(workers_forward), spread_cpus.len() as u32);
         let mut loader = EbpfLoader::new();
         // Nothing here is relocated against the kernel's types, and reading them takes longer than all the rest.
         loader.btf(None);
         loader.override_global("WORKERS_FORWARD", &workers_forward, true);
         loader.override_global("COUNTERS_PER_CPU", &sizes.counters_per_cpu, true);
-        loader.override_global("SPREAD_WAYS", &ways, true);
-        let shares = MAX_INTERFACES as u32 * MAX_QUEUES * ways * u32::from(workers_forward);
-        loader.map_max_entries("spread_sockets", shares.max(1));
+        loader.override_global("RSS_BUCKETS", &rss_buckets, true);
+        let rss_sockets = MAX_INTERFACES as u32 * MAX_QUEUES * rss_buckets * u32::from(workers_forward);
+        loader.map_max_entries("spread_sockets", rss_sockets.max(1));
         loader.map_max_entries("spread_queues", queue_count(spread_cpus)?);
         let sockets = SOCKET_MAPS.map(|name| (name, MAX_INTERFACES as u32 * MAX_QUEUES));
         let looked_up = sizes.extents().filter(|table| table.placeholder.is_none());
@@ -112,8 +112,7 @@ impl Programs {
         })
     }
 
-    /// Pins every map in place of those that are. A section of globals belongs to its programs alone, and a
-    /// capture to its daemon.
+    /// Pins every map, in place of any that are pinned. The programs' globals and the captures' maps aren't pinned.
     pub fn pin_maps(&self, pins: &Pins) -> Result<(), Error> {
         pins.replace_maps(self.maps().filter(|(name, _)| !name.starts_with('.') && !name.starts_with("tap")))
     }
@@ -154,7 +153,11 @@ impl Programs {
     /// Chooses between an interface's usual programs and those that copy its frames. Its egress program changes at
     /// once, and the other at the next [`Self::replace`].
     pub fn set_tapped(&mut self, ifindex: u32, on: bool) -> Result<(), Error> {
-        _ = if on { self.tapped.insert(ifindex) } else { self.tapped.remove(&ifindex) };
+        if on {
+            self.tapped.insert(ifindex);
+        } else {
+            self.tapped.remove(&ifindex);
+        }
         let (used, port_sets) = self.exits.clone();
         self.fill_exits(&used, &port_sets)
     }
@@ -168,7 +171,7 @@ impl Programs {
 
     /// Registers a queue's sockets.
     pub fn add_sockets(&mut self, key: u32, sockets: &[Arc<OwnedFd>]) -> Result<(), Error> {
-        for ((name, key), socket) in socket_places(key, sockets.len()).zip(sockets) {
+        for ((name, key), socket) in socket_keys(key, sockets.len()).zip(sockets) {
             map::<XskMap<_>>(&mut self.object, name)?
                 .set(key, socket.as_raw_fd(), 0)
                 .doing("register an AF_XDP socket")?;
@@ -177,18 +180,23 @@ impl Programs {
     }
 
     /// Attaches the program of `role`, until the link is dropped.
-    pub fn attach(&mut self, interface: &Interface, role: Role, mode: XdpMode) -> Result<XdpLink, Refusal> {
+    pub fn attach(
+        &mut self,
+        interface: &Interface,
+        role: Role,
+        mode: XdpHook,
+    ) -> Result<XdpLink, AttachError> {
         let flag = match mode {
-            XdpMode::Native => aya::programs::XdpMode::Driver,
-            XdpMode::Generic => aya::programs::XdpMode::Skb,
+            XdpHook::Native => aya::programs::XdpMode::Driver,
+            XdpHook::Generic => aya::programs::XdpMode::Skb,
         };
         let Interface { name, mtu, index, .. } = interface;
         let program = self.ingress(*index, role)?;
         let link = program.attach_to_if_index(*index, flag).and_then(|id| program.take_link(id));
         if link.as_ref().is_err_and(|error| matches!(os_error(error), Some(libc::EBUSY | libc::EEXIST))) {
-            return Err(Refusal::Other(Error::InterfaceInUse(name.clone())));
+            return Err(AttachError::Other(Error::InterfaceInUse(name.clone())));
         }
-        link.doing(format_args!("attach XDP to interface {name} at MTU {mtu}")).map_err(Refusal::ByDriver)
+        link.doing(format_args!("attach XDP to interface {name} at MTU {mtu}")).map_err(AttachError::ByDriver)
     }
 
     /// Lets the programs send to every interface, and copy to each of `port_sets`, which count from 1.
@@ -239,14 +247,14 @@ impl Programs {
     }
 }
 
-/// The map and the key of each of a queue's `sockets`: for data, for control frames, and for each way of spreading.
-fn socket_places(key: u32, sockets: usize) -> impl Iterator<Item = (&'static str, u32)> {
-    let ways = (sockets - SOCKET_MAPS.len()) as u32;
-    let shares = (0..ways).map(move |way| ("spread_sockets", key * ways + way));
-    SOCKET_MAPS.map(|name| (name, key)).into_iter().chain(shares)
+/// The map and the key of each of a queue's `sockets`: for data, for control frames, and for each RSS bucket.
+fn socket_keys(key: u32, sockets: usize) -> impl Iterator<Item = (&'static str, u32)> {
+    let rss_buckets = (sockets - SOCKET_MAPS.len()) as u32;
+    let rss_sockets = (0..rss_buckets).map(move |bucket| ("spread_sockets", key * rss_buckets + bucket));
+    SOCKET_MAPS.map(|name| (name, key)).into_iter().chain(rss_sockets)
 }
 
-/// A broadcast looks at every place of the map for every frame, so there is none to spare.
+/// A broadcast looks at every entry of the map for every frame, so the map is no larger than it must be.
 fn new_devmap(places: usize) -> Result<DevMap<MapData>, Error> {
     use aya_obj::generated::{bpf_devmap_val, bpf_map_type::BPF_MAP_TYPE_DEVMAP};
     let value = size_of::<bpf_devmap_val>() as u32;

@@ -19,7 +19,7 @@ const CONTROL_PRIORITY: libc::c_int = 7;
 /// The kernel's index of each interface by its `InterfaceId`, or 0.
 pub(crate) type SharedIfindexes = Arc<[AtomicU32; MAX_INTERFACES]>;
 
-/// One thread's way to send. It never blocks.
+/// Sends one thread's frames. It never blocks.
 pub struct Sender {
     transmitter: Transmitter,
     ifindexes: SharedIfindexes,

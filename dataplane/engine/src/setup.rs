@@ -5,9 +5,9 @@ use std::sync::Arc;
 
 use crate::Pins;
 
-/// Where the programs run.
+/// Where the programs run. A port's pinned record holds it, so the variants keep their order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
-pub enum XdpMode {
+pub enum XdpHook {
     /// In the driver.
     Native,
     /// In the kernel's stack, for a driver without XDP: several times slower.
@@ -16,17 +16,17 @@ pub enum XdpMode {
 
 /// What is fixed for as long as a dataplane runs.
 pub struct Setup {
-    /// The AF_XDP engine, not the XDP one.
+    /// True for the AF_XDP engine, and false for the XDP one.
     pub workers_forward: bool,
     /// `None` is native, with a fall-back to generic.
-    pub mode: Option<XdpMode>,
+    pub mode: Option<XdpHook>,
     /// The CPUs that workers are pinned to, in turn.
     pub worker_cpus: Vec<usize>,
     /// The CPUs that labelled data is spread over, if any. In the AF_XDP engine they are the workers' too.
     pub spread_cpus: Vec<usize>,
     /// How many frames of each queue can wait for a worker, where workers forward or copy data.
     pub receive_ring: u32,
-    /// How many LSPs and services the tables have room for, beyond the first draft's.
+    /// How many LSPs and services the tables have room for, beyond the first configuration's.
     pub spare: u32,
     /// Without them nothing outlives the daemon.
     pub pins: Option<Arc<Pins>>,

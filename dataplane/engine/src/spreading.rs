@@ -1,4 +1,4 @@
-//! Spreading labelled data over CPUs: the XDP engine's queues, and both engines' counts.
+//! Software RSS of labelled data: the XDP engine's CPU queues, and both engines' counts.
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicU64;
@@ -18,8 +18,8 @@ use crate::{Error, Setup};
 const QUEUE: u32 = 4096;
 
 pub struct Spreading {
-    /// Each way's CPU, and the lane that counts for it.
-    ways: Vec<(usize, Id<PerCpuStats>)>,
+    /// Each RSS bucket's CPU, and the counters of the thread that serves it.
+    rss_buckets: Vec<(usize, Id<PerCpuStats>)>,
     in_kernel: bool,
     tables: Arc<Tables>,
     handed_before: AtomicU64,
@@ -27,11 +27,15 @@ pub struct Spreading {
 }
 
 impl Spreading {
-    /// Workers' lanes count from `first_stats`, and a CPU's lane has its number.
+    /// Workers' counters start at `first_stats`, and a CPU's have its number.
     pub(crate) fn new(setup: &Setup, tables: &Arc<Tables>, first_stats: u32) -> Arc<Self> {
-        let stats = |way, cpu| Id::new(if setup.workers_forward { first_stats + way } else { cpu as u32 });
+        let stats =
+            |bucket, cpu| Id::new(if setup.workers_forward { first_stats + bucket } else { cpu as u32 });
         Arc::new(Self {
-            ways: (0..).zip(&setup.spread_cpus).map(|(way, &cpu)| (cpu, stats(way, cpu))).collect(),
+            rss_buckets: (0..)
+                .zip(&setup.spread_cpus)
+                .map(|(bucket, &cpu)| (cpu, stats(bucket, cpu)))
+                .collect(),
             in_kernel: !setup.workers_forward,
             tables: tables.clone(),
             handed_before: AtomicU64::new(0),
@@ -42,7 +46,7 @@ impl Spreading {
     /// Gives each CPU its queue in the XDP engine. A frame that was spread can't reach a worker any more, so while
     /// workers make copies there are no queues, and frames are forwarded where they arrive.
     pub(crate) fn open_queues(&self, object: &mut Ebpf, copies_in_workers: bool) -> Result<(), Error> {
-        if !self.in_kernel || self.ways.is_empty() {
+        if !self.in_kernel || self.rss_buckets.is_empty() {
             return Ok(());
         }
         if copies_in_workers {
@@ -52,9 +56,9 @@ impl Spreading {
         }
         let forward = program(object, "network_spread")?.fd().doing("use a program")?;
         let forward = forward.try_clone().doing("use a program")?;
-        for (way, &(cpu, _)) in (0..).zip(&self.ways) {
+        for (bucket, &(cpu, _)) in (0..).zip(&self.rss_buckets) {
             let cpu = cpu as u32;
-            map::<Array<_, u32>>(object, "spread_cpus")?.set(way, cpu, 0).doing("register a CPU")?;
+            map::<Array<_, u32>>(object, "spread_cpus")?.set(bucket, cpu, 0).doing("register a CPU")?;
             let mut queues = map::<CpuMap<_>>(object, "spread_queues")?;
             // Replacing a queue would let new frames pass those in the old one. A size of 0 removes it.
             match (queues.get(cpu, 0).is_ok(), copies_in_workers) {
@@ -69,11 +73,11 @@ impl Spreading {
 
     /// Each CPU, and how many frames it has taken.
     pub fn frames(&self) -> impl Iterator<Item = (usize, u64)> {
-        self.ways.iter().map(|&(cpu, stats)| (cpu, self.tables[stats].spread_in.get()))
+        self.rss_buckets.iter().map(|&(cpu, stats)| (cpu, self.tables[stats].spread_in.get()))
     }
 
-    /// Call it now and then. The kernel counts nothing when a CPU's queue is full, so what had been handed on by the
-    /// last call and still isn't matched by frames taken is lost.
+    /// Call it periodically. The kernel counts nothing when a CPU's queue is full. So frames that had been redirected
+    /// by the last call, and that no CPU has taken since, count as lost.
     pub fn count_losses(&self) {
         let taken = self.frames().map(|(_, frames)| frames).sum();
         let handed = self.handed_before.swap(self.tables.spread_out(), Relaxed);

@@ -24,7 +24,7 @@ pub fn connect_stack(port: &str, own: &str, address: Option<(Ipv4Addr, u8)>) -> 
             let peer = LinkInfo::Data(InfoData::Veth(InfoVeth::Peer(named(own))));
             pair.attributes.push(LinkAttribute::LinkInfo(vec![LinkInfo::Kind(InfoKind::Veth), peer]));
             netlink
-                .ask(RouteNetlinkMessage::NewLink(pair), NLM_F_CREATE | NLM_F_EXCL)
+                .execute(RouteNetlinkMessage::NewLink(pair), NLM_F_CREATE | NLM_F_EXCL)
                 .doing(format_args!("make the management interface {own}"))?;
         }
         (false, true) => return Err(Error::ManagementNameTaken(own.into())),
@@ -41,7 +41,7 @@ pub fn connect_stack(port: &str, own: &str, address: Option<(Ipv4Addr, u8)>) -> 
         (AddressFamily::Inet, index, prefix_length);
     message.attributes.push(AddressAttribute::Local(IpAddr::V4(address)));
     netlink
-        .ask(RouteNetlinkMessage::NewAddress(message), NLM_F_CREATE | NLM_F_REPLACE)
+        .execute(RouteNetlinkMessage::NewAddress(message), NLM_F_CREATE | NLM_F_REPLACE)
         .doing(format_args!("give {own} the address {address}"))
 }
 

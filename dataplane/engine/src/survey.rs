@@ -13,7 +13,7 @@ use switchback_tables::{Interface, Sizes, TablesBuilder};
 use crate::bpf::program;
 use crate::error::Context;
 use crate::programs::Programs;
-use crate::{Error, XdpMode};
+use crate::{Error, XdpHook};
 
 /// Has the kernel verify every program of a node, and attaches none.
 pub fn try_programs(workers_forward: bool) -> Result<(), Error> {
@@ -38,7 +38,7 @@ pub fn try_sockets() -> Result<(), Error> {
 #[derive(Clone, Debug)]
 pub struct AttachedProgram {
     pub id: u32,
-    pub mode: XdpMode,
+    pub mode: XdpHook,
     /// The kernel tells it only with CAP_SYS_ADMIN.
     pub name: Option<String>,
 }
@@ -57,7 +57,7 @@ pub struct Survey {
     pub up: bool,
     /// Whether it is a member of a bridge, a bond or the like.
     pub enslaved: bool,
-    /// Those that someone may log in by: link-local ones are left out.
+    /// The addresses that someone may log in by: link-local ones are left out.
     pub addresses: Vec<IpAddr>,
     /// A kernel before 6.3 can't tell.
     pub xdp: Option<XdpFeatures>,
@@ -95,8 +95,8 @@ impl Survey {
 fn occupant(attribute: &LinkAttribute) -> Option<AttachedProgram> {
     let LinkAttribute::Xdp(details) = attribute else { return None };
     let (id, mode) = details.iter().find_map(|detail| match detail {
-        LinkXdp::DrvProgId(id) => Some((*id, XdpMode::Native)),
-        LinkXdp::SkbProgId(id) => Some((*id, XdpMode::Generic)),
+        LinkXdp::DrvProgId(id) => Some((*id, XdpHook::Native)),
+        LinkXdp::SkbProgId(id) => Some((*id, XdpHook::Generic)),
         _ => None,
     })?;
     let program = aya::programs::loaded_programs().map_while(Result::ok).find(|program| program.id() == id);

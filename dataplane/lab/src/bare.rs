@@ -85,7 +85,7 @@ impl Bare {
                 if fits { &mut pool.queues[1].outgoing } else { &mut pool.free }.extend(&batch[..received]);
                 pool.flush();
                 if received == 0 {
-                    // An interrupted sleep is only a short one.
+                    // A signal only cuts the sleep short.
                     let _ = poll(&mut [PollFd::new(pool.queues[0].socket(), PollFlags::POLLIN)], 10u8);
                 }
             }

@@ -39,11 +39,11 @@ pub fn run_delay_line([.., delayed]: WireMaps) -> Result<(), Error> {
         let later = held.split_off(&(now, u64::MAX));
         let due = std::mem::replace(&mut held, later);
         let frames: Vec<_> = due.values().map(|(egress, frame)| (*egress, &frame[..])).collect();
-        // A frame that isn't taken has met a cut.
+        // A frame that the port refuses was on a link that has been cut.
         transmitter.send(&frames, |position, _| bytes -= frames[position].1.len());
 
         if held.is_empty() {
-            // An interrupted sleep is only a short one.
+            // A signal only cuts the sleep short.
             let _ = poll(&mut [PollFd::new(records.0.as_fd(), PollFlags::POLLIN)], PollTimeout::NONE);
         } else if taken < BATCH {
             std::thread::sleep(TICK);

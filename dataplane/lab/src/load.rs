@@ -132,7 +132,7 @@ impl LoadPort {
     /// Sleeps until a frame arrives, or for `timeout`.
     pub fn wait(&self, timeout: Duration) {
         let sockets = self.pool.queues.iter().map(|queue| PollFd::new(queue.socket(), PollFlags::POLLIN));
-        // An interrupted sleep is only a short one.
+        // A signal only cuts the sleep short.
         let _ = ppoll(&mut sockets.collect::<Vec<_>>(), Some(timeout.into()), None);
     }
 

@@ -1,4 +1,4 @@
-//! The hop that closes a benchmark's loop, by undoing what the contender did to each frame.
+//! The hop that closes a benchmark's loop, by undoing what the DUT did to each frame.
 
 use std::os::fd::AsFd;
 use std::time::Duration;
@@ -12,12 +12,12 @@ use switchback_tables::Interface;
 use crate::Error;
 use crate::bare::{load_redirect, program_time};
 
-/// What makes a frame that left the contender fit to enter it again.
+/// What makes a frame that left the DUT fit to enter it again.
 #[derive(Clone, Debug, Default)]
 pub struct Rewrite {
     /// The start of every frame, which zeros extend to 32 bytes.
     pub head: Vec<u8>,
-    /// The bytes that the contender adds at a frame's front, or removes.
+    /// The bytes that the DUT adds at a frame's front, or removes.
     pub growth: i32,
     /// The top label is drawn from so many, from the head's on. With 0 it is the head's.
     pub labels: u32,

@@ -38,7 +38,7 @@ pub(super) fn find_map<M: TryFrom<Map, Error = MapError>>(id: u32, name: &str) -
 
 impl Wires {
     /// Loads the program onto interfaces. It drops their frames until they are joined.
-    pub fn attach(interfaces: &mut Netlink, indices: &[u32]) -> Result<WireMaps, Error> {
+    pub fn attach(netlink: &mut Netlink, indices: &[u32]) -> Result<WireMaps, Error> {
         let bytes = include_bytes_aligned!(concat!(env!("OUT_DIR"), "/wire"));
         let entries = indices.len().max(1) as u32;
         let loaded = EbpfLoader::new().btf(None).map_max_entries(FIBRES, entries).load(bytes);
@@ -48,7 +48,7 @@ impl Wires {
             // By netlink, so that the interface itself keeps the program alive.
             let mut link = LinkMessage::default();
             link.attributes.push(LinkAttribute::Xdp(vec![LinkXdp::Fd(wire.as_raw_fd())]));
-            interfaces.change(index, link).doing("attach the wire")?;
+            netlink.change(index, link).doing("attach the wire")?;
         }
         let id = |name| match object.map(name) {
             Some(Map::HashMap(map) | Map::RingBuf(map)) => Ok(map.info().doing("find the wire's maps")?.id()),

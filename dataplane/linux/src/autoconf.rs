@@ -34,7 +34,7 @@ pub fn flush(ifindex: u32) -> io::Result<()> {
 }
 
 fn delete(message: RouteNetlinkMessage) -> io::Result<()> {
-    match Netlink::open()?.ask(message, 0) {
+    match Netlink::open()?.execute(message, 0) {
         // It has expired meanwhile.
         Err(error) if matches!(error.raw_os_error(), Some(libc::ESRCH | libc::EADDRNOTAVAIL)) => Ok(()),
         outcome => outcome,

@@ -8,7 +8,7 @@ use switchback_tables::Interface;
 
 use crate::syscall::checked;
 
-/// A way to ask the kernel about one interface, in the namespace in which it was opened.
+/// A socket for requests about one interface, in the namespace in which it was opened.
 pub struct Device {
     socket: OwnedFd,
     name: String,

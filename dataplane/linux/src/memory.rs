@@ -25,7 +25,7 @@ pub fn trim_heap() {
 }
 
 /// Has each large block go back to the kernel when it is freed. Otherwise glibc serves them from the heap once it has
-/// freed one, and would keep the drafts of a reload: megabytes, if the node has high labels.
+/// freed one, and would keep a reload's table builders: megabytes, if the node has high labels.
 pub fn return_large_blocks() {
     // SAFETY: it only changes a setting of the allocator.
     #[cfg(target_env = "gnu")]

@@ -1,4 +1,4 @@
-//! Sets up the interfaces of one network namespace.
+//! Requests to the kernel's routing netlink (`rtnetlink(7)`).
 
 use std::io;
 use std::os::fd::{AsRawFd, OwnedFd};
@@ -6,12 +6,14 @@ use std::os::fd::{AsRawFd, OwnedFd};
 use netlink_packet_core::{NLM_F_ACK, NLM_F_DUMP, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload};
 use netlink_packet_route::RouteNetlinkMessage;
 use netlink_packet_route::link::{LinkFlags, LinkMessage};
-use nix::sys::socket::{AddressFamily, MsgFlags, SockFlag, SockProtocol, SockType, recv, send, socket};
+use nix::sys::socket::{
+    AddressFamily, MsgFlags, NetlinkAddr, SockFlag, SockProtocol, SockType, bind, recv, send, socket,
+};
 
 /// The most that the kernel sends at once.
-const BUFFER: usize = 32 << 10;
+pub(crate) const BUFFER: usize = 32 << 10;
 
-/// The interfaces of the namespace that it was opened in.
+/// A socket to the network namespace that it was opened in.
 pub struct Netlink(OwnedFd);
 
 impl Netlink {
@@ -38,10 +40,10 @@ impl Netlink {
 
     pub fn change(&mut self, index: u32, mut link: LinkMessage) -> io::Result<()> {
         link.header.index = index;
-        self.ask(RouteNetlinkMessage::SetLink(link), 0)
+        self.execute(RouteNetlinkMessage::SetLink(link), 0)
     }
 
-    pub fn ask(&mut self, message: RouteNetlinkMessage, flags: u16) -> io::Result<()> {
+    pub fn execute(&mut self, message: RouteNetlinkMessage, flags: u16) -> io::Result<()> {
         self.exchange(message, NLM_F_ACK | flags).map(drop)
     }
 
@@ -95,4 +97,12 @@ impl Netlink {
             _ => Ok(None),
         }
     }
+}
+
+/// A socket that never blocks, and receives the kernel's notices of these `RTMGRP_` groups.
+pub fn subscribe(groups: libc::c_int) -> io::Result<OwnedFd> {
+    let flags = SockFlag::SOCK_CLOEXEC | SockFlag::SOCK_NONBLOCK;
+    let netlink = socket(AddressFamily::Netlink, SockType::Raw, flags, SockProtocol::NetlinkRoute)?;
+    bind(netlink.as_raw_fd(), &NetlinkAddr::new(0, groups as u32))?;
+    Ok(netlink)
 }

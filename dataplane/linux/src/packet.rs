@@ -19,7 +19,7 @@ impl Transmitter {
         let socket = socket(AddressFamily::Packet, SockType::Raw, flags, None)?;
         // Queueing behind the host's own traffic would make OAM late.
         set_option(&socket, libc::SOL_PACKET, libc::PACKET_QDISC_BYPASS, &1)?;
-        // Room for every group to speak at once. Without the privilege, the default must do.
+        // Room for every group to send at once. Without the privilege, the default must do.
         let _ = set_option(&socket, libc::SOL_SOCKET, libc::SO_SNDBUFFORCE, &(16 << 20));
         Ok(Self(socket))
     }

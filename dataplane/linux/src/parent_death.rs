@@ -44,7 +44,7 @@ impl ParentDeathWatch {
         Ok(Self { _release: release })
     }
 
-    /// Sleeps until the holder of the lifeline in `file` lets go.
+    /// Sleeps until the holder of the mutex in `file` releases it or dies.
     pub fn await_end(file: impl AsFd) -> io::Result<()> {
         let mapping = Mapping::new(file, 0, Self::BYTES)?;
         // SAFETY: the holder made the mutex before it passed the file on, and it is let go before its mapping.

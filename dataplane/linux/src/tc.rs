@@ -4,18 +4,21 @@
 //! protocol, leave static addresses and routes alone, and need no writable `/proc/sys`.
 
 use std::io;
+use std::os::fd::{AsRawFd, OwnedFd};
 
-use netlink_packet_core::{DefaultNla, NLM_F_CREATE, NLM_F_EXCL};
+use netlink_packet_core::{DefaultNla, NLM_F_CREATE, NLM_F_EXCL, NetlinkBuffer};
 use netlink_packet_route::RouteNetlinkMessage::{
     DelQueueDiscipline, DelTrafficFilter, GetTrafficFilter, NewQueueDiscipline, NewTrafficFilter,
 };
 use netlink_packet_route::tc::{
     TcAttribute, TcBpfFlags, TcFilterBpf, TcFilterBpfOption, TcHandle, TcMessage, TcOption,
 };
+use nix::errno::Errno;
+use nix::sys::socket::{MsgFlags, recv};
 
-use crate::netlink::Netlink;
+use crate::netlink::{BUFFER, Netlink, subscribe};
 
-/// The first in its list, and a handle that tells it from an operator's.
+/// The filters' priority, which puts them first, and a handle that tells them from an operator's.
 const PRIORITY: u32 = 1;
 const HANDLE: u32 = 0x5b5b;
 const DIRECTIONS: [u16; 2] = [TcHandle::MIN_INGRESS, TcHandle::MIN_EGRESS];
@@ -43,7 +46,7 @@ fn filter(ifindex: u32, direction: u16) -> TcMessage {
     filter
 }
 
-/// Whether it was made, and not found.
+/// Whether the request created something, and didn't find it there already.
 fn made(outcome: io::Result<()>) -> io::Result<bool> {
     match outcome {
         Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(false),
@@ -54,10 +57,10 @@ fn made(outcome: io::Result<()>) -> io::Result<bool> {
 impl Netlink {
     /// Gives an interface the qdisc that holds filters, and says whether it had none.
     pub fn add_clsact(&mut self, ifindex: u32) -> io::Result<bool> {
-        let is_new = made(self.ask(NewQueueDiscipline(clsact(ifindex)), NLM_F_CREATE | NLM_F_EXCL))?;
+        let is_new = made(self.execute(NewQueueDiscipline(clsact(ifindex)), NLM_F_CREATE | NLM_F_EXCL))?;
         if !is_new {
             // This fails for an `ingress` qdisc, which has the same place and would take both filters as its own.
-            self.ask(NewQueueDiscipline(clsact(ifindex)), 0)?;
+            self.execute(NewQueueDiscipline(clsact(ifindex)), 0)?;
         }
         Ok(is_new)
     }
@@ -72,7 +75,7 @@ impl Netlink {
                 return Ok(());
             }
         }
-        self.ask(DelQueueDiscipline(clsact(ifindex)), 0)
+        self.execute(DelQueueDiscipline(clsact(ifindex)), 0)
     }
 
     /// Adds those of the two filters that are missing, and says whether any was.
@@ -89,7 +92,7 @@ impl Netlink {
         for direction in DIRECTIONS {
             let mut filter = filter(ifindex, direction);
             filter.attributes.push(TcAttribute::Options(options.clone().map(TcOption::Bpf).into()));
-            is_new |= made(self.ask(NewTrafficFilter(filter), NLM_F_CREATE | NLM_F_EXCL))?;
+            is_new |= made(self.execute(NewTrafficFilter(filter), NLM_F_CREATE | NLM_F_EXCL))?;
         }
         Ok(is_new)
     }
@@ -97,7 +100,36 @@ impl Netlink {
     pub fn remove_drop_filters(&mut self, ifindex: u32) {
         for direction in DIRECTIONS {
             // It fails only if there is no such filter.
-            let _ = self.ask(DelTrafficFilter(filter(ifindex, direction)), 0);
+            let _ = self.execute(DelTrafficFilter(filter(ifindex, direction)), 0);
+        }
+    }
+}
+
+/// Hears from the kernel when a filter, a qdisc or an interface is deleted.
+pub struct TcWatch(OwnedFd);
+
+impl TcWatch {
+    pub fn open() -> io::Result<Self> {
+        subscribe(libc::RTMGRP_TC | libc::RTMGRP_LINK).map(Self)
+    }
+
+    /// Whether any may have been deleted since the last call. It never blocks.
+    pub fn saw_deletion(&self) -> bool {
+        let (mut buffer, mut saw) = (vec![0; BUFFER], false);
+        loop {
+            let mut rest = match recv(self.0.as_raw_fd(), &mut buffer, MsgFlags::empty()) {
+                Ok(size) => &buffer[..size],
+                Err(Errno::EAGAIN) => return saw,
+                // Notices were lost.
+                Err(_) => return true,
+            };
+            while let Ok(message) = NetlinkBuffer::new_checked(rest) {
+                saw |= matches!(
+                    message.message_type(),
+                    libc::RTM_DELTFILTER | libc::RTM_DELQDISC | libc::RTM_DELLINK
+                );
+                rest = rest.get((message.length() as usize).next_multiple_of(4)..).unwrap_or_default();
+            }
         }
     }
 }

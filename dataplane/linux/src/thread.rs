@@ -48,9 +48,12 @@ pub fn pin_to_cpu(cpu: usize) -> io::Result<()> {
     Ok(sched_setaffinity(Pid::from_raw(0), &set)?)
 }
 
-/// Runs `call`, in which the kernel may keep the CPU for long without giving way. A real-time thread that wakes there
-/// waits for a lesser thread, which it expects to preempt, but moves to another CPU from a greater one. So `call` gets
-/// a thread above all of a node's.
+/// Runs `call`, in which the kernel may keep the CPU for long without preemption, at a real-time priority above all
+/// of a node's threads.
+///
+/// If a real-time thread wakes on a CPU that runs a lower priority, the scheduler leaves it there, expecting to
+/// preempt. If that CPU runs a higher priority, the scheduler moves it to another. So the high priority keeps `call`
+/// from delaying the node's threads.
 pub fn run_at_top_rt_priority<T: Send>(call: impl FnOnce() -> T + Send) -> T {
     let run = || {
         // Without the privilege no thread is real-time.

@@ -1,4 +1,4 @@
-//! Tables while they are being written, before the kernel sees them.
+//! Building the tables in ordinary memory, before the kernel sees them.
 
 use std::hash::Hasher;
 
@@ -51,7 +51,7 @@ pub struct UsedInterface {
     pub role: Role,
 }
 
-/// What another process needs of a running draft, to make its successor.
+/// The handles of a running configuration, from which another process can build the next.
 #[derive(Clone, Serialize, Deserialize)]
 pub struct HandleMap {
     /// Of each table, and then of the contexts.
@@ -87,7 +87,7 @@ macro_rules! builder {
         )*
 
         impl TablesBuilder {
-            /// A blank draft, with the handles that `pass` makes from each table's of `self`.
+            /// A blank builder, with the handles that `pass` makes from each table's of `self`.
             fn blank(&mut self, pass: impl Fn(&mut Handles) -> Handles) -> Self {
                 Self {
                     $($name: TableBuilder { rows: Vec::new(), handles: pass(&mut self.$name.handles) },)*
@@ -106,7 +106,7 @@ macro_rules! builder {
                 }
             }
 
-            /// The running draft that gave this allotment.
+            /// The running configuration that has these handles.
             pub(crate) fn running(HandleMap { rows, seed, port_sets }: HandleMap) -> Self {
                 let mut handles = rows.into_iter().map(Handles::running);
                 Self {
@@ -172,7 +172,7 @@ impl TablesBuilder {
         Context(Context::FIRST_TUNNEL.0 + self.contexts.take(tunnel.0))
     }
 
-    /// Leaves room for a bridge, with this many buckets of addresses, that a later draft may add.
+    /// Leaves room for a bridge, with an FDB of this many buckets, that a reload may add.
     pub fn expect_bridge(&mut self, buckets: u32) {
         self.spare_buckets = buckets;
     }
@@ -182,7 +182,7 @@ impl TablesBuilder {
         self.seed
     }
 
-    /// Takes an interface into use, and returns the row by which the core knows it.
+    /// Starts to use an interface, and returns the row by which the core knows it.
     pub fn interface(&mut self, id: InterfaceId, interface: &Interface, role: Role) -> &Ingress {
         if interface.exists() && self.used.iter().all(|used| used.id != id) {
             self.used.push(UsedInterface { id, interface: interface.clone(), role });
@@ -232,7 +232,7 @@ impl TablesBuilder {
         self.copies_in_workers
     }
 
-    /// How many sources of control frames there are.
+    /// How many punt sources there are.
     pub fn sources(&self) -> usize {
         self.punt_sources.rows.len()
     }
@@ -242,18 +242,18 @@ impl TablesBuilder {
         self.sequences.handles.taken_rows().into_iter().map(|(key, index)| (key, Id::new(index)))
     }
 
-    /// Only its handles, once its rows are in the tables.
-    pub(crate) fn settled(mut self) -> Self {
-        self.blank(|handles| std::mem::take(handles).settled())
+    /// Keeps only the handles, once its rows are in the tables.
+    pub(crate) fn committed(mut self) -> Self {
+        self.blank(|handles| std::mem::take(handles).committed())
     }
 
-    /// A blank draft for the configuration that is to replace this one.
+    /// A blank builder for the configuration that is to replace this one.
     pub(crate) fn successor(&mut self) -> Self {
         self.blank(|handles| handles.successor())
     }
 
-    /// A blank draft for new tables that are to replace those with the handles `last`. It keeps the handles of what is
-    /// [carried over](super::CarryOver), and of the counters and the words that those rows name.
+    /// A blank builder for new tables that are to replace those with the handles `last`. It keeps the handles of what
+    /// is [carried over](crate::CarryOver), and of the counters and selectors that those rows name.
     pub fn for_new_tables(last: HandleMap) -> Self {
         let last = Self::running(last);
         let mut builder = Self { seed: last.seed, ..Self::default() };
@@ -263,7 +263,7 @@ impl TablesBuilder {
         builder
     }
 
-    /// A blank draft for another try at this one.
+    /// A blank builder for another try at this one.
     pub(crate) fn retry(mut self) -> Self {
         self.blank(|handles| std::mem::take(handles).retry())
     }

@@ -1,7 +1,7 @@
-//! What new tables keep of the last daemon's: hitless services' numbers and histories, and learned addresses.
+//! What new tables keep of the last daemon's: hitless services' numbers and histories, and the FDB.
 //!
 //! Ports change programs one at a time while frames flow, so any copy would be stale. The new programs use the very
-//! same arrays instead. A draft from [`TablesBuilder::for_new_tables`] keeps the handles by which their rows name others.
+//! same arrays instead. A builder from [`TablesBuilder::for_new_tables`] keeps the handles by which their rows name others.
 
 use switchback_core::bridge::{FdbBucket, PortState};
 use switchback_core::control::Selector;
@@ -12,17 +12,17 @@ use crate::table::Table;
 use crate::{Extent, Region, Sizes, Tables, TablesBuilder};
 
 const SEQUENCES: &str = "sequences";
-const STATIONS: &str = "stations";
+const FDB: &str = "stations";
 
-/// How far the numbers jump when a service gets a new row: past all that the old program sends while the ports change
-/// over, and near enough for the far end to take the old numbers for late ones, not for news.
+/// How far the numbers jump when a service gets a new row. It is more than the old program sends while the ports
+/// change over, and little enough that the far end still drops the old numbers as late.
 const JUMP: u64 = WINDOW as u64 * 17 / 2;
 
 #[derive(Default)]
 pub struct CarryOver {
     /// The names of the tables that the old and the new programs share.
     shared: Vec<&'static str>,
-    /// The value of each gate whose stations are kept.
+    /// The state of each bridge port whose FDB entries are kept.
     states: Vec<(Id<Selector>, PortState)>,
     /// The old rows of hitless services, if the new tables need a larger array.
     outgrown: Option<Table<Sequence>>,
@@ -63,10 +63,10 @@ impl CarryOver {
             }
         }
         if sizes.fdb == old.fdb
-            && open::<FdbBucket>(&memory, STATIONS, old.fdb).is_some()
+            && open::<FdbBucket>(&memory, FDB, old.fdb).is_some()
             && let Some(words) = open::<Selector>(&memory, "words", old.selectors)
         {
-            found.shared.push(STATIONS);
+            found.shared.push(FDB);
             let mut states: Vec<_> =
                 builder.members.rows.iter().map(|member| member.membership().state).collect();
             states.retain(|state| builder.selectors.handles.is_running(state.index()));
@@ -84,7 +84,8 @@ impl CarryOver {
         self.shared.contains(&name)
     }
 
-    /// Puts into `builder` the state that it goes on from. All its rows but the shared ones are then to be written.
+    /// Copies into `builder` the state that it continues from. All its rows but the shared ones are then to be
+    /// written.
     pub fn fill(&mut self, builder: &mut TablesBuilder, now: u64) {
         for &(word, state) in &self.states {
             builder.at(word).bits.set(state.passing(0).0);

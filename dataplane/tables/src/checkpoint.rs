@@ -1,7 +1,7 @@
-//! Records in shared memory that are whole at whatever instant their writer is killed.
+//! The checkpoint store: records in shared memory that are whole at whatever instant their writer is killed.
 //!
-//! Writing one is a copy: no system call, no lock and no disk. It goes to a spare place first, which stands in for
-//! the record while that is being overwritten.
+//! Writing one is a copy: no system call, no lock and no disk. It is written to a spare slot first, and a reader uses
+//! that copy while the record itself is being overwritten.
 
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU64, fence};
@@ -10,17 +10,18 @@ use crate::{Region, WORD};
 
 // The words of the header.
 const VERSION: usize = 0;
-/// Every record has been written, so older journals are obsolete.
+/// Every record has been written, so older stores are obsolete.
 const COMPLETE: usize = 1;
-/// The place of the record that is being overwritten, or 0.
+/// The offset of the slot that is being overwritten, or 0.
 const PENDING: usize = 2;
-/// A place is a word with its room above its length, both in bytes, and then the record. A zero ends them.
+/// A slot is a header word and then the record. The header has the slot's size in its upper half and the record's
+/// length in its lower, both in bytes. A zero header ends the slots.
 const SPARE: usize = 3;
 const FIRST: usize = SPARE + 1 + CheckpointStore::LONGEST / WORD;
 
 pub struct CheckpointStore {
     region: Region,
-    places: Vec<u32>,
+    offsets: Vec<u32>,
     end: usize,
 }
 
@@ -58,26 +59,26 @@ impl CheckpointStore {
     }
 
     pub fn over(region: Region) -> Self {
-        Self { region, places: Vec::new(), end: FIRST }
+        Self { region, offsets: Vec::new(), end: FIRST }
     }
 
     pub fn slots(&self) -> usize {
-        self.places.len()
+        self.offsets.len()
     }
 
     pub fn add_slot(&mut self, room: usize) {
         let room = room.min(Self::LONGEST);
         self.word(self.end).store((room as u64) << 32, Release);
-        self.places.push(self.end as u32);
+        self.offsets.push(self.end as u32);
         self.end += 1 + room.div_ceil(WORD);
     }
 
     /// Replaces a slot's record. One that is too long for it leaves it empty.
     pub fn write(&mut self, slot: usize, record: &[u8]) {
-        let place = self.places[slot] as usize;
-        let (room, _) = self.measure(place);
+        let offset = self.offsets[slot] as usize;
+        let (room, _) = self.slot_header(offset);
         let record = if record.len() <= room { record } else { &[] };
-        for (to, pending) in [(SPARE, place), (place, 0)] {
+        for (to, pending) in [(SPARE, offset), (offset, 0)] {
             self.word(to).store((room as u64) << 32 | record.len() as u64, Relaxed);
             self.region.store(to + 1, record);
             self.word(PENDING).store(pending as u64, Release);
@@ -90,20 +91,21 @@ impl CheckpointStore {
         self.word(COMPLETE).store(1, Release);
     }
 
-    /// Those that aren't empty. The writer must have ended.
+    /// The records that aren't empty. The writer must have ended.
     pub fn records(&self) -> impl Iterator<Item = Vec<u8>> {
-        let next = |place: &usize| Some(place + 1 + self.measure(*place).0.div_ceil(WORD));
-        let places = std::iter::successors(Some(FIRST), next).take_while(|place| self.measure(*place).0 != 0);
+        let next = |offset: &usize| Some(offset + 1 + self.slot_header(*offset).0.div_ceil(WORD));
+        let offsets =
+            std::iter::successors(Some(FIRST), next).take_while(|offset| self.slot_header(*offset).0 != 0);
         let pending = self.word(PENDING).load(Acquire) as usize;
-        places
-            .map(move |place| if place == pending { SPARE } else { place })
-            .filter_map(|place| self.region.load(place + 1, self.measure(place).1))
+        offsets
+            .map(move |offset| if offset == pending { SPARE } else { offset })
+            .filter_map(|offset| self.region.load(offset + 1, self.slot_header(offset).1))
             .filter(|record| !record.is_empty())
     }
 
-    /// The room and the length at a place.
-    fn measure(&self, place: usize) -> (usize, usize) {
-        let word = self.region.words().get(place).map_or(0, |word| word.load(Relaxed));
+    /// The size of the slot at an offset, and the length of its record.
+    fn slot_header(&self, offset: usize) -> (usize, usize) {
+        let word = self.region.words().get(offset).map_or(0, |word| word.load(Relaxed));
         ((word >> 32) as usize, word as u32 as usize)
     }
 
@@ -132,7 +134,7 @@ mod tests {
     }
 
     #[test]
-    fn a_record_that_was_half_overwritten_is_read_from_the_spare_place() {
+    fn a_record_that_was_half_overwritten_is_read_from_the_spare_slot() {
         let mut store = store(&[16]);
         store.write(0, b"the newer record");
         store.word(PENDING).store(FIRST as u64, Relaxed);

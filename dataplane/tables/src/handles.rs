@@ -39,7 +39,9 @@ impl Handles {
     /// The handles for a configuration that is to replace this one.
     pub fn successor(&self) -> Self {
         let mut running = vec![false; self.current.values().max().map_or(0, |last| *last as usize + 1)];
-        self.current.values().for_each(|index| running[*index as usize] = true);
+        for index in self.current.values() {
+            running[*index as usize] = true;
+        }
         Self { inherited: self.current.clone(), running, ..Self::default() }
     }
 
@@ -58,8 +60,8 @@ impl Handles {
         Self { current: rows.into_iter().collect(), ..Self::default() }
     }
 
-    /// What a running configuration must remember.
-    pub fn settled(self) -> Self {
+    /// Keeps only what a running configuration needs.
+    pub fn committed(self) -> Self {
         Self { current: self.current, ..Self::default() }
     }
 
@@ -75,7 +77,7 @@ impl Handles {
         self.current.values().copied().filter(|index| !self.is_running(*index))
     }
 
-    /// The rows that it does.
+    /// The rows that it shares with the running configuration.
     pub fn kept(&self) -> impl Iterator<Item = u32> {
         self.current.values().copied().filter(|index| self.is_running(*index))
     }
@@ -103,13 +105,13 @@ mod tests {
     }
 
     #[test]
-    fn an_owner_keeps_its_row_and_a_freed_row_rests_for_one_configuration() {
+    fn an_owner_keeps_its_row_and_a_freed_row_is_unused_for_one_configuration() {
         let mut first = Handles::default();
         assert_eq!(take_all(&mut first, &[1, 2, 3]), [1, 2, 3]);
         let mut second = first.successor();
         assert_eq!(take_all(&mut second, &[4, 3, 1]), [4, 3, 1]);
         assert_eq!(second.fresh().collect::<Vec<_>>(), [4]);
-        assert_eq!(take_all(&mut second.settled().successor(), &[5, 4]), [2, 4]);
+        assert_eq!(take_all(&mut second.committed().successor(), &[5, 4]), [2, 4]);
     }
 
     #[test]

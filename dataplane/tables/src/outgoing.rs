@@ -35,8 +35,8 @@ pub struct PeriodicFrame {
     pub gaps: std::ops::RangeInclusive<Duration>,
 }
 
-/// What the beacon is told. Orders are carried out in the order given, so that no stale repetition can
-/// follow newer news.
+/// A request to the OAM transmitter. Requests are carried out in the order given, so that a stale periodic frame
+/// never follows a newer message.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum OamTxRequest {
     /// Replaces what the slot repeats. Slots count from 0, and should be dense.

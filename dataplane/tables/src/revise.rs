@@ -1,9 +1,9 @@
-//! Writing a draft into tables that frames are using.
+//! Revising tables that frames are using, to match a builder.
 //!
 //! No frame may see half a change. So a row whose cells must agree is never rewritten: its new version gets a free
-//! row, and only then do the single words that lead to it change. A row that has a fixed place, such as a bridge's
-//! member, keeps what must agree in one word. Readers load such a word and then the row that it names, and rely on that
-//! dependency for their order.
+//! row, and only then does the single 64-bit cell that leads to it change. A row that has a fixed index, such as a
+//! bridge's member, keeps what must agree in one such cell. Readers load that cell and then the row that it names,
+//! and rely on that dependency for their order.
 //!
 //! Nor may a change undo what the running node has written, such as a clock or a lock.
 
@@ -45,7 +45,7 @@ impl<T: Row> TableBuilder<T> {
         }
     }
 
-    /// Writes over the rows that stay in use. One that doesn't stays whole, for the frames that are under way.
+    /// Writes over the rows that stay in use. One that doesn't stays whole, for the frames that are in flight.
     fn write_kept(&self, table: &Table<T>) {
         for index in self.handles.kept() {
             copy(self.rows.get(index as usize), &table.rows()[index as usize]);
@@ -72,21 +72,23 @@ impl Tables {
     }
 
     /// A label that is blocked or looped back stays so. The next node gives it its new meaning when that ends.
-    fn write_labels(&self, builder: &TablesBuilder) {
-        let is_diverted = |binding: &IlmSlot| matches!(binding.get(), Binding::Entry { entry, .. } if self[entry].is_override.get());
+    fn write_ilm(&self, builder: &TablesBuilder) {
+        let is_overridden = |binding: &IlmSlot| matches!(binding.get(), Binding::Entry { entry, .. } if self[entry].is_override.get());
         for (index, binding) in self.ilm.rows().iter().enumerate() {
             let new = builder.ilm.rows.get(index).filter(|new| new.get() != Binding::Nothing);
-            if new.is_none() || !is_diverted(binding) {
+            if new.is_none() || !is_overridden(binding) {
                 copy(new, binding);
             }
         }
     }
 
-    /// Makes the tables forward as `builder` says. It must fit them, and not conflict with them. What it keeps of
-    /// counters, words, points, policers, sequences and learned addresses stays as it is.
+    /// Makes the tables forward as `builder` says. It must fit them, and not conflict with them. The counters,
+    /// selectors, punt sources, policers, sequences and FDB entries that it keeps are not touched.
     pub(crate) fn revise(&self, builder: &TablesBuilder) {
-        for stats in self.counters.rows().chunks(self.sizes.counters_per_cpu as usize) {
-            builder.counters.handles.fresh().for_each(|index| copy(None, &stats[index as usize]));
+        for counters in self.counters.rows().chunks(self.sizes.counters_per_cpu as usize) {
+            for index in builder.counters.handles.fresh() {
+                copy(None, &counters[index as usize]);
+            }
         }
         builder.selectors.write_fresh(&self.selectors);
         builder.punt_sources.write_fresh(&self.punt_sources);
@@ -98,7 +100,7 @@ impl Tables {
         builder.services.write_fresh(&self.services);
         builder.entries.write_fresh(&self.entries);
         fence(Release);
-        self.write_labels(builder);
+        self.write_ilm(builder);
         let blank = Port::default();
         for (index, port) in self.bridge_ports.rows().iter().enumerate() {
             port.configure_as(builder.bridge_ports.rows.get(index).unwrap_or(&blank));

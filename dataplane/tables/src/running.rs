@@ -40,7 +40,7 @@ impl RunningTables {
     /// As [`Tables::private`], with room for `spare` more LSPs or services: the simulator's.
     pub fn private(mut builder: TablesBuilder, spare: u32) -> Self {
         let sizes = Sizes::of(&builder, spare, 1);
-        Self { tables: Arc::new(Tables::with_rows_of(&mut builder, sizes)), handles: builder.settled() }
+        Self { tables: Arc::new(Tables::with_rows_of(&mut builder, sizes)), handles: builder.committed() }
     }
 
     /// Takes on the handles with which the last daemon ran these same tables.
@@ -86,6 +86,6 @@ impl RunningTables {
     /// Makes the tables forward as `builder` says. It must come from [`Self::prepare`], or be the one that they were sized for.
     pub fn commit(&mut self, builder: TablesBuilder) {
         self.tables.revise(&builder);
-        self.handles = builder.settled();
+        self.handles = builder.committed();
     }
 }

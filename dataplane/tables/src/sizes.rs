@@ -6,7 +6,7 @@ use switchback_core::mpls::Link;
 
 use crate::{Extent, TablesBuilder};
 
-/// The control thread's lane and the beacon's, which come after the forwarders'.
+/// The control thread and the OAM transmitter, whose counters come after the forwarders'.
 const SENDERS: u32 = 2;
 const LABELS: u32 = 1 << 20;
 const VLANS_PER_INTERFACE: u32 = 1 << 12;
@@ -75,13 +75,13 @@ impl Sizes {
         sizes.entries += builder.entries.rows.iter().filter(|entry| entry.is_override.get()).count() as u32;
         sizes.ingress = Ingress::SLOTS;
         sizes.stats = forwarders + SENDERS;
-        // Whole cache lines, so that no two lanes share one.
+        // Whole cache lines, so that no two CPUs share one.
         sizes.counters_per_cpu = sizes.counters.next_multiple_of(8);
         sizes.counters = sizes.counters_per_cpu * sizes.stats;
         sizes
     }
 
-    /// A table that is too small for `builder`.
+    /// The name of a table that is too small for `builder`, if any is.
     pub fn outgrown_by(&self, builder: &TablesBuilder) -> Option<&'static str> {
         let room = Self { counters: self.counters_per_cpu, ..*self };
         let mut tables = Self::of_rows(builder).extents().zip(room.extents());

@@ -10,7 +10,7 @@ use crate::{Region, WORD};
 /// A row as whole words, to compare and to copy.
 pub(crate) fn words<T: Row>(row: &T) -> &[AtomicU64] {
     // SAFETY: a row is aligned to eight bytes, and may be written through a shared reference. The rows of tables
-    // and drafts start as zeros, padding included.
+    // and builders start as zeros, padding included.
     unsafe { std::slice::from_raw_parts(std::ptr::from_ref(row).cast(), size_of::<T>() / 8) }
 }
 
@@ -45,7 +45,7 @@ impl Extent {
         self.skew + self.rows
     }
 
-    /// The byte at which row 0 is.
+    /// The offset of row 0, in bytes.
     pub fn start(&self) -> usize {
         self.skew as usize * self.row_bytes
     }

@@ -46,11 +46,11 @@ where
     type Output = T;
 
     fn index(&self, id: Id<T>) -> &T {
-        self.lookup(id).expect("a handle comes from the draft that sized its table")
+        self.lookup(id).expect("a handle comes from the builder that sized its table")
     }
 }
 
-/// A counter's total over all lanes.
+/// A counter's total over all CPUs and workers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Count {
     pub frames: u64,
@@ -102,7 +102,7 @@ impl Tables {
         self.stats.rows().iter().map(|stats| stats.spread_out.get()).sum()
     }
 
-    /// The lane that the control thread alone writes.
+    /// The counters that the control thread alone writes.
     pub fn control_stats(&self) -> Id<PerCpuStats> {
         Id::new(self.stats.rows().len() as u32 - 1)
     }

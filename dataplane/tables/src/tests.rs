@@ -11,7 +11,7 @@ use super::*;
 
 const NOW: u64 = 1 << 40;
 
-/// Private tables, and the handles of the draft that is in them.
+/// Private tables, and the handles of the builder that is in them.
 struct Running {
     tables: Tables,
     builder: TablesBuilder,
@@ -49,7 +49,7 @@ impl Running {
     fn reload(&mut self, write: impl Fn(&mut TablesBuilder)) {
         let builder = self.successor(write);
         self.tables.revise(&builder);
-        self.builder = builder.settled();
+        self.builder = builder.committed();
     }
 }
 
@@ -134,7 +134,7 @@ fn link(builder: &mut TablesBuilder, name: &str, id: u8, vlan: Option<u16>) -> I
 fn transit(exit: Option<(u8, u16)>) -> impl Fn(&mut TablesBuilder) {
     move |builder| {
         let from = link(builder, "in", 1, None);
-        interface(builder, 1, Role::Network).link.set(from);
+        interface(builder, 1, Role::Network).set_link(from);
         if let Some((id, vlan)) = exit {
             let to = link(builder, "out", id, Some(vlan));
             builder.at(Id::<IlmSlot>::new(16)).set(Binding::Swap { from, to, label: 17, counter: Id::NONE });
@@ -189,7 +189,7 @@ fn service(builder: &mut TablesBuilder, id: u8, link: Id<Link>) {
     row.label.set(id.into());
     row.route.set(route);
     row.longest.set(1518);
-    interface(builder, id, Role::Customer).service.set(service);
+    interface(builder, id, Role::Customer).set_service(service);
 }
 
 #[test]
@@ -200,7 +200,7 @@ fn a_frame_that_meets_a_change_of_role_enters_no_other_service() {
             service(builder, 0, link);
             match role {
                 Role::Customer => service(builder, 1, link),
-                _ => interface(builder, 1, role).link.set(link),
+                _ => interface(builder, 1, role).set_link(link),
             }
         }
     };

@@ -6,7 +6,7 @@ use switchback_core::{Buffer, Engine, Has, Id, Verdict, bridge, ethernet, mpls};
 
 use crate::{Exit, Outgoing, Tables};
 
-/// The tables as one lane sees them.
+/// The tables as one thread sees them, with its own counters.
 pub struct View<'a, Clock> {
     tables: &'a Tables,
     stats: &'a PerCpuStats,
@@ -36,7 +36,7 @@ impl<'a, Clock: Fn() -> u64> View<'a, Clock> {
             Verdict::Send(interface) => send(interface, frame),
             // A worker holds such a frame back instead.
             Verdict::InOrder(interface) => {
-                let frame = &frame[mpls::Ticket::LEN..];
+                let frame = &frame[mpls::OrderTag::LEN..];
                 self.stats.sent(interface).count(frame.len() as u32);
                 send(interface, frame);
             }

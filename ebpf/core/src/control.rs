@@ -1,11 +1,12 @@
-//! Where the fast path meets the control thread: selector words, expected OAM, and the hand-over.
+//! Where the fast path meets the control thread: selectors, expected OAM, and punting.
 
 use core::sync::atomic::Ordering;
 
 use crate::{Engine, Field, Frame, Id, Reason, Shared, Verdict, row};
 
 row! {
-    /// The state of one selector, bridge or block. A switch is one store to it.
+    /// The position of one protection selector and its bridge, or the state of a blocked port. The control thread
+    /// flips a selector with one store to `bits`, however many services follow it.
     pub struct Selector {
         pub bits: Shared<u32>,
     }
@@ -16,16 +17,16 @@ impl Selector {
     pub const SEND_FIRST: u32 = 1;
     /// A route sends on its second path: the protection one.
     pub const SEND_SECOND: u32 = 2;
-    /// By convention, the gate of the first path's label.
+    /// Selects the first path: the gate of its label is open.
     pub const TAKE_FIRST: u32 = 4;
-    /// By convention, the gate of the second path's label.
+    /// Selects the second path.
     pub const TAKE_SECOND: u32 = 8;
     /// The first path is neither misconnected nor locked, so a hitless service takes data from it.
     pub const TRUST_FIRST: u32 = Self::TAKE_FIRST << Self::TRUST_SHIFT;
     /// The same for the second path.
     pub const TRUST_SECOND: u32 = Self::TAKE_SECOND << Self::TRUST_SHIFT;
     pub(crate) const TRUST_SHIFT: u32 = 2;
-    /// The first path is the only one that hasn't failed, so a hitless service expects no twins of its frames.
+    /// The first path is the only one that hasn't failed, so a hitless service expects no duplicates of its frames.
     pub const ONLY_FIRST: u32 = 64;
     /// The same for the second path.
     pub const ONLY_SECOND: u32 = Self::ONLY_FIRST << 1;
@@ -35,7 +36,7 @@ impl Selector {
 const PATTERN_WORDS: usize = 16;
 
 row! {
-    /// A steady OAM message, which the fast path absorbs.
+    /// A continuity message that doesn't change. The fast path records its arrival, and doesn't punt it.
     pub struct Pattern {
         /// When it last arrived.
         pub heard: Shared<u64>,
@@ -83,31 +84,31 @@ impl Pattern {
 }
 
 row! {
-    /// One source of control frames: a maintenance end point, or all else on a link.
+    /// One source of punted frames, with its own rate limit: a MEP, or a link's exceptions.
     pub struct PuntSource {
         /// The continuity check, and the connectivity verification.
         pub patterns: [Pattern; 2],
-        /// The time by which what was handed over is paid for, at one frame in each [`Self::SPACING`].
-        paid_at: Shared<u64>,
-        /// The same for the R-APS that is passed on, at one frame in each [`Self::RELAY_SPACING`].
-        relayed_at: Shared<u64>,
+        /// The rate limiter's state: when it will be idle again, at one punted frame in each [`Self::SPACING`].
+        busy_until: Shared<u64>,
+        /// The same for the R-APS that is forwarded, at one frame in each [`Self::RELAY_SPACING`].
+        relay_busy_until: Shared<u64>,
     }
 }
 
 impl PuntSource {
-    /// Nanoseconds per frame handed over: 1,000 frames/s, over three times a 3.3 ms check.
+    /// Nanoseconds per punted frame: 1,000 frames/s, over three times a 3.3 ms check.
     pub const SPACING: u64 = 1_000_000;
     /// How many frames may come at once.
     pub const BURST: u64 = 64;
 
-    /// Takes one frame from this source's share.
+    /// Charges one punted frame to the rate limit.
     #[inline(always)]
     pub fn admit(&self, now: u64) -> Result<(), Reason> {
-        let paid_at = self.paid_at.get().max(now);
-        if paid_at - now >= Self::BURST * Self::SPACING {
+        let busy_until = self.busy_until.get().max(now);
+        if busy_until - now >= Self::BURST * Self::SPACING {
             return Err(Reason::RateLimited);
         }
-        self.paid_at.set(paid_at + Self::SPACING);
+        self.busy_until.set(busy_until + Self::SPACING);
         Ok(())
     }
 
@@ -118,33 +119,33 @@ impl PuntSource {
 
     #[inline(always)]
     pub fn may_relay(&self, now: u64) -> bool {
-        self.relayed_at.get() < now + Self::RELAY_BURST * Self::RELAY_SPACING
+        self.relay_busy_until.get() < now + Self::RELAY_BURST * Self::RELAY_SPACING
     }
 
-    /// Takes one frame from this source's share of the ring.
+    /// Charges one forwarded R-APS frame to its rate limit.
     #[inline(always)]
     pub fn relay(&self, now: u64) -> Result<(), Reason> {
         if !self.may_relay(now) {
             return Err(Reason::RateLimited);
         }
-        self.relayed_at.set(self.relayed_at.get().max(now) + Self::RELAY_SPACING);
+        self.relay_busy_until.set(self.relay_busy_until.get().max(now) + Self::RELAY_SPACING);
         Ok(())
     }
 }
 
-/// Why a frame goes to the control thread.
+/// Why a frame is punted to the control thread.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[repr(u8)]
 pub enum PuntCause {
-    /// A message for the point, which starts at the offset.
+    /// A message for the source's MEP, which starts at the offset.
     Message = 1,
-    /// A message under a label that has no point of its own. The offset is that label's.
+    /// A message under a label that has no MEP. The offset is that label's.
     Unwatched,
     /// The TTL of the label at the offset ran out.
     Expired,
 }
 
-/// What the core tells the control thread of a frame. It takes the place of the destination address.
+/// What the core tells the control thread of a punted frame. It overwrites the destination address.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PuntHeader {
     pub source: Id<PuntSource>,
@@ -169,8 +170,8 @@ impl PuntHeader {
         Some(Self { source: Id::new(u32::from_ne_bytes([a, b, c, d])), cause, offset })
     }
 
-    /// Absorbs the frame if it is a message that the point expects. Otherwise marks it for the control
-    /// thread, within the point's share.
+    /// Absorbs the frame if it is a message that the source expects. Otherwise punts it to the control thread, within
+    /// the source's rate limit.
     #[inline(always)]
     pub fn punt(self, engine: &impl Engine, frame: &mut impl Frame) -> Result<Verdict, Reason> {
         let source = engine.row(self.source)?;
@@ -190,7 +191,7 @@ impl PuntHeader {
     }
 }
 
-/// The start of a marked frame that came while no daemon had a socket for it, kept for the next one.
+/// The start of a frame that was punted while no daemon had a socket for it, kept for the next one.
 #[repr(C)]
 pub struct Unclaimed {
     pub length: u8,
@@ -201,7 +202,7 @@ impl Unclaimed {
     /// Enough for any message but LSP ping's.
     pub const LONGEST: usize = 151;
 
-    /// The frame in the bytes of one of these.
+    /// The frame in an entry of the ring buffer.
     pub fn frame_in(entry: &[u8]) -> &[u8] {
         entry.split_first().and_then(|(length, bytes)| bytes.get(..usize::from(*length))).unwrap_or_default()
     }

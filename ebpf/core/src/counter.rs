@@ -1,4 +1,4 @@
-//! Counters. Each CPU and each worker has a lane of its own, so that no cache line is shared.
+//! Counters. Each CPU and each worker has its own, so that no cache line is shared.
 
 use crate::interface::{InterfaceId, MAX_INTERFACES};
 use crate::{Reason, Shared, Verdict, row};
@@ -24,18 +24,18 @@ const REASONS: usize = 64;
 const _: () = assert!(Reason::ALL.len() <= REASONS);
 
 row! {
-    /// The counters that every node has, in one row so that one lookup reaches them all.
+    /// One CPU's or worker's port and drop counters, in one row so that one lookup reaches them all.
     pub struct PerCpuStats {
         received: [Counter; MAX_INTERFACES],
         sent: [Counter; MAX_INTERFACES],
         dropped: [Shared<u64>; REASONS],
-        /// Frames that were spread from here to a CPU's queue, and that were taken here after being spread.
+        /// Frames that software RSS sent from this CPU to another's queue, and that this CPU took from its own.
         pub spread_out: Shared<u64>,
         pub spread_in: Shared<u64>,
         /// The kernel's tick in which this CPU last read the clock for [`crate::Engine::roughly_now`], and the reading.
         pub tick: Shared<u64>,
         pub time_in_tick: Shared<u64>,
-        /// Keeps a lane a whole number of cache lines.
+        /// Pads the row to a whole number of cache lines.
         spare: [Shared<u64>; 4],
     }
 }

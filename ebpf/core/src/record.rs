@@ -9,7 +9,7 @@ pub const SNAP_LEN: usize = 10_240;
 pub struct Header {
     /// `CLOCK_MONOTONIC`, in nanoseconds.
     pub time: u64,
-    /// Where the frame was, in terms that the ring's writer and reader share.
+    /// A capture's direction, or an interface's index for the lab.
     pub place: u32,
     /// The frame's length on the wire.
     pub len: u32,

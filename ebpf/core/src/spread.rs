@@ -1,23 +1,28 @@
-//! Spreading a queue's labelled data over CPUs, for NICs that hash all MPLS to one queue.
+//! Software RSS: spreading a queue's labelled data over CPUs, for NICs that hash all MPLS to one queue.
 
 use crate::interface::Ingress;
 use crate::{Engine, Frame, mpls};
 
 /// The most CPUs that frames are spread over.
-pub const MAX_WAYS: usize = 16;
+pub const MAX_RSS_BUCKETS: usize = 16;
 
-/// Which of `ways` a frame takes, or `None` for OAM and for what isn't ours.
+/// The RSS bucket of a frame, or `None` for OAM and for what isn't ours.
 ///
 /// The bottom label decides. It names a service on whichever path the service comes, so a service keeps its order.
 #[inline(always)]
-pub fn way(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame, ways: u32) -> Option<u32> {
-    Some(way_of(mpls::data_label(engine, ingress, frame).ok()??, ways))
+pub fn bucket(
+    engine: &impl Engine,
+    ingress: &Ingress,
+    frame: &mut impl Frame,
+    rss_buckets: u32,
+) -> Option<u32> {
+    Some(bucket_of(mpls::data_label(engine, ingress, frame).ok()??, rss_buckets))
 }
 
-/// Multiplying by the golden ratio deals out labels evenly, though operators number them in steps.
+/// Fibonacci hashing spreads labels evenly, even when operators number them in steps.
 #[inline(always)]
-const fn way_of(label: u32, ways: u32) -> u32 {
-    ((label.wrapping_mul(0x9e37_79b9) as u64 * ways as u64) >> 32) as u32
+const fn bucket_of(label: u32, rss_buckets: u32) -> u32 {
+    ((label.wrapping_mul(0x9e37_79b9) as u64 * rss_buckets as u64) >> 32) as u32
 }
 
 #[cfg(test)]
@@ -25,13 +30,15 @@ mod tests {
     use super::*;
 
     #[test]
-    fn labels_in_common_steps_are_dealt_evenly() {
-        for ways in 2..=MAX_WAYS as u32 {
+    fn labels_in_common_steps_are_spread_evenly() {
+        for rss_buckets in 2..=MAX_RSS_BUCKETS as u32 {
             for step in [1, 2, 4, 10, 16, 100, 256, 1000] {
-                let mut dealt = [0; MAX_WAYS];
-                (0..1000).for_each(|number| dealt[way_of(16 + number * step, ways) as usize] += ways);
-                let even = dealt[..ways as usize].iter().all(|share| (800..1200).contains(share));
-                assert!(even, "steps of {step} over {ways}: {dealt:?}");
+                let mut counts = [0; MAX_RSS_BUCKETS];
+                for number in 0..1000 {
+                    counts[bucket_of(16 + number * step, rss_buckets) as usize] += rss_buckets;
+                }
+                let even = counts[..rss_buckets as usize].iter().all(|share| (800..1200).contains(share));
+                assert!(even, "steps of {step} over {rss_buckets}: {counts:?}");
             }
         }
     }

@@ -4,7 +4,7 @@ use crate::ethernet::{self, ADDRESSES, TAG};
 use crate::mpls::Lse;
 use crate::{Frame, Reason, Shared, row};
 
-/// A record's place: the frame arrived, or it left.
+/// The `place` in a record's header: the frame arrived, or it left.
 pub const INBOUND: u32 = 0;
 pub const OUTBOUND: u32 = 1;
 

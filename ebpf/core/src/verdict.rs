@@ -7,7 +7,7 @@ use crate::interface::InterfaceId;
 pub enum Verdict {
     /// Send it on this interface.
     Send(InterfaceId),
-    /// Send it on this interface in its turn, by the [`crate::mpls::Ticket`] before it. XDP never gets this.
+    /// Send it on this interface in sequence, by the [`crate::mpls::OrderTag`] before it. XDP never gets this.
     InOrder(InterfaceId),
     /// Send a copy on each path of a permanent bridge, finished by [`crate::mpls::finish_copy`].
     /// The number is the port set that XDP broadcasts to, or 0 where only a worker can make the copies.
@@ -18,7 +18,7 @@ pub enum Verdict {
         from: InterfaceId,
         port_set: u16,
     },
-    /// It is marked with a [`crate::control::PuntHeader`] for the control thread.
+    /// Punt it to the control thread. It starts with a [`crate::control::PuntHeader`].
     Punt,
     /// It was the OAM message that was expected, and its arrival is stamped.
     Absorbed,

@@ -1,9 +1,9 @@
-//! The row that the benchmarks share with the program that closes their loop.
+//! The row that the benchmarks share with the program that sends frames from the device under test (DUT) back to it.
 
 use switchback_core::{Shared, row};
 
 row! {
-    /// How a frame that left the contender is made fit to enter it again.
+    /// How a frame that left the DUT is made fit to enter it again.
     pub struct Recipe {
         /// Replaces the frame's first bytes.
         pub head: [Shared<u64>; Recipe::HEAD / 8],
@@ -11,7 +11,7 @@ row! {
         pub random: Shared<u64>,
         /// The last sequence number.
         pub number: Shared<u32>,
-        /// The bytes that the contender adds to a frame, in two's complement.
+        /// The bytes that the DUT adds to a frame, in two's complement.
         pub growth: Shared<u32>,
         /// The top label is any of so many, from the head's on. With 0 it is the head's.
         pub labels: Shared<u32>,

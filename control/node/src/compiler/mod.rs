@@ -62,9 +62,9 @@ impl<'a> Compiler<'a> {
         let ingress = self.builder.interface(id, &self.interfaces[interface.index()], role);
         let Some(vlan) = vlan else {
             return if role == Role::Network {
-                ingress.link.set(Id::new(owner))
+                ingress.set_link(Id::new(owner))
             } else {
-                ingress.service.set(Id::new(owner))
+                ingress.set_service(Id::new(owner))
             };
         };
         ingress.has_vlans.set(true);

@@ -10,7 +10,7 @@ use crate::harness::{Lab, ms};
 
 pub const BROADCAST: [u8; 6] = [0xff; 6];
 
-pub fn station(number: u32) -> [u8; 6] {
+pub fn mac(number: u32) -> [u8; 6] {
     let [a, b, c, d] = number.to_be_bytes();
     [6, 0, a, b, c, d]
 }
@@ -45,36 +45,36 @@ fn bridge(settings: &str, port: &str) -> Lab {
 #[test]
 fn a_silent_address_is_forgotten_and_a_talking_one_is_not() {
     let mut lab = bridge("ageing = '10s'", "");
-    let [one, two] = [1, 2].map(station);
+    let [one, two] = [1, 2].map(mac);
     assert_eq!(lab.send("h2", two, one, None), "h1 h3");
     lab.network.run(Duration::from_secs(9));
     assert_eq!(lab.send("h1", one, two, None), "h2");
     lab.network.run(Duration::from_secs(3));
     assert_eq!(lab.learned(), 1);
-    assert_eq!(lab.send("h3", station(3), two, None), "h1 h2");
-    assert_eq!(lab.send("h3", station(3), one, None), "h1");
+    assert_eq!(lab.send("h3", mac(3), two, None), "h1 h2");
+    assert_eq!(lab.send("h3", mac(3), one, None), "h1");
 }
 
 #[test]
 fn a_port_that_loses_carrier_forgets_its_addresses() {
     let mut lab = bridge("", "");
-    lab.send("h2", station(2), BROADCAST, None);
+    lab.send("h2", mac(2), BROADCAST, None);
     for up in [false, true] {
         lab.network.set_carrier(lab.attachment("h2"), up);
     }
-    assert_eq!(lab.send("h1", station(1), station(2), None), "h2 h3");
+    assert_eq!(lab.send("h1", mac(1), mac(2), None), "h2 h3");
 }
 
 #[test]
 fn storm_control_limits_one_kind_from_one_port() {
     let mut lab = bridge("", "storm = { broadcast = 100 }");
-    lab.send("h2", station(2), BROADCAST, None);
+    lab.send("h2", mac(2), BROADCAST, None);
     // One second's worth, and the burst of a tenth of that.
-    let passed = (0..333).filter(|_| !lab.send("h1", station(1), BROADCAST, None).is_empty()).count();
+    let passed = (0..333).filter(|_| !lab.send("h1", mac(1), BROADCAST, None).is_empty()).count();
     assert_eq!(passed, 110);
-    assert_eq!(lab.send("h1", station(1), station(2), None), "h2");
-    assert_eq!(lab.send("h1", station(1), station(9), None), "h2 h3");
-    assert_eq!(lab.send("h3", station(3), BROADCAST, None), "h1 h2");
+    assert_eq!(lab.send("h1", mac(1), mac(2), None), "h2");
+    assert_eq!(lab.send("h1", mac(1), mac(9), None), "h2 h3");
+    assert_eq!(lab.send("h3", mac(3), BROADCAST, None), "h1 h2");
     let drops = lab.snapshot("a").drops;
     assert_eq!(drops.iter().find(|drops| drops.name == "storm_control").unwrap().frames, 333 - 110);
 }
@@ -83,21 +83,21 @@ fn storm_control_limits_one_kind_from_one_port() {
 fn a_flood_of_addresses_drives_nobody_out_and_leaves_other_ports_room() {
     let mut lab = bridge("table_size = 256", "");
     for number in 0..4 {
-        lab.send(if number < 2 { "h1" } else { "h2" }, station(number), BROADCAST, None);
+        lab.send(if number < 2 { "h1" } else { "h2" }, mac(number), BROADCAST, None);
     }
     for number in 1000..4000 {
-        lab.send("h1", station(number), station(2), None);
+        lab.send("h1", mac(number), mac(2), None);
     }
     assert_eq!(lab.learned(), 256);
     // The newcomer is learned, and those that were there first are still known, even behind the flood's port.
-    assert_eq!(lab.send("h3", station(5), station(0), None), "h1");
-    assert_eq!(lab.send("h3", station(5), station(3), None), "h2");
+    assert_eq!(lab.send("h3", mac(5), mac(0), None), "h1");
+    assert_eq!(lab.send("h3", mac(5), mac(3), None), "h2");
     for number in 4000..5000 {
-        lab.send("h1", station(number), station(2), None);
+        lab.send("h1", mac(number), mac(2), None);
     }
-    assert_eq!(lab.send("h2", station(2), station(5), None), "h3");
+    assert_eq!(lab.send("h2", mac(2), mac(5), None), "h3");
     // An address that found no place is still reached.
-    assert_eq!(lab.send("h2", station(2), station(4999), None), "h1 h3");
+    assert_eq!(lab.send("h2", mac(2), mac(4999), None), "h1 h3");
 }
 
 const BPDU: [u8; 6] = [1, 0x80, 0xc2, 0, 0, 0];
@@ -128,8 +128,7 @@ fn ring_with(ports: &[(&str, &str, Keys)]) -> Lab {
 impl Lab {
     /// Sends a BPDU from a host, and names the hosts that get it, each with its tag's VLAN if it has one.
     fn bpdu(&mut self, host: &str, vlan: Option<u16>) -> String {
-        let (addresses, body) =
-            ([BPDU, station(1)].concat(), [&[0, 38, 0x42, 0x42, 3][..], &[0; 43]].concat());
+        let (addresses, body) = ([BPDU, mac(1)].concat(), [&[0, 38, 0x42, 0x42, 3][..], &[0; 43]].concat());
         let tag: Vec<_> = vlan.iter().flat_map(|vlan| [[0x81, 0], vlan.to_be_bytes()]).flatten().collect();
         self.network.inject(self.attachment(host), [&addresses[..], &tag, &body].concat());
         self.network.run(ms(3));
@@ -176,7 +175,7 @@ fn bpdus_reach_the_same_customers_ports_as_they_were_sent_and_no_others() {
 fn a_storm_does_not_crowd_out_the_bpdus_that_would_end_it() {
     let mut lab = bridge("", "storm = { multicast = 1 }");
     let group = [1, 0, 0x5e, 0, 0, 1];
-    assert_eq!([(); 2].map(|()| lab.send("h1", station(1), group, None)), ["h2 h3", ""]);
+    assert_eq!([(); 2].map(|()| lab.send("h1", mac(1), group, None)), ["h2 h3", ""]);
     assert_eq!([(); 2].map(|()| lab.bpdu("h1", None)), ["h2 h3", ""]);
 }
 
@@ -186,7 +185,7 @@ fn what_a_providers_port_lets_in_is_not_left_to_the_next_nodes_stack() {
     let mut lab = ring_with(&[("h1", "a", provider), ("h2", "c", provider)]);
     for last in 0..16 {
         let heard = if [0, 0xb, 0xc, 0xd, 0xf].contains(&last) { "h2" } else { "" };
-        assert_eq!(lab.send("h1", station(1), [1, 0x80, 0xc2, 0, 0, last], None), heard, "{last:x}");
+        assert_eq!(lab.send("h1", mac(1), [1, 0x80, 0xc2, 0, 0, last], None), heard, "{last:x}");
     }
     let drops = lab.snapshot("a").drops;
     assert_eq!(drops.iter().find(|drops| drops.name == "not_bridged").unwrap().frames, 11);

@@ -1,11 +1,11 @@
-//! G.8032 with real nodes and the real bridge, so that a missed flush or a wrong gate shows in the traffic.
+//! G.8032 with real nodes and the real bridge, so that a missed flush or a wrong port state shows in the traffic.
 
 use std::time::Duration;
 
 use switchback_config::value::Number;
 use switchback_plan::{Cut, Failure, Plan};
 
-use crate::bridge::{BROADCAST, station};
+use crate::bridge::{BROADCAST, mac};
 use crate::harness::{Lab, ms};
 
 const RING: &str = include_str!("../../../../examples/erps.toml");
@@ -37,10 +37,10 @@ fn without_propagation_the_major_ring_keeps_sending_the_old_way() {
     };
     for (propagate, reached) in [(true, "h2"), (false, "")] {
         let mut lab = up(&text(propagate), 1);
-        lab.send("h2", station(2), BROADCAST, None);
+        lab.send("h2", mac(2), BROADCAST, None);
         lab.network.set_carrier(lab.end("b", "g"), false);
         lab.network.run(ms(20));
-        assert_eq!(lab.send("h1", station(1), station(2), None), reached);
+        assert_eq!(lab.send("h1", mac(1), mac(2), None), reached);
     }
 }
 
@@ -51,7 +51,7 @@ fn instances_block_their_own_vlans() {
     let mut lab = up(&format!("{}{second}", RING.replace("rpl =", "vlans = 100\nrpl =")), 1);
     // Whether a VLAN's frames reach h2's node from c, and not from e.
     let comes_from_c = |lab: &mut Lab, vlan: Option<u16>| {
-        lab.send("h1", station(1), BROADCAST, vlan);
+        lab.send("h1", mac(1), BROADCAST, vlan);
         let learned =
             lab.network.snapshot(lab.node("d"), &[switchback_api::Topic::Addresses]).unwrap().addresses;
         learned.iter().find(|address| address.vlan == vlan.unwrap_or(100)).unwrap().port == "to-c"
@@ -80,7 +80,7 @@ fn a_node_with_another_ring_id_names_the_mistake_and_opens_no_loop() {
     let node = lab.snapshot("c");
     assert!(node.ethernet_rings[0].status.alarms[0].to_string().starts_with("protocol timeout"));
     assert!(node.drops.iter().any(|drops| drops.name == "wrong_ring_id" && drops.frames > 0));
-    assert_eq!(lab.send("h1", station(1), BROADCAST, None), "");
+    assert_eq!(lab.send("h1", mac(1), BROADCAST, None), "");
 }
 
 /// A lab file with a ring, up to three sub-rings and a host at every node, and each ring's path.
@@ -123,7 +123,7 @@ fn assert_all_reach_each_other(lab: &mut Lab, context: &str) {
     let hosts: Vec<_> = lab.plan.hosts.iter().map(|host| host.name.clone()).collect();
     for (number, host) in (1..).zip(&hosts) {
         for (prober, from) in (1000..).zip(&hosts).filter(|(_, from)| *from != host) {
-            let reached = lab.send(from, station(prober), station(number), None);
+            let reached = lab.send(from, mac(prober), mac(number), None);
             assert_eq!(
                 reached.split(' ').filter(|name| name == host).count(),
                 1,
@@ -133,7 +133,7 @@ fn assert_all_reach_each_other(lab: &mut Lab, context: &str) {
     }
     for (number, host) in (1..).zip(&hosts) {
         let others: Vec<_> = hosts.iter().filter(|other| *other != host).cloned().collect();
-        assert_eq!(lab.send(host, station(number), BROADCAST, None), others.join(" "), "{context}");
+        assert_eq!(lab.send(host, mac(number), BROADCAST, None), others.join(" "), "{context}");
     }
 }
 
@@ -170,7 +170,7 @@ fn in_seeded_ladders_no_switch_leaves_a_stale_address() {
         lab.set(&dead, true);
         lab.network.run(Duration::from_secs(1));
         for (number, host) in (1..).zip(lab.plan.hosts.clone()) {
-            lab.send(&host.name, station(number), BROADCAST, None);
+            lab.send(&host.name, mac(number), BROADCAST, None);
         }
         lab.set(&dead, false);
         lab.settle();
@@ -182,13 +182,13 @@ fn in_seeded_ladders_no_switch_leaves_a_stale_address() {
 #[test]
 fn a_frame_that_comes_round_as_a_block_moves_is_dropped_and_a_later_move_is_followed() {
     let mut lab = up(RING, 1);
-    lab.send("h1", station(1), BROADCAST, None);
+    lab.send("h1", mac(1), BROADCAST, None);
     lab.network.set_carrier(lab.end("b", "c"), false);
     lab.network.run(ms(10));
     // To h1's node, this is h1's own frame coming back.
-    assert_eq!(lab.send("h2", station(1), BROADCAST, None), "");
+    assert_eq!(lab.send("h2", mac(1), BROADCAST, None), "");
     assert_eq!(lab.snapshot("a").drops.iter().find(|drops| drops.name == "came_round").unwrap().frames, 1);
-    assert_eq!(lab.send("h2", station(2), BROADCAST, None), "h1");
+    assert_eq!(lab.send("h2", mac(2), BROADCAST, None), "h1");
     lab.network.run(ms(200));
-    assert_eq!(lab.send("h2", station(1), BROADCAST, None), "h1");
+    assert_eq!(lab.send("h2", mac(1), BROADCAST, None), "h1");
 }

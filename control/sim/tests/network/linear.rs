@@ -352,7 +352,7 @@ fn psc_ends_of_different_types_converge_and_protect() {
 }
 
 #[test]
-fn a_stranger_on_the_protection_path_cannot_command_the_group() {
+fn an_unexpected_peer_on_the_protection_path_cannot_command_the_group() {
     let mut plan = plan(Extent::Trail, "");
     plan.node_mut("z").unwrap().file.node_id = Some(NodeId([10, 9, 9, 9].into()));
     let mut lab = running(plan);

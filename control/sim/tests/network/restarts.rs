@@ -8,7 +8,7 @@ use switchback_plan::{Cut, Failure};
 use switchback_sim::{Network, Port};
 use switchback_wire::Mac;
 
-use crate::bridge::{BROADCAST, station};
+use crate::bridge::{BROADCAST, mac};
 use crate::ethernet_rings::{ladder, up};
 use crate::harness::{Lab, example, ms};
 
@@ -95,10 +95,10 @@ fn storm(
     let links: Vec<_> = links.filter(|ends| ends.iter().all(|end| nodes.contains(end))).collect();
     for _ in 0..40 {
         let node = lab.node(random.choice(&nodes).unwrap());
-        let deed = random.u8(..12);
+        let action = random.u8(..12);
         // Shown only if the test fails.
-        println!("{:?}: deed {deed} at {node:?}, with {standing:?}", lab.network.now());
-        match deed {
+        println!("{:?}: action {action} at {node:?}, with {standing:?}", lab.network.now());
+        match action {
             0..=2 => lab.network.kill_daemon(node),
             3 => lab.network.end_grace(node),
             4..=6 => nodes
@@ -149,7 +149,7 @@ fn ladders_never_loop_whichever_nodes_are_unattended() {
         let mut senders = hosts.iter().cycle();
         storm(&mut lab, &mut random, &commands.collect::<Vec<_>>(), |lab| {
             let from = senders.next().unwrap();
-            let reached = lab.send(from, station(1), BROADCAST, None);
+            let reached = lab.send(from, mac(1), BROADCAST, None);
             let reached: Vec<_> = reached.split(' ').chain([&**from]).collect();
             let lab_now = lab.network.now().since(Default::default());
             let distinct: std::collections::BTreeSet<_> = reached.iter().collect();
@@ -164,7 +164,7 @@ fn ladders_never_loop_whichever_nodes_are_unattended() {
                 panic!("seed {seed}: {from} reached {reached:?} in\n{text}");
             }
         });
-        assert_eq!(lab.send(&hosts[0], station(1), BROADCAST, None), hosts[1..].join(" "), "seed {seed}");
+        assert_eq!(lab.send(&hosts[0], mac(1), BROADCAST, None), hosts[1..].join(" "), "seed {seed}");
     }
 }
 
@@ -180,7 +180,7 @@ fn an_owner_that_slept_through_a_failure_and_its_repair_closes_no_loop() {
     }
     lab.network.start_daemon(owner, true);
     for _ in 0..3 {
-        assert_eq!(lab.send("h1", station(1), BROADCAST, None), "h2");
+        assert_eq!(lab.send("h1", mac(1), BROADCAST, None), "h2");
     }
 }
 
@@ -196,10 +196,10 @@ fn an_ethernet_ring_node_repeats_its_request_as_soon_as_it_restarts() {
     lab.network.power_off(rebooted);
     lab.network.power_on(rebooted).unwrap();
     lab.network.run(Duration::from_secs(2));
-    assert_eq!(lab.send("h1", station(1), BROADCAST, None), "");
+    assert_eq!(lab.send("h1", mac(1), BROADCAST, None), "");
     lab.network.start_daemon(forced, false);
     lab.network.run(ms(10));
-    assert_eq!(lab.send("h1", station(1), BROADCAST, None), "h2");
+    assert_eq!(lab.send("h1", mac(1), BROADCAST, None), "h2");
 }
 
 #[test]

@@ -1,4 +1,4 @@
-//! The OAM sender: prebuilt frames, repeated punctually by a thread that does nothing else.
+//! The OAM transmitter: a thread that only sends prebuilt frames periodically, on time.
 
 mod saved;
 mod schedule;
@@ -16,52 +16,52 @@ use self::schedule::Schedule;
 use crate::error::Context;
 use crate::{Error, Sender};
 
-/// The most orders carried out between two looks at the clock.
-const ORDERS_AT_ONCE: usize = 32;
+/// The most requests that are handled between two readings of the clock.
+const REQUESTS_AT_ONCE: usize = 32;
 
-/// How well the beacon has kept time, in nanoseconds.
+/// How far the transmitter has been from its schedule, in nanoseconds.
 #[derive(Default)]
 pub struct TxJitter {
     /// The most that a frame was sent after it was due.
     pub max_delay: AtomicU64,
-    /// The longest time between two frames of the fastest repetition.
+    /// The longest time between two frames of the shortest interval.
     pub longest_gap: AtomicU64,
 }
 
-/// The running sender. Dropping it stops it.
+/// The running transmitter. Dropping it stops it.
 pub struct OamTx {
     /// `None` stops the thread.
-    orders: Arc<Mailbox<Option<OamTxRequest>>>,
+    requests: Arc<Mailbox<Option<OamTxRequest>>>,
     jitter: Arc<TxJitter>,
     thread: Option<JoinHandle<()>>,
 }
 
 impl OamTx {
     pub(crate) fn start(sender: Sender, priority: u8, copy: Option<SavedFrames>) -> Result<Self, Error> {
-        let orders = Mailbox::new(1024).doing("make the OAM sender's mailbox")?;
+        let requests = Mailbox::new(1024).doing("make the OAM transmitter's mailbox")?;
         let jitter = Arc::<TxJitter>::default();
         let mut schedule = Schedule::new(jitter.clone());
-        let mailbox = orders.clone();
+        let mailbox = requests.clone();
         let thread = std::thread::Builder::new().name("oam-tx".into()).spawn(move || {
             // The control thread reports it if this isn't allowed.
             let _ = real_time(priority);
             run(&mut schedule, &sender, &mailbox, copy);
         });
-        Ok(Self { orders, jitter, thread: Some(thread.doing("start the OAM sender")?) })
+        Ok(Self { requests, jitter, thread: Some(thread.doing("start the OAM transmitter")?) })
     }
 
-    /// Takes orders from the front of `orders` while it has room for them.
-    pub fn submit(&self, orders: &mut std::collections::VecDeque<OamTxRequest>) {
-        if orders.is_empty() {
+    /// Takes requests from the front of `requests` while it has room for them.
+    pub fn submit(&self, requests: &mut std::collections::VecDeque<OamTxRequest>) {
+        if requests.is_empty() {
             return;
         }
-        while let Some(order) = orders.pop_front() {
-            if let Err(Some(order)) = self.orders.push(Some(order)) {
-                orders.push_front(order);
+        while let Some(request) = requests.pop_front() {
+            if let Err(Some(request)) = self.requests.push(Some(request)) {
+                requests.push_front(request);
                 break;
             }
         }
-        self.orders.notify();
+        self.requests.notify();
     }
 
     pub fn jitter(&self) -> Arc<TxJitter> {
@@ -72,7 +72,7 @@ impl OamTx {
 impl Drop for OamTx {
     fn drop(&mut self) {
         let Some(thread) = self.thread.take() else { return };
-        while self.orders.send(None).is_err() && !thread.is_finished() {
+        while self.requests.send(None).is_err() && !thread.is_finished() {
             std::thread::sleep(Duration::from_millis(1));
         }
         let _ = thread.join();
@@ -82,29 +82,32 @@ impl Drop for OamTx {
 fn run(
     schedule: &mut Schedule,
     sender: &Sender,
-    orders: &Mailbox<Option<OamTxRequest>>,
+    requests: &Mailbox<Option<OamTxRequest>>,
     mut copy: Option<SavedFrames>,
 ) {
     let send = |frames: &mut dyn Iterator<Item = &Outgoing>| sender.send(frames);
     loop {
-        let (now, mut obeyed) = (monotonic_ns(), 0);
-        for order in std::iter::from_fn(|| orders.pop()).take(ORDERS_AT_ONCE) {
-            match order {
+        let (now, mut handled) = (monotonic_ns(), 0);
+        for request in std::iter::from_fn(|| requests.pop()).take(REQUESTS_AT_ONCE) {
+            match request {
                 Some(OamTxRequest::Send(frame)) => {
                     schedule.send_due(now, send);
                     sender.send([&frame]);
                 }
                 Some(OamTxRequest::Repeat { slot, repetition }) => {
-                    copy.iter_mut().for_each(|copy| copy.note(slot, repetition.as_ref()));
+                    if let Some(copy) = &mut copy {
+                        copy.save(slot, repetition.as_ref());
+                    }
                     schedule.replace(now, slot, repetition, send)
                 }
                 None => return,
             }
-            obeyed += 1;
+            handled += 1;
         }
         schedule.send_due(monotonic_ns(), send);
-        if obeyed < ORDERS_AT_ONCE {
-            orders.wait(schedule.next().map(|due| Duration::from_nanos(due.saturating_sub(monotonic_ns()))));
+        if handled < REQUESTS_AT_ONCE {
+            requests
+                .wait(schedule.next().map(|due| Duration::from_nanos(due.saturating_sub(monotonic_ns()))));
         }
     }
 }

@@ -8,18 +8,18 @@ use switchback_core::interface::InterfaceId;
 use switchback_tables::{CheckpointStore, Exit, OamTxRequest, Outgoing, PeriodicFrame, Region};
 
 /// Enough for a CCM under a pseudowire's labels, with its gaps.
-const REPETITION_ROOM: usize = 152;
+const RECORD_SIZE: usize = 152;
 
-/// A repetition as it is recorded: whether it leaves by a route, that route or interface, its gaps and its bytes.
+/// A periodic frame as it is saved: whether it leaves by a route, that route or interface, its gaps and its bytes.
 type Recorded<'a> = (bool, u32, [Duration; 2], &'a [u8]);
 
-/// A copy of what the beacon repeats.
+/// A copy of what the transmitter repeats, in memory that the continuity process shares.
 pub struct SavedFrames(CheckpointStore);
 
 impl SavedFrames {
     /// How large a region must be for so many slots.
     pub(crate) fn words_for(slots: usize) -> usize {
-        CheckpointStore::words_for(std::iter::repeat_n(REPETITION_ROOM, slots))
+        CheckpointStore::words_for(std::iter::repeat_n(RECORD_SIZE, slots))
     }
 
     pub(crate) fn over(region: Region) -> Self {
@@ -27,11 +27,11 @@ impl SavedFrames {
     }
 
     /// It makes no system call.
-    pub(crate) fn note(&mut self, slot: u32, repetition: Option<&PeriodicFrame>) {
+    pub(crate) fn save(&mut self, slot: u32, repetition: Option<&PeriodicFrame>) {
         while self.0.slots() <= slot as usize {
-            self.0.add_slot(REPETITION_ROOM);
+            self.0.add_slot(RECORD_SIZE);
         }
-        let mut room = [0; REPETITION_ROOM];
+        let mut room = [0; RECORD_SIZE];
         let record = repetition.and_then(|PeriodicFrame { frame, gaps }| {
             let (routed, exit) = match frame.exit {
                 Exit::Interface(interface) => (false, interface.0.into()),
@@ -44,17 +44,17 @@ impl SavedFrames {
     }
 
     /// The most frequent come first.
-    pub(crate) fn orders(&self) -> VecDeque<OamTxRequest> {
+    pub(crate) fn requests(&self) -> VecDeque<OamTxRequest> {
         let read = |record: Vec<u8>| {
             let (routed, exit, [shortest, longest], bytes): Recorded = postcard::from_bytes(&record).ok()?;
             let exit =
                 if routed { Exit::Route(Id::new(exit)) } else { Exit::Interface(InterfaceId(exit as u8)) };
             Some(PeriodicFrame { frame: Outgoing { exit, bytes: bytes.into() }, gaps: shortest..=longest })
         };
-        let mut repetitions: Vec<_> = self.0.records().filter_map(read).collect();
-        repetitions.sort_by_key(|repetition| *repetition.gaps.end());
+        let mut frames: Vec<_> = self.0.records().filter_map(read).collect();
+        frames.sort_by_key(|repetition| *repetition.gaps.end());
         (0..)
-            .zip(repetitions)
+            .zip(frames)
             .map(|(slot, repetition)| OamTxRequest::Repeat { slot, repetition: Some(repetition) })
             .collect()
     }

@@ -1,6 +1,7 @@
-//! When each repetition is next sent.
+//! When each periodic frame is next sent.
 //!
-//! Waking costs several times what a frame does, so times lie on a grid and all that shares one goes in a batch.
+//! Waking costs several times as much as sending a frame. So due times are rounded to a grid, and frames that are due
+//! together are sent in one batch.
 
 use std::collections::BTreeMap;
 use std::ops::RangeInclusive;
@@ -15,16 +16,17 @@ use super::TxJitter;
 /// How soon a frame that a full queue refused is tried again, and how often.
 const RETRY_AFTER_NS: u64 = 250_000;
 const RETRIES: u8 = 24;
-/// The most frames that are tried again at one time, since a port without carrier refuses every one: of fast checks
-/// that have been going, and of all else.
+/// A port without carrier refuses every frame, so retries are limited. The first limit is for fast checks that have
+/// been sent before, and the second for all other frames.
 const MOST_URGENT_RETRIES: usize = 64;
 const MOST_OTHER_RETRIES: usize = 4;
 const FAST: Duration = Duration::from_millis(100);
 /// The coarsest grid, so that thousands of slow repetitions make no burst.
 const LONGEST_STEP_NS: u64 = 1 << 20;
-/// So many slots that are sent together draw one gap, and so stay together. A small node then wakes once for all.
-const MOST_SHARERS: u8 = 4;
-/// The time of a slot that is being sent.
+/// Up to this many slots that are sent together get the same random gap, and so stay together. A small node then
+/// wakes once for all.
+const BATCH_SLOTS: u8 = 4;
+/// The due time of a slot while it is being sent.
 const TAKEN: u64 = u64::MAX;
 
 struct Slot {
@@ -59,9 +61,9 @@ impl<T: Fn(&mut dyn Iterator<Item = &Outgoing>) -> Vec<bool>> Port for T {}
 pub struct Schedule {
     jitter: Arc<TxJitter>,
     slots: Vec<Option<Slot>>,
-    /// A slot stays listed under a time that it no longer has, and is passed over there.
+    /// The slots by due time. A slot that is rescheduled keeps its old entry, which is skipped.
     due: BTreeMap<u64, Vec<u32>>,
-    /// The shortest interval that was ever ordered.
+    /// The shortest interval that was ever requested.
     fastest: Duration,
     random: fastrand::Rng,
 }
@@ -76,7 +78,7 @@ impl Schedule {
         self.due.first_key_value().map(|(due, _)| *due)
     }
 
-    /// Replaces what a slot repeats. That is due `now`, after whatever was ordered before it.
+    /// Replaces what a slot repeats. The new frame is due `now`, after whatever was requested before it.
     pub fn replace(&mut self, now: u64, number: u32, repetition: Option<PeriodicFrame>, port: impl Port) {
         let index = number as usize;
         if self.slots.len() <= index {
@@ -123,7 +125,7 @@ impl Schedule {
             {
                 longest_gap = longest_gap.max(now - last);
             }
-            // A port that stays shut, as without carrier, is tried once in each interval.
+            // A port that keeps refusing, as without carrier, is tried once in each interval.
             slot.has_gone |= went;
             let is_urgent = slot.has_gone && *slot.repetition.gaps.end() <= FAST;
             let most = if is_urgent { MOST_URGENT_RETRIES } else { MOST_OTHER_RETRIES };
@@ -134,8 +136,8 @@ impl Schedule {
             };
             slot.due = match &mut drawn {
                 _ if (1..=RETRIES).contains(&slot.retries) => retry_at,
-                Some((gaps, next, sharers)) if *gaps == slot.repetition.gaps && *sharers < MOST_SHARERS => {
-                    *sharers += 1;
+                Some((gaps, next, batched)) if *gaps == slot.repetition.gaps && *batched < BATCH_SLOTS => {
+                    *batched += 1;
                     *next
                 }
                 _ => drawn.insert((slot.repetition.gaps.clone(), slot.next(now, due, &mut self.random), 1)).1,
@@ -164,8 +166,8 @@ mod tests {
         let times = &RefCell::new(vec![Vec::new(); 250]);
         let port_at = |now| {
             move |frames: &mut dyn Iterator<Item = &Outgoing>| {
-                let note = |frame: &Outgoing| times.borrow_mut()[usize::from(frame.bytes[0])].push(now);
-                frames.map(note).map(|()| port_is_up).collect()
+                let save = |frame: &Outgoing| times.borrow_mut()[usize::from(frame.bytes[0])].push(now);
+                frames.map(save).map(|()| port_is_up).collect()
             }
         };
         for number in 0..250 {
@@ -206,7 +208,7 @@ mod tests {
     }
 
     #[test]
-    fn each_order_is_sent_once_in_turn_and_none_after_its_successor() {
+    fn each_request_is_sent_once_in_turn_and_none_after_its_successor() {
         let (mut schedule, sent) = (Schedule::new(Arc::default()), RefCell::new(Vec::new()));
         let port = |frames: &mut dyn Iterator<Item = &Outgoing>| {
             frames.map(|frame| sent.borrow_mut().push(frame.bytes[0])).map(|()| true).collect()

@@ -1,7 +1,7 @@
 //! The control thread's own AF_XDP sockets.
 //!
-//! Each is the twin of a worker's data socket. So a flood of data can't push a protection message out, and no
-//! busy worker stands between it and the machines.
+//! Each shares a queue and a UMEM with a worker's data socket, but has its own receive ring. So a flood of data can't
+//! push a protection message out, and a busy worker can't delay one.
 
 use std::os::fd::BorrowedFd;
 
@@ -31,7 +31,7 @@ impl SocketChanges {
     }
 }
 
-/// Where the frames that the core marks for the control thread arrive.
+/// Where punted frames arrive.
 pub struct ControlSockets {
     sockets: Vec<SharedUmemRx>,
     copies: Copies,

@@ -12,7 +12,7 @@ use switchback_linux::Mailbox;
 use crate::Error;
 use crate::error::Context;
 
-/// A marked copy.
+/// A punted copy of an R-APS frame.
 pub type Copied = [u8; COPY_LEN];
 
 /// The XDP program's come by a BPF ring buffer, and the workers' by a mailbox.

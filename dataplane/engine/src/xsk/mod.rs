@@ -37,8 +37,8 @@ use crate::tx_capture::TxCaptures;
 use crate::{Error, Setup};
 
 /// How often, and how many times, rings that are no longer filled are looked at until they are empty.
-const DRAIN_LOOK: Duration = Duration::from_millis(20);
-const DRAIN_LOOKS: usize = 100;
+const DRAIN_POLL: Duration = Duration::from_millis(20);
+const DRAIN_POLLS: usize = 100;
 
 /// How many workers there are, and how large their rings.
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
@@ -46,17 +46,22 @@ pub(crate) struct Dimensions {
     pub workers: u32,
     data_ring: u32,
     control_ring: u32,
-    /// Over how many workers each queue's labelled data is spread, or 0.
-    ways: u32,
+    /// How many workers software RSS spreads each queue's labelled data over, or 0.
+    rss_buckets: u32,
 }
 
 impl Dimensions {
-    /// Those of a node. One that spreads in the AF_XDP engine has a worker for each way, however few its queues.
+    /// Those of a node. With RSS in the AF_XDP engine it has a worker for each bucket, however few its queues.
     pub fn of(builder: &TablesBuilder, setup: &Setup) -> Self {
-        // Room for every source to speak at once.
+        // Room for a frame from every punt source at once.
         let control_ring = (builder.sources() as u32).next_power_of_two().clamp(256, 16_384);
-        if let (true, ways @ 1..) = (setup.workers_forward, setup.spread_cpus.len() as u32) {
-            return Self { workers: ways, data_ring: 2 * setup.receive_ring, control_ring, ways };
+        if let (true, rss_buckets @ 1..) = (setup.workers_forward, setup.spread_cpus.len() as u32) {
+            return Self {
+                workers: rss_buckets,
+                data_ring: 2 * setup.receive_ring,
+                control_ring,
+                rss_buckets,
+            };
         }
         let (busy, cpus) = (setup.workers_forward || builder.copies_in_workers(), &setup.worker_cpus);
         let usable = if cpus.is_empty() {
@@ -70,27 +75,27 @@ impl Dimensions {
             workers: fewest_queues.min(if busy { usable as u32 } else { 1 }),
             data_ring: if busy { setup.receive_ring } else { 128 },
             control_ring,
-            ways: 0,
+            rss_buckets: 0,
         }
     }
 
-    /// How many of a queue's buffers the ways' rings hold between them, and how many more may be on their way back to
-    /// the queue's worker. Data gets no more than both, so control frames find a buffer even if that worker is late.
+    /// How many of a queue's buffers the RSS rings hold between them. As many again may be on their way back to the
+    /// queue's worker. Data gets no more than that, so control frames find a buffer even if that worker is late.
     fn spread_buffers(&self) -> u32 {
         self.data_ring / 2
     }
 
-    /// The size of each way's ring.
-    fn way_ring(&self) -> u32 {
-        self.spread_buffers() / self.ways.next_power_of_two()
+    /// The size of each RSS bucket's ring.
+    fn bucket_ring(&self) -> u32 {
+        self.spread_buffers() / self.rss_buckets.next_power_of_two()
     }
 }
 
-/// The sockets of a queue, as their owner knows them.
-struct Pair {
+/// The descriptors of one queue's sockets.
+struct QueueSockets {
     ifindex: u32,
     queue: u32,
-    /// For data, for control frames, and then for each way that data is spread.
+    /// For data, for control frames, and then for each RSS bucket.
     sockets: Arc<[Arc<OwnedFd>]>,
     zero_copy: bool,
 }
@@ -99,14 +104,14 @@ struct Pair {
 pub(crate) struct Workers {
     dimensions: Dimensions,
     threads: Vec<(Arc<Mailbox<WorkerRequest>>, JoinHandle<()>)>,
-    pairs: Vec<Pair>,
+    sockets: Vec<QueueSockets>,
     /// What the control thread is yet to be given.
     changes: SocketChanges,
     overflows: Overflows,
 }
 
 impl Workers {
-    /// Starts them with no queue. Their lanes count from `first_stats`.
+    /// Starts them with no queue. Their counters start at `first_stats`.
     pub fn start(
         dimensions: Dimensions,
         setup: &Setup,
@@ -119,21 +124,21 @@ impl Workers {
         let mut workers = Self {
             dimensions,
             threads: Vec::new(),
-            pairs: Vec::new(),
+            sockets: Vec::new(),
             changes: SocketChanges::default(),
             overflows: Overflows::default(),
         };
         let orderings = Ordering::for_workers(workers.dimensions.workers).doing("make a worker's mailbox")?;
         for (number, ordering) in (0..).zip(orderings) {
             let worker = Worker {
-                notes: Mailbox::new(256).doing("make a worker's mailbox")?,
+                requests: Mailbox::new(256).doing("make a worker's mailbox")?,
                 copies: copies.workers.clone(),
                 workers_forward: setup.workers_forward,
                 captures: captures.clone(),
                 spread_buffers: workers.dimensions.spread_buffers() as usize,
                 transmitter: Transmitter::open().doing("open a packet socket")?,
             };
-            let (notes, tables) = (worker.notes.clone(), tables.clone());
+            let (requests, tables) = (worker.requests.clone(), tables.clone());
             let cpu = setup.worker_cpus.iter().copied().cycle().nth(number as usize);
             let thread = std::thread::Builder::new().name(format!("worker-{number}")).spawn(move || {
                 if let Some(Err(error)) = cpu.map(pin_to_cpu) {
@@ -141,7 +146,7 @@ impl Workers {
                 }
                 worker.run(&tables, Id::new(first_stats + number), ordering);
             });
-            workers.threads.push((notes, thread.doing("start a worker")?));
+            workers.threads.push((requests, thread.doing("start a worker")?));
         }
         Ok((workers, ControlSockets::new(copies)))
     }
@@ -153,17 +158,18 @@ impl Workers {
         try_zero_copy: bool,
         programs: &mut Programs,
     ) -> Result<(), Error> {
-        let exists =
-            |pair: &mut Pair| nix::net::if_::if_indextoname(pair.ifindex).is_ok_and(|name| !name.is_empty());
-        let gone: Vec<_> = self.pairs.extract_if(.., |pair| !exists(pair)).collect();
-        for Pair { ifindex, .. } in gone.into_iter().filter(|pair| pair.queue == 0) {
-            self.tell_all(|| WorkerRequest::Remove(ifindex));
+        let exists = |bound: &mut QueueSockets| {
+            nix::net::if_::if_indextoname(bound.ifindex).is_ok_and(|name| !name.is_empty())
+        };
+        let gone: Vec<_> = self.sockets.extract_if(.., |bound| !exists(bound)).collect();
+        for QueueSockets { ifindex, .. } in gone.into_iter().filter(|bound| bound.queue == 0) {
+            self.request_all(|| WorkerRequest::Remove(ifindex));
             self.changes.remove(ifindex);
         }
 
         for worker in 0..self.dimensions.workers {
             let lacks = |ifindex, queue| {
-                !self.pairs.iter().any(|pair| (pair.ifindex, pair.queue) == (ifindex, queue))
+                !self.sockets.iter().any(|bound| (bound.ifindex, bound.queue) == (ifindex, queue))
             };
             let queues = used.iter().flat_map(|UsedInterface { interface, .. }| {
                 (worker..interface.queues)
@@ -176,22 +182,24 @@ impl Workers {
             }
             let rings = RingSizes { data: self.dimensions.data_ring, control: self.dimensions.control_ring };
             let pool = UmemPool::open(&wanted, rings, try_zero_copy)?;
-            let (mut pairs, mut controls) = (Vec::new(), Vec::new());
-            let ways = self.dimensions.ways;
-            let mut shares: Vec<Vec<SharedUmemRx>> = (0..ways).map(|_| Vec::new()).collect();
+            let (mut opened, mut controls) = (Vec::new(), Vec::new());
+            let rss_buckets = self.dimensions.rss_buckets;
+            let mut rss: Vec<Vec<SharedUmemRx>> = (0..rss_buckets).map(|_| Vec::new()).collect();
             for queue in &pool.queues {
-                let notes = self.threads[worker as usize].0.notifier();
-                let control = SharedUmemRx::open(&pool, queue, notes.clone(), self.dimensions.control_ring)
-                    .doing("open an AF_XDP socket for control frames")?;
+                let requests = self.threads[worker as usize].0.notifier();
+                let control =
+                    SharedUmemRx::open(&pool, queue, requests.clone(), self.dimensions.control_ring)
+                        .doing("open an AF_XDP socket for control frames")?;
                 let data = queue.socket().try_clone_to_owned().doing("keep an AF_XDP socket")?;
                 let mut sockets = vec![Arc::new(data), control.socket.clone()];
-                for shares in &mut shares {
-                    let share = SharedUmemRx::open(&pool, queue, notes.clone(), self.dimensions.way_ring())
-                        .doing("open an AF_XDP socket for each queue and each of spread_cpus")?;
-                    sockets.push(share.socket.clone());
-                    shares.push(share);
+                for rss in &mut rss {
+                    let socket =
+                        SharedUmemRx::open(&pool, queue, requests.clone(), self.dimensions.bucket_ring())
+                            .doing("open an AF_XDP socket for each queue and each of spread_cpus")?;
+                    sockets.push(socket.socket.clone());
+                    rss.push(socket);
                 }
-                pairs.push(Pair {
+                opened.push(QueueSockets {
                     ifindex: queue.ifindex,
                     queue: queue.number,
                     sockets: sockets.into(),
@@ -199,19 +207,20 @@ impl Workers {
                 });
                 controls.push(control);
             }
-            pairs.iter().for_each(|pair| self.overflows.watch(&pair.sockets));
-            self.pairs.extend(pairs);
+            for bound in &opened {
+                self.overflows.watch(&bound.sockets);
+            }
+            self.sockets.extend(opened);
             self.changes.add(controls);
-            self.tell(worker as usize, WorkerRequest::Add(Box::new(pool)));
-            shares
-                .into_iter()
-                .enumerate()
-                .for_each(|(way, shares)| self.tell(way, WorkerRequest::Share(shares)));
+            self.request(worker as usize, WorkerRequest::AddPool(Box::new(pool)));
+            for (bucket, rss) in rss.into_iter().enumerate() {
+                self.request(bucket, WorkerRequest::AddRss(rss));
+            }
         }
 
         for UsedInterface { id, interface, .. } in used {
-            for pair in self.pairs.iter().filter(|pair| pair.ifindex == interface.index) {
-                programs.add_sockets(id.socket_key(pair.queue), &pair.sockets)?;
+            for bound in self.sockets.iter().filter(|bound| bound.ifindex == interface.index) {
+                programs.add_sockets(id.socket_key(bound.queue), &bound.sockets)?;
             }
         }
         Ok(())
@@ -220,16 +229,16 @@ impl Workers {
     /// Takes every socket out of the programs' reach, and stops the workers once they have served what came before.
     pub fn withdraw(&mut self, used: &[UsedInterface], programs: &mut Programs) {
         for UsedInterface { id, interface, .. } in used {
-            for pair in self.pairs.iter().filter(|pair| pair.ifindex == interface.index) {
-                programs.remove_sockets(id.socket_key(pair.queue));
+            for bound in self.sockets.iter().filter(|bound| bound.ifindex == interface.index) {
+                programs.remove_sockets(id.socket_key(bound.queue));
             }
         }
-        let sockets = self.pairs.iter().flat_map(|pair| pair.sockets.iter());
+        let sockets = self.sockets.iter().flat_map(|bound| bound.sockets.iter());
         let mut waits: Vec<_> =
             sockets.map(|socket| PollFd::new(socket.as_fd(), PollFlags::POLLIN)).collect();
-        for _ in 0..DRAIN_LOOKS {
+        for _ in 0..DRAIN_POLLS {
             // A program that has already found a socket may still put its frame there.
-            std::thread::sleep(DRAIN_LOOK);
+            std::thread::sleep(DRAIN_POLL);
             let _ = poll(&mut waits, PollTimeout::ZERO);
             if !waits
                 .iter()
@@ -243,7 +252,7 @@ impl Workers {
 
     /// A worker finishes its batch first.
     fn stop(&mut self) {
-        self.tell_all(|| WorkerRequest::Stop);
+        self.request_all(|| WorkerRequest::Stop);
         for (_, thread) in self.threads.drain(..) {
             let _ = thread.join();
         }
@@ -253,8 +262,8 @@ impl Workers {
         &self.dimensions
     }
 
-    pub fn send_by(&self, ifindexes: Ifindexes) {
-        self.tell_all(|| WorkerRequest::SendBy(Box::new(ifindexes)));
+    pub fn set_ifindexes(&self, ifindexes: Ifindexes) {
+        self.request_all(|| WorkerRequest::SetIfindexes(Box::new(ifindexes)));
     }
 
     pub fn take_changes(&mut self) -> SocketChanges {
@@ -266,25 +275,27 @@ impl Workers {
     }
 
     pub fn zero_copy(&self) -> bool {
-        !self.pairs.is_empty() && self.pairs.iter().all(|pair| pair.zero_copy)
+        !self.sockets.is_empty() && self.sockets.iter().all(|bound| bound.zero_copy)
     }
 
     pub fn overflows(&self) -> Overflows {
         self.overflows.clone()
     }
 
-    fn tell(&self, worker: usize, mut note: WorkerRequest) {
-        let (notes, thread) = &self.threads[worker];
-        while let Err(back) = notes.send(note)
+    fn request(&self, worker: usize, mut request: WorkerRequest) {
+        let (requests, thread) = &self.threads[worker];
+        while let Err(back) = requests.send(request)
             && !thread.is_finished()
         {
-            note = back;
+            request = back;
             std::thread::yield_now();
         }
     }
 
-    fn tell_all(&self, note: impl Fn() -> WorkerRequest) {
-        (0..self.threads.len()).for_each(|worker| self.tell(worker, note()));
+    fn request_all(&self, request: impl Fn() -> WorkerRequest) {
+        for worker in 0..self.threads.len() {
+            self.request(worker, request());
+        }
     }
 }
 

@@ -1,4 +1,4 @@
-//! A worker's share of in-order delivery.
+//! A worker's part in in-order delivery.
 //!
 //! Two workers' transmit rings keep no order between them. So each service has one worker that sends its frames,
 //! and the others pass theirs to it.
@@ -9,21 +9,21 @@ use std::sync::Arc;
 
 use switchback_core::counter::PerCpuStats;
 use switchback_core::interface::InterfaceId;
-use switchback_core::mpls::{Sequence, Ticket};
+use switchback_core::mpls::{OrderTag, Sequence};
 use switchback_core::{Id, Reason};
 use switchback_linux::{Mailbox, monotonic_ns};
 
 use super::resequencer::{Overtaken, Resequencer};
 
 /// How many frames can be on their way to one worker from the others.
-const PASSING: usize = 4096;
-/// Nanoseconds for which a wait is stretched while the missing frame may be in a receive ring, and for which a
-/// port may refuse frames before they are dropped.
-const PATIENCE: u64 = 100_000_000;
+const MAILBOX_SIZE: usize = 4096;
+/// How much longer a missing frame is awaited while it may be in a receive ring, and how long a port may refuse
+/// frames before they are dropped.
+const STALL_TIMEOUT_NS: u64 = 100_000_000;
 
-type Passed = (InterfaceId, Ticket, Vec<u8>);
+type Passed = (InterfaceId, OrderTag, Vec<u8>);
 
-struct Line {
+struct ServiceQueue {
     to: InterfaceId,
     frames: Resequencer,
     refused_since: Option<u64>,
@@ -35,21 +35,21 @@ pub struct Ordering {
     own: usize,
     /// The workers that have been passed frames, and not woken yet.
     to_wake: Vec<usize>,
-    lines: HashMap<Id<Sequence>, Line>,
-    /// The lines that hold frames.
+    queues: HashMap<Id<Sequence>, ServiceQueue>,
+    /// The services whose queues hold frames.
     busy: Vec<Id<Sequence>>,
 }
 
 impl Ordering {
     /// One for each of so many workers.
     pub fn for_workers(workers: u32) -> std::io::Result<Vec<Self>> {
-        let room = if workers > 1 { PASSING } else { 1 };
+        let room = if workers > 1 { MAILBOX_SIZE } else { 1 };
         let mailboxes: Arc<[_]> = (0..workers).map(|_| Mailbox::new(room)).collect::<Result<_, _>>()?;
         let ordering = |own| Self {
             mailboxes: mailboxes.clone(),
             own,
             to_wake: Vec::new(),
-            lines: HashMap::new(),
+            queues: HashMap::new(),
             busy: Vec::new(),
         };
         Ok((0..workers as usize).map(ordering).collect())
@@ -57,9 +57,8 @@ impl Ordering {
 
     /// Takes a frame that has the verdict `InOrder(to)`.
     pub fn take(&mut self, stats: &PerCpuStats, to: InterfaceId, bytes: &[u8]) {
-        let Some((ticket, frame)) = Ticket::split(bytes) else { return };
-        let (owner, passed) =
-            (ticket.sequence.index() as usize % self.mailboxes.len(), (to, ticket, frame.into()));
+        let Some((tag, frame)) = OrderTag::split(bytes) else { return };
+        let (owner, passed) = (tag.sequence.index() as usize % self.mailboxes.len(), (to, tag, frame.into()));
         if owner == self.own {
             self.queue(stats, passed);
         } else if self.mailboxes[owner].push(passed).is_err() {
@@ -69,12 +68,12 @@ impl Ordering {
         }
     }
 
-    fn queue(&mut self, stats: &PerCpuStats, (to, Ticket { sequence, number, wait }, frame): Passed) {
-        let new = || Line { to, frames: Resequencer::default(), refused_since: None };
-        let line = self.lines.entry(sequence).or_insert_with(new);
-        let was_empty = line.frames.is_empty();
-        line.to = to;
-        match line.frames.push(monotonic_ns(), number, wait.into(), frame) {
+    fn queue(&mut self, stats: &PerCpuStats, (to, OrderTag { sequence, number, wait }, frame): Passed) {
+        let new = || ServiceQueue { to, frames: Resequencer::default(), refused_since: None };
+        let queue = self.queues.entry(sequence).or_insert_with(new);
+        let was_empty = queue.frames.is_empty();
+        queue.to = to;
+        match queue.frames.push(monotonic_ns(), number, wait.into(), frame) {
             Ok(()) if was_empty => self.busy.push(sequence),
             Ok(()) => {}
             Err(Overtaken) => stats.dropped(Reason::OutOfOrder).add(1),
@@ -90,8 +89,10 @@ impl Ordering {
         caught_up: bool,
         mut send: impl FnMut(InterfaceId, &[u8]) -> bool,
     ) -> bool {
-        self.to_wake.drain(..).for_each(|worker| self.mailboxes[worker].notify());
-        for _ in 0..PASSING {
+        for worker in self.to_wake.drain(..) {
+            self.mailboxes[worker].notify();
+        }
+        for _ in 0..MAILBOX_SIZE {
             let Some(passed) = self.mailboxes[self.own].pop() else { break };
             self.queue(stats, passed);
         }
@@ -100,13 +101,15 @@ impl Ordering {
         }
         let (now, mut released) = (monotonic_ns(), false);
         self.busy.retain(|sequence| {
-            let Some(Line { to, frames, refused_since }) = self.lines.get_mut(sequence) else { return false };
-            frames.expire(if caught_up { now } else { now.saturating_sub(PATIENCE) });
+            let Some(ServiceQueue { to, frames, refused_since }) = self.queues.get_mut(sequence) else {
+                return false;
+            };
+            frames.expire(if caught_up { now } else { now.saturating_sub(STALL_TIMEOUT_NS) });
             while let Some(frame) = frames.peek() {
                 if send(*to, frame) {
                     stats.sent(*to).count(frame.len() as u32);
                     *refused_since = None;
-                } else if frames.is_full() || now > *refused_since.get_or_insert(now) + PATIENCE {
+                } else if frames.is_full() || now > *refused_since.get_or_insert(now) + STALL_TIMEOUT_NS {
                     stats.dropped(Reason::SendFailed).add(1);
                 } else {
                     break;
@@ -125,7 +128,7 @@ impl Ordering {
     }
 
     /// Readable when another worker has passed frames, until [`Self::clear_notification`].
-    pub fn bell(&self) -> BorrowedFd<'_> {
+    pub fn descriptor(&self) -> BorrowedFd<'_> {
         self.mailboxes[self.own].as_fd()
     }
 

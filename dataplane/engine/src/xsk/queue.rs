@@ -33,8 +33,8 @@ pub fn ring_size(size: u32) -> QueueSize {
 pub struct Queue {
     pub ifindex: u32,
     pub number: u32,
-    /// How many buffers the kernel is short of, for this queue's two receive rings.
-    pub owed: usize,
+    /// How many buffers the fill ring is short of.
+    pub fill_deficit: usize,
     /// The addresses of the buffers that the control thread is done with.
     pub returned: Arc<ArrayQueue<u64>>,
     /// The start of a frame whose last buffer is still to come.
@@ -52,13 +52,13 @@ pub struct Queue {
 }
 
 impl Queue {
-    /// The kernel is to have `lent` buffers for this queue.
+    /// The fill ring is to hold `fill_size` buffers.
     pub fn open(
         umem: &Umem,
         interface: &Interface,
         number: u32,
         receive_ring: u32,
-        lent: u32,
+        fill_size: u32,
         flags: BindFlags,
     ) -> Result<Self, Error> {
         let config = SocketConfig::builder()
@@ -93,8 +93,8 @@ impl Queue {
         let queue = Self {
             ifindex: interface.index,
             number,
-            owed: lent as usize,
-            returned: Arc::new(ArrayQueue::new(lent as usize)),
+            fill_deficit: fill_size as usize,
+            returned: Arc::new(ArrayQueue::new(fill_size as usize)),
             partial: Vec::new(),
             outgoing: Vec::with_capacity(SEND_RING as usize),
             in_flight: 0,
@@ -118,18 +118,18 @@ impl Queue {
     pub fn receive(&mut self, batch: &mut [FrameDesc; BATCH]) -> usize {
         // SAFETY: the descriptors are only written, with buffers of this queue's UMEM.
         let received = unsafe { self.rx.consume(batch) };
-        self.owed += received;
+        self.fill_deficit += received;
         received
     }
 
-    /// Gives the kernel the buffers that it is owed, as far as `free` has them.
+    /// Tops up the fill ring, as far as `free` has buffers.
     #[inline]
     pub fn refill(&mut self, free: &mut Vec<FrameDesc>) {
-        let kept = free.len().saturating_sub(self.owed);
+        let kept = free.len().saturating_sub(self.fill_deficit);
         // SAFETY: free buffers are of this queue's UMEM, and those that the ring takes leave the list.
         let given = unsafe { self.fill.produce(&free[kept..]) };
         free.truncate(free.len() - given);
-        self.owed -= given;
+        self.fill_deficit -= given;
     }
 
     /// Whether `buffers` more can be sent.
@@ -161,7 +161,8 @@ impl Queue {
         let completed = unsafe { self.completion.consume(&mut free[start..]) };
         free.truncate(start + completed);
         self.in_flight -= completed;
-        // The ring can seem to hold a frame that the driver has dropped. With none left, no try would follow.
+        // The ring can seem to hold a frame that the driver has dropped. With none in flight, nothing would clear
+        // `blocked`.
         self.blocked &= self.in_flight != 0;
         refused
     }

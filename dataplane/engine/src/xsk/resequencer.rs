@@ -7,18 +7,18 @@ use switchback_core::mpls::{NUMBERS, SILENCE, WINDOW};
 /// The most bytes that one service holds. Past it, the oldest gaps aren't waited for.
 const MOST_BYTES: usize = 16 << 20;
 
-/// Frames are known by their place: their sequence number, counted on past its wrap.
+/// Frames are known by their position: their sequence number, extended so that it doesn't wrap.
 #[derive(Default)]
 pub struct Resequencer {
-    /// The place of the frame that is to leave next.
+    /// The position of the frame that is to leave next.
     next: u64,
-    /// No frame before this place is waited for any more.
+    /// No frame before this position is waited for any more.
     overdue: u64,
-    /// The place of the newest frame, its number, and when a frame last came.
+    /// The position of the newest frame, its number, and when a frame last came.
     newest: Option<(u64, u32, u64)>,
     held: BTreeMap<u64, Vec<u8>>,
     bytes: usize,
-    /// When each held frame has waited long enough, and its place, in the order of arrival.
+    /// When each held frame has waited long enough, and its position, in the order of arrival.
     deadlines: VecDeque<(u64, u64)>,
 }
 
@@ -29,18 +29,18 @@ pub struct Overtaken;
 impl Resequencer {
     /// Takes a frame, which may wait for earlier ones until `wait` after `now`.
     pub fn push(&mut self, now: u64, number: u32, wait: u64, frame: Vec<u8>) -> Result<(), Overtaken> {
-        let place = self.place_of(now, number);
-        if place < self.next {
+        let position = self.position_of(now, number);
+        if position < self.next {
             return Err(Overtaken);
         }
         self.bytes += frame.len();
-        self.bytes -= self.held.insert(place, frame).map_or(0, |twin| twin.len());
-        self.deadlines.push_back((now + wait, place));
+        self.bytes -= self.held.insert(position, frame).map_or(0, |duplicate| duplicate.len());
+        self.deadlines.push_back((now + wait, position));
         Ok(())
     }
 
-    fn place_of(&mut self, now: u64, number: u32) -> u64 {
-        let newest = self.newest.map_or(0, |(place, ..)| place);
+    fn position_of(&mut self, now: u64, number: u32) -> u64 {
+        let newest = self.newest.map_or(0, |(position, ..)| position);
         if let Some((_, highest, heard)) = &mut self.newest {
             let (ahead, behind) =
                 (number.wrapping_sub(*highest) % NUMBERS, highest.wrapping_sub(number) % NUMBERS);
@@ -53,15 +53,15 @@ impl Resequencer {
             }
         }
         // The far end has started afresh. What came before this frame isn't known, so it waits as behind a gap.
-        let place = newest + 2 * u64::from(WINDOW);
-        (self.overdue, self.newest) = (newest, Some((place, number, now)));
-        place
+        let position = newest + 2 * u64::from(WINDOW);
+        (self.overdue, self.newest) = (newest, Some((position, number, now)));
+        position
     }
 
-    /// Stops waiting for what the frames that came long enough before `now` lack.
+    /// Stops waiting for the gaps before each frame whose deadline has passed by `now`.
     pub fn expire(&mut self, now: u64) {
-        while let Some((_, place)) = self.deadlines.pop_front_if(|(deadline, _)| *deadline <= now) {
-            self.overdue = self.overdue.max(place);
+        while let Some((_, position)) = self.deadlines.pop_front_if(|(deadline, _)| *deadline <= now) {
+            self.overdue = self.overdue.max(position);
         }
     }
 
@@ -75,16 +75,16 @@ impl Resequencer {
 
     /// The frame whose turn it is.
     pub fn peek(&self) -> Option<&[u8]> {
-        let (&place, frame) = self.held.first_key_value()?;
-        (place == self.next || place <= self.overdue || self.is_full()).then_some(frame)
+        let (&position, frame) = self.held.first_key_value()?;
+        (position == self.next || position <= self.overdue || self.is_full()).then_some(frame)
     }
 
     /// Removes the frame that [`Self::peek`] gave.
     pub fn pop(&mut self) {
-        let Some((place, frame)) = self.held.pop_first() else { return };
+        let Some((position, frame)) = self.held.pop_first() else { return };
         self.bytes -= frame.len();
-        self.next = place + 1;
-        while self.deadlines.pop_front_if(|(_, waiting)| *waiting <= place).is_some() {}
+        self.next = position + 1;
+        while self.deadlines.pop_front_if(|(_, waiting)| *waiting <= position).is_some() {}
     }
 }
 

@@ -1,9 +1,9 @@
-//! A worker's shares of the data that the XDP program spreads by label: a socket on every queue.
+//! The sockets by which a worker receives its RSS bucket: one on every queue.
 
 use std::os::fd::BorrowedFd;
 
 use super::queue::BATCH;
-use super::shared_umem::{Place, SharedUmemRx};
+use super::shared_umem::{Fragment, SharedUmemRx};
 
 #[derive(Default)]
 pub struct RssSockets {
@@ -29,16 +29,16 @@ impl RssSockets {
     }
 
     /// Gives `take` a batch of frames from each socket, with their interface, and says whether there were any.
-    /// A socket waits while `most_unlent` of its queue's buffers are on their way back to the kernel.
-    pub fn receive(&mut self, most_unlent: usize, mut take: impl FnMut(u32, &[u8])) -> bool {
+    /// A socket waits while `most_unreturned` of its queue's buffers are on their way back to the kernel.
+    pub fn receive(&mut self, most_unreturned: usize, mut take: impl FnMut(u32, &[u8])) -> bool {
         let mut busy = false;
         for (socket, partial) in &mut self.sockets {
-            if socket.unlent() >= most_unlent {
+            if socket.unreturned() >= most_unreturned {
                 std::thread::yield_now();
                 continue;
             }
             let ifindex = socket.ifindex;
-            busy |= socket.read(BATCH as u32, |buffer, Place { first, last }| {
+            busy |= socket.read(BATCH as u32, |buffer, Fragment { first, last }| {
                 if first && last {
                     return take(ifindex, buffer);
                 }

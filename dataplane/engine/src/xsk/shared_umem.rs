@@ -1,5 +1,6 @@
-//! A further socket on a worker's queue. It shares the queue's buffers, but has a receive ring of its own, which
-//! another thread can read. libxdp can share a queue only with a UMEM's first socket, so it is bound by hand.
+//! A further receive socket on a worker's queue (`XDP_SHARED_UMEM`). It shares the queue's UMEM, but has a receive
+//! ring of its own, which another thread can read. libxdp can share a queue only with a UMEM's first socket, so it is
+//! bound by hand.
 
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, FromRawFd, OwnedFd};
@@ -14,12 +15,12 @@ use xsk_rs::{FrameDesc, Umem};
 use super::queue::Queue;
 use super::umem_pool::UmemPool;
 
-/// How many buffers are given back before a sleeping worker is woken to lend them again.
+/// How many buffers are returned before a sleeping worker is woken to put them in the fill ring.
 const RETURN_BATCH: u32 = 32;
 
-/// Where a buffer stands in its frame.
+/// Whether a buffer starts its frame, and whether it ends it.
 #[derive(Clone, Copy)]
-pub(super) struct Place {
+pub(super) struct Fragment {
     pub first: bool,
     pub last: bool,
 }
@@ -80,14 +81,14 @@ impl SharedUmemRx {
         self.socket.as_fd()
     }
 
-    /// How many buffers were read and haven't been lent to the kernel again.
-    pub fn unlent(&self) -> usize {
+    /// How many buffers were read and aren't back in the fill ring yet.
+    pub fn unreturned(&self) -> usize {
         self.returns.len()
     }
 
     /// Gives `take` the first buffer of every frame that has arrived. Control messages fit in that.
     pub fn drain(&mut self, take: &mut impl FnMut(&[u8])) {
-        self.read(u32::MAX, |buffer, Place { first, .. }| {
+        self.read(u32::MAX, |buffer, Fragment { first, .. }| {
             if first {
                 take(buffer);
             }
@@ -95,7 +96,7 @@ impl SharedUmemRx {
     }
 
     /// Gives `take` up to `most` buffers, and says whether there were any.
-    pub fn read(&mut self, most: u32, mut take: impl FnMut(&[u8], Place)) -> bool {
+    pub fn read(&mut self, most: u32, mut take: impl FnMut(&[u8], Fragment)) -> bool {
         // SAFETY: the kernel says that the ring's two indexes are at these offsets, and uses them atomically.
         let (producer, consumer) = unsafe {
             (
@@ -118,7 +119,7 @@ impl SharedUmemRx {
                 std::slice::from_raw_parts(base.add(descriptor.addr as usize), descriptor.len as usize)
             };
             let last = descriptor.options & libc::XDP_PKT_CONTD == 0;
-            take(buffer, Place { first: !std::mem::replace(&mut self.continues, !last), last });
+            take(buffer, Fragment { first: !std::mem::replace(&mut self.continues, !last), last });
             next = next.wrapping_add(1);
             consumer.store(next, Ordering::Release);
             // The queue has room for every buffer.

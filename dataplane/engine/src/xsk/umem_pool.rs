@@ -57,20 +57,20 @@ impl UmemPool {
         let buffer_size =
             if wanted.iter().any(|(interface, _)| interface.mtu > SMALL_BUFFER_MTU) { 4096 } else { 2048 };
         // The data ring fills up before the buffers run out, so a flood of data leaves some for control frames.
-        let lent = rings.data + rings.control;
+        let fill_size = rings.data + rings.control;
         let sending = SEND_RING.min(rings.data / 2);
         let config = UmemConfig::builder()
             .frame_size(FrameSize::new(buffer_size).doing("size the AF_XDP buffers")?)
-            .fill_queue_size(ring_size(lent))
+            .fill_queue_size(ring_size(fill_size))
             .comp_queue_size(ring_size(SEND_RING))
             .build()
             .doing("size the AF_XDP buffers")?;
-        let count = NonZeroU32::MIN.saturating_add((lent + sending) * wanted.len() as u32);
+        let count = NonZeroU32::MIN.saturating_add((fill_size + sending) * wanted.len() as u32);
         let (umem, buffers) = Umem::new(config, count, false).doing("allocate the AF_XDP buffers")?;
 
         let (mut queues, mut free) = (Vec::new(), buffers.clone());
         for (interface, number) in wanted {
-            let mut queue = Queue::open(&umem, interface, *number, rings.data, lent, flags)?;
+            let mut queue = Queue::open(&umem, interface, *number, rings.data, fill_size, flags)?;
             queue.refill(&mut free);
             queues.push(queue);
         }
@@ -120,7 +120,7 @@ impl UmemPool {
         }
     }
 
-    /// Sends what is queued and lends the kernel what is free. Returns how many frames the drivers refused.
+    /// Sends what is queued, and refills the fill rings. Returns how many frames the drivers refused.
     #[inline]
     pub fn flush(&mut self) -> u64 {
         let mut refused = 0;
@@ -128,7 +128,7 @@ impl UmemPool {
             refused += queue.flush(&mut self.free);
             while let Some(address) = queue.returned.pop() {
                 self.free.push(self.buffers[(address / u64::from(self.buffer_size)) as usize]);
-                queue.owed += 1;
+                queue.fill_deficit += 1;
             }
         }
         for queue in &mut self.queues {

@@ -24,20 +24,20 @@ type WorkerView<'a> = View<'a, fn() -> u64>;
 /// The kernel's index of each interface by its `InterfaceId`, or 0.
 pub type Ifindexes = [u32; MAX_INTERFACES];
 
-/// What the owner tells a worker.
+/// A request to a worker, from the thread that configures the dataplane.
 pub(super) enum WorkerRequest {
     /// Serve these queues too.
-    Add(Box<UmemPool>),
-    /// Forward what comes to these sockets on others' queues, or on its own.
-    Share(Vec<SharedUmemRx>),
+    AddPool(Box<UmemPool>),
+    /// Forward what comes to these RSS sockets.
+    AddRss(Vec<SharedUmemRx>),
     /// The interface of this index no longer exists.
     Remove(u32),
-    SendBy(Box<Ifindexes>),
+    SetIfindexes(Box<Ifindexes>),
     Stop,
 }
 
 pub(super) struct Worker {
-    pub notes: Arc<Mailbox<WorkerRequest>>,
+    pub requests: Arc<Mailbox<WorkerRequest>>,
     pub copies: Arc<Mailbox<Copied>>,
     pub workers_forward: bool,
     /// See [`super::Dimensions::spread_buffers`].
@@ -50,8 +50,8 @@ pub(super) struct Worker {
 /// A worker's queues, and which of them each interface is sent to by.
 struct Rings<'a> {
     pools: Vec<UmemPool>,
-    shares: RssSockets,
-    /// A bank, and a queue of it.
+    rss: RssSockets,
+    /// By interface: a UMEM pool, and a queue of it.
     exits: [Option<(usize, usize)>; MAX_INTERFACES],
     ifindexes: Ifindexes,
     worker: &'a Worker,
@@ -67,7 +67,7 @@ impl Worker {
         let engine: WorkerView = View::new(tables, stats, monotonic_ns);
         let mut rings = Rings {
             pools: Vec::new(),
-            shares: RssSockets::default(),
+            rss: RssSockets::default(),
             exits: [None; MAX_INTERFACES],
             ifindexes: [0; MAX_INTERFACES],
             worker: self,
@@ -76,21 +76,21 @@ impl Worker {
             ordering,
         };
         let mut batch = [FrameDesc::default(); BATCH];
-        // Without the privilege it is only less prompt.
+        // Without the privilege it only wakes later.
         let _ = prefer_low_latency();
         loop {
-            while let Some(note) = self.notes.pop() {
-                if !rings.obey(note) {
+            while let Some(request) = self.requests.pop() {
+                if !rings.handle(request) {
                     return;
                 }
             }
-            let mut idle = rings.shares.is_empty() || !self.forward_shares(&engine, tables, &mut rings);
+            let mut idle = rings.rss.is_empty() || !self.forward_rss(&engine, tables, &mut rings);
             for pool in 0..rings.pools.len() {
                 for queue in 0..rings.pools[pool].queues.len() {
                     let received = rings.pools[pool].queues[queue].receive(&mut batch);
                     if received != 0 {
                         idle = false;
-                        self.forward(&engine, tables, &mut rings, (pool, queue), &batch[..received]);
+                        self.forward(&engine, tables, &mut rings, pool, queue, &batch[..received]);
                         rings.flush(&engine);
                     }
                 }
@@ -104,19 +104,19 @@ impl Worker {
         }
     }
 
-    fn sleep(&self, Rings { pools, shares, ordering, .. }: &Rings) {
+    fn sleep(&self, Rings { pools, rss, ordering, .. }: &Rings) {
         let queues = || pools.iter().flat_map(|pool| &pool.queues);
         // Completions wake nobody, so they are looked for after a while.
         let soon = queues().any(Queue::is_sending) || ordering.holds_frames();
         let timeout = if soon { PollTimeout::from(1u8) } else { PollTimeout::NONE };
         let descriptors =
-            [self.notes.as_fd(), ordering.bell()].into_iter().chain(queues().map(Queue::socket));
-        let descriptors = descriptors.chain(shares.descriptors());
+            [self.requests.as_fd(), ordering.descriptor()].into_iter().chain(queues().map(Queue::socket));
+        let descriptors = descriptors.chain(rss.descriptors());
         let mut waits: Vec<_> = descriptors.map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect();
-        // An interrupted sleep is only a short one.
+        // A signal only cuts the sleep short.
         let _ = poll(&mut waits, timeout);
         if waits[0].any() == Some(true) {
-            self.notes.clear_notification();
+            self.requests.clear_notification();
         }
         if waits[1].any() == Some(true) {
             ordering.clear_notification();
@@ -139,8 +139,8 @@ impl Worker {
         {
             return verdict;
         }
-        // XDP hands over copies that it can't make. A customer can imitate one, so that is believed only where no
-        // customer's frame comes untouched.
+        // XDP sends a worker the unfinished frames that it can't copy. A customer's frame can look like one. So on a
+        // customer's port that is believed only in the XDP engine, where no frame reaches a worker as it arrived.
         match role {
             Role::Bridge if bridge::is_unfinished(frame) => {
                 return Verdict::Flood { from: ingress.interface(), port_set: 0 };
@@ -158,9 +158,9 @@ impl Worker {
     }
 
     /// Says whether there were frames. They lie in another worker's UMEM, so they are copied out.
-    fn forward_shares(&self, engine: &WorkerView, tables: &Tables, rings: &mut Rings) -> bool {
-        let mut shares = std::mem::take(&mut rings.shares);
-        let busy = shares.receive(self.spread_buffers, |ifindex, bytes| {
+    fn forward_rss(&self, engine: &WorkerView, tables: &Tables, rings: &mut Rings) -> bool {
+        let mut rss = std::mem::take(&mut rings.rss);
+        let busy = rss.receive(self.spread_buffers, |ifindex, bytes| {
             let ingress = &tables[Ingress::slot(ifindex)];
             let mut frame = WorkerView::copy(bytes, &mut rings.held);
             let verdict = self.decide(engine, ingress, ingress.role(), &mut frame);
@@ -168,7 +168,7 @@ impl Worker {
             rings.send_held(engine, verdict, size);
             engine.stats().spread_in.add(1);
         });
-        rings.shares = shares;
+        rings.rss = rss;
         if busy {
             rings.flush(engine);
         }
@@ -181,7 +181,8 @@ impl Worker {
         engine: &WorkerView,
         tables: &Tables,
         rings: &mut Rings,
-        (own, position): (usize, usize),
+        own: usize,
+        position: usize,
         batch: &[FrameDesc],
     ) {
         let ingress = &tables[Ingress::slot(rings.pools[own].queues[position].ifindex)];
@@ -241,18 +242,18 @@ impl Worker {
 
 impl Rings<'_> {
     /// Returns false when it is time to stop.
-    fn obey(&mut self, note: WorkerRequest) -> bool {
-        if let WorkerRequest::Remove(ifindex) = note {
-            self.shares.remove(ifindex);
+    fn handle(&mut self, request: WorkerRequest) -> bool {
+        if let WorkerRequest::Remove(ifindex) = request {
+            self.rss.remove(ifindex);
         }
-        match note {
-            WorkerRequest::Share(sockets) => self.shares.add(sockets),
-            WorkerRequest::Add(pool) => self.pools.push(*pool),
+        match request {
+            WorkerRequest::AddRss(sockets) => self.rss.add(sockets),
+            WorkerRequest::AddPool(pool) => self.pools.push(*pool),
             WorkerRequest::Remove(ifindex) => self.pools.retain_mut(|pool| {
                 pool.queues.retain(|queue| queue.ifindex != ifindex);
                 !pool.queues.is_empty()
             }),
-            WorkerRequest::SendBy(ifindexes) => self.ifindexes = *ifindexes,
+            WorkerRequest::SetIfindexes(ifindexes) => self.ifindexes = *ifindexes,
             WorkerRequest::Stop => return false,
         }
         self.exits = self.ifindexes.map(|ifindex| {

@@ -5,7 +5,7 @@
 //! port's BPDU VLAN under another destination. That also takes it through ring nodes that filter BPDUs.
 
 use super::Port;
-use super::switch::Header;
+use super::header::Header;
 use crate::ethernet;
 use crate::interface::InterfaceId;
 use crate::{Engine, Frame, Reason};

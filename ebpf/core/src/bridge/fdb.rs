@@ -1,8 +1,9 @@
-//! The table of learned addresses: fixed in size, shared by all CPUs, and free of locks.
+//! The filtering database (FDB), and MAC learning into it. It is fixed in size, shared by all CPUs, and free of
+//! locks.
 //!
-//! Nothing is ever deleted. A station is dead once it is too old, or its gate has been flushed or closed, and
-//! then its place is free. Two CPUs that learn into one place at once can mix their entries. That sends the
-//! winner's frames to another port of its VLAN until it next speaks.
+//! Nothing is ever deleted. An entry is invalid once it has aged out, or its port has been flushed or blocked, and
+//! can then be reused. Two CPUs that learn into one entry at once can mix their writes. Frames to the address that
+//! wins then go to another port of its VLAN until it next sends.
 
 use super::{Egress, Member, Membership, Port, PortState};
 use crate::counter::opaque;
@@ -19,9 +20,9 @@ row! {
     /// Where and when an address was last seen.
     pub struct FdbEntry {
         key: Shared<u64>,
-        /// The gate's epoch, and the interface.
-        place: Shared<u32>,
-        seen: Shared<u32>,
+        /// The port state's epoch, and the interface.
+        location: Shared<u32>,
+        last_seen: Shared<u32>,
     }
 }
 
@@ -38,31 +39,31 @@ impl FdbEntry {
 
     #[inline(always)]
     pub fn interface(&self) -> InterfaceId {
-        InterfaceId(self.place.get() as u8)
+        InterfaceId(self.location.get() as u8)
     }
 
-    /// Seconds since it last spoke. Another port's clock may be a tick ahead.
+    /// Seconds since a frame came from the address. Another port's clock may be a tick ahead.
     #[inline(always)]
     pub fn age(&self, port: &Port) -> u32 {
-        port.clock.get().saturating_sub(self.seen.get())
+        port.clock.get().saturating_sub(self.last_seen.get())
     }
 
-    /// Its port and that port's part in its VLAN, unless the station is dead.
+    /// Its port, and how frames of its VLAN leave by that port, unless the entry is invalid.
     #[inline(always)]
     pub fn egress<'a>(&self, tables: &'a impl Tables, port: &Port) -> Option<(InterfaceId, Egress<'a>)> {
-        let place = self.place.get();
-        let interface = InterfaceId(place as u8);
+        let location = self.location.get();
+        let interface = InterfaceId(location as u8);
         let member = tables.row(Member::slot(interface, self.vlan())).ok()?;
         let Membership { state, tpid, .. } = member.membership();
         let state = PortState(tables.row(state).ok()?.bits.get());
-        let live = state.passes(PortState::TRAFFIC) && state.epoch() == PortState(place).epoch();
+        let live = state.passes(PortState::TRAFFIC) && state.epoch() == PortState(location).epoch();
         (live && self.age(port) <= port.ageing.get()).then_some((interface, Egress { member, tpid }))
     }
 
-    /// Whether a frame of this station's that arrives on another `port` has come round a ring, so that the station
-    /// hasn't moved. One that passes the new block before it closes and the old one after it opens does that.
+    /// Whether a frame from this address that arrives on another `port` has looped round a ring, so that the station
+    /// hasn't moved. A frame loops if it passes the new block before that closes, and the old one after it opens.
     #[inline(always)]
-    fn has_come_round(&self, engine: &impl Engine, port: &Port) -> bool {
+    fn has_looped(&self, engine: &impl Engine, port: &Port) -> bool {
         port.in_ring.get()
             && engine.row(Port::slot(self.interface())).is_ok_and(|own| !own.in_ring.get())
             && engine.now() < port.loop_guard_until.get()
@@ -71,7 +72,7 @@ impl FdbEntry {
 }
 
 row! {
-    /// The places that one address can have.
+    /// The FDB entries that an address can hash to.
     ///
     /// The programs of two releases share these rows during an upgrade, so neither they nor the hash may change.
     pub struct FdbBucket {
@@ -92,12 +93,13 @@ impl FdbBucket {
 
     #[inline(always)]
     pub(super) fn find(&self, key: u64) -> Option<&FdbEntry> {
-        let place = self.entries.iter().position(|entry| entry.key.get() == key)?;
-        // One pointer for all eight places, so that the verifier walks what follows once.
-        self.entries.get(opaque(place) % Self::PLACES)
+        let index = self.entries.iter().position(|entry| entry.key.get() == key)?;
+        // One pointer for all eight entries, so that the verifier walks what follows once.
+        self.entries.get(opaque(index) % Self::PLACES)
     }
 
-    /// Notes that `key` is behind `from`. A known station's cache line is written at most once a second.
+    /// MAC learning: records that `key` is behind `from`. A known address's cache line is written at most once a
+    /// second.
     #[inline(always)]
     pub(super) fn learn(
         &self,
@@ -107,30 +109,30 @@ impl FdbBucket {
         from: InterfaceId,
         state: PortState,
     ) -> Result<(), Reason> {
-        let (place, now) = (state.epoch() | u32::from(from.0), port.clock.get());
+        let (location, now) = (state.epoch() | u32::from(from.0), port.clock.get());
         let entry = match self.find(key) {
-            Some(known) if known.place.get() == place && known.seen.get() == now => return Ok(()),
-            Some(known) if known.has_come_round(engine, port) => return Err(Reason::CameRound),
+            Some(known) if known.location.get() == location && known.last_seen.get() == now => return Ok(()),
+            Some(known) if known.has_looped(engine, port) => return Err(Reason::CameRound),
             Some(known) => known,
-            None => match self.vacancy(engine, port, from) {
+            None => match self.free_entry(engine, port, from) {
                 Some(vacant) => vacant,
                 None => return Ok(()),
             },
         };
-        entry.place.set(place);
-        entry.seen.set(now);
+        entry.location.set(location);
+        entry.last_seen.set(now);
         entry.key.set(key);
         Ok(())
     }
 
-    /// A dead station's place. In a full bucket a port may take one living station's, if it has none there.
-    /// So a flood of addresses neither drives out those in use, nor keeps other ports from learning.
+    /// An invalid entry. In a full bucket a port may take one valid entry, if it has none there. So a flood of
+    /// addresses neither evicts those in use, nor keeps other ports from learning.
     #[inline(always)]
-    fn vacancy(&self, tables: &impl Tables, port: &Port, from: InterfaceId) -> Option<&FdbEntry> {
+    fn free_entry(&self, tables: &impl Tables, port: &Port, from: InterfaceId) -> Option<&FdbEntry> {
         if let Some(dead) = self.entries.iter().position(|entry| entry.egress(tables, port).is_none()) {
             return self.entries.get(opaque(dead) % Self::PLACES);
         }
-        // Places fill from the front, so the last holds the newest arrival: in a flood, the flood's.
+        // Entries fill from the front, so the last is the newest, and in a flood of addresses it is one of those.
         let absent = self.entries.iter().all(|entry| entry.interface() != from);
         self.entries.last().filter(|_| absent)
     }
@@ -144,8 +146,9 @@ mod tests {
     use crate::Placed;
 
     #[test]
-    fn a_station_has_the_layout_and_the_bucket_that_running_nodes_share() {
-        let offsets = [offset_of!(FdbEntry, key), offset_of!(FdbEntry, place), offset_of!(FdbEntry, seen)];
+    fn an_fdb_entry_has_the_layout_and_the_bucket_that_running_nodes_share() {
+        let offsets =
+            [offset_of!(FdbEntry, key), offset_of!(FdbEntry, location), offset_of!(FdbEntry, last_seen)];
         assert_eq!((offsets, size_of::<FdbBucket>(), FdbBucket::SKEW), ([0, 8, 12], 128, 28));
         let port = Port::default();
         port.seed.set(7);

@@ -1,7 +1,8 @@
-//! The learning bridge that G.8032 rings forward through.
+//! The learning bridge that G.8032 rings forward through: VLANs, MAC learning, the FDB and flooding.
 
 mod bpdu;
 mod fdb;
+mod header;
 mod oam;
 mod port;
 mod switch;
@@ -9,6 +10,6 @@ mod switch;
 pub use fdb::{FdbBucket, FdbEntry};
 pub use oam::COPY_LEN;
 pub(crate) use oam::copy_for_control;
-pub use port::{Egress, Member, Membership, Port, PortState, Storm, VlanRules};
+pub use port::{Egress, Member, Membership, Port, PortState, StormLimit, VlanRules};
 pub use switch::{finish_copy, flood_ports, is_unfinished};
 pub(crate) use switch::{is_for_workers, switch};

@@ -1,6 +1,6 @@
-//! The OAM that a bridge port hears: its link's CCMs, and its rings' R-APS.
+//! The OAM that a bridge port receives: its link's CCMs, and its rings' R-APS.
 
-use super::switch::Header;
+use super::header::Header;
 use super::{Member, Port, PortState};
 use crate::control::{PuntCause, PuntHeader};
 use crate::ethernet::{self, HEADER, TAG};
@@ -18,7 +18,7 @@ const NODE_ID: usize = HEADER + TAG + 6;
 pub const COPY_LEN: usize = PuntHeader::LEN + RAPS_LEN;
 const RAPS_LEN: usize = 54;
 
-/// The mark for a frame that the link's end point takes: CFM in its VLAN, at its level or below.
+/// The punt header of a frame for the link's MEP: CFM in its VLAN, at its level or below.
 #[inline(always)]
 pub(super) fn link_message(port: &Port, header: &Header, frame: &mut impl Frame) -> Option<PuntHeader> {
     let source = port.link_source.get();
@@ -36,13 +36,13 @@ pub(super) fn is_for_a_ring(frame: &mut impl Frame) -> bool {
     frame.read_u32(0) == Ok(RAPS_PREFIX)
 }
 
-/// Whether an R-APS frame is this node's own, come round. It has no TTL to stop it.
+/// Whether an R-APS frame is this node's own, back from a circuit of the ring. It has no TTL to stop it.
 #[inline(always)]
 pub(super) fn is_own(port: &Port, frame: &mut impl Frame) -> bool {
     frame.bytes(NODE_ID).is_ok_and(|id| ethernet::address(*id) == port.node_id.get())
 }
 
-/// If the frame is R-APS for one of this node's rings, a marked copy for the control thread.
+/// If the frame is R-APS for one of this node's rings, a punted copy for the control thread.
 #[inline(always)]
 pub fn copy_for_control(
     engine: &impl Engine,
@@ -59,7 +59,8 @@ pub fn copy_for_control(
     if source.is_none() || header.ether_type != CFM {
         return None;
     }
-    // A ring hears its own blocked ports. A virtual channel is traffic to the ring that carries it.
+    // A ring receives R-APS on its own blocked ports. A virtual channel counts as traffic of the ring that carries
+    // it.
     let membership = member.membership();
     let state = PortState(engine.row(membership.state).ok()?.bits.get());
     if membership.needs == PortState::TRAFFIC && !state.passes(PortState::TRAFFIC) {

@@ -1,12 +1,12 @@
-//! A bridge's ports, their VLANs, and the words that block them.
+//! A bridge's ports, their VLANs, and their forwarding states.
 
 use crate::control::{PuntSource, Selector};
 use crate::ethernet::VLAN_ID;
 use crate::interface::InterfaceId;
 use crate::{Id, Reason, Shared, row};
 
-/// The meaning of a bridge port's [`Selector`]. Each ring instance has one for each of its ports, and any other
-/// port has one of its own. Zero is closed, so a node forwards nothing until its machines have spoken.
+/// Whether a bridge port forwards, as a [`Selector`] holds it. Each ring instance has one for each of its ports, and
+/// any other port has one of its own. Zero is blocked, so a node forwards nothing until its machines unblock it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PortState(pub u32);
 
@@ -16,7 +16,7 @@ impl PortState {
     /// R-APS passes through.
     pub const RAPS: u8 = 2;
 
-    /// The rest of the word counts flushes. An address is known only under the count that it was learned in.
+    /// The other bits count FDB flushes. An entry is valid only under the count that it was learned in.
     const EPOCH: u32 = !0xff;
 
     #[inline(always)]
@@ -33,7 +33,7 @@ impl PortState {
         Self(self.epoch() | what as u32)
     }
 
-    /// Forgets every address that was learned behind the gate.
+    /// Flushes the FDB entries that were learned on the port.
     pub const fn flushed(self) -> Self {
         Self(self.0.wrapping_add(!Self::EPOCH + 1))
     }
@@ -41,14 +41,14 @@ impl PortState {
 
 row! {
     /// A limit on the frames of one kind that are flooded from a port.
-    pub struct Storm {
+    pub struct StormLimit {
         /// Nanoseconds per frame, or 0 for no limit.
         pub spacing: Shared<u64>,
-        paid_at: Shared<u64>,
+        busy_until: Shared<u64>,
     }
 }
 
-impl Storm {
+impl StormLimit {
     /// A burst may use this many nanoseconds' worth at once.
     const BURST: u64 = 100_000_000;
 
@@ -57,17 +57,17 @@ impl Storm {
         let spacing = self.spacing.get();
         if spacing != 0 {
             let now = now();
-            let paid_at = self.paid_at.get().max(now);
-            if paid_at - now >= Self::BURST {
+            let busy_until = self.busy_until.get().max(now);
+            if busy_until - now >= Self::BURST {
                 return Err(Reason::Storm);
             }
-            self.paid_at.set(paid_at + spacing);
+            self.busy_until.set(busy_until + spacing);
         }
         Ok(())
     }
 }
 
-/// How a [`Port`] sorts frames into VLANs. It is one word, so that no frame sees half a change.
+/// How a [`Port`] sorts frames into VLANs. It is one 64-bit cell, so that no frame sees half a change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct VlanRules(u64);
 
@@ -110,14 +110,14 @@ impl VlanRules {
 row! {
     /// One interface of the bridge. Each has a copy of what the whole bridge shares, to save a lookup.
     pub struct Port {
-        /// Keys the hash of addresses, so that nobody can aim at one bucket.
+        /// Keys the FDB's hash, so that a sender can't choose addresses that share a bucket.
         pub seed: Shared<u64>,
         rules: Shared<u64>,
         /// The number of buckets less one. That number is a power of two.
         pub last_bucket: Shared<u32>,
         /// Seconds, kept by the control thread: reading the kernel's clock would cost more than the lookup.
         pub clock: Shared<u32>,
-        /// Seconds after which a silent address is forgotten.
+        /// Seconds after which an FDB entry ages out.
         pub ageing: Shared<u32>,
         /// Takes the link's CCMs.
         pub link_source: Shared<Id<PuntSource>>,
@@ -131,15 +131,16 @@ row! {
         pub local_stack: Shared<bool>,
         /// The node ID in this node's R-APS, as [`crate::ethernet::address`] gives it.
         pub node_id: Shared<u64>,
-        /// Until this time a frame may have come round the ring while its block moved.
+        /// Until this time a frame may have looped round the ring while its block moved.
         pub loop_guard_until: Shared<u64>,
-        /// For broadcast, multicast, unknown unicast and BPDUs. Those can end a storm, so it mustn't crowd them out.
-        pub storms: [Storm; 4],
+        /// For broadcast, multicast, unknown unicast and BPDUs. BPDUs can end a storm, so they have a limit of their
+        /// own.
+        pub storms: [StormLimit; 4],
     }
 }
 
 impl Port {
-    /// For how many nanoseconds a frame that was on its way when a block moved can still come round.
+    /// For how many nanoseconds a frame that was in flight when a block moved can still loop back.
     pub const LOOP_GUARD: u64 = 100_000_000;
 
     #[inline(always)]
@@ -184,24 +185,24 @@ impl Port {
         self.in_ring.set(in_ring.get());
         self.local_stack.set(local_stack.get());
         self.node_id.set(node_id.get());
-        for (own, Storm { spacing, paid_at: _ }) in self.storms.iter().zip(storms) {
+        for (own, StormLimit { spacing, busy_until: _ }) in self.storms.iter().zip(storms) {
             own.spacing.set(spacing.get());
         }
         self.rules.set(rules.get());
     }
 }
 
-/// Whether a [`Member`] passes frames, and how they leave. It is one word, so that no frame sees half a change.
+/// Whether a [`Member`] passes frames, and how they leave. It is one 64-bit cell, so that no frame sees half a change.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Membership {
     pub state: Id<Selector>,
-    /// What the gate must pass: [`PortState::TRAFFIC`] or [`PortState::RAPS`].
+    /// What the port's state must pass: [`PortState::TRAFFIC`] or [`PortState::RAPS`].
     pub needs: u8,
     /// The TPID that its frames leave with, or 0 to leave untagged.
     pub tpid: u16,
 }
 
-/// A [`Member`] whose gate was open, with the TPID that went with that gate.
+/// A [`Member`] that was forwarding, with the TPID that was read together with its state.
 pub struct Egress<'a> {
     pub(super) member: &'a Member,
     pub(super) tpid: u16,

@@ -1,68 +1,12 @@
-//! A frame from a bridge port: into its VLAN, past the gates, and out by one port or by all.
+//! Bridging a frame: VLAN classification, MAC learning, the FDB lookup, and forwarding or flooding.
 
 use super::fdb::key;
-use super::{Egress, FdbBucket, Member, Membership, Port, PortState, VlanRules, bpdu, oam};
+use super::header::{BROADCAST, Header, SOURCE};
+use super::{Egress, FdbBucket, Member, Membership, Port, PortState, bpdu, oam};
 use crate::counter::opaque;
 use crate::ethernet::{self, ADDRESSES, CUSTOMER_TAG, PRIORITY, TAG, VLAN_ID};
 use crate::interface::{Ingress, InterfaceId};
-use crate::{Engine, Field, Frame, Reason, Verdict};
-
-const SOURCE: usize = 6;
-const BROADCAST: u64 = ethernet::address([0xff; 6]);
-/// The sixteen addresses that IEEE 802.1Q reserves, and the bits that they share.
-const RESERVED: u64 = ethernet::address([0x01, 0x80, 0xc2, 0, 0, 0]);
-const RESERVED_MASK: u64 = ethernet::address([0xff, 0xff, 0xff, 0xff, 0xff, 0xf0]);
-
-/// An Ethernet header, as one port reads it.
-pub(super) struct Header {
-    pub rules: VlanRules,
-    pub destination: u64,
-    source: u64,
-    /// Whether it has the port's kind of tag.
-    pub tagged: bool,
-    /// That tag's priority and VLAN ID, or 0.
-    control: u16,
-    /// What follows that tag.
-    pub ether_type: u16,
-}
-
-impl Header {
-    #[inline(always)]
-    pub fn read(port: &Port, frame: &mut impl Frame) -> Result<Self, Reason> {
-        let destination = ethernet::destination(frame)?;
-        let rest = u64::from_le(u64::load(frame.bytes::<8>(SOURCE)?));
-        let (source, outer) = (rest & BROADCAST, ((rest >> 48) as u16).swap_bytes());
-        let rules = port.rules();
-        let tagged = outer == rules.tpid();
-        let inner = if tagged { frame.read_u32(ethernet::HEADER)? } else { outer.into() };
-        Ok(Self {
-            rules,
-            destination,
-            source,
-            tagged,
-            control: (inner >> 16) as u16,
-            ether_type: inner as u16,
-        })
-    }
-
-    /// The VLAN that the frame names, or 0.
-    #[inline(always)]
-    pub fn vlan(&self) -> u16 {
-        self.control & VLAN_ID as u16
-    }
-
-    /// The VLAN that the frame belongs to on its port, or 0.
-    #[inline(always)]
-    pub fn joins(&self) -> u16 {
-        if self.vlan() == 0 { self.rules.untagged() } else { self.vlan() }
-    }
-
-    /// Whether it is for this link alone, like LLDP and LACP.
-    #[inline(always)]
-    fn is_link_local(&self) -> bool {
-        self.destination & RESERVED_MASK == RESERVED && !self.rules.carries(self.destination >> 40 & 0xf)
-    }
-}
+use crate::{Engine, Frame, Reason, Verdict};
 
 /// Bridges a frame. One that has no VLAN here, or that no bridge may forward, is dropped unless the port gives
 /// such frames to the kernel.
@@ -74,8 +18,8 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
     if ethernet::is_multicast(header.source) || header.source == 0 {
         return Err(Reason::BadSource);
     }
-    if let Some(mark) = oam::link_message(port, &header, frame) {
-        return mark.punt(engine, frame);
+    if let Some(punt_header) = oam::link_message(port, &header, frame) {
+        return punt_header.punt(engine, frame);
     }
     let is_bpdu = ethernet::is_multicast(header.destination) && bpdu::is_bpdu(header.destination);
     let vlan = if is_bpdu { bpdu::enter(port, &header, frame)? } else { header.joins() };
@@ -202,7 +146,7 @@ fn flood_exit<'a>(
     Ok(Egress { member, tpid: bpdu::leave(engine, frame, to, vlan, tpid)? })
 }
 
-/// A member's gate if it is open, and the TPID that frames leave with.
+/// A member's state if it is forwarding, and the TPID that frames leave with.
 #[inline(always)]
 fn forwarding_state(engine: &impl Engine, member: &Member) -> Result<(PortState, u16), Reason> {
     let Membership { state, needs, tpid } = member.membership();

@@ -1,4 +1,4 @@
-//! Which sequence numbers have been delivered: the memory of packet elimination (RFC 8964 section 4.2.2.2).
+//! Which sequence numbers have been delivered: the history of packet elimination (RFC 8964 section 4.2.2.2).
 //!
 //! Any number of CPUs may ask at once. Each run of 32 numbers has one word, which names the run and has a bit for
 //! each number, so one compare-and-swap both claims a number and moves the window.
@@ -17,7 +17,7 @@ const PER_RUN: u32 = 32;
 const KEPT_RUNS: usize = (WINDOW / PER_RUN) as usize;
 /// Runs that share a word differ in their lap of the window.
 const LAPS: u32 = NUMBERS / WINDOW;
-/// A number up to so many laps behind what has replaced it is a late copy. Any other is news.
+/// A number up to this many laps behind the one that replaced it is a late copy. Any other counts as new.
 const LATE_LAPS: u32 = 16;
 
 /// Time is kept in ticks of 17 ms, so that `heard` is seldom written. One more tick covers a coarse clock.
@@ -186,7 +186,9 @@ mod tests {
     fn a_far_end_that_starts_again_at_once_is_followed_or_at_worst_after_a_silence() {
         let history = Box::<History>::default();
         let old = 100 * WINDOW;
-        (old..old + WINDOW).for_each(|number| assert!(history.claim(number, START).is_ok()));
+        for number in old..old + WINDOW {
+            assert!(history.claim(number, START).is_ok());
+        }
         assert_eq!(history.claim(old - WINDOW, START), Err(Reason::TooLate));
         assert_eq!(history.claim(old - 16 * WINDOW, START + SILENCE), Err(Reason::TooLate));
         assert!(history.claim(old + 40 - 17 * WINDOW, START).is_ok());

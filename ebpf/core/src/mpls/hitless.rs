@@ -1,10 +1,9 @@
 //! Zero-loss 1+1 (RFC 8964 section 4.2): numbering a service's frames, and taking the first copy of each.
 
 use super::history::{History, NUMBERS, SILENCE, WINDOW};
-use super::{IlmEntry, Service};
 use crate::control::Selector;
 use crate::counter::{Counter, opaque};
-use crate::{Engine, Frame, Id, Reason, Shared, Verdict, row};
+use crate::{Engine, Id, Reason, Shared, row};
 
 /// How many frames can be timed at once. At most one is started in each of the history's ticks.
 const STOPWATCHES: usize = 64;
@@ -12,7 +11,7 @@ const STOPWATCHES: usize = 64;
 const TIME_BITS: u32 = 35;
 const TIME: u64 = (1 << TIME_BITS) - 1;
 const TIME_UNIT_BITS: u32 = 8;
-/// Sets a number apart from none.
+/// Marks a number as present, since 0 is a valid one.
 const HEARD: u64 = 1 << 32;
 
 /// One of a 1+1 group's two paths.
@@ -27,13 +26,14 @@ row! {
     pub struct Copies {
         /// Those that were delivered.
         pub first: Shared<Id<Counter>>,
-        /// Those whose twin had been.
+        /// Those that were dropped as duplicates.
         pub second: Shared<Id<Counter>>,
     }
 }
 
 row! {
-    /// What a service with a blank history needs, while a path may still hold copies of what its last life delivered.
+    /// What a service with a blank history needs, while a path may still hold copies of what earlier tables
+    /// delivered.
     struct Start {
         /// When no such copy can be left.
         over_at: Shared<u64>,
@@ -50,7 +50,7 @@ row! {
         /// The low bits are the next number to send.
         pub next: Shared<u64>,
         start: Start,
-        /// Its group's.
+        /// Its group's selector.
         pub selector: Shared<Id<Selector>>,
         /// The two directions may run on different CPUs, so what they use for each frame shares no cache line.
         apart: [Shared<u64>; 3],
@@ -61,7 +61,7 @@ row! {
         is_starting: Shared<bool>,
         /// Twice the signed nanoseconds of [`Self::lag`], plus one once it is known.
         lag: Shared<u64>,
-        history: History,
+        pub(super) history: History,
         stopwatches: [Shared<u64>; STOPWATCHES],
     }
 }
@@ -90,8 +90,9 @@ impl Sequence {
         self.is_starting.get()
     }
 
-    /// Refuses a copy that other tables may have delivered: one whose twin the other path had brought before the start.
-    /// Until that path is heard there is no telling, and the frame is left to its twin.
+    /// Refuses a copy that earlier tables may have delivered: one whose number the other path had passed before the
+    /// start. Until the other path brings a frame that can't be known, so this copy is dropped and the other is
+    /// awaited.
     #[inline(always)]
     pub fn check_start(&self, engine: &impl Engine, number: u32, leg: u32, size: u32) -> Result<(), Reason> {
         if engine.roughly_now() > self.start.over_at.get() {
@@ -99,7 +100,8 @@ impl Sequence {
             return Ok(());
         }
         let own = opaque(leg as usize) % 2;
-        // It orders the store before the next load, so two twins on two CPUs can't each be left to the other.
+        // The exchange orders the store before the next load, so two CPUs can't each drop a copy in favour of the
+        // other's.
         self.start.first[own].replace_if(0, HEARD | u64::from(number));
         if engine.row(self.selector.get())?.bits.get() & Selector::ONLY_FIRST << own != 0 {
             return Ok(());
@@ -143,79 +145,22 @@ impl Sequence {
     }
 }
 
-/// A hitless service's frame, on either path.
-pub(super) struct Arrival<'a> {
-    /// The entry of the service's label, and the service.
-    pub entry: &'a IlmEntry,
-    pub service: &'a Service,
-    /// A [`Leg`]'s number.
-    pub leg: u32,
-    /// Whether the selector takes this path.
-    pub selected: bool,
-    /// Where the control word is.
-    pub at: usize,
-}
-
-impl Arrival<'_> {
-    /// `IN_LINE` saves the call that an engine may make of [`Engine::eliminate`], for a caller that few paths lead to.
-    /// That caller must have seen that the service isn't starting.
-    #[inline(always)]
-    pub fn deliver<const IN_LINE: bool>(
-        &self,
-        engine: &impl Engine,
-        frame: &mut impl Frame,
-    ) -> Result<Verdict, Reason> {
-        let id = self.service.sequence.get();
-        let (sequence, number) = (engine.row(id)?, frame.read_u32(self.at)? % NUMBERS);
-        let size = frame.size() - self.at as u32;
-        // A far end that isn't hitless sends zero every time (RFC 4448 section 4.6), and gets plain 1+1.
-        let numbered = number != 0 || sequence.history.has_reached_the_end();
-        if numbered && IN_LINE {
-            sequence.eliminate(engine, number, self.leg, size)?;
-        } else if numbered {
-            if sequence.is_starting() {
-                engine.check_start(id, number, self.leg, size)?;
-            }
-            engine.eliminate(id, number, self.leg, size)?;
-        } else if self.selected {
-            engine.count(sequence.unnumbered.get(), size);
-        } else {
-            return Err(Reason::NotSelected);
-        }
-        self.entry.admit(engine, self.entry.is_open(engine)?, size)?;
-        let verdict = self.service.deliver(engine, frame, self.at)?;
-
-        // Only a worker can hold a frame back.
-        let wait = if cfg!(target_arch = "bpf") { 0 } else { self.service.in_order_wait.get() };
-        match verdict {
-            Verdict::Send(interface) if wait != 0 && numbered => {
-                frame.grow(Ticket::LEN as i32)?;
-                frame.write_u32(0, id.index())?;
-                frame.write_u32(4, number)?;
-                frame.write_u32(8, wait)?;
-                Ok(Verdict::InOrder(interface))
-            }
-            _ => Ok(verdict),
-        }
-    }
-}
-
-/// What stands before a frame with [`Verdict::InOrder`]: its place in its service's queue.
+/// The header of a frame with [`Verdict::InOrder`](crate::Verdict::InOrder): its position in its service's sequence.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Ticket {
+pub struct OrderTag {
     pub sequence: Id<Sequence>,
     pub number: u32,
     /// For how many nanoseconds it may wait for earlier frames.
     pub wait: u32,
 }
 
-impl Ticket {
+impl OrderTag {
     pub const LEN: usize = 12;
 
     /// The ticket, and the customer's frame.
     pub fn split(bytes: &[u8]) -> Option<(Self, &[u8])> {
-        let (ticket, frame) = bytes.split_at_checked(Self::LEN)?;
-        let &[sequence, number, wait] = ticket.as_chunks().0 else { return None };
+        let (tag, frame) = bytes.split_at_checked(Self::LEN)?;
+        let &[sequence, number, wait] = tag.as_chunks().0 else { return None };
         let [sequence, number, wait] = [sequence, number, wait].map(u32::from_be_bytes);
         Some((Self { sequence: Id::new(sequence), number, wait }, frame))
     }

@@ -1,4 +1,4 @@
-//! What an incoming label means.
+//! The incoming label map (ILM, RFC 3031 section 3.11): what each incoming label means.
 
 use core::sync::atomic::{Ordering, fence};
 
@@ -7,8 +7,8 @@ use crate::control::{PuntSource, Selector};
 use crate::counter::Counter;
 use crate::{Engine, Id, Reason, Shared, row};
 
-/// Where a label stands: on a link, or under the LSPs that carry it. Both LSPs of a protection group
-/// lead to one context.
+/// The label space that a label is valid in: a link's, or that of the LSP which carries it. Both LSPs of a protection
+/// group lead to one context.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Context(pub u32);
 
@@ -26,7 +26,7 @@ impl Context {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Binding {
     Nothing,
-    /// A swap from one link to another, which needs no further row but the link's.
+    /// A label swap from one link to another. The slot holds its whole NHLFE, but for the link's header.
     Swap {
         from: Id<Link>,
         to: Id<Link>,
@@ -42,7 +42,7 @@ pub enum Binding {
 }
 
 row! {
-    /// The row that a label indexes. It is one word, so that no frame sees half a change.
+    /// One label's slot in the ILM. It is 64 bits, so that no frame sees half a change.
     pub struct IlmSlot {
         word: Shared<u64>,
     }
@@ -69,8 +69,8 @@ impl IlmSlot {
     }
 
     /// Publishes the label, after the rows that it points at.
-    pub fn set(&self, bound: Binding) {
-        let (high, from, handle) = match bound {
+    pub fn set(&self, binding: Binding) {
+        let (high, from, handle) = match binding {
             Binding::Nothing => (0, Id::NONE, 0),
             Binding::Swap { from, to, label, counter } => {
                 (Self::SWAP | to.index() << 20 | label, from, counter.index())
@@ -94,7 +94,8 @@ pub enum Action {
     Deliver(Id<Service>),
 }
 
-/// Lets data through only while `word & mask == open`: a selector, a block or a ring's wrap.
+/// The receiving side of a selector, a block or a ring's wrap: lets data through only while `selector.bits & mask ==
+/// open`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Gate {
     pub selector: Id<Selector>,
@@ -115,14 +116,14 @@ impl Gate {
 }
 
 row! {
-    /// A label's treatment.
+    /// The part of an ILM entry that doesn't fit its [`IlmSlot`]: the label operation, its gate and its counter.
     pub struct IlmEntry {
         kind: Shared<u8>,
         is_selector: Shared<bool>,
         mask: Shared<u16>,
         open: Shared<u16>,
         leg: Shared<u8>,
-        /// The running node binds labels to it for a while, to block them or to loop them back.
+        /// The running node binds labels to it temporarily, to block them or to loop them back.
         pub is_override: Shared<bool>,
         selector: Shared<Id<Selector>>,
         otherwise: Shared<Id<IlmEntry>>,

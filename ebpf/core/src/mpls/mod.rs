@@ -1,14 +1,17 @@
 //! MPLS-TP forwarding: label switching, pseudowires, and the bridges and selectors of protection.
 //!
-//! A label finds a [`IlmSlot`]. That is either a whole swap, or the handle of an [`IlmEntry`], which pops,
-//! ends a [`Service`] or swaps into a [`Route`]. A route's word picks a [`Path`]: the labels to push and
-//! the [`Link`] to leave by.
+//! An incoming label indexes the ILM (RFC 3031 section 3.11), whose [`IlmSlot`] holds either a whole label swap or
+//! the handle of an [`IlmEntry`]. That pops the label, ends a pseudowire ([`Service`]) or swaps into a [`Route`]. A
+//! route's selector picks an NHLFE (section 3.10), which is a [`Path`]: the labels to push and the [`Link`] to leave
+//! by.
 
 pub mod shortcut;
 
+mod elimination;
 mod history;
 mod hitless;
 mod ilm;
+mod ingress;
 mod nhlfe;
 mod policer;
 mod pseudowire;
@@ -16,7 +19,7 @@ mod stack;
 mod switch;
 
 pub use history::{NUMBERS, SILENCE, WINDOW};
-pub use hitless::{Copies, Leg, Sequence, Ticket};
+pub use hitless::{Copies, Leg, OrderTag, Sequence};
 pub use ilm::{Action, Binding, Context, Gate, IlmEntry, IlmSlot};
 pub use nhlfe::{
     Link, MAX_PUSHED, Path, Push, Route, finish_copy, finish_copy_for, is_unfinished, originate,

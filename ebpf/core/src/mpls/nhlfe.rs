@@ -1,4 +1,5 @@
-//! The way out: choosing a path, pushing its labels and writing the link's header.
+//! Next hop label forwarding entries (NHLFE, RFC 3031 section 3.10): choosing a path, pushing its labels and writing
+//! the link's header.
 
 use super::Lse;
 use crate::control::{PuntSource, Selector};
@@ -24,7 +25,7 @@ row! {
         pub mtu: Shared<u32>,
         /// Takes the section's G-ACh.
         pub section: Shared<Id<PuntSource>>,
-        /// Takes expired frames, and messages that have no point.
+        /// Takes expired frames, and messages under labels that have no MEP.
         pub exception_source: Shared<Id<PuntSource>>,
         pub interface: Shared<u8>,
     }
@@ -97,7 +98,7 @@ pub struct Push {
 }
 
 row! {
-    /// The labels to push, innermost first, and the link to leave by.
+    /// An NHLFE: the labels to push, innermost first, and the link to leave by.
     pub struct Path {
         pub link: Shared<Id<Link>>,
         depth: Shared<u16>,
@@ -168,9 +169,9 @@ impl Path {
 }
 
 row! {
-    /// A bridge: sends on the first path, the second or both, as its word says.
+    /// A protection bridge: sends on the first NHLFE, the second or both, as its selector says.
     pub struct Route {
-        /// With no word, it always sends on the first path.
+        /// With no selector, it always sends on the first path.
         pub selector: Shared<Id<Selector>>,
         pub paths: [Shared<Id<Path>>; 2],
         /// The port set of its two interfaces, or 0 if XDP can't make the copies.
@@ -224,7 +225,7 @@ pub(super) fn open(
     engine.row(path)?.open(engine, frame, (cut, room), inner)
 }
 
-/// Sends a message of the node's own, which starts with a label, the way that data takes on `route`.
+/// Sends a message of the node's own, which starts with a label, on the path that `route` uses for data.
 pub fn originate(engine: &impl Engine, frame: &mut impl Frame, route: Id<Route>) -> Verdict {
     let outcome = frame.read_u32(0).and_then(|inner| open(engine, frame, route, (0, 0), Lse(inner)));
     engine.stats().count_verdict(outcome.map(|(_, verdict)| verdict), frame.size())

@@ -8,7 +8,7 @@ use crate::{Engine, Id, Reason, Shared, row};
 
 /// Time is counted in sixteenths of a nanosecond, since a short frame at 100 Gbit/s is worth only five.
 const TICKS_PER_NS: u64 = 16;
-/// The binary places of the time that a byte is worth.
+/// The fractional bits of the time that a byte costs.
 const FRACTION: u32 = 20;
 
 row! {

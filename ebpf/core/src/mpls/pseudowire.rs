@@ -96,7 +96,7 @@ impl Service {
         } else {
             0
         };
-        let id = if claimed != 0 { Id::new(claimed) } else { ingress.service.get() };
+        let id = if claimed != 0 { Id::new(claimed) } else { ingress.service() };
         if id.is_none() {
             return Err(Reason::NoService);
         }

@@ -3,9 +3,9 @@
 //! Each function either does all that [`Role::receive`](crate::interface::Role::receive) would, counters
 //! included, or touches nothing and leaves the frame to it. Ports are untagged here, so every offset is a constant.
 
-use super::hitless::Arrival;
+use super::elimination::Arrival;
 use super::pseudowire::CONTROL_WORD;
-use super::switch::{bound, is_for_us};
+use super::switch::{ilm_lookup, is_for_us};
 use super::{Action, Binding, Context, IlmEntry, Link, Lse, Service};
 use crate::counter::Counter;
 use crate::ethernet::{self, ADDRESSES, HEADER};
@@ -17,7 +17,7 @@ const SECOND_LABEL: usize = HEADER + Lse::SIZE;
 const PAYLOAD: usize = SECOND_LABEL + Lse::SIZE;
 const OVERHEAD: usize = PAYLOAD + CONTROL_WORD;
 
-/// A network port's frame that is swapped, turned round on a ring, or taken out of its LSP and its pseudowire.
+/// The fast path for a network port's frame: a label swap, a ring's wrap, or the end of an LSP and its pseudowire.
 #[inline(always)]
 pub fn switch<T>(
     engine: &impl Engine,
@@ -32,17 +32,17 @@ pub fn switch<T>(
         return None;
     }
     let top = Lse(u32::from_be(u32::load(&head[HEADER..])));
-    match bound(engine, top) {
-        Binding::Swap { from, to, label, counter } if from == ingress.link.get() => {
-            let exit = swap(engine, ingress, frame, (top, label), (to, counter))?;
+    match ilm_lookup(engine, top) {
+        Binding::Swap { from, to, label, counter } if from == ingress.link() => {
+            let exit = swap_label(engine, ingress, frame, (top, label), (to, counter))?;
             Some(act(Verdict::Send(exit)))
         }
-        Binding::Entry { entry, within, .. } if within == Context::of(ingress.link.get()) => {
+        Binding::Entry { entry, within, .. } if within == Context::of(ingress.link()) => {
             let (entry, open) = engine.row(entry).ok()?.resolve(engine).ok()?;
             match entry.action() {
                 Action::Swap { label, route } if open => {
                     let to = engine.row(route).ok()?.only_path(engine, 0)?.link.get();
-                    let exit = swap(engine, ingress, frame, (top, label), (to, entry.counter.get()))?;
+                    let exit = swap_label(engine, ingress, frame, (top, label), (to, entry.counter.get()))?;
                     Some(act(Verdict::Send(exit)))
                 }
                 Action::Pop { into, .. } if !top.is_bottom() => {
@@ -55,8 +55,9 @@ pub fn switch<T>(
     }
 }
 
+/// The label swap between untagged links: rewrites the addresses and the top label in place.
 #[inline(always)]
-fn swap(
+fn swap_label(
     engine: &impl Engine,
     ingress: &Ingress,
     frame: &mut impl Frame,
@@ -98,7 +99,7 @@ fn deliver<T>(
         stats.received(ingress.interface()).count(size);
         return Some(act(stats.count_verdict(Err(reason), size)));
     }
-    let Binding::Entry { entry, within, .. } = bound(engine, inner) else { return None };
+    let Binding::Entry { entry, within, .. } = ilm_lookup(engine, inner) else { return None };
     let entry = engine.row(entry).ok()?;
     let Action::Deliver(service) = entry.action() else { return None };
     let service = engine.row(service).ok()?;

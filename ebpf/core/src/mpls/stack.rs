@@ -36,7 +36,7 @@ impl Lse {
         self.0 as u8
     }
 
-    /// The entry one hop on. Its TTL must not be 0.
+    /// The entry after a label swap. Its TTL must not be 0.
     #[inline(always)]
     pub const fn swapped(self, label: u32) -> Self {
         Self(label << 12 | (self.0 & 0xfff).wrapping_sub(1))

@@ -1,6 +1,6 @@
-//! A frame from a network port: down its label stack until a label says where it goes.
+//! Label switching: looking each label of a frame up in the ILM, until one says where the frame goes.
 
-use super::hitless::Arrival;
+use super::elimination::Arrival;
 use super::{Action, Binding, Context, IlmEntry, IlmSlot, Link, Lse, nhlfe};
 use crate::control::{PuntCause, PuntHeader};
 use crate::counter::{Counter, opaque};
@@ -31,7 +31,7 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
     }
 
     match walk(engine, frame, link, at)? {
-        End::Swap { at, entry, to, counter } => swap(engine, frame, at, entry, to, counter),
+        End::Swap { at, entry, to, counter } => swap_label(engine, frame, at, entry, to, counter),
         End::Route { at, entry, route } => {
             let (at, verdict) = nhlfe::open(engine, frame, route, (at, 0), entry)?;
             frame.write_u32(at, entry.0)?;
@@ -39,7 +39,7 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
         }
         End::Deliver { at, service } => service.deliver(engine, frame, at),
         End::Hitless(arrival) => arrival.deliver::<false>(engine, frame),
-        End::Control(mark) => mark.punt(engine, frame),
+        End::Punt(header) => header.punt(engine, frame),
     }
 }
 
@@ -60,10 +60,10 @@ pub fn data_label(
         }
         at += Lse::SIZE;
         if entry.is_bottom() {
-            // Without a control word an address can look like a channel header, and taking some of a
-            // service's frames past the workers would reorder it. So only the service itself can tell.
+            // Without a control word a MAC address can look like a channel header. Keeping such frames from the
+            // workers would reorder the service, so its configuration decides.
             let label = entry.label();
-            let Binding::Entry { entry, .. } = bound(engine, entry) else {
+            let Binding::Entry { entry, .. } = ilm_lookup(engine, entry) else {
                 return Ok(Some(label));
             };
             let Action::Deliver(service) = engine.row(entry)?.action() else {
@@ -73,7 +73,7 @@ pub fn data_label(
             return Ok((!is_oam).then_some(label));
         }
     }
-    // A transit node needn't see the bottom of a stack, so the deepest label that was read stands in.
+    // A transit node needn't see the bottom of a stack, so the deepest label that was read is used instead.
     Ok(Some(Lse(frame.read_u32(at - Lse::SIZE)?).label()))
 }
 
@@ -86,15 +86,12 @@ fn find_stack(
 ) -> Result<Option<(Id<Link>, usize)>, Reason> {
     let ether_type = frame.read_u16(ADDRESSES)?;
     let (link, at) = if ether_type == ethernet::MPLS {
-        (ingress.link.get().index(), HEADER)
+        (ingress.link().index(), HEADER)
     } else if ethernet::is_tag(ether_type) && frame.read_u16(ADDRESSES + TAG)? == ethernet::MPLS {
         let tag = frame.read_u32(ADDRESSES)?;
         let priority_only = tag & ethernet::VLAN_ID == 0;
-        let link = if priority_only {
-            ingress.link.get().index()
-        } else {
-            ingress.claim(engine, Role::Network, tag)?
-        };
+        let link =
+            if priority_only { ingress.link().index() } else { ingress.claim(engine, Role::Network, tag)? };
         (link, HEADER + TAG)
     } else {
         return Ok(None);
@@ -102,8 +99,9 @@ fn find_stack(
     Ok((link != 0).then_some((Id::new(link), at)))
 }
 
+/// Looks a label up in the ILM.
 #[inline(always)]
-pub(super) fn bound(engine: &impl Engine, entry: Lse) -> Binding {
+pub(super) fn ilm_lookup(engine: &impl Engine, entry: Lse) -> Binding {
     match engine.row(Id::<IlmSlot>::new(entry.label())) {
         Ok(binding) => binding.get(),
         Err(_) => Binding::Nothing,
@@ -115,8 +113,9 @@ fn starts_channel(frame: &mut impl Frame, at: usize) -> Result<bool, Reason> {
     Ok(frame.bytes::<1>(at)?[0] >> 4 == ACH)
 }
 
+/// The label swap: writes the outgoing `entry` over the label at `at`, behind the next hop's header.
 #[inline(always)]
-fn swap(
+fn swap_label(
     engine: &impl Engine,
     frame: &mut impl Frame,
     at: usize,
@@ -137,7 +136,7 @@ enum End<'a> {
     Route { at: usize, entry: Lse, route: Id<nhlfe::Route> },
     Deliver { at: usize, service: &'a super::Service },
     Hitless(Arrival<'a>),
-    Control(PuntHeader),
+    Punt(PuntHeader),
 }
 
 /// Pops the labels that end here, from the one at `at`.
@@ -162,7 +161,7 @@ fn walk<'a>(
                 // RFC 5586 section 4.2.1.2: the GAL alone is the section's.
                 Lse::GAL if top.is_bottom() && context == Context::of(link) => {
                     let source = engine.row(link)?.section.get();
-                    return Ok(End::Control(PuntHeader {
+                    return Ok(End::Punt(PuntHeader {
                         source,
                         cause: PuntCause::Message,
                         offset: next as u8,
@@ -173,7 +172,7 @@ fn walk<'a>(
             }
         }
 
-        let entry = match bound(engine, top) {
+        let entry = match ilm_lookup(engine, top) {
             Binding::Nothing => return Err(Reason::UnknownLabel),
             Binding::Swap { from, .. } if context != Context::of(from) => return Err(Reason::MisplacedLabel),
             Binding::Swap { .. } if top.ttl() <= 1 => return expired(engine, link, at),
@@ -195,7 +194,7 @@ fn walk<'a>(
             return Ok(End::Route { at, entry: top.swapped(label), route });
         }
 
-        // The label ends here. Its OAM is heard whatever the gate says of its data.
+        // The label ends here. Its OAM is received even while the gate drops its data.
         if top.is_bottom() {
             let Action::Deliver(service) = action else {
                 return Err(Reason::BadStack);
@@ -239,7 +238,7 @@ fn hitless_service(
     label: Lse,
     context: Context,
 ) -> Option<(&IlmEntry, &super::Service)> {
-    let Binding::Entry { entry, within, .. } = bound(engine, label) else { return None };
+    let Binding::Entry { entry, within, .. } = ilm_lookup(engine, label) else { return None };
     let entry = engine.row(entry).ok()?;
     let Action::Deliver(service) = entry.action() else { return None };
     let service = engine.row(service).ok()?;
@@ -256,7 +255,7 @@ fn message<'a>(
     start: usize,
 ) -> Result<End<'a>, Reason> {
     let source = entry.punt_source.get();
-    Ok(End::Control(if source.is_none() {
+    Ok(End::Punt(if source.is_none() {
         PuntHeader {
             source: engine.row(link)?.exception_source.get(),
             cause: PuntCause::Unwatched,
@@ -270,7 +269,7 @@ fn message<'a>(
 #[inline(always)]
 fn expired<'a>(engine: &impl Engine, link: Id<Link>, label: usize) -> Result<End<'a>, Reason> {
     engine.stats().dropped(Reason::TtlExpired).add(1);
-    Ok(End::Control(PuntHeader {
+    Ok(End::Punt(PuntHeader {
         source: engine.row(link)?.exception_source.get(),
         cause: PuntCause::Expired,
         offset: label as u8,

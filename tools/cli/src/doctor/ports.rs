@@ -203,7 +203,7 @@ impl Port<'_> {
             let found = format!("program {id} is attached, and only root can tell whose it is");
             return Finding::warning("xdp", found, "run this with sudo");
         };
-        let hook = if *mode == engine::XdpMode::Generic { "xdpgeneric" } else { "xdp" };
+        let hook = if *mode == engine::XdpHook::Generic { "xdpgeneric" } else { "xdp" };
         Finding::failure(
             "xdp",
             format!("another XDP program is attached: {id} ({name})"),

@@ -57,7 +57,7 @@ fn send_round(context: &XdpContext) -> Option<u32> {
     out.redirect(0, 0).ok()
 }
 
-/// It only writes to the frame, so it never waits for the cache line that the contender's core holds.
+/// It only writes to the frame, so it never waits for the cache line that the DUT's core holds.
 #[inline(always)]
 fn rewrite(recipe: &Recipe, frame: &mut XdpFrame) -> Option<()> {
     /// Knuth's multiplier and increment for a generator of 64 bits.

@@ -110,7 +110,7 @@ fn receive_any(context: &XdpContext, role: Role) -> Option<u32> {
     }
     let mut frame = XdpFrame::new(context, ingress.jumbo.get());
     if role == Role::Network
-        && let Some(action) = spread::hand_on(context, &engine, ingress, &mut frame)
+        && let Some(action) = spread::redirect(context, &engine, ingress, &mut frame)
     {
         return Some(action);
     }
@@ -132,7 +132,8 @@ fn receive_any(context: &XdpContext, role: Role) -> Option<u32> {
         Some(set) => set.redirect(0, flags.into()).unwrap_or_else(|_| dropped(Reason::SendFailed)),
         None => to_worker(),
     };
-    // The copy waits in memory. Held by value, an absent one is undefined registers, which the verifier won't see spilled.
+    // The copy is kept on the stack. As an `Option` in registers, an absent one would be undefined values, which the
+    // verifier doesn't allow to be spilled.
     let mut room = MaybeUninit::uninit();
     let has_copy = role.copy_for_control(&engine, ingress, &mut frame).map(|copy| room.write(copy)).is_some();
     // The compiler would otherwise repeat all that follows for each case.

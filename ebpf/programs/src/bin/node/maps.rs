@@ -22,7 +22,7 @@ use switchback_core::{Engine, Has, Id, Placed, Reason, Row, Tables, for_each_tab
 #[unsafe(no_mangle)]
 pub static WORKERS_FORWARD: Global<u8> = Global::new(0);
 
-/// The size of one lane's part of the counter table.
+/// The size of one CPU's part of the counter table.
 #[unsafe(no_mangle)]
 static COUNTERS_PER_CPU: Global<u32> = Global::new(0);
 
@@ -106,7 +106,7 @@ fn row_in_place<T: Row + Placed>(id: Id<T>) -> Option<&'static T> {
     }
 }
 
-/// The tables as this CPU sees them. `L` is `()` until its lane has been found.
+/// The tables as this CPU sees them. `L` is `()` until its [`PerCpuStats`] have been found.
 pub struct Kernel<L = &'static PerCpuStats> {
     stats: L,
     first_counter: u32,

@@ -1,4 +1,4 @@
-//! Handing labelled data to another CPU, and forwarding it there.
+//! Software RSS: redirecting labelled data to another CPU, and forwarding it there.
 
 // The loader finds a map by its name.
 #![allow(non_upper_case_globals)]
@@ -10,23 +10,23 @@ use aya_ebpf::btf_maps::{Array, CpuMap, XskMap};
 use aya_ebpf::macros::{btf_map, xdp};
 use aya_ebpf::programs::XdpContext;
 use switchback_core::interface::{Ingress, Role};
-use switchback_core::spread::{MAX_WAYS, way};
+use switchback_core::spread::{MAX_RSS_BUCKETS, bucket};
 use switchback_core::{Engine, Reason, Tables, Verdict};
 use switchback_programs::XdpFrame;
 
 use crate::maps::{self, Kernel};
 use crate::{send, shortcut};
 
-/// Over how many CPUs. It is fixed at load, so with 0 the verifier removes all of this.
+/// How many CPUs data is spread over. It is fixed at load, so with 0 the verifier removes all of this.
 #[unsafe(no_mangle)]
-static SPREAD_WAYS: Global<u32> = Global::new(0);
+static RSS_BUCKETS: Global<u32> = Global::new(0);
 
-/// Each way's CPU.
+/// Each RSS bucket's CPU.
 #[btf_map]
-static spread_cpus: Array<u32, MAX_WAYS> = Array::new();
+static spread_cpus: Array<u32, MAX_RSS_BUCKETS> = Array::new();
 
-// The loader sizes these two. The XDP engine has a queue for each CPU, and the other a socket for each way of each
-// receive queue.
+// The loader sizes these two. The XDP engine has a queue for each CPU, and the AF_XDP engine a socket for each bucket
+// of each receive queue.
 #[btf_map]
 static spread_queues: CpuMap<1> = CpuMap::new();
 #[btf_map]
@@ -34,29 +34,29 @@ static spread_sockets: XskMap<1> = XskMap::new();
 
 #[inline(always)]
 pub fn is_on() -> bool {
-    SPREAD_WAYS.load() != 0
+    RSS_BUCKETS.load() != 0
 }
 
-/// The action that hands a network port's frame on, or `None` if it stays here.
+/// The action that redirects a network port's frame to its bucket, or `None` if it stays on this CPU.
 #[inline(always)]
-pub fn hand_on(
+pub fn redirect(
     context: &XdpContext,
     engine: &Kernel,
     ingress: &Ingress,
     frame: &mut XdpFrame,
 ) -> Option<u32> {
-    let ways = SPREAD_WAYS.load();
-    if ways == 0 {
+    let rss_buckets = RSS_BUCKETS.load();
+    if rss_buckets == 0 {
         return None;
     }
-    let way = way(engine, ingress, frame, ways)?;
+    let bucket = bucket(engine, ingress, frame, rss_buckets)?;
     if maps::WORKERS_FORWARD.load() != 0 {
         let queue = ingress.interface().socket_key(context.rx_queue_index());
-        // A daemon that ends, or the process that outlives it, withdraws only the queue's own socket.
+        // A daemon that ends, or its continuity process, withdraws only the queue's own socket.
         maps::data_sockets.get(queue)?;
-        return spread_sockets.redirect(queue * ways + way, 0).ok();
+        return spread_sockets.redirect(queue * rss_buckets + bucket, 0).ok();
     }
-    let action = spread_queues.redirect(*spread_cpus.get(way)?, 0).ok()?;
+    let action = spread_queues.redirect(*spread_cpus.get(bucket)?, 0).ok()?;
     engine.stats().spread_out.add(1);
     Some(action)
 }

@@ -1,4 +1,4 @@
-//! The programs of a port that is being captured. They stand in for the usual ones, which so pay nothing for it.
+//! The programs of a port that is being captured. They replace the usual ones, so those need no branch for capturing.
 
 // The loader finds a map by its name.
 #![allow(non_upper_case_globals)]

@@ -1,0 +1,60 @@
+//! Where a frame enters the core: its interface's role picks the code that forwards it.
+
+use crate::interface::{Ingress, Role};
+use crate::{Engine, Frame, Verdict, bridge, mpls};
+
+impl Role {
+    /// The fast path of [`Self::receive`], for the commonest frames. It leaves any other untouched.
+    ///
+    /// The verdict goes to `act` where it is made, so that it is never packed into a register and unpacked again.
+    #[inline(always)]
+    pub fn shortcut<T>(
+        self,
+        engine: &impl Engine,
+        ingress: &Ingress,
+        frame: &mut impl Frame,
+        act: impl Fn(Verdict) -> T,
+    ) -> Option<T> {
+        match self {
+            Self::Network => mpls::shortcut::switch(engine, ingress, frame, act),
+            Self::Customer => Some(act(mpls::shortcut::encapsulate(engine, ingress, frame)?)),
+            Self::Bridge => None,
+        }
+    }
+
+    /// Counts a frame, and decides what becomes of it.
+    #[inline(always)]
+    pub fn receive(self, engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -> Verdict {
+        engine.stats().received(ingress.interface()).count(frame.size());
+        let outcome = match self {
+            Self::Network => mpls::switch(engine, ingress, frame),
+            Self::Customer => mpls::encapsulate(engine, ingress, frame),
+            Self::Bridge => bridge::switch(engine, ingress, frame),
+        };
+        engine.stats().count_verdict(outcome, frame.size())
+    }
+
+    /// Whether the AF_XDP engine's workers take this frame. The XDP program keeps OAM, so that a busy
+    /// worker can't delay it, and what belongs to the kernel.
+    #[inline(always)]
+    pub fn is_for_workers(self, engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -> bool {
+        match self {
+            Self::Network => matches!(mpls::data_label(engine, ingress, frame), Ok(Some(_))),
+            Self::Customer => true,
+            Self::Bridge => bridge::is_for_workers(engine, ingress, frame).unwrap_or(false),
+        }
+    }
+
+    /// A punted copy of a frame that may also be forwarded: R-APS. A frame has one verdict, so an engine asks for
+    /// this before [`Self::receive`]. It delivers the copy afterwards, or the message could unblock the port that
+    /// should have stopped it.
+    #[inline(always)]
+    pub fn copy_for_control(
+        self,
+        engine: &impl Engine,
+        ingress: &Ingress,
+        frame: &mut impl Frame,
+    ) -> Option<[u8; bridge::COPY_LEN]> {
+        if self == Self::Bridge { bridge::copy_for_control(engine, ingress, frame) } else { None }
+    }
+}
