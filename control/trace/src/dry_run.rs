@@ -47,7 +47,7 @@ impl<'a, T: Tables> DryRun<'a, T> {
         let (verdict, frame) = process(frame, |frame| role.receive(&self, ingress, frame));
         match verdict {
             Verdict::Send(interface) => Ok(vec![(interface, frame)]),
-            Verdict::InOrder(interface) => Ok(vec![(interface, frame[mpls::Ticket::LEN..].to_vec())]),
+            Verdict::InOrder(interface) => Ok(vec![(interface, frame[mpls::OrderTag::LEN..].to_vec())]),
             Verdict::Both(_) => {
                 let copy = |second| match process(&frame, |copy| mpls::finish_copy(&self, copy, second)) {
                     (Verdict::Send(interface), copy) => Some((interface, copy)),

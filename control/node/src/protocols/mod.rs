@@ -32,7 +32,7 @@ use switchback_core::control::PuntHeader;
 use switchback_core::interface::InterfaceId;
 use switchback_machines::Time;
 use switchback_machines::oam::{Condition, Rate, Server};
-use switchback_model::{ServerLayer, GroupId, Model, SharedRingId};
+use switchback_model::{GroupId, Model, ServerLayer, SharedRingId};
 pub use view::{NodeView, count};
 
 use crate::compiler::Compiler;
@@ -134,7 +134,7 @@ pub enum Signal {
     /// An interface's entry in [`Context::carrier`] may have changed.
     Carrier(InterfaceId),
     /// The state of a server layer such as a group or a ring, changed or not, for the LSPs and pseudowires over it.
-    Server(Carrier, Server),
+    Server(ServerLayer, Server),
     /// A protection message has come over this entity. If that shows that the peer runs no continuity check there,
     /// it runs none on `also` either.
     Traffic { over: MaintenanceEntity, also: Option<MaintenanceEntity> },

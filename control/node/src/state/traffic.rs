@@ -3,7 +3,7 @@
 use switchback_api::snapshot::{self, PortRole};
 use switchback_core::Reason;
 use switchback_core::interface::InterfaceId;
-use switchback_model::{ServerLayer, Role};
+use switchback_model::{Role, ServerLayer};
 use switchback_wire::Mac;
 
 use super::hitless::hitless;

@@ -157,7 +157,7 @@ pub struct OrderTag {
 impl OrderTag {
     pub const LEN: usize = 12;
 
-    /// The ticket, and the customer's frame.
+    /// The order tag, and the customer's frame.
     pub fn split(bytes: &[u8]) -> Option<(Self, &[u8])> {
         let (tag, frame) = bytes.split_at_checked(Self::LEN)?;
         let &[sequence, number, wait] = tag.as_chunks().0 else { return None };
