@@ -5,7 +5,7 @@ use std::path::PathBuf;
 
 use switchback_api::ApiError;
 use switchback_api::store::root_hint;
-use switchback_node::Unfit;
+use switchback_node::InterfaceProblems;
 
 #[derive(Debug, thiserror::Error)]
 pub enum DaemonError {
@@ -14,7 +14,7 @@ pub enum DaemonError {
     #[error(transparent)]
     Dataplane(#[from] switchback_engine::Error),
     #[error(transparent)]
-    Unfit(#[from] Unfit),
+    InterfaceProblems(#[from] InterfaceProblems),
     #[error("there is no interface {0}; `ip link` lists those that exist")]
     NoInterface(String),
     /// Those of the model, together with those that the node has used before.

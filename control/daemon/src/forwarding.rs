@@ -10,7 +10,7 @@ use switchback_engine::{
 };
 use switchback_linux::{InterfaceExt, Mailbox};
 use switchback_model::{Engine, Model, Role, Settings, XdpMode};
-use switchback_node::{Checkpoint, Compiled, Node, Parts, compile};
+use switchback_node::{Checkpoint, Compiled, LoadedModel, Node, compile};
 use switchback_tables::{Interface, TablesBuilder};
 use switchback_wire::Mac;
 
@@ -26,7 +26,7 @@ const NODE_ID: &str = "node-id";
 /// A node that is ready to start, with what its state needs.
 pub struct Generation {
     pub node: Node,
-    pub parts: Parts,
+    pub parts: LoadedModel,
     pub interfaces: Vec<Interface>,
     pub warnings: Vec<String>,
     pub sockets: SocketChanges,
@@ -245,7 +245,7 @@ impl Forwarding {
             .map(|name| format!("there is no interface {name}, so it counts as down until it appears"));
         let down =
             (0..).map(InterfaceId).zip(&self.interfaces).filter(|(_, interface)| !interface.has_carrier());
-        let parts = Parts {
+        let parts = LoadedModel {
             model: self.model.clone(),
             layout: Arc::new(layout),
             tables: self.dataplane.tables().clone(),

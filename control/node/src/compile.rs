@@ -10,7 +10,7 @@ use crate::protocols::{Protocol, erps, linear, oam, rps};
 /// The interfaces can't carry what the model asks for.
 #[derive(Debug, thiserror::Error)]
 #[error("{}", .0.join("\n"))]
-pub struct Unfit(Vec<String>);
+pub struct InterfaceProblems(Vec<String>);
 
 pub struct Compiled {
     pub layout: Layout,
@@ -22,8 +22,12 @@ pub struct Compiled {
 
 impl Compiled {
     /// Refuses a model that can't work as it stands.
-    pub fn fit(self) -> Result<Self, Unfit> {
-        if self.unfit.is_empty() { Ok(self) } else { Err(Unfit([self.unfit, self.warnings].concat())) }
+    pub fn fit(self) -> Result<Self, InterfaceProblems> {
+        if self.unfit.is_empty() {
+            Ok(self)
+        } else {
+            Err(InterfaceProblems([self.unfit, self.warnings].concat()))
+        }
     }
 }
 

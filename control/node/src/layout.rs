@@ -8,7 +8,7 @@ use switchback_core::Id;
 use switchback_core::control::{PuntSource, Selector};
 use switchback_core::counter::Counter;
 use switchback_core::interface::InterfaceId;
-use switchback_core::mpls::{Binding, IlmEntry, Link, Path, Route, Sequence, Service};
+use switchback_core::mpls::{Binding, IlmEntry, Link, Nhlfe, Route, Sequence, Service};
 use switchback_machines::linear;
 use switchback_machines::rps::{Direction, Sides};
 use switchback_model::{GroupId, Model, ServerLayer, SharedRing};
@@ -19,7 +19,7 @@ use crate::entity::MaintenanceEntity;
 
 /// A model, the tables that it was compiled to, and where in them each part went.
 #[derive(Clone)]
-pub struct Parts {
+pub struct LoadedModel {
     pub model: Arc<Model>,
     pub layout: Arc<Layout>,
     pub tables: Arc<Tables>,
@@ -34,14 +34,14 @@ pub struct Layout {
     pub transits: Vec<[Id<Counter>; 2]>,
     pub groups: Vec<Id<Selector>>,
     /// By LSP: the group that it belongs to, and as which path.
-    pub members: Vec<Option<(GroupId, linear::Path)>>,
+    pub members: Vec<Option<(GroupId, linear::Nhlfe)>>,
     pub services: Vec<ServiceRows>,
     pub bridge: BridgeRows,
     pub shared_rings: Vec<SharedRingRows>,
     /// The route of each server layer that something sends on.
     pub routes: HashMap<ServerLayer, Id<Route>>,
     /// The paths that put labels on each port that has OAM, and those that push the label of each LSP that has.
-    pub paths: HashMap<ServerLayer, Vec<Id<Path>>>,
+    pub paths: HashMap<ServerLayer, Vec<Id<Nhlfe>>>,
     /// The ILM: each incoming label's binding, unless it is blocked or looped back.
     pub bindings: FxHashMap<Label, Binding>,
     /// Spare entries, for the labels that are looped back.
@@ -52,7 +52,7 @@ pub struct Layout {
 
 impl Layout {
     /// The group that an entity belongs to, and as which path.
-    pub fn member(&self, entity: MaintenanceEntity) -> Option<(GroupId, linear::Path)> {
+    pub fn member(&self, entity: MaintenanceEntity) -> Option<(GroupId, linear::Nhlfe)> {
         if let MaintenanceEntity::Lsp(id) = entity { self.members[id.index()] } else { None }
     }
 

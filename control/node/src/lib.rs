@@ -15,10 +15,10 @@ mod report;
 mod state;
 
 pub use command::OperatorCommand;
-pub use compile::{Compiled, Unfit, compile};
+pub use compile::{Compiled, InterfaceProblems, compile};
 pub use compiler::bpdu_vlan;
 pub use entity::KnownPeers;
-pub use layout::{Layout, Parts};
+pub use layout::{Layout, LoadedModel};
 pub use node::Node;
 pub use protocols::linear::status::group_status;
 pub use protocols::{Checkpoint, Outbox};

@@ -14,7 +14,7 @@ use switchback_tables::CheckpointStore;
 
 use crate::command::OperatorCommand;
 use crate::entity::KnownPeers;
-use crate::layout::Parts;
+use crate::layout::LoadedModel;
 use crate::protocols::oam::Oam;
 use crate::protocols::{
     Changed, Checkpoint, Context, Message, Outbox, Protections, Protocol, Queues, Record, Saved, Signal,
@@ -34,7 +34,7 @@ pub struct Node {
     pub clock: Option<fn() -> Time>,
     /// Where the machines are saved for a warm restart.
     pub checkpoint_store: Option<CheckpointStore>,
-    parts: Parts,
+    parts: LoadedModel,
     queues: Queues,
     /// By interface.
     carrier: Vec<bool>,
@@ -45,7 +45,7 @@ pub struct Node {
 impl Node {
     /// Builds a node and writes no table, so any thread may do it. [`Self::start`] or [`Self::resume`] comes next.
     /// Every interface has carrier but those that are `down`.
-    pub fn new(now: Time, parts: Parts, down: &[InterfaceId]) -> Self {
+    pub fn new(now: Time, parts: LoadedModel, down: &[InterfaceId]) -> Self {
         let interfaces = (0..parts.model.interfaces.len() as u8).map(InterfaceId);
         Self {
             outbox: Outbox::default(),

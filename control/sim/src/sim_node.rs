@@ -7,7 +7,9 @@ use switchback_core::interface::{Ingress, InterfaceId};
 use switchback_core::{Buffer, Id, Verdict};
 use switchback_machines::Time;
 use switchback_model::{Model, Role};
-use switchback_node::{Checkpoint, Compiled, Event, KnownPeers, Node, Parts, Report, State, Unfit, compile};
+use switchback_node::{
+    Checkpoint, Compiled, Event, InterfaceProblems, KnownPeers, LoadedModel, Node, Report, State, compile,
+};
 use switchback_tables::{
     Interface, Outgoing, PeriodicFrame, PrepareError, RunningTables, TableFull, TablesBuilder, View,
 };
@@ -28,7 +30,7 @@ pub enum ReloadError {
     #[error("{0}")]
     TooManyInterfaces(String),
     #[error(transparent)]
-    Unfit(Unfit),
+    InterfaceProblems(InterfaceProblems),
     #[error(transparent)]
     Full(TableFull),
 }
@@ -51,7 +53,7 @@ pub struct SimNode {
     pub periodic: BTreeMap<u32, (PeriodicFrame, Time)>,
     /// When the node has asked to be woken.
     pub wake: Option<Time>,
-    parts: Parts,
+    parts: LoadedModel,
     running: RunningTables,
     spare: u32,
     /// While it has no daemon, the punted frames that wait for the next.
@@ -90,7 +92,7 @@ impl SimNode {
         down: &[InterfaceId],
         peers: KnownPeers,
         spare: u32,
-    ) -> Result<Self, Unfit> {
+    ) -> Result<Self, InterfaceProblems> {
         let mut sim_node = Self::with_new_tables(now, model, ports, down, spare)?;
         sim_node.state.adopt_known_peers(peers.clone());
         sim_node.node.known_peers = peers;
@@ -104,12 +106,12 @@ impl SimNode {
         ports: &[Port],
         down: &[InterfaceId],
         spare: u32,
-    ) -> Result<Self, Unfit> {
+    ) -> Result<Self, InterfaceProblems> {
         let (interfaces, mut builder) = (look_up(model, ports), TablesBuilder::default());
         let Compiled { layout, warnings, .. } = compile(model, &interfaces, &mut builder).fit()?;
         let running = RunningTables::private(builder, spare);
         let parts =
-            Parts { model: model.clone(), layout: Arc::new(layout), tables: running.tables().clone() };
+            LoadedModel { model: model.clone(), layout: Arc::new(layout), tables: running.tables().clone() };
         Ok(Self {
             node: Node::new(now, parts.clone(), down),
             state: State::new(now, parts.clone(), interfaces, warnings),
@@ -130,7 +132,7 @@ impl SimNode {
         model.bridge.node_id = model.bridge.node_id.or(node_id);
         let prepared = self.running.prepare(|builder| compile(&model, interfaces, builder).fit());
         let (builder, Compiled { layout, warnings, .. }) = prepared.map_err(|error| match error {
-            PrepareError::Write(unfit) => ReloadError::Unfit(unfit),
+            PrepareError::Write(unfit) => ReloadError::InterfaceProblems(unfit),
             PrepareError::Full(full) => ReloadError::Full(full),
         })?;
         self.running.commit(builder);

@@ -91,7 +91,7 @@ macro_rules! rows {
 }
 
 rows! {
-    real: Ingress, Vlan, mpls::IlmSlot, mpls::IlmEntry, mpls::Route, mpls::Path, mpls::Link, mpls::Service;
+    real: Ingress, Vlan, mpls::IlmSlot, mpls::IlmEntry, mpls::Route, mpls::Nhlfe, mpls::Link, mpls::Service;
     blank: stats: PerCpuStats, counter: Counter, punt_source: PuntSource, policer: mpls::Policer,
         sequence: mpls::Sequence;
     none: bridge::Port, bridge::Member, bridge::FdbBucket;

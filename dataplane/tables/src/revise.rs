@@ -64,7 +64,10 @@ impl Tables {
     /// Whether `builder` would rewrite a row in use. If so, it has given those rows up, and must be tried again.
     pub(crate) fn conflict_with(&self, builder: &mut TablesBuilder) -> bool {
         let (new, old) = (&builder.links.rows, self.links.rows());
-        builder.links.handles.give_up(|index| !new[index as usize].leads_as(&old[index as usize]))
+        builder
+            .links
+            .handles
+            .give_up(|index| !new[index as usize].has_same_interface_and_vlan(&old[index as usize]))
             | builder.paths.give_up_changed(&self.paths, |old, new| new.locks.set(old.locks.get()))
             | builder.services.give_up_changed(&self.services, |old, new| new.locked.set(old.locked.get()))
             | builder.routes.give_up_changed(&self.routes, |_, _| {})

@@ -4,7 +4,7 @@ use switchback_core::bridge::{self, FdbBucket, Member, Membership, Port, VlanRul
 use switchback_core::control::Selector;
 use switchback_core::ethernet::{self, CUSTOMER_TAG};
 use switchback_core::interface::{Ingress, InterfaceId, Role, Vlan};
-use switchback_core::mpls::{Binding, Context, IlmEntry, IlmSlot, Link, Path, Route, Service};
+use switchback_core::mpls::{Binding, Context, IlmEntry, IlmSlot, Link, Nhlfe, Route, Service};
 use switchback_core::{Buffer, Frame, Id, Reason};
 
 use super::*;
@@ -23,7 +23,7 @@ impl Running {
         room.at(Id::<Selector>::new(9));
         room.at(Id::<IlmEntry>::new(9));
         room.at(Id::<Link>::new(9));
-        room.at(Id::<Path>::new(9));
+        room.at(Id::<Nhlfe>::new(9));
         room.at(Id::<Route>::new(9));
         room.at(Id::<Service>::new(9));
         room.at(Id::<IlmSlot>::new(99));
@@ -181,7 +181,7 @@ fn a_reload_leaves_a_blocked_label_blocked_unless_it_removes_it() {
 /// A whole-port service, whose label is its interface's number.
 fn service(builder: &mut TablesBuilder, id: u8, link: Id<Link>) {
     builder.own(Owner::named(&["service", &id.to_string()]));
-    let (path, row) = builder.add::<Path>();
+    let (path, row) = builder.add::<Nhlfe>();
     row.link.set(link);
     let (route, row) = builder.add::<Route>();
     row.paths[0].set(path);

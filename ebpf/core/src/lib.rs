@@ -54,7 +54,7 @@ macro_rules! for_each_table {
             ilm = "labels": $crate::mpls::IlmSlot,
             entries = "entries": $crate::mpls::IlmEntry,
             routes = "routes": $crate::mpls::Route,
-            paths = "paths": $crate::mpls::Path,
+            paths = "paths": $crate::mpls::Nhlfe,
             links = "links": $crate::mpls::Link,
             services = "services": $crate::mpls::Service,
             policers = "policers": $crate::mpls::Policer,

@@ -8,7 +8,7 @@ impl Role {
     ///
     /// The verdict goes to `act` where it is made, so that it is never packed into a register and unpacked again.
     #[inline(always)]
-    pub fn shortcut<T>(
+    pub fn fast_path<T>(
         self,
         engine: &impl Engine,
         ingress: &Ingress,
@@ -16,8 +16,8 @@ impl Role {
         act: impl Fn(Verdict) -> T,
     ) -> Option<T> {
         match self {
-            Self::Network => mpls::shortcut::switch(engine, ingress, frame, act),
-            Self::Customer => Some(act(mpls::shortcut::encapsulate(engine, ingress, frame)?)),
+            Self::Network => mpls::fast_path::switch(engine, ingress, frame, act),
+            Self::Customer => Some(act(mpls::fast_path::encapsulate(engine, ingress, frame)?)),
             Self::Bridge => None,
         }
     }

@@ -57,7 +57,7 @@ impl Compiler<'_> {
         let Some(first) = bridge.ports.get(bridge.rings.first().map_or(0, |ring| ring.ports[0])) else {
             // RESTCONF may add a bridge later. Other nodes don't reserve an FDB.
             if self.model.restconf.is_some() {
-                self.builder.expect_bridge(bridge.table_size / FdbBucket::PLACES as u32);
+                self.builder.expect_bridge(bridge.table_size / FdbBucket::ENTRIES as u32);
             }
             return;
         };
@@ -68,7 +68,7 @@ impl Compiler<'_> {
             .find(|port| port.exists());
         self.layout.bridge.node_id =
             bridge.node_id.or(present.map(|port| Mac(port.address))).unwrap_or_default();
-        let last_bucket = bridge.table_size / FdbBucket::PLACES as u32 - 1;
+        let last_bucket = bridge.table_size / FdbBucket::ENTRIES as u32 - 1;
         self.builder.at(Id::<FdbBucket>::new(last_bucket));
         let seed = self.builder.seed();
 

@@ -3,7 +3,7 @@
 
 use switchback_core::control::Selector;
 use switchback_core::ethernet::{self, HEADER, TAG};
-use switchback_core::mpls::{Action, Binding, Gate, IlmEntry, IlmSlot, Lse, Service};
+use switchback_core::mpls::{Action, Binding, IlmEntry, IlmSlot, Lse, SelectorGate, Service};
 use switchback_core::{Id, counter::Counter};
 use switchback_machines::linear::Path;
 use switchback_model::{Crossing, LspId, PwMode, ServerLayer, Side, TtlModel};
@@ -50,7 +50,7 @@ impl Compiler<'_> {
     fn bind_end(&mut self, label: Label, over: ServerLayer, action: Action, end: EndRows, selector: bool) {
         let entry = self.bind_entry(label, over, action, end.received);
         entry.punt_source.set(end.source);
-        entry.set_gate(Gate::on(end.gate.0, end.gate.1, selector));
+        entry.set_gate(SelectorGate::on(end.gate.0, end.gate.1, selector));
     }
 
     pub fn lsps(&mut self) {
@@ -102,7 +102,7 @@ impl Compiler<'_> {
 
     /// RFC 8227 section 4.4.5: the gate of an LSP that an interconnection group stitches. While it is closed, frames
     /// go back into the first ring with the label that they came with, for the group's other node to stitch.
-    fn interconnection_gate(&mut self, from: Side, to: Side, counter: Id<Counter>) -> Option<Gate> {
+    fn interconnection_gate(&mut self, from: Side, to: Side, counter: Id<Counter>) -> Option<SelectorGate> {
         let (ServerLayer::Ring(first), ServerLayer::Ring(second)) = (from.over, to.over) else { return None };
         let (ring, group) = (&self.model[first.ring], first.interconnection?);
         let direction = ring.shorter_way(&ring.egresses[usize::from(group)]);
@@ -114,7 +114,7 @@ impl Compiler<'_> {
         let (otherwise, row) = self.builder.add::<IlmEntry>();
         row.set_action(Action::Swap { label: from.in_label.value(), route });
         row.counter.set(counter);
-        Some(Gate { selector, mask, open: 0, otherwise, is_selector: false })
+        Some(SelectorGate { selector, mask, open: 0, otherwise, is_selector: false })
     }
 
     pub fn services(&mut self) {

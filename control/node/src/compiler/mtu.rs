@@ -33,7 +33,7 @@ impl Compiler<'_> {
             let mtu = self.mtu_of(service);
             let tag = if service.mode == PwMode::Tagged { TAG } else { 0 };
             let own = HEADER + tag + Lse::SIZE + if service.control_word { Lse::SIZE } else { 0 };
-            let stacks = self.nhlfe(service.over).stacks;
+            let stacks = self.nhlfes(service.over).stacks;
             let exits = stacks.iter().enumerate().map(|(position, stack)| {
                 (
                     position > 0,

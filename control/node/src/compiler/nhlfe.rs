@@ -1,9 +1,9 @@
 //! The next hop label forwarding entry (NHLFE, RFC 3031) of each server layer: the labels to push and the port to leave
-//! by. In the tables it is a route with one or two paths. Also the context of the labels that come in through it.
+//! by. A route holds one or two of them. Also the context of the labels that come in through the layer.
 
 use switchback_core::Id;
 use switchback_core::control::Selector;
-use switchback_core::mpls::{Context, Link, Lse, Path, Push, Route};
+use switchback_core::mpls::{Context, Link, Lse, Nhlfe, Push, Route};
 use switchback_machines::rps::{Direction, Tunnel};
 use switchback_model::{Crossing, LspId, PortId, ServerLayer, SharedRingId, TtlModel};
 use switchback_tables::Owner;
@@ -19,7 +19,7 @@ pub(super) struct Stack {
 }
 
 /// A server layer's one path, or its two and the selector that chooses between them.
-pub(super) struct Nhlfe {
+pub(super) struct NhlfeSet {
     pub stacks: Vec<Stack>,
     pub selector: Id<Selector>,
     /// Sending on both is part of its normal work, not just a reaction to a misconfigured far end.
@@ -32,9 +32,9 @@ pub fn any_crossing(ring: SharedRingId) -> ServerLayer {
 }
 
 impl Compiler<'_> {
-    pub(super) fn nhlfe(&self, server: ServerLayer) -> Nhlfe {
+    pub(super) fn nhlfes(&self, server: ServerLayer) -> NhlfeSet {
         match server {
-            ServerLayer::Port(port) => Nhlfe {
+            ServerLayer::Port(port) => NhlfeSet {
                 stacks: vec![Stack { port, labels: Vec::new() }],
                 selector: Id::NONE,
                 duplicates: false,
@@ -48,20 +48,20 @@ impl Compiler<'_> {
                     inherit: class | ttl,
                     counter: self.layout.lsps[id.index()].sent,
                 };
-                let mut nhlfe = self.nhlfe(lsp.over);
-                for stack in &mut nhlfe.stacks {
+                let mut set = self.nhlfes(lsp.over);
+                for stack in &mut set.stacks {
                     stack.labels.push((push, Some(id)));
                 }
-                nhlfe
+                set
             }
-            ServerLayer::Ring(crossing) => self.ring_nhlfe(crossing),
+            ServerLayer::Ring(crossing) => self.ring_nhlfes(crossing),
             ServerLayer::Group(id) => {
                 let group = &self.model[id];
                 let lsps = [group.working, group.protection];
-                Nhlfe {
+                NhlfeSet {
                     stacks: lsps
                         .into_iter()
-                        .flat_map(|lsp| self.nhlfe(ServerLayer::Lsp(lsp)).stacks)
+                        .flat_map(|lsp| self.nhlfes(ServerLayer::Lsp(lsp)).stacks)
                         .collect(),
                     selector: self.layout.groups[id.index()],
                     duplicates: group.config.protection_type.has_permanent_bridge()
@@ -72,7 +72,7 @@ impl Compiler<'_> {
     }
 
     /// Into a shared ring's working tunnel, or into the one that protects it.
-    fn ring_nhlfe(&self, crossing: Crossing) -> Nhlfe {
+    fn ring_nhlfes(&self, crossing: Crossing) -> NhlfeSet {
         let (ring, egress) = (&self.model[crossing.ring], usize::from(crossing.egress));
         let stack = |tunnel: Tunnel| {
             let entry = Lse::new(ring.egresses[egress].out_label(tunnel).value(), 0, false, ring.ttl());
@@ -80,7 +80,7 @@ impl Compiler<'_> {
             Stack { port: ring.ports[tunnel.direction()], labels: vec![(push, None)] }
         };
         let working = Tunnel::Working(crossing.direction);
-        Nhlfe {
+        NhlfeSet {
             stacks: vec![stack(working), stack(working.partner())],
             selector: self.ingress_selector(crossing),
             duplicates: false,
@@ -112,17 +112,17 @@ impl Compiler<'_> {
             return *route;
         }
         let outer = self.builder.own(self.owner(server));
-        let nhlfe = self.nhlfe(server);
-        let paths: Vec<_> = nhlfe.stacks.iter().map(|stack| self.path(stack)).collect();
+        let set = self.nhlfes(server);
+        let paths: Vec<_> = set.stacks.iter().map(|stack| self.path(stack)).collect();
         // A port set costs every frame on its interfaces an egress program, so only those that need one get one.
         let mut port_set = 0;
-        if nhlfe.duplicates {
-            let exits: Vec<_> = nhlfe.stacks.iter().map(|stack| self.model[stack.port].interface).collect();
+        if set.duplicates {
+            let exits: Vec<_> = set.stacks.iter().map(|stack| self.model[stack.port].interface).collect();
             let jumbo = exits.iter().any(|exit| self.interfaces[exit.index()].is_jumbo());
             port_set = self.builder.port_set(&exits.into_iter().map(interface_id).collect::<Vec<_>>(), jumbo);
         }
         let (id, route) = self.builder.add::<Route>();
-        route.selector.set(nhlfe.selector);
+        route.selector.set(set.selector);
         route.port_set.set(port_set);
         for (cell, path) in route.paths.iter().zip(paths) {
             cell.set(path);
@@ -132,8 +132,8 @@ impl Compiler<'_> {
         id
     }
 
-    fn path(&mut self, stack: &Stack) -> Id<Path> {
-        let (id, path) = self.builder.add::<Path>();
+    fn path(&mut self, stack: &Stack) -> Id<Nhlfe> {
+        let (id, path) = self.builder.add::<Nhlfe>();
         path.link.set(self.layout.ports[stack.port.index()].link);
         for (push, lsp) in stack.labels.iter().rev() {
             path.push(*push);

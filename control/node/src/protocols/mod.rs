@@ -37,7 +37,7 @@ pub use view::{NodeView, count};
 
 use crate::compiler::Compiler;
 use crate::entity::{MaintenanceEntity, MepId};
-use crate::layout::Parts;
+use crate::layout::LoadedModel;
 use crate::report::Report;
 
 /// All of one protocol's machines on a node, and their part of the tables.
@@ -51,7 +51,7 @@ pub trait Protocol: Sized {
     fn compile(compiler: &mut Compiler);
 
     /// Does all that needs no table and no earlier state, so that the control thread doesn't have to.
-    fn new(now: Time, parts: &Parts) -> Self;
+    fn new(now: Time, parts: &LoadedModel) -> Self;
 
     /// Starts each machine, and writes its selectors. A machine carries on from the `old` configuration's or from
     /// the checkpoint if its settings allow that, and otherwise starts from cold.
@@ -96,7 +96,7 @@ pub struct Protections {
 }
 
 impl Protections {
-    pub fn new(now: Time, parts: &Parts) -> Self {
+    pub fn new(now: Time, parts: &LoadedModel) -> Self {
         Self {
             erps: Protocol::new(now, parts),
             linear: Protocol::new(now, parts),

@@ -17,10 +17,10 @@ use switchback_tables::Interface;
 use crate::protocols::oam::maintenance::Maintenance;
 use crate::protocols::{NodeView, erps, linear, oam, rps};
 use crate::report::{Event, StallTotals};
-use crate::{KnownPeers, Parts, Report};
+use crate::{KnownPeers, LoadedModel, Report};
 
 pub struct State {
-    parts: Parts,
+    parts: LoadedModel,
     /// Each with its carrier.
     interfaces: Vec<(Interface, bool)>,
     warnings: Vec<String>,
@@ -46,7 +46,7 @@ fn with_carrier(interfaces: Vec<Interface>) -> Vec<(Interface, bool)> {
 }
 
 impl State {
-    pub fn new(now: Time, parts: Parts, interfaces: Vec<Interface>, warnings: Vec<String>) -> Self {
+    pub fn new(now: Time, parts: LoadedModel, interfaces: Vec<Interface>, warnings: Vec<String>) -> Self {
         Self {
             events: EventLog::new(now, &parts.model),
             parts,
@@ -59,7 +59,7 @@ impl State {
     }
 
     /// Moves to another configuration, whose node reports every status again. The events are kept.
-    pub fn reconfigure(&mut self, parts: Parts, interfaces: Vec<Interface>, warnings: Vec<String>) {
+    pub fn reconfigure(&mut self, parts: LoadedModel, interfaces: Vec<Interface>, warnings: Vec<String>) {
         self.events.reconfigure(&parts.model);
         self.known_peers = oam::peers::retain(std::mem::take(&mut self.known_peers), &parts.model);
         self.statuses = Statuses::default();
@@ -67,7 +67,7 @@ impl State {
     }
 
     fn view<'a>(&'a self, now: Time, name: Option<&'a str>) -> NodeView<'a> {
-        let Parts { model, layout, tables } = &self.parts;
+        let LoadedModel { model, layout, tables } = &self.parts;
         NodeView { now, model, layout, tables, interfaces: &self.interfaces, name }
     }
 

@@ -14,7 +14,7 @@ use switchback_core::ethernet;
 use switchback_core::interface::InterfaceId;
 use switchback_machines::Time;
 use switchback_model::Model;
-use switchback_node::{KnownPeers, OperatorCommand, Unfit};
+use switchback_node::{InterfaceProblems, KnownPeers, OperatorCommand};
 use switchback_tables::OamTxRequest;
 
 pub use self::pauses::Pause;
@@ -189,7 +189,7 @@ impl Network {
     }
 
     /// Starts a node from cold, whether or not it was running.
-    pub fn power_on(&mut self, node: NodeId) -> Result<(), Unfit> {
+    pub fn power_on(&mut self, node: NodeId) -> Result<(), InterfaceProblems> {
         let down = self.without_carrier(node);
         self.store_peers(node);
         let Machine { model, ports, peers, sim_node, spare, .. } = &mut self.machines[node.0];
@@ -202,7 +202,7 @@ impl Network {
     }
 
     /// Resets the network: repairs every link, and starts all nodes from cold at one moment. Says which nodes refuse to.
-    pub fn restart(&mut self, seed: u64) -> Vec<(NodeId, Unfit)> {
+    pub fn restart(&mut self, seed: u64) -> Vec<(NodeId, InterfaceProblems)> {
         let (machines, fibres) = (std::mem::take(&mut self.machines), std::mem::take(&mut self.fibres));
         *self = Self { machines, fibres, ..Self::new(seed) };
         for fibre in self.fibres.values_mut() {

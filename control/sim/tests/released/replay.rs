@@ -12,7 +12,7 @@ use switchback_core::interface::{Ingress, InterfaceId};
 use switchback_core::{Buffer, Id, Verdict};
 use switchback_machines::Time;
 use switchback_model::Model;
-use switchback_node::{Checkpoint, Node, OperatorCommand, Parts, State, compile};
+use switchback_node::{Checkpoint, LoadedModel, Node, OperatorCommand, State, compile};
 use switchback_tables::{Interface, OamTxRequest, PeriodicFrame, Tables, TablesBuilder, View};
 
 /// How long the nodes were without a daemon.
@@ -50,7 +50,7 @@ impl Saved {
 struct Resumed {
     node: Node,
     state: State,
-    parts: Parts,
+    parts: LoadedModel,
     /// By slot, with when it is next due.
     repetitions: BTreeMap<u32, (PeriodicFrame, Time)>,
 }
@@ -70,7 +70,7 @@ impl Resumed {
         }
         let (model, mut draft) = (Arc::new(model), TablesBuilder::default());
         let layout = Arc::new(compile(&model, &found, &mut draft).fit().unwrap().layout);
-        let parts = Parts { model, layout, tables: Arc::new(Tables::private(draft)) };
+        let parts = LoadedModel { model, layout, tables: Arc::new(Tables::private(draft)) };
         let mut node = Node::new(now, parts.clone(), &down);
         node.resume(now, Checkpoint::read(&saved.records), false);
         let state = State::new(now, parts.clone(), found, Vec::new());

@@ -44,7 +44,8 @@ pub fn write(edit: &mut Edit, bindings: &[VarBind]) -> Result<Vec<GroupCommand>,
     }
 
     let (configuration, before) = (edit.before(), Rows::read(edit.before()));
-    let mut draft = Draft { model: configuration.model(), rows: before.clone(), regrouped: BTreeMap::new() };
+    let mut draft =
+        PendingSet { model: configuration.model(), rows: before.clone(), regrouped: BTreeMap::new() };
     targets.iter().try_for_each(|(target, writes)| draft.apply(*target, writes))?;
     targets.iter().try_for_each(|(target, writes)| draft.check(*target, writes[0].position))?;
     let formed = draft.regroup(&targets)?;
@@ -79,14 +80,14 @@ fn aim((name, value): &VarBind) -> Result<(Target, u32), Error> {
 
 type Targets<'a> = BTreeMap<Target, Vec<Write<'a>>>;
 
-struct Draft<'a> {
+struct PendingSet<'a> {
     model: &'a Model,
     rows: Rows,
     /// The domains that an ME has joined or left, or changed its path in, each with the binding that did it.
     regrouped: BTreeMap<u32, u16>,
 }
 
-impl Draft<'_> {
+impl PendingSet<'_> {
     fn apply(&mut self, target: Target, writes: &[Write]) -> Result<(), Failure> {
         let (rows, first) = (&mut self.rows, writes[0]);
         match target {

@@ -135,7 +135,7 @@ impl Worker {
             return engine.stats().count_verdict(Err(Reason::NoService), 0);
         };
         if self.workers_forward
-            && let Some(verdict) = role.shortcut(engine, ingress, frame, |verdict| verdict)
+            && let Some(verdict) = role.fast_path(engine, ingress, frame, |verdict| verdict)
         {
             return verdict;
         }

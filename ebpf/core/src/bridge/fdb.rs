@@ -76,12 +76,12 @@ row! {
     ///
     /// The programs of two releases share these rows during an upgrade, so neither they nor the hash may change.
     pub struct FdbBucket {
-        pub entries: [FdbEntry; FdbBucket::PLACES],
+        pub entries: [FdbEntry; FdbBucket::ENTRIES],
     }
 }
 
 impl FdbBucket {
-    pub const PLACES: usize = 8;
+    pub const ENTRIES: usize = 8;
 
     #[inline(always)]
     pub(super) fn slot(port: &Port, key: u64) -> Id<Self> {
@@ -95,7 +95,7 @@ impl FdbBucket {
     pub(super) fn find(&self, key: u64) -> Option<&FdbEntry> {
         let index = self.entries.iter().position(|entry| entry.key.get() == key)?;
         // One pointer for all eight entries, so that the verifier walks what follows once.
-        self.entries.get(opaque(index) % Self::PLACES)
+        self.entries.get(opaque(index) % Self::ENTRIES)
     }
 
     /// MAC learning: records that `key` is behind `from`. A known address's cache line is written at most once a
@@ -130,7 +130,7 @@ impl FdbBucket {
     #[inline(always)]
     fn free_entry(&self, tables: &impl Tables, port: &Port, from: InterfaceId) -> Option<&FdbEntry> {
         if let Some(dead) = self.entries.iter().position(|entry| entry.egress(tables, port).is_none()) {
-            return self.entries.get(opaque(dead) % Self::PLACES);
+            return self.entries.get(opaque(dead) % Self::ENTRIES);
         }
         // Entries fill from the front, so the last is the newest, and in a flood of addresses it is one of those.
         let absent = self.entries.iter().all(|entry| entry.interface() != from);

@@ -97,7 +97,7 @@ pub enum Action {
 /// The receiving side of a selector, a block or a ring's wrap: lets data through only while `selector.bits & mask ==
 /// open`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Gate {
+pub struct SelectorGate {
     pub selector: Id<Selector>,
     pub mask: u16,
     pub open: u16,
@@ -108,7 +108,7 @@ pub struct Gate {
     pub is_selector: bool,
 }
 
-impl Gate {
+impl SelectorGate {
     /// A gate that is open while `bit` is set, and drops while it isn't.
     pub const fn on(selector: Id<Selector>, bit: u32, is_selector: bool) -> Self {
         Self { selector, mask: bit as u16, open: bit as u16, otherwise: Id::NONE, is_selector }
@@ -164,7 +164,7 @@ impl IlmEntry {
     }
 
     /// Only for an entry that no binding names yet.
-    pub fn set_gate(&self, gate: Gate) {
+    pub fn set_gate(&self, gate: SelectorGate) {
         self.selector.set(gate.selector);
         self.mask.set(gate.mask);
         self.open.set(gate.open);

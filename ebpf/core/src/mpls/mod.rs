@@ -2,10 +2,10 @@
 //!
 //! An incoming label indexes the ILM (RFC 3031 section 3.11), whose [`IlmSlot`] holds either a whole label swap or
 //! the handle of an [`IlmEntry`]. That pops the label, ends a pseudowire ([`Service`]) or swaps into a [`Route`]. A
-//! route's selector picks an NHLFE (section 3.10), which is a [`Path`]: the labels to push and the [`Link`] to leave
-//! by.
+//! route's selector picks an [`Nhlfe`] (section 3.10): the labels to push and the [`Link`] to leave by. For a
+//! customer's frame, the [`Service`] is the FEC-to-NHLFE map (FTN, section 3.12).
 
-pub mod shortcut;
+pub mod fast_path;
 
 mod elimination;
 mod history;
@@ -20,9 +20,9 @@ mod switch;
 
 pub use history::{NUMBERS, SILENCE, WINDOW};
 pub use hitless::{Copies, Leg, OrderTag, Sequence};
-pub use ilm::{Action, Binding, Context, Gate, IlmEntry, IlmSlot};
+pub use ilm::{Action, Binding, Context, IlmEntry, IlmSlot, SelectorGate};
 pub use nhlfe::{
-    Link, MAX_PUSHED, Path, Push, Route, finish_copy, finish_copy_for, is_unfinished, originate,
+    Link, MAX_PUSHED, Nhlfe, Push, Route, finish_copy, finish_copy_for, is_unfinished, originate,
 };
 pub use policer::{Policer, TokenBucket};
 pub use pseudowire::{Service, encapsulate};

@@ -47,7 +47,7 @@ impl Link {
     }
 
     /// Whether `other` leads to the same VLAN of the same interface. Its other cells can change one by one.
-    pub fn leads_as(&self, other: &Self) -> bool {
+    pub fn has_same_interface_and_vlan(&self, other: &Self) -> bool {
         self.interface() == other.interface() && (self.tag.get() ^ other.tag.get()) & !ethernet::PRIORITY == 0
     }
 
@@ -66,7 +66,7 @@ impl Link {
     /// Replaces the first `cut` bytes with this link's header and `room` bytes after it. Returns where that
     /// room starts.
     #[inline(always)]
-    pub fn open(&self, frame: &mut impl Frame, cut: usize, room: usize) -> Result<usize, Reason> {
+    pub fn write_header(&self, frame: &mut impl Frame, cut: usize, room: usize) -> Result<usize, Reason> {
         if frame.size() + room as u32 > self.mtu.get() + cut as u32 {
             return Err(Reason::TooBig);
         }
@@ -87,7 +87,7 @@ impl Link {
     }
 }
 
-/// One label of a [`Path`].
+/// One label of a [`Nhlfe`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Push {
     pub entry: Lse,
@@ -99,7 +99,7 @@ pub struct Push {
 
 row! {
     /// An NHLFE: the labels to push, innermost first, and the link to leave by.
-    pub struct Path {
+    pub struct Nhlfe {
         pub link: Shared<Id<Link>>,
         depth: Shared<u16>,
         /// How many of its LSPs are locked. While any is, it sends nothing.
@@ -110,7 +110,7 @@ row! {
     }
 }
 
-impl Path {
+impl Nhlfe {
     /// Adds a label outside those that it has.
     ///
     /// # Panics
@@ -138,9 +138,9 @@ impl Path {
         )
     }
 
-    /// As [`Link::open`], with this path's labels before the room, which will start with `inner`.
+    /// As [`Link::write_header`], with this path's labels before the room, which will start with `inner`.
     #[inline(always)]
-    fn open(
+    fn push_labels(
         &self,
         engine: &impl Engine,
         frame: &mut impl Frame,
@@ -152,7 +152,7 @@ impl Path {
         }
         let link = engine.row(self.link.get())?;
         let depth = (self.depth.get() as usize).min(MAX_PUSHED);
-        let start = link.open(frame, cut, depth * Lse::SIZE + room)? + depth * Lse::SIZE;
+        let start = link.write_header(frame, cut, depth * Lse::SIZE + room)? + depth * Lse::SIZE;
         let mut at = start;
         for level in 0..MAX_PUSHED {
             if level == depth {
@@ -173,7 +173,7 @@ row! {
     pub struct Route {
         /// With no selector, it always sends on the first path.
         pub selector: Shared<Id<Selector>>,
-        pub paths: [Shared<Id<Path>>; 2],
+        pub paths: [Shared<Id<Nhlfe>>; 2],
         /// The port set of its two interfaces, or 0 if XDP can't make the copies.
         pub port_set: Shared<u16>,
     }
@@ -190,7 +190,7 @@ impl Route {
 
     /// The path that data takes, if it takes just one, which isn't locked and pushes `depth` labels.
     #[inline(always)]
-    pub(super) fn only_path<'a>(&self, engine: &'a impl Engine, depth: u16) -> Option<&'a Path> {
+    pub(super) fn only_path<'a>(&self, engine: &'a impl Engine, depth: u16) -> Option<&'a Nhlfe> {
         let path = match self.choice(engine).ok()? {
             Selector::SEND_FIRST => self.paths[0].get(),
             Selector::SEND_SECOND => self.paths[1].get(),
@@ -203,7 +203,7 @@ impl Route {
 /// Replaces the first `cut` bytes with what the route `id` calls for, and leaves `room` bytes that will start
 /// with `inner`. Returns where that room starts.
 #[inline(always)]
-pub(super) fn open(
+pub(super) fn push_on_route(
     engine: &impl Engine,
     frame: &mut impl Frame,
     id: Id<Route>,
@@ -222,12 +222,12 @@ pub(super) fn open(
             return Ok((HEADER, Verdict::Both(route.port_set.get())));
         }
     };
-    engine.row(path)?.open(engine, frame, (cut, room), inner)
+    engine.row(path)?.push_labels(engine, frame, (cut, room), inner)
 }
 
 /// Sends a message of the node's own, which starts with a label, on the path that `route` uses for data.
 pub fn originate(engine: &impl Engine, frame: &mut impl Frame, route: Id<Route>) -> Verdict {
-    let outcome = frame.read_u32(0).and_then(|inner| open(engine, frame, route, (0, 0), Lse(inner)));
+    let outcome = frame.read_u32(0).and_then(|inner| push_on_route(engine, frame, route, (0, 0), Lse(inner)));
     engine.stats().count_verdict(outcome.map(|(_, verdict)| verdict), frame.size())
 }
 
@@ -267,5 +267,5 @@ fn finish(engine: &impl Engine, frame: &mut impl Frame, second: bool) -> Result<
     let paths = &route_of(engine, frame)?.paths;
     let path = engine.row(if second { paths[1].get() } else { paths[0].get() })?;
     let inner = Lse(frame.read_u32(HEADER)?);
-    Ok(path.open(engine, frame, (HEADER, 0), inner)?.1)
+    Ok(path.push_labels(engine, frame, (HEADER, 0), inner)?.1)
 }

@@ -62,7 +62,7 @@ pub fn encapsulate(
     }
     let control_word = if service.control_word.get() { CONTROL_WORD } else { 0 };
     let room = Lse::SIZE + control_word + added;
-    let (at, verdict) = nhlfe::open(engine, frame, service.route.get(), (removed, room), label)?;
+    let (at, verdict) = nhlfe::push_on_route(engine, frame, service.route.get(), (removed, room), label)?;
     frame.write_u32(at, label.0)?;
     if control_word != 0 {
         // Section 4.6: zero says that sequencing isn't used.

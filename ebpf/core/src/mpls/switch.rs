@@ -33,7 +33,7 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
     match walk(engine, frame, link, at)? {
         End::Swap { at, entry, to, counter } => swap_label(engine, frame, at, entry, to, counter),
         End::Route { at, entry, route } => {
-            let (at, verdict) = nhlfe::open(engine, frame, route, (at, 0), entry)?;
+            let (at, verdict) = nhlfe::push_on_route(engine, frame, route, (at, 0), entry)?;
             frame.write_u32(at, entry.0)?;
             Ok(verdict)
         }
@@ -124,7 +124,7 @@ fn swap_label(
     counter: Id<Counter>,
 ) -> Result<Verdict, Reason> {
     let link = engine.row(to)?;
-    let at = link.open(frame, at, 0)?;
+    let at = link.write_header(frame, at, 0)?;
     frame.write_u32(at, entry.0)?;
     engine.count(counter, frame.size());
     Ok(Verdict::Send(link.interface()))

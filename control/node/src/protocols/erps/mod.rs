@@ -27,7 +27,7 @@ use switchback_wire::erps::{Raps, RingPort};
 use super::{Changed, Context, Indication, Message, Protocol, Record, Saved, Signal};
 use crate::compiler::Compiler;
 use crate::entity::MaintenanceEntity;
-use crate::layout::Parts;
+use crate::layout::LoadedModel;
 use crate::report::{Event, Report};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -61,7 +61,7 @@ impl Protocol for EthernetRings {
         compile::rings(compiler);
     }
 
-    fn new(_: Time, Parts { model, layout, .. }: &Parts) -> Self {
+    fn new(_: Time, LoadedModel { model, layout, .. }: &LoadedModel) -> Self {
         let mut rings = Self { machines: Vec::new(), ports: Vec::new(), sources: FxHashMap::default() };
         for (index, (ring, rows)) in model.bridge.rings.iter().zip(&layout.bridge.rings).enumerate() {
             let interfaces = ring.ports.iter().map(|port| layout.bridge.ports[*port].interface).collect();
@@ -106,7 +106,7 @@ impl Protocol for EthernetRings {
         bridge::apply_link_condition(cx, link, condition);
         for (index, ring) in cx.model.bridge.rings.iter().enumerate() {
             if let Some(side) = ring.ports.iter().position(|&own| own == link) {
-                self.tell(
+                self.give_input(
                     cx,
                     index,
                     Input::Defect { port: RingPort::BOTH[side], present: condition.fail.is_some() },
@@ -124,7 +124,7 @@ impl Protocol for EthernetRings {
         let ring = &cx.model.bridge.rings[index];
         match Raps::parse_frame(message.body(), ring.ring_id) {
             Ok(message) => {
-                self.tell(cx, index, Input::Received { port, message });
+                self.give_input(cx, index, Input::Received { port, message });
                 if let Some(&link) = ring.ports.get(port as usize) {
                     cx.signal(Signal::Traffic { over: MaintenanceEntity::BridgePort(link), also: None });
                 }
@@ -136,7 +136,7 @@ impl Protocol for EthernetRings {
 
     fn on_timer(&mut self, cx: &mut Context, timer: Timer) {
         match timer {
-            Timer::Ring(ring) => self.tell(cx, ring, Input::Timeout),
+            Timer::Ring(ring) => self.give_input(cx, ring, Input::Timeout),
             Timer::Ageing => {
                 bridge::set_ageing_clock(cx);
                 cx.set_timer(super::Timer::Erps(timer), Some(cx.now + bridge::AGEING_STEP));
@@ -162,7 +162,7 @@ impl Protocol for EthernetRings {
             let machine = &mut self.machines[ring];
             machine.reconfigure(cx.now, &Config { hold_off: Duration::ZERO, ..*machine.config() });
             for port in RingPort::BOTH {
-                self.tell(cx, ring, Input::Defect { port, present: true });
+                self.give_input(cx, ring, Input::Defect { port, present: true });
             }
         }
     }
@@ -176,7 +176,7 @@ impl EthernetRings {
     }
 
     /// For any input but a command, which alone can be refused.
-    fn tell(&mut self, cx: &mut Context, ring: usize, input: Input) {
+    fn give_input(&mut self, cx: &mut Context, ring: usize, input: Input) {
         let _ = self.handle(cx, ring, input);
     }
 
@@ -225,7 +225,7 @@ impl EthernetRings {
     fn signal_topology_change(&mut self, cx: &mut Context, index: usize) {
         let sub_ring = &cx.model.bridge.rings[index];
         for &above in &sub_ring.attached_to {
-            self.tell(cx, above, Input::TopologyChange { propagate: sub_ring.propagate_tc });
+            self.give_input(cx, above, Input::TopologyChange { propagate: sub_ring.propagate_tc });
         }
         for (port, rows) in cx.model.bridge.ports.iter().zip(&cx.layout.bridge.ports) {
             if sub_ring.attached_to.is_empty() && !port.vlans.0.is_disjoint(&sub_ring.vlans.0) {

@@ -15,7 +15,7 @@ use switchback_tables::{Outgoing, Tables};
 use switchback_wire::gach::Channel;
 
 use crate::entity::{MaintenanceEntity, MaintenancePoint};
-use crate::layout::Parts;
+use crate::layout::LoadedModel;
 use crate::protocols::{Changed, Context, Indication, Outbox, Signal, Timer, gach};
 use crate::report::{Event, Report, SwitchTimestamps};
 
@@ -49,7 +49,7 @@ pub struct Group {
 }
 
 impl Group {
-    pub fn new(now: Time, Parts { model, layout, .. }: &Parts, id: GroupId) -> Self {
+    pub fn new(now: Time, LoadedModel { model, layout, .. }: &LoadedModel, id: GroupId) -> Self {
         let protection = MaintenancePoint::End(MaintenanceEntity::Lsp(model[id].protection));
         Self {
             id,

@@ -22,7 +22,7 @@ use switchback_wire::gach::Channel;
 use super::{Context, Indication, Message, Outbox, Protocol, Record, Saved};
 use crate::compiler::Compiler;
 use crate::entity::MaintenanceEntity;
-use crate::layout::Parts;
+use crate::layout::LoadedModel;
 use crate::report::Report;
 
 /// The most bytes of a group's record, besides its name.
@@ -64,7 +64,7 @@ impl Protocol for Groups {
         }
     }
 
-    fn new(now: Time, parts: &Parts) -> Self {
+    fn new(now: Time, parts: &LoadedModel) -> Self {
         let groups = (0..parts.model.groups.len() as u32).map(|id| Group::new(now, parts, GroupId(id)));
         Self { groups: groups.collect(), is_started: false, deferred: VecDeque::new() }
     }

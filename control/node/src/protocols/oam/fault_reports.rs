@@ -9,7 +9,7 @@ use switchback_wire::oam::InterfaceId;
 
 use super::Timer;
 use crate::entity::{MaintenancePoint, interface_number, monitored_server};
-use crate::layout::Parts;
+use crate::layout::LoadedModel;
 use crate::protocols::{Context, gach};
 
 /// One server layer's reports.
@@ -26,7 +26,7 @@ pub struct FaultReports {
 }
 
 impl FaultReports {
-    pub fn new(Parts { model, layout, .. }: &Parts) -> Self {
+    pub fn new(LoadedModel { model, layout, .. }: &LoadedModel) -> Self {
         let (mut reporters, mut positions) = (Vec::new(), FxHashMap::default());
         for (id, transit) in (0..).map(TransitId).zip(&model.transits).filter(|(_, transit)| transit.ais) {
             for side in 0..2 {

@@ -8,7 +8,7 @@ use std::collections::{HashMap, HashSet};
 use switchback_api::Rejection;
 use switchback_core::Id;
 use switchback_core::control::Selector;
-use switchback_core::mpls::{self, Action, Binding, Gate, IlmEntry, IlmSlot};
+use switchback_core::mpls::{self, Action, Binding, IlmEntry, IlmSlot, SelectorGate};
 use switchback_machines::oam::Condition;
 use switchback_machines::rps::Tunnel;
 use switchback_model::{Model, PortId, ServerLayer, TransitId};
@@ -34,7 +34,7 @@ pub fn compile(compiler: &mut Compiler) {
     let (blocked, entry) = compiler.builder.add::<IlmEntry>();
     entry.is_override.set(true);
     entry.set_action(Action::Swap { label: 0, route: Id::NONE });
-    entry.set_gate(Gate::on(never_set, Selector::TAKE_FIRST, false));
+    entry.set_gate(SelectorGate::on(never_set, Selector::TAKE_FIRST, false));
     compiler.layout.blocked = blocked;
 }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use switchback_api::{ProbeRequest, Rejection};
 use switchback_core::control::PuntSource;
-use switchback_core::mpls::{Lse, Path};
+use switchback_core::mpls::{Lse, Nhlfe};
 use switchback_core::{Id, Reason};
 use switchback_machines::Time;
 use switchback_machines::oam::Meg;
@@ -183,7 +183,7 @@ fn number_at(model: &Model, point: MaintenancePoint) -> u32 {
 fn mtu(cx: &Context, point: MaintenancePoint) -> u16 {
     let room = |over: ServerLayer| {
         let paths = cx.tables[cx.layout.routes[&over]].paths.iter().map(|path| path.get());
-        let room = |path: &Path| cx.tables[path.link.get()].mtu.get() - path.overhead();
+        let room = |path: &Nhlfe| cx.tables[path.link.get()].mtu.get() - path.overhead();
         paths.filter(|path| !path.is_none()).map(|path| room(&cx.tables[path])).min()
     };
     point.over(cx.model).and_then(room).map_or(0, |room| room.try_into().unwrap_or(u16::MAX))

@@ -14,7 +14,7 @@ use switchback_tables::{Exit, OamTxRequest, Outgoing, PeriodicFrame};
 use switchback_wire::oam::ccm;
 
 use crate::entity::{MaintenanceEntity, MaintenancePoint};
-use crate::layout::{BridgePortRows, Parts};
+use crate::layout::{BridgePortRows, LoadedModel};
 use crate::protocols::{Context, Record, gach};
 
 const CCM_PRIORITY: u8 = 7;
@@ -39,7 +39,11 @@ pub struct Mep {
 
 impl Mep {
     /// `None` if the entity has no OAM.
-    pub fn new(now: Time, Parts { model, layout, .. }: &Parts, entity: MaintenanceEntity) -> Option<Self> {
+    pub fn new(
+        now: Time,
+        LoadedModel { model, layout, .. }: &LoadedModel,
+        entity: MaintenanceEntity,
+    ) -> Option<Self> {
         let (config, encapsulation) = if let MaintenanceEntity::BridgePort(index) = entity {
             let port = &model.bridge.ports[index];
             let check = port.check.as_ref()?;
@@ -134,7 +138,7 @@ impl Mep {
     }
 
     /// Keeps data off the entity (RFC 6435), or lets it on again. A path counts its locks, and a service has a flag.
-    pub fn lock(&self, Parts { layout, tables, .. }: &Parts, locked: bool) {
+    pub fn lock(&self, LoadedModel { layout, tables, .. }: &LoadedModel, locked: bool) {
         let layer = match self.entity {
             MaintenanceEntity::BridgePort(_) => return,
             MaintenanceEntity::Section(port) => ServerLayer::Port(port),

@@ -39,7 +39,7 @@ use switchback_tables::CheckpointStore;
 use super::{Changed, Context, Indication, Message, OamId, Protocol, Record, Saved, Signal};
 use crate::compiler::Compiler;
 use crate::entity::{MaintenanceEntity, MaintenancePoint, MepId, monitored_server};
-use crate::layout::{Parts, interface_id};
+use crate::layout::{LoadedModel, interface_id};
 use crate::report::{Event, Report};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -67,7 +67,7 @@ struct Clients {
 
 pub struct Oam {
     /// What it was built from, for the OAM that takes over on a reload.
-    parts: Parts,
+    parts: LoadedModel,
     /// In the order of [`MaintenanceEntity::all`], so sections come first.
     meps: Vec<Mep>,
     by_source: FxHashMap<Id<PuntSource>, MepId>,
@@ -88,7 +88,7 @@ impl Protocol for Oam {
         loopbacks::compile(compiler);
     }
 
-    fn new(now: Time, parts: &Parts) -> Self {
+    fn new(now: Time, parts: &LoadedModel) -> Self {
         let model = &parts.model;
         let mut oam = Self {
             parts: parts.clone(),
@@ -126,7 +126,7 @@ impl Protocol for Oam {
             (PuntCause::Message, Some(id)) => {
                 let mep = &self.meps[id.index()];
                 if !self.lsp_ping.offer_at_mep(cx, mep.entity, mep.encapsulation.bytes.len(), message) {
-                    self.tell(cx, id, Input::Message(message.body()));
+                    self.give_input(cx, id, Input::Message(message.body()));
                 }
             }
             (PuntCause::Message, None) if self.lsp_ping.offer_on_section(cx, source, message.body()) => {}
@@ -146,7 +146,7 @@ impl Protocol for Oam {
                 match machine.poll_timeout() {
                     Some(due) if due <= cx.now => {
                         let stalled = cx.queues.stalls.since(machine.last_heard());
-                        self.tell(cx, id, Input::Timeout { stalled });
+                        self.give_input(cx, id, Input::Timeout { stalled });
                     }
                     due => timer.set(cx, due.map(|due| cx.queues.stalls.poll_before(cx.now, due))),
                 }
@@ -262,11 +262,11 @@ impl Oam {
                 else {
                     return;
                 };
-                self.tell(cx, id, Input::Traffic);
+                self.give_input(cx, id, Input::Traffic);
                 if !self.meps[id.index()].machine.known_peer().armed
                     && let Some(other) = also.and_then(|entity| self.mep_of(cx, entity))
                 {
-                    self.tell(cx, other, Input::Disarm);
+                    self.give_input(cx, other, Input::Disarm);
                 }
             }
         }
@@ -295,7 +295,7 @@ impl Oam {
         for (id, port) in (0..).map(PortId).zip(&cx.model.ports) {
             if interface_id(port.interface) == interface {
                 match self.mep_of(cx, MaintenanceEntity::Section(id)) {
-                    Some(mep) => self.tell(cx, mep, Input::Server(state)),
+                    Some(mep) => self.give_input(cx, mep, Input::Server(state)),
                     None => self.set_server(cx, ServerLayer::Port(id), state),
                 }
             }
@@ -304,7 +304,7 @@ impl Oam {
             let link = MaintenanceEntity::BridgePort(port);
             let condition = Condition { fail: (!up).then_some(Defect::ServerFailed), ..Condition::default() };
             match self.mep_of(cx, link) {
-                Some(mep) => self.tell(cx, mep, Input::Server(state)),
+                Some(mep) => self.give_input(cx, mep, Input::Server(state)),
                 None => self.indicate(cx, link, Indication::Condition(condition)),
             }
         }
@@ -317,7 +317,7 @@ impl Oam {
             && clients.told.replace(state) != Some(state)
         {
             for id in clients.meps.clone() {
-                self.tell(cx, id, Input::Server(state));
+                self.give_input(cx, id, Input::Server(state));
             }
         }
     }
@@ -326,7 +326,7 @@ impl Oam {
     fn update_attachment(&mut self, cx: &mut Context, interface: InterfaceId, has_come_up: bool) {
         let Some((meps, failed)) = self.attachments.update(cx, interface, has_come_up) else { return };
         for id in meps {
-            self.tell(cx, id, Input::CustomerPort { failed });
+            self.give_input(cx, id, Input::CustomerPort { failed });
         }
     }
 
@@ -343,7 +343,7 @@ impl Oam {
         Ok(())
     }
 
-    fn tell(&mut self, cx: &mut Context, id: MepId, input: Input) {
+    fn give_input(&mut self, cx: &mut Context, id: MepId, input: Input) {
         self.meps[id.index()].machine.handle(cx.now, input);
         self.run_outputs(cx, id);
     }

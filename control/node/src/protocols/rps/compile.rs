@@ -4,7 +4,7 @@
 //! direction in which traffic can enter. Every LSP to that egress shares them.
 
 use switchback_core::Id;
-use switchback_core::mpls::{Action, Binding, Gate, IlmEntry};
+use switchback_core::mpls::{Action, Binding, IlmEntry, SelectorGate};
 use switchback_machines::rps::{Mode, Sides, Tunnel};
 use switchback_model::{Egress, ServerLayer, SharedRing, SharedRingId};
 
@@ -43,7 +43,7 @@ fn bind_tunnel(compiler: &mut Compiler, id: SharedRingId, egress: &Egress, tunne
             .bind(label, Binding::Swap { from, to, label: egress.out_label(tunnel).value(), counter });
     }
 
-    let mut gate = Gate { selector, mask: 0, open: 0, otherwise: Id::NONE, is_selector: false };
+    let mut gate = SelectorGate { selector, mask: 0, open: 0, otherwise: Id::NONE, is_selector: false };
     if !is_working {
         // Section 5.2.3.1.
         (gate.mask, gate.open) = (SharedRingRows::PROTECTION_OPEN, SharedRingRows::PROTECTION_OPEN);
@@ -56,7 +56,7 @@ fn bind_tunnel(compiler: &mut Compiler, id: SharedRingId, egress: &Egress, tunne
             let action = tunnel_action(compiler, id, egress, tunnel.partner());
             let (wrap, row) = compiler.builder.add::<IlmEntry>();
             row.set_action(action);
-            row.set_gate(Gate { mask: ahead | behind, open: ahead, ..gate });
+            row.set_gate(SelectorGate { mask: ahead | behind, open: ahead, ..gate });
             row.counter.set(counter);
             gate.otherwise = wrap;
         }

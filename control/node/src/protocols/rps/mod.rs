@@ -23,7 +23,7 @@ use switchback_wire::rps::CHANNEL;
 use super::{Context, Indication, Message, Protocol, Record, Saved, Signal};
 use crate::compiler::Compiler;
 use crate::entity::MaintenanceEntity;
-use crate::layout::Parts;
+use crate::layout::LoadedModel;
 use crate::report::Report;
 
 pub struct SharedRings {
@@ -40,7 +40,7 @@ impl Protocol for SharedRings {
         compile::ring_tunnels(compiler);
     }
 
-    fn new(now: Time, parts: &Parts) -> Self {
+    fn new(now: Time, parts: &LoadedModel) -> Self {
         let ids = (0..parts.model.shared_rings.len() as u32).map(SharedRingId);
         Self { rings: ids.map(|id| SharedRing::new(now, parts, id)).collect(), is_started: false }
     }

@@ -11,7 +11,7 @@ use switchback_tables::Outgoing;
 use switchback_wire::rps::CHANNEL;
 
 use crate::entity::{MaintenanceEntity, MaintenancePoint};
-use crate::layout::{Parts, SharedRingRows};
+use crate::layout::{LoadedModel, SharedRingRows};
 use crate::protocols::{Changed, Context, Indication, Signal, Timer, gach};
 use crate::report::{Event, Report};
 
@@ -34,7 +34,7 @@ pub struct SharedRing {
 }
 
 impl SharedRing {
-    pub fn new(now: Time, Parts { model, layout, .. }: &Parts, id: SharedRingId) -> Self {
+    pub fn new(now: Time, LoadedModel { model, layout, .. }: &LoadedModel, id: SharedRingId) -> Self {
         let mut crossings: Vec<_> = (layout.routes.keys())
             .filter_map(|over| match over {
                 ServerLayer::Ring(crossing) if crossing.ring == id => Some(*crossing),

@@ -58,8 +58,8 @@ fn send(engine: &Kernel, interface: InterfaceId) -> u32 {
 }
 
 #[inline(always)]
-fn shortcut(engine: &Kernel, role: Role, ingress: &Ingress, frame: &mut XdpFrame) -> Option<u32> {
-    role.shortcut(
+fn fast_path(engine: &Kernel, role: Role, ingress: &Ingress, frame: &mut XdpFrame) -> Option<u32> {
+    role.fast_path(
         engine,
         ingress,
         frame,
@@ -82,7 +82,7 @@ fn receive(context: &XdpContext, role: Role) -> Option<u32> {
         let ingress = engine.row(Ingress::slot(context.ingress_ifindex() as u32)).ok()?;
         if ingress.is(role)
             && let Some(action) =
-                shortcut(&engine, role, ingress, &mut XdpFrame::new(context, ingress.jumbo.get()))
+                fast_path(&engine, role, ingress, &mut XdpFrame::new(context, ingress.jumbo.get()))
         {
             return Some(action);
         }
@@ -90,7 +90,7 @@ fn receive(context: &XdpContext, role: Role) -> Option<u32> {
     Some(if role == Role::Network { any_from_network(context.ctx) } else { any_from_customer(context.ctx) })
 }
 
-// Inlined, the general code would take the registers that the shortcut needs.
+// Inlined, the general code would take the registers that the fast path needs.
 #[inline(never)]
 fn any_from_network(context: *mut xdp_md) -> u32 {
     receive_any(&XdpContext::new(context), Role::Network).unwrap_or(XDP_ABORTED)

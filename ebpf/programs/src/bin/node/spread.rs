@@ -15,7 +15,7 @@ use switchback_core::{Engine, Reason, Tables, Verdict};
 use switchback_programs::XdpFrame;
 
 use crate::maps::{self, Kernel};
-use crate::{send, shortcut};
+use crate::{fast_path, send};
 
 /// How many CPUs data is spread over. It is fixed at load, so with 0 the verifier removes all of this.
 #[unsafe(no_mangle)]
@@ -73,7 +73,7 @@ fn forward(context: &XdpContext) -> Option<u32> {
     engine.stats().spread_in.add(1);
     let ingress = engine.row(Ingress::slot(context.ingress_ifindex() as u32)).ok()?;
     let mut frame = XdpFrame::new(context, ingress.jumbo.get());
-    if let Some(action) = shortcut(&engine, Role::Network, ingress, &mut frame) {
+    if let Some(action) = fast_path(&engine, Role::Network, ingress, &mut frame) {
         return Some(action);
     }
     let action = match Role::Network.receive(&engine, ingress, &mut frame) {

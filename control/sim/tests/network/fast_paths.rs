@@ -1,11 +1,11 @@
-//! The forwarding core's shortcuts do just what its general code does.
+//! The forwarding core's fast paths do just what its general code does.
 
 use fastrand::Rng;
 use switchback_config::file::Source;
 use switchback_core::control::Selector;
 use switchback_core::counter::Counter;
 use switchback_core::interface::{Ingress, InterfaceId};
-use switchback_core::mpls::{Lse, Path, Sequence, Service};
+use switchback_core::mpls::{Lse, Nhlfe, Sequence, Service};
 use switchback_core::{Has, Id, Reason, Verdict};
 use switchback_model::Model;
 use switchback_node::compile;
@@ -71,7 +71,7 @@ where
 /// Throws every switch and lock at random.
 fn scramble(tables: &Tables, mut random: Rng) {
     rows::<Selector>(tables).for_each(|word| word.bits.set(random.u32(..256)));
-    rows::<Path>(tables).for_each(|path| path.locks.set((random.u8(..8) == 0).into()));
+    rows::<Nhlfe>(tables).for_each(|path| path.locks.set((random.u8(..8) == 0).into()));
     rows::<Service>(tables).for_each(|service| service.locked.set(random.u8(..8) == 0));
     rows::<Sequence>(tables).for_each(|sequence| sequence.next.set(1));
 }
@@ -111,9 +111,9 @@ fn counts(tables: &Tables) -> Vec<Count> {
 }
 
 #[test]
-fn a_shortcut_gives_the_same_verdict_bytes_and_counts_as_the_general_code() {
+fn a_fast_path_gives_the_same_verdict_bytes_and_counts_as_the_general_code() {
     let (mut random, twins) = (Rng::with_seed(7), [tables(), tables()]);
-    // How many frames a shortcut made shorter, left as long, and made longer.
+    // How many frames a fast path made shorter, left as long, and made longer.
     let mut taken = [0; 3];
     for _ in 0..300 {
         let state = random.fork();
@@ -125,7 +125,7 @@ fn a_shortcut_gives_the_same_verdict_bytes_and_counts_as_the_general_code() {
                 let (role, mut scratch) = (ingress.role().unwrap(), Vec::new());
                 let mut frame = View::<fn() -> u64>::copy(&bytes, &mut scratch);
                 let short = if twin == 1 {
-                    role.shortcut(&engine, ingress, &mut frame, |verdict| verdict)
+                    role.fast_path(&engine, ingress, &mut frame, |verdict| verdict)
                 } else {
                     None
                 };
