@@ -34,7 +34,7 @@ pub struct Layout {
     pub transits: Vec<[Id<Counter>; 2]>,
     pub groups: Vec<Id<Selector>>,
     /// By LSP: the group that it belongs to, and as which path.
-    pub members: Vec<Option<(GroupId, linear::Nhlfe)>>,
+    pub members: Vec<Option<(GroupId, linear::Path)>>,
     pub services: Vec<ServiceRows>,
     pub bridge: BridgeRows,
     pub shared_rings: Vec<SharedRingRows>,
@@ -52,7 +52,7 @@ pub struct Layout {
 
 impl Layout {
     /// The group that an entity belongs to, and as which path.
-    pub fn member(&self, entity: MaintenanceEntity) -> Option<(GroupId, linear::Nhlfe)> {
+    pub fn member(&self, entity: MaintenanceEntity) -> Option<(GroupId, linear::Path)> {
         if let MaintenanceEntity::Lsp(id) = entity { self.members[id.index()] } else { None }
     }
 
