@@ -42,7 +42,7 @@ pub struct Key<'a> {
     pub is_required: bool,
 }
 
-/// A table's required keys, and then the others in the order of the alphabet.
+/// A table's required keys, then its other values, and then its sub-tables, each in the order of the alphabet.
 pub fn keys(table: &Json) -> Vec<Key<'_>> {
     let required = table["required"].as_array().map_or(&[][..], Vec::as_slice);
     let rank = |name: &str| required.iter().position(|key| key == name).unwrap_or(usize::MAX);
@@ -50,7 +50,7 @@ pub fn keys(table: &Json) -> Vec<Key<'_>> {
     let mut keys: Vec<_> = properties
         .map(|(name, schema)| Key { name, schema, is_required: rank(name) != usize::MAX })
         .collect();
-    keys.sort_by_key(|key| rank(key.name));
+    keys.sort_by_key(|key| (rank(key.name), key.table().is_some()));
     keys
 }
 

@@ -186,7 +186,7 @@ fn a_new_case_displaces_the_old_and_a_false_when_takes_its_leaves_along() {
     let port = "switchback:ports/port=eth1";
     let node = patch(&node(LOOSE), port, json!({"point-to-point": true})).unwrap();
     let node = edit(&node, Operation::Delete(Path::parse(&format!("{port}/vlan")).unwrap())).unwrap();
-    assert_eq!(keys(&node, "port", "eth1"), json!({"point_to_point": true, "oam_queue": "TRUE"}));
+    assert_eq!(keys(&node, "port", "eth1"), json!({"point_to_point": true, "oam_queue": true}));
     let refused = patch(&node, port, json!({"priority": 3})).err().unwrap().body();
     assert_eq!(refused["ietf-restconf:errors"]["error"][0]["error-tag"], "unknown-element");
 }

@@ -77,15 +77,16 @@ fn whatever_could_loop_or_mislead_is_refused() {
     ] {
         assert_refused(&NODE.replacen(from, to, 1), line, &format!("ethernet_ring.{key}"), says);
     }
-    for (from, to, line, says) in [
-        ("untagged = 10", "vlans = \"1-4001\"", "1-4001", "carries the R-APS of ring \"major\""),
-        ("untagged = 10", "", "[[bridge_port]]", "in no VLAN"),
-        ("interface = \"eth1\"", "interface = \"eth1\"\nvlans = 99", "99", "only protected VLANs"),
-        ("interface = \"eth1\"", "interface = \"eth1\"\nuntagged = 99", "99", "protects VLAN 99"),
-        ("interface = \"eth1\"", "interface = \"eth1\"\nforward_bpdus = false", "forward_", "all BPDUs"),
-        ("untagged = 10", "untagged = 10\nbpdu_vlan = 11", "bpdu_vlan", "isn't in VLAN 11"),
+    let ring_port = "interface = \"eth1\"";
+    for (from, to, line, key, says) in [
+        ("untagged = 10", "vlans = \"1-4001\"", "1-4001", "vlans", "carries the R-APS of ring \"major\""),
+        ("untagged = 10", "", "[[bridge_port]]", "vlans", "in no VLAN"),
+        (ring_port, "interface = \"eth1\"\nvlans = 99", "99", "vlans", "only protected VLANs"),
+        (ring_port, "interface = \"eth1\"\nuntagged = 99", "99", "untagged", "protects VLAN 99"),
+        (ring_port, "interface = \"eth1\"\nforward_bpdus = false", "forward_", "forward_bpdus", "all BPDUs"),
+        ("untagged = 10", "untagged = 10\nbpdu_vlan = 11", "bpdu_vlan", "bpdu_vlan", "isn't in VLAN 11"),
     ] {
-        assert_refused(&NODE.replacen(from, to, 1), line, "bridge_port", says);
+        assert_refused(&NODE.replacen(from, to, 1), line, &format!("bridge_port.{key}"), says);
     }
 }
 

@@ -53,6 +53,7 @@ fn syntax_errors_hide_other_problems_however_many() {
 
 #[test]
 fn rings_past_the_limit_are_not_ranked() {
-    let rings = "[[ethernet_ring]]\nname = 'r'\nattached_to = 'r'\n".repeat(10_000);
+    let ring = "[[ethernet_ring]]\nname = 'r'\nports = 'e'\nvlans = 1\nraps_vlan = 2\nattached_to = 'r'\n";
+    let rings = ring.repeat(10_000);
     assert!(refusal(&format!("{PORTS}{rings}")).contains("at most 255 Ethernet rings"));
 }

@@ -38,7 +38,8 @@ fn lsps(name: &str, count: usize, label: usize) -> String {
 }
 
 fn shared_ring(nodes: usize) -> String {
-    format!("{BARE}[[shared_ring]]\nname = 'r'\nnodes = [{}]\n", each(nodes, |n| format!("'n{n}',")))
+    let ports = "clockwise_port = 'p'\nanticlockwise_port = 'q'";
+    format!("{BARE}[[shared_ring]]\nname = 'r'\n{ports}\nnodes = [{}]\n", each(nodes, |n| format!("'n{n}',")))
 }
 
 #[test]
@@ -56,8 +57,12 @@ fn a_file_past_a_limit_is_refused() {
             "room for # more",
         ),
         ("Incoming labels", |n| NODE.to_owned() + &lsps("l", n, 16), "room for # more"),
-        ("Groups", |n| format!("{NODE}[[group]]\nname = 'g'\ncount = {n}"), "room for # more"),
-        ("OAM end points", |n| NODE.to_owned() + &lsps("l", n, 16) + "oam = {}", "at most # OAM end points"),
+        (
+            "Groups",
+            |n| format!("{NODE}[[group]]\nname = 'g'\nworking = 'w'\nprotection = 'p'\ncount = {n}"),
+            "room for # more",
+        ),
+        ("OAM end points", |n| NODE.to_owned() + &lsps("l", n, 16) + "oam = {}", "at most # MEPs"),
         (
             "LSP labels",
             |n| {

@@ -45,7 +45,7 @@ fn a_static_label_that_clashes_or_matches_nothing_is_refused_on_its_line() {
         (bank(1003), "label 1003 at a was freed"),
         (bank(50) + &label("a", "service = 'clinic'", 50), "label 50 at a is also given on line 19"),
         (bank(50) + &bank(51), "service bank has its label on line 19 already"),
-        (bank(3), "out of range"),
+        (bank(3), "reserved; use 16 to 1048575"),
         (label("a", "service = 'bnak'", 50), "no service bnak ends at a"),
         (label("p", "lsp = 'main-protection'", 50), "at a transit node add `from`"),
         (label("p", "lsp = 'main-working'\nfrom = 'a'", 50), "no lsp main-working reaches p"),
