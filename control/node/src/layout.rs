@@ -96,7 +96,7 @@ pub struct EndRows {
 pub struct ServiceRows {
     pub end: EndRows,
     pub row: Id<Service>,
-    pub suspects: Id<Counter>,
+    pub unexpected_control_words: Id<Counter>,
     /// Its policer's yellow and red frames.
     pub colours: Option<[Id<Counter>; 2]>,
     /// None unless it is hitless.

@@ -1,4 +1,4 @@
-//! Where the fast path meets the control thread: selectors, expected OAM, and punting.
+//! Where the forwarding core meets the control thread: selectors, expected OAM, and punting.
 
 use core::sync::atomic::Ordering;
 
@@ -36,7 +36,7 @@ impl Selector {
 const PATTERN_WORDS: usize = 16;
 
 row! {
-    /// A continuity message that doesn't change. The fast path records its arrival, and doesn't punt it.
+    /// A continuity message that doesn't change. The core records its arrival, and doesn't punt it.
     pub struct Pattern {
         /// When it last arrived.
         pub heard: Shared<u64>,

@@ -65,9 +65,9 @@ pub enum Input {
 /// What to do, in this order: a block must be in force before the message that announces it leaves.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Output {
-    Gate {
+    PortForwarding {
         port: RingPort,
-        gate: Gate,
+        gate: PortForwarding,
     },
     /// Send on both ring ports, blocked or not.
     Send(Raps),
@@ -84,18 +84,18 @@ pub enum Output {
 
 /// What a ring port lets through (9.4, 9.5).
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub enum Gate {
-    Open,
+pub enum PortForwarding {
+    Forwarding,
     /// Traffic is blocked, but R-APS passes: a sub-ring without a virtual channel (10.1.14).
     RapsOnly,
-    Closed,
+    Blocked,
 }
 
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 struct Port {
     blocked: bool,
     /// What the data plane was last told.
-    gate: Option<Gate>,
+    gate: Option<PortForwarding>,
     defect: bool,
     hold_off: Option<Time>,
     signal_fail: bool,
@@ -192,8 +192,8 @@ impl Ring {
         self.guard_until.get_or_insert(now);
     }
 
-    /// What the last [`Output::Gate`] said of a port that is a link.
-    pub fn gate(&self, port: RingPort) -> Option<Gate> {
+    /// What the last [`Output::PortForwarding`] said of a port that is a link.
+    pub fn gate(&self, port: RingPort) -> Option<PortForwarding> {
         self.ports[port].gate
     }
 
@@ -422,12 +422,12 @@ impl Ring {
         let switched_here =
             matches!(self.standing_request(), Some(TopRequest::Force(_) | TopRequest::SignalFail));
         let gate = match self.ports[port].blocked {
-            false => Gate::Open,
-            true if self.config.topology.is_open_arc() && !switched_here => Gate::RapsOnly,
-            true => Gate::Closed,
+            false => PortForwarding::Forwarding,
+            true if self.config.topology.is_open_arc() && !switched_here => PortForwarding::RapsOnly,
+            true => PortForwarding::Blocked,
         };
         if self.config.has_port(port) && self.ports[port].gate.replace(gate) != Some(gate) {
-            self.outputs.push_back(Output::Gate { port, gate });
+            self.outputs.push_back(Output::PortForwarding { port, gate });
         }
     }
 

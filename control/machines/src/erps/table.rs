@@ -198,7 +198,7 @@ impl Ring {
         self.send(now, self.message(Request::NoRequest, self.blocked_port().unwrap_or(RingPort::Port0)));
     }
 
-    /// Links that come up after the owner has started are no repair either.
+    /// Starts wait-to-restore at the RPL owner. Links that come up after its start count as part of that start.
     fn start_wtr(&mut self, now: Time) {
         if self.is_owner() && (self.config.revertive || self.is_starting) {
             let wait =

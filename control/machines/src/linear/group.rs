@@ -71,7 +71,7 @@ pub struct Group {
     received: Option<Signal>,
     malformed: u32,
     selected_since: Time,
-    restore_at: Option<Time>,
+    wtr_expires_at: Option<Time>,
     send_at: Option<Time>,
     rapid_left: u8,
     send_due: bool,
@@ -96,7 +96,7 @@ impl Group {
             received: None,
             malformed: 0,
             selected_since: now,
-            restore_at: None,
+            wtr_expires_at: None,
             send_at: None,
             rapid_left: 0,
             send_due: false,
@@ -193,7 +193,7 @@ impl Group {
         let [working, protection] = &self.monitors;
         [
             self.send_at,
-            self.restore_at,
+            self.wtr_expires_at,
             working.deadline(),
             protection.deadline(),
             self.supervision.deadline(),
@@ -264,7 +264,7 @@ impl Group {
                 .filter(|&command| self.dry_run(command).is_ok())
                 .collect(),
             frozen: self.frozen,
-            restores_in: self.restore_at.map(|at| at.since(now)),
+            restores_in: self.wtr_expires_at.map(|at| at.since(now)),
             sent: self.logic.sent(),
             received: self.received,
             far_end: self.supervision.far_end,
@@ -346,7 +346,7 @@ impl Group {
                 self.declare(now, path);
             }
         }
-        if self.restore_at.take_if(|at| *at <= now).is_some() {
+        if self.wtr_expires_at.take_if(|at| *at <= now).is_some() {
             self.logic.note_wtr_expiry();
             self.step(now, Event::Local);
         }
@@ -389,8 +389,8 @@ impl Group {
     }
 
     fn set_timers(&mut self, now: Time) {
-        self.restore_at =
-            self.logic.is_waiting().then(|| self.restore_at.unwrap_or(now + self.config.wait_to_restore));
+        self.wtr_expires_at =
+            self.logic.is_waiting().then(|| self.wtr_expires_at.unwrap_or(now + self.config.wait_to_restore));
         self.supervision.watch_paths(now, self.paths_differ());
         // A pre-standard far end need send nothing in 1+1 unidirectional (RFC 7347 section 6.1).
         let talks = match self.config.mode {

@@ -12,7 +12,7 @@ use super::timer::{SECOND, Timer, lifetime};
 use super::{Defect, Server};
 use crate::Time;
 
-/// Reports the state of one link or tunnel to the LSPs that are switched from it. The node sends
+/// Generates AIS and lock reports for the LSPs that are switched from one link or tunnel. The node sends
 /// each output on every one of them, away from the fault.
 #[derive(Clone, Debug)]
 pub struct FaultSender {

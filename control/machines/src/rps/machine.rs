@@ -160,7 +160,7 @@ impl Rps {
                 switched: self.switches.switched(side),
                 command: span.command,
                 lockout_of_working: span.lockout_of_working,
-                restores_at: span.restores_at(),
+                wtr_expires_at: span.wtr_expires_at(),
                 mode_mismatch: span.mismatched_mode,
                 sent: self.transmitters[side].message(),
                 received: span.received,

@@ -70,7 +70,7 @@ impl Span {
         self.received.filter(|_| !self.failed())
     }
 
-    pub fn restores_at(&self) -> Option<Time> {
+    pub fn wtr_expires_at(&self) -> Option<Time> {
         match self.wait {
             Some(Wait::Until(time)) => Some(time),
             _ => None,
@@ -111,7 +111,7 @@ impl Span {
             Signal::HeldOff(time) => Some(time),
             _ => None,
         };
-        [hold_off, self.restores_at(), self.doubt_long_path_until].into_iter().flatten().min()
+        [hold_off, self.wtr_expires_at(), self.doubt_long_path_until].into_iter().flatten().min()
     }
 
     pub fn expire_timers(&mut self, now: Time) {
@@ -119,7 +119,7 @@ impl Span {
             self.signal = Signal::Failed;
             (self.received, self.mismatched_mode, self.wait) = (None, None, None);
         }
-        if self.restores_at().is_some_and(|time| time <= now) {
+        if self.wtr_expires_at().is_some_and(|time| time <= now) {
             self.wait = None;
         }
         self.doubt_long_path_until.take_if(|time| *time <= now);

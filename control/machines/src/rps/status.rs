@@ -81,7 +81,7 @@ pub struct SideStatus {
     pub switched: bool,
     pub command: Option<Request>,
     pub lockout_of_working: bool,
-    pub restores_at: Option<Time>,
+    pub wtr_expires_at: Option<Time>,
     /// The neighbour's mode, if it isn't ours: a failure of protocol (section 4.3).
     pub mode_mismatch: Option<Mode>,
     pub sent: Option<Message>,

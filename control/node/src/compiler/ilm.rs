@@ -123,7 +123,8 @@ impl Compiler<'_> {
             let (policer, colours) = self.policer(service, label).unzip();
             self.own("service", &service.name);
             let end = self.end(service.oam.is_some(), None);
-            let (suspects, route, mtu) = (self.counter(), self.route(service.over), self.mtu_of(service));
+            let (unexpected_control_words, route, mtu) =
+                (self.counter(), self.route(service.over), self.mtu_of(service));
             let sequence = self.sequence(service);
             let wait = service.hitless.and_then(|hitless| hitless.in_order_wait).unwrap_or_default();
             let (id, row) = self.builder.add::<Service>();
@@ -136,13 +137,19 @@ impl Compiler<'_> {
             // As in the kernel, the MTU doesn't count one tag.
             row.longest.set(mtu + (HEADER + TAG) as u32);
             row.counter.set(end.sent);
-            row.suspects.set(suspects);
+            row.unexpected_control_words.set(unexpected_control_words);
             row.interface.set(interface_id(service.interface).0);
             row.control_word.set(service.control_word);
             row.tagged.set(service.mode == PwMode::Tagged);
             self.claim(service.interface, service.tpid, service.vlan, id.index());
             self.bind_end(service.in_label, service.over, Action::Deliver(id), end, false);
-            self.layout.services.push(ServiceRows { end, row: id, suspects, colours, sequence });
+            self.layout.services.push(ServiceRows {
+                end,
+                row: id,
+                unexpected_control_words,
+                colours,
+                sequence,
+            });
         }
     }
 }

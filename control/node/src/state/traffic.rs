@@ -32,7 +32,7 @@ pub fn services(view: NodeView) -> Vec<snapshot::Service> {
             control_word: service.control_word,
             sent: view.total(rows.end.sent),
             received: view.total(rows.end.received),
-            unexpected_control_words: view.tables.total(rows.suspects).frames,
+            unexpected_control_words: view.tables.total(rows.unexpected_control_words).frames,
             policer: service.policer.zip(rows.colours).map(|(profile, colours)| {
                 let [yellow, red] = colours.map(|counter| view.total(counter));
                 snapshot::Policing {

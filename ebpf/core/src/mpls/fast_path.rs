@@ -164,6 +164,7 @@ pub fn encapsulate(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Fra
     ethernet::MPLS.to_be().store(&mut head[ADDRESSES..]);
     outer.0.to_be().store(&mut head[HEADER..]);
     inner.0.to_be().store(&mut head[SECOND_LABEL..]);
+    // The control word.
     0u32.store(&mut head[PAYLOAD..]);
     let exit = link.interface();
     engine.stats().sent(exit).count(size + OVERHEAD as u32);

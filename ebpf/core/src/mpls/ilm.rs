@@ -94,8 +94,8 @@ pub enum Action {
     Deliver(Id<Service>),
 }
 
-/// The receiving side of a selector, a block or a ring's wrap: lets data through only while `selector.bits & mask ==
-/// open`.
+/// Accepts a label's data only while `selector.bits & mask == open`. It is the receiving side of protection, and also
+/// blocks paths and wraps rings.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct SelectorGate {
     pub selector: Id<Selector>,

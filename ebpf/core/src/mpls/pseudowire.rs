@@ -22,8 +22,8 @@ row! {
         pub counter: Shared<Id<Counter>>,
         /// Counts frames that seem to start with a control word though none is configured. They are
         /// delivered, since an address may start with four zeros.
-        pub suspects: Shared<Id<Counter>>,
-        /// None if it has none.
+        pub unexpected_control_words: Shared<Id<Counter>>,
+        /// The ingress policer, if any.
         pub policer: Shared<Id<Policer>>,
         /// None unless it is hitless.
         pub sequence: Shared<Id<Sequence>>,
@@ -65,7 +65,7 @@ pub fn encapsulate(
     let (at, verdict) = nhlfe::push_on_route(engine, frame, service.route.get(), (removed, room), label)?;
     frame.write_u32(at, label.0)?;
     if control_word != 0 {
-        // Section 4.6: zero says that sequencing isn't used.
+        // Adds the control word. Section 4.6: zero says that sequencing isn't used.
         let sequence = service.sequence.get();
         let number = if sequence.is_none() { 0 } else { engine.row(sequence)?.take_number() };
         frame.write_u32(at + Lse::SIZE, number)?;
@@ -80,7 +80,7 @@ pub fn encapsulate(
 }
 
 impl Service {
-    /// The service that takes a customer's frame, and whether the frame's tag chose it.
+    /// The FTN lookup: the service that takes a customer's frame, and whether the frame's tag chose it.
     #[inline(always)]
     pub(super) fn of<'a>(
         engine: &'a impl Engine,
@@ -125,7 +125,7 @@ impl Service {
             }
             at += CONTROL_WORD;
         } else if first == 0 {
-            engine.count(self.suspects.get(), frame.size());
+            engine.count(self.unexpected_control_words.get(), frame.size());
         }
         self.deliver_from(frame, at)
     }

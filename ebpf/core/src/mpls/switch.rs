@@ -33,6 +33,7 @@ pub fn switch(engine: &impl Engine, ingress: &Ingress, frame: &mut impl Frame) -
     match walk(engine, frame, link, at)? {
         End::Swap { at, entry, to, counter } => swap_label(engine, frame, at, entry, to, counter),
         End::Route { at, entry, route } => {
+            // A label swap, beneath the labels that the route pushes.
             let (at, verdict) = nhlfe::push_on_route(engine, frame, route, (at, 0), entry)?;
             frame.write_u32(at, entry.0)?;
             Ok(verdict)

@@ -28,9 +28,15 @@ const fn node_id(number: u8) -> Mac {
 /// The waiting outputs, in the words of the state table.
 fn actions(ring: &mut Ring) -> Vec<String> {
     let words = |output| match output {
-        Output::Gate { port, gate: Gate::Open } => Some(format!("unblock {}", port as u8)),
-        Output::Gate { port, gate: Gate::Closed } => Some(format!("block {}", port as u8)),
-        Output::Gate { port, gate: Gate::RapsOnly } => Some(format!("block traffic {}", port as u8)),
+        Output::PortForwarding { port, gate: PortForwarding::Forwarding } => {
+            Some(format!("unblock {}", port as u8))
+        }
+        Output::PortForwarding { port, gate: PortForwarding::Blocked } => {
+            Some(format!("block {}", port as u8))
+        }
+        Output::PortForwarding { port, gate: PortForwarding::RapsOnly } => {
+            Some(format!("block traffic {}", port as u8))
+        }
         Output::Send(message) => Some(format!("send {message}/{}", message.blocked_port as u8)),
         Output::Flush => Some("flush".into()),
         Output::TopologyChange => Some("topology change".into()),

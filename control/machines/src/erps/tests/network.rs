@@ -41,7 +41,7 @@ pub struct Instance {
     pub config: Config,
     /// `None` while the node is off or its control process is dead.
     pub machine: Option<Ring>,
-    pub gates: [Gate; 2],
+    pub gates: [PortForwarding; 2],
     pub flushes: u32,
     /// Drops the R-APS that reaches or leaves it, and nothing else.
     pub raps_lost: bool,
@@ -131,7 +131,7 @@ impl Network {
                     ..Config::new(id)
                 },
                 machine: None,
-                gates: [Gate::Closed; 2],
+                gates: [PortForwarding::Blocked; 2],
                 flushes: 0,
                 raps_lost: false,
                 links: [None; 2],
@@ -179,7 +179,7 @@ impl Network {
             for end in self.links[kept].ends.iter_mut().filter(|end| end.0 == index) {
                 end.1 = P0;
             }
-            (instance.links, instance.gates) = ([Some(kept), None], [Gate::Closed; 2]);
+            (instance.links, instance.gates) = ([Some(kept), None], [PortForwarding::Blocked; 2]);
         }
         self.start(index);
     }
@@ -199,7 +199,7 @@ impl Network {
         self.kill(node);
         self.off.push(node);
         for index in self.on_node(node) {
-            self.instances[index].gates = [Gate::Closed; 2];
+            self.instances[index].gates = [PortForwarding::Blocked; 2];
             self.watch(index);
         }
     }
@@ -262,7 +262,10 @@ impl Network {
     }
 
     pub fn is_open(&self, link: usize) -> bool {
-        self.links[link].ends.iter().all(|&(index, port)| self.instances[index].gates[port] == Gate::Open)
+        self.links[link]
+            .ends
+            .iter()
+            .all(|&(index, port)| self.instances[index].gates[port] == PortForwarding::Forwarding)
     }
 
     /// Joins the nodes over the chosen links. Gives each node's island, and whether a link closed a loop.
@@ -308,9 +311,9 @@ impl Network {
     fn act(&mut self, index: usize) {
         while let Some(output) = self.instances[index].machine.as_mut().and_then(Ring::poll_output) {
             match output {
-                Output::Gate { port, gate } => {
+                Output::PortForwarding { port, gate } => {
                     self.instances[index].gates[port] = gate;
-                    if gate == Gate::Open {
+                    if gate == PortForwarding::Forwarding {
                         self.check_for_loop();
                     }
                 }
@@ -351,7 +354,9 @@ impl Network {
         for index in 0..self.instances.len() {
             if self.instances[index].node == node && self.instances[index].ring < ring {
                 for port in RingPort::BOTH {
-                    if self.instances[index].gates[port] == Gate::Open && from != Some((index, port)) {
+                    if self.instances[index].gates[port] == PortForwarding::Forwarding
+                        && from != Some((index, port))
+                    {
                         self.transmit(index, port, ring, message);
                     }
                 }
@@ -372,7 +377,7 @@ impl Network {
         let node = self.instances[at].node;
         if self.instances[at].ring == ring {
             self.relay(at, port, message);
-        } else if self.instances[at].gates[port] == Gate::Open {
+        } else if self.instances[at].gates[port] == PortForwarding::Forwarding {
             self.flood(node, Some((at, port)), ring, message);
             if let Some(end) = self.instances.iter().position(|end| end.node == node && end.ring == ring) {
                 self.relay(end, P1, message);
@@ -383,7 +388,9 @@ impl Network {
     /// Forwards a message unless a port is closed to it, and gives the machine its copy a little later.
     fn relay(&mut self, at: usize, port: RingPort, message: Raps) {
         let Instance { config, gates, busy_until, .. } = self.instances[at];
-        let passes = RingPort::BOTH.iter().all(|&port| gates[port] != Gate::Closed || !config.has_port(port));
+        let passes = RingPort::BOTH
+            .iter()
+            .all(|&port| gates[port] != PortForwarding::Blocked || !config.has_port(port));
         if passes && message.node_id != config.node_id {
             self.send(at, port.other(), message);
         }

@@ -36,7 +36,7 @@ impl Network {
         let mut ports = Vec::new();
         for link in &self.links {
             for [(near, port), (far, _)] in [link.ends, [link.ends[1], link.ends[0]]] {
-                if self.instances[near].gates[port] != Gate::Open {
+                if self.instances[near].gates[port] != PortForwarding::Forwarding {
                     ports.push(format!("{}{}", self.instances[near].node, self.instances[far].node));
                 }
             }

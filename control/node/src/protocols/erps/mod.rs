@@ -20,7 +20,7 @@ use switchback_core::control::{PuntSource, Selector};
 use switchback_core::interface::InterfaceId;
 use switchback_core::{Id, Reason};
 use switchback_machines::Time;
-use switchback_machines::erps::{Config, Gate, Input, Output, Refusal, Ring};
+use switchback_machines::erps::{Config, Input, Output, PortForwarding, Refusal, Ring};
 use switchback_model::Model;
 use switchback_wire::erps::{Raps, RingPort};
 
@@ -183,14 +183,14 @@ impl EthernetRings {
     fn run_outputs(&mut self, cx: &mut Context, ring: usize) {
         let (states, mut has_unblocked) = (self.ports[ring].states, false);
         while let Some(output) = self.machines[ring].poll_output() {
-            if matches!(output, Output::Gate { .. } | Output::Flush) {
+            if matches!(output, Output::PortForwarding { .. } | Output::Flush) {
                 bridge::start_loop_guard(cx);
             }
             match output {
-                Output::Gate { port, gate } => {
-                    has_unblocked |= gate == Gate::Open;
+                Output::PortForwarding { port, gate } => {
+                    has_unblocked |= gate == PortForwarding::Forwarding;
                     // What was learned behind a blocked port would be stale by the time that it opens again.
-                    let flush = gate != Gate::Open;
+                    let flush = gate != PortForwarding::Forwarding;
                     let timestamps = cx.time_switch(cx.now, || {
                         bridge::set_port_state(cx, states[port], passes(gate), flush)
                     });
@@ -209,7 +209,10 @@ impl EthernetRings {
         }
         let machine = &self.machines[ring];
         if has_unblocked
-            && RingPort::BOTH.iter().filter_map(|&port| machine.gate(port)).all(|gate| gate == Gate::Open)
+            && RingPort::BOTH
+                .iter()
+                .filter_map(|&port| machine.gate(port))
+                .all(|gate| gate == PortForwarding::Forwarding)
         {
             raps::withdraw_unsent(cx, ring);
         }
@@ -235,11 +238,11 @@ impl EthernetRings {
     }
 }
 
-fn passes(gate: Gate) -> u8 {
+fn passes(gate: PortForwarding) -> u8 {
     match gate {
-        Gate::Open => PortState::TRAFFIC | PortState::RAPS,
-        Gate::RapsOnly => PortState::RAPS,
-        Gate::Closed => 0,
+        PortForwarding::Forwarding => PortState::TRAFFIC | PortState::RAPS,
+        PortForwarding::RapsOnly => PortState::RAPS,
+        PortForwarding::Blocked => 0,
     }
 }
 

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use switchback_api::snapshot::{EthernetRing, EthernetRingStatus, RingCounters, RingLink, RingPortStatus};
-use switchback_machines::erps::{self, Gate, Output, State, Topology};
+use switchback_machines::erps::{self, Output, PortForwarding, State, Topology};
 use switchback_machines::oam::{Condition, Defect};
 use switchback_model::Model;
 
@@ -73,9 +73,13 @@ impl Statuses {
 /// An output of a ring's machine, as the text of an event.
 pub fn describe(model: &Model, ring: usize, output: Output) -> String {
     match output {
-        Output::Gate { port, gate } => {
+        Output::PortForwarding { port, gate } => {
             let port = MaintenanceEntity::BridgePort(model.bridge.rings[ring].ports[port as usize]);
-            format!("{} {}", port.name(model), if gate == Gate::Open { "forwards" } else { "is blocked" })
+            format!(
+                "{} {}",
+                port.name(model),
+                if gate == PortForwarding::Forwarding { "forwards" } else { "is blocked" }
+            )
         }
         Output::State(state) => format!("state: {state}"),
         Output::Alarm { alarm, raised: true } => alarm.to_string(),

@@ -252,7 +252,7 @@ impl Group {
         self.signal_clients(cx);
     }
 
-    /// To what it carries, a group has failed only when protection can't help.
+    /// Reports a server failure to the client layers only if protection can't restore their traffic.
     fn signal_clients(&self, cx: &mut Context) {
         let selected = self.conditions[self.machine.position().selector as usize];
         let failed = self.machine.has_failed() && selected.fail.is_some();
@@ -271,7 +271,7 @@ impl Group {
         }
     }
 
-    /// The protection switch itself: one store moves the bridge and the selector of all that the group carries.
+    /// The protection switch: one store flips the selector and the bridge of everything that the group carries.
     fn write_selector(&self, tables: &Tables) {
         let position = self.machine.position();
         let bit = |on: bool, bit: u32| if on { bit } else { 0 };
