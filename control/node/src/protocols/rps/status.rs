@@ -35,7 +35,7 @@ fn shared_ring(view: NodeView, id: SharedRingId, status: &SharedRingStatus) -> S
     let ring = &view.model[id];
     let [working, protection] = view.layout.shared_rings[id.index()].received;
     let node = |&id| RingNode { name: ring.name_of(id).into(), id };
-    let restores_at = status.sides.iter().filter_map(|side| side.wtr_expires_at).max();
+    let restores_at = status.sides.iter().filter_map(|side| side.restores_at).max();
     SharedRing {
         name: ring.name.clone(),
         nodes: ring.config.ring.nodes().iter().map(node).collect(),
