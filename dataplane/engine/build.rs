@@ -4,5 +4,5 @@
 mod build_bpf;
 
 fn main() -> std::process::ExitCode {
-    build_bpf::run("switchback-programs", &["node"], &[])
+    build_bpf::run("switchback-programs", &["node", "port"], &[])
 }

@@ -138,7 +138,7 @@ pub struct Link {
     /// Which of `links`.
     #[schemars(example = &"a-w")]
     pub between: Chain,
-    /// The link's MTU. Default: 100 more than the largest host's, and at least 1600.
+    /// The link's MTU. One below the default also turns `manage_ports` off at both ends. Default: 100 more than the largest host's, and at least 1600.
     pub mtu: Option<Number<u16, 68, 10_000>>,
     /// How many queues each of its veths has. Default: `1`.
     pub queues: Option<Number<u16, 1, 256>>,

@@ -11,7 +11,7 @@ use std::time::Duration;
 use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Token};
 use switchback_api::Rejection;
-use switchback_engine::{Carrier, ControlSockets, OamTx, Sender};
+use switchback_engine::{Carrier, OamTx, Punts, Sender};
 use switchback_linux::{Mailbox, Timer, real_time};
 use switchback_machines::Time;
 use switchback_node::{Node, OperatorCommand, Report};
@@ -63,7 +63,7 @@ pub enum ControlEvent {
 
 pub struct Control {
     pub node: Node,
-    pub sockets: ControlSockets,
+    pub punts: Punts,
     pub sender: Sender,
     pub oam_tx: OamTx,
     pub carrier: Arc<Mailbox<Carrier>>,
@@ -90,7 +90,8 @@ impl Control {
 
     fn serve(&mut self) -> io::Result<Exit> {
         let (mut poll, timer) = (Poll::new()?, Timer::new()?);
-        let sockets = self.sockets.descriptors().chain([timer.as_fd()]).map(|fd| (fd, FRAMES_OR_TIME));
+        let sockets =
+            self.punts.descriptors().into_iter().chain([timer.as_fd()]).map(|fd| (fd, FRAMES_OR_TIME));
         for (fd, token) in sockets.chain([(self.carrier.as_fd(), CARRIER), (self.requests.as_fd(), REQUESTS)])
         {
             register(&poll, fd, token)?;
@@ -106,7 +107,7 @@ impl Control {
             while let Some(Carrier { interface, up }) = self.carrier.pop() {
                 self.node.carrier(now, interface, up);
             }
-            self.sockets.drain(|frame| self.node.receive(now, frame));
+            let is_drained = self.punts.drain(|frame| self.node.receive(now, frame));
             self.node.expire(now);
             if ready.iter().any(|event| event.token() == REQUESTS) {
                 while let Some(request) = self.requests.pop() {
@@ -116,10 +117,6 @@ impl Control {
                                 .push_back(ControlEvent::Reply(reply_to, self.node.command(now, &command)));
                         }
                         ControlRequest::ApplyConfig(mut next, reply_to) => {
-                            next.sockets
-                                .descriptors()
-                                .try_for_each(|fd| register(&poll, fd, FRAMES_OR_TIME))?;
-                            self.sockets.update(&mut next.sockets);
                             std::mem::swap(&mut self.node, &mut next.node);
                             self.node.start(now, Some(&mut next.node));
                             replies.push_front(ControlEvent::ConfigApplied(next));
@@ -139,7 +136,9 @@ impl Control {
             }
 
             let budget = pacer.send(now, &mut self.node, behind, &self.sender, &self.oam_tx);
-            behind = !self.publish(now, &mut replies, budget.min(REPORTS_AT_ONCE)) || self.node.has_unsent();
+            behind = !self.publish(now, &mut replies, budget.min(REPORTS_AT_ONCE))
+                || self.node.has_unsent()
+                || !is_drained;
 
             let wake = self.node.poll_timeout().into_iter().chain(behind.then(|| now + RETRY)).min();
             if let Some(at) = wake

@@ -5,21 +5,26 @@ use std::sync::Arc;
 
 use switchback_api::ApiError;
 use switchback_core::interface::InterfaceId;
-use switchback_engine::{
-    self as engine, Carrier, ControlSockets, Dataplane, LinkWatch, Pins, Setup, SocketChanges, Standby,
-};
-use switchback_linux::{InterfaceExt, Mailbox};
+use switchback_engine::drivers::Driver;
+use switchback_engine::{self as engine, Carrier, Dataplane, LinkWatch, Pins, Ports, Punts, Setup};
+use switchback_linux::{Deletions, InterfaceExt, Mailbox};
 use switchback_model::{Engine, Model, Role, Settings, XdpMode};
+use switchback_node::mtu::Shortfalls;
 use switchback_node::{Checkpoint, Compiled, LoadedModel, Node, compile};
 use switchback_tables::{Interface, TablesBuilder};
 use switchback_wire::Mac;
 
+use crate::interfaces::{
+    connect_stack, disconnect_unused_stack, foresee, look_up, missing, needs, reconnect_stack, refuse_missing,
+};
 use crate::{DaemonError, PRIORITY, now, warm_restart};
 
 /// The pinned note that names the interfaces, in the order of their numbers in the tables.
 const INTERFACES: &str = "interfaces";
 /// The pinned note of those among them that have left the configuration.
 const UNUSED: &str = "unused-interfaces";
+/// The pinned note of the services that don't fit their interfaces.
+const SHORTFALLS: &str = "shortfalls";
 /// The pinned note of the bridge's node ID.
 const NODE_ID: &str = "node-id";
 
@@ -29,7 +34,6 @@ pub struct Generation {
     pub parts: LoadedModel,
     pub interfaces: Vec<Interface>,
     pub warnings: Vec<String>,
-    pub sockets: SocketChanges,
 }
 
 /// Why a model is applied.
@@ -51,6 +55,8 @@ pub struct Forwarding {
     /// With the interfaces that it watches.
     watch: Option<(LinkWatch, Vec<u32>)>,
     pub dataplane: Dataplane,
+    /// It comes after the dataplane, whose programs must be detached before the ports are restored.
+    pub ports: Ports,
     pins: Option<Arc<Pins>>,
     /// The bridge's. Unless the model gives one, it is kept even if the port whose address it was goes.
     node_id: Option<Mac>,
@@ -68,6 +74,9 @@ fn setup(settings: &Settings, pins: Option<Arc<Pins>>) -> Setup {
             XdpMode::Native => Some(engine::XdpHook::Native),
             XdpMode::Generic => Some(engine::XdpHook::Generic),
         },
+        zero_copy: settings.zero_copy,
+        manages_ports: settings.manage_ports,
+        driver_of: Driver::of,
         worker_cpus: match settings.engine {
             Engine::AfXdp if !settings.spread_cpus.is_empty() => settings.spread_cpus.clone(),
             _ => settings.worker_cpus.clone(),
@@ -80,42 +89,21 @@ fn setup(settings: &Settings, pins: Option<Arc<Pins>>) -> Setup {
     }
 }
 
-fn look_up(model: &Model) -> Result<Vec<Interface>, engine::Error> {
-    let look_up = |interface: &switchback_model::Interface| match interface.role {
-        Role::Unused => Ok(Interface::absent(&interface.name)),
-        _ => Interface::look_up(&interface.name),
-    };
-    Ok(model.interfaces.iter().map(look_up).collect::<Result<_, _>>()?)
-}
-
-fn connect_stack(model: &Model) -> Result<(), engine::Error> {
-    for port in &model.bridge.ports {
-        if let Some(stack) = &port.stack {
-            engine::connect_stack(&model[port.interface].name, &stack.interface, stack.address)?;
-        }
-    }
-    Ok(())
-}
-
-/// The names of the interfaces that `model` uses and that don't exist.
-fn missing<'a>(model: &'a Model, found: &'a [Interface]) -> impl Iterator<Item = &'a str> {
-    let used = model.interfaces.iter().zip(found).filter(|(interface, _)| interface.role != Role::Unused);
-    used.filter(|(_, found)| !found.exists()).map(|(interface, _)| interface.name.as_str())
-}
-
-/// Refuses a missing interface that the running node doesn't use already, since its name is most likely misspelt.
-fn refuse_missing(
+/// Takes the model's interfaces, and gives them to `apply`. A port whose driver then refuses XDP gets a relay, and it is
+/// tried again.
+fn with_ports<T>(
+    ports: &mut Ports,
     model: &Model,
-    found: &[Interface],
-    is_used: impl Fn(&str) -> bool,
-) -> Result<(), DaemonError> {
-    // The node makes this one itself.
-    let is_stack = |name: &str| {
-        model.bridge.ports.iter().any(|port| port.stack.is_some() && model[port.interface].name == name)
-    };
-    match missing(model, found).find(|name| !is_used(name) && !is_stack(name)) {
-        Some(name) => Err(DaemonError::NoInterface(name.into())),
-        None => Ok(()),
+    mut apply: impl FnMut(&[Interface]) -> Result<T, DaemonError>,
+) -> Result<(Vec<Interface>, T), DaemonError> {
+    loop {
+        let mut interfaces = look_up(model)?;
+        let needs = needs(model, &interfaces);
+        ports.take(&mut interfaces, &needs)?;
+        match apply(&interfaces) {
+            Err(DaemonError::Dataplane(error)) if ports.relay_after(&error) => {}
+            outcome => return outcome.map(|outcome| (interfaces, outcome)),
+        }
     }
 }
 
@@ -126,80 +114,132 @@ impl Forwarding {
         mut model: Arc<Model>,
         pins: Option<Arc<Pins>>,
         has_run: bool,
-    ) -> Result<(Self, ControlSockets, Generation), DaemonError> {
-        connect_stack(&model)?;
+    ) -> Result<(Self, Punts, Generation), DaemonError> {
         let setup = setup(&model.settings, pins.clone());
-        let names = pins.as_ref().and_then(|pins| pins.read::<Vec<String>>(INTERFACES));
+        let mut ports = Ports::new(&setup);
+        connect_stack(&model)?;
         let node_id = pins.as_ref().and_then(|pins| pins.read(NODE_ID)).flatten();
         if model.bridge.node_id.is_none() && node_id.is_some() {
             Arc::make_mut(&mut model).bridge.node_id = node_id;
         }
-        let mut adopted = None;
-        if let Some(model) = names.and_then(|names| model.with_interfaces(names).ok()) {
-            let interfaces = look_up(&model)?;
-            let found = Dataplane::adopt(&setup, |builder| compile(&model, &interfaces, builder))?;
-            adopted = found.map(|found| (Arc::new(model), interfaces, found));
-        }
-        let is_adopted = adopted.as_ref().is_some_and(|(.., (dataplane, ..))| dataplane.is_adopted());
-        let (model, interfaces, (dataplane, sockets, compiled)) = match adopted {
-            Some(adopted) => adopted,
-            None => {
-                let (interfaces, mut builder) = (look_up(&model)?, TablesBuilder::default());
-                let compiled = compile(&model, &interfaces, &mut builder);
-                let compiled = if has_run { compiled } else { compiled.fit()? };
-                let (dataplane, sockets) = Dataplane::start(&setup, builder)?;
-                (model, interfaces, (dataplane, sockets, compiled))
+        let names = pins.as_ref().and_then(|pins| pins.read::<Vec<String>>(INTERFACES));
+        let numbered_as_before = names.and_then(|names| model.with_interfaces(names).ok());
+        let can_adopt = numbered_as_before.is_some();
+        let model = numbered_as_before.map_or(model, Arc::new);
+        let (interfaces, (dataplane, punts, compiled)) = with_ports(&mut ports, &model, |interfaces| {
+            if can_adopt
+                && let Some(adopted) =
+                    Dataplane::adopt(&setup, |builder| compile(&model, interfaces, builder))?
+            {
+                return Ok(adopted);
             }
-        };
-        let carrier = Mailbox::new(1024)?;
+            let mut builder = TablesBuilder::default();
+            let compiled = compile(&model, interfaces, &mut builder);
+            let compiled = if has_run { compiled } else { compiled.fit()? };
+            let (dataplane, punts) = Dataplane::start(&setup, builder)?;
+            Ok((dataplane, punts, compiled))
+        })?;
+        ports.bring_up_new();
+        let (carrier, is_adopted) = (Mailbox::new(1024)?, dataplane.is_adopted());
         let mut forwarding = Self {
             model,
             interfaces,
             carrier,
             watch: None,
             dataplane,
+            ports,
             pins,
             node_id,
             is_adopted,
             is_exiting: false,
         };
-        let generation = forwarding.generation(compiled, SocketChanges::default());
-        Ok((forwarding, sockets, generation))
+        let generation = forwarding.generation(compiled);
+        Ok((forwarding, punts, generation))
+    }
+
+    /// Replaces the last daemon's programs, and gives back what only it used. Call it once the selectors are written.
+    pub fn take_over(&mut self) -> Result<(), engine::Error> {
+        self.dataplane.take_over()?;
+        self.ports.take_over();
+        self.ports.keep(&self.interfaces);
+        disconnect_unused_stack(&self.model);
+        Ok(())
+    }
+
+    /// Whether forwarding goes on when this is dropped.
+    pub fn set_persistent(&mut self, persistent: bool) {
+        self.dataplane.set_persistent(persistent);
+        self.ports.persistent = persistent && self.pins.is_some();
+    }
+
+    /// Ends forwarding, gives the interfaces back and removes the pins.
+    pub fn detach(&mut self) {
+        self.dataplane.detach();
+        self.ports.release();
     }
 
     /// Does as much of a start as can be done beside a daemon that runs.
     pub fn dry_run(model: &Model) -> Result<(), DaemonError> {
-        let (interfaces, mut builder) = (look_up(model)?, TablesBuilder::default());
+        let (mut interfaces, mut builder) = (look_up(model)?, TablesBuilder::default());
         let pins = warm_restart::view_pins(&model.settings.name, &model.settings.socket_path());
         let [named, unused] = [INTERFACES, UNUSED].map(|note| {
             pins.as_ref().and_then(|pins| pins.read::<BTreeSet<String>>(note)).unwrap_or_default()
         });
-        refuse_missing(model, &interfaces, |name| named.contains(name) && !unused.contains(name))?;
-        compile(model, &interfaces, &mut builder).fit()?;
+        let is_used = |name: &str| named.contains(name) && !unused.contains(name);
+        refuse_missing(model, &interfaces, is_used)?;
+        foresee(model, &mut interfaces, |interface| is_used(&interface.name))?;
+        compile(model, &interfaces, &mut builder).fit_but_for(|shortfalls| {
+            match pins.as_ref().and_then(|pins| pins.read::<Shortfalls>(SHORTFALLS)) {
+                Some(before) => shortfalls.beyond(&before),
+                // Release 0.1.0 doesn't say which services fit.
+                None => shortfalls.except(is_used),
+            }
+        })?;
         Ok(Dataplane::dry_run(&setup(&model.settings, None), &builder)?)
     }
 
+    /// Mends what has changed on the host, and says whether the tables must follow by [`Self::change`].
+    pub fn mend(&mut self, deletions: &Deletions) -> Result<bool, engine::Error> {
+        self.ports.notice(deletions);
+        if let Some((_, watched)) = &mut self.watch
+            && watched.iter().any(|index| deletions.interfaces.contains(index))
+        {
+            // One that is back has other files in /sys.
+            watched.clear();
+        }
+        let has_lost = self.dataplane.forget_lost();
+        let connected = connect_stack(&self.model);
+        let mut found = look_up(&self.model)?;
+        let mended = self.ports.mend(&mut found);
+        if has_lost || self.ports.has_new() || found != self.interfaces {
+            return Ok(true);
+        }
+        mended.and(connected).map(|()| false)
+    }
+
     /// Starts the continuity process again if it was killed, and frees the checkpoints that are obsolete.
-    pub fn housekeeping(&mut self) -> Result<(), engine::Error> {
-        self.dataplane.housekeeping();
+    pub fn housekeeping(&mut self, deletions: &Deletions) -> Result<(), engine::Error> {
+        self.dataplane.housekeeping(deletions.any);
         if let Some(pins) = &self.pins {
             pins.prune_checkpoints();
         }
-        if !self.is_exiting
-            && self.dataplane.standby().map(Standby::restart_if_dead).transpose()? == Some(true)
-        {
+        if self.dataplane.restart_standby_if_dead()? {
             tracing::warn!("the continuity process had ended, and was started again");
         }
         Ok(())
     }
 
-    pub fn model(&self) -> &Arc<Model> {
-        &self.model
+    /// Where the host falls short of the configuration.
+    pub fn warnings(&self) -> Vec<String> {
+        self.ports.warnings().chain(self.dataplane.warnings()).collect()
     }
 
-    /// Whether an interface has appeared, vanished or changed since it was looked up.
-    pub fn is_outdated(&self) -> bool {
-        look_up(&self.model).is_ok_and(|found| found != self.interfaces)
+    pub fn interfaces(&self) -> &[Interface] {
+        &self.interfaces
+    }
+
+    pub fn model(&self) -> &Arc<Model> {
+        &self.model
     }
 
     /// Forwards as `model` says, unless it is a dry run, and gives the node that is to run it.
@@ -209,37 +249,40 @@ impl Forwarding {
         }
         let mut model = model.with_interfaces_of(&self.model).map_err(DaemonError::TooManyInterfaces)?;
         model.bridge.node_id = model.bridge.node_id.or(self.node_id);
-        if mode == ApplyMode::Operator {
-            connect_stack(&model)?;
-        }
-        let interfaces = look_up(&model)?;
-        refuse_missing(&model, &interfaces, |name| {
+        let mut found = look_up(&model)?;
+        refuse_missing(&model, &found, |name| {
             self.model.interfaces.iter().any(|old| old.name == name && old.role != Role::Unused)
         })?;
-        let (builder, compiled) = self.dataplane.prepare(|builder| {
-            let compiled = compile(&model, &interfaces, builder);
-            if mode == ApplyMode::Interfaces {
-                Ok(compiled)
-            } else {
-                compiled.fit().map_err(DaemonError::from)
-            }
-        })?;
+        let prepare = |dataplane: &mut Dataplane, interfaces: &[Interface]| {
+            dataplane.prepare(|builder| match (compile(&model, interfaces, builder), mode) {
+                (compiled, ApplyMode::Interfaces) => Ok(compiled),
+                (compiled, _) => compiled.fit_after(&self.model, interfaces).map_err(DaemonError::from),
+            })
+        };
         if mode == ApplyMode::DryRun {
-            return Ok(None);
+            foresee(&model, &mut found, |interface| self.ports.holds(interface))?;
+            return prepare(&mut self.dataplane, &found).map(|_| None);
         }
-        let sockets = self.dataplane.apply(builder)?;
+        if mode == ApplyMode::Operator {
+            reconnect_stack(&self.model, &model)?;
+        }
+        let outcome = with_ports(&mut self.ports, &model, |interfaces| {
+            let (builder, compiled) = prepare(&mut self.dataplane, interfaces)?;
+            self.dataplane.apply(builder)?;
+            Ok(compiled)
+        });
+        self.ports.keep(outcome.as_ref().map_or(&self.interfaces, |(interfaces, _)| interfaces));
+        self.ports.bring_up_new();
+        let (interfaces, compiled) = outcome.inspect_err(|_| drop(reconnect_stack(&model, &self.model)))?;
+        disconnect_unused_stack(&model);
         if let Some(standby) = self.dataplane.standby() {
             standby.set_grace(model.settings.restart_grace);
         }
         (self.model, self.interfaces) = (Arc::new(model), interfaces);
-        Ok(Some(self.generation(compiled, sockets)))
+        Ok(Some(self.generation(compiled)))
     }
 
-    fn generation(
-        &mut self,
-        Compiled { layout, unfit, warnings }: Compiled,
-        sockets: SocketChanges,
-    ) -> Generation {
+    fn generation(&mut self, Compiled { layout, shortfalls, warnings }: Compiled) -> Generation {
         self.node_id = Some(layout.bridge.node_id).filter(|id| *id != Mac::default());
         let waiting = missing(&self.model, &self.interfaces)
             .map(|name| format!("there is no interface {name}, so it counts as down until it appears"));
@@ -251,18 +294,18 @@ impl Forwarding {
             tables: self.dataplane.tables().clone(),
         };
         let mut node = Node::new(now(), parts.clone(), &down.map(|(id, _)| id).collect::<Vec<_>>());
-        let unsaved = self.pins.as_ref().and_then(|pins| self.create_checkpoint_store(pins, &mut node).err());
+        let unsaved = self.pins.as_ref().and_then(|pins| self.pin_notes(pins, &mut node, &shortfalls).err());
         let unsaved = unsaved.map(|error| format!("{error}; a restart would lose sessions and commands"));
         Generation {
             node,
             parts,
             interfaces: self.interfaces.clone(),
-            warnings: waiting.chain(unfit).chain(warnings).chain(unsaved).collect(),
-            sockets,
+            warnings: waiting.chain(shortfalls.describe("")).chain(warnings).chain(unsaved).collect(),
         }
     }
 
-    fn create_checkpoint_store(&self, pins: &Pins, node: &mut Node) -> Result<(), engine::Error> {
+    /// Pins what the next daemon needs, and gives `node` the store of its checkpoints.
+    fn pin_notes(&self, pins: &Pins, node: &mut Node, shortfalls: &Shortfalls) -> Result<(), engine::Error> {
         node.checkpoint_store =
             Some(pins.create_checkpoint(Checkpoint::VERSION, &node.checkpoint_slot_sizes())?);
         pins.write(
@@ -271,6 +314,7 @@ impl Forwarding {
         )?;
         let unused = self.model.interfaces.iter().filter(|interface| interface.role == Role::Unused);
         pins.write(UNUSED, &unused.map(|interface| &interface.name).collect::<Vec<_>>())?;
+        pins.write(SHORTFALLS, shortfalls)?;
         pins.write(NODE_ID, &self.node_id)?;
         Ok(())
     }
@@ -284,6 +328,7 @@ impl Forwarding {
             self.watch = None;
             let watch = LinkWatch::start(
                 self.carrier.clone(),
+                self.dataplane.down_ports(),
                 &self.interfaces,
                 settings.netlink,
                 settings.carrier_poll,

@@ -4,7 +4,7 @@
 use std::collections::BTreeSet;
 
 use switchback_core::interface::InterfaceId;
-use switchback_linux::InterfaceExt;
+use switchback_linux::{InterfaceExt, Link};
 use switchback_tables::Interface;
 
 /// Dropping it brings the ports up again.
@@ -25,6 +25,15 @@ impl HeldPorts {
             self.interfaces.iter_mut().zip(known).filter(|(interface, _)| !interface.exists())
         {
             *interface = known;
+        }
+    }
+
+    /// Takes a held port down again if it has been brought up.
+    pub fn mend(&mut self) {
+        for id in self.held.clone() {
+            if Link::of(self.interfaces[id.index()].index).is_ok_and(|link| link.is_up) {
+                self.set(id, true);
+            }
         }
     }
 

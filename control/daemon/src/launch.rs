@@ -8,6 +8,7 @@ use std::time::Duration;
 
 use switchback_api::{ApiError, Handle};
 use switchback_engine::Standby;
+use switchback_linux::memory;
 
 use crate::cold_start::ColdStartState;
 use crate::control::Exit;
@@ -32,18 +33,30 @@ impl Launch {
     pub fn run(self) -> Result<(), DaemonError> {
         let (node, exit) =
             (self.node.clone(), if self.is_warm { Exit::KeepForwarding(None) } else { Exit::Shutdown });
-        match self.activate_standby().and_then(|()| Ok(self.open()?)) {
+        match self.complete_dataplane().and_then(|()| Ok(self.open()?)) {
             Err(why) if node.upgrade().is_some_and(|node| node.exit(exit)) => Err(why),
             _ => Ok(()),
         }
     }
 
-    /// Makes this daemon's continuity process the one that takes over after a crash.
-    fn activate_standby(&self) -> Result<(), DaemonError> {
+    /// Makes this daemon's continuity process the one that takes over after a crash, and does what a warm restart has left
+    /// until the node can switch.
+    fn complete_dataplane(&self) -> Result<(), DaemonError> {
         let management = self.node.upgrade().ok_or(ApiError::Stopping)?;
         // The last daemon's continuity process ends when the PID file changes, so OAM must be sent from here by then.
         management.control.sync()?;
-        Ok(management.forwarding().dataplane.standby().map_or(Ok(()), Standby::write_pid_file)?)
+        let mut forwarding = management.forwarding();
+        forwarding.dataplane.standby().map_or(Ok(()), Standby::write_pid_file)?;
+        if !forwarding.is_exiting {
+            forwarding.dataplane.open_sockets()?;
+        }
+        management.host.update(&forwarding);
+        if let Err(error) = memory::lock() {
+            management.host.warn(format!(
+                "the node can't lock its memory ({error}), so paging can delay a switch; grant CAP_IPC_LOCK"
+            ));
+        }
+        Ok(())
     }
 
     /// Lets management in, and says that the node runs. The configuration is stored before the control socket

@@ -12,6 +12,7 @@ mod error;
 mod forwarding;
 mod held_ports;
 mod host;
+mod interfaces;
 mod launch;
 mod log;
 mod management;
@@ -31,6 +32,7 @@ use std::io;
 use std::thread::JoinHandle;
 
 pub use error::DaemonError;
+pub use interfaces::{foresee, needs};
 pub use log::{LOG_BURST, LOG_SPACING};
 use nix::sys::signal::{SigSet, Signal};
 pub use run::{run, run_continuity_process};

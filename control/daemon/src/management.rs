@@ -14,6 +14,7 @@ use switchback_api::snapshot::{Event, EventKind};
 use switchback_api::{
     ApiError, Command, ProbeReply, ProbeRequest, Query, SentFrame, Snapshot, TestFrame, Topic,
 };
+use switchback_linux::DeletionWatch;
 use switchback_model::Model;
 use switchback_node::OperatorCommand;
 
@@ -50,8 +51,8 @@ impl Management {
         if std::mem::replace(&mut forwarding.is_exiting, true) {
             return false;
         }
+        forwarding.set_persistent(matches!(exit, Exit::KeepForwarding(_)));
         let dataplane = &mut forwarding.dataplane;
-        dataplane.set_persistent(matches!(exit, Exit::KeepForwarding(_)));
         if let Exit::KeepForwarding(successor) = &exit {
             if successor.is_some()
                 && let Some(standby) = dataplane.standby()
@@ -73,26 +74,35 @@ impl Management {
     ) -> Result<(), DaemonError> {
         let Some(next) = forwarding.change(model, mode)? else { return Ok(()) };
         self.control.apply_config(next)?;
-        self.host.update_warnings(&forwarding.dataplane);
+        self.host.update(forwarding);
         if let Err(error) = forwarding.watch() {
             tracing::error!("carrier is no longer watched: {error}");
         }
         Ok(())
     }
 
-    /// Follows interfaces that have appeared, vanished or changed.
-    pub fn follow_interfaces(&self) -> Result<(), DaemonError> {
-        let mut forwarding = self.forwarding();
-        forwarding.dataplane.check_offloads();
-        self.host.spreading.count_losses();
-        if !forwarding.is_exiting && forwarding.is_outdated() {
-            let model = forwarding.model().clone();
-            self.reconfigure(&mut forwarding, &model, ApplyMode::Interfaces)?;
-            self.record(EventKind::Node, &model.settings.name, "followed a change of its interfaces".into());
+    /// Mends the interfaces, and follows those that have appeared, vanished or changed.
+    pub fn follow_interfaces(&self, watch: &DeletionWatch) -> Result<(), DaemonError> {
+        let (mut forwarding, deletions) = (self.forwarding(), watch.take());
+        if forwarding.is_exiting {
+            return Ok(());
         }
-        let outcome = forwarding.housekeeping();
-        self.host.update_warnings(&forwarding.dataplane);
-        Ok(outcome?)
+        self.host.spreading.count_losses();
+        let followed = forwarding.mend(&deletions).map_err(DaemonError::from).and_then(|is_outdated| {
+            if is_outdated {
+                let model = forwarding.model().clone();
+                self.reconfigure(&mut forwarding, &model, ApplyMode::Interfaces)?;
+                self.record(
+                    EventKind::Node,
+                    &model.settings.name,
+                    "followed a change of its interfaces".into(),
+                );
+            }
+            Ok(())
+        });
+        let outcome = forwarding.housekeeping(&deletions);
+        self.host.update(&forwarding);
+        followed.and(outcome.map_err(DaemonError::from))
     }
 }
 
@@ -102,7 +112,7 @@ impl ManagedNode for Management {
         let mut snapshot = self.monitor.state().snapshot(now(), query);
         self.host.add_to(&mut snapshot);
         if query.topics.contains(&Topic::Ports) {
-            snapshot.warnings.extend(port_warnings::find(&model, self.host.runtime.native_xdp, |_| true));
+            snapshot.warnings.extend(port_warnings::find(&model, &self.host.native_ports(), |_| true));
         }
         snapshot
     }

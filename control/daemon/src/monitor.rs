@@ -16,7 +16,7 @@ use crate::held_ports::HeldPorts;
 use crate::log::Log;
 use crate::now;
 
-/// How often it checks that the control thread is still running.
+/// How often it checks that the control thread is still running, and that held ports are still down.
 const EXIT_POLL: Duration = Duration::from_millis(200);
 
 pub struct Monitor {
@@ -48,7 +48,12 @@ impl Monitor {
         held_ports: &mut HeldPorts,
         has_exited: impl Fn() -> bool,
     ) {
+        let mut mended = now();
         while !has_exited() {
+            if now().since(mended) >= EXIT_POLL {
+                held_ports.mend();
+                mended = now();
+            }
             events.wait(Some(EXIT_POLL));
             while let Some(event) = events.pop() {
                 match event {

@@ -7,13 +7,14 @@ use std::sync::{Arc, Weak};
 use std::thread::JoinHandle;
 use std::time::{Duration, SystemTime};
 
+use nix::sys::resource::{Resource, getrlimit, setrlimit};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use switchback_api::Handle;
 use switchback_api::handle::ManagedNode;
 use switchback_api::snapshot::EventKind;
 use switchback_config::file::{BadFile, Source};
-use switchback_linux::Mailbox;
+use switchback_linux::{DeletionWatch, Mailbox};
 use switchback_machines::Time;
 use switchback_node::{Checkpoint, Node, State};
 
@@ -30,8 +31,10 @@ use crate::socket::ControlSocket;
 use crate::start::Start;
 use crate::{DaemonError, PRIORITY, Surface, now, signals, spawn, supervisor, upgrade, warm_restart};
 
-/// How often interfaces are looked up again.
+/// How often interfaces are looked at again, if the kernel tells of no change.
 const INTERFACE_CHECK: Duration = Duration::from_millis(500);
+/// How long after the kernel has told of one. Changes come in bursts, and a switch may be under way.
+const SETTLE: Duration = Duration::from_millis(50);
 /// How long a stopping node waits for requests that it has begun.
 const LAST_REQUESTS: Duration = Duration::from_secs(3);
 /// How long a stopping node forwards after it has told the far ends, while they move their traffic.
@@ -48,7 +51,12 @@ pub fn run(path: &Path, file: Result<Source, BadFile>, surfaces: &[Surface]) -> 
         if std::fs::read("/proc/self/comm").is_ok_and(|name| name == b"exe\n") {
             let _ = nix::sys::prctl::set_name(c"switchback");
         }
-        Daemon::start(Start::choose(path, file)?, surfaces)?.wait(path)
+        // Each queue takes descriptors. If the limit stays, a node with too many queues says so.
+        let _ = getrlimit(Resource::RLIMIT_NOFILE)
+            .and_then(|(_, hard)| setrlimit(Resource::RLIMIT_NOFILE, hard, hard));
+        // From before the interfaces are first looked at, so that no change falls between.
+        let watch = DeletionWatch::open()?;
+        Daemon::start(Start::choose(path, file)?, watch, surfaces)?.wait(path)
     };
     serve().inspect_err(|error| supervisor::tell_predecessor(&error.to_string()))
 }
@@ -74,13 +82,13 @@ struct Daemon {
 }
 
 impl Daemon {
-    fn start(start: Start, surfaces: &[Surface]) -> Result<Self, DaemonError> {
+    fn start(start: Start, watch: DeletionWatch, surfaces: &[Surface]) -> Result<Self, DaemonError> {
         let Start {
             startup,
             socket,
             checkpoint,
             mut forwarding,
-            sockets,
+            punts,
             generation,
             pins_warning,
             not_applied,
@@ -99,16 +107,17 @@ impl Daemon {
         if let Some(standby) = dataplane.standby() {
             standby.set_grace(settings.restart_grace);
         }
-        let mut host = Host::new(dataplane, &model, pins_warning, startup.store.warning());
+        let mut host = Host::new(&forwarding, &model, pins_warning, startup.store.warning());
 
         let (requests, events) = (Mailbox::new(64)?, Mailbox::new(1024)?);
         let cold_start = ColdStartState::load(&startup.store);
         switchback_engine::release_start_up_memory();
         let started = start_node(&mut node, &cold_start, checkpoint, is_adopted);
-        dataplane.take_over()?;
+        forwarding.take_over()?;
+        let dataplane = &forwarding.dataplane;
         let mut control = Control {
             node,
-            sockets,
+            punts,
             sender: dataplane.sender()?,
             oam_tx: dataplane.oam_tx(PRIORITY, saved_frames)?,
             carrier: forwarding.carrier.clone(),
@@ -117,7 +126,6 @@ impl Daemon {
             has_reported: false,
         };
         host.tx_jitter = control.oam_tx.jitter();
-        host.update_warnings(&forwarding.dataplane);
 
         let held_ports = HeldPorts::new(interfaces.clone());
         let client = ControlClient::new(requests, parts.model.clone());
@@ -127,12 +135,12 @@ impl Daemon {
         let (handle, node) = (Handle::new(&management, startup), Arc::downgrade(&management));
 
         let weak = node.clone();
-        spawn("interfaces", move || follow_interfaces(&weak))?;
+        spawn("interfaces", move || follow_interfaces(&weak, &watch))?;
         let control = spawn("control", move || (control.run(), control))?;
         let ((reload, reloads), weak) = (mpsc::sync_channel(1), node.clone());
         spawn("signals", move || handle_signals(&reload, &weak))?;
 
-        let mode = if management.host.runtime.native_xdp { "native" } else { "generic" };
+        let mode = if management.host.runtime().native_xdp { "native" } else { "generic" };
         tracing::info!("node {} is running: {} engine, {mode} XDP", settings.name, settings.engine);
         if is_warm {
             let tables = if is_adopted {
@@ -200,12 +208,15 @@ fn start_node(
     started
 }
 
-/// Looks at the interfaces now and then, for as long as the node lives. An error that persists is logged once.
-fn follow_interfaces(node: &Weak<Management>) {
+/// Looks at the interfaces after each change, and now and then, for as long as the node lives. An error that persists is logged once.
+fn follow_interfaces(node: &Weak<Management>, watch: &DeletionWatch) {
     let mut last_error = None;
     loop {
-        std::thread::sleep(INTERFACE_CHECK);
-        let Some(outcome) = node.upgrade().map(|node| node.follow_interfaces()) else { return };
+        if watch.wait(INTERFACE_CHECK) {
+            // An attempt that fails makes changes of its own.
+            std::thread::sleep(if last_error.is_some() { INTERFACE_CHECK } else { SETTLE });
+        }
+        let Some(outcome) = node.upgrade().map(|node| node.follow_interfaces(watch)) else { return };
         let error = outcome.err().map(|error| error.to_string());
         if let Some(why) = &error
             && error != last_error
@@ -236,7 +247,7 @@ fn shut_down(control: Control, management: Arc<Management>) {
     node.shut_down(now());
     sender.send(&node.outbox.frames);
     std::thread::sleep(LAST_FRAMES);
-    management.forwarding().dataplane.detach();
+    management.forwarding().detach();
     // A request in progress holds a reference to the node, and may finish.
     let deadline = now() + LAST_REQUESTS;
     while Arc::strong_count(&management) > 1 && now() < deadline {

@@ -11,7 +11,7 @@ use std::path::Path;
 use switchback_api::ApiError;
 use switchback_api::handle::{Applied, Startup, link_for};
 use switchback_config::file::{BadFile, Source};
-use switchback_engine::ControlSockets;
+use switchback_engine::Punts;
 use switchback_model::configuration::Configuration;
 use switchback_node::Checkpoint;
 
@@ -26,7 +26,7 @@ pub struct Start {
     /// What the last daemon has left, in a warm restart.
     pub checkpoint: Option<Checkpoint>,
     pub forwarding: Forwarding,
-    pub sockets: ControlSockets,
+    pub punts: Punts,
     pub generation: Generation,
     pub pins_warning: Option<String>,
     /// Why the configuration isn't the file's, if it isn't.
@@ -76,14 +76,14 @@ impl Start {
         let socket = ControlSocket::bind(&model.settings.socket_path())?;
         let (pins, pins_warning) = warm_restart::find_pins(&model.settings)?;
         let checkpoint = pins.as_deref().and_then(warm_restart::load_checkpoint);
-        let (forwarding, sockets, generation) =
+        let (forwarding, punts, generation) =
             Forwarding::start(model, pins, has_run || checkpoint.is_some())?;
         Ok(Self {
             startup,
             socket,
             checkpoint,
             forwarding,
-            sockets,
+            punts,
             generation,
             pins_warning,
             not_applied: None,

@@ -151,6 +151,10 @@ fn traffic(out: &mut Exposition, snapshot: &Snapshot) {
         "1 while the interface has carrier.",
         ports.clone().map(|port| sample([("port", &port.name)], port.carrier)),
     );
+    let modes = ports
+        .clone()
+        .filter_map(|port| Some(sample([("port", &port.name), ("mode", &port.xdp?.to_string())], true)));
+    out.add("port_xdp", "Where the interface's XDP program runs.", modes);
     counts(out, "port", ports.map(|port| (&port.name, port.received, port.sent)).collect());
     counts(
         out,

@@ -30,6 +30,9 @@ pub struct Settings {
     pub state_directory: Option<PathBuf>,
     pub engine: Engine,
     pub xdp_mode: XdpMode,
+    /// Whether a port that is taken into use is brought up, and has its MTU raised.
+    pub manage_ports: bool,
+    pub zero_copy: bool,
     /// The CPUs that AF_XDP workers are pinned to, in turn. Empty leaves them to the scheduler.
     pub worker_cpus: Vec<usize>,
     /// The CPUs that labelled data is spread over. Empty forwards each frame where it arrives.
@@ -59,6 +62,8 @@ impl Default for Settings {
             state_directory: None,
             engine: Engine::default(),
             xdp_mode: XdpMode::default(),
+            manage_ports: true,
+            zero_copy: false,
             worker_cpus: Vec::new(),
             spread_cpus: Vec::new(),
             receive_ring: 2048,

@@ -5,6 +5,7 @@ use switchback_tables::{Interface, TablesBuilder};
 
 use crate::compiler::Compiler;
 use crate::layout::Layout;
+use crate::mtu::{self, Shortfalls};
 use crate::protocols::{Protocol, erps, linear, oam, rps};
 
 /// The interfaces can't carry what the model asks for.
@@ -14,8 +15,8 @@ pub struct InterfaceProblems(Vec<String>);
 
 pub struct Compiled {
     pub layout: Layout,
-    /// What can't work on these interfaces.
-    pub unfit: Vec<String>,
+    /// The services that can't work on these interfaces.
+    pub shortfalls: Shortfalls,
     /// What works now, but may not after a switch.
     pub warnings: Vec<String>,
 }
@@ -23,11 +24,25 @@ pub struct Compiled {
 impl Compiled {
     /// Refuses a model that can't work as it stands.
     pub fn fit(self) -> Result<Self, InterfaceProblems> {
-        if self.unfit.is_empty() {
+        self.fit_but_for(|shortfalls| shortfalls)
+    }
+
+    /// Refuses it only for the shortfalls that `excuse` leaves.
+    pub fn fit_but_for(
+        self,
+        excuse: impl FnOnce(Shortfalls) -> Shortfalls,
+    ) -> Result<Self, InterfaceProblems> {
+        let refusals = excuse(self.shortfalls.clone()).describe("");
+        if refusals.is_empty() {
             Ok(self)
         } else {
-            Err(InterfaceProblems([self.unfit, self.warnings].concat()))
+            Err(InterfaceProblems([refusals, self.warnings].concat()))
         }
+    }
+
+    /// Refuses a change from the `running` model only if it makes things worse.
+    pub fn fit_after(self, running: &Model, interfaces: &[Interface]) -> Result<Self, InterfaceProblems> {
+        self.fit_but_for(|shortfalls| shortfalls.beyond(&Shortfalls::of(running, interfaces)[0]))
     }
 }
 
@@ -46,7 +61,12 @@ pub fn compile(model: &Model, interfaces: &[Interface], builder: &mut TablesBuil
     compiler.bridge_ports();
     erps::EthernetRings::compile(&mut compiler);
     compiler.bridge_vlans();
-    let (unfit, warnings) = compiler.check_mtus();
-    let warnings = [warnings, compiler.check_bridge_mtus(), compiler.check_bursts()].concat();
-    Compiled { layout: compiler.layout, unfit, warnings }
+    compiler.builder.copy_rows_to_relays();
+    let [shortfalls, after_switch] = Shortfalls::of(model, interfaces);
+    let warnings = [
+        after_switch.describe(" after a switch"),
+        mtu::ring_warnings(model, interfaces),
+        compiler.check_bursts(),
+    ];
+    Compiled { layout: compiler.layout, shortfalls, warnings: warnings.concat() }
 }

@@ -4,6 +4,8 @@
 //! [`State`] from which every snapshot is taken. The daemon puts threads and sockets around these three, and the
 //! simulator puts virtual time around them.
 
+pub mod mtu;
+
 mod command;
 mod compile;
 mod compiler;

@@ -78,6 +78,7 @@ fn look_up(model: &Model, ports: &[Port]) -> Vec<Interface> {
                 address: port.address.0,
                 mtu: port.mtu,
                 queues: 1,
+                relay: None,
             },
         })
         .collect()
@@ -130,7 +131,10 @@ impl SimNode {
         // The bridge keeps its node ID, whatever becomes of the port whose address it was.
         let node_id = Some(self.parts.layout.bridge.node_id).filter(|id| *id != Mac::default());
         model.bridge.node_id = model.bridge.node_id.or(node_id);
-        let prepared = self.running.prepare(|builder| compile(&model, interfaces, builder).fit());
+        let running = &self.parts.model;
+        let prepared = self
+            .running
+            .prepare(|builder| compile(&model, interfaces, builder).fit_after(running, interfaces));
         let (builder, Compiled { layout, warnings, .. }) = prepared.map_err(|error| match error {
             PrepareError::Write(unfit) => ReloadError::InterfaceProblems(unfit),
             PrepareError::Full(full) => ReloadError::Full(full),

@@ -6,7 +6,7 @@
 
 use std::fs::{self, File};
 use std::io;
-use std::os::fd::AsFd;
+use std::os::fd::{AsFd, AsRawFd, BorrowedFd, RawFd};
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command};
@@ -17,19 +17,22 @@ use std::time::{Duration, Instant};
 use aya::maps::{Map, XskMap};
 use nix::sys::memfd::{MFdFlags, memfd_create};
 use switchback_core::interface::{InterfaceId, MAX_INTERFACES};
-use switchback_linux::{ParentDeathWatch, map_region, real_time};
+use switchback_linux::{ParentDeathWatch, map_region, memory, real_time};
 use switchback_tables::{Region, UsedInterface, WORD};
 
 use crate::error::Context;
 use crate::manifest::pinned_tables;
-use crate::programs::SOCKET_MAPS;
+use crate::programs::SOCKET_MAP;
+use crate::socket_keeper::{SocketKeeper, keep_sockets};
 use crate::{Error, OamTx, Pins, SavedFrames, Sender};
 
 // The words of the shared file's head, after the mutex of the [`ParentDeathWatch`].
 const READY: usize = ParentDeathWatch::BYTES.div_ceil(WORD);
 const GRACE_MS: usize = READY + 1;
+/// The number of the descriptor by which the process gets the daemon's AF_XDP sockets.
+const SOCKETS: usize = GRACE_MS + 1;
 /// For each interface, its number of queues in the upper half and its index in the lower.
-const INTERFACES: usize = GRACE_MS + 1;
+const INTERFACES: usize = SOCKETS + 1;
 const HEAD_WORDS: usize = INTERFACES + MAX_INTERFACES;
 /// Where the periodic frames start: on a page boundary, for any page size.
 const HEAD_BYTES: usize = 64 << 10;
@@ -53,6 +56,7 @@ pub struct Standby {
     file: File,
     head: Region,
     process: Child,
+    keeper: SocketKeeper,
     _death_watch: ParentDeathWatch,
 }
 
@@ -71,8 +75,8 @@ impl Standby {
         let frames = SavedFrames::over(map_region(&file, HEAD_BYTES, words)?);
         let (head, _death_watch) =
             (map_region(&file, 0, HEAD_WORDS)?, ParentDeathWatch::hold(&file, priority)?);
-        let process = spawn(&pins, &pid_file, &file)?;
-        Ok((Self { pins, pid_file, file, head, process, _death_watch }, frames))
+        let (process, keeper) = spawn(&pins, &pid_file, &file, &head)?;
+        Ok((Self { pins, pid_file, file, head, process, keeper, _death_watch }, frames))
     }
 
     pub fn set_grace(&self, grace: Duration) {
@@ -86,6 +90,15 @@ impl Standby {
         }
         for (word, value) in self.head.words()[INTERFACES..].iter().zip(words) {
             word.store(value, Relaxed);
+        }
+    }
+
+    /// Has the process hold these AF_XDP sockets, and no others.
+    pub(crate) fn hold(&self, sockets: &[BorrowedFd]) {
+        if let Err(error) = self.keeper.hold(sockets) {
+            tracing::warn!(
+                "the continuity process can't hold the AF_XDP sockets, so a restart may be slow: {error}"
+            );
         }
     }
 
@@ -104,11 +117,12 @@ impl Standby {
     }
 
     /// Starts the process again if it has ended, and says whether it had.
-    pub fn restart_if_dead(&mut self) -> Result<bool, Error> {
+    pub(crate) fn restart_if_dead(&mut self) -> Result<bool, Error> {
         if matches!(self.process.try_wait(), Ok(None)) {
             return Ok(false);
         }
-        self.process = spawn(&self.pins, &self.pid_file, &self.file).doing("start the continuity process")?;
+        (self.process, self.keeper) = spawn(&self.pins, &self.pid_file, &self.file, &self.head)
+            .doing("start the continuity process")?;
         self.write_pid_file().map(|()| true)
     }
 
@@ -120,11 +134,13 @@ impl Standby {
     }
 }
 
-fn spawn(pins: &Pins, pid_file: &Path, file: &File) -> io::Result<Child> {
+fn spawn(pins: &Pins, pid_file: &Path, file: &File, head: &Region) -> io::Result<(Child, SocketKeeper)> {
+    let (keeper, inherited) = SocketKeeper::open()?;
+    head.words()[SOCKETS].store(inherited.as_raw_fd() as u64, Relaxed);
     // This path leads to the running binary even when its file has been replaced.
     let mut command = Command::new("/proc/self/exe");
     command.arg0("switchback").arg(Standby::COMMAND).arg(pid_file).process_group(0).current_dir("/");
-    command.stdin(pins.share()?).stdout(file.try_clone()?).spawn()
+    Ok((command.stdin(pins.share()?).stdout(file.try_clone()?).spawn()?, keeper))
 }
 
 fn read_pid_file(pid_file: &Path) -> Option<u32> {
@@ -150,11 +166,15 @@ pub fn run_continuity_process(pid_file: &Path, priority: u8) -> Result<(), Error
     let tables = Arc::new(pinned_tables(&pins)?);
     let ifindexes = Arc::new(std::array::from_fn(|_| Default::default()));
     let sender = Sender::open(Arc::clone(&ifindexes), tables.clone(), tables.oam_tx_stats(), Arc::default())?;
-    let open = |name: &str| XskMap::try_from(Map::XskMap(pins.map(name)?)).doing("use the map of sockets");
-    let mut socket_maps = SOCKET_MAPS.into_iter().map(open).collect::<Result<Vec<_>, Error>>()?;
+    let mut sockets = XskMap::try_from(Map::XskMap(pins.map(SOCKET_MAP)?)).doing("use the map of sockets")?;
+    let connection = head.words()[SOCKETS].load(Relaxed) as RawFd;
+    let keeper =
+        std::thread::Builder::new().name("socket-keeper".into()).spawn(move || keep_sockets(connection));
+    keeper.doing("start the thread that keeps sockets")?;
     let oam_tx = OamTx::start(sender, priority, None)?;
-    // The daemon reports it if this isn't allowed.
+    // The daemon reports it if these aren't allowed.
     let _ = real_time(priority);
+    let _ = memory::lock();
     head.words()[READY].store(std::process::id().into(), Release);
 
     ParentDeathWatch::await_end(&file).doing("wait for the daemon")?;
@@ -166,10 +186,8 @@ pub fn run_continuity_process(pid_file: &Path, priority: u8) -> Result<(), Error
     // The dead daemon's sockets take frames until the kernel gets round to closing them, tens of milliseconds on.
     for (id, word) in (0..).map(InterfaceId).zip(&head.words()[INTERFACES..]) {
         for key in (0..(word.load(Relaxed) >> 32) as u32).map(|queue| id.socket_key(queue)) {
-            for sockets in &mut socket_maps {
-                // It fails only if the kernel has closed the socket already.
-                let _ = sockets.unset(key);
-            }
+            // It fails only if the kernel has closed the socket already.
+            let _ = sockets.unset(key);
         }
     }
     let mut requests = SavedFrames::over(frames).requests();

@@ -4,8 +4,10 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
+use switchback_core::Id;
+use switchback_core::counter::PerCpuStats;
 use switchback_core::interface::{Ingress, MAX_INTERFACES, MAX_QUEUES};
-use switchback_linux::monotonic_ns;
+use switchback_linux::{Link, monotonic_ns};
 use switchback_tables::{
     CarryOver, PrepareError, RunningTables, Sizes, Tables, TablesBuilder, UsedInterface,
 };
@@ -15,14 +17,14 @@ use crate::isolation::Isolation;
 use crate::manifest::{MANIFEST, Manifest, Shape, cpu_count};
 use crate::numbering::Numbering;
 use crate::oam_queue::OamQueues;
-use crate::ports::Ports;
 use crate::programs::Programs;
 use crate::sender::SharedIfindexes;
 use crate::tx_capture::TxCaptures;
+use crate::xdp_links::XdpLinks;
 use crate::xsk::{Dimensions, Workers};
 use crate::{
-    ControlSockets, Error, OamTx, Overflows, Pins, SavedFrames, Sender, Setup, SocketChanges, Spreading,
-    Standby, Tap, XdpHook,
+    DownPorts, Error, OamTx, Overflows, Pins, Punts, SavedFrames, Sender, Setup, Spreading, Standby, Tap,
+    XdpHook,
 };
 
 /// The modes that the dataplane runs in.
@@ -33,11 +35,11 @@ pub struct Attachment {
     pub workers: u32,
 }
 
-/// Attached programs and running workers. Dropping it leaves the interfaces as they were found, unless it is
+/// Attached programs and running workers. Dropping it detaches the programs, unless it is
 /// [persistent](Self::set_persistent).
 pub struct Dataplane {
     oam_queues: OamQueues,
-    ports: Ports,
+    links: XdpLinks,
     isolation: Isolation,
     programs: Programs,
     workers: Workers,
@@ -45,6 +47,13 @@ pub struct Dataplane {
     running: RunningTables,
     captures: Arc<TxCaptures>,
     workers_forward: bool,
+    wants_zero_copy: bool,
+    /// Whether the configuration needs AF_XDP sockets.
+    needs_sockets: bool,
+    /// In a warm restart they are opened last, by [`Self::open_sockets`]. Until then XDP forwards.
+    defers_sockets: bool,
+    /// Why the frames that drivers drop aren't counted, if they aren't.
+    uncounted: Option<String>,
     ifindexes: SharedIfindexes,
     used: Vec<UsedInterface>,
     pins: Option<Arc<Pins>>,
@@ -59,7 +68,7 @@ pub struct Dataplane {
 
 impl Drop for Dataplane {
     fn drop(&mut self) {
-        if !self.ports.persistent {
+        if !self.links.persistent {
             self.detach();
         } else if let Some(found) = self.found_isolated.take() {
             self.isolation.add(&found);
@@ -70,7 +79,7 @@ impl Drop for Dataplane {
 
 impl Dataplane {
     /// Makes new tables. An interface that the last daemon left goes on with its own until [`Self::take_over`].
-    pub fn start(setup: &Setup, builder: TablesBuilder) -> Result<(Self, ControlSockets), Error> {
+    pub fn start(setup: &Setup, builder: TablesBuilder) -> Result<(Self, Punts), Error> {
         Self::make_tables(setup, builder, None)
     }
 
@@ -79,8 +88,8 @@ impl Dataplane {
         setup: &Setup,
         mut builder: TablesBuilder,
         last: Option<&Manifest>,
-    ) -> Result<(Self, ControlSockets), Error> {
-        let ports = Ports::new(setup.mode, setup.pins.clone());
+    ) -> Result<(Self, Punts), Error> {
+        let links = XdpLinks::new(setup);
         let dimensions = Dimensions::of(&builder, setup);
         let mut sizes = Sizes::of(&builder, setup.spare, cpu_count()? + dimensions.workers);
         let (mut carry_over, mut arrays) = (CarryOver::default(), Vec::new());
@@ -98,14 +107,20 @@ impl Dataplane {
         let numbering = Numbering::open(setup.numbers.clone());
         numbering.resume(&mut builder);
         carry_over.fill(&mut builder, monotonic_ns());
-        let programs = Programs::load_over(&sizes, setup.workers_forward, &setup.spread_cpus, &arrays)?;
+        let programs = Programs::load_over(
+            &sizes,
+            setup.workers_forward,
+            &setup.spread_cpus,
+            dimensions.punt_ring_bytes,
+            &arrays,
+        )?;
         if let Some(pins) = &setup.pins {
             pins.forget(MANIFEST);
             programs.pin_maps(pins)?;
         }
-        let (mut dataplane, sockets) = Self::assemble(setup, ports, programs, sizes, dimensions, numbering)?;
+        let (mut dataplane, punts) = Self::assemble(setup, links, programs, sizes, dimensions, numbering)?;
         dataplane.carry_over = Some(carry_over);
-        dataplane.begin(sockets, builder)
+        dataplane.begin(punts, builder)
     }
 
     /// Takes the tables that the last daemon left, with all their state, and revises them as `write` says. If they have
@@ -113,7 +128,7 @@ impl Dataplane {
     pub fn adopt<T>(
         setup: &Setup,
         mut write: impl FnMut(&mut TablesBuilder) -> T,
-    ) -> Result<Option<(Self, ControlSockets, T)>, Error> {
+    ) -> Result<Option<(Self, Punts, T)>, Error> {
         let Some(pins) = &setup.pins else { return Ok(None) };
         let Some(last) = pins.read::<Manifest>(MANIFEST) else { return Ok(None) };
         if last.shape == Shape::of(setup)?
@@ -123,8 +138,8 @@ impl Dataplane {
         }
         let mut builder = TablesBuilder::for_new_tables(last.handle_map.clone());
         let outcome = write(&mut builder);
-        let (dataplane, sockets) = Self::make_tables(setup, builder, Some(&last))?;
-        Ok(Some((dataplane, sockets, outcome)))
+        let (dataplane, punts) = Self::make_tables(setup, builder, Some(&last))?;
+        Ok(Some((dataplane, punts, outcome)))
     }
 
     /// Whether its tables are the last daemon's.
@@ -138,18 +153,24 @@ impl Dataplane {
         pins: &Pins,
         last: &Manifest,
         mut write: impl FnMut(&mut TablesBuilder) -> T,
-    ) -> Result<Option<(Self, ControlSockets, T)>, Error> {
+    ) -> Result<Option<(Self, Punts, T)>, Error> {
         let (sizes, dimensions) = (last.sizes, last.dimensions.clone());
-        let mut ports = Ports::new(setup.mode, setup.pins.clone());
-        ports.persistent = true;
-        let programs = Programs::load_over(&sizes, setup.workers_forward, &setup.spread_cpus, &pins.maps())?;
+        let mut links = XdpLinks::new(setup);
+        links.persistent = true;
+        let programs = Programs::load_over(
+            &sizes,
+            setup.workers_forward,
+            &setup.spread_cpus,
+            dimensions.punt_ring_bytes,
+            &pins.maps(),
+        )?;
         let numbering = Numbering::open(setup.numbers.clone());
-        let (mut dataplane, sockets) = Self::assemble(setup, ports, programs, sizes, dimensions, numbering)?;
+        let (mut dataplane, punts) = Self::assemble(setup, links, programs, sizes, dimensions, numbering)?;
         dataplane.running.adopt(last.handle_map.clone());
         let Ok((builder, outcome)) = dataplane.prepare(|builder| Ok::<_, Error>(write(builder))) else {
             return Ok(None);
         };
-        dataplane.begin(sockets, builder).map(|(dataplane, sockets)| Some((dataplane, sockets, outcome)))
+        dataplane.begin(punts, builder).map(|(dataplane, punts)| Some((dataplane, punts, outcome)))
     }
 
     /// Finds out whether the kernel takes the programs that `builder` needs, and attaches nothing.
@@ -162,25 +183,36 @@ impl Dataplane {
 
     fn assemble(
         setup: &Setup,
-        ports: Ports,
+        links: XdpLinks,
         mut programs: Programs,
         sizes: Sizes,
         dimensions: Dimensions,
         numbering: Numbering,
-    ) -> Result<(Self, ControlSockets), Error> {
+    ) -> Result<(Self, Punts), Error> {
         let cpus = cpu_count()?;
         let (running, captures) = (RunningTables::new(programs.tables(sizes)?), Arc::default());
         let spreading = Spreading::new(setup, running.tables(), cpus);
-        let (workers, sockets) =
-            Workers::start(dimensions, setup, running.tables(), cpus, &captures, &mut programs)?;
+        let punts = Punts::open(&mut programs.object)?;
+        let workers = Workers::start(dimensions, setup, running.tables(), cpus, &captures, &punts)?;
+        let counted = if links.mode() == XdpHook::Native { programs.count_driver_drops() } else { Ok(()) };
+        for stats in (0..cpus).map(|cpu| &running.tables()[Id::<PerCpuStats>::new(cpu)]) {
+            // Redirects that were made while no daemon listened have had no report.
+            for cell in [&stats.has_redirected, &stats.redirected_from, &stats.dropped_at_egress] {
+                cell.set(0);
+            }
+        }
         let isolation = Isolation::new(setup.pins.clone());
         let dataplane = Self {
             found_isolated: Some(isolation.held()),
+            wants_zero_copy: setup.zero_copy && setup.workers_forward,
+            needs_sockets: false,
+            defers_sockets: links.has_inherited(),
+            uncounted: counted.err().map(|error| error.to_string().lines().next().unwrap_or_default().into()),
             isolation,
             numbering,
             carry_over: None,
             oam_queues: OamQueues::default(),
-            ports,
+            links,
             programs,
             workers,
             spreading,
@@ -193,34 +225,30 @@ impl Dataplane {
             shape: Shape::of(setup)?,
             standby: None,
         };
-        Ok((dataplane, sockets))
+        Ok((dataplane, punts))
     }
 
-    fn begin(
-        mut self,
-        mut sockets: ControlSockets,
-        builder: TablesBuilder,
-    ) -> Result<(Self, ControlSockets), Error> {
+    fn begin(mut self, punts: Punts, builder: TablesBuilder) -> Result<(Self, Punts), Error> {
         // Verified here, so that taking over is quick.
         builder.used().iter().try_for_each(|used| self.programs.verify_ingress(used.role))?;
         // Adopted programs send a worker frames as soon as it has a socket.
         self.workers.set_ifindexes(ifindexes_of(builder.used()));
-        sockets.update(&mut self.apply(builder)?);
+        self.apply(builder)?;
         for used in &self.used {
-            self.isolation.clear_stale(used.interface.index);
+            self.isolation.clear_stale(used.port.index);
         }
-        Ok((self, sockets))
+        Ok((self, punts))
     }
 
     /// Replaces the last daemon's programs. Call it once the selectors have been written.
     pub fn take_over(&mut self) -> Result<(), Error> {
         // Taking it closes the old tables once their programs have been replaced.
         let carry_over = self.carry_over.as_mut().map(std::mem::take);
-        if let Some(carry_over) = carry_over.as_ref().filter(|_| self.ports.has_inherited()) {
+        if let Some(carry_over) = carry_over.as_ref().filter(|_| self.links.has_inherited()) {
             carry_over.catch_up(self.tables(), monotonic_ns());
         }
         self.found_isolated = None;
-        self.ports.take_over(&self.used, &mut self.programs)
+        self.links.take_over(&self.used, &mut self.programs)
     }
 
     /// Starts the continuity process, if there are pins for it to work from.
@@ -232,7 +260,34 @@ impl Dataplane {
         let (standby, repetitions) = started.doing("start the continuity process")?;
         standby.use_interfaces(&self.used);
         self.standby = Some(standby);
+        self.share_sockets();
         Ok(Some(repetitions))
+    }
+
+    /// Starts the continuity process again if it has ended, and says whether it had.
+    pub fn restart_standby_if_dead(&mut self) -> Result<bool, Error> {
+        let was_dead = self.standby.as_mut().map_or(Ok(false), Standby::restart_if_dead)?;
+        if was_dead {
+            self.share_sockets();
+        }
+        Ok(was_dead)
+    }
+
+    fn share_sockets(&self) {
+        if let Some(standby) = &self.standby {
+            standby.hold(&self.workers.descriptors());
+        }
+    }
+
+    /// Opens the AF_XDP sockets that a warm restart has left for last. With many queues that takes seconds, so call it
+    /// once the node can switch.
+    pub fn open_sockets(&mut self) -> Result<(), Error> {
+        if !std::mem::take(&mut self.defers_sockets) || !self.needs_sockets {
+            return Ok(());
+        }
+        let opened = self.workers.open(&self.used, self.links.mode() == XdpHook::Native);
+        self.share_sockets();
+        opened.and(self.workers.register(&self.used, &mut self.programs))
     }
 
     pub fn standby(&mut self) -> Option<&mut Standby> {
@@ -241,17 +296,17 @@ impl Dataplane {
 
     /// Whether forwarding goes on when this is dropped. At first it does if it was going on before.
     pub fn set_persistent(&mut self, persistent: bool) {
-        self.ports.persistent = persistent && self.pins.is_some();
+        self.links.persistent = persistent && self.pins.is_some();
     }
 
-    /// Ends the continuity process, gives the interfaces back and removes the pins.
+    /// Ends the continuity process, and detaches the programs.
     pub fn detach(&mut self) {
         if let Some(standby) = self.standby.take() {
             standby.stop();
         }
         self.oam_queues = OamQueues::default();
         self.isolation.retain(&[]);
-        self.ports.release();
+        self.links.release();
         self.numbering.save(&self.running, true);
         self.pins = None;
     }
@@ -288,8 +343,8 @@ impl Dataplane {
     }
 
     /// Forwards as `builder` says from now on, or fails and goes on as before. No frame of what it leaves alone is
-    /// lost. The result is for the [`ControlSockets`].
-    pub fn apply(&mut self, builder: TablesBuilder) -> Result<SocketChanges, Error> {
+    /// lost.
+    pub fn apply(&mut self, builder: TablesBuilder) -> Result<(), Error> {
         check(builder.used())?;
         // Tables that a crash leaves half revised must not be adopted.
         if let Some(pins) = &self.pins {
@@ -298,6 +353,10 @@ impl Dataplane {
         let (before, wanted) = (self.isolation.held(), builder.isolated.clone());
         self.isolation.add(&wanted);
         let outcome = self.revise(builder);
+        self.share_sockets();
+        if let Err(error) = self.workers.register(&self.used, &mut self.programs) {
+            tracing::error!("{error}");
+        }
         self.isolation.retain(if outcome.is_ok() { &wanted } else { &before });
         self.isolation.flush_autoconfiguration();
         self.numbering.save(&self.running, false);
@@ -309,15 +368,30 @@ impl Dataplane {
         outcome
     }
 
-    fn revise(&mut self, builder: TablesBuilder) -> Result<SocketChanges, Error> {
+    fn revise(&mut self, builder: TablesBuilder) -> Result<(), Error> {
         let used = builder.used();
+        // A socket takes frames only from its own interface, so XDP forwards while a port moves to its relay or back.
+        for old in
+            self.used.iter().filter(|old| used.iter().all(|new| new.interface.index != old.interface.index))
+        {
+            self.workers.unregister(old, &mut self.programs);
+        }
         // A program leaves an interface alone until the tables name it, so all that can fail comes first.
-        let taken = self.ports.take(used, &mut self.programs)?;
-        let native = self.ports.mode() == XdpHook::Native;
-        self.workers.serve(used, self.workers_forward && native, &mut self.programs)?;
+        let taken = self.links.take(used, &mut self.programs)?;
+        let native = self.links.mode() == XdpHook::Native;
         // Generic XDP's copies share their bytes, so there the workers make them.
-        self.programs.open_exits(used, if native { builder.port_sets() } else { &[] })?;
         let copies_in_workers = builder.copies_in_workers() || !(native || builder.port_sets().is_empty());
+        self.needs_sockets = self.workers_forward || copies_in_workers;
+        self.workers.forget_missing();
+        if self.needs_sockets && !self.defers_sockets {
+            self.workers.open(used, native)?;
+            // New rows may lead to a worker at once.
+            let stay = used.iter().filter(|new| {
+                self.used.iter().all(|old| old.id != new.id || old.interface.index == new.interface.index)
+            });
+            self.workers.register(&stay.cloned().collect::<Vec<_>>(), &mut self.programs)?;
+        }
+        self.programs.open_exits(used, if native { builder.port_sets() } else { &[] })?;
         self.spreading.open_queues(&mut self.programs.object, copies_in_workers)?;
 
         let ifindexes = ifindexes_of(used);
@@ -331,19 +405,19 @@ impl Dataplane {
         self.used = used.to_vec();
         let oam_queues = builder.oam_queues.clone();
         self.running.commit(builder);
-        self.ports.keep(&self.used, taken);
+        self.links.keep(&self.used, taken);
         self.oam_queues.keep(&self.used, &oam_queues, self.workers_forward.then(|| self.workers.count()));
-        Ok(self.workers.take_changes())
+        Ok(())
     }
 
     /// The names of the interfaces that are in use.
     pub fn interface_names(&self) -> Vec<&str> {
-        self.used.iter().map(|used| used.interface.name.as_str()).collect()
+        self.used.iter().map(|used| used.port.name.as_str()).collect()
     }
 
     /// Starts to capture an interface, until [`Self::untap`]. Gives `None` if none of this name is in use.
     pub fn tap(&mut self, name: &str, only_oam: bool) -> Result<Option<Tap>, Error> {
-        let Some(used) = self.used.iter().find(|used| used.interface.name == name) else { return Ok(None) };
+        let Some(used) = self.used.iter().find(|used| used.port.name == name) else { return Ok(None) };
         let ifindex = used.interface.index;
         if self.programs.is_tapped(ifindex) {
             return Err(Error::AlreadyCaptured(name.into()));
@@ -360,24 +434,53 @@ impl Dataplane {
     }
 
     fn set_tapped(&mut self, ifindex: u32, on: bool) -> Result<(), Error> {
-        self.programs.set_tapped(ifindex, on).and(self.ports.renew_program(ifindex, &mut self.programs))
+        self.programs.set_tapped(ifindex, on).and(self.links.renew_program(ifindex, &mut self.programs))
     }
 
-    /// Turns off again any offload that would hide frames from XDP. Call it periodically.
-    pub fn check_offloads(&mut self) {
-        self.ports.check_offloads();
+    /// Lets go of each interface that has lost its program, or has left the namespace since it was taken. Says whether
+    /// there was one, which the next [`Self::apply`] takes anew.
+    pub fn forget_lost(&mut self) -> bool {
+        let mut found = false;
+        for UsedInterface { id, interface, .. } in &self.used {
+            let has_left = !self.programs.has_exit(*id);
+            if has_left {
+                self.workers.forget(interface.index);
+                self.programs.forget_exits();
+            }
+            if has_left || Link::of(interface.index).is_ok_and(|link| link.xdp.is_none()) {
+                self.links.forget(interface.index);
+                found = true;
+            }
+        }
+        found
     }
 
-    /// Puts back tc filters that were deleted, and saves hitless services' sequence numbers. Call it periodically.
-    pub fn housekeeping(&mut self) {
-        self.isolation.repair();
+    /// Puts back tc filters and queue steering, and saves hitless services' sequence numbers. Call it periodically.
+    pub fn housekeeping(&mut self, saw_deletion: bool) {
+        self.oam_queues.mend();
+        self.isolation.repair(saw_deletion);
         self.isolation.flush_autoconfiguration();
         self.numbering.save(&self.running, false);
     }
 
-    /// Why any interface isn't isolated as the configuration asks.
+    /// Where the dataplane falls short of the configuration.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
-        self.isolation.warnings()
+        let is_copied = |used: &&UsedInterface| {
+            self.wants_zero_copy && self.workers.zero_copy(used.interface.index) == Some(false)
+        };
+        let copied = self.used.iter().filter(is_copied);
+        let copied = copied.map(|used| {
+            format!("port {}: its driver has no zero-copy mode here, so it uses copy mode", used.port.name)
+        });
+        let uncounted = self
+            .uncounted
+            .iter()
+            .map(|why| format!("frames that a driver drops aren't counted in send_failed: {why}"));
+        self.isolation.warnings().chain(copied).chain(uncounted)
+    }
+
+    pub fn down_ports(&self) -> DownPorts {
+        self.workers.down.clone()
     }
 
     pub fn tables(&self) -> &Arc<Tables> {
@@ -408,8 +511,11 @@ impl Dataplane {
 
     pub fn attachment(&self) -> Attachment {
         Attachment {
-            mode: self.ports.mode(),
-            zero_copy: self.workers.zero_copy(),
+            mode: self.links.mode(),
+            zero_copy: self
+                .used
+                .iter()
+                .any(|used| self.workers.zero_copy(used.interface.index) == Some(true)),
             workers: self.workers.count(),
         }
     }
@@ -432,16 +538,17 @@ fn ifindexes_of(used: &[UsedInterface]) -> [u32; MAX_INTERFACES] {
 }
 
 fn check(used: &[UsedInterface]) -> Result<(), Error> {
-    for (position, UsedInterface { interface, .. }) in used.iter().enumerate() {
+    let sides =
+        used.iter().flat_map(|used| [Some(&used.port), used.port.relay.as_ref().map(|_| &used.interface)]);
+    let sides: Vec<_> = sides.flatten().collect();
+    for (position, interface) in sides.iter().enumerate() {
         let name = &interface.name;
         if interface.queues > MAX_QUEUES {
             return Err(Error::TooManyQueues(name.clone()));
         }
         let slot = Ingress::slot(interface.index);
-        if let Some(other) =
-            used[..position].iter().find(|other| Ingress::slot(other.interface.index) == slot)
-        {
-            return Err(Error::IndexClash(name.clone(), other.interface.name.clone()));
+        if let Some(other) = sides[..position].iter().find(|other| Ingress::slot(other.index) == slot) {
+            return Err(Error::IndexClash(name.clone(), other.name.clone()));
         }
     }
     Ok(())

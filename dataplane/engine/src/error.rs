@@ -27,13 +27,24 @@ pub enum Error {
     InterfaceInUse(String),
     #[error(
         "interface {name}: MTU {mtu} needs multi-buffer AF_XDP, which came with Linux 6.6; run: ip link set {name} mtu {most}",
-        most = Interface::SINGLE_BUFFER_MTU
+        most = Interface::AF_XDP_BUFFER_MTU
     )]
     NoMultiBuffer { name: String, mtu: u32 },
+    #[error("interface {name} has the driver {driver}, and can't be a port: {why}")]
+    DriverUnusable { name: String, driver: &'static str, why: &'static str },
+    #[error(
+        "can't attach XDP to interface {} at MTU {}: {why}; remove `xdp_mode`, so that the node can relay it",
+        interface.name,
+        interface.mtu
+    )]
+    XdpRefused { interface: Box<Interface>, why: String },
+    #[error(
+        "port {name} needs a relay, since {cause}, but the node {why}; run: modprobe -a veth sch_ingress cls_bpf, and \
+         remove any `ingress` qdisc from {name}"
+    )]
+    NoRelay { name: String, cause: String, why: String },
     #[error("queue {queue} of {name} is bound twice")]
     QueueBoundTwice { name: String, queue: u32 },
-    #[error("can't look at interface {0}: the kernel doesn't describe it")]
-    NotDescribed(String),
     #[error("there is already an interface {0}; give `[management]` another")]
     ManagementNameTaken(String),
     #[error("{0} leads to another management interface; run: ip link del {0}")]

@@ -7,7 +7,8 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::io;
 use std::sync::Arc;
 
-use switchback_linux::{Netlink, TcWatch, autoconf};
+use switchback_core::interface::RELAYED_MARK;
+use switchback_linux::{Netlink, autoconf};
 
 use crate::Pins;
 
@@ -22,15 +23,13 @@ pub struct Isolation {
     /// The interfaces that have been open to the stack since they were last flushed.
     unflushed: BTreeSet<u32>,
     pins: Option<Arc<Pins>>,
-    /// `None` if the kernel refused it.
-    watch: Option<TcWatch>,
 }
 
 impl Isolation {
     /// Holds the interfaces that the last daemon left isolated.
     pub fn new(pins: Option<Arc<Pins>>) -> Self {
         let held = pins.as_ref().and_then(|pins| pins.read(RECORD)).unwrap_or_default();
-        Self { held, faults: BTreeMap::new(), unflushed: BTreeSet::new(), pins, watch: TcWatch::open().ok() }
+        Self { held, faults: BTreeMap::new(), unflushed: BTreeSet::new(), pins }
     }
 
     pub fn held(&self) -> Vec<u32> {
@@ -66,8 +65,7 @@ impl Isolation {
     }
 
     /// Puts back filters that were deleted, and tries again where they were refused. Otherwise it sends the kernel nothing.
-    pub fn repair(&mut self) {
-        let saw_deletion = self.watch.as_ref().is_none_or(TcWatch::saw_deletion);
+    pub fn repair(&mut self, saw_deletion: bool) {
         let ifindexes = if saw_deletion { self.held() } else { self.faults.keys().copied().collect() };
         self.add(&ifindexes);
     }
@@ -118,7 +116,7 @@ impl Isolation {
 fn isolate(ifindex: u32, made_qdisc: &mut bool) -> io::Result<bool> {
     let mut netlink = Netlink::open()?;
     *made_qdisc |= netlink.add_clsact(ifindex)?;
-    netlink.add_drop_filters(ifindex)
+    netlink.add_drop_filters(ifindex, RELAYED_MARK)
 }
 
 fn release(ifindex: u32, made_qdisc: bool) {

@@ -1,10 +1,11 @@
 //! Watching the interfaces' carrier.
 //!
-//! The kernel may hold a NIC's link notice back for a second, so carrier is also polled. Polling takes a lock
-//! that other programs can hold for long, so it has its own thread and never delays a notice.
+//! The kernel may hold a NIC's link notice back for a second, and needs the RTNL lock to send it. So carrier is also
+//! polled, without that lock. Where `/sys` doesn't allow that, polling takes the lock too, so it has its own thread.
 
 use std::os::fd::{AsFd, AsRawFd, OwnedFd};
 use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::thread::JoinHandle;
 use std::time::Duration;
 
@@ -14,7 +15,7 @@ use nix::errno::Errno;
 use nix::poll::{PollFd, PollFlags, ppoll};
 use nix::sys::socket::{MsgFlags, recv};
 use switchback_core::interface::InterfaceId;
-use switchback_linux::{Device, Mailbox, monotonic_ns, real_time, subscribe};
+use switchback_linux::{CarrierReader, Mailbox, monotonic_ns, real_time, subscribe};
 use switchback_tables::Interface;
 
 use crate::Error;
@@ -27,9 +28,29 @@ pub struct Carrier {
     pub up: bool,
 }
 
+/// The interfaces that have no carrier, for the workers: one bit for each `InterfaceId`.
+#[derive(Clone, Default)]
+pub struct DownPorts(Arc<AtomicU64>);
+
+impl DownPorts {
+    fn set(&self, Carrier { interface, up }: Carrier) {
+        let bit = 1 << interface.index();
+        if up {
+            self.0.fetch_and(!bit, Relaxed)
+        } else {
+            self.0.fetch_or(bit, Relaxed)
+        };
+    }
+
+    pub(crate) fn bits(&self) -> u64 {
+        self.0.load(Relaxed)
+    }
+}
+
 /// The watching threads. Dropping it stops them.
 pub struct LinkWatch {
     events: Arc<Mailbox<Carrier>>,
+    down: DownPorts,
     stop: Arc<Mailbox<()>>,
     threads: Vec<JoinHandle<()>>,
 }
@@ -38,6 +59,7 @@ impl LinkWatch {
     /// Tells `events` of every interface's carrier now, and then of each change.
     pub fn start(
         events: Arc<Mailbox<Carrier>>,
+        down: DownPorts,
         interfaces: &[Interface],
         notices: bool,
         poll: Option<Duration>,
@@ -45,6 +67,7 @@ impl LinkWatch {
     ) -> Result<Self, Error> {
         let mut watch = Self {
             events,
+            down,
             stop: Mailbox::new(1).doing("make the link watch's mailbox")?,
             threads: Vec::new(),
         };
@@ -69,12 +92,17 @@ impl LinkWatch {
     }
 
     fn watcher(&self, interfaces: &[Interface]) -> Result<Watcher, Error> {
-        let watched = |Interface { name, index, .. }: &Interface| {
-            let device = Device::open(name).doing(format_args!("open interface {name}"))?;
-            Ok(Watched { ifindex: *index, device, reported: None })
+        let watched = |interface @ Interface { name, index, .. }: &Interface| {
+            let carrier = CarrierReader::open(interface).doing(format_args!("open interface {name}"))?;
+            Ok(Watched { ifindex: *index, carrier, reported: None })
         };
         let interfaces = interfaces.iter().map(watched).collect::<Result<_, Error>>()?;
-        Ok(Watcher { interfaces, events: self.events.clone(), stop: self.stop.clone() })
+        Ok(Watcher {
+            interfaces,
+            events: self.events.clone(),
+            down: self.down.clone(),
+            stop: self.stop.clone(),
+        })
     }
 
     fn spawn(&mut self, name: &str, priority: u8, work: impl FnOnce() + Send + 'static) -> Result<(), Error> {
@@ -108,12 +136,13 @@ fn wait(stop: &Mailbox<()>, socket: Option<&OwnedFd>, timeout: Option<Duration>)
 
 struct Watched {
     ifindex: u32,
-    device: Device,
+    carrier: CarrierReader,
     reported: Option<bool>,
 }
 
 struct Watcher {
     interfaces: Vec<Watched>,
+    down: DownPorts,
     events: Arc<Mailbox<Carrier>>,
     stop: Arc<Mailbox<()>>,
 }
@@ -121,14 +150,15 @@ struct Watcher {
 impl Watcher {
     fn report(&mut self, position: usize, up: bool) {
         let carrier = Carrier { interface: InterfaceId(position as u8), up };
+        self.down.set(carrier);
         while self.events.send(carrier).is_err() && wait(&self.stop, None, Some(Duration::from_millis(1))) {}
         self.interfaces[position].reported = Some(up);
     }
 
     fn poll_all(&mut self) {
         for position in 0..self.interfaces.len() {
-            let Watched { ifindex, device, .. } = &self.interfaces[position];
-            let up = *ifindex != 0 && device.carrier();
+            let Watched { ifindex, carrier, .. } = &mut self.interfaces[position];
+            let up = *ifindex != 0 && carrier.read();
             if self.interfaces[position].reported != Some(up) {
                 self.report(position, up);
             }

@@ -11,6 +11,8 @@ use switchback_core::interface::InterfaceId;
 use switchback_linux::InterfaceExt;
 use switchback_tables::{Interface, UsedInterface};
 
+use crate::drivers::Driver;
+
 /// The file that lists the CPUs of each of an interface's sending queues.
 fn steering_files(interface: &Interface) -> io::Result<Vec<PathBuf>> {
     let folder = Path::new("/sys/class/net").join(&interface.name);
@@ -39,10 +41,16 @@ pub fn oam_queue(name: &str) -> Option<u32> {
     sole_queue(&files.iter().map(fs::read_to_string).collect::<io::Result<Vec<_>>>().ok()?)
 }
 
+fn write(masks: &[(PathBuf, String)]) -> io::Result<()> {
+    masks.iter().try_for_each(|(file, mask)| fs::write(file, mask))
+}
+
 /// One interface's steering. Dropping it puts back what was found.
 struct Steering {
     interface: Interface,
     found: Vec<(PathBuf, String)>,
+    /// Each file and its mask, once they have been written.
+    set: Vec<(PathBuf, String)>,
 }
 
 impl Steering {
@@ -61,7 +69,10 @@ impl Steering {
         }
         self.found = files.iter().cloned().zip(masks).collect();
         let masks = std::iter::once(mask_of(cpus)).chain(std::iter::repeat("0".into()));
-        files.iter().rev().zip(masks).try_for_each(|(file, mask)| fs::write(file, mask))
+        let set: Vec<_> = files.into_iter().rev().zip(masks).collect();
+        write(&set)?;
+        self.set = set;
+        Ok(())
     }
 }
 
@@ -79,16 +90,32 @@ impl Drop for Steering {
 pub struct OamQueues(Vec<Steering>);
 
 impl OamQueues {
-    /// Steers those of `used` that are `wanted`, and no other. Data leaves by a queue for each of `workers`, or else for each CPU.
+    /// Steers again where a driver's reset or someone else has undone it.
+    pub fn mend(&self) {
+        for Steering { interface, set, .. } in &self.0 {
+            if !set.is_empty() && oam_queue(&interface.name).is_none() && write(set).is_ok() {
+                tracing::warn!("interface {}: OAM has its own queue again", interface.name);
+            }
+        }
+    }
+
+    /// Steers those of `used` that are `wanted`, and no other. Data leaves by a queue for each of `workers`, or
+    /// else for each CPU, unless the driver gives XDP rings of its own.
     pub fn keep(&mut self, used: &[UsedInterface], wanted: &[InterfaceId], workers: Option<u32>) {
         let wanted = used.iter().filter(|used| wanted.contains(&used.id));
-        let wanted: Vec<_> = wanted.map(|used| &used.interface).collect();
+        let wanted: Vec<_> = wanted.map(|used| &used.port).collect();
         self.0.retain(|steering| wanted.contains(&&steering.interface));
         for interface in wanted {
             if self.0.iter().all(|steering| steering.interface != *interface) {
-                let steering = self.0.push_mut(Steering { interface: interface.clone(), found: Vec::new() });
+                let steering = self.0.push_mut(Steering {
+                    interface: interface.clone(),
+                    found: Vec::new(),
+                    set: Vec::new(),
+                });
                 let cpus = aya::util::nr_cpus().map(|cpus| cpus as u32).map_err(|(_, error)| error);
-                if let Err(why) = cpus.and_then(|cpus| steering.steer(cpus, workers.unwrap_or(cpus))) {
+                let has_xdp_rings = Driver::of(&interface.name).has_xdp_rings && interface.relay.is_none();
+                let data_queues = |cpus| workers.unwrap_or(if has_xdp_rings { 1 } else { cpus });
+                if let Err(why) = cpus.and_then(|cpus| steering.steer(cpus, data_queues(cpus))) {
                     let remedy = match why.kind() {
                         io::ErrorKind::ReadOnlyFilesystem => "; give the unit ReadWritePaths=/sys/devices",
                         _ => "",

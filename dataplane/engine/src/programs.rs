@@ -6,23 +6,30 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use aya::maps::{ArrayOfMaps, DevMap, Map, MapData, XskMap};
-use aya::programs::{ProgramFd, Xdp, xdp::XdpLink};
+use aya::programs::{ProgramFd, RawTracePoint, Xdp};
 use aya::{Ebpf, EbpfLoader};
 use switchback_core::interface::{InterfaceId, MAX_INTERFACES, MAX_QUEUES, Role};
-use switchback_linux::{memory, os_error};
-use switchback_tables::{Interface, Sizes, Tables, UsedInterface};
+use switchback_linux::memory;
+use switchback_tables::{Sizes, Tables, UsedInterface};
 
 use crate::arrays::Arrays;
 use crate::bpf::{map, map_table, program};
 use crate::error::Context;
-use crate::{Error, Pins, XdpHook};
+use crate::{Error, Pins};
 
-pub const SOCKET_MAPS: [&str; 2] = ["data_sockets", "control_sockets"];
+pub const SOCKET_MAP: &str = "data_sockets";
+/// The programs that count what drivers drop. Each is named after its tracepoint.
+pub const TRACEPOINTS: [&str; 2] = ["xdp_devmap_xmit", "xdp_redirect_err"];
 /// Ends the name of each program that also copies frames for a capture.
 const TAPPED: &str = "_tapped";
 
 fn object_file() -> &'static [u8] {
     aya::include_bytes_aligned!(concat!(env!("OUT_DIR"), "/node"))
+}
+
+/// The programs of a relay, and the dispatcher.
+pub fn port_object_file() -> &'static [u8] {
+    aya::include_bytes_aligned!(concat!(env!("OUT_DIR"), "/port"))
 }
 
 /// Frees the memory that reading the node file and loading the programs has left. Call it before any real-time thread
@@ -48,17 +55,9 @@ const fn programs_of(role: Role) -> (&'static str, &'static str) {
     }
 }
 
-/// Why a program wasn't attached.
-pub enum AttachError {
-    /// The driver refused it, so generic mode may work.
-    ByDriver(Error),
-    Other(Error),
-}
-
-impl From<Error> for AttachError {
-    fn from(error: Error) -> Self {
-        Self::Other(error)
-    }
+/// The size of the ring buffer of punted frames: room for several messages from each of so many `sources` at once.
+pub fn punt_ring_bytes(sources: usize) -> u32 {
+    (sources * 512).next_power_of_two().clamp(1 << 19, 1 << 23) as u32
 }
 
 /// The programs and their maps.
@@ -74,7 +73,7 @@ pub struct Programs {
 impl Programs {
     /// With new maps.
     pub fn load(sizes: &Sizes, workers_forward: bool, spread_cpus: &[usize]) -> Result<Self, Error> {
-        Self::load_over(sizes, workers_forward, spread_cpus, &[])
+        Self::load_over(sizes, workers_forward, spread_cpus, punt_ring_bytes(0), &[])
     }
 
     /// With the maps that are `pinned`, each given by its name and its path.
@@ -82,6 +81,7 @@ impl Programs {
         sizes: &Sizes,
         workers_forward: bool,
         spread_cpus: &[usize],
+        punt_ring_bytes: u32,
         pinned: &[(String, PathBuf)],
     ) -> Result<Self, Error> {
         let (workers_forward, rss_buckets) = (u8::from(workers_forward), spread_cpus.len() as u32);
@@ -94,9 +94,9 @@ impl Programs {
         let rss_sockets = MAX_INTERFACES as u32 * MAX_QUEUES * rss_buckets * u32::from(workers_forward);
         loader.map_max_entries("spread_sockets", rss_sockets.max(1));
         loader.map_max_entries("spread_queues", queue_count(spread_cpus)?);
-        let sockets = SOCKET_MAPS.map(|name| (name, MAX_INTERFACES as u32 * MAX_QUEUES));
+        let others = [(SOCKET_MAP, MAX_INTERFACES as u32 * MAX_QUEUES), ("punts", punt_ring_bytes)];
         let looked_up = sizes.extents().filter(|table| table.placeholder.is_none());
-        for (name, size) in looked_up.map(|table| (table.name, table.places())).chain(sockets) {
+        for (name, size) in looked_up.map(|table| (table.name, table.places())).chain(others) {
             loader.map_max_entries(name, size);
         }
         for (name, path) in pinned {
@@ -140,10 +140,16 @@ impl Programs {
         program(&mut self.object, &format!("{}{suffix}", programs_of(role).0))
     }
 
-    /// Puts an interface's program in the place of another, between two frames.
-    pub fn replace(&mut self, link: XdpLink, ifindex: u32, role: Role) -> Result<XdpLink, Error> {
-        let program = self.ingress(ifindex, role)?;
-        program.attach_to_link(link).and_then(|id| program.take_link(id)).doing("replace an XDP program")
+    /// From now on counts the redirected frames that a driver drops.
+    pub fn count_driver_drops(&mut self) -> Result<(), Error> {
+        for name in TRACEPOINTS {
+            let what = format!("attach to the tracepoint {name}");
+            let program = self.object.program_mut(name).ok_or_else(|| Error::NoProgram(name.into()))?;
+            let program: &mut RawTracePoint = program.try_into().doing(&what)?;
+            program.load().doing(&what)?;
+            program.attach(name).doing(&what)?;
+        }
+        Ok(())
     }
 
     pub fn is_tapped(&self, ifindex: u32) -> bool {
@@ -151,7 +157,7 @@ impl Programs {
     }
 
     /// Chooses between an interface's usual programs and those that copy its frames. Its egress program changes at
-    /// once, and the other at the next [`Self::replace`].
+    /// once, and the other when it is next put in place.
     pub fn set_tapped(&mut self, ifindex: u32, on: bool) -> Result<(), Error> {
         if on {
             self.tapped.insert(ifindex);
@@ -162,11 +168,10 @@ impl Programs {
         self.fill_exits(&used, &port_sets)
     }
 
+    /// A frame is spread to a socket only while its queue has this one.
     pub fn remove_sockets(&mut self, key: u32) {
-        for name in SOCKET_MAPS {
-            // The kernel removes a socket itself when its interface goes.
-            let _ = map::<XskMap<_>>(&mut self.object, name).map(|mut sockets| sockets.unset(key));
-        }
+        // The kernel removes a socket itself when its interface goes.
+        let _ = map::<XskMap<_>>(&mut self.object, SOCKET_MAP).map(|mut sockets| sockets.unset(key));
     }
 
     /// Registers a queue's sockets.
@@ -179,24 +184,15 @@ impl Programs {
         Ok(())
     }
 
-    /// Attaches the program of `role`, until the link is dropped.
-    pub fn attach(
-        &mut self,
-        interface: &Interface,
-        role: Role,
-        mode: XdpHook,
-    ) -> Result<XdpLink, AttachError> {
-        let flag = match mode {
-            XdpHook::Native => aya::programs::XdpMode::Driver,
-            XdpHook::Generic => aya::programs::XdpMode::Skb,
-        };
-        let Interface { name, mtu, index, .. } = interface;
-        let program = self.ingress(*index, role)?;
-        let link = program.attach_to_if_index(*index, flag).and_then(|id| program.take_link(id));
-        if link.as_ref().is_err_and(|error| matches!(os_error(error), Some(libc::EBUSY | libc::EEXIST))) {
-            return Err(AttachError::Other(Error::InterfaceInUse(name.clone())));
-        }
-        link.doing(format_args!("attach XDP to interface {name} at MTU {mtu}")).map_err(AttachError::ByDriver)
+    /// Whether the programs can still send to an interface. The kernel ends that when the interface leaves the
+    /// namespace, however briefly.
+    pub fn has_exit(&mut self, id: InterfaceId) -> bool {
+        map::<DevMap<_>>(&mut self.object, "interfaces").is_ok_and(|all| all.get(id.0.into(), 0).is_ok())
+    }
+
+    /// Has the next [`Self::open_exits`] fill every map.
+    pub fn forget_exits(&mut self) {
+        self.exits.0.clear();
     }
 
     /// Lets the programs send to every interface, and copy to each of `port_sets`, which count from 1.
@@ -214,7 +210,7 @@ impl Programs {
     fn fill_exits(&mut self, used: &[UsedInterface], port_sets: &[Vec<InterfaceId>]) -> Result<(), Error> {
         // The kernel runs one egress program on a whole batch, so all of an interface's entries carry the same.
         let mut exits: BTreeMap<InterfaceId, (u32, Option<ProgramFd>)> = BTreeMap::new();
-        for UsedInterface { id, interface, role } in used {
+        for UsedInterface { id, interface, role, .. } in used {
             let mut egress = None;
             let finishes = port_sets.iter().flatten().any(|member| member == id);
             let name = match (finishes.then_some(programs_of(*role).1), self.is_tapped(interface.index)) {
@@ -247,11 +243,11 @@ impl Programs {
     }
 }
 
-/// The map and the key of each of a queue's `sockets`: for data, for control frames, and for each RSS bucket.
+/// The map and the key of each of a queue's `sockets`: its own, and then one for each RSS bucket.
 fn socket_keys(key: u32, sockets: usize) -> impl Iterator<Item = (&'static str, u32)> {
-    let rss_buckets = (sockets - SOCKET_MAPS.len()) as u32;
+    let rss_buckets = sockets as u32 - 1;
     let rss_sockets = (0..rss_buckets).map(move |bucket| ("spread_sockets", key * rss_buckets + bucket));
-    SOCKET_MAPS.map(|name| (name, key)).into_iter().chain(rss_sockets)
+    [(SOCKET_MAP, key)].into_iter().chain(rss_sockets)
 }
 
 /// A broadcast looks at every entry of the map for every frame, so the map is no larger than it must be.

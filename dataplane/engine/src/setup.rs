@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use crate::Pins;
+use crate::drivers::DriverOf;
 
 /// Where the programs run. A port's pinned record holds it, so the variants keep their order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
@@ -18,8 +19,13 @@ pub enum XdpHook {
 pub struct Setup {
     /// True for the AF_XDP engine, and false for the XDP one.
     pub workers_forward: bool,
-    /// `None` is native, with a fall-back to generic.
+    /// `None` is native, with a relay for each port that needs one.
     pub mode: Option<XdpHook>,
+    /// Whether AF_XDP asks the drivers for zero-copy mode.
+    pub zero_copy: bool,
+    /// Whether a port that is taken into use is brought up, and has its MTU and its queues raised.
+    pub manages_ports: bool,
+    pub driver_of: DriverOf,
     /// The CPUs that workers are pinned to, in turn.
     pub worker_cpus: Vec<usize>,
     /// The CPUs that labelled data is spread over, if any. In the AF_XDP engine they are the workers' too.

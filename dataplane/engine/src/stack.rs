@@ -2,30 +2,28 @@
 
 use std::net::{IpAddr, Ipv4Addr};
 
-use netlink_packet_core::{NLM_F_CREATE, NLM_F_EXCL, NLM_F_REPLACE};
-use netlink_packet_route::address::{AddressAttribute, AddressMessage};
-use netlink_packet_route::link::{InfoData, InfoKind, InfoVeth, LinkAttribute, LinkInfo, LinkMessage};
-use netlink_packet_route::{AddressFamily, RouteNetlinkMessage};
+use netlink_packet_core::{NLM_F_CREATE, NLM_F_REPLACE};
+use netlink_packet_route::AddressFamily;
+use netlink_packet_route::RouteNetlinkMessage::{DelAddress, GetAddress, NewAddress};
+use netlink_packet_route::address::{AddressAttribute, AddressMessage, AddressProtocol};
 use switchback_linux::ethtool::prepare_xdp_peer;
-use switchback_linux::{InterfaceExt, Netlink};
+use switchback_linux::{InterfaceExt, Link, Netlink};
 use switchback_tables::Interface;
 
 use crate::Error;
 use crate::error::Context;
 
-/// Makes the pair of `port`, which is the bridge's, and `own`, which is the stack's. A pair from an earlier run
+/// Tells the address that the node has given the interface from an operator's.
+const OURS: AddressAttribute = AddressAttribute::Protocol(AddressProtocol::Other(0x5b));
+
+/// Makes or mends the pair of `port`, which is the bridge's, and `own`, which is the stack's. A pair from an earlier run
 /// is kept, so that its addresses, routes and sessions outlive a restart.
 pub fn connect_stack(port: &str, own: &str, address: Option<(Ipv4Addr, u8)>) -> Result<(), Error> {
     let mut netlink = Netlink::open().doing("open a netlink socket")?;
     match (Interface::find(port).is_ok(), Interface::find(own).is_ok()) {
         (true, true) => {}
         (false, false) => {
-            let mut pair = named(port);
-            let peer = LinkInfo::Data(InfoData::Veth(InfoVeth::Peer(named(own))));
-            pair.attributes.push(LinkAttribute::LinkInfo(vec![LinkInfo::Kind(InfoKind::Veth), peer]));
-            netlink
-                .execute(RouteNetlinkMessage::NewLink(pair), NLM_F_CREATE | NLM_F_EXCL)
-                .doing(format_args!("make the management interface {own}"))?;
+            netlink.add_veth([port, own], 1).doing(format_args!("make the management interface {own}"))?
         }
         (false, true) => return Err(Error::ManagementNameTaken(own.into())),
         (true, false) => return Err(Error::ManagementPortTaken(port.into())),
@@ -33,20 +31,43 @@ pub fn connect_stack(port: &str, own: &str, address: Option<(Ipv4Addr, u8)>) -> 
     prepare_xdp_peer(own).doing(format_args!("set the offloads of {own}"))?;
     let index = Interface::find(own)?.index;
     for index in [Interface::find(port)?.index, index] {
-        netlink.set_up(index, true).doing(format_args!("bring the management interface {own} up"))?;
+        if !Link::of(index).is_ok_and(|link| link.is_up) {
+            netlink.set_up(index, true).doing(format_args!("bring the management interface {own} up"))?;
+        }
     }
-    let Some((address, prefix_length)) = address else { return Ok(()) };
-    let mut message = AddressMessage::default();
-    (message.header.family, message.header.index, message.header.prefix_len) =
-        (AddressFamily::Inet, index, prefix_length);
-    message.attributes.push(AddressAttribute::Local(IpAddr::V4(address)));
-    netlink
-        .execute(RouteNetlinkMessage::NewAddress(message), NLM_F_CREATE | NLM_F_REPLACE)
-        .doing(format_args!("give {own} the address {address}"))
+    set_address(&mut netlink, index, address).doing(format_args!("set the address of {own}"))
 }
 
-fn named(name: &str) -> LinkMessage {
-    let mut link = LinkMessage::default();
-    link.attributes.push(LinkAttribute::IfName(name.into()));
-    link
+/// Removes the pair, if there is one.
+pub fn disconnect_stack(port: &str) {
+    // It fails only if there is none.
+    let _ = Netlink::open().and_then(|mut netlink| netlink.delete(port));
+}
+
+fn set_address(netlink: &mut Netlink, index: u32, wanted: Option<(Ipv4Addr, u8)>) -> std::io::Result<()> {
+    let mut message = AddressMessage::default();
+    message.header.family = AddressFamily::Inet;
+    let is_wanted = |found: &AddressMessage| {
+        wanted.is_some_and(|(address, length)| {
+            found.header.prefix_len == length
+                && found.attributes.contains(&AddressAttribute::Local(IpAddr::V4(address)))
+        })
+    };
+    let mut is_set = false;
+    for found in Netlink::dump(GetAddress(message.clone()))? {
+        if let NewAddress(found) = found
+            && found.header.index == index
+            && found.attributes.contains(&OURS)
+        {
+            if is_wanted(&found) {
+                is_set = true;
+            } else {
+                netlink.execute(DelAddress(found), 0)?;
+            }
+        }
+    }
+    let Some((address, length)) = wanted.filter(|_| !is_set) else { return Ok(()) };
+    (message.header.index, message.header.prefix_len) = (index, length);
+    message.attributes = vec![AddressAttribute::Local(IpAddr::V4(address)), OURS];
+    netlink.execute(NewAddress(message), NLM_F_CREATE | NLM_F_REPLACE)
 }

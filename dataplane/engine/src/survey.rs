@@ -2,24 +2,25 @@
 
 use std::net::IpAddr;
 
-use netlink_packet_route::RouteNetlinkMessage;
-use netlink_packet_route::link::{LinkAttribute, LinkFlags, LinkMessage, LinkXdp};
 use nix::sys::socket::{AddressFamily, SockFlag, SockType, SockaddrStorage, socket};
 use switchback_linux::ethtool::Feature;
 use switchback_linux::netdev::XdpFeatures;
-use switchback_linux::{Device, Netlink};
+use switchback_linux::{AttachedXdp, Device, Link};
 use switchback_tables::{Interface, Sizes, TablesBuilder};
 
 use crate::bpf::program;
 use crate::error::Context;
-use crate::programs::Programs;
+use crate::programs::{Programs, TRACEPOINTS};
 use crate::{Error, XdpHook};
 
 /// Has the kernel verify every program of a node, and attaches none.
 pub fn try_programs(workers_forward: bool) -> Result<(), Error> {
     let mut programs = Programs::load(&Sizes::of(&TablesBuilder::default(), 0, 1), workers_forward, &[])?;
     let names: Vec<String> = programs.object.programs().map(|(name, _)| name.into()).collect();
-    names.iter().try_for_each(|name| program(&mut programs.object, name).map(drop))
+    names
+        .iter()
+        .filter(|name| !TRACEPOINTS.contains(&name.as_str()))
+        .try_for_each(|name| program(&mut programs.object, name).map(drop))
 }
 
 /// Opens and closes a socket of each family that a node needs.
@@ -46,7 +47,7 @@ pub struct AttachedProgram {
 impl AttachedProgram {
     /// Whether it is named as a node's program is.
     pub fn is_ours(&self) -> bool {
-        matches!(self.name.as_deref(), Some("network" | "customer" | "bridge"))
+        matches!(self.name.as_deref(), Some("network" | "customer" | "bridge" | "dispatcher"))
     }
 }
 
@@ -70,41 +71,24 @@ impl Survey {
     pub fn of(interface: &Interface) -> Result<Self, Error> {
         let what = format!("look at interface {}", interface.name);
         let device = Device::open(&interface.name).doing(&what)?;
-        let mut request = LinkMessage::default();
-        request.header.index = interface.index;
-        let answer = Netlink::open().and_then(|netlink| netlink.get(RouteNetlinkMessage::GetLink(request)));
-        let Some(RouteNetlinkMessage::NewLink(link)) = answer.doing(&what)? else {
-            return Err(Error::NotDescribed(interface.name.clone()));
-        };
+        let link = Link::of(interface.index).doing(&what)?;
         let features = device.features().unwrap_or_default();
         Ok(Self {
             driver: device.driver().ok(),
-            up: link.header.flags.contains(LinkFlags::Up),
-            enslaved: link
-                .attributes
-                .iter()
-                .any(|attribute| matches!(attribute, LinkAttribute::Controller(_))),
+            up: link.is_up,
+            enslaved: link.is_enslaved,
             addresses: addresses(&interface.name).doing(&what)?,
             xdp: XdpFeatures::of(interface.index),
-            occupant: link.attributes.iter().find_map(occupant),
+            occupant: link.xdp.map(occupant),
             hiding: features.into_iter().filter(|feature| feature.on && feature.hides()).collect(),
         })
     }
 }
 
-fn occupant(attribute: &LinkAttribute) -> Option<AttachedProgram> {
-    let LinkAttribute::Xdp(details) = attribute else { return None };
-    let (id, mode) = details.iter().find_map(|detail| match detail {
-        LinkXdp::DrvProgId(id) => Some((*id, XdpHook::Native)),
-        LinkXdp::SkbProgId(id) => Some((*id, XdpHook::Generic)),
-        _ => None,
-    })?;
+fn occupant(AttachedXdp { id, is_native }: AttachedXdp) -> AttachedProgram {
+    let mode = if is_native { XdpHook::Native } else { XdpHook::Generic };
     let program = aya::programs::loaded_programs().map_while(Result::ok).find(|program| program.id() == id);
-    Some(AttachedProgram {
-        id,
-        mode,
-        name: program.and_then(|program| program.name_as_str().map(String::from)),
-    })
+    AttachedProgram { id, mode, name: program.and_then(|program| program.name_as_str().map(String::from)) }
 }
 
 fn addresses(name: &str) -> nix::Result<Vec<IpAddr>> {

@@ -16,8 +16,7 @@ pub use error::Error;
 pub use load::LoadPort;
 pub use receiver::Receiver;
 pub use return_hop::{ReturnHop, Rewrite};
-use switchback_engine::xsk::RingSizes;
 pub use wires::{WireMaps, Wires};
 
-/// The rings that a node's worker has by default.
-const RINGS: RingSizes = RingSizes { data: 2048, control: 256 };
+/// The receive ring that a node's worker has by default.
+const RECEIVE_RING: u32 = 2048;

@@ -8,13 +8,13 @@ use aya::programs::XdpMode;
 use aya::{Ebpf, EbpfLoader};
 use nix::poll::{PollFd, PollFlags, ppoll};
 use switchback_engine::bpf::{map, program};
-use switchback_engine::xsk::{BATCH, UmemPool};
+use switchback_engine::xsk::{BATCH, Queue, UmemPool};
 use switchback_linux::syscall::get_option;
 use switchback_linux::{Context, Device, InterfaceExt, Transmitter, os_error};
 use switchback_tables::Interface;
 use xsk_rs::FrameDesc;
 
-use crate::{Error, RINGS};
+use crate::{Error, RECEIVE_RING};
 
 /// Turns offloads on again when dropped.
 struct Offloads {
@@ -33,7 +33,8 @@ impl Drop for Offloads {
 pub struct LoadPort {
     pub interface: Interface,
     object: Ebpf,
-    pool: UmemPool,
+    /// One for each queue, since the kernel's memory grows with the square of the queues that share a pool.
+    pools: Vec<UmemPool>,
     device: Device,
     promiscuous: Transmitter,
     _offloads: Offloads,
@@ -63,9 +64,9 @@ impl LoadPort {
         }
         // virtio-net adds queues for a program.
         let interface = &Interface::find(name)?;
-        let queues: Vec<_> = (0..interface.queues).map(|queue| (interface, queue)).collect();
+        let open = |queue| UmemPool::open(&[(interface, queue)], RECEIVE_RING, refusal.is_none());
         Ok(Self {
-            pool: UmemPool::open(&queues, RINGS, refusal.is_none())?,
+            pools: (0..interface.queues).map(open).collect::<Result<_, _>>()?,
             interface: interface.clone(),
             object,
             device: device()?,
@@ -77,11 +78,15 @@ impl LoadPort {
     /// From now on labelled frames and test frames come to [`Self::receive`], whatever their address.
     pub fn listen(&mut self) -> Result<(), Error> {
         let mut sockets = map::<XskMap<_>>(&mut self.object, "sockets")?;
-        for queue in &self.pool.queues {
+        for queue in self.pools.iter().flat_map(|pool| &pool.queues) {
             sockets.set(queue.number, queue.socket().as_raw_fd(), 0).doing("register an AF_XDP socket")?;
         }
         let Interface { name, index, .. } = &self.interface;
         Ok(self.promiscuous.promiscuous(*index).doing(format_args!("make {name} promiscuous"))?)
+    }
+
+    fn queues(&self) -> impl Iterator<Item = &Queue> {
+        self.pools.iter().flat_map(|pool| &pool.queues)
     }
 
     pub fn has_carrier(&self) -> bool {
@@ -90,25 +95,25 @@ impl LoadPort {
 
     /// Holds a frame for [`Self::flush`], and says whether the queue had room.
     pub fn send(&mut self, queue: usize, frame: &[u8]) -> bool {
-        self.pool.send_copy(queue, frame)
+        self.pools[queue].send_copy(0, frame)
     }
 
     /// Sends what is held. Returns how many frames the driver refused.
     pub fn flush(&mut self) -> u64 {
-        self.pool.flush()
+        self.pools.iter_mut().map(UmemPool::flush).sum()
     }
 
     /// Whether frames are still with the driver.
     pub fn is_sending(&self) -> bool {
-        self.pool.queues.iter().any(|queue| queue.is_sending())
+        self.queues().any(Queue::is_sending)
     }
 
     /// Gives `take` a batch from each queue, and says how many buffers that was. The kernel gets them back at the
     /// next [`Self::flush`].
     pub fn receive(&mut self, mut take: impl FnMut(&[u8])) -> usize {
-        let UmemPool { umem, queues, free, .. } = &mut self.pool;
         let (mut batch, mut total) = ([FrameDesc::default(); BATCH], 0);
-        for queue in queues {
+        for UmemPool { umem, queues, free, .. } in &mut self.pools {
+            let queue = &mut queues[0];
             let received = queue.receive(&mut batch);
             for descriptor in &batch[..received] {
                 // SAFETY: the buffer came from the receive ring, so it is this thread's.
@@ -131,14 +136,14 @@ impl LoadPort {
 
     /// Sleeps until a frame arrives, or for `timeout`.
     pub fn wait(&self, timeout: Duration) {
-        let sockets = self.pool.queues.iter().map(|queue| PollFd::new(queue.socket(), PollFlags::POLLIN));
+        let sockets = self.queues().map(|queue| PollFd::new(queue.socket(), PollFlags::POLLIN));
         // A signal only cuts the sleep short.
         let _ = ppoll(&mut sockets.collect::<Vec<_>>(), Some(timeout.into()), None);
     }
 
     /// How many frames have arrived while there was no room for them.
     pub fn overflows(&self) -> u64 {
-        let statistics = self.pool.queues.iter().filter_map(|queue| {
+        let statistics = self.queues().filter_map(|queue| {
             // SAFETY: the statistics are integers.
             unsafe { get_option::<libc::xdp_statistics>(queue.socket(), libc::SOL_XDP, libc::XDP_STATISTICS) }
                 .ok()

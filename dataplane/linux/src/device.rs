@@ -57,6 +57,7 @@ impl Device {
             address: std::array::from_fn(|i| hardware.sa_data[i] as u8),
             mtu: mtu as u32,
             queues: self.queues(),
+            relay: None,
         }))
     }
 

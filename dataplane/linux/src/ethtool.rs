@@ -1,4 +1,4 @@
-//! The ethtool requests that a port needs: link, queues and offloads (`linux/ethtool.h`).
+//! The ethtool requests that a port needs: link, queues, offloads and private flags (`linux/ethtool.h`).
 
 use std::io;
 
@@ -7,12 +7,16 @@ use crate::Device;
 const GET_DRIVER: u32 = 0x03;
 const GET_LINK: u32 = 0x0a;
 const GET_STRINGS: u32 = 0x1b;
+const GET_PRIVATE_FLAGS: u32 = 0x27;
+const SET_PRIVATE_FLAGS: u32 = 0x28;
 const GET_STRING_COUNTS: u32 = 0x37;
 const GET_FEATURES: u32 = 0x3a;
 const SET_FEATURES: u32 = 0x3b;
 const GET_CHANNELS: u32 = 0x3c;
+const SET_CHANNELS: u32 = 0x3d;
 
-/// The string set that names features, and the words in each name.
+/// The string sets that name private flags and features, and the words in each name.
+const PRIVATE_FLAG_NAMES: u32 = 2;
 const FEATURE_NAMES: u32 = 4;
 const NAME_WORDS: usize = 8;
 
@@ -27,7 +31,12 @@ pub struct Feature {
 impl Feature {
     /// Whether it hides frames or tags from XDP while it is on.
     pub fn hides(&self) -> bool {
-        HIDING.contains(&self.name.as_str())
+        hides(&self.name)
+    }
+
+    /// Whether a veth leaves part of each frame for its far end to finish while this is on.
+    pub fn defers(&self) -> bool {
+        defers(&self.name)
     }
 }
 
@@ -55,17 +64,48 @@ impl Device {
         self.ethtool(&[GET_CHANNELS], 9).map_or(1, |channels| (channels[5] + channels[8]).max(1))
     }
 
-    /// Every feature that the kernel knows, in its order.
-    pub fn features(&self) -> io::Result<Vec<Feature>> {
-        let mask = (1u64 << FEATURE_NAMES).to_ne_bytes();
+    /// Sets the number of queues. Most drivers reset the link for it.
+    pub fn set_queues(&self, queues: u32) -> io::Result<()> {
+        let mut channels = self.ethtool(&[GET_CHANNELS], 9)?;
+        channels[0] = SET_CHANNELS;
+        // A driver has either combined queues, or separate ones for receiving and sending.
+        if channels[4] != 0 {
+            channels[8] = queues
+        } else {
+            channels[5..=6].fill(queues)
+        }
+        self.ethtool(&channels, channels.len()).map(drop)
+    }
+
+    fn strings(&self, set: u32) -> io::Result<Vec<String>> {
+        let mask = (1u64 << set).to_ne_bytes();
         let [first, second] = [0, 4].map(|at| u32::from_ne_bytes(std::array::from_fn(|i| mask[at + i])));
         let count = self.ethtool(&[GET_STRING_COUNTS, 0, first, second], 5)?[4] as usize;
-        let names = self.ethtool(&[GET_STRINGS, FEATURE_NAMES, count as u32], 3 + count * NAME_WORDS)?;
+        let names = self.ethtool(&[GET_STRINGS, set, count as u32], 3 + count * NAME_WORDS)?;
+        Ok(names[3..].chunks(NAME_WORDS).map(text).collect())
+    }
+
+    /// Turns a private flag on or off, and says whether it changed. A driver without that flag is left alone.
+    pub fn set_private_flag(&self, name: &str, on: bool) -> io::Result<bool> {
+        let Ok(answer) = self.ethtool(&[GET_PRIVATE_FLAGS], 2) else { return Ok(false) };
+        let position = self.strings(PRIVATE_FLAG_NAMES)?.iter().take(32).position(|flag| flag == name);
+        match position.map(|position| 1 << position) {
+            Some(bit) if (answer[1] & bit != 0) != on => {
+                self.ethtool(&[SET_PRIVATE_FLAGS, answer[1] ^ bit], 2).map(|_| true)
+            }
+            _ => Ok(false),
+        }
+    }
+
+    /// Every feature that the kernel knows, in its order.
+    pub fn features(&self) -> io::Result<Vec<Feature>> {
+        let names = self.strings(FEATURE_NAMES)?;
+        let count = names.len();
         let blocks = count.div_ceil(32);
         let states = self.ethtool(&[GET_FEATURES, blocks as u32], 2 + 4 * blocks)?;
-        let features = names[3..].chunks(NAME_WORDS).enumerate().map(|(index, name)| {
+        let features = names.into_iter().enumerate().map(|(index, name)| {
             let bit = |field: usize| states[2 + 4 * (index / 32) + field] >> (index % 32) & 1 == 1;
-            Feature { name: text(name), changeable: bit(0), on: bit(2) }
+            Feature { name, changeable: bit(0), on: bit(2) }
         });
         Ok(features.collect())
     }
@@ -86,6 +126,9 @@ impl Device {
         }
         if !changed.is_empty() {
             self.ethtool(&request, request.len())?;
+            // The request succeeds even if the driver keeps a feature as it was.
+            let features = self.features()?;
+            changed.retain(|name| features.iter().any(|feature| feature.name == *name && feature.on == on));
         }
         Ok(changed)
     }
@@ -105,10 +148,20 @@ const HIDING: [&str; 6] = [
     "rx-gro-hw",
 ];
 
+/// As [`Feature::hides`].
+pub fn hides(feature: &str) -> bool {
+    HIDING.contains(&feature)
+}
+
+/// As [`Feature::defers`]. Segmentation offload is off whenever checksum offload is.
+pub fn defers(feature: &str) -> bool {
+    feature.starts_with("tx-checksum") || feature.starts_with("tx-vlan")
+}
+
 impl Device {
     /// Turns off the hiding offloads that are on, and names them.
     pub fn turn_off_hiding(&self) -> io::Result<Vec<String>> {
-        self.set_features(false, |name| HIDING.contains(&name))
+        self.set_features(false, hides)
     }
 }
 
@@ -116,8 +169,6 @@ impl Device {
 /// as they are; and it accepts redirected frames only with GRO on.
 pub fn prepare_xdp_peer(name: &str) -> io::Result<()> {
     let device = Device::open(name)?;
-    device.set_features(false, |name| {
-        name.starts_with("tx-checksum") || name.contains("vlan") || name == "rx-lro"
-    })?;
+    device.set_features(false, |name| defers(name) || hides(name))?;
     device.set_features(true, |name| name == "rx-gro").map(drop)
 }

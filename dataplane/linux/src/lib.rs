@@ -2,14 +2,19 @@
 
 pub mod autoconf;
 pub mod bpffs;
+pub mod cpus;
 pub mod ethtool;
 pub mod memory;
 pub mod netdev;
 pub mod syscall;
 
+mod carrier;
+mod deletions;
 mod device;
 mod error;
+mod far_end;
 mod interface;
+mod link;
 mod mailbox;
 mod mapping;
 mod netlink;
@@ -18,13 +23,16 @@ mod parent_death;
 mod tc;
 mod thread;
 
+pub use carrier::CarrierReader;
+pub use deletions::{DeletionWatch, Deletions};
 pub use device::Device;
 pub use error::{Context, Error, os_error};
+pub use far_end::{FarEnd, FarEnds, FarOffloads};
 pub use interface::InterfaceExt;
+pub use link::{AttachedXdp, Link};
 pub use mailbox::{BoundedQueue, Mailbox, Notifier};
 pub use mapping::{Mapping, map_region};
 pub use netlink::{Netlink, subscribe};
 pub use packet::Transmitter;
 pub use parent_death::ParentDeathWatch;
-pub use tc::TcWatch;
 pub use thread::{Timer, monotonic_ns, pin_to_cpu, prefer_low_latency, real_time, run_at_top_rt_priority};

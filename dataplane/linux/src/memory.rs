@@ -1,4 +1,8 @@
-//! Giving back memory that only starting or reloading needed.
+//! Keeping a real-time process in memory, and giving back what only starting or reloading needed.
+
+use std::{fs, io};
+
+use crate::syscall::checked;
 
 /// At least as large as any page.
 const PAGE: usize = 64 << 10;
@@ -32,4 +36,24 @@ pub fn return_large_blocks() {
     unsafe {
         libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
     }
+}
+
+/// Keeps every page in memory once it has been used, and reads in all the code now. The code that switches is rarely
+/// run, so it would be the first to be evicted. This needs CAP_IPC_LOCK.
+pub fn lock() -> io::Result<()> {
+    // SAFETY: it changes no memory.
+    checked(unsafe { libc::mlockall(libc::MCL_CURRENT | libc::MCL_FUTURE | libc::MCL_ONFAULT) })?;
+    let program = std::env::current_exe()?;
+    for line in fs::read_to_string("/proc/self/maps")?.lines() {
+        let address = |text| usize::from_str_radix(text, 16).ok();
+        if line.ends_with(&*program.to_string_lossy())
+            && let Some((range, _)) = line.split_once(" r-xp ")
+            && let Some((start, end)) = range.split_once('-')
+            && let Some((start, end)) = address(start).zip(address(end))
+        {
+            // SAFETY: it changes no memory.
+            checked(unsafe { libc::mlock(start as *const libc::c_void, end - start) })?;
+        }
+    }
+    Ok(())
 }

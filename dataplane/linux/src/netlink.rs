@@ -3,9 +3,14 @@
 use std::io;
 use std::os::fd::{AsRawFd, OwnedFd};
 
-use netlink_packet_core::{NLM_F_ACK, NLM_F_DUMP, NLM_F_REQUEST, NetlinkMessage, NetlinkPayload};
+use netlink_packet_core::{
+    NLM_F_ACK, NLM_F_CREATE, NLM_F_DUMP, NLM_F_EXCL, NLM_F_REQUEST, NLMSG_ERROR, NetlinkBuffer,
+    NetlinkMessage, NetlinkPayload,
+};
 use netlink_packet_route::RouteNetlinkMessage;
-use netlink_packet_route::link::{LinkFlags, LinkMessage};
+use netlink_packet_route::link::{
+    InfoData, InfoKind, InfoVeth, LinkAttribute, LinkFlags, LinkInfo, LinkMessage,
+};
 use nix::sys::socket::{
     AddressFamily, MsgFlags, NetlinkAddr, SockFlag, SockProtocol, SockType, bind, recv, send, socket,
 };
@@ -38,6 +43,32 @@ impl Netlink {
         self.change(index, link)
     }
 
+    pub fn set_mtu(&mut self, index: u32, mtu: u32) -> io::Result<()> {
+        let mut link = LinkMessage::default();
+        link.attributes.push(LinkAttribute::Mtu(mtu));
+        self.change(index, link)
+    }
+
+    /// Makes a veth pair, down, with so many queues at each end.
+    pub fn add_veth(&mut self, names: [&str; 2], queues: u32) -> io::Result<()> {
+        let [mut pair, peer] = names.map(|name| {
+            let mut end = LinkMessage::default();
+            let name = LinkAttribute::IfName(name.into());
+            end.attributes =
+                vec![name, LinkAttribute::NumRxQueues(queues), LinkAttribute::NumTxQueues(queues)];
+            end
+        });
+        let peer = LinkInfo::Data(InfoData::Veth(InfoVeth::Peer(peer)));
+        pair.attributes.push(LinkAttribute::LinkInfo(vec![LinkInfo::Kind(InfoKind::Veth), peer]));
+        self.execute(RouteNetlinkMessage::NewLink(pair), NLM_F_CREATE | NLM_F_EXCL)
+    }
+
+    pub fn delete(&mut self, name: &str) -> io::Result<()> {
+        let mut link = LinkMessage::default();
+        link.attributes.push(LinkAttribute::IfName(name.into()));
+        self.execute(RouteNetlinkMessage::DelLink(link), 0)
+    }
+
     pub fn change(&mut self, index: u32, mut link: LinkMessage) -> io::Result<()> {
         link.header.index = index;
         self.execute(RouteNetlinkMessage::SetLink(link), 0)
@@ -50,6 +81,20 @@ impl Netlink {
     /// Asks for what is answered in one message.
     pub fn get(&self, message: RouteNetlinkMessage) -> io::Result<Option<RouteNetlinkMessage>> {
         self.exchange(message, 0)
+    }
+
+    /// As [`Self::get`], but gives the answer's payload undecoded.
+    pub(crate) fn get_payload(&self, message: RouteNetlinkMessage) -> io::Result<Vec<u8>> {
+        self.request(message, 0)?;
+        let mut buffer = vec![0; BUFFER];
+        let len = recv(self.0.as_raw_fd(), &mut buffer, MsgFlags::empty())?;
+        let answer = NetlinkBuffer::new_checked(&buffer[..len]).map_err(io::Error::other)?;
+        match answer.payload().first_chunk() {
+            Some(code) if answer.message_type() == NLMSG_ERROR => {
+                Err(io::Error::from_raw_os_error(-i32::from_ne_bytes(*code)))
+            }
+            _ => Ok(answer.payload().into()),
+        }
     }
 
     /// Asks for a list. It has a socket of its own, since a failure leaves the rest of the list unread.

@@ -10,7 +10,7 @@ use switchback_core::{Id, Row, ethernet, for_each_table};
 
 use crate::Interface;
 use crate::handles::Handles;
-use crate::table::lengthen;
+use crate::table::{copy, lengthen};
 
 /// One table of a [`TablesBuilder`].
 #[derive(Default)]
@@ -47,6 +47,9 @@ impl Owner {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct UsedInterface {
     pub id: InterfaceId,
+    /// As the node file names it.
+    pub port: Interface,
+    /// The one that runs XDP: [`Interface::xdp_side`] of the port.
     pub interface: Interface,
     pub role: Role,
 }
@@ -185,7 +188,12 @@ impl TablesBuilder {
     /// Starts to use an interface, and returns the row by which the core knows it.
     pub fn interface(&mut self, id: InterfaceId, interface: &Interface, role: Role) -> &Ingress {
         if interface.exists() && self.used.iter().all(|used| used.id != id) {
-            self.used.push(UsedInterface { id, interface: interface.clone(), role });
+            self.used.push(UsedInterface {
+                id,
+                port: interface.clone(),
+                interface: interface.xdp_side(),
+                role,
+            });
         }
         let row = self.at(Ingress::slot(interface.index));
         row.interface.set(id.0);
@@ -193,6 +201,17 @@ impl TablesBuilder {
         row.address.set(ethernet::address(interface.address));
         row.jumbo.set(interface.is_jumbo());
         row
+    }
+
+    /// Gives each relay a copy of its port's row. The port keeps its own, so that no frame is lost while its traffic
+    /// moves to the relay or back.
+    pub fn copy_rows_to_relays(&mut self) {
+        for UsedInterface { port, interface, .. } in self.used.iter().filter(|used| used.port.relay.is_some())
+        {
+            let [from, to] = [port, interface].map(|side| Ingress::slot(side.index).index() as usize);
+            lengthen(&mut self.ingress.rows, to + 1);
+            copy(Some(&self.ingress.rows[from]), &self.ingress.rows[to]);
+        }
     }
 
     /// Keeps the node's own stack from sending on an interface, and from hearing it.

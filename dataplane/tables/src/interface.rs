@@ -9,19 +9,40 @@ pub struct Interface {
     pub mtu: u32,
     /// Receive queues.
     pub queues: u32,
+    pub relay: Option<Relay>,
+}
+
+/// The veth that runs XDP for an interface that can't run it well itself. The kernel passes frames between the two.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Relay {
+    pub name: String,
+    pub index: u32,
+    pub queues: u32,
+    /// Why the interface needs it.
+    pub reason: String,
 }
 
 impl Interface {
-    /// The largest MTU whose frames always fit one XDP buffer of a 4 KiB page.
-    pub const SINGLE_BUFFER_MTU: u32 = 3400;
+    /// The largest MTU whose frames always fit one XDP buffer. Intel's drivers have buffers of 3 KiB.
+    pub const SINGLE_BUFFER_MTU: u32 = 3000;
+    /// The largest MTU whose frames fit one AF_XDP buffer of 4 KiB, with room to grow.
+    pub const AF_XDP_BUFFER_MTU: u32 = 3400;
 
     /// Stands in for an interface that doesn't exist. It has no carrier, and no frame is too large for it.
     pub fn absent(name: &str) -> Self {
-        Self { name: name.into(), index: 0, address: [0; 6], mtu: u16::MAX.into(), queues: 0 }
+        Self { name: name.into(), index: 0, address: [0; 6], mtu: u16::MAX.into(), queues: 0, relay: None }
     }
 
     pub fn exists(&self) -> bool {
         self.index != 0
+    }
+
+    /// The interface that XDP and AF_XDP use for it: its relay's, or else itself.
+    pub fn xdp_side(&self) -> Self {
+        match self.relay.clone() {
+            Some(Relay { name, index, queues, .. }) => Self { name, index, queues, relay: None, ..*self },
+            None => self.clone(),
+        }
     }
 
     /// Whether its frames may be of several buffers.

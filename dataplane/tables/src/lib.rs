@@ -22,7 +22,7 @@ mod view;
 pub use builder::{HandleMap, HasTable, Owner, TableBuilder, TablesBuilder, UsedInterface};
 pub use carry_over::CarryOver;
 pub use checkpoint::CheckpointStore;
-pub use interface::Interface;
+pub use interface::{Interface, Relay};
 pub use outgoing::{Exit, OamTxRequest, Outgoing, PeriodicFrame};
 pub use region::{Region, WORD};
 pub use running::{PrepareError, RunningTables, TableFull};

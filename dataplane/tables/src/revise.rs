@@ -15,18 +15,8 @@ use switchback_core::bridge::Port;
 use switchback_core::mpls::{Binding, IlmSlot};
 
 use crate::builder::TableBuilder;
-use crate::table::{Table, words};
+use crate::table::{Table, copy, words};
 use crate::{Tables, TablesBuilder};
-
-/// Makes `to` the same as `from`, or blank.
-fn copy<T: Row>(from: Option<&T>, to: &T) {
-    for (index, word) in words(to).iter().enumerate() {
-        let value = from.map_or(0, |from| words(from)[index].load(Relaxed));
-        if word.load(Relaxed) != value {
-            word.store(value, Relaxed);
-        }
-    }
-}
 
 impl<T: Row> TableBuilder<T> {
     /// Gives up the kept rows that differ from those in `table`, in more than the state that `carry` copies.

@@ -2,6 +2,7 @@
 
 use std::ptr::NonNull;
 use std::sync::atomic::AtomicU64;
+use std::sync::atomic::Ordering::Relaxed;
 
 use switchback_core::{Placed, Row};
 
@@ -96,6 +97,16 @@ impl<T: Row> Table<T> {
             // SAFETY: the region keeps the rows alive, they are aligned as words are, any bytes are a valid row, and
             // its cells are atomic.
             Self::Shared { rows, .. } => unsafe { rows.as_ref() },
+        }
+    }
+}
+
+/// Makes `to` the same as `from`, or blank.
+pub(crate) fn copy<T: Row>(from: Option<&T>, to: &T) {
+    for (index, word) in words(to).iter().enumerate() {
+        let value = from.map_or(0, |from| words(from)[index].load(Relaxed));
+        if word.load(Relaxed) != value {
+            word.store(value, Relaxed);
         }
     }
 }

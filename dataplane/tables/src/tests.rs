@@ -116,8 +116,14 @@ fn frame(ether_type: u16, word: u32) -> Vec<u8> {
 }
 
 fn interface(builder: &mut TablesBuilder, id: u8, role: Role) -> &Ingress {
-    let interface =
-        Interface { name: id.to_string(), index: u32::from(id) + 1, address: [2; 6], mtu: 1500, queues: 1 };
+    let interface = Interface {
+        name: id.to_string(),
+        index: u32::from(id) + 1,
+        address: [2; 6],
+        mtu: 1500,
+        queues: 1,
+        relay: None,
+    };
     builder.interface(InterfaceId(id), &interface, role)
 }
 

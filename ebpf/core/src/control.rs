@@ -191,19 +191,5 @@ impl PuntHeader {
     }
 }
 
-/// The start of a frame that was punted while no daemon had a socket for it, kept for the next one.
-#[repr(C)]
-pub struct Unclaimed {
-    pub length: u8,
-    pub bytes: [u8; Self::LONGEST],
-}
-
-impl Unclaimed {
-    /// Enough for any message but LSP ping's.
-    pub const LONGEST: usize = 151;
-
-    /// The frame in an entry of the ring buffer.
-    pub fn frame_in(entry: &[u8]) -> &[u8] {
-        entry.split_first().and_then(|(length, bytes)| bytes.get(..usize::from(*length))).unwrap_or_default()
-    }
-}
+/// The most of a punted frame that reaches the control thread. Every control message fits.
+pub const LONGEST_PUNT: usize = 3840;

@@ -35,8 +35,14 @@ row! {
         /// The kernel's tick in which this CPU last read the clock for [`crate::Engine::roughly_now`], and the reading.
         pub tick: Shared<u64>,
         pub time_in_tick: Shared<u64>,
+        /// XDP has redirected a frame on this CPU since the kernel last reported how a redirect ended.
+        pub has_redirected: Shared<u64>,
+        /// The kernel's address of the interface that the last such frame came from.
+        pub redirected_from: Shared<u64>,
+        /// Copies that an egress program has dropped and counted since that report, which includes them.
+        pub dropped_at_egress: Shared<u64>,
         /// Pads the row to a whole number of cache lines.
-        spare: [Shared<u64>; 4],
+        spare: Shared<u64>,
     }
 }
 

@@ -9,6 +9,9 @@ pub const MAX_QUEUES: u32 = 256;
 /// The most distinct sets of ports that XDP copies frames to.
 pub const MAX_PORT_SETS: usize = 1024;
 
+/// The packet mark of a frame that a relay passes on. The filters that silence the node's own stack let it through.
+pub const RELAYED_MARK: u32 = 0x5b5b_0001;
+
 /// An interface's position in the node's own list.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub struct InterfaceId(pub u8);
@@ -19,7 +22,7 @@ impl InterfaceId {
         self.0 as usize % MAX_INTERFACES
     }
 
-    /// The key of one queue's socket in the two maps of AF_XDP sockets.
+    /// The key of one queue's socket in the map of AF_XDP sockets.
     #[inline(always)]
     pub const fn socket_key(self, queue: u32) -> u32 {
         self.0 as u32 * MAX_QUEUES + queue

@@ -87,7 +87,7 @@ reasons! {
     UnwantedControl = "unwanted_control": "a control message of a protocol that isn't running there",
     NoSocket = "no_socket": "it came on a queue that has no AF_XDP socket",
     ReceiveRingFull = "receive_ring_full": "a worker or the control thread fell behind",
-    SendFailed = "send_failed": "the outgoing port was down or its queue was full",
+    SendFailed = "send_failed": "the outgoing port was down, its queue was full, or its driver refused the frame",
     BadTable = "bad_table": "a table points at nothing; please report this",
     NotBridged = "not_bridged": "a link-local frame, or one with no VLAN, on a bridge port without local_stack",
 }

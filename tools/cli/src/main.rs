@@ -17,6 +17,7 @@ mod output;
 mod ping;
 mod reload;
 mod run;
+mod selftest;
 mod show;
 mod socket;
 mod surfaces;
@@ -66,6 +67,8 @@ enum Action {
     Continuity(run::ContinuityArgs),
     /// Check that this machine can run a node file
     Doctor(doctor::Args),
+    /// Test two ports that are joined by a cable
+    Selftest(selftest::Args),
     /// Print a built-in example
     Example(example::Args),
     /// Write man pages, shell completions, JSON Schemas or the YANG and MIB modules
@@ -95,6 +98,7 @@ fn main() -> ExitCode {
         Action::Upgrade(args) => upgrade::run(&args),
         Action::Continuity(args) => run::continuity(&args),
         Action::Doctor(args) => doctor::run(&args),
+        Action::Selftest(args) => selftest::run(&args),
         Action::Example(args) => example::run(&args),
         Action::Generate(args) => generate::run(&args),
         Action::Verify(args) => verify::run(&args),

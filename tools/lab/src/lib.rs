@@ -15,6 +15,7 @@ mod node_files;
 mod nodes;
 mod process;
 mod record;
+pub mod selftest;
 mod snmp;
 mod testbed;
 mod topology;

@@ -10,6 +10,7 @@ use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use switchback_api::socket::Client;
 use switchback_interrupt::wait_for;
+use switchback_linux::ethtool::prepare_xdp_peer;
 
 use crate::namespace::{Namespace, ip};
 
@@ -23,7 +24,7 @@ pub struct Testbed {
 
 impl Testbed {
     /// Makes a veth pair of each two names, up and with no IPv6 address. The first of the `n`-th pair has the address
-    /// `02:00:00:00:00:0n`, counting from 1.
+    /// `02:00:00:00:00:0n`, counting from 1. The second is prepared for XDP, so the first needs no relay.
     pub fn new(name: &str, pairs: &[[&str; 2]], mtu: u32) -> Result<Self> {
         // The folder reserves the name. It comes first, so that dropping this can't remove another testbed's namespace.
         let folder = std::env::temp_dir().join(name);
@@ -42,7 +43,10 @@ impl Testbed {
             });
             [pair].into_iter().chain(ends.into_iter().flatten())
         };
-        testbed.namespace.enter(|| ip((1..).zip(pairs).flat_map(cable)))?;
+        testbed.namespace.enter(|| {
+            ip((1..).zip(pairs).flat_map(cable))?;
+            Ok(pairs.iter().try_for_each(|[_, far]| prepare_xdp_peer(far))?)
+        })?;
         Ok(testbed)
     }
 

@@ -8,8 +8,8 @@ use nix::ifaddrs::getifaddrs;
 use nix::net::if_::if_nametoindex;
 use switchback_interrupt as interrupt;
 use switchback_lab_xdp::Wires;
-use switchback_linux::Netlink;
-use switchback_linux::ethtool::prepare_xdp_peer;
+use switchback_linux::ethtool::{defers, prepare_xdp_peer};
+use switchback_linux::{Device, Netlink};
 use switchback_plan::{Host, Plan};
 
 use crate::namespace::{Namespace, ip};
@@ -93,6 +93,9 @@ fn set_up_wires(record: &mut Record) -> Result<()> {
         if end.borrowed_mtu.is_some() {
             end.index = if_nametoindex(end.port.as_str())?;
             prepare_xdp_peer(&end.port)?;
+        } else {
+            // A wire passes whole frames on, and a node that sees this needs no relay.
+            Device::open(&end.wire())?.set_features(false, defers)?;
         }
     }
     let indices: Vec<_> = record.ends().map(|end| end.index).collect();

@@ -28,7 +28,7 @@ pub use summary::{
     Protection, ProtectionAlarm, ProtectionKind, ProtectionState, ProtectionSummary, json_name,
 };
 use switchback_model::Engine;
-pub use traffic::{Copies, Count, Crossing, Drops, Hitless, Lsp, Policing, Port, PortRole, Service};
+pub use traffic::{Copies, Count, Crossing, Drops, Hitless, Lsp, Policing, Port, PortRole, PortXdp, Service};
 
 /// A part of a [`Snapshot`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]

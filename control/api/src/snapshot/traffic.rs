@@ -60,9 +60,31 @@ pub struct Port {
     pub queues: u32,
     /// The transmit queue that is reserved for the node's own frames.
     pub oam_queue: Option<u32>,
+    /// `None` if the interface doesn't exist.
+    pub xdp: Option<PortXdp>,
+    /// Why it is relayed, if it is.
+    pub relay_reason: Option<String>,
     pub carrier: bool,
     pub received: Count,
     pub sent: Count,
+}
+
+/// Where an interface's XDP program runs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum PortXdp {
+    /// In its driver.
+    Native,
+    /// In the kernel's stack.
+    Generic,
+    /// On an inner veth, to which the kernel passes its frames.
+    Relayed,
+}
+
+impl std::fmt::Display for PortXdp {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.serialize(f)
+    }
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]

@@ -19,9 +19,14 @@ pub struct NodeSettings {
     pub state_directory: Option<FullPath>,
     /// `"xdp"` forwards in the kernel, and `"af_xdp"` in user-space workers. Default: `"xdp"`.
     pub engine: Option<Engine>,
-    /// How the XDP program is attached. `"auto"` is native where the driver can, and reports a fall-back to
-    /// generic. Default: `"auto"`.
+    /// How the XDP program is attached. `"auto"` is native, and relays each port that needs it. The others apply to
+    /// every port, and relay none. Default: `"auto"`.
     pub xdp_mode: Option<XdpMode>,
+    /// Brings each port up when the node takes it, and raises a network port's MTU as needed. Default: `true`.
+    pub manage_ports: Option<Flag>,
+    /// Has the AF_XDP engine use zero-copy mode where the driver has it. A restart or an upgrade then interrupts
+    /// traffic. Default: `false`.
+    pub zero_copy: Option<Flag>,
     /// The CPUs to pin AF_XDP workers to, such as `[2, 3]`. Default: none.
     pub worker_cpus: Option<List<U16>>,
     /// Up to 16 CPUs to spread labelled traffic over, for a NIC that puts it all on one queue. Default: none.
@@ -56,7 +61,7 @@ choice! {
     /// How the XDP program is attached.
     #[derive(Default)]
     pub enum XdpMode {
-        /// Native where the driver can, else generic.
+        /// Native, with a relay for each port that needs one.
         #[default]
         Auto = "auto",
         Native = "native",

@@ -28,6 +28,8 @@ pub fn settings(table: Table, keys: &NodeSettings) -> Settings {
         state_directory: keys.state_directory.clone().map(|path| path.0),
         engine: keys.engine.unwrap_or(default.engine),
         xdp_mode: keys.xdp_mode.unwrap_or(default.xdp_mode),
+        manage_ports: keys.manage_ports.get().unwrap_or(default.manage_ports),
+        zero_copy: keys.zero_copy.get().unwrap_or(default.zero_copy),
         worker_cpus: cpus(&keys.worker_cpus),
         spread_cpus: cpus(&keys.spread_cpus),
         receive_ring: keys.receive_ring.get().unwrap_or(default.receive_ring),

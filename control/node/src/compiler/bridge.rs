@@ -10,7 +10,6 @@ use switchback_tables::Interface;
 use switchback_wire::Mac;
 
 use super::Compiler;
-use super::mtu::too_small;
 use crate::layout::{BridgePortRows, interface_id};
 
 /// The longest frame that any NIC keeps in one buffer, whatever its MTU.
@@ -85,29 +84,6 @@ impl Compiler<'_> {
         for (vlan, members) in std::mem::take(&mut self.vlans) {
             self.broadcast_domain(vlan, &members);
         }
-    }
-
-    /// Warns of a ring port that can't carry a customer's longest frame.
-    pub fn check_bridge_mtus(&self) -> Vec<String> {
-        let bridge = &self.model.bridge;
-        // An MTU leaves room for one tag, and a provider's port adds a second.
-        let need = |port: &BridgePort| {
-            let stacked = port.tpid == BridgePort::SERVICE_TAG && port.untagged.is_some();
-            self.interface_of(port).mtu + if stacked { TAG as u32 } else { 0 }
-        };
-        let mut warnings = Vec::new();
-        for ring in &bridge.rings {
-            let customers = bridge
-                .ports
-                .iter()
-                .filter(|port| self.interface_of(port).exists() && !port.vlans.0.is_disjoint(&ring.vlans.0));
-            let Some(widest) = customers.max_by_key(|port| need(port)) else { continue };
-            let (customer, need) = (&self.interface_of(widest).name, need(widest));
-            let ports = ring.ports.iter().map(|&port| self.interface_of(&bridge.ports[port]));
-            let what = format!("the frames of {customer}");
-            warnings.extend(ports.filter(|port| port.mtu < need).map(|port| too_small(port, &what, need)));
-        }
-        warnings
     }
 
     fn interface_of(&self, port: &BridgePort) -> &Interface {

@@ -3,7 +3,6 @@
 mod bridge;
 mod hitless;
 mod ilm;
-mod mtu;
 mod nhlfe;
 mod policers;
 
@@ -45,6 +44,10 @@ impl<'a> Compiler<'a> {
     /// Gives the rows that are added from now on to the part of this kind and name.
     pub fn own(&mut self, kind: &str, name: &str) {
         self.builder.own(Owner::named(&[kind, name]));
+    }
+
+    pub fn mtu_of(&self, service: &model::Service) -> u32 {
+        crate::mtu::of_service(service, self.interfaces)
     }
 
     pub fn counter(&mut self) -> Id<Counter> {

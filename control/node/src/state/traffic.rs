@@ -71,6 +71,8 @@ pub fn ports(view: NodeView) -> Vec<snapshot::Port> {
                 mtu: interface.mtu,
                 queues: interface.queues,
                 oam_queue: None,
+                xdp: None,
+                relay_reason: interface.relay.as_ref().map(|relay| relay.reason.clone()),
                 carrier: *carrier,
                 received: count(view.tables.received(id)),
                 sent: count(view.tables.sent(id)),

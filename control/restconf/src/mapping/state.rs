@@ -133,6 +133,8 @@ fn node(snapshot: &Snapshot) -> Value {
             "address": port.address,
             "mtu": port.mtu,
             "carrier": port.carrier,
+            "xdp": port.xdp,
+            "relay-reason": port.relay_reason,
         });
         merge(&mut interface, facts);
         interface

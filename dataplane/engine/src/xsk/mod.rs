@@ -1,10 +1,9 @@
-//! AF_XDP: a data socket and a control socket on every queue, and the workers that serve them.
+//! AF_XDP: a socket on every queue, and the workers that serve them. The XDP engine opens sockets only if workers must
+//! make copies.
 //!
 //! A worker serves every `workers`-th queue of every interface. A queue keeps its sockets for as long as its
 //! interface exists, used or not, because libxdp can't close the first socket of a UMEM before the last.
 
-mod control;
-mod copies;
 mod ordering;
 mod overflows;
 mod queue;
@@ -14,38 +13,42 @@ mod shared_umem;
 mod umem_pool;
 mod worker;
 
-use std::os::fd::{AsFd, OwnedFd};
+use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::Duration;
 
-pub use control::{ControlSockets, SocketChanges};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use ordering::Ordering;
 pub use overflows::Overflows;
 pub use queue::{BATCH, Queue};
 use shared_umem::SharedUmemRx;
 use switchback_core::Id;
+use switchback_linux::netdev::XdpFeatures;
 use switchback_linux::{Mailbox, Transmitter, pin_to_cpu};
-use switchback_tables::{Tables, TablesBuilder, UsedInterface};
-pub use umem_pool::{RingSizes, UmemPool};
+use switchback_tables::{Interface, Tables, TablesBuilder, UsedInterface};
+pub use umem_pool::UmemPool;
 use worker::{Ifindexes, Worker, WorkerRequest};
 
 use crate::error::Context;
-use crate::programs::Programs;
+use crate::programs::{Programs, punt_ring_bytes};
+use crate::socket_keeper::drop_in_parallel;
 use crate::tx_capture::TxCaptures;
-use crate::{Error, Setup};
+use crate::{DownPorts, Error, Punts, Setup};
 
 /// How often, and how many times, rings that are no longer filled are looked at until they are empty.
 const DRAIN_POLL: Duration = Duration::from_millis(20);
 const DRAIN_POLLS: usize = 100;
+/// The most queues that share a UMEM. For each of them the kernel keeps 128 bytes for every buffer of the whole UMEM, so
+/// without a limit its memory would grow with the square of the queues.
+const QUEUES_PER_POOL: usize = 4;
 
 /// How many workers there are, and how large their rings.
 #[derive(Clone, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Dimensions {
     pub workers: u32,
     data_ring: u32,
-    control_ring: u32,
+    pub punt_ring_bytes: u32,
     /// How many workers software RSS spreads each queue's labelled data over, or 0.
     rss_buckets: u32,
 }
@@ -53,13 +56,12 @@ pub(crate) struct Dimensions {
 impl Dimensions {
     /// Those of a node. With RSS in the AF_XDP engine it has a worker for each bucket, however few its queues.
     pub fn of(builder: &TablesBuilder, setup: &Setup) -> Self {
-        // Room for a frame from every punt source at once.
-        let control_ring = (builder.sources() as u32).next_power_of_two().clamp(256, 16_384);
+        let punt_ring_bytes = punt_ring_bytes(builder.sources());
         if let (true, rss_buckets @ 1..) = (setup.workers_forward, setup.spread_cpus.len() as u32) {
             return Self {
                 workers: rss_buckets,
                 data_ring: 2 * setup.receive_ring,
-                control_ring,
+                punt_ring_bytes,
                 rss_buckets,
             };
         }
@@ -69,18 +71,17 @@ impl Dimensions {
         } else {
             cpus.len()
         };
-        // A worker sends fastest by a queue of its own.
-        let fewest_queues = builder.used().iter().map(|used| used.interface.queues).min().unwrap_or(1);
+        let most_queues = builder.used().iter().map(|used| used.interface.queues).max().unwrap_or(1);
         Self {
-            workers: fewest_queues.min(if busy { usable as u32 } else { 1 }),
-            data_ring: if busy { setup.receive_ring } else { 128 },
-            control_ring,
+            workers: most_queues.min(if busy { usable as u32 } else { 1 }),
+            data_ring: setup.receive_ring,
+            punt_ring_bytes,
             rss_buckets: 0,
         }
     }
 
     /// How many of a queue's buffers the RSS rings hold between them. As many again may be on their way back to the
-    /// queue's worker. Data gets no more than that, so control frames find a buffer even if that worker is late.
+    /// queue's worker.
     fn spread_buffers(&self) -> u32 {
         self.data_ring / 2
     }
@@ -95,7 +96,7 @@ impl Dimensions {
 struct QueueSockets {
     ifindex: u32,
     queue: u32,
-    /// For data, for control frames, and then for each RSS bucket.
+    /// Its own, and then one for each RSS bucket.
     sockets: Arc<[Arc<OwnedFd>]>,
     zero_copy: bool,
 }
@@ -105,8 +106,8 @@ pub(crate) struct Workers {
     dimensions: Dimensions,
     threads: Vec<(Arc<Mailbox<WorkerRequest>>, JoinHandle<()>)>,
     sockets: Vec<QueueSockets>,
-    /// What the control thread is yet to be given.
-    changes: SocketChanges,
+    wants_zero_copy: bool,
+    pub down: DownPorts,
     overflows: Overflows,
 }
 
@@ -118,25 +119,28 @@ impl Workers {
         tables: &Arc<Tables>,
         first_stats: u32,
         captures: &Arc<TxCaptures>,
-        programs: &mut Programs,
-    ) -> Result<(Self, ControlSockets), Error> {
-        let copies = copies::Copies::open(&mut programs.object)?;
+        punts: &Punts,
+    ) -> Result<Self, Error> {
+        // They share it, since closing a packet socket waits for an RCU grace period.
+        let transmitter = Arc::new(Transmitter::open().doing("open a packet socket")?);
         let mut workers = Self {
             dimensions,
             threads: Vec::new(),
             sockets: Vec::new(),
-            changes: SocketChanges::default(),
+            wants_zero_copy: setup.zero_copy && setup.workers_forward,
+            down: DownPorts::default(),
             overflows: Overflows::default(),
         };
         let orderings = Ordering::for_workers(workers.dimensions.workers).doing("make a worker's mailbox")?;
         for (number, ordering) in (0..).zip(orderings) {
             let worker = Worker {
                 requests: Mailbox::new(256).doing("make a worker's mailbox")?,
-                copies: copies.workers.clone(),
+                copies: punts.workers.clone(),
                 workers_forward: setup.workers_forward,
                 captures: captures.clone(),
                 spread_buffers: workers.dimensions.spread_buffers() as usize,
-                transmitter: Transmitter::open().doing("open a packet socket")?,
+                transmitter: transmitter.clone(),
+                down: workers.down.clone(),
             };
             let (requests, tables) = (worker.requests.clone(), tables.clone());
             let cpu = setup.worker_cpus.iter().copied().cycle().nth(number as usize);
@@ -148,76 +152,83 @@ impl Workers {
             });
             workers.threads.push((requests, thread.doing("start a worker")?));
         }
-        Ok((workers, ControlSockets::new(copies)))
+        Ok(workers)
     }
 
-    /// Gives every queue of `used` its sockets, and forgets those of interfaces that no longer exist.
-    pub fn serve(
-        &mut self,
-        used: &[UsedInterface],
-        try_zero_copy: bool,
-        programs: &mut Programs,
-    ) -> Result<(), Error> {
-        let exists = |bound: &mut QueueSockets| {
-            nix::net::if_::if_indextoname(bound.ifindex).is_ok_and(|name| !name.is_empty())
-        };
-        let gone: Vec<_> = self.sockets.extract_if(.., |bound| !exists(bound)).collect();
-        for QueueSockets { ifindex, .. } in gone.into_iter().filter(|bound| bound.queue == 0) {
-            self.request_all(|| WorkerRequest::Remove(ifindex));
-            self.changes.remove(ifindex);
-        }
-
-        for worker in 0..self.dimensions.workers {
-            let lacks = |ifindex, queue| {
-                !self.sockets.iter().any(|bound| (bound.ifindex, bound.queue) == (ifindex, queue))
-            };
-            let queues = used.iter().flat_map(|UsedInterface { interface, .. }| {
-                (worker..interface.queues)
-                    .step_by(self.dimensions.workers as usize)
-                    .map(move |queue| (interface, queue))
-            });
-            let wanted: Vec<_> = queues.filter(|(interface, queue)| lacks(interface.index, *queue)).collect();
-            if wanted.is_empty() {
-                continue;
-            }
-            let rings = RingSizes { data: self.dimensions.data_ring, control: self.dimensions.control_ring };
-            let pool = UmemPool::open(&wanted, rings, try_zero_copy)?;
-            let (mut opened, mut controls) = (Vec::new(), Vec::new());
-            let rss_buckets = self.dimensions.rss_buckets;
-            let mut rss: Vec<Vec<SharedUmemRx>> = (0..rss_buckets).map(|_| Vec::new()).collect();
-            for queue in &pool.queues {
-                let requests = self.threads[worker as usize].0.notifier();
-                let control =
-                    SharedUmemRx::open(&pool, queue, requests.clone(), self.dimensions.control_ring)
-                        .doing("open an AF_XDP socket for control frames")?;
-                let data = queue.socket().try_clone_to_owned().doing("keep an AF_XDP socket")?;
-                let mut sockets = vec![Arc::new(data), control.socket.clone()];
-                for rss in &mut rss {
-                    let socket =
-                        SharedUmemRx::open(&pool, queue, requests.clone(), self.dimensions.bucket_ring())
-                            .doing("open an AF_XDP socket for each queue and each of spread_cpus")?;
-                    sockets.push(socket.socket.clone());
-                    rss.push(socket);
+    /// Gives every queue of `used` its sockets. They get no frames until [`Self::register`].
+    pub fn open(&mut self, used: &[UsedInterface], is_native: bool) -> Result<(), Error> {
+        let can_zero_copy =
+            |interface: &Interface| XdpFeatures::of(interface.index).is_none_or(|xdp| xdp.zero_copy);
+        let (zero_copy, copy): (Vec<_>, Vec<_>) = (used.iter().map(|used| &used.interface))
+            .partition(|interface| self.wants_zero_copy && is_native && can_zero_copy(interface));
+        for queue in 0..used.iter().map(|used| used.interface.queues).max().unwrap_or(0) {
+            for (interfaces, try_zero_copy) in [(&zero_copy, true), (&copy, false)] {
+                let is_bound = |ifindex| {
+                    self.sockets.iter().any(|bound| (bound.ifindex, bound.queue) == (ifindex, queue))
+                };
+                let lacking = interfaces
+                    .iter()
+                    .filter(|interface| queue < interface.queues && !is_bound(interface.index));
+                let wanted: Vec<_> = lacking.map(|interface| (*interface, queue)).collect();
+                for wanted in wanted.chunks(QUEUES_PER_POOL) {
+                    let pool = UmemPool::open(wanted, self.dimensions.data_ring, try_zero_copy)?;
+                    self.add_pool((queue % self.dimensions.workers) as usize, pool)?;
                 }
-                opened.push(QueueSockets {
-                    ifindex: queue.ifindex,
-                    queue: queue.number,
-                    sockets: sockets.into(),
-                    zero_copy: pool.zero_copy,
-                });
-                controls.push(control);
-            }
-            for bound in &opened {
-                self.overflows.watch(&bound.sockets);
-            }
-            self.sockets.extend(opened);
-            self.changes.add(controls);
-            self.request(worker as usize, WorkerRequest::AddPool(Box::new(pool)));
-            for (bucket, rss) in rss.into_iter().enumerate() {
-                self.request(bucket, WorkerRequest::AddRss(rss));
             }
         }
+        Ok(())
+    }
 
+    fn add_pool(&mut self, worker: usize, pool: UmemPool) -> Result<(), Error> {
+        let mut opened = Vec::new();
+        let mut buckets: Vec<Vec<SharedUmemRx>> =
+            (0..self.dimensions.rss_buckets).map(|_| Vec::new()).collect();
+        for queue in &pool.queues {
+            let mut sockets =
+                vec![Arc::new(queue.socket().try_clone_to_owned().doing("keep an AF_XDP socket")?)];
+            for bucket in &mut buckets {
+                let socket = SharedUmemRx::open(
+                    &pool,
+                    queue,
+                    self.threads[worker].0.notifier(),
+                    self.dimensions.bucket_ring(),
+                )
+                .doing("open an AF_XDP socket for each queue and each of spread_cpus")?;
+                sockets.push(socket.socket.clone());
+                bucket.push(socket);
+            }
+            let (ifindex, zero_copy) = (queue.ifindex, pool.zero_copy);
+            opened.push(QueueSockets { ifindex, queue: queue.number, sockets: sockets.into(), zero_copy });
+        }
+        for bound in &opened {
+            self.overflows.watch(&bound.sockets);
+        }
+        self.sockets.extend(opened);
+        self.request(worker, WorkerRequest::AddPool(Box::new(pool)));
+        for (bucket, sockets) in buckets.into_iter().enumerate() {
+            self.request(bucket, WorkerRequest::AddRss(sockets));
+        }
+        Ok(())
+    }
+
+    /// Closes the sockets of an interface that has gone. The kernel has unbound them, even if it is back.
+    pub fn forget(&mut self, ifindex: u32) {
+        self.sockets.retain(|bound| bound.ifindex != ifindex);
+        self.request_all(|| WorkerRequest::Remove(ifindex));
+    }
+
+    /// Does so for every interface that no longer exists.
+    pub fn forget_missing(&mut self) {
+        let exists =
+            |ifindex: &u32| nix::net::if_::if_indextoname(*ifindex).is_ok_and(|name| !name.is_empty());
+        let interfaces = self.sockets.iter().filter(|bound| bound.queue == 0).map(|bound| bound.ifindex);
+        for ifindex in interfaces.filter(|ifindex| !exists(ifindex)).collect::<Vec<_>>() {
+            self.forget(ifindex);
+        }
+    }
+
+    /// Has the programs send the frames of `used` to their sockets.
+    pub fn register(&self, used: &[UsedInterface], programs: &mut Programs) -> Result<(), Error> {
         for UsedInterface { id, interface, .. } in used {
             for bound in self.sockets.iter().filter(|bound| bound.ifindex == interface.index) {
                 programs.add_sockets(id.socket_key(bound.queue), &bound.sockets)?;
@@ -226,17 +237,25 @@ impl Workers {
         Ok(())
     }
 
+    /// Has the programs forward an interface's frames themselves.
+    pub fn unregister(&self, UsedInterface { id, interface, .. }: &UsedInterface, programs: &mut Programs) {
+        for bound in self.sockets.iter().filter(|bound| bound.ifindex == interface.index) {
+            programs.remove_sockets(id.socket_key(bound.queue));
+        }
+    }
+
+    pub fn descriptors(&self) -> Vec<BorrowedFd<'_>> {
+        self.sockets.iter().flat_map(|bound| bound.sockets.iter()).map(AsFd::as_fd).collect()
+    }
+
     /// Takes every socket out of the programs' reach, and stops the workers once they have served what came before.
     pub fn withdraw(&mut self, used: &[UsedInterface], programs: &mut Programs) {
-        for UsedInterface { id, interface, .. } in used {
-            for bound in self.sockets.iter().filter(|bound| bound.ifindex == interface.index) {
-                programs.remove_sockets(id.socket_key(bound.queue));
-            }
+        for used in used {
+            self.unregister(used, programs);
         }
-        let sockets = self.sockets.iter().flat_map(|bound| bound.sockets.iter());
         let mut waits: Vec<_> =
-            sockets.map(|socket| PollFd::new(socket.as_fd(), PollFlags::POLLIN)).collect();
-        for _ in 0..DRAIN_POLLS {
+            self.descriptors().into_iter().map(|socket| PollFd::new(socket, PollFlags::POLLIN)).collect();
+        for _ in 0..if waits.is_empty() { 0 } else { DRAIN_POLLS } {
             // A program that has already found a socket may still put its frame there.
             std::thread::sleep(DRAIN_POLL);
             let _ = poll(&mut waits, PollTimeout::ZERO);
@@ -266,16 +285,13 @@ impl Workers {
         self.request_all(|| WorkerRequest::SetIfindexes(Box::new(ifindexes)));
     }
 
-    pub fn take_changes(&mut self) -> SocketChanges {
-        std::mem::take(&mut self.changes)
-    }
-
     pub fn count(&self) -> u32 {
         self.dimensions.workers
     }
 
-    pub fn zero_copy(&self) -> bool {
-        !self.sockets.is_empty() && self.sockets.iter().all(|bound| bound.zero_copy)
+    /// Whether an interface's sockets are in zero-copy mode. `None` if it has none.
+    pub fn zero_copy(&self, ifindex: u32) -> Option<bool> {
+        self.sockets.iter().find(|bound| bound.ifindex == ifindex).map(|bound| bound.zero_copy)
     }
 
     pub fn overflows(&self) -> Overflows {
@@ -302,5 +318,6 @@ impl Workers {
 impl Drop for Workers {
     fn drop(&mut self) {
         self.stop();
+        drop_in_parallel(std::mem::take(&mut self.sockets));
     }
 }

@@ -35,7 +35,7 @@ pub struct Queue {
     pub number: u32,
     /// How many buffers the fill ring is short of.
     pub fill_deficit: usize,
-    /// The addresses of the buffers that the control thread is done with.
+    /// The addresses of the buffers that other workers are done with.
     pub returned: Arc<ArrayQueue<u64>>,
     /// The start of a frame whose last buffer is still to come.
     pub partial: Vec<u8>,
@@ -45,6 +45,7 @@ pub struct Queue {
     in_flight: usize,
     /// The interface was down at the last try, and the ring still holds frames.
     blocked: bool,
+    zero_copy: bool,
     rx: RxQueue,
     tx: TxQueue,
     fill: FillQueue,
@@ -61,11 +62,15 @@ impl Queue {
         fill_size: u32,
         flags: BindFlags,
     ) -> Result<Self, Error> {
+        // With XDP_USE_NEED_WAKEUP, a zero-copy driver stops receiving, OAM included, while the socket's ring is full. It also stops
+        // when the fill ring runs empty, until it is woken.
+        let zero_copy = flags.contains(BindFlags::XDP_ZEROCOPY);
+        let need_wakeup = if zero_copy { BindFlags::empty() } else { BindFlags::XDP_USE_NEED_WAKEUP };
         let config = SocketConfig::builder()
             .rx_queue_size(ring_size(receive_ring))
             .tx_queue_size(ring_size(SEND_RING))
             .libxdp_flags(LibxdpFlags::XSK_LIBXDP_FLAGS_INHIBIT_PROG_LOAD)
-            .bind_flags(flags | BindFlags::XDP_USE_NEED_WAKEUP)
+            .bind_flags(flags | need_wakeup)
             .build();
         let name =
             xsk_rs::config::Interface::new(CString::new(interface.name.clone()).doing("name an interface")?);
@@ -99,6 +104,7 @@ impl Queue {
             outgoing: Vec::with_capacity(SEND_RING as usize),
             in_flight: 0,
             blocked: false,
+            zero_copy,
             rx,
             tx,
             fill,
@@ -172,12 +178,12 @@ impl Queue {
     fn kick(&mut self) -> u64 {
         let mut refused = 0;
         let mut waiting = SEND_RING - self.tx.nb_free_exact();
-        while waiting != 0 && self.tx.needs_wakeup() {
+        while waiting != 0 && (self.zero_copy || self.tx.needs_wakeup()) {
             let outcome = send(self.socket().as_raw_fd(), &[], MsgFlags::MSG_DONTWAIT);
             self.blocked = matches!(outcome, Err(Errno::ENETDOWN | Errno::ENXIO));
             refused += u64::from(outcome == Err(Errno::EBUSY));
             let before = std::mem::replace(&mut waiting, SEND_RING - self.tx.nb_free_exact());
-            if waiting == before {
+            if waiting == before || self.zero_copy {
                 break;
             }
         }

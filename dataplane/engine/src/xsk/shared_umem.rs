@@ -86,15 +86,6 @@ impl SharedUmemRx {
         self.returns.len()
     }
 
-    /// Gives `take` the first buffer of every frame that has arrived. Control messages fit in that.
-    pub fn drain(&mut self, take: &mut impl FnMut(&[u8])) {
-        self.read(u32::MAX, |buffer, Fragment { first, .. }| {
-            if first {
-                take(buffer);
-            }
-        });
-    }
-
     /// Gives `take` up to `most` buffers, and says whether there were any.
     pub fn read(&mut self, most: u32, mut take: impl FnMut(&[u8], Fragment)) -> bool {
         // SAFETY: the kernel says that the ring's two indexes are at these offsets, and uses them atomically.

@@ -17,14 +17,8 @@ const SMALL_BUFFER_MTU: u32 = 1700;
 /// The fewest bytes that a buffer holds.
 const SMALLEST_BUFFER: usize = 1792;
 
-/// How many frames can wait on each queue.
-#[derive(Clone, Copy)]
-pub struct RingSizes {
-    /// For its worker.
-    pub data: u32,
-    /// For the control thread.
-    pub control: u32,
-}
+/// Buffers in a fill ring beyond those that its receive ring holds. A NIC's own ring takes up to 2,048 in zero-copy mode.
+const SPARE_BUFFERS: u32 = 256;
 
 pub struct UmemPool {
     pub umem: Umem,
@@ -37,11 +31,15 @@ pub struct UmemPool {
 }
 
 impl UmemPool {
-    /// Opens a socket on each of `wanted`, in the fastest mode that all of them have.
-    pub fn open(wanted: &[(&Interface, u32)], rings: RingSizes, try_zero_copy: bool) -> Result<Self, Error> {
-        let jumbo = wanted.iter().map(|(interface, _)| interface).find(|interface| interface.is_jumbo());
-        let open = |flags| Self::open_with(wanted, rings, flags);
-        let several_buffers = if jumbo.is_some() { BindFlags::XDP_USE_SG } else { BindFlags::empty() };
+    /// Opens a socket on each of `wanted`, on which `ring` frames can wait. It falls back from zero-copy to copy mode.
+    pub fn open(wanted: &[(&Interface, u32)], ring: u32, try_zero_copy: bool) -> Result<Self, Error> {
+        let jumbo = wanted
+            .iter()
+            .map(|(interface, _)| interface)
+            .find(|interface| interface.mtu > Interface::AF_XDP_BUFFER_MTU);
+        let open = |flags| Self::open_with(wanted, ring, flags);
+        let is_jumbo = wanted.iter().any(|(interface, _)| interface.is_jumbo());
+        let several_buffers = if is_jumbo { BindFlags::XDP_USE_SG } else { BindFlags::empty() };
         if try_zero_copy && let Ok(pool) = open(BindFlags::XDP_ZEROCOPY | several_buffers) {
             return Ok(pool);
         }
@@ -53,12 +51,14 @@ impl UmemPool {
         })
     }
 
-    fn open_with(wanted: &[(&Interface, u32)], rings: RingSizes, flags: BindFlags) -> Result<Self, Error> {
-        let buffer_size =
-            if wanted.iter().any(|(interface, _)| interface.mtu > SMALL_BUFFER_MTU) { 4096 } else { 2048 };
-        // The data ring fills up before the buffers run out, so a flood of data leaves some for control frames.
-        let fill_size = rings.data + rings.control;
-        let sending = SEND_RING.min(rings.data / 2);
+    fn open_with(wanted: &[(&Interface, u32)], ring: u32, flags: BindFlags) -> Result<Self, Error> {
+        // Intel's NICs take a buffer's size in whole KiB, so a small one would give them 1,024 bytes.
+        let is_large = flags.contains(BindFlags::XDP_ZEROCOPY)
+            || wanted.iter().any(|(interface, _)| interface.mtu > SMALL_BUFFER_MTU);
+        let buffer_size = if is_large { 4096 } else { 2048 };
+        // The receive ring fills up before the buffers run out, so a NIC in zero-copy mode goes on receiving OAM.
+        let fill_size = ring + SPARE_BUFFERS;
+        let sending = SEND_RING.min(ring / 2);
         let config = UmemConfig::builder()
             .frame_size(FrameSize::new(buffer_size).doing("size the AF_XDP buffers")?)
             .fill_queue_size(ring_size(fill_size))
@@ -70,7 +70,7 @@ impl UmemPool {
 
         let (mut queues, mut free) = (Vec::new(), buffers.clone());
         for (interface, number) in wanted {
-            let mut queue = Queue::open(&umem, interface, *number, rings.data, fill_size, flags)?;
+            let mut queue = Queue::open(&umem, interface, *number, ring, fill_size, flags)?;
             queue.refill(&mut free);
             queues.push(queue);
         }

@@ -11,18 +11,23 @@ use switchback_linux::{Mailbox, Transmitter, monotonic_ns, prefer_low_latency};
 use switchback_tables::{Tables, View};
 use xsk_rs::FrameDesc;
 
-use super::copies::Copied;
 use super::ordering::Ordering;
 use super::queue::{BATCH, Queue};
 use super::rss::RssSockets;
 use super::shared_umem::SharedUmemRx;
 use super::umem_pool::UmemPool;
+use crate::DownPorts;
+use crate::punts::Copied;
+use crate::socket_keeper::drop_in_parallel;
 use crate::tx_capture::TxCaptures;
 
 type WorkerView<'a> = View<'a, fn() -> u64>;
 
 /// The kernel's index of each interface by its `InterfaceId`, or 0.
 pub type Ifindexes = [u32; MAX_INTERFACES];
+
+/// By interface: the UMEM pool and the queue of it to send by. With none, a packet socket sends.
+type Exits = [Option<(usize, usize)>; MAX_INTERFACES];
 
 /// A request to a worker, from the thread that configures the dataplane.
 pub(super) enum WorkerRequest {
@@ -43,7 +48,8 @@ pub(super) struct Worker {
     /// See [`super::Dimensions::spread_buffers`].
     pub spread_buffers: usize,
     /// For an interface that has fewer queues than there are workers.
-    pub transmitter: Transmitter,
+    pub transmitter: Arc<Transmitter>,
+    pub down: DownPorts,
     pub captures: Arc<TxCaptures>,
 }
 
@@ -51,8 +57,10 @@ pub(super) struct Worker {
 struct Rings<'a> {
     pools: Vec<UmemPool>,
     rss: RssSockets,
-    /// By interface: a UMEM pool, and a queue of it.
-    exits: [Option<(usize, usize)>; MAX_INTERFACES],
+    /// Those for the frames of each pool, and last those for frames from elsewhere.
+    exits: Vec<Exits>,
+    /// The interfaces that had no carrier when the exits were chosen.
+    down: u64,
     ifindexes: Ifindexes,
     worker: &'a Worker,
     /// A frame that is worked on outside the UMEM, and its copies.
@@ -68,7 +76,8 @@ impl Worker {
         let mut rings = Rings {
             pools: Vec::new(),
             rss: RssSockets::default(),
-            exits: [None; MAX_INTERFACES],
+            exits: vec![[None; MAX_INTERFACES]],
+            down: 0,
             ifindexes: [0; MAX_INTERFACES],
             worker: self,
             held: Vec::new(),
@@ -81,7 +90,7 @@ impl Worker {
         loop {
             while let Some(request) = self.requests.pop() {
                 if !rings.handle(request) {
-                    return;
+                    return drop_in_parallel(rings.pools);
                 }
             }
             let mut idle = rings.rss.is_empty() || !self.forward_rss(&engine, tables, &mut rings);
@@ -90,6 +99,7 @@ impl Worker {
                     let received = rings.pools[pool].queues[queue].receive(&mut batch);
                     if received != 0 {
                         idle = false;
+                        rings.follow_carrier();
                         self.forward(&engine, tables, &mut rings, pool, queue, &batch[..received]);
                         rings.flush(&engine);
                     }
@@ -159,13 +169,14 @@ impl Worker {
 
     /// Says whether there were frames. They lie in another worker's UMEM, so they are copied out.
     fn forward_rss(&self, engine: &WorkerView, tables: &Tables, rings: &mut Rings) -> bool {
+        rings.follow_carrier();
         let mut rss = std::mem::take(&mut rings.rss);
         let busy = rss.receive(self.spread_buffers, |ifindex, bytes| {
             let ingress = &tables[Ingress::slot(ifindex)];
             let mut frame = WorkerView::copy(bytes, &mut rings.held);
             let verdict = self.decide(engine, ingress, ingress.role(), &mut frame);
             let size = frame.size() as usize;
-            rings.send_held(engine, verdict, size);
+            rings.send_held(engine, rings.pools.len(), verdict, size);
             engine.stats().spread_in.add(1);
         });
         rings.rss = rss;
@@ -214,7 +225,7 @@ impl Worker {
                     partial.clear();
                     let verdict = self.decide(engine, ingress, role, &mut frame);
                     let size = frame.size() as usize;
-                    rings.send_held(engine, verdict, size);
+                    rings.send_held(engine, own, verdict, size);
                 }
                 continue;
             }
@@ -223,7 +234,7 @@ impl Worker {
             let verdict = self.decide(engine, ingress, role, &mut frame);
             let size = frame.size() as usize;
             if let Verdict::Send(to) = verdict
-                && let Some((pool, exit)) = rings.exits[to.index()]
+                && let Some((pool, exit)) = rings.exits[own][to.index()]
                 && pool == own
                 && queues[exit].has_room(1)
             {
@@ -234,7 +245,7 @@ impl Worker {
             } else {
                 WorkerView::copy(frame.contents(), &mut rings.held);
                 free.push(descriptor);
-                rings.send_held(engine, verdict, size);
+                rings.send_held(engine, own, verdict, size);
             }
         }
     }
@@ -256,21 +267,39 @@ impl Rings<'_> {
             WorkerRequest::SetIfindexes(ifindexes) => self.ifindexes = *ifindexes,
             WorkerRequest::Stop => return false,
         }
-        self.exits = self.ifindexes.map(|ifindex| {
-            let exit = |(number, pool): (usize, &UmemPool)| {
-                Some((number, pool.queues.iter().position(|queue| queue.ifindex == ifindex)?))
-            };
-            self.pools.iter().enumerate().find_map(exit)
-        });
+        self.choose_exits();
         true
     }
 
-    /// Carries out the verdict on the first `size` bytes of what is held.
-    fn send_held(&mut self, engine: &WorkerView, verdict: Verdict, size: usize) {
+    #[inline]
+    fn follow_carrier(&mut self) {
+        let down = self.worker.down.bits();
+        if std::mem::replace(&mut self.down, down) != down {
+            self.choose_exits();
+        }
+    }
+
+    /// A pool's frames leave by its own queue if it has one, so that they aren't copied. A zero-copy queue isn't used
+    /// without carrier, since the driver would keep its frames and send them when the link is back.
+    #[cold]
+    fn choose_exits(&mut self) {
+        let exit = |pool: usize, id: usize| {
+            let UmemPool { queues, zero_copy, .. } = self.pools.get(pool)?;
+            let queue = queues.iter().position(|queue| queue.ifindex == self.ifindexes[id])?;
+            (!*zero_copy || self.down >> id & 1 == 0).then_some((pool, queue))
+        };
+        let first: Exits = std::array::from_fn(|id| (0..self.pools.len()).find_map(|pool| exit(pool, id)));
+        self.exits = (0..=self.pools.len())
+            .map(|pool| std::array::from_fn(|id| exit(pool, id).or(first[id])))
+            .collect();
+    }
+
+    /// Carries out the verdict on the first `size` bytes of what is held, by the exits of `pool`.
+    fn send_held(&mut self, engine: &WorkerView, pool: usize, verdict: Verdict, size: usize) {
         if let Verdict::InOrder(to) = verdict {
             return self.ordering.take(engine.stats(), to, &self.held[..size]);
         }
-        let mut send = send_copy(&mut self.pools, &self.exits, &self.ifindexes, self.worker);
+        let mut send = send_copy(&mut self.pools, &self.exits[pool], &self.ifindexes, self.worker);
         engine.emit(verdict, &self.held[..size], &mut self.scratch, |to, frame| {
             engine.stats().dropped(Reason::SendFailed).add(u64::from(!send(to, frame)));
         });
@@ -279,7 +308,8 @@ impl Rings<'_> {
     /// Queues the held-back frames whose turn has come, and says whether there were any.
     #[inline]
     fn release_in_order(&mut self, engine: &WorkerView, caught_up: bool) -> bool {
-        let send = send_copy(&mut self.pools, &self.exits, &self.ifindexes, self.worker);
+        let send =
+            send_copy(&mut self.pools, &self.exits[self.exits.len() - 1], &self.ifindexes, self.worker);
         self.ordering.release(engine.stats(), caught_up, send)
     }
 
@@ -295,7 +325,7 @@ impl Rings<'_> {
 /// What sends a frame from outside the UMEM, and says whether there was room for it.
 fn send_copy(
     pools: &mut [UmemPool],
-    exits: &[Option<(usize, usize)>],
+    exits: &Exits,
     ifindexes: &Ifindexes,
     worker: &Worker,
 ) -> impl FnMut(InterfaceId, &[u8]) -> bool {

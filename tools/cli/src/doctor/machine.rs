@@ -31,7 +31,7 @@ const CAPABILITIES: [(&str, u64); 5] = [
 
 pub(super) fn examine(model: &Model) -> Vec<Finding> {
     let release = fs::read_to_string("/proc/sys/kernel/osrelease").unwrap_or_default();
-    let is_jumbo = |name| Interface::find(name).is_ok_and(|found| found.is_jumbo());
+    let is_jumbo = |name| Interface::find(name).is_ok_and(|found| found.mtu > Interface::AF_XDP_BUFFER_MTU);
     let jumbo = model.interfaces.iter().map(|interface| &interface.name[..]).find(|name| is_jumbo(name));
     let missing = missing_capabilities();
     let mut findings = vec![kernel(release.trim(), jumbo), privileges(&missing), priority()];
@@ -52,15 +52,20 @@ fn kernel(release: &str, jumbo: Option<&str>) -> Finding {
     let install = |[major, minor]: [u32; 2]| format!("install Linux {major}.{minor} or later");
     match jumbo {
         _ if version < OLDEST_KERNEL => {
-            Finding::failure("kernel", format!("Linux {release} is too old"), install(OLDEST_KERNEL))
+            // A distribution may have backported what is needed, so the check of the programs decides.
+            Finding::warning(
+                "kernel",
+                format!("Linux {release} is older than any that was tested"),
+                install(OLDEST_KERNEL),
+            )
         }
-        Some(name) if version < OLDEST_FOR_JUMBO => Finding::failure(
+        Some(name) if version < OLDEST_FOR_JUMBO => Finding::warning(
             "kernel",
-            format!("Linux {release} is too old for the jumbo frames of {name}"),
+            format!("Linux {release} may be too old for AF_XDP to take the jumbo frames of {name}"),
             format!(
                 "{}, or run: ip link set {name} mtu {}",
                 install(OLDEST_FOR_JUMBO),
-                Interface::SINGLE_BUFFER_MTU
+                Interface::AF_XDP_BUFFER_MTU
             ),
         ),
         _ => Finding::ok("kernel", format!("Linux {release}")),

@@ -2,8 +2,9 @@
 
 use switchback_api::socket::Client;
 use switchback_core::interface::MAX_QUEUES;
+use switchback_engine::drivers::Driver;
 use switchback_engine::survey::{AttachedProgram, Survey};
-use switchback_engine::{self as engine};
+use switchback_engine::{self as engine, Ports, RelayCause, RelayChoice};
 use switchback_linux::InterfaceExt;
 use switchback_model::{Engine, Model, Role, Settings, XdpMode};
 use switchback_node::compile;
@@ -14,26 +15,34 @@ use crate::layout::{commas, counted};
 
 pub(super) fn examine(model: &Model) -> Vec<Finding> {
     let look_up = |name| Interface::look_up(name).unwrap_or_else(|_| Interface::absent(name));
-    let interfaces: Vec<_> = model.interfaces.iter().map(|interface| look_up(&interface.name)).collect();
+    let mut interfaces: Vec<_> = model.interfaces.iter().map(|interface| look_up(&interface.name)).collect();
+    let (held, needs) = (held_by_node(&model.settings), switchback_daemon::needs(model, &interfaces));
+    // The check of each driver reports a refusal.
+    let _ = switchback_daemon::foresee(model, &mut interfaces, |interface| held.contains(&interface.name));
     let compiled = compile(model, &interfaces, &mut TablesBuilder::default());
-    let shortfalls = [(Verdict::Failure, compiled.unfit), (Verdict::Warning, compiled.warnings)];
-    let held = held_by_node(&model.settings);
+    let shortfalls =
+        [(Verdict::Failure, compiled.shortfalls.describe("")), (Verdict::Warning, compiled.warnings)];
+    let mut choice = RelayChoice::new(&model.settings.spread_cpus);
     // The node makes this one itself.
     let stacks = model.bridge.ports.iter().filter(|port| port.stack.is_some());
     let stacks: Vec<_> = stacks.map(|port| &model[port.interface]).collect();
 
     let mut findings = Vec::new();
-    for used in model.interfaces.iter().filter(|used| !stacks.contains(used)) {
+    let ports = model.interfaces.iter().zip(interfaces.iter().zip(needs));
+    for (used, (foreseen, needs)) in ports.filter(|(used, _)| !stacks.contains(used)) {
         let surveyed = Interface::find(&used.name)
             .map_err(engine::Error::from)
             .and_then(|found| Ok((Survey::of(&found)?, found)));
         let found = match surveyed {
             Ok((survey, interface)) => {
-                let port = Port { interface, survey, role: used.role, settings: &model.settings };
-                let mut found = vec![port.link(), port.driver(), port.queues(machine::cpus().len() as u32)];
-                found.extend(port.far_end());
-                found.extend(port.mtu(&shortfalls));
-                found.extend([port.offloads(), port.occupant(held.contains(&used.name))]);
+                let driver = Driver::of(&used.name);
+                let cause = choice.cause(foreseen, driver, needs.faces_node, &interfaces);
+                let (settings, is_held) = (&model.settings, held.contains(&used.name));
+                let port = Port { interface, survey, driver, role: used.role, is_held, settings };
+                let mut found =
+                    vec![port.link(), port.driver(cause), port.queues(machine::cpus().len() as u32)];
+                found.extend(port.mtu(foreseen.mtu, &shortfalls));
+                found.extend([port.offloads(), port.occupant()]);
                 found
             }
             Err(error) => vec![Finding::from_message("link", Verdict::Failure, &error.to_string())],
@@ -54,7 +63,10 @@ fn held_by_node(settings: &Settings) -> Vec<String> {
 struct Port<'a> {
     interface: Interface,
     survey: Survey,
+    driver: &'static Driver,
     role: Role,
+    /// This very node runs on it.
+    is_held: bool,
     settings: &'a Settings,
 }
 
@@ -69,6 +81,8 @@ impl Port<'_> {
         } else if *enslaved {
             let found = "is in a bridge or a bond, which won't see the frames that the node takes";
             Finding::warning("link", found, format!("run: ip link set {name} nomaster"))
+        } else if !up && self.settings.manage_ports && !self.is_held {
+            Finding::ok("link", format!("the node will bring it up, as a {} port", self.role))
         } else if !up {
             Finding::failure("link", "is down", format!("run: ip link set {name} up"))
         } else if !self.interface.has_carrier() {
@@ -78,59 +92,42 @@ impl Port<'_> {
         }
     }
 
-    fn driver(&self) -> Finding {
-        let driver = self.survey.driver.as_deref().unwrap_or("its driver");
-        let generic = match self.interface.is_veth() {
-            true => "give it as many receive queues as its far end has for sending, with ethtool -L",
-            false => "use a NIC whose driver has it, or accept the cost with `xdp_mode = \"generic\"`",
-        };
-        match (self.settings.xdp_mode, self.survey.xdp) {
+    /// `cause` is why XDP can't run in the driver.
+    fn driver(&self, cause: Option<RelayCause>) -> Finding {
+        let (name, driver) = (&self.interface.name, self.survey.driver.as_deref().unwrap_or("its driver"));
+        if let Err(error) = Ports::check(&self.interface, self.driver) {
+            return Finding::from_message("driver", Verdict::Failure, &error.to_string());
+        }
+        let relay = "remove `xdp_mode`, so that the node can relay this port";
+        let mut finding = match (self.settings.xdp_mode, cause) {
+            (XdpMode::Auto, Some(cause)) => {
+                let found = format!("{driver} is relayed, since {cause}");
+                cause.remedy(name).map_or(Finding::ok("driver", &found), |remedy| {
+                    Finding::warning("driver", &found, remedy)
+                })
+            }
+            // The node at the far end may be yet to start.
+            (_, Some(cause @ RelayCause::FarEnd)) => Finding::warning("driver", cause, relay),
             (XdpMode::Generic, _) => {
                 Finding::ok("driver", format!("{driver}, in generic mode as the file asks"))
             }
-            (_, None) => Finding::warning(
-                "driver",
-                format!("a kernel before 6.3 can't tell whether {driver} has native XDP"),
-                "start the node, and read its mode in `switchback show`",
-            ),
-            (XdpMode::Native, Some(xdp)) if !xdp.native => {
-                Finding::failure("driver", format!("{driver} has no native XDP"), generic)
+            (XdpMode::Native, Some(cause)) => {
+                Finding::failure("driver", format!("{driver} can't be native, since {cause}"), relay)
             }
-            (_, Some(xdp)) if !xdp.native => Finding::warning(
-                "driver",
-                format!(
-                    "{driver} has no native XDP, so all ports will run in generic mode, several times slower"
+            (_, None) => match self.survey.xdp {
+                None => Finding::ok("driver", format!("the node will try native XDP in {driver}")),
+                Some(xdp) if self.settings.zero_copy && !xdp.zero_copy => Finding::warning(
+                    "driver",
+                    format!("{driver} has native XDP, and no zero-copy mode"),
+                    "remove `zero_copy`, or accept copy mode on this port",
                 ),
-                generic,
-            ),
-            (_, Some(xdp)) if self.interface.is_jumbo() && !xdp.jumbo => Finding::warning(
-                "driver",
-                format!("{driver} may refuse native XDP with jumbo frames"),
-                format!("run: ip link set {} mtu {}", self.interface.name, Interface::SINGLE_BUFFER_MTU),
-            ),
-            (_, Some(xdp)) => {
-                let sockets = if xdp.zero_copy { "zero-copy" } else { "copy mode" };
-                Finding::ok("driver", format!("{driver} has native XDP, and AF_XDP in {sockets}"))
-            }
+                Some(_) => Finding::ok("driver", format!("{driver} has native XDP")),
+            },
+        };
+        if !self.driver.note.is_empty() && !self.driver.is_veth() {
+            finding.found += &format!(". {}", self.driver.note);
         }
-    }
-
-    /// A network port's far end is a node, which takes frames once it runs.
-    fn far_end(&self) -> Option<Finding> {
-        let is_deaf = self.interface.is_veth() && self.role != Role::Network && !self.survey.xdp?.sends;
-        let remedy = "run on that end: ethtool -K INTERFACE gro on tx off";
-        is_deaf.then(|| {
-            match self.settings.engine == Engine::Xdp && self.settings.xdp_mode != XdpMode::Generic {
-                true => {
-                    Finding::failure("far end", "the far end of this veth drops what XDP sends it", remedy)
-                }
-                false => Finding::warning(
-                    "far end",
-                    "the far end of this veth may leave checksums unfinished",
-                    remedy,
-                ),
-            }
-        })
+        finding
     }
 
     fn queues(&self, cpus: u32) -> Finding {
@@ -143,7 +140,7 @@ impl Port<'_> {
         };
         if *queues > MAX_QUEUES {
             Finding::failure("queues", format!("{found}, and the limit is {MAX_QUEUES}"), remedy)
-        } else if *queues > cpus {
+        } else if *queues > cpus && self.settings.engine == Engine::AfXdp {
             let cpus = counted(cpus, "CPU", "CPUs");
             Finding::warning(
                 "queues",
@@ -156,7 +153,7 @@ impl Port<'_> {
     }
 
     /// Picks this port's from the messages with which the node would refuse to start, or warn.
-    fn mtu(&self, shortfalls: &[(Verdict, Vec<String>)]) -> Vec<Finding> {
+    fn mtu(&self, foreseen: u32, shortfalls: &[(Verdict, Vec<String>)]) -> Vec<Finding> {
         let prefix = format!("port {}: ", self.interface.name);
         let mut findings = Vec::new();
         for (result, messages) in shortfalls {
@@ -164,7 +161,10 @@ impl Port<'_> {
             findings.extend(own.map(|message| Finding::from_message("mtu", *result, message)));
         }
         if findings.is_empty() {
-            findings.push(Finding::ok("mtu", self.interface.mtu));
+            findings.push(match self.interface.mtu {
+                mtu if mtu == foreseen => Finding::ok("mtu", mtu),
+                mtu => Finding::ok("mtu", format!("the node will raise it from {mtu} to {foreseen}")),
+            });
         }
         findings
     }
@@ -172,6 +172,8 @@ impl Port<'_> {
     fn offloads(&self) -> Finding {
         let named = |changeable: bool| {
             let features = self.survey.hiding.iter().filter(|feature| feature.changeable == changeable);
+            // Promiscuous mode passes a VLAN filter that is always on.
+            let features = features.filter(|feature| changeable || !feature.name.ends_with("-filter"));
             commas(features.map(|feature| &feature.name))
         };
         match (named(false).as_str(), named(true).as_str()) {
@@ -185,11 +187,11 @@ impl Port<'_> {
         }
     }
 
-    fn occupant(&self, is_held: bool) -> Finding {
+    fn occupant(&self) -> Finding {
         let Some(occupant @ AttachedProgram { id, mode, name }) = &self.survey.occupant else {
             return Finding::ok("xdp", "no other program is attached");
         };
-        if is_held {
+        if self.is_held {
             return Finding::ok("xdp", format!("node {} runs here", self.settings.name));
         }
         if occupant.is_ours() {
@@ -233,12 +235,20 @@ mod tests {
             hiding: vec![Feature { name: "rx-vlan-filter".into(), on: true, changeable: false }],
         };
         let interface = Interface { index: 1, mtu: 9000, queues: 300, ..Interface::absent("nic0") };
-        let mut port = Port { interface, survey, role: Role::Customer, settings: &settings };
-        assert!(port.offloads().found.starts_with("rx-vlan-filter can't be turned off"));
-        assert_eq!(port.driver().remedy.unwrap(), "run: ip link set nic0 mtu 3400");
+        let driver = Driver::named("igb");
+        let mut port =
+            Port { interface, survey, driver, role: Role::Customer, is_held: false, settings: &settings };
+        assert!(port.offloads().result == Verdict::Ok);
+        port.survey.hiding[0].name = "rx-vlan-hw-parse".into();
+        assert!(port.offloads().found.starts_with("rx-vlan-hw-parse can't be turned off"));
+        assert!(
+            port.driver(Some(RelayCause::Mtu(3046))).remedy.unwrap().ends_with("ip link set nic0 mtu 3046")
+        );
         assert_eq!(port.queues(512).remedy.unwrap(), "run: ethtool -L nic0 combined 256");
-        assert!(port.queues(512).result == Verdict::Failure && port.far_end().is_none());
-        port.survey.xdp = None;
-        assert!(port.driver().found.contains("can't tell"));
+        assert!(port.queues(512).result == Verdict::Failure);
+        port.driver = Driver::named("ice");
+        assert!(port.driver(None).found.contains("LLDP"));
+        port.driver = Driver::named("bonding");
+        assert!(port.driver(None).result == Verdict::Failure);
     }
 }

@@ -2,6 +2,7 @@
 //!
 //! A page marks a table's place with `<!-- keys: node.lsp -->`. The table follows the mark, and ends at a blank line.
 //! `<!-- keys: lab.group except node.group -->` leaves out the keys that another table describes alike, and names them.
+//! `<!-- drivers -->` marks the table of drivers.
 
 use std::fs;
 use std::path::Path;
@@ -33,6 +34,10 @@ fn with_tables(page: &str, files: &[File]) -> Result<String> {
     let mut lines = page.lines().peekable();
     while let Some(line) = lines.next() {
         text.extend([line, "\n"]);
+        if line == "<!-- drivers -->" {
+            while lines.next_if(|line| !line.is_empty()).is_some() {}
+            text += &super::drivers::table();
+        }
         if let Some(mark) = line.strip_prefix("<!-- keys: ").and_then(|rest| rest.strip_suffix(" -->")) {
             while lines.next_if(|line| !line.is_empty()).is_some() {}
             let (own, other) =

@@ -1,5 +1,6 @@
 //! `switchback generate`: what a package installs beside the binary, for those who have only the binary.
 
+mod drivers;
 mod key_tables;
 mod manual;
 mod schema;

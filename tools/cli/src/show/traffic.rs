@@ -67,11 +67,12 @@ pub fn ports(ports: &[Port]) -> String {
                 Some(_) => format!("{} (1 for OAM)", port.queues),
                 None => port.queues.to_string(),
             },
+            commas(port.xdp),
             port.received.frames.to_string(),
             port.sent.frames.to_string(),
         ]
     });
-    table(["Port", "Role", "Carrier", "Address", ">MTU", ">Queues", ">Received", ">Sent"], rows)
+    table(["Port", "Role", "Carrier", "Address", ">MTU", ">Queues", "XDP", ">Received", ">Sent"], rows)
 }
 
 pub fn counters(snapshot: &Snapshot) -> String {

@@ -147,6 +147,12 @@ impl Network {
                 vni: 0,
             });
         }
+        // A node would raise its end's MTU, and the link would still not carry more.
+        for link in self.links.iter().filter(|link| link.keys.mtu.get().is_some_and(|mtu| mtu < link_mtu)) {
+            for node in link.nodes {
+                self.nodes[node].file.settings.manage_ports.get_or_insert(Flag(false));
+            }
+        }
         for entry @ LabHost { host, node, mtu, mac_number, interface } in &self.hosts {
             let (port, mac) =
                 (port_name(&self.nodes[*node].name), mac(*mac_number, self.nodes[*node].mac_number));

@@ -5,9 +5,10 @@
 #![feature(asm_experimental_arch, asm_goto_with_outputs)]
 
 mod maps;
+mod punt;
+mod redirect_drops;
 mod spread;
 mod tapped;
-mod unclaimed;
 
 use core::mem::MaybeUninit;
 
@@ -51,6 +52,7 @@ fn bridge_egress(context: XdpContext) -> u32 {
 
 #[inline(always)]
 fn send(engine: &Kernel, interface: InterfaceId) -> u32 {
+    engine.stats().has_redirected.set(1);
     maps::interfaces.redirect(interface.0.into(), 0).unwrap_or_else(|_| {
         engine.stats().dropped(Reason::SendFailed).add(1);
         XDP_DROP
@@ -129,7 +131,10 @@ fn receive_any(context: &XdpContext, role: Role) -> Option<u32> {
         return Some(action);
     }
     let broadcast = |set: u16, flags: u32| match maps::port_sets.get(set.into()) {
-        Some(set) => set.redirect(0, flags.into()).unwrap_or_else(|_| dropped(Reason::SendFailed)),
+        Some(set) => {
+            engine.stats().has_redirected.set(1);
+            set.redirect(0, flags.into()).unwrap_or_else(|_| dropped(Reason::SendFailed))
+        }
         None => to_worker(),
     };
     // The copy is kept on the stack. As an `Option` in registers, an absent one would be undefined values, which the
@@ -140,16 +145,14 @@ fn receive_any(context: &XdpContext, role: Role) -> Option<u32> {
     let has_copy = role == Role::Bridge && opaque(has_copy.into()) != 0;
     let verdict = role.receive(&engine, ingress, &mut frame);
     // SAFETY: with `has_copy` it has been written.
-    if has_copy && maps::copies.output(unsafe { room.assume_init_ref() }, 0).is_err() {
+    if has_copy && punt::bytes(unsafe { room.assume_init_ref() }).is_none() {
         dropped(Reason::ReceiveRingFull);
     }
     Some(match verdict {
         Verdict::Send(interface) | Verdict::InOrder(interface) => send(&engine, interface),
         Verdict::Both(set) => broadcast(set, BPF_F_BROADCAST),
         Verdict::Flood { port_set, .. } => broadcast(port_set, BPF_F_BROADCAST | BPF_F_EXCLUDE_INGRESS),
-        Verdict::Punt => maps::control_sockets
-            .redirect(socket(), 0)
-            .unwrap_or_else(|_| if unclaimed::keep(context) { XDP_DROP } else { dropped(Reason::NoSocket) }),
+        Verdict::Punt => punt::frame(context).map_or_else(|| dropped(Reason::ReceiveRingFull), |()| XDP_DROP),
         Verdict::Pass => XDP_PASS,
         Verdict::Absorbed | Verdict::Drop(_) => XDP_DROP,
     })
@@ -172,6 +175,9 @@ fn finish(context: &XdpContext, role: Role) -> Option<u32> {
     };
     Some(match verdict {
         Verdict::Send(_) => XDP_PASS,
-        _ => XDP_DROP,
+        _ => {
+            engine.stats().dropped_at_egress.add(1);
+            XDP_DROP
+        }
     })
 }

@@ -8,11 +8,9 @@ use core::hint::assert_unchecked;
 
 use aya_ebpf::Global;
 use aya_ebpf::bindings::BPF_F_MMAPABLE;
-use aya_ebpf::btf_maps::{Array, ArrayOfMaps, DevMap, RingBuf, XskMap};
+use aya_ebpf::btf_maps::{Array, ArrayOfMaps, DevMap, XskMap};
 use aya_ebpf::helpers::{bpf_get_smp_processor_id, bpf_jiffies64, bpf_ktime_get_ns};
 use aya_ebpf::macros::btf_map;
-use switchback_core::bridge::COPY_LEN;
-use switchback_core::control::Unclaimed;
 use switchback_core::counter::{Counter, PerCpuStats};
 use switchback_core::interface::{MAX_INTERFACES, MAX_PORT_SETS};
 use switchback_core::mpls::Sequence;
@@ -34,19 +32,9 @@ pub static interfaces: DevMap<MAX_INTERFACES> = DevMap::new();
 #[btf_map]
 pub static port_sets: ArrayOfMaps<DevMap<MAX_INTERFACES>, MAX_PORT_SETS> = ArrayOfMaps::new();
 
-/// Frames for the control thread that are also forwarded.
-#[btf_map]
-pub static copies: RingBuf<[u8; COPY_LEN], { 1 << 17 }> = RingBuf::new();
-
-/// Control frames that found no socket.
-#[btf_map]
-pub static unclaimed: RingBuf<Unclaimed, { 1 << 19 }> = RingBuf::new();
-
-// The loader sizes these three.
+// The loader sizes these two.
 #[btf_map]
 pub static data_sockets: XskMap<1> = XskMap::new();
-#[btf_map]
-pub static control_sockets: XskMap<1> = XskMap::new();
 #[btf_map]
 static counters: Array<[u64; size_of::<Counter>() / 8], 1, { BPF_F_MMAPABLE as usize }> = Array::new();
 

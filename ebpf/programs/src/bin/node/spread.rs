@@ -79,6 +79,7 @@ fn forward(context: &XdpContext) -> Option<u32> {
     let action = match Role::Network.receive(&engine, ingress, &mut frame) {
         Verdict::Send(interface) => Some(send(&engine, interface)),
         Verdict::Both(set) => {
+            engine.stats().has_redirected.set(1);
             maps::port_sets.get(set.into()).and_then(|set| set.redirect(0, BPF_F_BROADCAST.into()).ok())
         }
         Verdict::Absorbed | Verdict::Drop(_) => Some(XDP_DROP),

@@ -1,0 +1,103 @@
+//! A model's interfaces on this machine: looking them up, and what it needs of each.
+
+use switchback_engine::drivers::Driver;
+use switchback_engine::{self as engine, Needs, Ports};
+use switchback_linux::InterfaceExt;
+use switchback_model::resolve::bridge::STACK_PORT;
+use switchback_model::{Model, Role, Stack};
+use switchback_node::mtu;
+use switchback_tables::Interface;
+
+use crate::DaemonError;
+
+/// In the model's order. One that it no longer uses is absent.
+pub fn look_up(model: &Model) -> Result<Vec<Interface>, engine::Error> {
+    let look_up = |interface: &switchback_model::Interface| match interface.role {
+        Role::Unused => Ok(Interface::absent(&interface.name)),
+        _ => Interface::look_up(&interface.name),
+    };
+    Ok(model.interfaces.iter().map(look_up).collect::<Result<_, _>>()?)
+}
+
+/// For each of the model's interfaces, which are `found` so.
+pub fn needs(model: &Model, found: &[Interface]) -> Vec<Needs> {
+    let of = |(interface, mtu): (&switchback_model::Interface, u32)| {
+        let carries_labels = interface.role == Role::Network;
+        Needs { faces_node: carries_labels, carries_labels, mtu, follows_far_end: false }
+    };
+    let mut needs: Vec<_> = model.interfaces.iter().zip(mtu::needed(model, found)).map(of).collect();
+    for port in model.bridge.rings.iter().flat_map(|ring| &ring.ports) {
+        needs[model.bridge.ports[*port].interface.index()].faces_node = true;
+    }
+    for service in model.services.iter().filter(|service| service.follow_far_end) {
+        needs[service.interface.index()].follows_far_end = true;
+    }
+    needs
+}
+
+/// Gives `found` the MTUs that the node would raise them to, without changing any. It leaves those that are held
+/// already, and refuses any that can't be a port.
+pub fn foresee(
+    model: &Model,
+    found: &mut [Interface],
+    is_held: impl Fn(&Interface) -> bool,
+) -> Result<(), engine::Error> {
+    let mut outcome = Ok(());
+    for (needs, interface) in needs(model, found).into_iter().zip(found) {
+        if interface.exists() && !is_held(interface) {
+            let driver = Driver::of(&interface.name);
+            outcome = outcome.and(Ports::check(interface, driver));
+            if model.settings.manage_ports {
+                interface.mtu = needs.foreseen_mtu(interface, driver);
+            }
+        }
+    }
+    outcome
+}
+
+fn stack(model: &Model) -> Option<&Stack> {
+    model.bridge.ports.iter().find_map(|port| port.stack.as_ref())
+}
+
+/// Makes or mends the management interface, if the model has one.
+pub fn connect_stack(model: &Model) -> Result<(), engine::Error> {
+    stack(model).map_or(Ok(()), |stack| engine::connect_stack(STACK_PORT, &stack.interface, stack.address))
+}
+
+/// The same, in the place of a `running` model's that has another name.
+pub fn reconnect_stack(running: &Model, model: &Model) -> Result<(), engine::Error> {
+    if let Some((old, new)) = stack(running).zip(stack(model))
+        && old.interface != new.interface
+        && Interface::find(&new.interface).is_err()
+    {
+        engine::disconnect_stack(STACK_PORT);
+    }
+    connect_stack(model)
+}
+
+/// Removes the management interface that the node has had, if the model no longer has one.
+pub fn disconnect_unused_stack(model: &Model) {
+    if model.interfaces.iter().any(|interface| interface.name == STACK_PORT && interface.role == Role::Unused)
+    {
+        engine::disconnect_stack(STACK_PORT);
+    }
+}
+
+/// The names of the interfaces that `model` uses and that don't exist.
+pub fn missing<'a>(model: &'a Model, found: &'a [Interface]) -> impl Iterator<Item = &'a str> {
+    let used = model.interfaces.iter().zip(found).filter(|(interface, _)| interface.role != Role::Unused);
+    used.filter(|(_, found)| !found.exists()).map(|(interface, _)| interface.name.as_str())
+}
+
+/// Refuses a missing interface that the running node doesn't use already, since its name is most likely misspelt. The
+/// node makes the management interface itself.
+pub fn refuse_missing(
+    model: &Model,
+    found: &[Interface],
+    is_used: impl Fn(&str) -> bool,
+) -> Result<(), DaemonError> {
+    match missing(model, found).find(|name| !is_used(name) && *name != STACK_PORT) {
+        Some(name) => Err(DaemonError::NoInterface(name.into())),
+        None => Ok(()),
+    }
+}

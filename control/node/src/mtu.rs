@@ -1,0 +1,156 @@
+//! The MTU that each interface needs for the services that may leave by it, and where it has less.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use switchback_core::ethernet::{HEADER, TAG};
+use switchback_core::mpls::Lse;
+use switchback_machines::rps::Tunnel;
+use switchback_model::{BridgePort, EthernetRing, InterfaceId, Model, PortId, PwMode, ServerLayer, Service};
+use switchback_tables::Interface;
+
+/// What a customer's interface is taken to have until it exists.
+const ETHERNET_MTU: u32 = 1500;
+
+fn too_small(name: &str, mtu: u32, what: &str, need: u32) -> String {
+    format!(
+        "port {name}: MTU {mtu} is too small for {what} (needs {need}); run: ip link set {name} mtu {need}"
+    )
+}
+
+pub(crate) fn of_service(service: &Service, interfaces: &[Interface]) -> u32 {
+    service.mtu.map_or(interfaces[service.interface.index()].mtu, u32::from)
+}
+
+/// Gives `each` the ports of a server layer, the working path's first, and how many labels it pushes on each.
+fn exits(model: &Model, server: ServerLayer, labels: usize, each: &mut impl FnMut(PortId, usize)) {
+    match server {
+        ServerLayer::Port(port) => each(port, labels),
+        ServerLayer::Lsp(lsp) => exits(model, model[lsp].over, labels + 1, each),
+        ServerLayer::Group(group) => {
+            for lsp in [model[group].working, model[group].protection] {
+                exits(model, ServerLayer::Lsp(lsp), labels, each);
+            }
+        }
+        ServerLayer::Ring(crossing) => {
+            let working = Tunnel::Working(crossing.direction);
+            for tunnel in [working, working.partner()] {
+                each(model[crossing.ring].ports[tunnel.direction()], labels + 1);
+            }
+        }
+    }
+}
+
+/// Gives `each` the network interfaces of a service with this `mtu`, what each needs, and whether only after a switch.
+fn service_needs(model: &Model, service: &Service, mtu: u32, mut each: impl FnMut(InterfaceId, u32, bool)) {
+    let tag = if service.mode == PwMode::Tagged { TAG } else { 0 };
+    let own = HEADER + tag + Lse::SIZE + if service.control_word { Lse::SIZE } else { 0 };
+    let mut is_standby = false;
+    exits(model, service.over, 0, &mut |port, labels| {
+        each(
+            model[port].interface,
+            mtu + (own + Lse::SIZE * labels) as u32,
+            std::mem::replace(&mut is_standby, true),
+        );
+    });
+}
+
+/// The customer with the longest frames on a ring, and the MTU that they need.
+fn ring_need<'a>(model: &Model, ring: &EthernetRing, interfaces: &'a [Interface]) -> Option<(u32, &'a str)> {
+    let need = |port: &BridgePort| {
+        // An MTU leaves room for one tag, and a provider's port adds a second.
+        let stacked = port.tpid == BridgePort::SERVICE_TAG && port.untagged.is_some();
+        let interface = Some(&interfaces[port.interface.index()]).filter(|interface| interface.exists())?;
+        Some((interface.mtu + if stacked { TAG as u32 } else { 0 }, interface.name.as_str()))
+    };
+    model.bridge.ports.iter().filter(|port| !port.vlans.0.is_disjoint(&ring.vlans.0)).filter_map(need).max()
+}
+
+/// The MTU that each of the model's `interfaces` needs towards other nodes, or 0.
+pub fn needed(model: &Model, interfaces: &[Interface]) -> Vec<u32> {
+    let mut needs = vec![0; interfaces.len()];
+    let mut raise = |id: InterfaceId, need: u32| needs[id.index()] = need.max(needs[id.index()]);
+    for service in &model.services {
+        let is_known = service.mtu.is_some() || interfaces[service.interface.index()].exists();
+        let mtu = if is_known { of_service(service, interfaces) } else { ETHERNET_MTU };
+        service_needs(model, service, mtu, |id, need, _| raise(id, need));
+    }
+    for ring in &model.bridge.rings {
+        let need = ring_need(model, ring, interfaces).map_or(0, |(need, _)| need);
+        for port in &ring.ports {
+            raise(model.bridge.ports[*port].interface, need);
+        }
+    }
+    needs
+}
+
+/// Warns of each ring port that can't carry a customer's longest frame.
+pub(crate) fn ring_warnings(model: &Model, interfaces: &[Interface]) -> Vec<String> {
+    let mut warnings = Vec::new();
+    for ring in &model.bridge.rings {
+        let Some((need, customer)) = ring_need(model, ring, interfaces) else { continue };
+        let ports = ring.ports.iter().map(|port| &interfaces[model.bridge.ports[*port].interface.index()]);
+        let what = format!("the frames of {customer}");
+        warnings.extend(
+            ports.filter(|port| port.mtu < need).map(|port| too_small(&port.name, port.mtu, &what, need)),
+        );
+    }
+    warnings
+}
+
+/// The services whose longest frames don't fit, by the name of the interface. A running node pins it.
+#[derive(Clone, Default, Serialize, Deserialize)]
+pub struct Shortfalls(BTreeMap<String, Shortfall>);
+
+#[derive(Clone, Default, Serialize, Deserialize)]
+struct Shortfall {
+    mtu: u32,
+    /// By the name of the service.
+    needs: BTreeMap<String, u32>,
+}
+
+impl Shortfalls {
+    /// Those that a service has now, and those that it would have after a switch.
+    pub fn of(model: &Model, interfaces: &[Interface]) -> [Self; 2] {
+        let mut found = [Self::default(), Self::default()];
+        for service in model.services.iter().filter(|service| interfaces[service.interface.index()].exists())
+        {
+            let mut check = |id: InterfaceId, need, is_standby: bool| {
+                let Interface { name, mtu, .. } = &interfaces[id.index()];
+                if *mtu < need {
+                    let shortfall = found[usize::from(is_standby)].0.entry(name.clone()).or_default();
+                    shortfall.mtu = *mtu;
+                    shortfall.needs.insert(service.name.clone(), need);
+                }
+            };
+            let mtu = of_service(service, interfaces);
+            service_needs(model, service, mtu, &mut check);
+            check(service.interface, mtu, false);
+        }
+        found
+    }
+
+    /// Leaves out each service that was as badly off in `before`.
+    pub fn beyond(mut self, before: &Self) -> Self {
+        for (interface, shortfall) in &mut self.0 {
+            let Some(old) = before.0.get(interface) else { continue };
+            shortfall.needs.retain(|service, need| old.needs.get(service).is_none_or(|old| *need > *old));
+        }
+        self
+    }
+
+    /// Leaves out the interfaces that `is_excused`.
+    pub fn except(mut self, is_excused: impl Fn(&str) -> bool) -> Self {
+        self.0.retain(|interface, _| !is_excused(interface));
+        self
+    }
+
+    /// A sentence for each interface, about its largest need.
+    pub fn describe(&self, when: &str) -> Vec<String> {
+        let sentence = |(interface, Shortfall { mtu, needs }): (&String, &Shortfall)| {
+            let (need, service) = needs.iter().map(|(service, need)| (*need, service)).max()?;
+            Some(too_small(interface, *mtu, &format!("service {service:?}{when}"), need))
+        };
+        self.0.iter().filter_map(sentence).collect()
+    }
+}

@@ -1,0 +1,183 @@
+//! The settings that a node needs of one interface: making them, mending them and undoing them.
+
+use std::io;
+
+use serde::{Deserialize, Serialize};
+use switchback_core::interface::MAX_QUEUES;
+use switchback_linux::ethtool::{defers, hides};
+use switchback_linux::{Device, Link, Netlink};
+use switchback_tables::Interface;
+
+use super::Needs;
+use super::mode::last_cpu;
+use crate::Error;
+use crate::drivers::Driver;
+use crate::error::Context;
+
+/// With this private flag on, Intel's drivers leave XDP no room to push a label.
+const LEGACY_RX: &str = "legacy-rx";
+
+/// A value that the node has replaced.
+#[derive(Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+struct Replaced {
+    found: u32,
+    set: u32,
+}
+
+/// What the node has changed, for whichever daemon gives the interface back. It is pinned.
+#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Changes {
+    /// Each offload, and whether it was on.
+    offloads: Vec<(String, bool)>,
+    /// Each private flag, and whether it was on.
+    flags: Vec<(String, bool)>,
+    made_promiscuous: bool,
+    brought_up: bool,
+    mtu: Option<Replaced>,
+    queues: Option<Replaced>,
+}
+
+fn note(list: &mut Vec<(String, bool)>, name: &str, was_on: bool) {
+    if list.iter().all(|(known, _)| known != name) {
+        list.push((name.into(), was_on));
+    }
+}
+
+impl Changes {
+    /// Those of release 0.1.0, which kept them with the interface's XDP link.
+    pub fn of_release(turned_off: Vec<String>, made_promiscuous: bool) -> Self {
+        Self {
+            offloads: turned_off.into_iter().map(|name| (name, true)).collect(),
+            made_promiscuous,
+            ..Self::default()
+        }
+    }
+
+    /// Raises the MTU and the number of queues as far as the driver lets it. Either can reset the link, so this is only
+    /// for an interface that carries nothing yet. What stays too small is reported by those who need it.
+    pub fn enlarge(&mut self, port: &mut Interface, driver: &Driver, needs: &Needs) {
+        let set_mtu =
+            |mtu: &u32| Netlink::open().and_then(|mut netlink| netlink.set_mtu(port.index, *mtu)).is_ok();
+        if let Some(set) = needs.mtu_choices(port.mtu, driver).find(set_mtu) {
+            self.mtu = Some(Replaced { found: self.mtu.map_or(port.mtu, |mtu| mtu.found), set });
+            tracing::info!("interface {}: MTU raised from {} to {set}", port.name, port.mtu);
+            port.mtu = set;
+        }
+        let set = last_cpu() + 1;
+        if driver.needs_queue_per_cpu
+            && (port.queues + 1..=MAX_QUEUES).contains(&set)
+            && Device::open(&port.name).and_then(|device| device.set_queues(set)).is_ok()
+        {
+            self.queues =
+                Some(Replaced { found: self.queues.map_or(port.queues, |queues| queues.found), set });
+            tracing::info!(
+                "interface {}: queues raised from {} to {set}, one for each CPU",
+                port.name,
+                port.queues
+            );
+            port.queues = set;
+        }
+    }
+
+    /// Sets whatever differs from what the node needs, and names each such setting.
+    pub fn mend(
+        &mut self,
+        port: &mut Interface,
+        driver: &Driver,
+        needs: &Needs,
+    ) -> Result<Vec<String>, Error> {
+        let name = port.name.clone();
+        let device = Device::open(&name).doing(format_args!("open interface {name}"))?;
+        let mut netlink = Netlink::open().doing("open a netlink socket")?;
+        let mut mended = Vec::new();
+        let changed = self.set_offloads(&device, false, hides);
+        let changed = changed.doing(format_args!("turn off VLAN and receive offloads on {name}"))?;
+        mended.extend(
+            changed
+                .iter()
+                .map(|feature| format!("{feature} hides frames or tags from XDP, so it is off again")),
+        );
+
+        let flags = [
+            Some((LEGACY_RX, false)),
+            driver.off_for_jumbo.filter(|_| port.is_jumbo()).map(|flag| (flag, false)),
+            driver.on_for_link_down.filter(|_| needs.follows_far_end).map(|flag| (flag, true)),
+        ];
+        for (flag, on) in flags.into_iter().flatten() {
+            let state = if on { "on" } else { "off" };
+            if device
+                .set_private_flag(flag, on)
+                .doing(format_args!("turn the flag {flag} of {name} {state}"))?
+            {
+                note(&mut self.flags, flag, !on);
+                mended.push(format!("the private flag {flag} is {state} again"));
+            }
+        }
+        if !device.has_flag(libc::IFF_PROMISC) {
+            netlink.set_promiscuous(port.index, true).doing(format_args!("make {name} promiscuous"))?;
+            self.made_promiscuous = true;
+            mended.push("it is promiscuous again".into());
+        }
+        if let Some(Replaced { set, .. }) = self.mtu
+            && port.mtu < set
+            && netlink.set_mtu(port.index, set).is_ok()
+        {
+            port.mtu = set;
+            mended.push(format!("its MTU is {set} again"));
+        }
+        Ok(mended)
+    }
+
+    /// A relayed veth has no XDP program, so it takes a neighbour's redirected frames only with GRO on. If it also sends
+    /// whole frames, a node at its far end sees that it needs no relay.
+    pub fn prepare_relayed_veth(&mut self, name: &str, faces_node: bool) -> io::Result<()> {
+        let device = Device::open(name)?;
+        self.set_offloads(&device, true, |name| name == "rx-gro")?;
+        self.set_offloads(&device, false, |name| faces_node && defers(name)).map(drop)
+    }
+
+    fn set_offloads(
+        &mut self,
+        device: &Device,
+        on: bool,
+        wanted: impl Fn(&str) -> bool,
+    ) -> io::Result<Vec<String>> {
+        let changed = device.set_features(on, wanted)?;
+        for name in &changed {
+            note(&mut self.offloads, name, !on);
+        }
+        Ok(changed)
+    }
+
+    pub fn bring_up(&mut self, index: u32) -> io::Result<()> {
+        if !Link::of(index)?.is_up {
+            Netlink::open()?.set_up(index, true)?;
+            self.brought_up = true;
+        }
+        Ok(())
+    }
+
+    /// It goes by the index, since the name may have passed to another interface. It fails if the interface is gone.
+    pub fn undo(&self, index: u32) -> io::Result<()> {
+        let link = Link::of(index)?;
+        let (device, mut netlink) = (Device::open(&link.name)?, Netlink::open()?);
+        let mut outcomes = Vec::new();
+        if self.brought_up {
+            outcomes.push(netlink.set_up(index, false));
+        }
+        if self.made_promiscuous {
+            outcomes.push(netlink.set_promiscuous(index, false));
+        }
+        // An MTU that someone has set since is theirs.
+        outcomes
+            .extend(self.mtu.filter(|mtu| mtu.set == link.mtu).map(|mtu| netlink.set_mtu(index, mtu.found)));
+        outcomes.extend(self.queues.map(|queues| device.set_queues(queues.found)));
+        outcomes
+            .extend(self.flags.iter().map(|(flag, was_on)| device.set_private_flag(flag, *was_on).map(drop)));
+        for on in [false, true] {
+            outcomes
+                .push(device.set_features(on, |name| self.offloads.contains(&(name.into(), on))).map(drop));
+        }
+        outcomes.into_iter().collect()
+    }
+}
