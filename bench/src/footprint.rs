@@ -1,4 +1,5 @@
-//! What a node costs: its start with many LSPs, and its idling with one group.
+//! What a node costs: its start with many LSPs, its idling with one group, and the whole machine's memory with many
+//! queues.
 
 use std::time::{Duration, Instant};
 
@@ -12,7 +13,7 @@ use crate::Options;
 use crate::cuts::quantile;
 use crate::labs::{self, INTERVALS, LINEAR};
 use crate::report::{Bound, Report, Target};
-use crate::usage::Processes;
+use crate::usage::{Processes, settled_free_megabytes};
 
 const LSPS: u32 = 100_000;
 
@@ -121,10 +122,64 @@ fn idle(options: &Options, report: &mut Report, engine: Engine) -> Result<()> {
     Ok(())
 }
 
+/// What a node with three ports of so many queues takes from the whole machine, in megabytes. Much of the kernel's part
+/// is charged to no process. With `copies`, its 1+1 group has both paths on one port, so that workers make the copies.
+fn machine_memory(engine: Engine, queues: u32, copies: bool) -> Result<f64> {
+    let name = format!("bench{}q{queues}{engine}{copies}", std::process::id());
+    let testbed =
+        Testbed::with_queues(&name, &[["eth0", "far0"], ["eth1", "far1"], ["eth2", "far2"]], 1600, queues)?;
+    let file = format!(
+        "version = 1\nname = 'queues'\nengine = '{engine}'
+        port = [{{ name = 'eth1', point_to_point = true }}, {{ name = 'eth2', point_to_point = true }}]
+        lsp = [
+            {{ name = 'w', port = 'eth1', in_label = 100, out_label = 100 }},
+            {{ name = 'p', port = '{}', in_label = 101, out_label = 101 }},
+        ]
+        group = [{{ name = 'g', working = 'w', protection = 'p', type = '1+1' }}]
+        service = [{{ name = 's', interface = 'eth0', over = 'g', in_label = 200, out_label = 200, mtu = 1500 }}]",
+        if copies { "eth1" } else { "eth2" }
+    );
+    let before = settled_free_megabytes()?;
+    let _node = testbed.run_node(&labs::program()?, &file)?;
+    Ok(before - settled_free_megabytes()?)
+}
+
+fn many_queues(options: &Options, report: &mut Report, engine: Engine) -> Result<()> {
+    let mut measure = |kind: &str, queues, copies| {
+        let megabytes = machine_memory(engine, queues, copies)?;
+        report.add(
+            format!("footprint/machine/{engine}/{kind}{queues}-queues/memory_mb"),
+            megabytes,
+            Target::None,
+        );
+        anyhow::Ok(megabytes)
+    };
+    let at_most = |most| Target::Required(Bound::AtMost(most));
+    if engine == Engine::AfXdp {
+        let [one, some, many] = [measure("", 1, false)?, measure("", 16, false)?, measure("", 64, false)?];
+        let ratio = ((many - one) / 63.0) / ((some - one) / 15.0);
+        report.add(
+            "footprint/machine/af_xdp/each-queue-of-64-vs-16/memory_ratio".into(),
+            ratio,
+            at_most(1.25),
+        );
+        return Ok(());
+    }
+    let mut growths = vec![("", measure("", 64, false)? - measure("", 1, false)?)];
+    if !options.quick {
+        growths.push(("copying/", measure("copying/", 64, true)? - measure("copying/", 1, true)?));
+    }
+    for (kind, growth) in growths {
+        report.add(format!("footprint/machine/xdp/{kind}64-queues-less-1/memory_mb"), growth, at_most(100.0));
+    }
+    Ok(())
+}
+
 pub fn run(options: &Options, report: &mut Report) -> Result<()> {
     for engine in options.engines().into_iter().take(if options.quick { 1 } else { usize::MAX }) {
         starts(options, report, engine)?;
         idle(options, report, engine)?;
+        many_queues(options, report, engine)?;
     }
     Ok(())
 }

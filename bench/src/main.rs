@@ -9,6 +9,7 @@ mod hitless;
 mod labs;
 mod management;
 mod many_groups;
+mod many_queues;
 mod open_vswitch;
 mod overload;
 mod peer_protection;
@@ -50,6 +51,7 @@ const SUITES: &[(&str, Suite)] = &[
     ("footprint", footprint::run),
     ("peer-protection", peer_protection::run),
     ("restart", restart::run),
+    ("many-queues", many_queues::run),
     ("flood", flood::run),
     ("hitless", hitless::run),
     ("verify", verify::run),

@@ -55,6 +55,30 @@ pub fn status_megabytes<const N: usize>(pid: u32, keys: [&str; N]) -> Result<[f6
     Ok(sizes)
 }
 
+/// The machine's memory that is free or holds only cached files, once that has stopped changing. The kernel frees a
+/// closed socket's memory a little later.
+pub fn settled_free_megabytes() -> Result<f64> {
+    let free = || {
+        let (totals, zones) = (fs::read_to_string("/proc/meminfo")?, fs::read_to_string("/proc/zoneinfo")?);
+        let kilobytes =
+            ["MemFree:", "Active(file):", "Inactive(file):"].map(|key| field(&totals, key).unwrap_or(0));
+        // Free pages that each CPU keeps for itself, which can be hundreds of megabytes.
+        let kept = zones.lines().filter_map(|line| field(line.trim_start(), "count:")).sum::<u64>();
+        let page = nix::unistd::sysconf(nix::unistd::SysconfVar::PAGE_SIZE)?
+            .context("the kernel has no page size")?;
+        anyhow::Ok(megabytes(kilobytes.iter().sum::<u64>() + kept * page as u64 / 1024))
+    };
+    let mut last = free()?;
+    for _ in 0..20 {
+        interrupt::sleep(Duration::from_millis(400))?;
+        let next = free()?;
+        if (std::mem::replace(&mut last, next) - next).abs() < 1.0 {
+            break;
+        }
+    }
+    Ok(last)
+}
+
 impl Processes {
     /// Every process in a namespace, however it was started.
     pub fn of(namespace: &Namespace) -> Result<Self> {

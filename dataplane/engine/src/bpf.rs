@@ -2,12 +2,12 @@
 
 use std::ffi::CString;
 use std::io;
-use std::os::fd::AsRawFd;
+use std::os::fd::{AsFd, AsRawFd};
 use std::os::unix::ffi::OsStrExt;
 use std::path::Path;
 
 use aya::Ebpf;
-use aya::maps::{Map, MapData, MapError};
+use aya::maps::{Map, MapData, MapError, RingBuf};
 use aya::programs::Xdp;
 use aya_obj::generated::{BPF_F_MMAPABLE, bpf_attr, bpf_cmd, bpf_map_type::BPF_MAP_TYPE_ARRAY};
 use switchback_linux::map_region;
@@ -34,6 +34,20 @@ where
 {
     let map = object.map_mut(name).ok_or_else(|| Error::NoMap(name.into()))?;
     M::try_from(map).doing(format_args!("use the map `{name}`"))
+}
+
+/// A handle of its own on the map `name`. The object keeps its own, which it needs to load further programs.
+pub(crate) fn share_map(object: &Ebpf, name: &str) -> Result<MapData, Error> {
+    let Some(Map::RingBuf(map) | Map::HashMap(map)) = object.map(name) else {
+        return Err(Error::NoMap(name.into()));
+    };
+    let what = format!("use the map `{name}`");
+    MapData::from_fd(map.fd().as_fd().try_clone_to_owned().doing(&what)?).doing(&what)
+}
+
+/// A reader of the ring buffer `name`.
+pub(crate) fn ring_buffer(object: &Ebpf, name: &str) -> Result<RingBuf<MapData>, Error> {
+    Map::RingBuf(share_map(object, name)?).try_into().doing(format_args!("map the ring buffer `{name}`"))
 }
 
 /// Makes a BPF array that can be mapped, of so many `values` of so many `bytes` each.

@@ -6,12 +6,13 @@ use std::sync::atomic::Ordering::Relaxed;
 
 use switchback_core::Id;
 use switchback_core::counter::PerCpuStats;
-use switchback_core::interface::{Ingress, MAX_INTERFACES, MAX_QUEUES};
+use switchback_core::interface::{Ingress, MAX_INTERFACES, MAX_QUEUES, Role};
 use switchback_linux::{Link, monotonic_ns};
 use switchback_tables::{
     CarryOver, PrepareError, RunningTables, Sizes, Tables, TablesBuilder, UsedInterface,
 };
 
+use crate::dimensions::Dimensions;
 use crate::error::Context;
 use crate::isolation::Isolation;
 use crate::manifest::{MANIFEST, Manifest, Shape, cpu_count};
@@ -21,7 +22,7 @@ use crate::programs::Programs;
 use crate::sender::SharedIfindexes;
 use crate::tx_capture::TxCaptures;
 use crate::xdp_links::XdpLinks;
-use crate::xsk::{Dimensions, Workers};
+use crate::xsk::Workers;
 use crate::{
     DownPorts, Error, OamTx, Overflows, Pins, Punts, SavedFrames, Sender, Setup, Spreading, Standby, Tap,
     XdpHook,
@@ -107,13 +108,8 @@ impl Dataplane {
         let numbering = Numbering::open(setup.numbers.clone());
         numbering.resume(&mut builder);
         carry_over.fill(&mut builder, monotonic_ns());
-        let programs = Programs::load_over(
-            &sizes,
-            setup.workers_forward,
-            &setup.spread_cpus,
-            dimensions.punt_ring_bytes,
-            &arrays,
-        )?;
+        let programs =
+            Programs::load_over(&sizes, setup.workers_forward, &setup.spread_cpus, &dimensions, &arrays)?;
         if let Some(pins) = &setup.pins {
             pins.forget(MANIFEST);
             programs.pin_maps(pins)?;
@@ -161,7 +157,7 @@ impl Dataplane {
             &sizes,
             setup.workers_forward,
             &setup.spread_cpus,
-            dimensions.punt_ring_bytes,
+            &dimensions,
             &pins.maps(),
         )?;
         let numbering = Numbering::open(setup.numbers.clone());
@@ -192,7 +188,7 @@ impl Dataplane {
         let cpus = cpu_count()?;
         let (running, captures) = (RunningTables::new(programs.tables(sizes)?), Arc::default());
         let spreading = Spreading::new(setup, running.tables(), cpus);
-        let punts = Punts::open(&mut programs.object)?;
+        let punts = Punts::open(&programs.object)?;
         let workers = Workers::start(dimensions, setup, running.tables(), cpus, &captures, &punts)?;
         let counted = if links.mode() == XdpHook::Native { programs.count_driver_drops() } else { Ok(()) };
         for stats in (0..cpus).map(|cpu| &running.tables()[Id::<PerCpuStats>::new(cpu)]) {
@@ -234,6 +230,7 @@ impl Dataplane {
         // Adopted programs send a worker frames as soon as it has a socket.
         self.workers.set_ifindexes(ifindexes_of(builder.used()));
         self.apply(builder)?;
+        self.workers.start_copying(&self.programs)?;
         for used in &self.used {
             self.isolation.clear_stale(used.port.index);
         }
@@ -381,11 +378,13 @@ impl Dataplane {
         let native = self.links.mode() == XdpHook::Native;
         // Generic XDP's copies share their bytes, so there the workers make them.
         let copies_in_workers = builder.copies_in_workers() || !(native || builder.port_sets().is_empty());
-        self.needs_sockets = self.workers_forward || copies_in_workers;
+        // A bridge's workers flood the frames that only some ports can carry.
+        self.needs_sockets =
+            self.workers_forward || copies_in_workers || used.iter().any(|used| used.role == Role::Bridge);
         self.workers.forget_missing();
         if self.needs_sockets && !self.defers_sockets {
             self.workers.open(used, native)?;
-            // New rows may lead to a worker at once.
+            // A new interface's frames come by its sockets from the first.
             let stay = used.iter().filter(|new| {
                 self.used.iter().all(|old| old.id != new.id || old.interface.index == new.interface.index)
             });

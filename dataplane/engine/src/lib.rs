@@ -13,6 +13,7 @@ mod arrays;
 mod checkpoint;
 mod continuity;
 mod dataplane;
+mod dimensions;
 mod error;
 mod isolation;
 mod link_watch;

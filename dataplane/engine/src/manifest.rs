@@ -3,8 +3,8 @@
 use serde::{Deserialize, Serialize};
 use switchback_tables::{HandleMap, Sizes, Tables};
 
+use crate::dimensions::Dimensions;
 use crate::error::Context;
-use crate::xsk::Dimensions;
 use crate::{Error, Pins, Setup, programs};
 
 /// The name of its pinned record.

@@ -14,6 +14,7 @@ use switchback_tables::{Sizes, Tables, UsedInterface};
 
 use crate::arrays::Arrays;
 use crate::bpf::{map, map_table, program};
+use crate::dimensions::Dimensions;
 use crate::error::Context;
 use crate::{Error, Pins};
 
@@ -55,11 +56,6 @@ const fn programs_of(role: Role) -> (&'static str, &'static str) {
     }
 }
 
-/// The size of the ring buffer of punted frames: room for several messages from each of so many `sources` at once.
-pub fn punt_ring_bytes(sources: usize) -> u32 {
-    (sources * 512).next_power_of_two().clamp(1 << 19, 1 << 23) as u32
-}
-
 /// The programs and their maps.
 pub struct Programs {
     pub object: Ebpf,
@@ -73,7 +69,7 @@ pub struct Programs {
 impl Programs {
     /// With new maps.
     pub fn load(sizes: &Sizes, workers_forward: bool, spread_cpus: &[usize]) -> Result<Self, Error> {
-        Self::load_over(sizes, workers_forward, spread_cpus, punt_ring_bytes(0), &[])
+        Self::load_over(sizes, workers_forward, spread_cpus, &Dimensions::LEAST, &[])
     }
 
     /// With the maps that are `pinned`, each given by its name and its path.
@@ -81,20 +77,25 @@ impl Programs {
         sizes: &Sizes,
         workers_forward: bool,
         spread_cpus: &[usize],
-        punt_ring_bytes: u32,
+        dimensions: &Dimensions,
         pinned: &[(String, PathBuf)],
     ) -> Result<Self, Error> {
+        let (copy_rings, copy_ring_bytes) = dimensions.copy_rings(workers_forward);
+        let copy_ring_count = copy_rings.len() as u32;
         let (workers_forward, rss_buckets) = (u8::from(workers_forward), spread_cpus.len() as u32);
         let mut loader = EbpfLoader::new();
         // Nothing here is relocated against the kernel's types, and reading them takes longer than all the rest.
         loader.btf(None);
         loader.override_global("WORKERS_FORWARD", &workers_forward, true);
         loader.override_global("COUNTERS_PER_CPU", &sizes.counters_per_cpu, true);
+        loader.override_global("COPY_RINGS", &copy_ring_count, true);
         loader.override_global("RSS_BUCKETS", &rss_buckets, true);
         let rss_sockets = MAX_INTERFACES as u32 * MAX_QUEUES * rss_buckets * u32::from(workers_forward);
         loader.map_max_entries("spread_sockets", rss_sockets.max(1));
         loader.map_max_entries("spread_queues", queue_count(spread_cpus)?);
-        let others = [(SOCKET_MAP, MAX_INTERFACES as u32 * MAX_QUEUES), ("punts", punt_ring_bytes)];
+        let others =
+            [(SOCKET_MAP, MAX_INTERFACES as u32 * MAX_QUEUES), ("punts", dimensions.punt_ring_bytes)];
+        let others = others.into_iter().chain(copy_rings.iter().map(|name| (*name, copy_ring_bytes)));
         let looked_up = sizes.extents().filter(|table| table.placeholder.is_none());
         for (name, size) in looked_up.map(|table| (table.name, table.places())).chain(others) {
             loader.map_max_entries(name, size);

@@ -11,6 +11,7 @@ use switchback_core::bridge::COPY_LEN;
 use switchback_linux::Mailbox;
 
 use crate::Error;
+use crate::bpf::ring_buffer;
 use crate::error::Context;
 
 /// A punted copy of an R-APS frame.
@@ -27,10 +28,9 @@ pub struct Punts {
 }
 
 impl Punts {
-    pub(crate) fn open(object: &mut aya::Ebpf) -> Result<Self, Error> {
-        let map = object.take_map("punts").ok_or_else(|| Error::NoMap("punts".into()))?;
+    pub(crate) fn open(object: &aya::Ebpf) -> Result<Self, Error> {
         Ok(Self {
-            kernel: RingBuf::try_from(map).doing("map the ring buffer of punted frames")?,
+            kernel: ring_buffer(object, "punts")?,
             workers: Mailbox::new(COPIES).doing("make the mailbox of copies")?,
         })
     }

@@ -10,9 +10,13 @@ impl Iterator for Records {
     type Item = (Header, Vec<u8>);
 
     fn next(&mut self) -> Option<Self::Item> {
-        let record = self.0.next()?;
-        let (header, frame) = record.split_at_checked(size_of::<Header>())?;
-        // SAFETY: `header` is as long as a `Header`, which is integers without padding.
-        Some((unsafe { header.as_ptr().cast::<Header>().read_unaligned() }, frame.to_vec()))
+        split(&self.0.next()?).map(|(header, frame)| (header, frame.to_vec()))
     }
+}
+
+/// A record's header and its frame.
+pub(crate) fn split(record: &[u8]) -> Option<(Header, &[u8])> {
+    let (header, frame) = record.split_at_checked(size_of::<Header>())?;
+    // SAFETY: `header` is as long as a `Header`, which is integers without padding.
+    Some((unsafe { header.as_ptr().cast::<Header>().read_unaligned() }, frame))
 }

@@ -1,6 +1,5 @@
 //! Capturing a port: what its XDP programs see in a ring buffer, and what this process sends on it in a queue.
 
-use std::os::fd::AsFd;
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
@@ -8,7 +7,7 @@ use aya::maps::{HashMap, HashOfMaps, Map, MapData, RingBuf};
 use aya_obj::generated::bpf_map_type::BPF_MAP_TYPE_RINGBUF;
 use switchback_core::tap::OUTBOUND;
 
-use crate::bpf::map;
+use crate::bpf::{map, share_map};
 use crate::error::Context;
 use crate::programs::Programs;
 use crate::tx_capture::{TxCapture, TxCaptures};
@@ -41,11 +40,8 @@ impl Tap {
         let shape = aya_obj::Map::new_from_params(BPF_MAP_TYPE_RINGBUF as u32, 0, 0, RING_BYTES, 0);
         let ring =
             MapData::create(shape, "tap", None).and_then(|ring| Map::RingBuf(ring).try_into()).doing(what)?;
-        let Some(Map::HashMap(taps)) = programs.object.map("taps") else {
-            return Err(Error::NoMap("taps".into()));
-        };
-        let taps = MapData::from_fd(taps.fd().as_fd().try_clone_to_owned().doing(what)?);
-        let mut taps: Taps<MapData> = taps.and_then(|taps| Map::HashMap(taps).try_into()).doing(what)?;
+        let mut taps: Taps<MapData> =
+            Map::HashMap(share_map(&programs.object, "taps")?).try_into().doing(what)?;
         taps.insert(ifindex, [only_oam.into(), 0], 0).doing(what)?;
         map::<Rings>(&mut programs.object, "tap_rings")?.insert(ifindex, &ring, 0).doing(what)?;
         let capture = Arc::new(TxCapture::new(ifindex, only_oam, QUEUED));

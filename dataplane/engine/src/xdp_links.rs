@@ -27,7 +27,7 @@ const DISPATCHER: &str = "dispatcher-";
 /// What is pinned beside each link. Only release 0.1.0 fills the last two fields.
 #[derive(Default, Serialize, Deserialize)]
 pub struct LinkRecord {
-    mode: Option<XdpHook>,
+    pub mode: Option<XdpHook>,
     pub turned_off: Vec<String>,
     pub made_promiscuous: bool,
 }

@@ -69,7 +69,7 @@ impl Bare {
     /// An AF_XDP loop on the first queues, with the rings of a worker. Its thread inherits the caller's CPUs.
     pub fn af_xdp(from: &Interface, to: &Interface) -> Result<Self, Error> {
         let mut object = load("to_socket", from)?;
-        let mut pool = UmemPool::open(&[(from, 0), (to, 0)], RECEIVE_RING, true)?;
+        let mut pool = UmemPool::open(&[(from, 0), (to, 0)], Some(RECEIVE_RING), true)?;
         let socket = pool.queues[0].socket().as_raw_fd();
         map::<XskMap<_>>(&mut object, "socket")?.set(0, socket, 0).doing("register an AF_XDP socket")?;
 

@@ -64,7 +64,7 @@ impl LoadPort {
         }
         // virtio-net adds queues for a program.
         let interface = &Interface::find(name)?;
-        let open = |queue| UmemPool::open(&[(interface, queue)], RECEIVE_RING, refusal.is_none());
+        let open = |queue| UmemPool::open(&[(interface, queue)], Some(RECEIVE_RING), refusal.is_none());
         Ok(Self {
             pools: (0..interface.queues).map(open).collect::<Result<_, _>>()?,
             interface: interface.clone(),

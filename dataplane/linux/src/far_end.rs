@@ -19,6 +19,7 @@ const SEARCH_INTERVAL: Duration = Duration::from_secs(30);
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct FarEnd {
     pub has_native_xdp: bool,
+    pub has_generic_xdp: bool,
     /// It takes what XDP redirects to it, since it has XDP or GRO. `None` before Linux 6.3.
     pub takes_redirects: Option<bool>,
     /// `None` without CAP_SYS_ADMIN, or if its namespace can't be found.
@@ -45,6 +46,7 @@ impl FarEnds {
         };
         let mut end = FarEnd {
             has_native_xdp: far.xdp.is_some_and(|xdp| xdp.is_native),
+            has_generic_xdp: far.xdp.is_some_and(|xdp| !xdp.is_native),
             takes_redirects: XdpFeatures::of(index).map(|features| features.sends),
             offloads: None,
         };

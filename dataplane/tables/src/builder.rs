@@ -76,6 +76,8 @@ macro_rules! builder {
             copies_in_workers: bool,
             /// The interfaces on which OAM is to have a queue of its own.
             pub oam_queues: Vec<InterfaceId>,
+            /// The bridge's port towards the node's own stack.
+            pub management: Option<InterfaceId>,
             /// The indexes of the interfaces that the node's own stack is kept from.
             pub isolated: Vec<u32>,
             pub(crate) spare_buckets: u32,
@@ -139,6 +141,7 @@ macro_rules! builder {
                     port_sets: Vec::new(),
                     copies_in_workers: false,
                     oam_queues: Vec::new(),
+                    management: None,
                     isolated: Vec::new(),
                     spare_buckets: 0,
                 }

@@ -85,7 +85,7 @@ reasons! {
     RateLimited = "control_rate_limited": "one source sent more control frames than its share",
     BadControl = "malformed_control": "a control message that breaks its format",
     UnwantedControl = "unwanted_control": "a control message of a protocol that isn't running there",
-    NoSocket = "no_socket": "it came on a queue that has no AF_XDP socket",
+    NoSocket = "no_socket": "it needed a worker, and none was running",
     ReceiveRingFull = "receive_ring_full": "a worker or the control thread fell behind",
     SendFailed = "send_failed": "the outgoing port was down, its queue was full, or its driver refused the frame",
     BadTable = "bad_table": "a table points at nothing; please report this",

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::process::Child;
 use std::time::Duration;
 
-use anyhow::{Context, Result, bail};
+use anyhow::{Context, Result, bail, ensure};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::Pid;
 use switchback_api::socket::Client;
@@ -26,28 +26,62 @@ impl Testbed {
     /// Makes a veth pair of each two names, up and with no IPv6 address. The first of the `n`-th pair has the address
     /// `02:00:00:00:00:0n`, counting from 1. The second is prepared for XDP, so the first needs no relay.
     pub fn new(name: &str, pairs: &[[&str; 2]], mtu: u32) -> Result<Self> {
+        Self::with_queues(name, pairs, mtu, 1)
+    }
+
+    /// The same, with so many queues at each end.
+    pub fn with_queues(name: &str, pairs: &[[&str; 2]], mtu: u32, queues: u32) -> Result<Self> {
+        let add = |number: u8, [near, far]: [&str; 2]| {
+            // A veth that is given no number has one queue in use, and can be given more.
+            let queues =
+                if queues > 1 { format!("numtxqueues {queues} numrxqueues {queues}") } else { String::new() };
+            format!(
+                "link add {near} address {} mtu {mtu} {queues} type veth peer {far} mtu {mtu} {queues}",
+                address(number)
+            )
+        };
+        let testbed = Self::empty(name)?;
+        testbed.set_up(pairs, add)?;
+        Ok(testbed)
+    }
+
+    /// The same from NICs that are cabled in pairs, which it takes from the caller's namespace and renames.
+    pub fn of_cables(name: &str, pairs: &[[&str; 2]], mtu: u32, cables: &[[&str; 2]]) -> Result<Self> {
+        ensure!(cables.len() >= pairs.len(), "{} cables are needed", pairs.len());
+        let testbed = Self::empty(name)?;
+        let nics = cables.as_flattened().iter().zip(pairs.as_flattened());
+        ip(nics.map(|(nic, name)| {
+            format!("link set {nic} netns {} name {name} mtu {mtu} promisc on", testbed.namespace)
+        }))?;
+        testbed.set_up(pairs, |number, [near, _]| format!("link set {near} address {}", address(number)))?;
+        Ok(testbed)
+    }
+
+    fn empty(name: &str) -> Result<Self> {
         // The folder reserves the name. It comes first, so that dropping this can't remove another testbed's namespace.
         let folder = std::env::temp_dir().join(name);
         fs::create_dir(&folder).with_context(|| format!("cannot make {}", folder.display()))?;
         let testbed = Self { namespace: Namespace::of_member(name, "testbed"), folder };
         ip([format!("netns add {}", testbed.namespace)])?;
+        Ok(testbed)
+    }
+
+    /// `first_step` gives the `ip` command that a pair starts with, from its number and its names.
+    fn set_up(&self, pairs: &[[&str; 2]], first_step: impl Fn(u8, [&str; 2]) -> String) -> Result<()> {
         // A kernel without IPv6 sends no neighbour discovery, and refuses `addrgenmode`.
         let has_ipv6 = Path::new("/proc/sys/net/ipv6/conf").exists();
-        let cable = |(number, [near, far]): (u8, &[&str; 2])| {
-            let pair = format!(
-                "link add {near} address 02:00:00:00:00:{number:02x} mtu {mtu} type veth peer {far} mtu {mtu}"
-            );
-            let ends = [near, far].map(|end| {
-                let silence = has_ipv6.then(|| format!("link set {end} addrgenmode none"));
-                silence.into_iter().chain([format!("link set {end} up")])
-            });
-            [pair].into_iter().chain(ends.into_iter().flatten())
-        };
-        testbed.namespace.enter(|| {
-            ip((1..).zip(pairs).flat_map(cable))?;
+        let mut lines = Vec::new();
+        for (number, pair) in (1..).zip(pairs) {
+            lines.push(first_step(number, *pair));
+            for end in pair {
+                lines.extend(has_ipv6.then(|| format!("link set {end} addrgenmode none")));
+                lines.push(format!("link set {end} up"));
+            }
+        }
+        self.namespace.enter(|| {
+            ip(lines)?;
             Ok(pairs.iter().try_for_each(|[_, far]| prepare_xdp_peer(far))?)
-        })?;
-        Ok(testbed)
+        })
     }
 
     /// Runs `program` on a node file that lacks only its socket and its state directory, and waits until it answers.
@@ -72,6 +106,10 @@ impl Testbed {
         }
         Ok(node)
     }
+}
+
+fn address(number: u8) -> String {
+    format!("02:00:00:00:00:{number:02x}")
 }
 
 impl Drop for Testbed {

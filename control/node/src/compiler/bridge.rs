@@ -95,6 +95,9 @@ impl Compiler<'_> {
         let (id, interface) = (interface_id(port.interface), &self.interfaces[port.interface.index()]);
         self.own("bridge port", &interface.name);
         self.builder.interface(id, interface, Role::Bridge);
+        if port.stack.is_some() {
+            self.builder.management = Some(id);
+        }
         let local_stack = port.local_stack.unwrap_or(in_ring);
         if !local_stack {
             self.builder.isolate(interface);

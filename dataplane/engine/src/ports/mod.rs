@@ -18,7 +18,7 @@ use switchback_tables::{Interface, Relay};
 use crate::drivers::{Driver, DriverOf, Support};
 use crate::error::Context;
 use crate::xdp_links::LinkRecord;
-use crate::{Error, Pins, Setup};
+use crate::{Error, Pins, Setup, XdpHook};
 
 /// The name of a port's pinned record, before its index.
 const RECORD: &str = "host-";
@@ -83,8 +83,9 @@ pub struct Ports {
     /// By index.
     held: BTreeMap<u32, Port>,
     pins: Option<Arc<Pins>>,
-    /// `None` if the file names an XDP mode, in which case nothing is relayed.
+    /// `None` if nothing is relayed: the file names an XDP mode, or the last daemon has left the ports in generic mode.
     choice: Option<RelayChoice>,
+    is_generic: bool,
     manages: bool,
     driver_of: DriverOf,
     /// Whether the relays' filters may be missing.
@@ -99,9 +100,10 @@ pub struct Ports {
 impl Ports {
     /// Holds the interfaces that the last daemon left.
     pub fn new(setup: &Setup) -> Self {
-        let mut records = BTreeMap::new();
+        let (mut records, mut mode) = (BTreeMap::new(), setup.mode);
         if let Some(pins) = &setup.pins {
-            for (index, LinkRecord { turned_off, made_promiscuous, .. }) in LinkRecord::all(pins) {
+            for (index, LinkRecord { mode: found, turned_off, made_promiscuous }) in LinkRecord::all(pins) {
+                mode = mode.or(found.filter(|found| *found == XdpHook::Generic));
                 // A relay's own link has no port's settings.
                 if !Link::of(index).is_ok_and(|link| relay::is_xdp_side(&link.name)) {
                     let changes = Changes::of_release(turned_off, made_promiscuous);
@@ -119,7 +121,8 @@ impl Ports {
             persistent: !records.is_empty(),
             held: records.into_iter().map(inherit).collect(),
             pins: setup.pins.clone(),
-            choice: setup.mode.is_none().then(|| RelayChoice::new(&setup.spread_cpus)),
+            is_generic: mode == Some(XdpHook::Generic),
+            choice: mode.is_none().then(|| RelayChoice::new(&setup.spread_cpus)),
             manages: setup.manages_ports,
             driver_of: setup.driver_of,
             doubts_filters: true,
@@ -195,6 +198,13 @@ impl Ports {
         let interface @ Interface { name, mtu, queues, .. } = &interfaces[position];
         for what in mended.iter().filter(|_| !port.is_new && self.has_taken_over) {
             tracing::warn!("interface {name}: {what}");
+        }
+
+        if self.is_generic && driver.is_veth() && port.needs.faces_node {
+            port.record
+                .changes
+                .prepare_veth(name, false)
+                .doing(format_args!("set the offloads of {name}"))?;
         }
 
         port.warning = None;
@@ -357,7 +367,7 @@ impl Port {
         }
         self.has_relay |= relay.is_ok();
         if self.has_relay && driver.is_veth() {
-            let prepared = self.record.changes.prepare_relayed_veth(&interface.name, self.needs.faces_node);
+            let prepared = self.record.changes.prepare_veth(&interface.name, self.needs.faces_node);
             prepared.doing(format_args!("set the offloads of {}", interface.name))?;
         }
         relay

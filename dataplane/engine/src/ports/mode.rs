@@ -115,10 +115,11 @@ pub(super) fn last_cpu() -> u32 {
 }
 
 /// Whether the far end of a veth takes redirected frames, and sends whole ones. A node forwards whole frames, whatever
-/// its offloads are.
+/// its offloads are. One in generic mode makes its veths take them, and wouldn't see a relay's frames at all: the kernel
+/// keeps what tc has redirected from generic XDP.
 fn is_prepared(end: FarEnd, faces_node: bool) -> bool {
     match end.offloads {
-        _ if faces_node && end.has_native_xdp => true,
+        _ if faces_node && (end.has_native_xdp || end.has_generic_xdp) => true,
         Some(offloads) => offloads.finishes_frames && (offloads.has_gro || end.has_native_xdp),
         None => faces_node && end.takes_redirects == Some(true),
     }
@@ -161,6 +162,7 @@ mod tests {
     fn a_customers_veth_is_native_only_if_it_is_seen_to_send_whole_frames() {
         let end = |has_native_xdp, offloads: Option<(bool, bool)>| FarEnd {
             has_native_xdp,
+            has_generic_xdp: false,
             takes_redirects: Some(true),
             offloads: offloads.map(|(has_gro, finishes_frames)| FarOffloads { has_gro, finishes_frames }),
         };
@@ -170,6 +172,7 @@ mod tests {
             (end(false, Some((false, true))), false, false),
             (end(true, Some((false, false))), false, true),
             (end(false, None), false, true),
+            (FarEnd { has_generic_xdp: true, ..FarEnd::default() }, false, true),
             (FarEnd::default(), false, false),
         ] {
             assert_eq!(

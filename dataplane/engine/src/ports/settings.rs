@@ -128,12 +128,12 @@ impl Changes {
         Ok(mended)
     }
 
-    /// A relayed veth has no XDP program, so it takes a neighbour's redirected frames only with GRO on. If it also sends
-    /// whole frames, a node at its far end sees that it needs no relay.
-    pub fn prepare_relayed_veth(&mut self, name: &str, faces_node: bool) -> io::Result<()> {
+    /// A veth without native XDP takes a neighbour's redirected frames only with GRO on. If it also `finishes_frames`, a
+    /// node at its far end sees that it needs no relay.
+    pub fn prepare_veth(&mut self, name: &str, finishes_frames: bool) -> io::Result<()> {
         let device = Device::open(name)?;
         self.set_offloads(&device, true, |name| name == "rx-gro")?;
-        self.set_offloads(&device, false, |name| faces_node && defers(name)).map(drop)
+        self.set_offloads(&device, false, |name| finishes_frames && defers(name)).map(drop)
     }
 
     fn set_offloads(

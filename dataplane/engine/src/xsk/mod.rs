@@ -1,5 +1,5 @@
-//! AF_XDP: a socket on every queue, and the workers that serve them. The XDP engine opens sockets only if workers must
-//! make copies.
+//! AF_XDP sockets, and the workers that serve them. The AF_XDP engine has a socket on every queue. The XDP engine has
+//! them only for its workers to send copies by.
 //!
 //! A worker serves every `workers`-th queue of every interface. A queue keeps its sockets for as long as its
 //! interface exists, used or not, because libxdp can't close the first socket of a UMEM before the last.
@@ -26,12 +26,14 @@ use shared_umem::SharedUmemRx;
 use switchback_core::Id;
 use switchback_linux::netdev::XdpFeatures;
 use switchback_linux::{Mailbox, Transmitter, pin_to_cpu};
-use switchback_tables::{Interface, Tables, TablesBuilder, UsedInterface};
+use switchback_tables::{Interface, Tables, UsedInterface};
 pub use umem_pool::UmemPool;
 use worker::{Ifindexes, Worker, WorkerRequest};
 
+use crate::bpf::ring_buffer;
+use crate::dimensions::Dimensions;
 use crate::error::Context;
-use crate::programs::{Programs, punt_ring_bytes};
+use crate::programs::Programs;
 use crate::socket_keeper::drop_in_parallel;
 use crate::tx_capture::TxCaptures;
 use crate::{DownPorts, Error, Punts, Setup};
@@ -42,55 +44,6 @@ const DRAIN_POLLS: usize = 100;
 /// The most queues that share a UMEM. For each of them the kernel keeps 128 bytes for every buffer of the whole UMEM, so
 /// without a limit its memory would grow with the square of the queues.
 const QUEUES_PER_POOL: usize = 4;
-
-/// How many workers there are, and how large their rings.
-#[derive(Clone, serde::Serialize, serde::Deserialize)]
-pub(crate) struct Dimensions {
-    pub workers: u32,
-    data_ring: u32,
-    pub punt_ring_bytes: u32,
-    /// How many workers software RSS spreads each queue's labelled data over, or 0.
-    rss_buckets: u32,
-}
-
-impl Dimensions {
-    /// Those of a node. With RSS in the AF_XDP engine it has a worker for each bucket, however few its queues.
-    pub fn of(builder: &TablesBuilder, setup: &Setup) -> Self {
-        let punt_ring_bytes = punt_ring_bytes(builder.sources());
-        if let (true, rss_buckets @ 1..) = (setup.workers_forward, setup.spread_cpus.len() as u32) {
-            return Self {
-                workers: rss_buckets,
-                data_ring: 2 * setup.receive_ring,
-                punt_ring_bytes,
-                rss_buckets,
-            };
-        }
-        let (busy, cpus) = (setup.workers_forward || builder.copies_in_workers(), &setup.worker_cpus);
-        let usable = if cpus.is_empty() {
-            std::thread::available_parallelism().map_or(1, usize::from)
-        } else {
-            cpus.len()
-        };
-        let most_queues = builder.used().iter().map(|used| used.interface.queues).max().unwrap_or(1);
-        Self {
-            workers: most_queues.min(if busy { usable as u32 } else { 1 }),
-            data_ring: setup.receive_ring,
-            punt_ring_bytes,
-            rss_buckets: 0,
-        }
-    }
-
-    /// How many of a queue's buffers the RSS rings hold between them. As many again may be on their way back to the
-    /// queue's worker.
-    fn spread_buffers(&self) -> u32 {
-        self.data_ring / 2
-    }
-
-    /// The size of each RSS bucket's ring.
-    fn bucket_ring(&self) -> u32 {
-        self.spread_buffers() / self.rss_buckets.next_power_of_two()
-    }
-}
 
 /// The descriptors of one queue's sockets.
 struct QueueSockets {
@@ -106,6 +59,8 @@ pub(crate) struct Workers {
     dimensions: Dimensions,
     threads: Vec<(Arc<Mailbox<WorkerRequest>>, JoinHandle<()>)>,
     sockets: Vec<QueueSockets>,
+    /// True in the AF_XDP engine.
+    receives: bool,
     wants_zero_copy: bool,
     pub down: DownPorts,
     overflows: Overflows,
@@ -127,6 +82,7 @@ impl Workers {
             dimensions,
             threads: Vec::new(),
             sockets: Vec::new(),
+            receives: setup.workers_forward,
             wants_zero_copy: setup.zero_copy && setup.workers_forward,
             down: DownPorts::default(),
             overflows: Overflows::default(),
@@ -136,7 +92,6 @@ impl Workers {
             let worker = Worker {
                 requests: Mailbox::new(256).doing("make a worker's mailbox")?,
                 copies: punts.workers.clone(),
-                workers_forward: setup.workers_forward,
                 captures: captures.clone(),
                 spread_buffers: workers.dimensions.spread_buffers() as usize,
                 transmitter: transmitter.clone(),
@@ -155,13 +110,14 @@ impl Workers {
         Ok(workers)
     }
 
-    /// Gives every queue of `used` its sockets. They get no frames until [`Self::register`].
+    /// Gives the queues of `used` their sockets. They get no frames until [`Self::register`].
     pub fn open(&mut self, used: &[UsedInterface], is_native: bool) -> Result<(), Error> {
         let can_zero_copy =
             |interface: &Interface| XdpFeatures::of(interface.index).is_none_or(|xdp| xdp.zero_copy);
         let (zero_copy, copy): (Vec<_>, Vec<_>) = (used.iter().map(|used| &used.interface))
             .partition(|interface| self.wants_zero_copy && is_native && can_zero_copy(interface));
-        for queue in 0..used.iter().map(|used| used.interface.queues).max().unwrap_or(0) {
+        let most_queues = used.iter().map(|used| used.interface.queues).max().unwrap_or(0);
+        for queue in 0..if self.receives { most_queues } else { self.dimensions.workers } {
             for (interfaces, try_zero_copy) in [(&zero_copy, true), (&copy, false)] {
                 let is_bound = |ifindex| {
                     self.sockets.iter().any(|bound| (bound.ifindex, bound.queue) == (ifindex, queue))
@@ -171,10 +127,27 @@ impl Workers {
                     .filter(|interface| queue < interface.queues && !is_bound(interface.index));
                 let wanted: Vec<_> = lacking.map(|interface| (*interface, queue)).collect();
                 for wanted in wanted.chunks(QUEUES_PER_POOL) {
-                    let pool = UmemPool::open(wanted, self.dimensions.data_ring, try_zero_copy)?;
+                    let pool = match UmemPool::open(
+                        wanted,
+                        self.receives.then_some(self.dimensions.data_ring),
+                        try_zero_copy,
+                    ) {
+                        // The packet socket sends instead.
+                        Err(Error::NoMultiBuffer { .. }) if !self.receives => continue,
+                        pool => pool?,
+                    };
                     self.add_pool((queue % self.dimensions.workers) as usize, pool)?;
                 }
             }
+        }
+        Ok(())
+    }
+
+    /// Gives the workers their rings of frames to copy. Frames may be waiting there, so call it once they can send.
+    pub fn start_copying(&self, programs: &Programs) -> Result<(), Error> {
+        for (worker, name) in self.dimensions.copy_rings(self.receives).0.iter().enumerate() {
+            let ring = ring_buffer(&programs.object, name)?;
+            self.request(worker, WorkerRequest::Copy(Box::new(ring)));
         }
         Ok(())
     }
@@ -229,7 +202,7 @@ impl Workers {
 
     /// Has the programs send the frames of `used` to their sockets.
     pub fn register(&self, used: &[UsedInterface], programs: &mut Programs) -> Result<(), Error> {
-        for UsedInterface { id, interface, .. } in used {
+        for UsedInterface { id, interface, .. } in used.iter().filter(|_| self.receives) {
             for bound in self.sockets.iter().filter(|bound| bound.ifindex == interface.index) {
                 programs.add_sockets(id.socket_key(bound.queue), &bound.sockets)?;
             }
@@ -255,7 +228,7 @@ impl Workers {
         }
         let mut waits: Vec<_> =
             self.descriptors().into_iter().map(|socket| PollFd::new(socket, PollFlags::POLLIN)).collect();
-        for _ in 0..if waits.is_empty() { 0 } else { DRAIN_POLLS } {
+        for _ in 0..if self.receives { DRAIN_POLLS } else { 0 } {
             // A program that has already found a socket may still put its frame there.
             std::thread::sleep(DRAIN_POLL);
             let _ = poll(&mut waits, PollTimeout::ZERO);

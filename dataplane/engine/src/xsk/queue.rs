@@ -99,7 +99,7 @@ impl Queue {
             ifindex: interface.index,
             number,
             fill_deficit: fill_size as usize,
-            returned: Arc::new(ArrayQueue::new(fill_size as usize)),
+            returned: Arc::new(ArrayQueue::new(fill_size.max(1) as usize)),
             partial: Vec::new(),
             outgoing: Vec::with_capacity(SEND_RING as usize),
             in_flight: 0,

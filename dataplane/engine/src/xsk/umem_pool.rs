@@ -31,8 +31,9 @@ pub struct UmemPool {
 }
 
 impl UmemPool {
-    /// Opens a socket on each of `wanted`, on which `ring` frames can wait. It falls back from zero-copy to copy mode.
-    pub fn open(wanted: &[(&Interface, u32)], ring: u32, try_zero_copy: bool) -> Result<Self, Error> {
+    /// Opens a socket on each of `wanted`, on which `ring` frames can wait. With none, it only sends. It falls
+    /// back from zero-copy to copy mode.
+    pub fn open(wanted: &[(&Interface, u32)], ring: Option<u32>, try_zero_copy: bool) -> Result<Self, Error> {
         let jumbo = wanted
             .iter()
             .map(|(interface, _)| interface)
@@ -51,14 +52,14 @@ impl UmemPool {
         })
     }
 
-    fn open_with(wanted: &[(&Interface, u32)], ring: u32, flags: BindFlags) -> Result<Self, Error> {
+    fn open_with(wanted: &[(&Interface, u32)], ring: Option<u32>, flags: BindFlags) -> Result<Self, Error> {
         // Intel's NICs take a buffer's size in whole KiB, so a small one would give them 1,024 bytes.
         let is_large = flags.contains(BindFlags::XDP_ZEROCOPY)
             || wanted.iter().any(|(interface, _)| interface.mtu > SMALL_BUFFER_MTU);
         let buffer_size = if is_large { 4096 } else { 2048 };
         // The receive ring fills up before the buffers run out, so a NIC in zero-copy mode goes on receiving OAM.
-        let fill_size = ring + SPARE_BUFFERS;
-        let sending = SEND_RING.min(ring / 2);
+        let fill_size = ring.map_or(0, |ring| ring + SPARE_BUFFERS);
+        let sending = ring.map_or(SEND_RING / 2, |ring| SEND_RING.min(ring / 2));
         let config = UmemConfig::builder()
             .frame_size(FrameSize::new(buffer_size).doing("size the AF_XDP buffers")?)
             .fill_queue_size(ring_size(fill_size))
@@ -70,7 +71,7 @@ impl UmemPool {
 
         let (mut queues, mut free) = (Vec::new(), buffers.clone());
         for (interface, number) in wanted {
-            let mut queue = Queue::open(&umem, interface, *number, ring, fill_size, flags)?;
+            let mut queue = Queue::open(&umem, interface, *number, ring.unwrap_or(0), fill_size, flags)?;
             queue.refill(&mut free);
             queues.push(queue);
         }

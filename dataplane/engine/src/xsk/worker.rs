@@ -3,10 +3,11 @@
 use std::os::fd::AsFd;
 use std::sync::Arc;
 
+use aya::maps::{MapData, RingBuf};
 use nix::poll::{PollFd, PollFlags, PollTimeout, poll};
 use switchback_core::counter::PerCpuStats;
 use switchback_core::interface::{Ingress, InterfaceId, MAX_INTERFACES, Role};
-use switchback_core::{Buffer, Engine, Frame, Id, Reason, Verdict, bridge, mpls};
+use switchback_core::{Buffer, Engine, Frame, Id, Reason, Verdict, bridge};
 use switchback_linux::{Mailbox, Transmitter, monotonic_ns, prefer_low_latency};
 use switchback_tables::{Tables, View};
 use xsk_rs::FrameDesc;
@@ -18,8 +19,14 @@ use super::shared_umem::SharedUmemRx;
 use super::umem_pool::UmemPool;
 use crate::DownPorts;
 use crate::punts::Copied;
+use crate::records;
 use crate::socket_keeper::drop_in_parallel;
 use crate::tx_capture::TxCaptures;
+
+/// How many frames are taken to be copied at once. Their copies must fit a pool that only sends.
+const COPY_BATCH: usize = 32;
+/// How long such a frame may wait, as it does while the daemon restarts, in nanoseconds.
+const LONGEST_WAIT: u64 = 1_000_000_000;
 
 type WorkerView<'a> = View<'a, fn() -> u64>;
 
@@ -35,6 +42,8 @@ pub(super) enum WorkerRequest {
     AddPool(Box<UmemPool>),
     /// Forward what comes to these RSS sockets.
     AddRss(Vec<SharedUmemRx>),
+    /// Make the copies of the frames that XDP puts in this ring.
+    Copy(Box<RingBuf<MapData>>),
     /// The interface of this index no longer exists.
     Remove(u32),
     SetIfindexes(Box<Ifindexes>),
@@ -44,8 +53,7 @@ pub(super) enum WorkerRequest {
 pub(super) struct Worker {
     pub requests: Arc<Mailbox<WorkerRequest>>,
     pub copies: Arc<Mailbox<Copied>>,
-    pub workers_forward: bool,
-    /// See [`super::Dimensions::spread_buffers`].
+    /// See [`crate::dimensions::Dimensions::spread_buffers`].
     pub spread_buffers: usize,
     /// For an interface that has fewer queues than there are workers.
     pub transmitter: Arc<Transmitter>,
@@ -57,6 +65,7 @@ pub(super) struct Worker {
 struct Rings<'a> {
     pools: Vec<UmemPool>,
     rss: RssSockets,
+    to_copy: Option<Box<RingBuf<MapData>>>,
     /// Those for the frames of each pool, and last those for frames from elsewhere.
     exits: Vec<Exits>,
     /// The interfaces that had no carrier when the exits were chosen.
@@ -76,6 +85,7 @@ impl Worker {
         let mut rings = Rings {
             pools: Vec::new(),
             rss: RssSockets::default(),
+            to_copy: None,
             exits: vec![[None; MAX_INTERFACES]],
             down: 0,
             ifindexes: [0; MAX_INTERFACES],
@@ -94,6 +104,7 @@ impl Worker {
                 }
             }
             let mut idle = rings.rss.is_empty() || !self.forward_rss(&engine, tables, &mut rings);
+            idle &= !rings.make_copies(&engine, tables);
             for pool in 0..rings.pools.len() {
                 for queue in 0..rings.pools[pool].queues.len() {
                     let received = rings.pools[pool].queues[queue].receive(&mut batch);
@@ -114,14 +125,14 @@ impl Worker {
         }
     }
 
-    fn sleep(&self, Rings { pools, rss, ordering, .. }: &Rings) {
+    fn sleep(&self, Rings { pools, rss, to_copy, ordering, .. }: &Rings) {
         let queues = || pools.iter().flat_map(|pool| &pool.queues);
         // Completions wake nobody, so they are looked for after a while.
         let soon = queues().any(Queue::is_sending) || ordering.holds_frames();
         let timeout = if soon { PollTimeout::from(1u8) } else { PollTimeout::NONE };
         let descriptors =
             [self.requests.as_fd(), ordering.descriptor()].into_iter().chain(queues().map(Queue::socket));
-        let descriptors = descriptors.chain(rss.descriptors());
+        let descriptors = descriptors.chain(rss.descriptors()).chain(to_copy.iter().map(AsFd::as_fd));
         let mut waits: Vec<_> = descriptors.map(|fd| PollFd::new(fd, PollFlags::POLLIN)).collect();
         // A signal only cuts the sleep short.
         let _ = poll(&mut waits, timeout);
@@ -144,20 +155,8 @@ impl Worker {
         let Some(role) = role else {
             return engine.stats().count_verdict(Err(Reason::NoService), 0);
         };
-        if self.workers_forward
-            && let Some(verdict) = role.fast_path(engine, ingress, frame, |verdict| verdict)
-        {
+        if let Some(verdict) = role.fast_path(engine, ingress, frame, |verdict| verdict) {
             return verdict;
-        }
-        // XDP sends a worker the unfinished frames that it can't copy. A customer's frame can look like one. So on a
-        // customer's port that is believed only in the XDP engine, where no frame reaches a worker as it arrived.
-        match role {
-            Role::Bridge if bridge::is_unfinished(frame) => {
-                return Verdict::Flood { from: ingress.interface(), port_set: 0 };
-            }
-            Role::Customer if self.workers_forward => {}
-            Role::Network | Role::Customer if mpls::is_unfinished(frame) => return Verdict::Both(0),
-            _ => {}
         }
         let copy = role.copy_for_control(engine, ingress, frame);
         let verdict = role.receive(engine, ingress, frame);
@@ -259,6 +258,7 @@ impl Rings<'_> {
         }
         match request {
             WorkerRequest::AddRss(sockets) => self.rss.add(sockets),
+            WorkerRequest::Copy(ring) => self.to_copy = Some(ring),
             WorkerRequest::AddPool(pool) => self.pools.push(*pool),
             WorkerRequest::Remove(ifindex) => self.pools.retain_mut(|pool| {
                 pool.queues.retain(|queue| queue.ifindex != ifindex);
@@ -292,6 +292,34 @@ impl Rings<'_> {
         self.exits = (0..=self.pools.len())
             .map(|pool| std::array::from_fn(|id| exit(pool, id).or(first[id])))
             .collect();
+    }
+
+    /// Sends the copies of a batch of the frames that XDP has left unfinished. Says whether there were any.
+    fn make_copies(&mut self, engine: &WorkerView, tables: &Tables) -> bool {
+        let Some(mut ring) = self.to_copy.take() else { return false };
+        let mut taken = 0;
+        while taken < COPY_BATCH
+            && let Some(record) = ring.next()
+            && let Some((header, frame)) = records::split(&record)
+        {
+            taken += 1;
+            let ingress = &tables[Ingress::slot(header.place)];
+            let outcome = match ingress.role() {
+                _ if frame.len() != header.len as usize => Err(Reason::TooBig),
+                _ if engine.now().saturating_sub(header.time) > LONGEST_WAIT => Err(Reason::NoSocket),
+                None => Err(Reason::NoService),
+                Some(Role::Bridge) => Ok(Verdict::Flood { from: ingress.interface(), port_set: 0 }),
+                Some(Role::Network | Role::Customer) => Ok(Verdict::Both(0)),
+            };
+            let verdict = engine.stats().count_verdict(outcome, header.len);
+            WorkerView::copy(frame, &mut self.held);
+            self.send_held(engine, self.pools.len(), verdict, frame.len());
+        }
+        self.to_copy = Some(ring);
+        if taken != 0 {
+            self.flush(engine);
+        }
+        taken != 0
     }
 
     /// Carries out the verdict on the first `size` bytes of what is held, by the exits of `pool`.

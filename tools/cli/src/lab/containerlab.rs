@@ -5,7 +5,6 @@ use std::str::FromStr;
 
 use serde_json::Value;
 use switchback_config::file::BadFile;
-use switchback_config::node::XdpMode;
 use switchback_plan::{End, EndKind, Link, Plan, TOPOLOGY_SUFFIX};
 
 /// Containerlab's own choice, clear of other overlays on 4789.
@@ -47,8 +46,8 @@ impl FromStr for Machine {
 }
 
 impl Options {
-    /// Each topology's file name and text. It also fits the node files to the links that containerlab makes.
-    pub fn topologies(&self, plan: &mut Plan) -> Result<Vec<(String, String)>, BadFile> {
+    /// Each topology's file name and text.
+    pub fn topologies(&self, plan: &Plan) -> Result<Vec<(String, String)>, BadFile> {
         if !self.containerlab {
             return Ok(Vec::new());
         }
@@ -59,12 +58,6 @@ impl Options {
         {
             let why = format!("containerlab keeps {port} for management; give node {name} another interface");
             return Err(BadFile::whole("--containerlab", why));
-        }
-        let names = plan.nodes.iter().map(|node| node.name.clone());
-        for name in names.filter(|name| self.is_generic(plan, name)).collect::<Vec<_>>() {
-            if let Some(node) = plan.node_mut(&name) {
-                node.file.settings.xdp_mode = Some(XdpMode::Generic);
-            }
         }
         if self.machines.is_empty() {
             return Ok(vec![(format!("{}{TOPOLOGY_SUFFIX}", plan.name), self.topology(plan, None))]);
@@ -111,18 +104,6 @@ impl Options {
         own.or(self.machines.first()).map(|machine| machine.address)
     }
 
-    fn is_veth(&self, plan: &Plan, link: &Link) -> bool {
-        let [a, b] = link.ends.each_ref().map(|end| self.address_of(plan, &end.name));
-        a == b && link.ends.iter().all(|end| end.kind != EndKind::External)
-    }
-
-    /// A VXLAN or macvlan device has no native XDP, and all of a node's ports have one mode.
-    fn is_generic(&self, plan: &Plan, node: &str) -> bool {
-        plan.links
-            .iter()
-            .any(|link| link.ends.iter().any(|end| end.name == node) && !self.is_veth(plan, link))
-    }
-
     fn topology(&self, plan: &Plan, machine: Option<IpAddr>) -> String {
         let is_here = |name: &str| self.address_of(plan, name) == machine;
         let mut text = format!(
@@ -133,15 +114,6 @@ impl Options {
         );
         for name in plan.nodes.iter().map(|node| &node.name).filter(|name| is_here(name)) {
             text += &format!("    {}:\n      binds: [\"{name}.toml:{NODE_FILE}:ro\"]\n", quoted(name));
-            // Without native XDP, a veth takes what its far end redirects only with GRO on.
-            let veths = plan.links.iter().filter(|link| self.is_veth(plan, link)).flat_map(|link| &link.ends);
-            let commands = veths
-                .filter(|end| end.name == *name)
-                .map(|end| format!("        - ethtool -K {} gro on\n", end.port));
-            let commands: String = commands.collect();
-            if self.is_generic(plan, name) && !commands.is_empty() {
-                text += &format!("      exec:\n{commands}");
-            }
         }
         for host in plan.hosts.iter().filter(|host| is_here(&host.name)) {
             let Some(Link { ends: [End { port, .. }, _], .. }) = host_link(plan, &host.name) else {
@@ -149,7 +121,6 @@ impl Options {
             };
             text += &format!(
                 "    {}:\n      cmd: sleep infinity\n      exec:\n        \
-                 - ethtool -K {port} gro on tx off txvlan off rxvlan off\n        \
                  - ip address add {}/{} dev {port}\n",
                 quoted(&host.name),
                 host.address,

@@ -5,6 +5,8 @@ use std::os::unix::fs::PermissionsExt;
 use std::os::unix::process::CommandExt;
 use std::process::{Child, Command};
 
+use switchback_api::socket::Client;
+use switchback_lab::Namespace;
 use tempfile::TempDir;
 
 use crate::commands::assert_fails;
@@ -18,11 +20,19 @@ pub struct Machines {
     pub files: TempDir,
     members: Vec<String>,
     daemons: Vec<Child>,
+    /// The daemons that upgrades have started.
+    successors: Vec<u32>,
 }
 
 impl Machines {
     pub fn none() -> Self {
-        Self { name: unique_name(), files: TempDir::new().unwrap(), members: Vec::new(), daemons: Vec::new() }
+        Self {
+            name: unique_name(),
+            files: TempDir::new().unwrap(),
+            members: Vec::new(),
+            daemons: Vec::new(),
+            successors: Vec::new(),
+        }
     }
 
     pub fn add(&mut self, member: &str) {
@@ -49,6 +59,51 @@ impl Machines {
             fs::write(machines.files.path().join(format!("{node}.toml")), text).unwrap();
         }
         machines
+    }
+
+    /// Puts lines at the top of both node files.
+    pub fn prepend(&self, lines: &str) {
+        for node in ["a", "z"] {
+            self.edit(node, |text| format!("{lines}\n{text}"));
+        }
+    }
+
+    pub fn edit(&self, node: &str, change: impl FnOnce(String) -> String) {
+        let file = self.files.path().join(format!("{node}.toml"));
+        fs::write(&file, change(fs::read_to_string(&file).unwrap())).unwrap();
+    }
+
+    pub fn namespace(&self, member: &str) -> Namespace {
+        Namespace::find(&format!("{}-{member}", self.name)).unwrap()
+    }
+
+    pub fn client(&self, node: &str) -> Client {
+        Client::connect(&self.files.path().join(node)).unwrap()
+    }
+
+    /// That of the daemon that was started `number`-th, from 0.
+    pub fn daemon_pid(&self, number: usize) -> u32 {
+        self.daemons[number].id()
+    }
+
+    pub fn upgrade(&mut self, node: &str) {
+        self.successors.push(self.client(node).upgrade(SWITCHBACK.into()).unwrap());
+    }
+
+    /// Stops every daemon, and waits until it has given its ports back.
+    pub fn stop(&mut self) {
+        for mut daemon in self.daemons.drain(..) {
+            // SIGKILL would leave its continuity process behind.
+            signal("-TERM", daemon.id());
+            _ = daemon.wait();
+        }
+        for pid in self.successors.drain(..) {
+            let runs = || fs::read(format!("/proc/{pid}/cmdline")).is_ok_and(|line| !line.is_empty());
+            if runs() {
+                signal("-TERM", pid);
+                eventually("the daemon stops", || !runs());
+            }
+        }
     }
 
     pub fn command(&self, member: &str, words: &str) -> Command {
@@ -103,11 +158,12 @@ impl Machines {
 
 impl Drop for Machines {
     fn drop(&mut self) {
-        for daemon in &mut self.daemons {
-            // SIGKILL would leave its continuity process behind.
-            signal("-TERM", daemon.id());
-            _ = daemon.wait();
+        for node in self.members.iter().filter(|_| std::thread::panicking()) {
+            if let Ok(log) = fs::read_to_string(self.files.path().join(format!("{node}.log"))) {
+                eprintln!("--- log of node {node}\n{log}");
+            }
         }
+        self.stop();
         for member in &self.members {
             _ = Command::new("ip").args(["netns", "del", &format!("{}-{member}", self.name)]).output();
         }
@@ -115,9 +171,10 @@ impl Drop for Machines {
 }
 
 #[test]
-fn each_mistake_of_a_first_set_up_gets_its_remedy() {
+fn each_mistake_of_a_first_set_up_gets_its_remedy_if_the_node_may_not_mend_it() {
     let _shared = share_machine();
     let mut machines = Machines::cable();
+    machines.prepend("manage_ports = false\nxdp_mode = 'native'");
     let remedy = "MTU 1500 is too small for service \"office\" (needs 1526); run: ip link set eth1 mtu 1526";
     assert_fails(&mut machines.command("a", "switchback run a.toml"), 1, remedy);
     machines.set_mtu("eth1");
@@ -130,7 +187,7 @@ fn each_mistake_of_a_first_set_up_gets_its_remedy() {
             "{told}"
         );
         assert!(told.contains("port eth0: the far end of this veth drops"), "{told}");
-        assert!(told.contains("gro on tx off") && !told.contains("port eth1"), "{told}");
+        assert!(told.contains("remove `xdp_mode`") && !told.contains("port eth1"), "{told}");
     }
     for host in ["h1", "h2"] {
         machines.run(host, "ethtool -K eth0 gro on tx off");

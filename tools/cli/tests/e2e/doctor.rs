@@ -11,7 +11,7 @@ use switchback_tables::Interface;
 
 use crate::by_hand::Machines;
 use crate::commands::assert_fails;
-use crate::harness::{eventually, share_machine, signal};
+use crate::harness::{PREPARED, eventually, share_machine, signal};
 
 /// The machines, with a continuity check that no stall of the test's machine upsets.
 fn machines() -> Machines {
@@ -93,16 +93,21 @@ fn the_remedies_make_a_new_machine_fit() {
     let _shared = share_machine();
     let mut machines = machines();
     let queues = std::thread::available_parallelism().unwrap().get() + 1;
+    let report = Report::of(&machines);
+    assert_eq!(report.problems(), [""; 0]);
+    report.says("mtu", "the node will raise it from 1500 to 1600");
+    report.says("driver", "veth is relayed, since the far end");
+
+    edit(&machines, "version = 1", "version = 1\nmanage_ports = false\nengine = 'af_xdp'");
     machines.run("a", "ip link del eth2");
     let report = Report::of(&machines);
-    assert_eq!(report.problems(), ["failure eth1 mtu", "failure eth2 link", "failure eth0 far end"]);
+    assert_eq!(report.problems(), ["failure eth1 mtu", "failure eth2 link"]);
     report.says("link", "there is no interface eth2");
     report.says("offloads", "the node will turn off rx-vlan-hw-parse");
 
     let far = format!("peer eth2 netns {}-z numrxqueues {queues} numtxqueues {queues}", machines.name);
     machines.run("a", &format!("ip link add eth2 numrxqueues {queues} numtxqueues {queues} type veth {far}"));
     machines.run("z", "ip link set eth2 up");
-    machines.run("h1", "ethtool -K eth0 gro on tx off");
     machines.run("a", "ip address add 198.51.100.1/24 dev eth0");
     let report = Report::of(&machines);
     let problems = [
@@ -115,7 +120,7 @@ fn the_remedies_make_a_new_machine_fit() {
     assert_eq!(report.problems(), problems);
     report.says("link", "198.51.100.1 won't answer");
     report.mend(&machines);
-    Report::of(&machines).says("driver", "as many receive queues as its far end");
+    Report::of(&machines).says("driver", "fewer receive queues than the far end");
     machines.run("z", &format!("ethtool -L eth2 rx {0} tx {0}", queues - 1));
     eventually("nothing is left to mend", || Report::of(&machines).problems().is_empty());
     let text = machines.run("a", "switchback doctor a.toml --watch 10ms");
@@ -150,7 +155,12 @@ fn another_program_a_driver_without_xdp_and_an_absent_cpu_are_found() {
 
     machines.run("a", "ip link del eth2");
     machines.run("a", "ip link add eth2 mtu 1600 up type vxlan id 1 dstport 4789");
-    assert_eq!(Report::of(&machines).problems(), ["warning eth2 driver"]);
+    let report = Report::of(&machines);
+    assert_eq!(report.problems(), [""; 0]);
+    report.says("driver", "vxlan is relayed, since its driver has no native XDP");
+    for (member, port) in [("z", "eth1"), ("h1", "eth0")] {
+        machines.run(member, &format!("ethtool -K {port} {PREPARED}"));
+    }
     edit(&machines, "version = 1", "version = 1\nxdp_mode = \"native\"\nworker_cpus = [1023]");
     assert_eq!(Report::of(&machines).problems(), ["failure cpus", "failure eth2 driver"]);
 }

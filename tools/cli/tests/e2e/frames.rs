@@ -1,7 +1,7 @@
 //! One table of frames, through both engines: what goes in at one port, and what must come out or be counted.
 
 use crate::harness::{Engine, eventually, share_machine};
-use crate::tapped_node::{PortFrame, TappedNode};
+use crate::tapped_node::{PortFrame, TappedNode, cables};
 
 const PORTS: [&str; 6] = ["n1", "n2", "n3", "c1", "c2", "c3"];
 
@@ -199,7 +199,9 @@ fn run_table(engine: Engine, mode: &str) {
     let _shared = share_machine();
     let mut node = TappedNode::start(engine, mode, &PORTS, NODE);
 
-    let (table, mut counted) = (table(), node.drops());
+    let (mut table, mut counted) = (table(), node.drops());
+    // A NIC pads a short frame, which is then no longer cut off.
+    table.retain(|(_, _, outcome)| cables().is_none() || !matches!(outcome, Dropped("truncated")));
     for (what, frame, outcome) in &table {
         node.send(&[frame]);
         if let Dropped(reason) = outcome {

@@ -19,6 +19,8 @@ use tempfile::NamedTempFile;
 pub const SWITCHBACK: &str = env!("CARGO_BIN_EXE_switchback");
 /// Long enough for anything that is going to happen, on a busy machine.
 pub const TIMEOUT: Duration = Duration::from_secs(20);
+/// What `ethtool -K` is given at the far end of a veth, for XDP to run on the near end.
+pub const PREPARED: &str = "gro on tx off txvlan off tx-vlan-stag-hw-insert off";
 /// Light enough for several labs of an unoptimised build at once.
 pub const LIGHT: Traffic = Traffic { pace: Pace::PerSecond(1000), frame_len: 60 };
 

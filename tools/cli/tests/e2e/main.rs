@@ -32,6 +32,7 @@ mod policing;
 mod released;
 mod reload;
 mod restconf;
+mod servers;
 mod shared_rings;
 mod shortest;
 mod snmp;

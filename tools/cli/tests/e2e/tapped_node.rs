@@ -32,12 +32,24 @@ fn is_own(frame: &[u8]) -> bool {
     matches!(frame.get(12..21), Some([0x88, 0x47, _, _, _, _, 0, 0, 0xd0..=0xdf]))
 }
 
+/// Real NICs to use in place of veths, cabled in pairs, as in "eth0 eth1 eth2 eth3". `scripts/guest` has such.
+pub fn cables() -> Option<String> {
+    std::env::var("SWITCHBACK_TEST_CABLES").ok()
+}
+
 impl TappedNode {
     /// `entries` is the node's file after its settings.
     pub fn start(engine: Engine, mode: &str, ports: &[&'static str], entries: &str) -> Self {
         let far: Vec<_> = ports.iter().map(|port| format!("far-{port}")).collect();
         let pairs: Vec<_> = ports.iter().zip(&far).map(|(near, far)| [*near, far.as_str()]).collect();
-        let testbed = Testbed::new(&unique_name(), &pairs, 1600).unwrap();
+        let testbed = match cables() {
+            None => Testbed::new(&unique_name(), &pairs, 1600),
+            Some(names) => {
+                let names: Vec<_> = names.split_whitespace().collect();
+                Testbed::of_cables(&unique_name(), &pairs, 1600, names.as_chunks().0)
+            }
+        };
+        let testbed = testbed.unwrap();
         let open = || {
             let indexes: Vec<_> = far.iter().map(|name| Interface::find(name).unwrap().index).collect();
             let maps = Wires::attach(&mut Netlink::open()?, &indexes)?;
@@ -50,6 +62,10 @@ impl TappedNode {
         let (indexes, tap, transmitter) = testbed.namespace.enter(open).unwrap();
         let file = format!("version = 1\nname = 'x'\nengine = '{engine}'\nxdp_mode = '{mode}'\n{entries}");
         let node = testbed.run_node(Path::new(SWITCHBACK), &file).unwrap();
+        // A NIC resets its link when a program is attached.
+        let has_carrier =
+            || Ok(pairs.as_flattened().iter().all(|name| Interface::find(name).unwrap().has_carrier()));
+        eventually("the links are up", || testbed.namespace.enter(has_carrier).unwrap());
         let ports = ports.iter().copied().zip(indexes).collect();
         Self { client: node.client().unwrap(), ports, tap, transmitter, _node: node, testbed }
     }

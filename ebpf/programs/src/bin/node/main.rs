@@ -7,6 +7,7 @@
 mod maps;
 mod punt;
 mod redirect_drops;
+mod replication;
 mod spread;
 mod tapped;
 
@@ -116,17 +117,18 @@ fn receive_any(context: &XdpContext, role: Role) -> Option<u32> {
     {
         return Some(action);
     }
-    let socket = || ingress.interface().socket_key(context.rx_queue_index());
     let dropped = |reason| {
         engine.stats().dropped(reason).add(1);
         XDP_DROP
     };
-    let to_worker = || maps::data_sockets.redirect(socket(), 0).unwrap_or_else(|_| dropped(Reason::NoSocket));
+    let to_worker =
+        || replication::to_worker(context).map_or_else(|| dropped(Reason::ReceiveRingFull), |()| XDP_DROP);
 
     // While no daemon has a socket, the kernel forwards in either engine.
     if maps::WORKERS_FORWARD.load() != 0
         && role.is_for_workers(&engine, ingress, &mut frame)
-        && let Ok(action) = maps::data_sockets.redirect(socket(), 0)
+        && let Ok(action) =
+            maps::data_sockets.redirect(ingress.interface().socket_key(context.rx_queue_index()), 0)
     {
         return Some(action);
     }

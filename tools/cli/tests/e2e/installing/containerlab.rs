@@ -111,8 +111,8 @@ fn one_machine_gets_veths_and_real_equipment_a_macvlan() {
     let kinds: Vec<_> = links.iter().map(|link| link["type"].as_str().unwrap()).collect();
     assert_eq!(kinds, ["macvlan", "macvlan", "veth", "veth", "veth", "veth"]);
     assert_eq!([&links[1]["host-interface"], &links[1]["endpoint"]["node"]], ["eth2", "z"]);
-    let is_generic = |node| fs::read_to_string(lab.files.path().join(node)).unwrap().contains("\"generic\"");
-    assert_eq!(["a.toml", "p.toml"].map(is_generic), [true, false]);
+    // A node relays a macvlan, and its other ports stay native.
+    assert!(!fs::read_to_string(lab.files.path().join("a.toml")).unwrap().contains("xdp_mode"));
 }
 
 #[test]

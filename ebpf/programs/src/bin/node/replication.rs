@@ -1,0 +1,45 @@
+//! Passing a worker the frames that XDP can't copy: jumbo ones, two copies for one interface, and any in generic mode.
+//!
+//! They go by a ring buffer for each worker, so the XDP engine's memory doesn't grow with the number of queues.
+
+// The loader finds a map by its name.
+#![allow(non_upper_case_globals)]
+
+use aya_ebpf::Global;
+use aya_ebpf::btf_maps::{PerCpuArray, RingBuf};
+use aya_ebpf::helpers::bpf_ktime_get_ns;
+use aya_ebpf::macros::btf_map;
+use aya_ebpf::programs::XdpContext;
+use switchback_programs::Record;
+
+/// How many of the rings are in use.
+#[unsafe(no_mangle)]
+static COPY_RINGS: Global<u32> = Global::new(1);
+
+// The loader sizes those.
+#[btf_map]
+static to_copy_0: RingBuf<u64, { 1 << 16 }> = RingBuf::new();
+#[btf_map]
+static to_copy_1: RingBuf<u64, { 1 << 16 }> = RingBuf::new();
+#[btf_map]
+static to_copy_2: RingBuf<u64, { 1 << 16 }> = RingBuf::new();
+#[btf_map]
+static to_copy_3: RingBuf<u64, { 1 << 16 }> = RingBuf::new();
+
+#[btf_map]
+static copy_record: PerCpuArray<[u64; size_of::<Record>() / 8], 1> = PerCpuArray::new();
+
+/// `None` if the ring is full. A queue's frames all take one ring, and so stay in order.
+#[inline(always)]
+pub fn to_worker(context: &XdpContext) -> Option<()> {
+    // SAFETY: any bytes are a valid record, it is this CPU's own, and the helper takes no arguments.
+    let (record, now) = unsafe { (&mut *copy_record.get_ptr_mut(0)?.cast::<Record>(), bpf_ktime_get_ns()) };
+    let bytes = record.fill(context, now, context.ingress_ifindex() as u32)?;
+    let ring = match context.rx_queue_index().checked_rem(COPY_RINGS.load())? {
+        0 => &to_copy_0,
+        1 => &to_copy_1,
+        2 => &to_copy_2,
+        _ => &to_copy_3,
+    };
+    ring.output_untyped::<[u8]>(bytes, 0).ok()
+}
