@@ -15,7 +15,8 @@ use switchback_tables::{Interface, TablesBuilder};
 use switchback_wire::Mac;
 
 use crate::interfaces::{
-    connect_stack, disconnect_unused_stack, foresee, look_up, missing, needs, reconnect_stack, refuse_missing,
+    changes_stack, connect_stack, disconnect_unused_stack, foresee, look_up, missing, needs, reconnect_stack,
+    refuse_missing, restore_stack,
 };
 use crate::{DaemonError, PRIORITY, now, warm_restart};
 
@@ -94,12 +95,13 @@ fn setup(settings: &Settings, pins: Option<Arc<Pins>>) -> Setup {
 fn with_ports<T>(
     ports: &mut Ports,
     model: &Model,
+    runs_without: impl Fn(&str) -> bool,
     mut apply: impl FnMut(&[Interface]) -> Result<T, DaemonError>,
 ) -> Result<(Vec<Interface>, T), DaemonError> {
     loop {
         let mut interfaces = look_up(model)?;
         let needs = needs(model, &interfaces);
-        ports.take(&mut interfaces, &needs)?;
+        ports.take(&mut interfaces, &needs, &runs_without)?;
         match apply(&interfaces) {
             Err(DaemonError::Dataplane(error)) if ports.relay_after(&error) => {}
             outcome => return outcome.map(|outcome| (interfaces, outcome)),
@@ -126,19 +128,24 @@ impl Forwarding {
         let numbered_as_before = names.and_then(|names| model.with_interfaces(names).ok());
         let can_adopt = numbered_as_before.is_some();
         let model = numbered_as_before.map_or(model, Arc::new);
-        let (interfaces, (dataplane, punts, compiled)) = with_ports(&mut ports, &model, |interfaces| {
-            if can_adopt
-                && let Some(adopted) =
-                    Dataplane::adopt(&setup, |builder| compile(&model, interfaces, builder))?
-            {
-                return Ok(adopted);
-            }
-            let mut builder = TablesBuilder::default();
-            let compiled = compile(&model, interfaces, &mut builder);
-            let compiled = if has_run { compiled } else { compiled.fit()? };
-            let (dataplane, punts) = Dataplane::start(&setup, builder)?;
-            Ok((dataplane, punts, compiled))
-        })?;
+        let (interfaces, (dataplane, punts, compiled)) = with_ports(
+            &mut ports,
+            &model,
+            |_| has_run,
+            |interfaces| {
+                if can_adopt
+                    && let Some(adopted) =
+                        Dataplane::adopt(&setup, |builder| compile(&model, interfaces, builder))?
+                {
+                    return Ok(adopted);
+                }
+                let mut builder = TablesBuilder::default();
+                let compiled = compile(&model, interfaces, &mut builder);
+                let compiled = if has_run { compiled } else { compiled.fit()? };
+                let (dataplane, punts) = Dataplane::start(&setup, builder)?;
+                Ok((dataplane, punts, compiled))
+            },
+        )?;
         ports.bring_up_new();
         let (carrier, is_adopted) = (Mailbox::new(1024)?, dataplane.is_adopted());
         let mut forwarding = Self {
@@ -160,7 +167,6 @@ impl Forwarding {
     /// Replaces the last daemon's programs, and gives back what only it used. Call it once the selectors are written.
     pub fn take_over(&mut self) -> Result<(), engine::Error> {
         self.dataplane.take_over()?;
-        self.ports.take_over();
         self.ports.keep(&self.interfaces);
         disconnect_unused_stack(&self.model);
         Ok(())
@@ -210,11 +216,15 @@ impl Forwarding {
         let has_lost = self.dataplane.forget_lost();
         let connected = connect_stack(&self.model);
         let mut found = look_up(&self.model)?;
-        let mended = self.ports.mend(&mut found);
-        if has_lost || self.ports.has_new() || found != self.interfaces {
+        let are_held = found.iter().all(|interface| !interface.exists() || self.ports.holds(interface));
+        let needs = if are_held { Vec::new() } else { needs(&self.model, &found) };
+        let unusable =
+            |ports: &Ports| self.interfaces.iter().filter(|known| ports.is_unusable(&known.name)).count();
+        let (before, taken) = (unusable(&self.ports), self.ports.take(&mut found, &needs, |_| true));
+        if has_lost || before != unusable(&self.ports) || self.ports.has_new() || found != self.interfaces {
             return Ok(true);
         }
-        mended.and(connected).map(|()| false)
+        taken.and(connected).map(|()| false)
     }
 
     /// Starts the continuity process again if it was killed, and frees the checkpoints that are obsolete.
@@ -250,30 +260,32 @@ impl Forwarding {
         let mut model = model.with_interfaces_of(&self.model).map_err(DaemonError::TooManyInterfaces)?;
         model.bridge.node_id = model.bridge.node_id.or(self.node_id);
         let mut found = look_up(&model)?;
-        refuse_missing(&model, &found, |name| {
-            self.model.interfaces.iter().any(|old| old.name == name && old.role != Role::Unused)
-        })?;
+        let is_used =
+            |name: &str| self.model.interfaces.iter().any(|old| old.name == name && old.role != Role::Unused);
+        refuse_missing(&model, &found, is_used)?;
         let prepare = |dataplane: &mut Dataplane, interfaces: &[Interface]| {
             dataplane.prepare(|builder| match (compile(&model, interfaces, builder), mode) {
                 (compiled, ApplyMode::Interfaces) => Ok(compiled),
                 (compiled, _) => compiled.fit_after(&self.model, interfaces).map_err(DaemonError::from),
             })
         };
-        if mode == ApplyMode::DryRun {
-            foresee(&model, &mut found, |interface| self.ports.holds(interface))?;
-            return prepare(&mut self.dataplane, &found).map(|_| None);
-        }
-        if mode == ApplyMode::Operator {
+        // The management interface is changed only for a model that passes the checks.
+        if mode == ApplyMode::DryRun || changes_stack(&self.model, &model) {
+            foresee(&model, &mut found, |interface| self.ports.holds(interface) || is_used(&interface.name))?;
+            prepare(&mut self.dataplane, &found)?;
+            if mode == ApplyMode::DryRun {
+                return Ok(None);
+            }
             reconnect_stack(&self.model, &model)?;
         }
-        let outcome = with_ports(&mut self.ports, &model, |interfaces| {
+        let outcome = with_ports(&mut self.ports, &model, is_used, |interfaces| {
             let (builder, compiled) = prepare(&mut self.dataplane, interfaces)?;
             self.dataplane.apply(builder)?;
             Ok(compiled)
         });
         self.ports.keep(outcome.as_ref().map_or(&self.interfaces, |(interfaces, _)| interfaces));
         self.ports.bring_up_new();
-        let (interfaces, compiled) = outcome.inspect_err(|_| drop(reconnect_stack(&model, &self.model)))?;
+        let (interfaces, compiled) = outcome.inspect_err(|_| restore_stack(&self.model, &model))?;
         disconnect_unused_stack(&model);
         if let Some(standby) = self.dataplane.standby() {
             standby.set_grace(model.settings.restart_grace);
@@ -285,6 +297,7 @@ impl Forwarding {
     fn generation(&mut self, Compiled { layout, shortfalls, warnings }: Compiled) -> Generation {
         self.node_id = Some(layout.bridge.node_id).filter(|id| *id != Mac::default());
         let waiting = missing(&self.model, &self.interfaces)
+            .filter(|name| !self.ports.is_unusable(name))
             .map(|name| format!("there is no interface {name}, so it counts as down until it appears"));
         let down =
             (0..).map(InterfaceId).zip(&self.interfaces).filter(|(_, interface)| !interface.has_carrier());

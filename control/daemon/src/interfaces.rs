@@ -61,18 +61,32 @@ fn stack(model: &Model) -> Option<&Stack> {
 
 /// Makes or mends the management interface, if the model has one.
 pub fn connect_stack(model: &Model) -> Result<(), engine::Error> {
-    stack(model).map_or(Ok(()), |stack| engine::connect_stack(STACK_PORT, &stack.interface, stack.address))
+    reconnect_stack(model, model)
 }
 
-/// The same, in the place of a `running` model's that has another name.
+/// Whether a change from the `running` model replaces the management interface or its address.
+pub fn changes_stack(running: &Model, model: &Model) -> bool {
+    stack(running) != stack(model)
+}
+
+/// As [`connect_stack`], in the place of what a `running` model has.
 pub fn reconnect_stack(running: &Model, model: &Model) -> Result<(), engine::Error> {
-    if let Some((old, new)) = stack(running).zip(stack(model))
-        && old.interface != new.interface
+    let Some(new) = stack(model) else { return Ok(()) };
+    if stack(running).is_some_and(|old| old.interface != new.interface)
         && Interface::find(&new.interface).is_err()
     {
         engine::disconnect_stack(STACK_PORT);
     }
-    connect_stack(model)
+    engine::connect_stack(STACK_PORT, &new.interface, new.address, stack(running).and_then(|old| old.address))
+}
+
+/// Undoes [`reconnect_stack`] after a change to `refused` has failed.
+pub fn restore_stack(running: &Model, refused: &Model) {
+    if stack(running).is_none() && stack(refused).is_some() {
+        engine::disconnect_stack(STACK_PORT);
+    } else if let Err(error) = reconnect_stack(refused, running) {
+        tracing::warn!("{error}");
+    }
 }
 
 /// Removes the management interface that the node has had, if the model no longer has one.

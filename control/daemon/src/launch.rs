@@ -33,30 +33,18 @@ impl Launch {
     pub fn run(self) -> Result<(), DaemonError> {
         let (node, exit) =
             (self.node.clone(), if self.is_warm { Exit::KeepForwarding(None) } else { Exit::Shutdown });
-        match self.complete_dataplane().and_then(|()| Ok(self.open()?)) {
+        match self.activate_standby().and_then(|()| Ok(self.open()?)) {
             Err(why) if node.upgrade().is_some_and(|node| node.exit(exit)) => Err(why),
             _ => Ok(()),
         }
     }
 
-    /// Makes this daemon's continuity process the one that takes over after a crash, and does what a warm restart has left
-    /// until the node can switch.
-    fn complete_dataplane(&self) -> Result<(), DaemonError> {
+    /// Makes this daemon's continuity process the one that takes over after a crash.
+    fn activate_standby(&self) -> Result<(), DaemonError> {
         let management = self.node.upgrade().ok_or(ApiError::Stopping)?;
         // The last daemon's continuity process ends when the PID file changes, so OAM must be sent from here by then.
         management.control.sync()?;
-        let mut forwarding = management.forwarding();
-        forwarding.dataplane.standby().map_or(Ok(()), Standby::write_pid_file)?;
-        if !forwarding.is_exiting {
-            forwarding.dataplane.open_sockets()?;
-        }
-        management.host.update(&forwarding);
-        if let Err(error) = memory::lock() {
-            management.host.warn(format!(
-                "the node can't lock its memory ({error}), so paging can delay a switch; grant CAP_IPC_LOCK"
-            ));
-        }
-        Ok(())
+        Ok(management.forwarding().dataplane.standby().map_or(Ok(()), Standby::write_pid_file)?)
     }
 
     /// Lets management in, and says that the node runs. The configuration is stored before the control socket
@@ -75,13 +63,35 @@ impl Launch {
             supervisor::confirm_to_predecessor();
             handle.save_startup();
         }
+        if let Some(interval) = supervisor::watchdog_interval() {
+            let node = node.clone();
+            spawn("watchdog", move || feed_watchdog(&node, interval))?;
+        }
+        if let Some(node) = node.upgrade() {
+            complete(&node);
+        }
         socket.serve(handle.clone(), node.clone())?;
         spawn("reloads", move || reload_on_request(&handle, reloads))?;
         supervisor::notify("READY=1");
-        if let Some(interval) = supervisor::watchdog_interval() {
-            spawn("watchdog", move || feed_watchdog(&node, interval))?;
-        }
         Ok(())
+    }
+}
+
+/// Does what has waited until the node can switch, and the last daemon can't come back. The node runs without any of it.
+fn complete(node: &Management) {
+    let mut forwarding = node.forwarding();
+    if forwarding.is_exiting {
+        return;
+    }
+    forwarding.ports.own_inherited();
+    if let Err(error) = forwarding.dataplane.open_sockets() {
+        node.host.warn(format!("{error}; the kernel forwards in the workers' place"));
+    }
+    node.host.update(&forwarding);
+    if let Err(error) = memory::lock() {
+        node.host.warn(format!(
+            "the node can't lock its memory ({error}), so paging can delay a switch; grant CAP_IPC_LOCK"
+        ));
     }
 }
 

@@ -176,6 +176,8 @@ impl Daemon {
         let launched = || launch.join().map_err(|_| io::Error::other("the launch crashed"))?;
         let outcome = match exit {
             Ok(Exit::Shutdown) => {
+                // A port that is given back must stay as it then is.
+                drop(held_ports);
                 shut_down(control, management);
                 return launched().inspect(|()| tracing::info!("node {name} has stopped"));
             }

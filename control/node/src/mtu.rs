@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use switchback_core::ethernet::{HEADER, TAG};
 use switchback_core::mpls::Lse;
-use switchback_machines::rps::Tunnel;
+use switchback_machines::rps::{Direction, Tunnel};
 use switchback_model::{BridgePort, EthernetRing, InterfaceId, Model, PortId, PwMode, ServerLayer, Service};
 use switchback_tables::Interface;
 
@@ -74,6 +74,18 @@ pub fn needed(model: &Model, interfaces: &[Interface]) -> Vec<u32> {
         let is_known = service.mtu.is_some() || interfaces[service.interface.index()].exists();
         let mtu = if is_known { of_service(service, interfaces) } else { ETHERNET_MTU };
         service_needs(model, service, mtu, |id, need, _| raise(id, need));
+    }
+    // What passes through is taken to be a pseudowire of standard frames, under one label.
+    let passing = ETHERNET_MTU + (HEADER + 3 * Lse::SIZE) as u32;
+    for side in model.transits.iter().flat_map(|transit| &transit.sides) {
+        exits(model, side.over, 0, &mut |port, labels| {
+            raise(model[port].interface, passing + (Lse::SIZE * labels) as u32)
+        });
+    }
+    for ring in &model.shared_rings {
+        for direction in Direction::BOTH {
+            raise(model[ring.ports[direction]].interface, passing + Lse::SIZE as u32);
+        }
     }
     for ring in &model.bridge.rings {
         let need = ring_need(model, ring, interfaces).map_or(0, |(need, _)| need);

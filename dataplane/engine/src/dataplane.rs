@@ -304,6 +304,7 @@ impl Dataplane {
         self.oam_queues = OamQueues::default();
         self.isolation.retain(&[]);
         self.links.release();
+        self.workers.close();
         self.numbering.save(&self.running, true);
         self.pins = None;
     }
@@ -389,6 +390,10 @@ impl Dataplane {
                 self.used.iter().all(|old| old.id != new.id || old.interface.index == new.interface.index)
             });
             self.workers.register(&stay.cloned().collect::<Vec<_>>(), &mut self.programs)?;
+        }
+        for used in used.iter().filter(|used| used.port.relay.is_some()) {
+            // The port sets are about to name the relay.
+            self.running.tables()[Ingress::slot(used.port.index)].is_relayed.set(true);
         }
         self.programs.open_exits(used, if native { builder.port_sets() } else { &[] })?;
         self.spreading.open_queues(&mut self.programs.object, copies_in_workers)?;

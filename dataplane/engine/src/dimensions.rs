@@ -52,7 +52,8 @@ impl Dimensions {
             .used()
             .iter()
             .filter(|used| used.port.relay.is_none() && builder.management != Some(used.id));
-        let fewest_queues = ports.map(|used| used.interface.queues).min().unwrap_or(1);
+        let most_queues = || builder.used().iter().map(|used| used.interface.queues).max();
+        let fewest_queues = ports.map(|used| used.interface.queues).min().or_else(most_queues).unwrap_or(1);
         Self {
             workers: fewest_queues.min(most as u32),
             data_ring: setup.receive_ring,

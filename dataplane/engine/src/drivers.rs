@@ -21,6 +21,8 @@ pub struct Driver {
     /// As `ethtool -i` prints it.
     pub name: &'static str,
     pub support: Support,
+    /// It has no link to reset.
+    pub is_virtual: bool,
     /// It drops what XDP redirects from a CPU whose number isn't below its number of queues.
     pub needs_queue_per_cpu: bool,
     /// XDP sends by rings of its own, which the kernel's stack doesn't use.
@@ -41,6 +43,7 @@ pub struct Driver {
 pub const UNKNOWN: Driver = Driver {
     name: "",
     support: Support::Native,
+    is_virtual: false,
     needs_queue_per_cpu: false,
     has_xdp_rings: false,
     resets_at_swap: false,
@@ -125,12 +128,14 @@ pub const DRIVERS: &[Driver] = &[
     Driver { name: "team", support: AGGREGATE, ..UNKNOWN },
     Driver {
         name: "tun",
+        is_virtual: true,
         support: Support::Relayed("a tap's guest may leave checksums and segmentation to it"),
         tested_on: KERNEL,
         ..UNKNOWN
     },
     Driver {
         name: "veth",
+        is_virtual: true,
         tested_on: KERNEL,
         note: "It is relayed unless its far end is prepared",
         ..UNKNOWN

@@ -16,9 +16,18 @@ use crate::error::Context;
 /// Tells the address that the node has given the interface from an operator's.
 const OURS: AddressAttribute = AddressAttribute::Protocol(AddressProtocol::Other(0x5b));
 
+/// An address and the length of its prefix.
+type Subnet = (Ipv4Addr, u8);
+
 /// Makes or mends the pair of `port`, which is the bridge's, and `own`, which is the stack's. A pair from an earlier run
 /// is kept, so that its addresses, routes and sessions outlive a restart.
-pub fn connect_stack(port: &str, own: &str, address: Option<(Ipv4Addr, u8)>) -> Result<(), Error> {
+/// `former` is the address that the last configuration had.
+pub fn connect_stack(
+    port: &str,
+    own: &str,
+    address: Option<Subnet>,
+    former: Option<Subnet>,
+) -> Result<(), Error> {
     let mut netlink = Netlink::open().doing("open a netlink socket")?;
     match (Interface::find(port).is_ok(), Interface::find(own).is_ok()) {
         (true, true) => {}
@@ -35,7 +44,7 @@ pub fn connect_stack(port: &str, own: &str, address: Option<(Ipv4Addr, u8)>) -> 
             netlink.set_up(index, true).doing(format_args!("bring the management interface {own} up"))?;
         }
     }
-    set_address(&mut netlink, index, address).doing(format_args!("set the address of {own}"))
+    set_address(&mut netlink, index, address, former).doing(format_args!("set the address of {own}"))
 }
 
 /// Removes the pair, if there is one.
@@ -44,26 +53,31 @@ pub fn disconnect_stack(port: &str) {
     let _ = Netlink::open().and_then(|mut netlink| netlink.delete(port));
 }
 
-fn set_address(netlink: &mut Netlink, index: u32, wanted: Option<(Ipv4Addr, u8)>) -> std::io::Result<()> {
+fn set_address(
+    netlink: &mut Netlink,
+    index: u32,
+    wanted: Option<Subnet>,
+    former: Option<Subnet>,
+) -> std::io::Result<()> {
     let mut message = AddressMessage::default();
     message.header.family = AddressFamily::Inet;
-    let is_wanted = |found: &AddressMessage| {
-        wanted.is_some_and(|(address, length)| {
+    let is = |found: &AddressMessage, subnet: Option<Subnet>| {
+        subnet.is_some_and(|(address, length)| {
             found.header.prefix_len == length
                 && found.attributes.contains(&AddressAttribute::Local(IpAddr::V4(address)))
         })
     };
     let mut is_set = false;
     for found in Netlink::dump(GetAddress(message.clone()))? {
-        if let NewAddress(found) = found
-            && found.header.index == index
-            && found.attributes.contains(&OURS)
-        {
-            if is_wanted(&found) {
-                is_set = true;
-            } else {
+        match found {
+            NewAddress(found) if found.header.index != index => {}
+            NewAddress(found) if is(&found, wanted) => is_set = true,
+            NewAddress(found) if found.attributes.contains(&OURS) || is(&found, former) => {
                 netlink.execute(DelAddress(found), 0)?;
+                // Deleting a primary address takes the others of its subnet along.
+                return set_address(netlink, index, wanted, former);
             }
+            _ => {}
         }
     }
     let Some((address, length)) = wanted.filter(|_| !is_set) else { return Ok(()) };

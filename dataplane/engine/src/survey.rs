@@ -15,7 +15,8 @@ use crate::{Error, XdpHook};
 
 /// Has the kernel verify every program of a node, and attaches none.
 pub fn try_programs(workers_forward: bool) -> Result<(), Error> {
-    let mut programs = Programs::load(&Sizes::of(&TablesBuilder::default(), 0, 1), workers_forward, &[])?;
+    // With spare rows, since the verifier skips the code that an empty table rules out.
+    let mut programs = Programs::load(&Sizes::of(&TablesBuilder::default(), 16, 1), workers_forward, &[])?;
     let names: Vec<String> = programs.object.programs().map(|(name, _)| name.into()).collect();
     names
         .iter()

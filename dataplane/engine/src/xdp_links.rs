@@ -202,13 +202,9 @@ impl XdpLinks {
         used.iter().filter(|used| !self.held.iter().any(|held| held.is(used))).map(attach).collect()
     }
 
-    /// Holds what was `taken`, and detaches from all that isn't `used`. A port that is to be relayed keeps the last
-    /// daemon's program until [`Self::take_over`].
+    /// Holds what was `taken`, and detaches from all that isn't `used`.
     pub fn keep(&mut self, used: &[UsedInterface], taken: Vec<Attached>) {
-        let stays = |held: &Attached, used: &UsedInterface| {
-            held.is(used) || (held.role.is_none() && held.ifindex == used.port.index)
-        };
-        self.held.retain(|held| used.iter().any(|used| stays(held, used)));
+        self.held.retain(|held| used.iter().any(|used| held.is(used)));
         self.held.extend(taken);
     }
 

@@ -214,6 +214,7 @@ impl TablesBuilder {
             let [from, to] = [port, interface].map(|side| Ingress::slot(side.index).index() as usize);
             lengthen(&mut self.ingress.rows, to + 1);
             copy(Some(&self.ingress.rows[from]), &self.ingress.rows[to]);
+            self.ingress.rows[from].is_relayed.set(true);
         }
     }
 

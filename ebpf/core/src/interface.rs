@@ -56,6 +56,8 @@ row! {
         pub jumbo: Shared<bool>,
         /// It has at least one row of [`Vlan`].
         pub has_vlans: Shared<bool>,
+        /// Its frames come by a relay, except while it moves to that or from it. Port sets then name the relay.
+        pub is_relayed: Shared<bool>,
     }
 }
 

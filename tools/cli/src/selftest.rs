@@ -6,7 +6,7 @@ use anyhow::Result;
 use serde_json::json;
 use switchback_interrupt as interrupt;
 use switchback_lab::require_root;
-use switchback_lab::selftest::{Finding, Mode, SelfTest, Verdict};
+use switchback_lab::selftest::{Check, Finding, Mode, SelfTest, Verdict};
 use switchback_model::Engine;
 
 use crate::layout::{commas, counted, paragraphs, table};
@@ -44,7 +44,15 @@ pub fn run(Args { first, second, engine, zero_copy, json }: &Args) -> Result<Exi
             Engine::AfXdp => Mode::AfXdp,
         };
         crate::tell(format_args!("Testing {first} and {second} with {mode}."));
-        test.run(&program, mode, |finding| findings.push(finding))?;
+        if let Err(error) = test.run(&program, mode, |finding| findings.push(finding)) {
+            interrupt::check()?;
+            findings.push(Finding {
+                engine: mode,
+                check: Check::Run,
+                result: Verdict::Failure,
+                found: format!("{error:#}"),
+            });
+        }
     }
 
     let count = |result| findings.iter().filter(|finding| finding.result == result).count() as u64;

@@ -2,18 +2,20 @@
 //! mended. A start, a reload, a hot-plug and a warm restart all take that one path.
 
 mod mode;
+mod needs;
+mod port;
 mod relay;
 mod settings;
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 pub use mode::{RelayCause, RelayChoice};
-use serde::{Deserialize, Serialize};
+pub use needs::Needs;
+use port::{Port, Record};
 use settings::Changes;
 use switchback_linux::{Deletions, Link};
-use switchback_tables::{Interface, Relay};
+use switchback_tables::Interface;
 
 use crate::drivers::{Driver, DriverOf, Support};
 use crate::error::Context;
@@ -22,66 +24,13 @@ use crate::{Error, Pins, Setup, XdpHook};
 
 /// The name of a port's pinned record, before its index.
 const RECORD: &str = "host-";
-const ETHERNET_MTU: u32 = 1500;
-/// Room for any label stack above a standard frame, so that a service or a transit LSP that is added later fits.
-const NETWORK_MTU: u32 = 1600;
-/// How long a relay that couldn't be made isn't tried again.
-const RELAY_RETRY: Duration = Duration::from_secs(2);
-
-/// What the configuration asks of one interface.
-#[derive(Clone, Copy, Debug, Default)]
-pub struct Needs {
-    /// It leads to another node, and not to a customer.
-    pub faces_node: bool,
-    pub carries_labels: bool,
-    /// The MTU that its longest frames need, if it faces a node.
-    pub mtu: u32,
-    /// The node takes it down while a far end has failed.
-    pub follows_far_end: bool,
-}
-
-impl Needs {
-    /// The MTUs to try in turn for an interface that has the MTU `found`. There are none if that will do.
-    fn mtu_choices(&self, found: u32, driver: &Driver) -> impl Iterator<Item = u32> + use<> {
-        let wants_room = self.carries_labels && (found < self.mtu || found <= ETHERNET_MTU);
-        let roomy =
-            if self.mtu <= driver.native_mtu() { NETWORK_MTU.min(driver.native_mtu()) } else { NETWORK_MTU };
-        let choices = [wants_room.then_some(roomy.max(self.mtu)), Some(self.mtu)];
-        choices.into_iter().flatten().filter(move |mtu| *mtu > found)
-    }
-
-    /// The MTU that an interface will have once the node has taken it, as far as the kernel tells beforehand.
-    pub fn foreseen_mtu(&self, interface: &Interface, driver: &Driver) -> u32 {
-        let most = Link::of(interface.index).ok().and_then(|link| link.max_mtu).unwrap_or(u32::MAX);
-        self.mtu_choices(interface.mtu, driver).find(|mtu| *mtu <= most).unwrap_or(interface.mtu)
-    }
-}
-
-#[derive(Clone, Default, PartialEq, Eq, Serialize, Deserialize)]
-struct Record {
-    changes: Changes,
-    /// A cause that holds for as long as the port has this MTU and this many queues. Trying the driver again sooner
-    /// would reset its link for nothing.
-    lasting_cause: Option<(RelayCause, u32, u32)>,
-}
-
-#[derive(Default)]
-struct Port {
-    record: Record,
-    needs: Needs,
-    /// It has yet to be brought up.
-    is_new: bool,
-    has_relay: bool,
-    /// Its relay is the last daemon's, and is used until this daemon has taken over.
-    has_inherited_relay: bool,
-    relay_fault: Option<(Instant, String)>,
-    warning: Option<String>,
-}
 
 /// Dropping it gives the interfaces back as they were found, unless it is [persistent](Self::persistent).
 pub struct Ports {
     /// By index.
     held: BTreeMap<u32, Port>,
+    /// Why an interface is treated as absent, by its name.
+    unusable: BTreeMap<String, String>,
     pins: Option<Arc<Pins>>,
     /// `None` if nothing is relayed: the file names an XDP mode, or the last daemon has left the ports in generic mode.
     choice: Option<RelayChoice>,
@@ -90,7 +39,8 @@ pub struct Ports {
     driver_of: DriverOf,
     /// Whether the relays' filters may be missing.
     doubts_filters: bool,
-    has_taken_over: bool,
+    /// The last daemon's interfaces, until it can no longer come back. None of them moves to a relay or from one.
+    inherited: Vec<u32>,
     /// The overflows of relays that have been removed.
     past_overflows: u64,
     /// Whether dropping this leaves the interfaces as they are, for the next daemon.
@@ -113,20 +63,17 @@ impl Ports {
             let read = |index| Some((index, pins.read(&format!("{RECORD}{index}"))?));
             records.extend(pins.numbered(RECORD).into_iter().filter_map(read));
         }
-        let inherit = |(index, record)| {
-            let has_relay = relay::xdp_side(index).is_some();
-            (index, Port { record, has_relay, has_inherited_relay: has_relay, ..Port::default() })
-        };
         Self {
             persistent: !records.is_empty(),
-            held: records.into_iter().map(inherit).collect(),
+            inherited: records.keys().copied().collect(),
+            held: records.into_iter().map(|(index, record)| (index, Port::inherit(index, record))).collect(),
+            unusable: BTreeMap::new(),
             pins: setup.pins.clone(),
-            is_generic: mode == Some(XdpHook::Generic),
             choice: mode.is_none().then(|| RelayChoice::new(&setup.spread_cpus)),
+            is_generic: mode == Some(XdpHook::Generic),
             manages: setup.manages_ports,
             driver_of: setup.driver_of,
             doubts_filters: true,
-            has_taken_over: false,
             past_overflows: 0,
         }
     }
@@ -143,106 +90,113 @@ impl Ports {
 
     /// Whether any node has made a relay for an interface.
     pub fn has_relay(interface: &Interface) -> bool {
-        relay::xdp_side(interface.index).is_some()
+        relay::find(interface.index).is_some()
     }
 
     pub fn holds(&self, interface: &Interface) -> bool {
         self.held.contains_key(&interface.index)
     }
 
-    /// Holds each of `interfaces` that exists, with its `needs`, and then does as [`Self::mend`]. Call [`Self::keep`]
-    /// afterwards, whether or not this fails.
-    pub fn take(&mut self, interfaces: &mut [Interface], needs: &[Needs]) -> Result<(), Error> {
-        for (interface, needs) in interfaces.iter_mut().zip(needs).filter(|(interface, _)| interface.exists())
-        {
-            let (index, driver) = (interface.index, (self.driver_of)(&interface.name));
-            if !self.holds(interface) {
-                Self::check(interface, driver)?;
-                // Nothing is changed under another node, or another program.
-                let mut sides = [index].into_iter().chain(relay::xdp_side(index));
-                if sides.any(|side| Link::of(side).is_ok_and(|link| link.xdp.is_some())) {
-                    return Err(Error::InterfaceInUse(interface.name.clone()));
-                }
-                // A node whose pins were lost may have left one.
-                relay::remove(index);
-            }
-            let port = self.held.entry(index).or_insert_with(|| Port { is_new: true, ..Port::default() });
-            port.needs = *needs;
-            if port.is_new && self.manages {
-                port.record.changes.enlarge(interface, driver, needs);
-            }
-            self.save(index)?;
-        }
-        self.mend(interfaces)
+    /// Whether an interface exists, but is treated as absent.
+    pub fn is_unusable(&self, name: &str) -> bool {
+        self.unusable.contains_key(name)
     }
 
-    /// Mends the settings of those of `interfaces` that are held, and gives each the relay that it needs.
-    pub fn mend(&mut self, interfaces: &mut [Interface]) -> Result<(), Error> {
+    /// Holds each of `interfaces` that exists, mends its settings, and gives it the relay that it needs. `needs` has an
+    /// entry for each, or is empty if they are all held already and need the same as before.
+    ///
+    /// One that can't be used is made absent. That is an error too, unless the node `runs_without` it. Call
+    /// [`Self::keep`] afterwards in either case.
+    pub fn take(
+        &mut self,
+        interfaces: &mut [Interface],
+        needs: &[Needs],
+        runs_without: impl Fn(&str) -> bool,
+    ) -> Result<(), Error> {
         let mut outcome = Ok(());
+        self.unusable.clear();
+        for port in self.held.values_mut() {
+            port.is_unusable = false;
+        }
         for position in 0..interfaces.len() {
-            let index = interfaces[position].index;
-            let Some(before) = self.held.get(&index).map(|port| port.record.clone()) else { continue };
-            outcome = outcome.and(self.mend_one(interfaces, position));
-            if self.held[&index].record != before {
-                outcome = outcome.and(self.save(index));
+            let Interface { name, index, .. } = interfaces[position].clone();
+            if index == 0 {
+                continue;
+            }
+            let before = self.held.get(&index).map(|port| port.record.clone());
+            let taken = self.take_one(interfaces, position, needs.get(position));
+            if let Some(port) = self.held.get_mut(&index) {
+                port.is_unusable = taken.is_err();
+                if before.as_ref() != Some(&port.record) {
+                    outcome = outcome.and(self.save(index));
+                }
+            }
+            if let Err(error) = taken {
+                self.unusable.insert(name.clone(), error.to_string());
+                interfaces[position] = Interface::absent(&name);
+                outcome = outcome.and(if runs_without(&name) { Ok(()) } else { Err(error) });
             }
         }
-        self.doubts_filters &= outcome.is_err();
+        self.doubts_filters = false;
         outcome
     }
 
-    fn mend_one(&mut self, interfaces: &mut [Interface], position: usize) -> Result<(), Error> {
+    fn take_one(
+        &mut self,
+        interfaces: &mut [Interface],
+        position: usize,
+        needs: Option<&Needs>,
+    ) -> Result<(), Error> {
         let (index, driver) = (interfaces[position].index, (self.driver_of)(&interfaces[position].name));
-        let Some(port) = self.held.get_mut(&index) else { return Ok(()) };
-        let mended = port.record.changes.mend(&mut interfaces[position], driver, &port.needs)?;
-        let interface @ Interface { name, mtu, queues, .. } = &interfaces[position];
-        for what in mended.iter().filter(|_| !port.is_new && self.has_taken_over) {
-            tracing::warn!("interface {name}: {what}");
+        if !self.holds(&interfaces[position]) {
+            admit(&interfaces[position], driver)?;
         }
-
-        if self.is_generic && driver.is_veth() && port.needs.faces_node {
-            port.record
-                .changes
-                .prepare_veth(name, false)
-                .doing(format_args!("set the offloads of {name}"))?;
-        }
-
-        port.warning = None;
-        port.record
-            .lasting_cause
-            .take_if(|(_, then_mtu, then_queues)| (&*then_mtu, &*then_queues) != (mtu, queues));
-        let cause = self.choice.as_mut().and_then(|choice| {
-            let lasting = port.record.lasting_cause.as_ref().map(|(cause, ..)| cause.clone());
-            let cause =
-                lasting.or_else(|| choice.cause(interface, driver, port.needs.faces_node, interfaces));
-            cause.or(port.has_inherited_relay.then_some(RelayCause::FarEnd))
-        });
-        let Some(cause) = cause else { return Ok(()) };
-        if let RelayCause::Cpu(_) = cause {
-            // Interrupts move all the time.
-            port.record.lasting_cause = Some((cause.clone(), *mtu, *queues));
-        }
-        port.relay_fault.take_if(|(failed, _)| failed.elapsed() > RELAY_RETRY);
-        if port.relay_fault.is_none() {
-            match port.relay(interface, driver, &cause, self.doubts_filters) {
-                Ok(relay) => {
-                    port.warning = cause.remedy(name).map(|remedy| {
-                        format!("port {name} is relayed, which is slower, since {cause}; {remedy}")
-                    });
-                    interfaces[position].relay = Some(relay);
-                    return Ok(());
-                }
-                Err(error) => port.relay_fault = Some((Instant::now(), error.to_string())),
+        let port = self.held.entry(index).or_insert_with(Port::new);
+        port.warnings.clear();
+        if let Some(needs) = needs {
+            port.needs = *needs;
+            if port.is_new && self.manages {
+                port.record.changes.enlarge(&mut interfaces[position], driver, needs);
             }
         }
-        let why = port.relay_fault.as_ref().map_or("", |(_, why)| why);
-        let error = Error::NoRelay { name: name.clone(), cause: cause.to_string(), why: why.into() };
-        // Without a relay a veth still works, if its far end is prepared after all.
-        if cause == RelayCause::FarEnd && !port.has_relay {
-            port.warning = Some(error.to_string());
-            return Ok(());
+        let is_inherited = self.inherited.contains(&index);
+        let name = &interfaces[position].name.clone();
+        match port.record.changes.mend(&mut interfaces[position], driver, &port.needs) {
+            Ok(mended) => {
+                for what in mended.settings.iter().filter(|_| !port.is_new && !is_inherited) {
+                    tracing::warn!("interface {name}: {what}");
+                }
+                let kept = |feature| {
+                    format!(
+                        "port {name}: its driver keeps {feature} on, which may hide frames or tags from XDP"
+                    )
+                };
+                port.warnings.extend(mended.kept_on.iter().map(kept));
+            }
+            Err(error) if port.is_new => return Err(error),
+            // It has been working, and most likely still does.
+            Err(error) => port.warn_of(Err(error)),
         }
-        Err(error)
+        if self.is_generic && driver.is_veth() && port.needs.faces_node {
+            let prepared = port.record.changes.prepare_veth(name, false);
+            port.warn_of(prepared.doing(format_args!("set the offloads of {name}")));
+        }
+
+        let (Some(choice), interface, faces_node) =
+            (&mut self.choice, &interfaces[position], port.needs.faces_node)
+        else {
+            return Ok(());
+        };
+        let cause = match port.cause(interface, || choice.cause(interface, driver, faces_node, interfaces)) {
+            refused @ Some(RelayCause::Refused(_)) => refused,
+            _ if is_inherited && port.is_native => None,
+            None if is_inherited && port.relay.is_some() => Some(RelayCause::FarEnd),
+            cause => cause,
+        };
+        if let Some(cause) = cause {
+            interfaces[position].relay = port.relay_for(&cause, interface, driver, self.doubts_filters)?;
+        }
+        Ok(())
     }
 
     /// If `error` is a driver's refusal of XDP, has that port relayed from now on, and returns true.
@@ -254,18 +208,23 @@ impl Ports {
         {
             port.record.lasting_cause =
                 Some((RelayCause::Refused(why.clone()), interface.mtu, interface.queues));
-            return true;
+            return self.save(interface.index).is_ok();
         }
         false
     }
 
-    /// Gives back every interface and removes every relay that isn't among `interfaces`.
+    /// Gives back every interface and removes every relay that isn't among `interfaces`, which are those in use.
     pub fn keep(&mut self, interfaces: &[Interface]) {
         for index in self.held.keys().copied().collect::<Vec<_>>() {
-            match interfaces.iter().find(|interface| interface.index == index) {
-                None => self.give_back(index),
-                Some(interface) if interface.relay.is_none() => self.remove_relay(index),
-                Some(_) => {}
+            let used = interfaces.iter().find(|interface| interface.index == index);
+            if used.is_none_or(|used| used.relay.is_none()) {
+                self.remove_relay(index);
+            }
+            match self.held.get_mut(&index) {
+                Some(port) if used.is_some() || port.is_unusable => {
+                    port.is_native = used.is_some_and(|used| used.relay.is_none())
+                }
+                _ => self.give_back(index),
             }
         }
     }
@@ -274,7 +233,7 @@ impl Ports {
     /// is left down, since that is how an operator takes a link out of service.
     pub fn bring_up_new(&mut self) {
         for index in self.held.keys().copied().collect::<Vec<_>>() {
-            if let Some(port) = self.held.get_mut(&index)
+            if let Some(port) = self.held.get_mut(&index).filter(|port| !port.is_unusable)
                 && std::mem::take(&mut port.is_new)
                 && self.manages
             {
@@ -291,44 +250,45 @@ impl Ports {
     pub fn notice(&mut self, deletions: &Deletions) {
         self.doubts_filters |= deletions.any;
         for (_, port) in self.held.iter_mut().filter(|(index, _)| deletions.interfaces.contains(index)) {
-            port.is_new = true;
+            (port.is_new, port.is_native) = (true, false);
         }
     }
 
-    /// Whether an interface waits for [`Self::take`], having come back.
+    /// Whether an interface that can be used has yet to be brought up.
     pub fn has_new(&self) -> bool {
-        self.held.values().any(|port| port.is_new)
+        self.held.values().any(|port| port.is_new && !port.is_unusable)
     }
 
-    /// Call it once the last daemon's programs have been replaced.
-    pub fn take_over(&mut self) {
-        self.has_taken_over = true;
-        for port in self.held.values_mut() {
-            port.has_inherited_relay = false;
-        }
+    /// Call it once the last daemon can no longer come back.
+    pub fn own_inherited(&mut self) {
+        self.inherited.clear();
     }
 
-    /// Why a port is slower than it could be, or may not work.
+    /// Why a port isn't used, is slower than it could be, or may not work.
     pub fn warnings(&self) -> impl Iterator<Item = String> {
-        self.held.values().filter_map(|port| port.warning.clone())
+        let unusable =
+            self.unusable.iter().map(|(name, why)| format!("interface {name} counts as down: {why}"));
+        unusable.chain(self.held.values().flat_map(|port| port.warnings.clone()))
     }
 
     /// How many frames have found a relay's queue full.
     pub fn overflows(&self) -> u64 {
-        let relayed = self.held.iter().filter(|(_, port)| port.has_relay);
+        let relayed = self.held.iter().filter(|(_, port)| port.relay.is_some());
         self.past_overflows + relayed.map(|(index, _)| relay::overflows(*index)).sum::<u64>()
     }
 
     /// Gives every interface back, and removes all of the node's pins.
     pub fn release(&mut self) {
-        self.keep(&[]);
+        while let Some(index) = self.held.keys().next().copied() {
+            self.give_back(index);
+        }
         if let Some(pins) = self.pins.take() {
             pins.remove_all();
         }
     }
 
     fn remove_relay(&mut self, index: u32) {
-        if self.held.get_mut(&index).is_some_and(|port| std::mem::take(&mut port.has_relay)) {
+        if self.held.get_mut(&index).is_some_and(|port| port.relay.take().is_some()) {
             self.past_overflows += relay::overflows(index);
             relay::remove(index);
         }
@@ -353,25 +313,17 @@ impl Ports {
     }
 }
 
-impl Port {
-    fn relay(
-        &mut self,
-        interface: &Interface,
-        driver: &Driver,
-        cause: &RelayCause,
-        sets_filters: bool,
-    ) -> Result<Relay, Error> {
-        let relay = relay::ensure(interface, sets_filters, cause.to_string());
-        if relay.is_err() && !self.has_relay {
-            relay::remove(interface.index);
-        }
-        self.has_relay |= relay.is_ok();
-        if self.has_relay && driver.is_veth() {
-            let prepared = self.record.changes.prepare_veth(&interface.name, self.needs.faces_node);
-            prepared.doing(format_args!("set the offloads of {}", interface.name))?;
-        }
-        relay
+/// Refuses an interface that can't be a port or that has another XDP program, before anything of it is changed.
+fn admit(interface: &Interface, driver: &Driver) -> Result<(), Error> {
+    Ports::check(interface, driver)?;
+    let mut sides =
+        [interface.index].into_iter().chain(relay::find(interface.index).map(|relay| relay.index));
+    if sides.any(|side| Link::of(side).is_ok_and(|link| link.xdp.is_some())) {
+        return Err(Error::InterfaceInUse(interface.name.clone()));
     }
+    // A node whose pins were lost may have left one.
+    relay::remove(interface.index);
+    Ok(())
 }
 
 impl Drop for Ports {
@@ -380,31 +332,9 @@ impl Drop for Ports {
             return self.release();
         }
         // A start that fails leaves things as the last daemon had them, since that may come back.
-        for index in self.held.keys().copied().filter(|_| !self.has_taken_over).collect::<Vec<_>>() {
-            match self.held[&index] {
-                Port { is_new: true, .. } => self.give_back(index),
-                Port { has_inherited_relay: false, .. } => self.remove_relay(index),
-                _ => {}
-            }
+        let new: Vec<_> = self.held.iter().filter(|(_, port)| port.is_new).map(|(index, _)| *index).collect();
+        for index in new {
+            self.give_back(index);
         }
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn an_mtu_is_raised_with_room_to_spare_but_not_out_of_native_xdp() {
-        let choices = |found, mtu, driver| {
-            let needs = Needs { faces_node: true, carries_labels: true, mtu, follows_far_end: false };
-            needs.mtu_choices(found, Driver::named(driver)).collect::<Vec<_>>()
-        };
-        assert_eq!(choices(1500, 1526, "igb"), [1600, 1526]);
-        assert_eq!(choices(1500, 0, "igb"), [1600]);
-        assert_eq!(choices(1530, 1526, "igb"), [0; 0]);
-        assert_eq!(choices(1600, 9026, "ice")[0], 9026);
-        assert_eq!(choices(1500, 1500, "igc"), [0; 0]);
-        assert_eq!(choices(1500, 1526, "igc"), [1600, 1526]);
     }
 }

@@ -29,9 +29,9 @@ impl RelayCause {
     pub fn remedy(&self, name: &str) -> Option<String> {
         match self {
             Self::FarEnd | Self::Driver(_) => None,
-            Self::Mtu(most) => {
-                Some(format!("lower the services' `mtu`, and run: ip link set {name} mtu {most}"))
-            }
+            Self::Mtu(most) => Some(format!(
+                "lower the services' `mtu`, or at a transit node set `manage_ports = false`, and run: ip link set {name} mtu {most}"
+            )),
             Self::Cpu(cpu) => Some(format!(
                 "keep the ports' interrupts and `spread_cpus` on lower CPUs, or run: ethtool -L {name} combined {}",
                 cpu + 1

@@ -32,9 +32,10 @@ pub fn is_xdp_side(name: &str) -> bool {
     name.strip_prefix("sbx").is_some_and(|port| port.parse::<u32>().is_ok())
 }
 
-/// The index of the veth that runs XDP for a port, if it has a relay.
-pub fn xdp_side(port: u32) -> Option<u32> {
-    nix::net::if_::if_nametoindex(names(port)[1].as_str()).ok()
+/// A port's relay, if it has one, without its reason.
+pub fn find(port: u32) -> Option<Relay> {
+    let Interface { name, index, queues, .. } = Interface::find(&names(port)[1]).ok()?;
+    Some(Relay { name, index, queues, reason: String::new() })
 }
 
 /// How many of a port's frames found its relay's queue full.
@@ -47,7 +48,7 @@ pub fn overflows(port: u32) -> u64 {
 pub fn ensure(port: &Interface, sets_filters: bool, reason: String) -> Result<Relay, Error> {
     let (what, [outer, inner]) = (format!("relay interface {}", port.name), names(port.index));
     let mut netlink = Netlink::open().doing(&what)?;
-    let is_new = xdp_side(port.index).is_none();
+    let is_new = find(port.index).is_none();
     if is_new || sets_filters {
         netlink.add_clsact(port.index).doing(&what)?;
     }

@@ -1,6 +1,7 @@
 //! The settings that a node needs of one interface: making them, mending them and undoing them.
 
 use std::io;
+use std::time::Duration;
 
 use serde::{Deserialize, Serialize};
 use switchback_core::interface::MAX_QUEUES;
@@ -8,8 +9,8 @@ use switchback_linux::ethtool::{defers, hides};
 use switchback_linux::{Device, Link, Netlink};
 use switchback_tables::Interface;
 
-use super::Needs;
 use super::mode::last_cpu;
+use super::needs::Needs;
 use crate::Error;
 use crate::drivers::Driver;
 use crate::error::Context;
@@ -35,6 +36,16 @@ pub struct Changes {
     brought_up: bool,
     mtu: Option<Replaced>,
     queues: Option<Replaced>,
+    /// A relay's qdisc outlasts it for as long as the port has other filters.
+    pub has_had_relay: bool,
+}
+
+/// What [`Changes::mend`] has found.
+pub struct Mended {
+    /// A clause for each setting that it has put back.
+    pub settings: Vec<String>,
+    /// The offloads that the driver wouldn't turn off.
+    pub kept_on: Vec<String>,
 }
 
 fn note(list: &mut Vec<(String, bool)>, name: &str, was_on: bool) {
@@ -79,19 +90,25 @@ impl Changes {
         }
     }
 
-    /// Sets whatever differs from what the node needs, and names each such setting.
-    pub fn mend(
-        &mut self,
-        port: &mut Interface,
-        driver: &Driver,
-        needs: &Needs,
-    ) -> Result<Vec<String>, Error> {
+    /// Sets whatever differs from what the node needs.
+    pub fn mend(&mut self, port: &mut Interface, driver: &Driver, needs: &Needs) -> Result<Mended, Error> {
         let name = port.name.clone();
         let device = Device::open(&name).doing(format_args!("open interface {name}"))?;
         let mut netlink = Netlink::open().doing("open a netlink socket")?;
         let mut mended = Vec::new();
-        let changed = self.set_offloads(&device, false, hides);
-        let changed = changed.doing(format_args!("turn off VLAN and receive offloads on {name}"))?;
+        let what = format!("turn off VLAN and receive offloads on {name}");
+        let hiding = device
+            .features()
+            .doing(&what)?
+            .into_iter()
+            .filter(|feature| feature.on && feature.changeable && feature.hides());
+        let mut kept_on: Vec<_> = hiding.map(|feature| feature.name).collect();
+        let changed = if kept_on.is_empty() {
+            Vec::new()
+        } else {
+            self.set_offloads(&device, false, hides).doing(&what)?
+        };
+        kept_on.retain(|feature| !changed.contains(feature));
         mended.extend(
             changed
                 .iter()
@@ -103,6 +120,12 @@ impl Changes {
             driver.off_for_jumbo.filter(|_| port.is_jumbo()).map(|flag| (flag, false)),
             driver.on_for_link_down.filter(|_| needs.follows_far_end).map(|flag| (flag, true)),
         ];
+        let is_wanted = |flag: &str| flags.iter().flatten().any(|(wanted, _)| *wanted == flag);
+        for (flag, was_on) in self.flags.extract_if(.., |(flag, _)| !is_wanted(flag)) {
+            device
+                .set_private_flag(&flag, was_on)
+                .doing(format_args!("restore the flag {flag} of {name}"))?;
+        }
         for (flag, on) in flags.into_iter().flatten() {
             let state = if on { "on" } else { "off" };
             if device
@@ -120,12 +143,13 @@ impl Changes {
         }
         if let Some(Replaced { set, .. }) = self.mtu
             && port.mtu < set
+            && needs.mtu_choices(port.mtu, driver).next().is_some()
             && netlink.set_mtu(port.index, set).is_ok()
         {
             port.mtu = set;
             mended.push(format!("its MTU is {set} again"));
         }
-        Ok(mended)
+        Ok(Mended { settings: mended, kept_on })
     }
 
     /// A veth without native XDP takes a neighbour's redirected frames only with GRO on. If it also `finishes_frames`, a
@@ -171,7 +195,8 @@ impl Changes {
         // An MTU that someone has set since is theirs.
         outcomes
             .extend(self.mtu.filter(|mtu| mtu.set == link.mtu).map(|mtu| netlink.set_mtu(index, mtu.found)));
-        outcomes.extend(self.queues.map(|queues| device.set_queues(queues.found)));
+        outcomes.extend(self.queues.map(|queues| restore_queues(&device, queues.found)));
+        outcomes.extend(self.has_had_relay.then(|| netlink.remove_clsact_if_empty(index).or(Ok(()))));
         outcomes
             .extend(self.flags.iter().map(|(flag, was_on)| device.set_private_flag(flag, *was_on).map(drop)));
         for on in [false, true] {
@@ -180,4 +205,15 @@ impl Changes {
         }
         outcomes.into_iter().collect()
     }
+}
+
+/// The kernel refuses to remove a queue until it has freed its closed AF_XDP socket, which it does a little later.
+fn restore_queues(device: &Device, queues: u32) -> io::Result<()> {
+    for _ in 0..50 {
+        if device.set_queues(queues).is_ok() {
+            return Ok(());
+        }
+        std::thread::sleep(Duration::from_millis(20));
+    }
+    device.set_queues(queues)
 }

@@ -242,6 +242,12 @@ impl Workers {
         self.stop();
     }
 
+    /// Stops the workers, and closes every socket.
+    pub fn close(&mut self) {
+        self.stop();
+        drop_in_parallel(std::mem::take(&mut self.sockets));
+    }
+
     /// A worker finishes its batch first.
     fn stop(&mut self) {
         self.request_all(|| WorkerRequest::Stop);
@@ -290,7 +296,6 @@ impl Workers {
 
 impl Drop for Workers {
     fn drop(&mut self) {
-        self.stop();
-        drop_in_parallel(std::mem::take(&mut self.sockets));
+        self.close();
     }
 }

@@ -14,8 +14,10 @@ use crate::tx_capture::{TxCapture, TxCaptures};
 
 /// The largest MTU whose frames fit a small buffer, with the kernel's headroom and room to grow.
 const SMALL_BUFFER_MTU: u32 = 1700;
+/// What the kernel keeps free at the start of each buffer.
+const HEADROOM: usize = 256;
 /// The fewest bytes that a buffer holds.
-const SMALLEST_BUFFER: usize = 1792;
+const SMALLEST_BUFFER: usize = 2048 - HEADROOM;
 
 /// Buffers in a fill ring beyond those that its receive ring holds. A NIC's own ring takes up to 2,048 in zero-copy mode.
 const SPARE_BUFFERS: u32 = 256;
@@ -28,6 +30,7 @@ pub struct UmemPool {
     /// Every buffer as it was first made, in the order of their addresses.
     buffers: Vec<FrameDesc>,
     buffer_size: u32,
+    has_several_buffers: bool,
 }
 
 impl UmemPool {
@@ -82,12 +85,18 @@ impl UmemPool {
             zero_copy: flags.contains(BindFlags::XDP_ZEROCOPY),
             buffers,
             buffer_size,
+            has_several_buffers: flags.contains(BindFlags::XDP_USE_SG),
         })
     }
 
     /// The UMEM, and one of its buffers.
     pub fn memory(&self) -> (Umem, FrameDesc) {
         (self.umem.clone(), self.buffers[0])
+    }
+
+    /// Whether it can send a frame of this size. An MTU may have been raised since it was opened.
+    pub fn can_send(&self, size: usize) -> bool {
+        self.has_several_buffers || size <= self.buffer_size as usize - HEADROOM
     }
 
     /// Queues a frame from elsewhere, in as many buffers as it takes. Says whether there was room.

@@ -360,8 +360,10 @@ fn send_copy(
     |to, frame| {
         let mut went = false;
         match exits[to.index()] {
-            Some((pool, queue)) => went = pools[pool].send_copy(queue, frame),
-            None => {
+            Some((pool, queue)) if pools[pool].can_send(frame.len()) => {
+                went = pools[pool].send_copy(queue, frame)
+            }
+            _ => {
                 worker.captures.copy(ifindexes[to.index()], frame);
                 worker.transmitter.send(&[(ifindexes[to.index()], frame)], |_, taken| went = taken);
             }

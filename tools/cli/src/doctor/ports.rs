@@ -36,7 +36,12 @@ pub(super) fn examine(model: &Model) -> Vec<Finding> {
         let found = match surveyed {
             Ok((survey, interface)) => {
                 let driver = Driver::of(&used.name);
-                let cause = choice.cause(foreseen, driver, needs.faces_node, &interfaces);
+                // The node may lack the privileges with which this process sees the far end of a veth.
+                let is_relayed =
+                    driver.is_veth() && Ports::has_relay(&interface) && held.contains(&used.name);
+                let cause = choice
+                    .cause(foreseen, driver, needs.faces_node, &interfaces)
+                    .or(is_relayed.then_some(RelayCause::FarEnd));
                 let (settings, is_held) = (&model.settings, held.contains(&used.name));
                 let port = Port { interface, survey, driver, role: used.role, is_held, settings };
                 let mut found =

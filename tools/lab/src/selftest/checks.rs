@@ -117,7 +117,11 @@ impl Checks<'_> {
     /// A frame from a veth is forwarded on the CPU that sent it.
     fn cpus(&mut self) -> Result<Finding> {
         for (position, &cpu) in self.cpus.iter().enumerate() {
-            let (queue, frames) = (position % self.tester.queues(), self.flows(FLOWS_PER_QUEUE));
+            let (queue, mut frames) = (position % self.tester.queues(), self.flows(FLOWS_PER_QUEUE));
+            for (frame, tags) in frames.iter_mut().zip(Tags::ALL) {
+                *frame =
+                    TestFrame { size: tags.sizes(self.mtu).last().unwrap_or(frame.size), tags, ..*frame };
+            }
             let on_cpu = || -> Result<_> {
                 pin_to_cpu(cpu)?;
                 self.both_ways(queue, &frames)

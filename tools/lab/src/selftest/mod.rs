@@ -60,6 +60,8 @@ pub enum Check {
     Carrier,
     /// The ports' settings are as they were found.
     Restored,
+    /// It is reported only if the test itself can't go on.
+    Run,
 }
 
 impl fmt::Display for Mode {

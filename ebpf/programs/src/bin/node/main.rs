@@ -61,6 +61,27 @@ fn send(engine: &Kernel, interface: InterfaceId) -> u32 {
 }
 
 #[inline(always)]
+fn broadcast(context: &XdpContext, engine: &Kernel, set: u16, flags: u32) -> u32 {
+    let Some(set) = maps::port_sets.get(set.into()) else {
+        return copied(engine, replication::to_worker(context.ctx));
+    };
+    engine.stats().has_redirected.set(1);
+    set.redirect(0, flags.into()).unwrap_or_else(|_| {
+        engine.stats().dropped(Reason::SendFailed).add(1);
+        XDP_DROP
+    })
+}
+
+/// The action for a frame that has been copied to a ring buffer, if there was room.
+#[inline(always)]
+fn copied(engine: &Kernel, outcome: Option<()>) -> u32 {
+    if outcome.is_none() {
+        engine.stats().dropped(Reason::ReceiveRingFull).add(1);
+    }
+    XDP_DROP
+}
+
+#[inline(always)]
 fn fast_path(engine: &Kernel, role: Role, ingress: &Ingress, frame: &mut XdpFrame) -> Option<u32> {
     role.fast_path(
         engine,
@@ -117,12 +138,6 @@ fn receive_any(context: &XdpContext, role: Role) -> Option<u32> {
     {
         return Some(action);
     }
-    let dropped = |reason| {
-        engine.stats().dropped(reason).add(1);
-        XDP_DROP
-    };
-    let to_worker =
-        || replication::to_worker(context).map_or_else(|| dropped(Reason::ReceiveRingFull), |()| XDP_DROP);
 
     // While no daemon has a socket, the kernel forwards in either engine.
     if maps::WORKERS_FORWARD.load() != 0
@@ -132,13 +147,6 @@ fn receive_any(context: &XdpContext, role: Role) -> Option<u32> {
     {
         return Some(action);
     }
-    let broadcast = |set: u16, flags: u32| match maps::port_sets.get(set.into()) {
-        Some(set) => {
-            engine.stats().has_redirected.set(1);
-            set.redirect(0, flags.into()).unwrap_or_else(|_| dropped(Reason::SendFailed))
-        }
-        None => to_worker(),
-    };
     // The copy is kept on the stack. As an `Option` in registers, an absent one would be undefined values, which the
     // verifier doesn't allow to be spilled.
     let mut room = MaybeUninit::uninit();
@@ -148,13 +156,17 @@ fn receive_any(context: &XdpContext, role: Role) -> Option<u32> {
     let verdict = role.receive(&engine, ingress, &mut frame);
     // SAFETY: with `has_copy` it has been written.
     if has_copy && punt::bytes(unsafe { room.assume_init_ref() }).is_none() {
-        dropped(Reason::ReceiveRingFull);
+        engine.stats().dropped(Reason::ReceiveRingFull).add(1);
     }
     Some(match verdict {
         Verdict::Send(interface) | Verdict::InOrder(interface) => send(&engine, interface),
-        Verdict::Both(set) => broadcast(set, BPF_F_BROADCAST),
-        Verdict::Flood { port_set, .. } => broadcast(port_set, BPF_F_BROADCAST | BPF_F_EXCLUDE_INGRESS),
-        Verdict::Punt => punt::frame(context).map_or_else(|| dropped(Reason::ReceiveRingFull), |()| XDP_DROP),
+        Verdict::Both(set) => broadcast(context, &engine, set, BPF_F_BROADCAST),
+        Verdict::Flood { port_set, .. } => {
+            // The kernel would leave out this interface, and not its relay. There is no port set 0.
+            let set = if ingress.is_relayed.get() { 0 } else { port_set };
+            broadcast(context, &engine, set, BPF_F_BROADCAST | BPF_F_EXCLUDE_INGRESS)
+        }
+        Verdict::Punt => copied(&engine, punt::frame(context)),
         Verdict::Pass => XDP_PASS,
         Verdict::Absorbed | Verdict::Drop(_) => XDP_DROP,
     })

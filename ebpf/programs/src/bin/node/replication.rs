@@ -6,6 +6,7 @@
 #![allow(non_upper_case_globals)]
 
 use aya_ebpf::Global;
+use aya_ebpf::bindings::xdp_md;
 use aya_ebpf::btf_maps::{PerCpuArray, RingBuf};
 use aya_ebpf::helpers::bpf_ktime_get_ns;
 use aya_ebpf::macros::btf_map;
@@ -30,8 +31,10 @@ static to_copy_3: RingBuf<u64, { 1 << 16 }> = RingBuf::new();
 static copy_record: PerCpuArray<[u64; size_of::<Record>() / 8], 1> = PerCpuArray::new();
 
 /// `None` if the ring is full. A queue's frames all take one ring, and so stay in order.
-#[inline(always)]
-pub fn to_worker(context: &XdpContext) -> Option<()> {
+// Inlined, it would take the caller past the 512 bytes of stack that a chain of calls may have.
+#[inline(never)]
+pub fn to_worker(context: *mut xdp_md) -> Option<()> {
+    let context = &XdpContext::new(context);
     // SAFETY: any bytes are a valid record, it is this CPU's own, and the helper takes no arguments.
     let (record, now) = unsafe { (&mut *copy_record.get_ptr_mut(0)?.cast::<Record>(), bpf_ktime_get_ns()) };
     let bytes = record.fill(context, now, context.ingress_ifindex() as u32)?;

@@ -101,8 +101,9 @@ fn awkward(_: &str) -> &'static Driver {
     &Driver { name: "awkward", resets_at_swap: true, needs_queue_per_cpu: true, ..UNKNOWN }
 }
 
-#[test]
-fn a_driver_that_resets_at_a_swap_keeps_one_program_and_gets_a_queue_for_each_cpu() {
+in_both_engines!(a_driver_that_resets_at_a_swap_keeps_one_program_and_gets_a_queue_for_each_cpu);
+
+fn a_driver_that_resets_at_a_swap_keeps_one_program_and_gets_a_queue_for_each_cpu(engine: Engine) {
     let _shared = share_machine();
     let testbed = testbed(64);
     for end in ["west", "feed", "east", "back"] {
@@ -115,7 +116,7 @@ fn a_driver_that_resets_at_a_swap_keeps_one_program_and_gets_a_queue_for_each_cp
     let (folder, model) =
         (tempfile::TempDir::new().unwrap(), Model::read(&Source::new("swap.toml", SWAP)).unwrap());
     let setup = Setup {
-        workers_forward: false,
+        workers_forward: engine == Engine::AfXdp,
         mode: None,
         zero_copy: false,
         manages_ports: true,
@@ -131,7 +132,7 @@ fn a_driver_that_resets_at_a_swap_keeps_one_program_and_gets_a_queue_for_each_cp
         let west = Interface::find("west")?;
         let program = || Link::of(west.index).unwrap().xdp.unwrap().id;
         let (mut ports, mut interfaces) = (Ports::new(&setup), [west.clone(), Interface::find("east")?]);
-        ports.take(&mut interfaces, &[Needs::default(); 2])?;
+        ports.take(&mut interfaces, &[Needs::default(); 2], |_| false)?;
         assert_eq!((Interface::find("west")?.queues, &interfaces[0].relay), (cpus, &None));
 
         let mut builder = TablesBuilder::default();
@@ -150,6 +151,7 @@ fn a_driver_that_resets_at_a_swap_keeps_one_program_and_gets_a_queue_for_each_cp
             |builder: &mut TablesBuilder| drop(switchback_node::compile(&model, &interfaces, builder));
         let (mut second, ..) = Dataplane::adopt(&setup, compile)?.unwrap();
         second.take_over()?;
+        second.open_sockets()?;
         assert_eq!((through(&testbed, 1), program()), (160, dispatcher));
 
         second.detach();

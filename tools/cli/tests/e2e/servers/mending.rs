@@ -128,18 +128,23 @@ fn a_small_mtu_blocks_only_the_changes_that_make_things_worse() {
 fn what_the_file_no_longer_asks_for_is_taken_away() {
     let _shared = share_machine();
     let mut machines = unprepared(Engine::Xdp);
-    machines.prepend("spare = 10000");
-    start(&mut machines);
     machines.run("a", "ip link add eth3 type veth peer far");
+    machines.edit("a", |text| text + "[[bridge_port]]\ninterface = 'eth3'\nuntagged = 7\n");
+    start(&mut machines);
     machines.run("a", "ip link add eth4 type veth peer farther");
     let (found, plain) =
         (settings(&machines, "a"), std::fs::read_to_string(machines.files.path().join("a.toml")).unwrap());
     let reload = |machines: &Machines, management: &str| {
-        let ports = "[[bridge_port]]\ninterface = 'eth3'\nuntagged = 7\n[[port]]\nname = 'eth4'\npoint_to_point = true\n";
+        let ports = "[[port]]\nname = 'eth4'\npoint_to_point = true\n";
         machines.edit("a", |_| format!("{plain}{ports}[management]\nvlan = 7\n{management}\n"));
         machines.run("a", "switchback reload");
         machines.run("a", "ip -brief -4 address")
     };
+    let too_large = "[[service]]\nname = 'large'\ninterface = 'eth0'\nvlan = 5\nover = 'office'\nin_label = 501\nout_label = 501\nmtu = 9000";
+    machines.edit("a", |text| format!("{text}{too_large}\n[management]\nvlan = 7\n"));
+    assert_fails(&mut machines.command("a", "switchback reload"), 1, "too small");
+    assert_eq!(settings(&machines, "a"), found);
+
     assert!(reload(&machines, "address = '10.0.0.1/24'").contains("10.0.0.1/24"));
     assert!(machines.run("a", "ip link show eth4").contains("UP,M-DOWN> mtu 1600"));
     machines.run("a", "ip address flush dev mgmt");
@@ -156,6 +161,32 @@ fn what_the_file_no_longer_asks_for_is_taken_away() {
     machines.edit("a", |_| plain.clone());
     assert_loses_nothing(&mut machines, |machines| drop(machines.run("a", "switchback reload")));
     assert_eq!(settings(&machines, "a"), found);
+}
+
+#[test]
+fn a_port_that_cannot_be_taken_counts_as_down_and_holds_up_no_other() {
+    let _shared = share_machine();
+    let mut machines = unprepared(Engine::Xdp);
+    machines.edit("a", |text| text + "[[bridge_port]]\ninterface = 'vm'\nuntagged = 7\n");
+    start(&mut machines);
+    // A tap needs a relay, whose filter this qdisc keeps out.
+    for step in ["ip tuntap add new mode tap", "tc qdisc add dev new ingress", "ip link set new name vm"] {
+        machines.run("a", step);
+    }
+    let warns = |machines: &Machines| {
+        machines.run("a", "switchback show").contains("interface vm counts as down: port vm needs a relay")
+    };
+    eventually("the node warns", || warns(&machines));
+    machines.run("a", &format!("ip link del sbx{}", index(&machines, "eth0")));
+    eventually("another port is still mended", || machines.pings(1472));
+    machines.edit("a", |text| text.replace("5min", "6min"));
+    machines.run("a", "switchback reload");
+    machines.upgrade("a");
+    assert!(warns(&machines) && machines.pings(1472));
+
+    machines.run("a", "tc qdisc del dev vm ingress");
+    await_mode(&machines, "a", "vm", PortXdp::Relayed);
+    assert!(!warns(&machines));
 }
 
 #[test]

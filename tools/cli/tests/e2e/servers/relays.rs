@@ -164,6 +164,56 @@ fn a_vxlan_port_leaves_the_others_native(engine: Engine) {
 }
 
 #[test]
+fn a_flood_is_never_sent_back_while_its_port_moves_to_a_relay_or_from_it() {
+    let _shared = share_machine();
+    let mut machines = unprepared(Engine::Xdp);
+    let ports =
+        ["eth0", "eth1", "eth2"].map(|port| format!("{{ interface = '{port}', untagged = 7 }}")).join(", ");
+    machines.edit("a", |_| format!("version = 1\nname = 'a'\nbridge_port = [{ports}]"));
+    machines.run("z", "ip link set eth1 up");
+    machines.spawn("a", "switchback run a.toml");
+    eventually("the node runs", || {
+        machines.command("a", "switchback show").output().unwrap().status.success()
+    });
+    let open = |port| {
+        move || {
+            Ok((
+                Interface::find(port)?.index,
+                Transmitter::open()?,
+                Receiver::open(Interface::find(port)?.index)?,
+            ))
+        }
+    };
+    let (index, transmitter, near) = machines.namespace("h1").enter(open("eth0")).unwrap();
+    let (_, _, far) = machines.namespace("z").enter(open("eth1")).unwrap();
+    let frame = [&[0xff; 6][..], &[2; 6], &[0x88, 0xb5], &[0x5b; 46]].concat();
+    let count = |receiver: &Receiver| {
+        let mut count = 0;
+        receiver.drain(1 << 20, |received, _| count += usize::from(received == frame)).unwrap();
+        count
+    };
+    let mut sent = 0;
+    for (offloads, mode) in [(PREPARED, PortXdp::Native), ("txvlan on", PortXdp::Relayed)] {
+        thread::scope(|scope| {
+            let moving = scope.spawn(|| {
+                machines.run("h1", &format!("ethtool -K eth0 {offloads}"));
+                await_mode(&machines, "a", "eth0", mode);
+            });
+            while !moving.is_finished() {
+                transmitter.send(&[(index, &frame)], |_, went| sent += usize::from(went));
+                thread::sleep(Duration::from_millis(1));
+            }
+        });
+    }
+    let mut flooded = 0;
+    eventually("every frame is flooded", || {
+        flooded += count(&far);
+        flooded >= sent
+    });
+    assert_eq!((flooded, count(&near)), (sent, 0));
+}
+
+#[test]
 fn a_native_node_and_a_generic_one_share_plain_veths() {
     let _shared = share_machine();
     let mut machines = unprepared(Engine::Xdp);

@@ -71,10 +71,7 @@ fn each_planted_fault_is_found() {
         )
     };
     for (fault, found) in [
-        (
-            "ip -n {} link set w2 mtu 1200".into(),
-            "xdp frames failure from p1 to p2, a frame of 121",
-        ),
+        ("ip -n {} link set w2 mtu 1200".into(), "xdp frames failure from p1 to p2, a frame of 121"),
         (
             filter("802.1ad", "u32 0 0"),
             "xdp frames failure from p2 to p1, a frame of 60 bytes with an 802.1ad tag was lost",
