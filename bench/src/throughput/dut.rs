@@ -3,7 +3,7 @@
 use std::time::Duration;
 use std::{fmt, fs, process};
 
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
 use nix::sys::signal::{Signal, kill};
 use nix::unistd::{Pid, SysconfVar, sysconf};
 use switchback_lab::TestbedNode;
@@ -22,6 +22,8 @@ pub enum Dut {
     /// Forwarding that touches no header.
     Bare(Engine),
     Node(Engine, Job),
+    /// A pseudowire's ingress, from a customer whose veth isn't prepared.
+    Relayed(Engine),
     Peer(Peer),
 }
 
@@ -41,6 +43,7 @@ impl fmt::Display for Dut {
     fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::Bare(engine) | Self::Node(engine, _) => write!(f, "{engine}_{}", self.job().name()),
+            Self::Relayed(engine) => write!(f, "{engine}_relayed"),
             Self::Peer(peer) => f.write_str(peer.name()),
         }
     }
@@ -51,6 +54,7 @@ impl Dut {
         match self {
             Self::Bare(_) => Job::Pass,
             Self::Node(_, job) => job,
+            Self::Relayed(_) => Job::PseudowireIn,
             Self::Peer(peer) => peer.job(),
         }
     }
@@ -62,6 +66,8 @@ impl Dut {
     /// Starts it on the DUT's core. `settings` are for a peer.
     pub fn start(self, setup: &Setup, settings: Settings) -> Result<Running<'_>> {
         let Setup { testbed, inlet, outlet, .. } = setup;
+        let tag_offload = if matches!(self, Self::Relayed(_)) { "on" } else { "off" };
+        setup.shell(&format!("ethtool -K {} txvlan {tag_offload}", setup.feed.name))?;
         let forwarder = testbed.namespace.enter(|| {
             // What starts from this thread inherits its CPU.
             pin_to_cpu(setup.dut_cpu)?;
@@ -73,6 +79,12 @@ impl Dut {
                     if job == Job::RingWrap {
                         node.client()?.command("ring", "force", Some("clockwise"))?;
                     }
+                    Forwarder::Node(node)
+                }
+                Self::Relayed(engine) => {
+                    let node = testbed.run_node(&labs::program()?, &self.job().node_file(setup, engine))?;
+                    let ports = node.client()?.snapshot()?.ports;
+                    ensure!(ports.iter().any(|port| port.relay_reason.is_some()), "no port is relayed");
                     Forwarder::Node(node)
                 }
                 Self::Peer(peer) => Forwarder::Peer(peer.start(setup, settings)?),

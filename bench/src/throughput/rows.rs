@@ -49,6 +49,14 @@ pub fn all() -> Vec<Row> {
         if engine == Engine::Xdp {
             add("swap_vs_ovs", Job::Swap, ovs, aim(8.0), true);
         }
+        rows.push(Row {
+            name: format!("{engine}_relayed_vs_native"),
+            engine,
+            ours: Dut::Relayed(engine),
+            against: Dut::Node(engine, Job::PseudowireIn),
+            target: Target::None,
+            quick: false,
+        });
     }
     rows
 }

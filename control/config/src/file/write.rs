@@ -26,9 +26,10 @@ pub fn to_toml(file: &impl Serialize) -> String {
 }
 
 fn give_header(item: &mut Item) {
-    let table = std::mem::take(item).into_table().map(Item::Table);
-    let entries = table.or_else(|item| item.into_array_of_tables().map(Item::ArrayOfTables));
-    *item = entries.unwrap_or_else(|value| value);
+    *item = match std::mem::take(item).into_table() {
+        Ok(table) => Item::Table(table),
+        Err(other) => other.into_array_of_tables().map_or_else(|value| value, Item::ArrayOfTables),
+    };
 }
 
 /// `base`, with each key that `other` sets taken from `other`.

@@ -159,7 +159,7 @@ fn a_problem_in_a_row_names_the_row_and_not_a_line() {
     assert_eq!(bad.problems[0].row, Some(EntryId::new(Service, "voice")));
     assert!(
         bad.to_string()
-            .starts_with("service \"voice\": service.in_label: duplicate label 1001, also on line 36"),
+            .starts_with("service \"voice\": service.in_label: duplicate label 1001, also on line 33"),
         "{bad}"
     );
 

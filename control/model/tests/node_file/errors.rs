@@ -36,7 +36,7 @@ fn a_value_that_is_written_as_an_entry_is_refused() {
 fn a_changed_value_is_refused_on_its_own_line() {
     for (from, to, key, says) in [
         ("version = 1", "version = 2", "version", "reads version 1, not 2"),
-        ("in_label = 1003", "in_label = 1001", "service.in_label", "duplicate label 1001, also on line 36"),
+        ("in_label = 1003", "in_label = 1001", "service.in_label", "duplicate label 1001, also on line 33"),
         ("in_label = 1001", "in_label = 13", "lsp.in_label", "reserved; use 16 to 1048575"),
         ("in_label = 1001", "in_label = 1048576", "lsp.in_label", "use 16 to 1048575"),
         ("in_label = 1001", "in_label = 1001.5", "lsp.in_label", "expected a whole number"),

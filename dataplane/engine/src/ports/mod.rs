@@ -151,7 +151,7 @@ impl Ports {
         if !self.holds(&interfaces[position]) {
             admit(&interfaces[position], driver)?;
         }
-        let port = self.held.entry(index).or_insert_with(Port::new);
+        let port = self.held.entry(index).or_insert_with(Port::fresh);
         port.warnings.clear();
         if let Some(needs) = needs {
             port.needs = *needs;

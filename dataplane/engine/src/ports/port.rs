@@ -42,7 +42,8 @@ pub struct Port {
 }
 
 impl Port {
-    pub fn new() -> Self {
+    /// One that no daemon has held.
+    pub fn fresh() -> Self {
         Self { is_new: true, ..Self::default() }
     }
 

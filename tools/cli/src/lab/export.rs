@@ -35,7 +35,7 @@ pub fn run(Args { lab, directory, reuse_freed, options }: &Args) -> Result<()> {
     if let Some(engine) = lab.engine {
         export.plan.set_engine(engine);
     }
-    let topologies = options.topologies(&mut export.plan)?;
+    let topologies = options.topologies(&export.plan)?;
     let nodes = export.plan.all_nodes().map(|node| (format!("{}.toml", node.name), node.file.to_string()));
     let files: Vec<_> = nodes.chain([network_file_of(&export.plan)?]).chain(topologies).collect();
     refuse_to_overwrite(design, directory, &files)?;

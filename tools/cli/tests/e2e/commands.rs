@@ -62,7 +62,7 @@ fn a_remark_that_nobody_reads_is_no_error() {
 fn bad_usage_and_bad_files_exit_with_2_and_an_absent_node_with_1() {
     let bad = tempfile::NamedTempFile::new().unwrap();
     fs::write(&bad, example_text("two-machines/a").replace("= 1003", "= 1001")).unwrap();
-    let duplicate = format!("{}:71:12: service.in_label: duplicate label 1001", bad.path().display());
+    let duplicate = format!("{}:68:12: service.in_label: duplicate label 1001", bad.path().display());
     for verb in ["check", "run"] {
         assert_fails(switchback(verb).arg(bad.path()), 2, &duplicate);
     }

@@ -61,7 +61,8 @@ fn through(testbed: &Testbed, queues: u32) -> u64 {
 
 #[test]
 fn only_the_af_xdp_engine_has_a_socket_on_each_queue_and_its_standby_holds_them_too() {
-    let _shared = share_machine();
+    // A node would inherit the socket that another test has open in this process.
+    let _machine = take_machine();
     for (engine, sockets) in [(Engine::Xdp, 0), (Engine::AfXdp, 32)] {
         let testbed = testbed(16);
         let node = testbed.run_node(Path::new(SWITCHBACK), &format!("engine = '{engine}'\n{SWAP}")).unwrap();

@@ -108,12 +108,14 @@ fn a_reboot_runs_a_good_file_and_otherwise_what_was_applied() {
     let target = "http://localhost:8080/restconf/data/switchback:services";
     curl(&lab, &format!("-H Content-Type:application/yang-data+json -d {row} {target}"));
     let applied = fs::read_to_string(lab.node_file("a")).unwrap();
-    let reboot = |more: &str| {
+    let reboot_to = |text: &str, meanwhile: &str| {
         lab.fail("a").unwrap();
-        edit(&lab, "a", |_| applied.clone() + more);
+        lab.run("a", meanwhile);
+        edit(&lab, "a", |_| text.to_owned());
         lab.restore("a").unwrap();
         lab.await_node("a", TIMEOUT).unwrap();
     };
+    let reboot = |more: &str| reboot_to(&(applied.clone() + more), "true");
     for (more, cause) in [
         ("nonsense".into(), "a.toml:"),
         (service("clash", 6, ""), "service \"row\""),
@@ -126,12 +128,16 @@ fn a_reboot_runs_a_good_file_and_otherwise_what_was_applied() {
     lab.settle();
     lab.assert_carries(LIGHT);
 
-    // What has run here isn't refused for an MTU that the reboot has taken back.
-    let mtu = lab.snapshot("a").unwrap().ports.iter().find(|port| port.name == "to-w").unwrap().mtu;
-    lab.run("a", "ip link set to-w mtu 1500");
-    reboot("");
+    // An MTU that the reboot has taken back is raised again. If the node may not, what has run here still isn't refused.
+    let mtu = || lab.snapshot("a").unwrap().ports.iter().find(|port| port.name == "to-w").unwrap().mtu;
+    let before = mtu();
+    let unmanaged = format!("manage_ports = false\n{applied}");
+    reboot_to(&applied, "ip link set to-w mtu 1500");
+    assert_eq!(mtu(), 1600);
+    reboot_to(&unmanaged, "true");
+    reboot_to(&unmanaged, "ip link set to-w mtu 1500");
     assert!(lab.summary("a").unwrap().warnings.concat().contains("MTU 1500 is too small"));
-    lab.run("a", &format!("ip link set to-w mtu {mtu}"));
+    lab.run("a", &format!("ip link set to-w mtu {before}"));
 
     reboot(&service("voice", 5, ""));
     assert_eq!((services(&lab).len(), alarms(&lab)), (3, vec![]));
