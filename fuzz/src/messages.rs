@@ -1,6 +1,6 @@
 //! Control messages: each format by itself, and a series of them through the core into a node just started.
 //!
-//! An input is a lab, a node, and records with [`SEPARATOR`] between them. A record is an interface, the
+//! An input is a lab, a node, and records with `SEPARATOR` between them. A record is an interface, the
 //! milliseconds to wait afterwards, and a frame. One without a frame sets the interface's carrier.
 
 use std::time::Duration;

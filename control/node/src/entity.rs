@@ -113,7 +113,7 @@ impl MaintenanceEntity {
     }
 }
 
-/// By [`peer_key`].
+/// By `peer_key`.
 pub type KnownPeers = BTreeMap<String, KnownPeer>;
 
 /// A MEP's entity as a command names it, such as `lsp:NAME`.
