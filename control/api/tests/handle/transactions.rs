@@ -78,7 +78,7 @@ fn reload_refuses_a_bad_file_a_clash_with_a_row_and_what_needs_a_restart() {
     let daemon = Daemon::start(&machine).unwrap();
     daemon.add(1, NonVolatile, false).unwrap();
     for (from, to, says) in [
-        ("in_label = 1003", "in_label = 3", "a.toml:72:12: service.in_label"),
+        ("in_label = 1003", "in_label = 3", "a.toml:69:12: service.in_label"),
         ("in_label = 1003", "in_label = 101", "--discard"),
         ("version = 1", "engine = \"af_xdp\"\nversion = 1", "`engine` can't change while the node runs"),
     ] {

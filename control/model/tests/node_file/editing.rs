@@ -168,7 +168,7 @@ fn a_problem_in_a_row_names_the_row_and_not_a_line() {
     });
     assert!(both.err().unwrap().to_string().contains("duplicate label 50, also in service \"a\""));
     let in_use = change(&before, |edit| _ = edit.delete(Group, "office", Volatile)).err().unwrap();
-    assert_eq!((&*in_use.problems[0].key, in_use.problems[0].line), ("service.over", 70));
+    assert_eq!((&*in_use.problems[0].key, in_use.problems[0].line), ("service.over", 67));
 }
 
 #[test]

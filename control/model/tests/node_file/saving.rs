@@ -58,7 +58,7 @@ fn what_cannot_be_read_as_meant_is_told_its_cause() {
 #[test]
 fn an_error_is_on_the_same_line_in_utf16() {
     let text = format!("\u{feff}{}", edited("= 1001", "= 1").replace('\n', "\r\n"));
-    assert_eq!(load(&utf16(&text, u16::to_le_bytes)).unwrap_err().problems[0].line, 36);
+    assert_eq!(load(&utf16(&text, u16::to_le_bytes)).unwrap_err().problems[0].line, 33);
 }
 
 #[test]
