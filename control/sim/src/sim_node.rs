@@ -78,6 +78,7 @@ fn look_up(model: &Model, ports: &[Port]) -> Vec<Interface> {
                 address: port.address.0,
                 mtu: port.mtu,
                 queues: 1,
+                sending_queues: 1,
                 relay: None,
             },
         })

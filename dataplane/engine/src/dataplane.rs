@@ -228,7 +228,7 @@ impl Dataplane {
         // Verified here, so that taking over is quick.
         builder.used().iter().try_for_each(|used| self.programs.verify_ingress(used.role))?;
         // Adopted programs send a worker frames as soon as it has a socket.
-        self.workers.set_ifindexes(ifindexes_of(builder.used()));
+        self.workers.send_to(builder.used());
         self.apply(builder)?;
         self.workers.start_copying(&self.programs)?;
         for used in &self.used {
@@ -405,7 +405,7 @@ impl Dataplane {
         for (cell, ifindex) in self.ifindexes.iter().zip(ifindexes) {
             cell.store(ifindex, Relaxed);
         }
-        self.workers.set_ifindexes(ifindexes);
+        self.workers.send_to(used);
         self.used = used.to_vec();
         let oam_queues = builder.oam_queues.clone();
         self.running.commit(builder);

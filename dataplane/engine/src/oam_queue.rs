@@ -4,21 +4,19 @@
 //! steering). So every CPU is steered to the last queue. Data isn't affected: XDP and the workers count their queues
 //! from the first.
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::{fs, io};
 
 use switchback_core::interface::InterfaceId;
-use switchback_linux::InterfaceExt;
+use switchback_linux::{InterfaceExt, sysfs};
 use switchback_tables::{Interface, UsedInterface};
 
 use crate::drivers::Driver;
 
 /// The file that lists the CPUs of each of an interface's sending queues.
 fn steering_files(interface: &Interface) -> io::Result<Vec<PathBuf>> {
-    let folder = Path::new("/sys/class/net").join(&interface.name);
-    if fs::read_to_string(folder.join("ifindex"))?.trim().parse() != Ok(interface.index) {
-        return Err(io::Error::other("/sys is that of another network namespace"));
-    }
+    let folder = sysfs::folder(&interface.name, interface.index)
+        .ok_or_else(|| io::Error::other("/sys is that of another network namespace"))?;
     let queues = (0..).map(|queue| folder.join(format!("queues/tx-{queue}")));
     Ok(queues.take_while(|queue| queue.exists()).map(|queue| queue.join("xps_cpus")).collect())
 }

@@ -3,11 +3,10 @@
 use std::fs::{self, File};
 use std::io;
 use std::os::unix::fs::FileExt;
-use std::path::Path;
 
 use switchback_tables::Interface;
 
-use crate::{Device, Link};
+use crate::{Device, Link, sysfs};
 
 pub struct CarrierReader {
     /// `None` if `/sys` is another network namespace's, or the interface has gone.
@@ -39,11 +38,11 @@ impl CarrierReader {
 
 impl Files {
     fn open(interface: &Interface) -> Option<Self> {
-        let folder = Path::new("/sys/class/net").join(&interface.name);
+        let folder = sysfs::folder(&interface.name, interface.index)?;
         let says =
             |file, text: String| fs::read_to_string(folder.join(file)).is_ok_and(|read| read.trim() == text);
         let address = interface.address.map(|byte| format!("{byte:02x}")).join(":");
-        if !says("ifindex", interface.index.to_string()) || !says("address", address) {
+        if !says("address", address) {
             return None;
         }
         // The kernel changes the carrier and its count one after the other, so two readings must agree.

@@ -7,6 +7,7 @@ use nix::sys::socket::{AddressFamily, SockFlag, SockType, socket};
 use switchback_tables::Interface;
 
 use crate::syscall::checked;
+use crate::sysfs;
 
 /// A socket for requests about one interface, in the namespace in which it was opened.
 pub struct Device {
@@ -51,12 +52,14 @@ impl Device {
                 self.request(libc::SIOCGIFHWADDR, none)?.ifr_ifru.ifru_hwaddr,
             )
         };
+        let [queues, sending_queues] = self.queues();
         Ok((hardware.sa_family == libc::ARPHRD_ETHER).then(|| Interface {
             name: self.name.clone(),
             index: index as u32,
             address: std::array::from_fn(|i| hardware.sa_data[i] as u8),
             mtu: mtu as u32,
-            queues: self.queues(),
+            queues,
+            sending_queues: sysfs::sending_queues(&self.name, index as u32, sending_queues.min(queues)),
             relay: None,
         }))
     }

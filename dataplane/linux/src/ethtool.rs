@@ -59,9 +59,10 @@ impl Device {
         Ok(self.ethtool(&[GET_LINK], 2)?[1] != 0)
     }
 
-    /// A driver that can't tell has one.
-    pub(crate) fn queues(&self) -> u32 {
-        self.ethtool(&[GET_CHANNELS], 9).map_or(1, |channels| (channels[5] + channels[8]).max(1))
+    /// Its receiving and its sending queues. A driver that can't tell has one of each.
+    pub(crate) fn queues(&self) -> [u32; 2] {
+        let channels = self.ethtool(&[GET_CHANNELS], 9);
+        channels.map_or([1; 2], |channels| [5, 6].map(|own| (channels[own] + channels[8]).max(1)))
     }
 
     /// Sets the number of queues. Most drivers reset the link for it.

@@ -7,6 +7,7 @@ pub mod ethtool;
 pub mod memory;
 pub mod netdev;
 pub mod syscall;
+pub mod sysfs;
 
 mod carrier;
 mod deletions;

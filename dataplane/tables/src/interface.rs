@@ -9,6 +9,8 @@ pub struct Interface {
     pub mtu: u32,
     /// Receive queues.
     pub queues: u32,
+    /// How many of them can also send. virtio_net receives on the queues that it adds for XDP, but only XDP sends by them.
+    pub sending_queues: u32,
     pub relay: Option<Relay>,
 }
 
@@ -30,7 +32,15 @@ impl Interface {
 
     /// Stands in for an interface that doesn't exist. It has no carrier, and no frame is too large for it.
     pub fn absent(name: &str) -> Self {
-        Self { name: name.into(), index: 0, address: [0; 6], mtu: u16::MAX.into(), queues: 0, relay: None }
+        Self {
+            name: name.into(),
+            index: 0,
+            address: [0; 6],
+            mtu: u16::MAX.into(),
+            queues: 0,
+            sending_queues: 0,
+            relay: None,
+        }
     }
 
     pub fn exists(&self) -> bool {
@@ -40,7 +50,9 @@ impl Interface {
     /// The interface that XDP and AF_XDP use for it: its relay's, or else itself.
     pub fn xdp_side(&self) -> Self {
         match self.relay.clone() {
-            Some(Relay { name, index, queues, .. }) => Self { name, index, queues, relay: None, ..*self },
+            Some(Relay { name, index, queues, .. }) => {
+                Self { name, index, queues, sending_queues: queues, relay: None, ..*self }
+            }
             None => self.clone(),
         }
     }

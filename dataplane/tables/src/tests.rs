@@ -122,6 +122,7 @@ fn interface(builder: &mut TablesBuilder, id: u8, role: Role) -> &Ingress {
         address: [2; 6],
         mtu: 1500,
         queues: 1,
+        sending_queues: 1,
         relay: None,
     };
     builder.interface(InterfaceId(id), &interface, role)

@@ -55,6 +55,7 @@ fn tables() -> Tables {
         address: ADDRESS,
         mtu: if interface.name == "host" { 1500 } else { 1540 },
         queues: 1,
+        sending_queues: 1,
         relay: None,
     });
     let mut draft = TablesBuilder::default();

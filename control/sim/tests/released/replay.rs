@@ -66,7 +66,15 @@ impl Resumed {
             let address =
                 [2, 0, 0, 0, model.settings.name.as_bytes()[0], name.bytes().fold(0, u8::wrapping_add)];
             let mtu = if name.starts_with("eth") { 1500 } else { 1600 };
-            found.push(Interface { name, index: u32::from(id) + 1, address, mtu, queues: 1, relay: None });
+            found.push(Interface {
+                name,
+                index: u32::from(id) + 1,
+                address,
+                mtu,
+                queues: 1,
+                sending_queues: 1,
+                relay: None,
+            });
         }
         let (model, mut draft) = (Arc::new(model), TablesBuilder::default());
         let layout = Arc::new(compile(&model, &found, &mut draft).fit().unwrap().layout);

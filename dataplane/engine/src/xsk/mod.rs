@@ -24,11 +24,12 @@ pub use overflows::Overflows;
 pub use queue::{BATCH, Queue};
 use shared_umem::SharedUmemRx;
 use switchback_core::Id;
+use switchback_core::interface::MAX_INTERFACES;
 use switchback_linux::netdev::XdpFeatures;
 use switchback_linux::{Mailbox, Transmitter, pin_to_cpu};
 use switchback_tables::{Interface, Tables, UsedInterface};
 pub use umem_pool::UmemPool;
-use worker::{Ifindexes, Worker, WorkerRequest};
+use worker::{Worker, WorkerRequest};
 
 use crate::bpf::ring_buffer;
 use crate::dimensions::Dimensions;
@@ -260,8 +261,12 @@ impl Workers {
         &self.dimensions
     }
 
-    pub fn set_ifindexes(&self, ifindexes: Ifindexes) {
-        self.request_all(|| WorkerRequest::SetIfindexes(Box::new(ifindexes)));
+    pub fn send_to(&self, used: &[UsedInterface]) {
+        let (mut ifindexes, mut sending_queues) = ([0; MAX_INTERFACES], [0; MAX_INTERFACES]);
+        for UsedInterface { id, interface, .. } in used {
+            (ifindexes[id.index()], sending_queues[id.index()]) = (interface.index, interface.sending_queues);
+        }
+        self.request_all(|| WorkerRequest::SetInterfaces(Box::new((ifindexes, sending_queues))));
     }
 
     pub fn count(&self) -> u32 {

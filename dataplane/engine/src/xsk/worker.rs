@@ -46,7 +46,8 @@ pub(super) enum WorkerRequest {
     Copy(Box<RingBuf<MapData>>),
     /// The interface of this index no longer exists.
     Remove(u32),
-    SetIfindexes(Box<Ifindexes>),
+    /// Each interface's index, and how many of its queues can send.
+    SetInterfaces(Box<(Ifindexes, [u32; MAX_INTERFACES])>),
     Stop,
 }
 
@@ -71,6 +72,7 @@ struct Rings<'a> {
     /// The interfaces that had no carrier when the exits were chosen.
     down: u64,
     ifindexes: Ifindexes,
+    sending_queues: [u32; MAX_INTERFACES],
     worker: &'a Worker,
     /// A frame that is worked on outside the UMEM, and its copies.
     held: Vec<u8>,
@@ -89,6 +91,7 @@ impl Worker {
             exits: vec![[None; MAX_INTERFACES]],
             down: 0,
             ifindexes: [0; MAX_INTERFACES],
+            sending_queues: [0; MAX_INTERFACES],
             worker: self,
             held: Vec::new(),
             scratch: Vec::new(),
@@ -264,7 +267,7 @@ impl Rings<'_> {
                 pool.queues.retain(|queue| queue.ifindex != ifindex);
                 !pool.queues.is_empty()
             }),
-            WorkerRequest::SetIfindexes(ifindexes) => self.ifindexes = *ifindexes,
+            WorkerRequest::SetInterfaces(interfaces) => (self.ifindexes, self.sending_queues) = *interfaces,
             WorkerRequest::Stop => return false,
         }
         self.choose_exits();
@@ -285,7 +288,10 @@ impl Rings<'_> {
     fn choose_exits(&mut self) {
         let exit = |pool: usize, id: usize| {
             let UmemPool { queues, zero_copy, .. } = self.pools.get(pool)?;
-            let queue = queues.iter().position(|queue| queue.ifindex == self.ifindexes[id])?;
+            // A socket binds to a queue that only receives, and the kernel then leaves its frames in the ring.
+            let sends =
+                |queue: &Queue| queue.ifindex == self.ifindexes[id] && queue.number < self.sending_queues[id];
+            let queue = queues.iter().position(sends)?;
             (!*zero_copy || self.down >> id & 1 == 0).then_some((pool, queue))
         };
         let first: Exits = std::array::from_fn(|id| (0..self.pools.len()).find_map(|pool| exit(pool, id)));

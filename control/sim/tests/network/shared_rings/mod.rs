@@ -113,6 +113,7 @@ fn a_rings_words_do_not_grow_with_its_lsps() {
             address: [2; 6],
             mtu: 1600,
             queues: 1,
+            sending_queues: 1,
             relay: None,
         });
         let mut draft = switchback_tables::TablesBuilder::default();

@@ -74,6 +74,17 @@ fn only_the_af_xdp_engine_has_a_socket_on_each_queue_and_its_standby_holds_them_
 }
 
 #[test]
+fn a_port_with_fewer_queues_for_sending_than_for_receiving_sends_every_frame() {
+    let _shared = share_machine();
+    for (engine, sending) in [(Engine::Xdp, "1"), (Engine::AfXdp, "1"), (Engine::AfXdp, "3")] {
+        let testbed = testbed(4);
+        succeed(testbed.namespace.command("ethtool").args(["-L", "east", "tx", sending]));
+        let _node = testbed.run_node(Path::new(SWITCHBACK), &format!("engine = '{engine}'\n{SWAP}")).unwrap();
+        assert_eq!(through(&testbed, 4), 160, "{engine}, sending by {sending}");
+    }
+}
+
+#[test]
 fn a_redirect_that_the_driver_drops_is_counted() {
     let _shared = share_machine();
     let testbed = testbed(1);
