@@ -129,7 +129,8 @@ fn checksum(body: &str) -> String {
 fn write(path: &Path, content: &impl Serialize) -> io::Result<()> {
     let body = serde_json::to_string(content)? + "\n";
     let mut file = OpenOptions::new().write(true).create(true).truncate(true).mode(0o600).open(path)?;
-    file.write_all(format!("{MAGIC} {VERSION} {}\n{body}", checksum(&body)).as_bytes())?;
+    writeln!(file, "{MAGIC} {VERSION} {}", checksum(&body))?;
+    file.write_all(body.as_bytes())?;
     file.sync_all()
 }
 

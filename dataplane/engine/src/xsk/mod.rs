@@ -45,6 +45,9 @@ const DRAIN_POLLS: usize = 100;
 /// The most queues that share a UMEM. For each of them the kernel keeps 128 bytes for every buffer of the whole UMEM, so
 /// without a limit its memory would grow with the square of the queues.
 const QUEUES_PER_POOL: usize = 4;
+/// A port's queues beyond these each get a small share of its traffic, and so a quarter of the ring. The kernel takes a
+/// quarter of a second for each gigabyte that a crashed daemon had mapped, and the restart waits for that.
+const FULL_SIZE_QUEUES: u32 = 64;
 
 /// The descriptors of one queue's sockets.
 struct QueueSockets {
@@ -128,11 +131,9 @@ impl Workers {
                     .filter(|interface| queue < interface.queues && !is_bound(interface.index));
                 let wanted: Vec<_> = lacking.map(|interface| (*interface, queue)).collect();
                 for wanted in wanted.chunks(QUEUES_PER_POOL) {
-                    let pool = match UmemPool::open(
-                        wanted,
-                        self.receives.then_some(self.dimensions.data_ring),
-                        try_zero_copy,
-                    ) {
+                    let is_full_size = queue < FULL_SIZE_QUEUES || try_zero_copy;
+                    let ring = self.dimensions.data_ring / if is_full_size { 1 } else { 4 };
+                    let pool = match UmemPool::open(wanted, self.receives.then_some(ring), try_zero_copy) {
                         // The packet socket sends instead.
                         Err(Error::NoMultiBuffer { .. }) if !self.receives => continue,
                         pool => pool?,

@@ -74,6 +74,20 @@ fn only_the_af_xdp_engine_has_a_socket_on_each_queue_and_its_standby_holds_them_
 }
 
 #[test]
+fn the_heap_is_locked_and_the_af_xdp_buffers_are_not() {
+    let _shared = share_machine();
+    let testbed = testbed(1);
+    let node = testbed.run_node(Path::new(SWITCHBACK), &format!("engine = 'af_xdp'\n{SWAP}")).unwrap();
+    let maps = fs::read_to_string(format!("/proc/{}/smaps", node.pid())).unwrap();
+    let is_locked = |name: &str| {
+        let flags =
+            maps.split_once(name).unwrap().1.lines().find(|line| line.starts_with("VmFlags")).unwrap();
+        flags.split(' ').any(|flag| flag == "lo")
+    };
+    assert_eq!(["[heap]", "[stack]", "/dev/zero"].map(is_locked), [true, true, false]);
+}
+
+#[test]
 fn a_port_with_fewer_queues_for_sending_than_for_receiving_sends_every_frame() {
     let _shared = share_machine();
     for (engine, sending) in [(Engine::Xdp, "1"), (Engine::AfXdp, "1"), (Engine::AfXdp, "3")] {
