@@ -82,7 +82,8 @@ impl Dut {
                     Forwarder::Node(node)
                 }
                 Self::Relayed(engine) => {
-                    let node = testbed.run_node(&labs::program()?, &self.job().node_file(setup, engine))?;
+                    let file = self.job().node_file(setup, engine).replace("xdp_mode = 'native'", "");
+                    let node = testbed.run_node(&labs::program()?, &file)?;
                     let ports = node.client()?.snapshot()?.ports;
                     ensure!(ports.iter().any(|port| port.relay_reason.is_some()), "no port is relayed");
                     Forwarder::Node(node)
